@@ -15,10 +15,10 @@ import psutil
 import xarray as xr
 from common import SCALE, scaled, show, timed
 
-from fcix_dask.pipeline.index import run_index
-from fcix_dask.pipeline.session import Session
-from fcix_dask.pipeline.simulate import run_simulation
 from fcix_dask.settings import ClusterOptions, IndexOptions, SimulateOptions
+from fcix_dask.stages.index import run_index
+from fcix_dask.stages.session import Session
+from fcix_dask.stages.simulate import run_simulation
 
 
 def vital_signs(dask_worker):

@@ -8,11 +8,10 @@ from fcix_dask.errors import ConvergenceWarning, FcixError, FcixWarning, InputEr
 
 if TYPE_CHECKING:
     from fcix_dask import analysis, plot
-    from fcix_dask.pipeline.explanation import explain
-    from fcix_dask.pipeline.in_memory import chaos_index
-    from fcix_dask.pipeline.reading import read_prices
-    from fcix_dask.pipeline.stored import open_tensor
-    from fcix_dask.pipeline.updating import update
+    from fcix_dask.api.folders import open_tensor, update
+    from fcix_dask.api.index import chaos_index
+    from fcix_dask.api.reading import read_prices
+    from fcix_dask.stages.explain import explain
 
 __all__ = [
     "ConvergenceWarning",
@@ -31,11 +30,11 @@ __all__ = [
 
 # Loaded on first use, so that `fcix --help` needs no NumPy.
 _HOMES = {
-    "chaos_index": "pipeline.in_memory",
-    "explain": "pipeline.explanation",
-    "update": "pipeline.updating",
-    "open_tensor": "pipeline.stored",
-    "read_prices": "pipeline.reading",
+    "chaos_index": "api.index",
+    "explain": "stages.explain",
+    "update": "api.folders",
+    "open_tensor": "api.folders",
+    "read_prices": "api.reading",
 }
 
 

@@ -4,16 +4,18 @@ Every function takes a results folder, draws on `ax` or on new axes, and returns
 `monthly_index` and `assets` also take the Dataset that `chaos_index` gives.
 """
 
-from fcix_dask.report.figures.dependence import autocorrelation, lag_study, spectrum
-from fcix_dask.report.figures.flow import information_flow, phase_portrait
-from fcix_dask.report.figures.history import assets, criterion, index, monthly_index, regimes, rival
-from fcix_dask.report.figures.pair import (
-    cross_correlation,
-    equilibrium_error,
-    impulse_response,
-    likelihood_surface,
-    standardised,
-)
+from fcix_dask.report.figures import assets, index
+from fcix_dask.study.averages import monthly_index
+from fcix_dask.study.correlation import cross_correlation, standardised
+from fcix_dask.study.criteria import criterion
+from fcix_dask.study.dynamics import phase_portrait
+from fcix_dask.study.fcvar import equilibrium_error, likelihood_surface
+from fcix_dask.study.impulse_responses import impulse_response
+from fcix_dask.study.lag_study import lag_study
+from fcix_dask.study.long_memory import autocorrelation, spectrum
+from fcix_dask.study.regimes import regimes
+from fcix_dask.study.rivals import rival
+from fcix_dask.study.transfer_entropy import information_flow
 
 __all__ = [
     "assets",

@@ -97,7 +97,7 @@ Duration = Annotated[
 Walltime = Annotated[str, _matching(r"(\d+-)?\d+:[0-5]\d:[0-5]\d", "write it as HH:MM:SS")]
 # These go into job scripts, so nothing in them may mean anything to a shell.
 Word = Annotated[str, _matching(r"\w[\w.,:@/+-]*", "use only letters, digits and . , : @ / + - _")]
-Location = Annotated[str, BeforeValidator(_path_text)]
+PathOrUrl = Annotated[str, BeforeValidator(_path_text)]
 Names = Annotated[list[str], BeforeValidator(_names)]
 
 
@@ -130,7 +130,7 @@ class FitOptions(Options):
     start: Date | None = option(None, "Use no price before this date.", "DATE")
     end: Date | None = option(None, "Use no price after this date.", "DATE")
     exclude: Names = option([], "Leave this asset out. Repeat it for several.", "TICKER")
-    members: Location | None = option(
+    members: PathOrUrl | None = option(
         None, "A table of asset, start, end: an asset counts only between its dates.", "FILE"
     )
     lag: int = option(1, "Take returns over this many trading dates.", "L", ge=1)
@@ -166,14 +166,14 @@ class IndexOptions(ReadOptions, FitOptions):
     """The [index] table of a job."""
 
     inputs: Names = option([], "Files, folders, globs, URLs or one Zarr store.", "INPUT")
-    output: Location | None = option(None, "The folder for results.", "DIR")
+    output: PathOrUrl | None = option(None, "The folder for results.", "DIR")
     overwrite: bool = option(False, "Replace other results in DIR, once the new ones are whole.")
 
 
 class AnalysisOptions(Options):
     """The [analysis] table of a job."""
 
-    vix: Location | None = option(None, "The VIX, or any one series to set beside FCIX.", "FILE")
+    vix: PathOrUrl | None = option(None, "The VIX, or any one series to set beside FCIX.", "FILE")
     vix_column: str | None = option(None, "Its column, if the file has several.", "NAME")
     vix_date_format: str | None = option(None, "Its dates, as for --date-format.", "FORMAT")
     vix_decimal: Literal["point", "comma"] | None = option(None, "Its decimal mark.")
@@ -197,10 +197,10 @@ class AnalysisOptions(Options):
 class ReportOptions(Options):
     """The [report] table of a job."""
 
-    events: Location | None = option(
+    events: PathOrUrl | None = option(
         None, "A table of date, event, to mark in place of ours.", "FILE"
     )
-    figures: Location | None = option(None, "Also save each figure here, as PDF and PNG.", "DIR")
+    figures: PathOrUrl | None = option(None, "Also save each figure here, as PDF and PNG.", "DIR")
 
 
 class UpdateOptions(ReadOptions):
@@ -208,7 +208,7 @@ class UpdateOptions(ReadOptions):
 
     inputs: Names = option([], "Files, folders, globs or URLs.", "INPUT")
     end: Date | None = option(None, "Use no price after this date.", "DATE")
-    members: Location | None = option(None, "Replace the stored table of members.", "FILE")
+    members: PathOrUrl | None = option(None, "Replace the stored table of members.", "FILE")
     restated: Literal["keep", "take"] | None = option(
         None, "Where returns differ from the stored ones, keep those or take the new."
     )
@@ -216,7 +216,7 @@ class UpdateOptions(ReadOptions):
 
 
 class SimulateOptions(Options):
-    output: Location = option(..., "The Zarr store to write.", "STORE")
+    output: PathOrUrl = option(..., "The Zarr store to write.", "STORE")
     assets: int = option(..., "The number of assets.", "N", ge=2, le=200_000)
     steps: int = option(..., "The number of dates or bars.", "T", ge=1, le=25_000_000)
     seed: int = option(0, "The same seed gives the same market.", "S", ge=0)
@@ -239,7 +239,7 @@ class ClusterOptions(Options):
     dashboard_port: int = option(
         0, "The dashboard's port. Default: a free one.", "PORT", ge=0, le=65535
     )
-    performance_report: Location | None = option(None, "Keep Dask's report of the run.", "FILE")
+    performance_report: PathOrUrl | None = option(None, "Keep Dask's report of the run.", "FILE")
     queue: Word | None = option(None, "The queue or partition.", "NAME")
     account: Word | None = option(None, "The account or project to charge.", "NAME")
     walltime: Walltime | None = option(None, "The time limit of each job.", "HH:MM:SS")
@@ -249,7 +249,7 @@ class ClusterOptions(Options):
     start_timeout: Duration = option("1h", "How long to wait with no worker.", "TIME")
     interface: Word | None = option(None, "The network between nodes, such as ib0.", "NAME")
     host: Word | None = option(None, "On one machine only: bind every socket here.", "ADDRESS")
-    log_directory: Location | None = option(None, "For the jobs' logs. Default: DIR/logs.", "DIR")
+    log_directory: PathOrUrl | None = option(None, "For the jobs' logs. Default: DIR/logs.", "DIR")
     jobqueue: Annotated[dict[str, Any], BeforeValidator(_pairs)] = option(
         {}, "Any other dask-jobqueue setting. Repeat it for several.", "KEY=VALUE"
     )

@@ -22,7 +22,7 @@ from fcix_dask.settings import (
 )
 
 if TYPE_CHECKING:
-    from fcix_dask.pipeline.session import Session
+    from fcix_dask.stages.session import Session
 
 _FOLDER = click.argument("folder", metavar="DIR")
 _INPUTS = click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
@@ -49,7 +49,7 @@ def fcix() -> None:
 def _session() -> Iterator["Session"]:
     with reporting() as terminal:
         options = from_flags(ClusterOptions)
-        from fcix_dask.pipeline.session import Session
+        from fcix_dask.stages.session import Session
 
         with Session(options, terminal.progress) as session:
             yield session
@@ -57,10 +57,11 @@ def _session() -> Iterator["Session"]:
 
 def _run(job: Job, terminal: Terminal) -> None:
     from fcix_dask.cli.summaries import show_analysis, show_index
-    from fcix_dask.pipeline.analyze import read_vix, run_analysis
-    from fcix_dask.pipeline.index import run_index
-    from fcix_dask.pipeline.reporting import load_events, run_report
-    from fcix_dask.pipeline.session import Session
+    from fcix_dask.inputs.events import load_events
+    from fcix_dask.stages.analyze import read_vix, run_analysis
+    from fcix_dask.stages.index import run_index
+    from fcix_dask.stages.report import run_report
+    from fcix_dask.stages.session import Session
 
     # Read first, so that a fault in a small file does not show only after the long stage.
     vix, events, folder = read_vix(job.analysis), load_events(job.report), str(job.index.output)
@@ -95,7 +96,7 @@ def index(**_: Any) -> None:
     with _session() as session:
         options = from_flags(IndexOptions)
         from fcix_dask.cli.summaries import show_index
-        from fcix_dask.pipeline.index import run_index
+        from fcix_dask.stages.index import run_index
 
         show_index(run_index(options, session), without_secrets(str(options.output)))
 
@@ -112,7 +113,7 @@ def analyze(folder: str, **_: Any) -> None:
     with _session() as session:
         options = from_flags(AnalysisOptions)
         from fcix_dask.cli.summaries import show_analysis
-        from fcix_dask.pipeline.analyze import read_vix, run_analysis
+        from fcix_dask.stages.analyze import read_vix, run_analysis
 
         show_analysis(
             run_analysis(folder, read_vix(options), options, session), without_secrets(folder)
@@ -126,7 +127,8 @@ def report(folder: str, **_: Any) -> None:
     """Write DIR/report.html, one page that works offline."""
     with reporting():
         options = from_flags(ReportOptions)
-        from fcix_dask.pipeline.reporting import load_events, run_report
+        from fcix_dask.inputs.events import load_events
+        from fcix_dask.stages.report import run_report
 
         click.echo(f"The report is {run_report(folder, load_events(options), options)}")
 
@@ -144,7 +146,7 @@ def update(folder: str, **_: Any) -> None:
     with _session() as session:
         options = from_flags(UpdateOptions)
         from fcix_dask.cli.summaries import show_index
-        from fcix_dask.pipeline.updating import run_update
+        from fcix_dask.stages.update import run_update
 
         show_index(run_update(folder, options, session), without_secrets(folder))
 
@@ -160,7 +162,7 @@ def explain(folder: str, date: str, top: int, as_json: bool) -> None:
     """Show which assets made the index on DATE."""
     with reporting():
         from fcix_dask.cli.summaries import show_explanation
-        from fcix_dask.pipeline.explanation import explain as explain_date
+        from fcix_dask.stages.explain import explain as explain_date
 
         found = explain_date(folder, date, top=top)
         click.echo(json.dumps(found.to_dict(), indent=2)) if as_json else show_explanation(found)
@@ -173,7 +175,7 @@ def submit(file: str, dry_run: bool) -> None:
     """Queue a job file, driver and all."""
     with reporting():
         job = load_job(file)
-        from fcix_dask.pipeline.submission import Submission
+        from fcix_dask.stages.submit import Submission
 
         submission = Submission(file, job)
         if dry_run:
@@ -199,7 +201,7 @@ def status(folder: str, verify: bool, as_json: bool) -> None:
     """
     with reporting():
         from fcix_dask.cli.summaries import show_status
-        from fcix_dask.pipeline.status import status as find_status
+        from fcix_dask.stages.status import status as find_status
 
         found = find_status(folder, verify)
         click.echo(json.dumps(found, indent=2)) if as_json else show_status(found)
@@ -213,7 +215,7 @@ def simulate(**_: Any) -> None:
     """Write a market with planted crises, as input."""
     with _session() as session:
         options = from_flags(SimulateOptions)
-        from fcix_dask.pipeline.simulate import run_simulation
+        from fcix_dask.stages.simulate import run_simulation
 
         run_simulation(options, session)
     store = without_secrets(options.output)
@@ -227,7 +229,7 @@ def simulate(**_: Any) -> None:
 def demo(output: str, overwrite: bool) -> None:
     """Run on 20 real stocks and the VIX, from PyPI packages."""
     with reporting() as terminal:
-        from fcix_dask.pipeline.demo import demo_files
+        from fcix_dask.stages.demo import demo_files
 
         prices, vix = demo_files()
         chosen = {"inputs": [prices], "output": output, "overwrite": overwrite}

@@ -11,12 +11,12 @@ from rich.console import Console
 from rich.table import Table
 
 from fcix_dask.cli.terminal import printable
-from fcix_dask.prices.stamps import stamp_text
+from fcix_dask.stamps import stamp_text
 from fcix_dask.store.sections import sections_of
 from fcix_dask.store.tables import as_text
 
 if TYPE_CHECKING:
-    from fcix_dask.pipeline.explanation import Explanation
+    from fcix_dask.stages.explain import Explanation
 
 _HIGHEST = 5
 

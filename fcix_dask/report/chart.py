@@ -8,8 +8,8 @@ from bokeh.models import BasicTickFormatter, ColumnDataSource, HoverTool
 from bokeh.plotting import figure
 from bokeh.resources import Resources
 
-from fcix_dask.report.figures.canvas import BLUE, ORANGE
-from fcix_dask.report.thinning import thinned
+from fcix_dask.drawing.canvas import BLUE, ORANGE
+from fcix_dask.drawing.thinning import thinned
 
 MOST_POINTS = 12_000
 _SPARSE = 300

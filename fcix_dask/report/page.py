@@ -9,20 +9,20 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fcix_dask._version import __version__
+from fcix_dask.drawing.picture import HALF, THIRD, Picture
 from fcix_dask.errors import InputError, counted
 from fcix_dask.report import gallery
 from fcix_dask.report.chart import MOST_POINTS, date_format, leaders, live_chart
-from fcix_dask.report.figures.history import events_within
-from fcix_dask.report.gallery import Picture
-from fcix_dask.report.results import Results
 from fcix_dask.store.sections import Section, Table
 from fcix_dask.store.tables import as_text
+from fcix_dask.study.averages import events_within
+from fcix_dask.study.stored import StoredResults
 
 _MOST_AUDIT_ROWS, _HIGHEST = 200, 10
 _LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "zarr", "dask", "statsmodels", "ruptures")
 
 
-def _figure(picture: Picture, results: Results) -> dict[str, Any]:
+def _figure(picture: Picture, results: StoredResults) -> dict[str, Any]:
     def image(for_phone: bool) -> str:
         svg = picture.render(results, "svg", for_phone=for_phone)["svg"]
         return "data:image/svg+xml;base64," + b64encode(svg).decode()
@@ -31,7 +31,7 @@ def _figure(picture: Picture, results: Results) -> dict[str, Any]:
         images = {"image": image(False), "phone_image": picture.is_wide and image(True)}
     except InputError as error:
         return {"missing": str(error)}
-    width = {gallery.HALF: "half", gallery.THIRD: "third"}.get(picture.size, "wide")
+    width = {HALF: "half", THIRD: "third"}.get(picture.size, "wide")
     return images | {"missing": "", "caption": picture.caption, "width": width}
 
 
@@ -41,7 +41,7 @@ def _table(table: Table) -> dict[str, Any]:
     return vars(table) | {"header": header, "rows": rows, "is_text": is_text}
 
 
-def _section(name: str, found: Section, pictures: list[Picture], results: Results) -> dict:
+def _section(name: str, found: Section, pictures: list[Picture], results: StoredResults) -> dict:
     return {
         "name": name,
         "title": found.title,
@@ -52,7 +52,7 @@ def _section(name: str, found: Section, pictures: list[Picture], results: Result
     }
 
 
-def _cards(results: Results) -> list[tuple[str, str, str]]:
+def _cards(results: StoredResults) -> list[tuple[str, str, str]]:
     fcix, form = results.fcix, date_format(results.index)
     latest, led_by = fcix.iloc[-1], leaders(results.index.isel(time=[-1]))[0]
     if results.has("regimes"):
@@ -80,7 +80,7 @@ def _plain(value: float) -> str:
     return np.format_float_positional(value, 3, fractional=False, trim="-")
 
 
-def _highest(results: Results) -> Table:
+def _highest(results: StoredResults) -> Table:
     top = results.index.isel(time=np.argsort(-results.fcix.to_numpy())[:_HIGHEST])
     dates = pd.DatetimeIndex(top["time"].values).strftime(date_format(results.index))
     columns = {"FCIX": top["fcix"].values, "assets": top["n_assets"].values, "led by": leaders(top)}
@@ -102,7 +102,7 @@ def _file_name(location: str) -> str:
     return location.rpartition("/")[2]
 
 
-def render_page(results: Results, audit: pd.DataFrame, events: pd.Series | None) -> str:
+def render_page(results: StoredResults, audit: pd.DataFrame, events: pd.Series | None) -> str:
     index, attrs, fcix = results.index, results.index.attrs, results.fcix
     pictures = gallery.pictures(events)
     sections = results.sections or {"averages": Section(title="Monthly index")}
@@ -131,10 +131,10 @@ def render_page(results: Results, audit: pd.DataFrame, events: pd.Series | None)
         cards=_cards(results),
         chart=live_chart(index),
         is_thinned=len(fcix) > MOST_POINTS,
-        still=_figure(gallery.INDEX, results),
+        still=_figure(gallery.INDEX_PICTURE, results),
         highest=_table(_highest(results)),
         sections=shown,
-        counts=_figure(gallery.ASSETS, results),
+        counts=_figure(gallery.ASSETS_PICTURE, results),
         fit=attrs,
         audit=_table(audit_table) if len(audit) else None,
         about=[_table(table) for table in about if len(table.frame)],

@@ -17,15 +17,9 @@ from fcix_dask._files import exists, locate, read_bytes, write_whole
 from fcix_dask._types import Floats
 from fcix_dask.errors import InputError, without_secrets
 
-CHUNK_BYTES = 16 * 2**20
 # Returns hardly compress. This level only squeezes runs of NaN, and decodes as fast as a copy.
 CODEC = Zstd(level=-1, checksum=True)
 _scratch = threading.local()
-
-
-def rows_per_chunk(row_cells: int, n_rows: int) -> int:
-    """Sized by bytes. A short table still leaves room in its chunk for a year of updates."""
-    return max(1, min(CHUNK_BYTES // (8 * row_cells), max(n_rows, 256)))
 
 
 class DamagedStore(InputError):

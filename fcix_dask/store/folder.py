@@ -4,7 +4,6 @@ import contextlib
 import io
 import json
 import os
-import shutil
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -22,7 +21,7 @@ from fcix_dask._files import (
     write_whole,
 )
 from fcix_dask._version import __version__
-from fcix_dask.errors import InputError, log, size_text, without_secrets
+from fcix_dask.errors import InputError, log, without_secrets
 from fcix_dask.store import datasets, publish
 from fcix_dask.store.lock import Lock, last_record
 from fcix_dask.store.schema import AUDIT, INDEX, REPORT, SERIES
@@ -166,16 +165,3 @@ class Writer:
         self._lock.confirm()
         publish.publish(self._journal, self.staged, self.folder.url, steps)
         self.staged = ""
-
-
-def check_space(url: str, n_bytes: float, what: str, remedy: str) -> None:
-    if not is_local(url):
-        return
-    path = locate(url)[1]
-    while not os.path.exists(path):
-        path = os.path.dirname(path)
-    free = shutil.disk_usage(path).free
-    if n_bytes > free:
-        raise InputError(
-            f"{what} needs {size_text(n_bytes)}, but its disk has {size_text(free)} free. {remedy}"
-        )

@@ -12,7 +12,7 @@ import pytest
 from helpers import close, market, quiet_index, series
 
 from fcix_dask import FcixWarning, read_prices
-from fcix_dask.prices.reader import panel, pieces
+from fcix_dask.inputs import limits
 
 PRICES = (market(40, 6, ragged=True) * 20).round(2)
 WIDE = PRICES.to_csv()
@@ -130,7 +130,7 @@ def test_text(here, form):
 
 @pytest.mark.parametrize("form", TEXTS)
 def test_text_in_many_pieces(here, form, monkeypatch):
-    monkeypatch.setattr(pieces, "PIECE_BYTES", 200)
+    monkeypatch.setattr(limits, "PIECE_BYTES", 200)
     check(saved(TEXTS[form]))
 
 
@@ -138,8 +138,8 @@ def test_text_in_many_pieces(here, form, monkeypatch):
     "form", ["clean", "long", "long by asset", "repeated rows", "%m/%d/%Y", "unsorted"]
 )
 def test_streaming_on_workers_gives_the_clean_index(here, fcix, form, monkeypatch):
-    monkeypatch.setattr(pieces, "PIECE_BYTES", 400)
-    monkeypatch.setattr(panel, "PIECE_BYTES", 2**18)
+    monkeypatch.setattr(limits, "PIECE_BYTES", 400)
+    monkeypatch.setattr(limits, "TASK_BYTES", 2**18)
     fcix("index", saved(TEXTS[form]), "-o", "out", "--chunk-rows", 7)
     close(series("out"), quiet_index(PRICES)["fcix"])
 
@@ -164,7 +164,7 @@ WRITERS = {
 
 @pytest.mark.parametrize("name", WRITERS)
 def test_containers(here, name, monkeypatch):
-    monkeypatch.setattr(pieces, "PIECE_CELLS", 30)
+    monkeypatch.setattr(limits, "PIECE_CELLS", 30)
     WRITERS[name](name)
     check(name)
 
@@ -276,7 +276,7 @@ def test_code_pages(here):
 
 @pytest.mark.parametrize("pattern", [None, "%m/%d/%Y %H:%M%z"])
 def test_intraday_stamps_keep_their_instant_across_a_clock_change(here, pattern, monkeypatch):
-    monkeypatch.setattr(pieces, "PIECE_BYTES", 100)
+    monkeypatch.setattr(limits, "PIECE_BYTES", 100)
     stamps = pd.date_range("2020-10-31 20:00", periods=40, freq="30min", tz="America/New_York")
     check(
         saved(PRICES.set_axis(stamps).to_csv(date_format=pattern)),

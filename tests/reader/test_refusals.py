@@ -10,7 +10,7 @@ import pytest
 from helpers import market
 
 from fcix_dask import FcixWarning, InputError, read_prices
-from fcix_dask.prices.reader import limits, pieces
+from fcix_dask.inputs import limits
 
 HEAD = "date,A,B\n2020-01-02,1.5,2.5\n2020-01-03,1.6,2.6\n"
 LONG = "ticker,date,close\nAAPL,2020-01-02,1.5\nAAPL,2020-01-03,1.6\n"
@@ -77,7 +77,7 @@ def test_the_message_names_the_file_and_the_place(here, text, message):
 
 
 def test_lines_are_right_in_later_pieces(here, monkeypatch):
-    monkeypatch.setattr(pieces, "PIECE_BYTES", 300)
+    monkeypatch.setattr(limits, "PIECE_BYTES", 300)
     lines = market().to_csv().splitlines()
     lines[44] += "x"
     Path("bad.csv").write_text("\n".join(["Title", "", *lines]))

@@ -15,7 +15,7 @@ from fcix_dask import analysis, explain, open_tensor, plot, update
 from fcix_dask.analysis._result import Result
 from fcix_dask.cli.commands import fcix as command
 from fcix_dask.job import TABLES
-from fcix_dask.pipeline.explanation import Explanation
+from fcix_dask.stages.explain import Explanation
 
 HERE = Path(__file__).parent
 

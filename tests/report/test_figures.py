@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from fcix_dask import InputError, plot
-from fcix_dask.report.thinning import thinned
+from fcix_dask.drawing.thinning import thinned
 
 
 @pytest.mark.xdist_group("us")

@@ -10,7 +10,7 @@ import pytest
 from helpers import market, series
 
 from fcix_dask import FcixWarning
-from fcix_dask.pipeline.reporting import load_events
+from fcix_dask.inputs.events import load_events
 from fcix_dask.settings import ReportOptions
 
 SCRIPT = "</script><script>alert(1)</script>"

@@ -1,0 +1,66 @@
+"""What the figures share. Nothing here changes matplotlib's global settings."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import FuncFormatter
+
+from fcix_dask.drawing.thinning import thinned
+from fcix_dask.errors import InputError
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#6b7280"
+COLOURS = {"FCIX": BLUE, "VIX": ORANGE}
+_MOST_POINTS = 3000
+
+
+def canvas(ax: Axes | None, xlabel: str = "", ylabel: str = "", height: float = 3.6) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(8, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(axis="y", color="#e5e7eb", linewidth=0.6)
+    ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
+    # In full, because a factor such as 1e-5 in a corner is easily missed.
+    ax.yaxis.set_major_formatter(FuncFormatter(_in_full))
+    return ax
+
+
+def _in_full(value: float, place: int) -> str:
+    return f"{value:,.12f}".rstrip("0").rstrip(".").replace("-", "\N{MINUS SIGN}")
+
+
+def over_time(ax: Axes, series: pd.Series, colour: str = BLUE, **style: Any) -> None:
+    shown = series.iloc[thinned(series.to_numpy(dtype=float), _MOST_POINTS)]
+    defaults: dict[str, Any] = {
+        "linewidth": 0.6 if len(shown) > 600 else 1.2,
+        "marker": "." * (len(shown) < 40),
+    }
+    ax.plot(shown.index, shown.to_numpy(), color=colour, **(defaults | style))
+    ax.margins(x=0.01)
+    if series.index.dtype.kind == "M":
+        ticks = AutoDateLocator(minticks=2, maxticks=min(9, max(5, int(width_in_points(ax) / 50))))
+        ax.xaxis.set(major_locator=ticks, major_formatter=ConciseDateFormatter(ticks))
+
+
+def width_in_points(ax: Axes) -> float:
+    return ax.bbox.width * 72 / ax.figure.dpi
+
+
+def legend(ax: Axes) -> None:
+    """Above the axes, where it hides no data."""
+    ax.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, borderaxespad=0,
+        fontsize="small", columnspacing=1.2, handlelength=1.5,
+    )  # fmt: skip
+
+
+def one_of(given: str, choices: Iterable[Any]) -> str:
+    known = [str(each) for each in choices]
+    if given not in known:
+        raise InputError(f"{given!r} is not one of {', '.join(map(repr, known))}.")
+    return given

@@ -1,0 +1,64 @@
+"""A figure with its name, caption and size, and turning it into files."""
+
+import io
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Inches. The page shows a figure at about this size, so that all lettering is alike.
+WIDE, HALF, THIRD = (9.6, 3.2), (4.7, 3.1), (3.3, 2.8)
+_PHONE_WIDTH = 4.2
+
+
+_STYLE = {
+    "font.size": 9.5,
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "svg.fonttype": "none",
+    "svg.hashsalt": "fcix",
+    "pdf.fonttype": 42,
+    "savefig.dpi": 300,
+}
+
+
+_NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
+
+
+@dataclass(frozen=True)
+class Picture:
+    """`name` names its files, and `caption` also describes it to a screen reader."""
+
+    name: str
+    caption: str
+    draw: Callable[..., Axes]
+    size: tuple[float, float] = WIDE
+
+    @property
+    def is_wide(self) -> bool:
+        return self.size[0] == WIDE[0]
+
+    def render(self, results: object, *formats: str, for_phone: bool = False) -> dict[str, bytes]:
+        files = {}
+        with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+            if formats == ("svg",):  # Its text is set by the browser, which has more fonts.
+                warnings.filterwarnings("ignore", "Glyph .* missing")
+            size = (_PHONE_WIDTH, 0.9 * self.size[1]) if for_phone else self.size
+            figure = Figure(size, layout="constrained")
+            self.draw(results, ax=figure.subplots())
+            for form in formats:
+                figure.savefig(file := io.BytesIO(), format=form, metadata=_NO_DATE[form])
+                files[form] = file.getvalue()
+        return files
+
+
+def one_for_each(
+    draw: Callable[..., Axes], captions: dict[str, str], size: tuple[float, float]
+) -> list:
+    return [
+        Picture(f"{draw.__name__}_{name}", caption, partial(draw, name=name), size)
+        for name, caption in captions.items()
+    ]

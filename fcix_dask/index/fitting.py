@@ -1,0 +1,167 @@
+"""Fit the tensor and turn the fit into the index. In memory and on a cluster, this is the same."""
+
+import shlex
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fcix_dask._types import Floats
+from fcix_dask.errors import ConvergenceWarning, InputError, Remarks, counted, log, some
+from fcix_dask.index.attribution import date_details, raw_eigenvalues
+from fcix_dask.index.sources import Chunk, Tensor
+from fcix_dask.index.workspace import Checkpoints
+from fcix_dask.parallel.executors import Workers
+from fcix_dask.parallel.lazy import Lazy
+from fcix_dask.returns import audit
+from fcix_dask.returns.audit import Entry, Reason
+from fcix_dask.settings import FitOptions
+from fcix_dask.store.schema import variable
+from fcix_dask.tensor.als import Fit, Progress, fit_rank_one
+from fcix_dask.tensor.sweep import Sums, Trial, Windows, add_sums, sweep_block
+
+FEW_ASSETS = 50
+_ODD_LOADING, _ODD_SPREADS = 0.05, 8
+
+
+def _sweep_chunk(trial: Trial, chunk: Chunk) -> Sums:
+    return sweep_block(trial, chunk.block)
+
+
+def run_fit(
+    name: str,
+    chunks: Sequence[Lazy],
+    windows: Windows,
+    loadings: Floats,
+    max_sweeps: int,
+    workers: Workers,
+    checkpoints: Checkpoints,
+    quiet: bool = False,
+) -> Fit:
+    """`loadings` is where to start, as (2, assets), unless there is a checkpoint.
+
+    Progress is shown for each sweep, unless it is `quiet`.
+    """
+    title = name.replace("-", " ").capitalize()
+
+    def sweep(trial: Trial, number: int) -> Sums:
+        work = partial(_sweep_chunk, trial)
+        shown = None if quiet else f"{title}, sweep {number}"
+        return workers.reduce(f"{name}-sweep", work, chunks, add_sums, shown)
+
+    start = checkpoints.load(name)
+    if start is None:
+        start = Progress(np.broadcast_to(loadings, (len(windows), *loadings.shape)))
+    else:
+        log.info(f"{title}: resuming at sweep {len(start.errors) + 1}.")
+    return fit_rank_one(sweep, windows, start, max_sweeps, partial(checkpoints.save, name))
+
+
+def fit_index(
+    tensor: Tensor,
+    options: FitOptions,
+    workers: Workers,
+    remarks: Remarks,
+    top: int = 0,
+    checkpoints: Checkpoints = Checkpoints(),  # noqa: B008
+    start: Floats | None = None,
+) -> tuple[xr.Dataset, list[Entry]]:
+    """The index, with each date's `top` assets, and what the fit set aside."""
+    assets, dense = tensor.assets, tensor.is_dense
+    ones = np.ones((2, len(assets)))
+    run = partial(run_fit, max_sweeps=options.max_sweeps, workers=workers, checkpoints=checkpoints)
+    with tensor.explaining_bad_slices():
+        chunks = workers.keep("load-chunk", tensor.chunks(dense), tensor.n_bytes(dense))
+        cheapest = tensor.chunks() if dense and not tensor.is_own else chunks
+        fit = run("fit", chunks, Windows.whole(len(tensor.times)), ones if start is None else start)
+        series: dict[str, Any] = {
+            "fcix": fit.index,
+            "eigenvalue": fit.eigenvalue,
+            "z": fit.z,
+            "n_assets": fit.n_assets.astype(np.int64),
+        }
+        valued, seen = fit.n_assets > 1, fit.seen[0]
+        if not valued.any():
+            raise InputError(
+                f"{tensor.name} has no date with returns for two assets. Give more dates, or "
+                "check --lag, --max-move and --members."
+            )
+        if options.point_in_time:
+            series["fcix_point_in_time"] = _point_in_time(
+                partial(run, "point-in-time", cheapest, loadings=ones), tensor, remarks
+            )
+        if dense:
+            series["raw_eigenvalue"] = raw_eigenvalues(chunks, workers)
+        screened, leaders = date_details(cheapest, fit, assets, top, workers)
+
+    entries = screened.entries(Reason.LARGE_MOVE, tensor.times, assets)
+    entries += audit.date_entries(Reason.NO_PAIR, tensor.times[~valued])
+    entries += audit.asset_entries(Reason.UNUSED, [assets[at] for at in np.flatnonzero(~seen)])
+    names = np.array(assets, dtype=object)[seen]
+    dataset = xr.Dataset(
+        {name: variable(name, values[valued]) for name, values in (series | leaders).items()}
+        | {"x": variable("x", fit.x[0, seen]), "y": variable("y", fit.y[0, seen])}
+        | {"error": variable("error", np.array(fit.errors))},
+        coords={
+            "time": tensor.times[valued],
+            "asset": pd.Index(names, dtype=object),
+            "sweep": np.arange(1, len(fit.errors) + 1),
+        },
+        attrs={
+            "converged": bool(fit.converged[0]),
+            "sweeps": len(fit.errors),
+            "relative_error": fit.errors[-1],
+        },
+    )
+    _warn_of_doubts(fit, assets, options, remarks)
+    return dataset, entries
+
+
+def _point_in_time(run: Any, tensor: Tensor, remarks: Remarks) -> Floats:
+    months = tensor.times.astype("datetime64[M]")
+    starts = np.flatnonzero(months[1:] != months[:-1]) + 1
+    if not starts.size:
+        remarks.warn("All dates lie in one month, so the point-in-time series has no value.")
+        return np.full(len(months), np.nan)
+    windows = Windows.expanding(starts, len(months))
+    fit: Fit = run(windows)
+    if not fit.converged.all():
+        remarks.warn(
+            f"The point-in-time fit did not converge for {some(months[starts[~fit.converged]])}. "
+            "Look for bad prices before then, or raise --max-sweeps.",
+            ConvergenceWarning,
+        )
+    index = fit.index
+    for unfitted in np.flatnonzero(~fit.seen.any(axis=1)):
+        index[windows.score_start[unfitted] : windows.score_stop[unfitted]] = np.nan
+    return index
+
+
+def _warn_of_doubts(fit: Fit, assets: list[str], options: FitOptions, remarks: Remarks) -> None:
+    seen = np.flatnonzero(fit.seen[0])
+    if not fit.converged[0]:
+        screen = "turn the screen on (--max-move 3), " if options.max_move is None else ""
+        remarks.warn(
+            f"The fit did NOT converge in {counted(len(fit.errors), 'sweep')}, so do not trust "
+            f"this index. Bad prices are the usual cause: {screen}exclude odd assets, or raise "
+            f"--max-sweeps.",
+            ConvergenceWarning,
+        )
+    logs = np.log([fit.x[0, seen], fit.y[0, seen]])
+    gaps = np.abs(logs - np.median(logs, axis=1, keepdims=True)).max(axis=0)
+    limit = max(_ODD_LOADING, _ODD_SPREADS * 1.48 * np.median(gaps))
+    if odd := [seen[at] for at in np.argsort(-gaps) if gaps[at] > limit]:
+        found = some(f"{assets[at]} (x {fit.x[0, at]:.3g}, y {fit.y[0, at]:.3g})" for at in odd)
+        flags = " ".join(f"--exclude {shlex.quote(assets[at])}" for at in odd[:5])
+        remarks.warn(
+            f"Loadings far from the rest: {found}. Such an asset bends the index on other days "
+            f"too. Check its prices, or leave it out with {flags}"
+        )
+    if len(seen) < FEW_ASSETS:
+        remarks.warn(
+            f"Only {len(seen)} assets: with under {FEW_ASSETS} the index is noisy, and says more "
+            "of single assets than of the market."
+        )

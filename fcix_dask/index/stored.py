@@ -1,0 +1,118 @@
+"""Tensors that are already in a store: a user's, or the one behind earlier results."""
+
+from dataclasses import replace
+
+import xarray as xr
+
+from fcix_dask._files import exists
+from fcix_dask.errors import InputError, Remarks, size_text, without_secrets
+from fcix_dask.index.sources import Tensor
+from fcix_dask.inputs.infer.kinds import as_gross
+from fcix_dask.inputs.panel import Panel, settled_kind
+from fcix_dask.inputs.zarr_store import InputStore, open_input
+from fcix_dask.parallel.executors import Workers
+from fcix_dask.parallel.lazy import Lazy, even_edges, rows_of, shifted
+from fcix_dask.returns import audit
+from fcix_dask.settings import IndexOptions, validated
+from fcix_dask.stamps import between
+from fcix_dask.store import datasets
+from fcix_dask.store.folder import Folder
+from fcix_dask.store.schema import AUDIT, INDEX, TENSOR
+from fcix_dask.store.sizes import CHUNK_BYTES, rows_per_chunk
+from fcix_dask.store.tables import read_csv
+
+
+def settle_store_kind(
+    store: InputStore, options: IndexOptions, workers: Workers, remarks: Remarks
+) -> str:
+    name = without_secrets(store.url)
+    if store.variable == "comparison":
+        return "comparison"
+    if options.values == "prices":
+        raise InputError(
+            f"{name} is a store, which must hold returns. For prices in Zarr, call "
+            "chaos_index(xarray.open_zarr(...)[name]) in Python."
+        )
+    chunk_bytes = 8 * store.array.chunks[0] * len(store.assets)
+    if chunk_bytes > 16 * CHUNK_BYTES and not options.chunk_rows:
+        remarks.warn(
+            f"One chunk of dates in {name} spans {size_text(chunk_bytes)}, so it is read several "
+            "times a sweep. Chunk it more finely along time for speed."
+        )
+    rows = rows_of(store.array.read)
+    panel = Panel(name, store.times, store.assets, rows, options.values or "gross")
+    return settled_kind(panel, workers, remarks)
+
+
+def in_place(store: InputStore, options: IndexOptions, kind: str) -> Tensor:
+    """The store as a tensor, in blocks that line up with its own chunks where they can."""
+    name, is_own = without_secrets(store.url), store.variable == "comparison"
+    window = between(store.times, options.start, options.end, name)
+    times, stored = store.times[window], shifted(rows_of(store.array.read), window.start)
+    cells, own_rows = len(store.assets) ** (2 if is_own else 1), store.array.chunks[0]
+    rows = rows_per_chunk(cells, len(times))
+    if 8 * cells * own_rows <= 16 * CHUNK_BYTES:
+        rows = own_rows * max(1, rows // own_rows)
+
+    def gross(start: int, stop: int) -> Lazy:
+        return stored(start, stop).then(as_gross, kind=kind)
+
+    edges = even_edges(len(times), options.chunk_rows or rows, window.start)
+    tensor = Tensor(name, times, store.assets, gross, edges, is_own)
+    left_out = set(options.exclude)
+    return tensor.with_assets([asset for asset in store.assets if asset not in left_out])
+
+
+def stored_options(index: xr.Dataset) -> IndexOptions:
+    return validated(IndexOptions, index.attrs["settings"], INDEX)
+
+
+def fitted_tensor(folder: Folder, index: xr.Dataset) -> Tensor:
+    """The tensor behind an index, read through the settings with which it was fitted."""
+    options, attrs = stored_options(index), index.attrs
+    arrays = {}
+    if "input_store" not in attrs or exists(folder / TENSOR):
+        arrays, frame = (
+            datasets.large_arrays(folder / TENSOR),
+            datasets.read_dataset(folder / TENSOR),
+        )
+        if frame.attrs["fingerprint"] != attrs["fingerprint"]:
+            raise InputError(
+                f"{folder.name}: {TENSOR} and {INDEX} come from different runs. Make them again "
+                "with fcix index --overwrite."
+            )
+    if "input_store" in attrs:
+        if not exists(attrs["input_store"]):
+            raise InputError(
+                f"{folder.name} was made from {attrs['input_store']}, which is gone. If it has "
+                "moved, run fcix index again on it."
+            )
+        store = open_input(attrs["input_store"], Remarks())
+        if store.fingerprint != attrs["input_fingerprint"]:
+            raise InputError(
+                f"{attrs['input_store']} has changed since {folder.name} was made from it. Run "
+                "fcix index again, with --overwrite."
+            )
+        tensor = in_place(store, options, attrs["input_kind"])
+    else:
+        returns, assets = arrays["returns"], frame["asset"].values.tolist()
+        tensor = Tensor(
+            folder.name, frame["time"].values, assets, rows_of(returns.read), returns.edges
+        )
+    tensor = tensor.with_assets(index["asset"].values.tolist())
+    tensor = tensor.ruled_by(options.max_move, options.lag, attrs["members"])
+    return (
+        replace(tensor, dense=rows_of(arrays["comparison"].read))
+        if "comparison" in arrays
+        else tensor
+    )
+
+
+def read_audit(folder: Folder) -> list[audit.Entry]:
+    rows = read_csv(folder / AUDIT) if exists(folder / AUDIT) else []
+    try:
+        return [audit.from_text(row) for row in rows if any(row)]
+    except ValueError:
+        raise InputError(
+            f"{folder.name}/{AUDIT} has been changed, and cannot be read. Restore it or delete it."
+        ) from None

@@ -1,0 +1,1 @@
+"""Files, tables in memory and Zarr stores, each brought to one panel of dates by assets."""

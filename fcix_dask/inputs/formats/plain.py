@@ -1,0 +1,57 @@
+"""A file in one of the two forms that workers can read in parts, and how one is made."""
+
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from fcix_dask._files import locate
+from fcix_dask.errors import InputError, size_text
+from fcix_dask.inputs.locations import InputFile
+
+
+@dataclass(frozen=True)
+class Plain:
+    """Parquet, or text with newlines in an encoding that agrees with ASCII."""
+
+    source: InputFile
+    url: str
+    size: int
+    is_parquet: bool = False
+    encoding: str | None = None
+    note: str = ""
+
+
+def open_url(url: str) -> Any:
+    fs, path = locate(url)
+    return fs.open(path)
+
+
+@contextmanager
+def scratch_file(scratch: str) -> Iterator[tuple[str, Any]]:
+    url = f"{scratch}/{uuid.uuid4().hex}"
+    fs, path = locate(url)
+    with fs.open(path, "wb") as file:
+        yield url, file
+
+
+def too_large(source: InputFile, limit: int) -> InputError:
+    return InputError(
+        f"{source.name} unpacks to over {size_text(limit)}, the limit for a file of its kind and "
+        "size. If it really is a table of prices, pass it as plain CSV or Parquet."
+    )
+
+
+@contextmanager
+def library_faults(source: InputFile, kind: str) -> Iterator[None]:
+    """Word the many errors that a parser of binary files may raise as one of ours."""
+    try:
+        yield
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A panic in a Rust parser is not an Exception.
+        cause = (str(error).splitlines() or [type(error).__name__])[0][:160]
+        raise InputError(
+            f"{source.name} cannot be read as {kind} ({cause}). Export it again."
+        ) from None

@@ -1,0 +1,64 @@
+"""What is known of a table before its rows are read, and the cells that a piece gives."""
+
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from fcix_dask.errors import InputError, size_text
+from fcix_dask.inputs import limits
+from fcix_dask.inputs.formats.plain import Plain
+from fcix_dask.inputs.infer.layout import Layout, Part
+
+
+@dataclass(frozen=True)
+class TablePlan:
+    """A file, and all that is needed to read any part of it."""
+
+    file: Plain
+    layout: Layout
+    delimiter: str = ","
+    data_start: int = 0
+    first_line: int = 1
+    line_bytes: int = 0
+    header_line: bytes = b""
+    decimal: str | None = None
+    french: bool = False
+    iso_dates: bool = False
+    group_rows: tuple[int, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.file.source.name
+
+
+def line_too_long(name: str) -> InputError:
+    return InputError(
+        f"{name} has a line of over {size_text(limits.MAX_LINE_BYTES)}, which is the limit. "
+        "Check that it is a table, with one date to a line."
+    )
+
+
+def check_width(name: str, width: int) -> None:
+    if width > limits.MAX_ASSETS:
+        raise InputError(
+            f"{name} has {width:,} columns, and the limit is {limits.MAX_ASSETS:,}. Check that "
+            "dates run down the table and assets across."
+        )
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The cells that a piece's parts need, by position, and what the user should hear of."""
+
+    cells: dict[int, pa.ChunkedArray]
+    warnings: list[str]
+    mark_used: str | None = None
+
+
+def label_columns(parts: tuple[Part, ...]) -> set[int]:
+    labels = {at for part in parts for at in (part.date, part.asset, part.time, part.issue)}
+    return {at for at in labels if at is not None}
+
+
+def number_columns(parts: tuple[Part, ...]) -> set[int]:
+    return {at for part in parts for at in (*part.values, part.factor) if at is not None}

@@ -1,0 +1,197 @@
+"""Delimited text, parsed in pieces between two byte offsets."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.csv
+
+from fcix_dask._files import read_bytes
+from fcix_dask.errors import InputError, counted
+from fcix_dask.inputs import limits
+from fcix_dask.inputs.formats.plan import (
+    Columns,
+    TablePlan,
+    label_columns,
+    line_too_long,
+    number_columns,
+)
+from fcix_dask.inputs.infer.dates import looks_like_date
+from fcix_dask.inputs.infer.layout import Part
+from fcix_dask.inputs.infer.numbers import CRSP_CODES, MISSING, looks_like_number
+from fcix_dask.inputs.infer.outline import decode, split_line
+
+_MOST_FOOTER_LINES = 50
+
+
+@dataclass(frozen=True)
+class TextPiece:
+    """The lines that begin between two byte offsets."""
+
+    table: TablePlan
+    parts: tuple[Part, ...]
+    start: int
+    stop: int
+
+    @property
+    def weight(self) -> int:
+        return self.stop - self.start
+
+    def _line_start(self, offset: int) -> int:
+        if offset in (self.table.data_start, self.table.file.size):
+            return offset
+        for size in (2**12, 2**20, limits.MAX_LINE_BYTES):
+            data = read_bytes(self.table.file.url, offset - 1, offset + size)
+            if b"\n" in data or len(data) < size:
+                return offset + data.index(b"\n") if b"\n" in data else self.table.file.size
+        raise line_too_long(self.table.name)
+
+    def _data(self) -> bytes:
+        start, stop = self._line_start(self.start), self._line_start(self.stop)
+        return read_bytes(self.table.file.url, start, stop) if start < stop else b""
+
+    def _split(self, line: bytes) -> list[str]:
+        return split_line(decode(line, self.table.file.encoding), self.table.delimiter)
+
+    def _is_dated(self, row: list[str], date_format: str | None) -> bool:
+        dates = (row[part.date] for part in self.parts if part.date < len(row))
+        return any(looks_like_date(cell, date_format) for cell in dates)
+
+    def _is_filler(self, line: bytes) -> bool:
+        """A blank line, a comment, or the header again, as joining files leaves it."""
+        bare = line.removeprefix(b"\xef\xbb\xbf").rstrip(b"\r\n")
+        return not bare.strip(b' \t,;|"\x1a') or bare == self.table.header_line or bare[:2] == b"# "
+
+    def _without_footer(self, data: bytes, date_format: str | None) -> tuple[bytes, list[str]]:
+        warnings = []
+        stacked = self.table.french and re.search(
+            rb"\n[ ,\r]*\n\s*[^\d\s][^\n]*\n.*?\n *\d", data, re.S
+        )
+        if stacked:
+            data = data[: stacked.start() + 1]
+            warnings.append("holds several tables, and only the first was taken")
+        end = len(data)
+        footer: list[str] = []
+        while end and len(footer) < _MOST_FOOTER_LINES:
+            start = data.rfind(b"\n", 0, end - 1) + 1
+            if not self._is_filler(data[start:end]):
+                row = self._split(data[start:end])
+                before = self._split(data[data.rfind(b"\n", 0, max(start - 1, 0)) + 1 : start])
+                if self._is_dated(row, date_format) or self._is_broken_row(row, before):
+                    break
+                footer.append(decode(data[start:end], self.table.file.encoding).strip())
+            end = start
+        if footer and not _is_known_footer(footer[-1]):
+            lines = counted(len(footer), "line")
+            warnings.append(f"ends in {lines} with no date, left out from {footer[-1][:50]!r} on")
+        return data[:end], warnings
+
+    def _is_broken_row(self, row: list[str], before: list[str]) -> bool:
+        """Whether an undated last line is data that was cut or mangled, rather than a footer."""
+        date = self.parts[0].date
+        if date < len(row):
+            has_numbers = sum(map(looks_like_number, row)) > 0
+            return (
+                bool(re.fullmatch(r"\d[\w\-/.:+]*( [\d:+-]*)?", row[date]))
+                or (has_numbers and not row[date] and (date == 0 or row[0] == before[0]))
+                or (date > 0 and row[0] == before[0])
+            )
+        return looks_like_number(row[0]) or before[0].startswith(row[0]) or row[0].isupper()
+
+    def columns(self, mark: str | None, date_format: str | None) -> Columns:
+        data = self._data()
+        warnings: list[str] = []
+        if self.stop == self.table.file.size:
+            data, warnings = self._without_footer(data, date_format)
+        if not data.isascii():
+            data = decode(data, self.table.file.encoding).encode()
+        if self.table.delimiter == " ":
+            data = re.sub(rb"[ \t]+", b" ", re.sub(rb"(?m)^[ \t]+|[ \t\r]+$", b"", data))
+        quick = mark or ("point" if self.table.delimiter != ";" else None)
+        if quick and not (quick == "comma" and self.table.delimiter == ","):
+            try:
+                return Columns(self._parse(data, quick), warnings, quick)
+            except pa.ArrowInvalid:
+                pass
+        # Filler becomes blank lines, which the parser skips and `place` does not count.
+        data = b"\n".join(b"" if self._is_filler(line) else line for line in data.split(b"\n"))
+        delimiter = re.escape(self.table.delimiter.encode())
+        data = re.sub(b"(" + delimiter + b') +"', rb'\1"', data) if b' "' in data else data
+        try:
+            return Columns(self._parse(data, None), warnings)
+        except pa.ArrowInvalid:
+            raise self._ragged() from None
+
+    def _parse(self, data: bytes, mark: str | None) -> dict[int, pa.ChunkedArray]:
+        """Without a mark, numbers stay text for `numbers.from_text` to look at."""
+        types = dict.fromkeys(number_columns(self.parts), pa.float64() if mark else pa.string())
+        types |= dict.fromkeys(label_columns(self.parts), pa.string())
+        if mark and self.table.iso_dates:
+            types |= {part.date: pa.date32() for part in self.parts}
+        if not data or data.isspace():
+            return {at: pa.chunked_array([], kind) for at, kind in types.items()}
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(data),
+            pyarrow.csv.ReadOptions(
+                column_names=[str(at) for at in range(len(self.table.layout.headings))],
+                block_size=max(2**20, 200 * self.table.line_bytes) if mark else len(data) + 1,
+                use_threads=False,
+            ),
+            pyarrow.csv.ParseOptions(delimiter=self.table.delimiter),
+            pyarrow.csv.ConvertOptions(
+                column_types={str(at): kind for at, kind in types.items()},
+                include_columns=[str(at) for at in types],
+                null_values=[*MISSING, *(CRSP_CODES if self.table.layout.crsp else ())],
+                decimal_point="," if mark == "comma" else ".",
+                check_utf8=False,
+            ),
+        )
+        # An unclosed quote swallows the following lines into one cell, and nothing else would tell.
+        if b'"' in data and _has_more_lines(data, table.num_rows):
+            raise pa.ArrowInvalid("unclosed quote")
+        return dict(zip(types, table.columns, strict=True))
+
+    def _records(self) -> Iterator[tuple[int, bytes]]:
+        """The lines that the parser counts as rows, with their numbers. Only errors need this."""
+        url, start = self.table.file.url, self._line_start(self.start)
+        before = sum(
+            read_bytes(url, at, min(at + limits.PIECE_BYTES, start)).count(b"\n")
+            for at in range(0, start, limits.PIECE_BYTES)
+        )
+        for number, line in enumerate(self._data().split(b"\n"), before + 1):
+            if not self._is_filler(line):
+                yield number, line
+
+    def place(self, row: int) -> str:
+        number, _ = next(itertools.islice(self._records(), row, None), ("?", b""))
+        return f"{self.table.name}, line {number}"
+
+    def _ragged(self) -> InputError:
+        width, name = len(self.table.layout.headings), self.table.name
+        for number, line in self._records():
+            found = len(self._split(line))
+            if len(line) > limits.MAX_LINE_BYTES:
+                return line_too_long(name)
+            if line.count(b'"') % 2:
+                return InputError(f"{name}, line {number}: a quote is not closed. Mend the line.")
+            if found != width:
+                return InputError(
+                    f"{name}, line {number}: the row has {counted(found, 'field')}, not {width}. "
+                    + (
+                        "Quote cells that hold the delimiter, or mend the row."
+                        if found > width
+                        else "If the file was cut short, download it again; if not, mend the row."
+                    )
+                )
+        return InputError(f"{name} has stray quotes or line ends. Save it again as CSV.")
+
+
+def _has_more_lines(data: bytes, n_rows: int) -> bool:
+    at_most = data.count(b"\n") + (not data.endswith(b"\n"))
+    return at_most != n_rows and len(re.findall(rb"(?m)^[^\r\n]", data)) != n_rows
+
+
+def _is_known_footer(line: str) -> bool:
+    return bool(re.match(r"copyright\b.*french", line, re.I))

@@ -1,0 +1,92 @@
+"""Plan the reading of a text file from its first lines."""
+
+import re
+from dataclasses import replace
+from itertools import pairwise
+
+from fcix_dask._files import read_bytes
+from fcix_dask.errors import InputError
+from fcix_dask.inputs import limits
+from fcix_dask.inputs.formats.plain import Plain
+from fcix_dask.inputs.formats.plan import TablePlan, check_width, line_too_long
+from fcix_dask.inputs.infer import vocabulary
+from fcix_dask.inputs.infer.header import holds_fields
+from fcix_dask.inputs.infer.layout import find_layout
+from fcix_dask.inputs.infer.numbers import evident_mark
+from fcix_dask.inputs.infer.outline import (
+    SAMPLE_ROWS,
+    decode,
+    find_outline,
+    first_data_row,
+    split_line,
+)
+from fcix_dask.inputs.locations import NotPrices
+from fcix_dask.settings import ReadOptions
+
+_FRENCH = re.compile(r"-99\.99|CRSP database|Mkt-RF|Kenneth R\. French", re.I)
+
+
+def plan_text(file: Plain, options: ReadOptions) -> TablePlan:
+    name, outline = file.source.name, None
+    for size in (2**12, 2**16, 2**20, 2**23, 4 * limits.MAX_LINE_BYTES):
+        raw = read_bytes(file.url, 0, size).split(b"\n")
+        is_whole = size >= file.size
+        if max(map(len, raw)) > limits.MAX_LINE_BYTES:
+            raise line_too_long(name)
+        check_width(name, max(map(raw[0].count, (b",", b";", b"\t"))))
+        raw = raw if is_whole else raw[:-1]
+        lines = [decode(line, file.encoding) for line in raw]
+        outline = find_outline(lines, options)
+        enough = len(lines) >= (outline.first_line + SAMPLE_ROWS if outline else 5000)
+        if is_whole or enough:
+            break
+    if outline is None:
+        raise _no_table(name, lines, options)
+    check_width(name, len(outline.sample[0]))
+    layout = find_layout(outline, file.source, options)
+    french = bool(_FRENCH.search("".join(lines[: outline.first_line - 1])))
+    if french and not layout.taken and not options.values:
+        layout = replace(layout, kind="percent", taken="Ken French's returns, in percent")
+    columns = [column for part in layout.parts for column in part.values][:200]
+    mark = evident_mark([row[column] for row in outline.sample for column in columns])
+    return TablePlan(
+        file,
+        layout,
+        outline.delimiter,
+        data_start=sum(len(line) + 1 for line in raw[: outline.first_line - 1]),
+        first_line=outline.first_line,
+        line_bytes=len(raw[outline.first_line - 1]) + 1,
+        header_line=raw[outline.above[-1][0] - 1].removeprefix(b"\xef\xbb\xbf").rstrip(b"\r")
+        if outline.above
+        else b"",
+        decimal=options.decimal or mark,
+        french=french or layout.kind == "percent",
+        iso_dates=not options.date_format
+        and all(
+            re.fullmatch(r"\d{4}-\d\d-\d\d", outline.sample[0][part.date]) for part in layout.parts
+        ),
+    )
+
+
+def _no_table(name: str, lines: list[str], options: ReadOptions) -> InputError:
+    """Say why no dated row of numbers was found. A price header makes it a fault, not a skip."""
+    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip(" ,;\t\r")]
+    if len(filled) < 2:
+        return NotPrices(f"{name} has no rows of data. Download or export it again.")
+    wanted = (vocabulary.key(options.date_column),) if options.date_column else vocabulary.DATES[:8]
+    for (_, line), (number, below) in pairwise(filled[:21]):
+        delimiter = max(",;\t|", key=line.count)
+        names, row = split_line(line, delimiter), split_line(below, delimiter)
+        column = vocabulary.first_named(names, wanted)
+        if column is not None and column < len(row) and len(names) > 1:
+            is_prices = holds_fields(names) or bool(re.search(r"\d[.,]\d", "".join(row[1:])))
+            if first_data_row([[row[column], "1"]], options):
+                return NotPrices(f"{name} has dates but no numbers. Export it again.")
+            return (InputError if is_prices else NotPrices)(
+                f"{name}, line {number}: {row[column][:40]!r} is not a date that we know. "
+                "Pass --date-format, such as %d%m%Y."
+            )
+    return NotPrices(
+        f"{name} has no rows with a date and a number; it begins {filled[0][1].strip()[:60]!r}. "
+        "Dates must run down a column: name it with --date-column, and see --date-format."
+    )

@@ -1,0 +1,122 @@
+"""Bring any container to one of two plain forms that workers can read in parts."""
+
+import bz2
+import codecs
+import errno
+import gzip
+import io
+import lzma
+import re
+import shutil
+import zipfile
+import zlib
+from collections.abc import Callable
+from typing import IO, Any
+
+from fcix_dask._files import locate
+from fcix_dask.errors import InputError
+from fcix_dask.inputs import limits
+from fcix_dask.inputs.formats.plain import Plain, open_url, scratch_file, too_large
+from fcix_dask.inputs.formats.stata import from_stata
+from fcix_dask.inputs.formats.workbook import from_workbook
+from fcix_dask.inputs.locations import InputFile, NotPrices
+from fcix_dask.settings import ReadOptions
+
+_BLOCK = 1 << 22
+_PACKED: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_BROKEN_ARCHIVE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, OSError)
+_TABLE_SUFFIX = re.compile(r"\.(csv|tsv|parquet|pq|xls[xmb]?|dta|gz)$", re.I)
+
+
+def unpack(source: InputFile, options: ReadOptions, scratch: str) -> Plain:
+    url, size = source.url, source.size
+    try:
+        with source.open() as file:
+            head = file.read(4096)
+        opener = next((open_ for magic, open_ in _PACKED.items() if head.startswith(magic)), None)
+        # A server that does not tell a file's size cannot serve parts of it.
+        if opener or source.member or (head and (not size or url.startswith("http"))):
+            with source.open() as file, scratch_file(scratch) as (url, out):
+                size = _copy_within_limits(opener(file) if opener else file, out, source)
+            with open_url(url) as file:
+                head = file.read(4096)
+    except _BROKEN_ARCHIVE as error:
+        if getattr(error, "errno", None) not in (None, errno.EINVAL):
+            raise
+        raise InputError(
+            f"{source.name} cannot be unpacked ({error}). Download it again, or unpack it first."
+        ) from None
+
+    if head.startswith(b"PAR1"):
+        return Plain(source, url, size, is_parquet=True)
+    if head.startswith(_WORKBOOK):
+        return from_workbook(source, url, options, scratch)
+    if head.startswith(b"<stata_dta>") or re.match(rb"[n-s][\x01\x02]\x01\x00", head):
+        return from_stata(source, url, scratch)
+    encoding = _wide_encoding(head)
+    _check_is_text(source, head.decode(encoding or "latin-1", errors="replace"))
+    if not encoding and (b"\n" in head or b"\r" not in head[:-1]):
+        return Plain(source, url, size, encoding=options.encoding)
+    with open_url(url) as file, scratch_file(scratch) as (text_url, out):
+        target = "utf-8" if encoding else "latin-1"
+        text = io.TextIOWrapper(file, encoding or "latin-1")
+        try:
+            shutil.copyfileobj(text, codecs.getwriter(target)(out), _BLOCK)
+        except UnicodeError:
+            raise InputError(f"{source.name} is broken {encoding} text. Save it again.") from None
+        return Plain(
+            source, text_url, out.tell(), encoding="utf-8" if encoding else options.encoding
+        )
+
+
+def _copy_within_limits(file: IO[bytes], out: IO[bytes], source: InputFile) -> int:
+    fs, path = locate(source.url)
+    packed = fs.size(path) or limits.MAX_UNPACKED_BYTES
+    limit = max(limits.ALWAYS_UNPACK_BYTES, packed * limits.MAX_PACKING_RATIO)
+    limit, size = min(limit, limits.MAX_UNPACKED_BYTES), 0
+    if source.size > limit:
+        raise too_large(source, limit)
+    while data := file.read(_BLOCK):
+        size += len(data)
+        if size > limit:
+            raise too_large(source, limit)
+        out.write(data)
+    return size
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    for name, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
+        if head[high::2].count(0) > len(head) / 3 and head[low::2].count(0) < len(head) / 20:
+            return name
+    return None
+
+
+def _check_is_text(source: InputFile, head: str) -> None:
+    refuse = InputError if _TABLE_SUFFIX.search(source.name) else NotPrices
+    start = head.lstrip("\ufeff\xef\xbb\xbf \t\r\n").lower()
+    if not start:
+        raise NotPrices(f"{source.name} is empty. Download or export it again.")
+    if re.match(r"<(!doctype|!--|\?xml|html|head|body|h1|meta|title|error)\b", start):
+        raise refuse(
+            f"{source.name}, line 1: this is a web page, not a table. The download probably "
+            "failed or needed a login. Download it again."
+        )
+    if re.match(r"[{\[]\s*[\"{\[]", start):
+        raise refuse(
+            f"{source.name}, line 1: this is JSON, not a table; it may be a server's error "
+            "message. Download it again, as CSV."
+        )
+    if "\0" in head or start.startswith("%pdf"):
+        raise refuse(
+            f"{source.name} is not text, Parquet, Excel or Stata, or it is damaged. Export the "
+            "prices again in one of those formats."
+        )

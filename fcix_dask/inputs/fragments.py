@@ -1,0 +1,295 @@
+"""Turn a piece of a table into numbers that know their date and asset."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fcix_dask._types import Bools, Floats, Ints, Times
+from fcix_dask.errors import InputError
+from fcix_dask.inputs.infer import dates, numbers
+from fcix_dask.inputs.infer.dates import BadCell, Clock
+from fcix_dask.inputs.infer.kinds import check_signs
+from fcix_dask.inputs.infer.layout import Part
+from fcix_dask.inputs.infer.outline import tidy
+from fcix_dask.inputs.pieces import Piece
+from fcix_dask.settings import ReadOptions
+from fcix_dask.stamps import DAY, as_instants
+
+_CRSP_MISSING = (-44, -55, -66, -77, -88, -99)
+_FRENCH_MISSING = (-99.99, -999)
+
+
+@dataclass(frozen=True)
+class Fragment:
+    """Rows of numbers: one column for each asset (wide), or one column and `asset_of_row`."""
+
+    times: Times
+    assets: list[str]
+    time_of_row: Ints
+    asset_of_row: Ints | None
+    values: Floats
+
+
+@dataclass
+class Reading:
+    """What a piece held.
+
+    Some questions only the whole file can answer: 'dates' (their order), 'decimal' and 'clock'
+    (daily or intraday). `fits` lists the answers that suit this piece; the first was used.
+    """
+
+    fragments: list[Fragment] = field(default_factory=list)
+    fits: dict[str, list[str]] = field(default_factory=dict)
+    doubts: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_piece(piece: Piece, options: ReadOptions, answers: Mapping[str, str]) -> Reading:
+    return _PieceReader(piece, options, answers).read()
+
+
+def _distinct(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
+    """The distinct cells in order of appearance, and each row's place among them."""
+    if pa.types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    encoded = pc.dictionary_encode(column, null_encoding="encode").combine_chunks()
+    return encoded.dictionary, encoded.indices.to_numpy()
+
+
+def _plain_days(column: pa.ChunkedArray) -> tuple[Times, Ints] | None:
+    """The common case, dates that Arrow has parsed, needs neither hashing nor sorting."""
+    if column.type != pa.date32() or column.null_count:
+        return None
+    days = column.combine_chunks().view(pa.int32()).to_numpy()
+    first, last = int(days.min()), int(days.max())
+    if max(-first, last) > 100_000:
+        return None
+    days = days - np.intp(first)
+    used = np.zeros(last - first + 1, dtype=bool)
+    used[days] = True
+    places = used.cumsum(dtype=np.int32) - 1
+    return ((np.flatnonzero(used) + first) * DAY).view("datetime64[ns]"), places.take(days)
+
+
+def _as_text(labels: pa.Array) -> pa.Array:
+    if pa.types.is_floating(labels.type):
+        labels = pa.array(
+            [f"{x:.15g}" if x is not None and x == x else "" for x in labels.to_pylist()]
+        )
+    return pc.utf8_trim(pc.utf8_trim_whitespace(labels.cast(pa.string()).fill_null("")), '="')
+
+
+class _PieceReader:
+    def __init__(self, piece: Piece, options: ReadOptions, answers: Mapping[str, str]) -> None:
+        self.piece, self.options, self.answers = piece, options, answers
+        self.table, self.layout = piece.table, piece.table.layout
+        self.mark = answers.get("decimal") or self.table.decimal
+        self.columns = piece.columns(self.mark, options.date_format)
+        self.reading = Reading(warnings=self.columns.warnings)
+
+    def read(self) -> Reading:
+        for part in self.piece.parts:
+            if len(self.columns.cells[part.date]):
+                try:
+                    self.reading.fragments.append(self._fragment(part))
+                except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError) as error:
+                    raise InputError(
+                        f"{self.table.name} has a column that cannot be read as dates, tickers or "
+                        f"numbers ({str(error)[:120]}). Mend it, or name the right columns with "
+                        "--date-column, --asset-column and --value-column."
+                    ) from None
+        return self.reading
+
+    def _fault(self, row: int, column: int, cause: str) -> InputError:
+        cell = self.columns.cells[column][row].as_py()
+        shown = repr(str(cell).strip()[:40]) if cell not in (None, "") else "an empty cell"
+        heading = self.layout.headings[column]
+        where = f"column {column + 1}" + (f" ({heading[:40]})" if heading else "")
+        return InputError(f"{self.piece.place(self._row_number(row))}, {where}: {shown} {cause}.")
+
+    def _row_number(self, row: int) -> int:
+        """Rows of bare delimiters reach us from the quick parse, but `place` skips them."""
+        if not self.columns.mark_used:
+            return row
+        blank = np.ones(row, dtype=bool)
+        for column in self.columns.cells.values():
+            head = column[:row]
+            empty = pc.equal(head, "") if pa.types.is_string(head.type) else head.is_null()
+            blank &= empty.to_numpy()
+        return row - int(blank.sum())
+
+    def _vote(self, question: str, fitting: list[str], doubt: str = "") -> None:
+        earlier = self.reading.fits.get(question, fitting)
+        self.reading.fits[question] = [each for each in earlier if each in fitting] or earlier
+        self.reading.doubts.setdefault(question, doubt)
+
+    def _fragment(self, part: Part) -> Fragment:
+        values = self._values(part)
+        priced = ~np.isnan(values)
+        assets, asset_of_row = self._assets(part, priced)
+        if "" in part.names:
+            named = [bool(name) for name in part.names]
+            values, priced = values[:, named], priced[:, named]
+        is_priced = np.asarray(priced.any(axis=1)) if values.shape[1] != 1 else priced[:, 0]
+        times, time_of_row = self._times(part, is_priced, asset_of_row)
+        if self.layout.kind == "prices" and not self.options.values and values.size:
+            check_signs(values, self.table.name)
+        if not is_priced.all():
+            # Such rows stay in place, with no number, so that errors can still name lines.
+            time_of_row = np.where(is_priced, time_of_row, -1)
+        return Fragment(times, assets, time_of_row, asset_of_row, values)
+
+    def _numbers(self, columns: tuple[int, ...]) -> Floats:
+        cells = self.columns.cells
+        n_rows = len(cells[columns[0]])
+        out = np.empty((len(columns), n_rows))
+        text = []
+        for place, column in enumerate(columns):
+            kind = cells[column].type
+            if pa.types.is_temporal(kind) or pa.types.is_boolean(kind):
+                raise self._fault(0, column, "is not a number. Name the column in --exclude")
+            if pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_null(kind):
+                out[place] = cells[column].cast(pa.float64(), safe=False).to_numpy()
+            else:
+                text.append(place)
+        if self.columns.mark_used and not self.mark and (out % 1 > 0).any():
+            self._vote("decimal", [self.columns.mark_used])
+        if text:
+            chunks = [c for at in text for c in cells[columns[at]].cast(pa.string()).chunks]
+            joined = pa.concat_arrays(chunks)
+            likely = "comma" if self.table.delimiter == ";" else "point"
+            try:
+                found, marks = numbers.from_text(
+                    joined, self.mark, likely, self.layout.kind, self.layout.crsp
+                )
+            except BadCell as bad:
+                place, row = divmod(bad.position, n_rows)
+                raise self._fault(row, columns[text[place]], bad.cause) from None
+            out[text] = found.reshape(len(text), n_rows)
+            if marks:
+                example = joined[pc.index(pc.match_substring_regex(joined, "[.,]"), True).as_py()]
+                self._vote("decimal", marks, example.as_py())
+        return out.T
+
+    def _values(self, part: Part) -> Floats:
+        values = self._numbers(part.values)
+        if self.layout.crsp and self.layout.kind == "prices":
+            # CRSP marks the midpoint of bid and ask with a minus sign.
+            values = np.abs(values)
+        elif self.layout.crsp or self.table.french:
+            values[np.isin(values, _CRSP_MISSING if self.layout.crsp else _FRENCH_MISSING)] = np.nan
+        if part.factor is not None:
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                values /= self._numbers((part.factor,))
+        return values
+
+    def _labels(self, *columns: int | None) -> tuple[list[pa.Array], Ints]:
+        """The distinct combinations of some columns, and each row's place among them."""
+        first, *rest = (_distinct(self.columns.cells[at]) for at in columns if at is not None)
+        if not rest:
+            return [first[0]], first[1]
+        size = len(rest[0][0])
+        pairs, of_row = _distinct(pa.chunked_array([first[1].astype(np.int64) * size + rest[0][1]]))
+        left, right = np.divmod(pairs.to_numpy(), size)
+        return [first[0].take(left), rest[0][0].take(right)], of_row
+
+    def _assets(self, part: Part, priced: Bools) -> tuple[list[str], Ints | None]:
+        if part.asset is None:
+            for place in (place for place, name in enumerate(part.names) if not name):
+                if priced[:, place].any():
+                    cause = "is in a column with no name. Name the column, or delete it"
+                    raise self._fault(int(priced[:, place].argmax()), part.values[place], cause)
+            return [name for name in part.names if name], None
+        labels, of_row = self._labels(part.asset, part.issue)
+        texts = [
+            (
+                _as_text(each) if pa.types.is_floating(each.type) else each.cast(pa.string())
+            ).to_pylist()
+            for each in labels
+        ]
+        names = ["-".join(tidy(cell or "") for cell in cells) for cells in zip(*texts, strict=True)]
+        places = {name: at for at, name in enumerate(dict.fromkeys(filter(None, names)))}
+        if len(places) < len(names):
+            of_row = np.array([places.get(name, -1) for name in names], dtype=np.int32)[of_row]
+            nameless = priced[:, 0] & (of_row < 0)
+            if nameless.any():
+                cause = "is no ticker, but the row has a value. Fill it in, or delete the row"
+                raise self._fault(int(nameless.argmax()), part.asset, cause)
+        return list(places), of_row
+
+    def _clocks(self, part: Part, labels: list[pa.Array]) -> tuple[dict[str, Clock], Bools]:
+        """The readings of the labels that are not blank, and which those are."""
+        if pa.types.is_temporal(labels[0].type) and len(labels) == 1:
+            given = labels[0].is_valid().to_numpy(False)
+            with suppress(pa.ArrowInvalid):  # Out of range: as text, it gets a message and a line.
+                return {"": dates.from_typed(labels[0].drop_null())}, given
+        if pa.types.is_timestamp(labels[0].type):
+            labels[0] = labels[0].cast(pa.date32())
+        text = _as_text(labels[0])
+        given = pc.invert(pc.is_in(text, pa.array(["", "NaT", "#N/A", "#N/A N/A"]))).to_numpy(False)
+        if len(labels) > 1:
+            clock = pc.replace_substring_regex(
+                _as_text(labels[1]), r"^(\d\d)(\d\d)(\d\d)?$", r"\1:\2"
+            )
+            text = pc.binary_join_element_wise(text, clock, " ")
+        text = text if given.all() else text.filter(given)
+        try:
+            clocks = dates.from_labels(text, self.answers.get("dates") or self.options.date_format)
+        except BadCell as bad:
+            raise BadCell(int(np.flatnonzero(given)[bad.position]), bad.cause) from None
+        first, *others = clocks.values()
+        if "" not in clocks and not (
+            others and all((c.local == first.local).all() for c in others)
+        ):
+            doubtful = np.argmax(others[0].local != first.local) if others else 0
+            self._vote("dates", list(clocks), text[int(doubtful)].as_py())
+        return clocks, given
+
+    def _times(self, part: Part, priced: Bools, asset_of_row: Ints | None) -> tuple[Times, Ints]:
+        column = self.columns.cells[part.date]
+        if part.time is None and (days := _plain_days(column)):
+            return days
+        labels, label_of_row = self._labels(part.date, part.time)
+        try:
+            clocks, given = self._clocks(part, labels)
+        except BadCell as bad:
+            raise self._fault(
+                int(np.argmax(label_of_row == bad.position)), part.date, bad.cause
+            ) from None
+        if not given.all():
+            undated = priced & ~given[label_of_row]
+            if undated.any():
+                cause = "is no date, but the row has values. Fill it in, or delete the row"
+                raise self._fault(int(undated.argmax()), part.date, cause)
+            label_of_row = np.where(given, given.cumsum() - 1, -1)[label_of_row]
+        clock = next(iter(clocks.values()))
+        daily = True
+        if (clock.local % DAY).any() or (clock.offsets is not None and clock.offsets.any()):
+            intraday = self.answers.get("clock") == "intraday" or _has_two_stamps_a_day(
+                clock, label_of_row[priced], None if asset_of_row is None else asset_of_row[priced]
+            )
+            self._vote("clock", ["intraday"] if intraday else ["daily", "intraday"])
+            daily = not intraday
+        stamps = as_instants(clock.local, clock.offsets, daily)
+        if (stamps[1:] > stamps[:-1]).all():
+            return stamps, label_of_row
+        times, time_of_label = np.unique(stamps, return_inverse=True)
+        return times, np.append(time_of_label, -1).astype(np.int32)[label_of_row]
+
+
+def _has_two_stamps_a_day(clock: Clock, label_of_row: Ints, asset_of_row: Ints | None) -> bool:
+    """Whether any one asset has; daily bars from several exchanges close at different hours."""
+    if asset_of_row is None or not dates.shares_a_day(clock):
+        return dates.shares_a_day(clock)
+    days, owner = clock.local // DAY, asset_of_row.astype(np.int64) << 32
+    return len(np.unique(owner + days[label_of_row])) < len(np.unique(owner + label_of_row))
+
+
+def looks_garbled(names: list[str]) -> list[str]:
+    """Names that are mostly accented letters, as another code page read as Windows-1252 gives."""
+    return [name for name in names if re.search("[\x80-\xff]{3}|\ufffd", name)]

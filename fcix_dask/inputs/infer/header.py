@@ -1,0 +1,111 @@
+"""Turn the rows above the data into one name, and perhaps one ticker, for each column."""
+
+import re
+from dataclasses import dataclass
+
+from fcix_dask.errors import InputError, counted
+from fcix_dask.inputs.infer import vocabulary
+from fcix_dask.inputs.infer.numbers import looks_like_number
+from fcix_dask.inputs.infer.outline import Outline, Row
+
+
+@dataclass(frozen=True)
+class Header:
+    """With `tickers`, the names are fields such as Close. `title` is the row above the names."""
+
+    names: Row
+    tickers: Row | None = None
+    title: Row | None = None
+
+
+def holds_fields(row: Row) -> bool:
+    """Whether these are names such as Open and Close, rather than tickers."""
+    labels = [cell for cell in row if cell and vocabulary.key(cell) not in vocabulary.DATES]
+    values = [cell for cell in labels if vocabulary.meaning(cell)]
+    if any(not vocabulary.could_be_ticker(cell) for cell in values):
+        return True
+    return bool(values) and 2 * sum(map(vocabulary.is_field, labels)) > len(labels)
+
+
+def _filled(row: Row) -> Row:
+    """Merged cells leave their label in the first column only."""
+    filled, last = [], ""
+    for cell in row:
+        last = cell or last
+        filled.append(last)
+    return filled
+
+
+def read_header(outline: Outline, file: str) -> Header:
+    width, date = len(outline.sample[0]), outline.date_column
+    if not outline.above:
+        return Header([""] * width)
+    line, nearest = outline.above[-1]
+    _refuse_data_as_header(outline, file)
+    rows = [_aligned(row, width, outline) for _, row in outline.above[-3:]]
+    is_short = len(nearest) < width and any(any(row[len(nearest) :]) for row in outline.sample)
+    if any(nearest[width:]) or (is_short and rows[-1][-1] == "" and sum(map(bool, nearest)) > 1):
+        raise InputError(
+            f"{file}, line {outline.first_line}: the row has {counted(width, 'field')} but the "
+            f"header on line {line} has {len(nearest)}. Mend the row, or quote numbers that "
+            "hold the delimiter."
+        )
+
+    def values(row: Row) -> Row:
+        return [*row[:date], "", *row[date + 1 :]]
+
+    if len(rows) > 1 and not any(values(rows[-1])):
+        rows.pop()
+    last, before = rows[-1], rows[-2] if len(rows) > 1 else None
+    if before is None:
+        return _split_names(last, date) or Header(last)
+    if holds_fields(values(last)):
+        fields = [vocabulary.key(cell) for cell in values(last) if vocabulary.meaning(cell)]
+        is_labelled = vocabulary.key(before[date]) in vocabulary.ASSETS and any(values(before))
+        if len(set(fields)) < len(fields) or is_labelled:
+            return Header(last, _filled(values(before) if is_labelled else before))
+        return Header(last, title=before)
+    if holds_fields(values(before)) and all(last[date + 1 :]):
+        return Header(_filled(values(before)), last)
+    dated = [vocabulary.key(row[date]) in vocabulary.DATES for row in (before, last)]
+    if dated == [True, False] and all(before[date + 1 :]):
+        return Header(before)
+    return _split_names(last, date) or Header(last)
+
+
+def _aligned(row: Row, width: int, outline: Outline) -> Row:
+    """R and space-separated files leave out the name of the first column."""
+    unnamed_first = len(row) == width - 1 and any(each[-1] for each in outline.sample)
+    if unnamed_first and vocabulary.key(row[0]) not in vocabulary.DATES:
+        named = vocabulary.first_named(row, vocabulary.DATES)
+        if outline.date_column == (0 if named is None else named + 1):
+            return ["", *row]
+    return (row + [""] * width)[:width]
+
+
+def _refuse_data_as_header(outline: Outline, file: str) -> None:
+    """A first row with a broken date must not pass for the header."""
+    line, row = outline.above[-1]
+    date = row[outline.date_column] if outline.date_column < len(row) else ""
+    numbers = [cell for cell in row if looks_like_number(cell)]
+    header_above = any(
+        len(earlier) == len(row) and vocabulary.first_named(earlier, vocabulary.DATES) is not None
+        for _, earlier in outline.above[:-1]
+    )
+    if vocabulary.key(date) in (*vocabulary.DATES, *vocabulary.ASSETS):
+        return
+    if any(re.search(r"\d[.,]\d", cell) for cell in numbers) or (numbers and header_above):
+        raise InputError(
+            f"{file}, line {line}: {date!r} is not a date that we know. Mend it, or pass "
+            "--date-format."
+        )
+
+
+def _split_names(row: Row, date: int) -> Header | None:
+    """Headers such as AAPL.Close or Close_AAPL, which hold both rows in one."""
+    if holds_fields([cell for at, cell in enumerate(row) if at != date]):
+        return None
+    pairs = [vocabulary.split_ticker(cell) or ("", cell) for cell in row]
+    tickers, names = (list(part) for part in zip(*pairs, strict=True))
+    is_split = 2 * sum(map(bool, tickers)) >= len(row) and any(map(vocabulary.meaning, names))
+    return Header(names, tickers) if is_split else None

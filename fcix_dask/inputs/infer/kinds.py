@@ -1,0 +1,83 @@
+"""Checks that numbers are what they are taken for."""
+
+import numpy as np
+
+from fcix_dask._types import Floats
+from fcix_dask.errors import InputError
+
+_SAMPLE_DATES, _SAMPLE_ASSETS = 256, 16
+
+
+def _sample(values: Floats) -> Floats:
+    """A few consecutive dates of a few assets, from wherever there are numbers."""
+    columns = values[:, :: max(1, values.shape[1] // _SAMPLE_ASSETS)]
+    sample = columns[-_SAMPLE_DATES:]
+    if np.isfinite(sample).mean() < 0.1:
+        sample = columns[np.isfinite(columns).any(axis=1)][-_SAMPLE_DATES:]
+    return np.where(np.isfinite(sample), sample, np.nan)
+
+
+def _signed(sample: Floats) -> bool:
+    """Whether signs come and go, as in returns. A run of bad negative prices does not count."""
+    numbers = sample[~np.isnan(sample) & (sample != 0)]
+    if not numbers.size or (numbers < 0).mean() < 0.15:
+        return False
+    pairs = np.sign(sample[1:]) * np.sign(sample[:-1])
+    flips = int((pairs < 0).sum())
+    often = flips >= max(4, 0.25 * (np.abs(pairs) > 0).sum())
+    return often or bool(np.median(np.abs(numbers)) < 0.2)
+
+
+def _gross(sample: Floats) -> bool:
+    """Whether numbers hover around 1 with no memory. Prices near 1 remember where they were."""
+    gaps = sample - 1
+    if len(sample) < 6 or np.isfinite(gaps).sum() < 30 or np.nanmedian(np.abs(gaps)) > 0.15:
+        return False
+    gaps = gaps.clip(-0.3, 0.3)
+    pairs = gaps[1:] * gaps[:-1]
+    return bool(np.nansum(pairs) < 0.3 * np.nansum((gaps[1:] ** 2)[~np.isnan(pairs)]))
+
+
+def check_signs(values: Floats, source: str) -> None:
+    if _signed(_sample(values)):
+        raise _not_prices(source, "are often negative and keep changing sign")
+
+
+def _not_prices(source: str, evidence: str) -> InputError:
+    return InputError(
+        f"{source}: the numbers {evidence}, so they look like returns, not prices. Say what they "
+        "are with --values returns (0.01 or 1.01 for 1%), percent, log-returns or prices."
+    )
+
+
+def settle_kind(values: Floats, kind: str, stated: bool, source: str) -> str:
+    """Confirm `kind` against the numbers. Returns that centre on 1 come back as 'gross'."""
+    sample = _sample(values)
+    if np.isnan(sample).all():
+        return kind
+    if kind == "prices":
+        if not stated:
+            check_signs(sample, source)
+            if _gross(sample):
+                raise _not_prices(source, "hover around 1 with no trend")
+        return kind
+    middle, size = float(np.nanmedian(sample)), float(np.nanmedian(np.abs(sample)))
+    if kind in ("returns", "gross") and abs(middle - 1) < 0.25 and not _signed(sample):
+        return "gross"
+    if size > (25 if kind == "percent" else 0.25):
+        other = "percent" if _signed(sample) and kind != "percent" else "prices"
+        raise InputError(
+            f"{source}: the numbers are taken for returns, but their typical size is {size:.3g}. "
+            f"If they are {other}, pass --values {other}."
+        )
+    return "returns" if kind == "gross" else kind
+
+
+def as_gross(values: Floats, kind: str) -> Floats:
+    """Returns of any kind as gross returns. Prices and gross returns pass unchanged."""
+    if kind == "log-returns":
+        with np.errstate(over="ignore"):
+            return np.exp(values)
+    if kind == "percent":
+        return 1 + values / 100
+    return 1 + values if kind == "returns" else values

@@ -1,0 +1,225 @@
+"""Decide what the columns mean: where dates, tickers and values are, and which value to take."""
+
+import re
+from dataclasses import dataclass, replace
+
+from fcix_dask.errors import InputError, did_you_mean, some
+from fcix_dask.inputs.infer import vocabulary
+from fcix_dask.inputs.infer.dates import looks_like_date
+from fcix_dask.inputs.infer.header import Header, holds_fields, read_header
+from fcix_dask.inputs.infer.numbers import is_missing, looks_like_number
+from fcix_dask.inputs.infer.outline import Outline
+from fcix_dask.inputs.locations import InputFile, NotPrices
+from fcix_dask.settings import ReadOptions
+
+
+@dataclass(frozen=True)
+class Part:
+    """Columns that share a column of dates. Tickers are in `names`, or down the column `asset`."""
+
+    date: int
+    values: tuple[int, ...]
+    names: tuple[str, ...] = ()
+    asset: int | None = None
+    time: int | None = None
+    factor: int | None = None
+    issue: int | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`taken` says, for the user, which of several columns gave the values."""
+
+    parts: tuple[Part, ...]
+    headings: tuple[str, ...]
+    kind: str = "prices"
+    taken: str = ""
+    unadjusted: bool = False
+    crsp: bool = False
+
+
+def find_layout(outline: Outline, source: InputFile, options: ReadOptions) -> Layout:
+    layout = _Columns(outline, read_header(outline, source.name), source, options).layout()
+    return replace(layout, kind=options.values) if options.values else layout
+
+
+class _Columns:
+    def __init__(self, outline: Outline, header: Header, source: InputFile, options: ReadOptions):
+        self.header, self.names, self.sample = header, header.names, outline.sample
+        self.source, self.options, self.date = source, options, outline.date_column
+        if options.date_column and not (self.date == 0 and not self.names[0]):
+            self.date = self._named(options.date_column, "--date-column")
+        self.time = self._time_column()
+        self.others = [at for at in range(len(self.names)) if at not in (self.date, self.time)]
+        if self._is_row_number(0):
+            self.others.remove(0)
+
+    def _cells(self, column: int) -> list[str]:
+        return [row[column] for row in self.sample if not is_missing(row[column])]
+
+    def _is_text(self, column: int) -> bool:
+        return bool(self._cells(column)) and not any(map(looks_like_number, self._cells(column)))
+
+    def _is_row_number(self, column: int) -> bool:
+        name = vocabulary.key(self.names[column])
+        is_unnamed = name in ("", "unnamed0", "index", "indexlevel0") and column < self.date
+        return is_unnamed and all(cell.isdigit() for cell in self._cells(column))
+
+    def _time_column(self) -> int | None:
+        column = vocabulary.first_named(self.names, ("time", "timem", "minute"))
+        if column is None or column == self.date:
+            return None
+        clock = r"\d{1,2}:\d\d.*" if len(self.names) < 3 else r"\d{1,2}:\d\d.*|[0-2]\d[0-5]\d(00)?"
+        cells = self._cells(column)
+        return column if cells and all(re.fullmatch(clock, cell) for cell in cells) else None
+
+    def _named(self, name: str, flag: str) -> int:
+        if name in self.names:
+            return self.names.index(name)
+        column = vocabulary.first_named(self.names, (vocabulary.key(name),))
+        if column is None:
+            raise NotPrices(
+                f"{self.source.name} has no column {name!r} ({flag}). Its columns are "
+                f"{some(self.names, 12)}.{did_you_mean(name, self.names)}"
+            )
+        return column
+
+    def layout(self) -> Layout:
+        if self.header.tickers:
+            return self._by_ticker(self.header.tickers)
+        asset = self._asset_column()
+        rest = [at for at in self.others if at != asset]
+        if asset is not None or self.options.value_column or self._is_one_asset(rest):
+            return self._by_field(asset, rest)
+        if not any(self.names[at] for at in rest):
+            raise NotPrices(
+                f"{self.source.name} has no header that names its columns. Add a first line "
+                "such as date,AAPL,MSFT."
+            )
+        return self._layout(self._parts({at: self.names[at] for at in rest}), None)
+
+    def _is_one_asset(self, rest: list[int]) -> bool:
+        names = [self.names[at] for at in rest]
+        return holds_fields(names) or names == [""]
+
+    def _asset_column(self) -> int | None:
+        if self.options.asset_column:
+            return self._named(self.options.asset_column, "--asset-column")
+        names = [name if at in self.others else "" for at, name in enumerate(self.names)]
+        named = vocabulary.first_named(names, vocabulary.ASSETS)
+        if named is not None:
+            has_decimals = any(re.fullmatch(r"\d+[.,]\d*[1-9]\d*", c) for c in self._cells(named))
+            is_clear = not vocabulary.could_be_ticker(names[named]) or holds_fields(names)
+            if not has_decimals and (is_clear or self._is_text(named)):
+                return named
+        text = [at for at in self.others[:50] if self._is_text(at)]
+        if len(self.others) == 2 and len(text) == 1:
+            return text[0]
+        dates = [row[self.date] for row in self.sample]
+        varied = [at for at in text if len(set(self._cells(at))) > 1]
+        return varied[0] if len(varied) == 1 and len(set(dates)) < len(dates) else None
+
+    def _best_value(self, columns: list[int]) -> int | None:
+        if self.options.value_column:
+            wanted = vocabulary.key(
+                self.names[self._named(self.options.value_column, "--value-column")]
+            )
+            return next((at for at in columns if vocabulary.key(self.names[at]) == wanted), None)
+        known = {at: each for at in columns if (each := vocabulary.meaning(self.names[at]))}
+        if self.options.values:
+            wants_prices = self.options.values == "prices"
+            fitting = {at: m for at, m in known.items() if (m.kind == "prices") == wants_prices}
+            known = fitting or known
+        return min(known, key=lambda at: vocabulary.preference(self.names[at]), default=None)
+
+    def _by_field(self, asset: int | None, rest: list[int]) -> Layout:
+        value = self._best_value(rest)
+        if value is None:
+            numeric = [at for at in rest if self._cells(at) and not self._is_text(at)]
+            if len(rest) != 1 and (len(numeric) != 1 or len(rest) > 2):
+                raise self._no_value(rest)
+            value = (numeric or rest)[0]
+            if self._lists_assets(asset, value):
+                raise self._no_value(rest)
+        name = vocabulary.key(self.names[value])
+        is_raw = name in (*vocabulary.CRSP_PRICES, "prccd")
+        factor = vocabulary.first_named(self.names, vocabulary.PRICE_FACTORS) if is_raw else None
+        if asset is None:
+            title = [cell for cell in self.header.title or [] if cell]
+            is_bloomberg = len(title) == 1 and name.startswith("px")
+            part = Part(self.date, (value,), (title[0] if is_bloomberg else self.source.stem,))
+        else:
+            # A Compustat firm can have several share issues.
+            is_firm = vocabulary.key(self.names[asset]) == "gvkey"
+            issue = vocabulary.first_named(self.names, ("iid",)) if is_firm else None
+            part = Part(self.date, (value,), asset=asset, issue=issue)
+        return self._layout((replace(part, time=self.time, factor=factor),), value)
+
+    def _lists_assets(self, asset: int | None, value: int) -> bool:
+        """Whether this is a list of constituents, in which a date and a number are only details."""
+        cells = self._cells(value)
+        if cells and all(len(cell) > 7 and looks_like_date(cell) for cell in cells):
+            return True
+        if asset is None or vocabulary.key(self.names[self.date]) in vocabulary.DATES:
+            return False
+        return all(len(set(self._cells(at))) == len(self.sample) for at in (asset, self.date))
+
+    def _no_value(self, columns: list[int]) -> InputError:
+        return NotPrices(
+            f"{self.source.name}: none of the columns "
+            f"{some((self.names[at] for at in columns), 12)} is known to hold prices or returns. "
+            f"Name the one that does with --value-column."
+        )
+
+    def _by_ticker(self, tickers: list[str]) -> Layout:
+        groups: dict[str, list[int]] = {}
+        for at in self.others:
+            if tickers[at]:
+                groups.setdefault(tickers[at], []).append(at)
+        chosen: dict[int, str] = {}
+        for ticker, columns in groups.items():
+            best = self._best_value(columns)
+            if best is None:
+                raise self._no_value(columns)
+            chosen |= {at: ticker for at in columns if self.names[at] == self.names[best]}
+        meanings = [vocabulary.meaning(self.names[at]) for at in chosen]
+        if not chosen or len({each.kind for each in meanings if each}) > 1:
+            raise self._no_value(self.others)
+        plainest = next(iter(chosen))
+        if all(meanings):
+            plainest = max(chosen, key=lambda at: vocabulary.preference(self.names[at]))
+        return self._layout(self._parts(chosen), plainest)
+
+    def _parts(self, tickers: dict[int, str]) -> tuple[Part, ...]:
+        """One part, or one for each repeat of the date column, as Bloomberg's add-in writes."""
+        date_name = vocabulary.key(self.names[self.date])
+        columns: dict[int, list[int]] = {}
+        date = self.date
+        for at in self.others:
+            if date_name and at > self.date and vocabulary.key(self.names[at]) == date_name:
+                date = at
+            elif at in tickers:
+                columns.setdefault(date, []).append(at)
+        return tuple(
+            Part(date, tuple(own), tuple(tickers[at] for at in own), time=self.time)
+            for date, own in columns.items()
+        )
+
+    def _layout(self, parts: tuple[Part, ...], value: int | None) -> Layout:
+        if not parts:
+            raise self._no_value(self.others)
+        tickers = self.header.tickers or [""] * len(self.names)
+        headings = tuple(" ".join(pair).strip() for pair in zip(tickers, self.names, strict=True))
+        if value is None or not self.names[value]:
+            return Layout(parts, headings)
+        name, factor = self.names[value], parts[0].factor
+        meaning = vocabulary.meaning(name)
+        taken = f"the column {name!r}" + (f" ({meaning.label})" if meaning else "")
+        return Layout(
+            parts,
+            headings,
+            meaning.kind if meaning else "prices",
+            taken if factor is None else f"{taken} divided by {self.names[factor]!r}",
+            unadjusted=bool(meaning and meaning.label == "close" and factor is None),
+            crsp=vocabulary.key(name) in (*vocabulary.CRSP_PRICES, *vocabulary.CRSP_RETURNS),
+        )

@@ -1,0 +1,97 @@
+"""Numbers as people write them. The decimal mark is decided by all the cells together."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fcix_dask._types import Floats
+from fcix_dask.inputs.infer.dates import BadCell
+
+MISSING = (
+    "", ".", "-", "--", "\u2013", "\u2014", "NA", "N/A", "n/a", "n.a.", "NaN", "nan", "NULL",
+    "null", "None", "ND", "<NA>", "#N/A", "#N/A N/A", "#NA", "#NV", "\\N",
+)  # fmt: skip
+CRSP_CODES = tuple("ABCDEPST")
+_MISSING = frozenset(token.lower() for token in MISSING)
+_CURRENCY = "(?:US|R|C|A|HK|NZ)?[$€£¥₹₩₽₺]|USD|EUR|GBP|JPY|CHF|CAD|AUD|SEK|NOK|DKK|kr\\.?|zł"
+_GAPS = "[ '\xa0\u202f\u2009\u2019]"
+_LOOSE = re.compile(rf"[(+\-\u2212]?(?:{_CURRENCY})?\s?-?[.,]?\d[\d.,'\s\u2019]*(e[+-]?\d+)?\s?(%|{_CURRENCY})?\)?", re.I)  # fmt: skip # noqa: E501
+
+
+def _grammar(mark: str, group: str) -> str:
+    whole = rf"\d+|[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}}"
+    return rf"^[+-]?((({whole})({mark}\d*)?|{mark}\d+)([eE][+-]?\d+)?|[iI]nf)$"
+
+
+_GRAMMARS = {"point": _grammar(r"\.", "[,_]"), "comma": _grammar(",", r"[._]")}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING or cell.startswith("#N/A")
+
+
+def looks_like_number(cell: str) -> bool:
+    return len(cell) < 60 and bool(_LOOSE.fullmatch(cell))
+
+
+def evident_mark(cells: list[str]) -> str | None:
+    """The decimal mark, if plain cells show it beyond doubt."""
+    marks = {
+        found[1] for cell in cells if (found := re.fullmatch(r"-?\d+([.,])(\d\d?|\d{4,})", cell))
+    }
+    return {".": "point", ",": "comma"}[marks.pop()] if len(marks) == 1 else None
+
+
+def from_text(
+    cells: pa.Array, mark: str | None, likely: str, kind: str, codes: bool
+) -> tuple[Floats, list[str]]:
+    """The numbers, and the decimal marks that fit them all if it matters; the first was used."""
+    cells = pc.utf8_trim_whitespace(cells.fill_null(""))
+    tokens = _MISSING | ({code.lower() for code in CRSP_CODES} if codes else set())
+    missing = pc.or_(
+        pc.is_in(pc.utf8_lower(cells), pa.array(sorted(tokens))), pc.starts_with(cells, "#N/A")
+    )
+    text = pc.if_else(missing, pa.scalar(None, cells.type), cells)
+    percent = pc.ends_with(text, "%").fill_null(False)
+    if kind in ("prices", "log-returns") and pc.any(percent).as_py():
+        raise BadCell(
+            pc.index(percent, True).as_py(), "is a percentage. For returns, pass --values percent"
+        )
+    if pc.any(pc.match_substring_regex(text, r"[^\d.,eE+-]")).as_py():
+        for pattern, replacement in (
+            ("\u2212", "-"),
+            (r"^\((.*)\)$", r"-\1"),
+            (rf"^([+-]?)(?:{_CURRENCY}){_GAPS}?|{_GAPS}?(?:{_CURRENCY}|%)$", r"\1"),
+            (_GAPS, "_"),
+        ):
+            text = pc.replace_substring_regex(text, pattern, replacement)
+
+    order = [mark] if mark else [likely, *(each for each in _GRAMMARS if each != likely)]
+    faults = {
+        each: pc.index(pc.match_substring_regex(text, _GRAMMARS[each]), False).as_py()
+        for each in order
+    }
+    fitting = [each for each in order if faults[each] < 0]
+    if not fitting:
+        position = max(faults.values())
+        raise BadCell(position, _fault(cells[position].as_py()))
+    marked = pc.match_substring_regex(text, "[.,]")
+    plain = pc.replace_substring_regex(text, "[,_]" if fitting[0] == "point" else "[._]", "")
+    numbers = pc.replace_substring(plain, ",", ".").cast(pa.float64()).to_numpy(False, True)
+    if kind == "returns":
+        numbers = np.where(percent.to_numpy(False), numbers / 100, numbers)
+    if not pc.any(marked).as_py():
+        return numbers, []
+    # 1,234 beside 987 is in doubt. If all cells have the mark, only the unit is: no index moves.
+    return numbers, fitting[:1] if pc.all(marked).as_py() else fitting
+
+
+def _fault(cell: str) -> str:
+    if looks_like_number(cell):
+        return "does not use the decimal mark as the other numbers do. Mend it, or pass --decimal"
+    return (
+        "is not a number. Mend it or leave it empty; or, if the column holds no prices, "
+        "name it in --exclude"
+    )

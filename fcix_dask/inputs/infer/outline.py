@@ -1,0 +1,144 @@
+"""Find the table in a text file: its delimiter, the rows above it, and its first rows."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fcix_dask.inputs.infer import vocabulary
+from fcix_dask.inputs.infer.dates import looks_like_date
+from fcix_dask.inputs.infer.numbers import is_missing, looks_like_number
+from fcix_dask.settings import ReadOptions
+
+SAMPLE_ROWS = 12
+_MOST_TITLE_ROWS = 200
+_DELIMITERS = (",", ";", "\t", "|", " ")
+
+_UNTIDY = re.compile(r"[^!#-&(-~]")
+
+Row = list[str]
+
+
+@dataclass(frozen=True)
+class Outline:
+    """`above` holds the rows before the data that are not blank, each with its line number."""
+
+    above: list[tuple[int, Row]]
+    sample: list[Row]
+    date_column: int
+    delimiter: str = ","
+    first_line: int = 1
+
+
+def decode(data: bytes, encoding: str | None) -> str:
+    """Bytes that are not UTF-8 are taken for Windows-1252, unless a code page was named.
+
+    They are taken one by one, or a single stray byte would respell the tickers of a whole piece.
+    """
+    try:
+        return data.decode("utf-8", "strict" if encoding else "fcix-windows")
+    except UnicodeDecodeError:
+        return data.decode(encoding or "utf-8", errors="replace")
+
+
+def _as_windows(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("fcix-windows", _as_windows)
+
+
+def tidy(cell: str) -> str:
+    """A cell without stray spaces, quotes, or the wrapper that keeps it text in Excel."""
+    cell = cell.strip().strip("\ufeff\u200b\x1a")
+    if '"' in cell and (wrapped := re.fullmatch(r'=?"([^"]*)"', cell)):
+        return wrapped[1].strip()
+    return cell[1:] if re.match(r"'[=+\-@]", cell) else cell
+
+
+def split_line(line: str, delimiter: str) -> Row:
+    line = line.rstrip("\r\n")
+    if delimiter == " ":
+        cells: Iterable[str] = line.split()
+    elif not _UNTIDY.search(line):
+        return line.split(delimiter)
+    elif '"' not in line:
+        cells = line.split(delimiter)
+    else:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            cells = line.split(delimiter)
+    return [tidy(cell) for cell in cells]
+
+
+def _named_date_column(row: Row, options: ReadOptions) -> int | None:
+    wanted = (vocabulary.key(options.date_column),) if options.date_column else vocabulary.DATES
+    return vocabulary.first_named(row, wanted) if len(row) > 1 else None
+
+
+def _date_cell(row: Row, named: int | None, options: ReadOptions) -> int | None:
+    """Where the row has its date. A bare number is a date only under a name or on the left."""
+    if named is not None and named < len(row) and looks_like_date(row[named], options.date_format):
+        return named
+    for column, cell in enumerate(row[:20]):
+        if not looks_like_number(cell) and looks_like_date(cell, options.date_format):
+            return column
+    for column, cell in enumerate(row[:20]):
+        is_long = re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d|\d+\.\d+\.\d+", cell)
+        if is_long and looks_like_date(cell, options.date_format):
+            return column
+    return 0 if row and named is None and looks_like_date(row[0], options.date_format) else None
+
+
+def first_data_row(rows: Iterable[Row], options: ReadOptions) -> tuple[int, int] | None:
+    """The first row of the first run of dated rows that holds a number, and its date column."""
+    named, run, lone = None, None, None
+    for number, row in enumerate(rows):
+        if not any(row):
+            continue
+        column = _date_cell(row, named, options)
+        if column is None:
+            found = _named_date_column(row, options)
+            if lone and found is None:
+                return lone
+            named, run, lone = named if found is None else found, None, None
+            continue
+        if lone and lone[1] == column:
+            return lone
+        if run is None or run[1] != column:
+            run = (number, column)
+        if any(looks_like_number(cell) for at, cell in enumerate(row) if at != column and cell):
+            # One such row may still be a title, if a header follows it.
+            lone = run
+    return lone
+
+
+def _is_prose(words: Row) -> bool:
+    return sum(not (looks_like_number(word) or is_missing(word)) for word in words) > 3
+
+
+def find_outline(lines: Sequence[str], options: ReadOptions) -> Outline | None:
+    declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*\s*', lines[0].lstrip("\ufeff")) if lines else None
+    best = None
+    for delimiter in [declared[1]] if declared and declared[1].isascii() else _DELIMITERS:
+        if best and delimiter == " ":
+            break
+        reach = lines[: best[0] + 2] if best else lines[: _MOST_TITLE_ROWS * 50]
+        if delimiter != " " and not any(delimiter in line for line in reach):
+            continue
+        found = first_data_row((split_line(line, delimiter) for line in reach), options)
+        if found and delimiter == " " and _is_prose(lines[found[0]].split()):
+            break
+        if found and (best is None or found[0] < best[0]):
+            best = (*found, delimiter)
+    if best is None or best[0] > _MOST_TITLE_ROWS:
+        return None
+    start, date_column, delimiter = best
+    rows = [split_line(line, delimiter) for line in lines[: start + SAMPLE_ROWS]]
+    above = [(number, row) for number, row in enumerate(rows[:start], 1) if any(row)]
+    width = len(rows[start])
+    sample = [row for row in rows[start:] if len(row) == width and row[date_column]]
+    return Outline(above[bool(declared) :], sample, date_column, delimiter, start + 1)

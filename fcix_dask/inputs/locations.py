@@ -1,0 +1,136 @@
+"""From what the user typed to a list of files."""
+
+import glob
+import hashlib
+import posixpath
+import re
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import IO
+
+from fcix_dask._files import locate
+from fcix_dask.errors import InputError, did_you_mean, without_secrets
+
+_SUFFIXES = re.compile(r"(\.(csv|tsv|tab|txt|parquet|pq|xls[xmb]?|ods|dta|gz|bz2|xz))+$", re.I)
+_CLUTTER = re.compile(r"(^|/)(\.|~\$|__MACOSX/|_SUCCESS$|_(common_)?metadata$|[^/]*\.zarr/)")
+_PARTITION = re.compile(r"/(?:ticker|symbol|asset|permno)=([^/]+)/", re.I)
+
+
+class NotPrices(InputError):
+    """A file that is no price table at all. Inside a folder or archive it is skipped."""
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """One file, or one member of a zip archive."""
+
+    url: str
+    name: str
+    size: int
+    member: str | None = None
+    may_skip: bool = False
+    etag: str | None = None
+
+    @property
+    def stem(self) -> str:
+        """The ticker that the file is named after."""
+        if partition := _PARTITION.search(self.name):
+            return partition[1]
+        return _SUFFIXES.sub("", posixpath.basename(self.name.replace("\\", "/"))).strip()
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        fs, path = locate(self.url)
+        try:
+            file = fs.open(path)
+        except OSError as error:
+            raise _unreachable(self.name, error) from None
+        with file:
+            if self.member is None:
+                yield file
+            else:
+                with zipfile.ZipFile(file) as archive, archive.open(self.member) as member:
+                    yield member
+
+
+def _unreachable(name: str, error: Exception) -> InputError:
+    cause = getattr(error, "strerror", None) or type(error).__name__
+    return InputError(f"{name} cannot be opened ({cause}). Check the name and your access to it.")
+
+
+def find_sources(inputs: Sequence[str]) -> list[InputFile]:
+    if not inputs:
+        raise InputError("No input was given. Name a file of prices, a folder, a glob or a URL.")
+    found: dict[tuple[str, str | None], InputFile] = {}
+    for given in inputs:
+        try:
+            files = _files(given)
+        except OSError as error:
+            raise _unreachable(without_secrets(given), error) from None
+        for file in files:
+            for source in _members(file) if file.name.lower().endswith(".zip") else [file]:
+                found.setdefault((source.url, source.member), source)
+    return list(found.values())
+
+
+def _files(given: str) -> list[InputFile]:
+    fs, path = locate(given)
+    name = without_secrets(given)
+    try:
+        info = fs.info(path)
+    except FileNotFoundError:
+        info = None
+    if info and info["type"] != "directory":
+        url = given if "://" in given else path
+        return [InputFile(url, name, info["size"] or 0, etag=info.get("ETag"))]
+    if not info and not glob.has_magic(path):
+        folder = posixpath.dirname(path)
+        beside = fs.ls(folder) if "://" not in given and fs.isdir(folder) else []
+        hint = did_you_mean(posixpath.basename(path), map(posixpath.basename, beside))
+        raise InputError(f"{name} does not exist.{hint or ' Check the name.'}")
+    entries = fs.find(path, detail=True) if info else fs.glob(path, detail=True)
+    root = path if info else posixpath.dirname(re.split(r"[*?\[]", path)[0])
+    shown_root = name.rstrip("/") if info else posixpath.dirname(re.split(r"[*?\[]", name)[0])
+    files = []
+    for each, entry in sorted(entries.items()):
+        inside = each[len(root) :].lstrip("/")
+        if entry["type"] != "directory" and not _CLUTTER.search(inside):
+            url = fs.unstrip_protocol(each) if "://" in given else each
+            shown = without_secrets(url) if "://" in given else posixpath.join(shown_root, inside)
+            files.append(InputFile(url, shown, entry["size"], None, True, entry.get("ETag")))
+    if not files:
+        raise InputError(f"{name} holds no file. Check the name.")
+    return files
+
+
+def _members(archive: InputFile) -> list[InputFile]:
+    try:
+        with archive.open() as file, zipfile.ZipFile(file) as listing:
+            members = [entry for entry in listing.infolist() if not entry.is_dir()]
+    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
+        raise InputError(f"{archive.name} is not a whole zip archive. Download it again.") from None
+    members = [entry for entry in members if not _CLUTTER.search(entry.filename)]
+    if not members:
+        raise InputError(f"{archive.name} holds no file. Check the download.")
+    may_skip = archive.may_skip or len(members) > 1
+    return [
+        InputFile(
+            archive.url, f"{archive.name}/{each.filename}", each.file_size, each.filename, may_skip
+        )
+        for each in sorted(members, key=lambda entry: entry.filename)
+    ]
+
+
+def content_digest(source: InputFile) -> str:
+    """A digest of the file's bytes and of its name, which may be a ticker."""
+    digest = hashlib.sha256(f"{source.stem} {source.etag}".encode(errors="replace"))
+    if not source.etag:
+        with InputFile(source.url, source.name, source.size).open() as file:
+            if source.member:
+                entry = zipfile.ZipFile(file).getinfo(source.member)
+                digest.update(f"{entry.CRC} {entry.file_size}".encode())
+            while not source.member and (data := file.read(1 << 22)):
+                digest.update(data)
+    return digest.hexdigest()

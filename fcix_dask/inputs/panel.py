@@ -1,0 +1,56 @@
+"""The one form that every input takes: a table of dates by assets, read in blocks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from fcix_dask._types import Times
+from fcix_dask.errors import InputError, Remarks, did_you_mean
+from fcix_dask.inputs.infer.kinds import settle_kind
+from fcix_dask.parallel.executors import Workers
+from fcix_dask.parallel.lazy import Rows, shifted
+from fcix_dask.stamps import between
+from fcix_dask.store.sizes import rows_per_chunk
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A (time, asset) table, wherever it lies. `stated` if the user has said what `kind` it is."""
+
+    name: str
+    times: Times
+    assets: list[str]
+    rows: Rows
+    kind: str
+    stated: bool = False
+
+    def cut(self, start: str | None, end: str | None) -> "Panel":
+        window = between(self.times, start, end, self.name)
+        rows = shifted(self.rows, window.start)
+        return Panel(self.name, self.times[window], self.assets, rows, self.kind, self.stated)
+
+
+def check_excluded(exclude: Sequence[str], known: Sequence[str], name: str) -> None:
+    for ticker in sorted(set(exclude) - set(known)):
+        hint = did_you_mean(ticker, known) or " Check its spelling."
+        raise InputError(f"--exclude names {ticker!r}, which is not an asset of {name}.{hint}")
+
+
+def check_assets(assets: Sequence[str], name: str) -> None:
+    if len(assets) < 2:
+        only = f"only one asset, {assets[0]}" if assets else "no asset"
+        raise InputError(
+            f"{name} has {only}, but the index compares assets with each other. Give at least "
+            "two, and better 50 or more: a wider table, several files or a folder."
+        )
+
+
+def settled_kind(panel: Panel, workers: Workers, remarks: Remarks) -> str:
+    n_dates = len(panel.times)
+    last = panel.rows(max(0, n_dates - rows_per_chunk(len(panel.assets), n_dates)), n_dates)
+    settle = partial(settle_kind, kind=panel.kind, stated=panel.stated, source=panel.name)
+    kind = workers.map("check-values", settle, [last])[0]
+    if kind != panel.kind:
+        centre = "1, so they are gross" if kind == "gross" else "0, so 1 is added to them"
+        remarks.note(f"The returns of {panel.name} centre on {centre}.")
+    return kind

@@ -1,0 +1,191 @@
+"""From fragments, in the order of the files, to rows of the panel, in the order of time.
+
+A shelf is a fragment sorted by date and kept in a scratch file, so any run of dates is one read.
+"""
+
+import uuid
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fcix_dask._files import read_bytes, write_whole
+from fcix_dask._types import Floats, Ints, Times
+from fcix_dask.inputs.fragments import Fragment
+
+# Rows of the panel, its columns (one for each row, or for each column of values), and values.
+Placement = tuple[Ints, Ints, Floats]
+
+
+class Conflict(Exception):
+    """Two different numbers claim one cell of the panel: args are its row and column."""
+
+
+def _only_priced(fragment: Fragment) -> Fragment:
+    """The same without empty rows, and as long rows unless each cell is claimed only once."""
+    time_of_row, asset_of_row, values = fragment.time_of_row, fragment.asset_of_row, fragment.values
+    priced = time_of_row >= 0
+    if not priced.all():
+        time_of_row, values = time_of_row[priced], values[priced]
+        asset_of_row = None if asset_of_row is None else asset_of_row[priced]
+    if asset_of_row is None and values.shape[1] == 1:
+        asset_of_row = np.zeros(len(values), dtype=np.int32)
+    elif asset_of_row is None and (
+        len(set(fragment.assets)) < len(fragment.assets)
+        or np.bincount(time_of_row, minlength=1).max() > 1
+    ):
+        rows, asset_of_row = np.nonzero(~np.isnan(values))
+        time_of_row, values = time_of_row[rows], values[rows, asset_of_row][:, None]
+    return Fragment(fragment.times, fragment.assets, time_of_row, asset_of_row, values)
+
+
+def all_times(parts: Sequence[Times]) -> Times:
+    distinct = {each.tobytes(): each for each in parts}
+    return np.unique(np.concatenate(list(distinct.values())))
+
+
+def _joined(long: Sequence[Fragment]) -> Fragment:
+    if len(long) == 1:
+        return long[0]
+    times = all_times([each.times for each in long])
+    firsts = np.cumsum([0, *(len(each.assets) for each in long)])
+    return Fragment(
+        times,
+        [asset for each in long for asset in each.assets],
+        np.concatenate([times.searchsorted(each.times)[each.time_of_row] for each in long]),
+        np.concatenate([f + each.asset_of_row for f, each in zip(firsts, long, strict=False)]),
+        np.concatenate([each.values for each in long]),
+    )
+
+
+@dataclass(frozen=True)
+class Held:
+    """A fragment kept in memory, for a panel that is wanted whole."""
+
+    fragment: Fragment
+
+    @property
+    def times(self) -> Times:
+        return self.fragment.times
+
+    @property
+    def assets(self) -> list[str]:
+        return self.fragment.assets
+
+    def placement(self, row_of_time: Ints, columns: Ints) -> Placement:
+        each = self.fragment
+        chosen = columns if each.asset_of_row is None else columns.take(each.asset_of_row)
+        return row_of_time.take(each.time_of_row), chosen, each.values
+
+
+@dataclass(frozen=True)
+class Portion:
+    """The rows of a shelf that fall in one block of the panel."""
+
+    url: str
+    first: int
+    width: int
+    rows: Ints
+    repeats: Ints
+    columns: Ints
+
+    def placement(self) -> Placement:
+        size = 8 * (self.width + 1)
+        data = read_bytes(
+            self.url, self.first * size, (self.first + int(self.repeats.sum())) * size
+        )
+        table = np.frombuffer(data).reshape(-1, self.width + 1)
+        columns = self.columns[table[:, 0].astype(np.intp)] if self.width == 1 else self.columns
+        return np.repeat(self.rows, self.repeats), columns, table[:, 1:]
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """In the file, each row is its asset's number (in long rows) and then its values."""
+
+    times: Times
+    assets: list[str]
+    url: str
+    width: int
+    offsets: Ints
+
+    def portion(self, times: Times, columns: Ints) -> Portion | None:
+        low, high = self.times.searchsorted(times[0]), self.times.searchsorted(times[-1], "right")
+        if self.offsets[low] == self.offsets[high]:
+            return None
+        rows, repeats = (
+            times.searchsorted(self.times[low:high]),
+            np.diff(self.offsets[low : high + 1]),
+        )
+        return Portion(self.url, int(self.offsets[low]), self.width, rows, repeats, columns)
+
+
+def hold(fragments: Sequence[Fragment]) -> list[Held]:
+    return [Held(_only_priced(each)) for each in fragments]
+
+
+def shelve(fragments: Sequence[Fragment], scratch: str) -> list[Shelf]:
+    ready = [_only_priced(each) for each in fragments]
+    long = [each for each in ready if each.asset_of_row is not None]
+    wide = [each for each in ready if each.asset_of_row is None]
+    return [_shelf(each, scratch) for each in (*wide, *([_joined(long)] if long else []))]
+
+
+def _shelf(fragment: Fragment, scratch: str) -> Shelf:
+    n_times, time_of_row = len(fragment.times), fragment.time_of_row
+    table = np.empty((len(time_of_row), fragment.values.shape[1] + 1))
+    table[:, 0] = 0 if fragment.asset_of_row is None else fragment.asset_of_row
+    table[:, 1:] = fragment.values
+    if (time_of_row[1:] < time_of_row[:-1]).any():
+        # Sixteen bits let NumPy sort by radix.
+        keys = time_of_row.astype(np.uint16) if n_times < 2**16 else time_of_row
+        table = table.take(keys.argsort(kind="stable"), axis=0)
+    url = f"{scratch}/{uuid.uuid4().hex}"
+    write_whole(url, table.reshape(-1).view(np.uint8).data)
+    offsets = np.append(0, np.bincount(time_of_row, minlength=n_times).cumsum())
+    return Shelf(fragment.times, fragment.assets, url, fragment.values.shape[1], offsets)
+
+
+def assemble(placements: Iterable[Placement], shape: tuple[int, int], first_row: int = 0) -> Floats:
+    """A block of the panel. Repeats of one number count once. A column of -1 is left out."""
+    out = np.full(shape, np.nan)
+    flat = out.reshape(-1)
+    long, wide = [], []
+    for rows, columns, values in placements:
+        if values.shape[1] > 1 and len(values):
+            wide.append((rows, columns, values))
+        elif len(values):
+            places, numbers = rows * shape[1], values[:, 0]
+            places += columns
+            if columns.min() < 0:
+                places, numbers = places[columns >= 0], numbers[columns >= 0]
+            flat[places] = numbers
+            long.append((places, numbers))
+    # Equal counts prove that no cell was written twice, and save reading them all back.
+    if long and sum(len(places) for places, _ in long) != np.count_nonzero(flat == flat):
+        for places, numbers in long:
+            if (clash := flat[places] != numbers).any():
+                row, column = divmod(int(places[clash.argmax()]), shape[1])
+                raise Conflict(first_row + row, column)
+    for rows, columns, values in wide:
+        region = _region(rows, columns)
+        earlier = out[region]
+        if not np.isnan(earlier).all():
+            if (clash := (earlier < values) | (earlier > values)).any():
+                row, column = np.argwhere(clash)[0]
+                raise Conflict(first_row + int(rows[row]), int(columns[column]))
+            values = np.fmax(earlier, values)
+        out[region] = values
+    return out
+
+
+def _region(rows: Ints, columns: Ints) -> tuple[slice, slice] | tuple[Ints, ...]:
+    if (np.diff(rows) == 1).all() and (np.diff(columns) == 1).all():
+        return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
+    return np.ix_(rows, columns)
+
+
+def assemble_portions(
+    portions: Sequence[Portion], shape: tuple[int, int], first_row: int
+) -> Floats:
+    return assemble([portion.placement() for portion in portions], shape, first_row)

@@ -1,0 +1,276 @@
+"""Run the reader's steps over all files, with whatever parallel map the caller has."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fcix_dask._types import Floats, Ints
+from fcix_dask.errors import InputError, Remarks, counted, some
+from fcix_dask.inputs import limits, pivot
+from fcix_dask.inputs.formats.plan import TablePlan
+from fcix_dask.inputs.fragments import Reading, looks_garbled, read_piece
+from fcix_dask.inputs.infer.consensus import Answers, settle
+from fcix_dask.inputs.locations import InputFile, NotPrices
+from fcix_dask.inputs.panel import Panel
+from fcix_dask.inputs.pieces import Piece, cut, plan_table
+from fcix_dask.inputs.pivot import Conflict, Held, Shelf
+from fcix_dask.parallel.executors import Workers
+from fcix_dask.parallel.lazy import Lazy
+from fcix_dask.settings import IndexOptions, ReadOptions
+from fcix_dask.stamps import day_text
+
+Map = Callable[[str, Callable[[Any], Any], Sequence[Any]], list[Any]]
+Item = TypeVar("Item")
+
+
+def in_batches(items: Sequence[Item], weight: Callable[[Item], int]) -> list[list[Item]]:
+    """Consecutive runs that are each worth a task."""
+    batches: list[list[Item]] = []
+    room = 0
+    for item in items:
+        cost = weight(item) + 2**16
+        if cost > room:
+            batches.append([])
+            room = limits.TASK_BYTES
+        batches[-1].append(item)
+        room -= cost
+    return batches
+
+
+def _plan_all(
+    options: ReadOptions, scratch: str, sources: list[InputFile]
+) -> list[TablePlan | str]:
+    """A table for each source, or the reason for which it was skipped."""
+    plans: list[TablePlan | str] = []
+    for source in sources:
+        try:
+            plans.append(plan_table(source, options, scratch))
+        except NotPrices as error:
+            if not source.may_skip:
+                raise InputError(str(error)) from None
+            plans.append(str(error))
+    return plans
+
+
+@dataclass(frozen=True)
+class _Batch:
+    readings: list[Reading]
+    assets: list[list[str]]
+    stock: Sequence[Held | Shelf]
+
+
+def _read_batch(
+    options: ReadOptions, scratch: str | None, jobs: list[tuple[Piece, Answers]]
+) -> _Batch:
+    readings = [read_piece(piece, options, answers) for piece, answers in jobs]
+    fragments = [each for reading in readings for each in reading.fragments if each.assets]
+    return _Batch(
+        [replace(reading, fragments=[]) for reading in readings],
+        [[asset for each in reading.fragments for asset in each.assets] for reading in readings],
+        pivot.shelve(fragments, scratch) if scratch else pivot.hold(fragments),
+    )
+
+
+class FilePanel:
+    """The (time, asset) table that some files hold between them.
+
+    With `spill`, the numbers wait in `scratch` and `block` reads runs of dates. Without it they
+    stay in memory, for `whole`. With `intraday`, even a lone stamp a day keeps its time.
+    """
+
+    def __init__(
+        self,
+        sources: Sequence[InputFile],
+        options: ReadOptions,
+        exclude: Sequence[str],
+        run: Map,
+        scratch: str,
+        spill: bool,
+        remarks: Remarks,
+        intraday: bool = False,
+    ) -> None:
+        self._options, self._intraday = options, intraday
+        tables = self._plan(sources, run, scratch, remarks)
+        self.name = tables[0].name + (f" and {len(tables) - 1:,} more" if len(tables) > 1 else "")
+        self.kind = _one_kind(tables)
+        left_out = frozenset(exclude)
+        pieces = [piece for table in tables for piece in cut(table, left_out)]
+        batches = self._read(pieces, run, scratch if spill else None, remarks)
+
+        self._assets_of = [assets for batch in batches for assets in batch.assets]
+        self._stock = [each for batch in batches for each in batch.stock]
+        found = dict.fromkeys(asset for assets in self._assets_of for asset in assets)
+        named = {name for table in tables for part in table.layout.parts for name in part.names}
+        self.excluded = sorted(left_out & (named | found.keys()))
+        self.assets = [asset for asset in found if asset not in left_out]
+        if any(part.asset is not None for table in tables for part in table.layout.parts):
+            self.assets.sort()
+        self._check_assets(remarks)
+        self.times = pivot.all_times([each.times for each in self._stock])
+        if not len(self.times):
+            raise InputError(f"{self.name} has no rows of data. Export it again.")
+        self.unadjusted = {
+            asset
+            for (piece, _), assets in zip(self._jobs, self._assets_of, strict=True)
+            if piece.table.layout.unadjusted
+            for asset in assets
+        }
+        places = {asset: column for column, asset in enumerate(self.assets)}
+        self._columns: list[Ints] = [
+            np.array([places.get(asset, -1) for asset in each.assets], dtype=np.int32)
+            for each in self._stock
+        ]
+
+    def _plan(
+        self, sources: Sequence[InputFile], run: Map, scratch: str, remarks: Remarks
+    ) -> list[TablePlan]:
+        batches = in_batches(sources, lambda source: source.size)
+        work = partial(_plan_all, self._options, scratch)
+        plans = [plan for batch in run("open-files", work, batches) for plan in batch]
+        tables = [plan for plan in plans if isinstance(plan, TablePlan)]
+        skipped = [plan for plan in plans if isinstance(plan, str)]
+        if not tables:
+            raise InputError(f"No file holds a table of prices. {skipped[0]}")
+        for reason in skipped:
+            remarks.warn(f"Skipped a file that is not a price table: {reason}")
+        choices = Counter(table.layout.taken for table in tables if table.layout.taken)
+        for taken, count in choices.items():
+            first = next(table.name for table in tables if table.layout.taken == taken)
+            remarks.note(f"Took {taken} from {first if count == 1 else counted(count, 'file')}.")
+        for table in tables:
+            if table.file.note:
+                remarks.note(f"{table.name}: {table.file.note}.")
+        return tables
+
+    def _read(
+        self, pieces: list[Piece], run: Map, scratch: str | None, remarks: Remarks
+    ) -> list[_Batch]:
+        work = partial(_read_batch, self._options, scratch)
+        groups = in_batches(range(len(pieces)), lambda at: pieces[at].weight)
+        batches = run("parse-prices", work, [[(pieces[at], {}) for at in each] for each in groups])
+        readings = [reading for batch in batches for reading in batch.readings]
+        answers, dissent = settle(
+            [piece.table.name for piece in pieces], readings, self._intraday, remarks
+        )
+        self._jobs = list(zip(pieces, answers, strict=True))
+        again = [number for number, group in enumerate(groups) if dissent.intersection(group)]
+        if again:
+            jobs = [[self._jobs[at] for at in groups[number]] for number in again]
+            for number, batch in zip(again, run("parse-again", work, jobs), strict=True):
+                batches[number] = batch
+        for piece, reading in zip(pieces, readings, strict=True):
+            for warning in reading.warnings:
+                remarks.warn(f"{piece.table.name} {warning}.")
+        return batches
+
+    def _check_assets(self, remarks: Remarks) -> None:
+        if not self.assets:
+            raise InputError(f"{self.name} has no asset left to read. Check it and --exclude.")
+        if len(self.assets) > limits.MAX_ASSETS:
+            raise InputError(
+                f"{self.name} has {len(self.assets):,} assets, and the limit is "
+                f"{limits.MAX_ASSETS:,}. Name the column of tickers with --asset-column."
+            )
+        spellings = Counter(asset.lower() for asset in self.assets)
+        if alike := [asset for asset in self.assets if spellings[asset.lower()] > 1]:
+            remarks.warn(
+                f"These tickers differ only in letter case, and count as different assets: "
+                f"{some(alike, 6)}. If they are the same, spell them one way."
+            )
+        if not self._options.encoding and (garbled := looks_garbled(self.assets)):
+            remarks.warn(f"Some tickers look garbled: {some(garbled, 3)}. Pass --encoding.")
+
+    def whole(self) -> Floats:
+        everywhere = np.arange(len(self.times))
+        placements = (
+            held.placement(
+                everywhere
+                if len(held.times) == len(everywhere)
+                else self.times.searchsorted(held.times),
+                columns,
+            )
+            for held, columns in zip(self._stock, self._columns, strict=True)
+            if isinstance(held, Held)
+        )
+        with self.explaining_conflicts():
+            return pivot.assemble(placements, (len(self.times), len(self.assets)))
+
+    def block(self, start: int, stop: int) -> Callable[[], Floats]:
+        """A small, picklable function that reads these rows on any worker."""
+        portions = [
+            portion
+            for shelf, columns in zip(self._stock, self._columns, strict=True)
+            if isinstance(shelf, Shelf)
+            and (portion := shelf.portion(self.times[start:stop], columns))
+        ]
+        return partial(pivot.assemble_portions, portions, (stop - start, len(self.assets)), start)
+
+    @contextmanager
+    def explaining_conflicts(self) -> Iterator[None]:
+        """Turn a Conflict, which knows only a cell, into a message with both lines."""
+        try:
+            yield
+        except Conflict as conflict:
+            time, asset = self.times[conflict.args[0]], self.assets[conflict.args[1]]
+            claims: dict[float, tuple[Piece, int]] = {}
+            for value, piece, row in self._claims(time, asset):
+                claims.setdefault(value, (piece, row))
+                if len(claims) == 2:
+                    break
+            told = [f"{value:.12g} ({piece.place(row)})" for value, (piece, row) in claims.items()]
+            raise InputError(
+                f"{asset} has two different values on {day_text(time)}: {' and '.join(told)}. "
+                "Delete the wrong one; or, if they belong to different assets, name the columns "
+                "with --asset-column or --value-column."
+            ) from None
+
+    def _claims(self, time: np.datetime64, asset: str) -> Iterator[tuple[float, Piece, int]]:
+        for (piece, answers), assets in zip(self._jobs, self._assets_of, strict=True):
+            if asset not in assets:
+                continue
+            for each in read_piece(piece, self._options, answers).fragments:
+                on_date = np.isin(each.time_of_row, np.flatnonzero(each.times == time))
+                own = [at for at, name in enumerate(each.assets) if name == asset]
+                if each.asset_of_row is not None:
+                    on_date, own = on_date & np.isin(each.asset_of_row, own), [0]
+                for row in np.flatnonzero(on_date):
+                    for value in each.values[row, own]:
+                        if not np.isnan(value):
+                            yield float(value), piece, int(row)
+
+
+def _one_kind(tables: list[TablePlan]) -> str:
+    first = tables[0]
+    for table in tables:
+        if table.layout.kind != first.layout.kind:
+            raise InputError(
+                f"{first.name} gives {first.layout.kind} but {table.name} gives "
+                f"{table.layout.kind}. Pass --values prices to take prices from both, or convert "
+                f"one."
+            )
+    return first.layout.kind
+
+
+def open_files(
+    sources: Sequence[InputFile],
+    options: IndexOptions,
+    workers: Workers,
+    scratch: str,
+    remarks: Remarks,
+    intraday: bool = False,
+) -> tuple[FilePanel, Panel]:
+    run = workers.map_values
+    files = FilePanel(sources, options, options.exclude, run, scratch, True, remarks, intraday)
+    return files, Panel(
+        files.name,
+        files.times,
+        files.assets,
+        lambda start, stop: Lazy(files.block(start, stop)),
+        files.kind,
+        stated=options.values is not None,
+    )

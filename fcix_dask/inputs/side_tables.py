@@ -1,0 +1,98 @@
+"""Small tables that people type, such as members and events: a header, and rows with dates."""
+
+import io
+import tempfile
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from fcix_dask._files import read_bytes
+from fcix_dask.errors import InputError, Remarks, some
+from fcix_dask.inputs.formats.plain import library_faults
+from fcix_dask.inputs.formats.unpack import unpack
+from fcix_dask.inputs.infer import dates, vocabulary
+from fcix_dask.inputs.infer.outline import Row, decode, split_line
+from fcix_dask.inputs.locations import find_sources
+from fcix_dask.settings import ReadOptions
+from fcix_dask.stamps import DAY, stamp_text
+
+_HEADER_WITHIN = 30
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Rows of text, each with the number of its line."""
+
+    name: str
+    rows: list[tuple[int, Row]]
+
+    @classmethod
+    def of_file(cls, location: str, encoding: str | None = None) -> "Listing":
+        source = find_sources([location])[0]
+        with tempfile.TemporaryDirectory(prefix="fcix-") as scratch:
+            file = unpack(source, ReadOptions(encoding=encoding), scratch)
+            data = read_bytes(file.url)
+        if file.is_parquet:
+            import pandas as pd
+
+            with library_faults(source, "Parquet"):
+                frame = pd.read_parquet(io.BytesIO(data))
+            return cls.of_frame(frame, source.name)
+        text = decode(data, file.encoding)
+        if not file.encoding and not text.isascii() and text.encode() not in data:
+            Remarks().warn(
+                f"{source.name} is not UTF-8, so it was read as Windows-1252. If its names look "
+                "wrong, save it as UTF-8."
+            )
+        lines = text.split("\n")
+        # Commas are common in prose, so count the lines that have a delimiter, not its uses.
+        delimiter = max("\t;|,", key=lambda d: sum(d in line for line in lines[:_HEADER_WITHIN]))
+        rows = [(at, split_line(line, delimiter)) for at, line in enumerate(lines, 1)]
+        return cls(source.name, [each for each in rows if any(each[1])])
+
+    @classmethod
+    def of_frame(cls, frame: Any, name: str) -> "Listing":
+        text = frame.convert_dtypes().astype(object).where(frame.notna(), "").astype(str)
+        rows = [[str(column) for column in frame.columns], *text.to_numpy().tolist()]
+        return cls(name, list(enumerate(rows, 1)))
+
+    def columns(self, *spellings: tuple[str, ...], called: str) -> list[tuple[int, Row]]:
+        """The rows below the header, cut to these columns. The first may not be empty."""
+        for at, (_, header) in enumerate(self.rows[:-1][:_HEADER_WITHIN]):
+            found = [vocabulary.first_named(header, each) for each in spellings]
+            places = [place for place in found if place is not None]
+            if len(places) < len(spellings):
+                continue
+            for line, row in self.rows[at + 1 :]:
+                if len(row) <= max(places) or any(row[len(header) :]) or not row[places[0]]:
+                    raise InputError(
+                        f"{self.name}, line {line}: the row does not fit the columns {called}. "
+                        "Keep the delimiter of an empty cell, and quote text that holds one."
+                    )
+            return [(line, [row[place] for place in places]) for line, row in self.rows[at + 1 :]]
+        raise InputError(
+            f"{self.name} needs a header with the columns {called}, and rows below it. "
+            f"It begins with {some(self.rows[0][1]) if self.rows else 'nothing'}."
+        )
+
+    def days(self, cells: list[tuple[int, str]], date_format: str | None = None) -> dict[str, str]:
+        """The ISO day of each cell, which comes with its line."""
+        labels = [cell for _, cell in cells]
+        column = pa.array(labels, pa.string())
+        try:
+            try:
+                clocks = dates.from_labels(column, date_format)
+            except dates.BadCell:
+                # --date-format may be meant for the prices alone.
+                clocks = dates.from_labels(column, None)
+        except dates.BadCell as bad:
+            line, cell = cells[bad.position]
+            raise InputError(f"{self.name}, line {line}: {cell!r} {bad.cause}.") from None
+        first, *others = (clock.local for clock in clocks.values())
+        if any((other != first).any() for other in others):
+            raise InputError(
+                f"{self.name}: its dates can be read day-first or month-first. Write them as "
+                "YYYY-MM-DD."
+            )
+        return dict(zip(labels, stamp_text((first - first % DAY).view("M8[ns]")), strict=True))

@@ -1,0 +1,91 @@
+"""Give a Dask client for any kind of cluster, and notice when its workers are gone for good."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
+
+import dask
+from dask.utils import parse_timedelta
+from distributed import Client, performance_report
+
+from fcix_dask.errors import FcixError, InputError, log
+from fcix_dask.parallel.cluster.local import WORKER_ENVIRONMENT, local_cluster
+from fcix_dask.settings import ClusterOptions
+
+if TYPE_CHECKING:
+    from fcix_dask.parallel.cluster.watch import JobWatch
+
+_CONFIG = {
+    # Spot instances and walltimes end workers through no fault of their tasks.
+    "distributed.scheduler.allowed-failures": 20,
+    "distributed.admin.large-graph-warning-threshold": "1GB",
+    "distributed.nanny.pre-spawn-environ": WORKER_ENVIRONMENT | {"PYTHONHASHSEED": "6640"},
+}
+
+
+class Connection:
+    def __init__(self, client: Any, options: ClusterOptions, watch: "JobWatch | None") -> None:
+        self.client, self._options, self._watch = client, options, watch
+        self._last_seen = time.monotonic()
+
+    def jobs(self) -> list[str]:
+        return list(self._watch.jobs()) if self._watch else []
+
+    def check(self) -> int:
+        """The number of workers. Raises if there have been none for too long."""
+        now, count = time.monotonic(), len(self.client.nthreads())
+        self._last_seen = now if count else self._last_seen
+        overdue = now - self._last_seen > parse_timedelta(self._options.start_timeout)
+        if self._watch:
+            self._watch.check(count, overdue)
+        elif overdue:
+            raise FcixError(
+                f"The scheduler has had no worker for {self._options.start_timeout}. Start some."
+            )
+        return count
+
+
+@contextmanager
+def connect(options: ClusterOptions, default_logs: str) -> Iterator[Connection]:
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set(_CONFIG))
+        watch = None
+        if options.scheduler:
+            client = stack.enter_context(_join(options.scheduler))
+        elif options.kind == "local":
+            if options.queue or options.walltime or options.account or options.jobqueue:
+                log.info("Running on this machine, not in a queue, as the cluster's kind is local.")
+            client = stack.enter_context(Client(stack.enter_context(local_cluster(options))))
+        else:
+            from fcix_dask.parallel.cluster.batch import batch_cluster
+            from fcix_dask.parallel.cluster.scripts import Batch
+            from fcix_dask.parallel.cluster.watch import JobWatch
+
+            batch = Batch(options, default_logs)
+            client = stack.enter_context(Client(stack.enter_context(batch_cluster(batch))))
+            watch = JobWatch(batch, client.cluster)
+        log.info(f"Dask dashboard: {client.dashboard_link}")
+        if options.performance_report:
+            stack.enter_context(_kept_report(options.performance_report))
+        yield Connection(client, options, watch)
+
+
+@contextmanager
+def _kept_report(location: str) -> Iterator[None]:
+    if "://" not in location:
+        os.makedirs(os.path.dirname(os.path.abspath(location)), exist_ok=True)
+    with performance_report(location):
+        yield
+    log.info(f"Dask's performance report is in {location}")
+
+
+def _join(address: str) -> Any:
+    try:
+        return Client(address, timeout=10)
+    except (OSError, ValueError, RuntimeError, TypeError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({str(error).splitlines()[0]}). Check the "
+            "address; for tls://, set the certificates in Dask's configuration."
+        ) from None

@@ -1,0 +1,184 @@
+"""Map and reduce as Dask graphs. Tasks carry a place to read from, never the data."""
+
+import contextlib
+import itertools
+import math
+import time
+import uuid
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import dask
+from dask.delayed import Delayed
+from dask.task_spec import DataNode, Task, TaskRef
+from distributed import Future, KilledWorker, wait
+
+from fcix_dask.errors import FcixError
+from fcix_dask.parallel.executors import Workers
+from fcix_dask.parallel.lazy import Lazy, T, evaluate, itself
+
+ProgressCallback = Callable[[str, int, int], None]
+
+# A task costs the scheduler milliseconds, so beyond these numbers each takes several blocks.
+_TASKS, _TASKS_A_THREAD = 256, 4
+_MOST_KEPT = 1024
+_FAN_IN = 8
+_SHARE_OF_MEMORY_TO_KEEP = 0.4
+
+
+def _fold(work: Callable[[Any], Any], combine: Any, steps: Sequence[Any], *sources: Any) -> Any:
+    results = [work(evaluate(*each)) for each in zip(sources, steps, strict=True)]
+    return combine(results)
+
+
+def _join(combine: Any, *parts: Any) -> Any:
+    return combine(parts)
+
+
+def _no_progress(label: str, done: int, total: int) -> None:
+    pass
+
+
+def _only(results: list[Any]) -> Any:
+    return results[0]
+
+
+def _chained(lists: Sequence[list[Any]]) -> list[Any]:
+    return list(itertools.chain.from_iterable(lists))
+
+
+class _Graph:
+    def __init__(self, name: str, work: Callable[[Any], Any]) -> None:
+        self.name, self.token = name, uuid.uuid4().hex
+        # One copy of the work, and so of the loadings, goes to each worker.
+        self._work = f"settings-{self.token}"
+        self.tasks: dict[Any, Any] = {self._work: DataNode(self._work, work)}
+
+    def _source(self, item: Lazy) -> Any:
+        if isinstance(item.source, Delayed):
+            self.tasks.update(item.source.__dask_graph__())
+            return TaskRef(item.source.key)
+        return item.source
+
+    def leaves(self, items: Sequence[Lazy], combine: Any, most: int) -> list[Any]:
+        # Blocks that are already on workers stay apart, or they would have to travel.
+        size = 1 if isinstance(items[0].source, Delayed | Future) else math.ceil(len(items) / most)
+        keys = []
+        for at in range(0, len(items), size):
+            batch, key = items[at : at + size], (f"{self.name}-{self.token}", at)
+            steps = [item.steps for item in batch]
+            sources = map(self._source, batch)
+            self.tasks[key] = Task(key, _fold, TaskRef(self._work), combine, steps, *sources)
+            keys.append(key)
+        return keys
+
+    def tree(self, keys: list[Any], combine: Any) -> Any:
+        while len(keys) > 1:
+            level = [
+                (f"combine-{self.token}", len(keys), at) for at in range(0, len(keys), _FAN_IN)
+            ]
+            for key in level:
+                parts = map(TaskRef, keys[key[2] : key[2] + _FAN_IN])
+                self.tasks[key] = Task(key, _join, combine, *parts)
+            keys = level
+        return keys[0]
+
+
+class DaskWorkers(Workers):
+    """On a client's cluster; without one, on Dask's default scheduler."""
+
+    def __init__(
+        self,
+        client: Any = None,
+        progress: ProgressCallback = _no_progress,
+        check: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.client, self._progress, self._check = client, progress, check
+
+    def map(
+        self,
+        name: str,
+        work: Callable[[Any], T],
+        items: Sequence[Lazy],
+        label: str | None = "",
+    ) -> list[T]:
+        if not items:
+            return []
+        graph = _Graph(name, work)
+        leaves = graph.leaves(items, itself, self._most_tasks())
+        return list(self._run(graph, leaves, graph.tree(leaves, _chained), label))
+
+    def reduce(
+        self,
+        name: str,
+        work: Callable[[Any], T],
+        items: Sequence[Lazy],
+        combine: Callable[[Sequence[T]], T],
+        label: str | None = "",
+    ) -> T:
+        graph = _Graph(name, work)
+        leaves = graph.leaves(items, combine, self._most_tasks())
+        return self._run(graph, leaves, graph.tree(leaves, combine), label)
+
+    def keep(self, name: str, items: Sequence[Lazy], n_bytes: int) -> Sequence[Lazy]:
+        memory = sum(worker["memory_limit"] or 0 for worker in self._workers())
+        if n_bytes > _SHARE_OF_MEMORY_TO_KEEP * memory or len(items) > _MOST_KEPT:
+            return items
+        graph = _Graph(name, itself)
+        keys = graph.leaves(items, _only, len(items))
+        return [Lazy(future) for future in self.client.get(graph.tasks, keys, sync=False)]
+
+    def memory_per_thread(self) -> float:
+        shares = ((each["memory_limit"] or math.inf) / each["nthreads"] for each in self._workers())
+        return min(shares, default=math.inf)
+
+    def _most_tasks(self) -> int:
+        threads = sum(self.client.nthreads().values()) if self.client else 0
+        return max(_TASKS, _TASKS_A_THREAD * threads)
+
+    def _workers(self) -> list[dict[str, Any]]:
+        if self.client is None:
+            return []
+        return list(
+            self.client.sync(self.client.scheduler.identity, n_workers=-1)["workers"].values()
+        )
+
+    def _run(self, graph: _Graph, leaves: list[Any], root: Any, label: str | None) -> Any:
+        if self.client is None:
+            return (dask.base.get_scheduler() or dask.threaded.get)(graph.tasks, root)
+        progress = _no_progress if label is None else self._progress
+        label = label or graph.name.replace("-", " ").capitalize()
+        # A sample of the tasks stands for them all; each is let go as soon as it is done.
+        sample = [key for key in leaves[:: math.ceil(len(leaves) / 64)] if key != root]
+        result, *watched = self.client.get(graph.tasks, [root, *sample], sync=False)
+        checked = time.monotonic()
+        try:
+            while not result.done():
+                watched = _unfinished(watched)
+                progress(label, len(sample) - len(watched), len(sample) + 1)
+                with contextlib.suppress(TimeoutError):
+                    wait(result, timeout=0.2)
+                if time.monotonic() - checked > 1:
+                    self._check()
+                    checked = time.monotonic()
+            value = result.result()
+        except KilledWorker as error:
+            raise FcixError(
+                f"Workers kept dying in the stage '{label}', most likely for lack of memory. "
+                "Give them more (--memory), or use smaller chunks (--chunk-rows)."
+            ) from error
+        finally:
+            for future in (result, *watched):
+                future.release()
+        progress(label, 1, 1)
+        return value
+
+
+def _unfinished(futures: list[Future]) -> list[Future]:
+    waiting = []
+    for future in futures:
+        if future.done():
+            future.release()
+        else:
+            waiting.append(future)
+    return waiting

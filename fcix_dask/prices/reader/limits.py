@@ -1,9 +1,0 @@
-"""Limits, set well above real use, so that a wrong or hostile file fails quickly."""
-
-MAX_ASSETS = 200_000
-MAX_LINE_BYTES = 16 * 2**20
-MAX_UNPACKED_BYTES = 500 * 10**9
-# Real tables pack by a factor of 3 to 30; nearly empty ones by 200.
-MAX_PACKING_RATIO = 500
-ALWAYS_UNPACK_BYTES = 256 * 2**20
-MAX_WORKBOOK_BYTES = 2 * 10**9

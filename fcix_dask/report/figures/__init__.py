@@ -1,1 +1,0 @@
-"""Each function draws one panel on the axes that it is given, or on new ones, and returns them."""

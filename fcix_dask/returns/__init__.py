@@ -1,0 +1,1 @@
+"""From a panel to audited gross returns on trading dates."""

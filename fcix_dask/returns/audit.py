@@ -1,0 +1,105 @@
+"""The record of every price, return, date and asset that was set aside."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+from fcix_dask._types import Bools, Floats, Ints, Times
+from fcix_dask.errors import counted, some
+from fcix_dask.stamps import stamp_text
+
+COLUMNS = ("kind", "date", "asset", "value", "reason")
+
+
+class Reason(Enum):
+    """Why something was set aside: what it was, and the words for it."""
+
+    BAD_PRICE = "price", "not a positive number"
+    BAD_RETURN = "return", "a loss of 100% or more, or not finite"
+    THIN_DATE = "date", "too few of the listed assets have a price (--min-coverage)"
+    KEPT_OLD = "return", "restated by an update; the stored one was kept"
+    TOOK_NEW = "return", "restated by an update; the new one was taken"
+    LARGE_MOVE = "return", "beyond the screen (--max-move)"
+    NO_PAIR = "date", "fewer than two returns"
+    EXCLUDED = "asset", "named by --exclude"
+    INCOMPLETE = "asset", "has a gap (--missing drop)"
+    NOT_A_MEMBER = "asset", "never a member on these dates (--members)"
+    UNUSED = "asset", "no return on a date that has a value"
+
+
+# The reasons that arise while files are read, which no later fit can work out again.
+FROM_READING = (
+    Reason.BAD_PRICE,
+    Reason.BAD_RETURN,
+    Reason.THIN_DATE,
+    Reason.KEPT_OLD,
+    Reason.TOOK_NEW,
+    Reason.EXCLUDED,
+)
+
+Entry = tuple[str, str, str, float | None, str]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Some cells of a (time, asset) table, by position."""
+
+    rows: Ints
+    columns: Ints
+    values: Floats
+
+    @classmethod
+    def none(cls) -> "Cells":
+        return cls(np.empty(0, dtype=int), np.empty(0, dtype=int), np.empty(0))
+
+    @classmethod
+    def where(cls, chosen: Bools, values: Floats, first_row: int) -> "Cells":
+        rows, columns = np.nonzero(chosen)
+        return cls(rows + first_row, columns, values[rows, columns])
+
+    @classmethod
+    def join(cls, parts: Sequence["Cells"]) -> "Cells":
+        return cls(
+            np.concatenate([part.rows for part in parts]),
+            np.concatenate([part.columns for part in parts]),
+            np.concatenate([part.values for part in parts]),
+        )
+
+    def take(self, chosen: Bools) -> "Cells":
+        return Cells(self.rows[chosen], self.columns[chosen], self.values[chosen])
+
+    def entries(self, reason: Reason, times: Times, assets: Sequence[str]) -> list[Entry]:
+        kind, words = reason.value
+        cells = zip(stamp_text(times[self.rows]), self.columns, self.values.tolist(), strict=True)
+        return [(kind, date, assets[column], value, words) for date, column, value in cells]
+
+
+def date_entries(reason: Reason, times: Times) -> list[Entry]:
+    kind, words = reason.value
+    return [(kind, date, "", None, words) for date in stamp_text(times)]
+
+
+def asset_entries(reason: Reason, assets: Sequence[str]) -> list[Entry]:
+    kind, words = reason.value
+    return [(kind, "", asset, None, words) for asset in assets]
+
+
+def from_text(row: Sequence[str]) -> Entry:
+    kind, date, asset, value, words = row
+    return kind, date, asset, float(value) if value else None, words
+
+
+def summarise(entries: Sequence[Entry]) -> list[str]:
+    """One line for each reason, with the assets or dates that it hit most."""
+    tallies: dict[tuple[str, str], dict[str, int]] = {}
+    for kind, date, asset, _, words in entries:
+        tally = tallies.setdefault((kind, words), {})
+        tally[asset or date] = tally.get(asset or date, 0) + 1
+    lines = []
+    for (kind, words), tally in tallies.items():
+        ranked = sorted(tally.items(), key=lambda item: -item[1])
+        names = some((f"{name} ({n:,})" if n > 1 else name for name, n in ranked), most=4)
+        lines.append(f"{counted(sum(tally.values()), kind)}, {words}: {names}")
+    return lines

@@ -1,0 +1,85 @@
+"""Which dates are trading dates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fcix_dask._types import Bools, Floats, Ints, Times
+from fcix_dask.inputs.infer.kinds import as_gross
+from fcix_dask.returns.audit import Cells
+from fcix_dask.settings import Values
+
+_NEVER = np.iinfo(np.int64).max
+_EDGE = np.timedelta64(7, "D")
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """Where a run of dates has usable numbers."""
+
+    counts: Ints  # for each date
+    first: Ints  # for each asset, as rows of the whole table
+    last: Ints
+    unusable: Cells
+
+
+def cover(values: Floats, kind: Values, first_row: int) -> Coverage:
+    n_dates, n_assets = values.shape
+    level = as_gross(values, kind)
+    lowest = level.min()
+    if lowest > 0 and level.max() < np.inf:
+        first = np.full(n_assets, first_row)
+        return Coverage(np.full(n_dates, n_assets), first, first + n_dates - 1, Cells.none())
+    usable, unusable = level > 0, Cells.none()
+    if np.fmin.reduce(level, axis=None) <= 0 or np.fmax.reduce(level, axis=None) == np.inf:
+        usable &= level < np.inf
+        unusable = Cells.where(~usable & ~np.isnan(values), values, first_row)
+    ever = np.asarray(usable.any(axis=0))
+    return Coverage(
+        usable.view(np.uint8).sum(axis=1, dtype=np.uint32).astype(np.int64),
+        np.where(ever, first_row + _rows_before(usable, ever), _NEVER),
+        np.where(ever, first_row + n_dates - 1 - _rows_before(usable[::-1], ever), -1),
+        unusable,
+    )
+
+
+def _rows_before(usable: Bools, ever: Bools) -> Ints:
+    """Each asset's first usable row. Only the few that begin late are searched."""
+    rows, late = np.zeros(len(ever), dtype=np.int64), np.flatnonzero(ever & ~usable[0])
+    rows[late] = usable[:, late].argmax(axis=0)
+    return rows
+
+
+def join_coverage(parts: Sequence[Coverage]) -> Coverage:
+    return Coverage(
+        np.concatenate([part.counts for part in parts]),
+        np.min([part.first for part in parts], axis=0),
+        np.max([part.last for part in parts], axis=0),
+        Cells.join([part.unusable for part in parts]),
+    )
+
+
+def trading_rows(coverage: Coverage, times: Times, min_share: float) -> Ints:
+    """The dates with a price for `min_share` of the assets then listed.
+
+    An asset is listed from its first price to its last. One priced within a week of either end
+    is listed right to that end, or a lone weekend price at the edge would pass as a full market.
+    """
+    ever = coverage.last >= 0
+    first, last = coverage.first[ever], coverage.last[ever]
+    first = np.where(times[first] < times[0] + _EDGE, 0, first)
+    last = np.where(times[last] > times[-1] - _EDGE, len(times) - 1, last)
+    size = len(times) + 1
+    listed = np.cumsum(np.bincount(first, minlength=size) - np.bincount(last + 1, minlength=size))
+    return np.flatnonzero((coverage.counts > 0) & (coverage.counts >= min_share * listed[:-1]))
+
+
+def with_known_listings(coverage: Coverage, listed_before: Sequence[int], unseen: int) -> Coverage:
+    """For an update: some columns were listed before it began, and `unseen` others still are."""
+    first = coverage.first.copy()
+    first[list(listed_before)] = 0
+    last = np.append(coverage.last, np.full(unseen, len(coverage.counts) - 1))
+    return Coverage(
+        coverage.counts, np.append(first, np.zeros(unseen, int)), last, coverage.unusable
+    )

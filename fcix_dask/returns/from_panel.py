@@ -1,0 +1,81 @@
+"""From a table of prices or returns to gross returns on trading dates."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from fcix_dask._types import Ints, Times
+from fcix_dask.errors import InputError, Remarks, counted
+from fcix_dask.inputs.panel import Panel, check_assets, settled_kind
+from fcix_dask.parallel.executors import Workers
+from fcix_dask.parallel.lazy import Lazy, Rows, even_edges, itself
+from fcix_dask.returns import audit
+from fcix_dask.returns.audit import Entry, Reason
+from fcix_dask.returns.calendar import Coverage, cover, join_coverage, trading_rows
+from fcix_dask.returns.gross import gross_returns
+from fcix_dask.settings import FitOptions
+from fcix_dask.stamps import day_text
+from fcix_dask.store.sizes import rows_per_chunk
+
+
+@dataclass(frozen=True)
+class Returns:
+    """`base` is the date of the prices from which the first return was taken."""
+
+    name: str
+    times: Times
+    assets: list[str]
+    rows: Rows
+    audit: list[Entry]
+    base: np.datetime64 | None = None
+
+
+def survey(panel: Panel, kind: str, workers: Workers) -> Coverage:
+    edges = even_edges(len(panel.times), rows_per_chunk(len(panel.assets), len(panel.times)))
+    blocks = [
+        panel.rows(start, stop).then(cover, kind=kind, first_row=start)
+        for start, stop in pairwise(edges)
+    ]
+    return workers.reduce("find-trading-dates", itself, blocks, join_coverage)
+
+
+def take_returns(panel: Panel, options: FitOptions, workers: Workers, remarks: Remarks) -> Returns:
+    panel = panel.cut(options.start, options.end)
+    check_assets(panel.assets, panel.name)
+    kind = settled_kind(panel, workers, remarks)
+    coverage = survey(panel, kind, workers)
+    trading = trading_rows(coverage, panel.times, options.min_coverage)
+    if len(trading) < (2 if kind == "prices" else 1):
+        found = f"one trading date, {day_text(panel.times[trading[0]])}" if len(trading) else "none"
+        raise InputError(
+            f"{panel.name}: a return needs prices on two trading dates, and it has {found}. "
+            "Give more dates, or see --start, --end and --min-coverage."
+        )
+    priced = np.count_nonzero(coverage.counts)
+    if len(trading) < 0.6 * priced:
+        remarks.warn(
+            f"Only {len(trading):,} of the {counted(int(priced), 'date')} in {panel.name} have "
+            f"prices for enough assets. Check that the assets share a calendar, or lower "
+            f"--min-coverage."
+        )
+    return returns_on(trading, panel, kind, coverage)
+
+
+def returns_on(trading: Ints, panel: Panel, kind: str, coverage: Coverage) -> Returns:
+    """The returns between the `trading` rows of the panel."""
+    from_prices, all_usable = kind == "prices", not coverage.unusable.rows.size
+    bad = Reason.BAD_PRICE if from_prices else Reason.BAD_RETURN
+    entries = coverage.unusable.entries(bad, panel.times, panel.assets)
+    entries += audit.date_entries(Reason.THIN_DATE, np.delete(panel.times, trading))
+
+    def rows(start: int, stop: int) -> Lazy:
+        own = trading[start : stop + from_prices]
+        first = int(trading[start - 1] + 1 if start and not from_prices else own[0])
+        return panel.rows(first, int(own[-1]) + 1).then(
+            gross_returns, kind=kind, trading=own - first, all_usable=all_usable
+        )
+
+    times = panel.times[trading]
+    base = times[0] if from_prices else None
+    return Returns(panel.name, times[from_prices:], panel.assets, rows, entries, base)

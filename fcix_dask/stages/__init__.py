@@ -1,0 +1,1 @@
+"""One file for each command: take the lock, call the rooms below, publish."""

@@ -1,0 +1,162 @@
+"""The second stage: index.zarr in, analysis.zarr out."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from fcix_dask._files import absolute
+from fcix_dask.api.reading import read_prices
+from fcix_dask.errors import InputError, Remarks, some, without_secrets
+from fcix_dask.index.stored import fitted_tensor
+from fcix_dask.settings import AnalysisOptions
+from fcix_dask.stages.session import Session
+from fcix_dask.store import schema
+from fcix_dask.store.chunks import DamagedStore
+from fcix_dask.store.datasets import attributes, write_store
+from fcix_dask.store.folder import Folder
+from fcix_dask.store.schema import ANALYSIS
+from fcix_dask.store.sections import Section, as_tree
+from fcix_dask.study import (
+    averages,
+    correlation,
+    criteria,
+    dynamics,
+    fcvar,
+    impulse_responses,
+    lag_study,
+    long_memory,
+    regimes,
+    rivals,
+    self_entropy,
+    transfer_entropy,
+)
+from fcix_dask.study.context import NotApplicable, Study, by_day
+
+# The group in analysis.zarr, its title, and what makes it.
+SECTIONS: dict[str, tuple[str, Callable[[Study], Section]]] = {
+    "averages": ("Monthly index", averages.compute),
+    "regimes": ("Regimes", regimes.compute),
+    "criteria": ("High-chaos dates", criteria.compute),
+    "lag_study": ("Lag study", lag_study.compute),
+    "long_memory": ("Long memory", long_memory.compute),
+    "self_entropy": ("Self-entropy", self_entropy.compute),
+    "correlation": ("FCIX and VIX", correlation.compute),
+    "fcvar": ("Fractional cointegration", fcvar.compute),
+    "impulse_responses": ("Impulse responses", impulse_responses.compute),
+    "transfer_entropy": ("Information flow", transfer_entropy.compute),
+    "dynamics": ("Dynamical system", dynamics.compute),
+    "rivals": ("Rival measures", rivals.compute),
+}
+# These go first, so that the cluster is given back before the rest begin.
+_ON_WORKERS = ("criteria", "lag_study", "rivals")
+_VIX_FLAGS = {
+    "--value-column": "--vix-column",
+    "--date-format": "--vix-date-format",
+    "--decimal": "--vix-decimal",
+    "--sheet": "--vix-sheet",
+}
+
+
+def read_vix(options: AnalysisOptions) -> pd.Series | None:
+    if options.vix is None:
+        for flag in _VIX_FLAGS.values():
+            if getattr(options, flag[2:].replace("-", "_")) is not None:
+                raise InputError(f"{flag} describes the file of --vix. Give --vix FILE too.")
+        return None
+    try:
+        with warnings.catch_warnings():
+            # The VIX does double and halve, and that is no stock split.
+            warnings.filterwarnings("ignore", "Only unadjusted prices")
+            table = read_prices(
+                options.vix,
+                values="prices",
+                value_column=options.vix_column,
+                date_format=options.vix_date_format,
+                decimal=options.vix_decimal,
+                sheet=options.vix_sheet,
+            ).to_pandas()
+    except InputError as error:
+        message = str(error)
+        for theirs, ours in _VIX_FLAGS.items():
+            message = message.replace(theirs, ours)
+        raise InputError(message) from None
+    name = without_secrets(options.vix)
+    if table.shape[1] > 1:
+        raise InputError(
+            f"{name} holds several series: {some(table.columns)}. Name one column with "
+            "--vix-column, or give a file with one series."
+        )
+    series = table.iloc[:, 0].dropna()
+    if series.empty or not np.isfinite(series).all():
+        raise InputError(f"{name} has no numbers, or infinite ones. Export it again.")
+    return by_day(series)
+
+
+def _sections(study: Study, remarks: Remarks) -> dict[str, Section]:
+    """One that cannot be computed says why, and the others go on."""
+    sections, session = {}, study.session
+    failures: dict[str, list[str]] = {}
+    for name in sorted(SECTIONS, key=lambda name: name not in _ON_WORKERS):
+        title, build = SECTIONS[name]
+        if name not in _ON_WORKERS:
+            session.close()
+        session.advance(title, 0, 1)
+        try:
+            sections[name] = replace(build(study), title=title)
+            session.advance(title, 1, 1)
+        except DamagedStore:
+            raise
+        except (InputError, np.linalg.LinAlgError) as error:
+            sections[name] = Section(title=title, skipped=str(error))
+            if not isinstance(error, NotApplicable):
+                failures.setdefault(str(error), []).append(title)
+    for reason, titles in failures.items():
+        remarks.warn(f"Could not compute: {', '.join(titles)}. {reason}")
+    return {name: sections[name] for name in SECTIONS}
+
+
+def _earlier_vix(folder: Folder) -> str | None:
+    with suppress(DamagedStore):
+        return (attributes(folder / ANALYSIS) or {}).get("settings", {}).get("vix")
+    return None
+
+
+def run_analysis(
+    location: str, vix: pd.Series | None, options: AnalysisOptions, session: Session
+) -> xr.DataTree:
+    folder, remarks = Folder(location), Remarks()
+    folder.index()
+    # Many small factorisations run faster on one thread.
+    with folder.writing() as writer, threadpool_limits(1):
+        session.work_for(writer)
+        folder.check_ours(ANALYSIS)
+        index = folder.index()
+        if not index.attrs["converged"]:
+            remarks.warn("The index did NOT converge, so do not trust these analyses either.")
+        if vix is None and (dropped := _earlier_vix(folder)):
+            remarks.warn(
+                f"This drops the stored analyses against {dropped}. For those, pass --vix."
+            )
+        study = Study(index, fitted_tensor(folder, index), vix, options, session)
+        sections = _sections(study, remarks)
+        settings = options.model_dump() | {
+            "vix": options.vix and without_secrets(absolute(options.vix))
+        }
+        source = index.attrs["fingerprint"]
+        mark = schema.fingerprint(source, settings, None if vix is None else vix.tolist())
+        about = {
+            "index_fingerprint": source,
+            "settings": settings,
+            "warnings": remarks.warnings,
+            "stale": False,
+        }
+        tree = as_tree(sections, schema.identity("analysis", mark) | about)
+        write_store(f"{writer.stage('analysis', mark)}/{ANALYSIS}", tree)
+        writer.publish([("replace", ANALYSIS)])
+    return tree

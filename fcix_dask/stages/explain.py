@@ -1,0 +1,91 @@
+"""Which assets made one date."""
+
+import os
+from dataclasses import dataclass
+from datetime import date as Date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fcix_dask.analysis._checks import whole_number
+from fcix_dask.analysis._result import Result
+from fcix_dask.errors import InputError, counted
+from fcix_dask.index.attribution import leaders_of
+from fcix_dask.index.stored import fitted_tensor
+from fcix_dask.settings import date_text
+from fcix_dask.stamps import day_text, period
+from fcix_dask.store.folder import Folder
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Explanation(Result):
+    """`assets` has each one's `influence`, its `share` of the index, and its net `return`.
+
+    `percentile` is the share of all stored dates, in percent, whose index is no higher.
+    """
+
+    date: pd.Timestamp
+    fcix: float
+    percentile: float
+    n_assets: int
+    assets: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def summary(self) -> pd.DataFrame:
+        return self.assets
+
+    def to_dict(self) -> dict[str, Any]:
+        table = self.assets.reset_index()
+        rows = table.astype(object).where(table.notna(), None).to_dict("records")
+        return vars(self) | {"date": day_text(self.date.to_datetime64()), "assets": rows}
+
+
+def explain(location: str | os.PathLike[str], date: str | Date, *, top: int = 10) -> Explanation:
+    """The index on a date in a results folder, and the assets with most influence on it.
+
+    Influence is how far the index falls without the asset, at fixed loadings. For a month, a
+    year or a day of intraday data, this explains the highest value within it.
+    """
+    try:
+        wanted = date_text(date)
+    except ValueError as error:
+        raise InputError(f"{date!r} is not a date: {error}.") from None
+    top, folder = whole_number(top, "top", 1), Folder(location)
+    index = folder.index()
+    times, values = index["time"].values, index["fcix"].values
+    first, last = period(wanted)
+    low, high = int(times.searchsorted(first)), int(times.searchsorted(last, "right"))
+    if low == high:
+        nearest = [day_text(time) for time in times[max(low - 1, 0) : low + 1]]
+        raise InputError(
+            f"{folder.name} has no value on {wanted}. The nearest "
+            f"{'dates that have one are' if len(nearest) > 1 else 'date that has one is'} "
+            f"{' and '.join(nearest)}."
+        )
+    at = low + int(values[low:high].argmax())
+    tensor = fitted_tensor(folder, index)
+    row = int(tensor.times.searchsorted(times[at]))
+    chunk = tensor.chunk(row, row + 1).value()
+    found = leaders_of(chunk, index["x"].values, index["y"].values, min(top, len(tensor.assets)))[
+        :, 0
+    ]
+    places, influence, returns = found[:, found[0] >= 0]
+    share = influence / values[at] if values[at] > 0 else np.nan
+    names = pd.Index([tensor.assets[int(place)] for place in places], name="asset")
+    percentile, count = float(100 * (values <= values[at]).mean()), int(index["n_assets"][at])
+    notes = [
+        f"FCIX on {day_text(times[at])} is {values[at]:.6f}, from {count:,} assets: at percentile "
+        f"{percentile:.1f} of {counted(len(values), 'date')}."
+    ]
+    if high - low > 1:
+        notes.append(f"It is the highest of the {high - low:,} values in {wanted}.")
+    if count < 3:
+        notes.append("With two assets, neither can be taken out.")
+    screened = zip(chunk.screened.columns, chunk.screened.values, strict=True)
+    if left_out := [f"{tensor.assets[column]} (x{value:.3g})" for column, value in screened]:
+        notes.append(f"The screen set aside {', '.join(left_out)}.")
+    table = pd.DataFrame({"influence": influence, "share": share, "return": returns - 1}, names)
+    return Explanation(
+        pd.Timestamp(times[at]), float(values[at]), percentile, count, table, tuple(notes)
+    )

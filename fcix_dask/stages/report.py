@@ -1,0 +1,56 @@
+"""The third stage: stored results in, report.html and figures out."""
+
+import pandas as pd
+
+from fcix_dask._files import write_whole
+from fcix_dask.errors import InputError, counted, log, without_secrets
+from fcix_dask.index.stored import read_audit
+from fcix_dask.report import gallery
+from fcix_dask.report.page import render_page
+from fcix_dask.returns import audit
+from fcix_dask.settings import ReportOptions
+from fcix_dask.store.folder import Folder
+from fcix_dask.store.schema import REPORT
+from fcix_dask.study.averages import events_within
+from fcix_dask.study.stored import StoredResults, results_of
+
+
+def run_report(location: str, events: pd.Series | None, options: ReportOptions) -> str:
+    """Gives the name of the page."""
+    folder = Folder(location)
+    folder.index()
+    with folder.writing() as writer:
+        folder.check_ours(REPORT)
+        results = results_of(location)
+        if results.no_analysis:
+            log.info(f"The report shows the index alone. {results.no_analysis}")
+        if events is not None and (
+            outside := len(events) - len(events_within(results.fcix, events))
+        ):
+            log.info(f"Left out {counted(outside, 'event')} beyond the dates of the index.")
+        set_aside = pd.DataFrame(read_audit(folder), columns=audit.COLUMNS).set_index("kind")
+        page = render_page(results, set_aside, events)
+        staged = writer.stage("report", results.index.attrs["fingerprint"])
+        write_whole(f"{staged}/{REPORT}", page.encode())
+        writer.publish([("file", REPORT)])
+    if options.figures:
+        _save_figures(results, events, options.figures.rstrip("/"))
+    return f"{folder.name}/{REPORT}"
+
+
+def _save_figures(results: StoredResults, events: pd.Series | None, folder: str) -> None:
+    saved = 0
+    by_section = gallery.pictures(events).values()
+    for picture in (
+        gallery.INDEX_PICTURE,
+        gallery.ASSETS_PICTURE,
+        *(each for own in by_section for each in own),
+    ):
+        try:
+            files = picture.render(results, "pdf", "png")
+        except InputError:
+            continue  # The page says why.
+        for form, data in files.items():
+            write_whole(f"{folder}/{picture.name}.{form}", data)
+        saved += 1
+    log.info(f"Saved {counted(saved, 'figure')} in {without_secrets(folder)}, as PDF and PNG.")

@@ -1,0 +1,66 @@
+"""One command's cluster, started only when it is first needed."""
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+from fcix_dask.parallel.executors import Workers, current_workers
+from fcix_dask.settings import ClusterOptions
+from fcix_dask.store.folder import Writer
+
+
+class Session(ExitStack):
+    """Without cluster options, as in Python, the current workers are used."""
+
+    def __init__(
+        self,
+        cluster: ClusterOptions | None = None,
+        progress: Callable[[str, int, int], None] | None = None,
+    ) -> None:
+        super().__init__()
+        self._cluster, self._progress = cluster, progress
+        self._workers: Workers | None = None
+        self._logs = "fcix-logs"
+        self._status: dict[str, Any] = {}
+        self._facts: dict[str, Any] = {}
+
+    def work_for(self, writer: Writer) -> None:
+        """Tell `fcix status` what is going on, through this writer's lock."""
+        self._status, self._logs = writer.status, writer.folder.logs
+        self._tell(**self._facts)
+
+    def _tell(self, **facts: Any) -> None:
+        self._facts |= facts
+        self._status.update(facts)
+
+    def advance(self, label: str, done: int, total: int) -> None:
+        self._status.update(stage=label, done=done / total)
+        if self._progress:
+            self._progress(label, done, total)
+
+    @property
+    def workers(self) -> Workers:
+        if self._workers is None:
+            self._workers = self._start(self._cluster) if self._cluster else current_workers()
+        return self._workers
+
+    def _start(self, options: ClusterOptions) -> Workers:
+        from fcix_dask.parallel.cluster.connect import connect
+        from fcix_dask.parallel.graphs import DaskWorkers
+
+        connection = self.enter_context(connect(options, self._logs))
+        self.callback(self._tell, dashboard=None, workers=0, jobs=[])
+        self._tell(dashboard=connection.client.dashboard_link, kind=options.kind)
+
+        def check() -> None:
+            self._tell(workers=connection.check(), jobs=connection.jobs())
+
+        check()
+        if not self._facts["workers"]:
+            while not self._facts["workers"]:
+                self.advance("Waiting for a worker", 0, 1)
+                time.sleep(0.25)
+                check()
+            self.advance("Waiting for a worker", 1, 1)
+        return DaskWorkers(connection.client, self.advance, check)

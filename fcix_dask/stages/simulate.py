@@ -1,0 +1,61 @@
+"""Write a simulated market as a store that `fcix index` takes as input."""
+
+from functools import partial
+
+import xarray as xr
+
+from fcix_dask._files import absolute, exists, names_in, remove
+from fcix_dask.errors import InputError, without_secrets
+from fcix_dask.parallel.lazy import Lazy
+from fcix_dask.returns.simulation import Market, plan_market
+from fcix_dask.settings import SimulateOptions
+from fcix_dask.stages.session import Session
+from fcix_dask.store import datasets, schema
+from fcix_dask.store.chunks import Chunked
+from fcix_dask.store.publish import replace_store
+from fcix_dask.store.sizes import check_fits_a_worker, check_space, rows_per_chunk
+from fcix_dask.store.writing import labels, write_chunks
+
+_MOST_DAILY_STEPS = 20_000
+
+
+def run_simulation(options: SimulateOptions, session: Session) -> Market:
+    url, name = absolute(options.output), without_secrets(options.output)
+    if exists(url) and (names_in(url) or "://" not in url):
+        if (
+            not datasets.is_ours(url)
+            or (datasets.attributes(url) or {}).get("fcix_store") != "simulation"
+        ):
+            raise InputError(f"{name} exists and is no simulation, so it stays. Choose another -o.")
+        if not options.overwrite:
+            raise InputError(
+                f"{name} exists. Pass --overwrite to replace it, or choose another -o."
+            )
+    shape = (options.steps, options.assets)
+    rows = options.chunk_rows or rows_per_chunk(options.assets, options.steps)
+    settings = options.model_dump(exclude={"output", "overwrite"})
+    mark = schema.fingerprint(settings)
+    parent, _, own = url.rpartition("/")
+    staged = f"{parent}/.{own}.{mark}.unfinished"
+    array = Chunked(f"{staged}/returns", shape, (min(rows, options.steps), options.assets))
+    needed = 8 * options.assets * (options.steps - rows * len(names_in(array.url)))
+    check_space(url, needed, f"A market of {shape[1]:,} x {shape[0]:,}", "Make it smaller.")
+    check_fits_a_worker(options.assets, array.chunks[0], session.workers)
+
+    intraday = options.intraday or options.steps > _MOST_DAILY_STEPS
+    market = plan_market(options.assets, options.steps, options.seed, intraday)
+
+    def returns(start: int, stop: int) -> Lazy:
+        return Lazy(partial(market.assets.returns, start, market.volatility[start:stop]))
+
+    write_chunks("simulate-returns", array, returns, session.workers)
+    truth = xr.Dataset(
+        {each: schema.variable(each, getattr(market, each)) for each in ("crisis", "volatility")},
+        coords={"time": market.times, "asset": labels(market.names)},
+        attrs=schema.identity("simulation", mark) | {"settings": settings},
+    )
+    datasets.write_store(staged, truth, {"returns": array})
+    replace_store(staged, url)
+    remove(staged)
+    remove(f"{staged}.old")
+    return market

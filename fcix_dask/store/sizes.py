@@ -1,0 +1,48 @@
+"""How large chunks are, and whether they fit the workers and the disk."""
+
+import os
+import shutil
+
+from fcix_dask._files import is_local, locate
+from fcix_dask.errors import InputError, size_text
+from fcix_dask.parallel.executors import Workers
+
+# Reading, checking and fitting a chunk takes up to this many times its size.
+_WORKING_COPIES = 4
+
+
+def check_fits_a_worker(row_cells: int, rows: int, workers: Workers) -> None:
+    memory, one_date = workers.memory_per_thread(), 8 * row_cells
+    if _WORKING_COPIES * one_date * rows <= memory:
+        return
+    if _WORKING_COPIES * one_date > memory:
+        what, rows, remedy = "One slice", 1, "Use --layout factored, fewer assets, or"
+    else:
+        what = f"A chunk of {rows:,} dates"
+        remedy = f"Use --chunk-rows {int(memory // (_WORKING_COPIES * one_date))} or"
+    raise InputError(
+        f"{what} takes {size_text(one_date * rows)}, and "
+        f"{size_text(_WORKING_COPIES * one_date * rows)} to work on, but a worker thread has "
+        f"{size_text(memory)}. {remedy} more --memory."
+    )
+
+
+CHUNK_BYTES = 16 * 2**20
+
+
+def rows_per_chunk(row_cells: int, n_rows: int) -> int:
+    """Sized by bytes. A short table still leaves room in its chunk for a year of updates."""
+    return max(1, min(CHUNK_BYTES // (8 * row_cells), max(n_rows, 256)))
+
+
+def check_space(url: str, n_bytes: float, what: str, remedy: str) -> None:
+    if not is_local(url):
+        return
+    path = locate(url)[1]
+    while not os.path.exists(path):
+        path = os.path.dirname(path)
+    free = shutil.disk_usage(path).free
+    if n_bytes > free:
+        raise InputError(
+            f"{what} needs {size_text(n_bytes)}, but its disk has {size_text(free)} free. {remedy}"
+        )

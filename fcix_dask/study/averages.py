@@ -1,0 +1,77 @@
+"""Monthly and quarterly means of the index."""
+
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from fcix_dask import analysis
+from fcix_dask.drawing.canvas import canvas, over_time
+from fcix_dask.drawing.labels import EventLabels
+from fcix_dask.errors import InputError
+from fcix_dask.store.sections import Section
+from fcix_dask.study.context import Study
+from fcix_dask.study.stored import ResultsLike, results_of
+
+
+def compute(study: Study) -> Section:
+    fcix = study.every_value
+    monthly = analysis.period_means(fcix, "month").rename_axis("month")
+    quarterly = analysis.period_means(fcix, "quarter").rename_axis("quarter")
+    times = monthly.max() / monthly.median() if monthly.median() > 0 else 0
+    findings = [
+        f"The highest month is {monthly.idxmax():%B %Y}, at {monthly.max():.3g}"
+        + (f", or {times:.1f} times the median month." if times else "."),
+        f"The calmest is {monthly.idxmin():%B %Y}, at {monthly.min():.3g}.",
+    ]
+    if len(study.fcix) < len(fcix):
+        findings.append("The index is intraday; the analyses of its time series use daily means.")
+    return Section(findings, xr.Dataset({"monthly": monthly, "quarterly": quarterly}))
+
+
+_MID_MONTH = pd.Timedelta(days=15)
+
+
+def mid_month_means(fcix: pd.Series) -> pd.Series:
+    """Each mean in the middle of its month."""
+    means = analysis.period_means(fcix)
+    return means.set_axis(means.index + _MID_MONTH)
+
+
+def events_within(fcix: pd.Series, events: Mapping[Any, str] | pd.Series | None) -> pd.Series:
+    """The events that fall in the index's time, in order."""
+    names = shipped_events() if events is None else pd.Series(events, dtype=object)
+    try:
+        names = names.set_axis(pd.to_datetime(names.index.astype(str), format="ISO8601"))
+    except ValueError:
+        raise InputError("events must map dates, as YYYY-MM-DD, to names.") from None
+    inside = (names.index >= fcix.index[0].normalize()) & (names.index <= fcix.index[-1])
+    return names[inside].sort_index(kind="stable").astype(str)
+
+
+def monthly_index(
+    results: ResultsLike,
+    *,
+    events: Mapping[Any, str] | pd.Series | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Monthly means, with events marked. `events` maps dates to names, and replaces ours."""
+    fcix = results_of(results).fcix
+    monthly, marked = mid_month_means(fcix), events_within(fcix, events)
+    ax = canvas(ax, ylabel="FCIX, monthly mean", height=4.8)
+    over_time(ax, monthly)
+    ax.set_ylim(bottom=min(0, ax.get_ylim()[0]))
+    if len(marked):
+        months = marked.index.to_period("M").to_timestamp() + _MID_MONTH
+        heights = monthly.reindex(months, method="nearest").to_numpy()
+        ax.add_artist(EventLabels(ax, marked.set_axis(months), heights))
+    return ax
+
+
+def shipped_events() -> pd.Series:
+    """The paper's events and others, as names by date."""
+    with (files(__package__) / "events.csv").open() as file:
+        return pd.read_csv(file, index_col="date", parse_dates=True)["event"]

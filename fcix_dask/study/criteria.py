@@ -1,0 +1,83 @@
+"""The paper's four criteria of a high-chaos date."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from fcix_dask._types import Floats
+from fcix_dask.drawing.canvas import BLUE, ORANGE, canvas, legend, one_of, over_time
+from fcix_dask.errors import some
+from fcix_dask.parallel.lazy import itself
+from fcix_dask.store.sections import Section, Table
+from fcix_dask.study.context import Study
+from fcix_dask.study.stored import ResultsLike, results_of
+from fcix_dask.tensor import criteria
+
+
+def _criteria_of(values: Floats, z: Floats, xy: Floats, tolerance: float, limit: float) -> Floats:
+    """`values` may begin one date before `z`, which is NaN on dates that have no value."""
+    out, lead = np.full((len(z), len(criteria.NAMES)), np.nan), len(values) - len(z)
+    for row in np.flatnonzero(~np.isnan(z)):
+        before = values[row + lead - 1] if row + lead else None
+        out[row] = criteria.criteria(values[row + lead], before, z[row] * xy, tolerance, limit)
+    return out
+
+
+def compute(study: Study) -> Section:
+    tensor, index, options = study.tensor, study.index, study.options
+    z, xy = index["z"].reindex(time=tensor.times).values, (index["x"] * index["y"]).values
+    limits = {"tolerance": options.consistency_tolerance, "limit": options.homogeneity_limit}
+    blocks = [
+        tensor.values(max(start - 1, 0), stop).then(_criteria_of, z=z[start:stop], xy=xy, **limits)
+        for start, stop in pairwise(tensor.edges)
+    ]
+    found = study.session.workers.reduce(
+        "high-chaos-criteria", itself, blocks, np.concatenate, None
+    )
+    values = pd.DataFrame(found, tensor.times, list(criteria.NAMES))[~np.isnan(z)].rename_axis(
+        "time"
+    )
+    signs = pd.Series({name: -1 if name == "consistency" else 1 for name in values})
+    thresholds = (values * signs).quantile(1 - options.extreme_share)
+    # Dates that tie at the threshold are in, unless that would flag far more than was asked.
+    reach, beyond = values * signs >= thresholds, values * signs > thresholds
+    flags = beyond | (reach & (reach.mean() <= 2 * options.extreme_share))
+    fcix = study.every_value
+    is_high = fcix >= fcix.quantile(1 - options.extreme_share)
+    table = pd.DataFrame(
+        {
+            "threshold": thresholds * signs + 0.0,
+            "dates_flagged": flags.sum(),
+            "share_with_high_FCIX": (flags[is_high].sum() / flags.sum()),
+        }
+    ).rename_axis("criterion")
+    met = flags.sum(axis=1)
+    findings = [
+        f"Dates that meet at least three of the four criteria: {(met >= 3).sum():,} of "
+        f"{len(met):,}; all four: {(met == 4).sum():,}.",
+        f"The paper gives no thresholds, so each criterion flags its most extreme "
+        f"{100 * options.extreme_share:g}% of dates.",
+    ]
+    if tied := [name for name in flags if not flags[name].any()]:
+        findings.append(f"Too many dates tie for {some(tied)} to flag any.")
+    data = xr.Dataset(pd.concat([values, flags.add_suffix("_extreme")], axis=1))
+    return Section(findings, data, {"thresholds": Table("Thresholds", table)})
+
+
+CRITERIA = ("sensitivity", "consistency", "discrepancy", "homogeneity")
+
+
+def criterion(results: ResultsLike, name: str = "sensitivity", *, ax: Axes | None = None) -> Axes:
+    """One of sensitivity, consistency, discrepancy and homogeneity, with its threshold."""
+    section = results_of(results).section("criteria")
+    series = section.data[one_of(name, CRITERIA)].to_series()
+    ax = canvas(ax, ylabel=name.capitalize())
+    over_time(ax, series, BLUE)
+    side = "below" if name == "consistency" else "above"
+    threshold = section.tables["thresholds"].frame.at[name, "threshold"]
+    ax.axhline(threshold, color=ORANGE, linewidth=1, label=f"Extreme {side} this")
+    legend(ax)
+    return ax

@@ -1,0 +1,95 @@
+"""The paper's dynamical system, made from the flows of information."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from fcix_dask import analysis
+from fcix_dask.drawing.canvas import BLUE, GREY, ORANGE, canvas, legend
+from fcix_dask.errors import InputError
+from fcix_dask.store.sections import Section, Table
+from fcix_dask.study.context import WAYS, Study
+from fcix_dask.study.stored import ResultsLike, results_of
+
+
+def compute(study: Study) -> Section:
+    pair = study.pair
+    flows = [
+        analysis.transfer_entropy(pair[a], pair[b], shuffles=0, bootstraps=0).value for a, b in WAYS
+    ]
+    gamma, delta = (analysis.self_entropy(pair[name]).value for name in WAYS[0])
+    theta = analysis.approximate_entropy(study.responses.responses["VIX", "FCIX"])
+    system = analysis.information_dynamics(max(flows[0], 0), flows[1], gamma, delta, theta)
+    interior = system.critical_points.loc["interior"]
+    times = np.linspace(0, 6 / system.delta if system.delta else 6, 121)
+    shares = (0.5, 0.9, 1.1)
+    starts = [(f * interior["F"], v * interior["V"]) for f in shares for v in shares]
+    paths = np.array([system.trajectory(start, times).reindex(times) for start in starts])
+    rates = pd.DataFrame(
+        {
+            "value": list(vars(system).values()),
+            "meaning": [
+                "transfer entropy FCIX -> VIX, bits",
+                "transfer entropy VIX -> FCIX, bits",
+                "self-entropy of FCIX, nats",
+                "self-entropy of VIX, nats",
+                "ApEn of FCIX's response to VIX, nats",
+            ],
+        },
+        pd.Index(list(vars(system)), name="rate"),
+    )
+    findings = [
+        f"The interior critical point is at F = {interior['F']:.3g}, V = {interior['V']:.3g}, and "
+        f"its kind is {interior['kind']}: paths below it in both sink to the origin, and others "
+        "blow up in finite time.",
+        "The system mixes bits and nats as the paper does, and is not fitted to either series.",
+    ]
+    data = xr.Dataset(
+        {"F": (("path", "t"), paths[:, :, 0]), "V": (("path", "t"), paths[:, :, 1])},
+        {"t": times},
+        vars(system),
+    )
+    tables = {
+        "rates": Table("Rates", rates, is_main=False),
+        "critical_points": Table("Critical points", system.critical_points.rename_axis("point")),
+    }
+    return Section(findings, data, tables)
+
+
+def phase_portrait(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
+    """The flow of the dynamical system around its four critical points."""
+    section = results_of(results).section("dynamics")
+    points, rates = section.tables["critical_points"].frame, section.data.attrs
+    corner = points.loc["interior", ["F", "V"]].to_numpy(dtype=float)
+    if not (np.isfinite(corner) & (corner > 0)).all():
+        raise InputError("The interior critical point is not positive, so there is no portrait.")
+    f, v = np.meshgrid(*(np.linspace(0, 1.5 * edge, 61) for edge in corner))
+    ax = canvas(ax, "F", "V", height=5)
+    ax.grid(False)
+    ax.streamplot(
+        f,
+        v,
+        (rates["gamma"] + rates["theta"]) * f**2 - rates["alpha"] * f,
+        rates["beta"] * v**2 - rates["delta"] * v,
+        color="#aab0b9",
+        linewidth=0.6,
+        density=0.5,
+        arrowsize=0.8,
+    )
+    # The lines that join the points. One rate is often so much the faster that only they show both.
+    for level in (0, 1):
+        for start, stop in ((1, 0), (1, 1.5)):
+            for tail, head in (((start, level), (stop, level)), ((level, start), (level, stop))):
+                ends = corner * np.array([tail, head])
+                ax.plot(*ends.T, color="black", linewidth=0.9, clip_on=False)
+                arrow = {"arrowstyle": "-|>", "color": "black", "linewidth": 0.9}
+                ax.annotate("", ends.mean(axis=0), ends[0], arrowprops=arrow)
+    ax.set(xlim=np.array([-0.05, 1.5]) * corner[0], ylim=np.array([-0.05, 1.5]) * corner[1])
+    marks = {"sink": ("o", BLUE), "saddle": ("X", "black"), "source": ("^", ORANGE)}
+    for kind, own in points.groupby("kind", sort=False):
+        marker, colour = marks.get(kind, ("s", GREY))
+        ax.plot(own["F"], own["V"], marker, color=colour, label=kind, clip_on=False, zorder=5)
+    ax.locator_params(axis="x", nbins=4)
+    legend(ax)
+    return ax

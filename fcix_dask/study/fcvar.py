@@ -1,0 +1,106 @@
+"""Fractional cointegration of the index with a second series."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from fcix_dask.drawing.canvas import GREY, ORANGE, canvas, over_time
+from fcix_dask.errors import InputError, counted
+from fcix_dask.store.sections import Section, Table
+from fcix_dask.study.context import PAIR, Study, p_text
+from fcix_dask.study.stored import ResultsLike, results_of
+
+
+def compute(study: Study) -> Section:
+    fit, ranks, lags = study.fit, study.rank_table, study.lag_table
+    findings = [
+        f"With {counted(fit.lags, 'lag')} and rank {fit.rank}, the standardised series give "
+        f"d = {fit.d:.3f} and b = {fit.b:.3f}"
+        + (
+            f"; their long-run relation is FCIX = {-fit.beta[1, 0]:.3f} VIX plus a constant."
+            if fit.rank == 1
+            else "."
+        ),
+        f"AIC, BIC and HQC choose {lags.aic}, {lags.bic} and {lags.hqc} lags, of at most "
+        f"{study.options.max_lags}.",
+        f"The rank test "
+        f"{'agrees' if ranks.rank == fit.rank else f'DISAGREES, and points to rank {ranks.rank}'} "
+        f"(rank 0: {p_text(ranks.table['p_value'][0])}; rank 1: "
+        f"{p_text(ranks.table['p_value'][1])}).",
+        *ranks.notes,
+        *fit._remarks()[1:],
+    ]
+    noise = fit.white_noise()
+    if (noise["LM_p_value"] < 0.05).any():
+        findings.append("The residuals are not white noise, even allowing for changing variance.")
+    relations = fit.equilibrium_error
+    data = xr.Dataset(
+        {
+            "residuals": (("time", "series"), fit.residuals.to_numpy()),
+            "forecast": (
+                ("step", "series"),
+                (fit.forecast(21) * study.pair.std() + study.pair.mean()).to_numpy(),
+            ),
+            "omega": (("series", "other"), fit.omega),
+        }
+        | ({"equilibrium_error": (("time", "relation"), relations.to_numpy())} if fit.rank else {}),
+        coords={
+            "time": relations.index,
+            "series": PAIR,
+            "other": PAIR,
+            "step": np.arange(1, 22),
+        },
+        attrs={
+            key: getattr(fit, key) for key in ("d", "b", "lags", "rank", "loglik", "is_identified")
+        },
+    )
+    roots = pd.DataFrame(
+        {"real": fit.roots.real, "imaginary": fit.roots.imag, "modulus": abs(fit.roots)}
+    )
+    tables = {
+        "lag_table": Table("Lag order, at full rank", lags.table),
+        "rank_table": Table("Rank tests", ranks.table),
+        "estimates": Table("Estimates", fit.summary().rename_axis("parameter")),
+        "white_noise": Table("White-noise tests", noise.rename_axis("residual"), is_main=False),
+        "maxima": Table("Local maxima", fit.maxima.rename_axis("maximum"), is_main=False),
+        "roots": Table("Characteristic roots", roots.rename_axis("root"), is_main=False),
+    }
+    for name, column in fit.surface.items():
+        data[f"surface_{name}"] = ("point", column.to_numpy())
+    return Section(findings, data, tables)
+
+
+# Falls in log-likelihood. 3 bounds the 95% confidence region.
+_DROPS = (0, 1, 3, 10, 30, 100)
+
+
+def equilibrium_error(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
+    """How far the standardised series stand from their first long-run relation."""
+    data = results_of(results).section("fcvar").data
+    if "equilibrium_error" not in data:
+        raise InputError("At rank 0 there is no long-run relation, and so no equilibrium error.")
+    ax = canvas(ax, ylabel="Equilibrium error")
+    over_time(ax, data["equilibrium_error"].isel(relation=0).to_series())
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    return ax
+
+
+def likelihood_surface(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
+    """How far the FCVAR's log-likelihood lies below its maximum, over d and b."""
+    section = results_of(results).section("fcvar")
+    peaks, names = section.tables["maxima"].frame, ("d", "b", "loglik")
+    d, b, loglik = (np.append(section.data[f"surface_{name}"], peaks[name]) for name in names)
+    known = np.isfinite(loglik)
+    drop = (loglik[known].max() - loglik[known]).clip(1e-9, 2 * _DROPS[-1])
+    ax = canvas(ax, "d", "b", height=5)
+    ax.grid(False)
+    shades = ["#08306b", "#2171b5", "#6baed6", "#b3d3e8", "#deebf7", "#f3f4f6"]
+    filled = ax.tricontourf(d[known], b[known], drop, _DROPS, colors=shades, extend="max")
+    ax.figure.colorbar(filled, ax=ax, label="Fall in log-likelihood")
+    marks = {"linestyle": "", "color": ORANGE, "clip_on": False, "zorder": 5}
+    ax.plot(peaks["d"][:1], peaks["b"][:1], marker="*", markersize=12, label="Estimate", **marks)  # type: ignore[arg-type]
+    if len(peaks) > 1:
+        ax.plot(peaks["d"][1:], peaks["b"][1:], marker=".", label="Other maxima", **marks)  # type: ignore[arg-type]
+    ax.legend(loc="upper left", frameon=False, fontsize="small")
+    return ax

@@ -1,0 +1,76 @@
+"""How each series responds to a shock in the other."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from fcix_dask.drawing.canvas import BLUE, COLOURS, GREY, ORANGE, canvas, legend, one_of
+from fcix_dask.errors import counted
+from fcix_dask.store.sections import Section, Table
+from fcix_dask.study.context import PAIR, Study
+from fcix_dask.study.stored import ResultsLike, results_of
+
+
+def compute(study: Study) -> Section:
+    by_order = {"FCIX first": study.responses, "VIX first": study.responses.reordered(PAIR[::-1])}
+    units = study.pair.std()
+    dimensions = ("order", "step", "shock", "response")
+    arrays = {
+        name: (
+            dimensions,
+            np.reshape([getattr(each, key) for each in by_order.values()], (2, -1, 2, 2))
+            * units.to_numpy(),
+        )
+        for name, key in (("value", "responses"), ("lower", "lower"), ("upper", "upper"))
+        if getattr(study.responses, key) is not None
+    }
+    coords = {
+        "order": list(by_order),
+        "step": study.responses.responses.index.to_numpy(),
+        "shock": PAIR,
+        "response": PAIR,
+    }
+    table = pd.concat({order: each.summary() for order, each in by_order.items()})
+    for column in ("impact", "peak"):
+        table[column] *= units[table.index.get_level_values("response")].to_numpy()
+
+    def when(step: int) -> str:
+        verb = "still growing" if step == coords["step"][-1] else "largest"
+        return f"{verb} after {counted(step, 'date')}" if step else "largest at once"
+
+    findings = []
+    for shock, response in (PAIR[::-1], PAIR):
+        first, second = (
+            int(table.loc[(order, shock, response), "peak_step"]) for order in by_order
+        )
+        both = f"{when(first)} with FCIX ordered first, and {when(second)} with VIX first"
+        findings.append(
+            f"{response}'s response to a {shock} shock is "
+            f"{f'{when(first)}, in either order' if first == second else both}."
+        )
+    findings.append(
+        "The order decides who is credited with same-day moves, and the data cannot choose it."
+        + (" The 90% bands leave out rival peaks of the likelihood." if "lower" in arrays else "")
+    )
+    table.index = pd.Index([f"{order}: {a} -> {b}" for order, a, b in table.index], name="path")
+    return Section(
+        findings, xr.Dataset(arrays, coords), {"peaks": Table("In the series' own units", table)}
+    )
+
+
+def impulse_response(
+    results: ResultsLike, shock: str = "VIX", response: str = "FCIX", *, ax: Axes | None = None
+) -> Axes:
+    """The response to a shock of one standard deviation, in both orders, with 90% bands."""
+    data = results_of(results).section("impulse_responses").data
+    data = data.sel(shock=one_of(shock, COLOURS), response=one_of(response, COLOURS))
+    ax = canvas(ax, f"Dates after a {shock} shock", f"Change in {response}")
+    for order, colour, line in zip(data["order"].values, (BLUE, ORANGE), ("-", "--"), strict=True):
+        own = data.sel(order=order)
+        ax.plot(own["step"], own["value"], line, color=colour, linewidth=1.3, label=order)
+        if "lower" in own:
+            ax.fill_between(own["step"], own["lower"], own["upper"], fc=colour, alpha=0.15)
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    legend(ax)
+    return ax

@@ -1,0 +1,78 @@
+"""How the fit and the index depend on the lag of returns."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from fcix_dask import analysis
+from fcix_dask.drawing.canvas import BLUE, GREY, canvas, legend, one_of
+from fcix_dask.errors import InputError, some
+from fcix_dask.index.fitting import run_fit
+from fcix_dask.index.workspace import Checkpoints
+from fcix_dask.store.sections import Section, Table
+from fcix_dask.study.context import Study, by_day
+from fcix_dask.study.stored import ResultsLike, results_of
+from fcix_dask.tensor.sweep import Windows
+
+_LAGS = range(1, 11)
+
+
+def compute(study: Study) -> Section:
+    workers, rows, unsettled = study.session.workers, {}, []
+    most = study.index.attrs["settings"]["max_sweeps"]
+    for lag in _LAGS:
+        tensor = replace(study.returns, rules=replace(study.returns.rules, lag=lag))
+        chunks = workers.keep("load-chunk", tensor.chunks(), tensor.n_bytes(dense=False))
+        whole, ones = Windows.whole(len(tensor.times)), np.ones((2, len(tensor.assets)))
+        fit = run_fit(f"lag-{lag}", chunks, whole, ones, most, workers, Checkpoints(), quiet=True)
+        study.session.advance("Lag study", lag, len(_LAGS) + 1)
+        index = pd.Series(fit.index, tensor.times).dropna()
+        if index.index.normalize().nunique() < 10:
+            raise InputError(f"At lag {lag}, under 10 dates have a value.")
+        rows[lag] = (fit.errors[-1], index.mean(), analysis.approximate_entropy(by_day(index)))
+        unsettled += [] if fit.converged[0] else [lag]
+    columns = ["relative_error", "mean_index", "approximate_entropy"]
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("lag")
+    by_mean, by_entropy = (
+        int(table["mean_index"].idxmin()),
+        int(table["approximate_entropy"].idxmax()),
+    )
+    regularity = analysis.regularity_class(study.fcix)
+    findings = [
+        f"The constitution lag is {by_mean}: it has the smallest mean and the largest ApEn."
+        if by_mean == by_entropy
+        else f"The two marks of the constitution lag disagree: the mean is smallest at lag "
+        f"{by_mean}, but ApEn is largest at lag {by_entropy}.",
+        f"The tensor is {regularity}.",
+    ]
+    if unsettled:
+        findings.append(f"The fit did not converge at lag {some(unsettled, 10)}.")
+    about = {"lag_by_mean": by_mean, "lag_by_entropy": by_entropy, "regularity": regularity}
+    return Section(findings, xr.Dataset(attrs=about), {"table": Table("By lag", table)})
+
+
+# The label, and the power of the lag by which the paper finds that it grows.
+LAG_MEASURES = {
+    "relative_error": ("Relative error", 0.5),
+    "mean_index": ("Mean FCIX", 1),
+    "approximate_entropy": ("Approximate entropy", None),
+}
+
+
+def lag_study(
+    results: ResultsLike, name: str = "relative_error", *, ax: Axes | None = None
+) -> Axes:
+    """One of relative_error, mean_index and approximate_entropy, by the lag of returns."""
+    table = results_of(results).section("lag_study").tables["table"].frame
+    series, (label, power) = table[one_of(name, LAG_MEASURES)], LAG_MEASURES[name]
+    ax = canvas(ax, "Lag of returns", label)
+    ax.plot(series, "o-", color=BLUE, markersize=4, label="Found")
+    if power:
+        law = "As \N{SQUARE ROOT}lag" if power < 1 else "As lag"
+        ax.plot(series.index, series.iloc[0] * series.index**power, "--", color=GREY, label=law)
+    ax.set_xticks(series.index)
+    legend(ax)
+    return ax

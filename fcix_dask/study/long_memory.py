@@ -1,0 +1,93 @@
+"""Long memory: orders of integration, unit-root tests, autocorrelation and spectra."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from fcix_dask import analysis
+from fcix_dask.drawing.canvas import COLOURS, GREY, canvas, legend
+from fcix_dask.errors import InputError
+from fcix_dask.store.sections import Section, Table
+from fcix_dask.study.context import Study, p_text
+from fcix_dask.study.stored import ResultsLike, results_of
+
+
+def _kind_of_memory(d: float, se: float) -> str:
+    if abs(d) < 1.96 * se:
+        return "no sign of long memory"
+    if d < 0:
+        return "anti-persistent"
+    if d + 1.96 * se >= 1:
+        return "a unit root cannot be ruled out"
+    if abs(d - 0.5) < 1.96 * se:
+        return "long memory, near the edge of stationarity"
+    return "long memory, and " + ("stationary" if d < 0.5 else "mean-reverting but not stationary")
+
+
+def compute(study: Study) -> Section:
+    series = {"FCIX": study.fcix}
+    with suppress(InputError):  # The sections on the pair say why.
+        series["VIX"] = study.pair["VIX"]
+    orders = {name: analysis.local_whittle(each) for name, each in series.items()}
+    roots = {name: analysis.stationarity(each) for name, each in series.items()}
+    shortest = min(map(len, series.values()))
+    curves = {
+        "autocorrelation": {
+            name: analysis.autocorrelation(x, min(200, shortest // 2)) for name, x in series.items()
+        },
+        "spectrum": {
+            name: analysis.spectrum(x / x.std(), min(2048, shortest)) for name, x in series.items()
+        },
+    }
+    data = xr.Dataset(
+        {key: pd.DataFrame(each).rename_axis(columns="series") for key, each in curves.items()}
+    )
+    findings = [
+        " ".join(
+            [
+                f"{name} has d = {each.d:.2f} (standard error {each.se:.2f}): "
+                f"{_kind_of_memory(each.d, each.se)}.",
+                *each.notes,
+            ]
+        )
+        for name, each in orders.items()
+    ]
+    fcix = roots["FCIX"]
+    if fcix.adf_p_value < 0.05 and fcix.kpss_p_value < 0.05:
+        findings.append(
+            f"For FCIX, ADF rejects a unit root ({p_text(fcix.adf_p_value)}) and KPSS rejects "
+            "short-memory stationarity. Long memory does that, and so do shifts in level."
+        )
+    whittle = pd.concat([each.summary() for each in orders.values()]).set_axis(list(orders))
+    tests = pd.concat(
+        [each.summary().add_prefix(f"{name} ", axis=0) for name, each in roots.items()]
+    )
+    tables = {
+        "whittle": Table("Extended local Whittle", whittle.rename_axis("series")),
+        "unit_roots": Table("Unit-root tests", tests.rename_axis("test")),
+    }
+    return Section(findings, data, tables)
+
+
+def autocorrelation(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
+    """Of the index, and of the VIX if it was given."""
+    curves = results_of(results).section("long_memory").data["autocorrelation"].to_pandas()
+    ax = canvas(ax, "Lag, in dates", "Autocorrelation")
+    for name, curve in curves.items():
+        ax.plot(curve, color=COLOURS[name], linewidth=1.2, label=name)
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    legend(ax)
+    return ax
+
+
+def spectrum(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
+    """Spectral densities at unit variance. Long memory is a slope at the left."""
+    curves = results_of(results).section("long_memory").data["spectrum"].to_pandas()
+    ax = canvas(ax, "Cycles a date", "Spectral density")
+    for name, curve in curves.items():
+        ax.loglog(curve.where(curve > 0, np.nan), color=COLOURS[name], linewidth=0.8, label=name)
+    legend(ax)
+    return ax

@@ -1,0 +1,49 @@
+"""Regimes: stretches of months with their own level."""
+
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from fcix_dask import analysis
+from fcix_dask.drawing.canvas import GREY, ORANGE, canvas, legend, over_time
+from fcix_dask.errors import InputError, counted
+from fcix_dask.store.sections import Section, Table
+from fcix_dask.study.averages import mid_month_means
+from fcix_dask.study.context import Study
+from fcix_dask.study.stored import ResultsLike, results_of
+
+
+def compute(study: Study) -> Section:
+    monthly = analysis.period_means(study.every_value)
+    if len(monthly) < 2 * study.options.min_size:
+        raise InputError(
+            f"The index covers {counted(len(monthly), 'month')}, and two regimes need at least "
+            f"{2 * study.options.min_size} (--min-size)."
+        )
+    found = analysis.segment(monthly, study.options.breaks, min_size=study.options.min_size)
+    table, latest = found.regimes.rename(columns={"length": "months"}), found.regimes.iloc[-1]
+    table["end"] += pd.offsets.MonthEnd(0)
+    how = (
+        "as asked" if found.penalty is None else "by a penalty of log(T) a break, which is a choice"
+    )
+    findings = [
+        f"The monthly index falls into {counted(len(table), 'regime')}, {how}.",
+        f"The latest began in {latest['start']:%B %Y}; its mean is {latest['mean']:.3g}, against "
+        f"{monthly.mean():.3g} for all months.",
+    ]
+    data = xr.Dataset(attrs={"gamma": found.gamma, "penalty": found.penalty})
+    return Section(findings, data, {"table": Table("Regimes", table)})
+
+
+def regimes(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
+    """The monthly index, and the mean of each regime."""
+    found = results_of(results)
+    table = found.section("regimes").tables["table"].frame
+    ax = canvas(ax, ylabel="FCIX, monthly mean")
+    over_time(ax, mid_month_means(found.fcix), label="Monthly index")
+    ends = table["end"]
+    for start, end in zip(table["start"][1::2], ends[1::2], strict=True):
+        ax.axvspan(start, end, color=GREY, alpha=0.12, linewidth=0)
+    ax.hlines(table["mean"], table["start"], ends, ORANGE, linewidth=2, label="Mean of the regime")
+    legend(ax)
+    return ax

@@ -1,0 +1,160 @@
+"""FCIX against established measures: does it know anything that they do not?"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from fcix_dask import analysis
+from fcix_dask._types import Times
+from fcix_dask.analysis.forecasting import HAR_SPANS
+from fcix_dask.analysis.rivals import MAX_ASSETS, MONTH, STRIDE, WINDOW, trailing_volatility
+from fcix_dask.drawing.canvas import GREY, canvas, one_of, over_time
+from fcix_dask.errors import InputError
+from fcix_dask.parallel.lazy import Lazy, even_edges, itself
+from fcix_dask.store.sections import Section, Table
+from fcix_dask.study.context import Study, by_day, p_text
+from fcix_dask.study.stored import ResultsLike, results_of
+
+
+def _measures_of(
+    blocks: Sequence[tuple[Times, Lazy]], assets: list[str], lead: int
+) -> pd.DataFrame:
+    """Bars are summed into days as they are read, so that intraday data takes no more memory."""
+    parts = [
+        pd.DataFrame(np.log(block.value()), days).groupby(level=0).sum(min_count=1)
+        for days, block in blocks
+    ]
+    daily = pd.concat(parts).groupby(level=0).sum(min_count=1)
+    return analysis.rival_measures(np.exp(daily).set_axis(assets, axis=1)).iloc[lead:]
+
+
+def _measures(study: Study) -> pd.DataFrame:
+    tensor = replace(study.returns, rules=replace(study.returns.rules, lag=1))
+    days = tensor.times.astype("datetime64[D]").astype("datetime64[ns]")
+    firsts = np.append(np.unique(days, return_index=True)[1], len(days))
+    jobs = []
+    for start, stop in pairwise(even_edges(len(firsts) - 1, WINDOW)):
+        lead = min(start, WINDOW)
+        low, high = int(firsts[start - lead]), int(firsts[stop])
+        edges = [low, *(edge for edge in tensor.edges if low < edge < high), high]
+        blocks = [(days[a:b], tensor.values(a, b)) for a, b in pairwise(edges)]
+        jobs.append(Lazy(partial(_measures_of, blocks, tensor.assets, lead)))
+    return study.session.workers.reduce(
+        "rival-measures", itself, jobs, pd.concat, None
+    ).rename_axis("time")
+
+
+def _forecast_tests(study: Study, measures: pd.DataFrame, market: pd.Series) -> pd.DataFrame:
+    # Roots put the variance-like measures in the units of what is forecast.
+    candidates = measures.assign(
+        **{n: measures[n].clip(lower=0) ** 0.5 for n in ("FCIX", "turbulence")}
+    )
+    candidates = candidates.where(candidates.notna().all(axis=1))
+    own = pd.DataFrame({span: trailing_volatility(market, span) for span in HAR_SPANS})
+    rows = {}
+    for name in candidates.columns.drop("realised_volatility"):
+        test = analysis.forecast_test(own[MONTH], candidates[name], baseline=own)
+        rows[f"volatility: {name}"] = test.summary()
+    try:
+        vix = study.pair["VIX"]
+        rows |= {
+            f"VIX: {name}": analysis.forecast_test(vix, x).summary()
+            for name, x in candidates.items()
+        }
+    except InputError:
+        pass  # The findings say that the VIX was not forecast.
+    return (
+        pd.concat(rows.values())
+        .set_axis([name.replace("_", " ") for name in rows])
+        .rename_axis("forecast")
+    )
+
+
+def _verdict(tests: pd.DataFrame, target: str) -> str:
+    own = tests[tests.index.str.startswith(target)].rename(
+        index=lambda name: name.partition(": ")[2]
+    )
+    what = "next month's realised volatility" if target == "volatility" else "the VIX a month ahead"
+    if own.empty:
+        return "The VIX has too few dates in common to be forecast."
+    gain = own.at["FCIX", "gain"]
+    better, alone = own.index[own["gain"] > max(gain, 0)], "did better" if gain > 0 else "cuts it"
+    return (
+        f"Out of sample, adding FCIX {'cuts' if gain > 0 else 'raises'} the squared error of a HAR "
+        f"forecast of {what} by {abs(gain):.1%} (Clark-West "
+        f"{p_text(own.at['FCIX', 'Clark_West_p_value'])}, Diebold-Mariano "
+        f"{p_text(own.at['FCIX', 'DM_p_value'])})"
+        + (f"; {' and '.join(better)} did better." if len(better) else f", and no rival {alone}.")
+    )
+
+
+def compute(study: Study) -> Section:
+    found = _measures(study)
+    is_live = "fcix_point_in_time" in study.index and bool(
+        study.index["fcix_point_in_time"].notnull().any()
+    )
+    fcix = by_day(study.index["fcix_point_in_time"].to_series().dropna()) if is_live else study.fcix
+    measures = found.drop(columns="market")
+    others = measures.assign(dispersion_squared=measures["dispersion"] ** 2).dropna(
+        axis=1, thresh=3
+    )
+    others = others.loc[:, others.nunique() > 1]
+    if study.fcix.nunique() < 3 or "dispersion" not in others:
+        raise InputError("The index or the returns are constant, or too short to compare.")
+    with_fcix = others.assign(FCIX=study.fcix)
+    correlations = pd.DataFrame(
+        {way: with_fcix.corr(way.lower())["FCIX"] for way in ("Pearson", "Spearman")}
+    )
+    correlations = correlations.drop("FCIX").rename(index=lambda name: name.replace("_", " "))
+    tables = {"correlations": Table("Correlation with FCIX", correlations.rename_axis("measure"))}
+    findings = [
+        f"FCIX's correlation with the cross-sectional variance of log returns is "
+        f"{correlations.at['dispersion squared', 'Pearson']:.4f}."
+    ]
+    if len(study.fcix) < len(study.every_value):
+        findings[0] += (
+            " The rivals use whole days' returns, and FCIX is the mean over a day's bars."
+        )
+    try:
+        tests = _forecast_tests(study, measures.assign(FCIX=fcix), found["market"])
+        tables["forecasts"] = Table("Gain over a HAR forecast, out of sample", tests)
+        findings += [
+            _verdict(tests, each) for each in ("volatility", "VIX")[: 1 + (study.vix is not None)]
+        ]
+        if not is_live:
+            findings.append(
+                "These tests favour FCIX a little, as its loadings use all dates; see "
+                "--point-in-time."
+            )
+    except InputError as error:
+        findings.append(str(error))
+    findings.append(
+        f"Turbulence and absorption use up to {MAX_ASSETS} assets and the {WINDOW} dates before, "
+        f"renewed every {STRIDE}."
+    )
+    about = {"window": WINDOW, "stride": STRIDE, "max_assets": MAX_ASSETS, "point_in_time": is_live}
+    return Section(findings, xr.Dataset(measures).assign_attrs(about), tables)
+
+
+RIVALS = {
+    "dispersion": "Dispersion",
+    "realised_volatility": "Realised volatility, %",
+    "turbulence": "Turbulence",
+    "absorption_ratio": "Absorption ratio",
+}
+
+
+def rival(results: ResultsLike, name: str = "dispersion", *, ax: Axes | None = None) -> Axes:
+    """One of dispersion, realised_volatility, turbulence and absorption_ratio."""
+    series = results_of(results).section("rivals").data[one_of(name, RIVALS)].to_series()
+    if series.isna().all():
+        raise InputError(f"The index has too few dates for {name.replace('_', ' ')}.")
+    ax = canvas(ax, ylabel=RIVALS[name])
+    over_time(ax, series, GREY)
+    return ax

@@ -1,0 +1,26 @@
+"""How much of each series its own past explains."""
+
+import numpy as np
+import pandas as pd
+
+from fcix_dask import analysis
+from fcix_dask.errors import InputError
+from fcix_dask.store.sections import Section, Table
+from fcix_dask.study.context import Study
+
+
+def compute(study: Study) -> Section:
+    try:
+        series = dict(study.pair)
+    except InputError:
+        series = {"FCIX": study.fcix}
+    found = {name: analysis.self_entropy(each) for name, each in series.items()}
+    findings = [
+        f"{name}'s own past explains {1 - np.exp(-2 * each.value):.0%} of its variance "
+        f"({each.value:.3f} nats, from an autoregression of order {each.order})."
+        for name, each in found.items()
+    ]
+    table = pd.concat([each.summary() for each in found.values()]).set_axis(list(found))
+    return Section(
+        findings, tables={"table": Table("Self-entropy", table.rename_axis("series"), False)}
+    )

@@ -1,0 +1,67 @@
+"""What a report or a figure is drawn from."""
+
+import os
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from fcix_dask._files import exists
+from fcix_dask.errors import InputError
+from fcix_dask.store import datasets
+from fcix_dask.store.folder import Folder
+from fcix_dask.store.schema import ANALYSIS, INDEX
+from fcix_dask.store.sections import Section, sections_of
+
+
+@dataclass(frozen=True)
+class StoredResults:
+    """Without a current analysis `sections` is empty, and `no_analysis` says why."""
+
+    index: xr.Dataset
+    sections: dict[str, Section] = field(default_factory=dict)
+    analysis_attrs: dict[str, Any] = field(default_factory=dict)
+    no_analysis: str = ""
+
+    @property
+    def fcix(self) -> pd.Series:
+        return self.index["fcix"].to_series()
+
+    def has(self, name: str) -> bool:
+        return name in self.sections and not self.sections[name].skipped
+
+    def section(self, name: str) -> Section:
+        if name not in self.sections:
+            raise InputError(self.no_analysis or "The analysis lacks this. Run fcix analyze again.")
+        found = self.sections[name]
+        if found.skipped:
+            raise InputError(f"'{found.title}' was not computed. {found.skipped}")
+        return found
+
+
+ResultsLike = str | os.PathLike[str] | xr.Dataset | StoredResults
+
+
+def results_of(source: ResultsLike) -> StoredResults:
+    if isinstance(source, StoredResults):
+        return source
+    if isinstance(source, xr.Dataset):
+        return StoredResults(source, no_analysis="This needs a results folder, after fcix analyze.")
+    folder = Folder(source)
+    stores = (datasets.attributes(folder / name) or {} for name in (INDEX, ANALYSIS))
+    return _loaded(folder.name, folder.url, tuple(each.get("fingerprint") for each in stores))
+
+
+@lru_cache(maxsize=1)
+def _loaded(name: str, url: str, fingerprints: tuple[str | None, ...]) -> StoredResults:
+    """Kept, as a notebook draws many figures from one folder; until its fingerprints change."""
+    folder = Folder(url if "://" in url else name)
+    index, remedy = folder.index(), f"Run fcix analyze {name}"
+    if not exists(folder / ANALYSIS):
+        return StoredResults(index, no_analysis=f"The index has not been analysed. {remedy}")
+    tree = datasets.read_tree(folder / ANALYSIS)
+    if tree.attrs["index_fingerprint"] != index.attrs["fingerprint"]:
+        return StoredResults(index, no_analysis=f"The analyses are of an earlier index. {remedy}")
+    return StoredResults(index, sections_of(tree), {str(k): v for k, v in tree.attrs.items()})

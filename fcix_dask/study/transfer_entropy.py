@@ -1,0 +1,61 @@
+"""Information flow between the index and a second series."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Circle
+
+from fcix_dask import analysis
+from fcix_dask.drawing.canvas import COLOURS, canvas
+from fcix_dask.store.sections import Section, Table
+from fcix_dask.study.context import WAYS, Study, p_text
+from fcix_dask.study.stored import ResultsLike, results_of
+
+_RENYI_ORDER = 0.1
+
+
+def compute(study: Study) -> Section:
+    pair, seed = study.pair, study.options.seed
+    flows = {
+        f"{name}: {a} -> {b}": analysis.transfer_entropy(pair[a], pair[b], q=q, seed=seed)
+        for name, q in (("Shannon", 1), (f"Renyi {_RENYI_ORDER}", _RENYI_ORDER))
+        for a, b in WAYS
+    }
+    table = pd.concat([each.summary() for each in flows.values()]).set_axis(list(flows))
+    forth, back = list(flows.values())[:2]
+
+    def verdict(p_value: float | None) -> str:
+        return "above all 300 bootstraps" if not p_value else p_text(p_value)
+
+    findings = [
+        f"FCIX tells {forth.value:.4f} bits of the next VIX ({verdict(forth.p_value)}), and VIX "
+        f"tells {back.value:.4f} bits of the next FCIX ({verdict(back.p_value)}).",
+        "The test allows each series one date of memory. Series with longer memory and a common "
+        "cause pass it too, so this is no proof of causation.",
+    ]
+    return Section(findings, tables={"table": Table("Transfer entropy", table.rename_axis("flow"))})
+
+
+def information_flow(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
+    """Transfer entropy between the two series, and the self-entropy of each."""
+    found = results_of(results)
+    flows = found.section("transfer_entropy").tables["table"].frame["bits"]
+    own = found.section("self_entropy").tables["table"].frame["nats"]
+    ax = canvas(ax)
+    ax.set(xlim=(-1.6, 1.6), ylim=(-1, 1), aspect="equal")
+    ax.set_axis_off()
+    for (name, colour), other, side in zip(COLOURS.items(), ("VIX", "FCIX"), (-1, 1), strict=True):
+        bits = flows[f"Shannon: {name} -> {other}"]
+        ax.add_patch(Circle((side, 0), 0.5, facecolor=(colour, 0.1), edgecolor=colour))
+        ax.text(side, 0.17, name, ha="center", va="center", size="large", weight="bold")
+        about = f"self-entropy\n{own[name]:.3f} nats"
+        ax.text(side, -0.13, about, ha="center", va="center", size="small")
+        arrow = {
+            "arrowstyle": "-|>",
+            "mutation_scale": 16,
+            "connectionstyle": "arc3,rad=-0.25",
+            "color": colour,
+            "linewidth": 0.8 + 2.7 * max(bits, 0) / max(flows.iloc[:2].max(), 1e-12),
+        }
+        ax.annotate("", (-0.65 * side, -0.4 * side), (0.65 * side, -0.4 * side), arrowprops=arrow)
+        ax.text(0, -0.75 * side, f"{name} to {other}: {bits:.4f} bits", ha="center", va="center")
+    return ax
