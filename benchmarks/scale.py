@@ -32,7 +32,7 @@ class Bench(Session):
 
     def __init__(self, workers, memory):
         super().__init__(ClusterOptions(workers=workers, cores=1, memory=memory), self._note)
-        self.client, self.stages = self.workers.client, {}
+        self.client, self.stages = self.executor.client, {}
         self._pids = {pid for pid, _, _ in self.client.run(vital_signs).values()}
 
     def _note(self, label, done, total):

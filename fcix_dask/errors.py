@@ -37,7 +37,7 @@ def warn_caller(text: str, category: type[FcixWarning] = FcixWarning) -> None:
 
 
 @dataclass
-class Remarks:
+class Diagnostics:
     """What a stage has told the user, kept so that it can be stored with the results."""
 
     notes: list[str] = field(default_factory=list)

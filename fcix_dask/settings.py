@@ -269,10 +269,10 @@ class ClusterOptions(Options):
         return self
 
 
-Model = TypeVar("Model", bound=Options)
+OptionsT = TypeVar("OptionsT", bound=Options)
 
 
-def validated(model: type[Model], given: Mapping[str, Any], where: str = "") -> Model:
+def validated(model: type[OptionsT], given: Mapping[str, Any], where: str = "") -> OptionsT:
     """Build options, or raise one InputError. `where` names the file and table of the keys."""
     try:
         return model.model_validate(dict(given))
@@ -290,6 +290,6 @@ def validated(model: type[Model], given: Mapping[str, Any], where: str = "") -> 
     raise InputError(f"{prefix}{name} is {given.get(key)!r}: {cause}.")
 
 
-def part(model: type[Model], options: Options) -> Model:
+def part(model: type[OptionsT], options: Options) -> OptionsT:
     """The share of `options` that `model` declares."""
     return model.model_construct(**{name: getattr(options, name) for name in model.model_fields})

@@ -8,12 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from fcix_dask._types import Floats, Location
-from fcix_dask.errors import Remarks
+from fcix_dask.errors import Diagnostics
 from fcix_dask.inputs.infer.kinds import as_gross, settle_kind
 from fcix_dask.inputs.locations import find_sources
 from fcix_dask.inputs.panel import check_excluded
-from fcix_dask.inputs.reader import FilePanel
-from fcix_dask.parallel.executors import Threads
+from fcix_dask.inputs.reader import TableReader
+from fcix_dask.parallel.executors import ThreadExecutor
 from fcix_dask.parallel.lazy import rows_of
 from fcix_dask.returns.gross import gross_returns
 from fcix_dask.returns.splits import look_for_splits
@@ -40,11 +40,11 @@ def read_prices(
     `attrs['notes']` says which columns were taken.
     """
     given = locals() | {"sheet": None if sheet is None else str(sheet)}
-    options, remarks = validated(IndexOptions, given), Remarks()
+    options, diagnostics = validated(IndexOptions, given), Diagnostics()
     sources = find_sources(options.inputs)
     with tempfile.TemporaryDirectory(prefix="fcix-") as scratch:
-        run = Threads().map_values
-        files = FilePanel(sources, options, options.exclude, run, scratch, False, remarks)
+        run = ThreadExecutor().map_values
+        files = TableReader(sources, options, options.exclude, run, scratch, False, diagnostics)
         table = files.whole()
     check_excluded(options.exclude, [*files.assets, *files.excluded], files.name)
     kind = settle_kind(table, files.kind, options.values is not None, files.name)
@@ -53,11 +53,11 @@ def read_prices(
         def returns(start: int, stop: int) -> Floats:
             return gross_returns(table[start : stop + 1], kind, np.arange(stop + 1 - start), False)
 
-        look_for_splits(files, files.times[1:], rows_of(returns), Threads(), remarks)
+        look_for_splits(files, files.times[1:], rows_of(returns), ThreadExecutor(), diagnostics)
     return xr.DataArray(
         as_gross(table, kind),
         coords={"time": files.times, "asset": pd.Index(files.assets, dtype=object)},
         dims=("time", "asset"),
         name="prices" if kind == "prices" else "returns",
-        attrs={"notes": remarks.notes},
+        attrs={"notes": diagnostics.notes},
     )

@@ -10,8 +10,8 @@ from pydantic.fields import FieldInfo
 from fcix_dask.settings import (
     AnalysisOptions,
     ClusterOptions,
-    Model,
     Options,
+    OptionsT,
     ReadOptions,
     validated,
 )
@@ -111,5 +111,5 @@ def typed_flags(model: type[Options]) -> dict[str, Any]:
     }
 
 
-def from_flags(model: type[Model], **fixed: Any) -> Model:
+def from_flags(model: type[OptionsT], **fixed: Any) -> OptionsT:
     return validated(model, fixed | typed_flags(model))

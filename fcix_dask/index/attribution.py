@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from fcix_dask._types import Floats
-from fcix_dask.index.sources import Chunk
-from fcix_dask.parallel.executors import Workers
+from fcix_dask.index.sources import ScreenedBlock
+from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.audit import Cells
 from fcix_dask.tensor.als import Fit
@@ -17,7 +17,7 @@ from fcix_dask.tensor.perron import perron_pairs
 from fcix_dask.tensor.slices import Factored
 
 
-def leaders_of(chunk: Chunk, x: Floats, y: Floats, top: int) -> Floats:
+def leaders_of(chunk: ScreenedBlock, x: Floats, y: Floats, top: int) -> Floats:
     """(3, dates, top): the assets' positions (-1 for none), their influence, their returns."""
     parts = []
     for tile in chunk.block.tiles:
@@ -29,14 +29,14 @@ def leaders_of(chunk: Chunk, x: Floats, y: Floats, top: int) -> Floats:
     return np.concatenate(parts, axis=1)
 
 
-def _details(x: Floats, y: Floats, top: int, chunk: Chunk) -> tuple[Cells, Floats]:
+def _details(x: Floats, y: Floats, top: int, chunk: ScreenedBlock) -> tuple[Cells, Floats]:
     return chunk.screened, leaders_of(chunk, x, y, top) if top else np.empty((3, 0, 0))
 
 
 def date_details(
-    chunks: Sequence[Lazy], fit: Fit, assets: list[str], top: int, workers: Workers
+    chunks: Sequence[Lazy], fit: Fit, assets: list[str], top: int, executor: Executor
 ) -> tuple[Cells, dict[str, Any]]:
-    parts = workers.map("explain-dates", partial(_details, fit.x[0], fit.y[0], top), chunks)
+    parts = executor.map("explain-dates", partial(_details, fit.x[0], fit.y[0], top), chunks)
     screened = Cells.join([cells for cells, _ in parts])
     if not top:
         return screened, {}
@@ -45,12 +45,12 @@ def date_details(
     return screened, {"top_asset": names, "top_influence": influence, "top_return": returns}
 
 
-def _perron_values(chunk: Chunk) -> Floats:
+def _perron_values(chunk: ScreenedBlock) -> Floats:
     return np.concatenate([perron_pairs(tile.full())[0] for tile in chunk.block.tiles])
 
 
-def raw_eigenvalues(chunks: Sequence[Lazy], workers: Workers) -> Floats:
-    return workers.reduce("raw-eigenvalues", _perron_values, chunks, np.concatenate)
+def raw_eigenvalues(chunks: Sequence[Lazy], executor: Executor) -> Floats:
+    return executor.reduce("raw-eigenvalues", _perron_values, chunks, np.concatenate)
 
 
 TOP = 3

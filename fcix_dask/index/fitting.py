@@ -10,24 +10,24 @@ import pandas as pd
 import xarray as xr
 
 from fcix_dask._types import Floats
-from fcix_dask.errors import ConvergenceWarning, InputError, Remarks, counted, log, some
+from fcix_dask.errors import ConvergenceWarning, Diagnostics, InputError, counted, log, some
 from fcix_dask.index.attribution import date_details, raw_eigenvalues
-from fcix_dask.index.sources import Chunk, Tensor
+from fcix_dask.index.sources import ScreenedBlock, Tensor
 from fcix_dask.index.workspace import Checkpoints
-from fcix_dask.parallel.executors import Workers
+from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns import audit
-from fcix_dask.returns.audit import Entry, Reason
+from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.settings import FitOptions
 from fcix_dask.store.schema import variable
-from fcix_dask.tensor.als import Fit, Progress, fit_rank_one
+from fcix_dask.tensor.als import Checkpoint, Fit, fit_rank_one
 from fcix_dask.tensor.sweep import Sums, Trial, Windows, add_sums, sweep_block
 
 FEW_ASSETS = 50
 _ODD_LOADING, _ODD_SPREADS = 0.05, 8
 
 
-def _sweep_chunk(trial: Trial, chunk: Chunk) -> Sums:
+def _sweep_chunk(trial: Trial, chunk: ScreenedBlock) -> Sums:
     return sweep_block(trial, chunk.block)
 
 
@@ -37,7 +37,7 @@ def run_fit(
     windows: Windows,
     loadings: Floats,
     max_sweeps: int,
-    workers: Workers,
+    executor: Executor,
     checkpoints: Checkpoints,
     quiet: bool = False,
 ) -> Fit:
@@ -50,11 +50,11 @@ def run_fit(
     def sweep(trial: Trial, number: int) -> Sums:
         work = partial(_sweep_chunk, trial)
         shown = None if quiet else f"{title}, sweep {number}"
-        return workers.reduce(f"{name}-sweep", work, chunks, add_sums, shown)
+        return executor.reduce(f"{name}-sweep", work, chunks, add_sums, shown)
 
     start = checkpoints.load(name)
     if start is None:
-        start = Progress(np.broadcast_to(loadings, (len(windows), *loadings.shape)))
+        start = Checkpoint(np.broadcast_to(loadings, (len(windows), *loadings.shape)))
     else:
         log.info(f"{title}: resuming at sweep {len(start.errors) + 1}.")
     return fit_rank_one(sweep, windows, start, max_sweeps, partial(checkpoints.save, name))
@@ -63,18 +63,20 @@ def run_fit(
 def fit_index(
     tensor: Tensor,
     options: FitOptions,
-    workers: Workers,
-    remarks: Remarks,
+    executor: Executor,
+    diagnostics: Diagnostics,
     top: int = 0,
     checkpoints: Checkpoints = Checkpoints(),  # noqa: B008
     start: Floats | None = None,
-) -> tuple[xr.Dataset, list[Entry]]:
+) -> tuple[xr.Dataset, list[AuditEntry]]:
     """The index, with each date's `top` assets, and what the fit set aside."""
     assets, dense = tensor.assets, tensor.is_dense
     ones = np.ones((2, len(assets)))
-    run = partial(run_fit, max_sweeps=options.max_sweeps, workers=workers, checkpoints=checkpoints)
+    run = partial(
+        run_fit, max_sweeps=options.max_sweeps, executor=executor, checkpoints=checkpoints
+    )
     with tensor.explaining_bad_slices():
-        chunks = workers.keep("load-chunk", tensor.chunks(dense), tensor.n_bytes(dense))
+        chunks = executor.keep("load-chunk", tensor.chunks(dense), tensor.n_bytes(dense))
         cheapest = tensor.chunks() if dense and not tensor.is_own else chunks
         fit = run("fit", chunks, Windows.whole(len(tensor.times)), ones if start is None else start)
         series: dict[str, Any] = {
@@ -91,11 +93,11 @@ def fit_index(
             )
         if options.point_in_time:
             series["fcix_point_in_time"] = _point_in_time(
-                partial(run, "point-in-time", cheapest, loadings=ones), tensor, remarks
+                partial(run, "point-in-time", cheapest, loadings=ones), tensor, diagnostics
             )
         if dense:
-            series["raw_eigenvalue"] = raw_eigenvalues(chunks, workers)
-        screened, leaders = date_details(cheapest, fit, assets, top, workers)
+            series["raw_eigenvalue"] = raw_eigenvalues(chunks, executor)
+        screened, leaders = date_details(cheapest, fit, assets, top, executor)
 
     entries = screened.entries(Reason.LARGE_MOVE, tensor.times, assets)
     entries += audit.date_entries(Reason.NO_PAIR, tensor.times[~valued])
@@ -116,20 +118,20 @@ def fit_index(
             "relative_error": fit.errors[-1],
         },
     )
-    _warn_of_doubts(fit, assets, options, remarks)
+    _warn_of_poor_fit(fit, assets, options, diagnostics)
     return dataset, entries
 
 
-def _point_in_time(run: Any, tensor: Tensor, remarks: Remarks) -> Floats:
+def _point_in_time(run: Any, tensor: Tensor, diagnostics: Diagnostics) -> Floats:
     months = tensor.times.astype("datetime64[M]")
     starts = np.flatnonzero(months[1:] != months[:-1]) + 1
     if not starts.size:
-        remarks.warn("All dates lie in one month, so the point-in-time series has no value.")
+        diagnostics.warn("All dates lie in one month, so the point-in-time series has no value.")
         return np.full(len(months), np.nan)
     windows = Windows.expanding(starts, len(months))
     fit: Fit = run(windows)
     if not fit.converged.all():
-        remarks.warn(
+        diagnostics.warn(
             f"The point-in-time fit did not converge for {some(months[starts[~fit.converged]])}. "
             "Look for bad prices before then, or raise --max-sweeps.",
             ConvergenceWarning,
@@ -140,11 +142,13 @@ def _point_in_time(run: Any, tensor: Tensor, remarks: Remarks) -> Floats:
     return index
 
 
-def _warn_of_doubts(fit: Fit, assets: list[str], options: FitOptions, remarks: Remarks) -> None:
+def _warn_of_poor_fit(
+    fit: Fit, assets: list[str], options: FitOptions, diagnostics: Diagnostics
+) -> None:
     seen = np.flatnonzero(fit.seen[0])
     if not fit.converged[0]:
         screen = "turn the screen on (--max-move 3), " if options.max_move is None else ""
-        remarks.warn(
+        diagnostics.warn(
             f"The fit did NOT converge in {counted(len(fit.errors), 'sweep')}, so do not trust "
             f"this index. Bad prices are the usual cause: {screen}exclude odd assets, or raise "
             f"--max-sweeps.",
@@ -156,12 +160,12 @@ def _warn_of_doubts(fit: Fit, assets: list[str], options: FitOptions, remarks: R
     if odd := [seen[at] for at in np.argsort(-gaps) if gaps[at] > limit]:
         found = some(f"{assets[at]} (x {fit.x[0, at]:.3g}, y {fit.y[0, at]:.3g})" for at in odd)
         flags = " ".join(f"--exclude {shlex.quote(assets[at])}" for at in odd[:5])
-        remarks.warn(
+        diagnostics.warn(
             f"Loadings far from the rest: {found}. Such an asset bends the index on other days "
             f"too. Check its prices, or leave it out with {flags}"
         )
     if len(seen) < FEW_ASSETS:
-        remarks.warn(
+        diagnostics.warn(
             f"Only {len(seen)} assets: with under {FEW_ASSETS} the index is noisy, and says more "
             "of single assets than of the market."
         )

@@ -10,18 +10,18 @@ import numpy as np
 
 from fcix_dask._types import Floats, Times
 from fcix_dask.errors import InputError
-from fcix_dask.inputs.members import spell_rows
+from fcix_dask.inputs.members import interval_rows
 from fcix_dask.parallel.lazy import Lazy, Rows
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.rules import Rules
 from fcix_dask.stamps import day_text
 from fcix_dask.tensor.slices import Block
 
-Spells = Sequence[Sequence[str]]
+Membership = Sequence[Sequence[str]]
 
 
 @dataclass(frozen=True)
-class Chunk:
+class ScreenedBlock:
     """A block, and the returns that the screen took out of it."""
 
     block: Block
@@ -36,16 +36,16 @@ class _BadSlice(Exception):
     """args are the row, the two assets and the value."""
 
 
-def _from_returns(stored: Floats, rules: Rules, start: int) -> Chunk:
+def _from_returns(stored: Floats, rules: Rules, start: int) -> ScreenedBlock:
     returns, screened = rules.apply(stored, start)
-    return Chunk(Block.of(returns, start), screened, returns.nbytes)
+    return ScreenedBlock(Block.of(returns, start), screened, returns.nbytes)
 
 
-def _from_slices(slices: Floats, start: int) -> Chunk:
-    return Chunk(Block.of(slices, start), Cells.none(), slices.nbytes)
+def _from_slices(slices: Floats, start: int) -> ScreenedBlock:
+    return ScreenedBlock(Block.of(slices, start), Cells.none(), slices.nbytes)
 
 
-def _expand(chunk: Chunk) -> Floats:
+def _expand(chunk: ScreenedBlock) -> Floats:
     return chunk.block.dense()
 
 
@@ -76,7 +76,7 @@ class Tensor:
     edges: list[int]
     is_own: bool = False
     rules: Rules = Rules(None, 1)  # noqa: RUF009
-    spells: Spells | None = None
+    intervals: Membership | None = None
     dense: Rows | None = None
 
     @property
@@ -91,15 +91,19 @@ class Tensor:
     def n_bytes(self, dense: bool) -> int:
         return 8 * len(self.times) * len(self.assets) ** (2 if dense or self.is_own else 1)
 
-    def ruled_by(self, max_move: float | None, lag: int, spells: Spells | None) -> "Tensor":
-        return replace(self, rules=Rules(max_move, lag), spells=spells).with_assets(self.assets)
+    def ruled_by(self, max_move: float | None, lag: int, intervals: Membership | None) -> "Tensor":
+        return replace(self, rules=Rules(max_move, lag), intervals=intervals).with_assets(
+            self.assets
+        )
 
     def with_assets(self, assets: Sequence[str]) -> "Tensor":
         places = {asset: at for at, asset in enumerate(self.stored_assets)}
         is_all = list(assets) == self.stored_assets
         columns = None if is_all else np.array([places[asset] for asset in assets], dtype=np.intp)
-        spells = None if self.spells is None else spell_rows(self.spells, self.times, assets)
-        return replace(self, rules=replace(self.rules, columns=columns, spells=spells))
+        intervals = (
+            None if self.intervals is None else interval_rows(self.intervals, self.times, assets)
+        )
+        return replace(self, rules=replace(self.rules, columns=columns, intervals=intervals))
 
     def chunk(self, start: int, stop: int) -> Lazy:
         """These dates, in the cheapest form that there is."""

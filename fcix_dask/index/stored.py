@@ -5,12 +5,12 @@ from dataclasses import replace
 import xarray as xr
 
 from fcix_dask._files import exists
-from fcix_dask.errors import InputError, Remarks, size_text, without_secrets
+from fcix_dask.errors import Diagnostics, InputError, size_text, without_secrets
 from fcix_dask.index.sources import Tensor
 from fcix_dask.inputs.infer.kinds import as_gross
 from fcix_dask.inputs.panel import Panel, settled_kind
 from fcix_dask.inputs.zarr_store import InputStore, open_input
-from fcix_dask.parallel.executors import Workers
+from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, even_edges, rows_of, shifted
 from fcix_dask.returns import audit
 from fcix_dask.settings import IndexOptions, validated
@@ -23,7 +23,7 @@ from fcix_dask.store.tables import read_csv
 
 
 def settle_store_kind(
-    store: InputStore, options: IndexOptions, workers: Workers, remarks: Remarks
+    store: InputStore, options: IndexOptions, executor: Executor, diagnostics: Diagnostics
 ) -> str:
     name = without_secrets(store.url)
     if store.variable == "comparison":
@@ -35,13 +35,13 @@ def settle_store_kind(
         )
     chunk_bytes = 8 * store.array.chunks[0] * len(store.assets)
     if chunk_bytes > 16 * CHUNK_BYTES and not options.chunk_rows:
-        remarks.warn(
+        diagnostics.warn(
             f"One chunk of dates in {name} spans {size_text(chunk_bytes)}, so it is read several "
             "times a sweep. Chunk it more finely along time for speed."
         )
     rows = rows_of(store.array.read)
     panel = Panel(name, store.times, store.assets, rows, options.values or "gross")
-    return settled_kind(panel, workers, remarks)
+    return settled_kind(panel, executor, diagnostics)
 
 
 def in_place(store: InputStore, options: IndexOptions, kind: str) -> Tensor:
@@ -87,7 +87,7 @@ def fitted_tensor(folder: Folder, index: xr.Dataset) -> Tensor:
                 f"{folder.name} was made from {attrs['input_store']}, which is gone. If it has "
                 "moved, run fcix index again on it."
             )
-        store = open_input(attrs["input_store"], Remarks())
+        store = open_input(attrs["input_store"], Diagnostics())
         if store.fingerprint != attrs["input_fingerprint"]:
             raise InputError(
                 f"{attrs['input_store']} has changed since {folder.name} was made from it. Run "
@@ -108,7 +108,7 @@ def fitted_tensor(folder: Folder, index: xr.Dataset) -> Tensor:
     )
 
 
-def read_audit(folder: Folder) -> list[audit.Entry]:
+def read_audit(folder: Folder) -> list[audit.AuditEntry]:
     rows = read_csv(folder / AUDIT) if exists(folder / AUDIT) else []
     try:
         return [audit.from_text(row) for row in rows if any(row)]

@@ -12,9 +12,9 @@ import pyarrow.compute as pc
 from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.errors import InputError
 from fcix_dask.inputs.infer import dates, numbers
-from fcix_dask.inputs.infer.dates import BadCell, Clock
+from fcix_dask.inputs.infer.dates import BadCell, LocalTimes
 from fcix_dask.inputs.infer.kinds import check_signs
-from fcix_dask.inputs.infer.layout import Part
+from fcix_dask.inputs.infer.layout import ColumnGroup
 from fcix_dask.inputs.infer.outline import tidy
 from fcix_dask.inputs.pieces import Piece
 from fcix_dask.settings import ReadOptions
@@ -36,7 +36,7 @@ class Fragment:
 
 
 @dataclass
-class Reading:
+class ParsedPiece:
     """What a piece held.
 
     Some questions only the whole file can answer: 'dates' (their order), 'decimal' and 'clock'
@@ -45,11 +45,11 @@ class Reading:
 
     fragments: list[Fragment] = field(default_factory=list)
     fits: dict[str, list[str]] = field(default_factory=dict)
-    doubts: dict[str, str] = field(default_factory=dict)
+    ambiguous_cells: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
 
-def read_piece(piece: Piece, options: ReadOptions, answers: Mapping[str, str]) -> Reading:
+def read_piece(piece: Piece, options: ReadOptions, answers: Mapping[str, str]) -> ParsedPiece:
     return _PieceReader(piece, options, answers).read()
 
 
@@ -90,9 +90,9 @@ class _PieceReader:
         self.table, self.layout = piece.table, piece.table.layout
         self.mark = answers.get("decimal") or self.table.decimal
         self.columns = piece.columns(self.mark, options.date_format)
-        self.reading = Reading(warnings=self.columns.warnings)
+        self.reading = ParsedPiece(warnings=self.columns.warnings)
 
-    def read(self) -> Reading:
+    def read(self) -> ParsedPiece:
         for part in self.piece.parts:
             if len(self.columns.cells[part.date]):
                 try:
@@ -126,9 +126,9 @@ class _PieceReader:
     def _vote(self, question: str, fitting: list[str], doubt: str = "") -> None:
         earlier = self.reading.fits.get(question, fitting)
         self.reading.fits[question] = [each for each in earlier if each in fitting] or earlier
-        self.reading.doubts.setdefault(question, doubt)
+        self.reading.ambiguous_cells.setdefault(question, doubt)
 
-    def _fragment(self, part: Part) -> Fragment:
+    def _fragment(self, part: ColumnGroup) -> Fragment:
         values = self._values(part)
         priced = ~np.isnan(values)
         assets, asset_of_row = self._assets(part, priced)
@@ -176,7 +176,7 @@ class _PieceReader:
                 self._vote("decimal", marks, example.as_py())
         return out.T
 
-    def _values(self, part: Part) -> Floats:
+    def _values(self, part: ColumnGroup) -> Floats:
         values = self._numbers(part.values)
         if self.layout.crsp and self.layout.kind == "prices":
             # CRSP marks the midpoint of bid and ask with a minus sign.
@@ -198,7 +198,7 @@ class _PieceReader:
         left, right = np.divmod(pairs.to_numpy(), size)
         return [first[0].take(left), rest[0][0].take(right)], of_row
 
-    def _assets(self, part: Part, priced: Bools) -> tuple[list[str], Ints | None]:
+    def _assets(self, part: ColumnGroup, priced: Bools) -> tuple[list[str], Ints | None]:
         if part.asset is None:
             for place in (place for place, name in enumerate(part.names) if not name):
                 if priced[:, place].any():
@@ -222,7 +222,9 @@ class _PieceReader:
                 raise self._fault(int(nameless.argmax()), part.asset, cause)
         return list(places), of_row
 
-    def _clocks(self, part: Part, labels: list[pa.Array]) -> tuple[dict[str, Clock], Bools]:
+    def _clocks(
+        self, part: ColumnGroup, labels: list[pa.Array]
+    ) -> tuple[dict[str, LocalTimes], Bools]:
         """The readings of the labels that are not blank, and which those are."""
         if pa.types.is_temporal(labels[0].type) and len(labels) == 1:
             given = labels[0].is_valid().to_numpy(False)
@@ -250,7 +252,9 @@ class _PieceReader:
             self._vote("dates", list(clocks), text[int(doubtful)].as_py())
         return clocks, given
 
-    def _times(self, part: Part, priced: Bools, asset_of_row: Ints | None) -> tuple[Times, Ints]:
+    def _times(
+        self, part: ColumnGroup, priced: Bools, asset_of_row: Ints | None
+    ) -> tuple[Times, Ints]:
         column = self.columns.cells[part.date]
         if part.time is None and (days := _plain_days(column)):
             return days
@@ -282,7 +286,7 @@ class _PieceReader:
         return times, np.append(time_of_label, -1).astype(np.int32)[label_of_row]
 
 
-def _has_two_stamps_a_day(clock: Clock, label_of_row: Ints, asset_of_row: Ints | None) -> bool:
+def _has_two_stamps_a_day(clock: LocalTimes, label_of_row: Ints, asset_of_row: Ints | None) -> bool:
     """Whether any one asset has; daily bars from several exchanges close at different hours."""
     if asset_of_row is None or not dates.shares_a_day(clock):
         return dates.shares_a_day(clock)

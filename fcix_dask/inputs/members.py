@@ -11,37 +11,37 @@ from fcix_dask._types import Ints, Times
 from fcix_dask.errors import InputError
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.numbers import is_missing
-from fcix_dask.inputs.side_tables import Listing
+from fcix_dask.inputs.side_tables import SideTable
 from fcix_dask.settings import ReadOptions
 
 # Asset, first date, last date. An empty date leaves that end open.
-Spell = tuple[str, str, str]
+MembershipInterval = tuple[str, str, str]
 
 _STARTS = ("start", "startdate", "from", "mbrstartdt", "begin", "added", "dateadded")
 _ENDS = ("end", "enddate", "ending", "to", "thru", "mbrenddt", "removed", "dateremoved")
 
 
-def read_members(listing: Listing, date_format: str | None) -> list[Spell]:
-    rows = listing.columns(vocabulary.ASSETS, _STARTS, _ENDS, called="asset, start and end")
+def read_members(side_table: SideTable, date_format: str | None) -> list[MembershipInterval]:
+    rows = side_table.columns(vocabulary.ASSETS, _STARTS, _ENDS, called="asset, start and end")
     cells = [(line, cell) for line, row in rows for cell in row[1:] if not _is_open(cell)]
-    days = listing.days(cells, date_format)
-    spells = [(asset, days.get(start, ""), days.get(end, "")) for _, (asset, start, end) in rows]
-    for (line, _), (asset, first, last) in zip(rows, spells, strict=True):
+    days = side_table.days(cells, date_format)
+    intervals = [(asset, days.get(start, ""), days.get(end, "")) for _, (asset, start, end) in rows]
+    for (line, _), (asset, first, last) in zip(rows, intervals, strict=True):
         if first and last and first > last:
             raise InputError(
-                f"{listing.name}, line {line}: {asset} ends before it starts. Swap the dates."
+                f"{side_table.name}, line {line}: {asset} ends before it starts. Swap the dates."
             )
-    return spells
+    return intervals
 
 
 def _is_open(cell: str) -> bool:
     return is_missing(cell) or "9999" in cell or cell.lower() in ("present", "current", "nat")
 
 
-def spell_rows(spells: Sequence[Sequence[str]], times: Times, assets: Sequence[str]) -> Ints:
-    """(column, first row, row after the last) for each spell of one of `assets`."""
+def interval_rows(intervals: Sequence[Sequence[str]], times: Times, assets: Sequence[str]) -> Ints:
+    """(column, first row, row after the last) for each interval of one of `assets`."""
     columns = {asset: column for column, asset in enumerate(assets)}
-    known = [spell for spell in spells if spell[0] in columns]
+    known = [spell for spell in intervals if spell[0] in columns]
     days = times.astype("datetime64[D]")
     first = np.array([spell[1] or "0001-01-01" for spell in known], dtype="datetime64[D]")
     last = np.array([spell[2] or "9999-12-31" for spell in known], dtype="datetime64[D]")
@@ -49,10 +49,10 @@ def spell_rows(spells: Sequence[Sequence[str]], times: Times, assets: Sequence[s
     return np.column_stack([owners, days.searchsorted(first), days.searchsorted(last, "right")])
 
 
-def load_members(members: Any, options: ReadOptions) -> list[Spell] | None:
+def load_members(members: Any, options: ReadOptions) -> list[MembershipInterval] | None:
     if members is None:
         return None
     if isinstance(members, pd.DataFrame):
-        return read_members(Listing.of_frame(members, "members"), None)
-    listing = Listing.of_file(os.fspath(members), options.encoding)
-    return read_members(listing, options.date_format)
+        return read_members(SideTable.of_frame(members, "members"), None)
+    side_table = SideTable.of_file(os.fspath(members), options.encoding)
+    return read_members(side_table, options.date_format)

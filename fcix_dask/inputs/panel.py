@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 
 from fcix_dask._types import Times
-from fcix_dask.errors import InputError, Remarks, did_you_mean
+from fcix_dask.errors import Diagnostics, InputError, did_you_mean
 from fcix_dask.inputs.infer.kinds import settle_kind
-from fcix_dask.parallel.executors import Workers
+from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Rows, shifted
 from fcix_dask.stamps import between
 from fcix_dask.store.sizes import rows_per_chunk
@@ -45,12 +45,12 @@ def check_assets(assets: Sequence[str], name: str) -> None:
         )
 
 
-def settled_kind(panel: Panel, workers: Workers, remarks: Remarks) -> str:
+def settled_kind(panel: Panel, executor: Executor, diagnostics: Diagnostics) -> str:
     n_dates = len(panel.times)
     last = panel.rows(max(0, n_dates - rows_per_chunk(len(panel.assets), n_dates)), n_dates)
     settle = partial(settle_kind, kind=panel.kind, stated=panel.stated, source=panel.name)
-    kind = workers.map("check-values", settle, [last])[0]
+    kind = executor.map("check-values", settle, [last])[0]
     if kind != panel.kind:
         centre = "1, so they are gross" if kind == "gross" else "0, so 1 is added to them"
-        remarks.note(f"The returns of {panel.name} centre on {centre}.")
+        diagnostics.note(f"The returns of {panel.name} centre on {centre}.")
     return kind

@@ -9,7 +9,7 @@ from fcix_dask.inputs.formats.plan import TablePlan, number_columns
 from fcix_dask.inputs.formats.text import TextPiece
 from fcix_dask.inputs.formats.text_plan import plan_text
 from fcix_dask.inputs.formats.unpack import unpack
-from fcix_dask.inputs.infer.layout import Part
+from fcix_dask.inputs.infer.layout import ColumnGroup
 from fcix_dask.inputs.locations import InputFile
 from fcix_dask.settings import ReadOptions
 
@@ -49,14 +49,14 @@ def cut(table: TablePlan, exclude: frozenset[str]) -> list[Piece]:
     return [TextPiece(table, parts, *ends) for ends in itertools.pairwise(edges)]
 
 
-def _keep(part: Part, chosen: list[bool]) -> Part:
+def _keep(part: ColumnGroup, chosen: list[bool]) -> ColumnGroup:
     if all(chosen):
         return part
     values = tuple(itertools.compress(part.values, chosen))
     return replace(part, values=values, names=tuple(itertools.compress(part.names, chosen)))
 
 
-def _narrowed(part: Part, width: int) -> list[Part]:
+def _narrowed(part: ColumnGroup, width: int) -> list[ColumnGroup]:
     return [
         replace(part, values=part.values[at : at + width], names=part.names[at : at + width])
         for at in range(0, len(part.values), width)

@@ -1,6 +1,6 @@
 """From fragments, in the order of the files, to rows of the panel, in the order of time.
 
-A shelf is a fragment sorted by date and kept in a scratch file, so any run of dates is one read.
+A spill file holds a fragment sorted by date, so that any run of dates is one read.
 """
 
 import uuid
@@ -59,7 +59,7 @@ def _joined(long: Sequence[Fragment]) -> Fragment:
 
 
 @dataclass(frozen=True)
-class Held:
+class InMemoryFragment:
     """A fragment kept in memory, for a panel that is wanted whole."""
 
     fragment: Fragment
@@ -79,8 +79,8 @@ class Held:
 
 
 @dataclass(frozen=True)
-class Portion:
-    """The rows of a shelf that fall in one block of the panel."""
+class SpillRange:
+    """The rows of a spill file that fall in one block of the panel."""
 
     url: str
     first: int
@@ -100,7 +100,7 @@ class Portion:
 
 
 @dataclass(frozen=True)
-class Shelf:
+class SpillFile:
     """In the file, each row is its asset's number (in long rows) and then its values."""
 
     times: Times
@@ -109,7 +109,7 @@ class Shelf:
     width: int
     offsets: Ints
 
-    def portion(self, times: Times, columns: Ints) -> Portion | None:
+    def spill_range(self, times: Times, columns: Ints) -> SpillRange | None:
         low, high = self.times.searchsorted(times[0]), self.times.searchsorted(times[-1], "right")
         if self.offsets[low] == self.offsets[high]:
             return None
@@ -117,21 +117,21 @@ class Shelf:
             times.searchsorted(self.times[low:high]),
             np.diff(self.offsets[low : high + 1]),
         )
-        return Portion(self.url, int(self.offsets[low]), self.width, rows, repeats, columns)
+        return SpillRange(self.url, int(self.offsets[low]), self.width, rows, repeats, columns)
 
 
-def hold(fragments: Sequence[Fragment]) -> list[Held]:
-    return [Held(_only_priced(each)) for each in fragments]
+def hold(fragments: Sequence[Fragment]) -> list[InMemoryFragment]:
+    return [InMemoryFragment(_only_priced(each)) for each in fragments]
 
 
-def shelve(fragments: Sequence[Fragment], scratch: str) -> list[Shelf]:
+def spill(fragments: Sequence[Fragment], scratch: str) -> list[SpillFile]:
     ready = [_only_priced(each) for each in fragments]
     long = [each for each in ready if each.asset_of_row is not None]
     wide = [each for each in ready if each.asset_of_row is None]
-    return [_shelf(each, scratch) for each in (*wide, *([_joined(long)] if long else []))]
+    return [_spill_file(each, scratch) for each in (*wide, *([_joined(long)] if long else []))]
 
 
-def _shelf(fragment: Fragment, scratch: str) -> Shelf:
+def _spill_file(fragment: Fragment, scratch: str) -> SpillFile:
     n_times, time_of_row = len(fragment.times), fragment.time_of_row
     table = np.empty((len(time_of_row), fragment.values.shape[1] + 1))
     table[:, 0] = 0 if fragment.asset_of_row is None else fragment.asset_of_row
@@ -143,7 +143,7 @@ def _shelf(fragment: Fragment, scratch: str) -> Shelf:
     url = f"{scratch}/{uuid.uuid4().hex}"
     write_whole(url, table.reshape(-1).view(np.uint8).data)
     offsets = np.append(0, np.bincount(time_of_row, minlength=n_times).cumsum())
-    return Shelf(fragment.times, fragment.assets, url, fragment.values.shape[1], offsets)
+    return SpillFile(fragment.times, fragment.assets, url, fragment.values.shape[1], offsets)
 
 
 def assemble(placements: Iterable[Placement], shape: tuple[int, int], first_row: int = 0) -> Floats:
@@ -185,7 +185,5 @@ def _region(rows: Ints, columns: Ints) -> tuple[slice, slice] | tuple[Ints, ...]
     return np.ix_(rows, columns)
 
 
-def assemble_portions(
-    portions: Sequence[Portion], shape: tuple[int, int], first_row: int
-) -> Floats:
-    return assemble([portion.placement() for portion in portions], shape, first_row)
+def assemble_ranges(ranges: Sequence[SpillRange], shape: tuple[int, int], first_row: int) -> Floats:
+    return assemble([spill_range.placement() for spill_range in ranges], shape, first_row)

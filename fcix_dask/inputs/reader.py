@@ -10,16 +10,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fcix_dask._types import Floats, Ints
-from fcix_dask.errors import InputError, Remarks, counted, some
+from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs import limits, pivot
 from fcix_dask.inputs.formats.plan import TablePlan
-from fcix_dask.inputs.fragments import Reading, looks_garbled, read_piece
+from fcix_dask.inputs.fragments import ParsedPiece, looks_garbled, read_piece
 from fcix_dask.inputs.infer.consensus import Answers, settle
 from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.pieces import Piece, cut, plan_table
-from fcix_dask.inputs.pivot import Conflict, Held, Shelf
-from fcix_dask.parallel.executors import Workers
+from fcix_dask.inputs.pivot import Conflict, InMemoryFragment, SpillFile
+from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.settings import IndexOptions, ReadOptions
 from fcix_dask.stamps import day_text
@@ -58,28 +58,28 @@ def _plan_all(
 
 
 @dataclass(frozen=True)
-class _Batch:
-    readings: list[Reading]
+class _ParsedBatch:
+    readings: list[ParsedPiece]
     assets: list[list[str]]
-    stock: Sequence[Held | Shelf]
+    parsed: Sequence[InMemoryFragment | SpillFile]
 
 
 def _read_batch(
     options: ReadOptions, scratch: str | None, jobs: list[tuple[Piece, Answers]]
-) -> _Batch:
+) -> _ParsedBatch:
     readings = [read_piece(piece, options, answers) for piece, answers in jobs]
     fragments = [each for reading in readings for each in reading.fragments if each.assets]
-    return _Batch(
+    return _ParsedBatch(
         [replace(reading, fragments=[]) for reading in readings],
         [[asset for each in reading.fragments for asset in each.assets] for reading in readings],
-        pivot.shelve(fragments, scratch) if scratch else pivot.hold(fragments),
+        pivot.spill(fragments, scratch) if scratch else pivot.hold(fragments),
     )
 
 
-class FilePanel:
+class TableReader:
     """The (time, asset) table that some files hold between them.
 
-    With `spill`, the numbers wait in `scratch` and `block` reads runs of dates. Without it they
+    With `to_disk`, the numbers wait in `scratch` and `block` reads runs of dates. Without it they
     stay in memory, for `whole`. With `intraday`, even a lone stamp a day keeps its time.
     """
 
@@ -90,28 +90,28 @@ class FilePanel:
         exclude: Sequence[str],
         run: Map,
         scratch: str,
-        spill: bool,
-        remarks: Remarks,
+        to_disk: bool,
+        diagnostics: Diagnostics,
         intraday: bool = False,
     ) -> None:
         self._options, self._intraday = options, intraday
-        tables = self._plan(sources, run, scratch, remarks)
+        tables = self._plan(sources, run, scratch, diagnostics)
         self.name = tables[0].name + (f" and {len(tables) - 1:,} more" if len(tables) > 1 else "")
         self.kind = _one_kind(tables)
         left_out = frozenset(exclude)
         pieces = [piece for table in tables for piece in cut(table, left_out)]
-        batches = self._read(pieces, run, scratch if spill else None, remarks)
+        batches = self._read(pieces, run, scratch if to_disk else None, diagnostics)
 
         self._assets_of = [assets for batch in batches for assets in batch.assets]
-        self._stock = [each for batch in batches for each in batch.stock]
+        self._parsed = [each for batch in batches for each in batch.parsed]
         found = dict.fromkeys(asset for assets in self._assets_of for asset in assets)
         named = {name for table in tables for part in table.layout.parts for name in part.names}
         self.excluded = sorted(left_out & (named | found.keys()))
         self.assets = [asset for asset in found if asset not in left_out]
         if any(part.asset is not None for table in tables for part in table.layout.parts):
             self.assets.sort()
-        self._check_assets(remarks)
-        self.times = pivot.all_times([each.times for each in self._stock])
+        self._check_assets(diagnostics)
+        self.times = pivot.all_times([each.times for each in self._parsed])
         if not len(self.times):
             raise InputError(f"{self.name} has no rows of data. Export it again.")
         self.unadjusted = {
@@ -123,11 +123,11 @@ class FilePanel:
         places = {asset: column for column, asset in enumerate(self.assets)}
         self._columns: list[Ints] = [
             np.array([places.get(asset, -1) for asset in each.assets], dtype=np.int32)
-            for each in self._stock
+            for each in self._parsed
         ]
 
     def _plan(
-        self, sources: Sequence[InputFile], run: Map, scratch: str, remarks: Remarks
+        self, sources: Sequence[InputFile], run: Map, scratch: str, diagnostics: Diagnostics
     ) -> list[TablePlan]:
         batches = in_batches(sources, lambda source: source.size)
         work = partial(_plan_all, self._options, scratch)
@@ -137,25 +137,27 @@ class FilePanel:
         if not tables:
             raise InputError(f"No file holds a table of prices. {skipped[0]}")
         for reason in skipped:
-            remarks.warn(f"Skipped a file that is not a price table: {reason}")
+            diagnostics.warn(f"Skipped a file that is not a price table: {reason}")
         choices = Counter(table.layout.taken for table in tables if table.layout.taken)
         for taken, count in choices.items():
             first = next(table.name for table in tables if table.layout.taken == taken)
-            remarks.note(f"Took {taken} from {first if count == 1 else counted(count, 'file')}.")
+            diagnostics.note(
+                f"Took {taken} from {first if count == 1 else counted(count, 'file')}."
+            )
         for table in tables:
             if table.file.note:
-                remarks.note(f"{table.name}: {table.file.note}.")
+                diagnostics.note(f"{table.name}: {table.file.note}.")
         return tables
 
     def _read(
-        self, pieces: list[Piece], run: Map, scratch: str | None, remarks: Remarks
-    ) -> list[_Batch]:
+        self, pieces: list[Piece], run: Map, scratch: str | None, diagnostics: Diagnostics
+    ) -> list[_ParsedBatch]:
         work = partial(_read_batch, self._options, scratch)
         groups = in_batches(range(len(pieces)), lambda at: pieces[at].weight)
         batches = run("parse-prices", work, [[(pieces[at], {}) for at in each] for each in groups])
         readings = [reading for batch in batches for reading in batch.readings]
         answers, dissent = settle(
-            [piece.table.name for piece in pieces], readings, self._intraday, remarks
+            [piece.table.name for piece in pieces], readings, self._intraday, diagnostics
         )
         self._jobs = list(zip(pieces, answers, strict=True))
         again = [number for number, group in enumerate(groups) if dissent.intersection(group)]
@@ -165,10 +167,10 @@ class FilePanel:
                 batches[number] = batch
         for piece, reading in zip(pieces, readings, strict=True):
             for warning in reading.warnings:
-                remarks.warn(f"{piece.table.name} {warning}.")
+                diagnostics.warn(f"{piece.table.name} {warning}.")
         return batches
 
-    def _check_assets(self, remarks: Remarks) -> None:
+    def _check_assets(self, diagnostics: Diagnostics) -> None:
         if not self.assets:
             raise InputError(f"{self.name} has no asset left to read. Check it and --exclude.")
         if len(self.assets) > limits.MAX_ASSETS:
@@ -178,12 +180,12 @@ class FilePanel:
             )
         spellings = Counter(asset.lower() for asset in self.assets)
         if alike := [asset for asset in self.assets if spellings[asset.lower()] > 1]:
-            remarks.warn(
+            diagnostics.warn(
                 f"These tickers differ only in letter case, and count as different assets: "
                 f"{some(alike, 6)}. If they are the same, spell them one way."
             )
         if not self._options.encoding and (garbled := looks_garbled(self.assets)):
-            remarks.warn(f"Some tickers look garbled: {some(garbled, 3)}. Pass --encoding.")
+            diagnostics.warn(f"Some tickers look garbled: {some(garbled, 3)}. Pass --encoding.")
 
     def whole(self) -> Floats:
         everywhere = np.arange(len(self.times))
@@ -194,21 +196,21 @@ class FilePanel:
                 else self.times.searchsorted(held.times),
                 columns,
             )
-            for held, columns in zip(self._stock, self._columns, strict=True)
-            if isinstance(held, Held)
+            for held, columns in zip(self._parsed, self._columns, strict=True)
+            if isinstance(held, InMemoryFragment)
         )
         with self.explaining_conflicts():
             return pivot.assemble(placements, (len(self.times), len(self.assets)))
 
     def block(self, start: int, stop: int) -> Callable[[], Floats]:
         """A small, picklable function that reads these rows on any worker."""
-        portions = [
-            portion
-            for shelf, columns in zip(self._stock, self._columns, strict=True)
-            if isinstance(shelf, Shelf)
-            and (portion := shelf.portion(self.times[start:stop], columns))
+        ranges = [
+            spill_range
+            for spilled, columns in zip(self._parsed, self._columns, strict=True)
+            if isinstance(spilled, SpillFile)
+            and (spill_range := spilled.spill_range(self.times[start:stop], columns))
         ]
-        return partial(pivot.assemble_portions, portions, (stop - start, len(self.assets)), start)
+        return partial(pivot.assemble_ranges, ranges, (stop - start, len(self.assets)), start)
 
     @contextmanager
     def explaining_conflicts(self) -> Iterator[None]:
@@ -259,13 +261,15 @@ def _one_kind(tables: list[TablePlan]) -> str:
 def open_files(
     sources: Sequence[InputFile],
     options: IndexOptions,
-    workers: Workers,
+    executor: Executor,
     scratch: str,
-    remarks: Remarks,
+    diagnostics: Diagnostics,
     intraday: bool = False,
-) -> tuple[FilePanel, Panel]:
-    run = workers.map_values
-    files = FilePanel(sources, options, options.exclude, run, scratch, True, remarks, intraday)
+) -> tuple[TableReader, Panel]:
+    run = executor.map_values
+    files = TableReader(
+        sources, options, options.exclude, run, scratch, True, diagnostics, intraday
+    )
     return files, Panel(
         files.name,
         files.times,

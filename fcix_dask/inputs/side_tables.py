@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from fcix_dask._files import read_bytes
-from fcix_dask.errors import InputError, Remarks, some
+from fcix_dask.errors import Diagnostics, InputError, some
 from fcix_dask.inputs.formats.plain import library_faults
 from fcix_dask.inputs.formats.unpack import unpack
 from fcix_dask.inputs.infer import dates, vocabulary
@@ -21,14 +21,14 @@ _HEADER_WITHIN = 30
 
 
 @dataclass(frozen=True)
-class Listing:
+class SideTable:
     """Rows of text, each with the number of its line."""
 
     name: str
     rows: list[tuple[int, Row]]
 
     @classmethod
-    def of_file(cls, location: str, encoding: str | None = None) -> "Listing":
+    def of_file(cls, location: str, encoding: str | None = None) -> "SideTable":
         source = find_sources([location])[0]
         with tempfile.TemporaryDirectory(prefix="fcix-") as scratch:
             file = unpack(source, ReadOptions(encoding=encoding), scratch)
@@ -41,7 +41,7 @@ class Listing:
             return cls.of_frame(frame, source.name)
         text = decode(data, file.encoding)
         if not file.encoding and not text.isascii() and text.encode() not in data:
-            Remarks().warn(
+            Diagnostics().warn(
                 f"{source.name} is not UTF-8, so it was read as Windows-1252. If its names look "
                 "wrong, save it as UTF-8."
             )
@@ -52,7 +52,7 @@ class Listing:
         return cls(source.name, [each for each in rows if any(each[1])])
 
     @classmethod
-    def of_frame(cls, frame: Any, name: str) -> "Listing":
+    def of_frame(cls, frame: Any, name: str) -> "SideTable":
         text = frame.convert_dtypes().astype(object).where(frame.notna(), "").astype(str)
         rows = [[str(column) for column in frame.columns], *text.to_numpy().tolist()]
         return cls(name, list(enumerate(rows, 1)))

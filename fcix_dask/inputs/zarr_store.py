@@ -10,9 +10,9 @@ import xarray as xr
 
 from fcix_dask._files import exists, locate
 from fcix_dask._types import Floats, Times
-from fcix_dask.errors import InputError, Remarks, some, without_secrets
+from fcix_dask.errors import Diagnostics, InputError, some, without_secrets
 from fcix_dask.store import datasets
-from fcix_dask.store.chunks import Chunked, DamagedStore
+from fcix_dask.store.chunks import DamagedStore, StoredArray
 from fcix_dask.store.schema import VARIABLES, fingerprint
 
 
@@ -25,8 +25,8 @@ def is_store(url: str) -> bool:
 
 
 @lru_cache(maxsize=4)
-def _open(url: str, mark: str) -> xr.Dataset:
-    """`mark` keeps a long-lived worker from using an earlier store at the same place."""
+def _open(url: str, digest: str) -> xr.Dataset:
+    """`digest` keeps a long-lived worker from using an earlier store at the same place."""
     try:
         return xr.open_zarr(url, chunks=None, consolidated=False)
     except (OSError, ValueError, KeyError, TypeError) as error:
@@ -39,12 +39,12 @@ def _open(url: str, mark: str) -> xr.Dataset:
 @dataclass(frozen=True)
 class _ThroughXarray:
     url: str
-    mark: str
+    digest: str
     name: str
     chunks: tuple[int, ...]
 
     def read(self, start: int, stop: int) -> Floats:
-        array = _open(self.url, self.mark)[self.name].variable.isel(time=slice(start, stop))
+        array = _open(self.url, self.digest)[self.name].variable.isel(time=slice(start, stop))
         try:
             values = array.load().transpose(*VARIABLES[self.name][0]).values
         except (RuntimeError, ValueError, EOFError, OSError) as error:
@@ -65,10 +65,10 @@ class InputStore:
     variable: str
     times: Times
     assets: list[str]
-    array: Chunked | _ThroughXarray
+    array: StoredArray | _ThroughXarray
 
 
-def open_input(url: str, remarks: Remarks) -> InputStore:
+def open_input(url: str, diagnostics: Diagnostics) -> InputStore:
     name = without_secrets(url)
     if not exists(url):
         raise InputError(f"{name} does not exist. Check the name.")
@@ -78,12 +78,12 @@ def open_input(url: str, remarks: Remarks) -> InputStore:
         return _checked(url, attrs["fingerprint"], variable, dataset, arrays[variable])
     fs, path = locate(url)
     files = {key[len(path) + 1 :]: entry for key, entry in fs.find(path, detail=True).items()}
-    mark = fingerprint(
+    digest = fingerprint(
         [(key, each["size"], each.get("ETag") or each.get("mtime")) for key, each in files.items()]
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        dataset = _open(url, mark)
+        dataset = _open(url, digest)
     variable = _variable(name, list(map(str, dataset)))
     array, dimensions = dataset[variable], VARIABLES[variable][0]
     if set(array.dims) != set(dimensions) or array.dtype.kind not in "fiu":
@@ -97,13 +97,13 @@ def open_input(url: str, remarks: Remarks) -> InputStore:
     expected = math.prod(math.ceil(array.sizes[each] / size) for each, size in chunks.items())
     present = sum(key.startswith(f"{variable}/") and key[-1].isdigit() for key in files)
     if present < expected:
-        remarks.warn(
+        diagnostics.warn(
             f"{name} lacks {expected - present:,} of the {expected:,} chunks of {variable}. Zarr "
             "leaves out chunks that are all missing, so they count as missing data. If they were "
             "lost, restore them."
         )
-    reader = _ThroughXarray(url, mark, variable, tuple(chunks[each] for each in dimensions))
-    return _checked(url, mark, variable, dataset, reader)
+    reader = _ThroughXarray(url, digest, variable, tuple(chunks[each] for each in dimensions))
+    return _checked(url, digest, variable, dataset, reader)
 
 
 def _variable(name: str, found: list[str]) -> str:
@@ -117,7 +117,7 @@ def _variable(name: str, found: list[str]) -> str:
 
 
 def _checked(
-    url: str, mark: str, variable: str, dataset: xr.Dataset, array: Chunked | _ThroughXarray
+    url: str, digest: str, variable: str, dataset: xr.Dataset, array: StoredArray | _ThroughXarray
 ) -> InputStore:
     name, times = without_secrets(url), dataset["time"].values
     if times.dtype.kind != "M" or not len(times) or not (times[1:] > times[:-1]).all():
@@ -133,4 +133,4 @@ def _checked(
             f"{name}: each asset must appear once, and asset_i and asset_j must list the same "
             "ones in the same order. Mend the coordinates and write it again."
         )
-    return InputStore(url, mark, variable, times.astype("datetime64[ns]"), assets, array)
+    return InputStore(url, digest, variable, times.astype("datetime64[ns]"), assets, array)

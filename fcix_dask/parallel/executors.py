@@ -12,7 +12,7 @@ import psutil
 from fcix_dask.parallel.lazy import Lazy, T
 
 
-class Workers:
+class Executor:
     """`name` labels tasks on the dashboard, and the progress line too unless there is a `label`.
 
     A label of None shows no progress.
@@ -51,7 +51,7 @@ class Workers:
         return self.map(name, work, [Lazy.of(value) for value in values])
 
 
-class Threads(Workers):
+class ThreadExecutor(Executor):
     """For work that spends its time outside Python, such as parsing."""
 
     def map(
@@ -65,15 +65,15 @@ class Threads(Workers):
             return list(pool.map(lambda item: work(item.value()), items))
 
 
-def current_workers(lazy: bool = False) -> Workers:
+def current_executor(lazy: bool = False) -> Executor:
     """The current Dask client's; else Dask's own scheduler for `lazy` data, or plain threads."""
     if not lazy and "distributed" not in sys.modules:
-        return Threads()
+        return ThreadExecutor()
     from distributed import get_client
 
-    from fcix_dask.parallel.graphs import DaskWorkers
+    from fcix_dask.parallel.dask_executor import DaskExecutor
 
     try:
-        return DaskWorkers(get_client())
+        return DaskExecutor(get_client())
     except ValueError:
-        return DaskWorkers() if lazy else Threads()
+        return DaskExecutor() if lazy else ThreadExecutor()

@@ -13,7 +13,7 @@ from fcix_dask.drawing.picture import HALF, THIRD, Picture
 from fcix_dask.errors import InputError, counted
 from fcix_dask.report import gallery
 from fcix_dask.report.chart import MOST_POINTS, date_format, leaders, live_chart
-from fcix_dask.store.sections import Section, Table
+from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.store.tables import as_text
 from fcix_dask.study.averages import events_within
 from fcix_dask.study.stored import StoredResults
@@ -35,7 +35,7 @@ def _figure(picture: Picture, results: StoredResults) -> dict[str, Any]:
     return images | {"missing": "", "caption": picture.caption, "width": width}
 
 
-def _table(table: Table) -> dict[str, Any]:
+def _table(table: SectionTable) -> dict[str, Any]:
     header, *rows = as_text(table.frame)
     is_text = [True, *(kind.kind not in "fiu" for kind in table.frame.dtypes)]
     return vars(table) | {"header": header, "rows": rows, "is_text": is_text}
@@ -80,14 +80,14 @@ def _plain(value: float) -> str:
     return np.format_float_positional(value, 3, fractional=False, trim="-")
 
 
-def _highest(results: StoredResults) -> Table:
+def _highest(results: StoredResults) -> SectionTable:
     top = results.index.isel(time=np.argsort(-results.fcix.to_numpy())[:_HIGHEST])
     dates = pd.DatetimeIndex(top["time"].values).strftime(date_format(results.index))
     columns = {"FCIX": top["fcix"].values, "assets": top["n_assets"].values, "led by": leaders(top)}
-    return Table("The highest dates", pd.DataFrame(columns, dates.rename("date")))
+    return SectionTable("The highest dates", pd.DataFrame(columns, dates.rename("date")))
 
 
-def _settings(title: str, settings: dict[str, Any]) -> Table:
+def _settings(title: str, settings: dict[str, Any]) -> SectionTable:
     """Files go by their names alone, as the page is meant to be sent on."""
     texts = {
         key: ", ".join(value) if isinstance(value, list) else "off" if value is None else str(value)
@@ -95,7 +95,9 @@ def _settings(title: str, settings: dict[str, Any]) -> Table:
         if value not in (None, []) or key == "max_move"
     }
     files = {key: _file_name(texts[key]) for key in ("vix", "members") if key in texts}
-    return Table(title, pd.Series(texts | files).rename_axis("name").to_frame("value"), False)
+    return SectionTable(
+        title, pd.Series(texts | files).rename_axis("name").to_frame("value"), False
+    )
 
 
 def _file_name(location: str) -> str:
@@ -108,7 +110,7 @@ def render_page(results: StoredResults, audit: pd.DataFrame, events: pd.Series |
     sections = results.sections or {"averages": Section(title="Monthly index")}
     shown = [_section(name, s, pictures.get(name, []), results) for name, s in sections.items()]
     if len(marked := events_within(fcix, events)):
-        listed = Table("Events", marked.rename_axis("date").to_frame("event"), is_main=False)
+        listed = SectionTable("Events", marked.rename_axis("date").to_frame("event"), is_main=False)
         shown[0]["tables"].append(_table(listed))
     versions = {"fcix-dask, for the index": attrs["fcix_dask_version"], "fcix-dask": __version__}
     about = [
@@ -117,7 +119,7 @@ def render_page(results: StoredResults, audit: pd.DataFrame, events: pd.Series |
         _settings("Versions", versions | {name: version(name) for name in _LIBRARIES}),
     ]
     part = f", the first {_MOST_AUDIT_ROWS} rows" if len(audit) > _MOST_AUDIT_ROWS else ""
-    audit_table = Table(f"audit.csv{part}", audit[:_MOST_AUDIT_ROWS], is_main=False)
+    audit_table = SectionTable(f"audit.csv{part}", audit[:_MOST_AUDIT_ROWS], is_main=False)
     environment = Environment(
         loader=PackageLoader("fcix_dask.report", "."), autoescape=True, undefined=StrictUndefined
     )

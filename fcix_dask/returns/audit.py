@@ -39,7 +39,7 @@ FROM_READING = (
     Reason.EXCLUDED,
 )
 
-Entry = tuple[str, str, str, float | None, str]
+AuditEntry = tuple[str, str, str, float | None, str]
 
 
 @dataclass(frozen=True)
@@ -70,28 +70,28 @@ class Cells:
     def take(self, chosen: Bools) -> "Cells":
         return Cells(self.rows[chosen], self.columns[chosen], self.values[chosen])
 
-    def entries(self, reason: Reason, times: Times, assets: Sequence[str]) -> list[Entry]:
+    def entries(self, reason: Reason, times: Times, assets: Sequence[str]) -> list[AuditEntry]:
         kind, words = reason.value
         cells = zip(stamp_text(times[self.rows]), self.columns, self.values.tolist(), strict=True)
         return [(kind, date, assets[column], value, words) for date, column, value in cells]
 
 
-def date_entries(reason: Reason, times: Times) -> list[Entry]:
+def date_entries(reason: Reason, times: Times) -> list[AuditEntry]:
     kind, words = reason.value
     return [(kind, date, "", None, words) for date in stamp_text(times)]
 
 
-def asset_entries(reason: Reason, assets: Sequence[str]) -> list[Entry]:
+def asset_entries(reason: Reason, assets: Sequence[str]) -> list[AuditEntry]:
     kind, words = reason.value
     return [(kind, "", asset, None, words) for asset in assets]
 
 
-def from_text(row: Sequence[str]) -> Entry:
+def from_text(row: Sequence[str]) -> AuditEntry:
     kind, date, asset, value, words = row
     return kind, date, asset, float(value) if value else None, words
 
 
-def summarise(entries: Sequence[Entry]) -> list[str]:
+def summarise(entries: Sequence[AuditEntry]) -> list[str]:
     """One line for each reason, with the assets or dates that it hit most."""
     tallies: dict[tuple[str, str], dict[str, int]] = {}
     for kind, date, asset, _, words in entries:

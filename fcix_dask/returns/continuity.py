@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from fcix_dask._types import Floats, Times
-from fcix_dask.errors import InputError, Remarks, counted, some
+from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.index.sources import Tensor
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.returns.calendar import Coverage
@@ -37,18 +37,18 @@ def check_frequency(before: Tensor, panel: Panel) -> None:
 
 
 def check_continuity(
-    before: Tensor, panel: Panel, coverage: Coverage, new: Returns, remarks: Remarks
+    before: Tensor, panel: Panel, coverage: Coverage, new: Returns, diagnostics: Diagnostics
 ) -> None:
     last, n_stored = before.times[-1], len(before.times)
     added = new.times[new.times > last]
     thin = panel.times[(panel.times > (added[-1] if len(added) else last)) & (coverage.counts > 0)]
     if len(thin):
-        remarks.warn(
+        diagnostics.warn(
             f"NOT added, as too few of the listed assets have a price (--min-coverage): "
             f"{some(stamp_text(thin), 3)}. Is {panel.name} a partial download?"
         )
     if new.base is not None:
-        _warn_of_late_prices(before, panel, new.base, remarks)
+        _warn_of_late_prices(before, panel, new.base, diagnostics)
     if not len(added):
         return
     recent = before.stored(max(0, n_stored - _SAMPLE_DATES), n_stored).value()
@@ -56,7 +56,7 @@ def check_continuity(
     _check_scale(
         recent, new.rows(first_new, min(first_new + _SAMPLE_DATES, len(new.times))).value(), panel
     )
-    _warn_of_gaps(before.times[-_RECENT_DATES:], added, panel.name, remarks)
+    _warn_of_gaps(before.times[-_RECENT_DATES:], added, panel.name, diagnostics)
     active = [before.stored_assets[at] for at in np.flatnonzero(~np.isnan(recent[-1]))]
     priced = panel.times[coverage.last] > last
     going_on = {panel.assets[at] for at in np.flatnonzero(priced & (coverage.last >= 0))}
@@ -66,7 +66,7 @@ def check_continuity(
             f"where {before.name} has {some(active, 3)}. Name them alike."
         )
     if ended := [asset for asset in active if asset not in going_on]:
-        remarks.warn(
+        diagnostics.warn(
             f"{panel.name} has nothing new for {counted(len(ended), 'asset')} with a return on "
             f"{day_text(last)}: {some(ended)}. They count as absent from then on."
         )
@@ -84,7 +84,7 @@ def _check_scale(stored: Floats, new: Floats, panel: Panel) -> None:
         )
 
 
-def _warn_of_gaps(stored: Times, added: Times, name: str, remarks: Remarks) -> None:
+def _warn_of_gaps(stored: Times, added: Times, name: str, diagnostics: Diagnostics) -> None:
     times = np.append(stored[-1], added)
     if len(stored) < 10:
         return
@@ -92,14 +92,14 @@ def _warn_of_gaps(stored: Times, added: Times, name: str, remarks: Remarks) -> N
     longest = max(np.diff(stored).max() * 3 // 2, np.timedelta64(5, "D"))
     if len(gaps := np.flatnonzero(np.diff(times) > longest)):
         spans = (f"{day_text(times[at])} to {day_text(times[at + 1])}" for at in gaps)
-        remarks.warn(
+        diagnostics.warn(
             f"{name} leaves longer gaps than the stored dates do: {some(spans, 3)}. A return "
             "across a gap is larger, and so is the index."
         )
 
 
 def _warn_of_late_prices(
-    before: Tensor, panel: Panel, base: np.datetime64, remarks: Remarks
+    before: Tensor, panel: Panel, base: np.datetime64, diagnostics: Diagnostics
 ) -> None:
     """A price on a file's first date gives no return for that date."""
     row, at = int(before.times.searchsorted(base)), int(panel.times.searchsorted(base))
@@ -111,7 +111,7 @@ def _warn_of_late_prices(
     }
     lacking = (before.stored_assets[column] for column in np.flatnonzero(stored & ~earlier))
     if late := [asset for asset in lacking if asset in priced]:
-        remarks.warn(
+        diagnostics.warn(
             f"{panel.name} has prices on {day_text(base)} that were missing before: {some(late)}. "
             f"To fill in that date, update from {day_text(before.times[row - 1])} with "
             "--restated take."

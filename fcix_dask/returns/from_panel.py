@@ -6,12 +6,12 @@ from itertools import pairwise
 import numpy as np
 
 from fcix_dask._types import Ints, Times
-from fcix_dask.errors import InputError, Remarks, counted
+from fcix_dask.errors import Diagnostics, InputError, counted
 from fcix_dask.inputs.panel import Panel, check_assets, settled_kind
-from fcix_dask.parallel.executors import Workers
+from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows, even_edges, itself
 from fcix_dask.returns import audit
-from fcix_dask.returns.audit import Entry, Reason
+from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.returns.calendar import Coverage, cover, join_coverage, trading_rows
 from fcix_dask.returns.gross import gross_returns
 from fcix_dask.settings import FitOptions
@@ -27,24 +27,26 @@ class Returns:
     times: Times
     assets: list[str]
     rows: Rows
-    audit: list[Entry]
+    audit: list[AuditEntry]
     base: np.datetime64 | None = None
 
 
-def survey(panel: Panel, kind: str, workers: Workers) -> Coverage:
+def survey(panel: Panel, kind: str, executor: Executor) -> Coverage:
     edges = even_edges(len(panel.times), rows_per_chunk(len(panel.assets), len(panel.times)))
     blocks = [
         panel.rows(start, stop).then(cover, kind=kind, first_row=start)
         for start, stop in pairwise(edges)
     ]
-    return workers.reduce("find-trading-dates", itself, blocks, join_coverage)
+    return executor.reduce("find-trading-dates", itself, blocks, join_coverage)
 
 
-def take_returns(panel: Panel, options: FitOptions, workers: Workers, remarks: Remarks) -> Returns:
+def take_returns(
+    panel: Panel, options: FitOptions, executor: Executor, diagnostics: Diagnostics
+) -> Returns:
     panel = panel.cut(options.start, options.end)
     check_assets(panel.assets, panel.name)
-    kind = settled_kind(panel, workers, remarks)
-    coverage = survey(panel, kind, workers)
+    kind = settled_kind(panel, executor, diagnostics)
+    coverage = survey(panel, kind, executor)
     trading = trading_rows(coverage, panel.times, options.min_coverage)
     if len(trading) < (2 if kind == "prices" else 1):
         found = f"one trading date, {day_text(panel.times[trading[0]])}" if len(trading) else "none"
@@ -54,7 +56,7 @@ def take_returns(panel: Panel, options: FitOptions, workers: Workers, remarks: R
         )
     priced = np.count_nonzero(coverage.counts)
     if len(trading) < 0.6 * priced:
-        remarks.warn(
+        diagnostics.warn(
             f"Only {len(trading):,} of the {counted(int(priced), 'date')} in {panel.name} have "
             f"prices for enough assets. Check that the assets share a calendar, or lower "
             f"--min-coverage."

@@ -6,18 +6,18 @@ from functools import partial
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints, Times
-from fcix_dask.errors import InputError, Remarks, counted, some
+from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.calendar import Coverage, trading_rows
 from fcix_dask.returns.from_panel import Returns, returns_on
 from fcix_dask.stamps import day_text, stamp_text
-from fcix_dask.store.chunks import Chunked
+from fcix_dask.store.chunks import StoredArray
 
 
 @dataclass(frozen=True)
-class Arrival:
+class NewReturns:
     """New returns. They speak for each asset from row `first` up to `stop`, bar `void` rows."""
 
     returns: Returns
@@ -44,8 +44,8 @@ def continued_returns(
     listed: Coverage,
     calendar: Times,
     min_coverage: float,
-    remarks: Remarks,
-) -> Arrival:
+    diagnostics: Diagnostics,
+) -> NewReturns:
     """Returns from inside the new file, on the stored calendar and then on its own.
 
     `listed` is the coverage with what the store knows of which assets are listed.
@@ -67,7 +67,7 @@ def continued_returns(
             f"earlier."
         )
     if (unknown := own & (times < last) & ~np.isin(times, calendar)).any():
-        remarks.warn(
+        diagnostics.warn(
             f"An update cannot add past dates, so it left out "
             f"{counted(int(unknown.sum()), 'date')} of {panel.name}: "
             f"{some(stamp_text(times[unknown]), 3)}. For those, run fcix index."
@@ -86,11 +86,11 @@ def continued_returns(
     stop = np.where(ever, returns.times.searchsorted(times[coverage.last], "right"), 0)
     # Where a file of prices skips a stored date, its next return spans two.
     spans_two = np.diff(calendar.searchsorted(times[trading])) > 1
-    return Arrival(returns, first, stop, np.flatnonzero(spans_two & from_prices))
+    return NewReturns(returns, first, stop, np.flatnonzero(spans_two & from_prices))
 
 
 @dataclass(frozen=True)
-class Changes:
+class Restatements:
     """In the overlap: stored returns that differ, the new ones, and columns that gain a past."""
 
     stored: Cells
@@ -101,7 +101,7 @@ class Changes:
 
 @dataclass(frozen=True)
 class _Overlay:
-    old: Chunked
+    old: StoredArray
     width: int
     start: int
     stop: int
@@ -124,11 +124,11 @@ class _Overlay:
         agree = (np.abs(new / stored - 1) <= self.tolerance) | (np.isnan(new) & np.isnan(stored))
         return stored, new, is_old, is_old & speaks & ~agree
 
-    def changes(self) -> Changes:
+    def changes(self) -> Restatements:
         stored, new, is_old, differ = self._compared()
         gained = np.flatnonzero((~is_old & ~np.isnan(new)).any(axis=0))
         rounding = int((~differ & (np.abs(new / stored - 1) > 1e-10)).sum())
-        return Changes(
+        return Restatements(
             Cells.where(differ, stored, self.start),
             Cells.where(differ, new, self.start),
             gained,
@@ -144,7 +144,12 @@ class Merge:
     """New dates go below the stored ones, and new assets to their right."""
 
     def __init__(
-        self, old: Chunked, times: Times, assets: list[str], arrival: Arrival, tolerance: float
+        self,
+        old: StoredArray,
+        times: Times,
+        assets: list[str],
+        arrival: NewReturns,
+        tolerance: float,
     ):
         new = arrival.returns
         self._old, self._new, self._tolerance = old, arrival, tolerance

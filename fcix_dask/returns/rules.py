@@ -13,12 +13,12 @@ _WIDEST_MOVE = 1e50
 
 @dataclass(frozen=True)
 class Rules:
-    """`columns` picks the assets. Each spell is (picked asset, first row, row after the last)."""
+    """`columns` picks the assets. Each interval is (picked asset, first row, row to stop at)."""
 
     max_move: float | None
     lag: int
     columns: Ints | None = None
-    spells: Ints | None = None
+    intervals: Ints | None = None
 
     def pick(self, values: Floats) -> Floats:
         """The picked assets, as an array that the caller may change."""
@@ -53,9 +53,9 @@ class Rules:
         return cells
 
     def mask_non_members(self, values: Floats, start: int) -> None:
-        if self.spells is None:
+        if self.intervals is None:
             return
-        column, first, stop = self.spells.T
+        column, first, stop = self.intervals.T
         edges = np.zeros((len(values) + 1, values.shape[1]), dtype=np.int16)
         np.add.at(edges, ((first - start).clip(0, len(values)), column), 1)
         np.add.at(edges, ((stop - start).clip(0, len(values)), column), -1)

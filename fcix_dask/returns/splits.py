@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from fcix_dask._types import Floats, Times
-from fcix_dask.errors import Remarks, counted, some
-from fcix_dask.inputs.reader import FilePanel
-from fcix_dask.parallel.executors import Workers
+from fcix_dask.errors import Diagnostics, counted, some
+from fcix_dask.inputs.reader import TableReader
+from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Rows, even_edges, itself
 from fcix_dask.returns.audit import Cells
 from fcix_dask.stamps import day_text
@@ -26,20 +26,20 @@ def split_like(returns: Floats, first_row: int) -> Cells:
 
 
 def look_for_splits(
-    files: FilePanel, times: Times, returns: Rows, workers: Workers, remarks: Remarks
+    files: TableReader, times: Times, returns: Rows, executor: Executor, diagnostics: Diagnostics
 ) -> None:
     if not (files.unadjusted and len(times)):
         return
     edges = even_edges(len(times), rows_per_chunk(len(files.assets), len(times)))
     blocks = [returns(*span).then(split_like, first_row=span[0]) for span in pairwise(edges)]
-    moves = workers.reduce("look-for-splits", itself, blocks, Cells.join)
+    moves = executor.reduce("look-for-splits", itself, blocks, Cells.join)
     found = [
         f"{files.assets[column]} x{value:.3g} on {day_text(times[row])}"
         for row, column, value in zip(moves.rows, moves.columns, moves.values, strict=True)
         if files.assets[column] in files.unadjusted
     ]
     if found:
-        remarks.warn(
+        diagnostics.warn(
             f"Only unadjusted prices are there, and they have {counted(len(found), 'move')} like a "
             f"stock split: {some(found, 3)}. A split counts as a real move. Use adjusted prices "
             "or total returns."

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from fcix_dask._files import absolute
 from fcix_dask.api.reading import read_prices
-from fcix_dask.errors import InputError, Remarks, some, without_secrets
+from fcix_dask.errors import Diagnostics, InputError, some, without_secrets
 from fcix_dask.index.stored import fitted_tensor
 from fcix_dask.settings import AnalysisOptions
 from fcix_dask.stages.session import Session
@@ -98,7 +98,7 @@ def read_vix(options: AnalysisOptions) -> pd.Series | None:
     return by_day(series)
 
 
-def _sections(study: Study, remarks: Remarks) -> dict[str, Section]:
+def _sections(study: Study, diagnostics: Diagnostics) -> dict[str, Section]:
     """One that cannot be computed says why, and the others go on."""
     sections, session = {}, study.session
     failures: dict[str, list[str]] = {}
@@ -117,7 +117,7 @@ def _sections(study: Study, remarks: Remarks) -> dict[str, Section]:
             if not isinstance(error, NotApplicable):
                 failures.setdefault(str(error), []).append(title)
     for reason, titles in failures.items():
-        remarks.warn(f"Could not compute: {', '.join(titles)}. {reason}")
+        diagnostics.warn(f"Could not compute: {', '.join(titles)}. {reason}")
     return {name: sections[name] for name in SECTIONS}
 
 
@@ -130,7 +130,7 @@ def _earlier_vix(folder: Folder) -> str | None:
 def run_analysis(
     location: str, vix: pd.Series | None, options: AnalysisOptions, session: Session
 ) -> xr.DataTree:
-    folder, remarks = Folder(location), Remarks()
+    folder, diagnostics = Folder(location), Diagnostics()
     folder.index()
     # Many small factorisations run faster on one thread.
     with folder.writing() as writer, threadpool_limits(1):
@@ -138,25 +138,25 @@ def run_analysis(
         folder.check_ours(ANALYSIS)
         index = folder.index()
         if not index.attrs["converged"]:
-            remarks.warn("The index did NOT converge, so do not trust these analyses either.")
+            diagnostics.warn("The index did NOT converge, so do not trust these analyses either.")
         if vix is None and (dropped := _earlier_vix(folder)):
-            remarks.warn(
+            diagnostics.warn(
                 f"This drops the stored analyses against {dropped}. For those, pass --vix."
             )
         study = Study(index, fitted_tensor(folder, index), vix, options, session)
-        sections = _sections(study, remarks)
+        sections = _sections(study, diagnostics)
         settings = options.model_dump() | {
             "vix": options.vix and without_secrets(absolute(options.vix))
         }
         source = index.attrs["fingerprint"]
-        mark = schema.fingerprint(source, settings, None if vix is None else vix.tolist())
+        digest = schema.fingerprint(source, settings, None if vix is None else vix.tolist())
         about = {
             "index_fingerprint": source,
             "settings": settings,
-            "warnings": remarks.warnings,
+            "warnings": diagnostics.warnings,
             "stale": False,
         }
-        tree = as_tree(sections, schema.identity("analysis", mark) | about)
-        write_store(f"{writer.stage('analysis', mark)}/{ANALYSIS}", tree)
+        tree = as_tree(sections, schema.identity("analysis", digest) | about)
+        write_store(f"{writer.stage('analysis', digest)}/{ANALYSIS}", tree)
         writer.publish([("replace", ANALYSIS)])
     return tree

@@ -5,12 +5,12 @@ from typing import Any
 
 import xarray as xr
 
-from fcix_dask.errors import Remarks, log
+from fcix_dask.errors import Diagnostics, log
 from fcix_dask.index.sources import Tensor
 from fcix_dask.returns import audit
-from fcix_dask.returns.audit import Entry
+from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.stamps import stamp_text
-from fcix_dask.store.chunks import Chunked
+from fcix_dask.store.chunks import StoredArray
 from fcix_dask.store.datasets import write_store
 from fcix_dask.store.folder import Writer
 from fcix_dask.store.publish import Step
@@ -21,7 +21,7 @@ from fcix_dask.store.writing import labels
 
 
 def seal_tensor(
-    writer: Writer, tensor: Tensor, arrays: Mapping[str, Chunked], attrs: dict[str, Any]
+    writer: Writer, tensor: Tensor, arrays: Mapping[str, StoredArray], attrs: dict[str, Any]
 ) -> None:
     coords: dict[str, Any] = {"time": tensor.times}
     if "returns" in arrays:
@@ -32,11 +32,15 @@ def seal_tensor(
 
 
 def publish_index(
-    writer: Writer, index: xr.Dataset, entries: list[Entry], remarks: Remarks, tensor_step: Step
+    writer: Writer,
+    index: xr.Dataset,
+    entries: list[AuditEntry],
+    diagnostics: Diagnostics,
+    tensor_step: Step,
 ) -> None:
     index.attrs |= {
-        "notes": remarks.notes,
-        "warnings": remarks.warnings,
+        "notes": diagnostics.notes,
+        "warnings": diagnostics.warnings,
         "set_aside": audit.summarise(entries),
     }
     write_store(f"{writer.staged}/{INDEX}", index)

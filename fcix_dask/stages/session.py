@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
-from fcix_dask.parallel.executors import Workers, current_workers
+from fcix_dask.parallel.executors import Executor, current_executor
 from fcix_dask.settings import ClusterOptions
 from fcix_dask.store.folder import Writer
 
@@ -20,7 +20,7 @@ class Session(ExitStack):
     ) -> None:
         super().__init__()
         self._cluster, self._progress = cluster, progress
-        self._workers: Workers | None = None
+        self._executor: Executor | None = None
         self._logs = "fcix-logs"
         self._status: dict[str, Any] = {}
         self._facts: dict[str, Any] = {}
@@ -40,14 +40,14 @@ class Session(ExitStack):
             self._progress(label, done, total)
 
     @property
-    def workers(self) -> Workers:
-        if self._workers is None:
-            self._workers = self._start(self._cluster) if self._cluster else current_workers()
-        return self._workers
+    def executor(self) -> Executor:
+        if self._executor is None:
+            self._executor = self._start(self._cluster) if self._cluster else current_executor()
+        return self._executor
 
-    def _start(self, options: ClusterOptions) -> Workers:
+    def _start(self, options: ClusterOptions) -> Executor:
         from fcix_dask.parallel.cluster.connect import connect
-        from fcix_dask.parallel.graphs import DaskWorkers
+        from fcix_dask.parallel.dask_executor import DaskExecutor
 
         connection = self.enter_context(connect(options, self._logs))
         self.callback(self._tell, dashboard=None, workers=0, jobs=[])
@@ -63,4 +63,4 @@ class Session(ExitStack):
                 time.sleep(0.25)
                 check()
             self.advance("Waiting for a worker", 1, 1)
-        return DaskWorkers(connection.client, self.advance, check)
+        return DaskExecutor(connection.client, self.advance, check)

@@ -11,7 +11,7 @@ from fcix_dask.returns.simulation import Market, plan_market
 from fcix_dask.settings import SimulateOptions
 from fcix_dask.stages.session import Session
 from fcix_dask.store import datasets, schema
-from fcix_dask.store.chunks import Chunked
+from fcix_dask.store.chunks import StoredArray
 from fcix_dask.store.publish import replace_store
 from fcix_dask.store.sizes import check_fits_a_worker, check_space, rows_per_chunk
 from fcix_dask.store.writing import labels, write_chunks
@@ -34,13 +34,13 @@ def run_simulation(options: SimulateOptions, session: Session) -> Market:
     shape = (options.steps, options.assets)
     rows = options.chunk_rows or rows_per_chunk(options.assets, options.steps)
     settings = options.model_dump(exclude={"output", "overwrite"})
-    mark = schema.fingerprint(settings)
+    digest = schema.fingerprint(settings)
     parent, _, own = url.rpartition("/")
-    staged = f"{parent}/.{own}.{mark}.unfinished"
-    array = Chunked(f"{staged}/returns", shape, (min(rows, options.steps), options.assets))
+    staged = f"{parent}/.{own}.{digest}.unfinished"
+    array = StoredArray(f"{staged}/returns", shape, (min(rows, options.steps), options.assets))
     needed = 8 * options.assets * (options.steps - rows * len(names_in(array.url)))
     check_space(url, needed, f"A market of {shape[1]:,} x {shape[0]:,}", "Make it smaller.")
-    check_fits_a_worker(options.assets, array.chunks[0], session.workers)
+    check_fits_a_worker(options.assets, array.chunks[0], session.executor)
 
     intraday = options.intraday or options.steps > _MOST_DAILY_STEPS
     market = plan_market(options.assets, options.steps, options.seed, intraday)
@@ -48,11 +48,11 @@ def run_simulation(options: SimulateOptions, session: Session) -> Market:
     def returns(start: int, stop: int) -> Lazy:
         return Lazy(partial(market.assets.returns, start, market.volatility[start:stop]))
 
-    write_chunks("simulate-returns", array, returns, session.workers)
+    write_chunks("simulate-returns", array, returns, session.executor)
     truth = xr.Dataset(
         {each: schema.variable(each, getattr(market, each)) for each in ("crisis", "volatility")},
         coords={"time": market.times, "asset": labels(market.names)},
-        attrs=schema.identity("simulation", mark) | {"settings": settings},
+        attrs=schema.identity("simulation", digest) | {"settings": settings},
     )
     datasets.write_store(staged, truth, {"returns": array})
     replace_store(staged, url)

@@ -9,7 +9,7 @@ from fcix_dask._files import exists
 from fcix_dask.errors import InputError
 from fcix_dask.index.stored import fitted_tensor
 from fcix_dask.parallel.cluster.queues import slurm_jobs
-from fcix_dask.parallel.executors import Threads
+from fcix_dask.parallel.executors import ThreadExecutor
 from fcix_dask.stamps import day_text
 from fcix_dask.store import datasets
 from fcix_dask.store.chunks import damaged
@@ -84,7 +84,7 @@ def _check_stores(folder: Folder, verify: bool) -> tuple[dict[str, str], list[st
                     for each in datasets.large_arrays(folder / name).values()
                 )
                 if verify or size < _ALWAYS_VERIFY_BYTES:
-                    verify_chunks(folder, Threads())
+                    verify_chunks(folder, ThreadExecutor())
                 else:
                     stores[name] = "unverified"
         except InputError as error:

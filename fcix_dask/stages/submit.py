@@ -9,7 +9,7 @@ from fcix_dask.inputs.locations import find_sources
 from fcix_dask.inputs.zarr_store import is_store
 from fcix_dask.job import Job
 from fcix_dask.parallel.cluster import queues
-from fcix_dask.parallel.cluster.scripts import Batch
+from fcix_dask.parallel.cluster.scripts import BatchJobs
 from fcix_dask.store.folder import Folder
 
 
@@ -30,8 +30,8 @@ class Submission:
         return Folder(str(self.job.index.output))
 
     @property
-    def _batch(self) -> Batch:
-        return Batch(self.job.cluster, self.folder.logs)
+    def _batch(self) -> BatchJobs:
+        return BatchJobs(self.job.cluster, self.folder.logs)
 
     def scripts(self) -> dict[str, str]:
         driver = self._batch.driver_script(["run", "--job", os.path.abspath(self.file)])

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from fcix_dask._files import absolute, remove
-from fcix_dask.errors import InputError, Remarks, counted, log, without_secrets
+from fcix_dask.errors import Diagnostics, InputError, counted, log, without_secrets
 from fcix_dask.index.attribution import TOP
 from fcix_dask.index.fitting import fit_index
 from fcix_dask.index.sources import Tensor
@@ -19,14 +19,14 @@ from fcix_dask.inputs.members import load_members
 from fcix_dask.inputs.panel import Panel, settled_kind
 from fcix_dask.inputs.reader import open_files
 from fcix_dask.inputs.zarr_store import is_store
-from fcix_dask.parallel.executors import Threads, Workers
+from fcix_dask.parallel.executors import Executor, ThreadExecutor
 from fcix_dask.parallel.lazy import itself, rows_of
 from fcix_dask.returns import audit
-from fcix_dask.returns.audit import Cells, Entry, Reason
+from fcix_dask.returns.audit import AuditEntry, Cells, Reason
 from fcix_dask.returns.calendar import with_known_listings
 from fcix_dask.returns.continuity import active_since, check_continuity, check_frequency
 from fcix_dask.returns.from_panel import survey
-from fcix_dask.returns.merging import Arrival, Changes, Merge, continued_returns
+from fcix_dask.returns.merging import Merge, NewReturns, Restatements, continued_returns
 from fcix_dask.returns.splits import look_for_splits
 from fcix_dask.settings import ReadOptions, UpdateOptions, part
 from fcix_dask.stages.index import own_files_left_out
@@ -34,7 +34,7 @@ from fcix_dask.stages.publishing import publish_index, seal_tensor
 from fcix_dask.stages.session import Session
 from fcix_dask.stamps import day_text, is_intraday
 from fcix_dask.store import datasets, schema
-from fcix_dask.store.chunks import Chunked
+from fcix_dask.store.chunks import StoredArray
 from fcix_dask.store.folder import Folder, Writer
 from fcix_dask.store.schema import AUDIT, SERIES, TENSOR
 from fcix_dask.store.writing import labels, write_chunks
@@ -57,37 +57,39 @@ def run_update(location: str, options: UpdateOptions, session: Session) -> xr.Da
     with folder.writing() as writer:
         session.work_for(writer)
         folder.check_ours(SERIES, AUDIT)
-        return _Update(writer, sources, options, session.workers).run()
+        return _Update(writer, sources, options, session.executor).run()
 
 
 class _Update:
     def __init__(
-        self, writer: Writer, sources: list[InputFile], given: UpdateOptions, workers: Workers
+        self, writer: Writer, sources: list[InputFile], given: UpdateOptions, executor: Executor
     ):
-        self.writer, self.sources, self.given, self.workers = writer, sources, given, workers
-        self.folder, self.remarks = writer.folder, Remarks()
+        self.writer, self.sources, self.given, self.executor = writer, sources, given, executor
+        self.folder, self.diagnostics = writer.folder, Diagnostics()
         self.index = self.folder.index()
         self.before = fitted_tensor(self.folder, self.index)
         self.old = datasets.large_arrays(self.folder / TENSOR)
         chosen = given.model_dump(exclude_none=True, exclude={"restated", "tolerance"})
         self.options = stored_options(self.index).model_copy(update=chosen | {"end": given.end})
-        spells = load_members(given.members, self.options)
-        self.spells = self.before.spells if spells is None else [list(each) for each in spells]
-        digests = Threads().map_values("fingerprint", content_digest, sources)
+        intervals = load_members(given.members, self.options)
+        self.intervals = (
+            self.before.intervals if intervals is None else [list(each) for each in intervals]
+        )
+        digests = ThreadExecutor().map_values("fingerprint", content_digest, sources)
         choices = given.model_dump(exclude={"inputs", "members"})
-        self.mark = schema.fingerprint(
-            self.index.attrs["fingerprint"], digests, choices, self.spells
+        self.digest = schema.fingerprint(
+            self.index.attrs["fingerprint"], digests, choices, self.intervals
         )
 
     def run(self) -> xr.Dataset:
-        scratch = f"{self.writer.stage('index', self.mark)}/scratch"
+        scratch = f"{self.writer.stage('index', self.digest)}/scratch"
         self._note_stored_flags()
         files, panel = open_files(
             self.sources,
             self.options,
-            self.workers,
+            self.executor,
             scratch,
-            self.remarks,
+            self.diagnostics,
             is_intraday(self.before.times),
         )
         with files.explaining_conflicts():
@@ -96,15 +98,15 @@ class _Update:
             merge = Merge(old, before.times, before.stored_assets, arrival, self.given.tolerance)
             array = self._grown(old, (len(merge.times), len(merge.assets)))
             changed, restated = self._compare(merge, array)
-            if not changed and array.shape == old.shape and self.spells == before.spells:
+            if not changed and array.shape == old.shape and self.intervals == before.intervals:
                 remove(self.writer.staged)
                 log.info(f"{self.folder.name} gains nothing from this, so nothing was changed.")
                 return self.index
             rows = partial(merge.rows, take=self.given.restated == "take")
             wanted = changed | set(array.keys()).difference(old.keys())
-            write_chunks("write-returns", array, rows, self.workers, wanted)
-            look_for_splits(files, new.times, new.rows, self.workers, self.remarks)
-        self.remarks.note(
+            write_chunks("write-returns", array, rows, self.executor, wanted)
+            look_for_splits(files, new.times, new.rows, self.executor, self.diagnostics)
+        self.diagnostics.note(
             f"Added {counted(array.shape[0] - old.shape[0], 'date')} and "
             f"{counted(array.shape[1] - old.shape[1], 'asset')}."
         )
@@ -120,17 +122,19 @@ class _Update:
             for name, value in part(ReadOptions, self.options)
             if value is not None and getattr(self.given, name) is None
         ]:
-            self.remarks.note(f"Reading with the stored {', '.join(flags)}; give others to differ.")
+            self.diagnostics.note(
+                f"Reading with the stored {', '.join(flags)}; give others to differ."
+            )
 
-    def _grown(self, old: Chunked, shape: tuple[int, ...]) -> Chunked:
+    def _grown(self, old: StoredArray, shape: tuple[int, ...]) -> StoredArray:
         name = old.url.rpartition("/")[2]
-        return Chunked(f"{self.writer.staged}/{TENSOR}/{name}", shape, old.chunks, old.url)
+        return StoredArray(f"{self.writer.staged}/{TENSOR}/{name}", shape, old.chunks, old.url)
 
-    def _arrival(self, panel: Panel) -> Arrival:
+    def _arrival(self, panel: Panel) -> NewReturns:
         before, columns = self.before, {asset: at for at, asset in enumerate(panel.assets)}
         check_frequency(before, panel)
-        kind = settled_kind(panel, self.workers, self.remarks)
-        coverage = survey(panel, kind, self.workers)
+        kind = settled_kind(panel, self.executor, self.diagnostics)
+        coverage = survey(panel, kind, self.executor)
         base = self.index.attrs["base_date"]
         calendar = np.concatenate([np.array([base] if base else [], "M8[ns]"), before.times])
         absent = sum(
@@ -140,17 +144,19 @@ class _Update:
         known = [columns[asset] for asset in before.assets if asset in columns]
         listed = with_known_listings(coverage, known, int(absent))
         arrival = continued_returns(
-            panel, kind, coverage, listed, calendar, self.options.min_coverage, self.remarks
+            panel, kind, coverage, listed, calendar, self.options.min_coverage, self.diagnostics
         )
-        check_continuity(before, panel, coverage, arrival.returns, self.remarks)
+        check_continuity(before, panel, coverage, arrival.returns, self.diagnostics)
         return arrival
 
-    def _compare(self, merge: Merge, array: Chunked) -> tuple[set[str], list[Entry]]:
+    def _compare(self, merge: Merge, array: StoredArray) -> tuple[set[str], list[AuditEntry]]:
         """The chunks whose numbers change, and the audit of restated returns."""
         jobs = {
             n: job for n, span in enumerate(pairwise(array.edges)) if (job := merge.changes(*span))
         }
-        found: list[Changes] = self.workers.map("compare-returns", itself, list(jobs.values()))
+        found: list[Restatements] = self.executor.map(
+            "compare-returns", itself, list(jobs.values())
+        )
         stored, new = (
             Cells.join([Cells.none(), *(getattr(each, side) for each in found)])
             for side in ("stored", "new")
@@ -158,7 +164,7 @@ class _Update:
         if len(stored.rows) and not self.given.restated:
             raise _restatement(stored, new, merge)
         if rounding := sum(each.rounding for each in found):
-            self.remarks.note(
+            self.diagnostics.note(
                 f"Kept {counted(rounding, 'stored return')} from which the new differ only by "
                 f"rounding (--tolerance)."
             )
@@ -169,7 +175,7 @@ class _Update:
         lost, reason = (stored, Reason.TOOK_NEW) if take else (new, Reason.KEPT_OLD)
         return changed, lost.entries(reason, merge.times, merge.assets)
 
-    def _reading_audit(self, tensor: Tensor, new: list[Entry]) -> list[Entry]:
+    def _reading_audit(self, tensor: Tensor, new: list[AuditEntry]) -> list[AuditEntry]:
         reasons = {reason.value for reason in audit.FROM_READING}
         earlier = [entry for entry in read_audit(self.folder) if (entry[0], entry[-1]) in reasons]
         entries = {entry[:3] + entry[4:]: entry for entry in (*earlier, *new)}.values()
@@ -178,7 +184,7 @@ class _Update:
         ]
 
     def _refit(
-        self, tensor: Tensor, array: Chunked, changed: set[int], entries: list[Entry]
+        self, tensor: Tensor, array: StoredArray, changed: set[int], entries: list[AuditEntry]
     ) -> xr.Dataset:
         options, earlier, arrays = self.options, self.index, {"returns": array}
         attrs = {
@@ -191,31 +197,31 @@ class _Update:
                     ]
                 )
             ),
-            "input_fingerprint": self.mark,
+            "input_fingerprint": self.digest,
             "base_date": earlier.attrs["base_date"],
             "reading_warnings": earlier.attrs["reading_warnings"],
         }
         if self.given.members:
             attrs["settings"]["members"] = without_secrets(absolute(self.given.members))
-        self.remarks.warnings[:] = dict.fromkeys(
-            [*attrs["reading_warnings"], *self.remarks.warnings]
+        self.diagnostics.warnings[:] = dict.fromkeys(
+            [*attrs["reading_warnings"], *self.diagnostics.warnings]
         )
-        tensor, left_out = choose_universe(tensor, options, self.spells, self.workers)
+        tensor, left_out = choose_universe(tensor, options, self.intervals, self.executor)
         if "comparison" in self.old:
             tensor, arrays["comparison"] = self._extend_dense(tensor, changed)
         loadings = earlier[["x", "y"]].reindex(asset=labels(tensor.assets), fill_value=1.0)
         start, checkpoints = loadings.to_dataarray().values, StagedCheckpoints(self.writer)
         index, unfitted = fit_index(
-            tensor, options, self.workers, self.remarks, TOP, checkpoints, start
+            tensor, options, self.executor, self.diagnostics, TOP, checkpoints, start
         )
-        _warn_of_revisions(earlier, index, self.remarks)
-        seal_tensor(self.writer, tensor, arrays, schema.identity("tensor", self.mark) | attrs)
-        index.attrs |= schema.identity("index", self.mark) | attrs | {"members": self.spells}
+        _warn_of_revisions(earlier, index, self.diagnostics)
+        seal_tensor(self.writer, tensor, arrays, schema.identity("tensor", self.digest) | attrs)
+        index.attrs |= schema.identity("index", self.digest) | attrs | {"members": self.intervals}
         entries = [*entries, *left_out, *unfitted]
-        publish_index(self.writer, index, entries, self.remarks, ("extend", TENSOR))
+        publish_index(self.writer, index, entries, self.diagnostics, ("extend", TENSOR))
         return index
 
-    def _extend_dense(self, tensor: Tensor, changed: set[int]) -> tuple[Tensor, Chunked]:
+    def _extend_dense(self, tensor: Tensor, changed: set[int]) -> tuple[Tensor, StoredArray]:
         old, kept = self.old["comparison"], set(tensor.assets)
         order = dict.fromkeys(
             [*(each for each in self.before.assets if each in kept), *tensor.assets]
@@ -224,7 +230,7 @@ class _Update:
         array = self._grown(old, (len(tensor.times), len(order), len(order)))
         stays = (
             set(old.keys())
-            if kept >= set(self.before.assets) and self.spells == self.before.spells
+            if kept >= set(self.before.assets) and self.intervals == self.before.intervals
             else set()
         )
         for number in range(len(array.edges) - 1):
@@ -236,15 +242,15 @@ class _Update:
             is_longer = array.edges[number + 1] > old.shape[0]
             if is_longer or changed.intersection(range(first, last + 1)):
                 stays -= {key for key, _ in array.tiles(number)}
-        return write_dense(tensor, array, self.workers, set(array.keys()) - stays), array
+        return write_dense(tensor, array, self.executor, set(array.keys()) - stays), array
 
 
-def _warn_of_revisions(earlier: xr.Dataset, index: xr.Dataset, remarks: Remarks) -> None:
+def _warn_of_revisions(earlier: xr.Dataset, index: xr.Dataset, diagnostics: Diagnostics) -> None:
     if "fcix_point_in_time" not in index:
         return
     moves = abs(index["fcix_point_in_time"] - earlier["fcix_point_in_time"])
     if len(moved := moves["time"].values[moves.values > 1e-10]):
-        remarks.warn(
+        diagnostics.warn(
             f"This update changes the past, so the point-in-time series moves on "
             f"{counted(len(moved), 'date')}, from {day_text(moved[0])}."
         )

@@ -49,7 +49,7 @@ def _read_file(url: str) -> bytes | memoryview:
 
 
 @dataclass(frozen=True)
-class Chunked:
+class StoredArray:
     """A float64 array of a Zarr format 2 store. Chunks that `url` lacks come from `beneath`."""
 
     url: str

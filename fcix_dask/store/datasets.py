@@ -14,7 +14,7 @@ from zarr.storage import MemoryStore
 
 from fcix_dask._files import exists, locate, names_in, read_bytes, write_whole
 from fcix_dask.errors import InputError, without_secrets
-from fcix_dask.store.chunks import CODEC, Chunked, damaged
+from fcix_dask.store.chunks import CODEC, StoredArray, damaged
 from fcix_dask.store.schema import VARIABLES, check_version
 
 LARGE = ("returns", "comparison")
@@ -44,7 +44,7 @@ def _in_nanoseconds(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def write_store(
-    url: str, content: xr.Dataset | xr.DataTree, large: Mapping[str, Chunked] | None = None
+    url: str, content: xr.Dataset | xr.DataTree, large: Mapping[str, StoredArray] | None = None
 ) -> None:
     """Write the small variables and all metadata. The chunks of `large` must already be there."""
     files: dict[str, Any] = {}
@@ -117,10 +117,10 @@ def _required(url: str) -> dict[str, Any]:
     return found
 
 
-def large_arrays(url: str) -> dict[str, Chunked]:
+def large_arrays(url: str) -> dict[str, StoredArray]:
     found = _required(url)
     return {
-        name: Chunked(f"{url}/{name}", tuple(array["shape"]), tuple(array["chunks"]))
+        name: StoredArray(f"{url}/{name}", tuple(array["shape"]), tuple(array["chunks"]))
         for name in LARGE
         if (array := found.get(f"{name}/.zarray"))
     }

@@ -44,12 +44,12 @@ def fingerprint(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]
 
 
-def identity(kind: str, mark: str) -> dict[str, Any]:
+def identity(kind: str, digest: str) -> dict[str, Any]:
     return {
         "fcix_store": kind,
         "fcix_format_version": FORMAT_VERSION,
         "fcix_dask_version": __version__,
-        "fingerprint": mark,
+        "fingerprint": digest,
     }
 
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 
 @dataclass(frozen=True)
-class Table:
+class SectionTable:
     """The frame's index must have a name. The command prints the main tables."""
 
     title: str
@@ -21,7 +21,7 @@ class Section:
 
     findings: list[str] = field(default_factory=list)
     data: xr.Dataset = field(default_factory=xr.Dataset)
-    tables: dict[str, Table] = field(default_factory=dict)
+    tables: dict[str, SectionTable] = field(default_factory=dict)
     title: str = ""
     skipped: str = ""
 
@@ -64,7 +64,7 @@ def sections_of(tree: xr.DataTree) -> dict[str, Section]:
         for key in data.attrs["tables"]:
             own = tree.children[name].children[key].to_dataset()
             frame = own[own.attrs["columns"]].to_dataframe()[own.attrs["columns"]]
-            tables[key] = Table(own.attrs["title"], frame, own.attrs["is_main"])
+            tables[key] = SectionTable(own.attrs["title"], frame, own.attrs["is_main"])
         about = data.attrs
         sections[name] = Section(about["findings"], data, tables, about["title"], about["skipped"])
     return sections

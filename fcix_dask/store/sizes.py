@@ -5,14 +5,14 @@ import shutil
 
 from fcix_dask._files import is_local, locate
 from fcix_dask.errors import InputError, size_text
-from fcix_dask.parallel.executors import Workers
+from fcix_dask.parallel.executors import Executor
 
 # Reading, checking and fitting a chunk takes up to this many times its size.
 _WORKING_COPIES = 4
 
 
-def check_fits_a_worker(row_cells: int, rows: int, workers: Workers) -> None:
-    memory, one_date = workers.memory_per_thread(), 8 * row_cells
+def check_fits_a_worker(row_cells: int, rows: int, executor: Executor) -> None:
+    memory, one_date = executor.memory_per_thread(), 8 * row_cells
     if _WORKING_COPIES * one_date * rows <= memory:
         return
     if _WORKING_COPIES * one_date > memory:

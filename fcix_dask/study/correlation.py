@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from fcix_dask import analysis
 from fcix_dask.drawing.canvas import BLUE, COLOURS, GREY, canvas, legend, over_time
 from fcix_dask.errors import counted
-from fcix_dask.store.sections import Section, Table
+from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study
 from fcix_dask.study.stored import ResultsLike, results_of
 
@@ -32,7 +32,9 @@ def compute(study: Study) -> Section:
     ]
     table = pair.agg(["mean", "std", "min", "max"]).T.rename_axis("series")
     data = xr.Dataset({**pair, "cross_correlation": cross}, attrs={"left_out": left_out})
-    return Section(findings, data, {"levels": Table("On the common dates", table, is_main=False)})
+    return Section(
+        findings, data, {"levels": SectionTable("On the common dates", table, is_main=False)}
+    )
 
 
 def standardised(results: ResultsLike, *, ax: Axes | None = None) -> Axes:

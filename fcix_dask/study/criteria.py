@@ -11,7 +11,7 @@ from fcix_dask._types import Floats
 from fcix_dask.drawing.canvas import BLUE, ORANGE, canvas, legend, one_of, over_time
 from fcix_dask.errors import some
 from fcix_dask.parallel.lazy import itself
-from fcix_dask.store.sections import Section, Table
+from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study
 from fcix_dask.study.stored import ResultsLike, results_of
 from fcix_dask.tensor import criteria
@@ -34,7 +34,7 @@ def compute(study: Study) -> Section:
         tensor.values(max(start - 1, 0), stop).then(_criteria_of, z=z[start:stop], xy=xy, **limits)
         for start, stop in pairwise(tensor.edges)
     ]
-    found = study.session.workers.reduce(
+    found = study.session.executor.reduce(
         "high-chaos-criteria", itself, blocks, np.concatenate, None
     )
     values = pd.DataFrame(found, tensor.times, list(criteria.NAMES))[~np.isnan(z)].rename_axis(
@@ -64,7 +64,7 @@ def compute(study: Study) -> Section:
     if tied := [name for name in flags if not flags[name].any()]:
         findings.append(f"Too many dates tie for {some(tied)} to flag any.")
     data = xr.Dataset(pd.concat([values, flags.add_suffix("_extreme")], axis=1))
-    return Section(findings, data, {"thresholds": Table("Thresholds", table)})
+    return Section(findings, data, {"thresholds": SectionTable("Thresholds", table)})
 
 
 CRITERIA = ("sensitivity", "consistency", "discrepancy", "homogeneity")

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from fcix_dask import analysis
 from fcix_dask.drawing.canvas import BLUE, GREY, ORANGE, canvas, legend
 from fcix_dask.errors import InputError
-from fcix_dask.store.sections import Section, Table
+from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import WAYS, Study
 from fcix_dask.study.stored import ResultsLike, results_of
 
@@ -51,8 +51,10 @@ def compute(study: Study) -> Section:
         vars(system),
     )
     tables = {
-        "rates": Table("Rates", rates, is_main=False),
-        "critical_points": Table("Critical points", system.critical_points.rename_axis("point")),
+        "rates": SectionTable("Rates", rates, is_main=False),
+        "critical_points": SectionTable(
+            "Critical points", system.critical_points.rename_axis("point")
+        ),
     }
     return Section(findings, data, tables)
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from fcix_dask.drawing.canvas import GREY, ORANGE, canvas, over_time
 from fcix_dask.errors import InputError, counted
-from fcix_dask.store.sections import Section, Table
+from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import PAIR, Study, p_text
 from fcix_dask.study.stored import ResultsLike, results_of
 
@@ -59,12 +59,14 @@ def compute(study: Study) -> Section:
         {"real": fit.roots.real, "imaginary": fit.roots.imag, "modulus": abs(fit.roots)}
     )
     tables = {
-        "lag_table": Table("Lag order, at full rank", lags.table),
-        "rank_table": Table("Rank tests", ranks.table),
-        "estimates": Table("Estimates", fit.summary().rename_axis("parameter")),
-        "white_noise": Table("White-noise tests", noise.rename_axis("residual"), is_main=False),
-        "maxima": Table("Local maxima", fit.maxima.rename_axis("maximum"), is_main=False),
-        "roots": Table("Characteristic roots", roots.rename_axis("root"), is_main=False),
+        "lag_table": SectionTable("Lag order, at full rank", lags.table),
+        "rank_table": SectionTable("Rank tests", ranks.table),
+        "estimates": SectionTable("Estimates", fit.summary().rename_axis("parameter")),
+        "white_noise": SectionTable(
+            "White-noise tests", noise.rename_axis("residual"), is_main=False
+        ),
+        "maxima": SectionTable("Local maxima", fit.maxima.rename_axis("maximum"), is_main=False),
+        "roots": SectionTable("Characteristic roots", roots.rename_axis("root"), is_main=False),
     }
     for name, column in fit.surface.items():
         data[f"surface_{name}"] = ("point", column.to_numpy())

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from fcix_dask.drawing.canvas import BLUE, COLOURS, GREY, ORANGE, canvas, legend, one_of
 from fcix_dask.errors import counted
-from fcix_dask.store.sections import Section, Table
+from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import PAIR, Study
 from fcix_dask.study.stored import ResultsLike, results_of
 
@@ -55,7 +55,9 @@ def compute(study: Study) -> Section:
     )
     table.index = pd.Index([f"{order}: {a} -> {b}" for order, a, b in table.index], name="path")
     return Section(
-        findings, xr.Dataset(arrays, coords), {"peaks": Table("In the series' own units", table)}
+        findings,
+        xr.Dataset(arrays, coords),
+        {"peaks": SectionTable("In the series' own units", table)},
     )
 
 

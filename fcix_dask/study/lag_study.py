@@ -12,7 +12,7 @@ from fcix_dask.drawing.canvas import BLUE, GREY, canvas, legend, one_of
 from fcix_dask.errors import InputError, some
 from fcix_dask.index.fitting import run_fit
 from fcix_dask.index.workspace import Checkpoints
-from fcix_dask.store.sections import Section, Table
+from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study, by_day
 from fcix_dask.study.stored import ResultsLike, results_of
 from fcix_dask.tensor.sweep import Windows
@@ -21,13 +21,13 @@ _LAGS = range(1, 11)
 
 
 def compute(study: Study) -> Section:
-    workers, rows, unsettled = study.session.workers, {}, []
+    executor, rows, unsettled = study.session.executor, {}, []
     most = study.index.attrs["settings"]["max_sweeps"]
     for lag in _LAGS:
         tensor = replace(study.returns, rules=replace(study.returns.rules, lag=lag))
-        chunks = workers.keep("load-chunk", tensor.chunks(), tensor.n_bytes(dense=False))
+        chunks = executor.keep("load-chunk", tensor.chunks(), tensor.n_bytes(dense=False))
         whole, ones = Windows.whole(len(tensor.times)), np.ones((2, len(tensor.assets)))
-        fit = run_fit(f"lag-{lag}", chunks, whole, ones, most, workers, Checkpoints(), quiet=True)
+        fit = run_fit(f"lag-{lag}", chunks, whole, ones, most, executor, Checkpoints(), quiet=True)
         study.session.advance("Lag study", lag, len(_LAGS) + 1)
         index = pd.Series(fit.index, tensor.times).dropna()
         if index.index.normalize().nunique() < 10:
@@ -51,7 +51,7 @@ def compute(study: Study) -> Section:
     if unsettled:
         findings.append(f"The fit did not converge at lag {some(unsettled, 10)}.")
     about = {"lag_by_mean": by_mean, "lag_by_entropy": by_entropy, "regularity": regularity}
-    return Section(findings, xr.Dataset(attrs=about), {"table": Table("By lag", table)})
+    return Section(findings, xr.Dataset(attrs=about), {"table": SectionTable("By lag", table)})
 
 
 # The label, and the power of the lag by which the paper finds that it grows.

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from fcix_dask import analysis
 from fcix_dask.drawing.canvas import COLOURS, GREY, canvas, legend
 from fcix_dask.errors import InputError
-from fcix_dask.store.sections import Section, Table
+from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study, p_text
 from fcix_dask.study.stored import ResultsLike, results_of
 
@@ -66,8 +66,8 @@ def compute(study: Study) -> Section:
         [each.summary().add_prefix(f"{name} ", axis=0) for name, each in roots.items()]
     )
     tables = {
-        "whittle": Table("Extended local Whittle", whittle.rename_axis("series")),
-        "unit_roots": Table("Unit-root tests", tests.rename_axis("test")),
+        "whittle": SectionTable("Extended local Whittle", whittle.rename_axis("series")),
+        "unit_roots": SectionTable("Unit-root tests", tests.rename_axis("test")),
     }
     return Section(findings, data, tables)
 

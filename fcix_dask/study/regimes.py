@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from fcix_dask import analysis
 from fcix_dask.drawing.canvas import GREY, ORANGE, canvas, legend, over_time
 from fcix_dask.errors import InputError, counted
-from fcix_dask.store.sections import Section, Table
+from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.averages import mid_month_means
 from fcix_dask.study.context import Study
 from fcix_dask.study.stored import ResultsLike, results_of
@@ -32,7 +32,7 @@ def compute(study: Study) -> Section:
         f"{monthly.mean():.3g} for all months.",
     ]
     data = xr.Dataset(attrs={"gamma": found.gamma, "penalty": found.penalty})
-    return Section(findings, data, {"table": Table("Regimes", table)})
+    return Section(findings, data, {"table": SectionTable("Regimes", table)})
 
 
 def regimes(results: ResultsLike, *, ax: Axes | None = None) -> Axes:

@@ -17,7 +17,7 @@ from fcix_dask.analysis.rivals import MAX_ASSETS, MONTH, STRIDE, WINDOW, trailin
 from fcix_dask.drawing.canvas import GREY, canvas, one_of, over_time
 from fcix_dask.errors import InputError
 from fcix_dask.parallel.lazy import Lazy, even_edges, itself
-from fcix_dask.store.sections import Section, Table
+from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study, by_day, p_text
 from fcix_dask.study.stored import ResultsLike, results_of
 
@@ -45,7 +45,7 @@ def _measures(study: Study) -> pd.DataFrame:
         edges = [low, *(edge for edge in tensor.edges if low < edge < high), high]
         blocks = [(days[a:b], tensor.values(a, b)) for a, b in pairwise(edges)]
         jobs.append(Lazy(partial(_measures_of, blocks, tensor.assets, lead)))
-    return study.session.workers.reduce(
+    return study.session.executor.reduce(
         "rival-measures", itself, jobs, pd.concat, None
     ).rename_axis("time")
 
@@ -112,7 +112,9 @@ def compute(study: Study) -> Section:
         {way: with_fcix.corr(way.lower())["FCIX"] for way in ("Pearson", "Spearman")}
     )
     correlations = correlations.drop("FCIX").rename(index=lambda name: name.replace("_", " "))
-    tables = {"correlations": Table("Correlation with FCIX", correlations.rename_axis("measure"))}
+    tables = {
+        "correlations": SectionTable("Correlation with FCIX", correlations.rename_axis("measure"))
+    }
     findings = [
         f"FCIX's correlation with the cross-sectional variance of log returns is "
         f"{correlations.at['dispersion squared', 'Pearson']:.4f}."
@@ -123,7 +125,7 @@ def compute(study: Study) -> Section:
         )
     try:
         tests = _forecast_tests(study, measures.assign(FCIX=fcix), found["market"])
-        tables["forecasts"] = Table("Gain over a HAR forecast, out of sample", tests)
+        tables["forecasts"] = SectionTable("Gain over a HAR forecast, out of sample", tests)
         findings += [
             _verdict(tests, each) for each in ("volatility", "VIX")[: 1 + (study.vix is not None)]
         ]

@@ -5,7 +5,7 @@ import pandas as pd
 
 from fcix_dask import analysis
 from fcix_dask.errors import InputError
-from fcix_dask.store.sections import Section, Table
+from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study
 
 
@@ -22,5 +22,5 @@ def compute(study: Study) -> Section:
     ]
     table = pd.concat([each.summary() for each in found.values()]).set_axis(list(found))
     return Section(
-        findings, tables={"table": Table("Self-entropy", table.rename_axis("series"), False)}
+        findings, tables={"table": SectionTable("Self-entropy", table.rename_axis("series"), False)}
     )

@@ -6,7 +6,7 @@ from matplotlib.patches import Circle
 
 from fcix_dask import analysis
 from fcix_dask.drawing.canvas import COLOURS, canvas
-from fcix_dask.store.sections import Section, Table
+from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import WAYS, Study, p_text
 from fcix_dask.study.stored import ResultsLike, results_of
 
@@ -32,7 +32,9 @@ def compute(study: Study) -> Section:
         "The test allows each series one date of memory. Series with longer memory and a common "
         "cause pass it too, so this is no proof of causation.",
     ]
-    return Section(findings, tables={"table": Table("Transfer entropy", table.rename_axis("flow"))})
+    return Section(
+        findings, tables={"table": SectionTable("Transfer entropy", table.rename_axis("flow"))}
+    )
 
 
 def information_flow(results: ResultsLike, *, ax: Axes | None = None) -> Axes:

@@ -22,7 +22,7 @@ _LEAST_SENSITIVITY = 1e-2
 
 
 @dataclass(frozen=True)
-class Progress:
+class Checkpoint:
     """Enough to carry on from: loadings (fits, 2, assets) and the first fit's errors so far."""
 
     loadings: Floats
@@ -115,9 +115,9 @@ def _largest(values: Floats) -> float:
 def fit_rank_one(
     sweep: Callable[[Trial, int], Sums],
     windows: Windows,
-    start: Progress,
+    start: Checkpoint,
     max_sweeps: int,
-    on_sweep: Callable[[Progress], None] = lambda progress: None,
+    on_sweep: Callable[[Checkpoint], None] = lambda progress: None,
 ) -> Fit:
     """Fit z_t x_i y_j in each window. `sweep(trial, number)` makes one pass over the data."""
     scores = np.full((3, int(windows.score_stop[-1])), np.nan)
@@ -139,7 +139,7 @@ def fit_rank_one(
         active = np.flatnonzero([not search.converged for search in searches])
         reached = np.exp([search.point for search in searches])
         # Carrying on repeats this sweep, so its error is left out.
-        on_sweep(Progress(reached, errors[:]))
+        on_sweep(Checkpoint(reached, errors[:]))
         errors.append(float(np.sqrt(max(searches[0].misfit, 0.0))))
         if not active.size:
             break

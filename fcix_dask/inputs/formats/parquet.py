@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from fcix_dask._files import locate
 from fcix_dask.errors import InputError, some
 from fcix_dask.inputs import limits
-from fcix_dask.inputs.formats.plain import Plain, library_faults
+from fcix_dask.inputs.formats.plain import PlainFile, library_faults
 from fcix_dask.inputs.formats.plan import (
     Columns,
     TablePlan,
@@ -20,13 +20,13 @@ from fcix_dask.inputs.formats.plan import (
     number_columns,
 )
 from fcix_dask.inputs.infer import vocabulary
-from fcix_dask.inputs.infer.layout import Part, find_layout
+from fcix_dask.inputs.infer.layout import ColumnGroup, find_layout
 from fcix_dask.inputs.infer.outline import SAMPLE_ROWS, Outline, first_data_row
 from fcix_dask.inputs.locations import NotPrices
 from fcix_dask.settings import ReadOptions
 
 
-def open_parquet(file: Plain) -> pq.ParquetFile:
+def open_parquet(file: PlainFile) -> pq.ParquetFile:
     fs, path = locate(file.url)
     return pq.ParquetFile(path) if "://" not in file.url else pq.ParquetFile(fs.open(path))
 
@@ -43,7 +43,7 @@ def _cell(value: Any) -> str:
     return "" if value is None else re.sub(r"\.0$", "", str(value).strip())
 
 
-def plan_parquet(file: Plain, options: ReadOptions) -> TablePlan:
+def plan_parquet(file: PlainFile, options: ReadOptions) -> TablePlan:
     name = file.source.name
     with library_faults(file.source, "Parquet"), open_parquet(file) as parquet:
         schema, metadata = parquet.schema_arrow, parquet.metadata
@@ -82,7 +82,7 @@ class ParquetPiece:
     """The `batch`-th run of PIECE_CELLS rows in a row group, for some columns."""
 
     table: TablePlan
-    parts: tuple[Part, ...]
+    parts: tuple[ColumnGroup, ...]
     group: int
     batch: int
     weight: int

@@ -12,7 +12,7 @@ from fcix_dask.inputs.locations import InputFile
 
 
 @dataclass(frozen=True)
-class Plain:
+class PlainFile:
     """Parquet, or text with newlines in an encoding that agrees with ASCII."""
 
     source: InputFile

@@ -6,15 +6,15 @@ import pyarrow as pa
 
 from fcix_dask.errors import InputError, size_text
 from fcix_dask.inputs import limits
-from fcix_dask.inputs.formats.plain import Plain
-from fcix_dask.inputs.infer.layout import Layout, Part
+from fcix_dask.inputs.formats.plain import PlainFile
+from fcix_dask.inputs.infer.layout import ColumnGroup, Layout
 
 
 @dataclass(frozen=True)
 class TablePlan:
     """A file, and all that is needed to read any part of it."""
 
-    file: Plain
+    file: PlainFile
     layout: Layout
     delimiter: str = ","
     data_start: int = 0
@@ -55,10 +55,10 @@ class Columns:
     mark_used: str | None = None
 
 
-def label_columns(parts: tuple[Part, ...]) -> set[int]:
+def label_columns(parts: tuple[ColumnGroup, ...]) -> set[int]:
     labels = {at for part in parts for at in (part.date, part.asset, part.time, part.issue)}
     return {at for at in labels if at is not None}
 
 
-def number_columns(parts: tuple[Part, ...]) -> set[int]:
+def number_columns(parts: tuple[ColumnGroup, ...]) -> set[int]:
     return {at for part in parts for at in (*part.values, part.factor) if at is not None}

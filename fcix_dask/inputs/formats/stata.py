@@ -2,11 +2,11 @@
 
 import warnings
 
-from fcix_dask.inputs.formats.plain import Plain, library_faults, open_url, scratch_file
+from fcix_dask.inputs.formats.plain import PlainFile, library_faults, open_url, scratch_file
 from fcix_dask.inputs.locations import InputFile, NotPrices
 
 
-def from_stata(source: InputFile, url: str, scratch: str) -> Plain:
+def from_stata(source: InputFile, url: str, scratch: str) -> PlainFile:
     import pandas as pd
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -25,4 +25,4 @@ def from_stata(source: InputFile, url: str, scratch: str) -> Plain:
         if writer is None:
             raise NotPrices(f"{source.name} has no rows. Export it again.")
         writer.close()
-        return Plain(source, table_url, out.tell(), is_parquet=True)
+        return PlainFile(source, table_url, out.tell(), is_parquet=True)

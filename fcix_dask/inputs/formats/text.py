@@ -19,7 +19,7 @@ from fcix_dask.inputs.formats.plan import (
     number_columns,
 )
 from fcix_dask.inputs.infer.dates import looks_like_date
-from fcix_dask.inputs.infer.layout import Part
+from fcix_dask.inputs.infer.layout import ColumnGroup
 from fcix_dask.inputs.infer.numbers import CRSP_CODES, MISSING, looks_like_number
 from fcix_dask.inputs.infer.outline import decode, split_line
 
@@ -31,7 +31,7 @@ class TextPiece:
     """The lines that begin between two byte offsets."""
 
     table: TablePlan
-    parts: tuple[Part, ...]
+    parts: tuple[ColumnGroup, ...]
     start: int
     stop: int
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 from fcix_dask._files import read_bytes
 from fcix_dask.errors import InputError
 from fcix_dask.inputs import limits
-from fcix_dask.inputs.formats.plain import Plain
+from fcix_dask.inputs.formats.plain import PlainFile
 from fcix_dask.inputs.formats.plan import TablePlan, check_width, line_too_long
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.header import holds_fields
@@ -26,7 +26,7 @@ from fcix_dask.settings import ReadOptions
 _FRENCH = re.compile(r"-99\.99|CRSP database|Mkt-RF|Kenneth R\. French", re.I)
 
 
-def plan_text(file: Plain, options: ReadOptions) -> TablePlan:
+def plan_text(file: PlainFile, options: ReadOptions) -> TablePlan:
     name, outline = file.source.name, None
     for size in (2**12, 2**16, 2**20, 2**23, 4 * limits.MAX_LINE_BYTES):
         raw = read_bytes(file.url, 0, size).split(b"\n")

@@ -16,7 +16,7 @@ from typing import IO, Any
 from fcix_dask._files import locate
 from fcix_dask.errors import InputError
 from fcix_dask.inputs import limits
-from fcix_dask.inputs.formats.plain import Plain, open_url, scratch_file, too_large
+from fcix_dask.inputs.formats.plain import PlainFile, open_url, scratch_file, too_large
 from fcix_dask.inputs.formats.stata import from_stata
 from fcix_dask.inputs.formats.workbook import from_workbook
 from fcix_dask.inputs.locations import InputFile, NotPrices
@@ -33,7 +33,7 @@ _BROKEN_ARCHIVE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, Run
 _TABLE_SUFFIX = re.compile(r"\.(csv|tsv|parquet|pq|xls[xmb]?|dta|gz)$", re.I)
 
 
-def unpack(source: InputFile, options: ReadOptions, scratch: str) -> Plain:
+def unpack(source: InputFile, options: ReadOptions, scratch: str) -> PlainFile:
     url, size = source.url, source.size
     try:
         with source.open() as file:
@@ -53,7 +53,7 @@ def unpack(source: InputFile, options: ReadOptions, scratch: str) -> Plain:
         ) from None
 
     if head.startswith(b"PAR1"):
-        return Plain(source, url, size, is_parquet=True)
+        return PlainFile(source, url, size, is_parquet=True)
     if head.startswith(_WORKBOOK):
         return from_workbook(source, url, options, scratch)
     if head.startswith(b"<stata_dta>") or re.match(rb"[n-s][\x01\x02]\x01\x00", head):
@@ -61,7 +61,7 @@ def unpack(source: InputFile, options: ReadOptions, scratch: str) -> Plain:
     encoding = _wide_encoding(head)
     _check_is_text(source, head.decode(encoding or "latin-1", errors="replace"))
     if not encoding and (b"\n" in head or b"\r" not in head[:-1]):
-        return Plain(source, url, size, encoding=options.encoding)
+        return PlainFile(source, url, size, encoding=options.encoding)
     with open_url(url) as file, scratch_file(scratch) as (text_url, out):
         target = "utf-8" if encoding else "latin-1"
         text = io.TextIOWrapper(file, encoding or "latin-1")
@@ -69,7 +69,7 @@ def unpack(source: InputFile, options: ReadOptions, scratch: str) -> Plain:
             shutil.copyfileobj(text, codecs.getwriter(target)(out), _BLOCK)
         except UnicodeError:
             raise InputError(f"{source.name} is broken {encoding} text. Save it again.") from None
-        return Plain(
+        return PlainFile(
             source, text_url, out.tell(), encoding="utf-8" if encoding else options.encoding
         )
 

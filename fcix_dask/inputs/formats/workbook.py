@@ -7,7 +7,13 @@ from typing import Any
 
 from fcix_dask.errors import InputError, did_you_mean
 from fcix_dask.inputs import limits
-from fcix_dask.inputs.formats.plain import Plain, library_faults, open_url, scratch_file, too_large
+from fcix_dask.inputs.formats.plain import (
+    PlainFile,
+    library_faults,
+    open_url,
+    scratch_file,
+    too_large,
+)
 from fcix_dask.inputs.infer.outline import first_data_row
 from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.settings import ReadOptions
@@ -21,7 +27,7 @@ def _cell_text(cell: object) -> str:
     return str(cell).replace("\r", " ").replace("\n", " ")
 
 
-def from_workbook(source: InputFile, url: str, options: ReadOptions, scratch: str) -> Plain:
+def from_workbook(source: InputFile, url: str, options: ReadOptions, scratch: str) -> PlainFile:
     from python_calamine import CalamineWorkbook
 
     with library_faults(source, "a workbook"), open_url(url) as file:
@@ -39,7 +45,7 @@ def from_workbook(source: InputFile, url: str, options: ReadOptions, scratch: st
     csv.writer(text, lineterminator="\n").writerows(map(_cell_text, row) for row in rows)
     with scratch_file(scratch) as (text_url, out):
         out.write(text.getvalue().encode())
-        return Plain(source, text_url, out.tell(), encoding="utf-8", note=note)
+        return PlainFile(source, text_url, out.tell(), encoding="utf-8", note=note)
 
 
 def _choose_sheet(source: InputFile, book: Any, wanted: str | None) -> tuple[str, str]:

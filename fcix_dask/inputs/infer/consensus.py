@@ -2,20 +2,20 @@
 
 from collections.abc import Sequence
 
-from fcix_dask.errors import InputError, Remarks, some
-from fcix_dask.inputs.fragments import Reading
+from fcix_dask.errors import Diagnostics, InputError, some
+from fcix_dask.inputs.fragments import ParsedPiece
 
 Answers = dict[str, str]
 _FLAGS = {"dates": "--date-format", "decimal": "--decimal"}
 
 
 def settle(
-    files: Sequence[str], readings: Sequence[Reading], intraday: bool, remarks: Remarks
+    files: Sequence[str], readings: Sequence[ParsedPiece], intraday: bool, diagnostics: Diagnostics
 ) -> tuple[list[Answers], set[int]]:
     """The answers for each piece, and the pieces that used another and must be read again."""
     by_file: dict[str, Answers] = {file: {} for file in files}
     for question in _FLAGS:
-        for file, answer in _answers(question, files, readings, remarks).items():
+        for file, answer in _answers(question, files, readings, diagnostics).items():
             by_file[file][question] = answer
     if intraday or any(reading.fits.get("clock") == ["intraday"] for reading in readings):
         for answers in by_file.values():
@@ -30,28 +30,28 @@ def settle(
 
 
 def _answers(
-    question: str, files: Sequence[str], readings: Sequence[Reading], remarks: Remarks
+    question: str, files: Sequence[str], readings: Sequence[ParsedPiece], diagnostics: Diagnostics
 ) -> dict[str, str]:
     fitting: dict[str, list[str]] = {}
-    doubts: dict[str, str] = {}
+    ambiguous_cells: dict[str, str] = {}
     for file, reading in zip(files, readings, strict=True):
         if own := reading.fits.get(question):
             earlier = fitting.get(file, own)
             # Where pieces disagree, the second reading fails at the cell that is to blame.
             fitting[file] = [each for each in earlier if each in own] or earlier[:1]
-            doubts.setdefault(file, reading.doubts[question])
+            ambiguous_cells.setdefault(file, reading.ambiguous_cells[question])
     evident = {options[0] for options in fitting.values() if len(options) == 1}
     doubtful = [file for file, options in fitting.items() if len(options) > 1]
     for file in doubtful:
         if len(evident) != 1 or not evident <= set(fitting[file]):
             flags = " or ".join(f"{_FLAGS[question]} {each}" for each in fitting[file])
             raise InputError(
-                f"{file}: {doubts[file]!r} can be read in more than one way, and so can every "
-                f"cell like it. Pass {flags}."
+                f"{file}: {ambiguous_cells[file]!r} can be read in more than one way, and so "
+                f"can every cell like it. Pass {flags}."
             )
         fitting[file] = list(evident)
     if doubtful:
-        remarks.note(
+        diagnostics.note(
             f"Read {some(doubtful)} with {_FLAGS[question]} {next(iter(evident))}, "
             "as the other files show it to be."
         )

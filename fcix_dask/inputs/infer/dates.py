@@ -48,7 +48,7 @@ class BadCell(Exception):
 
 
 @dataclass(frozen=True)
-class Clock:
+class LocalTimes:
     """Local times in nanoseconds, with their offsets from UTC if any were given."""
 
     local: Ints
@@ -162,30 +162,30 @@ def looks_like_date(cell: str, date_format: str | None = None) -> bool:
     return bool(cell) and bool(readings(cell) or readings(cell, as_pattern(date_format)))
 
 
-def from_typed(column: pa.Array) -> Clock:
+def from_typed(column: pa.Array) -> LocalTimes:
     """Arrow dates or time stamps, without nulls."""
     zone = getattr(column.type, "tz", None)
     instants = column.cast(pa.timestamp("ns", zone))
     ticks = instants.cast(pa.int64()).to_numpy()
     if not zone:
-        return Clock(ticks)
+        return LocalTimes(ticks)
     local = pc.local_timestamp(instants).cast(pa.int64()).to_numpy()
-    return Clock(local, local - ticks)
+    return LocalTimes(local, local - ticks)
 
 
-def _from_iso(labels: pa.Array) -> Clock | None:
+def _from_iso(labels: pa.Array) -> LocalTimes | None:
     try:
         if not re.search(r":\d\d[+\-Z]", labels[0].as_py()):
             return from_typed(labels.cast(pa.timestamp("ns")))
         instants = from_typed(labels.cast(pa.timestamp("ns", "UTC"))).local
         bare = pc.replace_substring_regex(labels, r"(Z|[+-]\d\d(:?\d\d)?)$", "")
         local = from_typed(bare.cast(pa.timestamp("ns"))).local
-        return Clock(local, local - instants)
+        return LocalTimes(local, local - instants)
     except pa.ArrowInvalid:
         return None
 
 
-def from_labels(labels: pa.Array, date_format: str | None) -> dict[str, Clock]:
+def from_labels(labels: pa.Array, date_format: str | None) -> dict[str, LocalTimes]:
     """What the distinct labels of a column mean, in each order that fits them all."""
     pattern = as_pattern(date_format)
     if not pattern and len(labels) and (clock := _from_iso(labels)):
@@ -213,14 +213,14 @@ def from_labels(labels: pa.Array, date_format: str | None) -> dict[str, Clock]:
             f"is not a {best} date, as the others are taken to be. Mend it, or pass --date-format",
         )
     clocks = {
-        order: Clock(*np.array([each[order] for each in meanings], np.int64).reshape(-1, 2).T)
+        order: LocalTimes(*np.array([each[order] for each in meanings], np.int64).reshape(-1, 2).T)
         for order in reach
         if reach[order] == len(texts)
     }
     return _without_far_fetched(clocks)
 
 
-def _without_far_fetched(clocks: dict[str, Clock]) -> dict[str, Clock]:
+def _without_far_fetched(clocks: dict[str, LocalTimes]) -> dict[str, LocalTimes]:
     """With two-digit years, one end of a label moves by days or the other by whole years."""
     if "year-first" not in clocks or len(clocks["year-first"].local) < 3:
         return clocks
@@ -228,6 +228,6 @@ def _without_far_fetched(clocks: dict[str, Clock]) -> dict[str, Clock]:
     return {order: clocks[order] for order in clocks if steps[order] <= 60 * min(steps.values())}
 
 
-def shares_a_day(clock: Clock) -> bool:
+def shares_a_day(clock: LocalTimes) -> bool:
     """Whether two different stamps fall on one local date."""
     return len(np.unique(clock.local // DAY)) < len(np.unique(clock.local))

@@ -14,7 +14,7 @@ from fcix_dask.settings import ReadOptions
 
 
 @dataclass(frozen=True)
-class Part:
+class ColumnGroup:
     """Columns that share a column of dates. Tickers are in `names`, or down the column `asset`."""
 
     date: int
@@ -30,7 +30,7 @@ class Part:
 class Layout:
     """`taken` says, for the user, which of several columns gave the values."""
 
-    parts: tuple[Part, ...]
+    parts: tuple[ColumnGroup, ...]
     headings: tuple[str, ...]
     kind: str = "prices"
     taken: str = ""
@@ -147,12 +147,14 @@ class _Columns:
         if asset is None:
             title = [cell for cell in self.header.title or [] if cell]
             is_bloomberg = len(title) == 1 and name.startswith("px")
-            part = Part(self.date, (value,), (title[0] if is_bloomberg else self.source.stem,))
+            part = ColumnGroup(
+                self.date, (value,), (title[0] if is_bloomberg else self.source.stem,)
+            )
         else:
             # A Compustat firm can have several share issues.
             is_firm = vocabulary.key(self.names[asset]) == "gvkey"
             issue = vocabulary.first_named(self.names, ("iid",)) if is_firm else None
-            part = Part(self.date, (value,), asset=asset, issue=issue)
+            part = ColumnGroup(self.date, (value,), asset=asset, issue=issue)
         return self._layout((replace(part, time=self.time, factor=factor),), value)
 
     def _lists_assets(self, asset: int | None, value: int) -> bool:
@@ -190,7 +192,7 @@ class _Columns:
             plainest = max(chosen, key=lambda at: vocabulary.preference(self.names[at]))
         return self._layout(self._parts(chosen), plainest)
 
-    def _parts(self, tickers: dict[int, str]) -> tuple[Part, ...]:
+    def _parts(self, tickers: dict[int, str]) -> tuple[ColumnGroup, ...]:
         """One part, or one for each repeat of the date column, as Bloomberg's add-in writes."""
         date_name = vocabulary.key(self.names[self.date])
         columns: dict[int, list[int]] = {}
@@ -201,11 +203,11 @@ class _Columns:
             elif at in tickers:
                 columns.setdefault(date, []).append(at)
         return tuple(
-            Part(date, tuple(own), tuple(tickers[at] for at in own), time=self.time)
+            ColumnGroup(date, tuple(own), tuple(tickers[at] for at in own), time=self.time)
             for date, own in columns.items()
         )
 
-    def _layout(self, parts: tuple[Part, ...], value: int | None) -> Layout:
+    def _layout(self, parts: tuple[ColumnGroup, ...], value: int | None) -> Layout:
         if not parts:
             raise self._no_value(self.others)
         tickers = self.header.tickers or [""] * len(self.names)

@@ -12,11 +12,11 @@ from distributed.security import Security
 
 from fcix_dask.errors import InputError, log
 from fcix_dask.parallel.cluster import queues
-from fcix_dask.parallel.cluster.scripts import Batch, dask_jobqueue
+from fcix_dask.parallel.cluster.scripts import BatchJobs, dask_jobqueue
 
 
 @contextmanager
-def batch_cluster(batch: Batch) -> Iterator[Any]:
+def batch_cluster(batch: BatchJobs) -> Iterator[Any]:
     options = batch.options
     queues.check_script(options.kind, batch.worker_script(), "workers'")
     os.makedirs(batch.logs, exist_ok=True)
@@ -40,7 +40,7 @@ def batch_cluster(batch: Batch) -> Iterator[Any]:
             yield cluster
 
 
-def _write_keys(batch: Batch) -> None:
+def _write_keys(batch: BatchJobs) -> None:
     os.makedirs(batch.keys, mode=0o700)
     fresh = Security.temporary()
     for part in ("tls_worker_key", "tls_worker_cert"):

@@ -60,10 +60,10 @@ def connect(options: ClusterOptions, default_logs: str) -> Iterator[Connection]:
             client = stack.enter_context(Client(stack.enter_context(local_cluster(options))))
         else:
             from fcix_dask.parallel.cluster.batch import batch_cluster
-            from fcix_dask.parallel.cluster.scripts import Batch
+            from fcix_dask.parallel.cluster.scripts import BatchJobs
             from fcix_dask.parallel.cluster.watch import JobWatch
 
-            batch = Batch(options, default_logs)
+            batch = BatchJobs(options, default_logs)
             client = stack.enter_context(Client(stack.enter_context(batch_cluster(batch))))
             watch = JobWatch(batch, client.cluster)
         log.info(f"Dask dashboard: {client.dashboard_link}")

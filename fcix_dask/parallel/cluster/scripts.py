@@ -38,7 +38,7 @@ def _seconds(walltime: str, kind: str) -> float | None:
 
 
 @dataclass
-class Batch:
+class BatchJobs:
     """One run's jobs. They share a name of their own, so that one command can cancel them all."""
 
     options: ClusterOptions

@@ -6,7 +6,7 @@ from typing import Any
 
 from fcix_dask.errors import FcixError
 from fcix_dask.parallel.cluster import queues
-from fcix_dask.parallel.cluster.scripts import Batch
+from fcix_dask.parallel.cluster.scripts import BatchJobs
 
 _ASK_EVERY_SECONDS = 5
 _LOG_LINES = 8
@@ -15,7 +15,7 @@ _MOST_REPLACED = 10
 
 
 class JobWatch:
-    def __init__(self, batch: Batch, cluster: Any) -> None:
+    def __init__(self, batch: BatchJobs, cluster: Any) -> None:
         self._batch, self._cluster = batch, cluster
         self._asked, self._has_worked, self._replaced = time.monotonic(), False, 0
 

@@ -14,7 +14,7 @@ from dask.task_spec import DataNode, Task, TaskRef
 from distributed import Future, KilledWorker, wait
 
 from fcix_dask.errors import FcixError
-from fcix_dask.parallel.executors import Workers
+from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, T, evaluate, itself
 
 ProgressCallback = Callable[[str, int, int], None]
@@ -84,7 +84,7 @@ class _Graph:
         return keys[0]
 
 
-class DaskWorkers(Workers):
+class DaskExecutor(Executor):
     """On a client's cluster; without one, on Dask's default scheduler."""
 
     def __init__(
