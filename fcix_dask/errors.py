@@ -9,11 +9,23 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from fcix_dask.spelling import Message, for_command
+
+
+def _spelled_out(record: logging.LogRecord) -> bool:
+    record.msg = Message(record.msg)
+    return True
+
+
 log = logging.getLogger("fcix_dask")
+log.addFilter(_spelled_out)
 
 
 class FcixError(Exception):
     """A failure that we can explain in one message. The command exits with 1."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(Message(each) if isinstance(each, str) else each for each in args))
 
 
 class InputError(FcixError, ValueError):
@@ -28,12 +40,16 @@ class ConvergenceWarning(FcixWarning):
     """An iteration reached its limit before it settled."""
 
 
+class FewAssetsWarning(FcixWarning):
+    """The market is too small for the index to speak of it as a whole."""
+
+
 def warn_caller(text: str, category: type[FcixWarning] = FcixWarning) -> None:
     """Warn at the user's line that called into this package, however deep we are."""
     stack = traceback.walk_stack(inspect.currentframe())
     modules = [frame.f_globals.get("__name__", "") for frame, _ in stack]
     outermost = max(at for at, name in enumerate(modules) if name.startswith("fcix_dask."))
-    warnings.warn(text, category, stacklevel=outermost + 2)
+    warnings.warn(category(Message(text)), stacklevel=outermost + 2)
 
 
 @dataclass
@@ -44,11 +60,11 @@ class Diagnostics:
     warnings: list[str] = field(default_factory=list)
 
     def note(self, text: str) -> None:
-        self.notes.append(text)
+        self.notes.append(for_command(text))
         log.info(text)
 
     def warn(self, text: str, category: type[FcixWarning] = FcixWarning) -> None:
-        self.warnings.append(text)
+        self.warnings.append(for_command(text))
         warn_caller(text, category)
 
 

@@ -17,6 +17,7 @@ from fcix_dask.settings import (
     ReportOptions,
     validated,
 )
+from fcix_dask.spelling import either
 
 TABLES: dict[str, type[Options]] = {
     "index": IndexOptions,
@@ -47,7 +48,7 @@ def load_job(file: str | None, flags: Mapping[str, Mapping[str, Any]] = {}) -> J
         raise InputError(
             f"{file}: [index] needs inputs and output."
             if file
-            else "Give INPUT and -o DIR, or --job FILE."
+            else either("Give INPUT and -o DIR, or --job FILE.", "Give a job file.")
         )
     return job
 

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from fcix_dask.errors import InputError, did_you_mean
+from fcix_dask.spelling import option
 
 Values = Literal["prices", "returns", "percent", "log-returns"]
 
@@ -80,7 +81,7 @@ def _pairs(given: Any) -> dict[str, Any]:
     return _pairs(pairs)
 
 
-def option(default: Any, text: str, metavar: str | None = None, **limits: Any) -> Any:
+def declare(default: Any, text: str, metavar: str | None = None, **limits: Any) -> Any:
     """A field with its help text. Options whose metavar is in PATHS hold a path or URL."""
     return Field(default, description=text, json_schema_extra={"metavar": metavar}, **limits)
 
@@ -108,161 +109,166 @@ class Options(BaseModel):
 class ReadOptions(Options):
     """What a file cannot tell us about itself."""
 
-    values: Values | None = option(
+    values: Values | None = declare(
         None, "What the numbers are, if the file does not say. Returns are 0.01 for 1%."
     )
-    date_column: str | None = option(None, "The column of dates.", "NAME")
-    asset_column: str | None = option(None, "The column of tickers in a long table.", "NAME")
-    value_column: str | None = option(None, "The column of prices or returns.", "NAME")
-    date_format: str | None = option(
+    date_column: str | None = declare(None, "The column of dates.", "NAME")
+    asset_column: str | None = declare(None, "The column of tickers in a long table.", "NAME")
+    value_column: str | None = declare(None, "The column of prices or returns.", "NAME")
+    date_format: str | None = declare(
         None, "day-first, month-first, or a pattern such as %d/%m/%Y.", "FORMAT"
     )
-    decimal: Literal["point", "comma"] | None = option(None, "The decimal mark.")
-    encoding: Annotated[str, BeforeValidator(_codec_name)] | None = option(
+    decimal: Literal["point", "comma"] | None = declare(None, "The decimal mark.")
+    encoding: Annotated[str, BeforeValidator(_codec_name)] | None = declare(
         None, "The code page of text that is not Unicode, such as cp1251.", "NAME"
     )
-    sheet: str | None = option(None, "The sheet of a workbook, by name or number from 1.", "NAME")
+    sheet: str | None = declare(None, "The sheet of a workbook, by name or number from 1.", "NAME")
 
 
 class FitOptions(Options):
     """From prices to the index."""
 
-    start: Date | None = option(None, "Use no price before this date.", "DATE")
-    end: Date | None = option(None, "Use no price after this date.", "DATE")
-    exclude: Names = option([], "Leave this asset out. Repeat it for several.", "TICKER")
-    members: PathOrUrl | None = option(
+    start: Date | None = declare(None, "Use no price before this date.", "DATE")
+    end: Date | None = declare(None, "Use no price after this date.", "DATE")
+    exclude: Names = declare([], "Leave this asset out. Repeat it for several.", "TICKER")
+    members: PathOrUrl | None = declare(
         None, "A table of asset, start, end: an asset counts only between its dates.", "FILE"
     )
-    lag: int = option(1, "Take returns over this many trading dates.", "L", ge=1)
-    max_move: Annotated[float | None, BeforeValidator(_move_limit)] = option(
+    lag: int = declare(1, "Take returns over this many trading dates.", "L", ge=1)
+    max_move: Annotated[float | None, BeforeValidator(_move_limit)] = declare(
         3.0, "Set aside gross returns above K or below 1/K.", "K|off"
     )
-    missing: Literal["pairwise", "drop"] = option(
+    missing: Literal["pairwise", "drop"] = declare(
         "pairwise", "Use each asset when it has a return, or drop assets that have any gap."
     )
-    min_coverage: float = option(
+    min_coverage: float = declare(
         0.5, "A trading date has prices for this share of the listed assets.", "SHARE", gt=0, le=1
     )
-    layout: Literal["factored", "dense"] = option(
+    layout: Literal["factored", "dense"] = declare(
         "factored", "Store the returns from which every slice follows, or every slice."
     )
-    chunk_rows: int | None = option(None, "Dates in a chunk. Default: sized by bytes.", "N", ge=1)
-    max_sweeps: int = option(100, "Give up on convergence after this many sweeps.", "N", ge=1)
-    point_in_time: bool = option(False, "Add a series that uses no later data.")
+    chunk_rows: int | None = declare(None, "Dates in a chunk. Default: sized by bytes.", "N", ge=1)
+    max_sweeps: int = declare(100, "Give up on convergence after this many sweeps.", "N", ge=1)
+    point_in_time: bool = declare(False, "Add a series that uses no later data.")
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
         if self.point_in_time and self.missing == "drop":
             raise ValueError(
-                "--point-in-time cannot go with --missing drop, which chooses assets with "
-                "hindsight. Use --missing pairwise"
+                f"{option('point_in_time', True)} cannot go with {option('missing', 'drop')}, "
+                f"which chooses assets with hindsight. Use {option('missing', 'pairwise')}"
             )
         if self.start and self.end and self.start[: len(self.end)] > self.end:
-            raise ValueError(f"--start {self.start} is after --end {self.end}. Swap them")
+            raise ValueError(
+                f"{option('start', self.start)} is after {option('end', self.end)}. Swap them"
+            )
         return self
 
 
 class IndexOptions(ReadOptions, FitOptions):
     """The [index] table of a job."""
 
-    inputs: Names = option([], "Files, folders, globs, URLs or one Zarr store.", "INPUT")
-    output: PathOrUrl | None = option(None, "The folder for results.", "DIR")
-    overwrite: bool = option(False, "Replace other results in DIR, once the new ones are whole.")
+    inputs: Names = declare([], "Files, folders, globs, URLs or one Zarr store.", "INPUT")
+    output: PathOrUrl | None = declare(None, "The folder for results.", "DIR")
+    overwrite: bool = declare(False, "Replace other results in DIR, once the new ones are whole.")
 
 
 class AnalysisOptions(Options):
     """The [analysis] table of a job."""
 
-    vix: PathOrUrl | None = option(None, "The VIX, or any one series to set beside FCIX.", "FILE")
-    vix_column: str | None = option(None, "Its column, if the file has several.", "NAME")
-    vix_date_format: str | None = option(None, "Its dates, as for --date-format.", "FORMAT")
-    vix_decimal: Literal["point", "comma"] | None = option(None, "Its decimal mark.")
-    vix_sheet: str | None = option(None, "Its sheet, in a workbook.", "NAME")
-    lags: int | None = option(None, "Lags of the FCVAR. Default: chosen by HQC.", "K", ge=0)
-    max_lags: int = option(8, "The most lags to try in the FCVAR.", "K", ge=0)
-    rank: int = option(1, "Cointegration rank of the FCVAR.", "R", ge=0, le=2)
-    breaks: int | None = option(None, "Breaks between regimes. Default: by a penalty.", "N", ge=0)
-    min_size: int = option(3, "The fewest months in a regime.", "N", ge=2)
-    extreme_share: float = option(
+    vix: PathOrUrl | None = declare(None, "The VIX, or any one series to set beside FCIX.", "FILE")
+    vix_column: str | None = declare(None, "Its column, if the file has several.", "NAME")
+    vix_date_format: str | None = declare(None, "Its dates, as for --date-format.", "FORMAT")
+    vix_decimal: Literal["point", "comma"] | None = declare(None, "Its decimal mark.")
+    vix_sheet: str | None = declare(None, "Its sheet, in a workbook.", "NAME")
+    lags: int | None = declare(None, "Lags of the FCVAR. Default: chosen by HQC.", "K", ge=0)
+    max_lags: int = declare(8, "The most lags to try in the FCVAR.", "K", ge=0)
+    rank: int = declare(1, "Cointegration rank of the FCVAR.", "R", ge=0, le=2)
+    breaks: int | None = declare(None, "Breaks between regimes. Default: by a penalty.", "N", ge=0)
+    min_size: int = declare(3, "The fewest months in a regime.", "N", ge=2)
+    extreme_share: float = declare(
         0.05, "The share of dates that a criterion flags.", "SHARE", gt=0, lt=1
     )
-    consistency_tolerance: float = option(
+    consistency_tolerance: float = declare(
         0.001, "How far a consistent triad may be off.", "X", gt=0
     )
-    homogeneity_limit: float = option(1.05, "The ratio beyond which a pair is uneven.", "K", gt=1)
-    bootstraps: int = option(99, "Draws for the bands of impulse responses.", "N", ge=0)
-    seed: int = option(0, "The seed of all random steps.", "S", ge=0)
+    homogeneity_limit: float = declare(1.05, "The ratio beyond which a pair is uneven.", "K", gt=1)
+    bootstraps: int = declare(99, "Draws for the bands of impulse responses.", "N", ge=0)
+    seed: int = declare(0, "The seed of all random steps.", "S", ge=0)
 
 
 class ReportOptions(Options):
     """The [report] table of a job."""
 
-    events: PathOrUrl | None = option(
+    events: PathOrUrl | None = declare(
         None, "A table of date, event, to mark in place of ours.", "FILE"
     )
-    figures: PathOrUrl | None = option(None, "Also save each figure here, as PDF and PNG.", "DIR")
+    figures: PathOrUrl | None = declare(None, "Also save each figure here, as PDF and PNG.", "DIR")
 
 
 class UpdateOptions(ReadOptions):
     """All else is as it was stored."""
 
-    inputs: Names = option([], "Files, folders, globs or URLs.", "INPUT")
-    end: Date | None = option(None, "Use no price after this date.", "DATE")
-    members: PathOrUrl | None = option(None, "Replace the stored table of members.", "FILE")
-    restated: Literal["keep", "take"] | None = option(
+    inputs: Names = declare([], "Files, folders, globs or URLs.", "INPUT")
+    end: Date | None = declare(None, "Use no price after this date.", "DATE")
+    members: PathOrUrl | None = declare(None, "Replace the stored table of members.", "FILE")
+    restated: Literal["keep", "take"] | None = declare(
         None, "Where returns differ from the stored ones, keep those or take the new."
     )
-    tolerance: float = option(1e-4, "Smaller differences in a return are rounding.", "X", ge=0)
+    tolerance: float = declare(1e-4, "Smaller differences in a return are rounding.", "X", ge=0)
 
 
 class SimulateOptions(Options):
-    output: PathOrUrl = option(..., "The Zarr store to write.", "STORE")
-    assets: int = option(..., "The number of assets.", "N", ge=2, le=200_000)
-    steps: int = option(..., "The number of dates or bars.", "T", ge=1, le=25_000_000)
-    seed: int = option(0, "The same seed gives the same market.", "S", ge=0)
-    intraday: bool = option(False, "Minute bars, not days. Over 20,000 steps always are.")
-    chunk_rows: int | None = option(None, "Dates in a chunk. Default: sized by bytes.", "N", ge=1)
-    overwrite: bool = option(False, "Replace an earlier simulation.")
+    output: PathOrUrl = declare(..., "The Zarr store to write.", "STORE")
+    assets: int = declare(..., "The number of assets.", "N", ge=2, le=200_000)
+    steps: int = declare(..., "The number of dates or bars.", "T", ge=1, le=25_000_000)
+    seed: int = declare(0, "The same seed gives the same market.", "S", ge=0)
+    intraday: bool = declare(False, "Minute bars, not days. Over 20,000 steps always are.")
+    chunk_rows: int | None = declare(None, "Dates in a chunk. Default: sized by bytes.", "N", ge=1)
+    overwrite: bool = declare(False, "Replace an earlier simulation.")
 
 
 class ClusterOptions(Options):
     """The [cluster] table of a job. What is left out comes from the site's Dask configuration."""
 
-    kind: Literal["local", "slurm", "pbs", "lsf", "sge"] = option("local", "Where workers run.")
-    workers: int | None = option(
+    kind: Literal["local", "slurm", "pbs", "lsf", "sge"] = declare("local", "Where workers run.")
+    workers: int | None = declare(
         None, "Worker processes, or jobs in a queue. Default: threads in this process.", "N", ge=1
     )
-    cores: int | None = option(None, "Threads for each worker.", "N", ge=1)
-    memory: Memory | None = option(None, "Memory for each worker, such as 4GiB.", "SIZE")
-    scheduler: str | None = option(None, "Join the Dask scheduler that runs here.", "ADDRESS")
-    tls: bool = option(True, "Encrypt and authenticate traffic between scheduler and workers.")
-    dashboard_port: int = option(
+    cores: int | None = declare(None, "Threads for each worker.", "N", ge=1)
+    memory: Memory | None = declare(None, "Memory for each worker, such as 4GiB.", "SIZE")
+    scheduler: str | None = declare(None, "Join the Dask scheduler that runs here.", "ADDRESS")
+    tls: bool = declare(True, "Encrypt and authenticate traffic between scheduler and workers.")
+    dashboard_port: int = declare(
         0, "The dashboard's port. Default: a free one.", "PORT", ge=0, le=65535
     )
-    performance_report: PathOrUrl | None = option(None, "Keep Dask's report of the run.", "FILE")
-    queue: Word | None = option(None, "The queue or partition.", "NAME")
-    account: Word | None = option(None, "The account or project to charge.", "NAME")
-    walltime: Walltime | None = option(None, "The time limit of each job.", "HH:MM:SS")
-    lifetime: Duration | None = option(
+    performance_report: PathOrUrl | None = declare(None, "Keep Dask's report of the run.", "FILE")
+    queue: Word | None = declare(None, "The queue or partition.", "NAME")
+    account: Word | None = declare(None, "The account or project to charge.", "NAME")
+    walltime: Walltime | None = declare(None, "The time limit of each job.", "HH:MM:SS")
+    lifetime: Duration | None = declare(
         None, "When a worker retires and is replaced. Default: 90% of the walltime.", "TIME"
     )
-    start_timeout: Duration = option("1h", "How long to wait with no worker.", "TIME")
-    interface: Word | None = option(None, "The network between nodes, such as ib0.", "NAME")
-    host: Word | None = option(None, "On one machine only: bind every socket here.", "ADDRESS")
-    log_directory: PathOrUrl | None = option(None, "For the jobs' logs. Default: DIR/logs.", "DIR")
-    jobqueue: Annotated[dict[str, Any], BeforeValidator(_pairs)] = option(
+    start_timeout: Duration = declare("1h", "How long to wait with no worker.", "TIME")
+    interface: Word | None = declare(None, "The network between nodes, such as ib0.", "NAME")
+    host: Word | None = declare(None, "On one machine only: bind every socket here.", "ADDRESS")
+    log_directory: PathOrUrl | None = declare(None, "For the jobs' logs. Default: DIR/logs.", "DIR")
+    jobqueue: Annotated[dict[str, Any], BeforeValidator(_pairs)] = declare(
         {}, "Any other dask-jobqueue setting. Repeat it for several.", "KEY=VALUE"
     )
-    driver_memory: Memory = option("4GiB", "Memory for a submitted driver.", "SIZE")
-    driver_queue: Word | None = option(None, "Its queue. Default: the workers'.", "NAME")
-    driver_walltime: Walltime | None = option(None, "Its limit. Default: the workers'.", "HH:MM:SS")
+    driver_memory: Memory = declare("4GiB", "Memory for a submitted driver.", "SIZE")
+    driver_queue: Word | None = declare(None, "Its queue. Default: the workers'.", "NAME")
+    driver_walltime: Walltime | None = declare(
+        None, "Its limit. Default: the workers'.", "HH:MM:SS"
+    )
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
         if self.scheduler and (self.kind != "local" or self.workers or self.memory or self.cores):
             raise ValueError(
-                "--scheduler joins workers that already run, so --kind, --workers, --cores and "
-                "--memory cannot apply. Leave them out"
+                f"{option('scheduler')} joins workers that already run, so {option('kind')}, "
+                f"{option('workers')}, {option('cores')} and {option('memory')} cannot apply. "
+                f"Leave them out"
             )
         if self.host and self.interface:
             raise ValueError("host and interface both choose the network. Give one")
@@ -279,14 +285,14 @@ def validated(model: type[OptionsT], given: Mapping[str, Any], where: str = "") 
     except ValidationError as error:
         fault = error.errors()[0]
     key = str(fault["loc"][0]) if fault["loc"] else ""
-    cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    cause = str(fault.get("ctx", {}).get("error") or fault["msg"][0].lower() + fault["msg"][1:])
     prefix = f"{where}: " if where else ""
     if fault["type"] == "extra_forbidden":
         hint = did_you_mean(key, model.model_fields) or f" Use {', '.join(model.model_fields)}."
         raise InputError(f"{prefix}{key!r} is not an option.{hint}")
     if not key:
         raise InputError(f"{prefix}{cause}.")
-    name = key if where else "--" + key.replace("_", "-")
+    name = key if where else option(key)
     raise InputError(f"{prefix}{name} is {given.get(key)!r}: {cause}.")
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from fcix_dask._types import Ints, Times
 from fcix_dask.errors import InputError
+from fcix_dask.spelling import option
 
 DAY = 86_400 * 10**9
 
@@ -44,7 +45,7 @@ def between(times: Times, start: str | None, end: str | None, source: str) -> sl
     if low >= high:
         raise InputError(
             f"{source} runs from {day_text(times[0])} to {day_text(times[-1])}, so no date is "
-            "left between --start and --end. Widen them."
+            f"left between {option('start')} and {option('end')}. Widen them."
         )
     return slice(low, high)
 

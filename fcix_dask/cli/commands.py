@@ -58,7 +58,8 @@ def _session() -> Iterator["Session"]:
 def _run(job: Job, terminal: Terminal) -> None:
     from fcix_dask.cli.summaries import show_analysis, show_index
     from fcix_dask.inputs.events import load_events
-    from fcix_dask.stages.analyze import read_vix, run_analysis
+    from fcix_dask.inputs.series import read_vix
+    from fcix_dask.stages.analyze import run_analysis
     from fcix_dask.stages.index import run_index
     from fcix_dask.stages.report import run_report
     from fcix_dask.stages.session import Session
@@ -113,7 +114,8 @@ def analyze(folder: str, **_: Any) -> None:
     with _session() as session:
         options = from_flags(AnalysisOptions)
         from fcix_dask.cli.summaries import show_analysis
-        from fcix_dask.stages.analyze import read_vix, run_analysis
+        from fcix_dask.inputs.series import read_vix
+        from fcix_dask.stages.analyze import run_analysis
 
         show_analysis(
             run_analysis(folder, read_vix(options), options, session), without_secrets(folder)

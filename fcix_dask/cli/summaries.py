@@ -117,7 +117,7 @@ def show_status(found: dict[str, Any]) -> None:
     rows += [("Driver", f"job {job}, {state}") for job, state in found["driver_job"].items()]
     rows += [("Log", found["log"])] if found["log"] else []
     if found["dashboard"]:
-        rows.append(("Executor", f"{found['workers']} connected"))
+        rows.append(("Workers", f"{found['workers']} connected"))
         rows += [("", f"job {job}, {state}") for job, state in found["worker_jobs"].items()]
         rows += [("Dashboard", found["dashboard"]), ("Tunnel", found["tunnel"])]
     if index := found["index"]:

@@ -13,6 +13,7 @@ from typing import Any
 import click
 
 from fcix_dask.errors import FcixError, FcixWarning, InputError, log
+from fcix_dask.spelling import for_command
 
 _BAR_WIDTH = 24
 _LOG_EVERY_SECONDS = 30
@@ -36,7 +37,7 @@ class Terminal(logging.Handler):
         click.echo(("\r\x1b[K" if self._is_live else "") + click.style(text, **style), err=True)
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.say(record.getMessage())
+        self.say(for_command(record.msg))
 
     def progress(self, label: str, done: int, total: int) -> None:
         now = time.monotonic()
@@ -79,13 +80,13 @@ def reporting() -> Iterator[Terminal]:
         with warnings.catch_warnings():
             warnings.simplefilter("always", FcixWarning)
             warnings.showwarning = lambda message, *_, **__: terminal.say(
-                f"Warning: {message}", fg="yellow"
+                f"Warning: {for_command(message)}", fg="yellow"
             )
             yield terminal
     except BrokenPipeError:
         raise
     except (FcixError, OSError) as error:
-        text = _system_fault(error) if isinstance(error, OSError) else str(error)
+        text = _system_fault(error) if isinstance(error, OSError) else for_command(error)
         terminal.say(f"Error: {text}", fg="red")
         sys.exit(2 if isinstance(error, InputError) else 1)
     except KeyboardInterrupt:

@@ -44,11 +44,11 @@ class Picture:
     def render(self, results: object, *formats: str, for_phone: bool = False) -> dict[str, bytes]:
         files = {}
         with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-            if formats == ("svg",):  # Its text is set by the browser, which has more fonts.
-                warnings.filterwarnings("ignore", "Glyph .* missing")
             size = (_PHONE_WIDTH, 0.9 * self.size[1]) if for_phone else self.size
             figure = Figure(size, layout="constrained")
             self.draw(results, ax=figure.subplots())
+            if formats == ("svg",):  # Our fonts may lack glyphs, but the browser sets this text.
+                warnings.simplefilter("ignore", UserWarning)
             for form in formats:
                 figure.savefig(file := io.BytesIO(), format=form, metadata=_NO_DATE[form])
                 files[form] = file.getvalue()

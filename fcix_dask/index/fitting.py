@@ -1,6 +1,5 @@
 """Fit the tensor and turn the fit into the index. In memory and on a cluster, this is the same."""
 
-import shlex
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -10,7 +9,15 @@ import pandas as pd
 import xarray as xr
 
 from fcix_dask._types import Floats
-from fcix_dask.errors import ConvergenceWarning, Diagnostics, InputError, counted, log, some
+from fcix_dask.errors import (
+    ConvergenceWarning,
+    Diagnostics,
+    FewAssetsWarning,
+    InputError,
+    counted,
+    log,
+    some,
+)
 from fcix_dask.index.attribution import date_details, raw_eigenvalues
 from fcix_dask.index.sources import ScreenedBlock, Tensor
 from fcix_dask.index.workspace import Checkpoints
@@ -19,6 +26,7 @@ from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns import audit
 from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.settings import FitOptions
+from fcix_dask.spelling import option
 from fcix_dask.store.schema import variable
 from fcix_dask.tensor.als import Checkpoint, Fit, fit_rank_one
 from fcix_dask.tensor.sweep import Sums, Trial, Windows, add_sums, sweep_block
@@ -89,7 +97,7 @@ def fit_index(
         if not valued.any():
             raise InputError(
                 f"{tensor.name} has no date with returns for two assets. Give more dates, or "
-                "check --lag, --max-move and --members."
+                f"check {option('lag')}, {option('max_move')} and {option('members')}."
             )
         if options.point_in_time:
             series["fcix_point_in_time"] = _point_in_time(
@@ -133,7 +141,7 @@ def _point_in_time(run: Any, tensor: Tensor, diagnostics: Diagnostics) -> Floats
     if not fit.converged.all():
         diagnostics.warn(
             f"The point-in-time fit did not converge for {some(months[starts[~fit.converged]])}. "
-            "Look for bad prices before then, or raise --max-sweeps.",
+            f"Look for bad prices before then, or raise {option('max_sweeps')}.",
             ConvergenceWarning,
         )
     index = fit.index
@@ -147,11 +155,13 @@ def _warn_of_poor_fit(
 ) -> None:
     seen = np.flatnonzero(fit.seen[0])
     if not fit.converged[0]:
-        screen = "turn the screen on (--max-move 3), " if options.max_move is None else ""
+        screen = (
+            f"turn the screen on ({option('max_move', 3)}), " if options.max_move is None else ""
+        )
         diagnostics.warn(
             f"The fit did NOT converge in {counted(len(fit.errors), 'sweep')}, so do not trust "
             f"this index. Bad prices are the usual cause: {screen}exclude odd assets, or raise "
-            f"--max-sweeps.",
+            f"{option('max_sweeps')}.",
             ConvergenceWarning,
         )
     logs = np.log([fit.x[0, seen], fit.y[0, seen]])
@@ -159,13 +169,14 @@ def _warn_of_poor_fit(
     limit = max(_ODD_LOADING, _ODD_SPREADS * 1.48 * np.median(gaps))
     if odd := [seen[at] for at in np.argsort(-gaps) if gaps[at] > limit]:
         found = some(f"{assets[at]} (x {fit.x[0, at]:.3g}, y {fit.y[0, at]:.3g})" for at in odd)
-        flags = " ".join(f"--exclude {shlex.quote(assets[at])}" for at in odd[:5])
+        remedy = option("exclude", [assets[at] for at in odd[:5]])
         diagnostics.warn(
             f"Loadings far from the rest: {found}. Such an asset bends the index on other days "
-            f"too. Check its prices, or leave it out with {flags}"
+            f"too. Check its prices, or leave it out with {remedy}"
         )
     if len(seen) < FEW_ASSETS:
         diagnostics.warn(
             f"Only {len(seen)} assets: with under {FEW_ASSETS} the index is noisy, and says more "
-            "of single assets than of the market."
+            "of single assets than of the market.",
+            FewAssetsWarning,
         )

@@ -14,6 +14,7 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, even_edges, rows_of, shifted
 from fcix_dask.returns import audit
 from fcix_dask.settings import IndexOptions, validated
+from fcix_dask.spelling import command, option
 from fcix_dask.stamps import between
 from fcix_dask.store import datasets
 from fcix_dask.store.folder import Folder
@@ -79,19 +80,19 @@ def fitted_tensor(folder: Folder, index: xr.Dataset) -> Tensor:
         if frame.attrs["fingerprint"] != attrs["fingerprint"]:
             raise InputError(
                 f"{folder.name}: {TENSOR} and {INDEX} come from different runs. Make them again "
-                "with fcix index --overwrite."
+                f"with {command('index')} and {option('overwrite', True)}."
             )
     if "input_store" in attrs:
         if not exists(attrs["input_store"]):
             raise InputError(
                 f"{folder.name} was made from {attrs['input_store']}, which is gone. If it has "
-                "moved, run fcix index again on it."
+                f"moved, run {command('index')} again on it."
             )
         store = open_input(attrs["input_store"], Diagnostics())
         if store.fingerprint != attrs["input_fingerprint"]:
             raise InputError(
                 f"{attrs['input_store']} has changed since {folder.name} was made from it. Run "
-                "fcix index again, with --overwrite."
+                f"{command('index')} again, with {option('overwrite', True)}."
             )
         tensor = in_place(store, options, attrs["input_kind"])
     else:

@@ -12,6 +12,7 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import itself
 from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
 from fcix_dask.settings import FitOptions
+from fcix_dask.spelling import option
 
 
 def _has_no_gap(stored: Floats) -> Bools:
@@ -31,8 +32,8 @@ def choose_universe(
         options.lag != 1 or options.max_move not in (None, FitOptions().max_move)
     ):
         raise InputError(
-            f"{tensor.name} holds comparisons, not returns, so --lag and --max-move cannot apply. "
-            "Leave them out."
+            f"{tensor.name} holds comparisons, not returns, so {option('lag')} and "
+            f"{option('max_move')} cannot apply. Leave them out."
         )
     tensor = tensor.ruled_by(options.max_move, options.lag, intervals)
     entries: list[AuditEntry] = []
@@ -57,9 +58,11 @@ def choose_universe(
     if options.missing == "drop":
         blocks = [tensor.stored(*span).then(tensor.rules.pick) for span in pairwise(tensor.edges)]
         complete = executor.reduce("find-gaps", _has_no_gap, blocks, np.logical_and.reduce)
-        tensor = keep(complete, Reason.INCOMPLETE, "Use --missing pairwise, or fewer dates.")
+        tensor = keep(
+            complete, Reason.INCOMPLETE, f"Use {option('missing', 'pairwise')}, or fewer dates."
+        )
     if options.layout == "dense" and not tensor.is_own:
         blocks = [chunk.then(_is_used) for chunk in tensor.chunks()]
         used = executor.reduce("find-assets", itself, blocks, np.logical_or.reduce)
-        tensor = keep(used, Reason.UNUSED, "Give more dates, or a shorter --lag.")
+        tensor = keep(used, Reason.UNUSED, f"Give more dates, or a shorter {option('lag')}.")
     return tensor, entries

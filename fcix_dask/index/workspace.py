@@ -7,6 +7,7 @@ from fcix_dask._files import names_in
 from fcix_dask.index.sources import Tensor
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import rows_of
+from fcix_dask.spelling import option
 from fcix_dask.store.chunks import StoredArray
 from fcix_dask.store.folder import Writer
 from fcix_dask.store.schema import TENSOR
@@ -46,7 +47,7 @@ def plan_dense(tensor: Tensor, rows: int, writer: Writer, executor: Executor) ->
         url,
         8 * n_assets**2 * (n_dates - rows * len(names_in(url))),
         f"The dense tensor of {n_assets:,} x {n_assets:,} x {n_dates:,}",
-        "Use --layout factored, which gives the same index from "
+        f"Use {option('layout', 'factored')}, which gives the same index from "
         f"1/{n_assets:,} of the space, or another disk.",
     )
     return StoredArray(url, (n_dates, n_assets, n_assets), (rows, n_assets, n_assets))

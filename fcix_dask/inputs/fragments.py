@@ -18,6 +18,7 @@ from fcix_dask.inputs.infer.layout import ColumnGroup
 from fcix_dask.inputs.infer.outline import tidy
 from fcix_dask.inputs.pieces import Piece
 from fcix_dask.settings import ReadOptions
+from fcix_dask.spelling import option
 from fcix_dask.stamps import DAY, as_instants
 
 _CRSP_MISSING = (-44, -55, -66, -77, -88, -99)
@@ -101,7 +102,8 @@ class _PieceReader:
                     raise InputError(
                         f"{self.table.name} has a column that cannot be read as dates, tickers or "
                         f"numbers ({str(error)[:120]}). Mend it, or name the right columns with "
-                        "--date-column, --asset-column and --value-column."
+                        f"{option('date_column')}, {option('asset_column')} and "
+                        f"{option('value_column')}."
                     ) from None
         return self.reading
 
@@ -152,7 +154,9 @@ class _PieceReader:
         for place, column in enumerate(columns):
             kind = cells[column].type
             if pa.types.is_temporal(kind) or pa.types.is_boolean(kind):
-                raise self._fault(0, column, "is not a number. Name the column in --exclude")
+                raise self._fault(
+                    0, column, f"is not a number. Name the column in {option('exclude')}"
+                )
             if pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_null(kind):
                 out[place] = cells[column].cast(pa.float64(), safe=False).to_numpy()
             else:

@@ -9,6 +9,7 @@ from fcix_dask.errors import Diagnostics, InputError, did_you_mean
 from fcix_dask.inputs.infer.kinds import settle_kind
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Rows, shifted
+from fcix_dask.spelling import option
 from fcix_dask.stamps import between
 from fcix_dask.store.sizes import rows_per_chunk
 
@@ -33,7 +34,9 @@ class Panel:
 def check_excluded(exclude: Sequence[str], known: Sequence[str], name: str) -> None:
     for ticker in sorted(set(exclude) - set(known)):
         hint = did_you_mean(ticker, known) or " Check its spelling."
-        raise InputError(f"--exclude names {ticker!r}, which is not an asset of {name}.{hint}")
+        raise InputError(
+            f"{option('exclude')} names {ticker!r}, which is not an asset of {name}.{hint}"
+        )
 
 
 def check_assets(assets: Sequence[str], name: str) -> None:

@@ -22,6 +22,7 @@ from fcix_dask.inputs.pivot import Conflict, InMemoryFragment, SpillFile
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.settings import IndexOptions, ReadOptions
+from fcix_dask.spelling import option, template_of
 from fcix_dask.stamps import day_text
 
 Map = Callable[[str, Callable[[Any], Any], Sequence[Any]], list[Any]]
@@ -52,8 +53,8 @@ def _plan_all(
             plans.append(plan_table(source, options, scratch))
         except NotPrices as error:
             if not source.may_skip:
-                raise InputError(str(error)) from None
-            plans.append(str(error))
+                raise InputError(template_of(error)) from None
+            plans.append(template_of(error))
     return plans
 
 
@@ -172,11 +173,13 @@ class TableReader:
 
     def _check_assets(self, diagnostics: Diagnostics) -> None:
         if not self.assets:
-            raise InputError(f"{self.name} has no asset left to read. Check it and --exclude.")
+            raise InputError(
+                f"{self.name} has no asset left to read. Check it and {option('exclude')}."
+            )
         if len(self.assets) > limits.MAX_ASSETS:
             raise InputError(
                 f"{self.name} has {len(self.assets):,} assets, and the limit is "
-                f"{limits.MAX_ASSETS:,}. Name the column of tickers with --asset-column."
+                f"{limits.MAX_ASSETS:,}. Name the column of tickers with {option('asset_column')}."
             )
         spellings = Counter(asset.lower() for asset in self.assets)
         if alike := [asset for asset in self.assets if spellings[asset.lower()] > 1]:
@@ -185,7 +188,9 @@ class TableReader:
                 f"{some(alike, 6)}. If they are the same, spell them one way."
             )
         if not self._options.encoding and (garbled := looks_garbled(self.assets)):
-            diagnostics.warn(f"Some tickers look garbled: {some(garbled, 3)}. Pass --encoding.")
+            diagnostics.warn(
+                f"Some tickers look garbled: {some(garbled, 3)}. Pass {option('encoding')}."
+            )
 
     def whole(self) -> Floats:
         everywhere = np.arange(len(self.times))
@@ -228,7 +233,7 @@ class TableReader:
             raise InputError(
                 f"{asset} has two different values on {day_text(time)}: {' and '.join(told)}. "
                 "Delete the wrong one; or, if they belong to different assets, name the columns "
-                "with --asset-column or --value-column."
+                f"with {option('asset_column')} or {option('value_column')}."
             ) from None
 
     def _claims(self, time: np.datetime64, asset: str) -> Iterator[tuple[float, Piece, int]]:
@@ -252,8 +257,8 @@ def _one_kind(tables: list[TablePlan]) -> str:
         if table.layout.kind != first.layout.kind:
             raise InputError(
                 f"{first.name} gives {first.layout.kind} but {table.name} gives "
-                f"{table.layout.kind}. Pass --values prices to take prices from both, or convert "
-                f"one."
+                f"{table.layout.kind}. Pass {option('values', 'prices')} to take prices from both, "
+                f"or convert one."
             )
     return first.layout.kind
 

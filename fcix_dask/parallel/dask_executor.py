@@ -16,6 +16,7 @@ from distributed import Future, KilledWorker, wait
 from fcix_dask.errors import FcixError
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, T, evaluate, itself
+from fcix_dask.spelling import option
 
 ProgressCallback = Callable[[str, int, int], None]
 
@@ -165,7 +166,8 @@ class DaskExecutor(Executor):
         except KilledWorker as error:
             raise FcixError(
                 f"Workers kept dying in the stage '{label}', most likely for lack of memory. "
-                "Give them more (--memory), or use smaller chunks (--chunk-rows)."
+                f"Give them more ({option('memory')}), or use smaller chunks "
+                f"({option('chunk_rows')})."
             ) from error
         finally:
             for future in (result, *watched):

@@ -13,6 +13,7 @@ from fcix_dask.drawing.picture import HALF, THIRD, Picture
 from fcix_dask.errors import InputError, counted
 from fcix_dask.report import gallery
 from fcix_dask.report.chart import MOST_POINTS, date_format, leaders, live_chart
+from fcix_dask.spelling import for_command
 from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.store.tables import as_text
 from fcix_dask.study.averages import events_within
@@ -30,7 +31,7 @@ def _figure(picture: Picture, results: StoredResults) -> dict[str, Any]:
     try:
         images = {"image": image(False), "phone_image": picture.is_wide and image(True)}
     except InputError as error:
-        return {"missing": str(error)}
+        return {"missing": for_command(error)}
     width = {HALF: "half", THIRD: "third"}.get(picture.size, "wide")
     return images | {"missing": "", "caption": picture.caption, "width": width}
 

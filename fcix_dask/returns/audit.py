@@ -8,6 +8,7 @@ import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.errors import counted, some
+from fcix_dask.spelling import for_command, option
 from fcix_dask.stamps import stamp_text
 
 COLUMNS = ("kind", "date", "asset", "value", "reason")
@@ -18,15 +19,19 @@ class Reason(Enum):
 
     BAD_PRICE = "price", "not a positive number"
     BAD_RETURN = "return", "a loss of 100% or more, or not finite"
-    THIN_DATE = "date", "too few of the listed assets have a price (--min-coverage)"
+    THIN_DATE = "date", f"too few of the listed assets have a price ({option('min_coverage')})"
     KEPT_OLD = "return", "restated by an update; the stored one was kept"
     TOOK_NEW = "return", "restated by an update; the new one was taken"
-    LARGE_MOVE = "return", "beyond the screen (--max-move)"
+    LARGE_MOVE = "return", f"beyond the screen ({option('max_move')})"
     NO_PAIR = "date", "fewer than two returns"
-    EXCLUDED = "asset", "named by --exclude"
-    INCOMPLETE = "asset", "has a gap (--missing drop)"
-    NOT_A_MEMBER = "asset", "never a member on these dates (--members)"
+    EXCLUDED = "asset", f"named by {option('exclude')}"
+    INCOMPLETE = "asset", f"has a gap ({option('missing', 'drop')})"
+    NOT_A_MEMBER = "asset", f"never a member on these dates ({option('members')})"
     UNUSED = "asset", "no return on a date that has a value"
+
+    @property
+    def stored(self) -> tuple[str, str]:
+        return self.value[0], for_command(self.value[1])
 
 
 # The reasons that arise while files are read, which no later fit can work out again.
@@ -71,18 +76,18 @@ class Cells:
         return Cells(self.rows[chosen], self.columns[chosen], self.values[chosen])
 
     def entries(self, reason: Reason, times: Times, assets: Sequence[str]) -> list[AuditEntry]:
-        kind, words = reason.value
+        kind, words = reason.stored
         cells = zip(stamp_text(times[self.rows]), self.columns, self.values.tolist(), strict=True)
         return [(kind, date, assets[column], value, words) for date, column, value in cells]
 
 
 def date_entries(reason: Reason, times: Times) -> list[AuditEntry]:
-    kind, words = reason.value
+    kind, words = reason.stored
     return [(kind, date, "", None, words) for date in stamp_text(times)]
 
 
 def asset_entries(reason: Reason, assets: Sequence[str]) -> list[AuditEntry]:
-    kind, words = reason.value
+    kind, words = reason.stored
     return [(kind, "", asset, None, words) for asset in assets]
 
 
@@ -97,9 +102,9 @@ def summarise(entries: Sequence[AuditEntry]) -> list[str]:
     for kind, date, asset, _, words in entries:
         tally = tallies.setdefault((kind, words), {})
         tally[asset or date] = tally.get(asset or date, 0) + 1
-    lines = []
+    lines, spelled = [], {reason.stored[1]: reason.value[1] for reason in Reason}
     for (kind, words), tally in tallies.items():
         ranked = sorted(tally.items(), key=lambda item: -item[1])
         names = some((f"{name} ({n:,})" if n > 1 else name for name, n in ranked), most=4)
-        lines.append(f"{counted(sum(tally.values()), kind)}, {words}: {names}")
+        lines.append(f"{counted(sum(tally.values()), kind)}, {spelled.get(words, words)}: {names}")
     return lines

@@ -10,6 +10,7 @@ from fcix_dask.index.sources import Tensor
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.returns.calendar import Coverage
 from fcix_dask.returns.from_panel import Returns
+from fcix_dask.spelling import command, option
 from fcix_dask.stamps import day_text, is_intraday, stamp_text
 
 _RECENT_DATES, _SAMPLE_DATES = 250, 20
@@ -32,7 +33,7 @@ def check_frequency(before: Tensor, panel: Panel) -> None:
         words = {True: "intraday", False: "daily"}
         raise InputError(
             f"{panel.name} is {words[new]}, but {before.name} is {words[stored]}. Give bars of "
-            "the stored kind, or start another folder with fcix index."
+            f"the stored kind, or start another folder with {command('index')}."
         )
 
 
@@ -44,7 +45,7 @@ def check_continuity(
     thin = panel.times[(panel.times > (added[-1] if len(added) else last)) & (coverage.counts > 0)]
     if len(thin):
         diagnostics.warn(
-            f"NOT added, as too few of the listed assets have a price (--min-coverage): "
+            f"NOT added, as too few of the listed assets have a price ({option('min_coverage')}): "
             f"{some(stamp_text(thin), 3)}. Is {panel.name} a partial download?"
         )
     if new.base is not None:
@@ -80,7 +81,7 @@ def _check_scale(stored: Floats, new: Floats, panel: Panel) -> None:
     if panel.kind != "prices" and not 1 / _OTHER_SCALE < found / usual < _OTHER_SCALE:
         raise InputError(
             f"The typical return in {panel.name} is {found:.3%}, against {usual:.3%} in the latest "
-            "stored ones. Say what its numbers are with --values, or give prices."
+            f"stored ones. Say what its numbers are with {option('values')}, or give prices."
         )
 
 
@@ -114,5 +115,5 @@ def _warn_of_late_prices(
         diagnostics.warn(
             f"{panel.name} has prices on {day_text(base)} that were missing before: {some(late)}. "
             f"To fill in that date, update from {day_text(before.times[row - 1])} with "
-            "--restated take."
+            f"{option('restated', 'take')}."
         )

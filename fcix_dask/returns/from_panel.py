@@ -15,6 +15,7 @@ from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.returns.calendar import Coverage, cover, join_coverage, trading_rows
 from fcix_dask.returns.gross import gross_returns
 from fcix_dask.settings import FitOptions
+from fcix_dask.spelling import option
 from fcix_dask.stamps import day_text
 from fcix_dask.store.sizes import rows_per_chunk
 
@@ -52,14 +53,15 @@ def take_returns(
         found = f"one trading date, {day_text(panel.times[trading[0]])}" if len(trading) else "none"
         raise InputError(
             f"{panel.name}: a return needs prices on two trading dates, and it has {found}. "
-            "Give more dates, or see --start, --end and --min-coverage."
+            f"Give more dates, or see {option('start')}, {option('end')} and "
+            f"{option('min_coverage')}."
         )
     priced = np.count_nonzero(coverage.counts)
     if len(trading) < 0.6 * priced:
         diagnostics.warn(
             f"Only {len(trading):,} of the {counted(int(priced), 'date')} in {panel.name} have "
             f"prices for enough assets. Check that the assets share a calendar, or lower "
-            f"--min-coverage."
+            f"{option('min_coverage')}."
         )
     return returns_on(trading, panel, kind, coverage)
 

@@ -12,6 +12,7 @@ from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.calendar import Coverage, trading_rows
 from fcix_dask.returns.from_panel import Returns, returns_on
+from fcix_dask.spelling import command
 from fcix_dask.stamps import day_text, stamp_text
 from fcix_dask.store.chunks import StoredArray
 
@@ -70,7 +71,7 @@ def continued_returns(
         diagnostics.warn(
             f"An update cannot add past dates, so it left out "
             f"{counted(int(unknown.sum()), 'date')} of {panel.name}: "
-            f"{some(stamp_text(times[unknown]), 3)}. For those, run fcix index."
+            f"{some(stamp_text(times[unknown]), 3)}. For those, run {command('index')}."
         )
     returns = returns_on(trading, panel, kind, coverage) if len(trading) else None
     if returns is None:

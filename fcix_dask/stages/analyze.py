@@ -1,6 +1,5 @@
 """The second stage: index.zarr in, analysis.zarr out."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -11,10 +10,10 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from fcix_dask._files import absolute
-from fcix_dask.api.reading import read_prices
-from fcix_dask.errors import Diagnostics, InputError, some, without_secrets
+from fcix_dask.errors import Diagnostics, InputError, without_secrets
 from fcix_dask.index.stored import fitted_tensor
 from fcix_dask.settings import AnalysisOptions
+from fcix_dask.spelling import for_command, option, template_of
 from fcix_dask.stages.session import Session
 from fcix_dask.store import schema
 from fcix_dask.store.chunks import DamagedStore
@@ -55,47 +54,6 @@ SECTIONS: dict[str, tuple[str, Callable[[Study], Section]]] = {
 }
 # These go first, so that the cluster is given back before the rest begin.
 _ON_WORKERS = ("criteria", "lag_study", "rivals")
-_VIX_FLAGS = {
-    "--value-column": "--vix-column",
-    "--date-format": "--vix-date-format",
-    "--decimal": "--vix-decimal",
-    "--sheet": "--vix-sheet",
-}
-
-
-def read_vix(options: AnalysisOptions) -> pd.Series | None:
-    if options.vix is None:
-        for flag in _VIX_FLAGS.values():
-            if getattr(options, flag[2:].replace("-", "_")) is not None:
-                raise InputError(f"{flag} describes the file of --vix. Give --vix FILE too.")
-        return None
-    try:
-        with warnings.catch_warnings():
-            # The VIX does double and halve, and that is no stock split.
-            warnings.filterwarnings("ignore", "Only unadjusted prices")
-            table = read_prices(
-                options.vix,
-                values="prices",
-                value_column=options.vix_column,
-                date_format=options.vix_date_format,
-                decimal=options.vix_decimal,
-                sheet=options.vix_sheet,
-            ).to_pandas()
-    except InputError as error:
-        message = str(error)
-        for theirs, ours in _VIX_FLAGS.items():
-            message = message.replace(theirs, ours)
-        raise InputError(message) from None
-    name = without_secrets(options.vix)
-    if table.shape[1] > 1:
-        raise InputError(
-            f"{name} holds several series: {some(table.columns)}. Name one column with "
-            "--vix-column, or give a file with one series."
-        )
-    series = table.iloc[:, 0].dropna()
-    if series.empty or not np.isfinite(series).all():
-        raise InputError(f"{name} has no numbers, or infinite ones. Export it again.")
-    return by_day(series)
 
 
 def _sections(study: Study, diagnostics: Diagnostics) -> dict[str, Section]:
@@ -113,9 +71,9 @@ def _sections(study: Study, diagnostics: Diagnostics) -> dict[str, Section]:
         except DamagedStore:
             raise
         except (InputError, np.linalg.LinAlgError) as error:
-            sections[name] = Section(title=title, skipped=str(error))
+            sections[name] = Section(title=title, skipped=for_command(error))
             if not isinstance(error, NotApplicable):
-                failures.setdefault(str(error), []).append(title)
+                failures.setdefault(template_of(error), []).append(title)
     for reason, titles in failures.items():
         diagnostics.warn(f"Could not compute: {', '.join(titles)}. {reason}")
     return {name: sections[name] for name in SECTIONS}
@@ -141,8 +99,10 @@ def run_analysis(
             diagnostics.warn("The index did NOT converge, so do not trust these analyses either.")
         if vix is None and (dropped := _earlier_vix(folder)):
             diagnostics.warn(
-                f"This drops the stored analyses against {dropped}. For those, pass --vix."
+                f"This drops the stored analyses against {dropped}. For those, pass "
+                f"{option('vix')}."
             )
+        vix = None if vix is None else by_day(vix)
         study = Study(index, fitted_tensor(folder, index), vix, options, session)
         sections = _sections(study, diagnostics)
         settings = options.model_dump() | {

@@ -26,6 +26,7 @@ from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
 from fcix_dask.returns.from_panel import take_returns
 from fcix_dask.returns.splits import look_for_splits
 from fcix_dask.settings import IndexOptions
+from fcix_dask.spelling import option
 from fcix_dask.stages.publishing import publish_index, seal_tensor
 from fcix_dask.stages.session import Session
 from fcix_dask.store import datasets, schema
@@ -58,7 +59,7 @@ class Plan:
 
 def plan_index(options: IndexOptions) -> Plan:
     if options.output is None:
-        raise InputError("No folder for the results was given. Pass -o DIR.")
+        raise InputError(f"No folder for the results was given. Pass {option('output')}.")
     folder, diagnostics = Folder(options.output), Diagnostics()
     intervals = load_members(options.members, options)
     stores = [each for each in options.inputs if is_store(each)]
@@ -73,7 +74,8 @@ def plan_index(options: IndexOptions) -> Plan:
         raise InputError(f"{name} is a Zarr store, which must be the only input.")
     if url in (folder / TENSOR, folder / INDEX) or f"{folder.url}/".startswith(f"{url}/"):
         raise InputError(
-            f"Results in {folder.name} would change the input {name}. Choose another -o."
+            f"Results in {folder.name} would change the input {name}. Choose another "
+            f"{option('output')}."
         )
     store = open_input(url, diagnostics)
     return Plan(options, folder, [], store, intervals, store.fingerprint, diagnostics)
@@ -113,8 +115,9 @@ def is_done(plan: Plan) -> bool:
         same_input = attrs.get("input_fingerprint") == plan.input_fingerprint
         raise InputError(
             f"{folder.name} holds results from "
-            f"{'other settings' if same_input else 'other input'}. Pass --overwrite to replace "
-            f"them and any updates, or choose another -o."
+            f"{'other settings' if same_input else 'other input'}. Pass "
+            f"{option('overwrite', True)} to replace them and any updates, or choose another "
+            f"{option('output')}."
         )
     has_moved = plan.store and attrs.get("input_store") != without_secrets(plan.store.url)
     return not has_moved and exists(folder / SERIES) and exists(folder / AUDIT)

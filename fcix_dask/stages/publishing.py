@@ -9,6 +9,7 @@ from fcix_dask.errors import Diagnostics, log
 from fcix_dask.index.sources import Tensor
 from fcix_dask.returns import audit
 from fcix_dask.returns.audit import AuditEntry
+from fcix_dask.spelling import command, for_command
 from fcix_dask.stamps import stamp_text
 from fcix_dask.store.chunks import StoredArray
 from fcix_dask.store.datasets import write_store
@@ -41,7 +42,7 @@ def publish_index(
     index.attrs |= {
         "notes": diagnostics.notes,
         "warnings": diagnostics.warnings,
-        "set_aside": audit.summarise(entries),
+        "set_aside": list(map(for_command, audit.summarise(entries))),
     }
     write_store(f"{writer.staged}/{INDEX}", index)
     names = [name for name in ("fcix", "n_assets", "fcix_point_in_time") if name in index]
@@ -53,5 +54,5 @@ def publish_index(
     writer.publish([*steps, tensor_step] if tensor_step[0] == "remove" else [tensor_step, *steps])
     for name, is_stale in staleness(writer.folder.url).items():
         if is_stale:
-            command = "analyze" if name == ANALYSIS else "report"
-            log.info(f"{name} is now stale. Renew it with: fcix {command} {writer.folder.name}")
+            stage = "analyze" if name == ANALYSIS else "report"
+            log.info(f"{name} is now stale. Renew it with: {command(stage, writer.folder.name)}")

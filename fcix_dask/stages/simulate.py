@@ -9,6 +9,7 @@ from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.simulation import Market, plan_market
 from fcix_dask.settings import SimulateOptions
+from fcix_dask.spelling import option
 from fcix_dask.stages.session import Session
 from fcix_dask.store import datasets, schema
 from fcix_dask.store.chunks import StoredArray
@@ -26,10 +27,14 @@ def run_simulation(options: SimulateOptions, session: Session) -> Market:
             not datasets.is_ours(url)
             or (datasets.attributes(url) or {}).get("fcix_store") != "simulation"
         ):
-            raise InputError(f"{name} exists and is no simulation, so it stays. Choose another -o.")
+            raise InputError(
+                f"{name} exists and is no simulation, so it stays. Choose another "
+                f"{option('output')}."
+            )
         if not options.overwrite:
             raise InputError(
-                f"{name} exists. Pass --overwrite to replace it, or choose another -o."
+                f"{name} exists. Pass {option('overwrite', True)} to replace it, or choose another "
+                f"{option('output')}."
             )
     shape = (options.steps, options.assets)
     rows = options.chunk_rows or rows_per_chunk(options.assets, options.steps)

@@ -10,6 +10,7 @@ from fcix_dask.errors import InputError
 from fcix_dask.index.stored import fitted_tensor
 from fcix_dask.parallel.cluster.queues import slurm_jobs
 from fcix_dask.parallel.executors import ThreadExecutor
+from fcix_dask.spelling import for_command
 from fcix_dask.stamps import day_text
 from fcix_dask.store import datasets
 from fcix_dask.store.chunks import damaged
@@ -89,12 +90,12 @@ def _check_stores(folder: Folder, verify: bool) -> tuple[dict[str, str], list[st
                     stores[name] = "unverified"
         except InputError as error:
             stores[name] = "damaged"
-            faults.append(str(error))
+            faults.append(for_command(error))
     if not faults and stores[INDEX] == "complete":
         try:
             fitted_tensor(folder, folder.index())
         except InputError as error:
-            faults.append(str(error))
+            faults.append(for_command(error))
         if stores[TENSOR] == "absent" and not faults:
             stores[TENSOR] = "in place"
         stores |= {name: "stale" for name, is_stale in staleness(folder.url).items() if is_stale}

@@ -10,6 +10,7 @@ from fcix_dask.inputs.zarr_store import is_store
 from fcix_dask.job import Job
 from fcix_dask.parallel.cluster import queues
 from fcix_dask.parallel.cluster.scripts import BatchJobs
+from fcix_dask.spelling import command, either
 from fcix_dask.store.folder import Folder
 
 
@@ -22,7 +23,7 @@ class Submission:
         if self.job.cluster.kind == "local":
             raise InputError(
                 f'{self.file} names no queue. Set kind = "slurm" under [cluster], or run it here '
-                f"with: fcix run --job {self.file}"
+                f"with: {either(f'fcix run --job {self.file}', f'run({self.file!r})')}"
             )
 
     @property
@@ -55,8 +56,8 @@ class Submission:
         )
         if is_queued or (self.folder.activity() or {}).get("state") == "running":
             raise InputError(
-                f"Another job is already making {self.folder.name}. See: fcix status "
-                f"{self.folder.name}"
+                f"Another job is already making {self.folder.name}. See: "
+                f"{command('status', self.folder.name)}"
             )
         logs = self._batch.logs
         os.makedirs(logs, exist_ok=True)

@@ -29,6 +29,7 @@ from fcix_dask.returns.from_panel import survey
 from fcix_dask.returns.merging import Merge, NewReturns, Restatements, continued_returns
 from fcix_dask.returns.splits import look_for_splits
 from fcix_dask.settings import ReadOptions, UpdateOptions, part
+from fcix_dask.spelling import command, option
 from fcix_dask.stages.index import own_files_left_out
 from fcix_dask.stages.publishing import publish_index, seal_tensor
 from fcix_dask.stages.session import Session
@@ -47,7 +48,7 @@ def run_update(location: str, options: UpdateOptions, session: Session) -> xr.Da
     if "input_store" in folder.index().attrs:
         raise InputError(
             f"{folder.name} was made from a Zarr store, which fcix never changes. Add to that "
-            "store, and run fcix index again with --overwrite."
+            f"store, and run {command('index')} again with {option('overwrite', True)}."
         )
     if any(map(is_store, options.inputs)):
         raise InputError("An update takes files of prices or returns, not a Zarr store.")
@@ -118,7 +119,7 @@ class _Update:
 
     def _note_stored_flags(self) -> None:
         if flags := [
-            f"--{name.replace('_', '-')} {value}"
+            option(name, value)
             for name, value in part(ReadOptions, self.options)
             if value is not None and getattr(self.given, name) is None
         ]:
@@ -166,7 +167,7 @@ class _Update:
         if rounding := sum(each.rounding for each in found):
             self.diagnostics.note(
                 f"Kept {counted(rounding, 'stored return')} from which the new differ only by "
-                f"rounding (--tolerance)."
+                f"rounding ({option('tolerance')})."
             )
         take, changed = self.given.restated == "take", set()
         for number, each in zip(jobs, found, strict=True):
@@ -176,7 +177,7 @@ class _Update:
         return changed, lost.entries(reason, merge.times, merge.assets)
 
     def _reading_audit(self, tensor: Tensor, new: list[AuditEntry]) -> list[AuditEntry]:
-        reasons = {reason.value for reason in audit.FROM_READING}
+        reasons = {reason.stored for reason in audit.FROM_READING}
         earlier = [entry for entry in read_audit(self.folder) if (entry[0], entry[-1]) in reasons]
         entries = {entry[:3] + entry[4:]: entry for entry in (*earlier, *new)}.values()
         return [
@@ -271,6 +272,6 @@ def _restatement(stored: Cells, new: Cells, merge: Merge) -> InputError:
         f"The new input restates {counted(len(largest), 'stored return')}:\n"
         + "\n".join(lines)
         + more
-        + "\nNothing was changed. Pass --restated keep or --restated take; audit.csv then lists "
-        "them all."
+        + f"\nNothing was changed. Pass {option('restated', 'keep')} or "
+        f"{option('restated', 'take')}; audit.csv then lists them all."
     )

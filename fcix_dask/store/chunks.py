@@ -16,6 +16,7 @@ from numcodecs import Zstd
 from fcix_dask._files import exists, locate, read_bytes, write_whole
 from fcix_dask._types import Floats
 from fcix_dask.errors import InputError, without_secrets
+from fcix_dask.spelling import option, template_of
 
 # Returns hardly compress. This level only squeezes runs of NaN, and decodes as fast as a copy.
 CODEC = Zstd(level=-1, checksum=True)
@@ -29,7 +30,7 @@ class DamagedStore(InputError):
 def damaged(url: str, what: str) -> DamagedStore:
     return DamagedStore(
         f"{without_secrets(url)} is {what}, so the store is not whole. Restore it from a copy, "
-        "or make it again with --overwrite."
+        f"or make it again with {option('overwrite', True)}."
     )
 
 
@@ -123,5 +124,5 @@ class StoredArray:
             for key, _ in self.tiles(number):
                 self._decode(key)
         except InputError as error:
-            return str(error)
+            return template_of(error)
         return None

@@ -22,6 +22,7 @@ from fcix_dask._files import (
 )
 from fcix_dask._version import __version__
 from fcix_dask.errors import InputError, log, without_secrets
+from fcix_dask.spelling import command, either, for_command
 from fcix_dask.store import datasets, publish
 from fcix_dask.store.lock import Lock, last_record
 from fcix_dask.store.schema import AUDIT, INDEX, REPORT, SERIES
@@ -69,11 +70,16 @@ class Folder:
         if not exists(self / INDEX):
             fs, path = locate(self.url)
             if self.url.endswith(".zarr") or fs.isfile(path):
-                raise InputError(f"{self.name} is not a results folder. Give the one made by -o.")
+                raise InputError(
+                    f"{self.name} is not a results folder. Give the one made by {command('index')}."
+                )
             state = (self.activity() or {}).get("state")
             remedy = {
-                None: f"Make it with: fcix index PRICES -o {self.name}",
-                "running": f"It is being made; see: fcix status {self.name}",
+                None: "Make it with: "
+                + either(
+                    f"fcix index PRICES -o {self.name}", f"build_index(prices, {self.name!r})"
+                ),
+                "running": f"It is being made; see: {command('status', self.name)}",
             }.get(state, "The run that began it stopped; run the same command again to resume.")
             raise InputError(f"{self.name} holds no {INDEX}. {remedy}")
         return datasets.read_dataset(self / INDEX)
@@ -118,7 +124,7 @@ class Folder:
             self._tidy(is_new)
             raise
         except BaseException as error:
-            lock.release(str(error) if isinstance(error, Exception) else "interrupted")
+            lock.release(for_command(error) if isinstance(error, Exception) else "interrupted")
             raise
         lock.release()
         self._tidy(False)

@@ -6,6 +6,7 @@ import shutil
 from fcix_dask._files import is_local, locate
 from fcix_dask.errors import InputError, size_text
 from fcix_dask.parallel.executors import Executor
+from fcix_dask.spelling import option
 
 # Reading, checking and fitting a chunk takes up to this many times its size.
 _WORKING_COPIES = 4
@@ -16,14 +17,14 @@ def check_fits_a_worker(row_cells: int, rows: int, executor: Executor) -> None:
     if _WORKING_COPIES * one_date * rows <= memory:
         return
     if _WORKING_COPIES * one_date > memory:
-        what, rows, remedy = "One slice", 1, "Use --layout factored, fewer assets, or"
+        what, rows, remedy = "One slice", 1, f"Use {option('layout', 'factored')}, fewer assets, or"
     else:
         what = f"A chunk of {rows:,} dates"
-        remedy = f"Use --chunk-rows {int(memory // (_WORKING_COPIES * one_date))} or"
+        remedy = f"Use {option('chunk_rows', int(memory // (_WORKING_COPIES * one_date)))} or"
     raise InputError(
         f"{what} takes {size_text(one_date * rows)}, and "
         f"{size_text(_WORKING_COPIES * one_date * rows)} to work on, but a worker thread has "
-        f"{size_text(memory)}. {remedy} more --memory."
+        f"{size_text(memory)}. {remedy} more {option('memory')}."
     )
 
 

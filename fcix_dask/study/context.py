@@ -13,6 +13,7 @@ from fcix_dask.analysis.cofractional.selection import LagTable, RankTable
 from fcix_dask.errors import InputError
 from fcix_dask.index.sources import Tensor
 from fcix_dask.settings import AnalysisOptions
+from fcix_dask.spelling import option
 from fcix_dask.stages.session import Session
 from fcix_dask.tensor.als import TOLERANCE
 
@@ -60,7 +61,7 @@ class Study:
     @cached_property
     def pair(self) -> pd.DataFrame:
         if self.vix is None:
-            raise NotApplicable("It needs a second series: pass --vix FILE.")
+            raise NotApplicable(f"It needs a second series: pass {option('vix')}.")
         both = dict(zip(("FCIX", "VIX"), on_common_dates(self.fcix, self.vix), strict=True))
         for name, series in both.items():
             numbers(series, _FEWEST_COMMON_DATES, f"On the common dates, {name}")

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from fcix_dask import analysis
 from fcix_dask.drawing.canvas import GREY, ORANGE, canvas, legend, over_time
 from fcix_dask.errors import InputError, counted
+from fcix_dask.spelling import option
 from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.averages import mid_month_means
 from fcix_dask.study.context import Study
@@ -18,7 +19,7 @@ def compute(study: Study) -> Section:
     if len(monthly) < 2 * study.options.min_size:
         raise InputError(
             f"The index covers {counted(len(monthly), 'month')}, and two regimes need at least "
-            f"{2 * study.options.min_size} (--min-size)."
+            f"{2 * study.options.min_size} ({option('min_size')})."
         )
     found = analysis.segment(monthly, study.options.breaks, min_size=study.options.min_size)
     table, latest = found.regimes.rename(columns={"length": "months"}), found.regimes.iloc[-1]

@@ -17,6 +17,7 @@ from fcix_dask.analysis.rivals import MAX_ASSETS, MONTH, STRIDE, WINDOW, trailin
 from fcix_dask.drawing.canvas import GREY, canvas, one_of, over_time
 from fcix_dask.errors import InputError
 from fcix_dask.parallel.lazy import Lazy, even_edges, itself
+from fcix_dask.spelling import for_command, option
 from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study, by_day, p_text
 from fcix_dask.study.stored import ResultsLike, results_of
@@ -132,10 +133,10 @@ def compute(study: Study) -> Section:
         if not is_live:
             findings.append(
                 "These tests favour FCIX a little, as its loadings use all dates; see "
-                "--point-in-time."
+                f"{option('point_in_time', True)}."
             )
     except InputError as error:
-        findings.append(str(error))
+        findings.append(for_command(error))
     findings.append(
         f"Turbulence and absorption use up to {MAX_ASSETS} assets and the {WINDOW} dates before, "
         f"renewed every {STRIDE}."

@@ -10,6 +10,7 @@ import xarray as xr
 
 from fcix_dask._files import exists
 from fcix_dask.errors import InputError
+from fcix_dask.spelling import command
 from fcix_dask.store import datasets
 from fcix_dask.store.folder import Folder
 from fcix_dask.store.schema import ANALYSIS, INDEX
@@ -34,7 +35,9 @@ class StoredResults:
 
     def section(self, name: str) -> Section:
         if name not in self.sections:
-            raise InputError(self.no_analysis or "The analysis lacks this. Run fcix analyze again.")
+            raise InputError(
+                self.no_analysis or f"The analysis lacks this. Run {command('analyze')} again."
+            )
         found = self.sections[name]
         if found.skipped:
             raise InputError(f"'{found.title}' was not computed. {found.skipped}")
@@ -48,7 +51,9 @@ def results_of(source: ResultsLike) -> StoredResults:
     if isinstance(source, StoredResults):
         return source
     if isinstance(source, xr.Dataset):
-        return StoredResults(source, no_analysis="This needs a results folder, after fcix analyze.")
+        return StoredResults(
+            source, no_analysis=f"This needs a results folder, after {command('analyze')}."
+        )
     folder = Folder(source)
     stores = (datasets.attributes(folder / name) or {} for name in (INDEX, ANALYSIS))
     return _loaded(folder.name, folder.url, tuple(each.get("fingerprint") for each in stores))
@@ -58,7 +63,7 @@ def results_of(source: ResultsLike) -> StoredResults:
 def _loaded(name: str, url: str, fingerprints: tuple[str | None, ...]) -> StoredResults:
     """Kept, as a notebook draws many figures from one folder; until its fingerprints change."""
     folder = Folder(url if "://" in url else name)
-    index, remedy = folder.index(), f"Run fcix analyze {name}"
+    index, remedy = folder.index(), f"Run {command('analyze', name)}"
     if not exists(folder / ANALYSIS):
         return StoredResults(index, no_analysis=f"The index has not been analysed. {remedy}")
     tree = datasets.read_tree(folder / ANALYSIS)

@@ -136,7 +136,7 @@ def test_a_warning_points_at_the_users_line():
 def test_an_odd_loading_is_named_with_its_remedy():
     prices = market(200, 60)
     prices.iloc[::2, 7] *= 2.5
-    with pytest.warns(FcixWarning, match="far from the rest: A07 .*--exclude A07$"):
+    with pytest.warns(FcixWarning, match=r"far from the rest: A07 .*exclude=\['A07'\]$"):
         chaos_index(prices)
 
 

@@ -269,7 +269,7 @@ def test_code_pages(here):
     long = LONG.replace("A00", "Nestlé").to_csv(index=False).encode()
     check(saved(long.replace("é".encode(), "é".encode("cp1252"), 1)), expected=expected)
     expected = PRICES.rename(columns={"A00": "Газпром"})
-    with pytest.warns(FcixWarning, match="--encoding"):
+    with pytest.warns(FcixWarning, match="`encoding`"):
         read_prices(saved(expected.to_csv().encode("cp1251")))
     check("prices.csv", expected=expected, encoding="cp1251")
 

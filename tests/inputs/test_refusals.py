@@ -100,7 +100,7 @@ def test_several_dated_sheets_need_a_choice(here):
     with pd.ExcelWriter("book.xlsx") as book:
         for name in ("open", "close"):
             market().to_excel(book, sheet_name=name)
-    with pytest.raises(InputError, match=r"open, close\. Choose one with --sheet"):
+    with pytest.raises(InputError, match=r"open, close\. Choose one with `sheet`"):
         read_prices("book.xlsx")
 
 

@@ -107,7 +107,7 @@ def test_every_kind_of_return_gives_the_index_of_the_prices(values, convert):
 
 
 def test_prices_said_to_be_returns_are_refused():
-    with pytest.raises(InputError, match="pass --values prices"):
+    with pytest.raises(InputError, match="pass values='prices'"):
         chaos_index(market(), values="returns")
 
 

@@ -24,6 +24,7 @@ from fcix_dask.inputs.infer.layout import ColumnGroup, find_layout
 from fcix_dask.inputs.infer.outline import SAMPLE_ROWS, Outline, first_data_row
 from fcix_dask.inputs.locations import NotPrices
 from fcix_dask.settings import ReadOptions
+from fcix_dask.spelling import option
 
 
 def open_parquet(file: PlainFile) -> pq.ParquetFile:
@@ -71,7 +72,8 @@ def plan_parquet(file: PlainFile, options: ReadOptions) -> TablePlan:
         date = typical.index("2000-01-03") if "2000-01-03" in typical else found and found[1]
     if date is None:
         raise NotPrices(
-            f"{name} has no column of dates among {some(names)}. Name it with --date-column."
+            f"{name} has no column of dates among {some(names)}. Name it with "
+            f"{option('date_column')}."
         )
     layout = find_layout(Outline([(0, names)], sample, date), file.source, options)
     return TablePlan(file, layout, decimal=options.decimal, group_rows=group_rows)

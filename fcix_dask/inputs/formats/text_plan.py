@@ -22,6 +22,7 @@ from fcix_dask.inputs.infer.outline import (
 )
 from fcix_dask.inputs.locations import NotPrices
 from fcix_dask.settings import ReadOptions
+from fcix_dask.spelling import option
 
 _FRENCH = re.compile(r"-99\.99|CRSP database|Mkt-RF|Kenneth R\. French", re.I)
 
@@ -84,9 +85,10 @@ def _no_table(name: str, lines: list[str], options: ReadOptions) -> InputError:
                 return NotPrices(f"{name} has dates but no numbers. Export it again.")
             return (InputError if is_prices else NotPrices)(
                 f"{name}, line {number}: {row[column][:40]!r} is not a date that we know. "
-                "Pass --date-format, such as %d%m%Y."
+                f"Pass {option('date_format')}, such as %d%m%Y."
             )
     return NotPrices(
         f"{name} has no rows with a date and a number; it begins {filled[0][1].strip()[:60]!r}. "
-        "Dates must run down a column: name it with --date-column, and see --date-format."
+        f"Dates must run down a column: name it with {option('date_column')}, and see "
+        f"{option('date_format')}."
     )

@@ -17,6 +17,7 @@ from fcix_dask.inputs.formats.plain import (
 from fcix_dask.inputs.infer.outline import first_data_row
 from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.settings import ReadOptions
+from fcix_dask.spelling import option
 
 
 def _cell_text(cell: object) -> str:
@@ -69,7 +70,10 @@ def _choose_sheet(source: InputFile, book: Any, wanted: str | None) -> tuple[str
     if len(dated) > 1:
         raise InputError(
             f"{source.name} has dated tables on several sheets: {', '.join(dated)}. "
-            "Choose one with --sheet."
+            f"Choose one with {option('sheet')}."
         )
     name = (dated or names)[0]
-    return name, f"took the sheet {name!r}, as no other has a dated table (--sheet chooses)"
+    return (
+        name,
+        f"took the sheet {name!r}, as no other has a dated table ({option('sheet')} chooses)",
+    )

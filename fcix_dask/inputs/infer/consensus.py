@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 from fcix_dask.errors import Diagnostics, InputError, some
 from fcix_dask.inputs.fragments import ParsedPiece
+from fcix_dask.spelling import option
 
 Answers = dict[str, str]
-_FLAGS = {"dates": "--date-format", "decimal": "--decimal"}
+_OPTIONS = {"dates": "date_format", "decimal": "decimal"}
 
 
 def settle(
@@ -14,7 +15,7 @@ def settle(
 ) -> tuple[list[Answers], set[int]]:
     """The answers for each piece, and the pieces that used another and must be read again."""
     by_file: dict[str, Answers] = {file: {} for file in files}
-    for question in _FLAGS:
+    for question in _OPTIONS:
         for file, answer in _answers(question, files, readings, diagnostics).items():
             by_file[file][question] = answer
     if intraday or any(reading.fits.get("clock") == ["intraday"] for reading in readings):
@@ -44,7 +45,7 @@ def _answers(
     doubtful = [file for file, options in fitting.items() if len(options) > 1]
     for file in doubtful:
         if len(evident) != 1 or not evident <= set(fitting[file]):
-            flags = " or ".join(f"{_FLAGS[question]} {each}" for each in fitting[file])
+            flags = " or ".join(option(_OPTIONS[question], each) for each in fitting[file])
             raise InputError(
                 f"{file}: {ambiguous_cells[file]!r} can be read in more than one way, and so "
                 f"can every cell like it. Pass {flags}."
@@ -52,7 +53,7 @@ def _answers(
         fitting[file] = list(evident)
     if doubtful:
         diagnostics.note(
-            f"Read {some(doubtful)} with {_FLAGS[question]} {next(iter(evident))}, "
+            f"Read {some(doubtful)} with {option(_OPTIONS[question], next(iter(evident)))}, "
             "as the other files show it to be."
         )
     return {file: options[0] for file, options in fitting.items()}

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fcix_dask._types import Ints
+from fcix_dask.spelling import option
 from fcix_dask.stamps import DAY
 
 ORDERS = ("day-first", "month-first", "year-first")
@@ -198,7 +199,9 @@ def from_labels(labels: pa.Array, date_format: str | None) -> dict[str, LocalTim
         meanings.append(meaning)
         if not meaning:
             known = f"of the form {pattern}" if pattern else "that exists, in a form that we know"
-            raise BadCell(position, f"is not a date {known}. Mend it, or pass --date-format")
+            raise BadCell(
+                position, f"is not a date {known}. Mend it, or pass {option('date_format')}"
+            )
         if shape != shapes[0]:
             raise BadCell(position, f"is not written like {texts[0]!r}. Write all dates one way")
     orders = [date_format] if date_format in ORDERS and shapes and "" not in meanings[0] else []
@@ -210,7 +213,8 @@ def from_labels(labels: pa.Array, date_format: str | None) -> dict[str, LocalTim
     if reach[best] < len(texts):
         raise BadCell(
             reach[best],
-            f"is not a {best} date, as the others are taken to be. Mend it, or pass --date-format",
+            f"is not a {best} date, as the others are taken to be. Mend it, or pass "
+            f"{option('date_format')}",
         )
     clocks = {
         order: LocalTimes(*np.array([each[order] for each in meanings], np.int64).reshape(-1, 2).T)

@@ -7,6 +7,7 @@ from fcix_dask.errors import InputError, counted
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.numbers import looks_like_number
 from fcix_dask.inputs.infer.outline import Outline, Row
+from fcix_dask.spelling import option
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ def _refuse_data_as_header(outline: Outline, file: str) -> None:
     if any(re.search(r"\d[.,]\d", cell) for cell in numbers) or (numbers and header_above):
         raise InputError(
             f"{file}, line {line}: {date!r} is not a date that we know. Mend it, or pass "
-            "--date-format."
+            f"{option('date_format')}."
         )
 
 

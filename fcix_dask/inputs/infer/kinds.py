@@ -4,6 +4,7 @@ import numpy as np
 
 from fcix_dask._types import Floats
 from fcix_dask.errors import InputError
+from fcix_dask.spelling import option
 
 _SAMPLE_DATES, _SAMPLE_ASSETS = 256, 16
 
@@ -46,7 +47,8 @@ def check_signs(values: Floats, source: str) -> None:
 def _not_prices(source: str, evidence: str) -> InputError:
     return InputError(
         f"{source}: the numbers {evidence}, so they look like returns, not prices. Say what they "
-        "are with --values returns (0.01 or 1.01 for 1%), percent, log-returns or prices."
+        f"are with {option('values', 'returns')} (0.01 or 1.01 for 1%), percent, log-returns or "
+        f"prices."
     )
 
 
@@ -68,7 +70,7 @@ def settle_kind(values: Floats, kind: str, stated: bool, source: str) -> str:
         other = "percent" if _signed(sample) and kind != "percent" else "prices"
         raise InputError(
             f"{source}: the numbers are taken for returns, but their typical size is {size:.3g}. "
-            f"If they are {other}, pass --values {other}."
+            f"If they are {other}, pass {option('values', other)}."
         )
     return "returns" if kind == "gross" else kind
 

@@ -11,6 +11,7 @@ from fcix_dask.inputs.infer.numbers import is_missing, looks_like_number
 from fcix_dask.inputs.infer.outline import Outline
 from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.settings import ReadOptions
+from fcix_dask.spelling import option
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class _Columns:
         self.header, self.names, self.sample = header, header.names, outline.sample
         self.source, self.options, self.date = source, options, outline.date_column
         if options.date_column and not (self.date == 0 and not self.names[0]):
-            self.date = self._named(options.date_column, "--date-column")
+            self.date = self._named(options.date_column, option("date_column"))
         self.time = self._time_column()
         self.others = [at for at in range(len(self.names)) if at not in (self.date, self.time)]
         if self._is_row_number(0):
@@ -104,7 +105,7 @@ class _Columns:
 
     def _asset_column(self) -> int | None:
         if self.options.asset_column:
-            return self._named(self.options.asset_column, "--asset-column")
+            return self._named(self.options.asset_column, option("asset_column"))
         names = [name if at in self.others else "" for at, name in enumerate(self.names)]
         named = vocabulary.first_named(names, vocabulary.ASSETS)
         if named is not None:
@@ -122,7 +123,7 @@ class _Columns:
     def _best_value(self, columns: list[int]) -> int | None:
         if self.options.value_column:
             wanted = vocabulary.key(
-                self.names[self._named(self.options.value_column, "--value-column")]
+                self.names[self._named(self.options.value_column, option("value_column"))]
             )
             return next((at for at in columns if vocabulary.key(self.names[at]) == wanted), None)
         known = {at: each for at in columns if (each := vocabulary.meaning(self.names[at]))}
@@ -170,7 +171,7 @@ class _Columns:
         return NotPrices(
             f"{self.source.name}: none of the columns "
             f"{some((self.names[at] for at in columns), 12)} is known to hold prices or returns. "
-            f"Name the one that does with --value-column."
+            f"Name the one that does with {option('value_column')}."
         )
 
     def _by_ticker(self, tickers: list[str]) -> Layout:

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from fcix_dask._types import Floats
 from fcix_dask.inputs.infer.dates import BadCell
+from fcix_dask.spelling import option
 
 MISSING = (
     "", ".", "-", "--", "\u2013", "\u2014", "NA", "N/A", "n/a", "n.a.", "NaN", "nan", "NULL",
@@ -57,7 +58,8 @@ def from_text(
     percent = pc.ends_with(text, "%").fill_null(False)
     if kind in ("prices", "log-returns") and pc.any(percent).as_py():
         raise BadCell(
-            pc.index(percent, True).as_py(), "is a percentage. For returns, pass --values percent"
+            pc.index(percent, True).as_py(),
+            f"is a percentage. For returns, pass {option('values', 'percent')}",
         )
     if pc.any(pc.match_substring_regex(text, r"[^\d.,eE+-]")).as_py():
         for pattern, replacement in (
@@ -90,8 +92,10 @@ def from_text(
 
 def _fault(cell: str) -> str:
     if looks_like_number(cell):
-        return "does not use the decimal mark as the other numbers do. Mend it, or pass --decimal"
+        return "does not use the decimal mark as the other numbers do. Mend it, or pass " + option(
+            "decimal"
+        )
     return (
         "is not a number. Mend it or leave it empty; or, if the column holds no prices, "
-        "name it in --exclude"
+        f"name it in {option('exclude')}"
     )

@@ -12,7 +12,7 @@ from distributed.security import Security
 
 from fcix_dask.errors import InputError, log
 from fcix_dask.parallel.cluster import queues
-from fcix_dask.parallel.cluster.scripts import BatchJobs, dask_jobqueue
+from fcix_dask.parallel.cluster.scripts import BatchJobs, JobQueueCluster
 
 
 @contextmanager
@@ -27,7 +27,7 @@ def batch_cluster(batch: BatchJobs) -> Iterator[Any]:
         if options.interface:
             _check_interface(options.interface)
         scheduler = batch.scheduler_settings()
-        with dask_jobqueue.JobQueueCluster(
+        with JobQueueCluster(
             job_cls=batch.job_class,
             security=batch.security if options.tls else None,
             scheduler_options=scheduler,

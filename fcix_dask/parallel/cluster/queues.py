@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from fcix_dask.errors import InputError, log
+from fcix_dask.spelling import option
 
 _SUBMIT = {"slurm": "sbatch", "pbs": "qsub", "lsf": "bsub", "sge": "qsub"}
 _CANCEL_BY_NAME = {
@@ -28,7 +29,7 @@ def check_script(kind: str, script: str, whose: str) -> None:
     if not shutil.which(_SUBMIT[kind]):
         raise InputError(
             f"The command {_SUBMIT[kind]} is not on this machine. Run this on a login node of the "
-            "cluster, or pass --kind local."
+            f"cluster, or pass {option('kind', 'local')}."
         )
     if kind == "slurm" and (done := _run("sbatch", "--test-only", script=script)).returncode:
         raise refusal(kind, whose, done.stderr)

@@ -17,12 +17,14 @@ from distributed.security import Security
 from fcix_dask.errors import InputError, did_you_mean
 from fcix_dask.parallel.cluster.local import LOOPBACK, WORKER_ENVIRONMENT
 from fcix_dask.settings import ClusterOptions
+from fcix_dask.spelling import option
 
 # Importing it makes Ctrl-C exit with 0 and no word, as if the run had succeeded.
 _on_interrupt = signal.getsignal(signal.SIGINT)
 import dask_jobqueue  # noqa: E402
 
 signal.signal(signal.SIGINT, _on_interrupt)
+JobQueueCluster = dask_jobqueue.JobQueueCluster
 
 _OURS = ("job_name", "name", "security", "protocol", "n_workers", "asynchronous", "job_cls", "loop")
 
@@ -62,7 +64,9 @@ class BatchJobs:
                     f"jobqueue: {key!r} is no setting of dask-jobqueue.{did_you_mean(key, known)}"
                 )
         if not self.logs.isprintable() or "://" in self.logs or "\\" in self.logs:
-            raise InputError(f"A queue cannot write logs to {self.logs!r}. Pass --log-directory.")
+            raise InputError(
+                f"A queue cannot write logs to {self.logs!r}. Pass {option('log_directory')}."
+            )
 
     @property
     def _plain_job(self) -> Any:

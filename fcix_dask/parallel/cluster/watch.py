@@ -7,6 +7,7 @@ from typing import Any
 from fcix_dask.errors import FcixError
 from fcix_dask.parallel.cluster import queues
 from fcix_dask.parallel.cluster.scripts import BatchJobs
+from fcix_dask.spelling import option
 
 _ASK_EVERY_SECONDS = 5
 _LOG_LINES = 8
@@ -39,7 +40,7 @@ class JobWatch:
         if overdue:
             limit = batch.options.start_timeout
             raise self._fault(
-                f"No worker has been connected for {limit} (--start-timeout).", queued
+                f"No worker has been connected for {limit} ({option('start_timeout')}).", queued
             )
         if gone and self._has_worked and self._replaced < _MOST_REPLACED * wanted:
             self._replaced += len(gone)
@@ -62,6 +63,6 @@ class JobWatch:
         latest = max(logs, key=lambda file: file.stat().st_mtime)
         tail = "\n  ".join(latest.read_text(errors="replace").splitlines()[-_LOG_LINES:])
         return FcixError(
-            f"{opening} Check that nodes see this Python and reach this machine (--interface). "
-            f"{latest} ends:\n  {tail}"
+            f"{opening} Check that nodes see this Python and reach this machine "
+            f"({option('interface')}). {latest} ends:\n  {tail}"
         )

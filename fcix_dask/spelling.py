@@ -1,0 +1,95 @@
+"""A message names an option once. Python spells it as a keyword, and the command as a flag.
+
+Messages are composed in many places, workers among them, that cannot know who is asking. So an
+option travels inside the text as a token, fenced by characters that Unicode reserves for a
+program's own use, and is spelled out where the message is shown.
+"""
+
+import json
+import re
+import shlex
+from collections.abc import Callable, Mapping
+from typing import Self
+
+_OPEN, _CLOSE = "\ufdd0", "\ufdd1"
+_TOKEN = re.compile(f"{_OPEN}([^{_OPEN}{_CLOSE}]*){_CLOSE}")
+
+Value = str | float | bool | list[str] | None
+
+
+def _token(*parts: object) -> str:
+    return f"{_OPEN}{json.dumps(parts)}{_CLOSE}"
+
+
+def option(name: str, value: Value = None) -> str:
+    """`max_move=3` in Python, `--max-move 3` on the command line. A list repeats the flag."""
+    return _token("option", name, value)
+
+
+def either(shell: str, python: str) -> str:
+    """Advice that differs by more than an option's spelling. Both may name options."""
+    return _token("either", shell, python)
+
+
+def command(name: str, folder: str = "") -> str:
+    """`fcix analyze out`, or the Python call that does the same."""
+    if name == "index":
+        return either("fcix index", "build_index")
+    results = f"open_results({folder!r})" if folder else "Results"
+    return either(f"fcix {name} {folder}".rstrip(), f"{results}.{name}()")
+
+
+def _flag(name: str, value: Value) -> str:
+    flag = "-o" if name == "output" else "--" + name.replace("_", "-")
+    if value is None or value is True:
+        return flag
+    values = value if isinstance(value, list) else [value]
+    return " ".join(f"{flag} {shlex.quote(str(each))}" for each in values)
+
+
+def _keyword(name: str, value: Value) -> str:
+    return f"`{name}`" if value is None else f"{name}={value!r}"
+
+
+def _fill(text: str, spell: Callable[[str, Value], str], choose: Callable[[str, str], str]) -> str:
+    def filled(match: re.Match[str]) -> str:
+        try:
+            kind, first, second = json.loads(match[1])
+            if kind == "option":
+                return spell(first, second)
+            return choose(_fill(first, spell, choose), _fill(second, spell, choose))
+        except (ValueError, TypeError, AttributeError):
+            return match[0]  # A user's text that happens to hold the fences.
+
+    return _TOKEN.sub(filled, text)
+
+
+class Message(str):
+    """The text as Python spells it. `template` still has its tokens."""
+
+    template: str
+
+    def __new__(cls, template: str) -> Self:
+        template = template_of(template)
+        message = super().__new__(cls, _fill(template, _keyword, lambda _, python: python))
+        message.template = template
+        return message
+
+
+def template_of(said: object) -> str:
+    """The text of a message, error or warning with its tokens, to quote in another message."""
+    if isinstance(said, BaseException) and said.args and isinstance(said.args[0], Message):
+        said = said.args[0]
+    return said.template if isinstance(said, Message) else str(said)
+
+
+def for_command(said: object) -> str:
+    """A message, error or warning with flags. Stored text is spelled this way too."""
+    return _fill(template_of(said), _flag, lambda flags, _: flags)
+
+
+def with_options_renamed(said: object, names: Mapping[str, str]) -> str:
+    """For a caller that hands its own options on under other names."""
+    return _fill(
+        template_of(said), lambda name, value: option(names.get(name, name), value), either
+    )
