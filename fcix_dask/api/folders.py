@@ -11,7 +11,7 @@ import xarray as xr
 
 from fcix_dask._files import absolute
 from fcix_dask._types import Floats, Ints, Location
-from fcix_dask.index.stored import fitted_tensor
+from fcix_dask.index.stored import fitted_source
 from fcix_dask.parallel.lazy import Lazy, even_edges
 from fcix_dask.settings import UpdateOptions, Values, validated
 from fcix_dask.stages.session import Session
@@ -62,7 +62,7 @@ def open_tensor(location: str | os.PathLike[str]) -> xr.DataArray:
     url = absolute(os.fspath(location))
     folder = Folder(url.removesuffix(f"/{TENSOR}") if url.endswith(TENSOR) else location)
     index = folder.index()
-    tensor, times = fitted_tensor(folder, index), index["time"].values
+    tensor, times = fitted_source(folder, index), index["time"].values
     valued, n_assets = tensor.times.searchsorted(times), len(tensor.assets)
     edges = even_edges(len(valued), rows_per_chunk(n_assets**2, len(valued)))
     name = f"open-tensor-{index.attrs['fingerprint']}"

@@ -11,7 +11,7 @@ from fcix_dask._types import Floats, Location
 from fcix_dask.errors import Diagnostics
 from fcix_dask.inputs.infer.kinds import as_gross, settle_kind
 from fcix_dask.inputs.locations import find_sources
-from fcix_dask.inputs.panel import check_excluded
+from fcix_dask.inputs.panel import Panel, check_excluded
 from fcix_dask.inputs.reader import TableReader
 from fcix_dask.parallel.executors import ThreadExecutor
 from fcix_dask.parallel.lazy import rows_of
@@ -53,7 +53,15 @@ def read_prices(
         def returns(start: int, stop: int) -> Floats:
             return gross_returns(table[start : stop + 1], kind, np.arange(stop + 1 - start), False)
 
-        look_for_splits(files, files.times[1:], rows_of(returns), ThreadExecutor(), diagnostics)
+        panel = Panel(
+            files.name,
+            files.times,
+            files.assets,
+            rows_of(returns),
+            kind,
+            unadjusted=files.unadjusted,
+        )
+        look_for_splits(panel, files.times[1:], rows_of(returns), ThreadExecutor(), diagnostics)
     return xr.DataArray(
         as_gross(table, kind),
         coords={"time": files.times, "asset": pd.Index(files.assets, dtype=object)},

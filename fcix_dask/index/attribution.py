@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,8 @@ from fcix_dask.tensor.als import Fit
 from fcix_dask.tensor.influence import most_influential
 from fcix_dask.tensor.perron import perron_pairs
 from fcix_dask.tensor.slices import Factored
+
+TOP = 3
 
 
 def leaders_of(chunk: ScreenedBlock, x: Floats, y: Floats, top: int) -> Floats:
@@ -35,7 +36,7 @@ def _details(x: Floats, y: Floats, top: int, chunk: ScreenedBlock) -> tuple[Cell
 
 def date_details(
     chunks: Sequence[Lazy], fit: Fit, assets: list[str], top: int, executor: Executor
-) -> tuple[Cells, dict[str, Any]]:
+) -> tuple[Cells, dict[str, np.ndarray]]:
     parts = executor.map("explain-dates", partial(_details, fit.x[0], fit.y[0], top), chunks)
     screened = Cells.join([cells for cells, _ in parts])
     if not top:
@@ -51,6 +52,3 @@ def _perron_values(chunk: ScreenedBlock) -> Floats:
 
 def raw_eigenvalues(chunks: Sequence[Lazy], executor: Executor) -> Floats:
     return executor.reduce("raw-eigenvalues", _perron_values, chunks, np.concatenate)
-
-
-TOP = 3

@@ -1,33 +1,25 @@
-"""Fit the tensor and turn the fit into the index. In memory and on a cluster, this is the same."""
+"""Run the fits on the workers, and say when one should not be trusted."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from fcix_dask._types import Floats
 from fcix_dask.errors import (
     ConvergenceWarning,
     Diagnostics,
     FewAssetsWarning,
-    InputError,
     counted,
     log,
     some,
 )
-from fcix_dask.index.attribution import date_details, raw_eigenvalues
-from fcix_dask.index.sources import ScreenedBlock, Tensor
-from fcix_dask.index.workspace import Checkpoints
+from fcix_dask.index.sources import ScreenedBlock, Source
+from fcix_dask.index.workspace import Workspace
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
-from fcix_dask.returns import audit
-from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.settings import FitOptions
 from fcix_dask.spelling import option
-from fcix_dask.store.schema import variable
 from fcix_dask.tensor.als import Checkpoint, Fit, fit_rank_one
 from fcix_dask.tensor.sweep import Sums, Trial, Windows, add_sums, sweep_block
 
@@ -46,7 +38,7 @@ def run_fit(
     loadings: Floats,
     max_sweeps: int,
     executor: Executor,
-    checkpoints: Checkpoints,
+    workspace: Workspace,
     quiet: bool = False,
 ) -> Fit:
     """`loadings` is where to start, as (2, assets), unless there is a checkpoint.
@@ -60,84 +52,24 @@ def run_fit(
         shown = None if quiet else f"{title}, sweep {number}"
         return executor.reduce(f"{name}-sweep", work, chunks, add_sums, shown)
 
-    start = checkpoints.load(name)
+    start = workspace.load(name)
     if start is None:
         start = Checkpoint(np.broadcast_to(loadings, (len(windows), *loadings.shape)))
     else:
         log.info(f"{title}: resuming at sweep {len(start.errors) + 1}.")
-    return fit_rank_one(sweep, windows, start, max_sweeps, partial(checkpoints.save, name))
+    return fit_rank_one(sweep, windows, start, max_sweeps, partial(workspace.save, name))
 
 
-def fit_index(
-    tensor: Tensor,
-    options: FitOptions,
-    executor: Executor,
-    diagnostics: Diagnostics,
-    top: int = 0,
-    checkpoints: Checkpoints = Checkpoints(),  # noqa: B008
-    start: Floats | None = None,
-) -> tuple[xr.Dataset, list[AuditEntry]]:
-    """The index, with each date's `top` assets, and what the fit set aside."""
-    assets, dense = tensor.assets, tensor.is_dense
-    ones = np.ones((2, len(assets)))
-    run = partial(
-        run_fit, max_sweeps=options.max_sweeps, executor=executor, checkpoints=checkpoints
-    )
-    with tensor.explaining_bad_slices():
-        chunks = executor.keep("load-chunk", tensor.chunks(dense), tensor.n_bytes(dense))
-        cheapest = tensor.chunks() if dense and not tensor.is_own else chunks
-        fit = run("fit", chunks, Windows.whole(len(tensor.times)), ones if start is None else start)
-        series: dict[str, Any] = {
-            "fcix": fit.index,
-            "eigenvalue": fit.eigenvalue,
-            "z": fit.z,
-            "n_assets": fit.n_assets.astype(np.int64),
-        }
-        valued, seen = fit.n_assets > 1, fit.seen[0]
-        if not valued.any():
-            raise InputError(
-                f"{tensor.name} has no date with returns for two assets. Give more dates, or "
-                f"check {option('lag')}, {option('max_move')} and {option('members')}."
-            )
-        if options.point_in_time:
-            series["fcix_point_in_time"] = _point_in_time(
-                partial(run, "point-in-time", cheapest, loadings=ones), tensor, diagnostics
-            )
-        if dense:
-            series["raw_eigenvalue"] = raw_eigenvalues(chunks, executor)
-        screened, leaders = date_details(cheapest, fit, assets, top, executor)
-
-    entries = screened.entries(Reason.LARGE_MOVE, tensor.times, assets)
-    entries += audit.date_entries(Reason.NO_PAIR, tensor.times[~valued])
-    entries += audit.asset_entries(Reason.UNUSED, [assets[at] for at in np.flatnonzero(~seen)])
-    names = np.array(assets, dtype=object)[seen]
-    dataset = xr.Dataset(
-        {name: variable(name, values[valued]) for name, values in (series | leaders).items()}
-        | {"x": variable("x", fit.x[0, seen]), "y": variable("y", fit.y[0, seen])}
-        | {"error": variable("error", np.array(fit.errors))},
-        coords={
-            "time": tensor.times[valued],
-            "asset": pd.Index(names, dtype=object),
-            "sweep": np.arange(1, len(fit.errors) + 1),
-        },
-        attrs={
-            "converged": bool(fit.converged[0]),
-            "sweeps": len(fit.errors),
-            "relative_error": fit.errors[-1],
-        },
-    )
-    _warn_of_poor_fit(fit, assets, options, diagnostics)
-    return dataset, entries
-
-
-def _point_in_time(run: Any, tensor: Tensor, diagnostics: Diagnostics) -> Floats:
-    months = tensor.times.astype("datetime64[M]")
+def point_in_time(
+    run: Callable[[Windows], Fit], source: Source, diagnostics: Diagnostics
+) -> Floats:
+    months = source.times.astype("datetime64[M]")
     starts = np.flatnonzero(months[1:] != months[:-1]) + 1
     if not starts.size:
         diagnostics.warn("All dates lie in one month, so the point-in-time series has no value.")
         return np.full(len(months), np.nan)
     windows = Windows.expanding(starts, len(months))
-    fit: Fit = run(windows)
+    fit = run(windows)
     if not fit.converged.all():
         diagnostics.warn(
             f"The point-in-time fit did not converge for {some(months[starts[~fit.converged]])}. "
@@ -150,7 +82,7 @@ def _point_in_time(run: Any, tensor: Tensor, diagnostics: Diagnostics) -> Floats
     return index
 
 
-def _warn_of_poor_fit(
+def warn_of_poor_fit(
     fit: Fit, assets: list[str], options: FitOptions, diagnostics: Diagnostics
 ) -> None:
     seen = np.flatnonzero(fit.seen[0])

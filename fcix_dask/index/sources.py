@@ -1,10 +1,11 @@
-"""The tensor that a fit sees: stored numbers, read through the rules, block by block."""
+"""What a fit sees: stored numbers, read through the rules, block by block."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from operator import itemgetter
+from typing import Self
 
 import numpy as np
 
@@ -14,8 +15,11 @@ from fcix_dask.inputs.members import interval_rows
 from fcix_dask.parallel.lazy import Lazy, Rows
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.rules import Rules
+from fcix_dask.settings import FitOptions
+from fcix_dask.spelling import option
 from fcix_dask.stamps import day_text
-from fcix_dask.tensor.slices import Block
+from fcix_dask.store.sizes import bytes_of
+from fcix_dask.tensor.slices import Block, presence
 
 Membership = Sequence[Sequence[str]]
 
@@ -32,71 +36,32 @@ class ScreenedBlock:
         return self.n_bytes
 
 
-class _BadSlice(Exception):
-    """args are the row, the two assets and the value."""
-
-
-def _from_returns(stored: Floats, rules: Rules, start: int) -> ScreenedBlock:
-    returns, screened = rules.apply(stored, start)
-    return ScreenedBlock(Block.of(returns, start), screened, returns.nbytes)
-
-
 def _from_slices(slices: Floats, start: int) -> ScreenedBlock:
     return ScreenedBlock(Block.of(slices, start), Cells.none(), slices.nbytes)
 
 
-def _expand(chunk: ScreenedBlock) -> Floats:
-    return chunk.block.dense()
-
-
-def _own_slices(stored: Floats, rules: Rules, start: int) -> Floats:
-    slices = rules.pick(stored)
-    if not (slices.min() > 0 and slices.max() < np.inf):
-        present = ~np.isnan(np.diagonal(slices, axis1=1, axis2=2))
-        wanted = present[:, :, None] & present[:, None, :]
-        wrong = np.where(wanted, ~((slices > 0) & (slices < np.inf)), ~np.isnan(slices))
-        if wrong.any():
-            row, i, j = np.unravel_index(wrong.argmax(), wrong.shape)
-            raise _BadSlice(start + int(row), int(i), int(j), float(slices[row, i, j]))
-    rules.mask_non_members(slices, start)
-    return slices
-
-
 @dataclass(frozen=True)
-class Tensor:
-    """`stored` gives returns, or with `is_own` a user's own slices, for all of `stored_assets`.
-
-    `dense` gives the slices as they are fitted, where the dense layout has them.
-    """
+class Source(ABC):
+    """`stored` gives the numbers of all `stored_assets`, and `edges` cuts them into blocks."""
 
     name: str
     times: Times
     stored_assets: list[str]
     stored: Rows
     edges: list[int]
-    is_own: bool = False
     rules: Rules = Rules(None, 1)  # noqa: RUF009
     intervals: Membership | None = None
-    dense: Rows | None = None
 
     @property
     def assets(self) -> list[str]:
         columns = self.rules.columns
         return self.stored_assets if columns is None else [self.stored_assets[at] for at in columns]
 
-    @property
-    def is_dense(self) -> bool:
-        return self.is_own or self.dense is not None
+    def ruled_by(self, options: FitOptions, intervals: Membership | None) -> Self:
+        ruled = replace(self, rules=Rules(options.max_move, options.lag), intervals=intervals)
+        return ruled.with_assets(self.assets)
 
-    def n_bytes(self, dense: bool) -> int:
-        return 8 * len(self.times) * len(self.assets) ** (2 if dense or self.is_own else 1)
-
-    def ruled_by(self, max_move: float | None, lag: int, intervals: Membership | None) -> "Tensor":
-        return replace(self, rules=Rules(max_move, lag), intervals=intervals).with_assets(
-            self.assets
-        )
-
-    def with_assets(self, assets: Sequence[str]) -> "Tensor":
+    def with_assets(self, assets: Sequence[str]) -> Self:
         places = {asset: at for at, asset in enumerate(self.stored_assets)}
         is_all = list(assets) == self.stored_assets
         columns = None if is_all else np.array([places[asset] for asset in assets], dtype=np.intp)
@@ -105,41 +70,97 @@ class Tensor:
         )
         return replace(self, rules=replace(self.rules, columns=columns, intervals=intervals))
 
+    @property
+    @abstractmethod
+    def row_cells(self) -> int:
+        """The numbers that one date takes in `chunk`."""
+
+    @property
+    def n_bytes(self) -> int:
+        return bytes_of(self.row_cells, len(self.times))
+
+    @abstractmethod
+    def values(self, start: int, stop: int) -> Lazy:
+        """These dates as one array, in the cheapest form that there is. NaN is absent."""
+
+    @abstractmethod
     def chunk(self, start: int, stop: int) -> Lazy:
-        """These dates, in the cheapest form that there is."""
-        if self.is_own:
-            return self.slices(start, stop).then(_from_slices, start=start)
-        stored = self.stored(self.rules.first_row_needed(start), stop)
-        return stored.then(_from_returns, rules=self.rules, start=start)
+        """The same as a `ScreenedBlock`."""
 
     def slices(self, start: int, stop: int) -> Lazy:
-        """These dates as (time, asset_i, asset_j), NaN where absent."""
-        if self.is_own:
-            return self.stored(start, stop).then(_own_slices, rules=self.rules, start=start)
-        return self.dense(start, stop) if self.dense else self.chunk(start, stop).then(_expand)
+        return self.values(start, stop).then(as_slices)
+
+    def chunks(self) -> list[Lazy]:
+        return [self.chunk(*span) for span in pairwise(self.edges)]
+
+
+def _from_returns(stored: Floats, rules: Rules, start: int) -> ScreenedBlock:
+    returns, screened = rules.apply(stored, start)
+    return ScreenedBlock(Block.of(returns, start), screened, returns.nbytes)
+
+
+def as_slices(values: Floats) -> Floats:
+    """What `Source.values` gives, as (time, asset_i, asset_j)."""
+    return values if values.ndim == 3 else Block.of(values.copy()).dense()
+
+
+@dataclass(frozen=True)
+class ReturnsSource(Source):
+    """Gross returns (time, asset), from which every slice follows."""
+
+    @property
+    def row_cells(self) -> int:
+        return len(self.assets)
+
+    def _with_lag(self, start: int, stop: int) -> Lazy:
+        return self.stored(self.rules.first_row_needed(start), stop)
 
     def values(self, start: int, stop: int) -> Lazy:
-        """These dates as one array: the returns that are fitted, or a user's own slices."""
-        if self.is_own:
-            return self.slices(start, stop)
-        stored = self.stored(self.rules.first_row_needed(start), stop)
-        return stored.then(self.rules.apply, start=start).then(itemgetter(0))
+        return self._with_lag(start, stop).then(self.rules.apply, start=start).then(itemgetter(0))
 
-    def chunks(self, dense: bool = False) -> list[Lazy]:
-        spans = list(pairwise(self.edges))
-        if dense:
-            return [self.slices(*span).then(_from_slices, start=span[0]) for span in spans]
-        return [self.chunk(*span) for span in spans]
+    def chunk(self, start: int, stop: int) -> Lazy:
+        return self._with_lag(start, stop).then(_from_returns, rules=self.rules, start=start)
 
-    @contextmanager
-    def explaining_bad_slices(self) -> Iterator[None]:
-        try:
-            yield
-        except _BadSlice as bad:
-            row, i, j, value = bad.args
+
+def _checked(
+    stored: Floats, rules: Rules, start: int, name: str, times: Times, assets: list[str]
+) -> Floats:
+    slices = rules.pick(stored)
+    if not (slices.min() > 0 and slices.max() < np.inf):
+        present = presence(slices)
+        wanted = present[:, :, None] & present[:, None, :]
+        wrong = np.where(wanted, ~((slices > 0) & (slices < np.inf)), ~np.isnan(slices))
+        if wrong.any():
+            row, i, j = np.unravel_index(wrong.argmax(), wrong.shape)
             raise InputError(
-                f"{self.name}: on {day_text(self.times[row])}, the comparison of {self.assets[i]} "
-                f"with {self.assets[j]} is {value}. Every pair of assets that are present needs a "
-                "positive number. To leave an asset out of a date, make its whole row and column "
-                "NaN."
-            ) from None
+                f"{name}: on {day_text(times[row])}, the comparison of {assets[i]} with "
+                f"{assets[j]} is {slices[row, i, j]}. Every pair of assets that are present needs "
+                "a positive number. To leave an asset out of a date, make its whole row and "
+                "column NaN."
+            )
+    rules.mask_non_members(slices, start)
+    return slices
+
+
+@dataclass(frozen=True)
+class ComparisonSource(Source):
+    """Slices (time, asset_i, asset_j): a user's own, or those of the dense layout."""
+
+    @property
+    def row_cells(self) -> int:
+        return len(self.assets) ** 2
+
+    def ruled_by(self, options: FitOptions, intervals: Membership | None) -> Self:
+        if options.lag != 1 or options.max_move not in (None, FitOptions().max_move):
+            raise InputError(
+                f"{self.name} holds comparisons, not returns, so {option('lag')} and "
+                f"{option('max_move')} cannot apply. Leave them out."
+            )
+        return super().ruled_by(options, intervals)
+
+    def values(self, start: int, stop: int) -> Lazy:
+        labels = {"name": self.name, "times": self.times[start:stop], "assets": self.assets}
+        return self.stored(start, stop).then(_checked, rules=self.rules, start=start, **labels)
+
+    def chunk(self, start: int, stop: int) -> Lazy:
+        return self.values(start, stop).then(_from_slices, start=start)

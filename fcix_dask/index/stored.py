@@ -6,7 +6,7 @@ import xarray as xr
 
 from fcix_dask._files import exists
 from fcix_dask.errors import Diagnostics, InputError, size_text, without_secrets
-from fcix_dask.index.sources import Tensor
+from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source
 from fcix_dask.inputs.infer.kinds import as_gross
 from fcix_dask.inputs.panel import Panel, settled_kind
 from fcix_dask.inputs.zarr_store import InputStore, open_input
@@ -19,7 +19,7 @@ from fcix_dask.stamps import between
 from fcix_dask.store import datasets
 from fcix_dask.store.folder import Folder
 from fcix_dask.store.schema import AUDIT, INDEX, TENSOR
-from fcix_dask.store.sizes import CHUNK_BYTES, rows_per_chunk
+from fcix_dask.store.sizes import CHUNK_BYTES, bytes_of, rows_per_chunk
 from fcix_dask.store.tables import read_csv
 
 
@@ -34,7 +34,7 @@ def settle_store_kind(
             f"{name} is a store, which must hold returns. For prices in Zarr, call "
             "chaos_index(xarray.open_zarr(...)[name]) in Python."
         )
-    chunk_bytes = 8 * store.array.chunks[0] * len(store.assets)
+    chunk_bytes = bytes_of(len(store.assets), store.array.chunks[0])
     if chunk_bytes > 16 * CHUNK_BYTES and not options.chunk_rows:
         diagnostics.warn(
             f"One chunk of dates in {name} spans {size_text(chunk_bytes)}, so it is read several "
@@ -45,30 +45,30 @@ def settle_store_kind(
     return settled_kind(panel, executor, diagnostics)
 
 
-def in_place(store: InputStore, options: IndexOptions, kind: str) -> Tensor:
+def in_place(store: InputStore, options: IndexOptions, kind: str) -> Source:
     """The store as a tensor, in blocks that line up with its own chunks where they can."""
-    name, is_own = without_secrets(store.url), store.variable == "comparison"
+    name = without_secrets(store.url)
     window = between(store.times, options.start, options.end, name)
     times, stored = store.times[window], shifted(rows_of(store.array.read), window.start)
-    cells, own_rows = len(store.assets) ** (2 if is_own else 1), store.array.chunks[0]
-    rows = rows_per_chunk(cells, len(times))
-    if 8 * cells * own_rows <= 16 * CHUNK_BYTES:
-        rows = own_rows * max(1, rows // own_rows)
 
     def gross(start: int, stop: int) -> Lazy:
         return stored(start, stop).then(as_gross, kind=kind)
 
-    edges = even_edges(len(times), options.chunk_rows or rows, window.start)
-    tensor = Tensor(name, times, store.assets, gross, edges, is_own)
+    form = ComparisonSource if store.variable == "comparison" else ReturnsSource
+    source = form(name, times, store.assets, gross, [])
+    rows, own_rows = rows_per_chunk(source.row_cells, len(times)), store.array.chunks[0]
+    if bytes_of(source.row_cells, own_rows) <= 16 * CHUNK_BYTES:
+        rows = own_rows * max(1, rows // own_rows)
+    source = replace(source, edges=even_edges(len(times), options.chunk_rows or rows, window.start))
     left_out = set(options.exclude)
-    return tensor.with_assets([asset for asset in store.assets if asset not in left_out])
+    return source.with_assets([asset for asset in store.assets if asset not in left_out])
 
 
 def stored_options(index: xr.Dataset) -> IndexOptions:
     return validated(IndexOptions, index.attrs["settings"], INDEX)
 
 
-def fitted_tensor(folder: Folder, index: xr.Dataset) -> Tensor:
+def fitted_source(folder: Folder, index: xr.Dataset) -> Source:
     """The tensor behind an index, read through the settings with which it was fitted."""
     options, attrs = stored_options(index), index.attrs
     arrays = {}
@@ -94,19 +94,14 @@ def fitted_tensor(folder: Folder, index: xr.Dataset) -> Tensor:
                 f"{attrs['input_store']} has changed since {folder.name} was made from it. Run "
                 f"{command('index')} again, with {option('overwrite', True)}."
             )
-        tensor = in_place(store, options, attrs["input_kind"])
+        source = in_place(store, options, attrs["input_kind"])
     else:
         returns, assets = arrays["returns"], frame["asset"].values.tolist()
-        tensor = Tensor(
+        source = ReturnsSource(
             folder.name, frame["time"].values, assets, rows_of(returns.read), returns.edges
         )
-    tensor = tensor.with_assets(index["asset"].values.tolist())
-    tensor = tensor.ruled_by(options.max_move, options.lag, attrs["members"])
-    return (
-        replace(tensor, dense=rows_of(arrays["comparison"].read))
-        if "comparison" in arrays
-        else tensor
-    )
+    source = source.with_assets(index["asset"].values.tolist())
+    return source.ruled_by(options, attrs["members"])
 
 
 def read_audit(folder: Folder) -> list[audit.AuditEntry]:

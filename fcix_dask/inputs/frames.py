@@ -1,6 +1,7 @@
 """A DataFrame or DataArray as a panel. Arrays in memory are not copied, nor changed."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ import pyarrow as pa
 import xarray as xr
 
 from fcix_dask._types import Floats, Times
-from fcix_dask.errors import InputError
+from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.inputs.infer import dates
-from fcix_dask.inputs.panel import check_excluded
+from fcix_dask.inputs.panel import Panel, check_excluded
+from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.parallel.lazy import Lazy
+from fcix_dask.settings import IndexOptions
 from fcix_dask.stamps import DAY, as_instants
 
 NAME = "The input"
@@ -26,6 +29,20 @@ class Frame:
     times: Times
     assets: list[str]
     steps: Any = None
+    kind: str = "prices"
+    stated: bool = False
+    excluded: Sequence[str] = ()
+
+    @property
+    def panel(self) -> Panel:
+        return Panel(
+            NAME, self.times, self.assets, self.rows, self.kind, self.stated, self.excluded
+        )
+
+    def digest(self) -> str:
+        from dask.base import tokenize
+
+        return str(tokenize(self.values, self.times, self.assets, self.kind))
 
     @property
     def is_lazy(self) -> bool:
@@ -44,7 +61,17 @@ def _read_only(values: Floats) -> Floats:
     return view
 
 
-def as_frame(data: Any, exclude: list[str]) -> Frame:
+def as_frame(
+    data: TableLike, options: IndexOptions, diagnostics: Diagnostics, intraday: bool = False
+) -> Frame:
+    name = data.name if isinstance(data, xr.DataArray) else None
+    kind = options.values or ("gross" if name == "returns" else "prices")
+    stated = bool(options.values) or name == "prices"
+    frame = _as_frame(data, options.exclude)
+    return replace(frame, kind=kind, stated=stated, excluded=options.exclude)
+
+
+def _as_frame(data: Any, exclude: list[str]) -> Frame:
     values, index, labels = _unwrap(data)
     assets = [str(label) for label in labels.tolist()]
     if len(set(assets)) < len(assets):

@@ -1,7 +1,7 @@
 """The one form that every input takes: a table of dates by assets, read in blocks."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 from fcix_dask._types import Times
@@ -24,11 +24,13 @@ class Panel:
     rows: Rows
     kind: str
     stated: bool = False
+    excluded: Sequence[str] = ()  # assets that it had, and that the user left out
+    unadjusted: Collection[str] = ()  # assets whose prices are not known to be adjusted
 
     def cut(self, start: str | None, end: str | None) -> "Panel":
         window = between(self.times, start, end, self.name)
         rows = shifted(self.rows, window.start)
-        return Panel(self.name, self.times[window], self.assets, rows, self.kind, self.stated)
+        return replace(self, times=self.times[window], rows=rows)
 
 
 def check_excluded(exclude: Sequence[str], known: Sequence[str], name: str) -> None:

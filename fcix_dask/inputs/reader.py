@@ -281,5 +281,7 @@ def open_files(
         files.assets,
         lambda start, stop: Lazy(files.block(start, stop)),
         files.kind,
-        stated=options.values is not None,
+        options.values is not None,
+        files.excluded,
+        files.unadjusted,
     )

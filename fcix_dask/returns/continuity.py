@@ -1,13 +1,14 @@
 """Checks that an update carries on the stored market. An update cannot be undone."""
 
 from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 
 from fcix_dask._types import Floats, Times
 from fcix_dask.errors import Diagnostics, InputError, counted, some
-from fcix_dask.index.sources import Tensor
 from fcix_dask.inputs.panel import Panel
+from fcix_dask.parallel.lazy import Rows
 from fcix_dask.returns.calendar import Coverage
 from fcix_dask.returns.from_panel import Returns
 from fcix_dask.spelling import command, option
@@ -18,7 +19,20 @@ _RECENT_DATES, _SAMPLE_DATES = 250, 20
 _OTHER_SCALE = 40
 
 
-def active_since(before: Tensor, time: np.datetime64) -> list[str]:
+class StoredReturns(Protocol):
+    @property
+    def name(self) -> str: ...
+    @property
+    def times(self) -> Times: ...
+    @property
+    def stored_assets(self) -> list[str]: ...
+    @property
+    def stored(self) -> Rows: ...
+    @property
+    def edges(self) -> list[int]: ...
+
+
+def active_since(before: StoredReturns, time: np.datetime64) -> list[str]:
     """The assets that have a stored return after `time`."""
     start = int(before.times.searchsorted(time, "right"))
     active = np.zeros(len(before.stored_assets), dtype=bool)
@@ -27,7 +41,7 @@ def active_since(before: Tensor, time: np.datetime64) -> list[str]:
     return [before.stored_assets[at] for at in np.flatnonzero(active)]
 
 
-def check_frequency(before: Tensor, panel: Panel) -> None:
+def check_frequency(before: StoredReturns, panel: Panel) -> None:
     new, stored = is_intraday(panel.times), is_intraday(before.times)
     if new != stored and (new or len(panel.times) > 1):
         words = {True: "intraday", False: "daily"}
@@ -38,7 +52,7 @@ def check_frequency(before: Tensor, panel: Panel) -> None:
 
 
 def check_continuity(
-    before: Tensor, panel: Panel, coverage: Coverage, new: Returns, diagnostics: Diagnostics
+    before: StoredReturns, panel: Panel, coverage: Coverage, new: Returns, diagnostics: Diagnostics
 ) -> None:
     last, n_stored = before.times[-1], len(before.times)
     added = new.times[new.times > last]
@@ -100,7 +114,7 @@ def _warn_of_gaps(stored: Times, added: Times, name: str, diagnostics: Diagnosti
 
 
 def _warn_of_late_prices(
-    before: Tensor, panel: Panel, base: np.datetime64, diagnostics: Diagnostics
+    before: StoredReturns, panel: Panel, base: np.datetime64, diagnostics: Diagnostics
 ) -> None:
     """A price on a file's first date gives no return for that date."""
     row, at = int(before.times.searchsorted(base)), int(panel.times.searchsorted(base))

@@ -6,7 +6,7 @@ import numpy as np
 
 from fcix_dask._types import Floats, Times
 from fcix_dask.errors import Diagnostics, counted, some
-from fcix_dask.inputs.reader import TableReader
+from fcix_dask.inputs.panel import Panel
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Rows, even_edges, itself
 from fcix_dask.returns.audit import Cells
@@ -26,17 +26,17 @@ def split_like(returns: Floats, first_row: int) -> Cells:
 
 
 def look_for_splits(
-    files: TableReader, times: Times, returns: Rows, executor: Executor, diagnostics: Diagnostics
+    panel: Panel, times: Times, returns: Rows, executor: Executor, diagnostics: Diagnostics
 ) -> None:
-    if not (files.unadjusted and len(times)):
+    if not (panel.unadjusted and len(times)):
         return
-    edges = even_edges(len(times), rows_per_chunk(len(files.assets), len(times)))
+    edges = even_edges(len(times), rows_per_chunk(len(panel.assets), len(times)))
     blocks = [returns(*span).then(split_like, first_row=span[0]) for span in pairwise(edges)]
     moves = executor.reduce("look-for-splits", itself, blocks, Cells.join)
     found = [
-        f"{files.assets[column]} x{value:.3g} on {day_text(times[row])}"
+        f"{panel.assets[column]} x{value:.3g} on {day_text(times[row])}"
         for row, column, value in zip(moves.rows, moves.columns, moves.values, strict=True)
-        if files.assets[column] in files.unadjusted
+        if panel.assets[column] in panel.unadjusted
     ]
     if found:
         diagnostics.warn(

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from fcix_dask._files import absolute
 from fcix_dask.errors import Diagnostics, InputError, without_secrets
-from fcix_dask.index.stored import fitted_tensor
+from fcix_dask.index.stored import fitted_source
 from fcix_dask.settings import AnalysisOptions
 from fcix_dask.spelling import for_command, option, template_of
 from fcix_dask.stages.session import Session
@@ -103,7 +103,7 @@ def run_analysis(
                 f"{option('vix')}."
             )
         vix = None if vix is None else by_day(vix)
-        study = Study(index, fitted_tensor(folder, index), vix, options, session)
+        study = Study(index, fitted_source(folder, index), vix, options, session)
         sections = _sections(study, diagnostics)
         settings = options.model_dump() | {
             "vix": options.vix and without_secrets(absolute(options.vix))

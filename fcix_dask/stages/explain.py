@@ -12,7 +12,7 @@ from fcix_dask.analysis._checks import whole_number
 from fcix_dask.analysis._result import Result
 from fcix_dask.errors import InputError, counted
 from fcix_dask.index.attribution import leaders_of
-from fcix_dask.index.stored import fitted_tensor
+from fcix_dask.index.stored import fitted_source
 from fcix_dask.settings import date_text
 from fcix_dask.stamps import day_text, period
 from fcix_dask.store.folder import Folder
@@ -64,15 +64,15 @@ def explain(location: str | os.PathLike[str], date: str | Date, *, top: int = 10
             f"{' and '.join(nearest)}."
         )
     at = low + int(values[low:high].argmax())
-    tensor = fitted_tensor(folder, index)
-    row = int(tensor.times.searchsorted(times[at]))
-    chunk = tensor.chunk(row, row + 1).value()
-    found = leaders_of(chunk, index["x"].values, index["y"].values, min(top, len(tensor.assets)))[
+    source = fitted_source(folder, index)
+    row = int(source.times.searchsorted(times[at]))
+    chunk = source.chunk(row, row + 1).value()
+    found = leaders_of(chunk, index["x"].values, index["y"].values, min(top, len(source.assets)))[
         :, 0
     ]
     places, influence, returns = found[:, found[0] >= 0]
     share = influence / values[at] if values[at] > 0 else np.nan
-    names = pd.Index([tensor.assets[int(place)] for place in places], name="asset")
+    names = pd.Index([source.assets[int(place)] for place in places], name="asset")
     percentile, count = float(100 * (values <= values[at]).mean()), int(index["n_assets"][at])
     notes = [
         f"FCIX on {day_text(times[at])} is {values[at]:.6f}, from {count:,} assets: at percentile "
@@ -83,7 +83,7 @@ def explain(location: str | os.PathLike[str], date: str | Date, *, top: int = 10
     if count < 3:
         notes.append("With two assets, neither can be taken out.")
     screened = zip(chunk.screened.columns, chunk.screened.values, strict=True)
-    if left_out := [f"{tensor.assets[column]} (x{value:.3g})" for column, value in screened]:
+    if left_out := [f"{source.assets[column]} (x{value:.3g})" for column, value in screened]:
         notes.append(f"The screen set aside {', '.join(left_out)}.")
     table = pd.DataFrame({"influence": influence, "share": share, "return": returns - 1}, names)
     return Explanation(

@@ -1,40 +1,32 @@
 """The first stage: files or a Zarr store in; tensor.zarr, index.zarr and the CSV files out."""
 
-import json
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from fcix_dask._files import absolute, exists, remove
+from fcix_dask._files import absolute, exists
 from fcix_dask.errors import Diagnostics, InputError, log, without_secrets
 from fcix_dask.index.attribution import TOP
-from fcix_dask.index.fitting import fit_index
-from fcix_dask.index.sources import Membership, Tensor
+from fcix_dask.index.compute import compute_index
+from fcix_dask.index.ingest import store_returns
+from fcix_dask.index.sources import Membership
 from fcix_dask.index.stored import in_place, settle_store_kind
-from fcix_dask.index.universe import choose_universe
-from fcix_dask.index.workspace import StagedCheckpoints, plan_dense, write_dense
-from fcix_dask.inputs.locations import InputFile, content_digest, find_sources
+from fcix_dask.index.workspace import StagedWorkspace
+from fcix_dask.inputs.given import FileInput, Input, MemoryInput
 from fcix_dask.inputs.members import load_members
 from fcix_dask.inputs.panel import check_excluded
-from fcix_dask.inputs.reader import open_files
+from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.inputs.zarr_store import InputStore, is_store, open_input
-from fcix_dask.parallel.executors import Executor, ThreadExecutor
-from fcix_dask.parallel.lazy import rows_of
-from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
-from fcix_dask.returns.from_panel import take_returns
-from fcix_dask.returns.splits import look_for_splits
+from fcix_dask.parallel.executors import Executor
+from fcix_dask.returns.audit import Reason, asset_entries
 from fcix_dask.settings import IndexOptions
 from fcix_dask.spelling import option
-from fcix_dask.stages.publishing import publish_index, seal_tensor
+from fcix_dask.stages.publishing import publish_index
 from fcix_dask.stages.session import Session
 from fcix_dask.store import datasets, schema
-from fcix_dask.store.chunks import StoredArray
 from fcix_dask.store.folder import Folder, Writer
 from fcix_dask.store.schema import AUDIT, INDEX, SERIES, TENSOR
-from fcix_dask.store.sizes import check_fits_a_worker, rows_per_chunk
-from fcix_dask.store.writing import verify_chunks, write_chunks
+from fcix_dask.store.writing import verify_chunks
 
 _NOT_SETTINGS = {"inputs", "output", "overwrite"}
 
@@ -45,8 +37,7 @@ class Plan:
 
     options: IndexOptions
     folder: Folder
-    sources: list[InputFile]
-    store: InputStore | None
+    given: Input | InputStore
     intervals: Membership | None
     input_fingerprint: str
     diagnostics: Diagnostics
@@ -57,18 +48,20 @@ class Plan:
         return schema.fingerprint(self.input_fingerprint, chosen, self.intervals)
 
 
-def plan_index(options: IndexOptions) -> Plan:
+def plan_index(options: IndexOptions, table: TableLike | None, members: TableLike | None) -> Plan:
     if options.output is None:
         raise InputError(f"No folder for the results was given. Pass {option('output')}.")
     folder, diagnostics = Folder(options.output), Diagnostics()
-    intervals = load_members(options.members, options)
+    intervals = load_members(options.members if members is None else members, options)
     stores = [each for each in options.inputs if is_store(each)]
     if not stores:
-        sources = own_files_left_out(find_sources(options.inputs), folder)
-        digests = ThreadExecutor().map_values("fingerprint", content_digest, sources)
-        return Plan(
-            options, folder, sources, None, intervals, schema.fingerprint(digests), diagnostics
+        given = (
+            FileInput(options.inputs, folder.own_files, diagnostics)
+            if table is None
+            else MemoryInput(table, options, diagnostics)
         )
+        digest = schema.fingerprint(given.digest)
+        return Plan(options, folder, given, intervals, digest, diagnostics)
     name, url = without_secrets(stores[0]), absolute(stores[0])
     if len(options.inputs) > 1:
         raise InputError(f"{name} is a Zarr store, which must be the only input.")
@@ -78,17 +71,17 @@ def plan_index(options: IndexOptions) -> Plan:
             f"{option('output')}."
         )
     store = open_input(url, diagnostics)
-    return Plan(options, folder, [], store, intervals, store.fingerprint, diagnostics)
+    return Plan(options, folder, store, intervals, store.fingerprint, diagnostics)
 
 
-def own_files_left_out(sources: list[InputFile], folder: Folder) -> list[InputFile]:
-    """Results may sit inside the folder of prices, and must not be read as prices."""
-    ours = {folder / name for name in (SERIES, AUDIT, schema.REPORT)}
-    return [each for each in sources if not (each.may_skip and each.url in ours)]
-
-
-def run_index(options: IndexOptions, session: Session) -> xr.Dataset:
-    plan = plan_index(options)
+def run_index(
+    options: IndexOptions,
+    session: Session,
+    table: TableLike | None = None,
+    members: TableLike | None = None,
+) -> xr.Dataset:
+    """A `table` of prices or of `members` stands in for the files that `options` would name."""
+    plan = plan_index(options, table, members)
     with plan.folder.writing() as writer:
         session.work_for(writer)
         if is_done(plan):
@@ -119,93 +112,32 @@ def is_done(plan: Plan) -> bool:
             f"{option('overwrite', True)} to replace them and any updates, or choose another "
             f"{option('output')}."
         )
-    has_moved = plan.store and attrs.get("input_store") != without_secrets(plan.store.url)
+    has_moved = isinstance(plan.given, InputStore) and attrs.get("input_store") != without_secrets(
+        plan.given.url
+    )
     return not has_moved and exists(folder / SERIES) and exists(folder / AUDIT)
 
 
 def _build(plan: Plan, writer: Writer, executor: Executor) -> xr.Dataset:
-    options, diagnostics = plan.options, plan.diagnostics
-    arrays: dict[str, StoredArray] = {}
-    attrs: dict[str, Any] = {
+    options, diagnostics, given = plan.options, plan.diagnostics, plan.given
+    workspace = StagedWorkspace(writer)
+    attrs: dict[str, object] = {
         "settings": options.model_dump(exclude=_NOT_SETTINGS)
         | {"members": options.members and without_secrets(absolute(options.members))},
         "inputs": [without_secrets(absolute(each)) for each in options.inputs],
         "input_fingerprint": plan.input_fingerprint,
     }
-    if plan.store:
-        check_excluded(options.exclude, plan.store.assets, without_secrets(plan.store.url))
-        kind = settle_store_kind(plan.store, options, executor, diagnostics)
-        tensor = in_place(plan.store, options, kind)
+    if isinstance(given, InputStore):
+        check_excluded(options.exclude, given.assets, without_secrets(given.url))
+        kind = settle_store_kind(given, options, executor, diagnostics)
+        source = in_place(given, options, kind)
         entries = asset_entries(Reason.EXCLUDED, options.exclude)
-        attrs |= {"input_store": without_secrets(plan.store.url), "input_kind": kind}
-        cells = len(plan.store.assets) ** (2 if tensor.is_own else 1)
-        check_fits_a_worker(cells, int(np.diff(tensor.edges).max()), executor)
+        attrs |= {"input_store": without_secrets(given.url), "input_kind": kind}
     else:
-        tensor, arrays["returns"], entries, attrs["base_date"] = _ingest(plan, writer, executor)
+        source, entries, attrs["base_date"] = store_returns(
+            given, options, workspace, executor, diagnostics
+        )
     attrs["reading_warnings"] = list(diagnostics.warnings)
-    with tensor.explaining_bad_slices():
-        tensor, left_out = choose_universe(tensor, options, plan.intervals, executor)
-    if options.layout == "dense" and not tensor.is_own:
-        rows = options.chunk_rows or rows_per_chunk(len(tensor.assets) ** 2, len(tensor.times))
-        arrays["comparison"] = plan_dense(tensor, rows, writer, executor)
-        tensor = write_dense(tensor, arrays["comparison"], executor)
-    checkpoints = StagedCheckpoints(writer)
-    index, unfitted = fit_index(tensor, options, executor, diagnostics, TOP, checkpoints)
-
-    if arrays:
-        identity = schema.identity("tensor", plan.fingerprint)
-        seal_tensor(writer, tensor, arrays, identity | attrs)
-    index.attrs |= schema.identity("index", plan.fingerprint) | attrs | {"members": plan.intervals}
-    entries = [*entries, *left_out, *unfitted]
-    publish_index(writer, index, entries, diagnostics, ("replace" if arrays else "remove", TENSOR))
-    return index
-
-
-def _ingest(
-    plan: Plan, writer: Writer, executor: Executor
-) -> tuple[Tensor, StoredArray, list[AuditEntry], str | None]:
-    """Read the files and store their returns, unless an interrupted run has."""
-    saved = writer.saved("returns")
-    if saved:
-        log.info("Resuming: the returns were already written.")
-    else:
-        saved = _read_and_store(plan, writer, executor)
-        writer.save("returns", **saved)
-    found = json.loads(str(saved["facts"]))
-    times, assets = saved["times"].view("datetime64[ns]"), found["assets"]
-    array = _returns_array(writer, len(times), len(assets), found["rows"])
-    for note in found["notes"][len(plan.diagnostics.notes) :]:
-        plan.diagnostics.note(note)
-    for warning in found["warnings"][len(plan.diagnostics.warnings) :]:
-        plan.diagnostics.warn(warning)
-    tensor = Tensor(found["name"], times, assets, rows_of(array.read), array.edges)
-    return tensor, array, [tuple(entry) for entry in found["audit"]], found["base"]
-
-
-def _returns_array(writer: Writer, n_dates: int, n_assets: int, rows: int) -> StoredArray:
-    return StoredArray(f"{writer.staged}/{TENSOR}/returns", (n_dates, n_assets), (rows, n_assets))
-
-
-def _read_and_store(plan: Plan, writer: Writer, executor: Executor) -> dict:
-    options, diagnostics, scratch = plan.options, plan.diagnostics, f"{writer.staged}/scratch"
-    files, panel = open_files(plan.sources, options, executor, scratch, diagnostics)
-    check_excluded(options.exclude, [*files.assets, *files.excluded], files.name)
-    with files.explaining_conflicts():
-        returns = take_returns(panel, options, executor, diagnostics)
-        n_dates, n_assets = len(returns.times), len(returns.assets)
-        rows = min(options.chunk_rows or rows_per_chunk(n_assets, n_dates), max(n_dates, 256))
-        check_fits_a_worker(n_assets, rows, executor)
-        array = _returns_array(writer, n_dates, n_assets, rows)
-        write_chunks("write-returns", array, returns.rows, executor)
-    look_for_splits(files, returns.times, rows_of(array.read), executor, diagnostics)
-    remove(scratch)
-    facts = {
-        "name": returns.name,
-        "assets": returns.assets,
-        "rows": rows,
-        "base": None if returns.base is None else str(returns.base),
-        "audit": [*asset_entries(Reason.EXCLUDED, files.excluded), *returns.audit],
-        "notes": diagnostics.notes,
-        "warnings": diagnostics.warnings,
-    }
-    return {"times": returns.times.view(np.int64), "facts": json.dumps(facts)}
+    computed = compute_index(source, options, plan.intervals, executor, diagnostics, workspace, TOP)
+    publish_index(workspace, computed, plan.fingerprint, attrs, entries, diagnostics)
+    return computed.index

@@ -14,8 +14,8 @@ from fcix_dask.stages.session import Session
 from fcix_dask.store import datasets, schema
 from fcix_dask.store.chunks import StoredArray
 from fcix_dask.store.publish import replace_store
-from fcix_dask.store.sizes import check_fits_a_worker, check_space, rows_per_chunk
-from fcix_dask.store.writing import labels, write_chunks
+from fcix_dask.store.sizes import rows_per_chunk
+from fcix_dask.store.writing import check_room, labels, write_chunks
 
 _MOST_DAILY_STEPS = 20_000
 
@@ -43,9 +43,7 @@ def run_simulation(options: SimulateOptions, session: Session) -> Market:
     parent, _, own = url.rpartition("/")
     staged = f"{parent}/.{own}.{digest}.unfinished"
     array = StoredArray(f"{staged}/returns", shape, (min(rows, options.steps), options.assets))
-    needed = 8 * options.assets * (options.steps - rows * len(names_in(array.url)))
-    check_space(url, needed, f"A market of {shape[1]:,} x {shape[0]:,}", "Make it smaller.")
-    check_fits_a_worker(options.assets, array.chunks[0], session.executor)
+    check_room(array, array.keys(), "A market", "Make it smaller.", session.executor)
 
     intraday = options.intraday or options.steps > _MOST_DAILY_STEPS
     market = plan_market(options.assets, options.steps, options.seed, intraday)

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from fcix_dask._files import exists
 from fcix_dask.errors import InputError
-from fcix_dask.index.stored import fitted_tensor
+from fcix_dask.index.stored import fitted_source
 from fcix_dask.parallel.cluster.queues import slurm_jobs
 from fcix_dask.parallel.executors import ThreadExecutor
 from fcix_dask.spelling import for_command
@@ -16,6 +16,7 @@ from fcix_dask.store import datasets
 from fcix_dask.store.chunks import damaged
 from fcix_dask.store.folder import Folder
 from fcix_dask.store.schema import ANALYSIS, AUDIT, INDEX, REPORT, SERIES, TENSOR
+from fcix_dask.store.sizes import bytes_of
 from fcix_dask.store.staleness import staleness
 from fcix_dask.store.writing import verify_chunks
 
@@ -81,7 +82,7 @@ def _check_stores(folder: Folder, verify: bool) -> tuple[dict[str, str], list[st
                 raise damaged(folder / name, "missing or changed")
             if name == TENSOR and stores[name] == "complete":
                 size = sum(
-                    8 * math.prod(each.shape)
+                    bytes_of(math.prod(each.shape))
                     for each in datasets.large_arrays(folder / name).values()
                 )
                 if verify or size < _ALWAYS_VERIFY_BYTES:
@@ -93,7 +94,7 @@ def _check_stores(folder: Folder, verify: bool) -> tuple[dict[str, str], list[st
             faults.append(for_command(error))
     if not faults and stores[INDEX] == "complete":
         try:
-            fitted_tensor(folder, folder.index())
+            fitted_source(folder, folder.index())
         except InputError as error:
             faults.append(for_command(error))
         if stores[TENSOR] == "absent" and not faults:

@@ -44,6 +44,10 @@ class Folder:
     def __truediv__(self, name: str) -> str:
         return f"{self.url}/{name}"
 
+    @property
+    def own_files(self) -> set[str]:
+        return {self / name for name in _SIGNATURES}
+
     def activity(self) -> dict[str, Any] | None:
         return last_record(self.private)
 

@@ -12,8 +12,12 @@ from fcix_dask.spelling import option
 _WORKING_COPIES = 4
 
 
+def bytes_of(row_cells: int, n_rows: int = 1) -> int:
+    return 8 * row_cells * n_rows
+
+
 def check_fits_a_worker(row_cells: int, rows: int, executor: Executor) -> None:
-    memory, one_date = executor.memory_per_thread(), 8 * row_cells
+    memory, one_date = executor.memory_per_thread(), bytes_of(row_cells)
     if _WORKING_COPIES * one_date * rows <= memory:
         return
     if _WORKING_COPIES * one_date > memory:
@@ -33,7 +37,7 @@ CHUNK_BYTES = 16 * 2**20
 
 def rows_per_chunk(row_cells: int, n_rows: int) -> int:
     """Sized by bytes. A short table still leaves room in its chunk for a year of updates."""
-    return max(1, min(CHUNK_BYTES // (8 * row_cells), max(n_rows, 256)))
+    return max(1, min(CHUNK_BYTES // bytes_of(row_cells), max(n_rows, 256)))
 
 
 def check_space(url: str, n_bytes: float, what: str, remedy: str) -> None:

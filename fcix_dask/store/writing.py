@@ -1,7 +1,8 @@
 """Write and check the chunks of a large array, on the workers."""
 
-from collections.abc import Collection
-from itertools import pairwise
+import bisect
+import math
+from collections.abc import Callable, Collection, Sequence
 
 import pandas as pd
 
@@ -9,15 +10,35 @@ from fcix_dask._files import exists, names_in
 from fcix_dask._types import Floats
 from fcix_dask.errors import InputError, log
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.parallel.lazy import Lazy, Rows, itself
+from fcix_dask.parallel.lazy import Rows, itself
 from fcix_dask.store import datasets
 from fcix_dask.store.chunks import StoredArray
 from fcix_dask.store.folder import Folder
 from fcix_dask.store.schema import INDEX, TENSOR
+from fcix_dask.store.sizes import bytes_of, check_fits_a_worker, check_space
+
+Expand = Callable[[Floats], Floats]
+_MOST_CHUNKS_A_TASK = 64
 
 
-def _write(values: Floats, array: StoredArray, number: int, only: frozenset[str] | None) -> None:
-    array.write(number, values, only)
+def _write(
+    values: Floats, array: StoredArray, runs: dict[int, frozenset[str]], expand: Expand
+) -> None:
+    rows = array.chunks[0]
+    for number, keys in runs.items():
+        start = (number - min(runs)) * rows
+        array.write(number, expand(values[start : start + rows]), keys)
+
+
+def check_room(
+    array: StoredArray, keys: Collection[str], what: str, remedy: str, executor: Executor
+) -> None:
+    """Raise unless these chunks fit the workers, and those not yet written fit the disk."""
+    check_fits_a_worker(math.prod(array.shape[1:]), array.chunks[0], executor)
+    unwritten = len(set(keys).difference(names_in(array.url)))
+    size = " x ".join(f"{n:,}" for n in (*array.shape[1:], array.shape[0]))
+    needed = min(unwritten * bytes_of(math.prod(array.chunks)), bytes_of(math.prod(array.shape)))
+    check_space(array.url, needed, f"{what} of {size}", remedy)
 
 
 def write_chunks(
@@ -26,8 +47,14 @@ def write_chunks(
     rows: Rows,
     executor: Executor,
     only: Collection[str] | None = None,
+    expand: Expand = itself,
+    blocks: Sequence[int] | None = None,
 ) -> None:
-    """Write all chunks, or `only` some, but none that an interrupted run has finished."""
+    """Write all chunks, or `only` some, but none that an interrupted run has finished.
+
+    `expand` makes a chunk of its `rows`. Chunks that begin between the same two edges of `blocks`
+    share a task, so that their rows are read once.
+    """
     wanted = set(array.keys() if only is None else only)
     finished = wanted.intersection(names_in(array.url))
     numbers = {int(key.partition(".")[0]) for key in finished}
@@ -36,13 +63,21 @@ def write_chunks(
     finished = {key for key in finished if int(key.partition(".")[0]) not in torn}
     if finished:
         log.info(f"Resuming: {len(finished):,} of {len(wanted):,} chunks were already written.")
-    tasks: list[Lazy] = []
-    for number, span in enumerate(pairwise(array.edges)):
+    edges = array.edges
+    groups: dict[tuple[int, int], dict[int, frozenset[str]]] = {}
+    for number, start in enumerate(edges[:-1]):
         keys = frozenset(
             key for key, _ in array.tiles(number) if key in wanted and key not in finished
         )
         if keys:
-            tasks.append(rows(*span).then(_write, array=array, number=number, only=keys))
+            group = bisect.bisect(blocks or edges, start), number // _MOST_CHUNKS_A_TASK
+            groups.setdefault(group, {})[number] = keys
+    tasks = [
+        rows(edges[min(runs)], edges[max(runs) + 1]).then(
+            _write, array=array, runs=runs, expand=expand
+        )
+        for runs in groups.values()
+    ]
     executor.map(name, itself, tasks)
 
 

@@ -11,7 +11,7 @@ from fcix_dask.analysis._checks import numbers, on_common_dates
 from fcix_dask.analysis.cofractional.responses import ImpulseResponses
 from fcix_dask.analysis.cofractional.selection import LagTable, RankTable
 from fcix_dask.errors import InputError
-from fcix_dask.index.sources import Tensor
+from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.settings import AnalysisOptions
 from fcix_dask.spelling import option
 from fcix_dask.stages.session import Session
@@ -37,7 +37,7 @@ def p_text(p_value: float) -> str:
 @dataclass
 class Study:
     index: xr.Dataset
-    tensor: Tensor
+    tensor: Source
     vix: pd.Series | None
     options: AnalysisOptions
     session: Session
@@ -53,8 +53,8 @@ class Study:
         return by_day(self.every_value)
 
     @property
-    def returns(self) -> Tensor:
-        if self.tensor.is_own:
+    def returns(self) -> ReturnsSource:
+        if not isinstance(self.tensor, ReturnsSource):
             raise NotApplicable("It needs returns, and the input was a tensor of comparisons.")
         return self.tensor
 

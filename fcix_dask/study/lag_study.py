@@ -11,7 +11,7 @@ from fcix_dask import analysis
 from fcix_dask.drawing.canvas import BLUE, GREY, canvas, legend, one_of
 from fcix_dask.errors import InputError, some
 from fcix_dask.index.fitting import run_fit
-from fcix_dask.index.workspace import Checkpoints
+from fcix_dask.index.workspace import Workspace
 from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study, by_day
 from fcix_dask.study.stored import ResultsLike, results_of
@@ -25,9 +25,9 @@ def compute(study: Study) -> Section:
     most = study.index.attrs["settings"]["max_sweeps"]
     for lag in _LAGS:
         tensor = replace(study.returns, rules=replace(study.returns.rules, lag=lag))
-        chunks = executor.keep("load-chunk", tensor.chunks(), tensor.n_bytes(dense=False))
+        chunks = executor.keep("load-chunk", tensor.chunks(), tensor.n_bytes)
         whole, ones = Windows.whole(len(tensor.times)), np.ones((2, len(tensor.assets)))
-        fit = run_fit(f"lag-{lag}", chunks, whole, ones, most, executor, Checkpoints(), quiet=True)
+        fit = run_fit(f"lag-{lag}", chunks, whole, ones, most, executor, Workspace(), quiet=True)
         study.session.advance("Lag study", lag, len(_LAGS) + 1)
         index = pd.Series(fit.index, tensor.times).dropna()
         if index.index.normalize().nunique() < 10:

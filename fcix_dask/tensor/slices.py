@@ -18,6 +18,11 @@ TILE_CELLS = 2**17
 ABSENT = 1e-100
 
 
+def presence(values: Floats) -> Bools:
+    """Which assets each date has, in returns (time, asset) or slices (time, asset, asset)."""
+    return (np.diagonal(values, axis1=1, axis2=2) if values.ndim == 3 else values) > 0
+
+
 class Contraction(NamedTuple):
     """What a sweep needs of a tile, given x and y. The three share their intermediate arrays."""
 
@@ -71,7 +76,7 @@ class Factored(Slices):
             self.present = np.ones((1, n_assets), dtype=bool)
             self.counts = np.full(n_dates, n_assets)
             return
-        self._set_presence(returns > 0)
+        self._set_presence(presence(returns))
         # A full array, because NumPy's fmax with a scalar is three times slower.
         np.fmax(returns, np.full_like(returns, ABSENT), out=returns)
         returns[self.counts == 0] = ABSENT
@@ -100,7 +105,7 @@ class Dense(Slices):
 
     def __init__(self, slices: Floats) -> None:
         self.slices = slices
-        self._set_presence(np.diagonal(slices, axis1=1, axis2=2) > 0)
+        self._set_presence(presence(slices))
         for matrix, present in zip(slices, self.presence, strict=True):
             absent = np.flatnonzero(~present)
             matrix[absent] = 0

@@ -1,0 +1,109 @@
+"""From a source to the index. Data in memory, files and updates all come through here."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from fcix_dask._types import Floats
+from fcix_dask.errors import Diagnostics, InputError
+from fcix_dask.index.attribution import date_details, raw_eigenvalues
+from fcix_dask.index.fitting import point_in_time, run_fit, warn_of_poor_fit
+from fcix_dask.index.sources import ComparisonSource, Membership, ReturnsSource, Source
+from fcix_dask.index.universe import choose_universe
+from fcix_dask.index.workspace import Workspace
+from fcix_dask.parallel.executors import Executor
+from fcix_dask.returns import audit
+from fcix_dask.returns.audit import AuditEntry, Reason
+from fcix_dask.settings import FitOptions
+from fcix_dask.spelling import option
+from fcix_dask.store.schema import variable
+from fcix_dask.store.sizes import check_fits_a_worker, rows_per_chunk
+from fcix_dask.store.writing import labels
+from fcix_dask.tensor.als import Fit
+from fcix_dask.tensor.sweep import Windows
+
+
+@dataclass(frozen=True)
+class Computed:
+    """The index, the source as it was fitted, and what the settings and the fit set aside."""
+
+    index: xr.Dataset
+    source: Source
+    audit: list[AuditEntry]
+
+
+def compute_index(
+    source: Source,
+    options: FitOptions,
+    intervals: Membership | None,
+    executor: Executor,
+    diagnostics: Diagnostics,
+    workspace: Workspace,
+    top: int = 0,
+    earlier: xr.Dataset | None = None,
+) -> Computed:
+    """Name each date's `top` assets too. The fit starts from the loadings of an `earlier` index."""
+    check_fits_a_worker(source.row_cells, int(np.diff(source.edges).max()), executor)
+    source, entries = choose_universe(source, options, intervals, executor)
+    fitted = source
+    if options.layout == "dense" and isinstance(source, ReturnsSource):
+        source = workspace.in_order(source)
+        rows = options.chunk_rows or rows_per_chunk(len(source.assets) ** 2, len(source.times))
+        fitted = workspace.dense(source, rows, executor)
+    assets, times = source.assets, source.times
+    chunks = executor.keep("load-chunk", fitted.chunks(), fitted.n_bytes)
+    cheapest = chunks if fitted is source else source.chunks()
+
+    run = partial(run_fit, max_sweeps=options.max_sweeps, executor=executor, workspace=workspace)
+    fit = run("fit", chunks, Windows.whole(len(times)), _loadings(earlier, assets))
+    valued, seen = fit.n_assets > 1, fit.seen[0]
+    if not valued.any():
+        raise InputError(
+            f"{source.name} has no date with returns for two assets. Give more dates, or check "
+            f"{option('lag')}, {option('max_move')} and {option('members')}."
+        )
+    series: dict[str, np.ndarray] = {
+        "fcix": fit.index,
+        "eigenvalue": fit.eigenvalue,
+        "z": fit.z,
+        "n_assets": fit.n_assets.astype(np.int64),
+    }
+    if options.point_in_time:
+        monthly = partial(run, "point-in-time", cheapest, loadings=_loadings(None, assets))
+        series["fcix_point_in_time"] = point_in_time(monthly, source, diagnostics)
+    if isinstance(fitted, ComparisonSource):
+        series["raw_eigenvalue"] = raw_eigenvalues(chunks, executor)
+    screened, leaders = date_details(cheapest, fit, assets, top, executor)
+
+    entries += screened.entries(Reason.LARGE_MOVE, times, assets)
+    entries += audit.date_entries(Reason.NO_PAIR, times[~valued])
+    entries += audit.asset_entries(Reason.UNUSED, [assets[at] for at in np.flatnonzero(~seen)])
+    warn_of_poor_fit(fit, assets, options, diagnostics)
+    return Computed(_dataset(source, fit, series | leaders), source, entries)
+
+
+def _loadings(earlier: xr.Dataset | None, assets: list[str]) -> Floats:
+    if earlier is None:
+        return np.ones((2, len(assets)))
+    return earlier[["x", "y"]].reindex(asset=labels(assets), fill_value=1.0).to_dataarray().values
+
+
+def _dataset(source: Source, fit: Fit, series: dict[str, np.ndarray]) -> xr.Dataset:
+    valued, seen = fit.n_assets > 1, fit.seen[0]
+    return xr.Dataset(
+        {name: variable(name, values[valued]) for name, values in series.items()}
+        | {"x": variable("x", fit.x[0, seen]), "y": variable("y", fit.y[0, seen])}
+        | {"error": variable("error", np.array(fit.errors))},
+        coords={
+            "time": source.times[valued],
+            "asset": labels(source.assets)[seen],
+            "sweep": np.arange(1, len(fit.errors) + 1),
+        },
+        attrs={
+            "converged": bool(fit.converged[0]),
+            "sweeps": len(fit.errors),
+            "relative_error": fit.errors[-1],
+        },
+    )

@@ -1,0 +1,84 @@
+"""Read prices and store their returns, unless an interrupted run has."""
+
+import json
+from collections.abc import Collection
+
+import numpy as np
+
+from fcix_dask._files import remove
+from fcix_dask.errors import Diagnostics, log
+from fcix_dask.index.sources import ReturnsSource
+from fcix_dask.index.workspace import StagedWorkspace
+from fcix_dask.inputs.given import Input
+from fcix_dask.inputs.panel import check_excluded
+from fcix_dask.parallel.executors import Executor
+from fcix_dask.parallel.lazy import Rows, rows_of
+from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
+from fcix_dask.returns.from_panel import take_returns
+from fcix_dask.returns.splits import look_for_splits
+from fcix_dask.settings import IndexOptions
+from fcix_dask.store.chunks import StoredArray
+from fcix_dask.store.sizes import rows_per_chunk
+from fcix_dask.store.writing import check_room, write_chunks
+
+
+def write_returns(
+    array: StoredArray, rows: Rows, executor: Executor, only: Collection[str] | None = None
+) -> None:
+    keys = array.keys() if only is None else only
+    check_room(array, keys, "A table of returns", "Free some, or use another disk.", executor)
+    write_chunks("write-returns", array, rows, executor, keys)
+
+
+def store_returns(
+    given: Input,
+    options: IndexOptions,
+    workspace: StagedWorkspace,
+    executor: Executor,
+    diagnostics: Diagnostics,
+) -> tuple[ReturnsSource, list[AuditEntry], str | None]:
+    """The stored returns, what reading set aside, and the date of the first prices."""
+    saved = workspace.writer.saved("returns")
+    if saved:
+        log.info("Resuming: the returns were already written.")
+    else:
+        saved = _read_and_store(given, options, workspace, executor, diagnostics)
+        workspace.writer.save("returns", **saved)
+    found = json.loads(str(saved["facts"]))
+    times, assets = saved["times"].view("datetime64[ns]"), found["assets"]
+    array = workspace.array("returns", (len(times), len(assets)), found["rows"])
+    for note in found["notes"][len(diagnostics.notes) :]:
+        diagnostics.note(note)
+    for warning in found["warnings"][len(diagnostics.warnings) :]:
+        diagnostics.warn(warning)
+    source = ReturnsSource(found["name"], times, assets, rows_of(array.read), array.edges)
+    return source, [tuple(entry) for entry in found["audit"]], found["base"]
+
+
+def _read_and_store(
+    given: Input,
+    options: IndexOptions,
+    workspace: StagedWorkspace,
+    executor: Executor,
+    diagnostics: Diagnostics,
+) -> dict[str, np.ndarray]:
+    scratch = f"{workspace.writer.staged}/scratch"
+    with given.opened(options, executor, scratch) as panel:
+        check_excluded(options.exclude, [*panel.assets, *panel.excluded], panel.name)
+        returns = take_returns(panel, options, executor, diagnostics)
+        n_dates, n_assets = len(returns.times), len(returns.assets)
+        rows = min(options.chunk_rows or rows_per_chunk(n_assets, n_dates), max(n_dates, 256))
+        array = workspace.array("returns", (n_dates, n_assets), rows)
+        write_returns(array, returns.rows, executor)
+    look_for_splits(panel, returns.times, rows_of(array.read), executor, diagnostics)
+    remove(scratch)
+    facts = {
+        "name": returns.name,
+        "assets": returns.assets,
+        "rows": rows,
+        "base": None if returns.base is None else str(returns.base),
+        "audit": [*asset_entries(Reason.EXCLUDED, panel.excluded), *returns.audit],
+        "notes": diagnostics.notes,
+        "warnings": diagnostics.warnings,
+    }
+    return {"times": returns.times.view(np.int64), "facts": np.array(json.dumps(facts))}
