@@ -8,42 +8,50 @@ from fcix_dask.errors import ConvergenceWarning, FcixError, FcixWarning, InputEr
 
 if TYPE_CHECKING:
     from fcix_dask import analysis, plot
-    from fcix_dask.api.folders import open_tensor, update
-    from fcix_dask.api.index import chaos_index
+    from fcix_dask.api.folders import build_index, explain, open_results, open_tensor, update
+    from fcix_dask.api.index import chaos_index, save_index
+    from fcix_dask.api.jobs import run, submit
     from fcix_dask.api.reading import read_prices
-    from fcix_dask.stages.explain import explain
+    from fcix_dask.api.results import Results
 
 __all__ = [
     "ConvergenceWarning",
     "FcixError",
     "FcixWarning",
     "InputError",
+    "Results",
     "__version__",
     "analysis",
+    "build_index",
     "chaos_index",
     "explain",
+    "open_results",
     "open_tensor",
     "plot",
     "read_prices",
+    "run",
+    "save_index",
+    "submit",
     "update",
 ]
 
 # Loaded on first use, so that `fcix --help` needs no NumPy.
-_HOMES = {
-    "chaos_index": "api.index",
-    "explain": "stages.explain",
-    "update": "api.folders",
-    "open_tensor": "api.folders",
-    "read_prices": "api.reading",
+_MODULES = {
+    "folders": ("build_index", "explain", "open_results", "open_tensor", "update"),
+    "index": ("chaos_index", "save_index"),
+    "jobs": ("run", "submit"),
+    "reading": ("read_prices",),
+    "results": ("Results",),
 }
 
 
 def __getattr__(name: str) -> Any:
     if name in ("analysis", "plot"):
         return import_module(f"fcix_dask.{name}")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'fcix_dask' has no attribute {name!r}")
-    return getattr(import_module(f"fcix_dask.{_HOMES[name]}"), name)
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"fcix_dask.api.{module}"), name)
+    raise AttributeError(f"module 'fcix_dask' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -6,7 +6,8 @@ import logging
 import re
 import traceback
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from fcix_dask.spelling import Message, for_command
@@ -101,3 +102,27 @@ def without_secrets(url: str) -> str:
         return url
     url = re.sub(r"(?<=://)[^/@]*@", "", url)
     return url.partition("?")[0] if re.search(r"https?://", url) else url
+
+
+def printable(text: str) -> str:
+    """Tickers are users' text, and must not be able to send the terminal commands."""
+    return "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
+
+
+def wrong_type(name: str, value: object, wanted: str) -> InputError:
+    kind = type(value)
+    package = kind.__module__.partition(".")[0]
+    found = kind.__name__ if package == "builtins" else f"{package}.{kind.__name__}"
+    return InputError(f"`{name}` is of type {found}. Give {wanted}.")
+
+
+@contextmanager
+def notes_to(handler: logging.Handler) -> Iterator[None]:
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)

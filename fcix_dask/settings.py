@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self, TypeVar
@@ -48,6 +48,8 @@ def _path_text(value: object) -> object:
 
 def _names(value: Any) -> list[str]:
     single = isinstance(value, str | int | os.PathLike)
+    if not single and not isinstance(value, Iterable):
+        raise ValueError("give a name, or a list of names")
     return [str(name) for name in ([value] if single else value)]
 
 
@@ -99,6 +101,7 @@ Walltime = Annotated[str, _matching(r"(\d+-)?\d+:[0-5]\d:[0-5]\d", "write it as 
 # These go into job scripts, so nothing in them may mean anything to a shell.
 Word = Annotated[str, _matching(r"\w[\w.,:@/+-]*", "use only letters, digits and . , : @ / + - _")]
 PathOrUrl = Annotated[str, BeforeValidator(_path_text)]
+Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 Names = Annotated[list[str], BeforeValidator(_names)]
 
 
@@ -122,7 +125,7 @@ class ReadOptions(Options):
     encoding: Annotated[str, BeforeValidator(_codec_name)] | None = declare(
         None, "The code page of text that is not Unicode, such as cp1251.", "NAME"
     )
-    sheet: str | None = declare(None, "The sheet of a workbook, by name or number from 1.", "NAME")
+    sheet: Text | None = declare(None, "The sheet of a workbook, by name or number from 1.", "NAME")
 
 
 class FitOptions(Options):
@@ -130,13 +133,13 @@ class FitOptions(Options):
 
     start: Date | None = declare(None, "Use no price before this date.", "DATE")
     end: Date | None = declare(None, "Use no price after this date.", "DATE")
-    exclude: Names = declare([], "Leave this asset out. Repeat it for several.", "TICKER")
+    exclude: Names = declare([], "Leave this asset out.", "TICKER")
     members: PathOrUrl | None = declare(
         None, "A table of asset, start, end: an asset counts only between its dates.", "FILE"
     )
     lag: int = declare(1, "Take returns over this many trading dates.", "L", ge=1)
     max_move: Annotated[float | None, BeforeValidator(_move_limit)] = declare(
-        3.0, "Set aside gross returns above K or below 1/K.", "K|off"
+        3.0, "Set aside gross returns beyond this factor, up or down.", "K|off"
     )
     missing: Literal["pairwise", "drop"] = declare(
         "pairwise", "Use each asset when it has a return, or drop assets that have any gap."
@@ -170,17 +173,23 @@ class IndexOptions(ReadOptions, FitOptions):
 
     inputs: Names = declare([], "Files, folders, globs, URLs or one Zarr store.", "INPUT")
     output: PathOrUrl | None = declare(None, "The folder for results.", "DIR")
-    overwrite: bool = declare(False, "Replace other results in DIR, once the new ones are whole.")
+    overwrite: bool = declare(
+        False, "Replace other results in the folder, once the new ones are whole."
+    )
 
 
 class AnalysisOptions(Options):
     """The [analysis] table of a job."""
 
     vix: PathOrUrl | None = declare(None, "The VIX, or any one series to set beside FCIX.", "FILE")
-    vix_column: str | None = declare(None, "Its column, if the file has several.", "NAME")
-    vix_date_format: str | None = declare(None, "Its dates, as for --date-format.", "FORMAT")
+    vix_column: str | None = declare(
+        None, "The column of that series, if the file has several.", "NAME"
+    )
+    vix_date_format: str | None = declare(
+        None, f"The form of its dates, as for {option('date_format')}.", "FORMAT"
+    )
     vix_decimal: Literal["point", "comma"] | None = declare(None, "Its decimal mark.")
-    vix_sheet: str | None = declare(None, "Its sheet, in a workbook.", "NAME")
+    vix_sheet: Text | None = declare(None, "Its sheet, in a workbook.", "NAME")
     lags: int | None = declare(None, "Lags of the FCVAR. Default: chosen by HQC.", "K", ge=0)
     max_lags: int = declare(8, "The most lags to try in the FCVAR.", "K", ge=0)
     rank: int = declare(1, "Cointegration rank of the FCVAR.", "R", ge=0, le=2)
@@ -203,7 +212,9 @@ class ReportOptions(Options):
     events: PathOrUrl | None = declare(
         None, "A table of date, event, to mark in place of ours.", "FILE"
     )
-    figures: PathOrUrl | None = declare(None, "Also save each figure here, as PDF and PNG.", "DIR")
+    figures: PathOrUrl | None = declare(
+        None, "Also save each figure in this folder, as PDF and PNG.", "DIR"
+    )
 
 
 class UpdateOptions(ReadOptions):
@@ -254,7 +265,7 @@ class ClusterOptions(Options):
     host: Word | None = declare(None, "On one machine only: bind every socket here.", "ADDRESS")
     log_directory: PathOrUrl | None = declare(None, "For the jobs' logs. Default: DIR/logs.", "DIR")
     jobqueue: Annotated[dict[str, Any], BeforeValidator(_pairs)] = declare(
-        {}, "Any other dask-jobqueue setting. Repeat it for several.", "KEY=VALUE"
+        {}, "Any other dask-jobqueue setting.", "KEY=VALUE"
     )
     driver_memory: Memory = declare("4GiB", "Memory for a submitted driver.", "SIZE")
     driver_queue: Word | None = declare(None, "Its queue. Default: the workers'.", "NAME")

@@ -1,32 +1,128 @@
-"""Functions on a results folder."""
+"""Functions that make, open and change a results folder."""
 
-import os
 from collections.abc import Iterable
 from datetime import date
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
-from fcix_dask._files import absolute
-from fcix_dask._types import Floats, Ints, Location
-from fcix_dask.index.stored import fitted_source
-from fcix_dask.parallel.lazy import Lazy, even_edges
-from fcix_dask.settings import UpdateOptions, Values, validated
-from fcix_dask.stages.session import Session
-from fcix_dask.stages.update import run_update
+from fcix_dask._files import absolute, exists
+from fcix_dask._types import Location
+from fcix_dask.api.arguments import as_location, documenting, options_from, split_prices
+from fcix_dask.api.context import session_for
+from fcix_dask.api.results import Results
+from fcix_dask.errors import InputError
+from fcix_dask.inputs.table_like import TableLike
+from fcix_dask.settings import IndexOptions, UpdateOptions, Values
+from fcix_dask.stages.explain import Explanation
+from fcix_dask.stages.index import run_index
 from fcix_dask.store.folder import Folder
-from fcix_dask.store.schema import TENSOR, variable
-from fcix_dask.store.sizes import rows_per_chunk
+from fcix_dask.store.schema import INDEX, TENSOR
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
+@documenting(IndexOptions)
+def build_index(
+    prices: Location | Iterable[Location] | TableLike,
+    output: Location,
+    *,
+    start: str | date | None = None,
+    end: str | date | None = None,
+    exclude: str | Iterable[str] = (),
+    members: Location | TableLike | None = None,
+    lag: int = 1,
+    max_move: float | Literal["off"] | None = 3.0,
+    missing: Literal["pairwise", "drop"] = "pairwise",
+    min_coverage: float = 0.5,
+    layout: Literal["factored", "dense"] = "factored",
+    chunk_rows: int | None = None,
+    max_sweeps: int = 100,
+    point_in_time: bool = False,
+    overwrite: bool = False,
+    values: Values | None = None,
+    date_column: str | None = None,
+    asset_column: str | None = None,
+    value_column: str | None = None,
+    date_format: str | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    client: "Client | None" = None,
+) -> Results:
+    """Compute the Financial Chaos Index, and store it in a results folder.
+
+    The same call again resumes unfinished work, or checks finished work and stops.
+
+    Parameters
+    ----------
+    prices : table, str, path, or a list of paths
+        A pandas, xarray, Polars, Arrow or Dask table of prices or returns; or files, folders,
+        globs and URLs of them; or one Zarr store.
+    output : str or path
+        The folder for the results, which may be a URL such as ``s3://bucket/out``.
+
+    Returns
+    -------
+    Results
+        The folder, ready to be analysed, reported, explained and updated.
+
+    Raises
+    ------
+    InputError
+        If the data or a setting cannot be used, or the folder holds other results.
+
+    References
+    ----------
+    Ataei, Chen, Yang and Peyghami (2021), "Theory and Applications of Financial Chaos Index",
+    arXiv:2101.02288.
+
+    Examples
+    --------
+    >>> found = build_index(prices, "study", point_in_time=True)
+    >>> len(found.fcix) == len(prices) - 1
+    True
+    """
+    inputs, table = split_prices(prices)
+    options, tables = options_from(IndexOptions, locals(), "members")
+    with session_for(client) as session:
+        run_index(options, session, table, tables.get("members"))
+    return Results(output, client=client)
+
+
+def open_results(location: Location, *, client: "Client | None" = None) -> Results:
+    """Open a results folder.
+
+    Parameters
+    ----------
+    location : str or path
+        The folder's path or URL. A job that is still queued or running may be making it.
+    client : distributed.Client, optional
+        The Dask client on which its methods run. Default: the current one, if any.
+
+    Returns
+    -------
+    Results
+
+    Examples
+    --------
+    >>> open_results(results).fcix.index.name
+    'time'
+    """
+    results, folder = Results(location, client=client), Folder(location)
+    if not (folder.activity() or folder.submission() or exists(folder / INDEX)):
+        folder.index()  # It says what is wrong.
+    return results
+
+
+@documenting(UpdateOptions)
 def update(
     location: Location,
-    inputs: Location | Iterable[Location],
+    inputs: Location | Iterable[Location] | TableLike,
     *,
     end: str | date | None = None,
-    members: Location | None = None,
+    members: Location | TableLike | None = None,
     restated: Literal["keep", "take"] | None = None,
     tolerance: float = 1e-4,
     values: Values | None = None,
@@ -34,46 +130,81 @@ def update(
     asset_column: str | None = None,
     value_column: str | None = None,
     date_format: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal["point", "comma"] | None = None,
     encoding: str | None = None,
-    sheet: str | None = None,
+    sheet: str | int | None = None,
+    client: "Client | None" = None,
 ) -> xr.Dataset:
-    """Add the new dates and assets in some files to a results folder, and give the new index.
+    """Add new dates and assets to a results folder, as `Results.update` does.
 
-    The keywords are the flags of `fcix update`. It runs on the current Dask client, if any.
+    Parameters
+    ----------
+    location : str or path
+        The results folder.
+    inputs : table, str, path, or a list of paths
+        New prices, which must include the last stored date, or new returns.
+
+    Returns
+    -------
+    xarray.Dataset
+        The new index.
+
+    Examples
+    --------
+    >>> update(results, new_prices).sizes["time"]
+    129
     """
-    given = {key: value for key, value in locals().items() if key != "location"}
-    with Session() as session:
-        return run_update(os.fspath(location), validated(UpdateOptions, given), session)
+    keywords = {key: value for key, value in locals().items() if key not in ("location", "inputs")}
+    return Results(location).update(inputs, **keywords)
 
 
-def _valued(slices: Floats, rows: Ints) -> Floats:
-    return slices if len(rows) == len(slices) else slices[rows]
+def explain(location: Location, date: str | date, *, top: int = 10) -> Explanation:
+    """Find the assets with the most influence on one date, as `Results.explain` does.
 
+    Parameters
+    ----------
+    location : str, path or Results
+        The results folder.
+    date : str or date
+        For a month, a year or a day of intraday data, the highest value in it is explained.
+    top : int, default 10
+        How many assets to list.
 
-def open_tensor(location: str | os.PathLike[str]) -> xr.DataArray:
-    """The tensor as it was fitted: a lazy (time, asset_i, asset_j) array, for either layout.
+    Returns
+    -------
+    Explanation
+        The `date`, its `fcix` and `percentile`, and the table `assets`.
 
-    `location` is a results folder or its tensor.zarr. An absent asset is NaN.
+    Examples
+    --------
+    >>> len(explain(results, "2020-03-02", top=3).assets)
+    3
     """
-    import dask.array as da
-    from dask.task_spec import Task
+    if isinstance(location, xr.Dataset):
+        raise InputError(
+            "A Dataset holds the index but not the returns behind it, which an explanation needs. "
+            "Use build_index(prices, folder).explain(date)."
+        )
+    return Results(location).explain(date, top=top)
 
-    url = absolute(os.fspath(location))
-    folder = Folder(url.removesuffix(f"/{TENSOR}") if url.endswith(TENSOR) else location)
-    index = folder.index()
-    tensor, times = fitted_source(folder, index), index["time"].values
-    valued, n_assets = tensor.times.searchsorted(times), len(tensor.assets)
-    edges = even_edges(len(valued), rows_per_chunk(n_assets**2, len(valued)))
-    name = f"open-tensor-{index.attrs['fingerprint']}"
-    graph: dict[Any, Any] = {}
-    for number, rows in enumerate(np.split(valued, edges[1:-1])):
-        block = tensor.slices(int(rows[0]), int(rows[-1]) + 1).then(_valued, rows=rows - rows[0])
-        graph[name, number, 0, 0] = Task((name, number, 0, 0), Lazy.value, block)
-    chunks = (tuple(np.diff(edges).tolist()), (n_assets,), (n_assets,))
-    dimensions, data, attrs = variable(
-        "comparison", da.Array(graph, name, chunks, dtype=np.float64)
-    )
-    assets = pd.Index(tensor.assets, dtype=object)
-    coords = {"time": times, "asset_i": assets, "asset_j": assets}
-    return xr.DataArray(data, coords, dimensions, "comparison", attrs)
+
+def open_tensor(location: Location) -> xr.DataArray:
+    """Open the tensor as it was fitted, for either layout, without reading it.
+
+    Parameters
+    ----------
+    location : str, path or Results
+        A results folder, or its tensor.zarr.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dask-backed, over (time, asset_i, asset_j). An absent asset is NaN.
+
+    Examples
+    --------
+    >>> open_tensor(results).dims
+    ('time', 'asset_i', 'asset_j')
+    """
+    url = absolute(as_location(location, "location"))
+    return Results(url.removesuffix(f"/{TENSOR}") if url.endswith(TENSOR) else location).tensor

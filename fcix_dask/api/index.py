@@ -1,26 +1,32 @@
-"""The index of data that Python already has."""
+"""The index of a table in memory, with no folder."""
 
-import os
 from collections.abc import Iterable
 from datetime import date
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
+from fcix_dask._types import Location
+from fcix_dask.api.arguments import as_location, documenting, options_from
+from fcix_dask.api.context import session_for
+from fcix_dask.errors import wrong_type
 from fcix_dask.index.in_memory import index_of_table
-from fcix_dask.settings import IndexOptions, Values, validated
+from fcix_dask.inputs.table_like import TableLike
+from fcix_dask.settings import IndexOptions, Values
+from fcix_dask.store.export import export
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
+@documenting(IndexOptions)
 def chaos_index(
-    prices: pd.DataFrame | xr.DataArray | np.ndarray,
+    prices: TableLike,
     *,
-    values: Values | None = None,
     start: str | date | None = None,
     end: str | date | None = None,
     exclude: str | Iterable[str] = (),
-    members: str | os.PathLike[str] | pd.DataFrame | None = None,
+    members: Location | TableLike | None = None,
     lag: int = 1,
     max_move: float | Literal["off"] | None = 3.0,
     missing: Literal["pairwise", "drop"] = "pairwise",
@@ -29,15 +35,79 @@ def chaos_index(
     chunk_rows: int | None = None,
     max_sweeps: int = 100,
     point_in_time: bool = False,
+    values: Values | None = None,
+    date_column: str | None = None,
+    asset_column: str | None = None,
+    value_column: str | None = None,
+    date_format: str | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+    client: "Client | None" = None,
 ) -> xr.Dataset:
-    """The Financial Chaos Index of a time x asset table, or of a time x asset x asset tensor.
+    """Compute the Financial Chaos Index of a table in memory. Nothing is written.
 
-    A table holds prices, unless it is a DataArray named 'returns' or `values` says otherwise. The
-    keywords are the flags of `fcix index`. Data in memory needs no cluster; a Dask-backed array
-    is fitted chunk by chunk on the current client.
+    Parameters
+    ----------
+    prices : DataFrame, DataArray, ndarray, or a Polars, Arrow or Dask table
+        Dates by assets, wide or long, or a positive tensor of time x asset x asset. A table holds
+        prices, unless its name or `values` says otherwise. A Dask-backed array is fitted chunk by
+        chunk.
 
-    The result has `fcix`, `eigenvalue`, `z` and `n_assets` over time, `x` and `y` over asset, and
-    `error` over sweep. `attrs['audit']` lists all that was set aside, as in audit.csv.
+    Returns
+    -------
+    xarray.Dataset
+        `fcix`, `eigenvalue`, `z` and `n_assets` over time, `x` and `y` over asset, and `error`
+        over sweep. ``attrs["audit"]`` lists all that was set aside, as audit.csv does.
+
+    Raises
+    ------
+    InputError
+        If the data or a setting cannot be used. The message says what to do.
+
+    See Also
+    --------
+    build_index : The same index, in a folder that can be analysed, explained and updated.
+    save_index : Save the result as NetCDF or Zarr.
+
+    References
+    ----------
+    Ataei, Chen, Yang and Peyghami (2021), "Theory and Applications of Financial Chaos Index",
+    arXiv:2101.02288.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> steps = np.random.default_rng(0).normal(0, 0.02, (250, 60))
+    >>> index = chaos_index(np.exp(steps.cumsum(axis=0)))
+    >>> round(float(index["fcix"].mean()), 4)  # near the variance of the returns
+    0.0004
     """
-    given = {key: value for key, value in locals().items() if key not in ("prices", "members")}
-    return index_of_table(prices, validated(IndexOptions, given), members)
+    options, tables = options_from(IndexOptions, locals(), "members")
+    with session_for(client) as session:
+        return index_of_table(prices, options, tables.get("members"), session.advance)
+
+
+def save_index(index: xr.Dataset, path: Location) -> None:
+    """Save what `chaos_index` gives as NetCDF or Zarr, with its audit and settings.
+
+    NetCDF has no nested attributes, so there each attribute that is not a plain number or text is
+    stored as JSON text. The Dataset itself is not changed.
+
+    Parameters
+    ----------
+    index : xarray.Dataset
+        The result of `chaos_index`, or `Results.index`.
+    path : str or path
+        A new file whose name ends in .nc, or a new store whose name ends in .zarr.
+
+    Examples
+    --------
+    >>> import json
+    >>> import xarray as xr
+    >>> from fcix_dask import open_results
+    >>> save_index(open_results(results).index, "index.nc")
+    >>> json.loads(xr.load_dataset("index.nc").attrs["settings"])["lag"]
+    1
+    """
+    if not isinstance(index, xr.Dataset):
+        raise wrong_type("index", index, "the Dataset that chaos_index returns")
+    export(index, as_location(path, "path"))

@@ -1,4 +1,4 @@
-"""The `fcix` command: parse, call a stage, print."""
+"""The `fcix` command: parse, call the API, print."""
 
 import io
 import sys

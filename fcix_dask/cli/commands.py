@@ -1,4 +1,4 @@
-"""The commands. Each imports its stage only when it runs, so that --help stays quick."""
+"""The commands. Each imports the API only when it runs, so that --help stays quick."""
 
 import json
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+import fcix_dask
 from fcix_dask._version import __version__
 from fcix_dask.cli.flags import Command, flags_of, from_flags, typed_flags
 from fcix_dask.cli.terminal import Terminal, reporting
@@ -46,30 +47,26 @@ def fcix() -> None:
 
 
 @contextmanager
-def _session() -> Iterator["Session"]:
-    with reporting() as terminal:
-        options = from_flags(ClusterOptions)
-        from fcix_dask.stages.session import Session
+def _session(terminal: Terminal, cluster: ClusterOptions | None = None) -> Iterator["Session"]:
+    """The calls inside run on the cluster that the flags describe."""
+    options = cluster or from_flags(ClusterOptions)
+    from fcix_dask.api.context import using
+    from fcix_dask.stages.session import Session
 
-        with Session(options, terminal.progress) as session:
-            yield session
+    with using(Session(options, terminal.progress)) as session:
+        yield session
 
 
 def _run(job: Job, terminal: Terminal) -> None:
+    from fcix_dask.api.jobs import run_loaded
     from fcix_dask.cli.summaries import show_analysis, show_index
-    from fcix_dask.inputs.events import load_events
-    from fcix_dask.inputs.series import read_vix
-    from fcix_dask.stages.analyze import run_analysis
-    from fcix_dask.stages.index import run_index
-    from fcix_dask.stages.report import run_report
-    from fcix_dask.stages.session import Session
 
-    # Read first, so that a fault in a small file does not show only after the long stage.
-    vix, events, folder = read_vix(job.analysis), load_events(job.report), str(job.index.output)
-    with Session(job.cluster, terminal.progress) as session:
-        show_index(run_index(job.index, session), without_secrets(folder))
-        show_analysis(run_analysis(folder, vix, job.analysis, session), without_secrets(folder))
-    click.echo(f"The report is {run_report(folder, events, job.report)}")
+    with _session(terminal, job.cluster):
+        results = run_loaded(job)
+    folder = without_secrets(str(job.index.output)).rstrip("/")
+    show_index(results.index, folder)
+    show_analysis(results.analysis, folder)
+    click.echo(f"The report is {folder}/report.html")
 
 
 @fcix.command()
@@ -94,12 +91,12 @@ def index(**_: Any) -> None:
     INPUT is files, folders, globs or URLs of prices or returns, or one Zarr store. Writes
     tensor.zarr, index.zarr, fcix.csv and audit.csv to DIR.
     """
-    with _session() as session:
-        options = from_flags(IndexOptions)
+    with reporting() as terminal, _session(terminal):
         from fcix_dask.cli.summaries import show_index
-        from fcix_dask.stages.index import run_index
 
-        show_index(run_index(options, session), without_secrets(str(options.output)))
+        flags: dict[str, Any] = {"output": None} | typed_flags(IndexOptions)
+        results = fcix_dask.build_index(flags.pop("inputs"), **flags)
+        show_index(results.index, without_secrets(flags["output"]))
 
 
 @fcix.command()
@@ -111,15 +108,11 @@ def analyze(folder: str, **_: Any) -> None:
     Regimes, long memory, the lag study and rival measures; with --vix also the FCVAR, impulse
     responses and information flow. Prints the findings, and stores all in analysis.zarr.
     """
-    with _session() as session:
-        options = from_flags(AnalysisOptions)
+    with reporting() as terminal, _session(terminal):
         from fcix_dask.cli.summaries import show_analysis
-        from fcix_dask.inputs.series import read_vix
-        from fcix_dask.stages.analyze import run_analysis
 
-        show_analysis(
-            run_analysis(folder, read_vix(options), options, session), without_secrets(folder)
-        )
+        tree = fcix_dask.Results(folder).analyze(**typed_flags(AnalysisOptions))
+        show_analysis(tree, without_secrets(folder))
 
 
 @fcix.command()
@@ -128,11 +121,8 @@ def analyze(folder: str, **_: Any) -> None:
 def report(folder: str, **_: Any) -> None:
     """Write DIR/report.html, one page that works offline."""
     with reporting():
-        options = from_flags(ReportOptions)
-        from fcix_dask.inputs.events import load_events
-        from fcix_dask.stages.report import run_report
-
-        click.echo(f"The report is {run_report(folder, load_events(options), options)}")
+        page = fcix_dask.Results(folder).report(**typed_flags(ReportOptions))
+        click.echo(f"The report is {page}")
 
 
 @fcix.command()
@@ -145,12 +135,12 @@ def update(folder: str, **_: Any) -> None:
     A file of prices must include the last stored date, as its returns are taken from inside it.
     The stored settings are kept, bar --end.
     """
-    with _session() as session:
-        options = from_flags(UpdateOptions)
+    with reporting() as terminal, _session(terminal):
         from fcix_dask.cli.summaries import show_index
-        from fcix_dask.stages.update import run_update
 
-        show_index(run_update(folder, options, session), without_secrets(folder))
+        flags = typed_flags(UpdateOptions)
+        index = fcix_dask.Results(folder).update(flags.pop("inputs"), **flags)
+        show_index(index, without_secrets(folder))
 
 
 @fcix.command()
@@ -164,9 +154,8 @@ def explain(folder: str, date: str, top: int, as_json: bool) -> None:
     """Show which assets made the index on DATE."""
     with reporting():
         from fcix_dask.cli.summaries import show_explanation
-        from fcix_dask.stages.explain import explain as explain_date
 
-        found = explain_date(folder, date, top=top)
+        found = fcix_dask.Results(folder).explain(date, top=top)
         click.echo(json.dumps(found.to_dict(), indent=2)) if as_json else show_explanation(found)
 
 
@@ -176,19 +165,17 @@ def explain(folder: str, date: str, top: int, as_json: bool) -> None:
 def submit(file: str, dry_run: bool) -> None:
     """Queue a job file, driver and all."""
     with reporting():
-        job = load_job(file)
-        from fcix_dask.stages.submit import Submission
+        from fcix_dask.stages.submit import OWNERS
 
-        submission = Submission(file, job)
-        if dry_run:
-            for whose, script in submission.scripts().items():
-                click.echo(f"# ---- The {whose} script ----\n{script}")
-            return
-        facts, folder = submission.send(), submission.folder.name
-    cancel = {"slurm": "scancel", "lsf": "bkill"}.get(facts["kind"], "qdel")
+        sent = fcix_dask.submit(file, dry_run=dry_run)
+    if dry_run:
+        for who, script in sent.scripts.items():
+            click.echo(f"# ---- The {OWNERS[who]} script ----\n{script}")
+        return
+    cancel = {"slurm": "scancel", "lsf": "bkill"}.get(sent.kind, "qdel")
     click.echo(
-        f"Submitted job {facts['job']}. It reads {file} when it starts.\n"
-        f"Log:    {facts['log']}\nWatch:  fcix status {folder}\nCancel: {cancel} {facts['job']}"
+        f"Submitted job {sent.job}. It reads {file} when it starts.\n"
+        f"Log:    {sent.log}\nWatch:  fcix status {sent.folder}\nCancel: {cancel} {sent.job}"
     )
 
 
@@ -203,9 +190,8 @@ def status(folder: str, verify: bool, as_json: bool) -> None:
     """
     with reporting():
         from fcix_dask.cli.summaries import show_status
-        from fcix_dask.stages.status import status as find_status
 
-        found = find_status(folder, verify)
+        found = fcix_dask.Results(folder).status(verify=verify)
         click.echo(json.dumps(found, indent=2)) if as_json else show_status(found)
         if found["faults"]:
             raise InputError(found["faults"][0])
@@ -215,7 +201,7 @@ def status(folder: str, verify: bool, as_json: bool) -> None:
 @flags_of(SimulateOptions, ClusterOptions)
 def simulate(**_: Any) -> None:
     """Write a market with planted crises, as input."""
-    with _session() as session:
+    with reporting() as terminal, _session(terminal) as session:
         options = from_flags(SimulateOptions)
         from fcix_dask.stages.simulate import run_simulation
 

@@ -15,6 +15,7 @@ from fcix_dask.settings import (
     ReadOptions,
     validated,
 )
+from fcix_dask.spelling import for_command
 
 _QUEUES = "Batch queues"
 
@@ -56,7 +57,9 @@ def _section(name: str, model: type[Options]) -> str:
 
 
 def _flag(name: str, field: FieldInfo, section: str) -> Callable[[Any], Any]:
-    flag, text = "--" + name.replace("_", "-"), field.description
+    flag, text = "--" + name.replace("_", "-"), for_command(field.description)
+    repeats = get_origin(field.annotation) in (list, dict)
+    text += " Repeat it for several." if repeats else ""
     if field.annotation is bool:
         spelling = f"{flag}/--no-{flag[2:]}" if field.default else flag
         return click.option(
@@ -78,7 +81,7 @@ def _flag(name: str, field: FieldInfo, section: str) -> Callable[[Any], Any]:
         flag,
         name,
         metavar="|".join(choices) or extra["metavar"],
-        multiple=get_origin(field.annotation) in (list, dict),
+        multiple=repeats,
         required=field.is_required(),
         help=text,
         cls=Flag,

@@ -1,66 +1,27 @@
 """What the commands print on standard output."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
-import numpy as np
 import pandas as pd
 import xarray as xr
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from fcix_dask.cli.terminal import printable
-from fcix_dask.stamps import stamp_text
+from fcix_dask.errors import printable
+from fcix_dask.report.summary import index_summary, listed
 from fcix_dask.store.sections import sections_of
 from fcix_dask.store.tables import as_text
 
 if TYPE_CHECKING:
     from fcix_dask.stages.explain import Explanation
-
-_HIGHEST = 5
+    from fcix_dask.stages.status import Status
 
 
 def _show(rows: list[tuple[str, str]]) -> None:
     for label, text in rows:
         click.echo(f"{click.style(label.ljust(11), bold=True)}{printable(text)}")
-
-
-def _listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
-    return [("" if number else label, line) for number, line in enumerate(lines)]
-
-
-def show_index(index: xr.Dataset, folder: str) -> None:
-    dates, values, counts = (
-        stamp_text(index["time"].values),
-        index["fcix"].values,
-        index["n_assets"],
-    )
-    attrs, low, high = index.attrs, int(counts.min()), int(counts.max())
-    leaders = index["top_asset"].values
-    highest = [
-        f"{dates[row]}  {values[row]:.4g}  {', '.join(filter(None, leaders[row]))}"
-        for row in np.argsort(-values)[:_HIGHEST]
-    ]
-    state = "converged" if attrs["converged"] else "NOT CONVERGED"
-    _show(
-        [
-            ("Dates", f"{len(dates):,}, from {dates[0]} to {dates[-1]}"),
-            (
-                "Assets",
-                f"{index.sizes['asset']:,}"
-                + (f", {low:,} to {high:,} a date" if low < high else ""),
-            ),
-            (
-                "Fit",
-                f"{state}; sweeps {attrs['sweeps']}; relative error {attrs['relative_error']:.6g}",
-            ),
-            ("FCIX", f"mean {values.mean():.4g}, latest {values[-1]:.4g}"),
-            *_listed("Highest", highest),
-            *_listed("Set aside", attrs["set_aside"] or ["nothing"]),
-            ("Results", f"{folder}: fcix.csv, audit.csv, index.zarr"),
-        ]
-    )
 
 
 def _show_table(console: Console, title: str, frame: pd.DataFrame) -> None:
@@ -106,20 +67,20 @@ def show_explanation(found: "Explanation") -> None:
     _show_table(console, "Most influence", table)
 
 
-def show_status(found: dict[str, Any]) -> None:
+def show_status(found: "Status") -> None:
     advice = (
         " Run the same command again to resume." if found["state"] in ("failed", "killed") else ""
     )
     rows = [("State", f"{found['state']}.{advice}")]
     if found["stage"]:
         rows.append(("Stage", f"{found['stage']} ({found['stage_done']:.0%})"))
-    rows += _listed("Error", (found["error"] or "").splitlines())
+    rows += listed("Error", (found["error"] or "").splitlines())
     rows += [("Driver", f"job {job}, {state}") for job, state in found["driver_job"].items()]
     rows += [("Log", found["log"])] if found["log"] else []
     if found["dashboard"]:
         rows.append(("Workers", f"{found['workers']} connected"))
         rows += [("", f"job {job}, {state}") for job, state in found["worker_jobs"].items()]
-        rows += [("Dashboard", found["dashboard"]), ("Tunnel", found["tunnel"])]
+        rows += [("Dashboard", found["dashboard"]), ("Tunnel", str(found["tunnel"]))]
     if index := found["index"]:
         fit = "" if index["converged"] else "; NOT CONVERGED"
         rows.append(
@@ -129,7 +90,11 @@ def show_status(found: dict[str, Any]) -> None:
         "unverified": "has every chunk; --verify reads them too",
         "in place": "not needed, as the input is a store",
     }
-    rows += _listed(
+    rows += listed(
         "Stores", [f"{name}: {words.get(state, state)}" for name, state in found["stores"].items()]
     )
     _show(rows)
+
+
+def show_index(index: xr.Dataset, folder: str) -> None:
+    _show(index_summary(index, folder))

@@ -12,16 +12,11 @@ from typing import Any
 
 import click
 
-from fcix_dask.errors import FcixError, FcixWarning, InputError, log
+from fcix_dask.errors import FcixError, FcixWarning, InputError, notes_to, printable
 from fcix_dask.spelling import for_command
 
 _BAR_WIDTH = 24
 _LOG_EVERY_SECONDS = 30
-
-
-def printable(text: str) -> str:
-    """Tickers are users' text, and must not be able to send the terminal commands."""
-    return "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
 
 
 class Terminal(logging.Handler):
@@ -72,12 +67,10 @@ def _system_fault(error: OSError) -> str:
 @contextmanager
 def reporting() -> Iterator[Terminal]:
     """Show what the library says, and turn its errors into one message and an exit code."""
-    terminal, level = Terminal(), log.level
-    log.addHandler(terminal)
-    log.setLevel(logging.INFO)
+    terminal = Terminal()
     before = signal.signal(signal.SIGTERM, _stop)
     try:
-        with warnings.catch_warnings():
+        with notes_to(terminal), warnings.catch_warnings():
             warnings.simplefilter("always", FcixWarning)
             warnings.showwarning = lambda message, *_, **__: terminal.say(
                 f"Warning: {for_command(message)}", fg="yellow"
@@ -94,5 +87,3 @@ def reporting() -> Iterator[Terminal]:
         sys.exit(1)
     finally:
         signal.signal(signal.SIGTERM, before)
-        log.removeHandler(terminal)
-        log.setLevel(level)

@@ -11,7 +11,7 @@ from fcix_dask.index.workspace import Workspace
 from fcix_dask.inputs.frames import NAME, as_frame
 from fcix_dask.inputs.members import load_members
 from fcix_dask.inputs.table_like import TableLike
-from fcix_dask.parallel.executors import Executor, current_executor
+from fcix_dask.parallel.executors import Executor, ProgressCallback, current_executor
 from fcix_dask.parallel.lazy import even_edges
 from fcix_dask.returns import audit
 from fcix_dask.returns.from_panel import take_returns
@@ -20,7 +20,7 @@ from fcix_dask.store.sizes import rows_per_chunk
 
 
 def index_of_table(
-    table: TableLike, options: IndexOptions, members: TableLike | None
+    table: TableLike, options: IndexOptions, members: TableLike | None, progress: ProgressCallback
 ) -> xr.Dataset:
     diagnostics = Diagnostics()
     frame = as_frame(table, options, diagnostics)
@@ -28,7 +28,7 @@ def index_of_table(
     needs_dates = options.start or options.end or options.point_in_time or intervals is not None
     if frame.steps is not None and needs_dates:
         raise InputError(f"{NAME} has no dates, which these options need. Give it a DatetimeIndex.")
-    executor = current_executor(lazy=True) if frame.is_lazy else Executor()
+    executor = current_executor(True, progress) if frame.is_lazy else Executor(progress)
     source: Source
     if frame.values.ndim == 3:
         panel, entries = frame.panel.cut(options.start, options.end), []

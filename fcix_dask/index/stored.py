@@ -5,7 +5,7 @@ from dataclasses import replace
 import xarray as xr
 
 from fcix_dask._files import exists
-from fcix_dask.errors import Diagnostics, InputError, size_text, without_secrets
+from fcix_dask.errors import Diagnostics, InputError, size_text, warn_caller, without_secrets
 from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source
 from fcix_dask.inputs.infer.kinds import as_gross
 from fcix_dask.inputs.panel import Panel, settled_kind
@@ -18,7 +18,7 @@ from fcix_dask.spelling import command, option
 from fcix_dask.stamps import between
 from fcix_dask.store import datasets
 from fcix_dask.store.folder import Folder
-from fcix_dask.store.schema import AUDIT, INDEX, TENSOR
+from fcix_dask.store.schema import ANALYSIS, AUDIT, INDEX, TENSOR
 from fcix_dask.store.sizes import CHUNK_BYTES, bytes_of, rows_per_chunk
 from fcix_dask.store.tables import read_csv
 
@@ -112,3 +112,13 @@ def read_audit(folder: Folder) -> list[audit.AuditEntry]:
         raise InputError(
             f"{folder.name}/{AUDIT} has been changed, and cannot be read. Restore it or delete it."
         ) from None
+
+
+def read_analysis(folder: Folder) -> xr.DataTree:
+    index, remedy = folder.index(), command("analyze", folder.name)
+    if not exists(folder / ANALYSIS):
+        raise InputError(f"{folder.name} has not been analysed. Run {remedy}")
+    tree = datasets.read_tree(folder / ANALYSIS)
+    if tree.attrs["index_fingerprint"] != index.attrs["fingerprint"]:
+        warn_caller(f"These analyses are of an earlier index. Renew them with {remedy}")
+    return tree

@@ -14,11 +14,9 @@ from dask.task_spec import DataNode, Task, TaskRef
 from distributed import Future, KilledWorker, wait
 
 from fcix_dask.errors import FcixError
-from fcix_dask.parallel.executors import Executor
+from fcix_dask.parallel.executors import Executor, ProgressCallback, no_progress
 from fcix_dask.parallel.lazy import Lazy, T, evaluate, itself
 from fcix_dask.spelling import option
-
-ProgressCallback = Callable[[str, int, int], None]
 
 # A task costs the scheduler milliseconds, so beyond these numbers each takes several blocks.
 _TASKS, _TASKS_A_THREAD = 256, 4
@@ -34,10 +32,6 @@ def _fold(work: Callable[[Any], Any], combine: Any, steps: Sequence[Any], *sourc
 
 def _join(combine: Any, *parts: Any) -> Any:
     return combine(parts)
-
-
-def _no_progress(label: str, done: int, total: int) -> None:
-    pass
 
 
 def _only(results: list[Any]) -> Any:
@@ -91,10 +85,11 @@ class DaskExecutor(Executor):
     def __init__(
         self,
         client: Any = None,
-        progress: ProgressCallback = _no_progress,
+        progress: ProgressCallback = no_progress,
         check: Callable[[], None] = lambda: None,
     ) -> None:
-        self.client, self._progress, self._check = client, progress, check
+        super().__init__(progress)
+        self.client, self._check = client, check
 
     def map(
         self,
@@ -147,8 +142,7 @@ class DaskExecutor(Executor):
     def _run(self, graph: _Graph, leaves: list[Any], root: Any, label: str | None) -> Any:
         if self.client is None:
             return (dask.base.get_scheduler() or dask.threaded.get)(graph.tasks, root)
-        progress = _no_progress if label is None else self._progress
-        label = label or graph.name.replace("-", " ").capitalize()
+        report = self._reporter(graph.name, label)
         # A sample of the tasks stands for them all; each is let go as soon as it is done.
         sample = [key for key in leaves[:: math.ceil(len(leaves) / 64)] if key != root]
         result, *watched = self.client.get(graph.tasks, [root, *sample], sync=False)
@@ -156,7 +150,7 @@ class DaskExecutor(Executor):
         try:
             while not result.done():
                 watched = _unfinished(watched)
-                progress(label, len(sample) - len(watched), len(sample) + 1)
+                report(len(sample) - len(watched), len(sample) + 1)
                 with contextlib.suppress(TimeoutError):
                     wait(result, timeout=0.2)
                 if time.monotonic() - checked > 1:
@@ -165,14 +159,14 @@ class DaskExecutor(Executor):
             value = result.result()
         except KilledWorker as error:
             raise FcixError(
-                f"Workers kept dying in the stage '{label}', most likely for lack of memory. "
-                f"Give them more ({option('memory')}), or use smaller chunks "
+                f"Workers kept dying in the stage '{label or graph.name}', most likely for lack of "
+                f"memory. Give them more ({option('memory')}), or use smaller chunks "
                 f"({option('chunk_rows')})."
             ) from error
         finally:
             for future in (result, *watched):
                 future.release()
-        progress(label, 1, 1)
+        report(1, 1)
         return value
 
 

@@ -3,13 +3,20 @@
 import math
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import psutil
 
 from fcix_dask.parallel.lazy import Lazy, T
+
+ProgressCallback = Callable[[str, int, int], None]
+
+
+def no_progress(label: str, done: int, total: int) -> None:
+    pass
 
 
 class Executor:
@@ -18,6 +25,13 @@ class Executor:
     A label of None shows no progress.
     """
 
+    def __init__(self, progress: ProgressCallback = no_progress) -> None:
+        self._progress = progress
+
+    def _reporter(self, name: str, label: str | None) -> Callable[[int, int], None]:
+        progress = no_progress if label is None else self._progress
+        return partial(progress, label or name.replace("-", " ").capitalize())
+
     def map(
         self,
         name: str,
@@ -25,7 +39,14 @@ class Executor:
         items: Sequence[Lazy],
         label: str | None = "",
     ) -> list[T]:
-        return [work(item.value()) for item in items]
+        return self._gathered(name, label, (work(item.value()) for item in items), len(items))
+
+    def _gathered(self, name: str, label: str | None, results: Iterable[T], total: int) -> list[T]:
+        report, gathered = self._reporter(name, label), []
+        for result in results:
+            gathered.append(result)
+            report(len(gathered), total)
+        return gathered
 
     def reduce(
         self,
@@ -36,7 +57,7 @@ class Executor:
         label: str | None = "",
     ) -> T:
         """`combine` joins the results of consecutive items, and may be given its own results."""
-        return combine(self.map(name, work, items))
+        return combine(self.map(name, work, items, label))
 
     def keep(self, name: str, items: Sequence[Lazy], n_bytes: int) -> Sequence[Lazy]:
         """The same items, held in memory if they fit."""
@@ -62,18 +83,19 @@ class ThreadExecutor(Executor):
         label: str | None = "",
     ) -> list[T]:
         with ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
-            return list(pool.map(lambda item: work(item.value()), items))
+            results = pool.map(lambda item: work(item.value()), items)
+            return self._gathered(name, label, results, len(items))
 
 
-def current_executor(lazy: bool = False) -> Executor:
+def current_executor(lazy: bool = False, progress: ProgressCallback = no_progress) -> Executor:
     """The current Dask client's; else Dask's own scheduler for `lazy` data, or plain threads."""
     if not lazy and "distributed" not in sys.modules:
-        return ThreadExecutor()
+        return ThreadExecutor(progress)
     from distributed import get_client
 
     from fcix_dask.parallel.dask_executor import DaskExecutor
 
     try:
-        return DaskExecutor(get_client())
+        return DaskExecutor(get_client(), progress)
     except ValueError:
-        return DaskExecutor() if lazy else ThreadExecutor()
+        return DaskExecutor() if lazy else ThreadExecutor(progress)

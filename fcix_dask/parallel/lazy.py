@@ -25,7 +25,8 @@ class Lazy:
         return Lazy(self.source, (*self.steps, partial(step, **keywords)))
 
     def value(self) -> Any:
-        return evaluate(self.source, self.steps)
+        is_dask = hasattr(self.source, "__dask_graph__")
+        return evaluate(self.source.compute() if is_dask else self.source, self.steps)
 
 
 Rows = Callable[[int, int], Lazy]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
+import pandas as pd
 
 from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.errors import counted, some
@@ -108,3 +109,9 @@ def summarise(entries: Sequence[AuditEntry]) -> list[str]:
         names = some((f"{name} ({n:,})" if n > 1 else name for name, n in ranked), most=4)
         lines.append(f"{counted(sum(tally.values()), kind)}, {spelled.get(words, words)}: {names}")
     return lines
+
+
+def audit_table(entries: Sequence[AuditEntry]) -> pd.DataFrame:
+    table = pd.DataFrame(entries, columns=COLUMNS)
+    dates = pd.to_datetime(table["date"], format="ISO8601")
+    return table.assign(date=dates, value=table["value"].astype(float))

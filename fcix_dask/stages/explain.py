@@ -1,9 +1,7 @@
 """Which assets made one date."""
 
-import os
 from dataclasses import dataclass
 from datetime import date as Date
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,9 +18,20 @@ from fcix_dask.store.folder import Folder
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Explanation(Result):
-    """`assets` has each one's `influence`, its `share` of the index, and its net `return`.
+    """Which assets made the index on one date.
 
-    `percentile` is the share of all stored dates, in percent, whose index is no higher.
+    Attributes
+    ----------
+    date : pandas.Timestamp
+    fcix : float
+    percentile : float
+        The share of all stored dates, in percent, whose index is no higher.
+    n_assets : int
+        The assets with a return on that date.
+    assets : pandas.DataFrame
+        Each leading asset's `influence`, its `share` of the index, and its net `return`.
+    notes : tuple of str
+        The same in sentences, and what was set aside.
     """
 
     date: pd.Timestamp
@@ -33,25 +42,22 @@ class Explanation(Result):
     notes: tuple[str, ...]
 
     def summary(self) -> pd.DataFrame:
+        """The table of assets."""
         return self.assets
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
+        """The same as plain values, ready for JSON."""
         table = self.assets.reset_index()
         rows = table.astype(object).where(table.notna(), None).to_dict("records")
         return vars(self) | {"date": day_text(self.date.to_datetime64()), "assets": rows}
 
 
-def explain(location: str | os.PathLike[str], date: str | Date, *, top: int = 10) -> Explanation:
-    """The index on a date in a results folder, and the assets with most influence on it.
-
-    Influence is how far the index falls without the asset, at fixed loadings. For a month, a
-    year or a day of intraday data, this explains the highest value within it.
-    """
+def explain_date(folder: Folder, date: str | Date, top: int) -> Explanation:
     try:
         wanted = date_text(date)
     except ValueError as error:
         raise InputError(f"{date!r} is not a date: {error}.") from None
-    top, folder = whole_number(top, "top", 1), Folder(location)
+    top = whole_number(top, "top", 1)
     index = folder.index()
     times, values = index["time"].values, index["fcix"].values
     first, last = period(wanted)

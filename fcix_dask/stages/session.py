@@ -1,11 +1,9 @@
 """One command's cluster, started only when it is first needed."""
 
 import time
-from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any
 
-from fcix_dask.parallel.executors import Executor, current_executor
+from fcix_dask.parallel.executors import Executor, ProgressCallback, current_executor
 from fcix_dask.settings import ClusterOptions
 from fcix_dask.store.folder import Writer
 
@@ -16,21 +14,21 @@ class Session(ExitStack):
     def __init__(
         self,
         cluster: ClusterOptions | None = None,
-        progress: Callable[[str, int, int], None] | None = None,
+        progress: ProgressCallback | None = None,
     ) -> None:
         super().__init__()
         self._cluster, self._progress = cluster, progress
         self._executor: Executor | None = None
         self._logs = "fcix-logs"
-        self._status: dict[str, Any] = {}
-        self._facts: dict[str, Any] = {}
+        self._status: dict[str, object] = {}
+        self._facts: dict[str, object] = {}
 
     def work_for(self, writer: Writer) -> None:
         """Tell `fcix status` what is going on, through this writer's lock."""
         self._status, self._logs = writer.status, writer.folder.logs
         self._tell(**self._facts)
 
-    def _tell(self, **facts: Any) -> None:
+    def _tell(self, **facts: object) -> None:
         self._facts |= facts
         self._status.update(facts)
 
@@ -42,7 +40,11 @@ class Session(ExitStack):
     @property
     def executor(self) -> Executor:
         if self._executor is None:
-            self._executor = self._start(self._cluster) if self._cluster else current_executor()
+            self._executor = (
+                self._start(self._cluster)
+                if self._cluster
+                else current_executor(progress=self.advance)
+            )
         return self._executor
 
     def _start(self, options: ClusterOptions) -> Executor:

@@ -2,7 +2,7 @@
 
 import getpass
 import math
-from typing import Any
+from typing import Any, TypedDict
 from urllib.parse import urlsplit
 
 from fcix_dask._files import exists
@@ -23,7 +23,32 @@ from fcix_dask.store.writing import verify_chunks
 _ALWAYS_VERIFY_BYTES = 2 * 10**9
 
 
-def status(location: str, verify: bool = False) -> dict[str, Any]:
+class IndexFacts(TypedDict):
+    dates: int
+    assets: int
+    first: str
+    last: str
+    sweeps: int
+    converged: bool
+
+
+class Status(TypedDict):
+    state: str
+    stage: str | None
+    stage_done: float | None
+    error: str | None
+    driver_job: dict[str, str]
+    log: str | None
+    workers: int
+    worker_jobs: dict[str, str]
+    dashboard: str | None
+    tunnel: str | None
+    stores: dict[str, str]
+    faults: list[str]
+    index: IndexFacts | None
+
+
+def status(location: str, verify: bool = False) -> Status:
     """`state` is queued, running, failed, killed, damaged or complete."""
     folder = Folder(location)
     activity, submitted = folder.activity() or {}, folder.submission() or {}
@@ -103,12 +128,14 @@ def _check_stores(folder: Folder, verify: bool) -> tuple[dict[str, str], list[st
     return stores, faults
 
 
-def _describe(folder: Folder) -> dict[str, Any]:
+def _describe(folder: Folder) -> IndexFacts:
     index = folder.index()
     first, last = (day_text(time) for time in index["time"].values[[0, -1]])
-    sizes = {"dates": index.sizes["time"], "assets": index.sizes["asset"]}
-    return (
-        sizes
-        | {"first": first, "last": last}
-        | {key: index.attrs[key] for key in ("sweeps", "converged")}
+    return IndexFacts(
+        dates=index.sizes["time"],
+        assets=index.sizes["asset"],
+        first=first,
+        last=last,
+        sweeps=index.attrs["sweeps"],
+        converged=index.attrs["converged"],
     )

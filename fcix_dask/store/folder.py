@@ -45,6 +45,11 @@ class Folder:
         return f"{self.url}/{name}"
 
     @property
+    def location(self) -> str:
+        """The name as it was given, unless the working directory has changed since."""
+        return self.name if absolute(self.name) == self.url else self.url
+
+    @property
     def own_files(self) -> set[str]:
         return {self / name for name in _SIGNATURES}
 

@@ -57,11 +57,29 @@ def test_links_lead_somewhere(file):
 def test_a_notebook(file, here, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    assert "subprocess" not in file.read_text()
     notebook = nbformat.read(file, 4)
     assert not any(cell.get("outputs") for cell in notebook.cells)
     nbclient.execute(notebook, cwd=str(here))
     outputs = [each for cell in notebook.cells for each in cell.get("outputs", [])]
     assert {"image/png", "text/html"} <= {kind for each in outputs for kind in each.get("data", ())}
+
+
+def test_progress_shows_in_jupyter_and_leaves_only_the_notes(here):
+    market().to_csv("prices.csv")
+    code = "from fcix_dask import build_index; _ = build_index('prices.csv', 'out')"
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code) for _ in range(2)])
+    shown = []
+
+    class Watching(nbclient.NotebookClient):
+        def process_message(self, msg, cell, cell_index):
+            shown.append(msg["content"].get("data", {}).get("text/plain", ""))
+            return super().process_message(msg, cell, cell_index)
+
+    Watching(notebook, resources={"metadata": {"path": str(here)}}).execute()
+    assert any("Fit, sweep 1" in text for text in shown)
+    left = notebook.cells[1].outputs[0]["data"]["text/plain"]
+    assert left == "out already holds these results, and they are whole."
 
 
 @named([file for file in sorted(ROOT.glob("benchmarks/*.py")) if file.name != "common.py"])

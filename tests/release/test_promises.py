@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 import shutil
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from fcix_dask.analysis._result import Result
 from fcix_dask.cli.commands import fcix as command
 from fcix_dask.job import TABLES
 from fcix_dask.stages.explain import Explanation
+from fcix_dask.stages.submit import Submission
 
 HERE = Path(__file__).parent
 
@@ -29,7 +31,7 @@ def arguments(name, function):
 
 
 def members(kind):
-    names = {*dir(kind), *(field.name for field in dataclasses.fields(kind))}
+    names = {*dir(kind), *getattr(kind, "__dataclass_fields__", ())}
     for name in (name for name in names if not name.startswith("_")):
         yield f"{kind.__name__}.{name}"
         if inspect.isfunction(method := getattr(kind, name, None)):
@@ -44,6 +46,8 @@ def surface():
                 yield from arguments(f"{module.__name__}.{name}", found)
     for kind in {analysis.FcvarProcess, analysis.Fcvar, Explanation, *Result.__subclasses__()}:
         yield from members(kind) if dataclasses.is_dataclass(kind) else ()
+    yield from members(fcix_dask.Results)
+    yield from members(Submission)
     for name, each in command.commands.items():
         for flag in each.params:
             yield from (f"fcix {name} {word}" for word in (*flag.opts, *flag.secondary_opts))
@@ -84,3 +88,21 @@ def test_format_1_can_be_reported_and_updated(old, fcix):
     assert "Not computed" not in Path("out/report.html").read_text()
     old[119:].to_csv("new.csv")
     close(update("out", "new.csv")["fcix"], quiet_index(old)["fcix"], 1e-10)
+
+
+PUBLIC = [
+    *(getattr(module, name) for module in (fcix_dask, analysis, plot) for name in module.__all__),
+    *(value for name, value in vars(fcix_dask.Results).items() if not name.startswith("_")),
+]
+
+
+@pytest.mark.parametrize(
+    "function", filter(inspect.isfunction, PUBLIC), ids=lambda f: f.__qualname__
+)
+def test_a_docstring_explains_every_argument_and_has_an_example(function):
+    text = inspect.getdoc(function)
+    described = {
+        name for line in re.findall(r"^(\w[\w, ]*) :", text, re.M) for name in line.split(", ")
+    }
+    assert set(inspect.signature(function).parameters) - {"self"} <= described
+    assert ">>> " in text

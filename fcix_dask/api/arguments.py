@@ -1,0 +1,81 @@
+"""From a public function's arguments to options, and from the options to its docstring."""
+
+import inspect
+import os
+import re
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set, ValuesView
+from typing import TypeVar, cast
+
+from fcix_dask.errors import wrong_type
+from fcix_dask.inputs.table_like import TableLike
+from fcix_dask.settings import Options, OptionsT, validated
+from fcix_dask.spelling import Message
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+_CLIENT = (
+    "The Dask client whose cluster does the work. Default: the current client, or threads in this "
+    "process if there is none."
+)
+
+
+def _is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def as_location(value: object, name: str) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise wrong_type(name, value, "a path or a URL")
+    return os.fspath(value)
+
+
+def split_prices(prices: object) -> tuple[list[str], TableLike | None]:
+    """The locations, or else the table, that `prices` stands for."""
+    if _is_path(prices):
+        return [as_location(prices, "prices")], None
+    if isinstance(prices, list | tuple | Set | Iterator | ValuesView):
+        paths = list(prices)
+        if paths and all(map(_is_path, paths)):
+            return [os.fspath(each) for each in paths], None
+    elif getattr(prices, "ndim", 0) == 1 and all(
+        map(_is_path, names := cast(Iterable[str], prices))
+    ):
+        return split_prices(list(names))
+    elif prices is not None:
+        return [], cast(TableLike, prices)
+    raise wrong_type("prices", prices, "a table such as a DataFrame, a path, or a list of paths")
+
+
+def options_from(
+    model: type[OptionsT], arguments: Mapping[str, object], *sides: str
+) -> tuple[OptionsT, dict[str, TableLike]]:
+    """The options among `arguments`, and those of the `sides` that are tables and not paths."""
+    given = {name: value for name, value in arguments.items() if name in model.model_fields}
+    tables = {
+        name: cast(TableLike, given.pop(name))
+        for name in sides
+        if given[name] is not None and not _is_path(given[name])
+    }
+    return validated(model, given), tables
+
+
+def documenting(model: type[Options]) -> Callable[[Function], Function]:
+    """Describe each keyword that the docstring leaves out, in the words of the command's help."""
+
+    def decorate(function: Function) -> Function:
+        text, entries = inspect.cleandoc(function.__doc__ or ""), []
+        for name, each in inspect.signature(function).parameters.items():
+            if each.kind is not each.KEYWORD_ONLY or f"\n{name} : " in text:
+                continue
+            kind = inspect.formatannotation(each.annotation)
+            kind = re.sub(r"\b(\w+\.)+(?=\w)", "", kind).replace("'Client | None'", "Client | None")
+            about = (
+                _CLIENT if name == "client" else Message(str(model.model_fields[name].description))
+            )
+            lines = textwrap.fill(about, 96, initial_indent="    ", subsequent_indent="    ")
+            entries.append(f"\n{name} : {kind}, default {each.default!r}\n{lines}")
+        function.__doc__ = text.replace("\n\nReturns\n", "".join(entries) + "\n\nReturns\n", 1)
+        return function
+
+    return decorate

@@ -1,0 +1,250 @@
+"""A results folder, and all that can be done with it."""
+
+import os
+from collections.abc import Iterable, Mapping
+from datetime import date
+from typing import TYPE_CHECKING, Literal
+
+import pandas as pd
+import xarray as xr
+
+from fcix_dask._types import Location
+from fcix_dask.api.arguments import as_location, documenting, options_from, split_prices
+from fcix_dask.api.context import session_for
+from fcix_dask.index.lazy_tensor import lazy_tensor
+from fcix_dask.index.stored import read_analysis, read_audit
+from fcix_dask.inputs.events import load_events
+from fcix_dask.inputs.series import read_vix
+from fcix_dask.inputs.table_like import TableLike
+from fcix_dask.returns.audit import audit_table
+from fcix_dask.settings import AnalysisOptions, ReportOptions, UpdateOptions, Values
+from fcix_dask.stages.explain import Explanation, explain_date
+from fcix_dask.stages.status import Status, status
+from fcix_dask.stages.update import run_update
+from fcix_dask.store.folder import Folder
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+class Results(os.PathLike[str]):
+    """A results folder. Get one from `build_index`, `open_results` or `run`.
+
+    It holds only the folder's name, so every attribute shows what is stored now. It can be given
+    wherever a path can, as to the functions of `fcix_dask.plot`.
+
+    Parameters
+    ----------
+    location : str or path
+        The folder's path or URL.
+    client : distributed.Client, optional
+        The Dask client on which its methods run, unless they are given another.
+
+    Examples
+    --------
+    >>> found = Results(results)
+    >>> found.fcix.name, found.status()["state"]
+    ('fcix', 'complete')
+    """
+
+    def __init__(self, location: Location, *, client: "Client | None" = None) -> None:
+        self._folder, self._client = Folder(as_location(location, "location")), client
+
+    def __fspath__(self) -> str:
+        return self._folder.location
+
+    def __repr__(self) -> str:
+        return f"Results({self._folder.name!r})"
+
+    def _repr_html_(self) -> str:
+        from fcix_dask.report.card import card
+
+        return card(self._folder)
+
+    @property
+    def index(self) -> xr.Dataset:
+        """The contents of index.zarr, in memory."""
+        return self._folder.index()
+
+    @property
+    def fcix(self) -> pd.Series:
+        """The index, by date."""
+        return self.index["fcix"].to_series()
+
+    @property
+    def audit(self) -> pd.DataFrame:
+        """Every price, return, date and asset that was set aside, with the reason."""
+        self._folder.index()
+        return audit_table(read_audit(self._folder))
+
+    @property
+    def analysis(self) -> xr.DataTree:
+        """The contents of analysis.zarr, in memory. It warns if they are of an earlier index."""
+        return read_analysis(self._folder)
+
+    @property
+    def tensor(self) -> xr.DataArray:
+        """The tensor as it was fitted: lazy, over (time, asset_i, asset_j), NaN where absent."""
+        return lazy_tensor(self._folder)
+
+    @documenting(AnalysisOptions)
+    def analyze(
+        self,
+        *,
+        vix: Location | TableLike | None = None,
+        vix_column: str | None = None,
+        vix_date_format: str | None = None,
+        vix_decimal: Literal["point", "comma"] | None = None,
+        vix_sheet: str | int | None = None,
+        lags: int | None = None,
+        max_lags: int = 8,
+        rank: int = 1,
+        breaks: int | None = None,
+        min_size: int = 3,
+        extreme_share: float = 0.05,
+        consistency_tolerance: float = 0.001,
+        homogeneity_limit: float = 1.05,
+        bootstraps: int = 99,
+        seed: int = 0,
+        client: "Client | None" = None,
+    ) -> xr.DataTree:
+        """Run the analyses, and store them in analysis.zarr.
+
+        Parameters
+        ----------
+        vix : Series, table, str or path, optional
+            The VIX, or any one dated series to set beside the index. Without it, the analyses of
+            the pair are left out.
+
+        Returns
+        -------
+        xarray.DataTree
+            A group for each analysis, with its sentences in ``attrs["findings"]``.
+
+        Examples
+        --------
+        >>> tree = Results(results).analyze(vix=vix, max_lags=1, bootstraps=0)
+        >>> tree["regimes"].attrs["title"]
+        'Regimes'
+        """
+        options, tables = options_from(AnalysisOptions, locals(), "vix")
+        from fcix_dask.stages.analyze import run_analysis
+
+        with session_for(client or self._client) as session:
+            series = read_vix(options, tables.get("vix"))
+            return run_analysis(os.fspath(self), series, options, session)
+
+    @documenting(ReportOptions)
+    def report(
+        self,
+        *,
+        events: Location | TableLike | Mapping[str, str] | None = None,
+        figures: Location | None = None,
+    ) -> str:
+        """Write report.html, one page that works offline.
+
+        Parameters
+        ----------
+        events : table, mapping, str or path, optional
+            Dates and the names of their events, to mark in place of ours.
+
+        Returns
+        -------
+        str
+            The page's path or URL.
+
+        Examples
+        --------
+        >>> Results(results).report().endswith("report.html")
+        True
+        """
+        options, tables = options_from(ReportOptions, locals(), "events")
+        from fcix_dask.stages.report import run_report
+
+        return run_report(os.fspath(self), load_events(options, tables.get("events")), options)
+
+    @documenting(UpdateOptions)
+    def update(
+        self,
+        prices: Location | Iterable[Location] | TableLike,
+        *,
+        end: str | date | None = None,
+        members: Location | TableLike | None = None,
+        restated: Literal["keep", "take"] | None = None,
+        tolerance: float = 1e-4,
+        values: Values | None = None,
+        date_column: str | None = None,
+        asset_column: str | None = None,
+        value_column: str | None = None,
+        date_format: str | None = None,
+        decimal: Literal["point", "comma"] | None = None,
+        encoding: str | None = None,
+        sheet: str | int | None = None,
+        client: "Client | None" = None,
+    ) -> xr.Dataset:
+        """Add new dates and assets. The result equals a fresh run on all the data.
+
+        Parameters
+        ----------
+        prices : table, str, path, or a list of paths
+            New prices, which must include the last stored date, or new returns.
+
+        Returns
+        -------
+        xarray.Dataset
+            The new index.
+
+        Examples
+        --------
+        >>> Results(results).update(new_prices).sizes["time"]
+        129
+        """
+        inputs, table = split_prices(prices)
+        options, tables = options_from(UpdateOptions, locals(), "members")
+        with session_for(client or self._client) as session:
+            return run_update(os.fspath(self), options, session, table, tables.get("members"))
+
+    def explain(self, date: str | date, *, top: int = 10) -> Explanation:
+        """Find the assets with the most influence on the index of one date.
+
+        An asset's influence is how far the index falls without it, at fixed loadings.
+
+        Parameters
+        ----------
+        date : str or date
+            For a month, a year or a day of intraday data, the highest value in it is explained.
+        top : int, default 10
+            How many assets to list.
+
+        Returns
+        -------
+        Explanation
+            The `date`, its `fcix` and `percentile`, and the table `assets`.
+
+        Examples
+        --------
+        >>> list(Results(results).explain("2020-03", top=3).assets.columns)
+        ['influence', 'share', 'return']
+        """
+        return explain_date(self._folder, date, top)
+
+    def status(self, *, verify: bool = False) -> Status:
+        """Say what is being done to the folder, and check its stores.
+
+        Parameters
+        ----------
+        verify : bool, default False
+            Read every chunk, even of a tensor over 2 GB.
+
+        Returns
+        -------
+        dict
+            `state` is queued, running, failed, killed, damaged or complete. `stores` has a word
+            for each file, and `faults` describes any damage.
+
+        Examples
+        --------
+        >>> Results(results).status()["faults"]
+        []
+        """
+        return status(os.fspath(self), verify)

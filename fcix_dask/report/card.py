@@ -1,0 +1,27 @@
+"""A results folder as Jupyter shows it: the summary and the chart."""
+
+import base64
+from html import escape
+
+from fcix_dask.errors import InputError, printable
+from fcix_dask.report.gallery import INDEX_PICTURE
+from fcix_dask.report.summary import index_summary, listed
+from fcix_dask.store.folder import Folder
+
+
+def card(folder: Folder) -> str:
+    try:
+        index = folder.index()
+    except InputError as error:
+        return f"<p>{escape(str(error))}</p>"
+    rows = [*index_summary(index, folder.name), *listed("Warnings", index.attrs["warnings"])]
+    left = 'style="text-align: left"'
+    table = "".join(
+        f"<tr><th {left}>{label}</th><td {left}>{escape(printable(text))}</td></tr>"
+        for label, text in rows
+    )
+    chart = base64.b64encode(INDEX_PICTURE.render(index, "svg")["svg"]).decode()
+    return (
+        f'<table>{table}</table><img alt="{escape(INDEX_PICTURE.caption)}" '
+        f'style="max-width: 100%" src="data:image/svg+xml;base64,{chart}">'
+    )

@@ -1,0 +1,42 @@
+"""The index in a few labelled lines, for the terminal and for Jupyter."""
+
+import numpy as np
+import xarray as xr
+
+from fcix_dask.stamps import stamp_text
+
+_HIGHEST = 5
+
+
+def listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
+    return [("" if number else label, line) for number, line in enumerate(lines)]
+
+
+def index_summary(index: xr.Dataset, folder: str) -> list[tuple[str, str]]:
+    dates, values, counts = (
+        stamp_text(index["time"].values),
+        index["fcix"].values,
+        index["n_assets"],
+    )
+    attrs, low, high = index.attrs, int(counts.min()), int(counts.max())
+    leaders = index["top_asset"].values
+    highest = [
+        f"{dates[row]}  {values[row]:.4g}  {', '.join(filter(None, leaders[row]))}"
+        for row in np.argsort(-values)[:_HIGHEST]
+    ]
+    state = "converged" if attrs["converged"] else "NOT CONVERGED"
+    return [
+        ("Dates", f"{len(dates):,}, from {dates[0]} to {dates[-1]}"),
+        (
+            "Assets",
+            f"{index.sizes['asset']:,}" + (f", {low:,} to {high:,} a date" if low < high else ""),
+        ),
+        (
+            "Fit",
+            f"{state}; sweeps {attrs['sweeps']}; relative error {attrs['relative_error']:.6g}",
+        ),
+        ("FCIX", f"mean {values.mean():.4g}, latest {values[-1]:.4g}"),
+        *listed("Highest", highest),
+        *listed("Set aside", attrs["set_aside"] or ["nothing"]),
+        ("Results", f"{folder}: fcix.csv, audit.csv, index.zarr"),
+    ]

@@ -1,0 +1,33 @@
+"""One index as a file of its own, outside a results folder."""
+
+import json
+import tempfile
+
+import xarray as xr
+
+from fcix_dask._files import absolute, exists, read_bytes, write_whole
+from fcix_dask.errors import InputError, without_secrets
+from fcix_dask.store.datasets import write_store
+
+
+def export(index: xr.Dataset, url: str) -> None:
+    name, url = without_secrets(url), absolute(url)
+    if not url.endswith((".nc", ".zarr")):
+        raise InputError(f"{name} must end in .nc for NetCDF, or in .zarr for Zarr.")
+    if exists(url):
+        raise InputError(
+            f"{name} exists, and is never replaced. Delete it, or choose another name."
+        )
+    # A copy is no store of a results folder, and must not pass for one.
+    attrs = {key: value for key, value in index.attrs.items() if key != "fcix_store"}
+    index = index.drop_encoding().drop_attrs(deep=False)
+    if url.endswith(".zarr"):
+        write_store(url, index.assign_attrs(attrs))
+        return
+    plain = {
+        key: value if type(value) in (str, int, float) else json.dumps(value)
+        for key, value in attrs.items()
+    }
+    with tempfile.TemporaryDirectory(prefix="fcix-") as scratch:
+        index.assign_attrs(plain).to_netcdf(f"{scratch}/index.nc")
+        write_whole(url, read_bytes(f"{scratch}/index.nc"))
