@@ -7,10 +7,12 @@ import signal
 import subprocess
 from pathlib import Path
 
+import nbclient
+import nbformat
 import psutil
 import pytest
 import xarray as xr
-from helpers import await_words, close, finish, listening, queue, series, wait_until
+from helpers import ROOT, await_words, close, finish, listening, queue, series, wait_until
 
 pytestmark = [pytest.mark.xdist_group("slurm"), pytest.mark.usefixtures("slurm")]
 ON_SLURM = ["--kind", "slurm", "--host", "127.0.0.1", "--memory", "2GiB", "--workers", 2]
@@ -119,3 +121,19 @@ def test_workers_that_never_start_are_explained(expected, launch):
     said = finish(launch(*INDEX, "--jobqueue", "python=/no/such/python"), 1)
     assert "ended before they connected" in said and "/no/such/python: No such file" in said
     await_empty_queue()
+
+
+def test_the_cluster_notebook_runs_on_slurm(here, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    on_loopback = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
+    monkeypatch.setenv("DASK_JOBQUEUE__SLURM__WORKER_EXTRA_ARGS", repr(on_loopback))
+    partition = subprocess.check_output(["sinfo", "--noheader", "--format=%R"], text=True).split()[
+        0
+    ]
+    notebook = nbformat.read(ROOT / "notebooks/3-a-cluster.ipynb", 4)
+    for cell in notebook.cells:
+        cell.source = cell.source.replace("QUEUE = None", f"QUEUE = {partition!r}")
+        cell.source = cell.source.replace("_options={", '_options={"host": "127.0.0.1", ')
+    nbclient.execute(notebook, cwd=str(here))
+    assert any("Registered to" in log.read_text() for log in here.glob("slurm-*.out"))
+    assert series("fcix-cluster").notna().all()
