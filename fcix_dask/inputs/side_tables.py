@@ -12,7 +12,7 @@ from fcix_dask.errors import Diagnostics, InputError, some
 from fcix_dask.inputs.formats.plain import library_faults
 from fcix_dask.inputs.formats.unpack import unpack
 from fcix_dask.inputs.infer import dates, vocabulary
-from fcix_dask.inputs.infer.outline import Row, decode, split_line
+from fcix_dask.inputs.infer.outline import Row, decode, likely_delimiter, split_line
 from fcix_dask.inputs.locations import find_sources
 from fcix_dask.settings import ReadOptions
 from fcix_dask.stamps import DAY, stamp_text
@@ -46,8 +46,7 @@ class SideTable:
                 "wrong, save it as UTF-8."
             )
         lines = text.split("\n")
-        # Commas are common in prose, so count the lines that have a delimiter, not its uses.
-        delimiter = max("\t;|,", key=lambda d: sum(d in line for line in lines[:_HEADER_WITHIN]))
+        delimiter = likely_delimiter(lines[:_HEADER_WITHIN])
         rows = [(at, split_line(line, delimiter)) for at, line in enumerate(lines, 1)]
         return cls(source.name, [each for each in rows if any(each[1])])
 

@@ -1,15 +1,13 @@
 """Parquet files: plan them from the schema, and read them by row group."""
 
 import itertools
-import re
 from dataclasses import dataclass
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fcix_dask._files import locate
-from fcix_dask.errors import InputError, some
+from fcix_dask.errors import InputError
 from fcix_dask.inputs import limits
 from fcix_dask.inputs.formats.plain import PlainFile, library_faults
 from fcix_dask.inputs.formats.plan import (
@@ -19,29 +17,16 @@ from fcix_dask.inputs.formats.plan import (
     label_columns,
     number_columns,
 )
-from fcix_dask.inputs.infer import vocabulary
+from fcix_dask.inputs.formats.typed import typed_outline
 from fcix_dask.inputs.infer.layout import ColumnGroup, find_layout
-from fcix_dask.inputs.infer.outline import SAMPLE_ROWS, Outline, first_data_row
+from fcix_dask.inputs.infer.outline import SAMPLE_ROWS
 from fcix_dask.inputs.locations import NotPrices
 from fcix_dask.settings import ReadOptions
-from fcix_dask.spelling import option
 
 
 def open_parquet(file: PlainFile) -> pq.ParquetFile:
     fs, path = locate(file.url)
     return pq.ParquetFile(path) if "://" not in file.url else pq.ParquetFile(fs.open(path))
-
-
-def _stand_in(field: pa.Field) -> str | None:
-    """A typical cell, where the type says enough and reading one would be slow."""
-    if pa.types.is_timestamp(field.type) or pa.types.is_date(field.type):
-        return "2000-01-03"
-    is_label = vocabulary.key(field.name) in (*vocabulary.DATES, *vocabulary.ASSETS)
-    return "1.5" if pa.types.is_floating(field.type) and not is_label else None
-
-
-def _cell(value: Any) -> str:
-    return "" if value is None else re.sub(r"\.0$", "", str(value).strip())
 
 
 def plan_parquet(file: PlainFile, options: ReadOptions) -> TablePlan:
@@ -54,28 +39,14 @@ def plan_parquet(file: PlainFile, options: ReadOptions) -> TablePlan:
             raise NotPrices(f"{name} has no rows of data. Export it again.")
         if len(set(names)) < len(names):
             raise InputError(f"{name} has two columns of one name. Rename or drop one.")
-        typical = [_stand_in(field) for field in schema]
-        unknown = [each for each, cell in zip(names, typical, strict=True) if cell is None][:64]
-        rows: list[dict[str, Any]] = [{}]
-        if unknown:
-            rows = next(parquet.iter_batches(SAMPLE_ROWS, columns=unknown)).to_pylist()
+
+        def first_rows(columns: list[int]) -> pa.RecordBatch:
+            wanted = [names[at] for at in columns]
+            return next(parquet.iter_batches(SAMPLE_ROWS, columns=wanted)).select(wanted)
+
+        outline = typed_outline(name, schema, first_rows, options)
         group_rows = tuple(metadata.row_group(at).num_rows for at in range(metadata.num_row_groups))
-    sample = [
-        [cell or _cell(row.get(each, 1.5)) for each, cell in zip(names, typical, strict=True)]
-        for row in rows
-    ]
-    names = [re.sub(r"^__index_level_0__$|^\('(.*)', ''\)$", r"\1", each).strip() for each in names]
-    wanted = (vocabulary.key(options.date_column),) if options.date_column else vocabulary.DATES
-    date = vocabulary.first_named(names, wanted)
-    if date is None or (not options.date_column and sample[0][date] == "1.5"):
-        found = first_data_row(sample, options)
-        date = typical.index("2000-01-03") if "2000-01-03" in typical else found and found[1]
-    if date is None:
-        raise NotPrices(
-            f"{name} has no column of dates among {some(names)}. Name it with "
-            f"{option('date_column')}."
-        )
-    layout = find_layout(Outline([(0, names)], sample, date), file.source, options)
+    layout = find_layout(outline, file.source, options)
     return TablePlan(file, layout, decimal=options.decimal, group_rows=group_rows)
 
 

@@ -14,10 +14,13 @@ from fcix_dask.inputs.infer.header import holds_fields
 from fcix_dask.inputs.infer.layout import find_layout
 from fcix_dask.inputs.infer.numbers import evident_mark
 from fcix_dask.inputs.infer.outline import (
+    DELIMITERS,
     SAMPLE_ROWS,
     decode,
     find_outline,
     first_data_row,
+    likely_delimiter,
+    named_date_column,
     split_line,
 )
 from fcix_dask.inputs.locations import NotPrices
@@ -34,7 +37,7 @@ def plan_text(file: PlainFile, options: ReadOptions) -> TablePlan:
         is_whole = size >= file.size
         if max(map(len, raw)) > limits.MAX_LINE_BYTES:
             raise line_too_long(name)
-        check_width(name, max(map(raw[0].count, (b",", b";", b"\t"))))
+        check_width(name, max(raw[0].count(each.encode()) for each in DELIMITERS))
         raw = raw if is_whole else raw[:-1]
         lines = [decode(line, file.encoding) for line in raw]
         outline = find_outline(lines, options)
@@ -74,12 +77,11 @@ def _no_table(name: str, lines: list[str], options: ReadOptions) -> InputError:
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip(" ,;\t\r")]
     if len(filled) < 2:
         return NotPrices(f"{name} has no rows of data. Download or export it again.")
-    wanted = (vocabulary.key(options.date_column),) if options.date_column else vocabulary.DATES[:8]
     for (_, line), (number, below) in pairwise(filled[:21]):
-        delimiter = max(",;\t|", key=line.count)
+        delimiter = likely_delimiter([line, below])
         names, row = split_line(line, delimiter), split_line(below, delimiter)
-        column = vocabulary.first_named(names, wanted)
-        if column is not None and column < len(row) and len(names) > 1:
+        column = named_date_column(names, options, vocabulary.DATES[:8])
+        if column is not None and column < len(row):
             is_prices = holds_fields(names) or bool(re.search(r"\d[.,]\d", "".join(row[1:])))
             if first_data_row([[row[column], "1"]], options):
                 return NotPrices(f"{name} has dates but no numbers. Export it again.")

@@ -5,7 +5,6 @@ import csv
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.dates import looks_like_date
@@ -14,7 +13,7 @@ from fcix_dask.settings import ReadOptions
 
 SAMPLE_ROWS = 12
 _MOST_TITLE_ROWS = 200
-_DELIMITERS = (",", ";", "\t", "|", " ")
+DELIMITERS = (",", ";", "\t", "|")
 
 _UNTIDY = re.compile(r"[^!#-&(-~]")
 
@@ -43,7 +42,9 @@ def decode(data: bytes, encoding: str | None) -> str:
         return data.decode(encoding or "utf-8", errors="replace")
 
 
-def _as_windows(error: Any) -> tuple[str, int]:
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
@@ -74,9 +75,21 @@ def split_line(line: str, delimiter: str) -> Row:
     return [tidy(cell) for cell in cells]
 
 
-def _named_date_column(row: Row, options: ReadOptions) -> int | None:
-    wanted = (vocabulary.key(options.date_column),) if options.date_column else vocabulary.DATES
-    return vocabulary.first_named(row, wanted) if len(row) > 1 else None
+def likely_delimiter(lines: Sequence[str]) -> str:
+    """For text with no dated row of numbers to go by.
+
+    Commas are common in prose, so this counts the lines that have a delimiter, not its uses.
+    """
+    rare_first = sorted(DELIMITERS, key=lambda each: each == ",")
+    return max(rare_first, key=lambda each: sum(each in line for line in lines))
+
+
+def named_date_column(
+    names: Row, options: ReadOptions, known: tuple[str, ...] = vocabulary.DATES
+) -> int | None:
+    """The column that the user named as the dates, or else the one with a `known` name."""
+    wanted = (vocabulary.key(options.date_column),) if options.date_column else known
+    return vocabulary.first_named(names, wanted) if len(names) > 1 else None
 
 
 def _date_cell(row: Row, named: int | None, options: ReadOptions) -> int | None:
@@ -101,7 +114,7 @@ def first_data_row(rows: Iterable[Row], options: ReadOptions) -> tuple[int, int]
             continue
         column = _date_cell(row, named, options)
         if column is None:
-            found = _named_date_column(row, options)
+            found = named_date_column(row, options)
             if lone and found is None:
                 return lone
             named, run, lone = named if found is None else found, None, None
@@ -123,7 +136,7 @@ def _is_prose(words: Row) -> bool:
 def find_outline(lines: Sequence[str], options: ReadOptions) -> Outline | None:
     declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*\s*', lines[0].lstrip("\ufeff")) if lines else None
     best = None
-    for delimiter in [declared[1]] if declared and declared[1].isascii() else _DELIMITERS:
+    for delimiter in [declared[1]] if declared and declared[1].isascii() else (*DELIMITERS, " "):
         if best and delimiter == " ":
             break
         reach = lines[: best[0] + 2] if best else lines[: _MOST_TITLE_ROWS * 50]
