@@ -15,6 +15,7 @@ from fcix_dask.parallel.executors import Executor, ProgressCallback, current_exe
 from fcix_dask.parallel.lazy import even_edges
 from fcix_dask.returns import audit
 from fcix_dask.returns.from_panel import take_returns
+from fcix_dask.returns.splits import look_for_splits
 from fcix_dask.settings import FitOptions, IndexOptions, part
 from fcix_dask.store.sizes import rows_per_chunk
 
@@ -37,6 +38,7 @@ def index_of_table(
         returns = take_returns(frame.panel, options, executor, diagnostics)
         source = ReturnsSource(NAME, returns.times, returns.assets, returns.rows, [])
         entries = returns.audit
+        look_for_splits(frame.panel, returns.times, returns.rows, executor, diagnostics)
     rows = options.chunk_rows or rows_per_chunk(source.row_cells, len(source.times))
     source = replace(source, edges=even_edges(len(source.times), rows))
     computed = compute_index(source, options, intervals, executor, diagnostics, Workspace())

@@ -159,6 +159,9 @@ class _PieceReader:
                 )
             if pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_null(kind):
                 out[place] = cells[column].cast(pa.float64(), safe=False).to_numpy()
+            elif pa.types.is_decimal(kind):
+                # Arrow's direct cast can miss the nearest float.
+                out[place] = cells[column].cast(pa.string()).cast(pa.float64()).to_numpy()
             else:
                 text.append(place)
         if self.columns.mark_used and not self.mark and (out % 1 > 0).any():

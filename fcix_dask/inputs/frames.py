@@ -1,8 +1,12 @@
-"""A DataFrame or DataArray as a panel. Arrays in memory are not copied, nor changed."""
+"""A table in memory as a panel. One that is a panel already is not copied, nor changed."""
 
-from collections.abc import Sequence
+import hashlib
+import json
+import math
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import pairwise
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,43 +17,68 @@ from fcix_dask._types import Floats, Times
 from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.inputs.infer import dates
 from fcix_dask.inputs.panel import Panel, check_excluded
-from fcix_dask.inputs.table_like import TableLike
-from fcix_dask.parallel.lazy import Lazy
+from fcix_dask.inputs.plain_frames import as_numbers, is_plain
+from fcix_dask.inputs.reader import read_table
+from fcix_dask.inputs.table_like import TableLike, collected, library_of, time_first, wrong_type
+from fcix_dask.parallel.executors import Executor, current_executor
+from fcix_dask.parallel.lazy import Lazy, even_edges
 from fcix_dask.settings import IndexOptions
+from fcix_dask.spelling import option
 from fcix_dask.stamps import DAY, as_instants
+from fcix_dask.store.sizes import rows_per_chunk
+
+if TYPE_CHECKING:
+    import dask.array
 
 NAME = "The input"
+
+Numbers: TypeAlias = "np.ndarray | dask.array.Array"
 
 
 @dataclass(frozen=True)
 class Frame:
     """`steps` holds the labels of an input that is numbered rather than dated."""
 
-    values: Any
+    values: Numbers
     times: Times
     assets: list[str]
-    steps: Any = None
+    steps: np.ndarray | None = None
     kind: str = "prices"
     stated: bool = False
     excluded: Sequence[str] = ()
+    unadjusted: Collection[str] = ()
 
     @property
     def panel(self) -> Panel:
         return Panel(
-            NAME, self.times, self.assets, self.rows, self.kind, self.stated, self.excluded
+            NAME,
+            self.times,
+            self.assets,
+            self.rows,
+            self.kind,
+            self.stated,
+            self.excluded,
+            self.unadjusted,
         )
 
     def digest(self) -> str:
-        from dask.base import tokenize
-
-        return str(tokenize(self.values, self.times, self.assets, self.kind))
+        """A hash of the labels and the numbers, however they are stored or chunked."""
+        n_dates = len(self.times)
+        edges = even_edges(
+            n_dates, rows_per_chunk(max(1, math.prod(self.values.shape[1:])), n_dates)
+        )
+        executor = current_executor(lazy=True) if self.is_lazy else Executor()
+        blocks = executor.map("fingerprint", _hash, [self.rows(*span) for span in pairwise(edges)])
+        labels = self.times.astype("M8[ns]") if self.steps is None else self.steps
+        facts = [blocks, labels.tolist(), self.assets, self.kind]
+        return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
 
     @property
     def is_lazy(self) -> bool:
         return not isinstance(self.values, np.ndarray)
 
     def rows(self, start: int, stop: int) -> Lazy:
-        if not self.is_lazy:
+        if isinstance(self.values, np.ndarray):
             return Lazy.of(_read_only(self.values[start:stop]))
         block = self.values[start:stop].rechunk(-1)
         return Lazy(block.to_delayed().item(), (_read_only,))
@@ -61,18 +90,80 @@ def _read_only(values: Floats) -> Floats:
     return view
 
 
+def _hash(values: Floats) -> str:
+    # NaN has many bit patterns.
+    same_nan = np.where(np.isnan(values), np.nan, values)
+    return hashlib.sha256(same_nan.tobytes()).hexdigest()
+
+
 def as_frame(
-    data: TableLike, options: IndexOptions, diagnostics: Diagnostics, intraday: bool = False
+    data: TableLike,
+    options: IndexOptions,
+    diagnostics: Diagnostics,
+    intraday: bool = False,
+    keep: bool = True,
 ) -> Frame:
-    name = data.name if isinstance(data, xr.DataArray) else None
+    """With `keep`, a Dask array that fits in memory is computed now, and never again."""
+    table: object = data
+    is_array = isinstance(data, np.ndarray) or (
+        library_of(data) == "dask" and hasattr(data, "chunks")
+    )
+    if is_array:
+        table = xr.DataArray(data)
+    if isinstance(table, xr.DataArray):
+        if table.ndim not in (2, 3):
+            raise wrong_type(data, NAME)
+        name = table.name
+    else:
+        table, name = collected(data, NAME), None
+        if not (isinstance(table, pd.DataFrame) and is_plain(table, options)):
+            return _inferred(table, options, diagnostics, intraday)
     kind = options.values or ("gross" if name == "returns" else "prices")
     stated = bool(options.values) or name == "prices"
-    frame = _as_frame(data, options.exclude)
+    frame = _as_frame(table, options, intraday, keep)
     return replace(frame, kind=kind, stated=stated, excluded=options.exclude)
 
 
-def _as_frame(data: Any, exclude: list[str]) -> Frame:
+def _inferred(
+    table: pd.DataFrame | pa.Table, options: IndexOptions, diagnostics: Diagnostics, intraday: bool
+) -> Frame:
+    read = read_table(table, NAME, options, options.exclude, diagnostics, intraday)
+    # A file lends its name to a lone asset, but a table has none to lend.
+    if read.assets == [NAME]:
+        raise InputError(
+            f"{NAME} holds only one asset, with no ticker, but the index compares assets with "
+            "each other. Give a column for each asset, or add a column of tickers."
+        )
+    check_excluded(options.exclude, [*read.assets, *read.excluded], NAME)
+    stated = options.values is not None
+    return Frame(
+        read.whole(),
+        read.times,
+        read.assets,
+        None,
+        read.kind,
+        stated,
+        read.excluded,
+        read.unadjusted,
+    )
+
+
+def _computed_once(values: "dask.array.Array") -> Numbers:
+    """Every pass over the data would compute it again. What does not fit is left to stream."""
+    executor = current_executor(lazy=True)
+    # The returns are kept beside it.
+    if not executor.has_room(2 * values.nbytes):
+        return values
+    client = getattr(executor, "client", None)
+    kept: Numbers = client.persist(values) if client else np.asarray(values.compute())
+    return kept
+
+
+def _as_frame(
+    data: pd.DataFrame | xr.DataArray, options: IndexOptions, intraday: bool, keep: bool
+) -> Frame:
     values, index, labels = _unwrap(data)
+    exclude = options.exclude
     assets = [str(label) for label in labels.tolist()]
     if len(set(assets)) < len(assets):
         twice = next(asset for asset in assets if assets.count(asset) > 1)
@@ -86,8 +177,10 @@ def _as_frame(data: Any, exclude: list[str]) -> Frame:
         values = values.iloc[:, kept] if isinstance(values, pd.DataFrame) else values[:, kept]
         values = values[:, :, kept] if values.ndim == 3 else values
     values = _numbers(values)
+    if keep and not isinstance(values, np.ndarray):
+        values = _computed_once(values)
     is_numbered = index.dtype.kind in "iuf"
-    stamps = index.to_numpy() if is_numbered else _stamps(index)
+    stamps = index.to_numpy() if is_numbered else _stamps(index, options.date_format, intraday)
     if not (stamps[1:] > stamps[:-1]).all():
         stamps, first, place = np.unique(stamps, return_index=True, return_inverse=True)
         for row in np.flatnonzero(first[place] != np.arange(len(place))):
@@ -104,49 +197,30 @@ def _as_frame(data: Any, exclude: list[str]) -> Frame:
     return Frame(values, stamps, assets)
 
 
-def _unwrap(data: Any) -> tuple[Any, pd.Index, pd.Index]:
-    if isinstance(data, np.ndarray) and data.ndim in (2, 3):
-        data = xr.DataArray(data)
-    if isinstance(data, pd.DataFrame):
-        if data.columns.nlevels > 1 or data.index.nlevels > 1:
-            raise InputError(
-                f"{NAME} has several levels of labels. Pass dates down and tickers across, such "
-                "as frame['Close'] or series.unstack()."
-            )
+def _unwrap(
+    data: pd.DataFrame | xr.DataArray,
+) -> tuple["pd.DataFrame | Numbers", pd.Index, pd.Index]:
+    if not isinstance(data, xr.DataArray):
         return data, data.index, data.columns
-    if not isinstance(data, xr.DataArray) or data.ndim not in (2, 3):
-        raise InputError(
-            f"{NAME} is a {type(data).__name__}, not a DataFrame or DataArray of time x asset. "
-            "For a file, pass read_prices(path)."
-        )
-    dated = [name for name in data.dims if name == "time" or data[name].dtype.kind == "M"]
-    data = data.transpose(*dated[:1], ...)
+    data = time_first(data)
     index, labels, *others = (data.get_index(name) for name in data.dims)
     if others and not others[0].equals(labels):
         raise InputError(f"{NAME} must list the same assets, in one order, along both its sides.")
     return data.data if data.chunks else data.to_numpy(), index, labels
 
 
-def _numbers(values: Any) -> Any:
+def _numbers(values: "pd.DataFrame | Numbers") -> Numbers:
     if not isinstance(values, pd.DataFrame):
         if values.dtype.kind not in "fiu":
             raise InputError(f"{NAME} holds {values.dtype}, not numbers. Convert it with astype.")
         return values
-    table = values.to_numpy()
-    if table.dtype.kind in "fiu":
-        return table
-    for name, column in values.items():
-        wrong = pd.to_numeric(column, errors="coerce").isna() & column.notna()
-        if wrong.any() or column.dtype.kind in "Mmb":
-            raise InputError(
-                f"{NAME}, row {values.index[wrong.argmax()]}, column {name!r}: "
-                f"{column.iloc[wrong.argmax()]!r} is not a number. Put dates in the index, and "
-                "leave only prices in the columns."
-            )
-    return values.apply(pd.to_numeric).to_numpy(dtype=np.float64, na_value=np.nan)
+    table: np.ndarray = values.to_numpy()
+    if table.dtype.kind not in "fiu":
+        table = values.apply(as_numbers).to_numpy(dtype=np.float64, na_value=np.nan)
+    return table
 
 
-def _stamps(index: pd.Index) -> Times:
+def _stamps(index: pd.Index, date_format: str | None, intraday: bool) -> Times:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp(how="end").normalize()
     if index.hasnans:
@@ -155,12 +229,17 @@ def _stamps(index: pd.Index) -> Times:
         clock = dates.from_typed(pa.array(index))
     else:
         try:
-            clock, *others = dates.from_labels(pa.array(list(map(str, index))), None).values()
+            clock, *others = dates.from_labels(
+                pa.array(list(map(str, index))), date_format
+            ).values()
         except dates.BadCell as bad:
             raise InputError(
                 f"{NAME} has {index[bad.position]!r} among its dates. Give it a DatetimeIndex."
             ) from None
         if others:
-            raise InputError(f"{NAME} has dates that read in two ways. Give it a DatetimeIndex.")
-    is_daily = not (clock.local % DAY).any() or not dates.shares_a_day(clock)
+            raise InputError(
+                f"{NAME} has dates that read in two ways. Give it a DatetimeIndex, or pass "
+                f"{option('date_format')}."
+            )
+    is_daily = not (intraday or ((clock.local % DAY).any() and dates.shares_a_day(clock)))
     return as_instants(clock.local, clock.offsets, is_daily)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
 
 from fcix_dask._files import absolute
 from fcix_dask.errors import Diagnostics, InputError, without_secrets
@@ -59,6 +60,7 @@ class MemoryInput(Input):
         diagnostics: Diagnostics,
         intraday: bool = False,
     ) -> None:
+        self._streamed = partial(as_frame, table, options, diagnostics, intraday, keep=False)
         self._frame = frame = as_frame(table, options, diagnostics, intraday)
         if frame.steps is not None:
             raise InputError(f"{NAME} has no dates, which a folder needs. Give it a DatetimeIndex.")
@@ -72,4 +74,12 @@ class MemoryInput(Input):
     def opened(
         self, options: IndexOptions, executor: Executor, scratch: str, intraday: bool = False
     ) -> AbstractContextManager[Panel]:
-        return nullcontext(self._frame.panel)
+        frame = self._frame
+        if frame.is_lazy:
+            from distributed import futures_of
+
+            # What one cluster holds, another cannot read.
+            client = getattr(executor, "client", None)
+            if any(future.client is not client for future in futures_of(frame.values)):
+                frame = self._streamed()
+        return nullcontext(frame.panel)

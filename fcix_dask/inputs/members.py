@@ -2,16 +2,15 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from fcix_dask._types import Ints, Times
+from fcix_dask._types import Ints, Location, Times
 from fcix_dask.errors import InputError
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.numbers import is_missing
 from fcix_dask.inputs.side_tables import SideTable
+from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.settings import ReadOptions
 
 # Asset, first date, last date. An empty date leaves that end open.
@@ -49,10 +48,13 @@ def interval_rows(intervals: Sequence[Sequence[str]], times: Times, assets: Sequ
     return np.column_stack([owners, days.searchsorted(first), days.searchsorted(last, "right")])
 
 
-def load_members(members: Any, options: ReadOptions) -> list[MembershipInterval] | None:
+def load_members(
+    members: Location | TableLike | None, options: ReadOptions
+) -> list[MembershipInterval] | None:
     if members is None:
         return None
-    if isinstance(members, pd.DataFrame):
-        return read_members(SideTable.of_frame(members, "members"), None)
-    side_table = SideTable.of_file(os.fspath(members), options.encoding)
+    if isinstance(members, str | os.PathLike):
+        side_table = SideTable.of_file(os.fspath(members), options.encoding)
+    else:
+        side_table = SideTable.of_frame(members, "members")
     return read_members(side_table, options.date_format)

@@ -4,6 +4,7 @@ import itertools
 from dataclasses import replace
 
 from fcix_dask.inputs import limits
+from fcix_dask.inputs.formats.memory import MemoryPiece, MemoryTable, plan_memory
 from fcix_dask.inputs.formats.parquet import ParquetPiece, plan_parquet
 from fcix_dask.inputs.formats.plan import TablePlan, number_columns
 from fcix_dask.inputs.formats.text import TextPiece
@@ -13,7 +14,7 @@ from fcix_dask.inputs.infer.layout import ColumnGroup
 from fcix_dask.inputs.locations import InputFile
 from fcix_dask.settings import ReadOptions
 
-Piece = ParquetPiece | TextPiece
+Piece = MemoryPiece | ParquetPiece | TextPiece
 
 
 def cut(table: TablePlan, exclude: frozenset[str]) -> list[Piece]:
@@ -24,6 +25,8 @@ def cut(table: TablePlan, exclude: frozenset[str]) -> list[Piece]:
     parts = tuple(part for part in parts if part.values)
     if not parts:
         return []
+    if isinstance(table.file.source, MemoryTable):
+        return [MemoryPiece(table, parts, table.file.source.cells)]
     if table.file.is_parquet:
         return [
             ParquetPiece(
@@ -64,5 +67,7 @@ def _narrowed(part: ColumnGroup, width: int) -> list[ColumnGroup]:
 
 
 def plan_table(source: InputFile, options: ReadOptions, scratch: str) -> TablePlan:
+    if isinstance(source, MemoryTable):
+        return plan_memory(source, options)
     file = unpack(source, options, scratch)
     return plan_parquet(file, options) if file.is_parquet else plan_text(file, options)

@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from fcix_dask._types import Floats, Ints
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs import limits, pivot
+from fcix_dask.inputs.formats.memory import MemoryTable
 from fcix_dask.inputs.formats.plan import TablePlan
 from fcix_dask.inputs.fragments import ParsedPiece, looks_garbled, read_piece
 from fcix_dask.inputs.infer.consensus import Answers, settle
@@ -19,14 +20,21 @@ from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.pieces import Piece, cut, plan_table
 from fcix_dask.inputs.pivot import Conflict, InMemoryFragment, SpillFile
+from fcix_dask.inputs.table_like import collected
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.settings import IndexOptions, ReadOptions
 from fcix_dask.spelling import option, template_of
 from fcix_dask.stamps import day_text
 
-Map = Callable[[str, Callable[[Any], Any], Sequence[Any]], list[Any]]
 Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Map(Protocol):
+    def __call__(
+        self, name: str, work: Callable[[Item], Result], values: Sequence[Item], /
+    ) -> list[Result]: ...
 
 
 def in_batches(items: Sequence[Item], weight: Callable[[Item], int]) -> list[list[Item]]:
@@ -261,6 +269,20 @@ def _one_kind(tables: list[TablePlan]) -> str:
                 f"or convert one."
             )
     return first.layout.kind
+
+
+def read_table(
+    table: object,
+    name: str,
+    options: ReadOptions,
+    exclude: Sequence[str],
+    diagnostics: Diagnostics,
+    intraday: bool = False,
+) -> TableReader:
+    """The reader of a table in memory. Nothing is written."""
+    source = MemoryTable.of(collected(table, name), name, options)
+    run = Executor().map_values
+    return TableReader([source], options, exclude, run, "", False, diagnostics, intraday)
 
 
 def open_files(

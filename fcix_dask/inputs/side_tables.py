@@ -3,17 +3,19 @@
 import io
 import tempfile
 from dataclasses import dataclass
-from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 
 from fcix_dask._files import read_bytes
 from fcix_dask.errors import Diagnostics, InputError, some
+from fcix_dask.inputs.formats.memory import index_columns
 from fcix_dask.inputs.formats.plain import library_faults
 from fcix_dask.inputs.formats.unpack import unpack
 from fcix_dask.inputs.infer import dates, vocabulary
-from fcix_dask.inputs.infer.outline import Row, decode, likely_delimiter, split_line
+from fcix_dask.inputs.infer.outline import Row, decode, likely_delimiter, split_line, tidy
 from fcix_dask.inputs.locations import find_sources
+from fcix_dask.inputs.table_like import collected
 from fcix_dask.settings import ReadOptions
 from fcix_dask.stamps import DAY, stamp_text
 
@@ -34,8 +36,6 @@ class SideTable:
             file = unpack(source, ReadOptions(encoding=encoding), scratch)
             data = read_bytes(file.url)
         if file.is_parquet:
-            import pandas as pd
-
             with library_faults(source, "Parquet"):
                 frame = pd.read_parquet(io.BytesIO(data))
             return cls.of_frame(frame, source.name)
@@ -51,10 +51,22 @@ class SideTable:
         return cls(source.name, [each for each in rows if any(each[1])])
 
     @classmethod
-    def of_frame(cls, frame: Any, name: str) -> "SideTable":
-        text = frame.convert_dtypes().astype(object).where(frame.notna(), "").astype(str)
-        rows = [[str(column) for column in frame.columns], *text.to_numpy().tolist()]
-        return cls(name, list(enumerate(rows, 1)))
+    def of_frame(cls, table: object, name: str) -> "SideTable":
+        frame = collected(table, name)
+        if isinstance(frame, pa.Table):
+            frame = frame.to_pandas()
+        columns = [*index_columns(frame, ReadOptions()), *frame.items()]
+        cells = [
+            [
+                str(label),
+                *(
+                    "" if pd.isna(cell) else tidy(str(cell))
+                    for cell in pd.Series(column).convert_dtypes()
+                ),
+            ]
+            for label, column in columns
+        ]
+        return cls(name, list(enumerate(map(list, zip(*cells, strict=True)), 1)))
 
     def columns(self, *spellings: tuple[str, ...], called: str) -> list[tuple[int, Row]]:
         """The rows below the header, cut to these columns. The first may not be empty."""

@@ -117,12 +117,17 @@ class DaskExecutor(Executor):
         return self._run(graph, leaves, graph.tree(leaves, combine), label)
 
     def keep(self, name: str, items: Sequence[Lazy], n_bytes: int) -> Sequence[Lazy]:
-        memory = sum(worker["memory_limit"] or 0 for worker in self._workers())
-        if n_bytes > _SHARE_OF_MEMORY_TO_KEEP * memory or len(items) > _MOST_KEPT:
+        if self.client is None or not self.has_room(n_bytes) or len(items) > _MOST_KEPT:
             return items
         graph = _Graph(name, itself)
         keys = graph.leaves(items, _only, len(items))
         return [Lazy(future) for future in self.client.get(graph.tasks, keys, sync=False)]
+
+    def has_room(self, n_bytes: int) -> bool:
+        if self.client is None:
+            return super().has_room(n_bytes)
+        memory = sum(worker["memory_limit"] or 0 for worker in self._workers())
+        return bool(n_bytes <= _SHARE_OF_MEMORY_TO_KEEP * memory)
 
     def memory_per_thread(self) -> float:
         shares = ((each["memory_limit"] or math.inf) / each["nthreads"] for each in self._workers())

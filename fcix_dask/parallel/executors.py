@@ -61,9 +61,12 @@ class Executor:
 
     def keep(self, name: str, items: Sequence[Lazy], n_bytes: int) -> Sequence[Lazy]:
         """The same items, held in memory if they fit."""
-        if n_bytes > psutil.virtual_memory().available / 3:
+        if not self.has_room(n_bytes):
             return items
         return [Lazy.of(item.value()) for item in items]
+
+    def has_room(self, n_bytes: int) -> bool:
+        return bool(n_bytes <= psutil.virtual_memory().available / 3)
 
     def memory_per_thread(self) -> float:
         return math.inf

@@ -145,8 +145,7 @@ def test_an_odd_loading_is_named_with_its_remedy():
     [
         (lambda p: p[["A00"]], "only one asset, A00"),
         (lambda p: p[:1], "one trading date, 2020-01-01"),
-        (lambda p: p.assign(A01="x"), "column 'A01': 'x' is not a number"),
-        (lambda p: p.reset_index(), "Put dates in the index"),
+        (lambda p: p.assign(A01="x"), "'x' is not a number"),
         (lambda p: pd.concat([p, p[:1] * 2]), "twice, with different values"),
         (lambda p: p.pct_change(fill_method=None), "look like returns"),
         (lambda p: p.pct_change(fill_method=None) + 1, "look like returns"),

@@ -4,7 +4,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import IO
 
 from fcix_dask._files import locate
 from fcix_dask.errors import InputError, size_text
@@ -23,13 +23,14 @@ class PlainFile:
     note: str = ""
 
 
-def open_url(url: str) -> Any:
+def open_url(url: str) -> IO[bytes]:
     fs, path = locate(url)
-    return fs.open(path)
+    file: IO[bytes] = fs.open(path)
+    return file
 
 
 @contextmanager
-def scratch_file(scratch: str) -> Iterator[tuple[str, Any]]:
+def scratch_file(scratch: str) -> Iterator[tuple[str, IO[bytes]]]:
     url = f"{scratch}/{uuid.uuid4().hex}"
     fs, path = locate(url)
     with fs.open(path, "wb") as file:

@@ -11,7 +11,7 @@ import shutil
 import zipfile
 import zlib
 from collections.abc import Callable
-from typing import IO, Any
+from typing import IO
 
 from fcix_dask._files import locate
 from fcix_dask.errors import InputError
@@ -23,7 +23,7 @@ from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.settings import ReadOptions
 
 _BLOCK = 1 << 22
-_PACKED: dict[bytes, Callable[[IO[bytes]], Any]] = {
+_PACKED: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase | IO[bytes]]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh9": bz2.open,
     b"\xfd7zXZ": lzma.open,
@@ -74,7 +74,9 @@ def unpack(source: InputFile, options: ReadOptions, scratch: str) -> PlainFile:
         )
 
 
-def _copy_within_limits(file: IO[bytes], out: IO[bytes], source: InputFile) -> int:
+def _copy_within_limits(
+    file: io.BufferedIOBase | IO[bytes], out: IO[bytes], source: InputFile
+) -> int:
     fs, path = locate(source.url)
     packed = fs.size(path) or limits.MAX_UNPACKED_BYTES
     limit = max(limits.ALWAYS_UNPACK_BYTES, packed * limits.MAX_PACKING_RATIO)

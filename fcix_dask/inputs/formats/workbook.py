@@ -3,7 +3,7 @@
 import csv
 import io
 import zipfile
-from typing import Any
+from typing import TYPE_CHECKING
 
 from fcix_dask.errors import InputError, did_you_mean
 from fcix_dask.inputs import limits
@@ -18,6 +18,9 @@ from fcix_dask.inputs.infer.outline import first_data_row
 from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.settings import ReadOptions
 from fcix_dask.spelling import option
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineWorkbook
 
 
 def _cell_text(cell: object) -> str:
@@ -49,7 +52,9 @@ def from_workbook(source: InputFile, url: str, options: ReadOptions, scratch: st
         return PlainFile(source, text_url, out.tell(), encoding="utf-8", note=note)
 
 
-def _choose_sheet(source: InputFile, book: Any, wanted: str | None) -> tuple[str, str]:
+def _choose_sheet(
+    source: InputFile, book: "CalamineWorkbook", wanted: str | None
+) -> tuple[str, str]:
     names = book.sheet_names
     if wanted in names or (wanted is None and len(names) == 1):
         return wanted or names[0], ""

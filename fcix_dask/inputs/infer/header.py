@@ -59,7 +59,7 @@ def read_header(outline: Outline, file: str) -> Header:
         rows.pop()
     last, before = rows[-1], rows[-2] if len(rows) > 1 else None
     if before is None:
-        return _split_names(last, date) or Header(last)
+        return split_names(last, date) or Header(last)
     if holds_fields(values(last)):
         fields = [vocabulary.key(cell) for cell in values(last) if vocabulary.meaning(cell)]
         is_labelled = vocabulary.key(before[date]) in vocabulary.ASSETS and any(values(before))
@@ -71,7 +71,7 @@ def read_header(outline: Outline, file: str) -> Header:
     dated = [vocabulary.key(row[date]) in vocabulary.DATES for row in (before, last)]
     if dated == [True, False] and all(before[date + 1 :]):
         return Header(before)
-    return _split_names(last, date) or Header(last)
+    return split_names(last, date) or Header(last)
 
 
 def _aligned(row: Row, width: int, outline: Outline) -> Row:
@@ -102,7 +102,7 @@ def _refuse_data_as_header(outline: Outline, file: str) -> None:
         )
 
 
-def _split_names(row: Row, date: int) -> Header | None:
+def split_names(row: Row, date: int) -> Header | None:
     """Headers such as AAPL.Close or Close_AAPL, which hold both rows in one."""
     if holds_fields([cell for at, cell in enumerate(row) if at != date]):
         return None

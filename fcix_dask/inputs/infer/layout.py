@@ -39,8 +39,11 @@ class Layout:
     crsp: bool = False
 
 
-def find_layout(outline: Outline, source: InputFile, options: ReadOptions) -> Layout:
-    layout = _Columns(outline, read_header(outline, source.name), source, options).layout()
+def find_layout(
+    outline: Outline, source: InputFile, options: ReadOptions, header: Header | None = None
+) -> Layout:
+    header = header or read_header(outline, source.name)
+    layout = _Columns(outline, header, source, options).layout()
     return replace(layout, kind=options.values) if options.values else layout
 
 

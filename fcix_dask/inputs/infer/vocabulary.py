@@ -83,6 +83,11 @@ def could_be_ticker(name: str) -> bool:
     return len(key(name)) <= 4
 
 
+def is_ticker_like(name: str) -> bool:
+    """Short and in capitals: LOW, but neither Low nor CLOSE."""
+    return could_be_ticker(name) and name.isupper()
+
+
 def first_named(names: list[str], wanted: tuple[str, ...]) -> int | None:
     keys = [key(name) for name in names]
     return next((keys.index(name) for name in wanted if name in keys), None)
