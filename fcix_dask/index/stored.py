@@ -7,7 +7,7 @@ import xarray as xr
 from fcix_dask._files import exists
 from fcix_dask.errors import Diagnostics, InputError, size_text, warn_caller, without_secrets
 from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source
-from fcix_dask.inputs.infer.kinds import as_gross
+from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
 from fcix_dask.inputs.panel import Panel, settled_kind
 from fcix_dask.inputs.zarr_store import InputStore, open_input
 from fcix_dask.parallel.executors import Executor
@@ -41,8 +41,10 @@ def settle_store_kind(
             "times a sweep. Chunk it more finely along time for speed."
         )
     rows = rows_of(store.array.read)
-    panel = Panel(name, store.times, store.assets, rows, options.values or "gross")
-    return settled_kind(panel, executor, diagnostics)
+    panel = Panel(
+        name, store.times, store.assets, rows, ValueKind(options.values or ValueKind.GROSS)
+    )
+    return settled_kind(panel, executor, diagnostics).value
 
 
 def in_place(store: InputStore, options: IndexOptions, kind: str) -> Source:
@@ -50,9 +52,10 @@ def in_place(store: InputStore, options: IndexOptions, kind: str) -> Source:
     name = without_secrets(store.url)
     window = between(store.times, options.start, options.end, name)
     times, stored = store.times[window], shifted(rows_of(store.array.read), window.start)
+    held = ValueKind.GROSS if kind == "comparison" else ValueKind(kind)
 
     def gross(start: int, stop: int) -> Lazy:
-        return stored(start, stop).then(as_gross, kind=kind)
+        return stored(start, stop).then(as_gross, kind=held)
 
     form = ComparisonSource if store.variable == "comparison" else ReturnsSource
     source = form(name, times, store.assets, gross, [])

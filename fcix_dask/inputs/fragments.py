@@ -13,7 +13,7 @@ from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.errors import InputError
 from fcix_dask.inputs.infer import dates, numbers
 from fcix_dask.inputs.infer.dates import BadCell, LocalTimes
-from fcix_dask.inputs.infer.kinds import check_signs
+from fcix_dask.inputs.infer.kinds import ValueKind, check_signs
 from fcix_dask.inputs.infer.layout import ColumnGroup
 from fcix_dask.inputs.infer.outline import tidy
 from fcix_dask.inputs.pieces import Piece
@@ -139,7 +139,7 @@ class _PieceReader:
             values, priced = values[:, named], priced[:, named]
         is_priced = np.asarray(priced.any(axis=1)) if values.shape[1] != 1 else priced[:, 0]
         times, time_of_row = self._times(part, is_priced, asset_of_row)
-        if self.layout.kind == "prices" and not self.options.values and values.size:
+        if self.layout.kind == ValueKind.PRICES and not self.options.values and values.size:
             check_signs(values, self.table.name)
         if not is_priced.all():
             # Such rows stay in place, with no number, so that errors can still name lines.
@@ -185,7 +185,7 @@ class _PieceReader:
 
     def _values(self, part: ColumnGroup) -> Floats:
         values = self._numbers(part.values)
-        if self.layout.crsp and self.layout.kind == "prices":
+        if self.layout.crsp and self.layout.kind == ValueKind.PRICES:
             # CRSP marks the midpoint of bid and ask with a minus sign.
             values = np.abs(values)
         elif self.layout.crsp or self.table.french:

@@ -16,6 +16,7 @@ import xarray as xr
 from fcix_dask._types import Floats, Times
 from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.inputs.infer import dates
+from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel, check_excluded
 from fcix_dask.inputs.plain_frames import as_numbers, is_plain
 from fcix_dask.inputs.reader import read_table
@@ -43,7 +44,7 @@ class Frame:
     times: Times
     assets: list[str]
     steps: np.ndarray | None = None
-    kind: str = "prices"
+    kind: ValueKind = ValueKind.PRICES
     stated: bool = False
     excluded: Sequence[str] = ()
     unadjusted: Collection[str] = ()
@@ -118,7 +119,7 @@ def as_frame(
         table, name = collected(data, NAME), None
         if not (isinstance(table, pd.DataFrame) and is_plain(table, options)):
             return _inferred(table, options, diagnostics, intraday)
-    kind = options.values or ("gross" if name == "returns" else "prices")
+    kind = ValueKind(options.values or ("gross" if name == "returns" else "prices"))
     stated = bool(options.values) or name == "prices"
     frame = _as_frame(table, options, intraday, keep)
     return replace(frame, kind=kind, stated=stated, excluded=options.exclude)

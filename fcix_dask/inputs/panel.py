@@ -6,7 +6,7 @@ from functools import partial
 
 from fcix_dask._types import Times
 from fcix_dask.errors import Diagnostics, InputError, did_you_mean
-from fcix_dask.inputs.infer.kinds import settle_kind
+from fcix_dask.inputs.infer.kinds import ValueKind, settle_kind
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Rows, shifted
 from fcix_dask.spelling import option
@@ -22,7 +22,7 @@ class Panel:
     times: Times
     assets: list[str]
     rows: Rows
-    kind: str
+    kind: ValueKind
     stated: bool = False
     excluded: Sequence[str] = ()  # assets that it had, and that the user left out
     unadjusted: Collection[str] = ()  # assets whose prices are not known to be adjusted
@@ -50,12 +50,12 @@ def check_assets(assets: Sequence[str], name: str) -> None:
         )
 
 
-def settled_kind(panel: Panel, executor: Executor, diagnostics: Diagnostics) -> str:
+def settled_kind(panel: Panel, executor: Executor, diagnostics: Diagnostics) -> ValueKind:
     n_dates = len(panel.times)
     last = panel.rows(max(0, n_dates - rows_per_chunk(len(panel.assets), n_dates)), n_dates)
     settle = partial(settle_kind, kind=panel.kind, stated=panel.stated, source=panel.name)
     kind = executor.map("check-values", settle, [last])[0]
     if kind != panel.kind:
-        centre = "1, so they are gross" if kind == "gross" else "0, so 1 is added to them"
+        centre = "1, so they are gross" if kind == ValueKind.GROSS else "0, so 1 is added to them"
         diagnostics.note(f"The returns of {panel.name} centre on {centre}.")
     return kind

@@ -16,6 +16,7 @@ from fcix_dask.inputs.formats.memory import MemoryTable
 from fcix_dask.inputs.formats.plan import TablePlan
 from fcix_dask.inputs.fragments import ParsedPiece, looks_garbled, read_piece
 from fcix_dask.inputs.infer.consensus import Answers, settle
+from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.pieces import Piece, cut, plan_table
@@ -259,7 +260,7 @@ class TableReader:
                             yield float(value), piece, int(row)
 
 
-def _one_kind(tables: list[TablePlan]) -> str:
+def _one_kind(tables: list[TablePlan]) -> ValueKind:
     first = tables[0]
     for table in tables:
         if table.layout.kind != first.layout.kind:

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints, Times
-from fcix_dask.inputs.infer.kinds import as_gross
+from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
 from fcix_dask.returns.audit import Cells
-from fcix_dask.settings import Values
 
 _NEVER = np.iinfo(np.int64).max
 _EDGE = np.timedelta64(7, "D")
@@ -24,7 +23,7 @@ class Coverage:
     unusable: Cells
 
 
-def cover(values: Floats, kind: Values, first_row: int) -> Coverage:
+def cover(values: Floats, kind: ValueKind, first_row: int) -> Coverage:
     n_dates, n_assets = values.shape
     level = as_gross(values, kind)
     lowest = level.min()

@@ -7,6 +7,7 @@ import numpy as np
 
 from fcix_dask._types import Floats, Times
 from fcix_dask.errors import Diagnostics, InputError, counted, some
+from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.parallel.lazy import Rows
 from fcix_dask.returns.calendar import Coverage
@@ -92,7 +93,7 @@ def _check_scale(stored: Floats, new: Floats, panel: Panel) -> None:
     if not all(each.any() for each in moves):
         return
     usual, found = (float(np.median(each[each > 0])) for each in moves)
-    if panel.kind != "prices" and not 1 / _OTHER_SCALE < found / usual < _OTHER_SCALE:
+    if panel.kind != ValueKind.PRICES and not 1 / _OTHER_SCALE < found / usual < _OTHER_SCALE:
         raise InputError(
             f"The typical return in {panel.name} is {found:.3%}, against {usual:.3%} in the latest "
             f"stored ones. Say what its numbers are with {option('values')}, or give prices."

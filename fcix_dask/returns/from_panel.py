@@ -7,6 +7,7 @@ import numpy as np
 
 from fcix_dask._types import Ints, Times
 from fcix_dask.errors import Diagnostics, InputError, counted
+from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel, check_assets, settled_kind
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows, even_edges, itself
@@ -32,7 +33,7 @@ class Returns:
     base: np.datetime64 | None = None
 
 
-def survey(panel: Panel, kind: str, executor: Executor) -> Coverage:
+def survey(panel: Panel, kind: ValueKind, executor: Executor) -> Coverage:
     edges = even_edges(len(panel.times), rows_per_chunk(len(panel.assets), len(panel.times)))
     blocks = [
         panel.rows(start, stop).then(cover, kind=kind, first_row=start)
@@ -49,7 +50,7 @@ def take_returns(
     kind = settled_kind(panel, executor, diagnostics)
     coverage = survey(panel, kind, executor)
     trading = trading_rows(coverage, panel.times, options.min_coverage)
-    if len(trading) < (2 if kind == "prices" else 1):
+    if len(trading) < (2 if kind == ValueKind.PRICES else 1):
         found = f"one trading date, {day_text(panel.times[trading[0]])}" if len(trading) else "none"
         raise InputError(
             f"{panel.name}: a return needs prices on two trading dates, and it has {found}. "
@@ -66,9 +67,9 @@ def take_returns(
     return returns_on(trading, panel, kind, coverage)
 
 
-def returns_on(trading: Ints, panel: Panel, kind: str, coverage: Coverage) -> Returns:
+def returns_on(trading: Ints, panel: Panel, kind: ValueKind, coverage: Coverage) -> Returns:
     """The returns between the `trading` rows of the panel."""
-    from_prices, all_usable = kind == "prices", not coverage.unusable.rows.size
+    from_prices, all_usable = kind == ValueKind.PRICES, not coverage.unusable.rows.size
     bad = Reason.BAD_PRICE if from_prices else Reason.BAD_RETURN
     entries = coverage.unusable.entries(bad, panel.times, panel.assets)
     entries += audit.date_entries(Reason.THIN_DATE, np.delete(panel.times, trading))

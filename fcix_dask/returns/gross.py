@@ -3,14 +3,14 @@
 import numpy as np
 
 from fcix_dask._types import Floats, Ints
-from fcix_dask.inputs.infer.kinds import as_gross
+from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
 
 
 def only_usable(level: Floats) -> Floats:
     return np.where((level > 0) & (level < np.inf), level, np.nan)
 
 
-def gross_returns(values: Floats, kind: str, trading: Ints, all_usable: bool) -> Floats:
+def gross_returns(values: Floats, kind: ValueKind, trading: Ints, all_usable: bool) -> Floats:
     """The returns on the `trading` rows of `values`.
 
     Prices begin on the trading date before the first return. Returns on a date that is not a
@@ -18,7 +18,7 @@ def gross_returns(values: Floats, kind: str, trading: Ints, all_usable: bool) ->
     """
     level = as_gross(values, kind)
     skips = len(trading) < len(values)
-    if kind == "prices":
+    if kind == ValueKind.PRICES:
         level = level[trading] if skips else level
         level = level if all_usable else only_usable(level)
         with np.errstate(over="ignore"):

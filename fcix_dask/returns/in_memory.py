@@ -8,7 +8,7 @@ import xarray as xr
 
 from fcix_dask._types import Floats
 from fcix_dask.errors import Diagnostics
-from fcix_dask.inputs.infer.kinds import as_gross, settle_kind
+from fcix_dask.inputs.infer.kinds import ValueKind, as_gross, settle_kind
 from fcix_dask.inputs.locations import find_sources
 from fcix_dask.inputs.panel import Panel, check_excluded
 from fcix_dask.inputs.reader import TableReader
@@ -28,7 +28,7 @@ def read_table(options: IndexOptions) -> xr.DataArray:
         table = files.whole()
     check_excluded(options.exclude, [*files.assets, *files.excluded], files.name)
     kind = settle_kind(table, files.kind, options.values is not None, files.name)
-    if kind == "prices":
+    if kind == ValueKind.PRICES:
 
         def returns(start: int, stop: int) -> Floats:
             return gross_returns(table[start : stop + 1], kind, np.arange(stop + 1 - start), False)
@@ -46,6 +46,6 @@ def read_table(options: IndexOptions) -> xr.DataArray:
         as_gross(table, kind),
         coords={"time": files.times, "asset": pd.Index(files.assets, dtype=object)},
         dims=("time", "asset"),
-        name="prices" if kind == "prices" else "returns",
+        name="prices" if kind == ValueKind.PRICES else "returns",
         attrs={"notes": diagnostics.notes},
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.errors import Diagnostics, InputError, counted, some
+from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.audit import Cells
@@ -40,7 +41,7 @@ def _with_reach(values: Floats, first: Ints, stop: Ints, void: Ints) -> tuple[Fl
 
 def continued_returns(
     panel: Panel,
-    kind: str,
+    kind: ValueKind,
     coverage: Coverage,
     listed: Coverage,
     calendar: Times,
@@ -57,7 +58,7 @@ def continued_returns(
     is_stored = np.isin(times, calendar) & (coverage.counts > 0)
     trading = np.flatnonzero(np.where(times > last, own, is_stored))
     if (
-        kind == "prices"
+        kind == ValueKind.PRICES
         and not (is_stored & (times == last)).any()
         and (times[-1] > last or not is_stored.any())
     ):
@@ -76,7 +77,7 @@ def continued_returns(
     returns = returns_on(trading, panel, kind, coverage) if len(trading) else None
     if returns is None:
         raise InputError(f"{panel.name} has no trading date to add or to compare. Check its dates.")
-    from_prices, ever = kind == "prices", coverage.last >= 0
+    from_prices, ever = kind == ValueKind.PRICES, coverage.last >= 0
     first = np.where(
         ever,
         returns.times.searchsorted(

@@ -11,6 +11,7 @@ from fcix_dask.inputs.formats.plain import PlainFile
 from fcix_dask.inputs.formats.plan import TablePlan, check_width, line_too_long
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.header import holds_fields
+from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.infer.layout import find_layout
 from fcix_dask.inputs.infer.numbers import evident_mark
 from fcix_dask.inputs.infer.outline import (
@@ -50,7 +51,7 @@ def plan_text(file: PlainFile, options: ReadOptions) -> TablePlan:
     layout = find_layout(outline, file.source, options)
     french = bool(_FRENCH.search("".join(lines[: outline.first_line - 1])))
     if french and not layout.taken and not options.values:
-        layout = replace(layout, kind="percent", taken="Ken French's returns, in percent")
+        layout = replace(layout, kind=ValueKind.PERCENT, taken="Ken French's returns, in percent")
     columns = [column for part in layout.parts for column in part.values][:200]
     mark = evident_mark([row[column] for row in outline.sample for column in columns])
     return TablePlan(
@@ -64,7 +65,7 @@ def plan_text(file: PlainFile, options: ReadOptions) -> TablePlan:
         if outline.above
         else b"",
         decimal=options.decimal or mark,
-        french=french or layout.kind == "percent",
+        french=french or layout.kind == ValueKind.PERCENT,
         iso_dates=not options.date_format
         and all(
             re.fullmatch(r"\d{4}-\d\d-\d\d", outline.sample[0][part.date]) for part in layout.parts

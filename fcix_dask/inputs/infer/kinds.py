@@ -1,5 +1,7 @@
 """Checks that numbers are what they are taken for."""
 
+from enum import StrEnum
+
 import numpy as np
 
 from fcix_dask._types import Floats
@@ -7,6 +9,16 @@ from fcix_dask.errors import InputError
 from fcix_dask.spelling import option
 
 _SAMPLE_DATES, _SAMPLE_ASSETS = 256, 16
+
+
+class ValueKind(StrEnum):
+    """What the numbers are. A rise of 1% is 1.01 gross, 0.01 as a return, and 1 in percent."""
+
+    PRICES = "prices"
+    GROSS = "gross"
+    RETURNS = "returns"
+    PERCENT = "percent"
+    LOG_RETURNS = "log-returns"
 
 
 def _sample(values: Floats) -> Floats:
@@ -52,34 +64,38 @@ def _not_prices(source: str, evidence: str) -> InputError:
     )
 
 
-def settle_kind(values: Floats, kind: str, stated: bool, source: str) -> str:
+def settle_kind(values: Floats, kind: ValueKind, stated: bool, source: str) -> ValueKind:
     """Confirm `kind` against the numbers. Returns that centre on 1 come back as 'gross'."""
     sample = _sample(values)
     if np.isnan(sample).all():
         return kind
-    if kind == "prices":
+    if kind == ValueKind.PRICES:
         if not stated:
             check_signs(sample, source)
             if _gross(sample):
                 raise _not_prices(source, "hover around 1 with no trend")
         return kind
     middle, size = float(np.nanmedian(sample)), float(np.nanmedian(np.abs(sample)))
-    if kind in ("returns", "gross") and abs(middle - 1) < 0.25 and not _signed(sample):
-        return "gross"
-    if size > (25 if kind == "percent" else 0.25):
-        other = "percent" if _signed(sample) and kind != "percent" else "prices"
+    if (
+        kind in (ValueKind.RETURNS, ValueKind.GROSS)
+        and abs(middle - 1) < 0.25
+        and not _signed(sample)
+    ):
+        return ValueKind.GROSS
+    if size > (25 if kind == ValueKind.PERCENT else 0.25):
+        other = "percent" if _signed(sample) and kind != ValueKind.PERCENT else "prices"
         raise InputError(
             f"{source}: the numbers are taken for returns, but their typical size is {size:.3g}. "
             f"If they are {other}, pass {option('values', other)}."
         )
-    return "returns" if kind == "gross" else kind
+    return ValueKind.RETURNS if kind == ValueKind.GROSS else kind
 
 
-def as_gross(values: Floats, kind: str) -> Floats:
+def as_gross(values: Floats, kind: ValueKind) -> Floats:
     """Returns of any kind as gross returns. Prices and gross returns pass unchanged."""
-    if kind == "log-returns":
+    if kind == ValueKind.LOG_RETURNS:
         with np.errstate(over="ignore"):
             return np.exp(values)
-    if kind == "percent":
+    if kind == ValueKind.PERCENT:
         return 1 + values / 100
-    return 1 + values if kind == "returns" else values
+    return 1 + values if kind == ValueKind.RETURNS else values

@@ -7,6 +7,7 @@ from fcix_dask.errors import InputError, did_you_mean, some
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.dates import looks_like_date
 from fcix_dask.inputs.infer.header import Header, holds_fields, read_header
+from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.infer.numbers import is_missing, looks_like_number
 from fcix_dask.inputs.infer.outline import Outline
 from fcix_dask.inputs.locations import InputFile, NotPrices
@@ -33,7 +34,7 @@ class Layout:
 
     parts: tuple[ColumnGroup, ...]
     headings: tuple[str, ...]
-    kind: str = "prices"
+    kind: ValueKind = ValueKind.PRICES
     taken: str = ""
     unadjusted: bool = False
     crsp: bool = False
@@ -44,7 +45,7 @@ def find_layout(
 ) -> Layout:
     header = header or read_header(outline, source.name)
     layout = _Columns(outline, header, source, options).layout()
-    return replace(layout, kind=options.values) if options.values else layout
+    return replace(layout, kind=ValueKind(options.values)) if options.values else layout
 
 
 class _Columns:
@@ -132,7 +133,9 @@ class _Columns:
         known = {at: each for at in columns if (each := vocabulary.meaning(self.names[at]))}
         if self.options.values:
             wants_prices = self.options.values == "prices"
-            fitting = {at: m for at, m in known.items() if (m.kind == "prices") == wants_prices}
+            fitting = {
+                at: m for at, m in known.items() if (m.kind == ValueKind.PRICES) == wants_prices
+            }
             known = fitting or known
         return min(known, key=lambda at: vocabulary.preference(self.names[at]), default=None)
 
@@ -224,7 +227,7 @@ class _Columns:
         return Layout(
             parts,
             headings,
-            meaning.kind if meaning else "prices",
+            meaning.kind if meaning else ValueKind.PRICES,
             taken if factor is None else f"{taken} divided by {self.names[factor]!r}",
             unadjusted=bool(meaning and meaning.label == "close" and factor is None),
             crsp=vocabulary.key(name) in (*vocabulary.CRSP_PRICES, *vocabulary.CRSP_RETURNS),

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from fcix_dask._types import Floats
 from fcix_dask.inputs.infer.dates import BadCell
+from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.spelling import option
 
 MISSING = (
@@ -46,7 +47,7 @@ def evident_mark(cells: list[str]) -> str | None:
 
 
 def from_text(
-    cells: pa.Array, mark: str | None, likely: str, kind: str, codes: bool
+    cells: pa.Array, mark: str | None, likely: str, kind: ValueKind, codes: bool
 ) -> tuple[Floats, list[str]]:
     """The numbers, and the decimal marks that fit them all if it matters; the first was used."""
     cells = pc.utf8_trim_whitespace(cells.fill_null(""))
@@ -56,7 +57,7 @@ def from_text(
     )
     text = pc.if_else(missing, pa.scalar(None, cells.type), cells)
     percent = pc.ends_with(text, "%").fill_null(False)
-    if kind in ("prices", "log-returns") and pc.any(percent).as_py():
+    if kind in (ValueKind.PRICES, ValueKind.LOG_RETURNS) and pc.any(percent).as_py():
         raise BadCell(
             pc.index(percent, True).as_py(),
             f"is a percentage. For returns, pass {option('values', 'percent')}",
@@ -82,7 +83,7 @@ def from_text(
     marked = pc.match_substring_regex(text, "[.,]")
     plain = pc.replace_substring_regex(text, "[,_]" if fitting[0] == "point" else "[._]", "")
     numbers = pc.replace_substring(plain, ",", ".").cast(pa.float64()).to_numpy(False, True)
-    if kind == "returns":
+    if kind == ValueKind.RETURNS:
         numbers = np.where(percent.to_numpy(False), numbers / 100, numbers)
     if not pc.any(marked).as_py():
         return numbers, []

@@ -4,6 +4,8 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
+from fcix_dask.inputs.infer.kinds import ValueKind
+
 # Each tuple is in order of preference.
 DATES = (
     "date", "dlycaldt", "mthcaldt", "caldt", "datadate", "datetime", "timestamp", "dates",
@@ -21,16 +23,16 @@ CRSP_RETURNS = ("ret", "dlyret", "mthret")
 
 class Meaning(NamedTuple):
     label: str
-    kind: str
+    kind: ValueKind
     names: tuple[str, ...]
 
 
 MEANINGS = (
-    Meaning("total return", "returns", (*CRSP_RETURNS, "totalreturn", "totret")),
-    Meaning("total return", "percent", ("daytodaytotreturngrossdvds",)),
+    Meaning("total return", ValueKind.RETURNS, (*CRSP_RETURNS, "totalreturn", "totret")),
+    Meaning("total return", ValueKind.PERCENT, ("daytodaytotreturngrossdvds",)),
     Meaning(
         "adjusted close",
-        "prices",
+        ValueKind.PRICES,
         (
             "adjclose", "adjustedclose", "closeadj", "closeadjusted", "adjusted", "adjprice",
             "adjustedprice", "adjustedclosingprice", "totalreturnindex", "totreturnindexgrossdvds",
@@ -38,14 +40,14 @@ MEANINGS = (
     ),
     Meaning(
         "close",
-        "prices",
+        ValueKind.PRICES,
         (
             "close", "closelast", "closeprice", "closingprice", "priceclose", "pxlast",
             "lastprice", *CRSP_PRICES, "prccd", "price", "last", "schlusskurs", "value",
         ),
     ),
-    Meaning("return", "returns", ("return", "returns", "dailyreturn", "retx", "dlyretx")),
-    Meaning("log return", "log-returns", ("logreturn", "logreturns", "logret")),
+    Meaning("return", ValueKind.RETURNS, ("return", "returns", "dailyreturn", "retx", "dlyretx")),
+    Meaning("log return", ValueKind.LOG_RETURNS, ("logreturn", "logreturns", "logret")),
 )  # fmt: skip
 _VALUES = {
     name: (rank, place, meaning)
