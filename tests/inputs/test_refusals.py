@@ -38,7 +38,7 @@ CASES = [
     ("date,A,B\n2O20-01-02,1,2\n" + TAIL, "line 2: '2O20-01-02' is not a date"),
     (
         "date,A,B\n01/02/2020,1,2\n01/03/2020,1,2\n",
-        "--date-format day-first or --date-format month-first",
+        "date_format='day-first' or date_format='month-first'",
     ),
     (
         "date,A,B\n13/02/2020,1,2\n02/14/2020,1,2\n",
@@ -46,19 +46,19 @@ CASES = [
     ),
     (
         "date;A;B\n2020-01-02;1,234;987\n2020-01-03;1,240;990\n",
-        "--decimal comma or --decimal point",
+        "decimal='comma' or decimal='point'",
     ),
     (
         "date;A;B\n2020-01-02;1,5;2,5\n2020-01-03;1.6;2,6\n",
         "line 3, column 2 (A): '1.6' does not use the decimal mark",
     ),
     (HEAD + "2020-01-06,#REF!,2\n", "line 4, column 2 (A): '#REF!' is not a number"),
-    ("date,A,B\n2020-01-02,1.5%,2%\n", "--values percent"),
+    ("date,A,B\n2020-01-02,1.5%,2%\n", "values='percent'"),
     ("date,A,\n2020-01-02,1.5,2\n", "line 2, column 3: '2.0' is in a column with no name"),
     ("date,A,A\n2020-01-02,1.5,2\n", "A has two different values on 2020-01-02"),
     (LONG + "AAPL,2020-01-02,9\n", "1.5 (bad.csv, line 2) and 9 (bad.csv, line 4)"),
     (LONG + ",2020-01-06,9\n", "line 4, column 1 (ticker): an empty cell is no ticker"),
-    ("ticker,date,foo,bar\nA,2020-01-02,1.5,2\n", "--value-column"),
+    ("ticker,date,foo,bar\nA,2020-01-02,1.5,2\n", "`value_column`"),
     ("ticker,2020-01-02,2020-01-03\nA,1.5,2.5\nB,1.5,2.5\n", "Dates must run down"),
     ("<!DOCTYPE html>\n<html>429</html>", "line 1: this is a web page"),
     ('{"error": "Unauthorized"}', "this is JSON"),
