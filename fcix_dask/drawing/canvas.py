@@ -1,7 +1,6 @@
 """What the figures share. Nothing here changes matplotlib's global settings."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,8 +12,11 @@ from fcix_dask.errors import InputError
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#6b7280"
-COLOURS = {"FCIX": BLUE, "VIX": ORANGE}
 _MOST_POINTS = 3000
+
+
+def colour_of(series: str) -> str:
+    return BLUE if series == "FCIX" else ORANGE
 
 
 def canvas(ax: Axes | None, xlabel: str = "", ylabel: str = "", height: float = 3.6) -> Axes:
@@ -34,13 +36,23 @@ def _in_full(value: float, place: int) -> str:
     return f"{value:,.12f}".rstrip("0").rstrip(".").replace("-", "\N{MINUS SIGN}")
 
 
-def over_time(ax: Axes, series: pd.Series, colour: str = BLUE, **style: Any) -> None:
+def over_time(
+    ax: Axes,
+    series: pd.Series,
+    colour: str = BLUE,
+    *,
+    label: str | None = None,
+    linewidth: float | None = None,
+) -> None:
     shown = series.iloc[thinned(series.to_numpy(dtype=float), _MOST_POINTS)]
-    defaults: dict[str, Any] = {
-        "linewidth": 0.6 if len(shown) > 600 else 1.2,
-        "marker": "." * (len(shown) < 40),
-    }
-    ax.plot(shown.index, shown.to_numpy(), color=colour, **(defaults | style))
+    ax.plot(
+        shown.index,
+        shown.to_numpy(),
+        color=colour,
+        label=label,
+        linewidth=linewidth or (0.6 if len(shown) > 600 else 1.2),
+        marker="." * (len(shown) < 40),
+    )
     ax.margins(x=0.01)
     if series.index.dtype.kind == "M":
         ticks = AutoDateLocator(minticks=2, maxticks=min(9, max(5, int(width_in_points(ax) / 50))))
@@ -59,7 +71,7 @@ def legend(ax: Axes) -> None:
     )  # fmt: skip
 
 
-def one_of(given: str, choices: Iterable[Any]) -> str:
+def one_of(given: str, choices: Iterable[object]) -> str:
     known = [str(each) for each in choices]
     if given not in known:
         raise InputError(f"{given!r} is not one of {', '.join(map(repr, known))}.")

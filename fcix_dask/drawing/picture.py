@@ -3,10 +3,12 @@
 import io
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
 import matplotlib.style
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -30,12 +32,19 @@ _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
 @dataclass(frozen=True)
 class Picture:
-    """`name` names its files, and `caption` also describes it to a screen reader."""
+    """`name` names its files, and `caption` also describes it to a screen reader.
+
+    `draw` takes the results and `ax`, and also `events` if the picture `marks_events`.
+    """
 
     name: str
     caption: str
     draw: Callable[..., Axes]
     size: tuple[float, float] = WIDE
+    marks_events: bool = False
+
+    def with_events(self, events: pd.Series | None) -> Self:
+        return replace(self, draw=partial(self.draw, events=events)) if self.marks_events else self
 
     @property
     def is_wide(self) -> bool:
@@ -57,7 +66,7 @@ class Picture:
 
 def one_for_each(
     draw: Callable[..., Axes], captions: dict[str, str], size: tuple[float, float]
-) -> list:
+) -> list[Picture]:
     return [
         Picture(f"{draw.__name__}_{name}", caption, partial(draw, name=name), size)
         for name, caption in captions.items()

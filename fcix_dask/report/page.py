@@ -1,8 +1,9 @@
 """The HTML page. The template escapes all text, and figures are images, so none can run."""
 
 from base64 import b64encode
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from importlib.metadata import version
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from fcix_dask.report.chart import MOST_POINTS, date_format, leaders, live_chart
 from fcix_dask.spelling import for_command
 from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.store.tables import as_text
+from fcix_dask.study import averages
 from fcix_dask.study.averages import events_within
 from fcix_dask.study.stored import StoredResults
 
@@ -23,34 +25,61 @@ _MOST_AUDIT_ROWS, _HIGHEST = 200, 10
 _LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "zarr", "dask", "statsmodels", "ruptures")
 
 
-def _figure(picture: Picture, results: StoredResults) -> dict[str, Any]:
+@dataclass(frozen=True)
+class _FigureView:
+    """The images are data URLs. Without one, `missing` says why."""
+
+    image: str = ""
+    phone_image: str = ""
+    caption: str = ""
+    width: str = ""
+    missing: str = ""
+
+
+@dataclass(frozen=True)
+class _TableView:
+    title: str
+    is_main: bool
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    is_text: list[bool]
+
+
+@dataclass(frozen=True)
+class _SectionView:
+    name: str
+    title: str
+    skipped: str
+    findings: list[str]
+    figures: list[_FigureView]
+    tables: list[_TableView]
+
+
+def _figure(picture: Picture, results: StoredResults) -> _FigureView:
     def image(for_phone: bool) -> str:
         svg = picture.render(results, "svg", for_phone=for_phone)["svg"]
         return "data:image/svg+xml;base64," + b64encode(svg).decode()
 
     try:
-        images = {"image": image(False), "phone_image": picture.is_wide and image(True)}
+        full, phone = image(False), image(True) if picture.is_wide else ""
     except InputError as error:
-        return {"missing": for_command(error)}
+        return _FigureView(missing=for_command(error))
     width = {HALF: "half", THIRD: "third"}.get(picture.size, "wide")
-    return images | {"missing": "", "caption": picture.caption, "width": width}
+    return _FigureView(full, phone, picture.caption, width)
 
 
-def _table(table: SectionTable) -> dict[str, Any]:
+def _table(table: SectionTable) -> _TableView:
     header, *rows = as_text(table.frame)
     is_text = [True, *(kind.kind not in "fiu" for kind in table.frame.dtypes)]
-    return vars(table) | {"header": header, "rows": rows, "is_text": is_text}
+    return _TableView(table.title, table.is_main, header, rows, is_text)
 
 
-def _section(name: str, found: Section, pictures: list[Picture], results: StoredResults) -> dict:
-    return {
-        "name": name,
-        "title": found.title,
-        "skipped": found.skipped,
-        "findings": found.findings,
-        "figures": [] if found.skipped else [_figure(each, results) for each in pictures],
-        "tables": [_table(table) for table in found.tables.values()],
-    }
+def _section(
+    name: str, found: Section, pictures: list[Picture], results: StoredResults
+) -> _SectionView:
+    figures = [] if found.skipped else [_figure(each, results) for each in pictures]
+    tables = [_table(table) for table in found.tables.values()]
+    return _SectionView(name, found.title, found.skipped, found.findings, figures, tables)
 
 
 def _cards(results: StoredResults) -> list[tuple[str, str, str]]:
@@ -88,7 +117,7 @@ def _highest(results: StoredResults) -> SectionTable:
     return SectionTable("The highest dates", pd.DataFrame(columns, dates.rename("date")))
 
 
-def _settings(title: str, settings: dict[str, Any]) -> SectionTable:
+def _settings(title: str, settings: Mapping[str, object]) -> SectionTable:
     """Files go by their names alone, as the page is meant to be sent on."""
     texts = {
         key: ", ".join(value) if isinstance(value, list) else "off" if value is None else str(value)
@@ -108,15 +137,15 @@ def _file_name(location: str) -> str:
 def render_page(results: StoredResults, audit: pd.DataFrame, events: pd.Series | None) -> str:
     index, attrs, fcix = results.index, results.index.attrs, results.fcix
     pictures = gallery.pictures(events)
-    sections = results.sections or {"averages": Section(title="Monthly index")}
+    sections = results.sections or {averages.SECTION.name: Section(title=averages.SECTION.title)}
     shown = [_section(name, s, pictures.get(name, []), results) for name, s in sections.items()]
     if len(marked := events_within(fcix, events)):
         listed = SectionTable("Events", marked.rename_axis("date").to_frame("event"), is_main=False)
-        shown[0]["tables"].append(_table(listed))
+        shown[0].tables.append(_table(listed))
     versions = {"fcix-dask, for the index": attrs["fcix_dask_version"], "fcix-dask": __version__}
     about = [
         _settings("Settings of the index", attrs["settings"]),
-        _settings("Settings of the analyses", results.analysis_attrs.get("settings", {})),
+        _settings("Settings of the analyses", results.analysis_settings),
         _settings("Versions", versions | {name: version(name) for name in _LIBRARIES}),
     ]
     part = f", the first {_MOST_AUDIT_ROWS} rows" if len(audit) > _MOST_AUDIT_ROWS else ""
@@ -126,7 +155,7 @@ def render_page(results: StoredResults, audit: pd.DataFrame, events: pd.Series |
     )
     return environment.get_template("page.html").render(
         version=__version__,
-        sources=f"{attrs['fingerprint']} {results.analysis_attrs.get('fingerprint', '')}",
+        sources=f"{attrs['fingerprint']} {results.analysis_fingerprint}",
         span=f"{fcix.index[0]:%Y-%m-%d} to {fcix.index[-1]:%Y-%m-%d}",
         assets=counted(index.sizes["asset"], "asset"),
         inputs=[_file_name(each) for each in attrs["inputs"]],

@@ -1,9 +1,10 @@
 """Monthly and quarterly means of the index."""
 
 from collections.abc import Mapping
+from datetime import date
 from importlib.resources import files
-from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
@@ -11,9 +12,11 @@ from matplotlib.axes import Axes
 from fcix_dask import analysis
 from fcix_dask.drawing.canvas import canvas, over_time
 from fcix_dask.drawing.labels import EventLabels
+from fcix_dask.drawing.picture import WIDE, Picture
 from fcix_dask.errors import InputError
 from fcix_dask.store.sections import Section
 from fcix_dask.study.context import Study
+from fcix_dask.study.spec import SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
 
@@ -32,6 +35,8 @@ def compute(study: Study) -> Section:
     return Section(findings, xr.Dataset({"monthly": monthly, "quarterly": quarterly}))
 
 
+# Names by date. A mapping's keys are invariant, so each kind of date is listed.
+Events = Mapping[str, str] | Mapping[date, str] | Mapping[np.datetime64, str] | pd.Series
 _MID_MONTH = pd.Timedelta(days=15)
 
 
@@ -41,7 +46,7 @@ def mid_month_means(fcix: pd.Series) -> pd.Series:
     return means.set_axis(means.index + _MID_MONTH)
 
 
-def events_within(fcix: pd.Series, events: Mapping[Any, str] | pd.Series | None) -> pd.Series:
+def events_within(fcix: pd.Series, events: Events | None) -> pd.Series:
     """The events that fall in the index's time, in order."""
     names = shipped_events() if events is None else pd.Series(events, dtype=object)
     try:
@@ -55,7 +60,7 @@ def events_within(fcix: pd.Series, events: Mapping[Any, str] | pd.Series | None)
 def monthly_index(
     results: ResultsLike,
     *,
-    events: Mapping[Any, str] | pd.Series | None = None,
+    events: Events | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Monthly means, with events marked. `events` maps dates to names, and replaces ours."""
@@ -75,3 +80,19 @@ def shipped_events() -> pd.Series:
     """The paper's events and others, as names by date."""
     with (files(__package__) / "events.csv").open() as file:
         return pd.read_csv(file, index_col="date", parse_dates=True)["event"]
+
+
+SECTION = SectionSpec(
+    name="averages",
+    title="Monthly index",
+    compute=compute,
+    pictures=[
+        Picture(
+            "monthly_index",
+            "Monthly means, with events.",
+            monthly_index,
+            (WIDE[0], 5),
+            marks_events=True,
+        )
+    ],
+)

@@ -1,5 +1,7 @@
 """What the sections of an analysis share. Costly things are worked out once, when first needed."""
 
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,17 +14,16 @@ from fcix_dask.analysis.cofractional.responses import ImpulseResponses
 from fcix_dask.analysis.cofractional.selection import LagTable, RankTable
 from fcix_dask.errors import InputError
 from fcix_dask.index.sources import ReturnsSource, Source
+from fcix_dask.parallel.executors import Executor
 from fcix_dask.settings import AnalysisOptions
-from fcix_dask.spelling import option
-from fcix_dask.stages.session import Session
 from fcix_dask.tensor.als import TOLERANCE
 
+# The second series that the FCVAR, and all else on one pair, sets beside the index.
+PARTNER = "VIX"
+PAIR = ["FCIX", PARTNER]
+WAYS = (("FCIX", PARTNER), (PARTNER, "FCIX"))
 BOUNDS = (0.1, 1.0)
 _FEWEST_COMMON_DATES = 60
-
-
-class NotApplicable(InputError):
-    """An analysis that these inputs do not call for, as opposed to one that failed."""
 
 
 def by_day(series: pd.Series) -> pd.Series:
@@ -36,11 +37,14 @@ def p_text(p_value: float) -> str:
 
 @dataclass
 class Study:
+    """`second_series` are daily at most. `get_executor` may start a cluster, so call it late."""
+
     index: xr.Dataset
     tensor: Source
-    vix: pd.Series | None
+    second_series: Mapping[str, pd.Series]
     options: AnalysisOptions
-    session: Session
+    get_executor: Callable[[], Executor]
+    advance: Callable[[str, int, int], None]
 
     @cached_property
     def every_value(self) -> pd.Series:
@@ -54,18 +58,29 @@ class Study:
 
     @property
     def returns(self) -> ReturnsSource:
-        if not isinstance(self.tensor, ReturnsSource):
-            raise NotApplicable("It needs returns, and the input was a tensor of comparisons.")
+        assert isinstance(self.tensor, ReturnsSource), "the section must declare Need.RETURNS"
         return self.tensor
+
+    def pair_with(self, name: str) -> pd.DataFrame:
+        """The index and one second series, on their common dates."""
+        common = on_common_dates(self.fcix, self.second_series[name])
+        both = dict(zip(("FCIX", name), common, strict=True))
+        for label, series in both.items():
+            numbers(series, _FEWEST_COMMON_DATES, f"On the common dates, {label}")
+        return pd.DataFrame(both).rename_axis("time")
+
+    @cached_property
+    def usable_series(self) -> dict[str, pd.Series]:
+        """Second series on the dates that each shares with the index, if it can be paired."""
+        usable = {}
+        for name in self.second_series:
+            with suppress(InputError):  # The sections on the pair say why.
+                usable[name] = self.pair_with(name)[name]
+        return usable
 
     @cached_property
     def pair(self) -> pd.DataFrame:
-        if self.vix is None:
-            raise NotApplicable(f"It needs a second series: pass {option('vix')}.")
-        both = dict(zip(("FCIX", "VIX"), on_common_dates(self.fcix, self.vix), strict=True))
-        for name, series in both.items():
-            numbers(series, _FEWEST_COMMON_DATES, f"On the common dates, {name}")
-        return pd.DataFrame(both).rename_axis("time")
+        return self.pair_with(PARTNER)
 
     @cached_property
     def standardised(self) -> pd.DataFrame:
@@ -90,9 +105,3 @@ class Study:
         return analysis.impulse_responses(
             self.fit, bootstraps=options.bootstraps, seed=options.seed
         )
-
-
-WAYS = (("FCIX", "VIX"), ("VIX", "FCIX"))
-
-
-PAIR = ["FCIX", "VIX"]

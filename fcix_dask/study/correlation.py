@@ -4,31 +4,30 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fcix_dask import analysis
-from fcix_dask.drawing.canvas import BLUE, COLOURS, GREY, canvas, legend, over_time
+from fcix_dask.drawing.canvas import BLUE, GREY, canvas, colour_of, legend, over_time
+from fcix_dask.drawing.picture import WIDE, Picture
 from fcix_dask.errors import counted
 from fcix_dask.store.sections import Section, SectionTable
-from fcix_dask.study.context import Study
+from fcix_dask.study.context import PAIR, PARTNER, Study
+from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
 
 def compute(study: Study) -> Section:
     pair = study.pair
-    cross = analysis.cross_correlation(pair["FCIX"], pair["VIX"], min(80, len(pair) // 4))
+    cross = analysis.cross_correlation(pair["FCIX"], pair[PARTNER], min(80, len(pair) // 4))
     peak = int(cross.abs().idxmax())
     lead = (
-        f"when {'FCIX' if peak > 0 else 'VIX'} leads by {counted(abs(peak), 'date')}"
+        f"when {'FCIX' if peak > 0 else PARTNER} leads by {counted(abs(peak), 'date')}"
         if peak
         else "at lag 0"
     )
-    left_out = [
-        len(study.fcix) - len(pair),
-        (0 if study.vix is None else len(study.vix)) - len(pair),
-    ]
+    left_out = [len(each) - len(pair) for each in (study.fcix, study.second_series[PARTNER])]
     findings = [
         f"On {len(pair):,} common dates the correlation is {cross[0]:.3f}, and it is strongest "
         f"{lead}.",
         f"Left out for lack of a partner: {counted(left_out[0], 'date')} of FCIX and "
-        f"{left_out[1]:,} of VIX.",
+        f"{left_out[1]:,} of {PARTNER}.",
     ]
     table = pair.agg(["mean", "std", "min", "max"]).T.rename_axis("series")
     data = xr.Dataset({**pair, "cross_correlation": cross}, attrs={"left_out": left_out})
@@ -41,9 +40,9 @@ def standardised(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     """Both series on their common dates, at mean 0 and variance 1."""
     data = results_of(results).section("correlation").data
     ax = canvas(ax, ylabel="Standard deviations")
-    for name, colour in COLOURS.items():
+    for name in PAIR:
         series = data[name].to_series()
-        over_time(ax, (series - series.mean()) / series.std(), colour, label=name)
+        over_time(ax, (series - series.mean()) / series.std(), colour_of(name), label=name)
     legend(ax)
     return ax
 
@@ -55,3 +54,15 @@ def cross_correlation(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     ax.plot(curve, color=BLUE, linewidth=1.2)
     ax.axvline(0, color=GREY, linewidth=0.6)
     return ax
+
+
+SECTION = SectionSpec(
+    name="correlation",
+    title=f"FCIX and {PARTNER}",
+    compute=compute,
+    needs={Need.SECOND_SERIES},
+    pictures=[
+        Picture("standardised", "Both series, standardised.", standardised),
+        Picture("cross_correlation", "Cross-correlation.", cross_correlation, (WIDE[0], 2.6)),
+    ],
+)

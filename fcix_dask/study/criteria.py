@@ -9,10 +9,12 @@ from matplotlib.axes import Axes
 
 from fcix_dask._types import Floats
 from fcix_dask.drawing.canvas import BLUE, ORANGE, canvas, legend, one_of, over_time
+from fcix_dask.drawing.picture import HALF, one_for_each
 from fcix_dask.errors import some
 from fcix_dask.parallel.lazy import itself
 from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study
+from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 from fcix_dask.tensor import criteria
 
@@ -34,9 +36,7 @@ def compute(study: Study) -> Section:
         tensor.values(max(start - 1, 0), stop).then(_criteria_of, z=z[start:stop], xy=xy, **limits)
         for start, stop in pairwise(tensor.edges)
     ]
-    found = study.session.executor.reduce(
-        "high-chaos-criteria", itself, blocks, np.concatenate, None
-    )
+    found = study.get_executor().reduce("high-chaos-criteria", itself, blocks, np.concatenate, None)
     values = pd.DataFrame(found, tensor.times, list(criteria.NAMES))[~np.isnan(z)].rename_axis(
         "time"
     )
@@ -67,13 +67,18 @@ def compute(study: Study) -> Section:
     return Section(findings, data, {"thresholds": SectionTable("Thresholds", table)})
 
 
-CRITERIA = ("sensitivity", "consistency", "discrepancy", "homogeneity")
+_CAPTIONS = {
+    "sensitivity": "Condition number of the slice.",
+    "consistency": "Share of consistent triads.",
+    "discrepancy": "Relative change from the slice before.",
+    "homogeneity": "Half the share of pairs with uneven returns.",
+}
 
 
 def criterion(results: ResultsLike, name: str = "sensitivity", *, ax: Axes | None = None) -> Axes:
     """One of sensitivity, consistency, discrepancy and homogeneity, with its threshold."""
     section = results_of(results).section("criteria")
-    series = section.data[one_of(name, CRITERIA)].to_series()
+    series = section.data[one_of(name, _CAPTIONS)].to_series()
     ax = canvas(ax, ylabel=name.capitalize())
     over_time(ax, series, BLUE)
     side = "below" if name == "consistency" else "above"
@@ -81,3 +86,12 @@ def criterion(results: ResultsLike, name: str = "sensitivity", *, ax: Axes | Non
     ax.axhline(threshold, color=ORANGE, linewidth=1, label=f"Extreme {side} this")
     legend(ax)
     return ax
+
+
+SECTION = SectionSpec(
+    name="criteria",
+    title="High-chaos dates",
+    compute=compute,
+    needs={Need.TENSOR},
+    pictures=one_for_each(criterion, _CAPTIONS, HALF),
+)

@@ -7,9 +7,11 @@ from matplotlib.axes import Axes
 
 from fcix_dask import analysis
 from fcix_dask.drawing.canvas import BLUE, GREY, ORANGE, canvas, legend
+from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.errors import InputError
 from fcix_dask.store.sections import Section, SectionTable
-from fcix_dask.study.context import WAYS, Study
+from fcix_dask.study.context import PAIR, PARTNER, WAYS, Study
+from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
 
@@ -18,8 +20,8 @@ def compute(study: Study) -> Section:
     flows = [
         analysis.transfer_entropy(pair[a], pair[b], shuffles=0, bootstraps=0).value for a, b in WAYS
     ]
-    gamma, delta = (analysis.self_entropy(pair[name]).value for name in WAYS[0])
-    theta = analysis.approximate_entropy(study.responses.responses["VIX", "FCIX"])
+    gamma, delta = (analysis.self_entropy(pair[name]).value for name in PAIR)
+    theta = analysis.approximate_entropy(study.responses.responses[PARTNER, "FCIX"])
     system = analysis.information_dynamics(max(flows[0], 0), flows[1], gamma, delta, theta)
     interior = system.critical_points.loc["interior"]
     times = np.linspace(0, 6 / system.delta if system.delta else 6, 121)
@@ -30,11 +32,11 @@ def compute(study: Study) -> Section:
         {
             "value": list(vars(system).values()),
             "meaning": [
-                "transfer entropy FCIX -> VIX, bits",
-                "transfer entropy VIX -> FCIX, bits",
+                f"transfer entropy FCIX -> {PARTNER}, bits",
+                f"transfer entropy {PARTNER} -> FCIX, bits",
                 "self-entropy of FCIX, nats",
-                "self-entropy of VIX, nats",
-                "ApEn of FCIX's response to VIX, nats",
+                f"self-entropy of {PARTNER}, nats",
+                f"ApEn of FCIX's response to {PARTNER}, nats",
             ],
         },
         pd.Index(list(vars(system)), name="rate"),
@@ -95,3 +97,12 @@ def phase_portrait(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     ax.locator_params(axis="x", nbins=4)
     legend(ax)
     return ax
+
+
+SECTION = SectionSpec(
+    name="dynamics",
+    title="Dynamical system",
+    compute=compute,
+    needs={Need.SECOND_SERIES},
+    pictures=[Picture("phase_portrait", "Flow and critical points.", phase_portrait, HALF)],
+)

@@ -6,9 +6,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fcix_dask.drawing.canvas import GREY, ORANGE, canvas, over_time
+from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.errors import InputError, counted
 from fcix_dask.store.sections import Section, SectionTable
-from fcix_dask.study.context import PAIR, Study, p_text
+from fcix_dask.study.context import PAIR, PARTNER, Study, p_text
+from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
 
@@ -18,7 +20,7 @@ def compute(study: Study) -> Section:
         f"With {counted(fit.lags, 'lag')} and rank {fit.rank}, the standardised series give "
         f"d = {fit.d:.3f} and b = {fit.b:.3f}"
         + (
-            f"; their long-run relation is FCIX = {-fit.beta[1, 0]:.3f} VIX plus a constant."
+            f"; their long-run relation is FCIX = {-fit.beta[1, 0]:.3f} {PARTNER} plus a constant."
             if fit.rank == 1
             else "."
         ),
@@ -106,3 +108,22 @@ def likelihood_surface(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
         ax.plot(peaks["d"][1:], peaks["b"][1:], marker=".", label="Other maxima", **marks)  # type: ignore[arg-type]
     ax.legend(loc="upper left", frameon=False, fontsize="small")
     return ax
+
+
+SECTION = SectionSpec(
+    name="fcvar",
+    title="Fractional cointegration",
+    compute=compute,
+    needs={Need.SECOND_SERIES},
+    pictures=[
+        Picture(
+            "equilibrium_error", "Distance from the long-run relation.", equilibrium_error, HALF
+        ),
+        Picture(
+            "likelihood_surface",
+            "The likelihood over d and b. A fall of under 3 is inside the 95% region.",
+            likelihood_surface,
+            HALF,
+        ),
+    ],
+)

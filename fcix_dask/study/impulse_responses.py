@@ -1,19 +1,26 @@
 """How each series responds to a shock in the other."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from fcix_dask.drawing.canvas import BLUE, COLOURS, GREY, ORANGE, canvas, legend, one_of
+from fcix_dask.drawing.canvas import BLUE, GREY, ORANGE, canvas, legend, one_of
+from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.errors import counted
 from fcix_dask.store.sections import Section, SectionTable
-from fcix_dask.study.context import PAIR, Study
+from fcix_dask.study.context import PAIR, PARTNER, WAYS, Study
+from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
 
 def compute(study: Study) -> Section:
-    by_order = {"FCIX first": study.responses, "VIX first": study.responses.reordered(PAIR[::-1])}
+    by_order = {
+        "FCIX first": study.responses,
+        f"{PARTNER} first": study.responses.reordered(PAIR[::-1]),
+    }
     units = study.pair.std()
     dimensions = ("order", "step", "shock", "response")
     arrays = {
@@ -44,7 +51,7 @@ def compute(study: Study) -> Section:
         first, second = (
             int(table.loc[(order, shock, response), "peak_step"]) for order in by_order
         )
-        both = f"{when(first)} with FCIX ordered first, and {when(second)} with VIX first"
+        both = f"{when(first)} with FCIX ordered first, and {when(second)} with {PARTNER} first"
         findings.append(
             f"{response}'s response to a {shock} shock is "
             f"{f'{when(first)}, in either order' if first == second else both}."
@@ -62,11 +69,11 @@ def compute(study: Study) -> Section:
 
 
 def impulse_response(
-    results: ResultsLike, shock: str = "VIX", response: str = "FCIX", *, ax: Axes | None = None
+    results: ResultsLike, shock: str = PARTNER, response: str = "FCIX", *, ax: Axes | None = None
 ) -> Axes:
     """The response to a shock of one standard deviation, in both orders, with 90% bands."""
     data = results_of(results).section("impulse_responses").data
-    data = data.sel(shock=one_of(shock, COLOURS), response=one_of(response, COLOURS))
+    data = data.sel(shock=one_of(shock, PAIR), response=one_of(response, PAIR))
     ax = canvas(ax, f"Dates after a {shock} shock", f"Change in {response}")
     for order, colour, line in zip(data["order"].values, (BLUE, ORANGE), ("-", "--"), strict=True):
         own = data.sel(order=order)
@@ -76,3 +83,20 @@ def impulse_response(
     ax.axhline(0, color=GREY, linewidth=0.6)
     legend(ax)
     return ax
+
+
+SECTION = SectionSpec(
+    name="impulse_responses",
+    title="Impulse responses",
+    compute=compute,
+    needs={Need.SECOND_SERIES},
+    pictures=[
+        Picture(
+            f"response_of_{response.lower()}_to_{shock.lower()}",
+            f"Response of {response} to a {shock} shock of one standard deviation.",
+            partial(impulse_response, shock=shock, response=response),
+            HALF,
+        )
+        for shock, response in (*WAYS[::-1], *((name, name) for name in PAIR))
+    ],
+)

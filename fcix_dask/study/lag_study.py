@@ -9,11 +9,13 @@ from matplotlib.axes import Axes
 
 from fcix_dask import analysis
 from fcix_dask.drawing.canvas import BLUE, GREY, canvas, legend, one_of
+from fcix_dask.drawing.picture import THIRD, one_for_each
 from fcix_dask.errors import InputError, some
 from fcix_dask.index.fitting import run_fit
 from fcix_dask.index.workspace import Workspace
 from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study, by_day
+from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 from fcix_dask.tensor.sweep import Windows
 
@@ -21,14 +23,14 @@ _LAGS = range(1, 11)
 
 
 def compute(study: Study) -> Section:
-    executor, rows, unsettled = study.session.executor, {}, []
+    executor, rows, unsettled = study.get_executor(), {}, []
     most = study.index.attrs["settings"]["max_sweeps"]
     for lag in _LAGS:
         tensor = replace(study.returns, rules=replace(study.returns.rules, lag=lag))
         chunks = executor.keep("load-chunk", tensor.chunks(), tensor.n_bytes)
         whole, ones = Windows.whole(len(tensor.times)), np.ones((2, len(tensor.assets)))
         fit = run_fit(f"lag-{lag}", chunks, whole, ones, most, executor, Workspace(), quiet=True)
-        study.session.advance("Lag study", lag, len(_LAGS) + 1)
+        study.advance(SECTION.title, lag, len(_LAGS) + 1)
         index = pd.Series(fit.index, tensor.times).dropna()
         if index.index.normalize().nunique() < 10:
             raise InputError(f"At lag {lag}, under 10 dates have a value.")
@@ -76,3 +78,17 @@ def lag_study(
     ax.set_xticks(series.index)
     legend(ax)
     return ax
+
+
+_CAPTIONS = {
+    "relative_error": "Error of the rank-1 fit.",
+    "mean_index": "Mean of the index.",
+    "approximate_entropy": "Irregularity of the index.",
+}
+SECTION = SectionSpec(
+    name="lag_study",
+    title="Lag study",
+    compute=compute,
+    needs={Need.TENSOR, Need.RETURNS},
+    pictures=one_for_each(lag_study, _CAPTIONS, THIRD),
+)

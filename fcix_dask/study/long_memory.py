@@ -1,17 +1,16 @@
 """Long memory: orders of integration, unit-root tests, autocorrelation and spectra."""
 
-from contextlib import suppress
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
 from fcix_dask import analysis
-from fcix_dask.drawing.canvas import COLOURS, GREY, canvas, legend
-from fcix_dask.errors import InputError
+from fcix_dask.drawing.canvas import GREY, canvas, colour_of, legend
+from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study, p_text
+from fcix_dask.study.spec import SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
 
@@ -28,9 +27,7 @@ def _kind_of_memory(d: float, se: float) -> str:
 
 
 def compute(study: Study) -> Section:
-    series = {"FCIX": study.fcix}
-    with suppress(InputError):  # The sections on the pair say why.
-        series["VIX"] = study.pair["VIX"]
+    series = {"FCIX": study.fcix} | study.usable_series
     orders = {name: analysis.local_whittle(each) for name, each in series.items()}
     roots = {name: analysis.stationarity(each) for name, each in series.items()}
     shortest = min(map(len, series.values()))
@@ -77,7 +74,7 @@ def autocorrelation(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     curves = results_of(results).section("long_memory").data["autocorrelation"].to_pandas()
     ax = canvas(ax, "Lag, in dates", "Autocorrelation")
     for name, curve in curves.items():
-        ax.plot(curve, color=COLOURS[name], linewidth=1.2, label=name)
+        ax.plot(curve, color=colour_of(name), linewidth=1.2, label=name)
     ax.axhline(0, color=GREY, linewidth=0.6)
     legend(ax)
     return ax
@@ -88,6 +85,17 @@ def spectrum(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     curves = results_of(results).section("long_memory").data["spectrum"].to_pandas()
     ax = canvas(ax, "Cycles a date", "Spectral density")
     for name, curve in curves.items():
-        ax.loglog(curve.where(curve > 0, np.nan), color=COLOURS[name], linewidth=0.8, label=name)
+        ax.loglog(curve.where(curve > 0, np.nan), color=colour_of(name), linewidth=0.8, label=name)
     legend(ax)
     return ax
+
+
+SECTION = SectionSpec(
+    name="long_memory",
+    title="Long memory",
+    compute=compute,
+    pictures=[
+        Picture("autocorrelation", "Autocorrelation.", autocorrelation, HALF),
+        Picture("spectrum", "Spectra, at unit variance.", spectrum, HALF),
+    ],
+)

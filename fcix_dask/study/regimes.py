@@ -6,11 +6,13 @@ from matplotlib.axes import Axes
 
 from fcix_dask import analysis
 from fcix_dask.drawing.canvas import GREY, ORANGE, canvas, legend, over_time
+from fcix_dask.drawing.picture import Picture
 from fcix_dask.errors import InputError, counted
 from fcix_dask.spelling import option
 from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.averages import mid_month_means
 from fcix_dask.study.context import Study
+from fcix_dask.study.spec import SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
 
@@ -48,3 +50,11 @@ def regimes(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     ax.hlines(table["mean"], table["start"], ends, ORANGE, linewidth=2, label="Mean of the regime")
     legend(ax)
     return ax
+
+
+SECTION = SectionSpec(
+    name="regimes",
+    title="Regimes",
+    compute=compute,
+    pictures=[Picture("regimes", "Regimes of the monthly index.", regimes)],
+)

@@ -1,6 +1,7 @@
 """FCIX against established measures: does it know anything that they do not?"""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -15,11 +16,13 @@ from fcix_dask._types import Times
 from fcix_dask.analysis.forecasting import HAR_SPANS
 from fcix_dask.analysis.rivals import MAX_ASSETS, MONTH, STRIDE, WINDOW, trailing_volatility
 from fcix_dask.drawing.canvas import GREY, canvas, one_of, over_time
+from fcix_dask.drawing.picture import HALF, one_for_each
 from fcix_dask.errors import InputError
 from fcix_dask.parallel.lazy import Lazy, even_edges, itself
 from fcix_dask.spelling import for_command, option
 from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study, by_day, p_text
+from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
 
@@ -46,9 +49,11 @@ def _measures(study: Study) -> pd.DataFrame:
         edges = [low, *(edge for edge in tensor.edges if low < edge < high), high]
         blocks = [(days[a:b], tensor.values(a, b)) for a, b in pairwise(edges)]
         jobs.append(Lazy(partial(_measures_of, blocks, tensor.assets, lead)))
-    return study.session.executor.reduce(
-        "rival-measures", itself, jobs, pd.concat, None
-    ).rename_axis("time")
+    return (
+        study.get_executor()
+        .reduce("rival-measures", itself, jobs, pd.concat, None)
+        .rename_axis("time")
+    )
 
 
 def _forecast_tests(study: Study, measures: pd.DataFrame, market: pd.Series) -> pd.DataFrame:
@@ -62,14 +67,12 @@ def _forecast_tests(study: Study, measures: pd.DataFrame, market: pd.Series) -> 
     for name in candidates.columns.drop("realised_volatility"):
         test = analysis.forecast_test(own[MONTH], candidates[name], baseline=own)
         rows[f"volatility: {name}"] = test.summary()
-    try:
-        vix = study.pair["VIX"]
-        rows |= {
-            f"VIX: {name}": analysis.forecast_test(vix, x).summary()
-            for name, x in candidates.items()
-        }
-    except InputError:
-        pass  # The findings say that the VIX was not forecast.
+    for target, series in study.usable_series.items():
+        with suppress(InputError):  # The findings say that it was not forecast.
+            rows |= {
+                f"{target}: {name}": analysis.forecast_test(series, x).summary()
+                for name, x in candidates.items()
+            }
     return (
         pd.concat(rows.values())
         .set_axis([name.replace("_", " ") for name in rows])
@@ -78,12 +81,16 @@ def _forecast_tests(study: Study, measures: pd.DataFrame, market: pd.Series) -> 
 
 
 def _verdict(tests: pd.DataFrame, target: str) -> str:
-    own = tests[tests.index.str.startswith(target)].rename(
+    own = tests[tests.index.str.startswith(f"{target}: ")].rename(
         index=lambda name: name.partition(": ")[2]
     )
-    what = "next month's realised volatility" if target == "volatility" else "the VIX a month ahead"
+    what = (
+        "next month's realised volatility"
+        if target == "volatility"
+        else f"the {target} a month ahead"
+    )
     if own.empty:
-        return "The VIX has too few dates in common to be forecast."
+        return f"The {target} has too few dates in common to be forecast."
     gain = own.at["FCIX", "gain"]
     better, alone = own.index[own["gain"] > max(gain, 0)], "did better" if gain > 0 else "cuts it"
     return (
@@ -127,9 +134,7 @@ def compute(study: Study) -> Section:
     try:
         tests = _forecast_tests(study, measures.assign(FCIX=fcix), found["market"])
         tables["forecasts"] = SectionTable("Gain over a HAR forecast, out of sample", tests)
-        findings += [
-            _verdict(tests, each) for each in ("volatility", "VIX")[: 1 + (study.vix is not None)]
-        ]
+        findings += [_verdict(tests, each) for each in ("volatility", *study.second_series)]
         if not is_live:
             findings.append(
                 "These tests favour FCIX a little, as its loadings use all dates; see "
@@ -161,3 +166,18 @@ def rival(results: ResultsLike, name: str = "dispersion", *, ax: Axes | None = N
     ax = canvas(ax, ylabel=RIVALS[name])
     over_time(ax, series, GREY)
     return ax
+
+
+_CAPTIONS = {
+    "dispersion": "Standard deviation of log returns across assets.",
+    "realised_volatility": "Of the equal-weighted market, over 21 dates.",
+    "turbulence": "Squared Mahalanobis distance of returns, per asset.",
+    "absorption_ratio": "Share of variance in the top fifth of components.",
+}
+SECTION = SectionSpec(
+    name="rivals",
+    title="Rival measures",
+    compute=compute,
+    needs={Need.TENSOR, Need.RETURNS},
+    pictures=one_for_each(rival, _CAPTIONS, HALF),
+)

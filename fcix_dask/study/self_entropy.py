@@ -4,16 +4,15 @@ import numpy as np
 import pandas as pd
 
 from fcix_dask import analysis
-from fcix_dask.errors import InputError
 from fcix_dask.store.sections import Section, SectionTable
-from fcix_dask.study.context import Study
+from fcix_dask.study.context import PARTNER, Study
+from fcix_dask.study.spec import SectionSpec
 
 
 def compute(study: Study) -> Section:
-    try:
-        series = dict(study.pair)
-    except InputError:
-        series = {"FCIX": study.fcix}
+    # On the pair's dates if there is one, as the flows between the two are drawn beside these.
+    fcix = study.pair["FCIX"] if PARTNER in study.usable_series else study.fcix
+    series = {"FCIX": fcix} | study.usable_series
     found = {name: analysis.self_entropy(each) for name, each in series.items()}
     findings = [
         f"{name}'s own past explains {1 - np.exp(-2 * each.value):.0%} of its variance "
@@ -24,3 +23,6 @@ def compute(study: Study) -> Section:
     return Section(
         findings, tables={"table": SectionTable("Self-entropy", table.rename_axis("series"), False)}
     )
+
+
+SECTION = SectionSpec(name="self_entropy", title="Self-entropy", compute=compute)

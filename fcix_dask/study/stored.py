@@ -1,9 +1,9 @@
 """What a report or a figure is drawn from."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -23,7 +23,8 @@ class StoredResults:
 
     index: xr.Dataset
     sections: dict[str, Section] = field(default_factory=dict)
-    analysis_attrs: dict[str, Any] = field(default_factory=dict)
+    analysis_settings: Mapping[str, object] = field(default_factory=dict)
+    analysis_fingerprint: str = ""
     no_analysis: str = ""
 
     @property
@@ -45,16 +46,21 @@ class StoredResults:
 
 
 ResultsLike = str | os.PathLike[str] | xr.Dataset | StoredResults
+_REMEDY = "Give a results folder, its Results, or the Dataset that chaos_index returns."
 
 
 def results_of(source: ResultsLike) -> StoredResults:
     if isinstance(source, StoredResults):
         return source
     if isinstance(source, xr.Dataset):
+        if lacking := [name for name in ("fcix", "n_assets") if name not in source]:
+            raise InputError(f"`results` is a Dataset without {' or '.join(lacking)}. {_REMEDY}")
         return StoredResults(
             source, no_analysis=f"This needs a results folder, after {command('analyze')}."
         )
-    folder = Folder(source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"`results` cannot be of type {type(source).__name__}. {_REMEDY}")
+    folder = Folder(os.fsdecode(source))
     stores = (datasets.attributes(folder / name) or {} for name in (INDEX, ANALYSIS))
     return _loaded(folder.name, folder.url, tuple(each.get("fingerprint") for each in stores))
 
@@ -69,4 +75,6 @@ def _loaded(name: str, url: str, fingerprints: tuple[str | None, ...]) -> Stored
     tree = datasets.read_tree(folder / ANALYSIS)
     if tree.attrs["index_fingerprint"] != index.attrs["fingerprint"]:
         return StoredResults(index, no_analysis=f"The analyses are of an earlier index. {remedy}")
-    return StoredResults(index, sections_of(tree), {str(k): v for k, v in tree.attrs.items()})
+    return StoredResults(
+        index, sections_of(tree), tree.attrs["settings"], tree.attrs["fingerprint"]
+    )

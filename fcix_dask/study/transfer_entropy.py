@@ -5,9 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
 from fcix_dask import analysis
-from fcix_dask.drawing.canvas import COLOURS, canvas
+from fcix_dask.drawing.canvas import canvas, colour_of
+from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.store.sections import Section, SectionTable
-from fcix_dask.study.context import WAYS, Study, p_text
+from fcix_dask.study.context import PARTNER, WAYS, Study, p_text
+from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
 _RENYI_ORDER = 0.1
@@ -27,8 +29,8 @@ def compute(study: Study) -> Section:
         return "above all 300 bootstraps" if not p_value else p_text(p_value)
 
     findings = [
-        f"FCIX tells {forth.value:.4f} bits of the next VIX ({verdict(forth.p_value)}), and VIX "
-        f"tells {back.value:.4f} bits of the next FCIX ({verdict(back.p_value)}).",
+        f"FCIX tells {forth.value:.4f} bits of the next {PARTNER} ({verdict(forth.p_value)}), and "
+        f"{PARTNER} tells {back.value:.4f} bits of the next FCIX ({verdict(back.p_value)}).",
         "The test allows each series one date of memory. Series with longer memory and a common "
         "cause pass it too, so this is no proof of causation.",
     ]
@@ -45,8 +47,8 @@ def information_flow(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     ax = canvas(ax)
     ax.set(xlim=(-1.6, 1.6), ylim=(-1, 1), aspect="equal")
     ax.set_axis_off()
-    for (name, colour), other, side in zip(COLOURS.items(), ("VIX", "FCIX"), (-1, 1), strict=True):
-        bits = flows[f"Shannon: {name} -> {other}"]
+    for (name, other), side in zip(WAYS, (-1, 1), strict=True):
+        bits, colour = flows[f"Shannon: {name} -> {other}"], colour_of(name)
         ax.add_patch(Circle((side, 0), 0.5, facecolor=(colour, 0.1), edgecolor=colour))
         ax.text(side, 0.17, name, ha="center", va="center", size="large", weight="bold")
         about = f"self-entropy\n{own[name]:.3f} nats"
@@ -61,3 +63,12 @@ def information_flow(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
         ax.annotate("", (-0.65 * side, -0.4 * side), (0.65 * side, -0.4 * side), arrowprops=arrow)
         ax.text(0, -0.75 * side, f"{name} to {other}: {bits:.4f} bits", ha="center", va="center")
     return ax
+
+
+SECTION = SectionSpec(
+    name="transfer_entropy",
+    title="Information flow",
+    compute=compute,
+    needs={Need.SECOND_SERIES},
+    pictures=[Picture("information_flow", "Wider arrows carry more.", information_flow, HALF)],
+)

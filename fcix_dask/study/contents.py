@@ -1,0 +1,31 @@
+"""The sections of the study, in the order in which they are stored and shown."""
+
+from fcix_dask.study import (
+    averages,
+    correlation,
+    criteria,
+    dynamics,
+    fcvar,
+    impulse_responses,
+    lag_study,
+    long_memory,
+    regimes,
+    rivals,
+    self_entropy,
+    transfer_entropy,
+)
+
+CONTENTS = (
+    averages.SECTION,
+    regimes.SECTION,
+    criteria.SECTION,
+    lag_study.SECTION,
+    long_memory.SECTION,
+    self_entropy.SECTION,
+    correlation.SECTION,
+    fcvar.SECTION,
+    impulse_responses.SECTION,
+    transfer_entropy.SECTION,
+    dynamics.SECTION,
+    rivals.SECTION,
+)

@@ -1,0 +1,28 @@
+"""How a section declares itself."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from fcix_dask.drawing.picture import Picture
+from fcix_dask.store.sections import Section
+from fcix_dask.study.context import Study
+
+
+class Need(Enum):
+    """What a section needs beside the index."""
+
+    TENSOR = auto()  # It reads the tensor, on the workers.
+    RETURNS = auto()  # The tensor must be made from returns, and not be given as comparisons.
+    SECOND_SERIES = auto()  # The partner of `Study.pair`.
+
+
+@dataclass(frozen=True)
+class SectionSpec:
+    """`name` is the group in analysis.zarr. `compute` is called only if all `needs` are met."""
+
+    name: str
+    title: str
+    compute: Callable[[Study], Section]
+    needs: Collection[Need] = ()
+    pictures: Sequence[Picture] = ()
