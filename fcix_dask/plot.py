@@ -1,7 +1,7 @@
 """The figures of the report, each on matplotlib axes.
 
-Every function takes a results folder, draws on `ax` or on new axes, and returns them. `index`,
-`monthly_index` and `assets` also take the Dataset that `chaos_index` gives.
+Every function takes a results folder or its `Results`, draws on `ax` or on new axes, and returns
+them. `index`, `monthly_index` and `assets` also take the Dataset that `chaos_index` gives.
 """
 
 from fcix_dask.report.figures import assets, index

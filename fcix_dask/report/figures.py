@@ -8,7 +8,28 @@ from fcix_dask.study.stored import ResultsLike, results_of
 
 
 def index(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
-    """The index on every date."""
+    """Draw the index on every date.
+
+    A long series is thinned to the highest and lowest value of each stretch, so no spike is lost.
+
+    Parameters
+    ----------
+    results : str, path-like, Results or xarray.Dataset
+        A results folder or its `Results`, or the Dataset that `chaos_index` returns.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from fcix_dask import plot
+    >>> ax = plot.index(results)
+    >>> ax.figure.savefig("index.png")
+    """
     series = results_of(results).fcix
     ax = canvas(ax, ylabel="FCIX")
     over_time(ax, series)
@@ -16,7 +37,26 @@ def index(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
 
 
 def assets(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
-    """The number of assets that have a return."""
+    """Draw the number of assets that have a return on each date.
+
+    Parameters
+    ----------
+    results : str, path-like, Results or xarray.Dataset
+        A results folder or its `Results`, or the Dataset that `chaos_index` returns.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from fcix_dask import plot
+    >>> plot.assets(results).get_ylabel()
+    'Assets'
+    """
     counts = results_of(results).index["n_assets"].to_series()
     ax = canvas(ax, ylabel="Assets")
     over_time(ax, counts, linewidth=1.2)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from datetime import date
 from importlib.resources import files
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -36,7 +37,7 @@ def compute(study: Study) -> Section:
 
 
 # Names by date. A mapping's keys are invariant, so each kind of date is listed.
-Events = Mapping[str, str] | Mapping[date, str] | Mapping[np.datetime64, str] | pd.Series
+Events: TypeAlias = Mapping[str, str] | Mapping[date, str] | Mapping[np.datetime64, str] | pd.Series
 _MID_MONTH = pd.Timedelta(days=15)
 
 
@@ -63,7 +64,30 @@ def monthly_index(
     events: Events | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Monthly means, with events marked. `events` maps dates to names, and replaces ours."""
+    """Draw the monthly means of the index, with events marked.
+
+    Parameters
+    ----------
+    results : str, path-like, Results or xarray.Dataset
+        A results folder or its `Results`, or the Dataset that `chaos_index` returns.
+    events : mapping or pandas.Series, optional
+        Names by date, in place of the events that come with the package. Those beyond the
+        dates of the index are left out.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from fcix_dask import plot
+    >>> ax = plot.monthly_index(results, events={"2020-03-16": "Lockdown"})
+    >>> ax.texts[0].get_text()
+    'Lockdown'
+    """
     fcix = results_of(results).fcix
     monthly, marked = mid_month_means(fcix), events_within(fcix, events)
     ax = canvas(ax, ylabel="FCIX, monthly mean", height=4.8)

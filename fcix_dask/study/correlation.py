@@ -37,7 +37,26 @@ def compute(study: Study) -> Section:
 
 
 def standardised(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
-    """Both series on their common dates, at mean 0 and variance 1."""
+    """Draw both series on their common dates, at mean 0 and variance 1.
+
+    Parameters
+    ----------
+    results : str, path-like or Results
+        A results folder or its `Results`, after `analyze` with a second series.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from fcix_dask import plot
+    >>> plot.standardised(results).get_ylabel()
+    'Standard deviations'
+    """
     data = results_of(results).section("correlation").data
     ax = canvas(ax, ylabel="Standard deviations")
     for name in PAIR:
@@ -48,7 +67,26 @@ def standardised(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
 
 
 def cross_correlation(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
-    """The correlation of FCIX with the VIX some dates later."""
+    """Draw the correlation of the index with the second series some dates later.
+
+    Parameters
+    ----------
+    results : str, path-like or Results
+        A results folder or its `Results`, after `analyze` with a second series.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from fcix_dask import plot
+    >>> plot.cross_correlation(results).get_xlabel()
+    'Dates by which FCIX leads'
+    """
     curve = results_of(results).section("correlation").data["cross_correlation"].to_series()
     ax = canvas(ax, "Dates by which FCIX leads", "Correlation")
     ax.plot(curve, color=BLUE, linewidth=1.2)

@@ -76,7 +76,28 @@ _CAPTIONS = {
 
 
 def criterion(results: ResultsLike, name: str = "sensitivity", *, ax: Axes | None = None) -> Axes:
-    """One of sensitivity, consistency, discrepancy and homogeneity, with its threshold."""
+    """Draw one criterion of a high-chaos date, with its threshold.
+
+    Parameters
+    ----------
+    results : str, path-like or Results
+        A results folder or its `Results`, after `analyze`.
+    name : {"sensitivity", "consistency", "discrepancy", "homogeneity"}
+        The criterion. Low consistency is extreme, and high values of the others are.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from fcix_dask import plot
+    >>> plot.criterion(results, "consistency").get_legend_handles_labels()[1]
+    ['Extreme below this']
+    """
     section = results_of(results).section("criteria")
     series = section.data[one_of(name, _CAPTIONS)].to_series()
     ax = canvas(ax, ylabel=name.capitalize())

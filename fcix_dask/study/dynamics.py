@@ -62,7 +62,29 @@ def compute(study: Study) -> Section:
 
 
 def phase_portrait(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
-    """The flow of the dynamical system around its four critical points."""
+    """Draw the flow of the dynamical system around its four critical points.
+
+    If the interior point is not positive there is no portrait, and `InputError` is raised.
+
+    Parameters
+    ----------
+    results : str, path-like or Results
+        A results folder or its `Results`, after `analyze` with a second series.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from fcix_dask import plot
+    >>> ax = plot.phase_portrait(results)
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('F', 'V')
+    """
     section = results_of(results).section("dynamics")
     points, rates = section.tables["critical_points"].frame, section.data.attrs
     corner = points.loc["interior", ["F", "V"]].to_numpy(dtype=float)

@@ -80,7 +80,28 @@ _DROPS = (0, 1, 3, 10, 30, 100)
 
 
 def equilibrium_error(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
-    """How far the standardised series stand from their first long-run relation."""
+    """Draw how far the standardised series stand from their first long-run relation.
+
+    An FCVAR of rank 0 has no such relation, and raises `InputError`.
+
+    Parameters
+    ----------
+    results : str, path-like or Results
+        A results folder or its `Results`, after `analyze` with a second series.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from fcix_dask import plot
+    >>> plot.equilibrium_error(results).get_ylabel()
+    'Equilibrium error'
+    """
     data = results_of(results).section("fcvar").data
     if "equilibrium_error" not in data:
         raise InputError("At rank 0 there is no long-run relation, and so no equilibrium error.")
@@ -91,7 +112,29 @@ def equilibrium_error(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
 
 
 def likelihood_surface(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
-    """How far the FCVAR's log-likelihood lies below its maximum, over d and b."""
+    """Draw how far the FCVAR's log-likelihood lies below its maximum, over d and b.
+
+    A fall of under 3 is inside the 95% confidence region. Other local maxima are marked.
+
+    Parameters
+    ----------
+    results : str, path-like or Results
+        A results folder or its `Results`, after `analyze` with a second series.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from fcix_dask import plot
+    >>> ax = plot.likelihood_surface(results)
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('d', 'b')
+    """
     section = results_of(results).section("fcvar")
     peaks, names = section.tables["maxima"].frame, ("d", "b", "loglik")
     d, b, loglik = (np.append(section.data[f"surface_{name}"], peaks[name]) for name in names)

@@ -71,7 +71,33 @@ def compute(study: Study) -> Section:
 def impulse_response(
     results: ResultsLike, shock: str = PARTNER, response: str = "FCIX", *, ax: Axes | None = None
 ) -> Axes:
-    """The response to a shock of one standard deviation, in both orders, with 90% bands."""
+    """Draw the response of one series to a shock of one standard deviation.
+
+    There is a line for each order of the two series, with a 90% band unless the analysis had no
+    bootstraps.
+
+    Parameters
+    ----------
+    results : str, path-like or Results
+        A results folder or its `Results`, after `analyze` with a second series.
+    shock : {"VIX", "FCIX"}
+        The series that is shocked.
+    response : {"FCIX", "VIX"}
+        The series that responds, in its own units.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from fcix_dask import plot
+    >>> plot.impulse_response(results, shock="FCIX", response="VIX").get_ylabel()
+    'Change in VIX'
+    """
     data = results_of(results).section("impulse_responses").data
     data = data.sel(shock=one_of(shock, PAIR), response=one_of(response, PAIR))
     ax = canvas(ax, f"Dates after a {shock} shock", f"Change in {response}")

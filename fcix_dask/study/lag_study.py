@@ -67,7 +67,30 @@ LAG_MEASURES = {
 def lag_study(
     results: ResultsLike, name: str = "relative_error", *, ax: Axes | None = None
 ) -> Axes:
-    """One of relative_error, mean_index and approximate_entropy, by the lag of returns."""
+    """Draw a measure of the fit or the index against the lag of returns.
+
+    The error and the mean are drawn beside the growth that the paper finds for them.
+
+    Parameters
+    ----------
+    results : str, path-like or Results
+        A results folder or its `Results`, after `analyze`.
+    name : {"relative_error", "mean_index", "approximate_entropy"}
+        The error of the rank-1 fit, the mean of the index, or its irregularity.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from fcix_dask import plot
+    >>> plot.lag_study(results, "mean_index").get_ylabel()
+    'Mean FCIX'
+    """
     table = results_of(results).section("lag_study").tables["table"].frame
     series, (label, power) = table[one_of(name, LAG_MEASURES)], LAG_MEASURES[name]
     ax = canvas(ax, "Lag of returns", label)

@@ -70,7 +70,26 @@ def compute(study: Study) -> Section:
 
 
 def autocorrelation(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
-    """Of the index, and of the VIX if it was given."""
+    """Draw the autocorrelation of the index, and of a second series if there is one.
+
+    Parameters
+    ----------
+    results : str, path-like or Results
+        A results folder or its `Results`, after `analyze`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from fcix_dask import plot
+    >>> plot.autocorrelation(results).get_legend_handles_labels()[1]
+    ['FCIX', 'VIX']
+    """
     curves = results_of(results).section("long_memory").data["autocorrelation"].to_pandas()
     ax = canvas(ax, "Lag, in dates", "Autocorrelation")
     for name, curve in curves.items():
@@ -81,7 +100,28 @@ def autocorrelation(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
 
 
 def spectrum(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
-    """Spectral densities at unit variance. Long memory is a slope at the left."""
+    """Draw the spectral density of the index, and of a second series if there is one.
+
+    Each series is scaled to unit variance. Long memory is a slope at the left.
+
+    Parameters
+    ----------
+    results : str, path-like or Results
+        A results folder or its `Results`, after `analyze`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from fcix_dask import plot
+    >>> plot.spectrum(results).get_xscale()
+    'log'
+    """
     curves = results_of(results).section("long_memory").data["spectrum"].to_pandas()
     ax = canvas(ax, "Cycles a date", "Spectral density")
     for name, curve in curves.items():

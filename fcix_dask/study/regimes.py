@@ -39,7 +39,26 @@ def compute(study: Study) -> Section:
 
 
 def regimes(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
-    """The monthly index, and the mean of each regime."""
+    """Draw the monthly index, and the mean of each regime.
+
+    Parameters
+    ----------
+    results : str, path-like or Results
+        A results folder or its `Results`, after `analyze`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from fcix_dask import plot
+    >>> plot.regimes(results).get_legend_handles_labels()[1]
+    ['Monthly index', 'Mean of the regime']
+    """
     found = results_of(results)
     table = found.section("regimes").tables["table"].frame
     ax = canvas(ax, ylabel="FCIX, monthly mean")

@@ -159,7 +159,30 @@ RIVALS = {
 
 
 def rival(results: ResultsLike, name: str = "dispersion", *, ax: Axes | None = None) -> Axes:
-    """One of dispersion, realised_volatility, turbulence and absorption_ratio."""
+    """Draw one of the established measures that the index is compared with.
+
+    A measure whose window is longer than the index raises `InputError`.
+
+    Parameters
+    ----------
+    results : str, path-like or Results
+        A results folder or its `Results`, after `analyze`.
+    name : {"dispersion", "realised_volatility", "turbulence", "absorption_ratio"}
+        The measure.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from fcix_dask import plot
+    >>> plot.rival(results, "realised_volatility").get_ylabel()
+    'Realised volatility, %'
+    """
     series = results_of(results).section("rivals").data[one_of(name, RIVALS)].to_series()
     if series.isna().all():
         raise InputError(f"The index has too few dates for {name.replace('_', ' ')}.")

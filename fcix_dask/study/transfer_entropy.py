@@ -40,7 +40,28 @@ def compute(study: Study) -> Section:
 
 
 def information_flow(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
-    """Transfer entropy between the two series, and the self-entropy of each."""
+    """Draw the transfer entropy between the two series, and the self-entropy of each.
+
+    A wider arrow carries more bits.
+
+    Parameters
+    ----------
+    results : str, path-like or Results
+        A results folder or its `Results`, after `analyze` with a second series.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from fcix_dask import plot
+    >>> ax = plot.information_flow(results)
+    >>> ax.figure.savefig("flow.pdf")
+    """
     found = results_of(results)
     flows = found.section("transfer_entropy").tables["table"].frame["bits"]
     own = found.section("self_entropy").tables["table"].frame["nats"]

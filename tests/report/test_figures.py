@@ -1,8 +1,12 @@
+import inspect
+import re
 from itertools import combinations
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from helpers import close, market, quiet_index
 from hypothesis import given
 from hypothesis import strategies as st
@@ -23,7 +27,7 @@ def test_each_draws_on_the_axes_it_is_given(us_study, name):
 def test_a_dataset_is_enough_for_the_index():
     index = quiet_index(market())
     close(plot.index(index).lines[0].get_ydata(), index["fcix"], 0)
-    with pytest.raises(InputError, match="after fcix analyze"):
+    with pytest.raises(InputError, match=r"after Results\.analyze"):
         plot.regimes(index)
     with pytest.raises(InputError, match="map dates"):
         plot.monthly_index(index, events={"soon": "x"})
@@ -47,3 +51,28 @@ def test_thinning_keeps_the_ends_and_the_extremes(size, most, seed):
     values = np.random.default_rng(seed).standard_cauchy(size)
     kept = thinned(values, most)
     assert len(kept) <= most and {0, size - 1, values.argmin(), values.argmax()} <= set(kept)
+
+
+@pytest.mark.parametrize(
+    "wrong", [None, 3, b"out", pd.Series([1.0]), pd.DataFrame(), xr.DataArray(1), xr.Dataset()]
+)
+def test_a_wrong_type_is_told_what_to_give(wrong):
+    with pytest.raises(InputError, match="Give a results folder"):
+        plot.index(wrong)
+
+
+def test_any_path_like_will_do(analysed_folder):
+    class Place:
+        def __fspath__(self):
+            return analysed_folder
+
+    stored = xr.open_zarr(f"{analysed_folder}/index.zarr")["fcix"]
+    close(plot.index(Place(), ax=Figure().subplots()).lines[0].get_ydata(), stored, 0)
+
+
+@pytest.mark.parametrize("name", plot.__all__)
+def test_each_documents_its_arguments_and_has_an_example(name):
+    function = getattr(plot, name)
+    text = inspect.getdoc(function)
+    assert re.findall(r"^(\w+) : ", text, re.M) == list(inspect.signature(function).parameters)
+    assert "Returns\n" in text and f"plot.{name}(results" in text

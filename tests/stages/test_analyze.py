@@ -9,6 +9,9 @@ import xarray as xr
 from helpers import close, market
 
 from fcix_dask import open_tensor
+from fcix_dask.settings import AnalysisOptions
+from fcix_dask.stages.analyze import run_analysis
+from fcix_dask.stages.session import Session
 
 PAIRED = {"correlation", "fcvar", "impulse_responses", "transfer_entropy", "dynamics"}
 
@@ -142,3 +145,18 @@ def test_a_market_that_moves_as_one_crashes_nothing(here, fcix, n_dates):
     one.to_csv("vix.csv")
     fcix("run", "prices.csv", "-o", "out", "--vix", "vix.csv")
     assert skipped(stored()) >= PAIRED | {"rivals", "long_memory"}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::fcix_dask.errors.FcixWarning")  # Noise has no dynamics.
+def test_a_series_from_memory_is_on_record(prices, fcix):
+    options, vix = AnalysisOptions(max_lags=0, bootstraps=0), prices["A00"].dropna()
+    first = run_analysis("out", vix, options, Session())
+    assert "correlation" not in skipped(first)
+    assert stored().attrs["settings"]["vix"] == "a series in memory"
+    # The same values on other dates are another series.
+    later = run_analysis("out", vix.shift(5000, freq="D"), options, Session())
+    assert later.attrs["fingerprint"] != first.attrs["fingerprint"]
+    fcix("report", "out")
+    assert "<td>vix</td><td>a series in memory</td>" in Path("out/report.html").read_text()
+    assert "against a series in memory" in " ".join(fcix("analyze", "out").err.split())
