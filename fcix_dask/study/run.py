@@ -7,7 +7,7 @@ import numpy as np
 
 from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.index.sources import ReturnsSource
-from fcix_dask.spelling import for_command, option, template_of
+from fcix_dask.spelling import either, for_command, option, template_of
 from fcix_dask.store.chunks import DamagedStore
 from fcix_dask.store.sections import Section
 from fcix_dask.study.contents import CONTENTS
@@ -20,7 +20,7 @@ def _unmet_need(spec: SectionSpec, study: Study) -> str:
     if Need.RETURNS in spec.needs and not isinstance(study.tensor, ReturnsSource):
         return "It needs returns, and the input was a tensor of comparisons."
     if Need.SECOND_SERIES in spec.needs and PARTNER not in study.second_series:
-        return f"It needs a second series: pass {option('vix')}."
+        return f"It needs a second series: pass {either(option('vix', 'FILE'), option('vix'))}."
     return ""
 
 

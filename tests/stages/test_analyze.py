@@ -118,7 +118,7 @@ def test_options_are_used_and_a_seed_repeats(here, fcix):
 
 def test_faults_in_the_call(prices, fcix):
     assert "--vix-column" in fcix("analyze", "out", "--vix", "prices.csv", code=2).err
-    assert "Give --vix FILE too" in fcix("analyze", "out", "--vix-column", "A00", code=2).err
+    assert "Give --vix too" in fcix("analyze", "out", "--vix-column", "A00", code=2).err
     assert "fcix index PRICES -o nowhere" in fcix("analyze", "nowhere", code=2).err
     Path("out/tensor.zarr/returns/2.0").unlink()
     assert "returns/2.0 is missing" in fcix("analyze", "out", code=2).err
