@@ -4,7 +4,7 @@ import pandas as pd
 
 from fcix_dask.drawing.picture import WIDE, Picture
 from fcix_dask.report.figures import assets, index
-from fcix_dask.study.contents import CONTENTS
+from fcix_dask.study.catalogue import CATALOGUE
 
 INDEX_PICTURE = Picture("index", "The index on every date.", index)
 ASSETS_PICTURE = Picture("assets", "Assets with a return on each date.", assets, (WIDE[0], 2.4))
@@ -12,4 +12,4 @@ ASSETS_PICTURE = Picture("assets", "Assets with a return on each date.", assets,
 
 def pictures(events: pd.Series | None) -> dict[str, list[Picture]]:
     """By the name of the section in analysis.zarr."""
-    return {spec.name: [each.with_events(events) for each in spec.pictures] for spec in CONTENTS}
+    return {spec.name: [each.with_events(events) for each in spec.pictures] for spec in CATALOGUE}

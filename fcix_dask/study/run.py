@@ -10,7 +10,7 @@ from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.spelling import either, for_command, option, template_of
 from fcix_dask.store.chunks import DamagedStore
 from fcix_dask.store.sections import Section
-from fcix_dask.study.contents import CONTENTS
+from fcix_dask.study.catalogue import CATALOGUE
 from fcix_dask.study.context import PARTNER, Study
 from fcix_dask.study.spec import Need, SectionSpec
 
@@ -30,7 +30,7 @@ def compute_sections(
     """Those that read the tensor go first, so that a cluster is given back before the rest."""
     sections = {}
     failures: dict[str, list[str]] = {}
-    for spec in sorted(CONTENTS, key=lambda spec: Need.TENSOR not in spec.needs):
+    for spec in sorted(CATALOGUE, key=lambda spec: Need.TENSOR not in spec.needs):
         if Need.TENSOR not in spec.needs:
             release_workers()
         if reason := _unmet_need(spec, study):
@@ -47,4 +47,4 @@ def compute_sections(
             failures.setdefault(template_of(error), []).append(spec.title)
     for reason, titles in failures.items():
         diagnostics.warn(f"Could not compute: {', '.join(titles)}. {reason}")
-    return {spec.name: sections[spec.name] for spec in CONTENTS}
+    return {spec.name: sections[spec.name] for spec in CATALOGUE}

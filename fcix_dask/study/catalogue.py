@@ -15,7 +15,7 @@ from fcix_dask.study import (
     transfer_entropy,
 )
 
-CONTENTS = (
+CATALOGUE = (
     averages.SECTION,
     regimes.SECTION,
     criteria.SECTION,
