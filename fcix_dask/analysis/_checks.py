@@ -85,7 +85,9 @@ def on_common_dates(first: pd.Series, second: pd.Series) -> tuple[pd.Series, pd.
     return first.loc[common], second.loc[common]
 
 
-def pair(first: Any, second: Any, least: int, names: tuple[str, str]) -> tuple[Floats, Floats]:
+def aligned_pair(
+    first: Any, second: Any, least: int, names: tuple[str, str]
+) -> tuple[Floats, Floats]:
     """Two labelled series meet on their common labels; anything else must be of one length."""
     one, other = as_series(first, names[0]), as_series(second, names[1])
     are_labelled = all(isinstance(x, pd.Series) or hasattr(x, "to_pandas") for x in (first, second))

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis._checks import numbers, pair, standardised, whole_number
+from fcix_dask.analysis._checks import aligned_pair, numbers, standardised, whole_number
 
 
 def _correlations(first: Floats, second: Floats, lags: int) -> pd.Series:
@@ -24,7 +24,7 @@ def autocorrelation(series: Any, lags: int = 200) -> pd.Series:
 
 def cross_correlation(first: Any, second: Any, lags: int = 80) -> pd.Series:
     """The correlation of first[t] with second[t + lag]: at a positive lag, `first` leads."""
-    values = pair(first, second, 3, ("The first series", "The second series"))
+    values = aligned_pair(first, second, 3, ("The first series", "The second series"))
     return _correlations(*values, lags).rename("cross_correlation")
 
 

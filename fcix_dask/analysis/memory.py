@@ -13,7 +13,7 @@ from fcix_dask.analysis._checks import numbers, standardised, whole_number
 from fcix_dask.analysis._result import Result, one_row
 from fcix_dask.errors import InputError
 
-_PIECES = (-1, 0, 1, 2)
+_DIFFERENCING_ORDERS = (-1, 0, 1, 2)
 
 
 def difference_weights(d: float, size: int) -> Floats:
@@ -22,7 +22,7 @@ def difference_weights(d: float, size: int) -> Floats:
     return np.concatenate([[1.0], np.cumprod((steps - 1 - d) / steps)])
 
 
-class Filter:
+class CausalFilter:
     """A one-sided filter along the last axis, with zeros before the first point."""
 
     def __init__(self, weights: Floats) -> None:
@@ -40,7 +40,7 @@ def fractional_difference(series: Any, d: float) -> Any:
     values = numbers(series, 1, may_be_constant=True)
     if not np.isfinite(d):
         raise InputError(f"d is {d}, but must be a finite number.")
-    result = Filter(difference_weights(d, len(values)))(values)
+    result = CausalFilter(difference_weights(d, len(values)))(values)
     return (
         pd.Series(result, series.index, name=series.name)
         if isinstance(series, pd.Series)
@@ -70,16 +70,16 @@ def _differenced(values: Floats, times: int) -> Floats:
     return sums - np.polyval(np.polyfit(steps, sums, 1), steps)
 
 
-def _best_in_piece(values: Floats, piece: int, count: int) -> tuple[float, float]:
-    series, j = _differenced(values, piece), np.arange(1, count + 1)
+def _local_estimate(values: Floats, order: int, count: int) -> tuple[float, float]:
+    series, j = _differenced(values, order), np.arange(1, count + 1)
     power = np.abs(fft.rfft(series)[j]) ** 2 / (2 * np.pi * len(series))
     if power.max() < 1e-24:
         raise InputError("The series is a polynomial or a pure cycle, so it has no order d.")
-    power /= (2 * np.sin(np.pi * j / len(series))) ** (2 * piece)
+    power /= (2 * np.sin(np.pi * j / len(series))) ** (2 * order)
     logs = np.log(j) - np.log(j).mean()
     best = minimize_scalar(
         lambda d: np.log(np.mean(np.exp(2 * d * logs) * power)),
-        bounds=(piece - 0.5, piece + 0.5),
+        bounds=(order - 0.5, order + 0.5),
         options={"xatol": 1e-10},
     )
     return float(best.fun), float(best.x)
@@ -93,7 +93,7 @@ def local_whittle(series: Any, frequencies: int | None = None) -> LocalWhittle:
     values = standardised(numbers(series, 32))
     count = int(len(values) ** 0.65) if frequencies is None else frequencies
     count = whole_number(count, "frequencies", 4, (len(values) - 2) // 2)
-    _, d = min(_best_in_piece(values, piece, count) for piece in _PIECES)
+    _, d = min(_local_estimate(values, order, count) for order in _DIFFERENCING_ORDERS)
     notes = []
     if abs(d % 1 - 0.5) < 1e-6:
         where = (

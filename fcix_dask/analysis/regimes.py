@@ -59,10 +59,10 @@ def segment(
         raise InputError("Give a number of breaks or a positive penalty, not both.")
     scaled = standardised(values)
     # On a sample, because ruptures' own heuristic builds a T x T matrix.
-    sample = np.sort(scaled)[
+    subsample = np.sort(scaled)[
         np.linspace(0, len(scaled) - 1, min(len(scaled), _BANDWIDTH_SAMPLE)).astype(int)
     ]
-    squares = np.subtract.outer(sample, sample)[np.triu_indices(len(sample), 1)] ** 2
+    squares = np.subtract.outer(subsample, subsample)[np.triu_indices(len(subsample), 1)] ** 2
     gamma = float(1 / (np.median(squares) or squares.mean()))
     search = KernelCPD("rbf", min_size=min_size, params={"gamma": gamma}).fit(scaled)
     if breaks is None:

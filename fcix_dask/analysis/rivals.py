@@ -12,25 +12,25 @@ from fcix_dask.errors import InputError
 
 MONTH = 21
 WINDOW, STRIDE, MAX_ASSETS = 250, 10, 200
-_LEAST_COVERAGE = 0.8
+_MIN_COVERAGE = 0.8
 
 
 def trailing_volatility(market: pd.Series, dates: int) -> pd.Series:
     """Annualised, in percent, from log returns. A window may lack a fifth of its dates."""
-    squares = (market**2).rolling(dates, min_periods=int(np.ceil(_LEAST_COVERAGE * dates))).mean()
+    squares = (market**2).rolling(dates, min_periods=int(np.ceil(_MIN_COVERAGE * dates))).mean()
     return (100 * np.sqrt(252 * squares.clip(lower=0))).where(np.arange(len(market)) >= dates - 1)
 
 
-def _distances(gaps: Floats, covariance: Floats) -> Floats:
+def _mahalanobis(deviations: Floats, covariance: Floats) -> Floats:
     """Squared Mahalanobis distances over N, each among the assets that its date has."""
-    out = np.full(len(gaps), np.nan)
+    out = np.full(len(deviations), np.nan)
     patterns: dict[bytes, list[int]] = {}
-    for row, present in enumerate(~np.isnan(gaps)):
+    for row, present in enumerate(~np.isnan(deviations)):
         patterns.setdefault(present.tobytes(), []).append(row)
     for rows in patterns.values():
-        own = np.flatnonzero(~np.isnan(gaps[rows[0]]))
+        own = np.flatnonzero(~np.isnan(deviations[rows[0]]))
         if len(own) > 1:
-            values = gaps[np.ix_(np.array(rows), own)].T
+            values = deviations[np.ix_(np.array(rows), own)].T
             out[rows] = (values * np.linalg.solve(covariance[np.ix_(own, own)], values)).mean(
                 axis=0
             )
@@ -71,7 +71,7 @@ def rival_measures(
     for start in range(window, len(logs), stride):
         past = logs[start - window : start]
         varies = np.fmax.reduce(past) > np.fmin.reduce(past)
-        enough = varies & (np.isfinite(past).mean(axis=0) >= _LEAST_COVERAGE)
+        enough = varies & (np.isfinite(past).mean(axis=0) >= _MIN_COVERAGE)
         chosen = order[enough[order]][:max_assets]
         if len(chosen) < 2:
             continue
@@ -82,7 +82,7 @@ def rival_measures(
             variances[-max(1, len(chosen) // 5) :].sum() / variances.sum()
         )
         shrunk = ledoit_wolf(centred, assume_centered=True)[0]
-        turbulence[start : start + stride] = _distances(
+        turbulence[start : start + stride] = _mahalanobis(
             logs[start : start + stride, chosen] - means, shrunk
         )
     return pd.DataFrame(

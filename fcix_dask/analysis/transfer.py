@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from fcix_dask._types import Floats, Ints
-from fcix_dask.analysis._checks import pair, whole_number
+from fcix_dask.analysis._checks import aligned_pair, whole_number
 from fcix_dask.analysis._result import Result, one_row
 from fcix_dask.errors import InputError
 
 _BURN_IN = 50
-_MOST_CELLS = 2**16
-_MOST_SIMULATED = 2**23
+_MAX_CELLS = 2**16
+_MAX_SIMULATED = 2**23
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,26 +46,26 @@ def _binned(
     return np.quantile(values, sorted(quantiles), method="median_unbiased").searchsorted(values)
 
 
-def _joined(first: Ints, second: Ints) -> Ints:
+def _joint_codes(first: Ints, second: Ints) -> Ints:
     """One code for each pair. Codes are renumbered when they grow, so any lag fits in memory."""
     codes = first * (int(second.max()) + 1) + second
-    return np.unique(codes, return_inverse=True)[1] if codes.max() > _MOST_CELLS else codes
+    return np.unique(codes, return_inverse=True)[1] if codes.max() > _MAX_CELLS else codes
 
 
-def _words(symbols: Ints, length: int) -> Ints:
+def _history_codes(symbols: Ints, length: int) -> Ints:
     """A code for the `length` symbols that end at each point but the last."""
-    words = symbols[length - 1 : -1]
+    codes = symbols[length - 1 : -1]
     for back in range(1, length):
-        words = _joined(words, symbols[length - 1 - back : -1 - back])
-    return words
+        codes = _joint_codes(codes, symbols[length - 1 - back : -1 - back])
+    return codes
 
 
-def _flow(source: Ints, target: Ints, lags: tuple[int, int], q: float) -> float:
+def _plug_in_estimate(source: Ints, target: Ints, lags: tuple[int, int], q: float) -> float:
     size = len(target) - max(lags)
-    past = _words(target, lags[1])
-    step = _joined(past, target[lags[1] :])
-    other = _words(source, lags[0])[-size:]
-    cells = (_joined(step[-size:], other), _joined(past[-size:], other), step, past)
+    past = _history_codes(target, lags[1])
+    step = _joint_codes(past, target[lags[1] :])
+    other = _history_codes(source, lags[0])[-size:]
+    cells = (_joint_codes(step[-size:], other), _joint_codes(past[-size:], other), step, past)
     shares = [np.bincount(codes) / len(codes) for codes in cells]
     if q != 1:
         sums = np.log2([np.sum(each[each > 0] ** q) for each in shares])
@@ -77,20 +77,20 @@ def _flow(source: Ints, target: Ints, lags: tuple[int, int], q: float) -> float:
     return float(every - pasts - steps + own)
 
 
-def _markov_copies(target: Ints, order: int, count: int, random: np.random.Generator) -> Ints:
+def _markov_bootstrap(target: Ints, order: int, count: int, random: np.random.Generator) -> Ints:
     """Copies of the target as a Markov chain: jump to any point with the same past, and step on.
 
     The series is closed into a ring, so that a past seen only at its end still has a future.
     """
     size = len(target)
-    past = _words(np.concatenate([target[size - order + 1 :], target, target[:1]]), order)
+    past = _history_codes(np.concatenate([target[size - order + 1 :], target, target[:1]]), order)
     ordered = past.argsort(kind="stable")
     first = past[ordered].searchsorted(past)
     choices, following = np.bincount(past)[past], (ordered + 1) % size
     at = random.integers(size, size=count)
     path = np.empty((size + _BURN_IN, count), dtype=np.intp)
-    for row, chances in zip(path, random.random(path.shape), strict=True):
-        row[:] = at = following[first[at] + (chances * choices[at]).astype(np.intp)]
+    for row, uniforms in zip(path, random.random(path.shape), strict=True):
+        row[:] = at = following[first[at] + (uniforms * choices[at]).astype(np.intp)]
     return target[path[_BURN_IN:].T]
 
 
@@ -120,24 +120,26 @@ def transfer_entropy(
     if not 0 < q < np.inf:
         raise InputError(f"q is {q}, but must be positive.")
     names = ("The source", "The target")
-    series = pair(source, target, max(orders) + 20, names)
+    series = aligned_pair(source, target, max(orders) + 20, names)
     cause, effect = (_binned(each, quantiles, bins, limits) for each in series)
     for name, symbols in zip(names, (cause, effect), strict=True):
         if not np.ptp(symbols):
             raise InputError(f"{name} falls wholly in one bin. Choose other quantiles or limits.")
     random, size = np.random.default_rng(seed), len(cause)
-    value = _flow(cause, effect, orders, q)
+    value = _plug_in_estimate(cause, effect, orders, q)
 
     effective = None
     if whole_number(shuffles, "shuffles", 0):
         shuffled = (cause[random.integers(size, size=size)] for _ in range(shuffles))
-        effective = value - float(np.mean([_flow(each, effect, orders, q) for each in shuffled]))
+        effective = value - float(
+            np.mean([_plug_in_estimate(each, effect, orders, q) for each in shuffled])
+        )
         effective = max(effective, 0.0) if q == 1 else effective
-    chance: list[float] = []
-    while len(chance) < whole_number(bootstraps, "bootstraps", 0):
-        count = min(bootstraps - len(chance), max(1, _MOST_SIMULATED // size))
-        copies = _markov_copies(effect, target_lags, count, random)
-        chance += [_flow(cause, each, orders, q) for each in copies]
+    null_draws: list[float] = []
+    while len(null_draws) < whole_number(bootstraps, "bootstraps", 0):
+        count = min(bootstraps - len(null_draws), max(1, _MAX_SIMULATED // size))
+        copies = _markov_bootstrap(effect, target_lags, count, random)
+        null_draws += [_plug_in_estimate(cause, each, orders, q) for each in copies]
 
     notes = []
     cells = (int(cause.max()) + 1) ** source_lags * (int(effect.max()) + 1) ** (target_lags + 1)
@@ -146,7 +148,7 @@ def transfer_entropy(
     return TransferEntropy(
         value,
         effective,
-        float(np.mean(np.array(chance) >= value - 1e-13)) if chance else None,
-        float(np.std(chance)) if chance else None,
+        float(np.mean(np.array(null_draws) >= value - 1e-13)) if null_draws else None,
+        float(np.std(null_draws)) if null_draws else None,
         tuple(notes),
     )

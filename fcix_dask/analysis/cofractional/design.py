@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 
 from fcix_dask._types import Floats
 from fcix_dask.analysis._checks import numbers, standardised, whole_number
-from fcix_dask.analysis.memory import Filter, difference_weights
+from fcix_dask.analysis.memory import CausalFilter, difference_weights
 from fcix_dask.errors import InputError
 
 Deterministic = Literal["both", "restricted", "unrestricted", "level", "none"]
@@ -21,21 +21,21 @@ def filtered(values: Floats, d: float, b: float, lags: int) -> list[Floats]:
     lag_weights = -difference_weights(b, size)
     lag_weights[0] = 0
     own = difference_weights(d, size)
-    terms = [Filter(own)(values), Filter(difference_weights(d - b, size) - own)(values)]
-    lag = Filter(lag_weights)
+    terms = [CausalFilter(own)(values), CausalFilter(difference_weights(d - b, size) - own)(values)]
+    lag = CausalFilter(lag_weights)
     for number in range(lags):
         terms.append(lag(terms[-1 if number else 0]))
     return terms
 
 
-def triangle(matrix: Floats) -> Floats:
+def r_factor(matrix: Floats) -> Floats:
     """The R of a QR factorisation, which has the same inner products as the matrix."""
     size = min(matrix.shape)
     return np.triu(lapack.dgeqrt(min(size, 32), matrix)[0][:size])
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class EstimationSample:
     """The data, and the choices that all fits to it share.
 
     A design has a column of ones, and then for each filter the series and the filtered ones.
@@ -95,7 +95,9 @@ class Sample:
         return series[:, 0], long, short
 
 
-def as_sample(data: Any, lags: int, deterministic: Deterministic, initial: int) -> Sample:
+def estimation_sample(
+    data: Any, lags: int, deterministic: Deterministic, initial: int
+) -> EstimationSample:
     if deterministic not in get_args(Deterministic):
         choices = ", ".join(get_args(Deterministic))
         raise InputError(f"deterministic is {deterministic!r}, but must be one of {choices}.")
@@ -115,4 +117,4 @@ def as_sample(data: Any, lags: int, deterministic: Deterministic, initial: int) 
             "One series is a copy or an exact combination of the others, so the model has no "
             "likelihood. Leave it out."
         )
-    return Sample(frame, values, deterministic, initial)
+    return EstimationSample(frame, values, deterministic, initial)

@@ -11,22 +11,32 @@ from scipy.special import chdtrc
 
 from fcix_dask.analysis._checks import whole_number
 from fcix_dask.analysis._result import Result, one_row
-from fcix_dask.analysis.cofractional.design import Deterministic, as_sample
-from fcix_dask.analysis.cofractional.likelihood import Model, Profile, Solution, residuals_of
+from fcix_dask.analysis.cofractional.design import Deterministic, estimation_sample
+from fcix_dask.analysis.cofractional.likelihood import (
+    ProfileEstimates,
+    ProfileLikelihood,
+    Specification,
+    residuals_of,
+)
 from fcix_dask.analysis.cofractional.process import FcvarProcess
-from fcix_dask.analysis.cofractional.restrictions import Restrictions, solutions
-from fcix_dask.analysis.cofractional.search import Point, Region, doubts, search
+from fcix_dask.analysis.cofractional.restrictions import Restrictions, solution_space
+from fcix_dask.analysis.cofractional.search import (
+    ParameterSpace,
+    Point,
+    global_search,
+    identification_diagnostics,
+)
 from fcix_dask.analysis.cofractional.uncertainty import StandardErrors, standard_errors
 from fcix_dask.analysis.cofractional.white_noise import white_noise_tests
 from fcix_dask.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
-class _Setting:
-    profile: Profile
-    region: Region
-    model: Model
-    solution: Solution
+class _FitState:
+    profile: ProfileLikelihood
+    space: ParameterSpace
+    spec: Specification
+    estimates: ProfileEstimates
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -45,7 +55,7 @@ class Fcvar(Result, FcvarProcess):
     maxima: pd.DataFrame
     is_identified: bool
     notes: tuple[str, ...]
-    _setting: _Setting = field(repr=False)
+    _state: _FitState = field(repr=False)
 
     @property
     def aic(self) -> float:
@@ -61,14 +71,14 @@ class Fcvar(Result, FcvarProcess):
 
     @property
     def data(self) -> pd.DataFrame:
-        return self._setting.profile.sample.frame
+        return self._state.profile.sample.frame
 
     @cached_property
     def _uncertainty(self) -> tuple[StandardErrors, list[str]]:
-        own = self._setting
+        state = self._state
         point = np.array([self.d, self.b])
         return standard_errors(
-            own.profile.sample, own.model, own.solution, point, own.region.directions
+            state.profile.sample, state.spec, state.estimates, point, state.space.directions
         )
 
     @property
@@ -78,15 +88,15 @@ class Fcvar(Result, FcvarProcess):
 
     @cached_property
     def residuals(self) -> pd.DataFrame:
-        sample = self._setting.profile.sample
+        sample = self._state.profile.sample
         design = sample.design(self.d, self.b, self.lags)
-        errors = residuals_of(sample, design, self.lags, self._setting.solution)
+        errors = residuals_of(sample, design, self.lags, self._state.estimates)
         return pd.DataFrame(errors, self.data.index[sample.initial :], self.data.columns)
 
     @property
     def equilibrium_error(self) -> pd.DataFrame:
         """beta' X + rho, or beta' (X - mu): one column for each relation."""
-        values = self._setting.profile.sample.values - (0 if self.mu is None else self.mu)
+        values = self._state.profile.sample.values - (0 if self.mu is None else self.mu)
         errors = values @ self.beta + (0 if self.rho is None else self.rho)
         return pd.DataFrame(
             errors, self.data.index, pd.RangeIndex(1, self.rank + 1, name="relation")
@@ -98,7 +108,7 @@ class Fcvar(Result, FcvarProcess):
 
     def forecast(self, steps: int) -> pd.DataFrame:
         shocks = np.zeros((whole_number(steps, "steps", 1), len(self.omega), 1))
-        path = self._run(shocks, self._setting.profile.sample.values)[:, :, 0]
+        path = self._iterate(shocks, self._state.profile.sample.values)[:, :, 0]
         return pd.DataFrame(path, pd.RangeIndex(1, steps + 1, name="step"), self.data.columns)
 
     def test(
@@ -115,31 +125,33 @@ class Fcvar(Result, FcvarProcess):
         They read `alpha` vec(alpha) = 0, `beta` vec(beta over rho) = `beta_values`, and
         `db` (d, b) = `db_values`. vec stacks columns.
         """
-        own, width = self._setting, len(self.omega)
-        if own.model.restrictions:
+        state, width = self._state, len(self.omega)
+        if state.spec.restrictions:
             raise InputError("This fit is restricted already. Test them all from the free one.")
         restrictions = None
         if alpha is not None or beta is not None:
             if not self.rank:
                 raise InputError("A model of rank 0 has no alpha or beta to restrict.")
-            free_alpha = solutions(alpha, None, width * self.rank, "alpha")[1]
-            free_beta = solutions(beta, beta_values, own.solution.beta.size, "beta")
+            free_alpha = solution_space(alpha, None, width * self.rank, "alpha")[1]
+            free_beta = solution_space(beta, beta_values, state.estimates.beta.size, "beta")
             restrictions = Restrictions(free_alpha, *free_beta, self.rank)
-        region = own.region
+        space = state.space
         if db is not None:
             fixed = (
-                solutions(region.directions.T, None, 2, "d and b")[1].T
-                if region.freedom
+                solution_space(space.directions.T, None, 2, "d and b")[1].T
+                if space.dimension
                 else np.eye(2)
             )
-            point, ways = solutions(db, db_values, 2, "d and b")
-            new = solutions(ways.T, None, 2, "d and b")[1].T if ways.size else np.eye(2)
-            values = [*(fixed @ region.origin), *(new @ point)]
-            origin, directions = solutions(np.vstack([fixed, new]), values, 2, "d and b")
-            region = replace(region, origin=origin.round(12), directions=directions)
-        restricted = fit_model(own.profile, region, Model(self.lags, self.rank, restrictions))
-        freedom = self.n_parameters - restricted.n_parameters
-        if freedom < 1:
+            point, ways = solution_space(db, db_values, 2, "d and b")
+            new = solution_space(ways.T, None, 2, "d and b")[1].T if ways.size else np.eye(2)
+            values = [*(fixed @ space.origin), *(new @ point)]
+            origin, directions = solution_space(np.vstack([fixed, new]), values, 2, "d and b")
+            space = replace(space, origin=origin.round(12), directions=directions)
+        restricted = fit_specification(
+            state.profile, space, Specification(self.lags, self.rank, restrictions)
+        )
+        df = self.n_parameters - restricted.n_parameters
+        if df < 1:
             raise InputError("These restrictions only normalise the model, so there is no test.")
         statistic = 2 * (self.loglik - restricted.loglik)
         if statistic < -1e-4:
@@ -147,7 +159,7 @@ class Fcvar(Result, FcvarProcess):
                 "The restricted d and b fit better than any in the bounds. Widen them."
             )
         statistic = max(statistic, 0.0)
-        return LikelihoodRatio(statistic, freedom, float(chdtrc(freedom, statistic)), restricted)
+        return LikelihoodRatio(statistic, df, float(chdtrc(df, statistic)), restricted)
 
     def summary(self) -> pd.DataFrame:
         names = [str(name) for name in self.data.columns]
@@ -164,9 +176,9 @@ class Fcvar(Result, FcvarProcess):
         }
         rows = {}
         for name, labels in axes.items():
-            if (estimates := getattr(self, name)) is not None:
-                errors = np.broadcast_to(getattr(self.se, name, np.nan), np.shape(estimates))
-                for at, estimate in np.ndenumerate(estimates):
+            if (values := getattr(self, name)) is not None:
+                errors = np.broadcast_to(getattr(self.se, name, np.nan), np.shape(values))
+                for at, estimate in np.ndenumerate(values):
                     place = ", ".join(each[i] for each, i in zip(labels, at, strict=True))
                     rows[f"{name}[{place}]" if place else name] = (estimate, errors[at])
         return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se"])
@@ -187,65 +199,73 @@ class LikelihoodRatio(Result):
         return one_row("restrictions hold", LR=self.statistic, df=self.df, p_value=self.p_value)
 
 
-def region_of(
+def parameter_space(
     d: float | None, b: float | None, equal: bool, ordered: bool, bounds: tuple[float, float]
-) -> Region:
+) -> ParameterSpace:
     if equal:
         if None not in (d, b) and d != b:
             raise InputError(f"d is {d} and b is {b}, but equal=True.")
         d = b = b if d is None else d
     free = np.eye(2)[:, [d is None, b is None]]
     directions = np.ones((2, 1)) if equal and d is None else free
-    return Region(*bounds, ordered, np.array([d or 0.0, b or 0.0], dtype=np.float64), directions)
+    return ParameterSpace(
+        *bounds, ordered, np.array([d or 0.0, b or 0.0], dtype=np.float64), directions
+    )
 
 
-def _normalised(solution: Solution) -> Solution:
+def _normalised(estimates: ProfileEstimates) -> ProfileEstimates:
     """beta's top block becomes the identity; at full rank alpha does."""
-    alpha, beta = solution.alpha, solution.beta
+    alpha, beta = estimates.alpha, estimates.beta
     rank = alpha.shape[1]
     if rank == len(alpha):
-        return replace(solution, alpha=np.eye(rank), beta=beta @ alpha.T)
+        return replace(estimates, alpha=np.eye(rank), beta=beta @ alpha.T)
     normal = np.linalg.solve(beta[:rank].T, beta.T).T.astype(np.float64)
     normal[:rank] = np.eye(rank)
-    return replace(solution, alpha=alpha @ beta[:rank].T, beta=normal)
+    return replace(estimates, alpha=alpha @ beta[:rank].T, beta=normal)
 
 
-def fit_model(
-    profile: Profile, region: Region, model: Model, also_from: Sequence[Point] = ()
+def fit_specification(
+    profile: ProfileLikelihood,
+    space: ParameterSpace,
+    spec: Specification,
+    also_from: Sequence[Point] = (),
 ) -> Fcvar:
-    sample, lags, rank = profile.sample, model.lags, model.rank
-    width, counted, notes = sample.n_series, region.freedom, []
+    sample, lags, rank = profile.sample, spec.lags, spec.rank
+    width, n_orders, notes = sample.n_series, space.dimension, []
     whole_number(rank, "rank", 0, width)
-    if model.restrictions:
-        long_run = model.restrictions.free_parameters()
+    if spec.restrictions:
+        long_run = spec.restrictions.free_parameters()
     else:
         long_run = (2 * width - rank + sample.has_rho) * rank
-    if not (lags or rank) and region.freedom and not np.allclose(*region.directions):
+    if not (lags or rank) and space.dimension and not np.allclose(*space.directions):
         notes.append("With rank 0 and no lags, b is not in the model: it is shown equal to d.")
-        fixed = region.origin[0] if not region.directions[0].any() else None
-        region, also_from = region_of(fixed, None, True, True, (region.low, region.high)), ()
-    peaks, surface = search(region, partial(profile.loglik, model=model), also_from)
-    _, d, b = peaks[0]
-    solution = profile.solve(d, b, model)
-    solution = solution if model.restrictions else _normalised(solution)
-    process = solution.process(sample, lags, d, b)
-    is_identified, found = doubts(region, peaks, surface)
+        fixed = space.origin[0] if not space.directions[0].any() else None
+        space, also_from = parameter_space(fixed, None, True, True, (space.low, space.high)), ()
+    maxima, surface = global_search(space, partial(profile.loglik, spec=spec), also_from)
+    _, d, b = maxima[0]
+    estimates = profile.solve(d, b, spec)
+    estimates = estimates if spec.restrictions else _normalised(estimates)
+    process = estimates.process(sample, lags, d, b)
+    is_identified, found = identification_diagnostics(space, maxima, surface)
     if not process.is_stable:
         found.append(
             "A root lies in the explosive region, so forecasts and responses may not settle."
         )
     return Fcvar(
         **vars(process),
-        loglik=solution.loglik,
+        loglik=estimates.loglik,
         lags=lags,
         rank=rank,
         n_obs=sample.size,
-        n_parameters=counted + long_run + lags * width**2 + width * (sample.has_xi + sample.has_mu),
+        n_parameters=n_orders
+        + long_run
+        + lags * width**2
+        + width * (sample.has_xi + sample.has_mu),
         surface=pd.DataFrame(surface, columns=["d", "b", "loglik"]),
-        maxima=pd.DataFrame(peaks, columns=["loglik", "d", "b"])[["d", "b", "loglik"]],
+        maxima=pd.DataFrame(maxima, columns=["loglik", "d", "b"])[["d", "b", "loglik"]],
         is_identified=is_identified and not notes,
         notes=(*notes, *found),
-        _setting=_Setting(profile, region, model, solution),
+        _state=_FitState(profile, space, spec, estimates),
     )
 
 
@@ -269,5 +289,7 @@ def fcvar(
     'restricted' one (rho), the 'unrestricted' one (xi), the 'level' parameter (mu), or 'none'.
     The first `initial` rows feed the filters but not the likelihood.
     """
-    profile = Profile(as_sample(data, lags, deterministic, initial))
-    return fit_model(profile, region_of(d, b, equal, ordered, bounds), Model(lags, rank))
+    profile = ProfileLikelihood(estimation_sample(data, lags, deterministic, initial))
+    return fit_specification(
+        profile, parameter_space(d, b, equal, ordered, bounds), Specification(lags, rank)
+    )

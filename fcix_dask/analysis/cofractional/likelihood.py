@@ -7,26 +7,26 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import minimize
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis.cofractional.design import Sample, triangle
+from fcix_dask.analysis.cofractional.design import EstimationSample, r_factor
 from fcix_dask.analysis.cofractional.process import FcvarProcess
 from fcix_dask.analysis.cofractional.restrictions import Restrictions
 
 _COLLINEAR = 1e-13
 
 
-class Singular(Exception):
+class SingularDesignError(Exception):
     """The regressors are collinear, or the fit is exact."""
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Specification:
     lags: int
     rank: int
     restrictions: Restrictions | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class ProfileEstimates:
     """`beta` has rho as its last row, and `short` holds the Gammas and then xi."""
 
     loglik: float
@@ -36,7 +36,7 @@ class Solution:
     root: Floats  # upper triangular, with root' root the residuals' sum of squares
     mu: Floats | None
 
-    def process(self, sample: Sample, lags: int, d: float, b: float) -> FcvarProcess:
+    def process(self, sample: EstimationSample, lags: int, d: float, b: float) -> FcvarProcess:
         width = sample.n_series
         return FcvarProcess(
             d=d,
@@ -51,73 +51,79 @@ class Solution:
         )
 
 
-def _back(upper: Floats, right: Floats) -> Floats:
+def _back_substitute(upper: Floats, right: Floats) -> Floats:
     return solve_triangular(upper, right, check_finite=False) if len(upper) else right
 
 
-def _regress(sample: Sample, design: Floats, model: Model, mu: Floats | None) -> Solution:
-    left, long, short = sample.regression(design, model.lags, mu)
-    long = long if model.rank else long[:, :0]
+def _reduced_rank_regression(
+    sample: EstimationSample, design: Floats, spec: Specification, mu: Floats | None
+) -> ProfileEstimates:
+    left, long, short = sample.regression(design, spec.lags, mu)
+    long = long if spec.rank else long[:, :0]
     stacked = np.hstack([short, long, left])
-    factor = triangle(stacked)
+    factor = r_factor(stacked)
     if (np.abs(np.diag(factor)) <= _COLLINEAR * np.linalg.norm(stacked, axis=0)).any():
-        raise Singular
+        raise SingularDesignError
     first, second, width = short.shape[1], short.shape[1] + long.shape[1], sample.n_series
     # What is left of the long-run regressors and of the left side, given the short-run ones.
     levels, changes = factor[first:, first:second], factor[first:, second:]
     alpha, beta = np.zeros((width, 0)), np.zeros((width + sample.has_rho, 0))
     residuals = changes
-    if model.rank:
+    if spec.rank:
         basis = np.linalg.qr(changes)[0][: second - first]
-        directions = np.linalg.svd(basis)[0][:, : model.rank]
-        beta = _back(levels[: second - first], directions)
+        directions = np.linalg.svd(basis)[0][:, : spec.rank]
+        beta = _back_substitute(levels[: second - first], directions)
         alpha = changes[: second - first].T @ directions
-        if model.restrictions:
-            alpha, beta = model.restrictions.impose(changes, levels, alpha, beta)
+        if spec.restrictions:
+            alpha, beta = spec.restrictions.impose(changes, levels, alpha, beta)
         residuals = changes - levels @ beta @ alpha.T
-    root = triangle(residuals)
-    explained = factor[:first, first:second] @ beta @ alpha.T if model.rank else 0
-    coefficients = _back(factor[:first, :first], factor[:first, second:] - explained)
+    root = r_factor(residuals)
+    explained = factor[:first, first:second] @ beta @ alpha.T if spec.rank else 0
+    coefficients = _back_substitute(factor[:first, :first], factor[:first, second:] - explained)
     log_det = 2 * np.log(np.abs(np.diag(root))).sum() - width * np.log(sample.size)
     loglik = -sample.size / 2 * (width * (np.log(2 * np.pi) + 1) + log_det)
-    return Solution(float(loglik), alpha, beta, coefficients, root, mu)
+    return ProfileEstimates(float(loglik), alpha, beta, coefficients, root, mu)
 
 
-def residuals_of(sample: Sample, design: Floats, lags: int, solution: Solution) -> Floats:
-    left, long, short = sample.regression(design, lags, solution.mu)
-    return left - long @ solution.beta @ solution.alpha.T - short @ solution.short
+def residuals_of(
+    sample: EstimationSample, design: Floats, lags: int, estimates: ProfileEstimates
+) -> Floats:
+    left, long, short = sample.regression(design, lags, estimates.mu)
+    return left - long @ estimates.beta @ estimates.alpha.T - short @ estimates.short
 
 
-def _with_level(sample: Sample, design: Floats, model: Model, start: Floats) -> Solution:
+def _maximise_over_level(
+    sample: EstimationSample, design: Floats, spec: Specification, start: Floats
+) -> ProfileEstimates:
     """Maximise over mu, in units that make the problem nearly round."""
     width = sample.n_series
-    ones = design[:, 1 + width :: width + 1][:, : model.lags + 2]
+    ones = design[:, 1 + width :: width + 1][:, : spec.lags + 2]
 
-    def slopes(solution: Solution) -> tuple[Floats, Floats]:
+    def linearised(estimates: ProfileEstimates) -> tuple[Floats, Floats]:
         """The whitened residuals, and their derivatives in mu."""
-        process = solution.process(sample, model.lags, 0, 0)
+        process = estimates.process(sample, spec.lags, 0, 0)
         terms = np.array([-np.eye(width), process.pi, *process.gamma])
-        whiten = _back(solution.root, np.sqrt(sample.size) * np.eye(width))
+        whiten = _back_substitute(estimates.root, np.sqrt(sample.size) * np.eye(width))
         jacobian = np.einsum("tf,fim,ij->tjm", ones, terms, whiten).reshape(-1, width)
-        return (residuals_of(sample, design, model.lags, solution) @ whiten).ravel(), jacobian
+        return (residuals_of(sample, design, spec.lags, estimates) @ whiten).ravel(), jacobian
 
-    first = _regress(sample, design, model, start)
-    units = _back(triangle(slopes(first)[1]), np.eye(width))
+    first = _reduced_rank_regression(sample, design, spec, start)
+    units = _back_substitute(r_factor(linearised(first)[1]), np.eye(width))
 
     def cost(step: Floats) -> tuple[float, Floats]:
-        solution = _regress(sample, design, model, start + units @ step)
-        residuals, jacobian = slopes(solution)
-        return first.loglik - solution.loglik, residuals @ jacobian @ units
+        estimates = _reduced_rank_regression(sample, design, spec, start + units @ step)
+        residuals, jacobian = linearised(estimates)
+        return first.loglik - estimates.loglik, residuals @ jacobian @ units
 
     best = minimize(cost, np.zeros(width), jac=True, method="BFGS", options={"gtol": 1e-5})
-    return _regress(sample, design, model, start + units @ best.x)
+    return _reduced_rank_regression(sample, design, spec, start + units @ best.x)
 
 
 @dataclass
-class Profile:
+class ProfileLikelihood:
     """The likelihood of any model of one sample. One factorisation serves all that are smaller."""
 
-    sample: Sample
+    sample: EstimationSample
     _factors: dict[tuple[float, float], tuple[int, Floats]] = field(default_factory=dict)
 
     def factor(self, d: float, b: float, lags: int) -> Floats:
@@ -125,21 +131,22 @@ class Profile:
             design = self.sample.design(d, b, lags)
             used = np.asarray(design.any(axis=0))
             factor = np.zeros((used.sum(), design.shape[1]))
-            factor[:, used] = triangle(design.T[used].T)
+            factor[:, used] = r_factor(design.T[used].T)
             self._factors[d, b] = lags, factor
         return self._factors[d, b][1]
 
-    def solve(self, d: float, b: float, model: Model) -> Solution:
-        sample, design = self.sample, self.factor(d, b, model.lags)
+    def solve(self, d: float, b: float, spec: Specification) -> ProfileEstimates:
+        sample, design = self.sample, self.factor(d, b, spec.lags)
         if not sample.has_mu:
-            return _regress(sample, design, model, None)
+            return _reduced_rank_regression(sample, design, spec, None)
         starts = (sample.values[0], sample.values.mean(axis=0))
         return max(
-            (_with_level(sample, design, model, mu) for mu in starts), key=lambda s: s.loglik
+            (_maximise_over_level(sample, design, spec, mu) for mu in starts),
+            key=lambda s: s.loglik,
         )
 
-    def loglik(self, d: float, b: float, model: Model) -> float:
+    def loglik(self, d: float, b: float, spec: Specification) -> float:
         try:
-            return self.solve(d, b, model).loglik
-        except (Singular, np.linalg.LinAlgError):
+            return self.solve(d, b, spec).loglik
+        except (SingularDesignError, np.linalg.LinAlgError):
             return -np.inf

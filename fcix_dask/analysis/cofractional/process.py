@@ -71,7 +71,9 @@ class FcvarProcess:
             )
         return not inside.any()
 
-    def _run(self, shocks: Floats, history: Floats | None = None, constants: bool = True) -> Floats:
+    def _iterate(
+        self, shocks: Floats, history: Floats | None = None, constants: bool = True
+    ) -> Floats:
         """Iterate the equation. Shocks and the result are (steps, series, paths)."""
         width, known = len(self.omega), 0 if history is None else len(history)
         size = known + len(shocks)
@@ -108,10 +110,10 @@ class FcvarProcess:
             shocks = normal @ np.linalg.cholesky(self.omega).T
         if np.shape(shocks) != shape:
             raise InputError(f"shocks has the shape {np.shape(shocks)}, not {shape}.")
-        return self._run(np.asarray(shocks, np.float64)[:, :, None])[:, :, 0]
+        return self._iterate(np.asarray(shocks, np.float64)[:, :, None])[:, :, 0]
 
     def moving_average(self, steps: int) -> Floats:
         """(steps + 1, series, shock): the effect of a unit shock, from the same step on."""
         shocks = np.zeros((whole_number(steps, "steps", 0) + 1, *self.omega.shape))
         shocks[0] = np.eye(len(self.omega))
-        return self._run(shocks, constants=False)
+        return self._iterate(shocks, constants=False)

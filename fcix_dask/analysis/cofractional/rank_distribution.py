@@ -15,7 +15,7 @@ WEAK_BELOW = 0.51
 _STEPS, _DRAWS, _BATCH = 200, 20_000, 500
 
 
-def _traces(shocks: Floats, noise: Floats, b: float, constant: bool) -> Floats:
+def _trace_statistics(shocks: Floats, noise: Floats, b: float, constant: bool) -> Floats:
     """The trace of (int dB F')(int F F')^-1 (int F dB'), with F fractional Brownian motion.
 
     Sums over steps near this limit only as T^(1 - 2b), because they miss how F moves within a
@@ -38,14 +38,16 @@ def _traces(shocks: Floats, noise: Floats, b: float, constant: bool) -> Floats:
 
 
 @lru_cache(maxsize=32)
-def _simulated(trends: int, b: float, constant: bool) -> Floats:
+def _null_distribution(trends: int, b: float, constant: bool) -> Floats:
     """What bias is left falls as 1 / T, so quantiles are extrapolated from two step sizes."""
     random, fine, coarse = np.random.default_rng(0), [], []
     for _ in range(_DRAWS // _BATCH):
         shocks = random.standard_normal((_BATCH, trends, _STEPS))
         noise = random.standard_normal((_BATCH, trends, trends))
-        fine.append(_traces(shocks, noise, b, constant))
-        coarse.append(_traces((shocks[..., ::2] + shocks[..., 1::2]) / 2**0.5, noise, b, constant))
+        fine.append(_trace_statistics(shocks, noise, b, constant))
+        coarse.append(
+            _trace_statistics((shocks[..., ::2] + shocks[..., 1::2]) / 2**0.5, noise, b, constant)
+        )
     return 2 * np.sort(fine, axis=None) - np.sort(coarse, axis=None)
 
 
@@ -62,5 +64,5 @@ def fcvar_rank_p_value(statistic: float, trends: int, b: float, *, constant: boo
         )
     if b < WEAK_BELOW:
         return float(chdtrc(trends**2, statistic))
-    draws = _simulated(trends, round(b, 3), constant)
+    draws = _null_distribution(trends, round(b, 3), constant)
     return float((1 + (draws >= statistic).sum()) / (1 + len(draws)))

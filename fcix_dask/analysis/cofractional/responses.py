@@ -11,10 +11,10 @@ from fcix_dask._types import Floats
 from fcix_dask.analysis._checks import whole_number
 from fcix_dask.analysis._result import Result
 from fcix_dask.analysis.cofractional.estimate import Fcvar
-from fcix_dask.analysis.cofractional.likelihood import Profile
+from fcix_dask.analysis.cofractional.likelihood import ProfileLikelihood
 from fcix_dask.analysis.cofractional.process import FcvarProcess
 from fcix_dask.analysis.entropy import approximate_entropy
-from fcix_dask.analysis.memory import Filter
+from fcix_dask.analysis.memory import CausalFilter
 from fcix_dask.errors import InputError
 
 _Draws = list[tuple[Floats, Floats]]  # moving-average weights and the covariance of shocks
@@ -75,17 +75,17 @@ def _orthogonalised(
     return ImpulseResponses(table(paths[0]), lower, upper, cholesky, draws, level)
 
 
-def _refits(fit: Fcvar, count: int, random: np.random.Generator) -> Iterator[FcvarProcess]:
+def _bootstrap_fits(fit: Fcvar, count: int, random: np.random.Generator) -> Iterator[FcvarProcess]:
     """Fits to paths rebuilt from blocks of residuals, which keep their changing variance."""
-    own, errors = fit._setting, fit.residuals.to_numpy()
-    sample, size = own.profile.sample, len(errors)
+    state, errors = fit._state, fit.residuals.to_numpy()
+    sample, size = state.profile.sample, len(errors)
     length = min(int(5 * size**0.25), size // 4)
     starts = random.integers(size, size=(size // length + 1, 1, count))
     rows = (starts + np.arange(length)[:, None]).reshape(-1, count)[:size] % size
     history = sample.values[: sample.initial]
-    drift = fit._run(np.zeros((*errors.shape, 1)), history)[:, :, 0]
+    drift = fit._iterate(np.zeros((*errors.shape, 1)), history)[:, :, 0]
     filters = [
-        [Filter(weights) for weights in row]
+        [CausalFilter(weights) for weights in row]
         for row in fit.moving_average(size - 1).transpose(1, 2, 0)
     ]
     for chosen in rows.T:
@@ -93,14 +93,14 @@ def _refits(fit: Fcvar, count: int, random: np.random.Generator) -> Iterator[Fcv
         path = drift + np.transpose(
             [sum(f(e) for f, e in zip(row, shocks, strict=True)) for row in filters]
         )
-        profile = Profile(replace(sample, values=np.vstack([history, path])))
-        height = partial(profile.loglik, model=own.model)
-        loglik, d, b = own.region.climb(height, (fit.d, fit.b), precision=1e-2)
+        profile = ProfileLikelihood(replace(sample, values=np.vstack([history, path])))
+        objective = partial(profile.loglik, spec=state.spec)
+        loglik, d, b = state.space.maximise_from(objective, (fit.d, fit.b), precision=1e-2)
         if not np.isfinite(loglik):
             raise InputError(
                 "The fitted process explodes, so there are no bands. Pass bootstraps=0."
             )
-        yield profile.solve(d, b, own.model).process(sample, fit.lags, d, b)
+        yield profile.solve(d, b, state.spec).process(sample, fit.lags, d, b)
 
 
 def impulse_responses(
@@ -122,6 +122,6 @@ def impulse_responses(
         raise InputError(f"level is {level}, but must lie between 0 and 1.")
     processes: list[FcvarProcess] = [fit]
     if whole_number(bootstraps, "bootstraps", 0):
-        processes += _refits(fit, bootstraps, np.random.default_rng(seed))
+        processes += _bootstrap_fits(fit, bootstraps, np.random.default_rng(seed))
     draws = [(each.moving_average(steps), each.omega) for each in processes]
     return _orthogonalised(draws, list(fit.data.columns), order, level)

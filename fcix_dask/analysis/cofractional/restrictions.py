@@ -7,13 +7,13 @@ import numpy as np
 from scipy.linalg import null_space
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis.cofractional.design import triangle
+from fcix_dask.analysis.cofractional.design import r_factor
 from fcix_dask.errors import InputError
 
-_MOST_SWITCHES = 2000
+_MAX_SWITCHES = 2000
 
 
-def solutions(matrix: Any, values: Any, size: int, name: str) -> tuple[Floats, Floats]:
+def solution_space(matrix: Any, values: Any, size: int, name: str) -> tuple[Floats, Floats]:
     """All v with matrix v = values, as one such v and a basis for the rest."""
     if matrix is None:
         return np.zeros(size), np.eye(size)
@@ -54,8 +54,8 @@ class Restrictions:
     ) -> tuple[Floats, Floats]:
         """From the unrestricted fit, take generalised least squares for each in turn."""
         width = len(alpha)
-        root, cost = triangle(changes - levels @ beta @ alpha.T), np.inf
-        for _ in range(_MOST_SWITCHES):
+        root, cost = r_factor(changes - levels @ beta @ alpha.T), np.inf
+        for _ in range(_MAX_SWITCHES):
             whiten = np.linalg.inv(root)
             target = _vec(changes @ whiten)
             design = np.kron(whiten.T @ alpha, levels)
@@ -65,7 +65,7 @@ class Restrictions:
             alpha = self._unvec(
                 self.alpha_basis @ _least_squares(design @ self.alpha_basis, target)
             )
-            root = triangle(changes - levels @ beta @ alpha.T)
+            root = r_factor(changes - levels @ beta @ alpha.T)
             earlier, cost = cost, np.log(np.abs(np.diag(root))).sum() / width
             if earlier - cost < 1e-14:
                 break

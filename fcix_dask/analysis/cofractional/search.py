@@ -11,16 +11,16 @@ from fcix_dask._types import Floats
 from fcix_dask.errors import InputError
 
 Point = tuple[float, float]
-Height = Callable[[float, float], float]
-Peak = tuple[float, float, float]  # loglik, d, b
+LogLikelihood = Callable[[float, float], float]
+LocalMaximum = tuple[float, float, float]  # loglik, d, b
 
 _GRID = 24
-_PEAKS_POLISHED = 4
-_SAME_PEAK = 0.01
+_MAXIMA_REFINED = 4
+_SAME_MAXIMUM = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Region:
+class ParameterSpace:
     """(d, b) = origin + directions t, within the bounds and, if `ordered`, with b <= d."""
 
     low: float
@@ -32,11 +32,11 @@ class Region:
     def __post_init__(self) -> None:
         if not 0 < self.low < self.high < np.inf:
             raise InputError(f"bounds is ({self.low}, {self.high}), but needs 0 < low < high.")
-        if self.freedom == 0 and not (self.origin[1] > 0 and np.isfinite(self.origin).all()):
+        if self.dimension == 0 and not (self.origin[1] > 0 and np.isfinite(self.origin).all()):
             raise InputError("b must be positive, and d finite.")
 
     @property
-    def freedom(self) -> int:
+    def dimension(self) -> int:
         return self.directions.shape[1]
 
     def ends(self) -> tuple[Floats, Floats]:
@@ -54,9 +54,9 @@ class Region:
 
     def grid(self) -> Floats:
         """(rows, columns, 2), NaN outside the region. It is finer at small values, as peaks are."""
-        if self.freedom == 0:
+        if self.dimension == 0:
             return self.origin.reshape(1, 1, 2)
-        if self.freedom == 1:
+        if self.dimension == 1:
             return np.linspace(*self.ends(), 2 * _GRID)[None]
         axis = np.linspace(self.low**0.5, self.high**0.5, _GRID) ** 2
         axis[[0, -1]] = self.low, self.high
@@ -64,21 +64,23 @@ class Region:
         points[self.ordered & (points[..., 1] > points[..., 0])] = np.nan
         return points
 
-    def climb(self, height: Height, start: Point, precision: float = 1e-11) -> Peak:
-        """The peak above `start`."""
-        base = height(*start)
+    def maximise_from(
+        self, loglik: LogLikelihood, start: Point, precision: float = 1e-11
+    ) -> LocalMaximum:
+        """The local maximum that is reached from `start`."""
+        at_start = loglik(*start)
 
-        def drop(point: Sequence[float]) -> float:
-            return min(base - height(float(point[0]), float(point[1])), 1e6)
+        def objective(point: Sequence[float]) -> float:
+            return min(at_start - loglik(float(point[0]), float(point[1])), 1e6)
 
-        if self.freedom == 0 or not np.isfinite(base):
-            return (base, *start)
-        if self.freedom == 1:
+        if self.dimension == 0 or not np.isfinite(at_start):
+            return (at_start, *start)
+        if self.dimension == 1:
             first, last = self.ends()
             span = last - first
             at, reach = (np.array(start) - first) @ span / (span @ span or 1), 1.5 / _GRID
             found = minimize_scalar(
-                lambda t: drop(first + t * span),
+                lambda t: objective(first + t * span),
                 bounds=(max(at - reach, 0), min(at + reach, 1)),
                 options={"xatol": precision**0.5 / 10},
             )
@@ -93,7 +95,7 @@ class Region:
             room = (start[0] if self.ordered else self.high) - self.low
             box = [(20 * self.low, 20 * self.high), (0, 20)]
             found = minimize(
-                lambda u: drop(point(u)),
+                lambda u: objective(point(u)),
                 [20 * start[0], 20 * (start[1] - self.low) / room if room else 10],
                 method="L-BFGS-B",
                 bounds=box,
@@ -103,43 +105,52 @@ class Region:
             # On a narrow ridge its memory of the curvature can stall it, well short of the top.
             slope = np.clip(found.x - found.jac, *np.transpose(box)) - found.x
             if np.abs(slope).max() > 1e-2 and found.fun < -1e-4:
-                return self.climb(height, (float(d), float(b)), precision)
-        return (base - float(found.fun), float(d), float(b)) if found.fun < 0 else (base, *start)
+                return self.maximise_from(loglik, (float(d), float(b)), precision)
+        return (
+            (at_start - float(found.fun), float(d), float(b))
+            if found.fun < 0
+            else (at_start, *start)
+        )
 
 
-def search(
-    region: Region, height: Height, also_from: Sequence[Point] = ()
-) -> tuple[list[Peak], Floats]:
-    """The peaks, highest first, and the surface as rows of (d, b, loglik)."""
-    points = region.grid()
+def global_search(
+    space: ParameterSpace, loglik: LogLikelihood, also_from: Sequence[Point] = ()
+) -> tuple[list[LocalMaximum], Floats]:
+    """The local maxima, highest first, and the surface as rows of (d, b, loglik)."""
+    points = space.grid()
     inside = ~np.isnan(points[..., 0])
-    heights = np.full(inside.shape, -np.inf)
-    heights[inside] = [height(d, b) for d, b in points[inside].tolist()]
-    is_peak = np.isfinite(heights) & (heights == maximum_filter(heights, size=3, mode="nearest"))
-    if not is_peak.any():
+    logliks = np.full(inside.shape, -np.inf)
+    logliks[inside] = [loglik(d, b) for d, b in points[inside].tolist()]
+    is_maximum = np.isfinite(logliks) & (logliks == maximum_filter(logliks, size=3, mode="nearest"))
+    if not is_maximum.any():
         raise InputError(
             "The regressors are collinear or fit exactly, wherever d and b lie. Use fewer lags, a "
             "larger b, or series that do not follow exactly from each other's past."
         )
-    starts = points[is_peak][np.argsort(-heights[is_peak])][:_PEAKS_POLISHED].tolist()
-    found = [region.climb(height, (d, b)) for d, b in starts]
-    found += [region.climb(height, at) for at in also_from if height(*at) > max(found)[0]]
-    peaks: list[Peak] = []
-    for peak in sorted(found, reverse=True):
-        if all(np.abs(np.subtract(peak, other)[1:]).max() > _SAME_PEAK for other in peaks):
-            peaks.append(peak)
-    return peaks, np.column_stack([points[inside], heights[inside]])
+    starts = points[is_maximum][np.argsort(-logliks[is_maximum])][:_MAXIMA_REFINED].tolist()
+    found = [space.maximise_from(loglik, (d, b)) for d, b in starts]
+    found += [space.maximise_from(loglik, at) for at in also_from if loglik(*at) > max(found)[0]]
+    maxima: list[LocalMaximum] = []
+    for maximum in sorted(found, reverse=True):
+        if all(np.abs(np.subtract(maximum, other)[1:]).max() > _SAME_MAXIMUM for other in maxima):
+            maxima.append(maximum)
+    return maxima, np.column_stack([points[inside], logliks[inside]])
 
 
-def doubts(region: Region, peaks: list[Peak], surface: Floats) -> tuple[bool, list[str]]:
+def identification_diagnostics(
+    space: ParameterSpace, maxima: list[LocalMaximum], surface: Floats
+) -> tuple[bool, list[str]]:
     """Whether d and b are well identified, and in plain words what is in doubt."""
-    if not region.freedom:
+    if not space.dimension:
         return True, []
-    best, d, b = peaks[0]
+    best, d, b = maxima[0]
     # Half the 95% point of chi-squared: the likelihood-ratio confidence region.
-    drop = (1.92, 3.0)[region.freedom - 1]
+    cutoff = (1.92, 3.0)[space.dimension - 1]
     near = np.vstack(
-        [surface[surface[:, 2] > best - drop, :2], [p[1:] for p in peaks if p[0] > best - drop]]
+        [
+            surface[surface[:, 2] > best - cutoff, :2],
+            [p[1:] for p in maxima if p[0] > best - cutoff],
+        ]
     )
     notes, (low, high) = [], (near.min(axis=0), near.max(axis=0))
     is_weak = bool((high - low).max() > 0.3)
@@ -148,17 +159,17 @@ def doubts(region: Region, peaks: list[Peak], surface: Floats) -> tuple[bool, li
             f"d and b are weakly identified: the 95% likelihood region reaches from {low[0]:.2f} "
             f"to {high[0]:.2f} in d and from {low[1]:.2f} to {high[1]:.2f} in b."
         )
-    moves = np.abs(region.directions).max(axis=1) > 1e-12
+    moves = np.abs(space.directions).max(axis=1) > 1e-12
     edges = [
         f"{name} = {edge:g}"
         for name, value, free in zip("db", (d, b), moves, strict=True)
-        for edge in (region.low, region.high)
+        for edge in (space.low, space.high)
         if free and abs(value - edge) < 1e-4
     ]
     if (
-        region.ordered
+        space.ordered
         and abs(d - b) < 1e-4
-        and np.abs(np.diff(region.directions, axis=0)).max() > 1e-12
+        and np.abs(np.diff(space.directions, axis=0)).max() > 1e-12
     ):
         edges.append("b = d")
     if edges:

@@ -9,11 +9,11 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from fcix_dask.analysis._result import Result
-from fcix_dask.analysis.cofractional.design import Deterministic, as_sample
-from fcix_dask.analysis.cofractional.estimate import Fcvar, fit_model, region_of
-from fcix_dask.analysis.cofractional.likelihood import Model, Profile
+from fcix_dask.analysis.cofractional.design import Deterministic, estimation_sample
+from fcix_dask.analysis.cofractional.estimate import Fcvar, fit_specification, parameter_space
+from fcix_dask.analysis.cofractional.likelihood import ProfileLikelihood, Specification
 from fcix_dask.analysis.cofractional.rank_distribution import WEAK_BELOW, fcvar_rank_p_value
-from fcix_dask.analysis.cofractional.search import Region
+from fcix_dask.analysis.cofractional.search import ParameterSpace
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -43,11 +43,13 @@ class RankTable(Result):
         return self.table
 
 
-def _nested_fits(profile: Profile, region: Region, models: Iterable[Model]) -> tuple[Fcvar, ...]:
+def _nested_fits(
+    profile: ProfileLikelihood, space: ParameterSpace, specs: Iterable[Specification]
+) -> tuple[Fcvar, ...]:
     """Each search also starts from the smaller model's peak, so that no LR is negative."""
     fits: list[Fcvar] = []
-    for model in models:
-        fits.append(fit_model(profile, region, model, [(fit.d, fit.b) for fit in fits[-1:]]))
+    for spec in specs:
+        fits.append(fit_specification(profile, space, spec, [(fit.d, fit.b) for fit in fits[-1:]]))
     return tuple(fits)
 
 
@@ -72,13 +74,13 @@ def fcvar_lag_table(
     initial: int = 0,
 ) -> LagTable:
     """Fit 0 to `max_lags` lags, at full rank unless told. The other arguments are `fcvar`'s."""
-    profile = Profile(as_sample(data, max_lags, deterministic, initial))
-    region, width = region_of(d, b, equal, ordered, bounds), profile.sample.n_series
-    for point in region.grid().reshape(-1, 2).tolist():
+    profile = ProfileLikelihood(estimation_sample(data, max_lags, deterministic, initial))
+    space, width = parameter_space(d, b, equal, ordered, bounds), profile.sample.n_series
+    for point in space.grid().reshape(-1, 2).tolist():
         if not np.isnan(point[0]):
             profile.factor(point[0], point[1], max_lags)
-    models = (Model(lags, width if rank is None else rank) for lags in range(max_lags + 1))
-    fits = _nested_fits(profile, region, models)
+    specs = (Specification(lags, width if rank is None else rank) for lags in range(max_lags + 1))
+    fits = _nested_fits(profile, space, specs)
     table = _table(fits, "lags", "aic", "bic", "hqc")
     table["LR"] = (2 * table["loglik"].diff()).clip(lower=0)
     table["p_value"] = chdtrc(width**2, table["LR"])
@@ -106,10 +108,10 @@ def fcvar_rank_table(
     parameter. Other p-values are marked approximate. `paper_p_value` is chi-squared with
     (series - rank)^2 degrees of freedom, whatever the model.
     """
-    profile = Profile(as_sample(data, lags, deterministic, initial))
+    profile = ProfileLikelihood(estimation_sample(data, lags, deterministic, initial))
     sample, width = profile.sample, profile.sample.n_series
-    region = region_of(d, b, equal, ordered, bounds)
-    fits = _nested_fits(profile, region, (Model(lags, rank) for rank in range(width + 1)))
+    space = parameter_space(d, b, equal, ordered, bounds)
+    fits = _nested_fits(profile, space, (Specification(lags, rank) for rank in range(width + 1)))
     table = _table(fits, "rank")
     trends = width - table.index.to_numpy()[:-1]
     statistics = (2 * (fits[-1].loglik - table["loglik"].to_numpy()[:-1])).clip(0)

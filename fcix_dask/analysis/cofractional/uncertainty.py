@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis.cofractional.design import Sample, triangle
-from fcix_dask.analysis.cofractional.likelihood import Model, Solution, residuals_of
+from fcix_dask.analysis.cofractional.design import EstimationSample, r_factor
+from fcix_dask.analysis.cofractional.likelihood import ProfileEstimates, Specification, residuals_of
 
 _STEP = 1e-4
 
@@ -26,16 +26,20 @@ class StandardErrors:
 
 
 def standard_errors(
-    sample: Sample, model: Model, solution: Solution, point: Floats, directions: Floats
+    sample: EstimationSample,
+    spec: Specification,
+    estimates: ProfileEstimates,
+    point: Floats,
+    directions: Floats,
 ) -> tuple[StandardErrors, list[str]]:
     """Residuals are linear in alpha, Gamma and xi, and in mu, so only d and b need differences."""
-    lags, width, n_orders = model.lags, sample.n_series, directions.shape[1]
-    basis = model.restrictions.alpha_basis if model.restrictions else np.eye(solution.alpha.size)
+    lags, width, n_orders = spec.lags, sample.n_series, directions.shape[1]
+    basis = spec.restrictions.alpha_basis if spec.restrictions else np.eye(estimates.alpha.size)
     n_levels = width if sample.has_mu else 0
-    edges = np.cumsum([n_orders, n_levels, basis.shape[1], solution.short.size])
-    _, long, short = sample.regression(sample.design(point[0], point[1], lags), lags, solution.mu)
-    noise = np.linalg.norm(solution.root, axis=0)
-    alpha_steps = np.outer(1 / np.linalg.norm(long @ solution.beta, axis=0), noise).ravel()
+    edges = np.cumsum([n_orders, n_levels, basis.shape[1], estimates.short.size])
+    _, long, short = sample.regression(sample.design(point[0], point[1], lags), lags, estimates.mu)
+    noise = np.linalg.norm(estimates.root, axis=0)
+    alpha_steps = np.outer(1 / np.linalg.norm(long @ estimates.beta, axis=0), noise).ravel()
     # Steps that move the residuals by about their own size keep the subtractions exact.
     scale = np.concatenate(
         [
@@ -49,40 +53,40 @@ def standard_errors(
     corners = list(itertools.product((-1.0, 0.0, 1.0), repeat=n_orders))
     nearby = (point + _STEP * directions @ np.array(at) for at in corners)
     stack = [sample.design(d, b, lags) for d, b in nearby]
-    designs = dict(zip(corners, np.hsplit(triangle(np.hstack(stack)), len(corners)), strict=True))
-    whiten = solve_triangular(solution.root, np.sqrt(sample.size) * np.eye(width))
+    designs = dict(zip(corners, np.hsplit(r_factor(np.hstack(stack)), len(corners)), strict=True))
+    whiten = solve_triangular(estimates.root, np.sqrt(sample.size) * np.eye(width))
 
     def residuals(move: Floats) -> Floats:
         _, level, alpha, short, _ = np.split(move * scale, edges)
         moved = replace(
-            solution,
-            mu=None if solution.mu is None else solution.mu + level,
-            alpha=solution.alpha + (basis @ alpha).reshape(solution.alpha.shape, order="F"),
-            short=solution.short + short.reshape(solution.short.shape),
+            estimates,
+            mu=None if estimates.mu is None else estimates.mu + level,
+            alpha=estimates.alpha + (basis @ alpha).reshape(estimates.alpha.shape, order="F"),
+            short=estimates.short + short.reshape(estimates.short.shape),
         )
         return residuals_of(sample, designs[tuple(move[:n_orders])], lags, moved) @ whiten
 
     units = np.eye(edges[-1])
     errors = residuals(np.zeros(len(units)))
-    slopes = np.array([(residuals(unit) - residuals(-unit)) / 2 for unit in units])
-    bends = np.zeros_like(units)
+    derivatives = np.array([(residuals(unit) - residuals(-unit)) / 2 for unit in units])
+    curvature = np.zeros_like(units)
     for i, one in enumerate(units[: edges[1]]):
-        bends[i, i] = np.vdot(errors, residuals(one) - 2 * errors + residuals(-one))
+        curvature[i, i] = np.vdot(errors, residuals(one) - 2 * errors + residuals(-one))
         for j, other in enumerate(units[i + 1 :], i + 1):
             mixed = sum(s * t * residuals(s * one + t * other) for s in (1, -1) for t in (1, -1))
-            bends[i, j] = bends[j, i] = np.vdot(errors, mixed) / 4
+            curvature[i, j] = curvature[j, i] = np.vdot(errors, mixed) / 4
     # Omega is concentrated out, and moves with the residuals.
-    shifts = np.einsum("ti,atj->aij", errors, slopes).reshape(len(units), width, width)
-    bends -= np.einsum("aij,bij->ab", shifts + shifts.transpose(0, 2, 1), shifts) / sample.size
+    shifts = np.einsum("ti,atj->aij", errors, derivatives).reshape(len(units), width, width)
+    curvature -= np.einsum("aij,bij->ab", shifts + shifts.transpose(0, 2, 1), shifts) / sample.size
 
-    root, notes = _covariance_root(slopes.reshape(len(units), errors.size).T, bends)
+    root, notes = _covariance_root(derivatives.reshape(len(units), errors.size).T, curvature)
     orders, level, alpha, short, _ = np.split(root * scale[:, None], edges)
     d, b = np.linalg.norm(directions @ orders, axis=1)
-    short = np.linalg.norm(short, axis=1).reshape(solution.short.shape)
+    short = np.linalg.norm(short, axis=1).reshape(estimates.short.shape)
     found = StandardErrors(
         d=float(d),
         b=float(b),
-        alpha=np.linalg.norm(basis @ alpha, axis=1).reshape(solution.alpha.shape, order="F"),
+        alpha=np.linalg.norm(basis @ alpha, axis=1).reshape(estimates.alpha.shape, order="F"),
         gamma=short[: lags * width].reshape(lags, width, width).transpose(0, 2, 1),
         xi=short[-1] if sample.has_xi else None,
         mu=np.linalg.norm(level, axis=1) if sample.has_mu else None,
@@ -90,17 +94,17 @@ def standard_errors(
     return found, notes
 
 
-def _covariance_root(jacobian: Floats, bends: Floats) -> tuple[Floats, list[str]]:
+def _covariance_root(jacobian: Floats, curvature: Floats) -> tuple[Floats, list[str]]:
     """C with C C' the inverse of J'J + bends, found without forming J'J."""
-    if not len(bends):
-        return bends, []
-    factor = triangle(jacobian)
+    if not len(curvature):
+        return curvature, []
+    factor = r_factor(jacobian)
     if (np.abs(np.diag(factor)) <= 1e-12 * np.linalg.norm(jacobian, axis=0)).any():
-        return np.full_like(bends, np.nan), [
+        return np.full_like(curvature, np.nan), [
             "Some parameters are not identified, so there are no standard errors."
         ]
     inverse = solve_triangular(factor, np.eye(len(factor)))
-    values, vectors = np.linalg.eigh(np.eye(len(factor)) + inverse.T @ bends @ inverse)
+    values, vectors = np.linalg.eigh(np.eye(len(factor)) + inverse.T @ curvature @ inverse)
     if values[0] <= 1e-6:
         return inverse, [
             "The likelihood does not curve down in every direction here, so the standard errors "

@@ -32,6 +32,6 @@ def white_noise_tests(residuals: pd.DataFrame, lags: int) -> pd.DataFrame:
     lags = whole_number(lags, "lags", 1, (len(errors) - 2) // 2)
     q = [_portmanteau(each, lags) for each in (*errors.T[:, :, None], errors)]
     lm = [*(_robust_lm(each, lags) for each in errors.T), np.nan]
-    freedom = [lags] * errors.shape[1] + [lags * errors.shape[1] ** 2]
-    columns = {"Q": q, "Q_p_value": chdtrc(freedom, q), "LM": lm, "LM_p_value": chdtrc(lags, lm)}
+    df = [lags] * errors.shape[1] + [lags * errors.shape[1] ** 2]
+    columns = {"Q": q, "Q_p_value": chdtrc(df, q), "LM": lm, "LM_p_value": chdtrc(lags, lm)}
     return pd.DataFrame(columns, [*map(str, residuals.columns), "jointly"])
