@@ -1,6 +1,7 @@
 """Econometrics on plain series. Each function takes pandas objects or arrays, and stands alone."""
 
-from fcix_dask.analysis.cofractional.estimate import Fcvar, fcvar
+from fcix_dask.analysis.cofractional.estimate import Fcvar
+from fcix_dask.analysis.cofractional.fitting import fcvar
 from fcix_dask.analysis.cofractional.process import FcvarProcess
 from fcix_dask.analysis.cofractional.rank_distribution import fcvar_rank_p_value
 from fcix_dask.analysis.cofractional.responses import impulse_responses

@@ -1,4 +1,4 @@
-"""Fit an FCVAR, and what a fit can tell."""
+"""The maximum-likelihood estimate of an FCVAR, and what it can tell."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -11,11 +11,11 @@ from scipy.special import chdtrc
 
 from fcix_dask.analysis._checks import whole_number
 from fcix_dask.analysis._result import Result, one_row
-from fcix_dask.analysis.cofractional.design import Deterministic, estimation_sample
 from fcix_dask.analysis.cofractional.likelihood import (
     ProfileEstimates,
     ProfileLikelihood,
     Specification,
+    normalised,
     residuals_of,
 )
 from fcix_dask.analysis.cofractional.process import FcvarProcess
@@ -25,6 +25,7 @@ from fcix_dask.analysis.cofractional.search import (
     Point,
     global_search,
     identification_diagnostics,
+    parameter_space,
 )
 from fcix_dask.analysis.cofractional.uncertainty import StandardErrors, standard_errors
 from fcix_dask.analysis.cofractional.white_noise import white_noise_tests
@@ -199,31 +200,6 @@ class LikelihoodRatio(Result):
         return one_row("restrictions hold", LR=self.statistic, df=self.df, p_value=self.p_value)
 
 
-def parameter_space(
-    d: float | None, b: float | None, equal: bool, ordered: bool, bounds: tuple[float, float]
-) -> ParameterSpace:
-    if equal:
-        if None not in (d, b) and d != b:
-            raise InputError(f"d is {d} and b is {b}, but equal=True.")
-        d = b = b if d is None else d
-    free = np.eye(2)[:, [d is None, b is None]]
-    directions = np.ones((2, 1)) if equal and d is None else free
-    return ParameterSpace(
-        *bounds, ordered, np.array([d or 0.0, b or 0.0], dtype=np.float64), directions
-    )
-
-
-def _normalised(estimates: ProfileEstimates) -> ProfileEstimates:
-    """beta's top block becomes the identity; at full rank alpha does."""
-    alpha, beta = estimates.alpha, estimates.beta
-    rank = alpha.shape[1]
-    if rank == len(alpha):
-        return replace(estimates, alpha=np.eye(rank), beta=beta @ alpha.T)
-    normal = np.linalg.solve(beta[:rank].T, beta.T).T.astype(np.float64)
-    normal[:rank] = np.eye(rank)
-    return replace(estimates, alpha=alpha @ beta[:rank].T, beta=normal)
-
-
 def fit_specification(
     profile: ProfileLikelihood,
     space: ParameterSpace,
@@ -244,7 +220,7 @@ def fit_specification(
     maxima, surface = global_search(space, partial(profile.loglik, spec=spec), also_from)
     _, d, b = maxima[0]
     estimates = profile.solve(d, b, spec)
-    estimates = estimates if spec.restrictions else _normalised(estimates)
+    estimates = estimates if spec.restrictions else normalised(estimates)
     process = estimates.process(sample, lags, d, b)
     is_identified, found = identification_diagnostics(space, maxima, surface)
     if not process.is_stable:
@@ -266,30 +242,4 @@ def fit_specification(
         is_identified=is_identified and not notes,
         notes=(*notes, *found),
         _state=_FitState(profile, space, spec, estimates),
-    )
-
-
-def fcvar(
-    data: Any,
-    lags: int = 2,
-    rank: int = 1,
-    d: float | None = None,
-    b: float | None = None,
-    *,
-    deterministic: Deterministic = "both",
-    equal: bool = False,
-    ordered: bool = True,
-    bounds: tuple[float, float] = (0.1, 2.0),
-    initial: int = 0,
-) -> Fcvar:
-    """Fit a fractionally cointegrated VAR to a table of time x series, as it is given.
-
-    `d` and `b` are held fixed when given, and otherwise searched for everywhere within `bounds`,
-    with d = b if `equal` and b <= d if `ordered`. `deterministic` is 'both' constants, the
-    'restricted' one (rho), the 'unrestricted' one (xi), the 'level' parameter (mu), or 'none'.
-    The first `initial` rows feed the filters but not the likelihood.
-    """
-    profile = ProfileLikelihood(estimation_sample(data, lags, deterministic, initial))
-    return fit_specification(
-        profile, parameter_space(d, b, equal, ordered, bounds), Specification(lags, rank)
     )

@@ -1,6 +1,6 @@
 """The likelihood at fixed d and b: a reduced-rank regression, by QR throughout."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -150,3 +150,14 @@ class ProfileLikelihood:
             return self.solve(d, b, spec).loglik
         except (SingularDesignError, np.linalg.LinAlgError):
             return -np.inf
+
+
+def normalised(estimates: ProfileEstimates) -> ProfileEstimates:
+    """beta's top block becomes the identity; at full rank alpha does."""
+    alpha, beta = estimates.alpha, estimates.beta
+    rank = alpha.shape[1]
+    if rank == len(alpha):
+        return replace(estimates, alpha=np.eye(rank), beta=beta @ alpha.T)
+    normal = np.linalg.solve(beta[:rank].T, beta.T).T.astype(np.float64)
+    normal[:rank] = np.eye(rank)
+    return replace(estimates, alpha=alpha @ beta[:rank].T, beta=normal)

@@ -178,3 +178,17 @@ def identification_diagnostics(
             "only a guide."
         )
     return not (is_weak or edges), notes
+
+
+def parameter_space(
+    d: float | None, b: float | None, equal: bool, ordered: bool, bounds: tuple[float, float]
+) -> ParameterSpace:
+    if equal:
+        if None not in (d, b) and d != b:
+            raise InputError(f"d is {d} and b is {b}, but equal=True.")
+        d = b = b if d is None else d
+    free = np.eye(2)[:, [d is None, b is None]]
+    directions = np.ones((2, 1)) if equal and d is None else free
+    return ParameterSpace(
+        *bounds, ordered, np.array([d or 0.0, b or 0.0], dtype=np.float64), directions
+    )

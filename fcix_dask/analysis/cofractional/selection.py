@@ -10,10 +10,10 @@ from scipy.special import chdtrc
 
 from fcix_dask.analysis._result import Result
 from fcix_dask.analysis.cofractional.design import Deterministic, estimation_sample
-from fcix_dask.analysis.cofractional.estimate import Fcvar, fit_specification, parameter_space
+from fcix_dask.analysis.cofractional.estimate import Fcvar, fit_specification
 from fcix_dask.analysis.cofractional.likelihood import ProfileLikelihood, Specification
 from fcix_dask.analysis.cofractional.rank_distribution import WEAK_BELOW, fcvar_rank_p_value
-from fcix_dask.analysis.cofractional.search import ParameterSpace
+from fcix_dask.analysis.cofractional.search import ParameterSpace, parameter_space
 
 
 @dataclass(frozen=True, repr=False, eq=False)
