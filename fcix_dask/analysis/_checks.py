@@ -1,32 +1,101 @@
 """The checks that every method makes of its input."""
 
-from numbers import Integral
-from typing import Any
+import reprlib
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from numbers import Integral, Number
+from typing import SupportsFloat
 
 import numpy as np
 import pandas as pd
 
 from fcix_dask._types import Floats
+from fcix_dask.analysis._types import Seed, SeriesLike
 from fcix_dask.errors import InputError, counted, warn_caller
 
 
-def as_series(data: Any, what: str = "The series") -> pd.Series:
-    if hasattr(data, "to_pandas"):
-        data = data.to_pandas()
-    if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
-        data = data.iloc[:, 0]
-    try:
-        if np.ndim(data) == 1:
-            return pd.Series(data).astype(np.float64)
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"{what} must be one column of numbers.")
+def wrong_type(value: object, name: str, wanted: str) -> InputError:
+    """The error for the argument `name`. Of a large value it shows only the type and shape."""
+    if value is None or isinstance(value, str | Number | list | tuple):
+        found = reprlib.repr(value)
+    else:
+        found = f"of type {type(value).__name__}"
+        found += f" with the shape {value.shape}" if hasattr(value, "shape") else ""
+    return InputError(f"{name} is {found}, but must be {wanted}.")
+
+
+def real_number(value: object, name: str) -> float:
+    with suppress(TypeError, ValueError):
+        scalar = value.item() if hasattr(value, "item") else value
+        if isinstance(scalar, SupportsFloat) and _is_real(value):
+            return float(scalar)
+    raise wrong_type(value, name, "a number")
+
+
+def real_numbers(value: object, name: str, count: int | None = None) -> tuple[float, ...]:
+    if isinstance(value, Iterable) and not isinstance(value, str | Mapping):
+        with suppress(TypeError, InputError):
+            found = tuple(real_number(each, name) for each in value)
+            if count in (None, len(found)):
+                return found
+    raise wrong_type(
+        value, name, f"a sequence of {count} numbers" if count else "a sequence of numbers"
+    )
+
+
+def flag(value: object, name: str) -> bool:
+    """0 and 1 will do, but not a string, since "False" would count as true."""
+    with suppress(InputError):
+        return bool(real_number(value, name))
+    raise wrong_type(value, name, "True or False")
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    with suppress(TypeError, ValueError):
+        return np.random.default_rng(seed)
+    raise wrong_type(seed, "seed", "a whole number of 0 or more, a NumPy Generator or None")
+
+
+def unwrapped(data: object) -> object:
+    """An xarray object as its pandas twin, and anything else as it is."""
+    with suppress(ValueError):  # It has more dimensions than pandas holds.
+        return data.to_pandas() if hasattr(data, "to_pandas") else data
+    return data
+
+
+def _is_real(values: object) -> bool:
+    """False for None, dates and complex numbers, all of which NumPy would cast to floats."""
+    return values is not None and np.asarray(values).dtype.kind not in "cmM"
+
+
+def as_array(value: object, name: str) -> Floats:
+    with suppress(TypeError, ValueError):
+        if _is_real(value):
+            return np.asarray(value, np.float64)
+    raise wrong_type(value, name, "an array of numbers")
+
+
+def as_series(data: SeriesLike, name: str = "series") -> pd.Series:
+    column: SeriesLike = unwrapped(data)
+    if isinstance(column, pd.DataFrame) and column.shape[1] == 1:
+        column = column.iloc[:, 0]
+    with suppress(TypeError, ValueError):
+        if np.ndim(column) == 1 and _is_real(column):
+            return pd.Series(column).astype(np.float64)
+    raise wrong_type(data, name, "one column of numbers")
+
+
+def as_table(data: object, name: str) -> pd.DataFrame:
+    with suppress(TypeError, ValueError):
+        if _is_real(data):
+            return pd.DataFrame(data).astype(np.float64)
+    raise wrong_type(data, name, "a table of numbers, with a row for each date")
 
 
 def numbers(
-    data: Any, least: int, what: str = "The series", may_be_constant: bool = False
+    data: SeriesLike, least: int, what: str = "The series", may_be_constant: bool = False
 ) -> Floats:
-    series = as_series(data, what)
+    series = as_series(data)
     values = series.to_numpy()
     if len(values) < least:
         raise InputError(
@@ -51,15 +120,11 @@ def standardised(values: Floats) -> Floats:
     return (values - values.mean(axis=0)) / values.std(axis=0, ddof=1)
 
 
-def whole_number(value: Any, name: str, least: int, most: int | None = None) -> int:
-    if (
-        not isinstance(value, Integral)
-        or int(value) < least
-        or (most is not None and int(value) > most)
-    ):
-        span = f"of {least} or more" if most is None else f"from {least} to {most}"
-        raise InputError(f"{name} is {value!r}, but must be a whole number {span}.")
-    return int(value)
+def whole_number(value: object, name: str, least: int, most: int | None = None) -> int:
+    if isinstance(value, Integral) and least <= int(value) and (most is None or int(value) <= most):
+        return int(value)
+    span = f"of {least} or more" if most is None else f"from {least} to {most}"
+    raise wrong_type(value, name, f"a whole number {span}")
 
 
 def on_common_dates(first: pd.Series, second: pd.Series) -> tuple[pd.Series, pd.Series]:
@@ -86,10 +151,14 @@ def on_common_dates(first: pd.Series, second: pd.Series) -> tuple[pd.Series, pd.
 
 
 def aligned_pair(
-    first: Any, second: Any, least: int, names: tuple[str, str]
+    first: SeriesLike,
+    second: SeriesLike,
+    least: int,
+    keywords: tuple[str, str],
+    names: tuple[str, str],
 ) -> tuple[Floats, Floats]:
     """Two labelled series meet on their common labels; anything else must be of one length."""
-    one, other = as_series(first, names[0]), as_series(second, names[1])
+    one, other = as_series(first, keywords[0]), as_series(second, keywords[1])
     are_labelled = all(isinstance(x, pd.Series) or hasattr(x, "to_pandas") for x in (first, second))
     if are_labelled and not one.index.equals(other.index):
         total = len(one) + len(other)

@@ -1,11 +1,10 @@
 """Correlation over time, by lag and by frequency."""
 
-from typing import Any
-
 import pandas as pd
 
 from fcix_dask._types import Floats
 from fcix_dask.analysis._checks import aligned_pair, numbers, standardised, whole_number
+from fcix_dask.analysis._types import SeriesLike
 
 
 def _correlations(first: Floats, second: Floats, lags: int) -> pd.Series:
@@ -17,18 +16,19 @@ def _correlations(first: Floats, second: Floats, lags: int) -> pd.Series:
     return pd.Series(sums / (size - 1), pd.RangeIndex(-lags, lags + 1, name="lag"))
 
 
-def autocorrelation(series: Any, lags: int = 200) -> pd.Series:
+def autocorrelation(series: SeriesLike, lags: int = 200) -> pd.Series:
     values = numbers(series, 3)
     return _correlations(values, values, lags).loc[0:].rename("autocorrelation")
 
 
-def cross_correlation(first: Any, second: Any, lags: int = 80) -> pd.Series:
+def cross_correlation(first: SeriesLike, second: SeriesLike, lags: int = 80) -> pd.Series:
     """The correlation of first[t] with second[t + lag]: at a positive lag, `first` leads."""
-    values = aligned_pair(first, second, 3, ("The first series", "The second series"))
+    names = ("The first series", "The second series")
+    values = aligned_pair(first, second, 3, ("first", "second"), names)
     return _correlations(*values, lags).rename("cross_correlation")
 
 
-def spectrum(series: Any, segment_length: int = 2048) -> pd.Series:
+def spectrum(series: SeriesLike, segment_length: int = 2048) -> pd.Series:
     """Welch's power spectral density, by frequency in cycles a step, without frequency 0."""
     from scipy.signal import welch
 

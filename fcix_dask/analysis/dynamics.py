@@ -1,11 +1,12 @@
 """The paper's dynamical system of information flow."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from fcix_dask.analysis._checks import as_array, real_number, real_numbers
 from fcix_dask.analysis._result import Result
 from fcix_dask.errors import InputError
 
@@ -42,16 +43,17 @@ class InformationDynamics(Result):
 
     def blow_up_time(self, start: tuple[float, float]) -> float:
         """When the path from (F, V) reaches infinity; infinite if it never does."""
+        point = real_numbers(start, "start", 2)
         times = [
             -np.log1p(-decay / (growth * at)) / decay if decay else 1 / (growth * at)
-            for at, (growth, decay) in zip(start, self._equations, strict=True)
+            for at, (growth, decay) in zip(point, self._equations, strict=True)
             if growth * at > decay
         ]
         return float(min(times, default=np.inf))
 
-    def trajectory(self, start: tuple[float, float], times: Any) -> pd.DataFrame:
+    def trajectory(self, start: tuple[float, float], times: ArrayLike) -> pd.DataFrame:
         """The path from (F, V), in closed form, at those `times` that come before it blows up."""
-        t = np.asarray(times, dtype=np.float64)
+        t = as_array(times, "times")
         t = t[t < self.blow_up_time(start)]
         path = {}
         for name, at, (growth, decay) in zip("FV", start, self._equations, strict=True):
@@ -74,7 +76,8 @@ def information_dynamics(
     alpha and beta are the transfer entropies F->V and V->F, gamma and delta the self-entropies
     of F and V, and theta the approximate entropy of F's response to a shock in V.
     """
-    rates = np.array([alpha, beta, gamma, delta, theta], dtype=np.float64)
+    given = {"alpha": alpha, "beta": beta, "gamma": gamma, "delta": delta, "theta": theta}
+    rates = np.array([real_number(value, name) for name, value in given.items()])
     if not (np.isfinite(rates).all() and min(alpha, delta) >= 0 and min(beta, gamma + theta) > 0):
         raise InputError(
             "The system needs alpha and delta of 0 or more, and positive beta and gamma + theta, "

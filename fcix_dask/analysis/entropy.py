@@ -1,23 +1,35 @@
 """How regular one series is, and how much its past says of it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fcix_dask.analysis._checks import is_constant, numbers, standardised, whole_number
+from fcix_dask._types import Floats
+from fcix_dask.analysis._checks import (
+    as_series,
+    is_constant,
+    numbers,
+    real_number,
+    standardised,
+    whole_number,
+)
 from fcix_dask.analysis._result import Result, one_row
+from fcix_dask.analysis._types import SeriesLike
 from fcix_dask.errors import InputError
 
 
-def approximate_entropy(series: Any, order: int = 2, tolerance: float | None = None) -> float:
+def approximate_entropy(
+    series: SeriesLike, order: int = 2, tolerance: float | None = None
+) -> float:
     """Pincus's ApEn, in nats. `tolerance` is in the series' units; by default 0.2 deviations."""
     from sklearn.neighbors import KDTree
 
     order = whole_number(order, "order", 1)
     values = numbers(series, order + 2, may_be_constant=True)
+    tolerance = None if tolerance is None else real_number(tolerance, "tolerance")
     if tolerance is not None and not tolerance >= 0:
         raise InputError(f"tolerance is {tolerance}, but must be 0 or more.")
     if is_constant(values):
@@ -33,10 +45,12 @@ def approximate_entropy(series: Any, order: int = 2, tolerance: float | None = N
 
 
 def regularity_class(
-    index: Any, *, index_tolerance: float = 1e-12, entropy_tolerance: float = 0.01
-) -> str:
+    index: SeriesLike, *, index_tolerance: float = 1e-12, entropy_tolerance: float = 0.01
+) -> Literal["regularly consistent", "regularly inconsistent", "irregularly inconsistent"]:
     """'regularly consistent', 'regularly inconsistent' or 'irregularly inconsistent'."""
-    values = numbers(index, 4, may_be_constant=True)
+    index_tolerance = real_number(index_tolerance, "index_tolerance")
+    entropy_tolerance = real_number(entropy_tolerance, "entropy_tolerance")
+    values = numbers(as_series(index, "index"), 4, may_be_constant=True)
     if np.abs(values).max() <= index_tolerance:
         return "regularly consistent"
     is_flat = np.ptp(values) <= index_tolerance
@@ -53,13 +67,19 @@ class SelfEntropy(Result):
         return one_row("self-entropy", nats=self.value, order=self.order)
 
 
-def self_entropy(series: Any, order: int | None = None, *, max_order: int = 20) -> SelfEntropy:
+def self_entropy(
+    series: SeriesLike, order: int | None = None, *, max_order: int = 20
+) -> SelfEntropy:
     """0.5 ln(variance / AR residual variance), in nats. By default BIC picks the order."""
-    most = whole_number(max_order if order is None else order, "order", 0)
+    most = (
+        whole_number(max_order, "max_order", 0)
+        if order is None
+        else whole_number(order, "order", 0)
+    )
     values = standardised(numbers(series, 20 if order is None else 3 * most + 5))
     most = min(most, len(values) // 5) if order is None else most
 
-    def residual_variances(lags: int) -> np.ndarray:
+    def residual_variances(lags: int) -> Floats:
         """For the orders 0 to `lags`, on one sample: one QR serves them all."""
         words = sliding_window_view(values, lags + 1)
         design = np.column_stack([np.ones(len(words)), words[:, -2::-1][:, :lags], words[:, -1]])

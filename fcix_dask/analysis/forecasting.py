@@ -1,15 +1,16 @@
 """Whether a measure improves a forecast, out of sample."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis._checks import as_series, standardised, whole_number
+from fcix_dask.analysis._checks import as_series, as_table, standardised, whole_number
 from fcix_dask.analysis._result import Result, one_row
+from fcix_dask.analysis._types import SeriesLike, TableLike
 from fcix_dask.errors import InputError
 
 HAR_SPANS = (1, 5, 21)
@@ -52,7 +53,12 @@ def _t_statistic(differences: Floats, horizon: int) -> float:
 
 
 def forecast_test(
-    target: Any, measure: Any, *, baseline: Any = None, horizon: int = 21, first_fit: int = 500
+    target: SeriesLike,
+    measure: SeriesLike,
+    *,
+    baseline: TableLike | Mapping[str, SeriesLike] | None = None,
+    horizon: int = 21,
+    first_fit: int = 500,
 ) -> ForecastTest:
     """Forecast `target` `horizon` dates ahead, without and with the HAR terms of `measure`.
 
@@ -64,9 +70,13 @@ def forecast_test(
         whole_number(horizon, "horizon", 1),
         whole_number(first_fit, "first_fit", 20),
     )
-    level = as_series(target, "The target")
-    base = har_terms(level) if baseline is None else pd.DataFrame(baseline).reindex(level.index)
-    extra = har_terms(as_series(measure, "The measure").reindex(level.index))
+    level = as_series(target, "target")
+    base = (
+        har_terms(level)
+        if baseline is None
+        else as_table(baseline, "baseline").reindex(level.index)
+    )
+    extra = har_terms(as_series(measure, "measure").reindex(level.index))
     table = np.column_stack([level.shift(-horizon), base, extra]).astype(np.float64)
     dates = np.flatnonzero(np.isfinite(table).all(axis=1))
     least = first_fit + 6 * horizon

@@ -1,13 +1,14 @@
 """The properties of one comparison matrix."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fcix_dask._types import Floats
+from fcix_dask.analysis._checks import as_array, real_number
 from fcix_dask.analysis._result import Result, one_row
+from fcix_dask.analysis._types import TableLike
 from fcix_dask.errors import InputError
 from fcix_dask.tensor.criteria import condition_number
 from fcix_dask.tensor.perron import perron_pairs
@@ -28,13 +29,13 @@ class ComparisonMatrix(Result):
         return one_row("matrix", **{k: v for k, v in vars(self).items() if k != "eigenvector"})
 
 
-def comparison_matrix(matrix: Any, *, tolerance: float = 1e-9) -> ComparisonMatrix:
+def comparison_matrix(matrix: TableLike, *, tolerance: float = 1e-9) -> ComparisonMatrix:
     """Describe a positive square matrix. `tolerance` is on logarithms, so it is relative.
 
     `triad_share` is the share of the N^3 triads with a_il a_lj = a_ij, and `condition_number`
     is |adj(N I - A)| / N^(N-1).
     """
-    values = np.asarray(matrix, dtype=np.float64)
+    values, tolerance = as_array(matrix, "matrix"), real_number(tolerance, "tolerance")
     if values.ndim != 2 or len(values) != values.shape[1] or len(values) < 2:
         raise InputError(
             f"The matrix has the shape {values.shape}; it must be square, 2 x 2 or more."

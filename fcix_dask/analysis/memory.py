@@ -1,7 +1,6 @@
 """Long memory: fractional differences, and the order d of a series."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,8 +8,9 @@ from scipy import fft
 from scipy.optimize import minimize_scalar
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis._checks import numbers, standardised, whole_number
+from fcix_dask.analysis._checks import numbers, real_number, standardised, whole_number
 from fcix_dask.analysis._result import Result, one_row
+from fcix_dask.analysis._types import SeriesLike
 from fcix_dask.errors import InputError
 
 _DIFFERENCING_ORDERS = (-1, 0, 1, 2)
@@ -35,9 +35,10 @@ class CausalFilter:
         return fft.irfft(product, self._padded, overwrite_x=True)[..., : self._size]
 
 
-def fractional_difference(series: Any, d: float) -> Any:
+def fractional_difference(series: SeriesLike, d: float) -> pd.Series | Floats:
     """(1 - L)^d of a series that is zero before it begins. A pandas Series keeps its labels."""
     values = numbers(series, 1, may_be_constant=True)
+    d = real_number(d, "d")
     if not np.isfinite(d):
         raise InputError(f"d is {d}, but must be a finite number.")
     result = CausalFilter(difference_weights(d, len(values)))(values)
@@ -85,7 +86,7 @@ def _local_estimate(values: Floats, order: int, count: int) -> tuple[float, floa
     return float(best.fun), float(best.x)
 
 
-def local_whittle(series: Any, frequencies: int | None = None) -> LocalWhittle:
+def local_whittle(series: SeriesLike, frequencies: int | None = None) -> LocalWhittle:
     """The extended local Whittle estimate (Abadir, Distaso and Giraitis) of -1.5 < d < 2.5.
 
     It uses the lowest floor(T^0.65) frequencies unless told how many.

@@ -1,24 +1,36 @@
 """Slower series, and the regimes in them."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from fcix_dask.analysis._checks import as_series, numbers, standardised, whole_number
+from fcix_dask.analysis._checks import (
+    as_series,
+    numbers,
+    real_number,
+    standardised,
+    whole_number,
+    wrong_type,
+)
 from fcix_dask.analysis._result import Result
+from fcix_dask.analysis._types import SeriesLike
 from fcix_dask.errors import InputError
 
 _PERIODS = {"day": "D", "month": "M", "quarter": "Q"}
 _BANDWIDTH_SAMPLE = 2000
 
 
-def period_means(series: Any, period: Literal["day", "month", "quarter"] = "month") -> pd.Series:
+def period_means(
+    series: SeriesLike, period: Literal["day", "month", "quarter"] = "month"
+) -> pd.Series:
     """The mean over each period that has a value, dated by the period's first day."""
     dated = as_series(series)
-    if not isinstance(dated.index, pd.DatetimeIndex) or period not in _PERIODS:
-        raise InputError("This needs a series with dates, and a period of day, month or quarter.")
+    if not isinstance(dated.index, pd.DatetimeIndex):
+        raise InputError("series has no dates. Pass a pandas Series with a DatetimeIndex.")
+    if not isinstance(period, str) or period not in _PERIODS:
+        raise wrong_type(period, "period", "'day', 'month' or 'quarter'")
     numbers(dated, 1, may_be_constant=True)
     starts = dated.index.tz_localize(None).to_period(_PERIODS[period]).to_timestamp()
     return dated.groupby(starts).mean()
@@ -38,7 +50,11 @@ class Segmentation(Result):
 
 
 def segment(
-    series: Any, breaks: int | None = None, *, min_size: int = 3, penalty: float | None = None
+    series: SeriesLike,
+    breaks: int | None = None,
+    *,
+    min_size: int = 3,
+    penalty: float | None = None,
 ) -> Segmentation:
     """Exact change points under a Gaussian kernel, with the median heuristic for its bandwidth.
 
@@ -47,6 +63,7 @@ def segment(
     from ruptures import KernelCPD
 
     min_size = whole_number(min_size, "min_size", 2)
+    penalty = None if penalty is None else real_number(penalty, "penalty")
     labelled = as_series(series)
     values = numbers(labelled, 4)
     room = len(values) // min_size - 1

@@ -1,13 +1,14 @@
 """Established measures of market stress, each from trailing data only."""
 
 import zlib
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis._checks import whole_number
+from fcix_dask.analysis._checks import as_table, unwrapped, whole_number
+from fcix_dask.analysis._types import SeriesLike, TableLike
 from fcix_dask.errors import InputError
 
 MONTH = 21
@@ -38,7 +39,11 @@ def _mahalanobis(deviations: Floats, covariance: Floats) -> Floats:
 
 
 def rival_measures(
-    returns: Any, *, window: int = WINDOW, stride: int = STRIDE, max_assets: int = MAX_ASSETS
+    returns: TableLike | Mapping[str, SeriesLike],
+    *,
+    window: int = WINDOW,
+    stride: int = STRIDE,
+    max_assets: int = MAX_ASSETS,
 ) -> pd.DataFrame:
     """Dispersion, realised volatility, turbulence and the absorption ratio, from gross returns.
 
@@ -50,9 +55,7 @@ def rival_measures(
 
     window, stride = whole_number(window, "window", 5), whole_number(stride, "stride", 1)
     max_assets = whole_number(max_assets, "max_assets", 2)
-    gross = pd.DataFrame(returns.to_pandas() if hasattr(returns, "to_pandas") else returns).astype(
-        float
-    )
+    gross = as_table(unwrapped(returns), "returns")
     # pandas hides its warning about an empty column in a way that is not safe on worker threads.
     is_level = abs(gross.dropna(axis=1, how="all").median().median() - 1) > 0.5
     if (

@@ -2,14 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fcix_dask._types import Floats, Ints
-from fcix_dask.analysis._checks import aligned_pair, whole_number
+from fcix_dask.analysis._checks import (
+    aligned_pair,
+    generator,
+    real_number,
+    real_numbers,
+    whole_number,
+    wrong_type,
+)
 from fcix_dask.analysis._result import Result, one_row
+from fcix_dask.analysis._types import Seed, SeriesLike
 from fcix_dask.errors import InputError
 
 _BURN_IN = 50
@@ -32,6 +39,15 @@ class TransferEntropy(Result):
         return one_row("source -> target", **columns, p_value=self.p_value)
 
 
+def _lag_orders(lags: object) -> tuple[int, int]:
+    """The source's and the target's, from one number or two."""
+    given = np.asarray(lags, dtype=object)
+    if given.shape not in ((), (2,)):
+        raise wrong_type(lags, "lags", "one whole number, or two for (source, target)")
+    first, second = given if given.ndim else (lags, lags)
+    return whole_number(first, "lags", 1), whole_number(second, "lags", 1)
+
+
 def _binned(
     values: Floats, quantiles: Sequence[float], bins: int | None, limits: Sequence[float] | None
 ) -> Ints:
@@ -40,7 +56,8 @@ def _binned(
             1:-1
         ].tolist()
     if limits is not None:
-        return np.sort(limits).searchsorted(values, side="right")
+        return np.sort(real_numbers(limits, "limits")).searchsorted(values, side="right")
+    quantiles = real_numbers(quantiles, "quantiles")
     if not len(quantiles) or not all(0 < each < 1 for each in quantiles):
         raise InputError(f"quantiles is {quantiles}, but each must lie between 0 and 1.")
     return np.quantile(values, sorted(quantiles), method="median_unbiased").searchsorted(values)
@@ -95,8 +112,8 @@ def _markov_bootstrap(target: Ints, order: int, count: int, random: np.random.Ge
 
 
 def transfer_entropy(
-    source: Any,
-    target: Any,
+    source: SeriesLike,
+    target: SeriesLike,
     lags: int | tuple[int, int] = 1,
     *,
     q: float = 1.0,
@@ -105,7 +122,7 @@ def transfer_entropy(
     limits: Sequence[float] | None = None,
     shuffles: int = 100,
     bootstraps: int = 300,
-    seed: int | None = 0,
+    seed: Seed = 0,
 ) -> TransferEntropy:
     """What the source's past adds to the target's own in foretelling the target, in bits.
 
@@ -114,18 +131,17 @@ def transfer_entropy(
     less the mean with a resampled source. The p-value is the share of bootstraps, with the target
     as a Markov chain of its own, that reach the value.
     """
-    both = (lags, lags) if np.ndim(lags) == 0 else lags
-    source_lags, target_lags = (whole_number(each, "lags", 1) for each in both)  # type: ignore[union-attr]
-    orders = (source_lags, target_lags)
+    source_lags, target_lags = orders = _lag_orders(lags)
+    q = real_number(q, "q")
     if not 0 < q < np.inf:
         raise InputError(f"q is {q}, but must be positive.")
     names = ("The source", "The target")
-    series = aligned_pair(source, target, max(orders) + 20, names)
+    series = aligned_pair(source, target, max(orders) + 20, ("source", "target"), names)
     cause, effect = (_binned(each, quantiles, bins, limits) for each in series)
     for name, symbols in zip(names, (cause, effect), strict=True):
         if not np.ptp(symbols):
             raise InputError(f"{name} falls wholly in one bin. Choose other quantiles or limits.")
-    random, size = np.random.default_rng(seed), len(cause)
+    random, size = generator(seed), len(cause)
     value = _plug_in_estimate(cause, effect, orders, q)
 
     effective = None

@@ -2,13 +2,13 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fcix_dask.analysis._checks import numbers, standardised
 from fcix_dask.analysis._result import Result
+from fcix_dask.analysis._types import SeriesLike
 from fcix_dask.errors import InputError
 
 
@@ -33,7 +33,7 @@ class Stationarity(Result):
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
-def stationarity(series: Any) -> Stationarity:
+def stationarity(series: SeriesLike) -> Stationarity:
     """Both tests, with a constant and with statsmodels' choice of lags."""
     from statsmodels.tsa.stattools import adfuller, kpss
 

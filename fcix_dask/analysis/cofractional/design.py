@@ -1,14 +1,23 @@
 """The filtered series of the model, and the small matrix that stands for them."""
 
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import lapack
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis._checks import numbers, standardised, whole_number
+from fcix_dask.analysis._checks import (
+    as_series,
+    numbers,
+    standardised,
+    unwrapped,
+    whole_number,
+    wrong_type,
+)
+from fcix_dask.analysis._types import TableLike
 from fcix_dask.analysis.memory import CausalFilter, difference_weights
 from fcix_dask.errors import InputError
 
@@ -96,21 +105,27 @@ class EstimationSample:
 
 
 def estimation_sample(
-    data: Any, lags: int, deterministic: Deterministic, initial: int
+    data: TableLike, lags: int, deterministic: Deterministic, initial: int
 ) -> EstimationSample:
-    if deterministic not in get_args(Deterministic):
+    if not isinstance(deterministic, str) or deterministic not in get_args(Deterministic):
         choices = ", ".join(get_args(Deterministic))
-        raise InputError(f"deterministic is {deterministic!r}, but must be one of {choices}.")
-    data = data.to_pandas() if hasattr(data, "to_pandas") else data
-    if np.ndim(data) not in (1, 2) or not np.size(data):
-        raise InputError("The data must be a table of time x series.")
-    frame = pd.DataFrame(data)
-    if not hasattr(data, "index"):
+        raise wrong_type(deterministic, "deterministic", f"one of {choices}")
+    table = unwrapped(data)
+    frame = pd.DataFrame()
+    with suppress(TypeError, ValueError):
+        if np.asarray(table).ndim in (1, 2):
+            frame = pd.DataFrame(table)
+    if frame.empty:
+        raise wrong_type(data, "data", "a table of numbers, with a row for each date")
+    if not hasattr(table, "index"):
         frame = frame.set_axis([f"x{number + 1}" for number in range(frame.shape[1])], axis=1)
     lags, initial = whole_number(lags, "lags", 0), whole_number(initial, "initial", 0)
     least = initial + (lags + 3) * (frame.shape[1] + 1) + 10
     values = np.column_stack(
-        [numbers(x, least, f"The series {name!r}") for name, x in frame.items()]
+        [
+            numbers(as_series(x, f"The column {name!r} of data"), least, f"The series {name!r}")
+            for name, x in frame.items()
+        ]
     )
     if np.linalg.svd(standardised(values), compute_uv=False)[-1] < 1e-9 * np.sqrt(len(values)):
         raise InputError(

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
-from fcix_dask.analysis._checks import whole_number
+from fcix_dask.analysis._checks import as_array, whole_number
 from fcix_dask.analysis._result import Result, one_row
 from fcix_dask.analysis.cofractional.likelihood import (
     ProfileEstimates,
@@ -115,17 +115,27 @@ class Fcvar(Result, FcvarProcess):
     def test(
         self,
         *,
-        alpha: Any = None,
-        beta: Any = None,
-        beta_values: Any = None,
-        db: Any = None,
-        db_values: Any = None,
+        alpha: ArrayLike | None = None,
+        beta: ArrayLike | None = None,
+        beta_values: ArrayLike | None = None,
+        db: ArrayLike | None = None,
+        db_values: ArrayLike | None = None,
     ) -> "LikelihoodRatio":
         """Test linear restrictions, given as rows; values default to 0.
 
         They read `alpha` vec(alpha) = 0, `beta` vec(beta over rho) = `beta_values`, and
         `db` (d, b) = `db_values`. vec stacks columns.
         """
+        given = {
+            "alpha": alpha,
+            "beta": beta,
+            "beta_values": beta_values,
+            "db": db,
+            "db_values": db_values,
+        }
+        alpha, beta, beta_values, db, db_values = (
+            None if value is None else as_array(value, name) for name, value in given.items()
+        )
         state, width = self._state, len(self.omega)
         if state.spec.restrictions:
             raise InputError("This fit is restricted already. Test them all from the free one.")

@@ -1,7 +1,6 @@
 """Fit one FCVAR to a table of series."""
 
-from typing import Any
-
+from fcix_dask.analysis._types import TableLike
 from fcix_dask.analysis.cofractional.design import Deterministic, estimation_sample
 from fcix_dask.analysis.cofractional.estimate import Fcvar, fit_specification
 from fcix_dask.analysis.cofractional.likelihood import ProfileLikelihood, Specification
@@ -9,7 +8,7 @@ from fcix_dask.analysis.cofractional.search import parameter_space
 
 
 def fcvar(
-    data: Any,
+    data: TableLike,
     lags: int = 2,
     rank: int = 1,
     d: float | None = None,

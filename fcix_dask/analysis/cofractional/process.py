@@ -1,12 +1,13 @@
 """An FCVAR with known parameters: its roots, responses, forecasts and simulations."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis._checks import whole_number
+from fcix_dask.analysis._checks import as_array, generator, real_number, whole_number, wrong_type
+from fcix_dask.analysis._types import Seed, TableLike
 from fcix_dask.analysis.cofractional.design import filtered
 from fcix_dask.errors import InputError
 
@@ -26,19 +27,25 @@ class FcvarProcess:
     mu: Floats | None = None
 
     def __post_init__(self) -> None:
-        width = len(self.omega)
-        rank = np.size(self.alpha) // width
-        shapes = {"alpha": (width, rank), "beta": (width, rank), "omega": (width, width)}
-        others: dict[str, Any] = {
+        for name in ("d", "b"):
+            object.__setattr__(self, name, real_number(getattr(self, name), name))
+        omega = as_array(self.omega, "omega")
+        if not (omega.ndim and omega.size):
+            raise wrong_type(self.omega, "omega", "a square matrix")
+        width = len(omega)
+        rank = as_array(self.alpha, "alpha").size // width
+        required: dict[str, tuple[int, ...]] = {
+            "alpha": (width, rank),
+            "beta": (width, rank),
+            "omega": (width, width),
             "gamma": (-1, width, width),
-            "rho": rank,
-            "xi": width,
-            "mu": width,
         }
-        for name, shape in (shapes | others).items():
-            if (given := getattr(self, name)) is not None:
+        optional = {"rho": (rank,), "xi": (width,), "mu": (width,)}
+        for name, shape in (required | optional).items():
+            if (given := getattr(self, name)) is not None or name in required:
+                values = as_array(given, name)
                 try:
-                    object.__setattr__(self, name, np.asarray(given, np.float64).reshape(shape))
+                    object.__setattr__(self, name, values.reshape(shape))
                 except ValueError:
                     raise InputError(
                         f"{name} does not fit {width} series of rank {rank}."
@@ -49,7 +56,7 @@ class FcvarProcess:
         return self.alpha @ self.beta.T
 
     @property
-    def roots(self) -> np.ndarray:
+    def roots(self) -> NDArray[np.complex128]:
         """The roots of the characteristic polynomial in u = L_b, largest first."""
         width, zero = len(self.omega), np.zeros((1, *self.omega.shape))
         steps = np.diff(np.concatenate([zero, self.gamma, zero]), axis=0)
@@ -102,15 +109,16 @@ class FcvarProcess:
             raise InputError("The process explodes before the last step. See its roots.")
         return path[known:] + level[:, None]
 
-    def simulate(self, steps: int, seed: int | None = 0, *, shocks: Any = None) -> Floats:
+    def simulate(self, steps: int, seed: Seed = 0, *, shocks: TableLike | None = None) -> Floats:
         """A path of (steps, series) from a zero past, with Gaussian shocks by default."""
         shape = (whole_number(steps, "steps", 1), len(self.omega))
         if shocks is None:
-            normal = np.random.default_rng(seed).standard_normal(shape)
+            normal = generator(seed).standard_normal(shape)
             shocks = normal @ np.linalg.cholesky(self.omega).T
-        if np.shape(shocks) != shape:
-            raise InputError(f"shocks has the shape {np.shape(shocks)}, not {shape}.")
-        return self._iterate(np.asarray(shocks, np.float64)[:, :, None])[:, :, 0]
+        errors = as_array(shocks, "shocks")
+        if errors.shape != shape:
+            raise InputError(f"shocks has the shape {errors.shape}, not {shape}.")
+        return self._iterate(errors[:, :, None])[:, :, 0]
 
     def moving_average(self, steps: int) -> Floats:
         """(steps + 1, series, shock): the effect of a unit shock, from the same step on."""

@@ -7,7 +7,7 @@ from scipy.linalg import toeplitz
 from scipy.special import chdtrc
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis._checks import whole_number
+from fcix_dask.analysis._checks import flag, real_number, whole_number
 from fcix_dask.errors import InputError
 
 # The limit is chi-squared below one half. Published tables, and we, begin just above it.
@@ -58,6 +58,8 @@ def fcvar_rank_p_value(statistic: float, trends: int, b: float, *, constant: boo
     simulated, 20,000 times with a fixed seed, so a p-value is never below 0.00005.
     """
     trends = whole_number(trends, "trends", 1)
+    statistic, b = real_number(statistic, "statistic"), real_number(b, "b")
+    constant = flag(constant, "constant")
     if not (0 < b <= 2 and statistic >= 0):
         raise InputError(
             f"This needs 0 < b <= 2 and a statistic of 0 or more, not {b} and {statistic}."

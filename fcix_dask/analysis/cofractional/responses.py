@@ -1,6 +1,7 @@
 """Orthogonalised impulse responses, with bootstrap bands."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis._checks import whole_number
+from fcix_dask.analysis._checks import generator, real_number, whole_number, wrong_type
 from fcix_dask.analysis._result import Result
+from fcix_dask.analysis._types import Seed
 from fcix_dask.analysis.cofractional.estimate import Fcvar
 from fcix_dask.analysis.cofractional.likelihood import ProfileLikelihood
 from fcix_dask.analysis.cofractional.process import FcvarProcess
@@ -48,13 +50,18 @@ class ImpulseResponses(Result):
         )
 
 
+def _causal_order(order: Sequence[Hashable] | None, names: list[Hashable]) -> list[Hashable]:
+    with suppress(TypeError):
+        listed = names if order is None else list(order)
+        if len(listed) == len(names) and set(listed) == set(names):
+            return listed
+    raise wrong_type(order, "order", f"a list that has each of {names} once")
+
+
 def _orthogonalised(
     draws: _Draws, names: list[Hashable], order: Sequence[Hashable] | None, level: float
 ) -> ImpulseResponses:
-    order = names if order is None else list(order)
-    if len(order) != len(names) or set(order) != set(names):
-        raise InputError(f"order is {order}, but must list each of {names} once.")
-    places = [names.index(name) for name in order]
+    places = [names.index(name) for name in _causal_order(order, names)]
     there, back = np.ix_(places, places), np.ix_(np.argsort(places), np.argsort(places))
     factors = [np.linalg.cholesky(omega[there])[back] for _, omega in draws]
     paths = np.array(
@@ -110,18 +117,21 @@ def impulse_responses(
     order: Sequence[Hashable] | None = None,
     bootstraps: int = 199,
     level: float = 0.9,
-    seed: int | None = 0,
+    seed: Seed = 0,
 ) -> ImpulseResponses:
     """The response of each series to a one-deviation shock in each, in the units of the fit.
 
     A shock moves at once only its own series and those after it in `order`. Each bootstrap
     estimates d and b again, but only from the peak of the fit, so the bands leave out rival peaks.
     """
-    steps = whole_number(steps, "steps", 3)
+    if not isinstance(fit, Fcvar):
+        raise wrong_type(fit, "fit", "the result of fcvar")
+    steps, level = whole_number(steps, "steps", 3), real_number(level, "level")
+    order = _causal_order(order, list(fit.data.columns))
     if not 0 < level < 1:
         raise InputError(f"level is {level}, but must lie between 0 and 1.")
     processes: list[FcvarProcess] = [fit]
     if whole_number(bootstraps, "bootstraps", 0):
-        processes += _bootstrap_fits(fit, bootstraps, np.random.default_rng(seed))
+        processes += _bootstrap_fits(fit, bootstraps, generator(seed))
     draws = [(each.moving_average(steps), each.omega) for each in processes]
     return _orthogonalised(draws, list(fit.data.columns), order, level)

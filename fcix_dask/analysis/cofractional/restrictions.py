@@ -1,9 +1,9 @@
 """Linear restrictions on alpha and beta, imposed by switching between them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import null_space
 
 from fcix_dask._types import Floats
@@ -13,7 +13,9 @@ from fcix_dask.errors import InputError
 _MAX_SWITCHES = 2000
 
 
-def solution_space(matrix: Any, values: Any, size: int, name: str) -> tuple[Floats, Floats]:
+def solution_space(
+    matrix: ArrayLike | None, values: ArrayLike | None, size: int, name: str
+) -> tuple[Floats, Floats]:
     """All v with matrix v = values, as one such v and a basis for the rest."""
     if matrix is None:
         return np.zeros(size), np.eye(size)

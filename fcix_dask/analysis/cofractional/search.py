@@ -8,6 +8,7 @@ from scipy.ndimage import maximum_filter
 from scipy.optimize import minimize, minimize_scalar
 
 from fcix_dask._types import Floats
+from fcix_dask.analysis._checks import flag, real_number, real_numbers
 from fcix_dask.errors import InputError
 
 Point = tuple[float, float]
@@ -183,6 +184,10 @@ def identification_diagnostics(
 def parameter_space(
     d: float | None, b: float | None, equal: bool, ordered: bool, bounds: tuple[float, float]
 ) -> ParameterSpace:
+    d = None if d is None else real_number(d, "d")
+    b = None if b is None else real_number(b, "b")
+    equal, ordered = flag(equal, "equal"), flag(ordered, "ordered")
+    low, high = real_numbers(bounds, "bounds", 2)
     if equal:
         if None not in (d, b) and d != b:
             raise InputError(f"d is {d} and b is {b}, but equal=True.")
@@ -190,5 +195,5 @@ def parameter_space(
     free = np.eye(2)[:, [d is None, b is None]]
     directions = np.ones((2, 1)) if equal and d is None else free
     return ParameterSpace(
-        *bounds, ordered, np.array([d or 0.0, b or 0.0], dtype=np.float64), directions
+        low, high, ordered, np.array([d or 0.0, b or 0.0], dtype=np.float64), directions
     )

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from fcix_dask.analysis._checks import whole_number
 from fcix_dask.analysis._result import Result
+from fcix_dask.analysis._types import TableLike
 from fcix_dask.analysis.cofractional.design import Deterministic, estimation_sample
 from fcix_dask.analysis.cofractional.estimate import Fcvar, fit_specification
 from fcix_dask.analysis.cofractional.likelihood import ProfileLikelihood, Specification
@@ -61,7 +62,7 @@ def _table(fits: tuple[Fcvar, ...], name: str, *columns: str) -> pd.DataFrame:
 
 
 def fcvar_lag_table(
-    data: Any,
+    data: TableLike,
     max_lags: int = 8,
     rank: int | None = None,
     d: float | None = None,
@@ -74,6 +75,7 @@ def fcvar_lag_table(
     initial: int = 0,
 ) -> LagTable:
     """Fit 0 to `max_lags` lags, at full rank unless told. The other arguments are `fcvar`'s."""
+    max_lags = whole_number(max_lags, "max_lags", 0)
     profile = ProfileLikelihood(estimation_sample(data, max_lags, deterministic, initial))
     space, width = parameter_space(d, b, equal, ordered, bounds), profile.sample.n_series
     for point in space.grid().reshape(-1, 2).tolist():
@@ -91,7 +93,7 @@ def fcvar_lag_table(
 
 
 def fcvar_rank_table(
-    data: Any,
+    data: TableLike,
     lags: int = 2,
     d: float | None = None,
     b: float | None = None,
