@@ -1,4 +1,3 @@
-import json
 import os
 import shutil
 import signal
@@ -6,7 +5,6 @@ import subprocess
 from contextlib import suppress
 from dataclasses import dataclass
 
-import pandas as pd
 import pytest
 from click.testing import CliRunner
 from helpers import FCIX, SHARED, US_PANEL, VIX, need
@@ -134,14 +132,3 @@ def browser():
 def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return tmp_path
-
-
-@pytest.fixture(scope="session")
-def reference(shared):
-    """Load a file of the peers' results, or of the series that they were given."""
-
-    def load(name):
-        path = shared / "reference" / name
-        return json.loads(path.read_text()) if name.endswith("json") else pd.read_csv(path)
-
-    return load

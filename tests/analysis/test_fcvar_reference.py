@@ -30,7 +30,7 @@ def settings(options):
     }
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def case(reference):
     def load(name):
         if name == "us":
