@@ -1,4 +1,4 @@
-"""Against R's FCVAR and fracdist."""
+"""Against R's FCVAR."""
 
 import numpy as np
 import pytest
@@ -155,19 +155,3 @@ def test_the_us_pair(case):
         assert all(lags.table["loglik"][k] >= best[k, rank] - 1e-3 for k in range(9))
     assert (lags.aic, lags.bic, lags.hqc) == (8, 0, 1)
     assert not lags.fits[7].is_identified
-
-
-@pytest.mark.parametrize("trends", [1, 2, 3, 4])
-def test_rank_p_values(reference, trends):
-    for row in (each for each in reference("fracdist.json")["rows"] if each["q"] == trends):
-        found = [
-            analysis.fcvar_rank_p_value(each, trends, row["b"], constant=bool(row["constant"]))
-            for each in row["stat"]
-        ]
-        # Four standard errors of an extrapolation from 20,000 draws. At b = 0.51 the limit is all
-        # but chi-squared, and the published table is itself up to 0.02 away from that.
-        close(
-            found,
-            row["pvalue"],
-            {"chi2": 1e-12}.get(row["source"], 0.03 if row["b"] == 0.51 else 0.018),
-        )

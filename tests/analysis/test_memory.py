@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+from helpers import close
+
+from fcix_dask import analysis
+
+
+def test_fractional_differences(reference):
+    series = reference("arfima_T2000.csv")["d0.6"]
+    for name, expected in reference("fracdiff_T2000.csv").items():
+        close(analysis.fractional_difference(series, float(name[1:])), expected, 1e-10)
+
+
+def test_whittle_against_pyelw(reference):
+    own = reference("adg_NOT_INDEPENDENT.json")["results"]
+    for row, direct in zip(reference("local_whittle.json")["results"], own, strict=True):
+        found = analysis.local_whittle(reference(row["data"])[row["column"]])
+        if found.d < 0.5:
+            close(found.d, row["lw"]["d"], 1e-6)
+        else:
+            close(found.d, 1 + row["lw_of_first_difference"]["d"], 0.003)
+        close([found.d, found.se], [direct["d"], row["lw"]["ase"]], 1e-6)
+
+
+@pytest.mark.parametrize("d", [-1.2, -0.8, -0.2, 0.3, 0.8, 1.3, 2.1])
+def test_whittle_recovers_d(d):
+    shocks = np.random.default_rng(1).normal(size=(40, 4000))
+    found = [
+        analysis.local_whittle(7 + analysis.fractional_difference(each, -d)[2000:])
+        for each in shocks
+    ]
+    errors = np.array([each.d for each in found]) - d
+    assert abs(errors.mean()) < 0.03 and errors.std() < 1.5 * found[0].se
