@@ -8,7 +8,8 @@ import pandas as pd
 
 class Result(ABC):
     @abstractmethod
-    def summary(self) -> pd.DataFrame: ...
+    def summary(self) -> pd.DataFrame:
+        """The main numbers as a DataFrame, which is also how the result prints."""
 
     def _remarks(self) -> tuple[str, ...]:
         return tuple(getattr(self, "notes", ()))

@@ -17,19 +17,92 @@ def _correlations(first: Floats, second: Floats, lags: int) -> pd.Series:
 
 
 def autocorrelation(series: SeriesLike, lags: int = 200) -> pd.Series:
+    """The sample autocorrelation of a series at each lag.
+
+    Parameters
+    ----------
+    series : Series or array_like
+        At least 3 finite values in time order, not all equal.
+    lags : int, default 200
+        The largest lag, which must be less than the length of the series.
+
+    Returns
+    -------
+    Series
+        The autocorrelation at the lags 0 to `lags`. Every lag has the same divisor, so the values
+        shrink towards 0 at long lags.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fcix_dask import analysis
+    >>> noise = np.random.default_rng(0).normal(size=5000)
+    >>> analysis.autocorrelation(noise[1:] + noise[:-1], lags=1).round(1).tolist()
+    [1.0, 0.5]
+    """
     values = numbers(series, 3)
     return _correlations(values, values, lags).loc[0:].rename("autocorrelation")
 
 
 def cross_correlation(first: SeriesLike, second: SeriesLike, lags: int = 80) -> pd.Series:
-    """The correlation of first[t] with second[t + lag]: at a positive lag, `first` leads."""
+    """The correlation of ``first[t]`` with ``second[t + lag]`` at each lag.
+
+    Parameters
+    ----------
+    first, second : Series or array_like
+        Finite values in time order. Two labelled series are compared on their common dates, with a
+        warning if that leaves some out. Arrays must have the same length.
+    lags : int, default 80
+        The largest lag in each direction, which must be less than the length of the series.
+
+    Returns
+    -------
+    Series
+        The correlation at the lags ``-lags`` to `lags`. At a positive lag, `first` leads.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fcix_dask import analysis
+    >>> noise = np.random.default_rng(0).normal(size=500)
+    >>> int(analysis.cross_correlation(noise, np.roll(noise, 3)).idxmax())
+    3
+    """
     names = ("The first series", "The second series")
     values = aligned_pair(first, second, 3, ("first", "second"), names)
     return _correlations(*values, lags).rename("cross_correlation")
 
 
 def spectrum(series: SeriesLike, segment_length: int = 2048) -> pd.Series:
-    """Welch's power spectral density, by frequency in cycles a step, without frequency 0."""
+    """Welch's estimate of the power spectral density.
+
+    Parameters
+    ----------
+    series : Series or array_like
+        At least 16 finite values in time order, not all equal.
+    segment_length : int, default 2048
+        The points in each Hann window, at least 8. Windows overlap by half, and a shorter series is
+        one window. Longer windows resolve finer frequencies but give a noisier estimate.
+
+    Returns
+    -------
+    Series
+        The one-sided density by frequency, in cycles per step, without the frequency 0.
+
+    References
+    ----------
+    .. [1] Welch (1967). The use of fast Fourier transform for the estimation of power spectra. IEEE
+           Transactions on Audio and Electroacoustics 15.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fcix_dask import analysis
+    >>> noise = np.random.default_rng(0).normal(size=500)
+    >>> cycle = np.sin(2 * np.pi * np.arange(500) / 10)
+    >>> print(f"{analysis.spectrum(cycle + noise).idxmax():.2f}")
+    0.10
+    """
     from scipy.signal import welch
 
     values = numbers(series, 16)

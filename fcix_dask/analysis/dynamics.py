@@ -13,7 +13,18 @@ from fcix_dask.errors import InputError
 
 @dataclass(frozen=True, repr=False)
 class InformationDynamics(Result):
-    """dF/dt = (gamma + theta) F^2 - alpha F, and dV/dt = beta V^2 - delta V."""
+    """The system of information flow between the index F and a second series V.
+
+    `information_dynamics` returns it. Its equations are::
+
+        dF/dt = (gamma + theta) F^2 - alpha F
+        dV/dt = beta V^2 - delta V
+
+    Attributes
+    ----------
+    alpha, beta, gamma, delta, theta : float
+        The rates that `information_dynamics` was given.
+    """
 
     alpha: float
     beta: float
@@ -28,7 +39,12 @@ class InformationDynamics(Result):
 
     @property
     def critical_points(self) -> pd.DataFrame:
-        """The equations are uncoupled, so each Jacobian is diagonal."""
+        """The four points at which the system rests, as a table with a row for each.
+
+        The columns are the position (``F``, ``V``), the two eigenvalues, the dimensions of the
+        ``stable``, ``unstable`` and ``centre`` manifolds, and the ``kind``: sink, source, saddle or
+        degenerate. The equations are uncoupled, so each Jacobian is diagonal.
+        """
         f_rests, v_rests = (
             [(0.0, -decay), (decay / growth, decay)] for growth, decay in self._equations
         )
@@ -42,7 +58,24 @@ class InformationDynamics(Result):
         return pd.DataFrame(rows, ["origin", "F axis", "V axis", "interior"], columns)
 
     def blow_up_time(self, start: tuple[float, float]) -> float:
-        """When the path from (F, V) reaches infinity; infinite if it never does."""
+        """The time at which a path reaches infinity.
+
+        Parameters
+        ----------
+        start : (float, float)
+            F and V at time 0.
+
+        Returns
+        -------
+        float
+            The earlier of F's time and V's, or infinity if neither blows up.
+
+        Examples
+        --------
+        >>> from fcix_dask import analysis
+        >>> round(analysis.information_dynamics(1, 1, 1, 1, 0).blow_up_time((2, 0)), 3)
+        0.693
+        """
         point = real_numbers(start, "start", 2)
         times = [
             -np.log1p(-decay / (growth * at)) / decay if decay else 1 / (growth * at)
@@ -52,7 +85,27 @@ class InformationDynamics(Result):
         return float(min(times, default=np.inf))
 
     def trajectory(self, start: tuple[float, float], times: ArrayLike) -> pd.DataFrame:
-        """The path from (F, V), in closed form, at those `times` that come before it blows up."""
+        """The path of the system, in closed form.
+
+        Parameters
+        ----------
+        start : (float, float)
+            F and V at time 0.
+        times : array_like
+            The times at which to evaluate the path.
+
+        Returns
+        -------
+        DataFrame
+            ``F`` and ``V`` at those of `times` that come before the path blows up.
+
+        Examples
+        --------
+        >>> from fcix_dask import analysis
+        >>> system = analysis.information_dynamics(1, 1, 1, 1, 0)
+        >>> system.trajectory((2, 0), [0, 0.5, 1])["F"].round(2).to_dict()
+        {0.0: 2.0, 0.5: 5.69}
+        """
         t = as_array(times, "times")
         t = t[t < self.blow_up_time(start)]
         path = {}
@@ -71,10 +124,41 @@ class InformationDynamics(Result):
 def information_dynamics(
     alpha: float, beta: float, gamma: float, delta: float, theta: float
 ) -> InformationDynamics:
-    """The system from its five rates.
+    """Build the system of information flow between the index F and a second series V.
 
-    alpha and beta are the transfer entropies F->V and V->F, gamma and delta the self-entropies
-    of F and V, and theta the approximate entropy of F's response to a shock in V.
+    Parameters
+    ----------
+    alpha : float
+        The transfer entropy from F to V, which is 0 or more.
+    beta : float
+        The transfer entropy from V to F, which is positive.
+    gamma : float
+        The self-entropy of F.
+    delta : float
+        The self-entropy of V, which is 0 or more.
+    theta : float
+        The approximate entropy of F's response to a shock in V. ``gamma + theta`` is positive.
+
+    Returns
+    -------
+    InformationDynamics
+        The system, with its critical points and trajectories.
+
+    Notes
+    -----
+    The paper takes transfer entropies in bits and the other rates in nats. Nothing is converted.
+
+    References
+    ----------
+    .. [1] Ataei, Chen, Yang and Peyghami (2021). Theory and Applications of Financial Chaos Index.
+           arXiv:2101.02288.
+
+    Examples
+    --------
+    >>> from fcix_dask import analysis
+    >>> system = analysis.information_dynamics(0.005, 0.022, 0.678, 1.671, 0.160)
+    >>> system.critical_points["kind"].tolist()
+    ['sink', 'saddle', 'saddle', 'source']
     """
     given = {"alpha": alpha, "beta": beta, "gamma": gamma, "delta": delta, "theta": theta}
     rates = np.array([real_number(value, name) for name, value in given.items()])

@@ -18,10 +18,20 @@ HAR_SPANS = (1, 5, 21)
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ForecastTest(Result):
-    """`gain` is the share of the baseline's squared error that the measure removes.
+    """The result of `forecast_test`.
 
-    Clark and West's p-value, one-sided, asks whether it has any information. Diebold and
-    Mariano's, two-sided, asks whether the errors differ in size.
+    Attributes
+    ----------
+    gain : float
+        The share of the baseline's squared error that the measure removes. It is negative if the
+        measure makes the forecasts worse.
+    clark_west_p_value : float
+        The one-sided p-value of the null that the measure adds no information.
+    diebold_mariano_p_value : float
+        The two-sided p-value of the null that both forecasts have the same mean squared error.
+    forecasts : DataFrame
+        The ``outcome`` and its forecasts, ``baseline`` and ``with_measure``, by the date on which
+        they were made.
     """
 
     gain: float
@@ -60,11 +70,56 @@ def forecast_test(
     horizon: int = 21,
     first_fit: int = 500,
 ) -> ForecastTest:
-    """Forecast `target` `horizon` dates ahead, without and with the HAR terms of `measure`.
+    """Test whether a measure improves the forecast of a target, out of sample.
 
-    The baseline is the target's own HAR terms, unless other columns are given. Both regressions
-    are fitted again every `horizon` dates, to all outcomes that were known by then, once there
-    are `first_fit` of them. Dates with a gap are left out of both.
+    One regression uses the baseline alone. The other adds the measure's HAR terms, which are its
+    means over the last 1, 5 and 21 dates. Both are fitted again every `horizon` dates, to all
+    outcomes that were known by then. Dates with a gap are left out of both.
+
+    Parameters
+    ----------
+    target : Series or array_like
+        The series to forecast, in time order, with NaN in gaps.
+    measure : Series or array_like
+        The candidate predictor. It is matched to the labels of `target`; an array's labels are its
+        positions.
+    baseline : DataFrame, array_like or dict of Series, optional
+        The predictors that both regressions have. The default is the target's own HAR terms.
+    horizon : int, default 21
+        How many dates ahead the forecasts look.
+    first_fit : int, default 500
+        How many outcomes must be known before the first forecast, at least 20. The test needs
+        ``first_fit + 6 * horizon`` complete dates.
+
+    Returns
+    -------
+    ForecastTest
+        The gain, the two p-values and the forecasts.
+
+    Notes
+    -----
+    The null of Clark and West's test is that the measure adds no information. The null of Diebold
+    and Mariano's is that the mean squared errors are equal. Both use Newey-West standard errors
+    over twice the horizon.
+
+    References
+    ----------
+    .. [1] Clark and West (2007). Approximately normal tests for equal predictive accuracy in nested
+           models. Journal of Econometrics 138.
+    .. [2] Diebold and Mariano (1995). Comparing predictive accuracy. Journal of Business and
+           Economic Statistics 13.
+    .. [3] Corsi (2009). A simple approximate long-memory model of realized volatility. Journal of
+           Financial Econometrics 7.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fcix_dask import analysis
+    >>> measure, noise = np.random.default_rng(0).normal(size=(2, 2000))
+    >>> target = np.roll(measure, 1) + noise
+    >>> found = analysis.forecast_test(target, measure, horizon=1)
+    >>> round(found.gain, 1), found.clark_west_p_value < 0.01
+    (0.5, True)
     """
     horizon, first_fit = (
         whole_number(horizon, "horizon", 1),

@@ -36,7 +36,32 @@ class CausalFilter:
 
 
 def fractional_difference(series: SeriesLike, d: float) -> pd.Series | Floats:
-    """(1 - L)^d of a series that is zero before it begins. A pandas Series keeps its labels."""
+    """Apply the filter (1 - L)^d to a series that is taken to be zero before it begins.
+
+    Parameters
+    ----------
+    series : Series or array_like
+        Finite values in time order. Their mean is not removed.
+    d : float
+        The order of the difference. A negative order integrates.
+
+    Returns
+    -------
+    Series or ndarray
+        As many values as were given. A pandas Series keeps its labels, and anything else gives an
+        array.
+
+    References
+    ----------
+    .. [1] Jensen and Nielsen (2014). A fast fractional difference algorithm. Journal of Time Series
+           Analysis 35.
+
+    Examples
+    --------
+    >>> from fcix_dask import analysis
+    >>> analysis.fractional_difference([1, 0, 0, 0], 0.5).round(6).tolist()
+    [1.0, -0.5, -0.125, -0.0625]
+    """
     values = numbers(series, 1, may_be_constant=True)
     d = real_number(d, "d")
     if not np.isfinite(d):
@@ -51,6 +76,21 @@ def fractional_difference(series: SeriesLike, d: float) -> pd.Series | Floats:
 
 @dataclass(frozen=True, repr=False)
 class LocalWhittle(Result):
+    """The result of `local_whittle`. Its summary adds a 95% confidence interval.
+
+    Attributes
+    ----------
+    d : float
+        The order of integration: 0 for short memory, 1 for a random walk. A series is stationary
+        below 0.5.
+    se : float
+        The asymptotic standard error, 1 / (2 sqrt(frequencies)).
+    frequencies : int
+        The number of Fourier frequencies that were used.
+    notes : tuple of str
+        A caution if the estimate is a half-integer, where the standard error is only a guide.
+    """
+
     d: float
     se: float
     frequencies: int
@@ -87,9 +127,35 @@ def _local_estimate(values: Floats, order: int, count: int) -> tuple[float, floa
 
 
 def local_whittle(series: SeriesLike, frequencies: int | None = None) -> LocalWhittle:
-    """The extended local Whittle estimate (Abadir, Distaso and Giraitis) of -1.5 < d < 2.5.
+    """The extended local Whittle estimate of the memory parameter d, for -1.5 < d < 2.5.
 
-    It uses the lowest floor(T^0.65) frequencies unless told how many.
+    Parameters
+    ----------
+    series : Series or array_like
+        At least 32 finite values in time order, not all equal.
+    frequencies : int, optional
+        How many of the lowest Fourier frequencies to use, from 4 to ``(T - 2) // 2`` for T points.
+        The default is floor(T^0.65). More of them lower the variance but let short-run dynamics
+        bias the estimate.
+
+    Returns
+    -------
+    LocalWhittle
+        The estimate and its standard error.
+
+    References
+    ----------
+    .. [1] Abadir, Distaso and Giraitis (2007). Nonstationarity-extended local Whittle estimation.
+           Journal of Econometrics 141.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fcix_dask import analysis
+    >>> noise = np.random.default_rng(0).normal(size=5000)
+    >>> found = analysis.local_whittle(analysis.fractional_difference(noise, -0.8))
+    >>> abs(found.d - 0.8) < 2 * found.se, round(found.se, 2)
+    (True, 0.03)
     """
     values = standardised(numbers(series, 32))
     count = int(len(values) ** 0.65) if frequencies is None else frequencies

@@ -25,7 +25,28 @@ _BANDWIDTH_SAMPLE = 2000
 def period_means(
     series: SeriesLike, period: Literal["day", "month", "quarter"] = "month"
 ) -> pd.Series:
-    """The mean over each period that has a value, dated by the period's first day."""
+    """Average a dated series over each day, month or quarter.
+
+    Parameters
+    ----------
+    series : Series
+        Finite values with a DatetimeIndex. Times with a zone are grouped by their local date.
+    period : {'day', 'month', 'quarter'}, default 'month'
+        The calendar period.
+
+    Returns
+    -------
+    Series
+        The mean of each period that has a value, dated by the period's first day.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from fcix_dask import analysis
+    >>> dates = pd.to_datetime(["2020-01-30", "2020-01-31", "2020-02-03"])
+    >>> analysis.period_means(pd.Series([1, 3, 5], dates)).tolist()
+    [2.0, 5.0]
+    """
     dated = as_series(series)
     if not isinstance(dated.index, pd.DatetimeIndex):
         raise InputError("series has no dates. Pass a pandas Series with a DatetimeIndex.")
@@ -38,7 +59,20 @@ def period_means(
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Segmentation(Result):
-    """`breaks` holds the position at which each later regime begins."""
+    """The result of `segment`.
+
+    Attributes
+    ----------
+    breaks : tuple of int
+        The position at which each regime but the first begins.
+    regimes : DataFrame
+        For each regime, the labels of its ``start`` and ``end``, and its ``length``, ``mean`` and
+        ``spread`` (standard deviation).
+    gamma : float
+        The parameter of the kernel exp(-gamma (x - y)^2), in the series' own units.
+    penalty : float or None
+        The cost of a break, or None if the number of breaks was given.
+    """
 
     breaks: tuple[int, ...]
     regimes: pd.DataFrame
@@ -56,9 +90,45 @@ def segment(
     min_size: int = 3,
     penalty: float | None = None,
 ) -> Segmentation:
-    """Exact change points under a Gaussian kernel, with the median heuristic for its bandwidth.
+    """Split a series into regimes, at the points where its distribution changes.
 
-    Without a number of `breaks`, each must lower the cost by `penalty`: by default log(T).
+    The search is exact, under a Gaussian kernel whose bandwidth comes from the median heuristic.
+
+    Parameters
+    ----------
+    series : Series or array_like
+        At least 4 finite values in time order, not all equal.
+    breaks : int, optional
+        The number of breaks. By default `penalty` decides it.
+    min_size : int, default 3
+        The fewest points that a regime may have, at least 2.
+    penalty : float, optional
+        How much each break must lower the cost. The default is log(T) for T points. It cannot be
+        given together with `breaks`.
+
+    Returns
+    -------
+    Segmentation
+        The breaks, and a table of the regimes.
+
+    Notes
+    -----
+    This is a description and not a test: a persistent series gets breaks even if it is stationary.
+
+    References
+    ----------
+    .. [1] Arlot, Celisse and Harchaoui (2019). A kernel multiple change-point algorithm via model
+           selection. Journal of Machine Learning Research 20.
+    .. [2] Truong, Oudre and Vayatis (2020). Selective review of offline change point detection
+           methods. Signal Processing 167.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fcix_dask import analysis
+    >>> noise = np.random.default_rng(0).normal(size=150)
+    >>> analysis.segment(noise + np.repeat([0, 6, 0], 50)).breaks
+    (50, 100)
     """
     from ruptures import KernelCPD
 

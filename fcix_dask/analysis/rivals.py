@@ -45,11 +45,46 @@ def rival_measures(
     stride: int = STRIDE,
     max_assets: int = MAX_ASSETS,
 ) -> pd.DataFrame:
-    """Dispersion, realised volatility, turbulence and the absorption ratio, from gross returns.
+    """Compute established measures of market stress, each from trailing data only.
 
-    `market` is the log return of the equal-weighted market. The covariance is renewed every
-    `stride` dates from the `window` before, for assets that have 80% of it; within the window, a
-    gap counts as the asset's mean. Over `max_assets`, a hash of the name picks which.
+    Parameters
+    ----------
+    returns : DataFrame, array_like or dict of Series
+        Daily gross returns (1.01 for 1%), with a column for each of two or more assets and NaN in
+        gaps.
+    window : int, default 250
+        The number of earlier dates, at least 5, from which the covariance is estimated. An asset
+        needs 80% of them, and a gap among them counts as the asset's mean.
+    stride : int, default 10
+        The number of dates after which the covariance is renewed.
+    max_assets : int, default 200
+        The most assets in the covariance. If there are more, a hash of their names picks which.
+
+    Returns
+    -------
+    DataFrame
+        A row for each date, with NaN until a measure has enough history. ``dispersion`` is the
+        standard deviation of log returns across assets. ``market`` is the log return of the
+        equal-weighted market, and ``realised_volatility`` its volatility over 21 dates, in percent
+        for a year of 252. ``turbulence`` is the squared Mahalanobis distance per asset, under a
+        Ledoit-Wolf covariance. ``absorption_ratio`` is the share of variance in the top fifth of
+        the principal components.
+
+    References
+    ----------
+    .. [1] Kritzman and Li (2010). Skulls, financial turbulence, and risk management. Financial
+           Analysts Journal 66.
+    .. [2] Kritzman, Li, Page and Rigobon (2011). Principal components as a measure of systemic
+           risk. Journal of Portfolio Management 37.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fcix_dask import analysis
+    >>> returns = np.exp(np.random.default_rng(0).normal(0, 0.02, size=(300, 20)))
+    >>> found = analysis.rival_measures(returns)
+    >>> print(f"{found['dispersion'].mean():.2f}", found["turbulence"].first_valid_index())
+    0.02 250
     """
     from sklearn.covariance import ledoit_wolf
 

@@ -26,7 +26,22 @@ _MAX_SIMULATED = 2**23
 
 @dataclass(frozen=True, repr=False)
 class TransferEntropy(Result):
-    """`effective` is None without shuffles; `p_value` and `se` are None without bootstraps."""
+    """The result of `transfer_entropy`.
+
+    Attributes
+    ----------
+    value : float
+        The plug-in estimate in bits, which a finite sample biases upwards.
+    effective : float or None
+        The value less its mean with a resampled source, or None without shuffles. Shannon's is
+        never below 0.
+    p_value : float or None
+        The share of bootstraps that reach the value, which can be 0. It is None without bootstraps.
+    se : float or None
+        The standard deviation of the bootstraps, or None without them.
+    notes : tuple of str
+        A caution if there are more patterns of bins than points.
+    """
 
     value: float
     effective: float | None
@@ -124,12 +139,58 @@ def transfer_entropy(
     bootstraps: int = 300,
     seed: Seed = 0,
 ) -> TransferEntropy:
-    """What the source's past adds to the target's own in foretelling the target, in bits.
+    """What the source's past adds to the target's own in predicting the target, in bits.
 
-    `lags` is one number, or (source, target). `q` = 1 is Shannon's entropy, and any other Renyi's.
-    Series are cut at `quantiles`, or into equal `bins`, or at `limits`. The effective value is
-    less the mean with a resampled source. The p-value is the share of bootstraps, with the target
-    as a Markov chain of its own, that reach the value.
+    Parameters
+    ----------
+    source, target : Series or array_like
+        Finite values in time order, at least 20 more than the longest lag. Two labelled series are
+        compared on their common dates, with a warning if that leaves some out. Arrays must have the
+        same length.
+    lags : int or (int, int), default 1
+        The length of the past: one number for both series, or the source's and the target's.
+    q : float, default 1.0
+        The order of the entropy: 1 is Shannon's, and any other positive number is Renyi's.
+    quantiles : sequence of float, default (0.05, 0.95)
+        The quantiles at which each series is cut into bins.
+    bins : int, optional
+        A number of bins of equal width, used in place of `quantiles` and `limits`.
+    limits : sequence of float, optional
+        The values at which both series are cut, used in place of `quantiles`.
+    shuffles : int, default 100
+        How many times the source is resampled for the effective value. 0 leaves that out.
+    bootstraps : int, default 300
+        How many copies of the target are simulated for the p-value. 0 leaves that out.
+    seed : int, Generator or None, default 0
+        The seed of the random draws. None gives other draws at each call.
+
+    Returns
+    -------
+    TransferEntropy
+        The raw and effective values, and the p-value.
+
+    Notes
+    -----
+    The null is that no information flows: the binned target is a Markov chain of its own, whose
+    order is its lag. A series with long memory, such as volatility, is no such chain, and the test
+    then rejects far too often.
+
+    References
+    ----------
+    .. [1] Schreiber (2000). Measuring information transfer. Physical Review Letters 85.
+    .. [2] Behrendt, Dimpfl, Peter and Zimmermann (2019). RTransferEntropy: quantifying information
+           flow between different time series using effective transfer entropy. SoftwareX 10.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fcix_dask import analysis
+    >>> source, noise = np.random.default_rng(0).normal(size=(2, 1000))
+    >>> target = np.roll(source, 1) + noise
+    >>> analysis.transfer_entropy(source, target).p_value < 0.01
+    True
+    >>> analysis.transfer_entropy(target, source).p_value < 0.01
+    False
     """
     source_lags, target_lags = orders = _lag_orders(lags)
     q = real_number(q, "q")

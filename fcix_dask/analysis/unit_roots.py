@@ -14,7 +14,20 @@ from fcix_dask.errors import InputError
 
 @dataclass(frozen=True, repr=False)
 class Stationarity(Result):
-    """KPSS's table runs from 0.01 to 0.1, so its p-value at either end is a bound."""
+    """The result of `stationarity`.
+
+    Attributes
+    ----------
+    adf, adf_p_value : float
+        The augmented Dickey-Fuller statistic, and the p-value of its null of a unit root.
+    adf_lags : int
+        The number of lagged differences, chosen by AIC.
+    kpss, kpss_p_value : float
+        The KPSS statistic, and the p-value of its null of stationarity. Its table runs from 0.01 to
+        0.1, so a p-value at either end is a bound.
+    kpss_lags : int
+        The number of lags in the long-run variance, chosen from the data.
+    """
 
     adf: float
     adf_p_value: float
@@ -34,7 +47,41 @@ class Stationarity(Result):
 
 
 def stationarity(series: SeriesLike) -> Stationarity:
-    """Both tests, with a constant and with statsmodels' choice of lags."""
+    """Run the ADF and KPSS tests, with a constant and with statsmodels' choice of lags.
+
+    Parameters
+    ----------
+    series : Series or array_like
+        At least 20 finite values in time order, not all equal.
+
+    Returns
+    -------
+    Stationarity
+        Each test's statistic, p-value and lags.
+
+    Notes
+    -----
+    The null of ADF is a unit root, and the null of KPSS is stationarity around a constant. A series
+    with long memory often rejects both; `local_whittle` then estimates its order.
+
+    References
+    ----------
+    .. [1] Said and Dickey (1984). Testing for unit roots in autoregressive-moving average models of
+           unknown order. Biometrika 71.
+    .. [2] Kwiatkowski, Phillips, Schmidt and Shin (1992). Testing the null hypothesis of
+           stationarity against the alternative of a unit root. Journal of Econometrics 54.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fcix_dask import analysis
+    >>> noise = np.random.default_rng(0).normal(size=500)
+    >>> analysis.stationarity(noise).adf_p_value < 0.05
+    True
+    >>> walk = analysis.stationarity(noise.cumsum())
+    >>> walk.adf_p_value < 0.05, walk.kpss_p_value
+    (False, 0.01)
+    """
     from statsmodels.tsa.stattools import adfuller, kpss
 
     values = standardised(numbers(series, 20))

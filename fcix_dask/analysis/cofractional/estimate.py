@@ -42,9 +42,30 @@ class _FitState:
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Fcvar(Result, FcvarProcess):
-    """A fitted process. `surface` and `maxima` show the likelihood over (d, b).
+    """The result of `fcvar`: an `FcvarProcess` whose parameters are estimates.
 
-    `is_identified` is False if d and b are poorly pinned down or on a bound; `notes` says how.
+    Attributes
+    ----------
+    d, b, alpha, beta, gamma, omega, rho, xi, mu
+        As in `FcvarProcess`. The top block of beta is the identity, or alpha is at full rank. A fit
+        with restrictions on alpha or beta is not normalised.
+    loglik : float
+        The maximum of the Gaussian log-likelihood.
+    lags, rank : int
+        The numbers of short-run terms and of cointegrating relations.
+    n_obs, n_parameters : int
+        The numbers of rows in the likelihood and of free parameters, not counting omega.
+    aic, bic, hqc : float
+        The information criteria of Akaike, Schwarz, and Hannan and Quinn. Lower is better.
+    data, residuals : DataFrame
+        The series that were fitted, and their residuals after the initial rows.
+    surface, maxima : DataFrame
+        ``d``, ``b`` and ``loglik`` on the grid of the search, and at the local maxima, highest
+        first.
+    is_identified : bool
+        False if d and b are poorly pinned down or lie on a bound.
+    notes : tuple of str
+        What is in doubt about the fit, in words.
     """
 
     loglik: float
@@ -104,10 +125,55 @@ class Fcvar(Result, FcvarProcess):
         )
 
     def white_noise(self, lags: int = 12) -> pd.DataFrame:
-        """Tests of the null that the residuals are uncorrelated up to `lags`."""
+        """Test the null that the residuals are not autocorrelated.
+
+        Parameters
+        ----------
+        lags : int, default 12
+            The longest lag that is tested.
+
+        Returns
+        -------
+        DataFrame
+            A row for each series and one for all ``jointly``, with the portmanteau statistic ``Q``
+            and its p-value. Each series also has an ``LM`` test, which allows for changing
+            variance.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fcix_dask import analysis
+        >>> trend, gap = np.random.default_rng(0).normal(size=(2, 500))
+        >>> data = np.column_stack([trend.cumsum() + gap, trend.cumsum()])
+        >>> fit = analysis.fcvar(data, lags=0, d=1, b=1)
+        >>> fit.white_noise()["Q_p_value"].gt(0.01).to_dict()
+        {'x1': True, 'x2': True, 'jointly': True}
+        """
         return white_noise_tests(self.residuals, lags)
 
     def forecast(self, steps: int) -> pd.DataFrame:
+        """Forecast the series by iterating the equation with no further shocks.
+
+        Parameters
+        ----------
+        steps : int
+            How many steps to go beyond the last row of the data.
+
+        Returns
+        -------
+        DataFrame
+            The forecast of each series at the steps 1 to `steps`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fcix_dask import analysis
+        >>> trend, gap = np.random.default_rng(0).normal(size=(2, 500))
+        >>> data = np.column_stack([trend.cumsum() + gap, trend.cumsum()])
+        >>> fit = analysis.fcvar(data, lags=0, d=1, b=1)
+        >>> fit.forecast(5).shape
+        (5, 2)
+        """
         shocks = np.zeros((whole_number(steps, "steps", 1), len(self.omega), 1))
         path = self._iterate(shocks, self._state.profile.sample.values)[:, :, 0]
         return pd.DataFrame(path, pd.RangeIndex(1, steps + 1, name="step"), self.data.columns)
@@ -121,10 +187,36 @@ class Fcvar(Result, FcvarProcess):
         db: ArrayLike | None = None,
         db_values: ArrayLike | None = None,
     ) -> "LikelihoodRatio":
-        """Test linear restrictions, given as rows; values default to 0.
+        """Test the null that linear restrictions hold, by the likelihood ratio.
 
-        They read `alpha` vec(alpha) = 0, `beta` vec(beta over rho) = `beta_values`, and
-        `db` (d, b) = `db_values`. vec stacks columns.
+        Each restriction is a row of a matrix R, and vec stacks a matrix's columns.
+
+        Parameters
+        ----------
+        alpha : array_like, optional
+            R in R vec(alpha) = 0.
+        beta, beta_values : array_like, optional
+            R and r in R vec(beta) = r, where beta has rho as a last row if the model has one. By
+            default r is 0.
+        db, db_values : array_like, optional
+            R and r in R (d, b)' = r. By default r is 0.
+
+        Returns
+        -------
+        LikelihoodRatio
+            The statistic, its chi-squared p-value and the restricted fit.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fcix_dask import analysis
+        >>> trend, gap = np.random.default_rng(0).normal(size=(2, 500))
+        >>> data = np.column_stack([trend.cumsum() + gap, trend.cumsum()])
+        >>> fit = analysis.fcvar(data, lags=0, d=1, b=1)
+        >>> fit.test(beta=[[1, 1, 0]]).p_value < 0.01  # Is the relation x1 - x2?
+        False
+        >>> fit.test(alpha=[[1, 0]]).p_value < 0.01  # Is x1 weakly exogenous?
+        True
         """
         given = {
             "alpha": alpha,
@@ -201,6 +293,20 @@ class Fcvar(Result, FcvarProcess):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LikelihoodRatio(Result):
+    """The result of `Fcvar.test`.
+
+    Attributes
+    ----------
+    statistic : float
+        Twice the log-likelihood that the restrictions cost.
+    df : int
+        The number of free parameters that they remove.
+    p_value : float
+        The chi-squared p-value of the null that they hold.
+    restricted : Fcvar
+        The fit under the restrictions.
+    """
+
     statistic: float
     df: int
     p_value: float

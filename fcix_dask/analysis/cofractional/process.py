@@ -14,7 +14,47 @@ from fcix_dask.errors import InputError
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FcvarProcess:
-    """alpha and beta are (series, rank), gamma is (lags, series, series), omega the covariance."""
+    """A fractionally cointegrated VAR with known parameters.
+
+    With D = 1 - L, L_b = 1 - D^b and Y = X - mu, and with zeros before the first point::
+
+        D^d Y = alpha D^(d-b) L_b (beta' Y + rho) + sum_i Gamma_i D^d L_b^i Y + xi + e
+
+    Parameters
+    ----------
+    d : float
+        The order of integration of the series.
+    b : float
+        How much lower the order of the cointegrating relations is.
+    alpha : array_like of shape (series, rank)
+        How fast each series adjusts to each relation. At rank 1 it may be flat, as may `beta`.
+    beta : array_like of shape (series, rank)
+        The cointegrating vectors.
+    gamma : array_like of shape (lags, series, series)
+        The short-run coefficients. An empty list means no lags.
+    omega : array_like of shape (series, series)
+        The covariance of the shocks e.
+    rho : array_like of shape (rank,), optional
+        The restricted constant.
+    xi : array_like of shape (series,), optional
+        The unrestricted constant.
+    mu : array_like of shape (series,), optional
+        The level parameter.
+
+    References
+    ----------
+    .. [1] Johansen and Nielsen (2012). Likelihood inference for a fractionally cointegrated vector
+           autoregressive model. Econometrica 80.
+
+    Examples
+    --------
+    >>> from fcix_dask import analysis
+    >>> process = analysis.FcvarProcess(d=1, b=1, alpha=[-0.5], beta=[1], gamma=[], omega=[[1]])
+    >>> process.is_stable, process.simulate(100, seed=0).shape
+    (True, (100, 1))
+    >>> process.moving_average(3).ravel().round(6).tolist()  # an AR(1), since d = b = 1
+    [1.0, 0.5, 0.25, 0.125]
+    """
 
     d: float
     b: float
@@ -53,6 +93,7 @@ class FcvarProcess:
 
     @property
     def pi(self) -> Floats:
+        """The long-run matrix alpha beta', which does not depend on how beta is normalised."""
         return self.alpha @ self.beta.T
 
     @property
@@ -110,7 +151,29 @@ class FcvarProcess:
         return path[known:] + level[:, None]
 
     def simulate(self, steps: int, seed: Seed = 0, *, shocks: TableLike | None = None) -> Floats:
-        """A path of (steps, series) from a zero past, with Gaussian shocks by default."""
+        """Simulate a path from a past of zeros.
+
+        Parameters
+        ----------
+        steps : int
+            The length of the path.
+        seed : int, Generator or None, default 0
+            The seed of the random draws. None gives other draws at each call.
+        shocks : DataFrame or array_like of shape (steps, series), optional
+            The shocks to use. By default they are Gaussian, with the covariance `omega`.
+
+        Returns
+        -------
+        ndarray of shape (steps, series)
+            The path.
+
+        Examples
+        --------
+        >>> from fcix_dask import analysis
+        >>> process = analysis.FcvarProcess(d=1, b=1, alpha=[-0.5], beta=[1], gamma=[], omega=[[1]])
+        >>> process.simulate(3, shocks=[[4], [0], [1]]).round(6).tolist()
+        [[4.0], [2.0], [2.0]]
+        """
         shape = (whole_number(steps, "steps", 1), len(self.omega))
         if shocks is None:
             normal = generator(seed).standard_normal(shape)
@@ -121,7 +184,25 @@ class FcvarProcess:
         return self._iterate(errors[:, :, None])[:, :, 0]
 
     def moving_average(self, steps: int) -> Floats:
-        """(steps + 1, series, shock): the effect of a unit shock, from the same step on."""
+        """The effect of a unit shock to each series, not orthogonalised.
+
+        Parameters
+        ----------
+        steps : int
+            How many steps after the shock to follow it.
+
+        Returns
+        -------
+        ndarray of shape (steps + 1, series, shock)
+            The effects. Step 0 is that of the shock itself, and holds the identity.
+
+        Examples
+        --------
+        >>> from fcix_dask import analysis
+        >>> process = analysis.FcvarProcess(d=1, b=1, alpha=[-0.5], beta=[1], gamma=[], omega=[[1]])
+        >>> process.moving_average(2).round(6).tolist()
+        [[[1.0]], [[0.5]], [[0.25]]]
+        """
         shocks = np.zeros((whole_number(steps, "steps", 0) + 1, *self.omega.shape))
         shocks[0] = np.eye(len(self.omega))
         return self._iterate(shocks, constants=False)

@@ -52,10 +52,40 @@ def _null_distribution(trends: int, b: float, constant: bool) -> Floats:
 
 
 def fcvar_rank_p_value(statistic: float, trends: int, b: float, *, constant: bool = False) -> float:
-    """The p-value of an LR test against full rank, with `trends` = series - rank.
+    """The p-value of a likelihood-ratio test of the cointegration rank.
 
-    For b below 0.51 it is chi-squared with trends^2 degrees of freedom. Otherwise the limit is
-    simulated, 20,000 times with a fixed seed, so a p-value is never below 0.00005.
+    Parameters
+    ----------
+    statistic : float
+        Twice the log-likelihood at full rank less twice that at the tested rank.
+    trends : int
+        The number of series less the tested rank.
+    b : float
+        The estimate of b at the tested rank, with 0 < b <= 2.
+    constant : bool, default False
+        Whether the model has a restricted constant or a level parameter.
+
+    Returns
+    -------
+    float
+        The asymptotic p-value.
+
+    Notes
+    -----
+    The null is the tested rank, and the alternative is full rank. For b below 0.51 the limit is
+    chi-squared with ``trends**2`` degrees of freedom. Otherwise it is simulated 20,000 times with a
+    fixed seed, so the p-value is never below 0.00005.
+
+    References
+    ----------
+    .. [1] MacKinnon and Nielsen (2014). Numerical distribution functions of fractional unit root
+           and cointegration tests. Journal of Applied Econometrics 29.
+
+    Examples
+    --------
+    >>> from fcix_dask import analysis
+    >>> round(analysis.fcvar_rank_p_value(3.84, trends=1, b=0.4), 2)
+    0.05
     """
     trends = whole_number(trends, "trends", 1)
     statistic, b = real_number(statistic, "statistic"), real_number(b, "b")

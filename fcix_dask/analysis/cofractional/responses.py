@@ -24,7 +24,19 @@ _Draws = list[tuple[Floats, Floats]]  # moving-average weights and the covarianc
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ImpulseResponses(Result):
-    """Tables by step, with the columns (shock, response). Without bootstraps there are no bands."""
+    """The result of `impulse_responses`.
+
+    Its summary gives each response's impact, peak and approximate entropy.
+
+    Attributes
+    ----------
+    responses : DataFrame
+        A row for each step from 0, and a column for each pair (shock, response).
+    lower, upper : DataFrame or None
+        The pointwise bands in the same layout, or None without bootstraps.
+    cholesky : DataFrame
+        The effect at step 0 of each shock (column) on each series (row).
+    """
 
     responses: pd.DataFrame
     lower: pd.DataFrame | None
@@ -34,7 +46,29 @@ class ImpulseResponses(Result):
     _level: float
 
     def reordered(self, order: Sequence[Hashable]) -> "ImpulseResponses":
-        """The same fit and the same draws, with the series in another causal order."""
+        """Orthogonalise the same fit and the same bootstraps in another causal order.
+
+        Parameters
+        ----------
+        order : sequence
+            The name of each series once, as in `impulse_responses`.
+
+        Returns
+        -------
+        ImpulseResponses
+            The responses and bands in that order.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fcix_dask import analysis
+        >>> trend, gap = np.random.default_rng(0).normal(size=(2, 500))
+        >>> data = np.column_stack([trend.cumsum() + gap, trend.cumsum()])
+        >>> fit = analysis.fcvar(data, lags=0, d=1, b=1)
+        >>> found = analysis.impulse_responses(fit, bootstraps=0).reordered(["x2", "x1"])
+        >>> float(found.cholesky.loc["x2", "x1"])
+        0.0
+        """
         return _orthogonalised(self._draws, list(self.cholesky.index), order, self._level)
 
     def summary(self) -> pd.DataFrame:
@@ -119,10 +153,49 @@ def impulse_responses(
     level: float = 0.9,
     seed: Seed = 0,
 ) -> ImpulseResponses:
-    """The response of each series to a one-deviation shock in each, in the units of the fit.
+    """The response of each series to an orthogonal shock of one standard deviation in each.
 
-    A shock moves at once only its own series and those after it in `order`. Each bootstrap
-    estimates d and b again, but only from the peak of the fit, so the bands leave out rival peaks.
+    Parameters
+    ----------
+    fit : Fcvar
+        The result of `fcvar`.
+    steps : int, default 80
+        How many steps after the shock to follow it, at least 3.
+    order : sequence, optional
+        The name of each series once. At step 0 a shock moves only its own series and those after
+        it. The default is the order of the columns.
+    bootstraps : int, default 199
+        The number of fits to paths rebuilt from blocks of residuals. 0 gives no bands.
+    level : float, default 0.9
+        The share of the bootstraps that the bands hold at each step.
+    seed : int, Generator or None, default 0
+        The seed of the random draws. None gives other draws at each call.
+
+    Returns
+    -------
+    ImpulseResponses
+        The responses and their bands, in the units of the fitted data.
+
+    Notes
+    -----
+    Each bootstrap estimates d and b again, but starts from the fit's own values. The bands
+    therefore do not allow for other local maxima of the likelihood.
+
+    References
+    ----------
+    .. [1] Sims (1980). Macroeconomics and reality. Econometrica 48.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fcix_dask import analysis
+    >>> trend, gap = np.random.default_rng(0).normal(size=(2, 500))
+    >>> data = np.column_stack([trend.cumsum() + gap, trend.cumsum()])
+    >>> fit = analysis.fcvar(data, lags=0, d=1, b=1)
+    >>> found = analysis.impulse_responses(fit, steps=10, bootstraps=19)
+    >>> path = found.responses["x2", "x1"]  # x1 comes first, so it reacts only after step 0
+    >>> float(path[0]), bool(found.lower["x2", "x1"][10] > 0)
+    (0.0, True)
     """
     if not isinstance(fit, Fcvar):
         raise wrong_type(fit, "fit", "the result of fcvar")

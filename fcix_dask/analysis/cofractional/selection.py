@@ -19,7 +19,19 @@ from fcix_dask.analysis.cofractional.search import ParameterSpace, parameter_spa
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LagTable(Result):
-    """`aic`, `bic` and `hqc` are the orders that each chooses. LR tests k lags against k - 1."""
+    """The result of `fcvar_lag_table`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each number of lags, with ``d``, ``b``, ``loglik`` and the three criteria. ``LR``
+        and ``p_value`` test the null that one lag fewer is enough. ``white_noise_p_value`` tests
+        the null that the residuals are jointly uncorrelated, up to 12 lags.
+    aic, bic, hqc : int
+        The number of lags that each information criterion chooses.
+    fits : tuple of Fcvar
+        The fit of each row.
+    """
 
     table: pd.DataFrame
     aic: int
@@ -33,7 +45,22 @@ class LagTable(Result):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RankTable(Result):
-    """`rank` is the first that is not rejected at 5%. LR tests each rank against the full one."""
+    """The result of `fcvar_rank_table`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each rank, with ``d``, ``b`` and ``loglik``. ``LR`` and ``p_value`` test that rank
+        against the full one, and ``approximate`` marks a p-value that theory does not cover.
+        ``paper_p_value`` is chi-squared with (series - rank)^2 degrees of freedom, whatever the
+        model.
+    rank : int
+        The lowest rank that is not rejected at 5%.
+    fits : tuple of Fcvar
+        The fit of each row.
+    notes : tuple of str
+        A caution if any p-value is approximate.
+    """
 
     table: pd.DataFrame
     rank: int
@@ -74,7 +101,42 @@ def fcvar_lag_table(
     bounds: tuple[float, float] = (0.1, 2.0),
     initial: int = 0,
 ) -> LagTable:
-    """Fit 0 to `max_lags` lags, at full rank unless told. The other arguments are `fcvar`'s."""
+    """Fit an FCVAR with each number of lags, to choose among them.
+
+    Parameters
+    ----------
+    data : DataFrame or array_like
+        The series, as in `fcvar`.
+    max_lags : int, default 8
+        The most lags to try. The table begins at 0.
+    rank : int, optional
+        The cointegration rank of every fit. The default is full rank.
+    d, b, deterministic, equal, ordered, bounds, initial
+        As in `fcvar`. Orders that are not fixed are estimated again in every row.
+
+    Returns
+    -------
+    LagTable
+        The fits, and the choices of AIC, BIC and HQC.
+
+    Notes
+    -----
+    The null of each row's likelihood-ratio test is that its last lag has no effect.
+
+    References
+    ----------
+    .. [1] Johansen and Nielsen (2012). Likelihood inference for a fractionally cointegrated vector
+           autoregressive model. Econometrica 80.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fcix_dask import analysis
+    >>> trend, gap = np.random.default_rng(0).normal(size=(2, 500))
+    >>> data = np.column_stack([trend.cumsum() + gap, trend.cumsum()])
+    >>> analysis.fcvar_lag_table(data, max_lags=2, d=1, b=1).bic
+    0
+    """
     max_lags = whole_number(max_lags, "max_lags", 0)
     profile = ProfileLikelihood(estimation_sample(data, max_lags, deterministic, initial))
     space, width = parameter_space(d, b, equal, ordered, bounds), profile.sample.n_series
@@ -104,11 +166,45 @@ def fcvar_rank_table(
     bounds: tuple[float, float] = (0.1, 2.0),
     initial: int = 0,
 ) -> RankTable:
-    """Test each cointegration rank against the full one. The other arguments are `fcvar`'s.
+    """Test each cointegration rank of an FCVAR against the full one.
 
-    Theory covers no deterministic term, and with d = b the restricted constant or the level
-    parameter. Other p-values are marked approximate. `paper_p_value` is chi-squared with
-    (series - rank)^2 degrees of freedom, whatever the model.
+    Parameters
+    ----------
+    data : DataFrame or array_like
+        The series, as in `fcvar`.
+    lags : int, default 2
+        The number of short-run terms of every fit.
+    d, b, deterministic, equal, ordered, bounds, initial
+        As in `fcvar`. Orders that are not fixed are estimated again in every row.
+
+    Returns
+    -------
+    RankTable
+        The tests, and the lowest rank that is not rejected at 5%.
+
+    Notes
+    -----
+    The null of each row is that the series have that many cointegrating relations. Theory covers
+    the model with no deterministic term and, if d = b, those with only the restricted constant or
+    the level parameter. Other p-values, among them the default model's, are marked as approximate
+    and reject too often.
+
+    References
+    ----------
+    .. [1] Johansen and Nielsen (2012). Likelihood inference for a fractionally cointegrated vector
+           autoregressive model. Econometrica 80.
+    .. [2] MacKinnon and Nielsen (2014). Numerical distribution functions of fractional unit root
+           and cointegration tests. Journal of Applied Econometrics 29.
+
+    Examples
+    --------
+    >>> from fcix_dask import analysis
+    >>> truth = analysis.FcvarProcess(
+    ...     d=0.4, b=0.4, alpha=[-0.5, 0.3], beta=[1, -1], gamma=[], omega=[[1, 0], [0, 1]]
+    ... )
+    >>> data = truth.simulate(500, seed=0)
+    >>> analysis.fcvar_rank_table(data, lags=0, d=0.4, b=0.4, deterministic="none").rank
+    1
     """
     profile = ProfileLikelihood(estimation_sample(data, lags, deterministic, initial))
     sample, width = profile.sample, profile.sample.n_series

@@ -15,7 +15,17 @@ _STEP = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class StandardErrors:
-    """In the shapes of the estimates. What is held fixed has 0."""
+    """The standard errors of an `Fcvar`, from the Hessian with beta and rho held fixed.
+
+    Attributes
+    ----------
+    d, b : float
+        Those of the orders. An order that is held fixed has 0.
+    alpha, gamma : ndarray
+        In the shapes of the estimates.
+    xi, mu : ndarray or None
+        In the shapes of the estimates, or None if the model has no such term.
+    """
 
     d: float
     b: float
