@@ -84,6 +84,7 @@ def test_a_whole_fit(case, name):
     assert_allclose(tests["LM_p_value"][:-1], expected["pvLM"], rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_seven_lags(case):
     data, found = case("c")
     fit = analysis.fcvar(data, 7, 1, bounds=(0.1, 1))
@@ -101,6 +102,7 @@ def test_errors_with_seven_lags_are_the_curvature_of_the_profile(case):
     assert_allclose(fit.se.d, 1e-3 / np.sqrt(2 * fit.loglik - sum(sides)), rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a_voting", "b", "c"])
 def test_tables_reach_or_beat_r(case, name):
     data, found = case(name)
@@ -123,6 +125,7 @@ def test_tables_reach_or_beat_r(case, name):
             assert not table["approximate"].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a_voting", "b"])
 def test_restrictions(case, name):
     data, found = case(name)
@@ -144,6 +147,7 @@ def test_restrictions(case, name):
             close(test.p_value, expected["test"]["pv"], 1e-3)
 
 
+@pytest.mark.slow
 def test_the_us_pair(case):
     data, found = case("us")
     best = {

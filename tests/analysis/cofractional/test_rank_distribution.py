@@ -6,7 +6,9 @@ from helpers import close
 from fcix_dask import analysis
 
 
-@pytest.mark.parametrize("trends", [1, 2, 3, 4])
+@pytest.mark.parametrize(
+    "trends", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in (2, 3, 4))]
+)
 def test_rank_p_values(reference, trends):
     for row in (each for each in reference("fracdist.json")["rows"] if each["q"] == trends):
         found = [

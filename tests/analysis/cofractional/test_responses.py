@@ -1,10 +1,12 @@
 import numpy as np
+import pytest
 from analysis.cofractional.planted import DATA, TRUTH
 from helpers import close
 
 from fcix_dask import analysis
 
 
+@pytest.mark.slow
 def test_responses_in_both_orders_with_bands():
     fit = analysis.fcvar(DATA, 0, 1)
     first = analysis.impulse_responses(fit, 20, bootstraps=40)

@@ -5,6 +5,7 @@ from helpers import close
 from fcix_dask import InputError, analysis
 
 
+@pytest.mark.slow
 def test_restrictions_with_values():
     fit = analysis.fcvar(DATA, 0, 1)
     true = fit.test(beta=[[1, 0, 0], [0, 1, 0]], beta_values=[1, -0.8])

@@ -4,6 +4,7 @@ from analysis.cofractional.planted import TRUTH
 from fcix_dask import analysis
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("d", "b"), [(0.4, 0.3), (0.8, 0.8)])
 def test_the_size_of_the_rank_test(d, b):
     process = analysis.FcvarProcess(**vars(TRUTH) | {"d": d, "b": b, "rho": None, "xi": None})
