@@ -4,22 +4,15 @@ import shutil
 from pathlib import Path
 
 import pytest
-
-
-@pytest.fixture(scope="session")
-def analysed_folder(tmp_path_factory):
-    """Five assets, 119 dates of 2020, point-in-time values and a second series.
-
-    All examples share it, so one that changes a folder makes its own.
-    """
-    parent = tmp_path_factory.mktemp("examples")
-    shutil.unpack_archive(Path(__file__).parent / "tests/release/format-1.zip", parent)
-    return str(parent / "out")
+from helpers import market
 
 
 @pytest.fixture(autouse=True)
 def _example_setting(request):
-    """An example has `results` and an empty working directory, and leaves no figure open."""
+    """An example has a directory of its own, with the analysed folder `results` in it.
+
+    That folder was made from `prices` and `vix`, and `new_prices` carry them on.
+    """
     if not isinstance(request.node, pytest.DoctestItem):
         yield
         return
@@ -27,7 +20,11 @@ def _example_setting(request):
 
     fixture = request.getfixturevalue
     pyplot.switch_backend("agg")
-    fixture("doctest_namespace")["results"] = fixture("analysed_folder")
     fixture("monkeypatch").chdir(fixture("tmp_path"))
+    shutil.unpack_archive(Path(__file__).parent / "tests/release/format-1.zip", ".")
+    table = market(130, 5, ragged=True)
+    fixture("doctest_namespace").update(
+        results="out", prices=table[:120], new_prices=table[119:], vix=table["A00"]
+    )
     yield
     pyplot.close("all")

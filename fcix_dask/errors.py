@@ -4,11 +4,13 @@ import difflib
 import inspect
 import logging
 import re
+import reprlib
 import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from numbers import Number
 
 from fcix_dask.spelling import Message, for_command
 
@@ -109,13 +111,6 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
 
 
-def wrong_type(name: str, value: object, wanted: str) -> InputError:
-    kind = type(value)
-    package = kind.__module__.partition(".")[0]
-    found = kind.__name__ if package == "builtins" else f"{package}.{kind.__name__}"
-    return InputError(f"`{name}` is of type {found}. Give {wanted}.")
-
-
 @contextmanager
 def notes_to(handler: logging.Handler) -> Iterator[None]:
     level = log.level
@@ -126,3 +121,14 @@ def notes_to(handler: logging.Handler) -> Iterator[None]:
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
+
+
+def wrong_type(value: object, name: str, wanted: str) -> InputError:
+    """The error for the argument `name`. Of a large value it shows only the type and shape."""
+    if value is None or isinstance(value, str | Number | list | tuple):
+        found = reprlib.repr(value)
+    else:
+        package = type(value).__module__.partition(".")[0]
+        found = f"of type {package}.{type(value).__name__}".replace("builtins.", "")
+        found += f" with the shape {value.shape}" if hasattr(value, "shape") else ""
+    return InputError(f"{name} is {found}, but must be {wanted}.")

@@ -1,9 +1,8 @@
 """The checks that every method makes of its input."""
 
-import reprlib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from numbers import Integral, Number
+from numbers import Integral
 from typing import SupportsFloat
 
 import numpy as np
@@ -11,17 +10,7 @@ import pandas as pd
 
 from fcix_dask._types import Floats
 from fcix_dask.analysis._types import Seed, SeriesLike
-from fcix_dask.errors import InputError, counted, warn_caller
-
-
-def wrong_type(value: object, name: str, wanted: str) -> InputError:
-    """The error for the argument `name`. Of a large value it shows only the type and shape."""
-    if value is None or isinstance(value, str | Number | list | tuple):
-        found = reprlib.repr(value)
-    else:
-        found = f"of type {type(value).__name__}"
-        found += f" with the shape {value.shape}" if hasattr(value, "shape") else ""
-    return InputError(f"{name} is {found}, but must be {wanted}.")
+from fcix_dask.errors import InputError, counted, warn_caller, wrong_type
 
 
 def real_number(value: object, name: str) -> float:

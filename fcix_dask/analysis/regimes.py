@@ -6,17 +6,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from fcix_dask.analysis._checks import (
-    as_series,
-    numbers,
-    real_number,
-    standardised,
-    whole_number,
-    wrong_type,
-)
+from fcix_dask.analysis._checks import as_series, numbers, real_number, standardised, whole_number
 from fcix_dask.analysis._result import Result
 from fcix_dask.analysis._types import SeriesLike
-from fcix_dask.errors import InputError
+from fcix_dask.errors import InputError, wrong_type
 
 _PERIODS = {"day": "D", "month": "M", "quarter": "Q"}
 _BANDWIDTH_SAMPLE = 2000

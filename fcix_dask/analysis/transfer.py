@@ -13,11 +13,10 @@ from fcix_dask.analysis._checks import (
     real_number,
     real_numbers,
     whole_number,
-    wrong_type,
 )
 from fcix_dask.analysis._result import Result, one_row
 from fcix_dask.analysis._types import Seed, SeriesLike
-from fcix_dask.errors import InputError
+from fcix_dask.errors import InputError, wrong_type
 
 _BURN_IN = 50
 _MAX_CELLS = 2**16

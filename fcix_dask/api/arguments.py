@@ -26,7 +26,7 @@ def _is_path(value: object) -> bool:
 
 def as_location(value: object, name: str) -> str:
     if not isinstance(value, str | os.PathLike):
-        raise wrong_type(name, value, "a path or a URL")
+        raise wrong_type(value, name, "a path or a URL")
     return os.fspath(value)
 
 
@@ -44,7 +44,7 @@ def split_prices(prices: object) -> tuple[list[str], TableLike | None]:
         return split_prices(list(names))
     elif prices is not None:
         return [], cast(TableLike, prices)
-    raise wrong_type("prices", prices, "a table such as a DataFrame, a path, or a list of paths")
+    raise wrong_type(prices, "prices", "a table such as a DataFrame, a path, or a list of paths")
 
 
 def options_from(

@@ -42,7 +42,7 @@ def session_for(
     with ExitStack() as stack:
         if client is not None:
             if not hasattr(client, "as_current"):
-                raise wrong_type("client", client, "a distributed.Client, such as Client(cluster)")
+                raise wrong_type(client, "client", "a distributed.Client, such as Client(cluster)")
             stack.enter_context(client.as_current())
         progress = stack.enter_context(_notebook_progress())
         yield stack.enter_context(using(Session(cluster if client is None else None, progress)))

@@ -109,5 +109,5 @@ def save_index(index: xr.Dataset, path: Location) -> None:
     1
     """
     if not isinstance(index, xr.Dataset):
-        raise wrong_type("index", index, "the Dataset that chaos_index returns")
+        raise wrong_type(index, "index", "the Dataset that chaos_index returns")
     export(index, as_location(path, "path"))

@@ -8,7 +8,7 @@ import xarray as xr
 from fcix_dask._types import Location
 from fcix_dask.api.arguments import documenting, options_from, split_prices
 from fcix_dask.errors import wrong_type
-from fcix_dask.returns.in_memory import read_table
+from fcix_dask.returns.in_memory import prices_array
 from fcix_dask.settings import IndexOptions, Values
 
 
@@ -47,5 +47,5 @@ def read_prices(
     """
     inputs, table = split_prices(inputs)
     if table is not None:
-        raise wrong_type("inputs", table, "paths. A table in memory needs no reading")
-    return read_table(options_from(IndexOptions, locals())[0])
+        raise wrong_type(table, "inputs", "paths, as a table in memory needs no reading")
+    return prices_array(options_from(IndexOptions, locals())[0])

@@ -20,7 +20,7 @@ from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel, check_excluded
 from fcix_dask.inputs.plain_frames import as_numbers, is_plain
 from fcix_dask.inputs.reader import read_table
-from fcix_dask.inputs.table_like import TableLike, collected, library_of, time_first, wrong_type
+from fcix_dask.inputs.table_like import TableLike, collected, library_of, not_a_table, time_first
 from fcix_dask.parallel.executors import Executor, current_executor
 from fcix_dask.parallel.lazy import Lazy, even_edges
 from fcix_dask.settings import IndexOptions
@@ -113,7 +113,7 @@ def as_frame(
         table = xr.DataArray(data)
     if isinstance(table, xr.DataArray):
         if table.ndim not in (2, 3):
-            raise wrong_type(data, NAME)
+            raise not_a_table(data, NAME)
         name = table.name
     else:
         table, name = collected(data, NAME), None

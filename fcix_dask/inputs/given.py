@@ -3,7 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
 from functools import partial
+from typing import Self
+
+import numpy as np
 
 from fcix_dask._files import absolute
 from fcix_dask.errors import Diagnostics, InputError, without_secrets
@@ -70,6 +74,11 @@ class MemoryInput(Input):
                 "variable comparison(time, asset_i, asset_j) of a Zarr store and pass the path."
             )
         self.locations, self.digest = [], [frame.digest()]
+
+    def loaded(self) -> Self:
+        """With a Dask array computed, for tasks that cannot wait on other tasks."""
+        self._frame = replace(self._frame, values=np.asarray(self._frame.values))
+        return self
 
     def opened(
         self, options: IndexOptions, executor: Executor, scratch: str, intraday: bool = False

@@ -41,7 +41,7 @@ def library_of(given: object) -> str:
     return type(given).__module__.partition(".")[0]
 
 
-def wrong_type(given: object, name: str) -> InputError:
+def not_a_table(given: object, name: str) -> InputError:
     kind = f"{library_of(given)}.{type(given).__name__}"
     if isinstance(given, xr.DataArray | np.ndarray):
         kind += f" of shape {given.shape}"
@@ -73,7 +73,7 @@ def collected(given: object, name: str) -> pd.DataFrame | pa.Table:
             return pa.table(table)
         except pa.ArrowInvalid:  # A lone column has the stream interface too.
             pass
-    raise wrong_type(given, name)
+    raise not_a_table(given, name)
 
 
 def time_first(array: xr.DataArray) -> xr.DataArray:

@@ -19,7 +19,7 @@ from fcix_dask.returns.splits import look_for_splits
 from fcix_dask.settings import IndexOptions
 
 
-def read_table(options: IndexOptions) -> xr.DataArray:
+def prices_array(options: IndexOptions) -> xr.DataArray:
     diagnostics = Diagnostics()
     sources = find_sources(options.inputs)
     with tempfile.TemporaryDirectory(prefix="fcix-") as scratch:

@@ -88,7 +88,7 @@ class _Update:
         self.input = (
             FileInput(given.inputs, self.folder.own_files, self.diagnostics)
             if table is None
-            else MemoryInput(table, self.options, self.diagnostics, self.intraday)
+            else MemoryInput(table, self.options, self.diagnostics, self.intraday).loaded()
         )
         choices = given.model_dump(exclude={"inputs", "members"})
         self.digest = schema.fingerprint(

@@ -9,17 +9,10 @@ import pandas as pd
 from scipy.linalg import lapack
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis._checks import (
-    as_series,
-    numbers,
-    standardised,
-    unwrapped,
-    whole_number,
-    wrong_type,
-)
+from fcix_dask.analysis._checks import as_series, numbers, standardised, unwrapped, whole_number
 from fcix_dask.analysis._types import TableLike
 from fcix_dask.analysis.memory import CausalFilter, difference_weights
-from fcix_dask.errors import InputError
+from fcix_dask.errors import InputError, wrong_type
 
 Deterministic = Literal["both", "restricted", "unrestricted", "level", "none"]
 

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis._checks import as_array, generator, real_number, whole_number, wrong_type
+from fcix_dask.analysis._checks import as_array, generator, real_number, whole_number
 from fcix_dask.analysis._types import Seed, TableLike
 from fcix_dask.analysis.cofractional.design import filtered
-from fcix_dask.errors import InputError
+from fcix_dask.errors import InputError, wrong_type
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

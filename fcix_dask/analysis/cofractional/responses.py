@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis._checks import generator, real_number, whole_number, wrong_type
+from fcix_dask.analysis._checks import generator, real_number, whole_number
 from fcix_dask.analysis._result import Result
 from fcix_dask.analysis._types import Seed
 from fcix_dask.analysis.cofractional.estimate import Fcvar
@@ -17,7 +17,7 @@ from fcix_dask.analysis.cofractional.likelihood import ProfileLikelihood
 from fcix_dask.analysis.cofractional.process import FcvarProcess
 from fcix_dask.analysis.entropy import approximate_entropy
 from fcix_dask.analysis.memory import CausalFilter
-from fcix_dask.errors import InputError
+from fcix_dask.errors import InputError, wrong_type
 
 _Draws = list[tuple[Floats, Floats]]  # moving-average weights and the covariance of shocks
 
