@@ -75,13 +75,13 @@ def test_keywords_are_the_flags_with_the_same_defaults(function, model):
 def test_a_table_and_its_file_give_one_folder_and_both_update(prices):
     members = pd.DataFrame({"asset": prices.columns[1:], "start": "2020-02-03", "end": None})
     members.to_csv("members.csv", index=False)
-    prices[:60].to_csv("old.csv")
-    prices[59:].to_csv("new.csv")
+    prices[:50].to_csv("old.csv")
+    prices[49:].to_csv("new.csv")
     ours, theirs = (
-        build_index(prices[:60], "a", members=members),
+        build_index(prices[:50], "a", members=members),
         build_index("old.csv", "b", members="members.csv"),
     )
-    ours.update(prices[59:])
+    ours.update(prices[49:])
     update(theirs, "new.csv")
     close(ours.fcix, theirs.fcix)
     close(ours.fcix, quiet_index(prices, members=members)["fcix"], 1e-10)
@@ -93,7 +93,8 @@ def test_a_table_and_its_file_give_one_folder_and_both_update(prices):
 def test_the_same_table_again_is_done_and_another_is_refused(prices):
     build_index(prices, "out")
     before = snapshot("out")
-    build_index(prices.copy(), "out")
+    with pytest.warns(FcixWarning, match="Only 6 assets"):
+        build_index(prices.copy(), "out")
     prices.iloc[40, 0] *= 1.01
     with pytest.raises(InputError, match=r"other input\. Pass overwrite=True"):
         build_index(prices, "out")
@@ -110,9 +111,9 @@ def test_a_given_client_does_the_work_and_takes_a_lazy_table(prices, cluster):
     lazy = xr.DataArray(prices, dims=("time", "asset")).chunk(time=20)
     with Client(cluster, set_as_default=False) as client:
         before = cluster.scheduler.n_tasks
-        results = build_index(lazy[:60], "out", client=client)
+        results = build_index(lazy[:50], "out", client=client)
         assert cluster.scheduler.n_tasks > before
-        results.update(lazy[59:])
+        results.update(lazy[49:])
     close(results.fcix, quiet_index(prices)["fcix"], 1e-10)
     close(build_index(lazy, "threads").fcix, results.fcix, 1e-10)
 

@@ -97,7 +97,7 @@ PUBLIC = [
 
 
 @pytest.mark.parametrize(
-    "function", filter(inspect.isfunction, PUBLIC), ids=lambda f: f.__qualname__
+    "function", list(filter(inspect.isfunction, PUBLIC)), ids=lambda f: f.__qualname__
 )
 def test_a_docstring_explains_every_argument_and_has_an_example(function):
     text = inspect.getdoc(function)
