@@ -68,7 +68,7 @@ def documenting(model: type[Options]) -> Callable[[Function], Function]:
         for name, each in inspect.signature(function).parameters.items():
             if each.kind is not each.KEYWORD_ONLY or f"\n{name} : " in text:
                 continue
-            kind = inspect.formatannotation(each.annotation)
+            kind = inspect.formatannotation(each.annotation).replace(str(TableLike), "table")
             kind = re.sub(r"\b(\w+\.)+(?=\w)", "", kind).replace("'Client | None'", "Client | None")
             about = (
                 _CLIENT if name == "client" else Message(str(model.model_fields[name].description))

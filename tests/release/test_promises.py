@@ -102,7 +102,9 @@ PUBLIC = [
 def test_a_docstring_explains_every_argument_and_has_an_example(function):
     text = inspect.getdoc(function)
     described = {
-        name for line in re.findall(r"^(\w[\w, ]*) :", text, re.M) for name in line.split(", ")
+        name
+        for line in re.findall(r"^(\w+(?:, \w+)*)(?: :.*)?\n    ", text, re.M)
+        for name in line.split(", ")
     }
     assert set(inspect.signature(function).parameters) - {"self"} <= described
     assert ">>> " in text
