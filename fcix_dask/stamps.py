@@ -1,14 +1,14 @@
 """Time stamps: datetime64[ns] without a zone. Daily bars sit at midnight; instants are in UTC."""
 
 from datetime import UTC, datetime
+from typing import Literal
 
 import numpy as np
 
 from fcix_dask._types import Ints, Times
 from fcix_dask.errors import InputError
+from fcix_dask.sessions import DAY, market_days
 from fcix_dask.spelling import option
-
-DAY = 86_400 * 10**9
 
 
 def stamp_text(times: Times) -> list[str]:
@@ -38,10 +38,19 @@ def period(text: str) -> tuple[np.datetime64, np.datetime64]:
     return np.datetime64(moment, "ns"), np.datetime64(moment, "ns")
 
 
+def rows_within(times: Times, days: Times, start: str | None, end: str | None) -> tuple[int, int]:
+    """The rows from `start` to `end`, both included. A date means the market's own `days`."""
+
+    def row(text: str, side: Literal["left", "right"]) -> int:
+        stamps = days if len(text) <= 10 else times
+        return int(stamps.searchsorted(period(text)[side == "right"], side))
+
+    return row(start, "left") if start else 0, row(end, "right") if end else len(times)
+
+
 def between(times: Times, start: str | None, end: str | None, source: str) -> slice:
-    """The rows of sorted `times` from `start` to `end`, both included."""
-    low = int(times.searchsorted(period(start)[0])) if start else 0
-    high = int(times.searchsorted(period(end)[1], side="right")) if end else len(times)
+    """The rows of sorted `times` from `start` to `end`, of which there must be some."""
+    low, high = rows_within(times, market_days(times) if start or end else times, start, end)
     if low >= high:
         raise InputError(
             f"{source} runs from {day_text(times[0])} to {day_text(times[-1])}, so no date is "

@@ -91,3 +91,13 @@ def finish(process, code=0):
 def listening(processes):
     sockets = [each for process in processes for each in process.net_connections()]
     return {each.laddr.ip for each in sockets if each.status == "LISTEN"}
+
+
+def bars(zone, *hours, step="5min", days=12, start="2024-03-04"):
+    """Local stamps in these spans of each weekday, such as ("09:30", "16:00")."""
+    spans = [
+        pd.date_range(f"{day:%F} {opens}", f"{day:%F} {closes}", freq=step, tz=zone)
+        for day in pd.bdate_range(start, periods=days)
+        for opens, closes in hours
+    ]
+    return spans[0].append(spans[1:])

@@ -18,6 +18,7 @@ from fcix_dask.index.sources import ScreenedBlock, Source
 from fcix_dask.index.workspace import Workspace
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
+from fcix_dask.sessions import market_days
 from fcix_dask.settings import FitOptions
 from fcix_dask.spelling import option
 from fcix_dask.tensor.als import Checkpoint, Fit, fit_rank_one
@@ -63,7 +64,7 @@ def run_fit(
 def point_in_time(
     run: Callable[[Windows], Fit], source: Source, diagnostics: Diagnostics
 ) -> Floats:
-    months = source.times.astype("datetime64[M]")
+    months = market_days(source.times).astype("datetime64[M]")
     starts = np.flatnonzero(months[1:] != months[:-1]) + 1
     if not starts.size:
         diagnostics.warn("All dates lie in one month, so the point-in-time series has no value.")

@@ -17,9 +17,10 @@ from fcix_dask.inputs.infer.kinds import ValueKind, check_signs
 from fcix_dask.inputs.infer.layout import ColumnGroup
 from fcix_dask.inputs.infer.outline import tidy
 from fcix_dask.inputs.pieces import Piece
+from fcix_dask.sessions import DAY
 from fcix_dask.settings import ReadOptions
 from fcix_dask.spelling import option
-from fcix_dask.stamps import DAY, as_instants
+from fcix_dask.stamps import as_instants
 
 _CRSP_MISSING = (-44, -55, -66, -77, -88, -99)
 _FRENCH_MISSING = (-99.99, -999)

@@ -11,6 +11,7 @@ from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.numbers import is_missing
 from fcix_dask.inputs.side_tables import SideTable
 from fcix_dask.inputs.table_like import TableLike
+from fcix_dask.sessions import market_days
 from fcix_dask.settings import ReadOptions
 
 # Asset, first date, last date. An empty date leaves that end open.
@@ -41,7 +42,7 @@ def interval_rows(intervals: Sequence[Sequence[str]], times: Times, assets: Sequ
     """(column, first row, row after the last) for each interval of one of `assets`."""
     columns = {asset: column for column, asset in enumerate(assets)}
     known = [spell for spell in intervals if spell[0] in columns]
-    days = times.astype("datetime64[D]")
+    days = market_days(times).astype("datetime64[D]")
     first = np.array([spell[1] or "0001-01-01" for spell in known], dtype="datetime64[D]")
     last = np.array([spell[2] or "9999-12-31" for spell in known], dtype="datetime64[D]")
     owners = np.array([columns[spell[0]] for spell in known], dtype=np.intp)

@@ -16,8 +16,9 @@ from fcix_dask.inputs.infer import dates, vocabulary
 from fcix_dask.inputs.infer.outline import Row, decode, likely_delimiter, split_line, tidy
 from fcix_dask.inputs.locations import find_sources
 from fcix_dask.inputs.table_like import collected
+from fcix_dask.sessions import DAY
 from fcix_dask.settings import ReadOptions
-from fcix_dask.stamps import DAY, stamp_text
+from fcix_dask.stamps import stamp_text
 
 _HEADER_WITHIN = 30
 

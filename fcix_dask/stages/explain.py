@@ -11,8 +11,9 @@ from fcix_dask.analysis._result import Result
 from fcix_dask.errors import InputError, counted
 from fcix_dask.index.attribution import leaders_of
 from fcix_dask.index.stored import fitted_source
+from fcix_dask.sessions import market_days
 from fcix_dask.settings import date_text
-from fcix_dask.stamps import day_text, period
+from fcix_dask.stamps import day_text, rows_within
 from fcix_dask.store.folder import Folder
 
 
@@ -60,8 +61,7 @@ def explain_date(folder: Folder, date: str | Date, top: int) -> Explanation:
     top = whole_number(top, "top", 1)
     index = folder.index()
     times, values = index["time"].values, index["fcix"].values
-    first, last = period(wanted)
-    low, high = int(times.searchsorted(first)), int(times.searchsorted(last, "right"))
+    low, high = rows_within(times, market_days(times), wanted, wanted)
     if low == high:
         nearest = [day_text(time) for time in times[max(low - 1, 0) : low + 1]]
         raise InputError(

@@ -1,0 +1,83 @@
+"""What the stamps alone tell of a market: its sessions, its own days, and its frequency."""
+
+import numpy as np
+
+from fcix_dask._types import Ints, Times
+
+DAY = 86_400 * 10**9
+
+_MINUTE = 60 * 10**9
+_ALWAYS_A_BREAK, _SHORTEST_BREAK = 240 * _MINUTE, 10 * _MINUTE
+_SHARE_OF_DAYS = 0.3
+# The longest usual step between dates, in days, and how many such steps make a year.
+_FREQUENCIES = ((4.5, 252), (10, 52), (20, 26), (45, 12), (135, 4), (270, 2), (np.inf, 1))
+
+
+def _ticks(times: Times) -> Ints:
+    return times.astype("datetime64[ns]").view(np.int64)
+
+
+def has_bars(times: Times) -> bool:
+    """Whether days hold several stamps. Daily closes with a time of day do not."""
+    steps = np.diff(_ticks(times))
+    return bool(len(steps) and np.quantile(steps, 0.25) < 0.75 * DAY)
+
+
+def session_starts(times: Times) -> Ints:
+    """The rows that follow a break in trading: a night, a weekend or a lunch break.
+
+    A pause is a break if it lasts four hours, or if it comes at the same time on many days. So
+    stray missing bars are none, and nor does a market that never closes have any.
+    """
+    if not has_bars(times):
+        return np.empty(0, dtype=np.intp)
+    ticks = _ticks(times)
+    steps = np.diff(ticks)
+    bar = np.quantile(steps, 0.25, method="lower")
+    pauses = np.flatnonzero((steps > 1.5 * bar) & (steps >= _SHORTEST_BREAK))
+    begins, lengths = ticks[pauses] % DAY, steps[pauses]
+    is_break = lengths >= max(_ALWAYS_A_BREAK, 3 * bar)
+    days = 1 + np.count_nonzero(np.diff(ticks // DAY))
+    if days < 3:
+        is_break |= lengths >= max(30 * _MINUTE, 6 * bar)
+    kinds, counts = np.unique(np.column_stack([begins, lengths]), axis=0, return_counts=True)
+    for begin, length in kinds[counts >= max(min(max(days, 2), 3), _SHARE_OF_DAYS * days)]:
+        is_break |= (begin - begins) % DAY + length <= lengths
+    return pauses[is_break] + 1
+
+
+def market_days(times: Times) -> Times:
+    """Each stamp's trading day, at midnight. A session that spans midnight is one day.
+
+    It takes the date of its middle, which for stamps in UTC is the market's own date.
+    """
+    ticks, starts = _ticks(times), session_starts(times)
+    days = ticks - ticks % DAY
+    if len(starts):
+        edges = np.array([0, *starts, len(ticks)])
+        first, last = ticks[edges[:-1]], ticks[edges[1:] - 1]
+        # The data may begin or end in the middle of a session.
+        usual = int(np.median(last - first))
+        first[0], last[-1] = min(first[0], last[0] - usual), max(last[-1], first[-1] + usual)
+        spans_midnight = (last - first <= DAY) & (first // DAY != last // DAY)
+        middles, sizes = first + (last - first) // 2, np.diff(edges)
+        own = np.repeat(middles - middles % DAY, sizes)
+        days = np.maximum.accumulate(np.where(np.repeat(spans_midnight, sizes), own, days))
+    return days.view("datetime64[ns]")
+
+
+def periods_per_year(times: Times) -> float:
+    """252 for trading days, 365 if weekends trade too, 52 for weeks, 12 for months, and so on.
+
+    For intraday stamps it is that of their days, times the usual number of bars in a day.
+    """
+    days, bars = np.unique(market_days(times).astype("datetime64[D]"), return_counts=True)
+    step = np.median(np.diff(days).astype(float)) if len(days) > 1 else 1.0
+    usual = next(count for longest, count in _FREQUENCIES if step <= longest)
+    if (
+        usual == 252
+        and len(days) >= 7
+        and len(days) > 0.95 * ((days[-1] - days[0]).astype(int) + 1)
+    ):
+        usual = 365
+    return float(usual * np.median(bars))
