@@ -47,6 +47,10 @@ class FewAssetsWarning(FcixWarning):
     """The market is too small for the index to speak of it as a whole."""
 
 
+class SummaryWarning(FcixWarning):
+    """What the commands print in their summary, and Python can tell in no other way."""
+
+
 def warn_caller(text: str, category: type[FcixWarning] = FcixWarning) -> None:
     """Warn at the user's line that called into this package, however deep we are."""
     stack = traceback.walk_stack(inspect.currentframe())

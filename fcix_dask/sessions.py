@@ -33,7 +33,7 @@ def session_starts(times: Times) -> Ints:
         return np.empty(0, dtype=np.intp)
     ticks = _ticks(times)
     steps = np.diff(ticks)
-    bar = np.quantile(steps, 0.25, method="lower")
+    bar = int(np.quantile(steps, 0.25, method="lower"))
     pauses = np.flatnonzero((steps > 1.5 * bar) & (steps >= _SHORTEST_BREAK))
     begins, lengths = ticks[pauses] % DAY, steps[pauses]
     is_break = lengths >= max(_ALWAYS_A_BREAK, 3 * bar)

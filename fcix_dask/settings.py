@@ -147,6 +147,24 @@ class FitOptions(Options):
     min_coverage: float = declare(
         0.5, "A trading date has prices for this share of the listed assets.", "SHARE", gt=0, le=1
     )
+    holidays: Literal["drop", "keep"] = declare(
+        "drop", "A date on which nearly all prices are unchanged is no trading date, or is one."
+    )
+    stale: int | None = declare(
+        None,
+        "From this many unchanged prices in a row, an asset is absent until it moves.",
+        "N",
+        ge=1,
+    )
+    gaps: Literal["skip", "bridge"] = declare(
+        "skip", "After a missing price, take no return, or the return since the last price."
+    )
+    overnight: Literal["drop", "keep"] = declare(
+        "drop", "In intraday data, leave out or keep the returns across breaks between sessions."
+    )
+    overrides: PathOrUrl | None = declare(
+        None, "A table of asset, date, action: returns to keep or drop, as in suspects.csv.", "FILE"
+    )
     layout: Literal["factored", "dense"] = declare(
         "factored", "Store the returns from which every slice follows, or every slice."
     )
@@ -310,3 +328,11 @@ def validated(model: type[OptionsT], given: Mapping[str, Any], where: str = "") 
 def part(model: type[OptionsT], options: Options) -> OptionsT:
     """The share of `options` that `model` declares."""
     return model.model_construct(**{name: getattr(options, name) for name in model.model_fields})
+
+
+def refuse_unless_default(options: Options, names: Iterable[str], why: str) -> None:
+    """An option that cannot apply is refused, never ignored."""
+    fields = type(options).model_fields
+    if given := [option(name) for name in names if getattr(options, name) != fields[name].default]:
+        them = "them" if len(given) > 1 else "it"
+        raise InputError(f"{why}, so {' and '.join(given)} cannot apply. Leave {them} out.")

@@ -12,6 +12,7 @@ from fcix_dask.api.arguments import as_location, documenting, options_from, spli
 from fcix_dask.api.context import session_for
 from fcix_dask.api.results import Results
 from fcix_dask.errors import InputError
+from fcix_dask.inputs.asset_tables import SIDE_TABLES
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.settings import IndexOptions, UpdateOptions, Values
 from fcix_dask.stages.explain import Explanation
@@ -36,6 +37,11 @@ def build_index(
     max_move: float | Literal["off"] | None = 3.0,
     missing: Literal["pairwise", "drop"] = "pairwise",
     min_coverage: float = 0.5,
+    holidays: Literal["drop", "keep"] = "drop",
+    stale: int | None = None,
+    gaps: Literal["skip", "bridge"] = "skip",
+    overnight: Literal["drop", "keep"] = "drop",
+    overrides: Location | TableLike | None = None,
     layout: Literal["factored", "dense"] = "factored",
     chunk_rows: int | None = None,
     max_sweeps: int = 100,
@@ -85,9 +91,9 @@ def build_index(
     True
     """
     inputs, table = split_prices(prices)
-    options, tables = options_from(IndexOptions, locals(), "members")
+    options, tables = options_from(IndexOptions, locals(), *SIDE_TABLES)
     with session_for(client) as session:
-        run_index(options, session, table, tables.get("members"))
+        run_index(options, session, table, tables)
     return Results(output, client=client)
 
 

@@ -11,6 +11,7 @@ from fcix_dask.api.arguments import as_location, documenting, options_from
 from fcix_dask.api.context import session_for
 from fcix_dask.errors import wrong_type
 from fcix_dask.index.in_memory import index_of_table
+from fcix_dask.inputs.asset_tables import SIDE_TABLES
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.settings import IndexOptions, Values
 from fcix_dask.store.export import export
@@ -31,6 +32,11 @@ def chaos_index(
     max_move: float | Literal["off"] | None = 3.0,
     missing: Literal["pairwise", "drop"] = "pairwise",
     min_coverage: float = 0.5,
+    holidays: Literal["drop", "keep"] = "drop",
+    stale: int | None = None,
+    gaps: Literal["skip", "bridge"] = "skip",
+    overnight: Literal["drop", "keep"] = "drop",
+    overrides: Location | TableLike | None = None,
     layout: Literal["factored", "dense"] = "factored",
     chunk_rows: int | None = None,
     max_sweeps: int = 100,
@@ -56,7 +62,8 @@ def chaos_index(
     -------
     xarray.Dataset
         `fcix`, `eigenvalue`, `z` and `n_assets` over time, `x` and `y` over asset, and `error`
-        over sweep. ``attrs["audit"]`` lists all that was set aside, as audit.csv does.
+        over sweep. ``attrs["audit"]`` lists all that was set aside, as audit.csv does, and
+        ``attrs["suspects"]`` what looks wrong but was left in, as suspects.csv does.
 
     Raises
     ------
@@ -81,9 +88,9 @@ def chaos_index(
     >>> round(float(index["fcix"].mean()), 4)  # near the variance of the returns
     0.0004
     """
-    options, tables = options_from(IndexOptions, locals(), "members")
+    options, tables = options_from(IndexOptions, locals(), *SIDE_TABLES)
     with session_for(client) as session:
-        return index_of_table(prices, options, tables.get("members"), session.advance)
+        return index_of_table(prices, options, tables, session.advance)
 
 
 def save_index(index: xr.Dataset, path: Location) -> None:

@@ -12,11 +12,12 @@ from fcix_dask._types import Location
 from fcix_dask.api.arguments import as_location, documenting, options_from, split_prices
 from fcix_dask.api.context import session_for
 from fcix_dask.index.lazy_tensor import lazy_tensor
-from fcix_dask.index.stored import read_analysis, read_audit
+from fcix_dask.index.stored import read_analysis, read_audit, read_suspects
 from fcix_dask.inputs.events import load_events
 from fcix_dask.inputs.series import read_vix
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.returns.audit import audit_table
+from fcix_dask.returns.suspects import suspects_table
 from fcix_dask.settings import AnalysisOptions, ReportOptions, UpdateOptions, Values
 from fcix_dask.stages.explain import Explanation, explain_date
 from fcix_dask.stages.status import Status, status
@@ -76,6 +77,11 @@ class Results(os.PathLike[str]):
         """Every price, return, date and asset that was set aside, with the reason."""
         self._folder.index()
         return audit_table(read_audit(self._folder))
+
+    @property
+    def suspects(self) -> pd.DataFrame:
+        """What looks wrong, worst first. With `action` filled in, it serves as `overrides`."""
+        return suspects_table(read_suspects(self._folder))
 
     @property
     def analysis(self) -> xr.DataTree:
@@ -202,7 +208,7 @@ class Results(os.PathLike[str]):
         inputs, table = split_prices(prices)
         options, tables = options_from(UpdateOptions, locals(), "members")
         with session_for(client or self._client) as session:
-            return run_update(os.fspath(self), options, session, table, tables.get("members"))
+            return run_update(os.fspath(self), options, session, table, tables)
 
     def explain(self, date: str | date, *, top: int = 10) -> Explanation:
         """Find the assets with the most influence on the index of one date.

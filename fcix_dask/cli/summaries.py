@@ -11,6 +11,7 @@ from rich.table import Table
 
 from fcix_dask.errors import printable
 from fcix_dask.report.summary import index_summary, listed
+from fcix_dask.spelling import for_command
 from fcix_dask.store.sections import sections_of
 from fcix_dask.store.tables import as_text
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 def _show(rows: list[tuple[str, str]]) -> None:
     for label, text in rows:
-        click.echo(f"{click.style(label.ljust(11), bold=True)}{printable(text)}")
+        click.echo(f"{click.style(label.ljust(11), bold=True)}{printable(for_command(text))}")
 
 
 def _show_table(console: Console, title: str, frame: pd.DataFrame) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from fcix_dask.errors import FcixError, FcixWarning, InputError, notes_to, printable
+from fcix_dask.errors import FcixError, FcixWarning, InputError, SummaryWarning, notes_to, printable
 from fcix_dask.spelling import for_command
 
 _BAR_WIDTH = 24
@@ -72,6 +72,7 @@ def reporting() -> Iterator[Terminal]:
     try:
         with notes_to(terminal), warnings.catch_warnings():
             warnings.simplefilter("always", FcixWarning)
+            warnings.simplefilter("ignore", SummaryWarning)
             warnings.showwarning = lambda message, *_, **__: terminal.say(
                 f"Warning: {for_command(message)}", fg="yellow"
             )

@@ -1,6 +1,7 @@
 """Passes that follow the fit: who made each date, what the screen took, raw eigenvalues."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,8 @@ from fcix_dask.index.sources import ScreenedBlock
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.audit import Cells
+from fcix_dask.returns.inspection import Inspection, join_inspections
+from fcix_dask.returns.rules import SetAside
 from fcix_dask.tensor.als import Fit
 from fcix_dask.tensor.influence import most_influential
 from fcix_dask.tensor.perron import perron_pairs
@@ -30,20 +33,38 @@ def leaders_of(chunk: ScreenedBlock, x: Floats, y: Floats, top: int) -> Floats:
     return np.concatenate(parts, axis=1)
 
 
-def _details(x: Floats, y: Floats, top: int, chunk: ScreenedBlock) -> tuple[Cells, Floats]:
-    return chunk.screened, leaders_of(chunk, x, y, top) if top else np.empty((3, 0, 0))
+@dataclass(frozen=True)
+class Details:
+    set_aside: SetAside
+    inspection: Inspection | None
+    leaders: Floats
 
 
-def date_details(
-    chunks: Sequence[Lazy], fit: Fit, assets: list[str], top: int, executor: Executor
-) -> tuple[Cells, dict[str, np.ndarray]]:
-    parts = executor.map("explain-dates", partial(_details, fit.x[0], fit.y[0], top), chunks)
-    screened = Cells.join([cells for cells, _ in parts])
-    if not top:
-        return screened, {}
-    positions, influence, returns = np.concatenate([leaders for _, leaders in parts], axis=1)
+def _details(x: Floats, y: Floats, top: int, chunk: ScreenedBlock) -> Details:
+    leaders = leaders_of(chunk, x, y, top) if top else np.empty((3, 0, 0))
+    return Details(chunk.set_aside, chunk.inspection, leaders)
+
+
+def _join(parts: Sequence[Details]) -> Details:
+    inspections = [part.inspection for part in parts if part.inspection]
+    return Details(
+        {why: Cells.join([part.set_aside[why] for part in parts]) for why in parts[0].set_aside},
+        join_inspections(inspections) if inspections else None,
+        np.concatenate([part.leaders for part in parts], axis=1),
+    )
+
+
+def date_details(chunks: Sequence[Lazy], fit: Fit, top: int, executor: Executor) -> Details:
+    work = partial(_details, fit.x[0], fit.y[0], top)
+    return executor.reduce("explain-dates", work, chunks, _join)
+
+
+def leader_variables(leaders: Floats, assets: list[str]) -> dict[str, np.ndarray]:
+    if not leaders.size:
+        return {}
+    positions, influence, returns = leaders
     names = np.array([*assets, ""], dtype=object)[positions.astype(np.intp)]
-    return screened, {"top_asset": names, "top_influence": influence, "top_return": returns}
+    return {"top_asset": names, "top_influence": influence, "top_return": returns}
 
 
 def _perron_values(chunk: ScreenedBlock) -> Floats:

@@ -8,14 +8,17 @@ import xarray as xr
 
 from fcix_dask._types import Floats
 from fcix_dask.errors import Diagnostics, InputError
-from fcix_dask.index.attribution import date_details, raw_eigenvalues
+from fcix_dask.index.attribution import date_details, leader_variables, raw_eigenvalues
+from fcix_dask.index.checks import check_returns
 from fcix_dask.index.fitting import point_in_time, run_fit, warn_of_poor_fit
-from fcix_dask.index.sources import ComparisonSource, Membership, ReturnsSource, Source
+from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source
 from fcix_dask.index.universe import choose_universe
 from fcix_dask.index.workspace import Workspace
+from fcix_dask.inputs.asset_tables import AssetTables
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns import audit
 from fcix_dask.returns.audit import AuditEntry, Reason
+from fcix_dask.returns.suspects import Suspects
 from fcix_dask.settings import FitOptions
 from fcix_dask.spelling import option
 from fcix_dask.store.schema import variable
@@ -32,12 +35,13 @@ class Computed:
     index: xr.Dataset
     source: Source
     audit: list[AuditEntry]
+    suspects: Suspects
 
 
 def compute_index(
     source: Source,
     options: FitOptions,
-    intervals: Membership | None,
+    tables: AssetTables,
     executor: Executor,
     diagnostics: Diagnostics,
     workspace: Workspace,
@@ -46,15 +50,18 @@ def compute_index(
 ) -> Computed:
     """Name each date's `top` assets too. The fit starts from the loadings of an `earlier` index."""
     check_fits_a_worker(source.row_cells, int(np.diff(source.edges).max()), executor)
-    source, entries = choose_universe(source, options, intervals, executor)
+    source, entries = choose_universe(source, options, tables, executor, diagnostics)
     fitted = source
     if options.layout == "dense" and isinstance(source, ReturnsSource):
         source = workspace.in_order(source)
         rows = options.chunk_rows or rows_per_chunk(len(source.assets) ** 2, len(source.times))
         fitted = workspace.dense(source, rows, executor)
     assets, times = source.assets, source.times
-    chunks = executor.keep("load-chunk", fitted.chunks(), fitted.n_bytes)
+    # The checks ride on the one read of data that is kept, or else on the last.
+    is_kept = executor.has_room(fitted.n_bytes)
+    chunks = executor.keep("load-chunk", fitted.chunks(inspect=is_kept), fitted.n_bytes)
     cheapest = chunks if fitted is source else source.chunks()
+    inspected = chunks if fitted is source and is_kept else source.chunks(inspect=True)
 
     run = partial(run_fit, max_sweeps=options.max_sweeps, executor=executor, workspace=workspace)
     fit = run("fit", chunks, Windows.whole(len(times)), _loadings(earlier, assets))
@@ -70,18 +77,28 @@ def compute_index(
         "z": fit.z,
         "n_assets": fit.n_assets.astype(np.int64),
     }
+    details, suspects = date_details(inspected, fit, top, executor), Suspects()
+    for reason, cells in details.set_aside.items():
+        entries += cells.entries(reason, times, assets)
+    if isinstance(source, ReturnsSource) and details.inspection:
+        found, suspects = check_returns(
+            source, details.inspection, details.set_aside, options, diagnostics
+        )
+        entries += found
     if options.point_in_time:
         monthly = partial(run, "point-in-time", cheapest, loadings=_loadings(None, assets))
         series["fcix_point_in_time"] = point_in_time(monthly, source, diagnostics)
     if isinstance(fitted, ComparisonSource):
         series["raw_eigenvalue"] = raw_eigenvalues(chunks, executor)
-    screened, leaders = date_details(cheapest, fit, assets, top, executor)
+    series |= leader_variables(details.leaders, assets)
 
-    entries += screened.entries(Reason.LARGE_MOVE, times, assets)
-    entries += audit.date_entries(Reason.NO_PAIR, times[~valued])
+    breaks = np.empty(0, int) if source.rules.breaks is None else source.rules.breaks
+    entries += audit.date_entries(
+        Reason.NO_PAIR, times[np.setdiff1d(np.flatnonzero(~valued), breaks)]
+    )
     entries += audit.asset_entries(Reason.UNUSED, [assets[at] for at in np.flatnonzero(~seen)])
     warn_of_poor_fit(fit, assets, options, diagnostics)
-    return Computed(_dataset(source, fit, series | leaders), source, entries)
+    return Computed(_dataset(source, fit, series), source, entries, suspects)
 
 
 def _loadings(earlier: xr.Dataset | None, assets: list[str]) -> Floats:

@@ -15,7 +15,6 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Rows, rows_of
 from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
 from fcix_dask.returns.from_panel import take_returns
-from fcix_dask.returns.splits import look_for_splits
 from fcix_dask.settings import IndexOptions
 from fcix_dask.store.chunks import StoredArray
 from fcix_dask.store.sizes import rows_per_chunk
@@ -51,7 +50,14 @@ def store_returns(
         diagnostics.note(note)
     for warning in found["warnings"][len(diagnostics.warnings) :]:
         diagnostics.warn(warning)
-    source = ReturnsSource(found["name"], times, assets, rows_of(array.read), array.edges)
+    source = ReturnsSource(
+        found["name"],
+        times,
+        assets,
+        rows_of(array.read),
+        array.edges,
+        from_prices=bool(found["base"]),
+    )
     return source, [tuple(entry) for entry in found["audit"]], found["base"]
 
 
@@ -70,7 +76,6 @@ def _read_and_store(
         rows = min(options.chunk_rows or rows_per_chunk(n_assets, n_dates), max(n_dates, 256))
         array = workspace.array("returns", (n_dates, n_assets), rows)
         write_returns(array, returns.rows, executor)
-    look_for_splits(panel, returns.times, rows_of(array.read), executor, diagnostics)
     remove(scratch)
     facts = {
         "name": returns.name,

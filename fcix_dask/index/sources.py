@@ -2,42 +2,45 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
-from operator import itemgetter
 from typing import Self
 
 import numpy as np
 
-from fcix_dask._types import Floats, Times
+from fcix_dask._types import Floats, Ints, Times
 from fcix_dask.errors import InputError
+from fcix_dask.inputs.asset_tables import AssetTables
 from fcix_dask.inputs.members import interval_rows
+from fcix_dask.inputs.overrides import override_rows
 from fcix_dask.parallel.lazy import Lazy, Rows
-from fcix_dask.returns.audit import Cells
-from fcix_dask.returns.rules import Rules
-from fcix_dask.settings import FitOptions
+from fcix_dask.returns.audit import Reason
+from fcix_dask.returns.inspection import Inspection, inspect_block
+from fcix_dask.returns.rules import Rules, SetAside, among
+from fcix_dask.sessions import market_days, session_starts
+from fcix_dask.settings import FitOptions, refuse_unless_default
 from fcix_dask.spelling import option
 from fcix_dask.stamps import day_text
 from fcix_dask.store.sizes import bytes_of
 from fcix_dask.tensor.slices import Block, presence
 
-Membership = Sequence[Sequence[str]]
-
 
 @dataclass(frozen=True)
 class ScreenedBlock:
-    """A block, and the returns that the screen took out of it."""
+    """A block, the returns that the rules took out of it, and what the checks need of it."""
 
     block: Block
-    screened: Cells
     n_bytes: int
+    set_aside: SetAside = field(default_factory=dict)
+    inspection: Inspection | None = None
 
     def __sizeof__(self) -> int:
         return self.n_bytes
 
 
 def _from_slices(slices: Floats, start: int) -> ScreenedBlock:
-    return ScreenedBlock(Block.of(slices, start), Cells.none(), slices.nbytes)
+    return ScreenedBlock(Block.of(slices, start), slices.nbytes)
 
 
 @dataclass(frozen=True)
@@ -50,25 +53,35 @@ class Source(ABC):
     stored: Rows
     edges: list[int]
     rules: Rules = Rules(None, 1)  # noqa: RUF009
-    intervals: Membership | None = None
+    tables: AssetTables = AssetTables()  # noqa: RUF009
 
     @property
     def assets(self) -> list[str]:
         columns = self.rules.columns
         return self.stored_assets if columns is None else [self.stored_assets[at] for at in columns]
 
-    def ruled_by(self, options: FitOptions, intervals: Membership | None) -> Self:
-        ruled = replace(self, rules=Rules(options.max_move, options.lag), intervals=intervals)
-        return ruled.with_assets(self.assets)
+    def ruled_by(self, options: FitOptions, tables: AssetTables) -> Self:
+        rules = Rules(
+            options.max_move, options.lag, stale=options.stale, breaks=self._breaks(options)
+        )
+        return replace(self, rules=rules, tables=tables).with_assets(self.assets)
+
+    def _breaks(self, options: FitOptions) -> Ints | None:
+        return None
 
     def with_assets(self, assets: Sequence[str]) -> Self:
         places = {asset: at for at, asset in enumerate(self.stored_assets)}
         is_all = list(assets) == self.stored_assets
         columns = None if is_all else np.array([places[asset] for asset in assets], dtype=np.intp)
-        intervals = (
-            None if self.intervals is None else interval_rows(self.intervals, self.times, assets)
+        members, overrides = self.tables.members, self.tables.overrides or []
+        rules = replace(
+            self.rules,
+            columns=columns,
+            intervals=None if members is None else interval_rows(members, self.times, assets),
+            kept=override_rows(overrides, "keep", self.times, assets),
+            dropped=override_rows(overrides, "drop", self.times, assets),
         )
-        return replace(self, rules=replace(self.rules, columns=columns, intervals=intervals))
+        return replace(self, rules=rules)
 
     @property
     @abstractmethod
@@ -84,19 +97,33 @@ class Source(ABC):
         """These dates as one array, in the cheapest form that there is. NaN is absent."""
 
     @abstractmethod
-    def chunk(self, start: int, stop: int) -> Lazy:
+    def chunk(self, start: int, stop: int, inspect: bool = False) -> Lazy:
         """The same as a `ScreenedBlock`."""
 
     def slices(self, start: int, stop: int) -> Lazy:
         return self.values(start, stop).then(as_slices)
 
-    def chunks(self) -> list[Lazy]:
-        return [self.chunk(*span) for span in pairwise(self.edges)]
+    def chunks(self, inspect: bool = False) -> list[Lazy]:
+        return [self.chunk(*span, inspect) for span in pairwise(self.edges)]
 
 
-def _from_returns(stored: Floats, rules: Rules, start: int) -> ScreenedBlock:
-    returns, screened = rules.apply(stored, start)
-    return ScreenedBlock(Block.of(returns, start), screened, returns.nbytes)
+def _from_returns(stored: Floats, rules: Rules, start: int, years: Ints | None) -> ScreenedBlock:
+    """With the `years` of its dates, the block is inspected too."""
+    returns, lead = rules.pick(stored), start - rules.first_row_needed(start)
+    if years is None:
+        set_aside = rules.set_aside(returns, start)
+        return ScreenedBlock(
+            Block.of(rules.finish(returns, start), start), returns.nbytes, set_aside
+        )
+    were_there = returns[lead:] > 0
+    set_aside = rules.set_aside(returns, start)
+    fitted, screened = rules.finish(returns, start), set_aside[Reason.LARGE_MOVE]
+    if rules.intervals is not None:
+        screened = screened.take(among(rules.intervals, screened))
+    if rules.lag > 1:
+        rules.mask_non_members(returns[lead:], start)
+    inspection = inspect_block(returns[lead:], were_there, screened, start, years)
+    return ScreenedBlock(Block.of(fitted, start), returns.nbytes, set_aside, inspection)
 
 
 def as_slices(values: Floats) -> Floats:
@@ -108,6 +135,20 @@ def as_slices(values: Floats) -> Floats:
 class ReturnsSource(Source):
     """Gross returns (time, asset), from which every slice follows."""
 
+    from_prices: bool = False
+    may_have_holidays: bool = False
+
+    @cached_property
+    def years(self) -> Ints:
+        return (market_days(self.times).astype("datetime64[Y]").astype(int) + 1970).astype(np.int16)
+
+    def _breaks(self, options: FitOptions) -> Ints | None:
+        if options.overnight == "keep" or not len(starts := session_starts(self.times)):
+            return None
+        # The first return spans a break too, if it falls at a time at which sessions open.
+        clock = self.times - self.times.astype("datetime64[D]")
+        return np.append(0, starts) if (clock[starts] == clock[0]).any() else starts
+
     @property
     def row_cells(self) -> int:
         return len(self.assets)
@@ -116,10 +157,13 @@ class ReturnsSource(Source):
         return self.stored(self.rules.first_row_needed(start), stop)
 
     def values(self, start: int, stop: int) -> Lazy:
-        return self._with_lag(start, stop).then(self.rules.apply, start=start).then(itemgetter(0))
+        return self._with_lag(start, stop).then(self.rules.apply, start=start)
 
-    def chunk(self, start: int, stop: int) -> Lazy:
-        return self._with_lag(start, stop).then(_from_returns, rules=self.rules, start=start)
+    def chunk(self, start: int, stop: int, inspect: bool = False) -> Lazy:
+        years = self.years[start:stop] if inspect else None
+        return self._with_lag(start, stop).then(
+            _from_returns, rules=self.rules, start=start, years=years
+        )
 
 
 def _checked(
@@ -150,17 +194,23 @@ class ComparisonSource(Source):
     def row_cells(self) -> int:
         return len(self.assets) ** 2
 
-    def ruled_by(self, options: FitOptions, intervals: Membership | None) -> Self:
-        if options.lag != 1 or options.max_move not in (None, FitOptions().max_move):
-            raise InputError(
-                f"{self.name} holds comparisons, not returns, so {option('lag')} and "
-                f"{option('max_move')} cannot apply. Leave them out."
-            )
-        return super().ruled_by(options, intervals)
+    def ruled_by(self, options: FitOptions, tables: AssetTables) -> Self:
+        names = [
+            "lag",
+            "stale",
+            "gaps",
+            "min_coverage",
+            *(["max_move"] if options.max_move else []),
+        ]
+        why = f"{self.name} holds comparisons, not returns"
+        refuse_unless_default(options, names, why)
+        if tables.overrides:
+            raise InputError(f"{why}, so {option('overrides')} cannot apply. Leave it out.")
+        return super().ruled_by(options, tables)
 
     def values(self, start: int, stop: int) -> Lazy:
         labels = {"name": self.name, "times": self.times[start:stop], "assets": self.assets}
         return self.stored(start, stop).then(_checked, rules=self.rules, start=start, **labels)
 
-    def chunk(self, start: int, stop: int) -> Lazy:
+    def chunk(self, start: int, stop: int, inspect: bool = False) -> Lazy:
         return self.values(start, stop).then(_from_slices, start=start)

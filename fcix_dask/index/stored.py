@@ -1,33 +1,59 @@
 """Tensors that are already in a store: a user's, or the one behind earlier results."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import xarray as xr
 
 from fcix_dask._files import exists
 from fcix_dask.errors import Diagnostics, InputError, size_text, warn_caller, without_secrets
 from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source
+from fcix_dask.inputs.asset_tables import AssetTables
 from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
 from fcix_dask.inputs.panel import Panel, settled_kind
 from fcix_dask.inputs.zarr_store import InputStore, open_input
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, even_edges, rows_of, shifted
 from fcix_dask.returns import audit
-from fcix_dask.settings import IndexOptions, validated
+from fcix_dask.returns.gross import gross_rows
+from fcix_dask.returns.holidays import drops_holidays
+from fcix_dask.returns.suspects import Suspect
+from fcix_dask.settings import IndexOptions, ReadOptions, refuse_unless_default, validated
 from fcix_dask.spelling import command, option
 from fcix_dask.stamps import between
 from fcix_dask.store import datasets
 from fcix_dask.store.folder import Folder
+from fcix_dask.store.records import read_records
 from fcix_dask.store.schema import ANALYSIS, AUDIT, INDEX, TENSOR
 from fcix_dask.store.sizes import CHUNK_BYTES, bytes_of, rows_per_chunk
 from fcix_dask.store.tables import read_csv
+
+# What held before these options existed.
+EARLIER_RULES = {"holidays": "keep", "overnight": "keep"}
+
+
+def earlier_rules_note(folder: Folder, index: xr.Dataset) -> str | None:
+    if EARLIER_RULES.keys() <= index.attrs["settings"].keys():
+        return None
+    return (
+        f"{folder.name} is from before padded holidays and overnight returns were left out, and "
+        f"keeps them. For today's rules, run {command('index')} with {option('overwrite', True)}."
+    )
 
 
 def settle_store_kind(
     store: InputStore, options: IndexOptions, executor: Executor, diagnostics: Diagnostics
 ) -> str:
     name = without_secrets(store.url)
+    reading = [each for each in ReadOptions.model_fields if each != "values"]
+    refuse_unless_default(
+        options,
+        [*reading, "min_coverage", "gaps"],
+        f"{name} is a Zarr store, which is read as it is",
+    )
     if store.variable == "comparison":
+        refuse_unless_default(options, ["values"], f"{name} holds comparisons")
         return "comparison"
     if options.values == "prices":
         raise InputError(
@@ -47,28 +73,41 @@ def settle_store_kind(
     return settled_kind(panel, executor, diagnostics).value
 
 
-def in_place(store: InputStore, options: IndexOptions, kind: str) -> Source:
-    """The store as a tensor, in blocks that line up with its own chunks where they can."""
+def in_place(
+    store: InputStore, options: IndexOptions, kind: str, holidays: Sequence[str] | None
+) -> Source:
+    """The store as a tensor, in blocks that line up with its own chunks where they can.
+
+    `holidays` are left out. None means that they have yet to be looked for.
+    """
     name = without_secrets(store.url)
     window = between(store.times, options.start, options.end, name)
     times, stored = store.times[window], shifted(rows_of(store.array.read), window.start)
     held = ValueKind.GROSS if kind == "comparison" else ValueKind(kind)
 
-    def gross(start: int, stop: int) -> Lazy:
+    def as_returns(start: int, stop: int) -> Lazy:
         return stored(start, stop).then(as_gross, kind=held)
 
     form = ComparisonSource if store.variable == "comparison" else ReturnsSource
-    source = form(name, times, store.assets, gross, [])
+    source = form(name, times, store.assets, as_returns, [])
     rows, own_rows = rows_per_chunk(source.row_cells, len(times)), store.array.chunks[0]
     if bytes_of(source.row_cells, own_rows) <= 16 * CHUNK_BYTES:
         rows = own_rows * max(1, rows // own_rows)
     source = replace(source, edges=even_edges(len(times), options.chunk_rows or rows, window.start))
+    if isinstance(source, ReturnsSource) and holidays is None:
+        source = replace(source, may_have_holidays=drops_holidays(options, times))
+    elif holidays:
+        trading = np.flatnonzero(~np.isin(times, np.array(holidays, "M8[ns]")))
+        edges = np.unique(trading.searchsorted(source.edges)).tolist()
+        carried = gross_rows(as_returns, ValueKind.GROSS, trading, False)
+        source = replace(source, times=times[trading], stored=carried, edges=edges)
     left_out = set(options.exclude)
     return source.with_assets([asset for asset in store.assets if asset not in left_out])
 
 
 def stored_options(index: xr.Dataset) -> IndexOptions:
-    return validated(IndexOptions, index.attrs["settings"], INDEX)
+    """A folder keeps the rules that it was made with."""
+    return validated(IndexOptions, EARLIER_RULES | index.attrs["settings"], INDEX)
 
 
 def fitted_source(folder: Folder, index: xr.Dataset) -> Source:
@@ -97,17 +136,19 @@ def fitted_source(folder: Folder, index: xr.Dataset) -> Source:
                 f"{attrs['input_store']} has changed since {folder.name} was made from it. Run "
                 f"{command('index')} again, with {option('overwrite', True)}."
             )
-        source = in_place(store, options, attrs["input_kind"])
+        source = in_place(store, options, attrs["input_kind"], attrs.get("holidays", []))
     else:
         returns, assets = arrays["returns"], frame["asset"].values.tolist()
         source = ReturnsSource(
             folder.name, frame["time"].values, assets, rows_of(returns.read), returns.edges
         )
     source = source.with_assets(index["asset"].values.tolist())
-    return source.ruled_by(options, attrs["members"])
+    return source.ruled_by(options, AssetTables.of_index(attrs))
 
 
 def read_audit(folder: Folder) -> list[audit.AuditEntry]:
+    if (stored := read_records(folder / INDEX, "audit")) is not None:
+        return stored
     rows = read_csv(folder / AUDIT) if exists(folder / AUDIT) else []
     try:
         return [audit.from_text(row) for row in rows if any(row)]
@@ -115,6 +156,17 @@ def read_audit(folder: Folder) -> list[audit.AuditEntry]:
         raise InputError(
             f"{folder.name}/{AUDIT} has been changed, and cannot be read. Restore it or delete it."
         ) from None
+
+
+def read_suspects(folder: Folder) -> list[Suspect]:
+    folder.index()
+    stored = read_records(folder / INDEX, "suspects")
+    if stored is None:
+        raise InputError(
+            f"{folder.name} is from before suspects were looked for. Update it, or run "
+            f"{command('index')} with {option('overwrite', True)}."
+        )
+    return [Suspect(*row) for row in stored]
 
 
 def read_analysis(folder: Folder) -> xr.DataTree:

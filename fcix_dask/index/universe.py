@@ -5,14 +5,17 @@ from itertools import pairwise
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
-from fcix_dask.errors import InputError, some
-from fcix_dask.index.sources import Membership, ReturnsSource, ScreenedBlock, Source
+from fcix_dask.errors import Diagnostics, InputError, some
+from fcix_dask.index.sources import ReturnsSource, ScreenedBlock, Source
+from fcix_dask.inputs.asset_tables import AssetTables
 from fcix_dask.inputs.panel import check_assets
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import itself
 from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
+from fcix_dask.sessions import market_days
 from fcix_dask.settings import FitOptions
 from fcix_dask.spelling import option
+from fcix_dask.stamps import rows_within
 from fcix_dask.tensor.slices import presence
 
 
@@ -25,11 +28,32 @@ def _is_used(chunk: ScreenedBlock) -> Bools:
     return np.asarray(np.any([tile.present.any(axis=0) for tile in chunk.block.tiles], axis=0))
 
 
+def _warn_of_idle_overrides(source: Source, diagnostics: Diagnostics) -> None:
+    if not source.tables.overrides:
+        return
+    assets, days = set(source.assets), market_days(source.times)
+    idle = [
+        f"{asset} {date}".strip() + ("" if asset in assets else " (no such asset)")
+        for asset, date, _ in source.tables.overrides
+        if asset not in assets or not range(*rows_within(source.times, days, date, date))
+    ]
+    if idle:
+        diagnostics.warn(
+            f"These overrides match no return of {source.name}, and do nothing: {some(idle)}. "
+            "Write names and dates as suspects.csv does."
+        )
+
+
 def choose_universe(
-    source: Source, options: FitOptions, intervals: Membership | None, executor: Executor
+    source: Source,
+    options: FitOptions,
+    tables: AssetTables,
+    executor: Executor,
+    diagnostics: Diagnostics,
 ) -> tuple[Source, list[AuditEntry]]:
     """Apply the settings, and say which assets they leave out."""
-    source = source.ruled_by(options, intervals)
+    source = source.ruled_by(options, tables)
+    _warn_of_idle_overrides(source, diagnostics)
     entries: list[AuditEntry] = []
 
     def keep(chosen: Bools | Ints, reason: Reason, remedy: str) -> Source:

@@ -94,7 +94,10 @@ class UpdateWorkspace(StagedWorkspace):
 
     def _slices_to_write(self, source: ReturnsSource, array: StoredArray) -> Collection[str]:
         old, before, rows = self.old["comparison"], self._before, self.old["returns"].chunks[0]
-        is_alike = set(source.assets) >= set(before.assets) and source.intervals == before.intervals
+        is_alike = (
+            set(source.assets) >= set(before.assets)
+            and source.tables.stored() == before.tables.stored()
+        )
         stays = set(old.keys()) if is_alike else set()
         for number, (start, stop) in enumerate(pairwise(array.edges)):
             # A lag carries a change into later dates.

@@ -18,7 +18,7 @@ from fcix_dask.inputs.locations import find_sources
 from fcix_dask.inputs.table_like import collected
 from fcix_dask.sessions import DAY
 from fcix_dask.settings import ReadOptions
-from fcix_dask.stamps import stamp_text
+from fcix_dask.stamps import day_text
 
 _HEADER_WITHIN = 30
 
@@ -88,7 +88,9 @@ class SideTable:
             f"It begins with {some(self.rows[0][1]) if self.rows else 'nothing'}."
         )
 
-    def days(self, cells: list[tuple[int, str]], date_format: str | None = None) -> dict[str, str]:
+    def days(
+        self, cells: list[tuple[int, str]], date_format: str | None = None, keep_time: bool = False
+    ) -> dict[str, str]:
         """The ISO day of each cell, which comes with its line."""
         labels = [cell for _, cell in cells]
         column = pa.array(labels, pa.string())
@@ -107,4 +109,5 @@ class SideTable:
                 f"{self.name}: its dates can be read day-first or month-first. Write them as "
                 "YYYY-MM-DD."
             )
-        return dict(zip(labels, stamp_text((first - first % DAY).view("M8[ns]")), strict=True))
+        stamps = first if keep_time else first - first % DAY
+        return dict(zip(labels, map(day_text, stamps.view("M8[ns]")), strict=True))

@@ -6,6 +6,7 @@ from html import escape
 from fcix_dask.errors import InputError, printable
 from fcix_dask.report.gallery import INDEX_PICTURE
 from fcix_dask.report.summary import index_summary, listed
+from fcix_dask.spelling import Message
 from fcix_dask.store.folder import Folder
 
 
@@ -17,7 +18,7 @@ def card(folder: Folder) -> str:
     rows = [*index_summary(index, folder.name), *listed("Warnings", index.attrs["warnings"])]
     left = 'style="text-align: left"'
     table = "".join(
-        f"<tr><th {left}>{label}</th><td {left}>{escape(printable(text))}</td></tr>"
+        f"<tr><th {left}>{label}</th><td {left}>{escape(printable(Message(text)))}</td></tr>"
         for label, text in rows
     )
     chart = base64.b64encode(INDEX_PICTURE.render(index, "svg")["svg"]).decode()

@@ -124,7 +124,7 @@ def _settings(title: str, settings: Mapping[str, object]) -> SectionTable:
         for key, value in settings.items()
         if value not in (None, []) or key == "max_move"
     }
-    files = {key: _file_name(texts[key]) for key in ("vix", "members") if key in texts}
+    files = {key: _file_name(texts[key]) for key in ("vix", "members", "overrides") if key in texts}
     return SectionTable(
         title, pd.Series(texts | files).rename_axis("name").to_frame("value"), False
     )
@@ -132,6 +132,10 @@ def _settings(title: str, settings: Mapping[str, object]) -> SectionTable:
 
 def _file_name(location: str) -> str:
     return location.rpartition("/")[2]
+
+
+def _suspects(lines: list[str]) -> list[str]:
+    return lines and [f"Suspect returns, listed in suspects.csv: {'. '.join(lines)}."]
 
 
 def render_page(results: StoredResults, audit: pd.DataFrame, events: pd.Series | None) -> str:
@@ -159,7 +163,11 @@ def render_page(results: StoredResults, audit: pd.DataFrame, events: pd.Series |
         span=f"{fcix.index[0]:%Y-%m-%d} to {fcix.index[-1]:%Y-%m-%d}",
         assets=counted(index.sizes["asset"], "asset"),
         inputs=[_file_name(each) for each in attrs["inputs"]],
-        warnings=[*attrs["warnings"], *filter(None, [results.no_analysis])],
+        warnings=[
+            *attrs["warnings"],
+            *_suspects(attrs.get("suspects_summary", [])),
+            *filter(None, [results.no_analysis]),
+        ],
         cards=_cards(results),
         chart=live_chart(index),
         is_thinned=len(fcix) > MOST_POINTS,

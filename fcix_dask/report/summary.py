@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from fcix_dask.spelling import option
 from fcix_dask.stamps import stamp_text
 
 _HIGHEST = 5
@@ -10,6 +11,15 @@ _HIGHEST = 5
 
 def listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
     return [("" if number else label, line) for number, line in enumerate(lines)]
+
+
+def _suspects(lines: list[str], folder: str) -> list[str]:
+    file = f"{folder}/suspects.csv"
+    return lines and [
+        *lines,
+        f"Write keep or drop under action in {file}, then run again with "
+        f"{option('overrides', file)} {option('overwrite', True)}",
+    ]
 
 
 def index_summary(index: xr.Dataset, folder: str) -> list[tuple[str, str]]:
@@ -38,5 +48,6 @@ def index_summary(index: xr.Dataset, folder: str) -> list[tuple[str, str]]:
         ("FCIX", f"mean {values.mean():.4g}, latest {values[-1]:.4g}"),
         *listed("Highest", highest),
         *listed("Set aside", attrs["set_aside"] or ["nothing"]),
+        *listed("Suspects", _suspects(attrs.get("suspects_summary", []), folder)),
         ("Results", f"{folder}: fcix.csv, audit.csv, index.zarr"),
     ]

@@ -21,6 +21,12 @@ class Reason(Enum):
     BAD_PRICE = "price", "not a positive number"
     BAD_RETURN = "return", "a loss of 100% or more, or not finite"
     THIN_DATE = "date", f"too few of the listed assets have a price ({option('min_coverage')})"
+    HOLIDAY = "date", f"a holiday, as nearly all prices are unchanged ({option('holidays')})"
+    OVERNIGHT = "date", f"its returns span a break between sessions ({option('overnight')})"
+    STALE = "run", f"of unchanged prices, absent from this date until it moves ({option('stale')})"
+    GAP = "move", f"lost across a gap in the prices ({option('gaps')})"
+    MANY_GAPS = "asset", f"with this many moves lost across gaps in its prices ({option('gaps')})"
+    OVERRIDDEN = "return", f"dropped by {option('overrides')}"
     KEPT_OLD = "return", "restated by an update; the stored one was kept"
     TOOK_NEW = "return", "restated by an update; the new one was taken"
     LARGE_MOVE = "return", f"beyond the screen ({option('max_move')})"
@@ -40,6 +46,7 @@ FROM_READING = (
     Reason.BAD_PRICE,
     Reason.BAD_RETURN,
     Reason.THIN_DATE,
+    Reason.HOLIDAY,
     Reason.KEPT_OLD,
     Reason.TOOK_NEW,
     Reason.EXCLUDED,
@@ -61,12 +68,14 @@ class Cells:
         return cls(np.empty(0, dtype=int), np.empty(0, dtype=int), np.empty(0))
 
     @classmethod
-    def where(cls, chosen: Bools, values: Floats, first_row: int) -> "Cells":
-        rows, columns = np.nonzero(chosen)
+    def where(cls, chosen: Bools, values: np.ndarray, first_row: int) -> "Cells":
+        # Searching the flat array is several times faster.
+        rows, columns = np.divmod(np.flatnonzero(chosen), chosen.shape[1])
         return cls(rows + first_row, columns, values[rows, columns])
 
     @classmethod
     def join(cls, parts: Sequence["Cells"]) -> "Cells":
+        parts = [cls.none(), *parts]
         return cls(
             np.concatenate([part.rows for part in parts]),
             np.concatenate([part.columns for part in parts]),
@@ -76,10 +85,17 @@ class Cells:
     def take(self, chosen: Bools) -> "Cells":
         return Cells(self.rows[chosen], self.columns[chosen], self.values[chosen])
 
+    def in_order(self) -> "Cells":
+        order = np.lexsort((self.columns, self.rows))
+        return Cells(self.rows[order], self.columns[order], self.values[order])
+
     def entries(self, reason: Reason, times: Times, assets: Sequence[str]) -> list[AuditEntry]:
         kind, words = reason.stored
         cells = zip(stamp_text(times[self.rows]), self.columns, self.values.tolist(), strict=True)
-        return [(kind, date, assets[column], value, words) for date, column, value in cells]
+        return [
+            (kind, date, assets[column], None if np.isnan(value) else value, words)
+            for date, column, value in cells
+        ]
 
 
 def date_entries(reason: Reason, times: Times) -> list[AuditEntry]:

@@ -1,13 +1,14 @@
 """Which dates are trading dates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
 from fcix_dask.returns.audit import Cells
+from fcix_dask.returns.holidays import count_rows, is_padded, padded_returns
 
 _NEVER = np.iinfo(np.int64).max
 _EDGE = np.timedelta64(7, "D")
@@ -21,26 +22,44 @@ class Coverage:
     first: Ints  # for each asset, as rows of the whole table
     last: Ints
     unusable: Cells
+    padded: Bools  # for each date, against the row before it
 
 
 def cover(values: Floats, kind: ValueKind, first_row: int) -> Coverage:
-    n_dates, n_assets = values.shape
+    """Unless `first_row` is 0, `values` begin with the row before it."""
     level = as_gross(values, kind)
+    padded = _padded(level, kind)[first_row > 0 :]
+    values, level = values[first_row > 0 :], level[first_row > 0 :]
+    n_dates, n_assets = values.shape
     lowest = level.min()
     if lowest > 0 and level.max() < np.inf:
         first = np.full(n_assets, first_row)
-        return Coverage(np.full(n_dates, n_assets), first, first + n_dates - 1, Cells.none())
+        return Coverage(
+            np.full(n_dates, n_assets), first, first + n_dates - 1, Cells.none(), padded
+        )
     usable, unusable = level > 0, Cells.none()
     if np.fmin.reduce(level, axis=None) <= 0 or np.fmax.reduce(level, axis=None) == np.inf:
         usable &= level < np.inf
         unusable = Cells.where(~usable & ~np.isnan(values), values, first_row)
     ever = np.asarray(usable.any(axis=0))
     return Coverage(
-        usable.view(np.uint8).sum(axis=1, dtype=np.uint32).astype(np.int64),
+        count_rows(usable),
         np.where(ever, first_row + _rows_before(usable, ever), _NEVER),
         np.where(ever, first_row + n_dates - 1 - _rows_before(usable[::-1], ever), -1),
         unusable,
+        padded,
     )
+
+
+def _padded(level: Floats, kind: ValueKind) -> Bools:
+    if kind != ValueKind.PRICES:
+        return padded_returns(level)
+    padded = np.zeros(len(level), dtype=bool)
+    if (same := level[1:] == level[:-1]).any():
+        priced = level > 0
+        both = priced[1:] & priced[:-1]
+        padded[1:] = is_padded(count_rows(same & both), count_rows(both))
+    return padded
 
 
 def _rows_before(usable: Bools, ever: Bools) -> Ints:
@@ -56,6 +75,7 @@ def join_coverage(parts: Sequence[Coverage]) -> Coverage:
         np.min([part.first for part in parts], axis=0),
         np.max([part.last for part in parts], axis=0),
         Cells.join([part.unusable for part in parts]),
+        np.concatenate([part.padded for part in parts]),
     )
 
 
@@ -79,6 +99,4 @@ def with_known_listings(coverage: Coverage, listed_before: Sequence[int], unseen
     first = coverage.first.copy()
     first[list(listed_before)] = 0
     last = np.append(coverage.last, np.full(unseen, len(coverage.counts) - 1))
-    return Coverage(
-        coverage.counts, np.append(first, np.zeros(unseen, int)), last, coverage.unusable
-    )
+    return replace(coverage, first=np.append(first, np.zeros(unseen, int)), last=last)

@@ -1,6 +1,6 @@
 """From a table of prices or returns to gross returns on trading dates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -13,9 +13,12 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows, even_edges, itself
 from fcix_dask.returns import audit
 from fcix_dask.returns.audit import AuditEntry, Reason
+from fcix_dask.returns.bridging import bridged_rows
 from fcix_dask.returns.calendar import Coverage, cover, join_coverage, trading_rows
-from fcix_dask.returns.gross import gross_returns
-from fcix_dask.settings import FitOptions
+from fcix_dask.returns.gross import gross_rows, usable_rows
+from fcix_dask.returns.holidays import drops_holidays, padded_returns
+from fcix_dask.sessions import session_starts
+from fcix_dask.settings import FitOptions, refuse_unless_default
 from fcix_dask.spelling import option
 from fcix_dask.stamps import day_text
 from fcix_dask.store.sizes import rows_per_chunk
@@ -36,7 +39,7 @@ class Returns:
 def survey(panel: Panel, kind: ValueKind, executor: Executor) -> Coverage:
     edges = even_edges(len(panel.times), rows_per_chunk(len(panel.assets), len(panel.times)))
     blocks = [
-        panel.rows(start, stop).then(cover, kind=kind, first_row=start)
+        panel.rows(max(start - 1, 0), stop).then(cover, kind=kind, first_row=start)
         for start, stop in pairwise(edges)
     ]
     return executor.reduce("find-trading-dates", itself, blocks, join_coverage)
@@ -49,6 +52,8 @@ def take_returns(
     check_assets(panel.assets, panel.name)
     kind = settled_kind(panel, executor, diagnostics)
     coverage = survey(panel, kind, executor)
+    if kind != ValueKind.PRICES:
+        refuse_unless_default(options, ["gaps"], f"{panel.name} holds returns, not prices")
     trading = trading_rows(coverage, panel.times, options.min_coverage)
     if len(trading) < (2 if kind == ValueKind.PRICES else 1):
         found = f"one trading date, {day_text(panel.times[trading[0]])}" if len(trading) else "none"
@@ -64,23 +69,60 @@ def take_returns(
             f"prices for enough assets. Check that the assets share a calendar, or lower "
             f"{option('min_coverage')}."
         )
-    return returns_on(trading, panel, kind, coverage)
+    holidays = find_holidays(trading, panel, kind, coverage, options, executor)
+    if len(holidays) == len(trading) - (kind == ValueKind.PRICES):
+        raise InputError(
+            f"In {panel.name} nearly all prices are unchanged on every date, as on a holiday. "
+            f"Check the prices, or pass {option('holidays', 'keep')}."
+        )
+    returns = returns_on(trading, panel, kind, coverage, holidays)
+    return bridged(returns, panel, options, executor) if options.gaps == "bridge" else returns
 
 
-def returns_on(trading: Ints, panel: Panel, kind: ValueKind, coverage: Coverage) -> Returns:
-    """The returns between the `trading` rows of the panel."""
+def find_holidays(
+    trading: Ints,
+    panel: Panel,
+    kind: ValueKind,
+    coverage: Coverage,
+    options: FitOptions,
+    executor: Executor,
+) -> Ints:
+    """The padded ones among the `trading` rows."""
+    if not drops_holidays(options, panel.times):
+        return trading[:0]
+    later = trading[kind == ValueKind.PRICES :]
+    if kind != ValueKind.PRICES or (np.diff(trading) == 1).all():
+        return later[coverage.padded[later]]
+    # The survey compared some dates with a row that is no trading date.
+    rows = returns_on(trading, panel, kind, coverage, trading[:0]).rows
+    edges = even_edges(len(later), rows_per_chunk(len(panel.assets), len(later)))
+    blocks = [rows(*span) for span in pairwise(edges)]
+    return later[executor.reduce("find-holidays", padded_returns, blocks, np.concatenate)]
+
+
+def bridged(returns: Returns, panel: Panel, options: FitOptions, executor: Executor) -> Returns:
+    trading = panel.times.searchsorted(np.append(np.array([returns.base]), returns.times))
+
+    def prices(start: int, stop: int) -> Lazy:
+        own = trading[start:stop]
+        return panel.rows(int(own[0]), int(own[-1]) + 1).then(usable_rows, rows=own - own[0])
+
+    breaks = session_starts(panel.times[trading]) if options.overnight == "drop" else trading[:0]
+    shape = len(trading), len(panel.assets)
+    return replace(returns, rows=bridged_rows(prices, shape, breaks, executor))
+
+
+def returns_on(
+    trading: Ints, panel: Panel, kind: ValueKind, coverage: Coverage, holidays: Ints
+) -> Returns:
+    """The returns between the `trading` rows of the panel, less the `holidays`."""
     from_prices, all_usable = kind == ValueKind.PRICES, not coverage.unusable.rows.size
     bad = Reason.BAD_PRICE if from_prices else Reason.BAD_RETURN
     entries = coverage.unusable.entries(bad, panel.times, panel.assets)
     entries += audit.date_entries(Reason.THIN_DATE, np.delete(panel.times, trading))
-
-    def rows(start: int, stop: int) -> Lazy:
-        own = trading[start : stop + from_prices]
-        first = int(trading[start - 1] + 1 if start and not from_prices else own[0])
-        return panel.rows(first, int(own[-1]) + 1).then(
-            gross_returns, kind=kind, trading=own - first, all_usable=all_usable
-        )
-
+    entries += audit.date_entries(Reason.HOLIDAY, panel.times[holidays])
+    trading = np.setdiff1d(trading, holidays, assume_unique=True)
+    rows = gross_rows(panel.rows, kind, trading, all_usable)
     times = panel.times[trading]
     base = times[0] if from_prices else None
     return Returns(panel.name, times[from_prices:], panel.assets, rows, entries, base)

@@ -9,10 +9,12 @@ from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel
+from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.calendar import Coverage, trading_rows
-from fcix_dask.returns.from_panel import Returns, returns_on
+from fcix_dask.returns.from_panel import Returns, bridged, find_holidays, returns_on
+from fcix_dask.settings import FitOptions
 from fcix_dask.spelling import command
 from fcix_dask.stamps import day_text, stamp_text
 from fcix_dask.store.chunks import StoredArray
@@ -45,7 +47,8 @@ def continued_returns(
     coverage: Coverage,
     listed: Coverage,
     calendar: Times,
-    min_coverage: float,
+    options: FitOptions,
+    executor: Executor,
     diagnostics: Diagnostics,
 ) -> NewReturns:
     """Returns from inside the new file, on the stored calendar and then on its own.
@@ -54,7 +57,7 @@ def continued_returns(
     """
     times, last = panel.times, calendar[-1]
     own = np.zeros(len(times), dtype=bool)
-    own[trading_rows(listed, times, min_coverage)] = True
+    own[trading_rows(listed, times, options.min_coverage)] = True
     is_stored = np.isin(times, calendar) & (coverage.counts > 0)
     trading = np.flatnonzero(np.where(times > last, own, is_stored))
     if (
@@ -68,15 +71,23 @@ def continued_returns(
             f"return must come from inside one file. Download again from {day_text(last)} or "
             f"earlier."
         )
+    holidays = find_holidays(
+        np.flatnonzero(own | is_stored), panel, kind, coverage, options, executor
+    )
+    holidays = holidays[~is_stored[holidays]]
+    own[holidays], trading = False, np.union1d(trading, holidays)
     if (unknown := own & (times < last) & ~np.isin(times, calendar)).any():
         diagnostics.warn(
             f"An update cannot add past dates, so it left out "
             f"{counted(int(unknown.sum()), 'date')} of {panel.name}: "
             f"{some(stamp_text(times[unknown]), 3)}. For those, run {command('index')}."
         )
-    returns = returns_on(trading, panel, kind, coverage) if len(trading) else None
+    returns = returns_on(trading, panel, kind, coverage, holidays) if len(trading) else None
     if returns is None:
         raise InputError(f"{panel.name} has no trading date to add or to compare. Check its dates.")
+    trading = np.setdiff1d(trading, holidays)
+    if options.gaps == "bridge" and kind == ValueKind.PRICES:
+        returns = bridged(returns, panel, options, executor)
     from_prices, ever = kind == ValueKind.PRICES, coverage.last >= 0
     first = np.where(
         ever,

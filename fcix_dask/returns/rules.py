@@ -1,24 +1,34 @@
-"""The screen, the lag and the universe. They apply as blocks are read, never to the store."""
+"""The screen, the lag, the universe and the overrides. They apply as blocks are read."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from fcix_dask._types import Floats, Ints
-from fcix_dask.returns.audit import Cells
+from fcix_dask._types import Bools, Floats, Ints
+from fcix_dask.returns.audit import Cells, Reason
 
 # With the screen off, squares and their products must still fit in a float.
 _WIDEST_MOVE = 1e50
 
+SetAside = dict[Reason, Cells]
+
 
 @dataclass(frozen=True)
 class Rules:
-    """`columns` picks the assets. Each interval is (picked asset, first row, row to stop at)."""
+    """`columns` picks the assets, and `breaks` are the rows that follow a break in trading.
+
+    `intervals` of membership, and the `kept` and `dropped` returns, are rows of (picked asset,
+    first row, row to stop at).
+    """
 
     max_move: float | None
     lag: int
     columns: Ints | None = None
     intervals: Ints | None = None
+    stale: int | None = None
+    breaks: Ints | None = None
+    kept: Ints | None = None
+    dropped: Ints | None = None
 
     def pick(self, values: Floats) -> Floats:
         """The picked assets, as an array that the caller may change."""
@@ -29,19 +39,35 @@ class Rules:
         return values
 
     def first_row_needed(self, start: int) -> int:
-        return max(0, start - self.lag + 1)
+        return max(0, start - self.lag + 1 - (self.stale or 0))
 
-    def apply(self, stored: Floats, start: int) -> tuple[Floats, Cells]:
-        """Turn stored returns from `first_row_needed(start)` on into those to fit, from `start`.
-
-        Also gives the returns that the screen set aside.
-        """
-        lead = start - self.first_row_needed(start)
+    def apply(self, stored: Floats, start: int) -> Floats:
+        """Turn stored returns from `first_row_needed(start)` on into those to fit, from `start`."""
         returns = self.pick(stored)
-        screened = self._screen(returns, start - lead)
-        returns = _compound(returns, self.lag)[lead:]
+        self.set_aside(returns, start)
+        return self.finish(returns, start)
+
+    def set_aside(self, returns: Floats, start: int) -> SetAside:
+        """Blank out picked returns in place, and say which of those from `start` on."""
+        first, found = self.first_row_needed(start), {}
+        if self.stale:
+            lengths = run_lengths(returns == 1)
+            found[Reason.STALE] = Cells.where(lengths == self.stale, returns, first)
+            returns[lengths >= self.stale] = np.nan
+        if self.breaks is not None:
+            low, high = self.breaks.searchsorted([first, first + len(returns)])
+            returns[self.breaks[low:high] - first] = np.nan
+        if self.dropped is not None:
+            chosen = within(self.dropped, first, returns.shape) & ~np.isnan(returns)
+            found[Reason.OVERRIDDEN] = Cells.where(chosen, returns, first)
+            returns[chosen] = np.nan
+        found[Reason.LARGE_MOVE] = self._screen(returns, first)
+        return {reason: cells.take(cells.rows >= start) for reason, cells in found.items()}
+
+    def finish(self, returns: Floats, start: int) -> Floats:
+        returns = _compound(returns, self.lag)[start - self.first_row_needed(start) :]
         self.mask_non_members(returns, start)
-        return returns, screened.take(screened.rows >= start)
+        return returns
 
     def _screen(self, returns: Floats, first_row: int) -> Cells:
         limit = min(self.max_move or np.inf, _WIDEST_MOVE)
@@ -49,20 +75,44 @@ class Rules:
         if not (lowest < 1 / limit or highest > limit):
             return Cells.none()
         cells = Cells.where((returns < 1 / limit) | (returns > limit), returns, first_row)
+        if self.kept is not None:
+            is_usable = (cells.values > 1 / _WIDEST_MOVE) & (cells.values < _WIDEST_MOVE)
+            cells = cells.take(~(is_usable & among(self.kept, cells)))
         returns[cells.rows - first_row, cells.columns] = np.nan
         return cells
 
     def mask_non_members(self, values: Floats, start: int) -> None:
         if self.intervals is None:
             return
-        column, first, stop = self.intervals.T
-        edges = np.zeros((len(values) + 1, values.shape[1]), dtype=np.int16)
-        np.add.at(edges, ((first - start).clip(0, len(values)), column), 1)
-        np.add.at(edges, ((stop - start).clip(0, len(values)), column), -1)
-        outside = edges[:-1].cumsum(axis=0, dtype=np.int16) == 0
+        outside = ~within(self.intervals, start, values.shape)
         values[outside] = np.nan
         if values.ndim == 3:
             values.transpose(0, 2, 1)[outside] = np.nan
+
+
+def within(spans: Ints, start: int, shape: tuple[int, ...]) -> Bools:
+    """Which cells of a block that begins at the row `start` lie in one of the spans."""
+    column, first, stop = spans.T
+    edges = np.zeros((shape[0] + 1, shape[1]), dtype=np.int16)
+    np.add.at(edges, ((first - start).clip(0, shape[0]), column), 1)
+    np.add.at(edges, ((stop - start).clip(0, shape[0]), column), -1)
+    return edges[:-1].cumsum(axis=0, dtype=np.int16) > 0
+
+
+def among(spans: Ints, cells: Cells) -> Bools:
+    """Which of the cells lie in one of the spans."""
+    column, first, stop = spans.astype(np.int64).T
+    places = (cells.columns.astype(np.int64) << 32) + cells.rows
+    begun, ended = (
+        np.sort((column << 32) + each).searchsorted(places, "right") for each in (first, stop)
+    )
+    return np.asarray(begun > ended)
+
+
+def run_lengths(chosen: Bools) -> Ints:
+    """For each cell, how many chosen cells in a row end with it."""
+    rows = np.arange(1, len(chosen) + 1, dtype=np.int32)[:, None]
+    return np.asarray(rows - np.maximum.accumulate(rows * ~chosen, axis=0))
 
 
 def _compound(returns: Floats, lag: int) -> Floats:

@@ -11,6 +11,7 @@ from fcix_dask.analysis._result import Result
 from fcix_dask.errors import InputError, counted
 from fcix_dask.index.attribution import leaders_of
 from fcix_dask.index.stored import fitted_source
+from fcix_dask.returns.audit import Cells, Reason
 from fcix_dask.sessions import market_days
 from fcix_dask.settings import date_text
 from fcix_dask.stamps import day_text, rows_within
@@ -88,7 +89,8 @@ def explain_date(folder: Folder, date: str | Date, top: int) -> Explanation:
         notes.append(f"It is the highest of the {high - low:,} values in {wanted}.")
     if count < 3:
         notes.append("With two assets, neither can be taken out.")
-    screened = zip(chunk.screened.columns, chunk.screened.values, strict=True)
+    cells = chunk.set_aside.get(Reason.LARGE_MOVE, Cells.none())
+    screened = zip(cells.columns, cells.values, strict=True)
     if left_out := [f"{source.assets[column]} (x{value:.3g})" for column, value in screened]:
         notes.append(f"The screen set aside {', '.join(left_out)}.")
     table = pd.DataFrame({"influence": influence, "share": share, "return": returns - 1}, names)

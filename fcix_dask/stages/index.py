@@ -1,24 +1,35 @@
 """The first stage: files or a Zarr store in; tensor.zarr, index.zarr and the CSV files out."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import xarray as xr
 
-from fcix_dask._files import absolute, exists
-from fcix_dask.errors import Diagnostics, InputError, log, without_secrets
+from fcix_dask._files import absolute, exists, remove
+from fcix_dask.errors import (
+    Diagnostics,
+    InputError,
+    SummaryWarning,
+    counted,
+    log,
+    warn_caller,
+    without_secrets,
+)
 from fcix_dask.index.attribution import TOP
+from fcix_dask.index.checks import PaddedDates
 from fcix_dask.index.compute import compute_index
 from fcix_dask.index.ingest import store_returns
-from fcix_dask.index.sources import Membership
-from fcix_dask.index.stored import in_place, settle_store_kind
+from fcix_dask.index.stored import earlier_rules_note, in_place, settle_store_kind
 from fcix_dask.index.workspace import StagedWorkspace
+from fcix_dask.inputs.asset_tables import SIDE_TABLES, AssetTables, load_tables, side_files
 from fcix_dask.inputs.given import FileInput, Input, MemoryInput
-from fcix_dask.inputs.members import load_members
 from fcix_dask.inputs.panel import check_excluded
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.inputs.zarr_store import InputStore, is_store, open_input
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.returns.audit import Reason, asset_entries
+from fcix_dask.returns.audit import Reason, asset_entries, date_entries, summarise
+from fcix_dask.returns.suspects import suspects_warning
 from fcix_dask.settings import IndexOptions
 from fcix_dask.spelling import option
 from fcix_dask.stages.publishing import publish_index
@@ -38,21 +49,26 @@ class Plan:
     options: IndexOptions
     folder: Folder
     given: Input | InputStore
-    intervals: Membership | None
+    tables: AssetTables
     input_fingerprint: str
     diagnostics: Diagnostics
 
     @property
     def fingerprint(self) -> str:
-        chosen = self.options.model_dump(exclude_defaults=True, exclude={*_NOT_SETTINGS, "members"})
-        return schema.fingerprint(self.input_fingerprint, chosen, self.intervals)
+        chosen = self.options.model_dump(
+            exclude_defaults=True, exclude={*_NOT_SETTINGS, *SIDE_TABLES}
+        )
+        members, *others = self.tables.stored().values()
+        return schema.fingerprint(self.input_fingerprint, chosen, members, *filter(None, others))
 
 
-def plan_index(options: IndexOptions, table: TableLike | None, members: TableLike | None) -> Plan:
+def plan_index(
+    options: IndexOptions, table: TableLike | None, sides: Mapping[str, TableLike]
+) -> Plan:
     if options.output is None:
         raise InputError(f"No folder for the results was given. Pass {option('output')}.")
     folder, diagnostics = Folder(options.output), Diagnostics()
-    intervals = load_members(options.members if members is None else members, options)
+    tables = load_tables(options, sides)
     stores = [each for each in options.inputs if is_store(each)]
     if not stores:
         given = (
@@ -61,7 +77,7 @@ def plan_index(options: IndexOptions, table: TableLike | None, members: TableLik
             else MemoryInput(table, options, diagnostics)
         )
         digest = schema.fingerprint(given.digest)
-        return Plan(options, folder, given, intervals, digest, diagnostics)
+        return Plan(options, folder, given, tables, digest, diagnostics)
     name, url = without_secrets(stores[0]), absolute(stores[0])
     if len(options.inputs) > 1:
         raise InputError(f"{name} is a Zarr store, which must be the only input.")
@@ -71,17 +87,17 @@ def plan_index(options: IndexOptions, table: TableLike | None, members: TableLik
             f"{option('output')}."
         )
     store = open_input(url, diagnostics)
-    return Plan(options, folder, store, intervals, store.fingerprint, diagnostics)
+    return Plan(options, folder, store, tables, store.fingerprint, diagnostics)
 
 
 def run_index(
     options: IndexOptions,
     session: Session,
     table: TableLike | None = None,
-    members: TableLike | None = None,
+    sides: Mapping[str, TableLike] = {},
 ) -> xr.Dataset:
-    """A `table` of prices or of `members` stands in for the files that `options` would name."""
-    plan = plan_index(options, table, members)
+    """A `table` of prices and the tables in `sides` stand in for files."""
+    plan = plan_index(options, table, sides)
     with plan.folder.writing() as writer:
         session.work_for(writer)
         if is_done(plan):
@@ -90,9 +106,17 @@ def run_index(
             index = plan.folder.index()
             for warning in index.attrs["warnings"]:
                 plan.diagnostics.warn(warning)
+            if note := earlier_rules_note(plan.folder, index):
+                plan.diagnostics.warn(note)
             return index
         writer.stage("index", plan.fingerprint)
-        return _build(plan, writer, session.executor)
+        try:
+            return _build(plan, writer, session.executor, None)
+        except PaddedDates as padded:
+            log.info(f"Fitting again, without {counted(len(padded.args[0]), 'padded holiday')}.")
+            remove(writer.staged)
+            writer.stage("index", schema.fingerprint(plan.fingerprint, padded.args[0]))
+            return _build(plan, writer, session.executor, padded.args[0])
 
 
 def is_done(plan: Plan) -> bool:
@@ -118,26 +142,33 @@ def is_done(plan: Plan) -> bool:
     return not has_moved and exists(folder / SERIES) and exists(folder / AUDIT)
 
 
-def _build(plan: Plan, writer: Writer, executor: Executor) -> xr.Dataset:
+def _build(
+    plan: Plan, writer: Writer, executor: Executor, holidays: list[str] | None
+) -> xr.Dataset:
     options, diagnostics, given = plan.options, plan.diagnostics, plan.given
     workspace = StagedWorkspace(writer)
     attrs: dict[str, object] = {
-        "settings": options.model_dump(exclude=_NOT_SETTINGS)
-        | {"members": options.members and without_secrets(absolute(options.members))},
+        "settings": options.model_dump(exclude=_NOT_SETTINGS) | side_files(options),
         "inputs": [without_secrets(absolute(each)) for each in options.inputs],
         "input_fingerprint": plan.input_fingerprint,
     }
     if isinstance(given, InputStore):
         check_excluded(options.exclude, given.assets, without_secrets(given.url))
         kind = settle_store_kind(given, options, executor, diagnostics)
-        source = in_place(given, options, kind)
+        source = in_place(given, options, kind, holidays)
         entries = asset_entries(Reason.EXCLUDED, options.exclude)
+        entries += date_entries(Reason.HOLIDAY, np.array(holidays or [], "M8[ns]"))
+        attrs |= {"holidays": holidays or []}
         attrs |= {"input_store": without_secrets(given.url), "input_kind": kind}
     else:
         source, entries, attrs["base_date"] = store_returns(
             given, options, workspace, executor, diagnostics
         )
     attrs["reading_warnings"] = list(diagnostics.warnings)
-    computed = compute_index(source, options, plan.intervals, executor, diagnostics, workspace, TOP)
+    computed = compute_index(source, options, plan.tables, executor, diagnostics, workspace, TOP)
     publish_index(workspace, computed, plan.fingerprint, attrs, entries, diagnostics)
+    if lines := summarise([*entries, *computed.audit]):
+        warn_caller(f"Set aside (see Results.audit): {'; '.join(lines)}", SummaryWarning)
+    if computed.suspects.are_alarming:
+        warn_caller(suspects_warning(computed.suspects, "Results.suspects"), SummaryWarning)
     return computed.index

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from fcix_dask._files import exists
 from fcix_dask.errors import InputError, without_secrets
+from fcix_dask.inputs.asset_tables import side_files
 from fcix_dask.inputs.locations import find_sources
 from fcix_dask.inputs.zarr_store import is_store
 from fcix_dask.job import Job, load_job
@@ -63,7 +64,12 @@ def submit_job(file: str, dry_run: bool) -> Submission:
 
 
 def _check_before_the_wait(job: Job, folder: Folder, planned: Submission) -> None:
-    files = (*job.index.inputs, job.index.members, job.analysis.vix, job.report.events)
+    files = (
+        *job.index.inputs,
+        *side_files(job.index).values(),
+        job.analysis.vix,
+        job.report.events,
+    )
     for each in filter(None, files):
         if not is_store(each):
             find_sources([each])

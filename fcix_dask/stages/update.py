@@ -1,5 +1,7 @@
 """Add new dates and new assets to stored results."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
@@ -12,7 +14,7 @@ from fcix_dask.index.attribution import TOP
 from fcix_dask.index.compute import compute_index
 from fcix_dask.index.ingest import write_returns
 from fcix_dask.index.sources import ReturnsSource, Source
-from fcix_dask.index.stored import fitted_source, read_audit, stored_options
+from fcix_dask.index.stored import earlier_rules_note, fitted_source, read_audit, stored_options
 from fcix_dask.index.workspace import UpdateWorkspace
 from fcix_dask.inputs.given import FileInput, MemoryInput
 from fcix_dask.inputs.members import load_members
@@ -26,7 +28,6 @@ from fcix_dask.returns.calendar import with_known_listings
 from fcix_dask.returns.continuity import active_since, check_continuity, check_frequency
 from fcix_dask.returns.from_panel import survey
 from fcix_dask.returns.merging import Merge, NewReturns, Restatements, continued_returns
-from fcix_dask.returns.splits import look_for_splits
 from fcix_dask.settings import ReadOptions, UpdateOptions, part
 from fcix_dask.spelling import command, option
 from fcix_dask.stages.publishing import publish_index
@@ -45,9 +46,9 @@ def run_update(
     options: UpdateOptions,
     session: Session,
     table: TableLike | None = None,
-    members: TableLike | None = None,
+    sides: Mapping[str, TableLike] = {},
 ) -> xr.Dataset:
-    """A `table` of prices or of `members` stands in for the files that `options` would name."""
+    """A `table` of prices and the tables in `sides` stand in for files."""
     folder = Folder(location)
     if "input_store" in folder.index().attrs:
         raise InputError(
@@ -61,7 +62,7 @@ def run_update(
     with folder.writing() as writer:
         session.work_for(writer)
         folder.check_ours(SERIES, AUDIT)
-        return _Update(writer, options, table, members, session).run()
+        return _Update(writer, options, table, sides, session).run()
 
 
 class _Update:
@@ -70,7 +71,7 @@ class _Update:
         writer: Writer,
         given: UpdateOptions,
         table: TableLike | None,
-        members: TableLike | None,
+        sides: Mapping[str, TableLike],
         session: Session,
     ) -> None:
         self.writer, self.given = writer, given
@@ -80,10 +81,8 @@ class _Update:
         self.workspace = UpdateWorkspace(writer, self.before)
         chosen = given.model_dump(exclude_none=True, exclude={"restated", "tolerance"})
         self.options = stored_options(self.index).model_copy(update=chosen | {"end": given.end})
-        intervals = load_members(given.members if members is None else members, self.options)
-        self.intervals = (
-            self.before.intervals if intervals is None else [list(each) for each in intervals]
-        )
+        members = load_members(sides.get("members", given.members), self.options)
+        self.tables = replace(self.before.tables, members=members or self.before.tables.members)
         self.intraday = is_intraday(self.before.times)
         self.input = (
             FileInput(given.inputs, self.folder.own_files, self.diagnostics)
@@ -92,33 +91,43 @@ class _Update:
         )
         choices = given.model_dump(exclude={"inputs", "members"})
         self.digest = schema.fingerprint(
-            self.index.attrs["fingerprint"], self.input.digest, choices, self.intervals
+            self.index.attrs["fingerprint"], self.input.digest, choices, self.tables.stored()
         )
         self.executor = session.executor
 
     def run(self) -> xr.Dataset:
         scratch = f"{self.writer.stage('index', self.digest)}/scratch"
         self._note_stored_flags()
+        if note := earlier_rules_note(self.folder, self.index):
+            self.diagnostics.note(note)
         with self.input.opened(self.options, self.executor, scratch, self.intraday) as panel:
             arrival = self._arrival(panel.cut(self.options.start, self.options.end))
             old, before, new = self.workspace.old["returns"], self.before, arrival.returns
             merge = Merge(old, before.times, before.stored_assets, arrival, self.given.tolerance)
             array = self.workspace.array("returns", (len(merge.times), len(merge.assets)))
             changed, restated = self._compare(merge, array)
-            if not changed and array.shape == old.shape and self.intervals == before.intervals:
+            if (
+                not changed
+                and array.shape == old.shape
+                and self.tables.stored() == before.tables.stored()
+            ):
                 remove(self.writer.staged)
                 log.info(f"{self.folder.name} gains nothing from this, so nothing was changed.")
                 return self.index
             rows = partial(merge.rows, take=self.given.restated == "take")
             wanted = changed | set(array.keys()).difference(old.keys())
             write_returns(array, rows, self.executor, wanted)
-            look_for_splits(panel, new.times, new.rows, self.executor, self.diagnostics)
         self.diagnostics.note(
             f"Added {counted(array.shape[0] - old.shape[0], 'date')} and "
             f"{counted(array.shape[1] - old.shape[1], 'asset')}."
         )
         source = ReturnsSource(
-            self.folder.name, merge.times, merge.assets, rows_of(array.read), array.edges
+            self.folder.name,
+            merge.times,
+            merge.assets,
+            rows_of(array.read),
+            array.edges,
+            from_prices=bool(self.index.attrs["base_date"]),
         )
         entries = self._reading_audit(source, [*new.audit, *restated])
         self.workspace.changed = {int(key.partition(".")[0]) for key in changed}
@@ -148,7 +157,7 @@ class _Update:
         known = [columns[asset] for asset in before.assets if asset in columns]
         listed = with_known_listings(coverage, known, int(absent))
         arrival = continued_returns(
-            panel, kind, coverage, listed, calendar, self.options.min_coverage, self.diagnostics
+            panel, kind, coverage, listed, calendar, self.options, self.executor, self.diagnostics
         )
         check_continuity(before, panel, coverage, arrival.returns, self.diagnostics)
         return arrival
@@ -203,7 +212,7 @@ class _Update:
         computed = compute_index(
             source,
             self.options,
-            self.intervals,
+            self.tables,
             self.executor,
             diagnostics,
             self.workspace,

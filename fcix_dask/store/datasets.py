@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -126,9 +126,17 @@ def large_arrays(url: str) -> dict[str, StoredArray]:
     }
 
 
-def read_tree(url: str) -> xr.DataTree:
-    """All but the large arrays, in memory, with every chunk checked."""
-    found = {key: value for key, value in _required(url).items() if key.split("/")[0] not in LARGE}
+def read_tree(url: str, groups: Collection[str] | None = None) -> xr.DataTree:
+    """All but the large arrays, in memory, with every chunk checked; or only some `groups`."""
+    found = _required(url)
+    unwanted = {
+        key.split("/")[0]
+        for key in found
+        if key.endswith("/.zgroup") and groups is not None and key.split("/")[0] not in groups
+    }
+    found = {
+        key: value for key, value in found.items() if key.split("/")[0] not in {*LARGE, *unwanted}
+    }
     keys = []
     for key, array in found.items():
         if key.endswith(".zarray"):
@@ -161,7 +169,7 @@ def read_tree(url: str) -> xr.DataTree:
 
 
 def read_dataset(url: str) -> xr.Dataset:
-    return read_tree(url).to_dataset()
+    return read_tree(url, groups=()).to_dataset()
 
 
 def check_whole(url: str) -> None:

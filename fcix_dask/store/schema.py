@@ -11,7 +11,7 @@ from fcix_dask.errors import InputError
 FORMAT_VERSION = 1
 
 TENSOR, INDEX, ANALYSIS = "tensor.zarr", "index.zarr", "analysis.zarr"
-SERIES, AUDIT, REPORT = "fcix.csv", "audit.csv", "report.html"
+SERIES, AUDIT, SUSPECTS, REPORT = "fcix.csv", "audit.csv", "suspects.csv", "report.html"
 
 _TIME, _ASSET, _TOP = ("time",), ("asset",), ("time", "place")
 VARIABLES: dict[str, tuple[tuple[str, ...], str]] = {

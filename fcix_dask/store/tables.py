@@ -30,10 +30,10 @@ def write_csv(url: str, header: Sequence[str], rows: Iterable[Sequence[object]])
 def read_csv(url: str) -> list[list[str]]:
     """The rows of a file that `write_csv` wrote, without its header."""
     rows = list(csv.reader(io.StringIO(read_bytes(url).decode("utf-8-sig", errors="replace"))))[1:]
-    return [[_unguarded(cell) for cell in row] for row in rows]
+    return [[unguarded(cell) for cell in row] for row in rows]
 
 
-def _unguarded(cell: str) -> str:
+def unguarded(cell: str) -> str:
     is_guarded = cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA_STARTS)
     return cell[1:] if is_guarded else cell
 

@@ -354,14 +354,6 @@ def test_a_rounded_change_is_not_taken_for_a_return(here):
     assert found.name == "prices" and found.values.ravel().tolist() == [999.5, 1010.5]
 
 
-def test_splits_in_unadjusted_prices_are_pointed_out(here, fcix):
-    raw = LONG.copy()
-    raw.loc[(raw["ticker"] == "A01") & (raw["date"] >= "2020-02-03"), "close"] /= 2
-    with pytest.warns(FcixWarning, match="like a stock split: A01 x0.* on 2020-02-03"):
-        read_prices(saved(raw.to_csv()))
-    assert "on 2020-02-03" in fcix("index", "prices.csv", "-o", "out").err
-
-
 def test_a_members_file(here, fcix):
     saved(
         "Ticker;From;To\nA00;01.01.2019;\nA01;01.01.2019;31.12.9999\nA02;15.01.2020;31.01.2020\n",

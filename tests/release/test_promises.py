@@ -108,3 +108,10 @@ def test_a_docstring_explains_every_argument_and_has_an_example(function):
     }
     assert set(inspect.signature(function).parameters) - {"self"} <= described
     assert ">>> " in text
+
+
+def test_format_1_keeps_the_rules_that_it_was_made_with(old, fcix):
+    old.iloc[125] = old.iloc[124]
+    old[119:].to_csv("new.csv")
+    assert "from before padded holidays" in fcix("update", "out", "new.csv").err
+    close(series("out"), quiet_index(old, holidays="keep")["fcix"], 1e-10)

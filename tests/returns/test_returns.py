@@ -26,6 +26,9 @@ def test_bad_prices_and_large_moves_are_missing_and_audited():
         ("price", "2020-01-29", "A01"),
         ("price", "2020-02-05", "A03"),
         ("return", "2020-02-12", "A02"),
+        ("move", "2020-01-16", "A00"),
+        ("move", "2020-01-30", "A01"),
+        ("move", "2020-02-06", "A03"),
     ]
 
 
@@ -88,7 +91,10 @@ def test_a_date_with_one_return_has_no_value():
     prices.iloc[8, 1] = np.nan
     result = quiet_index(prices)
     assert len(result["time"]) == 17
-    assert [entry[1] for entry in result.attrs["audit"]] == ["2020-01-13", "2020-01-14"]
+    assert [entry[1] for entry in result.attrs["audit"] if entry[0] == "date"] == [
+        "2020-01-13",
+        "2020-01-14",
+    ]
 
 
 @pytest.mark.parametrize(

@@ -2,20 +2,15 @@
 
 import tempfile
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcix_dask._types import Floats
 from fcix_dask.errors import Diagnostics
 from fcix_dask.inputs.infer.kinds import ValueKind, as_gross, settle_kind
 from fcix_dask.inputs.locations import find_sources
-from fcix_dask.inputs.panel import Panel, check_excluded
+from fcix_dask.inputs.panel import check_excluded
 from fcix_dask.inputs.reader import TableReader
 from fcix_dask.parallel.executors import ThreadExecutor
-from fcix_dask.parallel.lazy import rows_of
-from fcix_dask.returns.gross import gross_returns
-from fcix_dask.returns.splits import look_for_splits
 from fcix_dask.settings import IndexOptions
 
 
@@ -28,20 +23,6 @@ def prices_array(options: IndexOptions) -> xr.DataArray:
         table = files.whole()
     check_excluded(options.exclude, [*files.assets, *files.excluded], files.name)
     kind = settle_kind(table, files.kind, options.values is not None, files.name)
-    if kind == ValueKind.PRICES:
-
-        def returns(start: int, stop: int) -> Floats:
-            return gross_returns(table[start : stop + 1], kind, np.arange(stop + 1 - start), False)
-
-        panel = Panel(
-            files.name,
-            files.times,
-            files.assets,
-            rows_of(returns),
-            kind,
-            unadjusted=files.unadjusted,
-        )
-        look_for_splits(panel, files.times[1:], rows_of(returns), ThreadExecutor(), diagnostics)
     return xr.DataArray(
         as_gross(table, kind),
         coords={"time": files.times, "asset": pd.Index(files.assets, dtype=object)},

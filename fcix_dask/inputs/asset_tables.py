@@ -1,0 +1,51 @@
+"""The small tables that go with the prices, and are stored with the index."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from fcix_dask._files import absolute
+from fcix_dask.errors import without_secrets
+from fcix_dask.inputs.members import load_members
+from fcix_dask.inputs.overrides import read_overrides
+from fcix_dask.inputs.side_tables import SideTable
+from fcix_dask.inputs.table_like import TableLike
+from fcix_dask.settings import IndexOptions, Options
+
+SIDE_TABLES = ("members", "overrides")
+
+StoredRows = Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class AssetTables:
+    """None is a table that was not given."""
+
+    members: StoredRows | None = None
+    overrides: StoredRows | None = None
+
+    @classmethod
+    def of_index(cls, attrs: Mapping[Hashable, StoredRows | None]) -> Self:
+        return cls(*(attrs.get(name) for name in SIDE_TABLES))
+
+    def stored(self) -> dict[str, list[list[str]] | None]:
+        tables = {name: getattr(self, name) for name in SIDE_TABLES}
+        return {name: rows and list(map(list, rows)) for name, rows in tables.items()}
+
+
+def load_tables(options: IndexOptions, in_memory: Mapping[str, TableLike]) -> AssetTables:
+    """Each comes from `in_memory`, or else from the file that `options` names."""
+    members = load_members(in_memory.get("members", options.members), options)
+    overrides = None
+    if "overrides" in in_memory:
+        overrides = read_overrides(SideTable.of_frame(in_memory["overrides"], "overrides"), None)
+    elif options.overrides:
+        table = SideTable.of_file(options.overrides, options.encoding)
+        overrides = read_overrides(table, options.date_format)
+    return AssetTables(members, overrides)
+
+
+def side_files(options: Options) -> dict[str, str]:
+    """The tables that were given as files, under names that are safe to store."""
+    given = {name: getattr(options, name, None) for name in SIDE_TABLES}
+    return {name: without_secrets(absolute(file)) for name, file in given.items() if file}

@@ -1,0 +1,60 @@
+"""The user's verdicts on single returns."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from fcix_dask._types import Ints, Times
+from fcix_dask.errors import InputError
+from fcix_dask.inputs.infer import vocabulary
+from fcix_dask.inputs.side_tables import SideTable
+from fcix_dask.sessions import market_days
+from fcix_dask.settings import date_text
+from fcix_dask.stamps import rows_within
+from fcix_dask.store.tables import unguarded
+
+# Asset, date and action. The date may be a year, a month, a day or a time; empty means all.
+Override = tuple[str, str, str]
+
+_ACTIONS = ("keep", "drop")
+_ISO = re.compile(r"\d{4}(-\d\d(-\d\d([T ]\d\d:\d\d.*)?)?)?")
+
+
+def read_overrides(table: SideTable, date_format: str | None) -> list[Override]:
+    """Rows without an action are undecided suspects, and are passed over."""
+    if len(table.rows) == 1 and "action" in table.rows[0][1]:
+        return []
+    rows = table.columns(
+        vocabulary.ASSETS, vocabulary.DATES, ("action",), called="asset, date and action"
+    )
+    rows = [(line, row) for line, row in rows if row[2]]
+    foreign = [(line, row[1]) for line, row in rows if row[1] and not _ISO.fullmatch(row[1])]
+    days = table.days(foreign, date_format, keep_time=True) if foreign else {}
+    verdicts: dict[tuple[str, str], str] = {}
+    for line, (asset, date, action) in rows:
+        place, action = f"{table.name}, line {line}", action.lower()
+        if action not in _ACTIONS:
+            raise InputError(f"{place}: {action!r} is no action. Write keep or drop, or nothing.")
+        try:
+            # Spreadsheets and DataFrames write a day as its midnight.
+            when = date and date_text(days.get(date, date).removesuffix(" 00:00:00"))
+        except ValueError as error:
+            raise InputError(f"{place}: {date!r} is not a date: {error}.") from None
+        if verdicts.setdefault((unguarded(asset), when), action) != action:
+            raise InputError(
+                f"{place}: {asset} is both kept and dropped on {date}. Delete one row."
+            )
+    return [(asset, date, action) for (asset, date), action in verdicts.items()]
+
+
+def override_rows(
+    overrides: Sequence[Sequence[str]], action: str, times: Times, assets: Sequence[str]
+) -> Ints | None:
+    """(column, first row, row after the last) of each override of `assets` with this action."""
+    columns = {asset: column for column, asset in enumerate(assets)}
+    own = [each for each in overrides if each[2] == action and each[0] in columns]
+    if not own:
+        return None
+    days = market_days(times)
+    return np.array([(columns[a], *rows_within(times, days, date, date)) for a, date, _ in own])

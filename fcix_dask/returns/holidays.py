@@ -1,0 +1,26 @@
+"""Holidays that a vendor has padded with the last prices."""
+
+import numpy as np
+
+from fcix_dask._types import Bools, Floats, Ints, Times
+from fcix_dask.sessions import has_bars
+from fcix_dask.settings import FitOptions
+
+_SHARE, _FEWEST_ASSETS = 0.95, 3
+
+
+def count_rows(chosen: Bools) -> Ints:
+    return np.asarray(chosen.view(np.uint8).sum(axis=1, dtype=np.uint32), dtype=np.int64)
+
+
+def is_padded(unchanged: Ints, compared: Ints) -> Bools:
+    """From each date's numbers of unchanged assets, and of assets with a return."""
+    return (compared >= _FEWEST_ASSETS) & (unchanged >= _SHARE * compared)
+
+
+def padded_returns(returns: Floats) -> Bools:
+    return is_padded(count_rows(returns == 1), count_rows(returns > 0))
+
+
+def drops_holidays(options: FitOptions, times: Times) -> bool:
+    return options.holidays == "drop" and not has_bars(times)

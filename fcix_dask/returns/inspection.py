@@ -1,0 +1,189 @@
+"""What the checks need to know of the returns. Each block tells its part as it is read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from itertools import pairwise
+
+import numpy as np
+
+from fcix_dask._types import Bools, Floats, Ints
+from fcix_dask.returns.audit import Cells
+from fcix_dask.returns.holidays import count_rows
+
+# A wrong price that is nine tenths undone still moves this far on its way back.
+LARGE = 1.5**0.9
+STALE_RUN = 10
+_MOST_GAPS_LISTED = 10_000
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """`cells` are the last missing return of each gap, or None when there are too many."""
+
+    first: Ints  # each asset's first row with a return, or -1
+    last: Ints
+    first_counts: Bools  # whether that return is fitted; else a gap before it loses nothing
+    counts: Ints
+    cells: Cells | None
+
+    @classmethod
+    def of(cls, stored: Bools, fitted: Bools, start: int) -> "Gaps":
+        n_dates, n_assets = stored.shape
+        resumed = Cells.where(stored[1:] > stored[:-1], stored[1:], 1)
+        ended = Cells.where(stored[1:] < stored[:-1], stored[1:], 0)
+        first, last = np.where(stored[0], 0, n_dates), np.where(stored[-1], n_dates - 1, -1)
+        np.minimum.at(first, resumed.columns, resumed.rows)
+        np.maximum.at(last, ended.columns, ended.rows)
+        gaps = resumed.take(
+            (resumed.rows > first[resumed.columns]) & fitted[resumed.rows, resumed.columns]
+        )
+        ever = last >= 0
+        return cls(
+            np.where(ever, first + start, -1),
+            np.where(ever, last + start, -1),
+            fitted[first * ever, np.arange(n_assets)],
+            np.bincount(gaps.columns, minlength=n_assets),
+            _few(Cells(gaps.rows + start - 1, gaps.columns, np.full(len(gaps.rows), np.nan))),
+        )
+
+    def then(self, later: "Gaps") -> "Gaps":
+        began = self.first >= 0
+        between = began & (later.first > self.last + 1) & later.first_counts
+        own = Cells(
+            later.first[between] - 1, np.flatnonzero(between), np.full(between.sum(), np.nan)
+        )
+        return Gaps(
+            np.where(began, self.first, later.first),
+            np.maximum(self.last, later.last),
+            np.where(began, self.first_counts, later.first_counts),
+            self.counts + later.counts + between,
+            self.cells and later.cells and _few(Cells.join([self.cells, own, later.cells])),
+        )
+
+
+def _few(cells: Cells) -> Cells | None:
+    return cells if len(cells.rows) <= _MOST_GAPS_LISTED else None
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Unchanged prices. `stale` counts them on each date from the `STALE_RUN`th in a row on."""
+
+    stale: Ints
+    head: Ints  # each asset's run at the start, and at the end, up to STALE_RUN - 1
+    tail: Ints
+    by_asset: Ints
+
+    @classmethod
+    def of(cls, unchanged: Bools) -> "Runs":
+        head, tail = (
+            np.logical_and.accumulate(rows[: STALE_RUN - 1]).sum(axis=0)
+            for rows in (unchanged, unchanged[::-1])
+        )
+        stale, length = unchanged, 1
+        while length < STALE_RUN and stale.any():
+            step = min(length, STALE_RUN - length)
+            stale, length = stale[step:] & stale[:-step], length + step
+        counts = np.zeros(len(unchanged), dtype=np.int64)
+        if not stale.any():
+            return cls(counts, head, tail, np.zeros_like(head))
+        counts[STALE_RUN - 1 :] = count_rows(stale)
+        return cls(counts, head, tail, stale.sum(axis=0))
+
+    def then(self, later: "Runs") -> "Runs":
+        places = np.arange(1, min(STALE_RUN - 1, len(later.stale)) + 1)[:, None]
+        carried = (places <= later.head) & (places + self.tail >= STALE_RUN)
+        stale = np.concatenate([self.stale, later.stale])
+        stale[len(self.stale) :][: len(places)] += carried.sum(axis=1)
+        head = np.where(self.head == len(self.stale), self.head + later.head, self.head)
+        tail = np.where(later.tail == len(later.stale), later.tail + self.tail, later.tail)
+        by_asset = self.by_asset + later.by_asset + carried.sum(axis=0)
+        return Runs(stale, head.clip(max=STALE_RUN - 1), tail.clip(max=STALE_RUN - 1), by_asset)
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """Of lag-1 returns, after the rules. A deviation is a log return less its date's mean."""
+
+    counts: Ints  # for each date, as are the next four
+    unchanged: Ints
+    mean: Floats
+    squares: Floats  # the sum of squared deviations
+    widest: Cells  # the return with the largest deviation
+    large: Cells  # all returns beyond LARGE, screened or not
+    medians: Floats  # the market's return on the date of each of those
+    yearly: dict[int, Floats]  # each asset's part in the sum of the dates' variances
+    runs: Runs
+    gaps: Gaps
+
+    @property
+    def variance(self) -> Floats:
+        """Very nearly the index."""
+        return self.squares / np.maximum(self.counts - 1, 1)
+
+
+def inspect_block(
+    returns: Floats, stored: Bools, screened: Cells, start: int, years: Ints
+) -> Inspection:
+    """`stored` is where there were returns before the rules, and `years` has one for each date."""
+    present = returns > 0
+    counts, dates = count_rows(present), np.arange(len(returns))
+    # Single precision is enough for shares, and several times faster.
+    with np.errstate(over="ignore", divide="ignore"):
+        logs = np.log(returns, dtype=np.float32, casting="same_kind").clip(-80, 80)
+    is_whole = counts.min() == returns.shape[1]
+    if not is_whole:
+        np.copyto(logs, 0, where=~present)
+    large = Cells.join([Cells.where(np.abs(logs) > np.log(LARGE), returns, start), screened])
+    mean = logs.sum(axis=1, dtype=np.float64) / np.maximum(counts, 1)
+    logs -= mean[:, None].astype(np.float32)
+    if not is_whole:
+        logs *= present
+    np.square(logs, out=logs)
+    widest, weights = logs.argmax(axis=1), (1 / np.maximum(counts - 1, 1)).astype(np.float32)
+    spans = pairwise([0, *np.flatnonzero(np.diff(years)) + 1, len(years)])
+    unchanged = returns == 1
+    return Inspection(
+        counts,
+        count_rows(unchanged),
+        mean,
+        logs.sum(axis=1, dtype=np.float64),
+        Cells(dates + start, widest, returns[dates, widest]),
+        large,
+        _medians(returns, large.rows - start),
+        {int(years[a]): (weights[a:b] @ logs[a:b]).astype(np.float64) for a, b in spans},
+        Runs.of(unchanged),
+        Gaps.of(stored, present, start),
+    )
+
+
+def _medians(returns: Floats, rows: Ints) -> Floats:
+    """Among a few assets, the large moves would be the median, so there they are left out."""
+    unique, places = np.unique(rows, return_inverse=True)
+    own = returns[unique]
+    is_few = count_rows(own > 0)[:, None] < 5
+    own[is_few & ((own > LARGE) | (own < 1 / LARGE))] = np.nan
+    own.sort(axis=1)
+    counts, dates = count_rows(own > 0), np.arange(len(own))
+    middle = (own[dates, (counts - 1) // 2] + own[dates, counts // 2]) / 2
+    return np.where(counts > 0, middle, 1.0)[places]
+
+
+def join_inspections(parts: Sequence[Inspection]) -> Inspection:
+    """Of consecutive blocks."""
+    yearly: dict[int, Floats] = {}
+    for year, sums in (each for part in parts for each in part.yearly.items()):
+        yearly[year] = yearly[year] + sums if year in yearly else sums
+    return Inspection(
+        np.concatenate([part.counts for part in parts]),
+        np.concatenate([part.unchanged for part in parts]),
+        np.concatenate([part.mean for part in parts]),
+        np.concatenate([part.squares for part in parts]),
+        Cells.join([part.widest for part in parts]),
+        Cells.join([part.large for part in parts]),
+        np.concatenate([part.medians for part in parts]),
+        yearly,
+        reduce(Runs.then, (part.runs for part in parts)),
+        reduce(Gaps.then, (part.gaps for part in parts)),
+    )
