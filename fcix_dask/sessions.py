@@ -81,3 +81,15 @@ def periods_per_year(times: Times) -> float:
     ):
         usual = 365
     return float(usual * np.median(bars))
+
+
+def odd_days(times: Times) -> list[tuple[np.datetime64, slice]]:
+    """Days that lie mostly outside the usual hours, as an exchange's test sessions do."""
+    days, first, own = np.unique(market_days(times), return_index=True, return_inverse=True)
+    if len(days) < 10 or not has_bars(times):
+        return []
+    hours = _ticks(times) % DAY // (60 * _MINUTE)
+    days_with_hour = np.bincount(np.unique(own * 24 + hours) % 24, minlength=24)
+    is_rare, sizes = days_with_hour[hours] <= 0.1 * len(days), np.bincount(own)
+    odd = np.flatnonzero(np.bincount(own, is_rare) > sizes / 2)
+    return [(days[at], slice(first[at], first[at] + sizes[at])) for at in odd]

@@ -8,6 +8,7 @@ from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.errors import Diagnostics, InputError, some
 from fcix_dask.index.sources import ReturnsSource, ScreenedBlock, Source
 from fcix_dask.inputs.asset_tables import AssetTables
+from fcix_dask.inputs.overrides import EVERY_ASSET
 from fcix_dask.inputs.panel import check_assets
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import itself
@@ -31,7 +32,7 @@ def _is_used(chunk: ScreenedBlock) -> Bools:
 def _warn_of_idle_overrides(source: Source, diagnostics: Diagnostics) -> None:
     if not source.tables.overrides:
         return
-    assets, days = set(source.assets), market_days(source.times)
+    assets, days = {*source.assets, EVERY_ASSET}, market_days(source.times)
     idle = [
         f"{asset} {date}".strip() + ("" if asset in assets else " (no such asset)")
         for asset, date, _ in source.tables.overrides

@@ -17,6 +17,7 @@ from fcix_dask.store.tables import unguarded
 # Asset, date and action. The date may be a year, a month, a day or a time; empty means all.
 Override = tuple[str, str, str]
 
+EVERY_ASSET = "*"
 _ACTIONS = ("keep", "drop")
 _ISO = re.compile(r"\d{4}(-\d\d(-\d\d([T ]\d\d:\d\d.*)?)?)?")
 
@@ -52,9 +53,11 @@ def override_rows(
     overrides: Sequence[Sequence[str]], action: str, times: Times, assets: Sequence[str]
 ) -> Ints | None:
     """(column, first row, row after the last) of each override of `assets` with this action."""
-    columns = {asset: column for column, asset in enumerate(assets)}
+    columns = {EVERY_ASSET: range(len(assets))}
+    columns |= {asset: range(at, at + 1) for at, asset in enumerate(assets)}
     own = [each for each in overrides if each[2] == action and each[0] in columns]
     if not own:
         return None
     days = market_days(times)
-    return np.array([(columns[a], *rows_within(times, days, date, date)) for a, date, _ in own])
+    spans = [(columns[asset], rows_within(times, days, date, date)) for asset, date, _ in own]
+    return np.array([(column, *rows) for chosen, rows in spans for column in chosen])

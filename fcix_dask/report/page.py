@@ -135,7 +135,8 @@ def _file_name(location: str) -> str:
 
 
 def _suspects(lines: list[str]) -> list[str]:
-    return lines and [f"Suspect returns, listed in suspects.csv: {'. '.join(lines)}."]
+    is_alarming = len(lines) > 1
+    return [f"Suspect returns, listed in suspects.csv: {'. '.join(lines)}."] * is_alarming
 
 
 def render_page(results: StoredResults, audit: pd.DataFrame, events: pd.Series | None) -> str:

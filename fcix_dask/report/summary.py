@@ -15,7 +15,9 @@ def listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
 
 def _suspects(lines: list[str], folder: str) -> list[str]:
     file = f"{folder}/suspects.csv"
-    return lines and [
+    if len(lines) < 2:
+        return lines
+    return [
         *lines,
         f"Write keep or drop under action in {file}, then run again with "
         f"{option('overrides', file)} {option('overwrite', True)}",

@@ -9,18 +9,21 @@ import numpy as np
 import pandas as pd
 
 from fcix_dask._types import Ints, Times
+from fcix_dask.errors import counted
+from fcix_dask.inputs.overrides import EVERY_ASSET
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.inspection import Inspection
 from fcix_dask.returns.rules import Rules, among
+from fcix_dask.sessions import odd_days
 from fcix_dask.spelling import option
-from fcix_dask.stamps import stamp_text
+from fcix_dask.stamps import day_text, stamp_text
 
 COLUMNS = ("asset", "date", "action", "kind", "value", "share")
 
 _SPLITS, _SPLIT_SLACK = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100]), 0.03
 _REVERSAL, _LEFT_OVER = np.log(1.5), 0.1
 # Among a few assets one always leads, so its move must also be this many usual deviations.
-_FEWEST_DEVIATIONS = 7
+_FEWEST_ASSETS, _FEWEST_DEVIATIONS = 10, 7
 _YEAR_SHARE, _TIMES_FAIR_SHARE, _FEWEST_DATES = 0.1, 5, 10
 
 KINDS = {
@@ -28,6 +31,7 @@ KINDS = {
     "reversal": "undone on the next date",
     "collapse": "screened but never undone",
     "dominant": "over half of a high date",
+    "session": "outside the usual hours",
     "year": "over a tenth of a year",
 }
 # Real markets have such dates every year, so they are listed but raise no warning.
@@ -35,7 +39,7 @@ _ORDINARY = ("dominant", "settled")
 
 
 class Suspect(NamedTuple):
-    """`value` is the gross return. `share` is of that date's index, or of that year's."""
+    """`value` is the gross return. `share` is of its date or year; a session's, of all."""
 
     asset: str
     date: str
@@ -106,7 +110,7 @@ def _dominant(found: Inspection) -> pd.DataFrame:
     variance, widest = found.variance[found.counts > 1], found.widest
     square = (np.log(widest.values) - found.mean) ** 2
     chosen = widest.take(
-        (found.counts > 2)
+        (found.counts >= _FEWEST_ASSETS)
         & (found.variance > np.quantile(variance, 0.95))
         & (square > found.squares / 2)
         & (square > _FEWEST_DEVIATIONS**2 * np.median(variance))
@@ -161,7 +165,18 @@ def find_suspects(
 ) -> Suspects:
     dated = _dated(found, screened, rules, years)
     ranked, heavy = [], set()
+    odd_years = set()
+    for day, rows in odd_days(times):
+        ends = Cells(np.array([rows.start, rows.stop - 1]), np.zeros(2, int), np.ones(2))
+        part = found.variance[rows].sum()
+        if part and (rules.kept is None or not among(rules.kept, ends).all()):
+            share = round(float(part / found.variance.sum()), 4)
+            ranked.append((part, Suspect(EVERY_ASSET, day_text(day), "", "session", None, share)))
+            dated = dated[~dated["row"].between(rows.start, rows.stop - 1)]
+            odd_years.add(years[rows.start])
     for year, column, share, part in _heavy_years(found, dated, rules, years):
+        if year in odd_years:
+            continue
         heavy.add((year, column))
         ranked.append(
             (part, Suspect(assets[column], str(year), "", "year", None, round(float(share), 4)))
@@ -186,6 +201,8 @@ def with_settled(suspects: Suspects, overrides: Sequence[Sequence[str]]) -> Susp
 
 
 def describe(row: Suspect) -> str:
+    if row.kind == "session":
+        return f"the session of {row.date} ({row.share:.0%} of the whole index)"
     if row.value is None:
         return f"{row.asset} in {row.date} ({row.share:.0%} of that year)"
     verb = "would be " if row.kind == "collapse" else ""
@@ -200,6 +217,11 @@ def summarise_suspects(suspects: Suspects) -> list[str]:
     kinds = Counter(row.kind for row in rows)
     tally = ", ".join(f"{kinds[kind]:,} {words}" for kind, words in KINDS.items() if kind in kinds)
     share = "under 0.1%" if suspects.share < 0.001 else f"{suspects.share:.1%}"
+    if not suspects.are_alarming:
+        return [
+            f"No sign of a bad price. On {counted(len(rows), 'high date')} one asset makes over "
+            f"half."
+        ]
     return [
         f"{len(rows):,} to check, making {share} of the index: {tally}",
         f"The worst: {' and '.join(map(describe, rows[:2]))}",

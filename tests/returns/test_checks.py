@@ -230,3 +230,11 @@ def test_lehman_is_a_suspect_and_keeping_it_restores_the_day(shared):
         prices, overrides=suspects[suspects["kind"] == "collapse"].assign(action="keep")
     )
     assert kept["fcix"].to_series().rank(ascending=False)["2008-09-08"] == 2
+
+
+def test_the_exchanges_mock_session_is_the_worst_suspect_in_real_minute_bars(shared):
+    prices = pd.read_parquet(shared / "data/panel/nifty50_1min.parquet")
+    suspects = suspects_table(quiet_index(prices).attrs["suspects"])
+    assert suspects.iloc[0].tolist()[:4] == ["*", "2021-06-12", "", "session"]
+    fcix = quiet_index(prices, overrides=suspects[:1].assign(action="drop"))["fcix"]
+    close(fcix, quiet_index(prices, end="2021-06-11")["fcix"], 1e-12)
