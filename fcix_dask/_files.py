@@ -84,3 +84,9 @@ def names_in(url: str) -> list[str]:
         return sorted(each.rstrip("/").rpartition("/")[2] for each in fs.ls(path, detail=False))
     except (FileNotFoundError, NotADirectoryError):
         return []
+
+
+def files_in(url: str) -> dict[str, dict[str, object]]:
+    """What the file system tells of each file beneath a folder, by its path within."""
+    fs, path = locate(url)
+    return {key[len(path) + 1 :]: each for key, each in fs.find(path, detail=True).items()}

@@ -8,6 +8,7 @@ import xarray as xr
 
 from fcix_dask._files import exists
 from fcix_dask.errors import Diagnostics, InputError, size_text, warn_caller, without_secrets
+from fcix_dask.index.earlier_folders import still_gives
 from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source
 from fcix_dask.inputs.asset_tables import AssetTables
 from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
@@ -131,12 +132,7 @@ def fitted_source(folder: Folder, index: xr.Dataset) -> Source:
                 f"moved, run {command('index')} again on it."
             )
         store = open_input(attrs["input_store"], Diagnostics())
-        if store.fingerprint != attrs["input_fingerprint"]:
-            raise InputError(
-                f"{attrs['input_store']} has changed since {folder.name} was made from it. Run "
-                f"{command('index')} again, with {option('overwrite', True)}."
-            )
-        source = in_place(store, options, attrs["input_kind"], attrs.get("holidays", []))
+        source = _unchanged(store, folder, index)
     else:
         returns, assets = arrays["returns"], frame["asset"].values.tolist()
         source = ReturnsSource(
@@ -144,6 +140,22 @@ def fitted_source(folder: Folder, index: xr.Dataset) -> Source:
         )
     source = source.with_assets(index["asset"].values.tolist())
     return source.ruled_by(options, AssetTables.of_index(attrs))
+
+
+def _unchanged(store: InputStore, folder: Folder, index: xr.Dataset) -> Source:
+    options, attrs, assets = stored_options(index), index.attrs, index["asset"].values.tolist()
+    known = attrs["input_fingerprint"]
+    if known in (store.fingerprint, store.claimed_fingerprint) and set(assets) <= set(store.assets):
+        source = in_place(store, options, attrs["input_kind"], attrs.get("holidays", []))
+        if known == store.fingerprint:
+            return source
+        fitted = source.with_assets(assets).ruled_by(options, AssetTables.of_index(attrs))
+        if still_gives(fitted, index, store.url, folder / INDEX):
+            return source
+    raise InputError(
+        f"{attrs['input_store']} has changed since {folder.name} was made from it. Run "
+        f"{command('index')} again, with {option('overwrite', True)}."
+    )
 
 
 def read_audit(folder: Folder) -> list[audit.AuditEntry]:

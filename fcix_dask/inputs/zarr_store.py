@@ -1,18 +1,22 @@
 """A Zarr store given as input. It is read in place and never changed."""
 
+import hashlib
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 import xarray as xr
+import zarr
 
-from fcix_dask._files import exists, locate
+from fcix_dask._files import exists, files_in, is_local, locate, read_bytes
 from fcix_dask._types import Floats, Times
 from fcix_dask.errors import Diagnostics, InputError, some, without_secrets
+from fcix_dask.inputs.zarr_values import Coding
 from fcix_dask.store import datasets
-from fcix_dask.store.chunks import DamagedStore, StoredArray
+from fcix_dask.store.chunks import DamagedStore, StoredArray, damaged
 from fcix_dask.store.schema import VARIABLES, fingerprint
 
 
@@ -27,9 +31,12 @@ def is_store(url: str) -> bool:
 @lru_cache(maxsize=4)
 def _open(url: str, digest: str) -> xr.Dataset:
     """`digest` keeps a long-lived worker from using an earlier store at the same place."""
+    as_stored = dict.fromkeys(datasets.LARGE, False)
     try:
-        return xr.open_zarr(url, chunks=None, consolidated=False)
-    except (OSError, ValueError, KeyError, TypeError) as error:
+        return xr.open_dataset(
+            url, engine="zarr", consolidated=False, mask_and_scale=as_stored, cache=False
+        )
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
         raise InputError(
             f"{without_secrets(url)} is not a whole Zarr store that xarray can open "
             f"({str(error)[:120]}). Write it with Dataset.to_zarr."
@@ -42,6 +49,7 @@ class _ThroughXarray:
     digest: str
     name: str
     chunks: tuple[int, ...]
+    coding: Coding
 
     def read(self, start: int, stop: int) -> Floats:
         array = _open(self.url, self.digest)[self.name].variable.isel(time=slice(start, stop))
@@ -53,12 +61,15 @@ class _ThroughXarray:
                 f"{stop:,} cannot be read ({str(error)[:120]}). Restore the store, or write it "
                 f"again."
             ) from None
-        return np.ascontiguousarray(values, dtype=np.float64)
+        return self.coding.decode(values)
 
 
 @dataclass(frozen=True)
 class InputStore:
-    """`variable` is 'returns' or 'comparison'."""
+    """`variable` is 'returns' or 'comparison'. `fingerprint` comes from the store's files.
+
+    `claimed_fingerprint` is the one in its attributes, which outlives any change to the data.
+    """
 
     url: str
     fingerprint: str
@@ -66,44 +77,86 @@ class InputStore:
     times: Times
     assets: list[str]
     array: StoredArray | _ThroughXarray
+    claimed_fingerprint: str | None
 
 
 def open_input(url: str, diagnostics: Diagnostics) -> InputStore:
+    """All is taken from the arrays themselves, as attributes survive copies and changes."""
     name = without_secrets(url)
     if not exists(url):
         raise InputError(f"{name} does not exist. Check the name.")
-    if attrs := datasets.attributes(url):
-        arrays, dataset = datasets.large_arrays(url), datasets.read_dataset(url)
-        variable = _variable(name, list(arrays) or list(map(str, dataset)))
-        return _checked(url, attrs["fingerprint"], variable, dataset, arrays[variable])
-    fs, path = locate(url)
-    files = {key[len(path) + 1 :]: entry for key, entry in fs.find(path, detail=True).items()}
-    digest = fingerprint(
-        [(key, each["size"], each.get("ETag") or each.get("mtime")) for key, each in files.items()]
-    )
+    datasets.metadata(url)  # It refuses a newer format.
+    files = files_in(url)
+    digest = fingerprint([(key, each["size"], _version(each)) for key, each in files.items()])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         dataset = _open(url, digest)
-    variable = _variable(name, list(map(str, dataset)))
+        variable = _variable(name, list(map(str, dataset)))
+        stored = zarr.open_array(url, path=variable, mode="r")
     array, dimensions = dataset[variable], VARIABLES[variable][0]
     if set(array.dims) != set(dimensions) or array.dtype.kind not in "fiu":
         raise InputError(
             f"{name}: {variable} must hold numbers over ({', '.join(dimensions)}), but holds "
             f"{array.dtype} over ({some(array.dims)}). Rename the dimensions and write it again."
         )
-    chunks = dict(
-        zip(array.dims, array.encoding.get("shards") or array.encoding["chunks"], strict=True)
-    )
-    expected = math.prod(math.ceil(array.sizes[each] / size) for each, size in chunks.items())
-    present = sum(key.startswith(f"{variable}/") and key[-1].isdigit() for key in files)
-    if present < expected:
-        diagnostics.warn(
-            f"{name} lacks {expected - present:,} of the {expected:,} chunks of {variable}. Zarr "
-            "leaves out chunks that are all missing, so they count as missing data. If they were "
-            "lost, restore them."
-        )
-    reader = _ThroughXarray(url, digest, variable, tuple(chunks[each] for each in dimensions))
+    coding, chunks = Coding.of(name, array, stored.fill_value), stored.shards or stored.chunks
+    counts = [math.ceil(n / size) for n, size in zip(stored.shape, chunks, strict=True)]
+    keys = (f"{variable}/{stored.metadata.encode_chunk_key(at)}" for at in np.ndindex(*counts))
+    absent = [key for key in keys if key not in files]
+    if array.dims == dimensions and coding.is_plain and datasets.has_our_layout(stored):
+        if not absent:
+            own = StoredArray(f"{url}/{variable}", stored.shape, chunks)
+            if "fcix_store" in dataset.attrs and is_local(url):
+                digest = _content_digest(url, files)
+            return _checked(url, digest, variable, dataset, own)
+        if datasets.has_every_chunk_written(stored):
+            raise damaged(f"{url}/{absent[0]}", "missing")
+    if absent:
+        lack = f"{name} lacks {len(absent):,} of the {math.prod(counts):,} chunks of {variable}"
+        _judge_absent_chunks(lack, coding.absent_chunks_read_as, diagnostics)
+    in_order = tuple(chunks[array.dims.index(each)] for each in dimensions)
+    reader = _ThroughXarray(url, digest, variable, in_order, coding)
     return _checked(url, digest, variable, dataset, reader)
+
+
+def _version(file: Mapping[str, object]) -> object:
+    return file.get("ETag") or file.get("mtime")
+
+
+def _content_digest(url: str, files: Mapping[str, Mapping[str, object]]) -> str:
+    """Our chunks end in a checksum, so a store keeps this digest when it is copied."""
+
+    def mark(key: str) -> object:
+        folder, _, own = key.rpartition("/")
+        if folder not in datasets.LARGE or own.startswith("."):
+            return hashlib.sha256(read_bytes(f"{url}/{key}")).hexdigest()
+        size = int(str(files[key]["size"]))
+        return size, read_bytes(f"{url}/{key}", max(0, size - 16)).hex()
+
+    return fingerprint([(key, mark(key)) for key in files])
+
+
+def _judge_absent_chunks(lack: str, value: float, diagnostics: Diagnostics) -> None:
+    if not np.isnan(value):
+        raise InputError(
+            f"{lack}, and Zarr would read each of their values as {value:g}, its fill value. If "
+            f"they were lost, restore them. If they truly hold only {value:g}, run: "
+            "xarray.open_zarr(OLD).drop_encoding().to_zarr(NEW)"
+        )
+    diagnostics.warn(
+        f"{lack}. Zarr leaves out chunks that are all missing, so they count as missing data. If "
+        "they were lost, restore them."
+    )
+
+
+def _names(store: str, labels: xr.DataArray) -> list[str]:
+    try:
+        return [each.decode() if isinstance(each, bytes) else str(each) for each in labels.values]
+    except UnicodeDecodeError:
+        raise InputError(
+            f"{store}: the names in {labels.name} are bytes that are not UTF-8. Decode them with "
+            f"ds.{labels.name}.str.decode(ENCODING), and write the store again."
+        ) from None
 
 
 def _variable(name: str, found: list[str]) -> str:
@@ -125,12 +178,11 @@ def _checked(
             f"{name}: the coordinate time must hold dates that only rise. Give it dates, sort "
             "it with sortby('time'), drop repeats, and write it again."
         )
-    assets, *others = (
-        [str(x) for x in dataset[each].values] for each in VARIABLES[variable][0][1:]
-    )
+    assets, *others = (_names(name, dataset[each]) for each in VARIABLES[variable][0][1:])
     if len(set(assets)) < len(assets) or any(other != assets for other in others):
         raise InputError(
             f"{name}: each asset must appear once, and asset_i and asset_j must list the same "
             "ones in the same order. Mend the coordinates and write it again."
         )
-    return InputStore(url, digest, variable, times.astype("datetime64[ns]"), assets, array)
+    claimed = dataset.attrs.get("fingerprint")
+    return InputStore(url, digest, variable, times.astype("datetime64[ns]"), assets, array, claimed)

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 import zarr
 from zarr.core.buffer import default_buffer_prototype
+from zarr.core.metadata import ArrayV2Metadata
 from zarr.storage import MemoryStore
 
 from fcix_dask._files import exists, locate, names_in, read_bytes, write_whole
@@ -106,6 +107,23 @@ def is_ours(url: str) -> bool:
     """Whether we wrote this store, even if it has since been damaged."""
     files = (f"{url}/.zattrs", f"{url}/.zmetadata")
     return any(exists(file) and b'"fcix_store"' in read_bytes(file) for file in files)
+
+
+def has_our_layout(array: "zarr.Array[Any]") -> bool:
+    """Whether `StoredArray` can read these chunks, whoever wrote them."""
+    found = array.metadata
+    return (
+        isinstance(found, ArrayV2Metadata)
+        and array.dtype == np.dtype("<f8")
+        and (found.order, found.dimension_separator) == ("C", ".")
+        and not found.filters
+        and found.compressor == CODEC
+    )
+
+
+def has_every_chunk_written(array: "zarr.Array[Any]") -> bool:
+    """Whether we wrote this array. xarray, which leaves out empty chunks, lists dimensions last."""
+    return list(array.attrs) == ["_ARRAY_DIMENSIONS", "long_name"]
 
 
 def _required(url: str) -> dict[str, Any]:

@@ -1,0 +1,143 @@
+import json
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+import zarr
+from helpers import close, market
+
+from fcix_dask import FcixWarning, InputError, explain, open_tensor
+from fcix_dask.errors import Diagnostics
+from fcix_dask.inputs.zarr_store import open_input
+from fcix_dask.store.chunks import StoredArray
+
+pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata", "ignore:The data type")
+
+
+def opened(url):
+    return open_input(str(Path(url).absolute()), Diagnostics())
+
+
+def read(url):
+    store = opened(url)
+    return store.array.read(0, len(store.times))
+
+
+@pytest.fixture
+def simulated(here, fcix):
+    fcix("simulate", "-o", "s.zarr", "--assets", 6, "--steps", 40, "--chunk-rows", 10)
+    return xr.open_zarr("s.zarr", chunks=None).load()
+
+
+def change(dataset):
+    zarr.open_array("s.zarr/returns", mode="r+")[3, 0] = 1.2
+
+
+def append(dataset):
+    later = dataset.assign_coords(time=dataset["time"] + np.timedelta64(70, "D"))
+    later.to_zarr("s.zarr", append_dim="time")
+
+
+@pytest.mark.parametrize("by_attribute", [False, True])
+@pytest.mark.parametrize("alter", [change, append])
+def test_an_altered_simulation_is_other_input(simulated, fcix, alter, by_attribute):
+    fcix("index", "s.zarr", "-o", "out")
+    if by_attribute:  # As earlier versions recorded it.
+        file = Path("out/index.zarr/.zmetadata")
+        content = json.loads(file.read_text())
+        content["metadata"][".zattrs"]["input_fingerprint"] = simulated.attrs["fingerprint"]
+        file.write_text(json.dumps(content))
+    assert explain("out", "1990-01-05").n_assets > 1
+    alter(simulated)
+    assert "other input" in fcix("index", "s.zarr", "-o", "out", code=2).err
+    with pytest.raises(InputError, match="has changed since"):
+        open_tensor("out")
+
+
+def test_copies_and_subsets(simulated):
+    copies = {
+        "same": (simulated, {}),
+        "first": (simulated.isel(asset=[0, 1, 2]), {}),
+        "second": (simulated.isel(asset=[3, 4, 5]), {}),
+        "rechunked": (simulated.drop_encoding().chunk(time=7), {"zarr_format": 2}),
+        "turned": (simulated.transpose(), {}),
+        "three": (simulated.drop_encoding(), {"zarr_format": 3}),
+    }
+    for name, (dataset, keywords) in copies.items():
+        dataset.to_zarr(f"{name}.zarr", **{"zarr_format": 2} | keywords)
+        close(read(f"{name}.zarr"), dataset["returns"].transpose("time", "asset"), 0)
+    assert opened("first.zarr").fingerprint != opened("second.zarr").fingerprint
+    shutil.copytree("s.zarr", "copy.zarr", copy_function=shutil.copy)
+    assert opened("copy.zarr").fingerprint == opened("s.zarr").fingerprint
+
+
+def test_only_our_own_absent_chunk_is_an_error(simulated):
+    assert isinstance(opened("s.zarr").array, StoredArray)
+    simulated["returns"][10:20] = np.nan
+    simulated.to_zarr("gap.zarr", zarr_format=2)
+    with pytest.warns(FcixWarning, match="lacks 1 of the 4"):
+        close(read("gap.zarr"), simulated["returns"], 0)
+    Path("s.zarr/returns/1.0").unlink()
+    with pytest.raises(InputError, match="is missing, so the store is not whole"):
+        read("s.zarr")
+
+
+def write(centre, zarr_format, gap=False, **encoding):
+    table = market(20, 4).pct_change().fillna(0).round(3) + centre
+    table.iloc[5, 1] = np.nan if gap else centre
+    coords = {"time": table.index.values, "asset": np.array(list(table), dtype="S")}
+    returns = xr.DataArray(table.values, coords, name="returns")
+    encoding = {"returns": {"chunks": (10, 4), **encoding}}
+    returns.to_zarr("old.zarr", zarr_format=zarr_format, encoding=encoding)
+    return table.values
+
+
+def follow(error, which=0):
+    """Run the code that a refusal gives."""
+    code = re.findall(r"run: (.*?to_zarr\(NEW\))", str(error.value))[which]
+    exec(code, {"xarray": xr, "OLD": "old.zarr", "NEW": f"new{which}.zarr"})
+    return read(f"new{which}.zarr")
+
+
+SCALED = {"dtype": "int16", "scale_factor": 0.001}
+
+
+@pytest.mark.parametrize("zarr_format", [2, 3])
+@pytest.mark.parametrize(
+    ("centre", "encoding"),
+    [
+        (0, {"_FillValue": 0.0}),
+        (1, {"_FillValue": 1.0}),
+        (1, {"_FillValue": 0, "add_offset": 1.0, **SCALED}),
+    ],
+)
+def test_a_fill_value_that_is_a_return_is_refused(here, zarr_format, centre, encoding):
+    values = write(centre, zarr_format, **encoding)
+    with pytest.raises(InputError, match="cannot be told from a gap") as error:
+        read("old.zarr")
+    close(follow(error), values)
+    close(follow(error, 1), np.where(values == centre, np.nan, values))
+
+
+@pytest.mark.parametrize("zarr_format", [2, 3])
+@pytest.mark.parametrize(
+    ("centre", "encoding"),
+    [(1, {"_FillValue": 0.0}), (0, {"_FillValue": -9999.0}), (0, {"_FillValue": -9999, **SCALED})],
+)
+def test_a_fill_value_that_is_no_return_marks_gaps(here, zarr_format, centre, encoding):
+    values = write(centre, zarr_format, gap=True, **encoding)
+    close(read("old.zarr"), values)
+    assert opened("old.zarr").assets[0] == "A00"
+
+
+@pytest.mark.parametrize("fill", [0.0, 1.0])
+def test_an_absent_chunk_never_reads_as_returns(here, fill):
+    values = write(fill, 3, fill_value=fill)
+    close(read("old.zarr"), values)
+    Path("old.zarr/returns/c/1/0").unlink()
+    with pytest.raises(InputError, match=f"values as {fill:g}") as error:
+        read("old.zarr")
+    assert (follow(error)[10:] == fill).all()
