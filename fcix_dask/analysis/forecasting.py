@@ -11,9 +11,8 @@ from fcix_dask._types import Floats
 from fcix_dask.analysis._checks import as_series, as_table, standardised, whole_number
 from fcix_dask.analysis._result import Result, one_row
 from fcix_dask.analysis._types import SeriesLike, TableLike
+from fcix_dask.analysis.spans import spans_of
 from fcix_dask.errors import InputError
-
-HAR_SPANS = (1, 5, 21)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,8 +47,8 @@ class ForecastTest(Result):
 
 
 def har_terms(series: pd.Series) -> pd.DataFrame:
-    """The means over the last day, week and month."""
-    return pd.DataFrame({span: series.rolling(span).mean() for span in HAR_SPANS})
+    """The means over the last day, week and month, or their like at another frequency."""
+    return pd.DataFrame({span: series.rolling(span).mean() for span in spans_of(series.index).har})
 
 
 def _t_statistic(differences: Floats, horizon: int) -> float:
@@ -73,8 +72,9 @@ def forecast_test(
     """Test whether a measure improves the forecast of a target, out of sample.
 
     One regression uses the baseline alone. The other adds the measure's HAR terms, which are its
-    means over the last 1, 5 and 21 dates. Both are fitted again every `horizon` dates, to all
-    outcomes that were known by then. Dates with a gap are left out of both.
+    means over the last 1, 5 and 21 trading days; other frequencies, found from the target's dates,
+    have their own spans, such as 1, 3 and 12 months. Both are fitted again every `horizon` dates,
+    to all outcomes that were known by then. Dates with a gap are left out of both.
 
     Parameters
     ----------

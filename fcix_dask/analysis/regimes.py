@@ -10,6 +10,7 @@ from fcix_dask.analysis._checks import as_series, numbers, real_number, standard
 from fcix_dask.analysis._result import Result
 from fcix_dask.analysis._types import SeriesLike
 from fcix_dask.errors import InputError, wrong_type
+from fcix_dask.sessions import market_days
 
 _PERIODS = {"day": "D", "month": "M", "quarter": "Q"}
 _BANDWIDTH_SAMPLE = 2000
@@ -24,6 +25,7 @@ def period_means(
     ----------
     series : Series
         Finite values with a DatetimeIndex. Times with a zone are grouped by their local date.
+        Among times without one, a session that spans midnight belongs to the date of its middle.
     period : {'day', 'month', 'quarter'}, default 'month'
         The calendar period.
 
@@ -46,7 +48,11 @@ def period_means(
     if not isinstance(period, str) or period not in _PERIODS:
         raise wrong_type(period, "period", "'day', 'month' or 'quarter'")
     numbers(dated, 1, may_be_constant=True)
-    starts = dated.index.tz_localize(None).to_period(_PERIODS[period]).to_timestamp()
+    days = dated.index.tz_localize(None)
+    if dated.index.tz is None and not (days.is_normalized or days.hasnans):
+        times, places = np.unique(days.to_numpy(), return_inverse=True)
+        days = pd.DatetimeIndex(market_days(times)[places], name=days.name).as_unit(days.unit)
+    starts = days.to_period(_PERIODS[period]).to_timestamp()
     return dated.groupby(starts).mean()
 
 

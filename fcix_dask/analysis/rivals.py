@@ -9,17 +9,19 @@ import pandas as pd
 from fcix_dask._types import Floats
 from fcix_dask.analysis._checks import as_table, unwrapped, whole_number
 from fcix_dask.analysis._types import SeriesLike, TableLike
+from fcix_dask.analysis.spans import TRADING_DAYS, spans_of
 from fcix_dask.errors import InputError
 
-MONTH = 21
-WINDOW, STRIDE, MAX_ASSETS = 250, 10, 200
+MAX_ASSETS = 200
 _MIN_COVERAGE = 0.8
 
 
-def trailing_volatility(market: pd.Series, dates: int) -> pd.Series:
+def trailing_volatility(market: pd.Series, dates: int, per_year: float) -> pd.Series:
     """Annualised, in percent, from log returns. A window may lack a fifth of its dates."""
     squares = (market**2).rolling(dates, min_periods=int(np.ceil(_MIN_COVERAGE * dates))).mean()
-    return (100 * np.sqrt(252 * squares.clip(lower=0))).where(np.arange(len(market)) >= dates - 1)
+    return (100 * np.sqrt(per_year * squares.clip(lower=0))).where(
+        np.arange(len(market)) >= dates - 1
+    )
 
 
 def _mahalanobis(deviations: Floats, covariance: Floats) -> Floats:
@@ -41,8 +43,8 @@ def _mahalanobis(deviations: Floats, covariance: Floats) -> Floats:
 def rival_measures(
     returns: TableLike | Mapping[str, SeriesLike],
     *,
-    window: int = WINDOW,
-    stride: int = STRIDE,
+    window: int = TRADING_DAYS.window,
+    stride: int = TRADING_DAYS.stride,
     max_assets: int = MAX_ASSETS,
 ) -> pd.DataFrame:
     """Compute established measures of market stress, each from trailing data only.
@@ -50,8 +52,8 @@ def rival_measures(
     Parameters
     ----------
     returns : DataFrame, array_like or dict of Series
-        Daily gross returns (1.01 for 1%), with a column for each of two or more assets and NaN in
-        gaps.
+        Gross returns (1.01 for 1%), with a column for each of two or more assets and NaN in gaps.
+        Their frequency is found from their dates. Without dates they count as trading days.
     window : int, default 250
         The number of earlier dates, at least 5, from which the covariance is estimated. An asset
         needs 80% of them, and a gap among them counts as the asset's mean.
@@ -65,8 +67,9 @@ def rival_measures(
     DataFrame
         A row for each date, with NaN until a measure has enough history. ``dispersion`` is the
         standard deviation of log returns across assets. ``market`` is the log return of the
-        equal-weighted market, and ``realised_volatility`` its volatility over 21 dates, in percent
-        for a year of 252. ``turbulence`` is the squared Mahalanobis distance per asset, under a
+        equal-weighted market, and ``realised_volatility`` its annualised volatility in percent:
+        over a month of daily or intraday data, a quarter of weekly data or a year of monthly data.
+        ``turbulence`` is the squared Mahalanobis distance per asset, under a
         Ledoit-Wolf covariance. ``absorption_ratio`` is the share of variance in the top fifth of
         the principal components.
 
@@ -102,7 +105,7 @@ def rival_measures(
         raise InputError(
             "This needs gross returns (1.01 for 1%) of two or more assets, NaN in gaps."
         )
-    logs = np.log(gross.to_numpy())
+    logs, spans = np.log(gross.to_numpy()), spans_of(gross.index)
     market = np.log(gross.mean(axis=1))
     turbulence, absorption = np.full((2, len(logs)), np.nan)
     order = np.argsort([zlib.crc32(str(name).encode()) for name in gross.columns], kind="stable")
@@ -126,7 +129,7 @@ def rival_measures(
     return pd.DataFrame(
         {
             "dispersion": pd.DataFrame(logs, gross.index).std(axis=1),
-            "realised_volatility": trailing_volatility(market, MONTH),
+            "realised_volatility": trailing_volatility(market, spans.horizon, spans.per_year),
             "turbulence": turbulence,
             "absorption_ratio": absorption,
             "market": market,

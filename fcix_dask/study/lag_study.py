@@ -32,7 +32,7 @@ def compute(study: Study) -> Section:
         fit = run_fit(f"lag-{lag}", chunks, whole, ones, most, executor, Workspace(), quiet=True)
         study.advance(SECTION.title, lag, len(_LAGS) + 1)
         index = pd.Series(fit.index, tensor.times).dropna()
-        if index.index.normalize().nunique() < 10:
+        if index.empty or len(by_day(index)) < 10:
             raise InputError(f"At lag {lag}, under 10 dates have a value.")
         rows[lag] = (fit.errors[-1], index.mean(), analysis.approximate_entropy(by_day(index)))
         unsettled += [] if fit.converged[0] else [lag]

@@ -13,12 +13,14 @@ from matplotlib.axes import Axes
 
 from fcix_dask import analysis
 from fcix_dask._types import Times
-from fcix_dask.analysis.forecasting import HAR_SPANS
-from fcix_dask.analysis.rivals import MAX_ASSETS, MONTH, STRIDE, WINDOW, trailing_volatility
+from fcix_dask.analysis.forecasting import ForecastTest
+from fcix_dask.analysis.rivals import MAX_ASSETS, trailing_volatility
+from fcix_dask.analysis.spans import TRADING_DAYS, Spans, spans_of
 from fcix_dask.drawing.canvas import GREY, canvas, one_of, over_time
 from fcix_dask.drawing.picture import HALF, one_for_each
 from fcix_dask.errors import InputError
 from fcix_dask.parallel.lazy import Lazy, even_edges, itself
+from fcix_dask.sessions import market_days
 from fcix_dask.spelling import for_command, option
 from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study, by_day, p_text
@@ -27,7 +29,7 @@ from fcix_dask.study.stored import ResultsLike, results_of
 
 
 def _measures_of(
-    blocks: Sequence[tuple[Times, Lazy]], assets: list[str], lead: int
+    blocks: Sequence[tuple[Times, Lazy]], assets: list[str], lead: int, spans: Spans
 ) -> pd.DataFrame:
     """Bars are summed into days as they are read, so that intraday data takes no more memory."""
     parts = [
@@ -35,43 +37,60 @@ def _measures_of(
         for days, block in blocks
     ]
     daily = pd.concat(parts).groupby(level=0).sum(min_count=1)
-    return analysis.rival_measures(np.exp(daily).set_axis(assets, axis=1)).iloc[lead:]
+    gross = np.exp(daily).set_axis(assets, axis=1)
+    return analysis.rival_measures(gross, window=spans.window, stride=spans.stride).iloc[lead:]
 
 
-def _measures(study: Study) -> pd.DataFrame:
+def _measures(study: Study) -> tuple[pd.DataFrame, Spans]:
     tensor = replace(study.returns, rules=replace(study.returns.rules, lag=1))
-    days = tensor.times.astype("datetime64[D]").astype("datetime64[ns]")
+    days = market_days(tensor.times)
+    spans = spans_of(pd.DatetimeIndex(days))
     firsts = np.append(np.unique(days, return_index=True)[1], len(days))
     jobs = []
-    for start, stop in pairwise(even_edges(len(firsts) - 1, WINDOW)):
-        lead = min(start, WINDOW)
+    for start, stop in pairwise(even_edges(len(firsts) - 1, spans.window)):
+        lead = min(start, spans.window)
         low, high = int(firsts[start - lead]), int(firsts[stop])
         edges = [low, *(edge for edge in tensor.edges if low < edge < high), high]
         blocks = [(days[a:b], tensor.values(a, b)) for a, b in pairwise(edges)]
-        jobs.append(Lazy(partial(_measures_of, blocks, tensor.assets, lead)))
-    return (
+        jobs.append(Lazy(partial(_measures_of, blocks, tensor.assets, lead, spans)))
+    found = (
         study.get_executor()
         .reduce("rival-measures", itself, jobs, pd.concat, None)
         .rename_axis("time")
     )
+    # A block's few dates may suggest another frequency than all of them do.
+    volatility = trailing_volatility(found["market"], spans.horizon, spans.per_year)
+    return found.assign(realised_volatility=volatility), spans
 
 
-def _forecast_tests(study: Study, measures: pd.DataFrame, market: pd.Series) -> pd.DataFrame:
+def _test(
+    target: pd.Series, measure: pd.Series, baseline: pd.DataFrame | None = None
+) -> ForecastTest:
+    spans = spans_of(target.index)
+    return analysis.forecast_test(
+        target, measure, baseline=baseline, horizon=spans.horizon, first_fit=spans.first_fit
+    )
+
+
+def _forecast_tests(
+    study: Study, measures: pd.DataFrame, market: pd.Series, spans: Spans
+) -> pd.DataFrame:
     # Roots put the variance-like measures in the units of what is forecast.
     candidates = measures.assign(
         **{n: measures[n].clip(lower=0) ** 0.5 for n in ("FCIX", "turbulence")}
     )
     candidates = candidates.where(candidates.notna().all(axis=1))
-    own = pd.DataFrame({span: trailing_volatility(market, span) for span in HAR_SPANS})
+    own = pd.DataFrame(
+        {span: trailing_volatility(market, span, spans.per_year) for span in spans.har}
+    )
     rows = {}
     for name in candidates.columns.drop("realised_volatility"):
-        test = analysis.forecast_test(own[MONTH], candidates[name], baseline=own)
+        test = _test(own[spans.horizon], candidates[name], own)
         rows[f"volatility: {name}"] = test.summary()
     for target, series in study.usable_series.items():
         with suppress(InputError):  # The findings say that it was not forecast.
             rows |= {
-                f"{target}: {name}": analysis.forecast_test(series, x).summary()
-                for name, x in candidates.items()
+                f"{target}: {name}": _test(series, x).summary() for name, x in candidates.items()
             }
     return (
         pd.concat(rows.values())
@@ -80,14 +99,14 @@ def _forecast_tests(study: Study, measures: pd.DataFrame, market: pd.Series) -> 
     )
 
 
-def _verdict(tests: pd.DataFrame, target: str) -> str:
+def _verdict(tests: pd.DataFrame, target: str, period: str) -> str:
     own = tests[tests.index.str.startswith(f"{target}: ")].rename(
         index=lambda name: name.partition(": ")[2]
     )
     what = (
-        "next month's realised volatility"
+        f"next {period}'s realised volatility"
         if target == "volatility"
-        else f"the {target} a month ahead"
+        else f"the {target} a {period} ahead"
     )
     if own.empty:
         return f"The {target} has too few dates in common to be forecast."
@@ -103,7 +122,7 @@ def _verdict(tests: pd.DataFrame, target: str) -> str:
 
 
 def compute(study: Study) -> Section:
-    found = _measures(study)
+    found, spans = _measures(study)
     is_live = "fcix_point_in_time" in study.index and bool(
         study.index["fcix_point_in_time"].notnull().any()
     )
@@ -132,9 +151,13 @@ def compute(study: Study) -> Section:
             " The rivals use whole days' returns, and FCIX is the mean over a day's bars."
         )
     try:
-        tests = _forecast_tests(study, measures.assign(FCIX=fcix), found["market"])
+        tests = _forecast_tests(study, measures.assign(FCIX=fcix), found["market"], spans)
         tables["forecasts"] = SectionTable("Gain over a HAR forecast, out of sample", tests)
-        findings += [_verdict(tests, each) for each in ("volatility", *study.second_series)]
+        periods = {name: spans_of(each.index) for name, each in study.usable_series.items()}
+        findings += [
+            _verdict(tests, each, periods.get(each, spans).horizon_name)
+            for each in ("volatility", *study.second_series)
+        ]
         if not is_live:
             findings.append(
                 "These tests favour FCIX a little, as its loadings use all dates; see "
@@ -143,10 +166,21 @@ def compute(study: Study) -> Section:
     except InputError as error:
         findings.append(for_command(error))
     findings.append(
-        f"Turbulence and absorption use up to {MAX_ASSETS} assets and the {WINDOW} dates before, "
-        f"renewed every {STRIDE}."
+        f"Turbulence and absorption use up to {MAX_ASSETS} assets and the {spans.window} dates "
+        f"before, renewed every {spans.stride}."
     )
-    about = {"window": WINDOW, "stride": STRIDE, "max_assets": MAX_ASSETS, "point_in_time": is_live}
+    if spans != TRADING_DAYS:
+        findings.append(
+            f"Realised volatility is over {spans.horizon} dates, of which a year has "
+            f"{spans.per_year:g}."
+        )
+    about = {
+        "window": spans.window,
+        "stride": spans.stride,
+        "max_assets": MAX_ASSETS,
+        "point_in_time": is_live,
+        "periods_per_year": spans.per_year,
+    }
     return Section(findings, xr.Dataset(measures).assign_attrs(about), tables)
 
 
@@ -193,7 +227,7 @@ def rival(results: ResultsLike, name: str = "dispersion", *, ax: Axes | None = N
 
 _CAPTIONS = {
     "dispersion": "Standard deviation of log returns across assets.",
-    "realised_volatility": "Of the equal-weighted market, over 21 dates.",
+    "realised_volatility": "Of the equal-weighted market, annualised.",
     "turbulence": "Squared Mahalanobis distance of returns, per asset.",
     "absorption_ratio": "Share of variance in the top fifth of components.",
 }
