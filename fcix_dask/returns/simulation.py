@@ -11,6 +11,7 @@ _PAGE = 64
 _BARS_A_DAY = 390
 _DAILY_SPREAD, _CRISIS_FACTOR = 0.018, 2.5
 _TURNOVER = 0.15
+_OVERNIGHT_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,15 @@ class Market:
     assets: Assets
 
 
+def _shares_of_a_day() -> Floats:
+    """Each bar's share of a day's variance: a U, with the night's move in the first bar."""
+    minutes = np.arange(_BARS_A_DAY)
+    shape = 1 + 4 * np.exp(-minutes / 30) + 2 * np.exp(-minutes[::-1] / 30)
+    shares: Floats = (1 - _OVERNIGHT_SHARE) * shape / shape.sum()
+    shares[0] += _OVERNIGHT_SHARE
+    return shares
+
+
 def plan_market(n_assets: int, n_steps: int, seed: int, intraday: bool) -> Market:
     random = np.random.default_rng([seed, 0])
     risk = random.lognormal(0, 0.3, n_assets)
@@ -80,5 +90,6 @@ def plan_market(n_assets: int, n_steps: int, seed: int, intraday: bool) -> Marke
     times = np.busday_offset(first_day, steps // bars).astype("datetime64[ns]")
     if intraday:
         times += (14 * 60 + 31 + steps % bars).astype("timedelta64[m]")
+        volatility *= np.sqrt(_shares_of_a_day())[steps % bars]
     names = [f"S{number:0{len(str(n_assets))}}" for number in range(1, n_assets + 1)]
-    return Market(times, names, volatility / np.sqrt(bars), crisis, assets)
+    return Market(times, names, volatility, crisis, assets)

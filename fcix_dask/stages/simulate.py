@@ -39,13 +39,14 @@ def run_simulation(options: SimulateOptions, session: Session) -> Market:
     shape = (options.steps, options.assets)
     rows = options.chunk_rows or rows_per_chunk(options.assets, options.steps)
     settings = options.model_dump(exclude={"output", "overwrite"})
-    digest = schema.fingerprint(settings)
+    intraday = options.intraday or options.steps > _MOST_DAILY_STEPS
+    # Unfinished chunks of a market with a flat day must not be resumed.
+    digest = schema.fingerprint(settings, *(["U-shaped"] if intraday else []))
     parent, _, own = url.rpartition("/")
     staged = f"{parent}/.{own}.{digest}.unfinished"
     array = StoredArray(f"{staged}/returns", shape, (min(rows, options.steps), options.assets))
     check_room(array, array.keys(), "A market", "Make it smaller.", session.executor)
 
-    intraday = options.intraday or options.steps > _MOST_DAILY_STEPS
     market = plan_market(options.assets, options.steps, options.seed, intraday)
 
     def returns(start: int, stop: int) -> Lazy:
