@@ -77,7 +77,7 @@ class Diagnostics:
 
 def some(names: Iterable[object], most: int = 5) -> str:
     """'A, B and 7 more'."""
-    listed = [str(name) for name in names]
+    listed = [str(name).replace("\n", "?") for name in names]
     shown = ", ".join(listed[:most])
     return shown if len(listed) <= most else f"{shown} and {len(listed) - most:,} more"
 
@@ -108,11 +108,6 @@ def without_secrets(url: str) -> str:
         return url
     url = re.sub(r"(?<=://)[^/@]*@", "", url)
     return url.partition("?")[0] if re.search(r"https?://", url) else url
-
-
-def printable(text: str) -> str:
-    """Tickers are users' text, and must not be able to send the terminal commands."""
-    return "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ program's own use, and is spelled out where the message is shown.
 import json
 import re
 import shlex
+import unicodedata
 from collections.abc import Callable, Mapping
 from typing import Self
 
@@ -15,6 +16,28 @@ _OPEN, _CLOSE = "\ufdd0", "\ufdd1"
 _TOKEN = re.compile(f"{_OPEN}([^{_OPEN}{_CLOSE}]*){_CLOSE}")
 
 Value = str | float | bool | list[str] | None
+
+
+def one_line(text: str) -> str:
+    """Users' text, with '?' for whatever could command a terminal, or reorder or break a line."""
+    if text.isprintable():
+        return text
+    return "".join(
+        char if char.isprintable() or unicodedata.category(char) == "Zs" else "?" for char in text
+    )
+
+
+def printable(text: str) -> str:
+    """The same for a text of several lines."""
+    return "\n".join(map(one_line, text.split("\n")))
+
+
+def _quoted(word: str) -> str:
+    """For a shell. A word that cannot be shown is given by its bytes, so that it still works."""
+    if one_line(word) == word:
+        return shlex.quote(word)
+    data = word.encode(errors="backslashreplace")
+    return "$'" + "".join(chr(b) if bytes([b]).isalnum() else f"\\x{b:02x}" for b in data) + "'"
 
 
 def _token(*parts: object) -> str:
@@ -44,7 +67,7 @@ def _flag(name: str, value: Value) -> str:
     if value is None or value is True:
         return flag
     values = value if isinstance(value, list) else [value]
-    return " ".join(f"{flag} {shlex.quote(str(each))}" for each in values)
+    return " ".join(f"{flag} {_quoted(str(each))}" for each in values)
 
 
 def _keyword(name: str, value: Value) -> str:
@@ -71,7 +94,8 @@ class Message(str):
 
     def __new__(cls, template: str) -> Self:
         template = template_of(template)
-        message = super().__new__(cls, _fill(template, _keyword, lambda _, python: python))
+        text = _fill(template, _keyword, lambda _, python: python)
+        message = super().__new__(cls, printable(text))
         message.template = template
         return message
 
@@ -85,7 +109,7 @@ def template_of(said: object) -> str:
 
 def for_command(said: object) -> str:
     """A message, error or warning with flags. Stored text is spelled this way too."""
-    return _fill(template_of(said), _flag, lambda flags, _: flags)
+    return printable(_fill(template_of(said), _flag, lambda flags, _: flags))
 
 
 def with_options_renamed(said: object, names: Mapping[str, str]) -> str:

@@ -5,6 +5,8 @@ from html import escape
 
 import pandas as pd
 
+from fcix_dask.spelling import one_line, printable
+
 
 class Result(ABC):
     @abstractmethod
@@ -15,10 +17,12 @@ class Result(ABC):
         return tuple(getattr(self, "notes", ()))
 
     def __repr__(self) -> str:
-        return "\n".join([type(self).__name__, self.summary().to_string(), *self._remarks()])
+        table = printable(self.summary().to_string())
+        return "\n".join([type(self).__name__, table, *map(one_line, self._remarks())])
 
     def _repr_html_(self) -> str:
-        return self.summary().to_html() + "".join(f"<p>{escape(x)}</p>" for x in self._remarks())
+        remarks = "".join(f"<p>{escape(x)}</p>" for x in self._remarks())
+        return printable(self.summary().to_html() + remarks)
 
 
 def one_row(label: str, **columns: object) -> pd.DataFrame:

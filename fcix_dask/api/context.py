@@ -8,9 +8,10 @@ from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
-from fcix_dask.errors import notes_to, printable, wrong_type
+from fcix_dask.errors import notes_to, wrong_type
 from fcix_dask.parallel.executors import ProgressCallback
 from fcix_dask.settings import ClusterOptions
+from fcix_dask.spelling import printable
 from fcix_dask.stages.session import Session
 
 if TYPE_CHECKING:

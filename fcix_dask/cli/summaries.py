@@ -9,9 +9,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from fcix_dask.errors import printable
 from fcix_dask.report.summary import index_summary, listed
-from fcix_dask.spelling import for_command
+from fcix_dask.spelling import for_command, one_line
 from fcix_dask.store.sections import sections_of
 from fcix_dask.store.tables import as_text
 
@@ -22,18 +21,22 @@ if TYPE_CHECKING:
 
 def _show(rows: list[tuple[str, str]]) -> None:
     for label, text in rows:
-        click.echo(f"{click.style(label.ljust(11), bold=True)}{printable(for_command(text))}")
+        click.echo(f"{click.style(label.ljust(11), bold=True)}{one_line(for_command(text))}")
 
 
 def _show_table(console: Console, title: str, frame: pd.DataFrame) -> None:
     header, *rows = as_text(frame)
     table = Table(
-        box=box.SIMPLE_HEAD, title=title, title_justify="left", pad_edge=False, show_edge=False
+        box=box.SIMPLE_HEAD,
+        title=one_line(title),
+        title_justify="left",
+        pad_edge=False,
+        show_edge=False,
     )
     for number, name in enumerate(header):
-        table.add_column(name, justify="right" if number else "left", overflow="fold")
+        table.add_column(one_line(name), justify="right" if number else "left", overflow="fold")
     for row in rows:
-        table.add_row(*map(printable, row))
+        table.add_row(*map(one_line, row))
     console.print()
     console.print(table)
 
@@ -49,9 +52,8 @@ def show_analysis(tree: xr.DataTree, folder: str) -> None:
     console = _console()
     for section in sections_of(tree).values():
         console.print(f"\n{section.title}", style="bold underline")
-        console.print(
-            f"Not computed. {section.skipped}" if section.skipped else " ".join(section.findings)
-        )
+        findings = ["Not computed.", section.skipped] if section.skipped else section.findings
+        console.print(one_line(" ".join(findings)))
         for table in section.tables.values():
             if table.is_main:
                 _show_table(console, table.title, table.frame)
@@ -60,7 +62,7 @@ def show_analysis(tree: xr.DataTree, folder: str) -> None:
 
 def show_explanation(found: "Explanation") -> None:
     console, assets = _console(), found.assets
-    console.print(printable(" ".join(found.notes)))
+    console.print(one_line(" ".join(found.notes)))
     formats = {"influence": "{:.6f}", "share": "{:.1%}", "return": "{:+.2%}"}
     table = pd.DataFrame(
         {name: assets[name].map(form.format, "ignore") for name, form in formats.items()}

@@ -12,8 +12,8 @@ from typing import Any
 
 import click
 
-from fcix_dask.errors import FcixError, FcixWarning, InputError, SummaryWarning, notes_to, printable
-from fcix_dask.spelling import for_command
+from fcix_dask.errors import FcixError, FcixWarning, InputError, SummaryWarning, notes_to
+from fcix_dask.spelling import for_command, printable
 
 _BAR_WIDTH = 24
 _LOG_EVERY_SECONDS = 30

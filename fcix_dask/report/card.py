@@ -3,10 +3,10 @@
 import base64
 from html import escape
 
-from fcix_dask.errors import InputError, printable
+from fcix_dask.errors import InputError
 from fcix_dask.report.gallery import INDEX_PICTURE
 from fcix_dask.report.summary import index_summary, listed
-from fcix_dask.spelling import Message
+from fcix_dask.spelling import Message, printable
 from fcix_dask.store.folder import Folder
 
 

@@ -10,6 +10,7 @@ from bokeh.resources import Resources
 
 from fcix_dask.drawing.canvas import BLUE, ORANGE
 from fcix_dask.drawing.thinning import thinned
+from fcix_dask.spelling import one_line
 
 MOST_POINTS = 12_000
 _SPARSE = 300
@@ -19,7 +20,7 @@ def leaders(index: xr.Dataset) -> list[str]:
     """For each date, the assets with most influence and their returns."""
     return [
         ", ".join(
-            name if np.isnan(gross) else f"{name} {gross - 1:+.1%}"
+            one_line(name if np.isnan(gross) else f"{name} {gross - 1:+.1%}")
             for name, gross in zip(names, returns, strict=True)
             if name
         )

@@ -14,7 +14,7 @@ from fcix_dask.drawing.picture import HALF, THIRD, Picture
 from fcix_dask.errors import InputError, counted
 from fcix_dask.report import gallery
 from fcix_dask.report.chart import MOST_POINTS, date_format, leaders, live_chart
-from fcix_dask.spelling import for_command
+from fcix_dask.spelling import for_command, printable
 from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.store.tables import as_text
 from fcix_dask.study import averages
@@ -66,6 +66,12 @@ def _figure(picture: Picture, results: StoredResults) -> _FigureView:
         return _FigureView(missing=for_command(error))
     width = {HALF: "half", THIRD: "third"}.get(picture.size, "wide")
     return _FigureView(full, phone, picture.caption, width)
+
+
+def _shown(value: object) -> object:
+    """Escaping leaves the characters that reorder text. Our own markup passes as it is."""
+    is_text = isinstance(value, str) and not hasattr(value, "__html__")
+    return printable(str(value)) if is_text else value
 
 
 def _table(table: SectionTable) -> _TableView:
@@ -156,7 +162,10 @@ def render_page(results: StoredResults, audit: pd.DataFrame, events: pd.Series |
     part = f", the first {_MOST_AUDIT_ROWS} rows" if len(audit) > _MOST_AUDIT_ROWS else ""
     audit_table = SectionTable(f"audit.csv{part}", audit[:_MOST_AUDIT_ROWS], is_main=False)
     environment = Environment(
-        loader=PackageLoader("fcix_dask.report", "."), autoescape=True, undefined=StrictUndefined
+        loader=PackageLoader("fcix_dask.report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_shown,
     )
     return environment.get_template("page.html").render(
         version=__version__,
