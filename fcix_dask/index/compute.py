@@ -22,7 +22,7 @@ from fcix_dask.returns.suspects import Suspects
 from fcix_dask.settings import FitOptions
 from fcix_dask.spelling import option
 from fcix_dask.store.schema import variable
-from fcix_dask.store.sizes import check_fits_a_worker, rows_per_chunk
+from fcix_dask.store.sizes import FEWER_ASSETS, check_fits_a_worker, rows_per_chunk
 from fcix_dask.store.writing import labels
 from fcix_dask.tensor.als import Fit
 from fcix_dask.tensor.sweep import Windows
@@ -49,6 +49,8 @@ def compute_index(
     earlier: xr.Dataset | None = None,
 ) -> Computed:
     """Name each date's `top` assets too. The fit starts from the loadings of an `earlier` index."""
+    if isinstance(source, ComparisonSource):
+        check_fits_a_worker(len(source.stored_assets) ** 2, 1, executor, FEWER_ASSETS)
     check_fits_a_worker(source.row_cells, int(np.diff(source.edges).max()), executor)
     source, entries = choose_universe(source, options, tables, executor, diagnostics)
     fitted = source

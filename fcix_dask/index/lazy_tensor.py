@@ -8,10 +8,11 @@ import xarray as xr
 from fcix_dask._types import Floats, Ints
 from fcix_dask.index.sources import as_slices
 from fcix_dask.index.stored import fitted_source
+from fcix_dask.parallel.executors import current_executor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.store.folder import Folder
 from fcix_dask.store.schema import fingerprint, variable
-from fcix_dask.store.sizes import rows_per_chunk
+from fcix_dask.store.sizes import FEWER_ASSETS, check_fits_a_worker, rows_per_chunk
 from fcix_dask.store.writing import labels
 
 
@@ -28,6 +29,7 @@ def lazy_tensor(folder: Folder) -> xr.DataArray:
     source, times = fitted_source(folder, index), index["time"].values
     valued, n_assets = source.times.searchsorted(times), len(source.assets)
     most = rows_per_chunk(n_assets**2, len(valued))
+    check_fits_a_worker(n_assets**2, most, current_executor(lazy=True), FEWER_ASSETS)
     name = f"open-tensor-{fingerprint(folder.url, index.attrs['fingerprint'])}"
     graph: dict[tuple[str | int, ...], object] = {}
     sizes: list[int] = []

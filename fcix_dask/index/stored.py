@@ -1,6 +1,7 @@
 """Tensors that are already in a store: a user's, or the one behind earlier results."""
 
 from collections.abc import Sequence
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -27,7 +28,13 @@ from fcix_dask.store import datasets
 from fcix_dask.store.folder import Folder
 from fcix_dask.store.records import read_records
 from fcix_dask.store.schema import ANALYSIS, AUDIT, INDEX, TENSOR
-from fcix_dask.store.sizes import CHUNK_BYTES, bytes_of, rows_per_chunk
+from fcix_dask.store.sizes import (
+    CHUNK_BYTES,
+    FEWER_ASSETS,
+    bytes_of,
+    check_fits_a_worker,
+    rows_per_chunk,
+)
 from fcix_dask.store.tables import read_csv
 
 # What held before these options existed.
@@ -55,6 +62,9 @@ def settle_store_kind(
     )
     if store.variable == "comparison":
         refuse_unless_default(options, ["values"], f"{name} holds comparisons")
+        rows, *sides = store.array.chunks
+        check_fits_a_worker(len(store.assets) ** 2, 1, executor, FEWER_ASSETS)
+        check_fits_a_worker(math.prod(sides), rows, executor, f"Write {name} in smaller chunks")
         return "comparison"
     if options.values == "prices":
         raise InputError(

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import math
+import os
 import time
 import uuid
 from collections.abc import Callable, Sequence
@@ -16,6 +17,7 @@ from distributed import Future, KilledWorker, wait
 from fcix_dask.errors import FcixError
 from fcix_dask.parallel.executors import Executor, ProgressCallback, no_progress
 from fcix_dask.parallel.lazy import Lazy, T, evaluate, itself
+from fcix_dask.parallel.memory import usable_memory
 from fcix_dask.spelling import option
 
 # A task costs the scheduler milliseconds, so beyond these numbers each takes several blocks.
@@ -130,7 +132,12 @@ class DaskExecutor(Executor):
         return bool(n_bytes <= _SHARE_OF_MEMORY_TO_KEEP * memory)
 
     def memory_per_thread(self) -> float:
-        shares = ((each["memory_limit"] or math.inf) / each["nthreads"] for each in self._workers())
+        if self.client is None:
+            return usable_memory() / (dask.config.get("num_workers", None) or os.cpu_count() or 1)
+        # A worker without a limit is taken to have as much as this machine.
+        shares = (
+            (each["memory_limit"] or usable_memory()) / each["nthreads"] for each in self._workers()
+        )
         return min(shares, default=math.inf)
 
     def _most_tasks(self) -> int:

@@ -1,6 +1,5 @@
 """Map and reduce over lazy blocks. This base runs them in turn, in the calling thread."""
 
-import math
 import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
@@ -8,11 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-import psutil
-
 from fcix_dask.parallel.lazy import Lazy, T
+from fcix_dask.parallel.memory import usable_memory
 
 ProgressCallback = Callable[[str, int, int], None]
+_THREADS = min(8, os.cpu_count() or 1)
 
 
 def no_progress(label: str, done: int, total: int) -> None:
@@ -66,10 +65,10 @@ class Executor:
         return [Lazy.of(item.value()) for item in items]
 
     def has_room(self, n_bytes: int) -> bool:
-        return bool(n_bytes <= psutil.virtual_memory().available / 3)
+        return bool(n_bytes <= usable_memory() / 3)
 
     def memory_per_thread(self) -> float:
-        return math.inf
+        return usable_memory()
 
     def map_values(self, name: str, work: Callable[[Any], T], values: Sequence[Any]) -> list[T]:
         return self.map(name, work, [Lazy.of(value) for value in values])
@@ -78,6 +77,9 @@ class Executor:
 class ThreadExecutor(Executor):
     """For work that spends its time outside Python, such as parsing."""
 
+    def memory_per_thread(self) -> float:
+        return usable_memory() / _THREADS
+
     def map(
         self,
         name: str,
@@ -85,7 +87,7 @@ class ThreadExecutor(Executor):
         items: Sequence[Lazy],
         label: str | None = "",
     ) -> list[T]:
-        with ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
+        with ThreadPoolExecutor(_THREADS) as pool:
             results = pool.map(lambda item: work(item.value()), items)
             return self._gathered(name, label, results, len(items))
 

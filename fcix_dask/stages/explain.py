@@ -12,10 +12,12 @@ from fcix_dask.errors import InputError, counted
 from fcix_dask.index.attribution import leaders_of
 from fcix_dask.index.stored import fitted_source
 from fcix_dask.returns.audit import Cells, Reason
+from fcix_dask.parallel.executors import Executor
 from fcix_dask.sessions import market_days
 from fcix_dask.settings import date_text
 from fcix_dask.stamps import day_text, rows_within
 from fcix_dask.store.folder import Folder
+from fcix_dask.store.sizes import FEWER_ASSETS, check_fits_a_worker
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -73,6 +75,7 @@ def explain_date(folder: Folder, date: str | Date, top: int) -> Explanation:
     at = low + int(values[low:high].argmax())
     source = fitted_source(folder, index)
     row = int(source.times.searchsorted(times[at]))
+    check_fits_a_worker(source.row_cells, 1, Executor(), FEWER_ASSETS)
     chunk = source.chunk(row, row + 1).value()
     found = leaders_of(chunk, index["x"].values, index["y"].values, min(top, len(source.assets)))[
         :, 0

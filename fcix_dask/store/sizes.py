@@ -10,25 +10,29 @@ from fcix_dask.spelling import option
 
 # Reading, checking and fitting a chunk takes up to this many times its size.
 _WORKING_COPIES = 4
+FEWER_ASSETS = "Make the tensor of fewer assets"
 
 
 def bytes_of(row_cells: int, n_rows: int = 1) -> int:
     return 8 * row_cells * n_rows
 
 
-def check_fits_a_worker(row_cells: int, rows: int, executor: Executor) -> None:
+def check_fits_a_worker(
+    row_cells: int, rows: int, executor: Executor, remedy: str | None = None
+) -> None:
+    """`remedy` is for data that the options of the layout and the chunks cannot make smaller."""
     memory, one_date = executor.memory_per_thread(), bytes_of(row_cells)
     if _WORKING_COPIES * one_date * rows <= memory:
         return
     if _WORKING_COPIES * one_date > memory:
-        what, rows, remedy = "One slice", 1, f"Use {option('layout', 'factored')}, fewer assets, or"
+        what, rows, usual = "One slice", 1, f"Use {option('layout', 'factored')} or fewer assets"
     else:
         what = f"A chunk of {rows:,} dates"
-        remedy = f"Use {option('chunk_rows', int(memory // (_WORKING_COPIES * one_date)))} or"
+        usual = f"Use {option('chunk_rows', int(memory // (_WORKING_COPIES * one_date)))}"
     raise InputError(
         f"{what} takes {size_text(one_date * rows)}, and "
         f"{size_text(_WORKING_COPIES * one_date * rows)} to work on, but a worker thread has "
-        f"{size_text(memory)}. {remedy} more {option('memory')}."
+        f"{size_text(memory)}. {remedy or usual}, or give each thread more memory."
     )
 
 

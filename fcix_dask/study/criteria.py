@@ -13,6 +13,7 @@ from fcix_dask.drawing.picture import HALF, one_for_each
 from fcix_dask.errors import some
 from fcix_dask.parallel.lazy import itself
 from fcix_dask.store.sections import Section, SectionTable
+from fcix_dask.store.sizes import check_fits_a_worker
 from fcix_dask.study.context import Study
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
@@ -32,6 +33,11 @@ def compute(study: Study) -> Section:
     tensor, index, options = study.tensor, study.index, study.options
     z, xy = index["z"].reindex(time=tensor.times).values, (index["x"] * index["y"]).values
     limits = {"tolerance": options.consistency_tolerance, "limit": options.homogeneity_limit}
+    # A block comes with the date before it.
+    rows = int(np.diff(tensor.edges).max()) + 1
+    check_fits_a_worker(
+        tensor.row_cells, rows, study.get_executor(), "Index fewer assets or smaller chunks"
+    )
     blocks = [
         tensor.values(max(start - 1, 0), stop).then(_criteria_of, z=z[start:stop], xy=xy, **limits)
         for start, stop in pairwise(tensor.edges)

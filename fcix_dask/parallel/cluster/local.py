@@ -13,6 +13,7 @@ from distributed import LocalCluster
 from distributed.system import MEMORY_LIMIT
 from threadpoolctl import threadpool_limits
 
+from fcix_dask.parallel.memory import usable_memory
 from fcix_dask.settings import ClusterOptions
 
 LOOPBACK = "127.0.0.1"
@@ -29,9 +30,7 @@ WORKER_ENVIRONMENT = dict.fromkeys(
 @contextmanager
 def local_cluster(options: ClusterOptions) -> Iterator[Any]:
     workers = options.workers or 1
-    usable = min(
-        MEMORY_LIMIT, psutil.virtual_memory().available + psutil.Process().memory_info().rss
-    )
+    usable = min(MEMORY_LIMIT, usable_memory() + psutil.Process().memory_info().rss)
     before = dict(os.environ)
     try:
         with (
