@@ -18,13 +18,15 @@ _TOKEN = re.compile(f"{_OPEN}([^{_OPEN}{_CLOSE}]*){_CLOSE}")
 Value = str | float | bool | list[str] | None
 
 
+def _is_harmless(char: str) -> bool:
+    return char.isprintable() or char in (_OPEN, _CLOSE) or unicodedata.category(char) == "Zs"
+
+
 def one_line(text: str) -> str:
     """Users' text, with '?' for whatever could command a terminal, or reorder or break a line."""
     if text.isprintable():
         return text
-    return "".join(
-        char if char.isprintable() or unicodedata.category(char) == "Zs" else "?" for char in text
-    )
+    return "".join(char if _is_harmless(char) else "?" for char in text)
 
 
 def printable(text: str) -> str:

@@ -29,7 +29,8 @@ def read(url):
 @pytest.fixture
 def simulated(here, fcix):
     fcix("simulate", "-o", "s.zarr", "--assets", 6, "--steps", 40, "--chunk-rows", 10)
-    return xr.open_zarr("s.zarr", chunks=None).load()
+    dataset = xr.open_zarr("s.zarr", chunks=None).load()
+    return dataset.assign_coords(asset=dataset["asset"].values.astype(object))
 
 
 def change(dataset):
