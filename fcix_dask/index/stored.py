@@ -62,9 +62,9 @@ def settle_store_kind(
     )
     if store.variable == "comparison":
         refuse_unless_default(options, ["values"], f"{name} holds comparisons")
-        rows, *sides = store.array.chunks
+        dates, *sides = store.array.chunks
         check_fits_a_worker(len(store.assets) ** 2, 1, executor, FEWER_ASSETS)
-        check_fits_a_worker(math.prod(sides), rows, executor, f"Write {name} in smaller chunks")
+        check_fits_a_worker(math.prod(sides), dates, executor, f"Write {name} in smaller chunks")
         return "comparison"
     if options.values == "prices":
         raise InputError(

@@ -142,3 +142,12 @@ def test_an_absent_chunk_never_reads_as_returns(here, fill):
     with pytest.raises(InputError, match=f"values as {fill:g}") as error:
         read("old.zarr")
     assert (follow(error)[10:] == fill).all()
+
+
+def test_two_subsets_are_two_dask_arrays(simulated, fcix):
+    tensors = []
+    for assets in ([0, 1, 2], [3, 4, 5]):
+        simulated.isel(asset=assets).to_zarr("part.zarr", mode="w", zarr_format=2)
+        fcix("index", "part.zarr", "-o", "out", "--overwrite")
+        tensors.append(open_tensor("out"))
+    assert tensors[0].data.name != tensors[1].data.name
