@@ -1,7 +1,7 @@
 """Tensors that are already in a store: a user's, or the one behind earlier results."""
 
-from collections.abc import Sequence
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
