@@ -41,7 +41,7 @@ def session_starts(times: Times) -> Ints:
     if days < 3:
         is_break |= lengths >= max(30 * _MINUTE, 6 * bar)
     kinds, counts = np.unique(np.column_stack([begins, lengths]), axis=0, return_counts=True)
-    for begin, length in kinds[counts >= max(min(max(days, 2), 3), _SHARE_OF_DAYS * days)]:
+    for begin, length in kinds[counts >= max(2 if days < 3 else 3, _SHARE_OF_DAYS * float(days))]:
         is_break |= (begin - begins) % DAY + length <= lengths
     return pauses[is_break] + 1
 

@@ -31,7 +31,7 @@ def test_results_open_with_plain_xarray(prices, fcix, layout):
     assert "Dask dashboard: http://127.0.0.1:" in said.err and "Fit, sweep 2" in said.err
     assert "Only 6 assets" in said.err and "59, from 2020-01-02 to 2020-03-24" in said.out
     assert sorted(each.name for each in Path("out").iterdir()) == [
-        "audit.csv", "fcix.csv", "index.zarr", "tensor.zarr",
+        "audit.csv", "fcix.csv", "index.zarr", "suspects.csv", "tensor.zarr",
     ]  # fmt: skip
     tensor, index = xr.open_zarr("out/tensor.zarr"), xr.open_zarr("out/index.zarr")
     close(tensor["returns"], gross(prices), 0)
@@ -241,7 +241,7 @@ def test_no_ticker_runs_as_a_formula(prices, fcix):
     prices[names] = np.nan
     prices.to_csv("prices.csv")
     fcix("index", "prices.csv", "-o", "out")
-    assert pd.read_csv("out/audit.csv")["asset"].tolist() == ["'" + name for name in names]
+    assert pd.read_csv("out/audit.csv")["asset"].tolist()[-4:] == ["'" + name for name in names]
     assert xr.open_zarr("out/tensor.zarr")["asset"].values.tolist()[-4:] == names
 
 
