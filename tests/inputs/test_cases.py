@@ -1,0 +1,24 @@
+"""Small files in vendors' layouts, each against its right reading."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fcix_dask import read_prices
+
+FOLDER = Path(__file__).parent / "cases"
+EXPECTED = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
+
+
+@pytest.mark.filterwarnings("ignore::fcix_dask.FcixWarning")
+@pytest.mark.parametrize("name", EXPECTED)
+def test_reading(name):
+    case = EXPECTED[name]
+    found = read_prices(FOLDER / name, **case.get("options", {}))
+    assert found.name == case["kind"]
+    assert list(found.indexes["time"].astype(str)) == case["dates"]
+    if not case.get("names_free"):
+        assert found["asset"].values.tolist() == case["assets"]
+    np.testing.assert_allclose(found, np.array(case["values"], dtype=float), rtol=1e-9)
