@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -15,40 +14,26 @@ from fcix_dask.inputs.infer import dates, numbers
 from fcix_dask.inputs.infer.dates import BadCell, LocalTimes
 from fcix_dask.inputs.infer.kinds import ValueKind, check_signs
 from fcix_dask.inputs.infer.layout import ColumnGroup
+from fcix_dask.inputs.infer.live_rows import blank_later_quotes, live_rows
 from fcix_dask.inputs.infer.outline import tidy
+from fcix_dask.inputs.piece_values import Fragment, ParsedPiece, ValueReader
 from fcix_dask.inputs.pieces import Piece
+from fcix_dask.inputs.remarks import Remark
 from fcix_dask.sessions import DAY
 from fcix_dask.settings import ReadOptions
 from fcix_dask.spelling import option
 from fcix_dask.stamps import as_instants
 
-_CRSP_MISSING = (-44, -55, -66, -77, -88, -99)
-_FRENCH_MISSING = (-99.99, -999)
+# The NSE moves a share between these as its trading is restricted, or as it outgrows the SME board.
+_SHARE_SERIES = ("EQ", "BE", "BZ", "SM", "ST", "SZ")
 
-
-@dataclass(frozen=True)
-class Fragment:
-    """Rows of numbers: one column for each asset (wide), or one column and `asset_of_row`."""
-
-    times: Times
-    assets: list[str]
-    time_of_row: Ints
-    asset_of_row: Ints | None
-    values: Floats
-
-
-@dataclass
-class ParsedPiece:
-    """What a piece held.
-
-    Some questions only the whole file can answer: 'dates' (their order), 'decimal' and 'clock'
-    (daily or intraday). `fits` lists the answers that suit this piece; the first was used.
-    """
-
-    fragments: list[Fragment] = field(default_factory=list)
-    fits: dict[str, list[str]] = field(default_factory=dict)
-    ambiguous_cells: dict[str, str] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+_OTHER_SERIES = Remark(
+    f"Left out {{}} whose series is not one of shares ({', '.join(_SHARE_SERIES)}).", warns=False
+)
+_UNDATED = Remark("Left out {} with values, but an error such as #N/A for a date.")
+_LIVE = Remark(
+    "The prices are daily, so a day's first stamp was kept. Left out {} with a later one."
+)
 
 
 def read_piece(piece: Piece, options: ReadOptions, answers: Mapping[str, str]) -> ParsedPiece:
@@ -86,14 +71,12 @@ def _as_text(labels: pa.Array) -> pa.Array:
     return pc.utf8_trim(pc.utf8_trim_whitespace(labels.cast(pa.string()).fill_null("")), '="')
 
 
-class _PieceReader:
-    def __init__(self, piece: Piece, options: ReadOptions, answers: Mapping[str, str]) -> None:
-        self.piece, self.options, self.answers = piece, options, answers
-        self.table, self.layout = piece.table, piece.table.layout
-        self.mark = answers.get("decimal") or self.table.decimal
-        self.columns = piece.columns(self.mark, options.date_format)
-        self.reading = ParsedPiece(warnings=self.columns.warnings)
+def _are_errors(text: pa.Array) -> Bools:
+    errors = pc.match_substring_regex(text, f"^#N/A|^#NV|{numbers.SPREADSHEET_ERROR}")
+    return np.asarray(errors.to_numpy(False))
 
+
+class _PieceReader(ValueReader):
     def read(self) -> ParsedPiece:
         for part in self.piece.parts:
             if len(self.columns.cells[part.date]):
@@ -108,38 +91,20 @@ class _PieceReader:
                     ) from None
         return self.reading
 
-    def _fault(self, row: int, column: int, cause: str) -> InputError:
-        cell = self.columns.cells[column][row].as_py()
-        shown = repr(str(cell).strip()[:40]) if cell not in (None, "") else "an empty cell"
-        heading = self.layout.headings[column]
-        where = f"column {column + 1}" + (f" ({heading[:40]})" if heading else "")
-        return InputError(f"{self.piece.place(self._row_number(row))}, {where}: {shown} {cause}.")
-
-    def _row_number(self, row: int) -> int:
-        """Rows of bare delimiters reach us from the quick parse, but `place` skips them."""
-        if not self.columns.mark_used:
-            return row
-        blank = np.ones(row, dtype=bool)
-        for column in self.columns.cells.values():
-            head = column[:row]
-            empty = pc.equal(head, "") if pa.types.is_string(head.type) else head.is_null()
-            blank &= empty.to_numpy()
-        return row - int(blank.sum())
-
-    def _vote(self, question: str, fitting: list[str], doubt: str = "") -> None:
-        earlier = self.reading.fits.get(question, fitting)
-        self.reading.fits[question] = [each for each in earlier if each in fitting] or earlier
-        self.reading.ambiguous_cells.setdefault(question, doubt)
-
     def _fragment(self, part: ColumnGroup) -> Fragment:
         values = self._values(part)
+        shares = self._shares(part, values)
         priced = ~np.isnan(values)
         assets, asset_of_row = self._assets(part, priced)
+        if shares is not None and asset_of_row is not None:
+            kept = np.unique(asset_of_row[shares & (asset_of_row >= 0)])
+            assets = [assets[at] for at in kept]
+            asset_of_row = np.where(shares, kept.searchsorted(asset_of_row), -1)
         if "" in part.names:
             named = [bool(name) for name in part.names]
             values, priced = values[:, named], priced[:, named]
         is_priced = np.asarray(priced.any(axis=1)) if values.shape[1] != 1 else priced[:, 0]
-        times, time_of_row = self._times(part, is_priced, asset_of_row)
+        times, time_of_row = self._times(part, values, is_priced, asset_of_row)
         if self.layout.kind == ValueKind.PRICES and not self.options.values and values.size:
             check_signs(values, self.table.name)
         if not is_priced.all():
@@ -147,54 +112,15 @@ class _PieceReader:
             time_of_row = np.where(is_priced, time_of_row, -1)
         return Fragment(times, assets, time_of_row, asset_of_row, values)
 
-    def _numbers(self, columns: tuple[int, ...]) -> Floats:
-        cells = self.columns.cells
-        n_rows = len(cells[columns[0]])
-        out = np.empty((len(columns), n_rows))
-        text = []
-        for place, column in enumerate(columns):
-            kind = cells[column].type
-            if pa.types.is_temporal(kind) or pa.types.is_boolean(kind):
-                raise self._fault(
-                    0, column, f"is not a number. Name the column in {option('exclude')}"
-                )
-            if pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_null(kind):
-                out[place] = cells[column].cast(pa.float64(), safe=False).to_numpy()
-            elif pa.types.is_decimal(kind):
-                # Arrow's direct cast can miss the nearest float.
-                out[place] = cells[column].cast(pa.string()).cast(pa.float64()).to_numpy()
-            else:
-                text.append(place)
-        if self.columns.mark_used and not self.mark and (out % 1 > 0).any():
-            self._vote("decimal", [self.columns.mark_used])
-        if text:
-            chunks = [c for at in text for c in cells[columns[at]].cast(pa.string()).chunks]
-            joined = pa.concat_arrays(chunks)
-            likely = "comma" if self.table.delimiter == ";" else "point"
-            try:
-                found, marks = numbers.from_text(
-                    joined, self.mark, likely, self.layout.kind, self.layout.crsp
-                )
-            except BadCell as bad:
-                place, row = divmod(bad.position, n_rows)
-                raise self._fault(row, columns[text[place]], bad.cause) from None
-            out[text] = found.reshape(len(text), n_rows)
-            if marks:
-                example = joined[pc.index(pc.match_substring_regex(joined, "[.,]"), True).as_py()]
-                self._vote("decimal", marks, example.as_py())
-        return out.T
-
-    def _values(self, part: ColumnGroup) -> Floats:
-        values = self._numbers(part.values)
-        if self.layout.crsp and self.layout.kind == ValueKind.PRICES:
-            # CRSP marks the midpoint of bid and ask with a minus sign.
-            values = np.abs(values)
-        elif self.layout.crsp or self.table.french:
-            values[np.isin(values, _CRSP_MISSING if self.layout.crsp else _FRENCH_MISSING)] = np.nan
-        if part.factor is not None:
-            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                values /= self._numbers((part.factor,))
-        return values
+    def _shares(self, part: ColumnGroup, values: Floats) -> Bools | None:
+        """Which rows are of shares, if the table has other series. Those lose their values."""
+        if part.series is None:
+            return None
+        labels, of_row = _distinct(self.columns.cells[part.series])
+        shares: Bools = pc.is_in(_as_text(labels), pa.array(_SHARE_SERIES)).to_numpy(False)[of_row]
+        self._remark(_OTHER_SERIES, np.isfinite(values[~shares]).sum())
+        values[~shares] = np.nan
+        return shares
 
     def _labels(self, *columns: int | None) -> tuple[list[pa.Array], Ints]:
         """The distinct combinations of some columns, and each row's place among them."""
@@ -241,7 +167,7 @@ class _PieceReader:
         if pa.types.is_timestamp(labels[0].type):
             labels[0] = labels[0].cast(pa.date32())
         text = _as_text(labels[0])
-        given = pc.invert(pc.is_in(text, pa.array(["", "NaT", "#N/A", "#N/A N/A"]))).to_numpy(False)
+        given = ~(pc.is_in(text, pa.array(["", "NaT"])).to_numpy(False) | _are_errors(text))
         if len(labels) > 1:
             clock = pc.replace_substring_regex(
                 _as_text(labels[1]), r"^(\d\d)(\d\d)(\d\d)?$", r"\1:\2"
@@ -261,8 +187,9 @@ class _PieceReader:
         return clocks, given
 
     def _times(
-        self, part: ColumnGroup, priced: Bools, asset_of_row: Ints | None
+        self, part: ColumnGroup, values: Floats, priced: Bools, asset_of_row: Ints | None
     ) -> tuple[Times, Ints]:
+        """Rows that must be left out lose their place in `priced`, or their `values`."""
         column = self.columns.cells[part.date]
         if part.time is None and (days := _plain_days(column)):
             return days
@@ -274,6 +201,9 @@ class _PieceReader:
                 int(np.argmax(label_of_row == bad.position)), part.date, bad.cause
             ) from None
         if not given.all():
+            failed = priced & _are_errors(_as_text(labels[0]))[label_of_row]
+            self._remark(_UNDATED, failed.sum())
+            values[failed], priced[failed] = np.nan, False
             undated = priced & ~given[label_of_row]
             if undated.any():
                 cause = "is no date, but the row has values. Fill it in, or delete the row"
@@ -285,6 +215,13 @@ class _PieceReader:
             intraday = self.answers.get("clock") == "intraday" or _has_two_stamps_a_day(
                 clock, label_of_row[priced], None if asset_of_row is None else asset_of_row[priced]
             )
+            if intraday and "clock" not in self.answers and _has_few_stamps(clock):
+                rows = np.flatnonzero(priced)
+                owners = None if asset_of_row is None else asset_of_row[rows]
+                if crowded := live_rows(clock.local[label_of_row[rows]], owners):
+                    self._remark(_LIVE, blank_later_quotes(values, [rows[day] for day in crowded]))
+                    priced &= ~np.isnan(values).all(axis=1)
+                    intraday = False
             self._vote("clock", ["intraday"] if intraday else ["daily", "intraday"])
             daily = not intraday
         stamps = as_instants(clock.local, clock.offsets, daily)
@@ -292,6 +229,11 @@ class _PieceReader:
             return stamps, label_of_row
         times, time_of_label = np.unique(stamps, return_inverse=True)
         return times, np.append(time_of_label, -1).astype(np.int32)[label_of_row]
+
+
+def _has_few_stamps(clock: LocalTimes) -> bool:
+    """Whether some day has no more stamps than there are exchanges. It saves sorting real bars."""
+    return bool(np.unique(clock.local // DAY, return_counts=True)[1].min() < 25)
 
 
 def _has_two_stamps_a_day(clock: LocalTimes, label_of_row: Ints, asset_of_row: Ints | None) -> bool:

@@ -1,9 +1,15 @@
 """Tell a frame that is already a panel, dates down and tickers across, from one to be read."""
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from fcix_dask.inputs.infer import vocabulary
+from fcix_dask.inputs.infer import dates, vocabulary
+from fcix_dask.inputs.infer.bars import MOST_FIELDS, look_like_fields
 from fcix_dask.inputs.infer.header import holds_fields, split_names
+from fcix_dask.inputs.infer.live_rows import live_rows
+from fcix_dask.inputs.infer.outline import SAMPLE_ROWS
+from fcix_dask.sessions import DAY
 from fcix_dask.settings import ReadOptions
 
 
@@ -25,7 +31,21 @@ def is_plain(frame: pd.DataFrame, options: ReadOptions) -> bool:
         is_label = key in labels and (key == "date" or not vocabulary.is_ticker_like(name))
         if is_label and not (as_numbers(frame.iloc[:, at]).dropna() % 1).any():
             return False
-    return True
+    return is_numbered or not (_has_bars(frame, names) or _has_live_row(frame.index))
+
+
+def _has_bars(frame: pd.DataFrame, names: list[str]) -> bool:
+    if len(names) > MOST_FIELDS or frame.empty:
+        return False
+    head = frame.iloc[:SAMPLE_ROWS].apply(as_numbers).to_numpy(np.float64, na_value=np.nan)
+    return look_like_fields(np.where(np.isfinite(head), head, np.nan), names)
+
+
+def _has_live_row(index: pd.Index) -> bool:
+    if not isinstance(index, pd.DatetimeIndex) or index.hasnans or index.empty:
+        return False
+    local = dates.from_typed(pa.array(index)).local
+    return bool((local % DAY).any() and live_rows(local))
 
 
 def _are_fields(names: list[str]) -> bool:

@@ -12,15 +12,17 @@ import numpy as np
 from fcix_dask._types import Floats, Ints
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs import limits, pivot
+from fcix_dask.inputs.advice import check_columns, conflict_advice, one_kind
 from fcix_dask.inputs.formats.memory import MemoryTable
 from fcix_dask.inputs.formats.plan import TablePlan
-from fcix_dask.inputs.fragments import ParsedPiece, looks_garbled, read_piece
+from fcix_dask.inputs.fragments import looks_garbled, read_piece
 from fcix_dask.inputs.infer.consensus import Answers, settle
-from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.inputs.panel import Panel
+from fcix_dask.inputs.piece_values import ParsedPiece
 from fcix_dask.inputs.pieces import Piece, cut, plan_table
 from fcix_dask.inputs.pivot import Conflict, InMemoryFragment, SpillFile
+from fcix_dask.inputs.remarks import report
 from fcix_dask.inputs.table_like import collected
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
@@ -107,7 +109,8 @@ class TableReader:
         self._options, self._intraday = options, intraday
         tables = self._plan(sources, run, scratch, diagnostics)
         self.name = tables[0].name + (f" and {len(tables) - 1:,} more" if len(tables) > 1 else "")
-        self.kind = _one_kind(tables)
+        self.kind = one_kind(tables)
+        check_columns(tables, exclude, diagnostics)
         left_out = frozenset(exclude)
         pieces = [piece for table in tables for piece in cut(table, left_out)]
         batches = self._read(pieces, run, scratch if to_disk else None, diagnostics)
@@ -178,6 +181,8 @@ class TableReader:
         for piece, reading in zip(pieces, readings, strict=True):
             for warning in reading.warnings:
                 diagnostics.warn(f"{piece.table.name} {warning}.")
+        tallies = [reading.remarks for batch in batches for reading in batch.readings]
+        report(zip((piece.table.name for piece in pieces), tallies, strict=True), diagnostics)
         return batches
 
     def _check_assets(self, diagnostics: Diagnostics) -> None:
@@ -239,10 +244,11 @@ class TableReader:
                 if len(claims) == 2:
                     break
             told = [f"{value:.12g} ({piece.place(row)})" for value, (piece, row) in claims.items()]
+            (one, row), *_, (other, other_row) = [*claims.values()] * 2
+            advice = conflict_advice(one.table, other.table, one is other and row == other_row)
             raise InputError(
                 f"{asset} has two different values on {day_text(time)}: {' and '.join(told)}. "
-                "Delete the wrong one; or, if they belong to different assets, name the columns "
-                f"with {option('asset_column')} or {option('value_column')}."
+                + advice
             ) from None
 
     def _claims(self, time: np.datetime64, asset: str) -> Iterator[tuple[float, Piece, int]]:
@@ -258,18 +264,6 @@ class TableReader:
                     for value in each.values[row, own]:
                         if not np.isnan(value):
                             yield float(value), piece, int(row)
-
-
-def _one_kind(tables: list[TablePlan]) -> ValueKind:
-    first = tables[0]
-    for table in tables:
-        if table.layout.kind != first.layout.kind:
-            raise InputError(
-                f"{first.name} gives {first.layout.kind} but {table.name} gives "
-                f"{table.layout.kind}. Pass {option('values', 'prices')} to take prices from both, "
-                f"or convert one."
-            )
-    return first.layout.kind
 
 
 def read_table(

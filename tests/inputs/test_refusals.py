@@ -52,7 +52,7 @@ CASES = [
         "date;A;B\n2020-01-02;1,5;2,5\n2020-01-03;1.6;2,6\n",
         "line 3, column 2 (A): '1.6' does not use the decimal mark",
     ),
-    (HEAD + "2020-01-06,#REF!,2\n", "line 4, column 2 (A): '#REF!' is not a number"),
+    (HEAD + "2020-01-06,halted,2\n", "line 4, column 2 (A): 'halted' is not a number"),
     ("date,A,B\n2020-01-02,1.5%,2%\n", "values='percent'"),
     ("date,A,\n2020-01-02,1.5,2\n", "line 2, column 3: '2.0' is in a column with no name"),
     ("date,A,A\n2020-01-02,1.5,2\n", "A has two different values on 2020-01-02"),
@@ -135,9 +135,23 @@ def seeds():
     ):
         write(file := io.BytesIO())
         yield name, file.getvalue()
+    cases = Path(__file__).parent / "cases"
+    for name in (
+        "stooq_polish.csv",
+        "stooq_short_row.csv",
+        "no_header_ohlcv.csv",
+        "polygon_api.csv",
+        "compustat_trfd.csv",
+        "datastream_error_column.csv",
+        "nse_bhavcopy/cm17MAR2021bhav.csv",
+        "yahoo_live_row/AAA.csv",
+    ):
+        yield "a.csv", (cases / name).read_bytes()
+    yield "a.csv", long.assign(DLRET=["S", "-0.3", ""] * 14).to_csv(index=False).encode()
+    yield "a.csv", prices.to_csv().replace("\n", "\nCURRENCY,E,E,E\n#N/A,1,2,3\n", 1).encode()
 
 
-@pytest.mark.parametrize("number", range(9))
+@pytest.mark.parametrize("number", range(19))
 def test_fuzzing_gives_data_or_our_own_error(here, number):
     name, original = list(seeds())[number]
     chance, refused = random.Random(number), 0
@@ -158,6 +172,8 @@ def test_fuzzing_gives_data_or_our_own_error(here, number):
         b"date",
         b"%",
         b":",
+        b"#N/A",
+        b"#REF!",
     ]
     for _ in range(250):
         data = bytearray(original)

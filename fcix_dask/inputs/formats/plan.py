@@ -53,12 +53,15 @@ class Columns:
     cells: dict[int, pa.ChunkedArray]
     warnings: list[str]
     mark_used: str | None = None
+    n_short: int = 0  # rows that lacked only their last, unread cells
 
 
 def label_columns(parts: tuple[ColumnGroup, ...]) -> set[int]:
     labels = {at for part in parts for at in (part.date, part.asset, part.time, part.issue)}
+    # A delisting return is kept as text, so that its letter codes can be counted.
+    labels |= {at for part in parts for at in (part.series, part.adjustments.delisting)}
     return {at for at in labels if at is not None}
 
 
 def number_columns(parts: tuple[ColumnGroup, ...]) -> set[int]:
-    return {at for part in parts for at in (*part.values, part.factor) if at is not None}
+    return {at for part in parts for at in (*part.values, *part.adjustments.factors)}

@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -18,6 +19,7 @@ from fcix_dask.inputs.formats.plan import (
     line_too_long,
     number_columns,
 )
+from fcix_dask.inputs.formats.short_rows import pad_short_rows
 from fcix_dask.inputs.infer.dates import looks_like_date
 from fcix_dask.inputs.infer.layout import ColumnGroup
 from fcix_dask.inputs.infer.numbers import CRSP_CODES, MISSING, looks_like_number
@@ -112,17 +114,37 @@ class TextPiece:
         quick = mark or ("point" if self.table.delimiter != ";" else None)
         if quick and not (quick == "comma" and self.table.delimiter == ","):
             try:
-                return Columns(self._parse(data, quick), warnings, quick)
+                cells = self._parse(data, quick)
+                # Only as text can a date that is #N/A be told from an empty one.
+                if not (any(cells[part.date].null_count for part in self.parts) and b"#" in data):
+                    return Columns(cells, warnings, quick)
             except pa.ArrowInvalid:
                 pass
         # Filler becomes blank lines, which the parser skips and `place` does not count.
         data = b"\n".join(b"" if self._is_filler(line) else line for line in data.split(b"\n"))
         delimiter = re.escape(self.table.delimiter.encode())
         data = re.sub(b"(" + delimiter + b') +"', rb'\1"', data) if b' "' in data else data
-        try:
+        with suppress(pa.ArrowInvalid):
             return Columns(self._parse(data, None), warnings)
+        lines = data.split(b"\n")
+        n_short = self._pad(lines)
+        try:
+            return Columns(self._parse(b"\n".join(lines), None), warnings, n_short=n_short)
         except pa.ArrowInvalid:
             raise self._ragged() from None
+
+    def _pad(self, lines: list[bytes]) -> int:
+        layout = self.table.layout
+        if not layout.taken:  # In a table of tickers, nothing tells whose cell is lacking.
+            return 0
+        return pad_short_rows(
+            lines,
+            self._split,
+            self.table.delimiter.encode(),
+            len(layout.headings),
+            label_columns(layout.parts) | number_columns(layout.parts),
+            [column for part in self.parts for column in part.values],
+        )
 
     def _parse(self, data: bytes, mark: str | None) -> dict[int, pa.ChunkedArray]:
         """Without a mark, numbers stay text for `numbers.from_text` to look at."""
@@ -170,7 +192,10 @@ class TextPiece:
 
     def _ragged(self) -> InputError:
         width, name = len(self.table.layout.headings), self.table.name
-        for number, line in self._records():
+        records = list(self._records())
+        lines = [line for _, line in records] + [b""] * self._data().endswith(b"\n")
+        self._pad(lines)
+        for (number, _), line in zip(records, lines, strict=False):
             found = len(self._split(line))
             if len(line) > limits.MAX_LINE_BYTES:
                 return line_too_long(name)

@@ -61,7 +61,16 @@ def typed_outline(
             f"{name} has no column of dates among {some(names)}. Name it with "
             f"{option('date_column')}."
         )
-    return Outline([(0, names)], sample, date)
+    numbers = None
+    if len(names) <= _MOST_SAMPLED:
+        floats = [at for at, cell in enumerate(typical) if cell == _A_NUMBER]
+        read = [each.to_pylist() for each in first_rows(floats).columns] if floats else []
+        true = [dict(zip(floats, map(_cell, row), strict=True)) for row in zip(*read, strict=True)]
+        numbers = [
+            [own.get(at, cell) for at, cell in enumerate(sample[min(row, len(sample) - 1)])]
+            for row, own in enumerate(true)
+        ]
+    return Outline([(0, names)], sample, date, numbers=numbers)
 
 
 def _is_price(cell: str, options: ReadOptions) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from fcix_dask.errors import Diagnostics, InputError, some
-from fcix_dask.inputs.fragments import ParsedPiece
+from fcix_dask.inputs.piece_values import ParsedPiece
 from fcix_dask.spelling import option
 
 Answers = dict[str, str]

@@ -5,9 +5,18 @@ from dataclasses import dataclass
 
 from fcix_dask.errors import InputError, counted
 from fcix_dask.inputs.infer import vocabulary
-from fcix_dask.inputs.infer.numbers import looks_like_number
+from fcix_dask.inputs.infer.numbers import is_error, looks_like_number
 from fcix_dask.inputs.infer.outline import Outline, Row
 from fcix_dask.spelling import option
+
+_DATATYPES = {
+    "P": "PRICE", "RI": "TOT RETURN IND", "MV": "MARKET VALUE", "VO": "TURNOVER BY VOLUME",
+    "UP": "UNADJUSTED PRICE", "PH": "PRICE HIGH", "PL": "PRICE LOW", "PO": "OPENING PRICE",
+    "DY": "DIVIDEND YIELD", "NOSH": "NUMBER OF SHARES",
+}  # fmt: skip
+_DATATYPE = re.compile(
+    rf"(.+?)(?: - ({'|'.join(_DATATYPES.values())})|\(({'|'.join(_DATATYPES)})\)(?:~\S+)?)"
+)
 
 
 @dataclass(frozen=True)
@@ -43,7 +52,7 @@ def read_header(outline: Outline, file: str) -> Header:
         return Header([""] * width)
     line, nearest = outline.above[-1]
     _refuse_data_as_header(outline, file)
-    rows = [_aligned(row, width, outline) for _, row in outline.above[-3:]]
+    rows = [_aligned(row, width, outline) for _, row in outline.above[-8:]]
     is_short = len(nearest) < width and any(any(row[len(nearest) :]) for row in outline.sample)
     if any(nearest[width:]) or (is_short and rows[-1][-1] == "" and sum(map(bool, nearest)) > 1):
         raise InputError(
@@ -57,6 +66,9 @@ def read_header(outline: Outline, file: str) -> Header:
 
     if len(rows) > 1 and not any(values(rows[-1])):
         rows.pop()
+    rows = _without_annotations(rows, date)
+    if datatypes := _datastream_fields(rows[-1], date):
+        return datatypes
     last, before = rows[-1], rows[-2] if len(rows) > 1 else None
     if before is None:
         return split_names(last, date) or Header(last)
@@ -72,6 +84,39 @@ def read_header(outline: Outline, file: str) -> Header:
     if dated == [True, False] and all(before[date + 1 :]):
         return Header(before)
     return split_names(last, date) or Header(last)
+
+
+def _without_annotations(rows: list[Row], date: int) -> list[Row]:
+    """Leave out rows below the tickers that describe them, such as Datastream's CURRENCY."""
+
+    def labels(row: Row) -> Row:
+        return [cell for cell in row[date + 1 :] if cell and not is_error(cell)]
+
+    def describes(row: Row) -> bool:
+        if vocabulary.key(row[date]) in vocabulary.ANNOTATIONS:
+            return True
+        return len(set(labels(row))) < len(labels(row)) and not holds_fields(labels(row))
+
+    end = len(rows)
+    while end > 1 and describes(rows[end - 1]):
+        end -= 1
+    names = labels(rows[end - 1])
+    is_labelled = vocabulary.key(rows[end - 1][date]) in vocabulary.ASSETS
+    are_names = not describes(rows[end - 1]) and (is_labelled or not holds_fields(names))
+    return rows[:end] if are_names and len(names) >= len(labels(rows[-1])) else rows
+
+
+def _datastream_fields(row: Row, date: int) -> Header | None:
+    """ALPHA - MARKET VALUE or U:ALP(MV), if there are several datatypes. A price has no suffix."""
+    pairs = []
+    for cell in row:
+        found = _DATATYPE.fullmatch(cell)
+        pairs.append((found[1], found[2] or _DATATYPES[found[3]]) if found else (cell, "PRICE"))
+    named = {pair for pair in pairs[date + 1 :] if pair[0] and not is_error(pair[0])}
+    if len({ticker for ticker, _ in named}) == len(named):
+        return None
+    pairs[date] = ("", row[date])
+    return Header([field for _, field in pairs], [ticker for ticker, _ in pairs])
 
 
 def _aligned(row: Row, width: int, outline: Outline) -> Row:
@@ -105,6 +150,8 @@ def _refuse_data_as_header(outline: Outline, file: str) -> None:
 def split_names(row: Row, date: int) -> Header | None:
     """Headers such as AAPL.Close or Close_AAPL, which hold both rows in one."""
     if holds_fields([cell for at, cell in enumerate(row) if at != date]):
+        return None
+    if any(cell.endswith(" - TOT RETURN IND") for cell in row):  # Datastream's names stay whole.
         return None
     pairs = [vocabulary.split_ticker(cell) or ("", cell) for cell in row]
     tickers, names = (list(part) for part in zip(*pairs, strict=True))

@@ -82,6 +82,13 @@ def settle_kind(values: Floats, kind: ValueKind, stated: bool, source: str) -> V
         and not _signed(sample)
     ):
         return ValueKind.GROSS
+    numbers = sample[~np.isnan(sample)]
+    if kind == ValueKind.PERCENT and numbers.size >= 8 and numbers.min() > 0 and middle > 1:
+        raise InputError(
+            f"{source}: the numbers are taken for returns in percent, but none is negative. If "
+            f"they are prices, pass {option('values', 'prices')}. If the returns are in another "
+            f"column, name it with {option('value_column')}."
+        )
     if size > (25 if kind == ValueKind.PERCENT else 0.25):
         other = "percent" if _signed(sample) and kind != ValueKind.PERCENT else "prices"
         raise InputError(

@@ -3,12 +3,24 @@
 import re
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from fcix_dask._types import Floats
 from fcix_dask.errors import InputError, did_you_mean, some
 from fcix_dask.inputs.infer import vocabulary
+from fcix_dask.inputs.infer.adjustments import NO_ADJUSTMENTS, Adjustments, find_adjustments
+from fcix_dask.inputs.infer.bars import MOST_FIELDS, as_figures
 from fcix_dask.inputs.infer.dates import looks_like_date
+from fcix_dask.inputs.infer.doubts import (
+    Doubt,
+    doubts_of_wide,
+    refuse_merged,
+    stray_field,
+    unnamed_close,
+)
 from fcix_dask.inputs.infer.header import Header, holds_fields, read_header
 from fcix_dask.inputs.infer.kinds import ValueKind
-from fcix_dask.inputs.infer.numbers import is_missing, looks_like_number
+from fcix_dask.inputs.infer.numbers import is_error, is_missing, looks_like_number
 from fcix_dask.inputs.infer.outline import Outline
 from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.settings import ReadOptions
@@ -24,8 +36,9 @@ class ColumnGroup:
     names: tuple[str, ...] = ()
     asset: int | None = None
     time: int | None = None
-    factor: int | None = None
     issue: int | None = None
+    series: int | None = None
+    adjustments: Adjustments = NO_ADJUSTMENTS
 
 
 @dataclass(frozen=True)
@@ -38,6 +51,9 @@ class Layout:
     taken: str = ""
     unadjusted: bool = False
     crsp: bool = False
+    has_prices: bool = False  # in some column, taken or not
+    doubts: tuple[Doubt, ...] = ()
+    failed: tuple[int, ...] = ()  # columns under a spreadsheet's error, which are left out
 
 
 def find_layout(
@@ -58,6 +74,14 @@ class _Columns:
         self.others = [at for at in range(len(self.names)) if at not in (self.date, self.time)]
         if self._is_row_number(0):
             self.others.remove(0)
+        self.numbers = outline.numbers or outline.sample
+        labels = header.tickers or self.names
+        self.failed = tuple(at for at in self.others if is_error(labels[at]))
+        if self.failed:
+            self.others = sorted(set(self.others) - set(self.failed))
+
+    def _figures(self, columns: list[int]) -> Floats | None:
+        return as_figures(self.numbers, columns) if 0 < len(columns) <= MOST_FIELDS else None
 
     def _cells(self, column: int) -> list[str]:
         return [row[column] for row in self.sample if not is_missing(row[column])]
@@ -72,6 +96,10 @@ class _Columns:
 
     def _time_column(self) -> int | None:
         column = vocabulary.first_named(self.names, ("time", "timem", "minute"))
+        if column is None and self.date + 1 < len(self.names):
+            beside = self._cells(self.date + 1)
+            if beside and all(re.fullmatch(r"\d\d?:\d\d(:\d\d)?", cell) for cell in beside):
+                return self.date + 1
         if column is None or column == self.date:
             return None
         clock = r"\d{1,2}:\d\d.*" if len(self.names) < 3 else r"\d{1,2}:\d\d.*|[0-2]\d[0-5]\d(00)?"
@@ -82,6 +110,8 @@ class _Columns:
         if name in self.names:
             return self.names.index(name)
         column = vocabulary.first_named(self.names, (vocabulary.key(name),))
+        if column is None and name.isdecimal() and 0 < int(name) <= len(self.names):
+            return int(name) - 1
         if column is None:
             raise NotPrices(
                 f"{self.source.name} has no column {name!r} ({flag}). Its columns are "
@@ -96,16 +126,41 @@ class _Columns:
         rest = [at for at in self.others if at != asset]
         if asset is not None or self.options.value_column or self._is_one_asset(rest):
             return self._by_field(asset, rest)
-        if not any(self.names[at] for at in rest):
-            raise NotPrices(
-                f"{self.source.name} has no header that names its columns. Add a first line "
-                "such as date,AAPL,MSFT."
-            )
-        return self._layout(self._parts({at: self.names[at] for at in rest}), None)
+        if self._close_by_numbers(rest) is not None:
+            return self._by_field(None, rest)
+        names = [self.names[at] for at in rest]
+        if not any(names):
+            raise self._no_header()
+        layout = self._layout(self._parts(dict(zip(rest, names, strict=True))), None)
+        figures = self._figures(rest) if layout.parts[0].date == layout.parts[-1].date else None
+        return replace(layout, doubts=doubts_of_wide(self.source.name, names, figures))
+
+    def _no_header(self) -> InputError:
+        return NotPrices(
+            f"{self.source.name} has no header that names its columns. Add a first line: "
+            "date,open,high,low,close,volume or the like for one asset, or the date and then the "
+            f"tickers for several. Or give the close's column number with {option('value_column')}."
+        )
+
+    def _close_by_numbers(self, rest: list[int]) -> int | None:
+        """Under no names, or under o, h, l and c, which are also tickers."""
+        names, figures = [self.names[at] for at in rest], self._figures(rest)
+        if figures is None:
+            return None
+        if not any(names):
+            close = unnamed_close(figures, [row[self.date] for row in self.sample])
+            return None if close is None else rest[close]
+        initials = [name.lower() for name in names]
+        if not set("ohlc") <= set(initials):
+            return None
+        first, high, low, last = (figures[:, initials.index(letter)] for letter in "ohlc")
+        is_outside = (np.fmax(first, last) > high) | (np.fmin(first, last) < low)
+        is_wide = (high > 1.25 * low).mean() > 0.5
+        return None if is_outside.any() or is_wide else rest[initials.index("c")]
 
     def _is_one_asset(self, rest: list[int]) -> bool:
         names = [self.names[at] for at in rest]
-        return holds_fields(names) or names == [""]
+        return (holds_fields(names) and not stray_field(names)) or names == [""]
 
     def _asset_column(self) -> int | None:
         if self.options.asset_column:
@@ -126,9 +181,10 @@ class _Columns:
 
     def _best_value(self, columns: list[int]) -> int | None:
         if self.options.value_column:
-            wanted = vocabulary.key(
-                self.names[self._named(self.options.value_column, option("value_column"))]
-            )
+            named = self._named(self.options.value_column, option("value_column"))
+            if named in columns:
+                return named
+            wanted = vocabulary.key(self.names[named])
             return next((at for at in columns if vocabulary.key(self.names[at]) == wanted), None)
         known = {at: each for at in columns if (each := vocabulary.meaning(self.names[at]))}
         if self.options.values:
@@ -141,6 +197,10 @@ class _Columns:
 
     def _by_field(self, asset: int | None, rest: list[int]) -> Layout:
         value = self._best_value(rest)
+        if value is not None and not self.options.value_column:
+            refuse_merged(self.source.name, self.names, value, asset is not None)
+        if value is None:
+            value = self._close_by_numbers(rest)
         if value is None:
             numeric = [at for at in rest if self._cells(at) and not self._is_text(at)]
             if len(rest) != 1 and (len(numeric) != 1 or len(rest) > 2):
@@ -149,8 +209,6 @@ class _Columns:
             if self._lists_assets(asset, value):
                 raise self._no_value(rest)
         name = vocabulary.key(self.names[value])
-        is_raw = name in (*vocabulary.CRSP_PRICES, "prccd")
-        factor = vocabulary.first_named(self.names, vocabulary.PRICE_FACTORS) if is_raw else None
         if asset is None:
             title = [cell for cell in self.header.title or [] if cell]
             is_bloomberg = len(title) == 1 and name.startswith("px")
@@ -161,8 +219,22 @@ class _Columns:
             # A Compustat firm can have several share issues.
             is_firm = vocabulary.key(self.names[asset]) == "gvkey"
             issue = vocabulary.first_named(self.names, ("iid",)) if is_firm else None
-            part = ColumnGroup(self.date, (value,), asset=asset, issue=issue)
-        return self._layout((replace(part, time=self.time, factor=factor),), value)
+            part = ColumnGroup(
+                self.date, (value,), asset=asset, issue=issue, series=self._series(asset)
+            )
+        part = replace(part, time=self.time, adjustments=find_adjustments(self.names, value))
+        layout = self._layout((part,), value)
+        if not self.names[value] and len(rest) > 1:
+            return replace(layout, taken=f"column {value + 1} as the close")
+        return layout
+
+    def _series(self, asset: int) -> int | None:
+        """India's NSE lists a firm's shares, bonds and block deals under one symbol."""
+        column = vocabulary.first_named(self.names, vocabulary.SERIES)
+        if column is None or vocabulary.key(self.names[asset]) not in ("symbol", "tckrsymb"):
+            return None
+        cells = self._cells(column)
+        return column if cells and all(re.fullmatch(r"[A-Z][A-Z\d]", c) for c in cells) else None
 
     def _lists_assets(self, asset: int | None, value: int) -> bool:
         """Whether this is a list of constituents, in which a date and a number are only details."""
@@ -174,6 +246,8 @@ class _Columns:
         return all(len(set(self._cells(at))) == len(self.sample) for at in (asset, self.date))
 
     def _no_value(self, columns: list[int]) -> InputError:
+        if not any(self.names):
+            return self._no_header()
         return NotPrices(
             f"{self.source.name}: none of the columns "
             f"{some((self.names[at] for at in columns), 12)} is known to hold prices or returns. "
@@ -220,15 +294,20 @@ class _Columns:
         tickers = self.header.tickers or [""] * len(self.names)
         headings = tuple(" ".join(pair).strip() for pair in zip(tickers, self.names, strict=True))
         if value is None or not self.names[value]:
-            return Layout(parts, headings)
-        name, factor = self.names[value], parts[0].factor
+            return Layout(parts, headings, has_prices=True, failed=self.failed)
+        name, adjustments = self.names[value], parts[0].adjustments
         meaning = vocabulary.meaning(name)
         taken = f"the column {name!r}" + (f" ({meaning.label})" if meaning else "")
+        kind = meaning.kind if meaning else ValueKind.PRICES
+        kinds = {kind, *(each.kind for each in map(vocabulary.meaning, self.names) if each)}
+        crsp = (*vocabulary.CRSP_PRICES, *vocabulary.CRSP_RETURNS, *vocabulary.CRSP_PRICE_RETURNS)
         return Layout(
             parts,
             headings,
-            meaning.kind if meaning else ValueKind.PRICES,
-            taken if factor is None else f"{taken} divided by {self.names[factor]!r}",
-            unadjusted=bool(meaning and meaning.label == "close" and factor is None),
-            crsp=vocabulary.key(name) in (*vocabulary.CRSP_PRICES, *vocabulary.CRSP_RETURNS),
+            ValueKind.PERCENT if kind == ValueKind.RETURNS and "%" in name else kind,
+            taken + adjustments.describe(self.names),
+            has_prices=ValueKind.PRICES in kinds,
+            failed=self.failed,
+            unadjusted=bool(meaning and meaning.label == "close" and not adjustments.factors),
+            crsp=vocabulary.key(name) in crsp,
         )

@@ -15,6 +15,8 @@ MISSING = (
     "", ".", "-", "--", "\u2013", "\u2014", "NA", "N/A", "n/a", "n.a.", "NaN", "nan", "NULL",
     "null", "None", "ND", "<NA>", "#N/A", "#N/A N/A", "#NA", "#NV", "\\N",
 )  # fmt: skip
+# Failed formulas, in any language, and Datastream's refusals. #N/A is just a missing value.
+SPREADSHEET_ERROR = r"^(#[^a-z ]*[!?]|#+|#ERROR|#GETTING_DATA|#N/[BD]|#Н/Д|Err:\d+|\$\$ER:.*)$"  # noqa: RUF001
 CRSP_CODES = tuple("ABCDEPST")
 _MISSING = frozenset(token.lower() for token in MISSING)
 _CURRENCY = "(?:US|R|C|A|HK|NZ)?[$€£¥₹₩₽₺]|USD|EUR|GBP|JPY|CHF|CAD|AUD|SEK|NOK|DKK|kr\\.?|zł"
@@ -31,7 +33,12 @@ _GRAMMARS = {"point": _grammar(r"\.", "[,_]"), "comma": _grammar(",", r"[._]")}
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING or cell.startswith("#N/A")
+    return cell.lower() in _MISSING or is_error(cell)
+
+
+def is_error(cell: str) -> bool:
+    """Whether a spreadsheet wrote this in place of a value."""
+    return cell.startswith(("#N/A", "#NV")) or bool(re.match(SPREADSHEET_ERROR, cell))
 
 
 def looks_like_number(cell: str) -> bool:
@@ -47,21 +54,25 @@ def evident_mark(cells: list[str]) -> str | None:
 
 
 def from_text(
-    cells: pa.Array, mark: str | None, likely: str, kind: ValueKind, codes: bool
+    cells: pa.Array, mark: str | None, likely: str, kind: ValueKind, codes: bool, remedy: str = ""
 ) -> tuple[Floats, list[str]]:
-    """The numbers, and the decimal marks that fit them all if it matters; the first was used."""
+    """The numbers, and the decimal marks that fit them all if it matters; the first was used.
+
+    `remedy` says how to do without a column that holds something else.
+    """
     cells = pc.utf8_trim_whitespace(cells.fill_null(""))
     tokens = _MISSING | ({code.lower() for code in CRSP_CODES} if codes else set())
     missing = pc.or_(
         pc.is_in(pc.utf8_lower(cells), pa.array(sorted(tokens))), pc.starts_with(cells, "#N/A")
     )
+    missing = pc.or_(missing, pc.match_substring_regex(cells, SPREADSHEET_ERROR))
     text = pc.if_else(missing, pa.scalar(None, cells.type), cells)
     percent = pc.ends_with(text, "%").fill_null(False)
     if kind in (ValueKind.PRICES, ValueKind.LOG_RETURNS) and pc.any(percent).as_py():
-        raise BadCell(
-            pc.index(percent, True).as_py(),
-            f"is a percentage. For returns, pass {option('values', 'percent')}",
-        )
+        advice = f"For returns, pass {option('values', 'percent')}"
+        if pc.sum(percent).as_py() < len(text) - text.null_count:
+            advice = f"Others are not: mend it{remedy}"
+        raise BadCell(pc.index(percent, True).as_py(), f"is a percentage. {advice}")
     if pc.any(pc.match_substring_regex(text, r"[^\d.,eE+-]")).as_py():
         for pattern, replacement in (
             ("\u2212", "-"),
@@ -79,7 +90,7 @@ def from_text(
     fitting = [each for each in order if faults[each] < 0]
     if not fitting:
         position = max(faults.values())
-        raise BadCell(position, _fault(cells[position].as_py()))
+        raise BadCell(position, _fault(cells[position].as_py(), remedy))
     marked = pc.match_substring_regex(text, "[.,]")
     plain = pc.replace_substring_regex(text, "[,_]" if fitting[0] == "point" else "[._]", "")
     numbers = pc.replace_substring(plain, ",", ".").cast(pa.float64()).to_numpy(False, True)
@@ -91,12 +102,9 @@ def from_text(
     return numbers, fitting[:1] if pc.all(marked).as_py() else fitting
 
 
-def _fault(cell: str) -> str:
+def _fault(cell: str, remedy: str) -> str:
     if looks_like_number(cell):
         return "does not use the decimal mark as the other numbers do. Mend it, or pass " + option(
             "decimal"
         )
-    return (
-        "is not a number. Mend it or leave it empty; or, if the column holds no prices, "
-        f"name it in {option('exclude')}"
-    )
+    return f"is not a number. Mend it or leave it empty{remedy}"

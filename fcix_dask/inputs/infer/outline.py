@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.dates import looks_like_date
-from fcix_dask.inputs.infer.numbers import is_missing, looks_like_number
+from fcix_dask.inputs.infer.numbers import is_error, is_missing, looks_like_number
 from fcix_dask.settings import ReadOptions
 
 SAMPLE_ROWS = 12
@@ -29,6 +29,7 @@ class Outline:
     date_column: int
     delimiter: str = ","
     first_line: int = 1
+    numbers: list[Row] | None = None  # the true cells, if `sample` has stand-ins for some
 
 
 def decode(data: bytes, encoding: str | None) -> str:
@@ -133,6 +134,13 @@ def _is_prose(words: Row) -> bool:
     return sum(not (looks_like_number(word) or is_missing(word)) for word in words) > 3
 
 
+def _lacks_only_details(header: Row, width: int) -> bool:
+    """Whether a first row of this width stops after its price, as Stooq's do with no volume."""
+    lacking = header[width:]
+    is_detail = [vocabulary.is_field(name) and not vocabulary.meaning(name) for name in lacking]
+    return bool(lacking) and all(is_detail) and any(map(vocabulary.meaning, header))
+
+
 def find_outline(lines: Sequence[str], options: ReadOptions) -> Outline | None:
     declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*\s*', lines[0].lstrip("\ufeff")) if lines else None
     best = None
@@ -151,7 +159,13 @@ def find_outline(lines: Sequence[str], options: ReadOptions) -> Outline | None:
         return None
     start, date_column, delimiter = best
     rows = [split_line(line, delimiter) for line in lines[: start + SAMPLE_ROWS]]
+    width, body = len(rows[start]), rows[start:]
+    while start and len(rows[start - 1]) == width and is_error(rows[start - 1][date_column]):
+        start -= 1
     above = [(number, row) for number, row in enumerate(rows[:start], 1) if any(row)]
-    width = len(rows[start])
-    sample = [row for row in rows[start:] if len(row) == width and row[date_column]]
+    if above and _lacks_only_details(above[-1][1], width):
+        shortest, width = width, len(above[-1][1])
+        body = [row + [""] * (width - len(row)) for row in body if len(row) >= shortest]
+    sample = [row for row in body if len(row) == width and row[date_column]]
+    sample = [row for row in sample if not is_error(row[date_column])]
     return Outline(above[bool(declared) :], sample, date_column, delimiter, start + 1)

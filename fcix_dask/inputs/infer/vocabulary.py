@@ -1,24 +1,57 @@
 """What vendors call their columns. To teach the reader a new name, add it here."""
 
 import re
+import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+from fcix_dask.inputs.infer import languages
 from fcix_dask.inputs.infer.kinds import ValueKind
+
+_PLAIN_LETTERS = str.maketrans("\u0142\u0131\u00f8\u0111", "liod")
+
+
+@lru_cache(maxsize=4096)
+def key(name: str) -> str:
+    """A name without its letter case, accents, punctuation, bracketed unit and list number."""
+    name = name.lower()
+    if not name.isascii():
+        # Accents come apart from their letters here, and go with the punctuation.
+        name = unicodedata.normalize("NFKD", name).translate(_PLAIN_LETTERS)
+    return re.sub(r"^\d[a-z]?\. (?=[a-z])|\([^)]*\)\s*$|[\W_]", "", name)
+
+
+def _keys(words: str) -> tuple[str, ...]:
+    return tuple(map(key, words.split()))
+
 
 # Each tuple is in order of preference.
 DATES = (
     "date", "dlycaldt", "mthcaldt", "caldt", "datadate", "datetime", "timestamp", "dates",
     "tradedate", "tradingdate", "pricedate", "observationdate", "yyyymmdd", "datum", "fecha",
-    "data", "day", "time", "dt", "month", "period",
+    "data", "day", "time", "dt", "month", "period", "trddt", "traddt", "date1",
+    *_keys(languages.DATES),
 )  # fmt: skip
 ASSETS = (
     "permno", "gvkey", "ticker", "symbol", "asset", "tic", "ric", "isin", "sedol", "cusip",
-    "secid", "security", "instrument", "stock", "code", "id", "name", "company", "variable",
+    "stkcd", "tscode", "tckrsymb", "sccode", "windcode", "sinfowindcode", "orderbookid",
+    "tickersymbol", "stocksymbol", "stockcode", "securitycode", "securityid", "stockid", "assetid",
+    "secid", "security", "instrument", "stock", "code", *_keys(languages.ASSETS), "id", "name",
+    "company", "variable",
 )  # fmt: skip
-PRICE_FACTORS = ("cfacpr", "dlycumfacpr", "mthcumfacpr", "ajexdi")
+# A close is divided by the first kind of factor, and multiplied by the second.
+PRICE_DIVISORS = ("cfacpr", "dlycumfacpr", "mthcumfacpr", "ajexdi", "ajexm", "ajexq")
+PRICE_MULTIPLIERS = ("trfd", "trfm", "adjfactor", "sdqadjfactor", "复权因子")
+DELISTING_RETURNS = {"ret": "dlret", "retx": "dlretx"}
+SERIES = ("series", "sctysrs")
+# Header rows that describe the assets, and do not name them.
+ANNOTATIONS = (
+    "currency", "curr", "ccy", "unit", "units", "frequency", "exchange", "country", "sector",
+    "industry", "source", "multiplier",
+)  # fmt: skip
 CRSP_PRICES = ("prc", "dlyprc", "mthprc")
 CRSP_RETURNS = ("ret", "dlyret", "mthret")
+CRSP_PRICE_RETURNS = ("retx", "dlyretx", "mthretx")
 
 
 class Meaning(NamedTuple):
@@ -28,25 +61,30 @@ class Meaning(NamedTuple):
 
 
 MEANINGS = (
-    Meaning("total return", ValueKind.RETURNS, (*CRSP_RETURNS, "totalreturn", "totret")),
-    Meaning("total return", ValueKind.PERCENT, ("daytodaytotreturngrossdvds",)),
+    Meaning("total return", ValueKind.RETURNS, (*CRSP_RETURNS, "totalreturn", "totret", "dretwd")),
+    Meaning("total return", ValueKind.PERCENT, ("daytodaytotreturngrossdvds", "trt1m")),
     Meaning(
         "adjusted close",
         ValueKind.PRICES,
         (
             "adjclose", "adjustedclose", "closeadj", "closeadjusted", "adjusted", "adjprice",
             "adjustedprice", "adjustedclosingprice", "totalreturnindex", "totreturnindexgrossdvds",
+            "totreturnind", "adjustmentclose", "adjprcwd", "sdqadjclose",
+            *_keys(languages.ADJUSTED_CLOSES),
         ),
     ),
+    Meaning("return without dividends", ValueKind.RETURNS, (*CRSP_PRICE_RETURNS, "dretnd")),
     Meaning(
         "close",
         ValueKind.PRICES,
         (
             "close", "closelast", "closeprice", "closingprice", "priceclose", "pxlast",
-            "lastprice", *CRSP_PRICES, "prccd", "price", "last", "schlusskurs", "value",
+            "lastprice", *CRSP_PRICES, "dlyclose", "prccd", "prccm", "prccq", "clsprc", "clspric",
+            "sdqclose", *_keys(languages.CLOSES), "price", "last", *_keys(languages.PRICES),
+            "value",
         ),
     ),
-    Meaning("return", ValueKind.RETURNS, ("return", "returns", "dailyreturn", "retx", "dlyretx")),
+    Meaning("return", ValueKind.RETURNS, ("return", "returns", "dailyreturn")),
     Meaning("log return", ValueKind.LOG_RETURNS, ("logreturn", "logreturns", "logret")),
 )  # fmt: skip
 _VALUES = {
@@ -58,18 +96,19 @@ _OTHER_FIELDS = frozenset({
     "open", "high", "low", "volume", "vol", "change", "dividends", "stocksplits", "capitalgains",
     "openint", "per", "time", "adjopen", "adjhigh", "adjlow", "adjvolume", "pxopen", "pxhigh",
     "pxlow", "pxvolume", "openprice", "highprice", "lowprice", "vwap", "shrout", "repaired",
-    *PRICE_FACTORS,
+    "marketvalue", "turnoverbyvolume", "unadjustedprice", *PRICE_DIVISORS, *PRICE_MULTIPLIERS,
+    *_keys(languages.OTHER_FIELDS),
+})  # fmt: skip
+_FOREIGN = frozenset(_keys(languages.CLOSES + languages.PRICES + languages.OTHER_FIELDS))
+# Words that may as well head a total, or a fund, in a table of tickers.
+_VAGUE = frozenset({
+    "value", "price", "return", "returns", "dailyreturn", "totalreturn", "logreturn",
+    *_keys(languages.PRICES),
 })  # fmt: skip
 
 
-@lru_cache(maxsize=4096)
-def key(name: str) -> str:
-    """A name without its letter case, spaces, punctuation and bracketed unit."""
-    return re.sub(r"\([^)]*\)\s*$|[\W_]", "", name.lower())
-
-
 def meaning(name: str) -> Meaning | None:
-    return _VALUES[key(name)][2] if key(name) in _VALUES else None
+    return _VALUES[key(name)][2] if key(name) in _VALUES and is_field(name) else None
 
 
 def preference(name: str) -> tuple[int, int]:
@@ -77,12 +116,23 @@ def preference(name: str) -> tuple[int, int]:
 
 
 def is_field(name: str) -> bool:
+    if key(name) in _FOREIGN and is_ticker_like(name):  # SON, MAX and VAR are tickers.
+        return False
     return key(name) in _VALUES or key(name) in _OTHER_FIELDS
+
+
+def is_vague(name: str) -> bool:
+    return key(name) in _VAGUE
+
+
+def is_code(name: str) -> bool:
+    """Written as tickers are: AAPL, BRK.B, 7203.T, ^GSPC."""
+    return bool(re.fullmatch(r"\^?[A-Z\d]{1,5}([.=\- ].*)?|\D*\d+\w*(\.\w+)?", name))
 
 
 def could_be_ticker(name: str) -> bool:
     """RET, PRC, LOW and OPEN have all been tickers; CLOSE has not."""
-    return len(key(name)) <= 4
+    return len(key(name)) <= 4 and name.isascii()
 
 
 def is_ticker_like(name: str) -> bool:

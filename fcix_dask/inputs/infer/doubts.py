@@ -1,0 +1,90 @@
+"""Headers that could list several assets or the fields of one, and what to say of them."""
+
+import re
+from dataclasses import dataclass
+
+from fcix_dask._types import Floats
+from fcix_dask.errors import InputError, some
+from fcix_dask.inputs.infer import vocabulary
+from fcix_dask.inputs.infer.bars import MOST_FIELDS, find_bars, gap, volume_column
+from fcix_dask.inputs.infer.dates import readings
+from fcix_dask.spelling import option
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """What to say of a column that is read as an asset, unless the user has excluded it."""
+
+    name: str
+    message: str
+    is_fatal: bool = False
+
+
+def stray_field(names: list[str]) -> str | None:
+    """The one name such as Value in what is otherwise a row of tickers."""
+    fields = [n for n in names if vocabulary.is_field(n) and not vocabulary.is_ticker_like(n)]
+    if len(fields) != 1:
+        return None
+    others = [name for name in names if name and name != fields[0]]
+    n_codes = sum(map(vocabulary.is_code, others))
+    are_tickers = 2 * n_codes > len(others) or vocabulary.key(fields[0]) == "value"
+    is_stray = vocabulary.is_vague(fields[0]) and len(others) > 1 and are_tickers
+    return fields[0] if is_stray or len(others) > MOST_FIELDS else None
+
+
+def doubts_of_wide(file: str, names: list[str], figures: Floats | None) -> tuple[Doubt, ...]:
+    """Refuse the fields of one asset under names that we do not know."""
+    take_one = f"name its closing price with {option('value_column')}"
+    doubts = []
+    if figures is not None and (bars := find_bars(figures, names)):
+        raise InputError(
+            f"{file}: {names[bars.high]!r} and {names[bars.low]!r} move as the high and low of one "
+            f"asset do, with {' and '.join(repr(names[at]) for at in bars.ends)} between them. If "
+            f"the table is of one asset, {take_one}. If these are assets, give them as rows of "
+            "date,ticker,close."
+        )
+    if figures is not None and (volume := volume_column(figures)) is not None:
+        message = (
+            f"{file}: {names[volume]!r} moves as a volume does, not as a price. If the table is of "
+            f"one asset, {take_one}. If the other columns are assets, pass "
+            f"{option('exclude', [names[volume]])}."
+        )
+        doubts.append(Doubt(names[volume], message, is_fatal=True))
+    if (stray := stray_field(names)) and vocabulary.meaning(stray):
+        message = (
+            f"{file}: the column {stray!r} counts as an asset, like those beside it. If it is a "
+            f"total, pass {option('exclude', [stray])}. If the table is of one asset, pass "
+            f"{option('value_column', stray)}."
+        )
+        doubts.append(Doubt(stray, message))
+    return tuple(doubts)
+
+
+def unnamed_close(figures: Floats, dates: list[str]) -> int | None:
+    """The close among columns with no header, if both their order and their numbers show it."""
+    bars = find_bars(figures, [""] * figures.shape[1])
+    if bars is None or (bars.ends[0], bars.high, bars.low, bars.ends[1]) != (0, 1, 2, 3):
+        return None
+    first, last = ((readings(each) or ("", {}))[1] for each in (dates[0], dates[-1]))
+    falling = {first[order] > last[order] for order in first.keys() & last.keys()}
+    if len(falling) != 1:
+        return None
+    rows = figures[(figures[:, :4] > 0).all(axis=1)][:: -1 if falling.pop() else 1]
+    return 3 if gap(rows[:, 0], rows[:, 3]) < gap(rows[:, 3], rows[:, 0]) else None
+
+
+def refuse_merged(file: str, names: list[str], value: int, is_long: bool) -> None:
+    """Close, Close.1 and Close_y are what is left of several assets' tables after a join."""
+    suffix = r"\.\d+|_[xy]" if is_long else r"[._ ]*\d+|_[xy]|[._][A-Z][A-Z.\-]*"
+    repeat = re.compile(f"{re.escape(names[value])}({suffix})?")
+    alike = [
+        name
+        for name in names
+        if repeat.fullmatch(name) and (name == names[value] or not vocabulary.is_field(name))
+    ]
+    if len(alike) > 1:
+        raise InputError(
+            f"{file} has several columns of one field: {some(alike)}. If each is an asset, put its "
+            f"ticker in the header, as in AAPL.{names[value]}. To read just one, give its name or "
+            f"number with {option('value_column')}."
+        )

@@ -1,0 +1,192 @@
+"""The numbers of a piece of a table: parsed, adjusted, and rid of vendors' codes."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fcix_dask._types import Floats, Ints, Times
+from fcix_dask.errors import InputError
+from fcix_dask.inputs.infer import numbers
+from fcix_dask.inputs.infer.dates import BadCell
+from fcix_dask.inputs.infer.kinds import ValueKind
+from fcix_dask.inputs.infer.layout import ColumnGroup
+from fcix_dask.inputs.pieces import Piece
+from fcix_dask.inputs.remarks import Remark
+from fcix_dask.settings import ReadOptions
+from fcix_dask.spelling import option
+
+_CRSP_MISSING = (-44, -55, -66, -77, -88, -99)
+_FRENCH_MISSING = (-99.99, -999)
+
+_ERRORS = Remark("Took a spreadsheet's error, such as #DIV/0!, for a missing value in {}.", "cell")
+_SHORT = Remark("Read {} with too few fields, as only the last, unused ones seem to be lacking.")
+_DELISTED = Remark(
+    f"Read a delisting return in {{}}. Like any move, it is screened by {option('max_move')}.",
+    warns=False,
+)
+_UNKNOWN_DELISTING = Remark(
+    "The delisting return is a code for 'unknown' in {}, so any loss on delisting is left out. To "
+    "count it, put an estimate in place of the code."
+)
+_WORTHLESS = Remark(
+    "The delisting return is -1 in {}. The index compares ratios and cannot use a total loss. To "
+    f"count it, put a number such as -0.9 in its place and pass {option('max_move', 'off')}."
+)
+
+
+@dataclass(frozen=True)
+class Fragment:
+    """Rows of numbers: one column for each asset (wide), or one column and `asset_of_row`."""
+
+    times: Times
+    assets: list[str]
+    time_of_row: Ints
+    asset_of_row: Ints | None
+    values: Floats
+
+
+@dataclass
+class ParsedPiece:
+    """What a piece held.
+
+    Some questions only the whole file can answer: 'dates' (their order), 'decimal' and 'clock'
+    (daily or intraday). `fits` lists the answers that suit this piece; the first was used.
+    """
+
+    fragments: list[Fragment] = field(default_factory=list)
+    fits: dict[str, list[str]] = field(default_factory=dict)
+    ambiguous_cells: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    remarks: Counter[Remark] = field(default_factory=Counter)
+
+
+class ValueReader:
+    """Reads the columns of numbers, and names the place of a cell at fault."""
+
+    def __init__(self, piece: Piece, options: ReadOptions, answers: Mapping[str, str]) -> None:
+        self.piece, self.options, self.answers = piece, options, answers
+        self.table, self.layout = piece.table, piece.table.layout
+        self.mark = answers.get("decimal") or self.table.decimal
+        self.columns = piece.columns(self.mark, options.date_format)
+        self.reading = ParsedPiece(warnings=self.columns.warnings)
+        self._remark(_SHORT, self.columns.n_short)
+
+    def _fault(self, row: int, column: int, cause: str) -> InputError:
+        cell = self.columns.cells[column][row].as_py()
+        shown = repr(str(cell).strip()[:40]) if cell not in (None, "") else "an empty cell"
+        heading = self.layout.headings[column]
+        where = f"column {column + 1}" + (f" ({heading[:40]})" if heading else "")
+        return InputError(f"{self.piece.place(self._row_number(row))}, {where}: {shown} {cause}.")
+
+    def _row_number(self, row: int) -> int:
+        """Rows of bare delimiters reach us from the quick parse, but `place` skips them."""
+        if not self.columns.mark_used:
+            return row
+        blank = np.ones(row, dtype=bool)
+        for column in self.columns.cells.values():
+            head = column[:row]
+            empty = pc.equal(head, "") if pa.types.is_string(head.type) else head.is_null()
+            blank &= empty.to_numpy()
+        return row - int(blank.sum())
+
+    def _vote(self, question: str, fitting: list[str], doubt: str = "") -> None:
+        earlier = self.reading.fits.get(question, fitting)
+        self.reading.fits[question] = [each for each in earlier if each in fitting] or earlier
+        self.reading.ambiguous_cells.setdefault(question, doubt)
+
+    def _numbers(self, columns: tuple[int, ...]) -> Floats:
+        cells = self.columns.cells
+        n_rows = len(cells[columns[0]])
+        out = np.empty((len(columns), n_rows))
+        text = []
+        for place, column in enumerate(columns):
+            kind = cells[column].type
+            if pa.types.is_temporal(kind) or pa.types.is_boolean(kind):
+                raise self._fault(0, column, f"is not a number. Mend it{self._remedy()}")
+            if pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_null(kind):
+                out[place] = cells[column].cast(pa.float64(), safe=False).to_numpy()
+            elif pa.types.is_decimal(kind):
+                # Arrow's direct cast can miss the nearest float.
+                out[place] = cells[column].cast(pa.string()).cast(pa.float64()).to_numpy()
+            else:
+                text.append(place)
+        if self.columns.mark_used and not self.mark and (out % 1 > 0).any():
+            self._vote("decimal", [self.columns.mark_used])
+        if text:
+            chunks = [c for at in text for c in cells[columns[at]].cast(pa.string()).chunks]
+            joined = pa.concat_arrays(chunks)
+            self._refuse_lone_percent([columns[at] for at in text], np.delete(out, text, axis=0))
+            errors = pc.match_substring_regex(joined, numbers.SPREADSHEET_ERROR)
+            self._remark(_ERRORS, pc.sum(errors).as_py() or 0)
+            likely = "comma" if self.table.delimiter == ";" else "point"
+            try:
+                found, marks = numbers.from_text(
+                    joined, self.mark, likely, self.layout.kind, self.layout.crsp, self._remedy()
+                )
+            except BadCell as bad:
+                place, row = divmod(bad.position, n_rows)
+                raise self._fault(row, columns[text[place]], bad.cause) from None
+            out[text] = found.reshape(len(text), n_rows)
+            if marks:
+                example = joined[pc.index(pc.match_substring_regex(joined, "[.,]"), True).as_py()]
+                self._vote("decimal", marks, example.as_py())
+        return out.T
+
+    def _remark(self, remark: Remark, count: int | np.integer) -> None:
+        if count:
+            self.reading.remarks[remark] += int(count)
+
+    def _remedy(self) -> str:
+        """Only a column that is an asset can be excluded."""
+        if self.layout.taken or self.piece.parts[0].asset is not None:
+            return f"; or name another column of values with {option('value_column')}"
+        return f"; or, if the column holds no prices, name it in {option('exclude')}"
+
+    def _refuse_lone_percent(self, columns: list[int], others: Floats) -> None:
+        """Beside columns of plain numbers, percentages are no sign that the table holds returns."""
+        if self.layout.kind != ValueKind.PRICES or np.isnan(others).all():
+            return
+        for column in columns:
+            cells = self.columns.cells[column].cast(pa.string())
+            if (row := pc.index(pc.ends_with(cells, "%"), True).as_py()) >= 0:
+                raise self._fault(
+                    row, column, f"is a percentage. Others are not: mend it{self._remedy()}"
+                )
+
+    def _values(self, part: ColumnGroup) -> Floats:
+        values, adjustments = self._numbers(part.values), part.adjustments
+        if self.layout.crsp and self.layout.kind == ValueKind.PRICES:
+            # CRSP marks the midpoint of bid and ask with a minus sign.
+            values = np.abs(values)
+        elif self.layout.crsp or self.table.french:
+            values[np.isin(values, _CRSP_MISSING if self.layout.crsp else _FRENCH_MISSING)] = np.nan
+        for column in adjustments.factors:
+            factor = self._numbers((column,))
+            factor[factor <= 0] = np.nan
+            lacking = Remark(
+                f"Left out {{}} with a price but no positive {self.layout.headings[column]!r}. "
+                f"Fill it in, with 1 for an asset that never needed adjusting."
+            )
+            self._remark(lacking, (np.isnan(factor) & ~np.isnan(values)).sum())
+            with np.errstate(invalid="ignore", over="ignore"):
+                values = values / factor if column == adjustments.divisor else values * factor
+        if adjustments.delisting is not None:
+            values = self._with_delisting(values, adjustments.delisting)
+        return values
+
+    def _with_delisting(self, returns: Floats, column: int) -> Floats:
+        """Compounded with the last return, or alone if there is none."""
+        last = self._numbers((column,))
+        is_code = np.isin(last, _CRSP_MISSING)
+        last[is_code] = np.nan
+        text = pc.utf8_trim_whitespace(self.columns.cells[column].cast(pa.string()))
+        n_letters = pc.sum(pc.is_in(text, pa.array(numbers.CRSP_CODES))).as_py() or 0
+        self._remark(_UNKNOWN_DELISTING, is_code.sum() + n_letters)
+        self._remark(_WORTHLESS, (last == -1).sum())
+        self._remark(_DELISTED, (last > -1).sum())
+        with np.errstate(invalid="ignore", over="ignore"):
+            return np.where(np.isnan(last), returns, (1 + np.nan_to_num(returns)) * (1 + last) - 1)
