@@ -3,11 +3,14 @@
 import re
 from dataclasses import dataclass
 
+import numpy as np
+
 from fcix_dask._types import Floats
 from fcix_dask.errors import InputError, some
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.bars import MOST_FIELDS, find_bars, gap, volume_column
 from fcix_dask.inputs.infer.dates import readings
+from fcix_dask.inputs.locations import NotPrices
 from fcix_dask.spelling import option
 
 
@@ -88,3 +91,22 @@ def refuse_merged(file: str, names: list[str], value: int, is_long: bool) -> Non
             f"ticker in the header, as in AAPL.{names[value]}. To read just one, give its name or "
             f"number with {option('value_column')}."
         )
+
+
+def lettered_close(figures: Floats, names: list[str]) -> int | None:
+    """The close among o, h, l and c. These are also tickers, so the numbers must agree."""
+    initials = [name.lower() for name in names]
+    if not set("ohlc") <= set(initials):
+        return None
+    first, high, low, last = (figures[:, initials.index(letter)] for letter in "ohlc")
+    is_outside = (np.fmax(first, last) > high) | (np.fmin(first, last) < low)
+    is_wide = (high > 1.25 * low).mean() > 0.5
+    return None if is_outside.any() or is_wide else initials.index("c")
+
+
+def no_header(file: str) -> InputError:
+    return NotPrices(
+        f"{file} has no header that names its columns. Add a first line: "
+        "date,open,high,low,close,volume or the like for one asset, or the date and then the "
+        f"tickers for several. Or give the close's column number with {option('value_column')}."
+    )

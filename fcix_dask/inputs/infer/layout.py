@@ -3,8 +3,6 @@
 import re
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from fcix_dask._types import Floats
 from fcix_dask.errors import InputError, did_you_mean, some
 from fcix_dask.inputs.infer import vocabulary
@@ -14,6 +12,8 @@ from fcix_dask.inputs.infer.dates import looks_like_date
 from fcix_dask.inputs.infer.doubts import (
     Doubt,
     doubts_of_wide,
+    lettered_close,
+    no_header,
     refuse_merged,
     stray_field,
     unnamed_close,
@@ -130,33 +130,18 @@ class _Columns:
             return self._by_field(None, rest)
         names = [self.names[at] for at in rest]
         if not any(names):
-            raise self._no_header()
+            raise no_header(self.source.name)
         layout = self._layout(self._parts(dict(zip(rest, names, strict=True))), None)
         figures = self._figures(rest) if layout.parts[0].date == layout.parts[-1].date else None
         return replace(layout, doubts=doubts_of_wide(self.source.name, names, figures))
 
-    def _no_header(self) -> InputError:
-        return NotPrices(
-            f"{self.source.name} has no header that names its columns. Add a first line: "
-            "date,open,high,low,close,volume or the like for one asset, or the date and then the "
-            f"tickers for several. Or give the close's column number with {option('value_column')}."
-        )
-
     def _close_by_numbers(self, rest: list[int]) -> int | None:
-        """Under no names, or under o, h, l and c, which are also tickers."""
         names, figures = [self.names[at] for at in rest], self._figures(rest)
         if figures is None:
             return None
-        if not any(names):
-            close = unnamed_close(figures, [row[self.date] for row in self.sample])
-            return None if close is None else rest[close]
-        initials = [name.lower() for name in names]
-        if not set("ohlc") <= set(initials):
-            return None
-        first, high, low, last = (figures[:, initials.index(letter)] for letter in "ohlc")
-        is_outside = (np.fmax(first, last) > high) | (np.fmin(first, last) < low)
-        is_wide = (high > 1.25 * low).mean() > 0.5
-        return None if is_outside.any() or is_wide else rest[initials.index("c")]
+        dates = [row[self.date] for row in self.sample]
+        close = lettered_close(figures, names) if any(names) else unnamed_close(figures, dates)
+        return None if close is None else rest[close]
 
     def _is_one_asset(self, rest: list[int]) -> bool:
         names = [self.names[at] for at in rest]
@@ -247,7 +232,7 @@ class _Columns:
 
     def _no_value(self, columns: list[int]) -> InputError:
         if not any(self.names):
-            return self._no_header()
+            return no_header(self.source.name)
         return NotPrices(
             f"{self.source.name}: none of the columns "
             f"{some((self.names[at] for at in columns), 12)} is known to hold prices or returns. "
