@@ -1,0 +1,126 @@
+"""Match the names that a user gives to those in the data, and apply `exclude` and `rename`."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
+
+from fcix_dask.errors import Diagnostics, InputError, did_you_mean, some
+from fcix_dask.spelling import option
+
+
+def _words(name: str) -> str:
+    """'brk b' for BRK.B, BRK-B and brk/b, in any Unicode form."""
+    folded = unicodedata.normalize("NFKC", name).casefold()
+    spaced = (" " if unicodedata.category(char)[0] in "PZC" else char for char in folded)
+    return " ".join("".join(spaced).split())
+
+
+def _letters(name: str) -> str:
+    """'brkb' for BRKB too. Digits stay apart, or 1-23 would be 12-3."""
+    return re.sub(r"(?<!\d) | (?!\d)", "", _words(name))
+
+
+def _grouped(names: Iterable[str], key: Callable[[str], str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        groups.setdefault(key(name), []).append(name)
+    return groups
+
+
+def match_names(
+    wanted: Iterable[str], assets: Iterable[str], source_name: str, diagnostics: Diagnostics
+) -> dict[str, str]:
+    """The asset that each wanted name stands for. A name that stands for none is left out.
+
+    Punctuation, letter case and Unicode form may differ, where one name then fits one asset.
+    `source_name` says where the wanted names come from.
+    """
+    names, known = dict.fromkeys(wanted), dict.fromkeys(assets)
+    found = {name: name for name in names if name in known}
+    doubtful: dict[str, list[str]] = {}
+    for key in (_words, _letters):
+        if len(found) == len(names):
+            break
+        alike, taken = _grouped(known, key), set(found.values())
+        left = (name for name in names if name not in found and name not in doubtful)
+        for spelling, group in _grouped(left, key).items():
+            fitting = alike.get(spelling, []) if spelling else []
+            if len(group) == len(fitting) == 1 and fitting[0] not in taken:
+                found[group[0]] = fitting[0]
+            elif not taken.issuperset(fitting):
+                doubtful |= dict.fromkeys(group, fitting)
+    if respelt := [f"{name} as {asset}" for name, asset in found.items() if name != asset]:
+        diagnostics.note(f"In {source_name}, took {some(respelt, 8)}.")
+    if doubtful:
+        pairs = (f"{name} (like {' and '.join(like)})" for name, like in doubtful.items())
+        diagnostics.warn(
+            f"In {source_name}, these names have no one sure match, so they match nothing: "
+            f"{some(pairs)}. Spell them as the prices do."
+        )
+    return found
+
+
+@dataclass(frozen=True)
+class Naming:
+    """`final` gives each name that stays in the input its name in the results.
+
+    `fault` tells of a name that was asked for and not found, which only an update may overlook.
+    """
+
+    final: dict[str, str]
+    excluded: list[str]
+    fault: str = ""
+
+    @classmethod
+    def of(
+        cls,
+        known: Collection[str],
+        exclude: Collection[str],
+        rename: Mapping[str, str],
+        source: str,
+        diagnostics: Diagnostics,
+    ) -> "Naming":
+        olds = match_names(rename, known, option("rename"), diagnostics)
+        new = {olds[old]: name for old, name in rename.items() if old in olds}
+        gone = match_names(exclude, [*known, *new.values()], option("exclude"), diagnostics)
+        left_out = set(gone.values())
+        # A new name stands for all that gets it, unless the input has an asset of that name.
+        by_new_name = left_out.difference(known)
+        left_out = (left_out - by_new_name) | {old for old in new if new[old] in by_new_name}
+        faults = (
+            f"{option(flag)} names {name!r}, which is not an asset of {source}."
+            + (did_you_mean(name, known) or " Check its spelling.")
+            for flag, names, found in (("exclude", exclude, gone), ("rename", rename, olds))
+            for name in names
+            if name not in found
+        )
+        final = {name: new.get(name, name) for name in known if name not in left_out}
+        return cls(final, sorted(left_out), next(faults, ""))
+
+    @property
+    def assets(self) -> list[str]:
+        return list(dict.fromkeys(self.final.values()))
+
+    def origins(self) -> dict[str, list[str]]:
+        """The names in the input that make up each asset."""
+        return _grouped(self.final, self.final.__getitem__)
+
+    def check(self) -> None:
+        if self.fault:
+            raise InputError(self.fault)
+
+
+def clash(origins: list[str], asset: str, evidence: str) -> InputError:
+    return InputError(
+        f"{option('rename')} joins {' and '.join(origins)} as {asset}, but they have different "
+        f"values {evidence}. If they are one asset, blank one's values where they overlap, or "
+        f"leave it out with {option('exclude', [origins[0]])}. If not, give them different names."
+    )
+
+
+def cannot_join(source: str) -> InputError:
+    return InputError(
+        f"{option('rename')} gives two assets of {source} one name, but those of a store or a "
+        "tensor cannot be joined. Give them different names, or join them in the data."
+    )
