@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import datetime
+from numbers import Integral
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -83,6 +84,27 @@ def _pairs(given: Any) -> dict[str, Any]:
     return _pairs(pairs)
 
 
+def _renames(given: object) -> dict[str, str]:
+    if isinstance(given, Mapping):
+        pairs = [list(pair) for pair in given.items()]
+    else:
+        # Tickers such as GC=F hold the sign too, so the middle one parts the names.
+        parts = [each.split("=") for each in _names([] if given is None else given)]
+        if any(len(each) % 2 for each in parts):
+            raise ValueError("give OLD=NEW, or a mapping in Python or a job file")
+        pairs = [
+            ["=".join(each[: len(each) // 2]), "=".join(each[len(each) // 2 :])] for each in parts
+        ]
+    renames: dict[str, str] = {}
+    for pair in pairs:
+        if not all(isinstance(name, str | Integral) and str(name).strip() for name in pair):
+            raise ValueError('give an old and a new name, in TOML with quotes: "BRK.B" = "BRK-B"')
+        old, new = (str(name).strip() for name in pair)
+        if renames.setdefault(old, new) != new:
+            raise ValueError(f"{old} has two new names; give one")
+    return renames
+
+
 def declare(default: Any, text: str, metavar: str | None = None, **limits: Any) -> Any:
     """A field with its help text. Options whose metavar is in PATHS hold a path or URL."""
     return Field(default, description=text, json_schema_extra={"metavar": metavar}, **limits)
@@ -134,6 +156,9 @@ class FitOptions(Options):
     start: Date | None = declare(None, "Use no price before this date.", "DATE")
     end: Date | None = declare(None, "Use no price after this date.", "DATE")
     exclude: Names = declare([], "Leave this asset out.", "TICKER")
+    rename: Annotated[dict[str, str], BeforeValidator(_renames)] = declare(
+        {}, "Give an asset another name. Assets that get one name are joined.", "OLD=NEW"
+    )
     members: PathOrUrl | None = declare(
         None, "A table of asset, start, end: an asset counts only between its dates.", "FILE"
     )

@@ -1,6 +1,6 @@
 """Functions that make, open and change a results folder."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import TYPE_CHECKING, Literal
 
@@ -32,6 +32,7 @@ def build_index(
     start: str | date | None = None,
     end: str | date | None = None,
     exclude: str | Iterable[str] = (),
+    rename: Mapping[str, str] | None = None,
     members: Location | TableLike | None = None,
     lag: int = 1,
     max_move: float | Literal["off"] | None = 3.0,

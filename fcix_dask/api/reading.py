@@ -1,6 +1,6 @@
 """Users' files as an array."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Literal
 
 import xarray as xr
@@ -25,6 +25,7 @@ def read_prices(
     encoding: str | None = None,
     sheet: str | int | None = None,
     exclude: str | Iterable[str] = (),
+    rename: Mapping[str, str] | None = None,
 ) -> xr.DataArray:
     """Read files into one array in memory. Nothing is filled in or screened.
 

@@ -29,7 +29,8 @@ def index_of_table(
 ) -> xr.Dataset:
     diagnostics = Diagnostics()
     frame = as_frame(table, options, diagnostics)
-    tables = load_tables(options, sides)
+    frame.panel.check_names()
+    tables = load_tables(options, sides).matched(frame.assets, options, diagnostics)
     needs_dates = options.start or options.end or options.point_in_time or tables != AssetTables()
     if frame.steps is not None and needs_dates:
         raise InputError(f"{NAME} has no dates, which these options need. Give it a DatetimeIndex.")

@@ -10,7 +10,6 @@ from fcix_dask.errors import Diagnostics, log
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.index.workspace import StagedWorkspace
 from fcix_dask.inputs.given import Input
-from fcix_dask.inputs.panel import check_excluded
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Rows, rows_of
 from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
@@ -70,7 +69,7 @@ def _read_and_store(
 ) -> dict[str, np.ndarray]:
     scratch = f"{workspace.writer.staged}/scratch"
     with given.opened(options, executor, scratch) as panel:
-        check_excluded(options.exclude, [*panel.assets, *panel.excluded], panel.name)
+        panel.check_names()
         returns = take_returns(panel, options, executor, diagnostics)
         n_dates, n_assets = len(returns.times), len(returns.assets)
         rows = min(options.chunk_rows or rows_per_chunk(n_assets, n_dates), max(n_dates, 256))

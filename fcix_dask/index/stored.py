@@ -13,6 +13,7 @@ from fcix_dask.index.earlier_folders import still_gives
 from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source
 from fcix_dask.inputs.asset_tables import AssetTables
 from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
+from fcix_dask.inputs.names import Naming, cannot_join
 from fcix_dask.inputs.panel import Panel, settled_kind
 from fcix_dask.inputs.zarr_store import InputStore, open_input
 from fcix_dask.parallel.executors import Executor
@@ -84,6 +85,19 @@ def settle_store_kind(
     return settled_kind(panel, executor, diagnostics).value
 
 
+def with_names_of(
+    store: InputStore, options: IndexOptions, diagnostics: Diagnostics
+) -> IndexOptions:
+    """The options in the store's own spellings, as `in_place` needs them."""
+    name = without_secrets(store.url)
+    naming = Naming.of(store.assets, options.exclude, options.rename, name, diagnostics)
+    naming.check()
+    if len({*naming.assets, *naming.excluded}) < len(store.assets):
+        raise cannot_join(name)
+    rename = {old: new for old, new in naming.final.items() if old != new}
+    return options.model_copy(update={"exclude": naming.excluded, "rename": rename})
+
+
 def in_place(
     store: InputStore, options: IndexOptions, kind: str, holidays: Sequence[str] | None
 ) -> Source:
@@ -100,7 +114,8 @@ def in_place(
         return stored(start, stop).then(as_gross, kind=held)
 
     form = ComparisonSource if store.variable == "comparison" else ReturnsSource
-    source = form(name, times, store.assets, as_returns, [])
+    assets = [options.rename.get(asset, asset) for asset in store.assets]
+    source = form(name, times, assets, as_returns, [])
     rows, own_rows = rows_per_chunk(source.row_cells, len(times)), store.array.chunks[0]
     if bytes_of(source.row_cells, own_rows) <= 16 * CHUNK_BYTES:
         rows = own_rows * max(1, rows // own_rows)
@@ -113,7 +128,7 @@ def in_place(
         carried = gross_rows(as_returns, ValueKind.GROSS, trading, False)
         source = replace(source, times=times[trading], stored=carried, edges=edges)
     left_out = set(options.exclude)
-    return source.with_assets([asset for asset in store.assets if asset not in left_out])
+    return source.with_assets([asset for asset in assets if asset not in left_out])
 
 
 def stored_options(index: xr.Dataset) -> IndexOptions:

@@ -1,16 +1,16 @@
 """The small tables that go with the prices, and are stored with the index."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from fcix_dask._files import absolute
-from fcix_dask.errors import without_secrets
-from fcix_dask.inputs.members import load_members
+from fcix_dask.errors import Diagnostics, without_secrets
+from fcix_dask.inputs.members import load_members, named_as_assets
 from fcix_dask.inputs.overrides import read_overrides
 from fcix_dask.inputs.side_tables import SideTable
 from fcix_dask.inputs.table_like import TableLike
-from fcix_dask.settings import IndexOptions, Options
+from fcix_dask.settings import FitOptions, IndexOptions, Options
 
 SIDE_TABLES = ("members", "overrides")
 
@@ -27,6 +27,10 @@ class AssetTables:
     @classmethod
     def of_index(cls, attrs: Mapping[Hashable, StoredRows | None]) -> Self:
         return cls(*(attrs.get(name) for name in SIDE_TABLES))
+
+    def matched(self, assets: Sequence[str], options: FitOptions, diagnostics: Diagnostics) -> Self:
+        """With the members spelt as the assets are."""
+        return replace(self, members=named_as_assets(self.members, assets, options, diagnostics))
 
     def stored(self) -> dict[str, list[list[str]] | None]:
         tables = {name: getattr(self, name) for name in SIDE_TABLES}

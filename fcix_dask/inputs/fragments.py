@@ -1,6 +1,5 @@
 """Turn a piece of a table into numbers that know their date and asset."""
 
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 
@@ -242,8 +241,3 @@ def _has_two_stamps_a_day(clock: LocalTimes, label_of_row: Ints, asset_of_row: I
         return dates.shares_a_day(clock)
     days, owner = clock.local // DAY, asset_of_row.astype(np.int64) << 32
     return len(np.unique(owner + days[label_of_row])) < len(np.unique(owner + label_of_row))
-
-
-def looks_garbled(names: list[str]) -> list[str]:
-    """Names that are mostly accented letters, as another code page read as Windows-1252 gives."""
-    return [name for name in names if re.search("[\x80-\xff]{3}|\ufffd", name)]

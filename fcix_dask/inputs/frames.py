@@ -16,8 +16,10 @@ import xarray as xr
 from fcix_dask._types import Floats, Times
 from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.inputs.infer import dates
+from fcix_dask.inputs.infer.code_pages import label_text, warn_if_garbled
 from fcix_dask.inputs.infer.kinds import ValueKind
-from fcix_dask.inputs.panel import Panel, check_excluded
+from fcix_dask.inputs.names import Naming, cannot_join, clash
+from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.plain_frames import as_numbers, is_plain
 from fcix_dask.inputs.reader import read_table
 from fcix_dask.inputs.table_like import TableLike, collected, library_of, not_a_table, time_first
@@ -49,6 +51,7 @@ class Frame:
     stated: bool = False
     excluded: Sequence[str] = ()
     unadjusted: Collection[str] = ()
+    naming_fault: str = ""
 
     @property
     def panel(self) -> Panel:
@@ -61,6 +64,7 @@ class Frame:
             self.stated,
             self.excluded,
             self.unadjusted,
+            naming_fault=self.naming_fault,
         )
 
     def digest(self) -> str:
@@ -122,21 +126,31 @@ def as_frame(
             return _inferred(table, options, diagnostics, intraday)
     kind = ValueKind(options.values or ("gross" if name == "returns" else "prices"))
     stated = bool(options.values) or name == "prices"
-    frame = _as_frame(table, options, intraday, keep)
-    return replace(frame, kind=kind, stated=stated, excluded=options.exclude)
+    values, index, labels = _unwrap(table)
+    assets = [label_text(label, options.encoding) for label in labels.tolist()]
+    if len(set(assets)) < len(assets):
+        twice = next(asset for asset in assets if assets.count(asset) > 1)
+        raise InputError(f"{NAME} has two assets named {twice!r}. Rename or drop one.")
+    if any(isinstance(label, bytes) for label in labels):
+        warn_if_garbled(assets, options.encoding, diagnostics)
+    naming = Naming.of(assets, options.exclude, options.rename, NAME, diagnostics)
+    numbers = _named_columns(values, index, assets, naming)
+    frame = _as_frame(numbers, index, naming.assets, options, intraday, keep)
+    return replace(
+        frame, kind=kind, stated=stated, excluded=naming.excluded, naming_fault=naming.fault
+    )
 
 
 def _inferred(
     table: pd.DataFrame | pa.Table, options: IndexOptions, diagnostics: Diagnostics, intraday: bool
 ) -> Frame:
-    read = read_table(table, NAME, options, options.exclude, diagnostics, intraday)
+    read = read_table(table, NAME, options, options.exclude, diagnostics, intraday, options.rename)
     # A file lends its name to a lone asset, but a table has none to lend.
     if read.assets == [NAME]:
         raise InputError(
             f"{NAME} holds only one asset, with no ticker, but the index compares assets with "
             "each other. Give a column for each asset, or add a column of tickers."
         )
-    check_excluded(options.exclude, [*read.assets, *read.excluded], NAME)
     stated = options.values is not None
     return Frame(
         read.whole(),
@@ -147,6 +161,7 @@ def _inferred(
         stated,
         read.excluded,
         read.unadjusted,
+        naming_fault=read.naming.fault,
     )
 
 
@@ -161,24 +176,40 @@ def _computed_once(values: "dask.array.Array") -> Numbers:
     return kept
 
 
+def _named_columns(
+    table: "pd.DataFrame | Numbers", index: pd.Index, labels: list[str], naming: Naming
+) -> Numbers:
+    """One column for each of the assets that `naming` leaves."""
+    if naming.excluded:
+        kept = [at for at, label in enumerate(labels) if label in naming.final]
+        table = table.iloc[:, kept] if isinstance(table, pd.DataFrame) else table[:, kept]
+        table = table[:, :, kept] if table.ndim == 3 else table
+    values, origins = _numbers(table), naming.origins()
+    if len(origins) == len(naming.final):
+        return values
+    if values.ndim == 3:
+        raise cannot_join(NAME)
+    places, columns = {label: at for at, label in enumerate(naming.final)}, []
+    for asset, names in origins.items():
+        column, *others = (values[:, places[name]] for name in names)
+        for other in others:
+            if (differs := np.asarray((column < other) | (column > other))).any():
+                raise clash(names, asset, f"on {index[int(differs.argmax())]}")
+            column = np.fmax(column, other)
+        columns.append(column)
+    return np.stack(columns, axis=1)
+
+
 def _as_frame(
-    data: pd.DataFrame | xr.DataArray, options: IndexOptions, intraday: bool, keep: bool
+    values: Numbers,
+    index: pd.Index,
+    assets: list[str],
+    options: IndexOptions,
+    intraday: bool,
+    keep: bool,
 ) -> Frame:
-    values, index, labels = _unwrap(data)
-    exclude = options.exclude
-    assets = [str(label) for label in labels.tolist()]
-    if len(set(assets)) < len(assets):
-        twice = next(asset for asset in assets if assets.count(asset) > 1)
-        raise InputError(f"{NAME} has two assets named {twice!r}. Rename or drop one.")
     if not len(index):
         raise InputError(f"{NAME} has no dates.")
-    check_excluded(exclude, assets, NAME)
-    if exclude:
-        kept = [at for at, asset in enumerate(assets) if asset not in exclude]
-        assets = [assets[at] for at in kept]
-        values = values.iloc[:, kept] if isinstance(values, pd.DataFrame) else values[:, kept]
-        values = values[:, :, kept] if values.ndim == 3 else values
-    values = _numbers(values)
     if keep and not isinstance(values, np.ndarray):
         values = _computed_once(values)
     is_numbered = index.dtype.kind in "iuf"
@@ -232,7 +263,7 @@ def _stamps(index: pd.Index, date_format: str | None, intraday: bool) -> Times:
     else:
         try:
             clock, *others = dates.from_labels(
-                pa.array(list(map(str, index))), date_format
+                pa.array(list(map(label_text, index))), date_format
             ).values()
         except dates.BadCell as bad:
             raise InputError(

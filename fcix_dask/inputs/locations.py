@@ -9,13 +9,19 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import IO
+from urllib.parse import unquote
 
 from fcix_dask._files import locate
 from fcix_dask.errors import InputError, did_you_mean, without_secrets
+from fcix_dask.inputs.infer import vocabulary
 
-_SUFFIXES = re.compile(r"(\.(csv|tsv|tab|txt|parquet|pq|xls[xmb]?|ods|dta|gz|bz2|xz))+$", re.I)
-_CLUTTER = re.compile(r"(^|/)(\.|~\$|__MACOSX/|_SUCCESS$|_(common_)?metadata$|[^/]*\.zarr/)")
-_PARTITION = re.compile(r"/(?:ticker|symbol|asset|permno)=([^/]+)/", re.I)
+_SUFFIXES = re.compile(
+    r"(\.(csv|tsv|tab|txt|parquet|pq|xls[xmb]?|ods|dta|feather|arrows?|ipc|gz|bz2|xz))+$", re.I
+)
+_CLUTTER = re.compile(
+    r"(^|/)(\.|~\$|__MACOSX/|_SUCCESS$|_(started|committed)_\d+$|_(common_)?metadata$|[^/]*\.zarr/)"
+)
+_PARTITION = re.compile(r"(?:^|(?<=/))(\w+)=([^/]+)/")
 
 
 class NotPrices(InputError):
@@ -32,12 +38,22 @@ class InputFile:
     member: str | None = None
     may_skip: bool = False
     etag: str | None = None
+    ticker: str | None = None
+
+    @property
+    def partitions(self) -> dict[str, str]:
+        """The columns that folders such as date=2021-03-15 stand for."""
+        pairs = _PARTITION.findall(self.name.replace("\\", "/"))
+        return {key: unquote(value) for key, value in pairs}
 
     @property
     def stem(self) -> str:
         """The ticker that the file is named after."""
-        if partition := _PARTITION.search(self.name):
-            return partition[1]
+        if self.ticker:
+            return self.ticker
+        partitions = self.partitions
+        if (at := vocabulary.first_named(list(partitions), vocabulary.ASSETS)) is not None:
+            return list(partitions.values())[at]
         return _SUFFIXES.sub("", posixpath.basename(self.name.replace("\\", "/"))).strip()
 
     @contextmanager
@@ -124,8 +140,10 @@ def _members(archive: InputFile) -> list[InputFile]:
 
 
 def content_digest(source: InputFile) -> str:
-    """A digest of the file's bytes and of its name, which may be a ticker."""
+    """A digest of the file's bytes and of its name, which may hold a ticker or a date."""
     digest = hashlib.sha256(f"{source.stem} {source.etag}".encode(errors="replace"))
+    others = (value for value in source.partitions.values() if value != source.stem)
+    digest.update("/".join(others).encode(errors="replace"))
     if not source.etag:
         with InputFile(source.url, source.name, source.size).open() as file:
             if source.member:

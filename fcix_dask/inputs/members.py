@@ -1,18 +1,20 @@
 """When each asset belonged to the universe."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from fcix_dask._types import Ints, Location, Times
-from fcix_dask.errors import InputError
+from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.numbers import is_missing
+from fcix_dask.inputs.names import match_names
 from fcix_dask.inputs.side_tables import SideTable
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.sessions import market_days
-from fcix_dask.settings import ReadOptions
+from fcix_dask.settings import FitOptions, ReadOptions
+from fcix_dask.spelling import option
 
 # Asset, first date, last date. An empty date leaves that end open.
 MembershipInterval = tuple[str, str, str]
@@ -59,3 +61,25 @@ def load_members(
     else:
         side_table = SideTable.of_frame(members, "members")
     return read_members(side_table, options.date_format)
+
+
+def named_as_assets(
+    intervals: Sequence[Sequence[str]] | None,
+    assets: Sequence[str],
+    options: FitOptions,
+    diagnostics: Diagnostics,
+    settled: Collection[str] = (),
+) -> list[list[str]] | None:
+    """The intervals under the assets' own spellings, as they are stored.
+
+    `settled` assets were matched by an earlier run, and keep the intervals that they have.
+    """
+    if intervals is None:
+        return None
+    known, closed = set(assets), set(settled)
+    olds = {old: new for old, new in options.rename.items() if old not in known}
+    wanted = [name for name, *_ in intervals if name not in closed]
+    fitting = [name for name in (*assets, *olds) if name not in closed]
+    found = match_names(wanted, fitting, option("members"), diagnostics)
+    names = {name: olds.get(asset, asset) for name, asset in found.items()}
+    return [[names.get(name, name), *days] for name, *days in intervals]

@@ -115,7 +115,8 @@ def clash(origins: list[str], asset: str, evidence: str) -> InputError:
     return InputError(
         f"{option('rename')} joins {' and '.join(origins)} as {asset}, but they have different "
         f"values {evidence}. If they are one asset, blank one's values where they overlap, or "
-        f"leave it out with {option('exclude', [origins[0]])}. If not, give them different names."
+        f"leave it out with {option('exclude', [max(origins, key=lambda name: name != asset)])}. "
+        f"If not, give them different names."
     )
 
 

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from fcix_dask._types import Times
-from fcix_dask.errors import Diagnostics, InputError, did_you_mean
+from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.inputs.infer.kinds import ValueKind, settle_kind
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Rows, shifted
-from fcix_dask.spelling import option
 from fcix_dask.stamps import between
 from fcix_dask.store.sizes import rows_per_chunk
 
@@ -26,19 +25,16 @@ class Panel:
     stated: bool = False
     excluded: Sequence[str] = ()  # assets that it had, and that the user left out
     unadjusted: Collection[str] = ()  # assets whose prices are not known to be adjusted
+    naming_fault: str = ""  # a name in the options that it lacks
+
+    def check_names(self) -> None:
+        if self.naming_fault:
+            raise InputError(self.naming_fault)
 
     def cut(self, start: str | None, end: str | None) -> "Panel":
         window = between(self.times, start, end, self.name)
         rows = shifted(self.rows, window.start)
         return replace(self, times=self.times[window], rows=rows)
-
-
-def check_excluded(exclude: Sequence[str], known: Sequence[str], name: str) -> None:
-    for ticker in sorted(set(exclude) - set(known)):
-        hint = did_you_mean(ticker, known) or " Check its spelling."
-        raise InputError(
-            f"{option('exclude')} names {ticker!r}, which is not an asset of {name}.{hint}"
-        )
 
 
 def check_assets(assets: Sequence[str], name: str) -> None:

@@ -3,16 +3,20 @@
 import itertools
 from dataclasses import replace
 
+from fcix_dask.errors import InputError
 from fcix_dask.inputs import limits
 from fcix_dask.inputs.formats.memory import MemoryPiece, MemoryTable, plan_memory
 from fcix_dask.inputs.formats.parquet import ParquetPiece, plan_parquet
 from fcix_dask.inputs.formats.plan import TablePlan, number_columns
+from fcix_dask.inputs.formats.reshape import with_dates_down
 from fcix_dask.inputs.formats.text import TextPiece
 from fcix_dask.inputs.formats.text_plan import plan_text
 from fcix_dask.inputs.formats.unpack import unpack
+from fcix_dask.inputs.formats.workbook import check_sheets_are_assets
 from fcix_dask.inputs.infer.layout import ColumnGroup
-from fcix_dask.inputs.locations import InputFile
+from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.settings import ReadOptions
+from fcix_dask.spelling import option, template_of
 
 Piece = MemoryPiece | ParquetPiece | TextPiece
 
@@ -66,8 +70,19 @@ def _narrowed(part: ColumnGroup, width: int) -> list[ColumnGroup]:
     ]
 
 
-def plan_table(source: InputFile, options: ReadOptions, scratch: str) -> TablePlan:
+def plan_tables(source: InputFile, options: ReadOptions, scratch: str) -> list[TablePlan]:
+    """One table, or one for each sheet of a workbook that has an asset on each."""
     if isinstance(source, MemoryTable):
-        return plan_memory(source, options)
-    file = unpack(source, options, scratch)
-    return plan_parquet(file, options) if file.is_parquet else plan_text(file, options)
+        return [plan_memory(source, options)]
+    files = [with_dates_down(each, options, scratch) for each in unpack(source, options, scratch)]
+    try:
+        tables = [(plan_parquet if each.is_parquet else plan_text)(each, options) for each in files]
+    except NotPrices as error:
+        if len(files) == 1:
+            raise
+        raise InputError(
+            f"{template_of(error)} Or choose one sheet with {option('sheet')}."
+        ) from None
+    if len(tables) > 1:
+        check_sheets_are_assets(source, tables)
+    return tables

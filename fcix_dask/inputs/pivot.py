@@ -151,7 +151,7 @@ def assemble(placements: Iterable[Placement], shape: tuple[int, int], first_row:
     out = np.full(shape, np.nan)
     flat = out.reshape(-1)
     long, wide = [], []
-    for rows, columns, values in placements:
+    for rows, columns, values in map(_long_if_joined, placements):
         if values.shape[1] > 1 and len(values):
             wide.append((rows, columns, values))
         elif len(values):
@@ -177,6 +177,15 @@ def assemble(placements: Iterable[Placement], shape: tuple[int, int], first_row:
             values = np.fmax(earlier, values)
         out[region] = values
     return out
+
+
+def _long_if_joined(placement: Placement) -> Placement:
+    """A wide table can be copied in only if each of its columns has a place of its own."""
+    rows, columns, values = placement
+    if values.shape[1] == 1 or len(np.unique(columns[columns >= 0])) == len(columns):
+        return placement
+    down, across = np.nonzero(~np.isnan(values))
+    return rows[down], columns[across], values[down, across][:, None]
 
 
 def _region(rows: Ints, columns: Ints) -> tuple[slice, slice] | tuple[Ints, ...]:

@@ -6,6 +6,8 @@ import pyarrow as pa
 
 from fcix_dask.inputs.infer import dates, vocabulary
 from fcix_dask.inputs.infer.bars import MOST_FIELDS, look_like_fields
+from fcix_dask.inputs.infer.code_pages import label_text
+from fcix_dask.inputs.infer.date_places import find_across
 from fcix_dask.inputs.infer.header import holds_fields, split_names
 from fcix_dask.inputs.infer.live_rows import live_rows
 from fcix_dask.inputs.infer.outline import SAMPLE_ROWS
@@ -20,8 +22,8 @@ def is_plain(frame: pd.DataFrame, options: ReadOptions) -> bool:
     names_a_column = options.date_column or options.asset_column or options.value_column
     if names_a_column or (is_numbered and options.date_format):
         return False
-    names = [str(label) for label in frame.columns]
-    if _are_fields(names):
+    names = [label_text(label) for label in frame.columns]
+    if _are_fields(names) or _runs_across(frame, options):
         return False
     labels = (*vocabulary.ASSETS, *(vocabulary.DATES if is_numbered else ()))
     for at, (name, dtype) in enumerate(zip(names, frame.dtypes, strict=True)):
@@ -46,6 +48,15 @@ def _has_live_row(index: pd.Index) -> bool:
         return False
     local = dates.from_typed(pa.array(index)).local
     return bool((local % DAY).any() and live_rows(local))
+
+
+def _runs_across(frame: pd.DataFrame, options: ReadOptions) -> bool:
+    if frame.index.dtype.kind != "O" or frame.empty:
+        return False
+    names = [label_text(each) for each in frame.columns[:3]]
+    return (
+        find_across([["", *names], [label_text(frame.index[0]), *["1"] * len(names)]], options) == 0
+    )
 
 
 def _are_fields(names: list[str]) -> bool:

@@ -8,7 +8,6 @@ import xarray as xr
 from fcix_dask.errors import Diagnostics
 from fcix_dask.inputs.infer.kinds import ValueKind, as_gross, settle_kind
 from fcix_dask.inputs.locations import find_sources
-from fcix_dask.inputs.panel import check_excluded
 from fcix_dask.inputs.reader import TableReader
 from fcix_dask.parallel.executors import ThreadExecutor
 from fcix_dask.settings import IndexOptions
@@ -19,9 +18,18 @@ def prices_array(options: IndexOptions) -> xr.DataArray:
     sources = find_sources(options.inputs)
     with tempfile.TemporaryDirectory(prefix="fcix-") as scratch:
         run = ThreadExecutor().map_values
-        files = TableReader(sources, options, options.exclude, run, scratch, False, diagnostics)
+        files = TableReader(
+            sources,
+            options,
+            options.exclude,
+            run,
+            scratch,
+            False,
+            diagnostics,
+            rename=options.rename,
+        )
         table = files.whole()
-    check_excluded(options.exclude, [*files.assets, *files.excluded], files.name)
+    files.naming.check()
     kind = settle_kind(table, files.kind, options.values is not None, files.name)
     return xr.DataArray(
         as_gross(table, kind),

@@ -1,7 +1,7 @@
 """Run the reader's steps over all files, with whatever parallel map the caller has."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,12 +15,14 @@ from fcix_dask.inputs import limits, pivot
 from fcix_dask.inputs.advice import check_columns, conflict_advice, one_kind
 from fcix_dask.inputs.formats.memory import MemoryTable
 from fcix_dask.inputs.formats.plan import TablePlan
-from fcix_dask.inputs.fragments import looks_garbled, read_piece
+from fcix_dask.inputs.fragments import read_piece
+from fcix_dask.inputs.infer.code_pages import warn_if_garbled
 from fcix_dask.inputs.infer.consensus import Answers, settle
 from fcix_dask.inputs.locations import InputFile, NotPrices
+from fcix_dask.inputs.names import Naming, clash
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.piece_values import ParsedPiece
-from fcix_dask.inputs.pieces import Piece, cut, plan_table
+from fcix_dask.inputs.pieces import Piece, cut, plan_tables
 from fcix_dask.inputs.pivot import Conflict, InMemoryFragment, SpillFile
 from fcix_dask.inputs.remarks import report
 from fcix_dask.inputs.table_like import collected
@@ -61,7 +63,7 @@ def _plan_all(
     plans: list[TablePlan | str] = []
     for source in sources:
         try:
-            plans.append(plan_table(source, options, scratch))
+            plans += plan_tables(source, options, scratch)
         except NotPrices as error:
             if not source.may_skip:
                 raise InputError(template_of(error)) from None
@@ -105,35 +107,44 @@ class TableReader:
         to_disk: bool,
         diagnostics: Diagnostics,
         intraday: bool = False,
+        rename: Mapping[str, str] | None = None,
     ) -> None:
         self._options, self._intraday = options, intraday
         tables = self._plan(sources, run, scratch, diagnostics)
         self.name = tables[0].name + (f" and {len(tables) - 1:,} more" if len(tables) > 1 else "")
         self.kind = one_kind(tables)
         check_columns(tables, exclude, diagnostics)
+        parts = [part for table in tables for part in table.layout.parts]
+        named = dict.fromkeys(name for part in parts for name in part.names if name)
+        is_long = any(part.asset is not None for part in parts)
         left_out = frozenset(exclude)
+        if not is_long:
+            self.naming = Naming.of(named, exclude, rename or {}, self.name, diagnostics)
+            left_out = frozenset(self.naming.excluded)
         pieces = [piece for table in tables for piece in cut(table, left_out)]
         batches = self._read(pieces, run, scratch if to_disk else None, diagnostics)
 
         self._assets_of = [assets for batch in batches for assets in batch.assets]
         self._parsed = [each for batch in batches for each in batch.parsed]
         found = dict.fromkeys(asset for assets in self._assets_of for asset in assets)
-        named = {name for table in tables for part in table.layout.parts for name in part.names}
-        self.excluded = sorted(left_out & (named | found.keys()))
-        self.assets = [asset for asset in found if asset not in left_out]
-        if any(part.asset is not None for table in tables for part in table.layout.parts):
+        if is_long:
+            self.naming = Naming.of(found | named, exclude, rename or {}, self.name, diagnostics)
+        final, self.excluded = self.naming.final, self.naming.excluded
+        self.assets = list(dict.fromkeys(final[asset] for asset in found if asset in final))
+        if is_long:
             self.assets.sort()
         self._check_assets(diagnostics)
         self.times = pivot.all_times([each.times for each in self._parsed])
         if not len(self.times):
             raise InputError(f"{self.name} has no rows of data. Export it again.")
         self.unadjusted = {
-            asset
+            final.get(asset, asset)
             for (piece, _), assets in zip(self._jobs, self._assets_of, strict=True)
             if piece.table.layout.unadjusted
             for asset in assets
         }
-        places = {asset: column for column, asset in enumerate(self.assets)}
+        columns = {asset: column for column, asset in enumerate(self.assets)}
+        places = {name: columns[final[name]] for name in found if name in final}
         self._columns: list[Ints] = [
             np.array([places.get(asset, -1) for asset in each.assets], dtype=np.int32)
             for each in self._parsed
@@ -201,10 +212,7 @@ class TableReader:
                 f"These tickers differ only in letter case, and count as different assets: "
                 f"{some(alike, 6)}. If they are the same, spell them one way."
             )
-        if not self._options.encoding and (garbled := looks_garbled(self.assets)):
-            diagnostics.warn(
-                f"Some tickers look garbled: {some(garbled, 3)}. Pass {option('encoding')}."
-            )
+        warn_if_garbled(self.assets, self._options.encoding, diagnostics)
 
     def whole(self) -> Floats:
         everywhere = np.arange(len(self.times))
@@ -239,13 +247,18 @@ class TableReader:
         except Conflict as conflict:
             time, asset = self.times[conflict.args[0]], self.assets[conflict.args[1]]
             claims: dict[float, tuple[Piece, int]] = {}
-            for value, piece, row in self._claims(time, asset):
+            origins = self.naming.origins()[asset]
+            for value, piece, row in (
+                each for name in origins for each in self._claims(time, name)
+            ):
                 claims.setdefault(value, (piece, row))
                 if len(claims) == 2:
                     break
             told = [f"{value:.12g} ({piece.place(row)})" for value, (piece, row) in claims.items()]
             (one, row), *_, (other, other_row) = [*claims.values()] * 2
             advice = conflict_advice(one.table, other.table, one is other and row == other_row)
+            if len(origins) > 1:
+                raise clash(origins, asset, f"on {day_text(time)}: {' and '.join(told)}") from None
             raise InputError(
                 f"{asset} has two different values on {day_text(time)}: {' and '.join(told)}. "
                 + advice
@@ -273,11 +286,12 @@ def read_table(
     exclude: Sequence[str],
     diagnostics: Diagnostics,
     intraday: bool = False,
+    rename: Mapping[str, str] | None = None,
 ) -> TableReader:
     """The reader of a table in memory. Nothing is written."""
     source = MemoryTable.of(collected(table, name), name, options)
     run = Executor().map_values
-    return TableReader([source], options, exclude, run, "", False, diagnostics, intraday)
+    return TableReader([source], options, exclude, run, "", False, diagnostics, intraday, rename)
 
 
 def open_files(
@@ -290,7 +304,7 @@ def open_files(
 ) -> tuple[TableReader, Panel]:
     run = executor.map_values
     files = TableReader(
-        sources, options, options.exclude, run, scratch, True, diagnostics, intraday
+        sources, options, options.exclude, run, scratch, True, diagnostics, intraday, options.rename
     )
     return files, Panel(
         files.name,
@@ -301,4 +315,5 @@ def open_files(
         options.values is not None,
         files.excluded,
         files.unadjusted,
+        naming_fault=files.naming.fault,
     )

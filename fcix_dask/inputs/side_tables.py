@@ -13,7 +13,8 @@ from fcix_dask.inputs.formats.memory import index_columns
 from fcix_dask.inputs.formats.plain import library_faults
 from fcix_dask.inputs.formats.unpack import unpack
 from fcix_dask.inputs.infer import dates, vocabulary
-from fcix_dask.inputs.infer.outline import Row, decode, likely_delimiter, split_line, tidy
+from fcix_dask.inputs.infer.code_pages import decode, label_text
+from fcix_dask.inputs.infer.outline import Row, likely_delimiter, split_line, tidy
 from fcix_dask.inputs.locations import find_sources
 from fcix_dask.inputs.table_like import collected
 from fcix_dask.sessions import DAY
@@ -34,7 +35,11 @@ class SideTable:
     def of_file(cls, location: str, encoding: str | None = None) -> "SideTable":
         source = find_sources([location])[0]
         with tempfile.TemporaryDirectory(prefix="fcix-") as scratch:
-            file = unpack(source, ReadOptions(encoding=encoding), scratch)
+            file, *others = unpack(source, ReadOptions(encoding=encoding), scratch)
+            if others:
+                raise InputError(
+                    f"{source.name} has dated tables on several sheets. Save the right one alone."
+                )
             data = read_bytes(file.url)
         if file.is_parquet:
             with library_faults(source, "Parquet"):
@@ -59,9 +64,9 @@ class SideTable:
         columns = [*index_columns(frame, ReadOptions()), *frame.items()]
         cells = [
             [
-                str(label),
+                label_text(label),
                 *(
-                    "" if pd.isna(cell) else tidy(str(cell))
+                    "" if pd.isna(cell) else tidy(label_text(cell))
                     for cell in pd.Series(column).convert_dtypes()
                 ),
             ]

@@ -125,6 +125,10 @@ def _highest(results: StoredResults) -> SectionTable:
 
 def _settings(title: str, settings: Mapping[str, object]) -> SectionTable:
     """Files go by their names alone, as the page is meant to be sent on."""
+    settings = {
+        key: [f"{old}={new}" for old, new in value.items()] if isinstance(value, dict) else value
+        for key, value in settings.items()
+    }
     texts = {
         key: ", ".join(value) if isinstance(value, list) else "off" if value is None else str(value)
         for key, value in settings.items()

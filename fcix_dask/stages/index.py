@@ -20,11 +20,10 @@ from fcix_dask.index.attribution import TOP
 from fcix_dask.index.checks import PaddedDates
 from fcix_dask.index.compute import compute_index
 from fcix_dask.index.ingest import store_returns
-from fcix_dask.index.stored import earlier_rules_note, in_place, settle_store_kind
+from fcix_dask.index.stored import earlier_rules_note, in_place, settle_store_kind, with_names_of
 from fcix_dask.index.workspace import StagedWorkspace
 from fcix_dask.inputs.asset_tables import SIDE_TABLES, AssetTables, load_tables, side_files
 from fcix_dask.inputs.given import FileInput, Input, MemoryInput
-from fcix_dask.inputs.panel import check_excluded
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.inputs.zarr_store import InputStore, is_store, open_input
 from fcix_dask.parallel.executors import Executor
@@ -147,13 +146,14 @@ def _build(
 ) -> xr.Dataset:
     options, diagnostics, given = plan.options, plan.diagnostics, plan.given
     workspace = StagedWorkspace(writer)
+    if isinstance(given, InputStore):
+        options = with_names_of(given, options, diagnostics)
     attrs: dict[str, object] = {
         "settings": options.model_dump(exclude=_NOT_SETTINGS) | side_files(options),
         "inputs": [without_secrets(absolute(each)) for each in options.inputs],
         "input_fingerprint": plan.input_fingerprint,
     }
     if isinstance(given, InputStore):
-        check_excluded(options.exclude, given.assets, without_secrets(given.url))
         kind = settle_store_kind(given, options, executor, diagnostics)
         source = in_place(given, options, kind, holidays)
         entries = asset_entries(Reason.EXCLUDED, options.exclude)
@@ -165,7 +165,8 @@ def _build(
             given, options, workspace, executor, diagnostics
         )
     attrs["reading_warnings"] = list(diagnostics.warnings)
-    computed = compute_index(source, options, plan.tables, executor, diagnostics, workspace, TOP)
+    tables = plan.tables.matched(source.stored_assets, options, diagnostics)
+    computed = compute_index(source, options, tables, executor, diagnostics, workspace, TOP)
     publish_index(workspace, computed, plan.fingerprint, attrs, entries, diagnostics)
     if lines := summarise([*entries, *computed.audit]):
         warn_caller(f"Set aside (see Results.audit): {'; '.join(lines)}", SummaryWarning)

@@ -17,7 +17,7 @@ from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.index.stored import earlier_rules_note, fitted_source, read_audit, stored_options
 from fcix_dask.index.workspace import UpdateWorkspace
 from fcix_dask.inputs.given import FileInput, MemoryInput
-from fcix_dask.inputs.members import load_members
+from fcix_dask.inputs.members import load_members, named_as_assets
 from fcix_dask.inputs.panel import Panel, settled_kind
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.inputs.zarr_store import is_store
@@ -83,6 +83,7 @@ class _Update:
         self.options = stored_options(self.index).model_copy(update=chosen | {"end": given.end})
         members = load_members(sides.get("members", given.members), self.options)
         self.tables = replace(self.before.tables, members=members or self.before.tables.members)
+        self.settled = () if members else self.before.stored_assets
         self.intraday = is_intraday(self.before.times)
         self.input = (
             FileInput(given.inputs, self.folder.own_files, self.diagnostics)
@@ -105,6 +106,10 @@ class _Update:
             old, before, new = self.workspace.old["returns"], self.before, arrival.returns
             merge = Merge(old, before.times, before.stored_assets, arrival, self.given.tolerance)
             array = self.workspace.array("returns", (len(merge.times), len(merge.assets)))
+            members = named_as_assets(
+                self.tables.members, merge.assets, self.options, self.diagnostics, self.settled
+            )
+            self.tables = replace(self.tables, members=members)
             changed, restated = self._compare(merge, array)
             if (
                 not changed

@@ -59,7 +59,7 @@ CASES = [
     (LONG + "AAPL,2020-01-02,9\n", "1.5 (bad.csv, line 2) and 9 (bad.csv, line 4)"),
     (LONG + ",2020-01-06,9\n", "line 4, column 1 (ticker): an empty cell is no ticker"),
     ("ticker,date,foo,bar\nA,2020-01-02,1.5,2\n", "`value_column`"),
-    ("ticker,2020-01-02,2020-01-03\nA,1.5,2.5\nB,1.5,2.5\n", "Dates must run down"),
+    ("ticker,2020-01-02,2020-01-03\nA,1.5,2.5\nB,1.5\n", "the row of 'B' has 2 fields, not 3"),
     ("<!DOCTYPE html>\n<html>429</html>", "line 1: this is a web page"),
     ('{"error": "Unauthorized"}', "this is JSON"),
     (market().pct_change().to_csv(), "look like returns"),

@@ -15,8 +15,10 @@ from fcix_dask.inputs.formats.plan import (
     label_columns,
     number_columns,
 )
-from fcix_dask.inputs.formats.typed import typed_outline
+from fcix_dask.inputs.formats.reshape import table_with_dates_down
+from fcix_dask.inputs.formats.typed import plain_type, typed_outline
 from fcix_dask.inputs.infer import vocabulary
+from fcix_dask.inputs.infer.code_pages import label_text
 from fcix_dask.inputs.infer.dates import looks_like_date
 from fcix_dask.inputs.infer.header import Header, holds_fields
 from fcix_dask.inputs.infer.layout import ColumnGroup, find_layout
@@ -45,14 +47,18 @@ class MemoryTable(InputFile):
             names = [*(label for label, _ in levels), *names]
             tickers = tickers and [""] * len(levels) + tickers
             columns = [_to_arrow(each) for _, each in (*levels, *table.items())]
-        cells = pa.Table.from_arrays([_plain_type(each) for each in columns], names)
+        cells = pa.Table.from_arrays(
+            [plain_type(each, options.encoding) for each in columns], names
+        )
+        if tickers is None:
+            cells = table_with_dates_down(cells, name, options)
         return cls("", name, 0, cells=cells, tickers=tickers)
 
 
 def _holds_dates(level: pd.Index, options: ReadOptions) -> bool:
     if isinstance(level, pd.DatetimeIndex | pd.PeriodIndex):
         return True
-    first = str(level[0]) if len(level) else ""
+    first = label_text(level[0]) if len(level) else ""
     return not looks_like_number(first) and looks_like_date(first, options.date_format)
 
 
@@ -87,7 +93,10 @@ def _is_undated(names: Row) -> bool:
 
 def _column_labels(labels: pd.Index, name: str, options: ReadOptions) -> tuple[Row, Row | None]:
     """The names, and the tickers if there are two levels, whichever of them comes first."""
-    levels = [list(map(str, labels.get_level_values(at))) for at in range(labels.nlevels)]
+    levels = [
+        [label_text(each, options.encoding) for each in labels.get_level_values(at)]
+        for at in range(labels.nlevels)
+    ]
     if len(levels) == 1:
         return levels[0], None
 
@@ -121,16 +130,9 @@ def _to_arrow(column: pd.Series | pd.Index) -> pa.Array | pa.ChunkedArray:
         return pa.array(column, from_pandas=True)
     except (pa.ArrowException, TypeError, OverflowError):
         # Mixed cells go as text, so that the reader can name the one at fault.
-        return pa.array([str(cell) for cell in column], pa.string(), mask=np.asarray(column.isna()))
-
-
-def _plain_type(column: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
-    """Arrow has few functions for the views and categories in which Polars keeps text."""
-    if pa.types.is_dictionary(column.type):
-        kind = column.type.value_type
-        kind = pa.large_string() if pa.types.is_string_view(kind) else kind
-        return column.cast(pa.dictionary(column.type.index_type, kind)).cast(kind)
-    return column.cast(pa.large_string()) if pa.types.is_string_view(column.type) else column
+        return pa.array(
+            [label_text(cell) for cell in column], pa.string(), mask=np.asarray(column.isna())
+        )
 
 
 def plan_memory(source: MemoryTable, options: ReadOptions) -> TablePlan:

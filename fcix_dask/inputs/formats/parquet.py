@@ -17,7 +17,7 @@ from fcix_dask.inputs.formats.plan import (
     label_columns,
     number_columns,
 )
-from fcix_dask.inputs.formats.typed import typed_outline
+from fcix_dask.inputs.formats.typed import plain_type, typed_outline
 from fcix_dask.inputs.infer.layout import ColumnGroup, find_layout
 from fcix_dask.inputs.infer.outline import SAMPLE_ROWS
 from fcix_dask.inputs.locations import NotPrices
@@ -70,7 +70,8 @@ class ParquetPiece:
             )
             batch = next(itertools.islice(batches, self.batch, None))
             batch.validate(full=True)
-            return Columns({at: pa.chunked_array([batch[names[at]]]) for at in wanted}, [])
+            cells = {at: plain_type(batch[names[at]], file.encoding) for at in wanted}
+            return Columns({at: pa.chunked_array([each]) for at, each in cells.items()}, [])
 
     def place(self, row: int) -> str:
         before = sum(self.table.group_rows[: self.group]) + self.batch * limits.PIECE_CELLS

@@ -1,7 +1,9 @@
 """A file in one of the two forms that workers can read in parts, and how one is made."""
 
+import codecs
+import csv
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import IO
@@ -56,3 +58,12 @@ def library_faults(source: InputFile, kind: str) -> Iterator[None]:
         raise InputError(
             f"{source.name} cannot be read as {kind} ({cause}). Export it again."
         ) from None
+
+
+def as_csv(
+    source: InputFile, rows: Iterable[Iterable[str]], scratch: str, delimiter: str = ","
+) -> PlainFile:
+    with scratch_file(scratch) as (url, out):
+        text = codecs.getwriter("utf-8")(out, "replace")
+        csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
+        return PlainFile(source, url, out.tell(), encoding="utf-8")

@@ -20,10 +20,11 @@ from fcix_dask.inputs.formats.plan import (
     number_columns,
 )
 from fcix_dask.inputs.formats.short_rows import pad_short_rows
+from fcix_dask.inputs.infer.code_pages import decode
 from fcix_dask.inputs.infer.dates import looks_like_date
 from fcix_dask.inputs.infer.layout import ColumnGroup
 from fcix_dask.inputs.infer.numbers import CRSP_CODES, MISSING, looks_like_number
-from fcix_dask.inputs.infer.outline import decode, split_line
+from fcix_dask.inputs.infer.outline import split_line
 
 _MOST_FOOTER_LINES = 50
 

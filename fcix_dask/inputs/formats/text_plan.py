@@ -10,6 +10,7 @@ from fcix_dask.inputs import limits
 from fcix_dask.inputs.formats.plain import PlainFile
 from fcix_dask.inputs.formats.plan import TablePlan, check_width, line_too_long
 from fcix_dask.inputs.infer import vocabulary
+from fcix_dask.inputs.infer.code_pages import decode, encoding_remedy, looks_garbled, other_readings
 from fcix_dask.inputs.infer.header import holds_fields
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.infer.layout import find_layout
@@ -17,7 +18,6 @@ from fcix_dask.inputs.infer.numbers import evident_mark
 from fcix_dask.inputs.infer.outline import (
     DELIMITERS,
     SAMPLE_ROWS,
-    decode,
     find_outline,
     first_data_row,
     likely_delimiter,
@@ -26,12 +26,39 @@ from fcix_dask.inputs.infer.outline import (
 )
 from fcix_dask.inputs.locations import NotPrices
 from fcix_dask.settings import ReadOptions
-from fcix_dask.spelling import option
+from fcix_dask.spelling import option, template_of
 
+_BETWEEN_CELLS = r"[,;\t\r\n]"
 _FRENCH = re.compile(r"-99\.99|CRSP database|Mkt-RF|Kenneth R\. French", re.I)
 
 
 def plan_text(file: PlainFile, options: ReadOptions) -> TablePlan:
+    head = b"" if file.encoding else read_bytes(file.url, 0, 2**12).rpartition(b"\n")[0]
+    text = decode(head, None)
+    if text.encode() == head or not any(map(looks_garbled, re.split(_BETWEEN_CELLS, text))):
+        return _plan(file, options)
+    # The code page is certain if it alone spells a name that we know, such as that of the dates.
+    pages = [page for page, reading in other_readings(head) if _has_known_name(reading)]
+    if len(pages) == 1:
+        return _plan(replace(file, encoding=pages[0], note=f"read as {pages[0]} text"), options)
+    remedy = f"Its text is neither UTF-8 nor Windows-1252. {encoding_remedy()}"
+    try:
+        table = _plan(file, options)
+    except InputError as error:
+        raise type(error)(f"{template_of(error)} {remedy}") from None
+    if all(map(looks_garbled, table.layout.headings)):
+        raise InputError(f"{file.source.name} has a header that cannot be read. {remedy}")
+    return table
+
+
+def _has_known_name(text: str) -> bool:
+    cells = [cell for cell in re.split(_BETWEEN_CELLS, text) if not vocabulary.key(cell).isascii()]
+    return vocabulary.first_named(cells, vocabulary.DATES) is not None or any(
+        map(vocabulary.is_field, cells)
+    )
+
+
+def _plan(file: PlainFile, options: ReadOptions) -> TablePlan:
     name, outline = file.source.name, None
     for size in (2**12, 2**16, 2**20, 2**23, 4 * limits.MAX_LINE_BYTES):
         raw = read_bytes(file.url, 0, size).split(b"\n")
@@ -92,6 +119,6 @@ def _no_table(name: str, lines: list[str], options: ReadOptions) -> InputError:
             )
     return NotPrices(
         f"{name} has no rows with a date and a number; it begins {filled[0][1].strip()[:60]!r}. "
-        f"Dates must run down a column: name it with {option('date_column')}, and see "
+        f"Name the column of dates with {option('date_column')}, and see "
         f"{option('date_format')}."
     )

@@ -4,12 +4,20 @@ import re
 from collections.abc import Callable
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from fcix_dask.errors import some
 from fcix_dask.inputs.infer import vocabulary
+from fcix_dask.inputs.infer.code_pages import label_text
 from fcix_dask.inputs.infer.dates import looks_like_date
 from fcix_dask.inputs.infer.numbers import looks_like_number
-from fcix_dask.inputs.infer.outline import Outline, Row, first_data_row, named_date_column
+from fcix_dask.inputs.infer.outline import (
+    Outline,
+    Row,
+    first_data_row,
+    named_date_column,
+    unix_column,
+)
 from fcix_dask.inputs.locations import NotPrices
 from fcix_dask.settings import ReadOptions
 from fcix_dask.spelling import option
@@ -26,8 +34,8 @@ def _stand_in(field: pa.Field) -> str | None:
     return _A_NUMBER if pa.types.is_floating(field.type) and not is_label else None
 
 
-def _cell(value: object) -> str:
-    return "" if value is None else re.sub(r"\.0$", "", str(value).strip())
+def cell_text(value: object) -> str:
+    return "" if value is None else re.sub(r"\.0$", "", label_text(value).strip())
 
 
 def plain_name(name: str) -> str:
@@ -47,7 +55,8 @@ def typed_outline(
     read = [each.to_pylist() for each in first_rows(unknown).columns] if unknown else []
     rows = [dict(zip(unknown, row, strict=True)) for row in zip(*read, strict=True)] or [{}]
     sample: list[Row] = [
-        [cell or _cell(row.get(at, _A_NUMBER)) for at, cell in enumerate(typical)] for row in rows
+        [cell or cell_text(row.get(at, _A_NUMBER)) for at, cell in enumerate(typical)]
+        for row in rows
     ]
     names = [plain_name(each) for each in schema.names]
     date = named_date_column(names, options)
@@ -55,6 +64,8 @@ def typed_outline(
     if date is None or (not options.date_column and _is_price(sample[0][date], options)):
         found = first_data_row(sample, options)
         dated = typical.index(_A_DATE) if _A_DATE in typical else found and found[1]
+        if _A_DATE not in typical and (stamps := unix_column(names, sample[0])) is not None:
+            dated = stamps
         date = date if dated is None else dated
     if date is None:
         raise NotPrices(
@@ -65,7 +76,9 @@ def typed_outline(
     if len(names) <= _MOST_SAMPLED:
         floats = [at for at, cell in enumerate(typical) if cell == _A_NUMBER]
         read = [each.to_pylist() for each in first_rows(floats).columns] if floats else []
-        true = [dict(zip(floats, map(_cell, row), strict=True)) for row in zip(*read, strict=True)]
+        true = [
+            dict(zip(floats, map(cell_text, row), strict=True)) for row in zip(*read, strict=True)
+        ]
         numbers = [
             [own.get(at, cell) for at, cell in enumerate(sample[min(row, len(sample) - 1)])]
             for row, own in enumerate(true)
@@ -75,3 +88,19 @@ def typed_outline(
 
 def _is_price(cell: str, options: ReadOptions) -> bool:
     return looks_like_number(cell) and not looks_like_date(cell, options.date_format)
+
+
+def plain_type(
+    column: pa.Array | pa.ChunkedArray, encoding: str | None
+) -> pa.Array | pa.ChunkedArray:
+    """Text as plain strings. Arrow has few functions for views, categories and bytes."""
+    if pa.types.is_dictionary(column.type):
+        kind = column.type.value_type
+        kind = pa.large_string() if pa.types.is_string_view(kind) else kind
+        column = column.cast(pa.dictionary(column.type.index_type, kind)).cast(kind)
+    if re.match(r"(large_|fixed_size_)?binary", str(column.type)):
+        column = column.cast(pa.large_binary())
+        distinct = column.unique().drop_null()
+        texts = [label_text(each, encoding) for each in distinct.to_pylist()]
+        return pa.array(texts, pa.string()).take(pc.index_in(column, distinct))
+    return column.cast(pa.large_string()) if pa.types.is_string_view(column.type) else column

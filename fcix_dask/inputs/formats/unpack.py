@@ -16,6 +16,7 @@ from typing import IO
 from fcix_dask._files import locate
 from fcix_dask.errors import InputError
 from fcix_dask.inputs import limits
+from fcix_dask.inputs.formats.arrow import ARROW_MAGIC, from_arrow
 from fcix_dask.inputs.formats.plain import PlainFile, open_url, scratch_file, too_large
 from fcix_dask.inputs.formats.stata import from_stata
 from fcix_dask.inputs.formats.workbook import from_workbook
@@ -25,15 +26,16 @@ from fcix_dask.settings import ReadOptions
 _BLOCK = 1 << 22
 _PACKED: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase | IO[bytes]]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _BROKEN_ARCHIVE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, OSError)
-_TABLE_SUFFIX = re.compile(r"\.(csv|tsv|parquet|pq|xls[xmb]?|dta|gz)$", re.I)
+_TABLE_SUFFIX = re.compile(r"\.(csv|tsv|parquet|pq|xls[xmb]?|dta|feather|arrow|gz|bz2|xz)$", re.I)
 
 
-def unpack(source: InputFile, options: ReadOptions, scratch: str) -> PlainFile:
+def unpack(source: InputFile, options: ReadOptions, scratch: str) -> list[PlainFile]:
+    """One file, or one for each sheet of a workbook that has several dated tables."""
     url, size = source.url, source.size
     try:
         with source.open() as file:
@@ -53,11 +55,19 @@ def unpack(source: InputFile, options: ReadOptions, scratch: str) -> PlainFile:
         ) from None
 
     if head.startswith(b"PAR1"):
-        return PlainFile(source, url, size, is_parquet=True)
+        return [PlainFile(source, url, size, is_parquet=True, encoding=options.encoding)]
+    if head.startswith(ARROW_MAGIC):
+        return [from_arrow(source, url, options.encoding, scratch)]
     if head.startswith(_WORKBOOK):
         return from_workbook(source, url, options, scratch)
     if head.startswith(b"<stata_dta>") or re.match(rb"[n-s][\x01\x02]\x01\x00", head):
-        return from_stata(source, url, scratch)
+        return [from_stata(source, url, scratch)]
+    return [_as_text(source, url, size, head, options, scratch)]
+
+
+def _as_text(
+    source: InputFile, url: str, size: int, head: bytes, options: ReadOptions, scratch: str
+) -> PlainFile:
     encoding = _wide_encoding(head)
     _check_is_text(source, head.decode(encoding or "latin-1", errors="replace"))
     if not encoding and (b"\n" in head or b"\r" not in head[:-1]):

@@ -1,26 +1,37 @@
 """Excel and OpenDocument workbooks, turned into CSV text."""
 
-import csv
 import io
+import re
 import zipfile
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from fcix_dask.errors import InputError, did_you_mean
+from fcix_dask.errors import InputError, did_you_mean, some
 from fcix_dask.inputs import limits
 from fcix_dask.inputs.formats.plain import (
     PlainFile,
+    as_csv,
     library_faults,
     open_url,
-    scratch_file,
     too_large,
 )
-from fcix_dask.inputs.infer.outline import first_data_row
+from fcix_dask.inputs.formats.plan import TablePlan
+from fcix_dask.inputs.infer import vocabulary
+from fcix_dask.inputs.infer.date_places import find_across, find_date_parts
+from fcix_dask.inputs.infer.outline import Row, first_data_row
 from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.settings import ReadOptions
 from fcix_dask.spelling import option
 
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook
+
+
+_NO_TICKER = re.compile(
+    r"(sheet|tabelle|feuil|hoja|foglio|table|лист)\s*\d+|daily|weekly|monthly|quarterly|annual"
+    r"|yearly|raw|unadjusted|prices|data\s*\d*|(19|20)\d\d[-_ ](q?\d\d?|(19|20)\d\d)",
+    re.I,
+)
 
 
 def _cell_text(cell: object) -> str:
@@ -31,7 +42,9 @@ def _cell_text(cell: object) -> str:
     return str(cell).replace("\r", " ").replace("\n", " ")
 
 
-def from_workbook(source: InputFile, url: str, options: ReadOptions, scratch: str) -> PlainFile:
+def from_workbook(
+    source: InputFile, url: str, options: ReadOptions, scratch: str
+) -> list[PlainFile]:
     from python_calamine import CalamineWorkbook
 
     with library_faults(source, "a workbook"), open_url(url) as file:
@@ -43,24 +56,33 @@ def from_workbook(source: InputFile, url: str, options: ReadOptions, scratch: st
                 raise too_large(source, limits.MAX_WORKBOOK_BYTES)
         file.seek(0)
         book = CalamineWorkbook.from_filelike(io.BytesIO(file.read()))
-        name, note = _choose_sheet(source, book, options.sheet)
-        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_cell_text, row) for row in rows)
-    with scratch_file(scratch) as (text_url, out):
-        out.write(text.getvalue().encode())
-        return PlainFile(source, text_url, out.tell(), encoding="utf-8", note=note)
+        names, note = _choose_sheets(source, book, options)
+        files = []
+        for name in names:
+            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            sheet = replace(source, name=f"{source.name}, sheet {name}", ticker=name.strip())
+            cells = (map(_cell_text, row) for row in rows)
+            files.append(as_csv(sheet if len(names) > 1 else source, cells, scratch))
+    return [replace(files[0], note=note), *files[1:]]
 
 
-def _choose_sheet(
-    source: InputFile, book: "CalamineWorkbook", wanted: str | None
-) -> tuple[str, str]:
-    names = book.sheet_names
+def _is_dated(rows: list[Row], options: ReadOptions) -> bool:
+    return bool(
+        first_data_row(rows, options)
+        or find_across(rows, options)
+        or find_date_parts(rows, options)
+    )
+
+
+def _choose_sheets(
+    source: InputFile, book: "CalamineWorkbook", options: ReadOptions
+) -> tuple[list[str], str]:
+    names, wanted = book.sheet_names, options.sheet
     if wanted in names or (wanted is None and len(names) == 1):
-        return wanted or names[0], ""
+        return [wanted or names[0]], ""
     if wanted is not None:
         if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
-            return names[int(wanted) - 1], ""
+            return [names[int(wanted) - 1]], ""
         raise InputError(
             f"{source.name} has no sheet {wanted!r}. Its sheets are {', '.join(names)}."
             + did_you_mean(wanted, names)
@@ -68,17 +90,44 @@ def _choose_sheet(
     dated = []
     for name in names:
         rows = book.get_sheet_by_name(name).to_python(nrows=60)
-        if first_data_row(
-            [[_cell_text(cell).strip() for cell in row] for row in rows], ReadOptions()
-        ):
+        if _is_dated([[_cell_text(cell).strip() for cell in row] for row in rows], options):
             dated.append(name)
     if len(dated) > 1:
-        raise InputError(
-            f"{source.name} has dated tables on several sheets: {', '.join(dated)}. "
-            f"Choose one with {option('sheet')}."
+        others = [name for name in names if name not in dated]
+        return dated, f"read with the other dated sheets, {len(dated):,} in all" + (
+            f", but not {some(others)}, with no dated table" if others else ""
         )
     name = (dated or names)[0]
     return (
-        name,
+        [name],
         f"took the sheet {name!r}, as no other has a dated table ({option('sheet')} chooses)",
     )
+
+
+def check_sheets_are_assets(source: InputFile, sheets: list[TablePlan]) -> None:
+    """Sheets that hold one field each, one period each or whole markets are not tickers."""
+    names = [sheet.file.source.stem for sheet in sheets]
+    fields = [name for name in names if vocabulary.is_field(name)]
+    years = sorted(int(name) for name in names if re.fullmatch(r"(19|20)\d\d", name))
+    if (
+        len(fields) == len(names)
+        or not all(map(vocabulary.is_ticker_like, fields))
+        or (len(years) == len(names) and years[-1] - years[0] < 2 * len(years))
+        or not all(map(_is_one_asset, sheets))
+    ):
+        raise InputError(
+            f"{source.name} has dated tables on several sheets: {some(names, 12)}. "
+            f"Choose one with {option('sheet')}. If each is an asset, name it after its ticker "
+            "and give it columns such as Date and Close."
+        )
+
+
+def _is_one_asset(sheet: TablePlan) -> bool:
+    part, *others = sheet.layout.parts
+    name = sheet.file.source.stem
+    if others or len(part.values) > 1:
+        return False
+    if part.asset is not None:
+        return True
+    # A lone column that is no known field, such as a rate, must bear its sheet's name.
+    return not _NO_TICKER.fullmatch(name) if part.names == (name,) else bool(sheet.layout.taken)

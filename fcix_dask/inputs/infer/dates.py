@@ -4,6 +4,7 @@ import calendar
 import re
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from decimal import Decimal
 from functools import lru_cache
 
 import numpy as np
@@ -77,11 +78,20 @@ def _from_number(text: str) -> tuple[str, int | None] | None:
     if re.fullmatch(r"[1-6][0-9]{4}([.,][0-9]+)?", text):
         seconds = round(float(text.replace(",", ".")) * 86_400)
         return "Excel serial", seconds * 10**9 + (_EXCEL_EPOCH - _EPOCH).days * DAY
-    if re.fullmatch(r"[3-9][0-9]{8}|[12][0-9]{9}", whole):
-        return "Unix time", int(whole) * 10**9
-    if re.fullmatch(r"[3-9][0-9]{11}|1[0-7][0-9]{11}", whole):
-        return "Unix time", int(whole) * 10**6
-    return None
+    ticks = unix_time(text)
+    return None if ticks is None else ("Unix time", ticks)
+
+
+def unix_time(text: str) -> int | None:
+    """Nanoseconds. From 1979 to 2065, the size of a number tells s, ms, us and ns apart."""
+    if not re.fullmatch(r"[1-9][0-9]{8,18}(\.[0-9]+)?|[1-9](\.[0-9]+)?[eE]\+?[01]?[0-9]", text):
+        return None
+    scaled = (int(Decimal(text) * unit) for unit in (10**9, 10**6, 10**3, 1))
+    return next((ticks for ticks in scaled if 3 * 10**17 <= ticks < 3 * 10**18), None)
+
+
+def month_number(text: str) -> int | None:
+    return int(text) if re.fullmatch(r"[0-9]{1,2}", text) else _MONTHS.get(text.lower().rstrip("."))
 
 
 def _from_fields(text: str) -> tuple[str, dict[str, int | None]] | None:

@@ -1,19 +1,23 @@
 """Find the table in a text file: its delimiter, the rows above it, and its first rows."""
 
-import codecs
 import csv
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from fcix_dask.inputs.infer import vocabulary
-from fcix_dask.inputs.infer.dates import looks_like_date
+from fcix_dask.inputs.infer.dates import looks_like_date, unix_time
 from fcix_dask.inputs.infer.numbers import is_error, is_missing, looks_like_number
 from fcix_dask.settings import ReadOptions
 
 SAMPLE_ROWS = 12
 _MOST_TITLE_ROWS = 200
 DELIMITERS = (",", ";", "\t", "|")
+
+_UNIX_NAMES = (
+    "t", "ts", "windowstart", "unix", "unixtime", "unixtimestamp", "epoch", "epochtime",
+    "opentime", "starttime", "tsevent", "timestampms", "timestampus", "timestampns", "timems",
+)  # fmt: skip
 
 _UNTIDY = re.compile(r"[^!#-&(-~]")
 
@@ -30,26 +34,6 @@ class Outline:
     delimiter: str = ","
     first_line: int = 1
     numbers: list[Row] | None = None  # the true cells, if `sample` has stand-ins for some
-
-
-def decode(data: bytes, encoding: str | None) -> str:
-    """Bytes that are not UTF-8 are taken for Windows-1252, unless a code page was named.
-
-    They are taken one by one, or a single stray byte would respell the tickers of a whole piece.
-    """
-    try:
-        return data.decode("utf-8", "strict" if encoding else "fcix-windows")
-    except UnicodeDecodeError:
-        return data.decode(encoding or "utf-8", errors="replace")
-
-
-def _as_windows(error: UnicodeError) -> tuple[str, int]:
-    if not isinstance(error, UnicodeDecodeError):
-        raise error
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("fcix-windows", _as_windows)
 
 
 def tidy(cell: str) -> str:
@@ -93,13 +77,23 @@ def named_date_column(
     return vocabulary.first_named(names, wanted) if len(names) > 1 else None
 
 
-def _date_cell(row: Row, named: int | None, options: ReadOptions) -> int | None:
+def unix_column(names: Row, row: Row) -> int | None:
+    """Unix time under a name that alone proves nothing: T is a ticker too."""
+    for at, (name, cell) in enumerate(zip(names[:20], row, strict=False)):
+        if vocabulary.key(name) in _UNIX_NAMES and unix_time(cell):
+            return at
+    return None
+
+
+def _date_cell(row: Row, above: Row, named: int | None, options: ReadOptions) -> int | None:
     """Where the row has its date. A bare number is a date only under a name or on the left."""
     if named is not None and named < len(row) and looks_like_date(row[named], options.date_format):
         return named
     for column, cell in enumerate(row[:20]):
         if not looks_like_number(cell) and looks_like_date(cell, options.date_format):
             return column
+    if (stamps := unix_column(above, row)) is not None:
+        return stamps
     for column, cell in enumerate(row[:20]):
         is_long = re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d|\d+\.\d+\.\d+", cell)
         if is_long and looks_like_date(cell, options.date_format):
@@ -110,11 +104,13 @@ def _date_cell(row: Row, named: int | None, options: ReadOptions) -> int | None:
 def first_data_row(rows: Iterable[Row], options: ReadOptions) -> tuple[int, int] | None:
     """The first row of the first run of dated rows that holds a number, and its date column."""
     named, run, lone = None, None, None
+    above: Row = []
     for number, row in enumerate(rows):
         if not any(row):
             continue
-        column = _date_cell(row, named, options)
+        column = _date_cell(row, above, named, options)
         if column is None:
+            above = row
             found = named_date_column(row, options)
             if lone and found is None:
                 return lone
