@@ -92,6 +92,10 @@ WRITERS = {
     "by-parts": lambda name: in_parts(LONG, *YMD).to_parquet(name, partition_cols=list(YMD)),
     "by-year": lambda name: in_parts(WIDE, *YMD).to_parquet(name, partition_cols=["year"]),
     "by-year-dated": lambda name: WIDE.assign(year=2020).to_parquet(name, partition_cols=["year"]),
+    "by-date-audited": lambda name: LONG.assign(loaded=pd.Timestamp("2024-05-06")).to_parquet(
+        name, partition_cols=["date"]
+    ),
+    "by-load": lambda name: LONG.assign(dt="2024-05-06").to_parquet(name, partition_cols=["dt"]),
     "csv-by-date": csv_by_date,
     **{
         f"{unit}.{kind}": getattr(unix(LONG, unit, name), f"to_{kind}")
@@ -134,6 +138,18 @@ def test_the_command_sees_a_changed_partition(here, fcix):
 def test_firms_numbers_are_not_dates_across(here, first):
     expected = PRICES.set_axis([str(first + at) for at in range(5)], axis=1)
     expected.rename_axis("Ticker").to_csv("a.csv")
+    check("a.csv", expected)
+
+
+def test_contracts_named_by_their_expiry_are_not_dates_across(here):
+    expected = PRICES.set_axis([f"2021-0{at + 1}-15" for at in range(5)], axis=1)
+    expected.reset_index().to_csv("a.csv")
+    check("a.csv", expected)
+
+
+def test_long_lines_below_titles(here):
+    expected = market(900, 3)
+    Path("a.csv").write_text("Prices\nDaily\n\nIn dollars\n\n" + expected.T.to_csv())
     check("a.csv", expected)
 
 

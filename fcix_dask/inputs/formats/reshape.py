@@ -25,19 +25,17 @@ from fcix_dask.inputs.infer.date_places import (
     find_across,
     find_date_parts,
     folder_date,
+    has_own_date,
     has_year,
-    is_sure_date,
     joined_date,
+    needs_folder_date,
 )
 from fcix_dask.inputs.infer.dates import looks_like_date
 from fcix_dask.inputs.infer.header import holds_fields
-from fcix_dask.inputs.infer.numbers import looks_like_number
 from fcix_dask.inputs.infer.outline import (
     Row,
     likely_delimiter,
-    named_date_column,
     split_line,
-    unix_column,
 )
 from fcix_dask.inputs.locations import NotPrices
 from fcix_dask.settings import ReadOptions
@@ -118,7 +116,7 @@ def _lines(file: PlainFile) -> Iterator[str]:
 
 def _text(file: PlainFile, options: ReadOptions, scratch: str) -> PlainFile:
     start = read_bytes(file.url, 0, 2**13)
-    if start.count(b"\n") < 4 and file.size > len(start):
+    if len(start.rpartition(b"\n")[2]) > 2**10 or start.count(b"\n") < 4:
         start = read_bytes(file.url, 0, 2**20)
     head = [line[: 2**12] for line in decode(start, file.encoding).split("\n")[:HEADER_WITHIN]]
     delimiter = likely_delimiter(head)
@@ -131,7 +129,7 @@ def _text(file: PlainFile, options: ReadOptions, scratch: str) -> PlainFile:
         return _turned_file(file, table, options, scratch, delimiter)
     folders = folder_date(file.source.partitions, options)
     found = find_date_parts(rows(head), options)
-    if folders and not found and not _is_dated(list(rows(head[:2])), options):
+    if not found and needs_folder_date(list(rows(head[:2])), file.source.partitions, options):
         added = _with_columns(rows(_lines(file)), folders)
         file = replace(as_csv(file.source, added, scratch, delimiter), encoding=file.encoding)
         found = find_date_parts(_with_columns(rows(head), folders), options)
@@ -140,19 +138,6 @@ def _text(file: PlainFile, options: ReadOptions, scratch: str) -> PlainFile:
         made = as_csv(file.source, joined, scratch, delimiter)
         return replace(made, note=file.note, encoding=file.encoding)
     return file
-
-
-def _is_dated(rows: list[Row], options: ReadOptions) -> bool:
-    """Whether a header and a first row have a date of their own, which beats a folder's."""
-    if len(rows) < 2:
-        return True
-    names, row = rows
-    at = named_date_column(names, options)
-    if at is None:
-        return unix_column(names, row) is not None or any(
-            is_sure_date(cell, options) and not looks_like_number(cell) for cell in row[:20]
-        )
-    return at < len(row) and looks_like_date(row[at], options.date_format)
 
 
 def _with_columns(rows: Iterable[Row], constants: Mapping[str, str]) -> Iterator[Row]:
@@ -221,9 +206,6 @@ def _parquet(file: PlainFile, options: ReadOptions, scratch: str) -> PlainFile:
     with library_faults(file.source, "Parquet"), open_parquet(file) as parquet:
         schema = parquet.schema_arrow
         may_be_across = len(date_columns(schema.names[:60], options)) > 1
-        is_dated = any(
-            pa.types.is_timestamp(each) or pa.types.is_date(each) for each in schema.types
-        )
         if not parquet.metadata.num_rows or not (
             may_be_across or folders or has_year(schema.names)
         ):
@@ -232,8 +214,8 @@ def _parquet(file: PlainFile, options: ReadOptions, scratch: str) -> PlainFile:
         head = _cells(next(parquet.iter_batches(1, columns=ends)))
         if find_across(head, options) is not None:
             return _turned_file(file, _cells(parquet.read()), options, scratch)
-        if is_dated or _is_dated(head, options):
-            return file
+        if not needs_folder_date(head, file.source.partitions, options):
+            folders = {}
 
         def widened(batch: pa.RecordBatch) -> pa.Table:
             table = pa.Table.from_batches([batch])
@@ -242,6 +224,8 @@ def _parquet(file: PlainFile, options: ReadOptions, scratch: str) -> PlainFile:
                     table = table.add_column(0, name, pa.repeat(value, len(table)))
             return table
 
+        if not folders and has_own_date(head[0], head[1], options):
+            return file
         batches = parquet.iter_batches(max(1, limits.PIECE_CELLS // len(schema)))
         first = widened(next(batches))
         places = _typed_parts(first, options)

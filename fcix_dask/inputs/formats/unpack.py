@@ -129,6 +129,6 @@ def _check_is_text(source: InputFile, head: str) -> None:
         )
     if "\0" in head or start.startswith("%pdf"):
         raise refuse(
-            f"{source.name} is not text, Parquet, Excel or Stata, or it is damaged. Export the "
-            "prices again in one of those formats."
+            f"{source.name} is not text, Parquet, Feather, Excel or Stata, or it is damaged. "
+            f"Export the prices again in one of those formats."
         )

@@ -94,7 +94,7 @@ def _choose_sheets(
             dated.append(name)
     if len(dated) > 1:
         others = [name for name in names if name not in dated]
-        return dated, f"read with the other dated sheets, {len(dated):,} in all" + (
+        return dated, f"the workbook's {len(dated):,} dated sheets were all read" + (
             f", but not {some(others)}, with no dated table" if others else ""
         )
     name = (dated or names)[0]

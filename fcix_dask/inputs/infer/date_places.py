@@ -13,7 +13,7 @@ from fcix_dask.inputs.infer.dates import (
     unix_time,
 )
 from fcix_dask.inputs.infer.numbers import is_missing, looks_like_number
-from fcix_dask.inputs.infer.outline import Row, named_date_column
+from fcix_dask.inputs.infer.outline import Row, named_date_column, unix_column
 from fcix_dask.settings import ReadOptions
 
 HEADER_WITHIN = 30
@@ -50,6 +50,17 @@ def _headers(rows: Iterable[Row], options: ReadOptions) -> Iterator[tuple[int, R
             return
 
 
+def has_own_date(names: Row, row: Row, options: ReadOptions, named_only: bool = False) -> bool:
+    """With `named_only`, a date under a name such as updated_at does not count."""
+    at = named_date_column(names, options)
+    if at is not None and at < len(row) and looks_like_date(row[at], options.date_format):
+        return True
+    cells = [cell for name, cell in zip(names, row, strict=False) if not (named_only and name)]
+    return unix_column(names, row) is not None or any(
+        is_sure_date(cell, options) and not looks_like_number(cell) for cell in cells[:60]
+    )
+
+
 def date_columns(header: Row, options: ReadOptions) -> list[int]:
     return [at for at, cell in enumerate(header) if looks_like_date(cell, options.date_format)]
 
@@ -79,6 +90,7 @@ def find_across(rows: Iterable[Row], options: ReadOptions) -> int | None:
             and not all(is_sure_date(cell, options) for cell in cells)
             and not is_sure_date(below[0], options)
             and vocabulary.key(below[0]) != "date"
+            and not has_own_date(row, below, options, named_only=True)
         ):
             return at
     return None
@@ -139,3 +151,12 @@ def folder_date(partitions: Mapping[str, str], options: ReadOptions) -> dict[str
         return {options.date_column or "date": partitions[dated[-1]]}
     places = (vocabulary.first_named(names, spellings) for spellings in _PARTS)
     return {names[at]: partitions[names[at]] for at in places if at is not None}
+
+
+def needs_folder_date(rows: list[Row], partitions: Mapping[str, str], options: ReadOptions) -> bool:
+    """Whether a file that begins with these two rows has left its date to its folders."""
+    folders = folder_date(partitions, options)
+    if len(rows) < 2 or not folders:
+        return False
+    has_day = vocabulary.first_named(list(partitions), (*_PARTS[2], "dt", "tradedate")) is not None
+    return not has_own_date(rows[0], rows[1], options, named_only=has_day)
