@@ -7,7 +7,7 @@ import pyarrow as pa
 from fcix_dask.inputs.infer import dates, vocabulary
 from fcix_dask.inputs.infer.bars import MOST_FIELDS, look_like_fields
 from fcix_dask.inputs.infer.code_pages import label_text
-from fcix_dask.inputs.infer.date_places import find_across
+from fcix_dask.inputs.infer.date_places import calendar_columns, find_across, has_year
 from fcix_dask.inputs.infer.header import holds_fields, split_names
 from fcix_dask.inputs.infer.live_rows import live_rows
 from fcix_dask.inputs.infer.outline import SAMPLE_ROWS
@@ -24,6 +24,8 @@ def is_plain(frame: pd.DataFrame, options: ReadOptions) -> bool:
         return False
     names = [label_text(label) for label in frame.columns]
     if _are_fields(names) or _runs_across(frame, options):
+        return False
+    if has_year(names) and calendar_columns(names, frame[:3].map(str).to_numpy().tolist()):
         return False
     labels = (*vocabulary.ASSETS, *(vocabulary.DATES if is_numbered else ()))
     for at, (name, dtype) in enumerate(zip(names, frame.dtypes, strict=True)):

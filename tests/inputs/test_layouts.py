@@ -66,6 +66,7 @@ def csv_by_date(name):
 
 YMD = ("year", "month", "day")
 WIDE = PRICES.reset_index()
+WITH_PARTS = PRICES.assign(Year=PRICES.index.year, Month=PRICES.index.month)
 FIELDS = pd.concat({"Open": ACROSS + 1, "Close": ACROSS}, names=["Field"]).swaplevel()
 WRITERS = {
     "across.csv": ACROSS.to_csv,
@@ -77,6 +78,8 @@ WRITERS = {
     "across.parquet": across("%Y-%m-%d").to_parquet,
     "across-unnamed.parquet": PRICES.T.to_parquet,
     "parts.csv": lambda name: in_parts(WIDE, *YMD).to_csv(name, index=False),
+    "parts-too.csv": WITH_PARTS.to_csv,
+    "parts-too.parquet": WITH_PARTS.to_parquet,
     "parts-long.csv": in_parts(LONG, *YMD[::-1]).to_csv,
     "parts.xlsx": lambda name: in_parts(WIDE, *YMD).to_excel(name, index=False),
     "parts.parquet": in_parts(LONG, *YMD).to_parquet,
@@ -118,7 +121,14 @@ def test_bzip2_at_every_level(here):
 
 
 @pytest.mark.parametrize(
-    "table", [PRICES.T, across("%Y%m%d").reset_index(), in_parts(WIDE, *YMD), in_parts(LONG, *YMD)]
+    "table",
+    [
+        PRICES.T,
+        WITH_PARTS,
+        across("%Y%m%d").reset_index(),
+        in_parts(WIDE, *YMD),
+        in_parts(LONG, *YMD),
+    ],
 )
 def test_tables_in_memory(table):
     found, expected = quiet_index(table), quiet_index(PRICES)

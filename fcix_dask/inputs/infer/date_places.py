@@ -160,3 +160,17 @@ def needs_folder_date(rows: list[Row], partitions: Mapping[str, str], options: R
         return False
     has_day = vocabulary.first_named(list(partitions), (*_PARTS[2], "dt", "tradedate")) is not None
     return not has_own_date(rows[0], rows[1], options, named_only=has_day)
+
+
+def calendar_columns(names: Row, sample: list[Row]) -> set[int]:
+    """Year, month and the like beside a whole date, which would otherwise pass for assets."""
+
+    def holds(at: int, pattern: str) -> bool:
+        return all(re.fullmatch(pattern + r"(\.0+)?", row[at]) for row in sample)
+
+    year = vocabulary.first_named(names, _PARTS[0])
+    if year is None or not holds(year, r"(1[7-9]|20)\d\d"):
+        return set()
+    known = {*_PARTS[1], *_PARTS[2], "quarter", "week", "weekday", "dayofweek"}
+    named = (at for at, name in enumerate(names) if vocabulary.key(name) in known)
+    return {year, *(at for at in named if holds(at, r"\d\d?"))}

@@ -8,6 +8,7 @@ from fcix_dask.errors import InputError, did_you_mean, some
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.adjustments import NO_ADJUSTMENTS, Adjustments, find_adjustments
 from fcix_dask.inputs.infer.bars import MOST_FIELDS, as_figures
+from fcix_dask.inputs.infer.date_places import calendar_columns
 from fcix_dask.inputs.infer.dates import looks_like_date
 from fcix_dask.inputs.infer.doubts import (
     Doubt,
@@ -71,7 +72,8 @@ class _Columns:
         if options.date_column and not (self.date == 0 and not self.names[0]):
             self.date = self._named(options.date_column, option("date_column"))
         self.time = self._time_column()
-        self.others = [at for at in range(len(self.names)) if at not in (self.date, self.time)]
+        dating = {self.date, self.time, *calendar_columns(self.names, self.sample)}
+        self.others = [at for at in range(len(self.names)) if at not in dating]
         if self._is_row_number(0):
             self.others.remove(0)
         self.numbers = outline.numbers or outline.sample
