@@ -113,7 +113,6 @@ class TableReader:
         tables = self._plan(sources, run, scratch, diagnostics)
         self.name = tables[0].name + (f" and {len(tables) - 1:,} more" if len(tables) > 1 else "")
         self.kind = one_kind(tables)
-        check_columns(tables, exclude, diagnostics)
         parts = [part for table in tables for part in table.layout.parts]
         named = dict.fromkeys(name for part in parts for name in part.names if name)
         is_long = any(part.asset is not None for part in parts)
@@ -121,6 +120,7 @@ class TableReader:
         if not is_long:
             self.naming = Naming.of(named, exclude, rename or {}, self.name, diagnostics)
             left_out = frozenset(self.naming.excluded)
+        check_columns(tables, left_out, diagnostics)
         pieces = [piece for table in tables for piece in cut(table, left_out)]
         batches = self._read(pieces, run, scratch if to_disk else None, diagnostics)
 

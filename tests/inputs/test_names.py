@@ -121,6 +121,6 @@ def test_code_pages_are_not_garbled_in_silence(here, page, name):
 
 
 def test_sound_names_get_no_warning(here):
-    names = ["L\u2019Oréal", "Ação ON", "ÅF", "S&P 500®"]
+    names = ["L\u2019Oréal", "Záró", "ÅF", "S&P 500®"]
     Path("a.csv").write_bytes(PRICES.set_axis(names, axis=1).to_csv().encode("cp1252"))
     assert read_prices("a.csv")["asset"].values.tolist() == names

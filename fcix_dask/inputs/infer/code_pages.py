@@ -47,7 +47,8 @@ def looks_garbled(name: str) -> bool:
     if re.search("[\u3040-\ud7a3]{2}", name):
         return False
     name = re.sub("«(.*)»", r"\1", name)
-    n_high = len(re.findall(_HIGH, name))
+    is_word = name.isalpha() and name.istitle() and re.search("[a-z]", name)
+    n_high = 0 if is_word else len(re.findall(_HIGH, name))
     return bool(re.search(f"[{_SIGNS}]|{_HIGH}{{3}}|{_MIXED}", name)) or n_high >= max(
         2, len(name) / 2
     )
