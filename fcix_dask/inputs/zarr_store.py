@@ -14,7 +14,6 @@ import zarr
 from fcix_dask._files import exists, files_in, is_local, locate, read_bytes
 from fcix_dask._types import Floats, Times
 from fcix_dask.errors import Diagnostics, InputError, some, without_secrets
-from fcix_dask.inputs.infer.code_pages import label_text
 from fcix_dask.inputs.zarr_values import Coding
 from fcix_dask.store import datasets
 from fcix_dask.store.chunks import DamagedStore, StoredArray, damaged
@@ -180,9 +179,6 @@ def _checked(
             "it with sortby('time'), drop repeats, and write it again."
         )
     assets, *others = (_names(name, dataset[each]) for each in VARIABLES[variable][0][1:])
-    assets, *others = (
-        [label_text(x) for x in dataset[each].values] for each in VARIABLES[variable][0][1:]
-    )
     if len(set(assets)) < len(assets) or any(other != assets for other in others):
         raise InputError(
             f"{name}: each asset must appear once, and asset_i and asset_j must list the same "
