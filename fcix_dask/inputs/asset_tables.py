@@ -1,6 +1,6 @@
 """The small tables that go with the prices, and are stored with the index."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -28,9 +28,17 @@ class AssetTables:
     def of_index(cls, attrs: Mapping[Hashable, StoredRows | None]) -> Self:
         return cls(*(attrs.get(name) for name in SIDE_TABLES))
 
-    def matched(self, assets: Sequence[str], options: FitOptions, diagnostics: Diagnostics) -> Self:
-        """With the members spelt as the assets are."""
-        return replace(self, members=named_as_assets(self.members, assets, options, diagnostics))
+    def matched(
+        self,
+        assets: Sequence[str],
+        options: FitOptions,
+        diagnostics: Diagnostics,
+        settled: Collection[str] = (),
+    ) -> Self:
+        """With names spelt as the assets are. The members among `settled` were matched before."""
+        members = named_as_assets(self.members, assets, options, diagnostics, settled)
+        overrides = named_as_assets(self.overrides, assets, options, diagnostics, table="overrides")
+        return replace(self, members=members, overrides=overrides)
 
     def stored(self) -> dict[str, list[list[str]] | None]:
         tables = {name: getattr(self, name) for name in SIDE_TABLES}

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, TypeAlias
@@ -50,7 +50,6 @@ class Frame:
     kind: ValueKind = ValueKind.PRICES
     stated: bool = False
     excluded: Sequence[str] = ()
-    unadjusted: Collection[str] = ()
     naming_fault: str = ""
 
     @property
@@ -63,7 +62,6 @@ class Frame:
             self.kind,
             self.stated,
             self.excluded,
-            self.unadjusted,
             naming_fault=self.naming_fault,
         )
 
@@ -160,7 +158,6 @@ def _inferred(
         read.kind,
         stated,
         read.excluded,
-        read.unadjusted,
         naming_fault=read.naming.fault,
     )
 

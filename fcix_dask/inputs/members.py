@@ -69,8 +69,9 @@ def named_as_assets(
     options: FitOptions,
     diagnostics: Diagnostics,
     settled: Collection[str] = (),
+    table: str = "members",
 ) -> list[list[str]] | None:
-    """The intervals under the assets' own spellings, as they are stored.
+    """The rows of a table under the assets' own spellings, as they are stored.
 
     `settled` assets were matched by an earlier run, and keep the intervals that they have.
     """
@@ -80,6 +81,6 @@ def named_as_assets(
     olds = {old: new for old, new in options.rename.items() if old not in known}
     wanted = [name for name, *_ in intervals if name not in closed]
     fitting = [name for name in (*assets, *olds) if name not in closed]
-    found = match_names(wanted, fitting, option("members"), diagnostics)
+    found = match_names(wanted, fitting, option(table), diagnostics)
     names = {name: olds.get(asset, asset) for name, asset in found.items()}
     return [[names.get(name, name), *days] for name, *days in intervals]

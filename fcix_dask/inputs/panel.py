@@ -1,6 +1,6 @@
 """The one form that every input takes: a table of dates by assets, read in blocks."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -24,7 +24,6 @@ class Panel:
     kind: ValueKind
     stated: bool = False
     excluded: Sequence[str] = ()  # assets that it had, and that the user left out
-    unadjusted: Collection[str] = ()  # assets whose prices are not known to be adjusted
     naming_fault: str = ""  # a name in the options that it lacks
 
     def check_names(self) -> None:

@@ -137,12 +137,6 @@ class TableReader:
         self.times = pivot.all_times([each.times for each in self._parsed])
         if not len(self.times):
             raise InputError(f"{self.name} has no rows of data. Export it again.")
-        self.unadjusted = {
-            final.get(asset, asset)
-            for (piece, _), assets in zip(self._jobs, self._assets_of, strict=True)
-            if piece.table.layout.unadjusted
-            for asset in assets
-        }
         columns = {asset: column for column, asset in enumerate(self.assets)}
         places = {name: columns[final[name]] for name in found if name in final}
         self._columns: list[Ints] = [
@@ -314,6 +308,5 @@ def open_files(
         files.kind,
         options.values is not None,
         files.excluded,
-        files.unadjusted,
         naming_fault=files.naming.fault,
     )

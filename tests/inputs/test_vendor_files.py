@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fcix_dask import FcixWarning, read_prices
+from fcix_dask import read_prices
 
 # File: what it holds, its shape, and some (date, asset, value). '' stands for the file's name.
 EXPECTED = {
@@ -134,5 +134,4 @@ def test_crsp_prices_are_adjusted_and_positive(shared):
     np.testing.assert_allclose(
         apple.sel(time=["2020-08-28", "2020-08-31"]), [499.23001 / 4, 129.03999]
     )
-    with pytest.warns(FcixWarning, match="like a stock split"):
-        assert read_prices(vendor / "crsp_MONTHLY_negative_prc.csv", value_column="PRC").min() > 0
+    assert read_prices(vendor / "crsp_MONTHLY_negative_prc.csv", value_column="PRC").min() > 0

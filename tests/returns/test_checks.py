@@ -204,6 +204,14 @@ def test_the_summarys_advice_settles_the_suspects(here, fcix):
     assert json.loads(fcix("status", "out", "--json").out)["state"] == "complete"
 
 
+def test_overrides_match_names_as_members_do():
+    prices = market().rename(columns={"A00": "BRK-B"})
+    table = pd.DataFrame({"asset": ["brk.b"], "date": ["2020-01-06"], "action": ["drop"]})
+    assert reasons(quiet_index(prices, overrides=table).attrs["audit"], "dropped") == [
+        ("2020-01-06", "BRK-B")
+    ]
+
+
 def test_faults_in_overrides_are_named():
     def overrides(*row):
         return pd.DataFrame([row], columns=["asset", "date", "action"])

@@ -50,7 +50,6 @@ class Layout:
     headings: tuple[str, ...]
     kind: ValueKind = ValueKind.PRICES
     taken: str = ""
-    unadjusted: bool = False
     crsp: bool = False
     has_prices: bool = False  # in some column, taken or not
     doubts: tuple[Doubt, ...] = ()
@@ -295,6 +294,5 @@ class _Columns:
             taken + adjustments.describe(self.names),
             has_prices=ValueKind.PRICES in kinds,
             failed=self.failed,
-            unadjusted=bool(meaning and meaning.label == "close" and not adjustments.factors),
             crsp=vocabulary.key(name) in crsp,
         )
