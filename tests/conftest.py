@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pytest
 from click.testing import CliRunner
-from helpers import FCIX, SHARED, US_PANEL, VIX, need
+from helpers import FCIX, ROOT, SHARED, US_PANEL, VIX, need
 from hypothesis import settings
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
@@ -132,3 +132,18 @@ def browser():
 def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture(scope="session")
+def analysed_folder(tmp_path_factory):
+    """Five assets and 119 dates, in format 1. It is shared, so copy it before changing it."""
+    parent = tmp_path_factory.mktemp("format-1")
+    shutil.unpack_archive(ROOT / "tests/release/format-1.zip", parent)
+    return str(parent / "out")
+
+
+def pytest_collection_modifyitems(items):
+    slow = {"us_results", "slurm_site", "s3_endpoint", "launch", "browser"}
+    for item in items:
+        if slow.intersection(getattr(item, "fixturenames", ())):
+            item.add_marker(pytest.mark.slow)

@@ -43,6 +43,7 @@ def test_transfer_entropy_against_r(reference, size):
     assert forth.p_value == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lags", [1, 2])
 def test_the_size_of_the_transfer_entropy_test(lags):
     pairs = np.random.default_rng(2).normal(size=(200, 2, 400))

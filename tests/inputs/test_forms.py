@@ -134,6 +134,7 @@ def test_text_in_many_pieces(here, form, monkeypatch):
     check(saved(TEXTS[form]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "form", ["clean", "long", "long by asset", "repeated rows", "%m/%d/%Y", "unsorted"]
 )

@@ -20,7 +20,9 @@ def named(paths):
     return pytest.mark.parametrize("file", paths, ids=lambda path: path.name)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Used the 319 common dates")
+@pytest.mark.filterwarnings("ignore:Could not compute. Dynamical system")  # on random prices
 @named([page for page in PAGES if re.search("```(sh|python)\n", page.read_text())])
 def test_the_examples_of_a_page(file, here, fcix):
     prices = market(330, 6)
@@ -53,6 +55,7 @@ def test_links_lead_somewhere(file):
             assert heading in [title.rstrip("?").replace(" ", "-") for title in titles]
 
 
+@pytest.mark.slow
 @named(sorted(ROOT.glob("notebooks/*.ipynb")))
 def test_a_notebook(file, here, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
@@ -65,6 +68,7 @@ def test_a_notebook(file, here, monkeypatch):
     assert {"image/png", "text/html"} <= {kind for each in outputs for kind in each.get("data", ())}
 
 
+@pytest.mark.slow
 def test_progress_shows_in_jupyter_and_leaves_only_the_notes(here):
     market().to_csv("prices.csv")
     code = "from fcix_dask import build_index; _ = build_index('prices.csv', 'out')"
@@ -82,6 +86,7 @@ def test_progress_shows_in_jupyter_and_leaves_only_the_notes(here):
     assert left == "out already holds these results, and they are whole."
 
 
+@pytest.mark.slow
 @named([file for file in sorted(ROOT.glob("benchmarks/*.py")) if file.name != "common.py"])
 def test_a_benchmark(file, shared, here, monkeypatch):
     monkeypatch.setenv("FCIX_BENCHMARK_SCALE", "0.004")

@@ -74,6 +74,7 @@ def test_the_us_report(us_study, fcix, visit, tmp_path):
     visit(us_study, width=360)
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(here, fcix, visit):
     prices = market(31, 5).rename(columns={"A00": SCRIPT, "A01": "<img src=x>"})
     prices.iloc[10:, 0] *= 1.5
@@ -94,6 +95,7 @@ def test_users_text_stays_text(here, fcix, visit):
     assert "pass --vix FILE" in page.locator("#fcvar").inner_text()
 
 
+@pytest.mark.slow
 def test_a_long_intraday_series_keeps_its_spike(here, fcix, visit):
     fcix("simulate", "-o", "m.zarr", "--assets", 6, "--steps", 60_000)
     fcix("index", "m.zarr", "-o", "out")

@@ -50,6 +50,7 @@ def test_an_absent_asset_raises_no_warning_for_a_library_to_hide(monkeypatch):
     close(found, analysis.rival_measures(returns, window=20))
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_same_from_chunks(here, fcix):
     prices = market(1000, 9, ragged=True)
     prices.to_csv("prices.csv")

@@ -14,6 +14,7 @@ def test_planted_parameters_are_recovered():
     assert fit.is_identified and fit.is_stable and not fit.notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("deterministic", ["both", "level"])
 @pytest.mark.parametrize("scales", [(1e11, 1e11), (1e-11, 1e-11), (1e11, 1e-11)])
 def test_units_do_not_matter(scales, deterministic):

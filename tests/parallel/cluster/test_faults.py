@@ -122,6 +122,7 @@ def test_the_lock_of_another_machine_holds_while_it_beats(expected, fcix, monkey
     close(series("out"), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunk", ["tensor.zarr/returns/1.0", "index.zarr/fcix/0"])
 @pytest.mark.parametrize("harm", ["deleted", "flipped", "cut", "emptied"])
 def test_a_damaged_chunk_is_an_error(expected, fcix, chunk, harm):

@@ -20,6 +20,7 @@ def scripts(fcix, cluster, index=INDEX, name="job.toml"):
     return fcix("submit", name, "--dry-run").out.split("# ---- The ")[1:]
 
 
+@pytest.mark.slow
 def test_paths_are_beside_the_file_and_flags_win(expected, fcix, cluster):
     Path("a [1]").mkdir()
     Path("prices.csv").rename("a [1]/prices.csv")
