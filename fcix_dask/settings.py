@@ -266,6 +266,13 @@ class UpdateOptions(ReadOptions):
     inputs: Names = declare([], "Files, folders, globs or URLs.", "INPUT")
     end: Date | None = declare(None, "Use no price after this date.", "DATE")
     members: PathOrUrl | None = declare(None, "Replace the stored table of members.", "FILE")
+    overrides: PathOrUrl | None = declare(None, "Replace the stored table of overrides.", "FILE")
+    exclude: Names = declare([], "Leave this asset out too, on all dates.", "TICKER")
+    rename: Annotated[dict[str, str], BeforeValidator(_renames)] = declare(
+        {}, "Give an asset another name, in the folder and in all later input.", "OLD=NEW"
+    )
+    force: bool = declare(False, "Take input that the checks would refuse as implausible.")
+    dry_run: bool = declare(False, "Say what would change, and change nothing.")
     restated: Literal["keep", "take"] | None = declare(
         None, "Where returns differ from the stored ones, keep those or take the new."
     )
@@ -361,3 +368,10 @@ def refuse_unless_default(options: Options, names: Iterable[str], why: str) -> N
     if given := [option(name) for name in names if getattr(options, name) != fields[name].default]:
         them = "them" if len(given) > 1 else "it"
         raise InputError(f"{why}, so {' and '.join(given)} cannot apply. Leave {them} out.")
+
+
+def as_date(value: object) -> str:
+    try:
+        return date_text(value)
+    except ValueError as error:
+        raise InputError(f"{value!r} is not a date: {error}.") from None

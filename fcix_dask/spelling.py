@@ -15,7 +15,7 @@ from typing import Self
 _OPEN, _CLOSE = "\ufdd0", "\ufdd1"
 _TOKEN = re.compile(f"{_OPEN}([^{_OPEN}{_CLOSE}]*){_CLOSE}")
 
-Value = str | float | bool | list[str] | None
+Value = str | float | bool | list[str] | dict[str, str] | None
 
 
 def _is_harmless(char: str) -> bool:
@@ -68,6 +68,8 @@ def _flag(name: str, value: Value) -> str:
     flag = "-o" if name == "output" else "--" + name.replace("_", "-")
     if value is None or value is True:
         return flag
+    if isinstance(value, dict):
+        value = [f"{key}={each}" for key, each in value.items()]
     values = value if isinstance(value, list) else [value]
     return " ".join(f"{flag} {_quoted(str(each))}" for each in values)
 

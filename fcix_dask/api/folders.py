@@ -126,10 +126,15 @@ def open_results(location: Location, *, client: "Client | None" = None) -> Resul
 @documenting(UpdateOptions)
 def update(
     location: Location,
-    inputs: Location | Iterable[Location] | TableLike,
+    inputs: Location | Iterable[Location] | TableLike | None = None,
     *,
     end: str | date | None = None,
     members: Location | TableLike | None = None,
+    overrides: Location | TableLike | None = None,
+    exclude: str | Iterable[str] = (),
+    rename: Mapping[str, str] | None = None,
+    force: bool = False,
+    dry_run: bool = False,
     restated: Literal["keep", "take"] | None = None,
     tolerance: float = 1e-4,
     values: Values | None = None,
@@ -148,8 +153,8 @@ def update(
     ----------
     location : str or path
         The results folder.
-    inputs : table, str, path, or a list of paths
-        New prices, which must include the last stored date, or new returns.
+    inputs : table, str, path, or a list of paths, optional
+        New prices or returns. Adjusted prices should include the last stored date.
 
     Returns
     -------
@@ -162,7 +167,7 @@ def update(
     129
     """
     keywords = {key: value for key, value in locals().items() if key not in ("location", "inputs")}
-    return Results(location).update(inputs, **keywords)
+    return Results(location).update(inputs, **keywords).index
 
 
 def explain(location: Location, date: str | date, *, top: int = 10) -> Explanation:

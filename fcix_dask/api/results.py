@@ -13,14 +13,17 @@ from fcix_dask.api.arguments import as_location, documenting, options_from, spli
 from fcix_dask.api.context import session_for
 from fcix_dask.index.lazy_tensor import lazy_tensor
 from fcix_dask.index.stored import read_analysis, read_audit, read_suspects
+from fcix_dask.inputs.asset_tables import SIDE_TABLES
 from fcix_dask.inputs.events import load_events
 from fcix_dask.inputs.series import read_vix
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.returns.audit import audit_table
 from fcix_dask.returns.suspects import suspects_table
-from fcix_dask.settings import AnalysisOptions, ReportOptions, UpdateOptions, Values
+from fcix_dask.settings import AnalysisOptions, ReportOptions, UpdateOptions, Values, as_date
 from fcix_dask.stages.explain import Explanation, explain_date
+from fcix_dask.stages.revision import Change
 from fcix_dask.stages.status import Status, status
+from fcix_dask.stages.undo import run_undo
 from fcix_dask.stages.update import run_update
 from fcix_dask.store.folder import Folder
 
@@ -172,10 +175,15 @@ class Results(os.PathLike[str]):
     @documenting(UpdateOptions)
     def update(
         self,
-        prices: Location | Iterable[Location] | TableLike,
+        prices: Location | Iterable[Location] | TableLike | None = None,
         *,
         end: str | date | None = None,
         members: Location | TableLike | None = None,
+        overrides: Location | TableLike | None = None,
+        exclude: str | Iterable[str] = (),
+        rename: Mapping[str, str] | None = None,
+        force: bool = False,
+        dry_run: bool = False,
         restated: Literal["keep", "take"] | None = None,
         tolerance: float = 1e-4,
         values: Values | None = None,
@@ -187,28 +195,53 @@ class Results(os.PathLike[str]):
         encoding: str | None = None,
         sheet: str | int | None = None,
         client: "Client | None" = None,
-    ) -> xr.Dataset:
+    ) -> Change:
         """Add new dates and assets. The result equals a fresh run on all the data.
 
         Parameters
         ----------
-        prices : table, str, path, or a list of paths
-            New prices, which must include the last stored date, or new returns.
+        prices : table, str, path, or a list of paths, optional
+            New prices or returns. Adjusted prices should include the last stored date.
 
         Returns
         -------
-        xarray.Dataset
-            The new index.
+        Change
+            Its `status` is 'added', 'changed' or 'nothing new', and `index` is the new index.
 
         Examples
         --------
-        >>> Results(results).update(new_prices).sizes["time"]
-        129
+        >>> Results(results).update(new_prices).summary
+        'Added 10 dates and 0 assets.'
         """
-        inputs, table = split_prices(prices)
-        options, tables = options_from(UpdateOptions, locals(), "members")
+        inputs, table = ([], None) if prices is None else split_prices(prices)
+        options, tables = options_from(UpdateOptions, locals(), *SIDE_TABLES)
         with session_for(client or self._client) as session:
             return run_update(os.fspath(self), options, session, table, tables)
+
+    def undo(self, *, after: str | date | None = None, client: "Client | None" = None) -> Change:
+        """Take back the last update. Call it again for the one before.
+
+        Parameters
+        ----------
+        after : str or date, optional
+            Instead, remove all later dates. That cannot be taken back.
+        client : distributed.Client, optional
+            The Dask client whose cluster fits the index again.
+
+        Returns
+        -------
+        Change
+            Its `dates_removed`, and the `index` afterwards.
+
+        Examples
+        --------
+        >>> found = Results(results)
+        >>> _ = found.update(new_prices)
+        >>> len(found.undo().dates_removed)
+        10
+        """
+        with session_for(client or self._client) as session:
+            return run_undo(os.fspath(self), None if after is None else as_date(after), session)
 
     def explain(self, date: str | date, *, top: int = 10) -> Explanation:
         """Find the assets with the most influence on the index of one date.

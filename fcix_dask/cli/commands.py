@@ -23,6 +23,7 @@ from fcix_dask.settings import (
 )
 
 if TYPE_CHECKING:
+    from fcix_dask.stages.revision import Change
     from fcix_dask.stages.session import Session
 
 _FOLDER = click.argument("folder", metavar="DIR")
@@ -127,20 +128,42 @@ def report(folder: str, **_: Any) -> None:
 
 @fcix.command()
 @_FOLDER
-@_INPUTS
+@click.argument("inputs", nargs=-1, metavar="[INPUT]...")
+@_JSON
 @flags_of(UpdateOptions, ClusterOptions)
-def update(folder: str, **_: Any) -> None:
+def update(folder: str, as_json: bool, **_: Any) -> None:
     """Add new dates and assets to the results in DIR.
 
-    A file of prices must include the last stored date, as its returns are taken from inside it.
-    The stored settings are kept, bar --end.
+    A file of adjusted prices should include the last stored date, as its returns are taken from
+    inside it. The stored settings are kept, bar --end. --exclude, --overrides, --members and
+    --rename need no INPUT.
     """
     with reporting() as terminal, _session(terminal):
-        from fcix_dask.cli.summaries import show_index
-
         flags = typed_flags(UpdateOptions)
-        index = fcix_dask.Results(folder).update(flags.pop("inputs"), **flags)
-        show_index(index, without_secrets(folder))
+        _tell(fcix_dask.Results(folder).update(flags.pop("inputs", None), **flags), folder, as_json)
+
+
+@fcix.command()
+@_FOLDER
+@click.option("--after", metavar="DATE", help="Instead, remove all later dates, for good.")
+@_JSON
+@flags_of(ClusterOptions)
+def undo(folder: str, after: str | None, as_json: bool, **_: Any) -> None:
+    """Take back the last update of DIR.
+
+    Run it again for the one before. fcix status lists them.
+    """
+    with reporting() as terminal, _session(terminal):
+        _tell(fcix_dask.Results(folder).undo(after=after), folder, as_json)
+
+
+def _tell(change: "Change", folder: str, as_json: bool) -> None:
+    from fcix_dask.cli.summaries import show_change
+
+    if as_json:
+        click.echo(json.dumps(change.to_dict(), indent=2))
+    else:
+        show_change(change, without_secrets(folder))
 
 
 @fcix.command()

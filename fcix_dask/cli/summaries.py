@@ -9,6 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from fcix_dask.errors import some
 from fcix_dask.report.summary import index_summary, listed
 from fcix_dask.spelling import for_command, one_line
 from fcix_dask.store.sections import sections_of
@@ -16,7 +17,10 @@ from fcix_dask.store.tables import as_text
 
 if TYPE_CHECKING:
     from fcix_dask.stages.explain import Explanation
+    from fcix_dask.stages.revision import Change
     from fcix_dask.stages.status import Status
+
+_UPDATES = 10
 
 
 def _show(rows: list[tuple[str, str]]) -> None:
@@ -96,8 +100,22 @@ def show_status(found: "Status") -> None:
     rows += listed(
         "Stores", [f"{name}: {words.get(state, state)}" for name, state in found["stores"].items()]
     )
-    _show(rows)
+    updates = found["updates"]
+    lines = [f"{len(updates) - _UPDATES:,} earlier ones are in --json"] * (len(updates) > _UPDATES)
+    for each in updates[-_UPDATES:]:
+        files = some((name.rpartition("/")[2] for name in each["inputs"]), 3)
+        lines.append(f"{each['time']}  {each['summary']}  {files}")
+        lines += [f"  Warning: {warning}" for warning in each["warnings"]]
+    _show(rows + listed("Updates", lines))
 
 
 def show_index(index: xr.Dataset, folder: str) -> None:
     _show(index_summary(index, folder))
+
+
+def show_change(change: "Change", folder: str) -> None:
+    if not change.dry_run:
+        _show([("Change", change.summary), *index_summary(change.index, folder)])
+        return
+    latest = change.to_dict()
+    _show([("Dry run", change.summary), ("Latest", f"{latest['date']}  {latest['fcix']:.4g}")])

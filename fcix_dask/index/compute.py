@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fcix_dask._types import Floats
@@ -47,8 +48,12 @@ def compute_index(
     workspace: Workspace,
     top: int = 0,
     earlier: xr.Dataset | None = None,
+    final: pd.Series | None = None,
 ) -> Computed:
-    """Name each date's `top` assets too. The fit starts from the loadings of an `earlier` index."""
+    """Name each date's `top` assets too. The fit starts from the loadings of an `earlier` index.
+
+    Point-in-time values that are `final` are not fitted again.
+    """
     if isinstance(source, ComparisonSource):
         check_fits_a_worker(len(source.stored_assets) ** 2, 1, executor, FEWER_ASSETS)
     check_fits_a_worker(source.row_cells, int(np.diff(source.edges).max()), executor)
@@ -88,8 +93,9 @@ def compute_index(
         )
         entries += found
     if options.point_in_time:
+        final = pd.Series(index=times[:0], dtype=float) if final is None else final
         monthly = partial(run, "point-in-time", cheapest, loadings=_loadings(None, assets))
-        series["fcix_point_in_time"] = point_in_time(monthly, source, diagnostics)
+        series["fcix_point_in_time"] = point_in_time(monthly, times, valued, final, diagnostics)
     if isinstance(fitted, ComparisonSource):
         series["raw_eigenvalue"] = raw_eigenvalues(chunks, executor)
     series |= leader_variables(details.leaders, assets)

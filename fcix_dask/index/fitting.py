@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
-from fcix_dask._types import Floats
+from fcix_dask._types import Bools, Floats, Times
 from fcix_dask.errors import (
     ConvergenceWarning,
     Diagnostics,
@@ -14,7 +15,7 @@ from fcix_dask.errors import (
     log,
     some,
 )
-from fcix_dask.index.sources import ScreenedBlock, Source
+from fcix_dask.index.sources import ScreenedBlock
 from fcix_dask.index.workspace import Workspace
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
@@ -62,13 +63,22 @@ def run_fit(
 
 
 def point_in_time(
-    run: Callable[[Windows], Fit], source: Source, diagnostics: Diagnostics
+    run: Callable[[Windows], Fit],
+    times: Times,
+    wanted: Bools,
+    final: pd.Series,
+    diagnostics: Diagnostics,
 ) -> Floats:
-    months = market_days(source.times).astype("datetime64[M]")
+    """Months are fitted only from the first that has a `wanted` date with no `final` value."""
+    months = market_days(times).astype("datetime64[M]")
     starts = np.flatnonzero(months[1:] != months[:-1]) + 1
     if not starts.size:
         diagnostics.warn("All dates lie in one month, so the point-in-time series has no value.")
-        return np.full(len(months), np.nan)
+    is_final, kept = np.isin(times, final.index), final.reindex(times).to_numpy(dtype=float)
+    needed = np.flatnonzero(wanted & ~is_final)
+    if not starts.size or not needed.size:
+        return np.asarray(kept)
+    starts = starts[max(0, starts.searchsorted(needed[0], "right") - 1) :]
     windows = Windows.expanding(starts, len(months))
     fit = run(windows)
     if not fit.converged.all():
@@ -80,7 +90,7 @@ def point_in_time(
     index = fit.index
     for unfitted in np.flatnonzero(~fit.seen.any(axis=1)):
         index[windows.score_start[unfitted] : windows.score_stop[unfitted]] = np.nan
-    return index
+    return np.where(is_final, kept, index)
 
 
 def warn_of_poor_fit(

@@ -1,6 +1,8 @@
 """Read prices and store their returns, unless an interrupted run has."""
 
+import errno
 import json
+import os
 from collections.abc import Collection
 
 import numpy as np
@@ -14,17 +16,21 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Rows, rows_of
 from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
 from fcix_dask.returns.from_panel import take_returns
+from fcix_dask.returns.last_prices import LastPrices
 from fcix_dask.settings import IndexOptions
 from fcix_dask.store.chunks import StoredArray
-from fcix_dask.store.sizes import rows_per_chunk
-from fcix_dask.store.writing import check_room, write_chunks
+from fcix_dask.store.sizes import check_fits_a_worker, free_space, rows_per_chunk
+from fcix_dask.store.writing import bytes_to_write, write_chunks
 
 
 def write_returns(
     array: StoredArray, rows: Rows, executor: Executor, only: Collection[str] | None = None
 ) -> None:
     keys = array.keys() if only is None else only
-    check_room(array, keys, "A table of returns", "Free some, or use another disk.", executor)
+    check_fits_a_worker(array.shape[1], array.chunks[0], executor)
+    # Gaps compress, so only a disk that is far too small is known to be so beforehand.
+    if bytes_to_write(array, keys) / 10 > free_space(array.url):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), array.url.partition("/.fcix/")[0])
     write_chunks("write-returns", array, rows, executor, keys)
 
 
@@ -34,10 +40,10 @@ def store_returns(
     workspace: StagedWorkspace,
     executor: Executor,
     diagnostics: Diagnostics,
-) -> tuple[ReturnsSource, list[AuditEntry], str | None]:
-    """The stored returns, what reading set aside, and the date of the first prices."""
+) -> tuple[ReturnsSource, list[AuditEntry], str | None, LastPrices]:
+    """The stored returns, what reading set aside, the date of the first prices, and the last."""
     saved = workspace.writer.saved("returns")
-    if saved:
+    if saved and "last_prices" in json.loads(str(saved["facts"])):
         log.info("Resuming: the returns were already written.")
     else:
         saved = _read_and_store(given, options, workspace, executor, diagnostics)
@@ -57,7 +63,7 @@ def store_returns(
         array.edges,
         from_prices=bool(found["base"]),
     )
-    return source, [tuple(entry) for entry in found["audit"]], found["base"]
+    return source, [tuple(entry) for entry in found["audit"]], found["base"], found["last_prices"]
 
 
 def _read_and_store(
@@ -75,11 +81,13 @@ def _read_and_store(
         rows = min(options.chunk_rows or rows_per_chunk(n_assets, n_dates), max(n_dates, 256))
         array = workspace.array("returns", (n_dates, n_assets), rows)
         write_returns(array, returns.rows, executor)
+        last_prices = returns.last_prices()
     remove(scratch)
     facts = {
         "name": returns.name,
         "assets": returns.assets,
         "rows": rows,
+        "last_prices": last_prices,
         "base": None if returns.base is None else str(returns.base),
         "audit": [*asset_entries(Reason.EXCLUDED, panel.excluded), *returns.audit],
         "notes": diagnostics.notes,

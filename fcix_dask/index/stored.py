@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from fcix_dask.parallel.lazy import Lazy, even_edges, rows_of, shifted
 from fcix_dask.returns import audit
 from fcix_dask.returns.gross import gross_rows
 from fcix_dask.returns.holidays import drops_holidays
+from fcix_dask.returns.last_prices import LastPrices
 from fcix_dask.returns.suspects import Suspect
 from fcix_dask.settings import IndexOptions, ReadOptions, refuse_unless_default, validated
 from fcix_dask.spelling import command, option
@@ -184,15 +186,22 @@ def _unchanged(store: InputStore, folder: Folder, index: xr.Dataset) -> Source:
 
 
 def read_audit(folder: Folder) -> list[audit.AuditEntry]:
+    """The earliest folders have it in audit.csv alone, which may since have been spoilt."""
     if (stored := read_records(folder / INDEX, "audit")) is not None:
         return stored
-    rows = read_csv(folder / AUDIT) if exists(folder / AUDIT) else []
-    try:
-        return [audit.from_text(row) for row in rows if any(row)]
-    except ValueError:
-        raise InputError(
-            f"{folder.name}/{AUDIT} has been changed, and cannot be read. Restore it or delete it."
-        ) from None
+    with suppress(ValueError, FileNotFoundError):
+        if folder.is_ours(AUDIT):
+            return [audit.from_text(row) for row in read_csv(folder / AUDIT) if any(row)]
+    warn_caller(
+        f"{folder.name}/{AUDIT} is missing or was changed, and this folder is too old to have "
+        "another copy. The index is unharmed, but the list of bad prices and thin dates is lost."
+    )
+    return []
+
+
+def read_last_prices(folder: Folder) -> LastPrices:
+    rows = read_records(folder / INDEX, "last_prices") or []
+    return {asset: (date, price) for asset, date, price in rows}
 
 
 def read_suspects(folder: Folder) -> list[Suspect]:

@@ -4,6 +4,9 @@ from collections.abc import Collection
 from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
+
+from fcix_dask._types import Bools
 from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source, as_slices
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import even_edges, rows_of
@@ -73,12 +76,12 @@ class StagedWorkspace(Workspace):
 
 
 class UpdateWorkspace(StagedWorkspace):
-    """Lays new chunks over those of a folder. `changed` numbers the chunks of returns that did."""
+    """Lays new chunks over those of a folder. `changed` marks the dates whose returns did."""
 
     def __init__(self, writer: Writer, before: Source) -> None:
         super().__init__(writer)
         self.old, self._before = large_arrays(writer.folder / TENSOR), before
-        self.changed: set[int] = set()
+        self.changed: Bools = np.zeros(0, dtype=bool)
 
     def array(self, name: str, shape: tuple[int, ...], rows: int = 0) -> StoredArray:
         old = self.old[name]
@@ -93,15 +96,15 @@ class UpdateWorkspace(StagedWorkspace):
         return source.with_assets(list(dict.fromkeys([*earlier, *source.assets])))
 
     def _slices_to_write(self, source: ReturnsSource, array: StoredArray) -> Collection[str]:
-        old, before, rows = self.old["comparison"], self._before, self.old["returns"].chunks[0]
+        old, before = self.old["comparison"], self._before
         is_alike = (
-            set(source.assets) >= set(before.assets)
+            source.assets[: len(before.assets)] == before.assets
             and source.tables.stored() == before.tables.stored()
         )
         stays = set(old.keys()) if is_alike else set()
         for number, (start, stop) in enumerate(pairwise(array.edges)):
             # A lag carries a change into later dates.
-            needed = range(source.rules.first_row_needed(start) // rows, (stop - 1) // rows + 1)
-            if stop > old.shape[0] or self.changed.intersection(needed):
+            needed = slice(source.rules.first_row_needed(start), stop)
+            if stop > old.shape[0] or self.changed[needed].any():
                 stays -= {key for key, _ in array.tiles(number)}
         return set(array.keys()) - stays

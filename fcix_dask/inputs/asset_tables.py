@@ -40,6 +40,16 @@ class AssetTables:
         overrides = named_as_assets(self.overrides, assets, options, diagnostics, table="overrides")
         return replace(self, members=members, overrides=overrides)
 
+    def renamed(self, names: Mapping[str, str]) -> Self:
+        tables = {
+            table: rows and [[names.get(asset, asset), *rest] for asset, *rest in rows]
+            for table, rows in self.stored().items()
+        }
+        return type(self)(**tables)
+
+    def replaced_by(self, new: Self) -> Self:
+        return replace(self, **{name: rows for name, rows in vars(new).items() if rows is not None})
+
     def stored(self) -> dict[str, list[list[str]] | None]:
         tables = {name: getattr(self, name) for name in SIDE_TABLES}
         return {name: rows and list(map(list, rows)) for name, rows in tables.items()}

@@ -1,9 +1,11 @@
 """The index in a few labelled lines, for the terminal and for Jupyter."""
 
+import shlex
+
 import numpy as np
 import xarray as xr
 
-from fcix_dask.spelling import option
+from fcix_dask.spelling import command, either, option
 from fcix_dask.stamps import stamp_text
 
 _HIGHEST = 5
@@ -13,14 +15,18 @@ def listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
     return [("" if number else label, line) for number, line in enumerate(lines)]
 
 
-def _suspects(lines: list[str], folder: str) -> list[str]:
+def _suspects(lines: list[str], folder: str, is_from_store: bool) -> list[str]:
     file = f"{folder}/suspects.csv"
+    again = f"{command('index')} again with {option('overrides', file)} {option('overwrite', True)}"
+    update = either(
+        f"fcix update {shlex.quote(folder)} {option('overrides', file)}",
+        f"results.update({option('overrides', file)})",
+    )
     if len(lines) < 2:
         return lines
     return [
         *lines,
-        f"Write keep or drop under action in {file}, then run again with "
-        f"{option('overrides', file)} {option('overwrite', True)}",
+        f"Write keep or drop under action in {file}, then run {again if is_from_store else update}",
     ]
 
 
@@ -50,6 +56,8 @@ def index_summary(index: xr.Dataset, folder: str) -> list[tuple[str, str]]:
         ("FCIX", f"mean {values.mean():.4g}, latest {values[-1]:.4g}"),
         *listed("Highest", highest),
         *listed("Set aside", attrs["set_aside"] or ["nothing"]),
-        *listed("Suspects", _suspects(attrs.get("suspects_summary", []), folder)),
+        *listed(
+            "Suspects", _suspects(attrs.get("suspects_summary", []), folder, "input_store" in attrs)
+        ),
         ("Results", f"{folder}: fcix.csv, audit.csv, index.zarr"),
     ]

@@ -110,6 +110,7 @@ def asset_entries(reason: Reason, assets: Sequence[str]) -> list[AuditEntry]:
 
 def from_text(row: Sequence[str]) -> AuditEntry:
     kind, date, asset, value, words = row
+    np.datetime64(date)  # A spreadsheet rewrites dates, and that must not pass.
     return kind, date, asset, float(value) if value else None, words
 
 

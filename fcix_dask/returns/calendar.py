@@ -23,6 +23,7 @@ class Coverage:
     last: Ints
     unusable: Cells
     padded: Bools  # for each date, against the row before it
+    last_values: Floats  # for each asset, in its last row
 
 
 def cover(values: Floats, kind: ValueKind, first_row: int) -> Coverage:
@@ -35,19 +36,26 @@ def cover(values: Floats, kind: ValueKind, first_row: int) -> Coverage:
     if lowest > 0 and level.max() < np.inf:
         first = np.full(n_assets, first_row)
         return Coverage(
-            np.full(n_dates, n_assets), first, first + n_dates - 1, Cells.none(), padded
+            np.full(n_dates, n_assets),
+            first,
+            first + n_dates - 1,
+            Cells.none(),
+            padded,
+            level[-1].copy(),
         )
     usable, unusable = level > 0, Cells.none()
     if np.fmin.reduce(level, axis=None) <= 0 or np.fmax.reduce(level, axis=None) == np.inf:
         usable &= level < np.inf
         unusable = Cells.where(~usable & ~np.isnan(values), values, first_row)
     ever = np.asarray(usable.any(axis=0))
+    last = n_dates - 1 - _rows_before(usable[::-1], ever)
     return Coverage(
         count_rows(usable),
         np.where(ever, first_row + _rows_before(usable, ever), _NEVER),
-        np.where(ever, first_row + n_dates - 1 - _rows_before(usable[::-1], ever), -1),
+        np.where(ever, first_row + last, -1),
         unusable,
         padded,
+        level[last, np.arange(n_assets)],
     )
 
 
@@ -70,12 +78,14 @@ def _rows_before(usable: Bools, ever: Bools) -> Ints:
 
 
 def join_coverage(parts: Sequence[Coverage]) -> Coverage:
+    latest = np.argmax([part.last for part in parts], axis=0)
     return Coverage(
         np.concatenate([part.counts for part in parts]),
         np.min([part.first for part in parts], axis=0),
         np.max([part.last for part in parts], axis=0),
         Cells.join([part.unusable for part in parts]),
         np.concatenate([part.padded for part in parts]),
+        np.array([part.last_values for part in parts])[latest, np.arange(len(latest))],
     )
 
 

@@ -1,85 +1,43 @@
-"""Checks that an update carries on the stored market. An update cannot be undone."""
+"""Checks that the numbers of an update carry on the stored market."""
 
+from functools import partial
 from itertools import pairwise
-from typing import Protocol
 
 import numpy as np
 
-from fcix_dask._types import Floats, Times
+from fcix_dask._types import Bools, Floats
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel
-from fcix_dask.parallel.lazy import Rows
+from fcix_dask.parallel.executors import Executor
+from fcix_dask.parallel.lazy import even_edges
 from fcix_dask.returns.calendar import Coverage
-from fcix_dask.returns.from_panel import Returns
-from fcix_dask.spelling import command, option
-from fcix_dask.stamps import day_text, is_intraday, stamp_text
+from fcix_dask.returns.from_panel import Returns, trading_prices
+from fcix_dask.returns.holidays import count_rows
+from fcix_dask.returns.last_prices import as_arrays
+from fcix_dask.returns.stored_returns import StoredReturns
+from fcix_dask.returns.suspects import SPLIT_SLACK, SPLITS
+from fcix_dask.spelling import option
+from fcix_dask.stamps import day_text
+from fcix_dask.store.sizes import rows_per_chunk
 
-_RECENT_DATES, _SAMPLE_DATES = 250, 20
 # A crash moves returns by up to 20 times their usual size; a mix-up with percent, by 100.
 _OTHER_SCALE = 40
+# Deviations from a date's median log return: floors, and multiples of the usual one.
+_WIDE, _TIMES_WIDE, _WILD, _TIMES_WILD, _WILD_SHARE = 0.1, 6, 0.3, 12, 0.1
+_TWIN_DATES, _TWIN_TOLERANCE = 60, 2e-4
 
 
-class StoredReturns(Protocol):
-    @property
-    def name(self) -> str: ...
-    @property
-    def times(self) -> Times: ...
-    @property
-    def stored_assets(self) -> list[str]: ...
-    @property
-    def stored(self) -> Rows: ...
-    @property
-    def edges(self) -> list[int]: ...
-
-
-def active_since(before: StoredReturns, time: np.datetime64) -> list[str]:
-    """The assets that have a stored return after `time`."""
-    start = int(before.times.searchsorted(time, "right"))
-    active = np.zeros(len(before.stored_assets), dtype=bool)
-    for low, high in pairwise([start, *(edge for edge in before.edges if edge > start)]):
-        active |= ~np.isnan(before.stored(low, high).value()).all(axis=0)
-    return [before.stored_assets[at] for at in np.flatnonzero(active)]
-
-
-def check_frequency(before: StoredReturns, panel: Panel) -> None:
-    new, stored = is_intraday(panel.times), is_intraday(before.times)
-    if new != stored and (new or len(panel.times) > 1):
-        words = {True: "intraday", False: "daily"}
-        raise InputError(
-            f"{panel.name} is {words[new]}, but {before.name} is {words[stored]}. Give bars of "
-            f"the stored kind, or start another folder with {command('index')}."
-        )
-
-
-def check_continuity(
-    before: StoredReturns, panel: Panel, coverage: Coverage, new: Returns, diagnostics: Diagnostics
+def check_assets_go_on(
+    stored: StoredReturns, panel: Panel, coverage: Coverage, diagnostics: Diagnostics
 ) -> None:
-    last, n_stored = before.times[-1], len(before.times)
-    added = new.times[new.times > last]
-    thin = panel.times[(panel.times > (added[-1] if len(added) else last)) & (coverage.counts > 0)]
-    if len(thin):
-        diagnostics.warn(
-            f"NOT added, as too few of the listed assets have a price ({option('min_coverage')}): "
-            f"{some(stamp_text(thin), 3)}. Is {panel.name} a partial download?"
-        )
-    if new.base is not None:
-        _warn_of_late_prices(before, panel, new.base, diagnostics)
-    if not len(added):
-        return
-    recent = before.stored(max(0, n_stored - _SAMPLE_DATES), n_stored).value()
-    first_new = len(new.times) - len(added)
-    _check_scale(
-        recent, new.rows(first_new, min(first_new + _SAMPLE_DATES, len(new.times))).value(), panel
-    )
-    _warn_of_gaps(before.times[-_RECENT_DATES:], added, panel.name, diagnostics)
-    active = [before.stored_assets[at] for at in np.flatnonzero(~np.isnan(recent[-1]))]
+    last, active = stored.times[-1], stored.active
     priced = panel.times[coverage.last] > last
     going_on = {panel.assets[at] for at in np.flatnonzero(priced & (coverage.last >= 0))}
     if active and going_on.isdisjoint(active):
         raise InputError(
             f"{panel.name} has none of the stored assets: it has {some(sorted(going_on), 3)}, "
-            f"where {before.name} has {some(active, 3)}. Name them alike."
+            f"where {stored.name} has {some(active, 3)}. Name them alike."
         )
     if ended := [asset for asset in active if asset not in going_on]:
         diagnostics.warn(
@@ -88,7 +46,7 @@ def check_continuity(
         )
 
 
-def _check_scale(stored: Floats, new: Floats, panel: Panel) -> None:
+def check_scale(stored: Floats, new: Floats, panel: Panel) -> None:
     moves = [np.abs(np.log(each[each > 0])) for each in (stored, new)]
     if not all(each.any() for each in moves):
         return
@@ -100,35 +58,128 @@ def _check_scale(stored: Floats, new: Floats, panel: Panel) -> None:
         )
 
 
-def _warn_of_gaps(stored: Times, added: Times, name: str, diagnostics: Diagnostics) -> None:
-    times = np.append(stored[-1], added)
-    if len(stored) < 10:
+def spreads(returns: Floats, usual: float) -> Floats:
+    """For each date: the assets, their median deviation, and how many moved wildly."""
+    counts = count_rows(returns > 0)
+    logs = np.log(np.where(counts[:, None] > 0, returns, 1.0))
+    deviation = np.nanmedian(np.abs(logs - np.nanmedian(logs, axis=1, keepdims=True)), axis=1)
+    middle = np.nanmedian(logs, axis=1, keepdims=True)
+    # A whole market does not halve in a day: then its unit has changed.
+    middle[np.abs(middle) > 0.5] = 0
+    wild = count_rows(np.abs(logs - middle) > max(_WILD, _TIMES_WILD * usual))
+    return np.column_stack([counts, deviation, wild])
+
+
+def check_plausible(
+    stored: StoredReturns, panel: Panel, new: Returns, is_added: Bools, executor: Executor
+) -> None:
+    """Refuse a new date on which much of the market moves as no market does."""
+    usual = float(np.median(spreads(stored.recent, 0)[:, 1]))
+    first = int(is_added.argmax())
+    edges = even_edges(len(new.times) - first, rows_per_chunk(len(new.assets), len(new.times)))
+    blocks = [new.rows(first + start, first + stop) for start, stop in pairwise(edges)]
+    found = executor.reduce(
+        "check-new-dates", partial(spreads, usual=usual), blocks, np.concatenate
+    )
+    counts, deviation, wild = found.T
+    is_wrong = (deviation > max(_WIDE, _TIMES_WIDE * usual)) & (counts > 2)
+    is_wrong |= wild >= np.maximum(3, _WILD_SHARE * counts)
+    if not len(wrong := np.flatnonzero(is_wrong & is_added[first:])):
         return
-    # Holidays make a gap of five days nothing strange.
-    longest = max(np.diff(stored).max() * 3 // 2, np.timedelta64(5, "D"))
-    if len(gaps := np.flatnonzero(np.diff(times) > longest)):
-        spans = (f"{day_text(times[at])} to {day_text(times[at + 1])}" for at in gaps)
-        diagnostics.warn(
-            f"{name} leaves longer gaps than the stored dates do: {some(spans, 3)}. A return "
-            "across a gap is larger, and so is the index."
+    at, row = wrong[0], first + int(wrong[0])
+    returns = new.rows(row, row + 1).value()[0]
+    largest = np.argsort(-np.nan_to_num(np.abs(np.log(returns))))[:3]
+    raise InputError(
+        f"{panel.name}: the row of {day_text(new.times[row])} does not look like this market. "
+        f"Its typical return is {deviation[at]:.1%} from the median, against {usual:.1%} of late, "
+        f"and {wild[at]:.0f} of its {counts[at]:.0f} assets jump, such as "
+        f"{some(f'{new.assets[each]} {returns[each] - 1:+.0%}' for each in largest)}."
+        f"{_shift(panel, new, row)} Mend it, or pass {option('force', True)} if it is real. "
+        "Nothing was changed."
+    )
+
+
+def _shift(panel: Panel, new: Returns, row: int) -> str:
+    if new.base is None:
+        return ""
+    before, after = np.log(trading_prices(new, panel)[1](row, row + 2).value())
+    for step, side in ((1, "left"), (-1, "right")):
+        is_nearer = np.abs(after - np.roll(before, step)) < np.minimum(0.1, np.abs(after - before))
+        if is_nearer.sum() >= max(3, len(after) / 4):
+            return (
+                f" It seems shifted by one column: {is_nearer.sum()} prices are near the last "
+                f"price of the asset to their {side}."
+            )
+    return ""
+
+
+def check_no_split(panel: Panel, new: Returns) -> None:
+    """Closes alone are set against our last prices, which no vendor has adjusted since."""
+    returns = new.rows(0, 1).value()[0] if len(new.times) else np.empty(0)
+    if not (returns > 0).any():
+        return
+    market = np.nanmedian(returns) if (returns > 0).sum() > 4 else 1.0
+    sizes = np.abs(np.log(returns / market))[:, None]
+    is_like = (np.abs(sizes - np.append(SPLITS, np.log(1.5))) < 2 * SPLIT_SLACK).any(axis=1)
+    if len(splits := np.flatnonzero(is_like | (sizes[:, 0] > np.log(3)))):
+        raise InputError(
+            f"{panel.name}: these moves since the last stored prices look like splits: "
+            f"{some(f'{new.assets[at]} {returns[at] - 1:+.0%}' for at in splits)}. Give adjusted "
+            f"prices from {day_text(panel.times[0])} on, or pass {option('force', True)} if they "
+            "are real. Nothing was changed."
         )
 
 
-def _warn_of_late_prices(
-    before: StoredReturns, panel: Panel, base: np.datetime64, diagnostics: Diagnostics
+def check_no_twin(stored: StoredReturns, panel: Panel, new: Returns) -> None:
+    """A new name with a stored asset's returns, or with the last price of one that has gone."""
+    fresh = np.flatnonzero(stored.columns_of(new.assets) < 0)
+    if not len(fresh):
+        return
+    has_gone = ~np.isin(stored.assets, new.assets)
+    twins: dict[str, str] = {}
+    common = np.flatnonzero(np.isin(new.times, stored.times))[-_TWIN_DATES:]
+    if len(common):
+        rows = stored.times.searchsorted(new.times[common])
+        common, rows = (each[rows > rows[-1] - 2 * _TWIN_DATES] for each in (common, rows))
+        old = stored.array.read(int(rows[0]), int(rows[-1]) + 1)[rows - rows[0]]
+        given = new.rows(int(common[0]), int(common[-1]) + 1).value()[common - common[0]]
+        for column in fresh:
+            moves = np.abs(given[:, column] - 1) > 5 * _TWIN_TOLERANCE
+            gaps = np.abs(old[moves] / given[moves, column, None] - 1)
+            compared, agree = (gaps >= 0).sum(axis=0), (gaps < _TWIN_TOLERANCE).sum(axis=0)
+            is_twin = (agree >= 0.8 * compared) & (agree >= np.where(has_gone, 2, 5))
+            twins |= {stored.assets[at]: new.assets[column] for at in np.flatnonzero(is_twin)[:1]}
+    if new.base is not None and stored.times[-1] in panel.times:
+        row = int(panel.times.searchsorted(stored.times[-1]))
+        prices = panel.rows(row, row + 1).value()[0][fresh]
+        gone = [asset for asset in stored.active if asset not in new.assets]
+        for asset, price in zip(gone, as_arrays(stored.last_prices, gone)[1], strict=True):
+            for at in fresh[np.abs(prices / price - 1) < 1e-6][:1]:
+                twins[asset] = new.assets[at]
+    if twins := {old: name for old, name in twins.items() if old not in stored.excluded}:
+        raise InputError(
+            f"{panel.name} has stored assets under new names, which would count twice: "
+            f"{some(f'{name} has the past of {old}' for old, name in twins.items())}. To join "
+            f"them, pass {option('rename', twins)}; if they are different assets, pass "
+            f"{option('force', True)}. Nothing was changed."
+        )
+
+
+def warn_of_late_prices(
+    stored: StoredReturns, panel: Panel, base: np.datetime64, diagnostics: Diagnostics
 ) -> None:
     """A price on a file's first date gives no return for that date."""
-    row, at = int(before.times.searchsorted(base)), int(panel.times.searchsorted(base))
-    if not 0 < row < len(before.times):
+    row, at = int(stored.times.searchsorted(base)), int(panel.times.searchsorted(base))
+    if not 0 < row < len(stored.times):
         return
-    earlier, stored = np.isnan(before.stored(row - 1, row + 1).value())
+    earlier, missing = np.isnan(stored.array.read(row - 1, row + 1))
     priced = {
         panel.assets[column] for column in np.flatnonzero(panel.rows(at, at + 1).value()[0] > 0)
     }
-    lacking = (before.stored_assets[column] for column in np.flatnonzero(stored & ~earlier))
+    lacking = (stored.assets[column] for column in np.flatnonzero(missing & ~earlier))
     if late := [asset for asset in lacking if asset in priced]:
         diagnostics.warn(
             f"{panel.name} has prices on {day_text(base)} that were missing before: {some(late)}. "
-            f"To fill in that date, update from {day_text(before.times[row - 1])} with "
+            f"To fill in that date, update from {day_text(stored.times[row - 1])} with "
             f"{option('restated', 'take')}."
         )

@@ -1,6 +1,8 @@
 """From a table of prices or returns to gross returns on trading dates."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -17,6 +19,7 @@ from fcix_dask.returns.bridging import bridged_rows
 from fcix_dask.returns.calendar import Coverage, cover, join_coverage, trading_rows
 from fcix_dask.returns.gross import gross_rows, usable_rows
 from fcix_dask.returns.holidays import drops_holidays, padded_returns
+from fcix_dask.returns.last_prices import LastPrices, find_last_prices
 from fcix_dask.sessions import session_starts
 from fcix_dask.settings import FitOptions, refuse_unless_default
 from fcix_dask.spelling import option
@@ -33,7 +36,8 @@ class Returns:
     assets: list[str]
     rows: Rows
     audit: list[AuditEntry]
-    base: np.datetime64 | None = None
+    base: np.datetime64 | None
+    last_prices: Callable[[], LastPrices]
 
 
 def survey(panel: Panel, kind: ValueKind, executor: Executor) -> Coverage:
@@ -100,13 +104,19 @@ def find_holidays(
     return later[executor.reduce("find-holidays", padded_returns, blocks, np.concatenate)]
 
 
-def bridged(returns: Returns, panel: Panel, options: FitOptions, executor: Executor) -> Returns:
+def trading_prices(returns: Returns, panel: Panel) -> tuple[Ints, Rows]:
+    """The panel's rows behind the returns, and the usable prices in them."""
     trading = panel.times.searchsorted(np.append(np.array([returns.base]), returns.times))
 
     def prices(start: int, stop: int) -> Lazy:
         own = trading[start:stop]
         return panel.rows(int(own[0]), int(own[-1]) + 1).then(usable_rows, rows=own - own[0])
 
+    return trading, prices
+
+
+def bridged(returns: Returns, panel: Panel, options: FitOptions, executor: Executor) -> Returns:
+    trading, prices = trading_prices(returns, panel)
     breaks = session_starts(panel.times[trading]) if options.overnight == "drop" else trading[:0]
     shape = len(trading), len(panel.assets)
     return replace(returns, rows=bridged_rows(prices, shape, breaks, executor))
@@ -124,5 +134,8 @@ def returns_on(
     trading = np.setdiff1d(trading, holidays, assume_unique=True)
     rows = gross_rows(panel.rows, kind, trading, all_usable)
     times = panel.times[trading]
+    last_prices = partial(
+        find_last_prices, panel, coverage, trading if from_prices else trading[:0]
+    )
     base = times[0] if from_prices else None
-    return Returns(panel.name, times[from_prices:], panel.assets, rows, entries, base)
+    return Returns(panel.name, times[from_prices:], panel.assets, rows, entries, base, last_prices)

@@ -1,33 +1,33 @@
-"""Lay the returns of a new file over the stored ones, chunk by chunk."""
+"""Lay new returns over the stored ones, chunk by chunk. Dates and assets may also go."""
 
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints, Times
-from fcix_dask.errors import Diagnostics, InputError, counted, some
-from fcix_dask.inputs.infer.kinds import ValueKind
-from fcix_dask.inputs.panel import Panel
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.parallel.lazy import Lazy
+from fcix_dask.parallel.lazy import Lazy, Rows, even_edges, itself
 from fcix_dask.returns.audit import Cells
-from fcix_dask.returns.calendar import Coverage, trading_rows
-from fcix_dask.returns.from_panel import Returns, bridged, find_holidays, returns_on
-from fcix_dask.settings import FitOptions
-from fcix_dask.spelling import command
-from fcix_dask.stamps import day_text, stamp_text
+from fcix_dask.returns.from_panel import Returns
+from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.store.chunks import StoredArray
 
 
 @dataclass(frozen=True)
 class NewReturns:
-    """New returns. They speak for each asset from row `first` up to `stop`, bar `void` rows."""
+    """They speak for each asset from row `first` up to `stop`, bar `void` rows.
+
+    `slack` gives how far the rounding of prices can move each.
+    """
 
     returns: Returns
     first: Ints
     stop: Ints
     void: Ints
+    slack: Rows | None = None
 
     def rows(self, start: int, stop: int) -> Lazy:
         """The returns, and where they speak. A NaN there says that there is no return."""
@@ -41,148 +41,188 @@ def _with_reach(values: Floats, first: Ints, stop: Ints, void: Ints) -> tuple[Fl
     return np.where(speaks, values, np.nan), speaks
 
 
-def continued_returns(
-    panel: Panel,
-    kind: ValueKind,
-    coverage: Coverage,
-    listed: Coverage,
-    calendar: Times,
-    options: FitOptions,
-    executor: Executor,
-    diagnostics: Diagnostics,
-) -> NewReturns:
-    """Returns from inside the new file, on the stored calendar and then on its own.
+def mend_neighbours(
+    stored: StoredReturns, new: NewReturns, bridges: bool, tolerance: float
+) -> Cells:
+    """The right returns on each stored date that follows late ones, where the file accounts for it.
 
-    `listed` is the coverage with what the store knows of which assets are listed.
+    A stored return there spans the late dates too. If the new returns do not multiply up to it,
+    it is left to be found as a restatement.
     """
-    times, last = panel.times, calendar[-1]
-    own = np.zeros(len(times), dtype=bool)
-    own[trading_rows(listed, times, options.min_coverage)] = True
-    is_stored = np.isin(times, calendar) & (coverage.counts > 0)
-    trading = np.flatnonzero(np.where(times > last, own, is_stored))
-    if (
-        kind == ValueKind.PRICES
-        and not (is_stored & (times == last)).any()
-        and (times[-1] > last or not is_stored.any())
-    ):
-        raise InputError(
-            f"{panel.name} runs from {day_text(times[0])} to {day_text(times[-1])}, with no prices "
-            f"on {day_text(last)}, the last stored date. Vendors restate adjusted prices, so a "
-            f"return must come from inside one file. Download again from {day_text(last)} or "
-            f"earlier."
-        )
-    holidays = find_holidays(
-        np.flatnonzero(own | is_stored), panel, kind, coverage, options, executor
-    )
-    holidays = holidays[~is_stored[holidays]]
-    own[holidays], trading = False, np.union1d(trading, holidays)
-    if (unknown := own & (times < last) & ~np.isin(times, calendar)).any():
-        diagnostics.warn(
-            f"An update cannot add past dates, so it left out "
-            f"{counted(int(unknown.sum()), 'date')} of {panel.name}: "
-            f"{some(stamp_text(times[unknown]), 3)}. For those, run {command('index')}."
-        )
-    returns = returns_on(trading, panel, kind, coverage, holidays) if len(trading) else None
-    if returns is None:
-        raise InputError(f"{panel.name} has no trading date to add or to compare. Check its dates.")
-    trading = np.setdiff1d(trading, holidays)
-    if options.gaps == "bridge" and kind == ValueKind.PRICES:
-        returns = bridged(returns, panel, options, executor)
-    from_prices, ever = kind == ValueKind.PRICES, coverage.last >= 0
-    first = np.where(
-        ever,
-        returns.times.searchsorted(
-            times[coverage.first * ever], "right" if from_prices else "left"
-        ),
-        0,
-    )
-    stop = np.where(ever, returns.times.searchsorted(times[coverage.last], "right"), 0)
-    # Where a file of prices skips a stored date, its next return spans two.
-    spans_two = np.diff(calendar.searchsorted(times[trading])) > 1
-    return NewReturns(returns, first, stop, np.flatnonzero(spans_two & from_prices))
+    times, from_prices = new.returns.times, new.returns.base is not None
+    is_late = ~np.isin(times, stored.times)
+    columns, parts = stored.columns_of(new.returns.assets), []
+    for after in np.flatnonzero(is_late[:-1] & ~is_late[1:]) + 1:
+        first = int(np.flatnonzero(np.append(True, ~is_late[:after]))[-1])
+        row, span = int(stored.times.searchsorted(times[after])), (first, int(after) + 1)
+        old = stored.array.read(row, row + 1)[0]
+        given, slack = np.full((span[1] - first, len(old)), np.nan), np.zeros(len(old))
+        given[:, columns[columns >= 0]] = new.returns.rows(*span).value()[:, columns >= 0]
+        if new.slack:
+            slack[columns[columns >= 0]] = new.slack(*span).value().sum(axis=0)[columns >= 0]
+        agrees = np.abs(np.nanprod(given, axis=0) / old - 1) <= tolerance + slack
+        if from_prices and not bridges:
+            # With no price on a late date, an asset has no return on the next.
+            chosen = agrees | np.isnan(given).any(axis=0) | np.isnan(old)
+        else:
+            chosen = agrees & (given[-1] > 0)
+        chosen &= ~((given[-1] == old) | (np.isnan(given[-1]) & np.isnan(old)))
+        parts.append(Cells.where(chosen[None], given[-1:], row))
+    return Cells.join(parts)
 
 
 @dataclass(frozen=True)
-class Restatements:
-    """In the overlap: stored returns that differ, the new ones, and columns that gain a past."""
+class Differences:
+    """Stored returns that the new ones restate, the new ones, and those that a patch replaces.
+
+    `gained` has the first return of each asset that gains some where none could be stored.
+    """
 
     stored: Cells
     new: Cells
-    gained: Ints
+    patched: Cells
+    gained: Cells
     rounding: int
+
+    @classmethod
+    def join(cls, parts: Sequence["Differences"]) -> "Differences":
+        names = ("stored", "new", "patched", "gained")
+        stored, new, patched, gained = (Cells.join([getattr(p, n) for p in parts]) for n in names)
+        return cls(stored, new, patched, gained, sum(part.rounding for part in parts))
 
 
 @dataclass(frozen=True)
 class _Overlay:
+    """One chunk. `old_rows` has the stored row of each of its dates, or -1."""
+
     old: StoredArray
     width: int
     start: int
-    stop: int
+    old_rows: Ints
+    patch: Cells
     new: Lazy | None
-    rows: Ints
-    columns: Ints
+    slack: Lazy | None
+    cells: tuple[Ints, ...]
     tolerance: float
 
-    def _compared(self) -> tuple[Floats, Floats, Bools, Bools]:
-        """The stored returns and the new, which cells were stored, and which of those differ."""
-        stored, new = np.full((2, self.stop - self.start, self.width), np.nan)
-        is_old, speaks = np.zeros((2, *stored.shape), dtype=bool)
-        n_dates, n_assets = self.old.shape
-        if self.start < n_dates:
-            own = np.s_[: n_dates - self.start, :n_assets]
-            stored[own], is_old[own] = self.old.read(self.start, min(self.stop, n_dates)), True
-        if self.new:
-            cells = np.ix_(self.rows - self.start, self.columns)
-            new[cells], speaks[cells] = self.new.value()
-        agree = (np.abs(new / stored - 1) <= self.tolerance) | (np.isnan(new) & np.isnan(stored))
-        return stored, new, is_old, is_old & speaks & ~agree
+    def _stored(self) -> tuple[Floats, Bools, Cells]:
+        """With the patch applied; which cells were stored; and what the patch replaced."""
+        stored = np.full((len(self.old_rows), self.width), np.nan)
+        is_old = np.zeros(stored.shape, dtype=bool)
+        has_row, width = self.old_rows >= 0, min(self.width, self.old.shape[1])
+        if len(rows := self.old_rows[has_row]):
+            read = self.old.read(int(rows[0]), int(rows[-1]) + 1)
+            stored[has_row, :width], is_old[has_row, :width] = read[rows - rows[0], :width], True
+        places = self.patch.rows - self.start, self.patch.columns
+        patched = replace(self.patch, values=stored[places])
+        stored[places] = self.patch.values
+        return stored, is_old, patched
 
-    def changes(self) -> Restatements:
-        stored, new, is_old, differ = self._compared()
-        gained = np.flatnonzero((~is_old & ~np.isnan(new)).any(axis=0))
-        rounding = int((~differ & (np.abs(new / stored - 1) > 1e-10)).sum())
-        return Restatements(
+    def _compared(self, stored: Floats, is_old: Bools) -> tuple[Floats, Bools]:
+        new, speaks = np.full(stored.shape, np.nan), np.zeros(stored.shape, dtype=bool)
+        if self.new:
+            new[self.cells], speaks[self.cells] = self.new.value()
+        gaps = np.abs(new / stored - 1)
+        differ = is_old & speaks & ~((gaps <= self.tolerance) | (np.isnan(new) & np.isnan(stored)))
+        if self.slack and differ.any():
+            differ[self.cells] &= ~(gaps[self.cells] <= self.tolerance + self.slack.value())
+        return new, differ
+
+    def differences(self) -> Differences:
+        stored, is_old, patched = self._stored()
+        new, differ = self._compared(stored, is_old)
+        gains = ~is_old & ~np.isnan(new)
+        columns = np.flatnonzero(gains.any(axis=0))
+        rows = gains[:, columns].argmax(axis=0)
+        return Differences(
             Cells.where(differ, stored, self.start),
             Cells.where(differ, new, self.start),
-            gained,
-            rounding,
+            patched,
+            Cells(rows + self.start, columns, new[rows, columns]),
+            int((~differ & (np.abs(new / stored - 1) > 1e-10)).sum()),
         )
 
     def merged(self, take: bool) -> Floats:
-        stored, new, is_old, differ = self._compared()
+        stored, is_old, _ = self._stored()
+        new, differ = self._compared(stored, is_old)
         return np.where(~is_old | (take & differ), new, stored)
 
 
+@dataclass(frozen=True)
 class Merge:
-    """New dates go below the stored ones, and new assets to their right."""
+    """The table over `times` and `assets`. New assets lie to the right of the stored ones.
 
-    def __init__(
-        self,
-        old: StoredArray,
-        times: Times,
-        assets: list[str],
-        arrival: NewReturns,
-        tolerance: float,
-    ):
-        new = arrival.returns
-        self._old, self._new, self._tolerance = old, arrival, tolerance
-        self.times = np.concatenate([times, new.times[new.times > times[-1]]])
-        self.assets = list(dict.fromkeys([*assets, *new.assets]))
-        places = {asset: column for column, asset in enumerate(self.assets)}
-        self._columns = np.array([places[asset] for asset in new.assets])
+    `patch` replaces stored returns outright. Its rows, like all here, are those of `times`.
+    """
 
-    def _overlay(self, start: int, stop: int) -> _Overlay:
-        low = int(self._new.returns.times.searchsorted(self.times[start]))
-        high = int(self._new.returns.times.searchsorted(self.times[stop - 1], "right"))
-        rows = self.times.searchsorted(self._new.returns.times[low:high])
-        new = self._new.rows(low, high) if low < high else None
-        return _Overlay(
-            self._old, len(self.assets), start, stop, new, rows, self._columns, self._tolerance
+    stored: StoredReturns
+    times: Times
+    assets: list[str]
+    patch: Cells
+    new: NewReturns | None = None
+    tolerance: float = 0.0
+
+    @cached_property
+    def old_rows(self) -> Ints:
+        old = self.stored.times
+        rows = old.searchsorted(self.times).clip(max=len(old) - 1)
+        return np.where(old[rows] == self.times, rows, -1)
+
+    @cached_property
+    def _columns(self) -> Ints:
+        places = {asset: at for at, asset in enumerate(self.assets)}
+        return np.array(
+            [places[asset] for asset in self.new.returns.assets] if self.new else [], int
         )
 
-    def changes(self, start: int, stop: int) -> Lazy | None:
-        overlay = self._overlay(start, stop)
-        return Lazy(overlay.changes) if overlay.new else None
+    def _overlay(self, start: int, stop: int) -> _Overlay:
+        new = slack = None
+        rows = np.empty(0, dtype=int)
+        if self.new:
+            times = self.new.returns.times
+            low = int(times.searchsorted(self.times[start]))
+            high = int(times.searchsorted(self.times[stop - 1], "right"))
+            if low < high:
+                rows = self.times.searchsorted(times[low:high]) - start
+                new, slack = self.new.rows(low, high), self.new.slack and self.new.slack(low, high)
+        patch = self.patch.take((self.patch.rows >= start) & (self.patch.rows < stop))
+        old_rows, cells = self.old_rows[start:stop], np.ix_(rows, self._columns)
+        return _Overlay(
+            self.stored.array,
+            len(self.assets),
+            start,
+            old_rows,
+            patch,
+            new,
+            slack,
+            cells,
+            self.tolerance,
+        )
+
+    def differences(self, executor: Executor) -> Differences:
+        edges = even_edges(len(self.times), self.stored.array.chunks[0])
+        overlays = (self._overlay(*span) for span in pairwise(edges))
+        jobs = [Lazy(each.differences) for each in overlays if each.new or len(each.patch.rows)]
+        return Differences.join(executor.map("compare-returns", itself, jobs))
 
     def rows(self, start: int, stop: int, take: bool) -> Lazy:
         return Lazy(partial(self._overlay(start, stop).merged, take))
+
+    def chunks_to_write(self, array: StoredArray, changed: Cells) -> set[str]:
+        """Those with `changed` cells, those whose dates move, and those that grow or shrink."""
+        old, (rows, width) = self.stored.array, array.chunks
+        places = np.unique(
+            np.column_stack([changed.rows // rows, changed.columns // width]), axis=0
+        )
+        keys = {f"{number}.{tile}" for number, tile in places}
+        keys |= set(array.keys()).difference(old.keys())
+        moved = np.flatnonzero(self.old_rows != np.arange(len(self.times)))
+        first = moved[0] if len(moved) else len(self.times)
+        is_same = not len(moved) and len(self.times) == old.shape[0]
+        for number in range(len(array.edges) - 1):
+            tiles = [key for key, _ in array.tiles(number)]
+            if not is_same and number >= first // rows:
+                keys.update(tiles)
+            elif array.shape[1] < old.shape[1] and array.shape[1] % width:
+                keys.add(tiles[-1])
+        return keys

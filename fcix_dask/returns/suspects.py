@@ -20,7 +20,7 @@ from fcix_dask.stamps import day_text, stamp_text
 
 COLUMNS = ("asset", "date", "action", "kind", "value", "share")
 
-_SPLITS, _SPLIT_SLACK = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100]), 0.03
+SPLITS, SPLIT_SLACK = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100]), 0.03
 _REVERSAL, _LEFT_OVER = np.log(1.5), 0.1
 # Among a few assets one always leads, so its move must also be this many usual deviations.
 _FEWEST_ASSETS, _FEWEST_DEVIATIONS = 10, 7
@@ -77,14 +77,14 @@ def _large_moves(found: Inspection, screened: Cells) -> pd.DataFrame:
     starts = (
         is_next & (size > _REVERSAL) & ((moves["log"] + after["log"]).abs() <= _LEFT_OVER * size)
     )
-    distance = np.abs(moves["own"].abs().to_numpy()[:, None] - _SPLITS).min(axis=1)
+    distance = np.abs(moves["own"].abs().to_numpy()[:, None] - SPLITS).min(axis=1)
     is_fall = moves["screened"] & (moves["log"] < 0)
     moves["kind"] = np.select(
         [
             is_fall & ~_is_undone(moves, is_fall),
             moves["screened"],
             starts | starts.shift(fill_value=False),
-            distance < _SPLIT_SLACK,
+            distance < SPLIT_SLACK,
         ],
         ["collapse", "", "reversal", "split"],
         "",

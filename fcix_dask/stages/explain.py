@@ -14,7 +14,7 @@ from fcix_dask.index.stored import fitted_source
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.audit import Cells, Reason
 from fcix_dask.sessions import market_days
-from fcix_dask.settings import date_text
+from fcix_dask.settings import as_date
 from fcix_dask.stamps import day_text, rows_within
 from fcix_dask.store.folder import Folder
 from fcix_dask.store.sizes import FEWER_ASSETS, check_fits_a_worker
@@ -57,10 +57,7 @@ class Explanation(Result):
 
 
 def explain_date(folder: Folder, date: str | Date, top: int) -> Explanation:
-    try:
-        wanted = date_text(date)
-    except ValueError as error:
-        raise InputError(f"{date!r} is not a date: {error}.") from None
+    wanted = as_date(date)
     top = whole_number(top, "top", 1)
     index = folder.index()
     times, values = index["time"].values, index["fcix"].values

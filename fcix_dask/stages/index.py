@@ -28,14 +28,15 @@ from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.inputs.zarr_store import InputStore, is_store, open_input
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.audit import Reason, asset_entries, date_entries, summarise
+from fcix_dask.returns.last_prices import LastPrices
 from fcix_dask.returns.suspects import suspects_warning
 from fcix_dask.settings import IndexOptions
 from fcix_dask.spelling import option
-from fcix_dask.stages.publishing import publish_index
+from fcix_dask.stages.publishing import Provenance, publish_index
 from fcix_dask.stages.session import Session
 from fcix_dask.store import datasets, schema
 from fcix_dask.store.folder import Folder, Writer
-from fcix_dask.store.schema import AUDIT, INDEX, SERIES, TENSOR
+from fcix_dask.store.schema import AUDIT, HISTORY, INDEX, SERIES, TENSOR
 from fcix_dask.store.writing import verify_chunks
 
 _NOT_SETTINGS = {"inputs", "output", "overwrite"}
@@ -121,7 +122,7 @@ def run_index(
 def is_done(plan: Plan) -> bool:
     """Whether the folder holds these very results. Raises if it holds others that must stay."""
     folder = plan.folder
-    folder.check_ours(TENSOR, INDEX, SERIES, AUDIT)
+    folder.check_ours(TENSOR, INDEX, *([] if datasets.is_ours(folder / INDEX) else [SERIES, AUDIT]))
     if plan.options.overwrite or not any(
         datasets.is_ours(folder / each) for each in (INDEX, TENSOR)
     ):
@@ -145,7 +146,7 @@ def _build(
     plan: Plan, writer: Writer, executor: Executor, holidays: list[str] | None
 ) -> xr.Dataset:
     options, diagnostics, given = plan.options, plan.diagnostics, plan.given
-    workspace = StagedWorkspace(writer)
+    workspace, last_prices = StagedWorkspace(writer), LastPrices()
     if isinstance(given, InputStore):
         options = with_names_of(given, options, diagnostics)
     attrs: dict[str, object] = {
@@ -161,13 +162,14 @@ def _build(
         attrs |= {"holidays": holidays or []}
         attrs |= {"input_store": without_secrets(given.url), "input_kind": kind}
     else:
-        source, entries, attrs["base_date"] = store_returns(
+        source, entries, attrs["base_date"], last_prices = store_returns(
             given, options, workspace, executor, diagnostics
         )
     attrs["reading_warnings"] = list(diagnostics.warnings)
     tables = plan.tables.matched(source.stored_assets, options, diagnostics)
     computed = compute_index(source, options, tables, executor, diagnostics, workspace, TOP)
-    publish_index(workspace, computed, plan.fingerprint, attrs, entries, diagnostics)
+    origin = Provenance(plan.fingerprint, attrs, entries, last_prices)
+    publish_index(workspace, computed, origin, diagnostics, last=[("remove", HISTORY)])
     if lines := summarise([*entries, *computed.audit]):
         warn_caller(f"Set aside (see Results.audit): {'; '.join(lines)}", SummaryWarning)
     if computed.suspects.are_alarming:

@@ -1,7 +1,9 @@
 """Put a fitted index, its tensor and its CSV files into a folder."""
 
 import hashlib
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 
 import xarray as xr
 
@@ -12,18 +14,22 @@ from fcix_dask.index.sources import Source
 from fcix_dask.index.workspace import StagedWorkspace, UpdateWorkspace
 from fcix_dask.returns import audit, suspects
 from fcix_dask.returns.audit import AuditEntry
+from fcix_dask.returns.last_prices import LastPrices
 from fcix_dask.returns.suspects import summarise_suspects
 from fcix_dask.spelling import command, for_command
 from fcix_dask.stamps import stamp_text
 from fcix_dask.store.chunks import DamagedStore
 from fcix_dask.store.datasets import attributes, write_store
 from fcix_dask.store.folder import Writer
+from fcix_dask.store.history import UpdateEntry
 from fcix_dask.store.publish import Step
 from fcix_dask.store.records import as_group
 from fcix_dask.store.schema import ANALYSIS, AUDIT, INDEX, SERIES, SUSPECTS, TENSOR, identity
 from fcix_dask.store.staleness import staleness
 from fcix_dask.store.tables import write_csv
 from fcix_dask.store.writing import labels
+
+CsvTable = tuple[Sequence[str], Iterable[Sequence[object]]]
 
 
 def _seal_tensor(workspace: StagedWorkspace, source: Source, attrs: dict[str, object]) -> None:
@@ -36,63 +42,97 @@ def _seal_tensor(workspace: StagedWorkspace, source: Source, attrs: dict[str, ob
     write_store(f"{workspace.writer.staged}/{TENSOR}", frame, workspace.arrays)
 
 
-def _stage_suspects(writer: Writer, computed: Computed, diagnostics: Diagnostics) -> list[Step]:
-    """Users write in suspects.csv, so one that is not as we left it is kept under another name."""
-    folder, steps = writer.folder, list[Step]()
-    write_csv(f"{writer.staged}/{SUSPECTS}", suspects.COLUMNS, computed.suspects.rows)
-    computed.index.attrs["suspects_digest"] = _digest(read_bytes(f"{writer.staged}/{SUSPECTS}"))
-    if exists(folder / SUSPECTS):
-        found, ours = read_bytes(folder / SUSPECTS), None
-        with suppress(DamagedStore):
-            ours = (attributes(folder / INDEX) or {}).get("suspects_digest")
-        if _digest(found) not in (ours, computed.index.attrs["suspects_digest"]):
-            name = f"suspects-edited-{_digest(found)}.csv"
-            write_whole(f"{writer.staged}/{name}", found)
-            steps.append(("file", name))
-            diagnostics.note(f"Your edited {SUSPECTS} is kept as {folder.name}/{name}.")
-    return [*steps, ("file", SUSPECTS)]
-
-
 def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:8]
+
+
+def _stage_copies(
+    writer: Writer, index: xr.Dataset, tables: Mapping[str, CsvTable], diagnostics: Diagnostics
+) -> list[Step]:
+    """A CSV file that is not as we left it is kept under another name."""
+    folder, steps, earlier = writer.folder, list[Step](), {}
+    with suppress(DamagedStore):
+        earlier = (attributes(folder / INDEX) or {}).get("csv_digests", {})
+    digests = index.attrs["csv_digests"] = {}
+    for name, (columns, rows) in tables.items():
+        write_csv(f"{writer.staged}/{name}", columns, rows)
+        digests[name] = _digest(read_bytes(f"{writer.staged}/{name}"))
+        found = read_bytes(folder / name) if exists(folder / name) else None
+        is_from_before_digests = name not in earlier and name != SUSPECTS and folder.is_ours(name)
+        if (
+            found
+            and not is_from_before_digests
+            and _digest(found) not in (earlier.get(name), digests[name])
+        ):
+            kept = f"{name.removesuffix('.csv')}-edited-{_digest(found)}.csv"
+            write_whole(f"{writer.staged}/{kept}", found)
+            steps.append(("file", kept))
+            diagnostics.note(f"Your edited {name} is kept as {folder.name}/{kept}.")
+        steps.append(("file", name))
+    return steps
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What results were made from. `attrs` go into both stores, and `audit` is from reading."""
+
+    fingerprint: str
+    attrs: dict[str, object]
+    audit: list[AuditEntry]
+    last_prices: LastPrices = field(default_factory=dict)
+    updates: list[UpdateEntry] = field(default_factory=list)
+
+
+def describe_index(computed: Computed, origin: Provenance, diagnostics: Diagnostics) -> None:
+    computed.index.attrs |= identity("index", origin.fingerprint) | origin.attrs
+    computed.index.attrs |= {
+        **computed.source.tables.stored(),
+        "updates": origin.updates,
+        "suspects_summary": summarise_suspects(computed.suspects),
+        "notes": diagnostics.notes,
+        "warnings": diagnostics.warnings,
+        "set_aside": list(map(for_command, audit.summarise([*origin.audit, *computed.audit]))),
+    }
 
 
 def publish_index(
     workspace: StagedWorkspace,
     computed: Computed,
-    fingerprint: str,
-    attrs: dict[str, object],
-    reading_audit: list[AuditEntry],
+    origin: Provenance,
     diagnostics: Diagnostics,
+    first: Sequence[Step] = (),
+    last: Sequence[Step] = (),
 ) -> None:
-    """`attrs` say what the results were made from, and go into both stores."""
-    writer, index, entries = workspace.writer, computed.index, [*reading_audit, *computed.audit]
-    tensor_step: Step = ("remove", TENSOR)
+    """The index is the commit point: what it needs comes `first`, what it outdates `last`."""
+    writer, index, entries = workspace.writer, computed.index, [*origin.audit, *computed.audit]
     if workspace.arrays:
-        _seal_tensor(workspace, computed.source, identity("tensor", fingerprint) | attrs)
-        tensor_step = ("extend" if isinstance(workspace, UpdateWorkspace) else "replace", TENSOR)
-    index.attrs |= identity("index", fingerprint) | attrs
-    index.attrs |= {
-        **computed.source.tables.stored(),
-        "suspects_summary": summarise_suspects(computed.suspects),
-        "notes": diagnostics.notes,
-        "warnings": diagnostics.warnings,
-        "set_aside": list(map(for_command, audit.summarise(entries))),
+        _seal_tensor(
+            workspace, computed.source, identity("tensor", origin.fingerprint) | origin.attrs
+        )
+        first = [
+            *first,
+            ("extend" if isinstance(workspace, UpdateWorkspace) else "replace", TENSOR),
+        ]
+    else:
+        last = [*last, ("remove", TENSOR)]
+    describe_index(computed, origin, diagnostics)
+    names = [name for name in ("fcix", "n_assets", "fcix_point_in_time") if name in index]
+    columns = [stamp_text(index["time"].values), *(index[name].values.tolist() for name in names)]
+    tables: dict[str, CsvTable] = {
+        SERIES: (["date", *names], zip(*columns, strict=True)),
+        AUDIT: (audit.COLUMNS, entries),
+        SUSPECTS: (suspects.COLUMNS, computed.suspects.rows),
     }
-    steps: list[Step] = [("replace", INDEX), *_stage_suspects(writer, computed, diagnostics)]
+    copies = _stage_copies(writer, index, tables, diagnostics)
+    prices = [(asset, *own) for asset, own in origin.last_prices.items()]
     groups = {
         "/": index,
         "audit": as_group(audit.COLUMNS, entries),
         "suspects": as_group(suspects.COLUMNS, computed.suspects.rows),
+        "last_prices": as_group(("asset", "date", "value"), prices),
     }
     write_store(f"{writer.staged}/{INDEX}", xr.DataTree.from_dict(groups))
-    names = [name for name in ("fcix", "n_assets", "fcix_point_in_time") if name in index]
-    columns = [stamp_text(index["time"].values), *(index[name].values.tolist() for name in names)]
-    write_csv(f"{writer.staged}/{SERIES}", ["date", *names], zip(*columns, strict=True))
-    write_csv(f"{writer.staged}/{AUDIT}", audit.COLUMNS, entries)
-    steps += [("file", SERIES), ("file", AUDIT)]
-    # The index is the commit point: its tensor comes before it, and an old one goes after.
-    writer.publish([*steps, tensor_step] if tensor_step[0] == "remove" else [tensor_step, *steps])
+    writer.publish([*first, ("replace", INDEX), *copies, *last])
     for name, is_stale in staleness(writer.folder.url).items():
         if is_stale:
             stage = "analyze" if name == ANALYSIS else "report"

@@ -15,6 +15,7 @@ from fcix_dask.stamps import day_text
 from fcix_dask.store import datasets
 from fcix_dask.store.chunks import damaged
 from fcix_dask.store.folder import Folder
+from fcix_dask.store.history import UpdateEntry
 from fcix_dask.store.schema import ANALYSIS, AUDIT, INDEX, REPORT, SERIES, TENSOR
 from fcix_dask.store.sizes import bytes_of
 from fcix_dask.store.staleness import staleness
@@ -46,6 +47,7 @@ class Status(TypedDict):
     stores: dict[str, str]
     faults: list[str]
     index: IndexFacts | None
+    updates: list[UpdateEntry]
 
 
 def status(location: str, verify: bool = False) -> Status:
@@ -80,7 +82,12 @@ def status(location: str, verify: bool = False) -> Status:
         "stores": stores,
         "faults": faults,
         "index": _describe(folder) if stores.get(INDEX) == "complete" else None,
+        "updates": _updates(folder) if stores.get(INDEX) == "complete" else [],
     }
+
+
+def _updates(folder: Folder) -> list[UpdateEntry]:
+    return list((datasets.attributes(folder / INDEX) or {}).get("updates", []))
 
 
 def _states(kind: str | None, jobs: list[str]) -> dict[str, str]:

@@ -1,44 +1,48 @@
-"""Add new dates and new assets to stored results."""
+"""Add new dates and assets to stored results, or change what counts in them."""
 
+import datetime
 from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
-from itertools import pairwise
+from typing import Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fcix_dask._files import absolute, remove
-from fcix_dask.errors import Diagnostics, InputError, counted, log, without_secrets
-from fcix_dask.index.attribution import TOP
-from fcix_dask.index.compute import compute_index
-from fcix_dask.index.ingest import write_returns
-from fcix_dask.index.sources import ReturnsSource, Source
-from fcix_dask.index.stored import earlier_rules_note, fitted_source, read_audit, stored_options
-from fcix_dask.index.workspace import UpdateWorkspace
-from fcix_dask.inputs.given import FileInput, MemoryInput
-from fcix_dask.inputs.members import load_members, named_as_assets
-from fcix_dask.inputs.panel import Panel, settled_kind
+from fcix_dask.errors import InputError, counted, log, some, without_secrets
+from fcix_dask.index.compute import Computed
+from fcix_dask.index.sources import ReturnsSource
+from fcix_dask.index.stored import earlier_rules_note, stored_options
+from fcix_dask.inputs.asset_tables import SIDE_TABLES, AssetTables, load_tables, side_files
+from fcix_dask.inputs.given import FileInput, Input, MemoryInput
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.inputs.zarr_store import is_store
-from fcix_dask.parallel.lazy import itself, rows_of
-from fcix_dask.returns import audit
-from fcix_dask.returns.audit import AuditEntry, Cells, Reason
-from fcix_dask.returns.calendar import with_known_listings
-from fcix_dask.returns.continuity import active_since, check_continuity, check_frequency
-from fcix_dask.returns.from_panel import survey
-from fcix_dask.returns.merging import Merge, NewReturns, Restatements, continued_returns
+from fcix_dask.parallel.executors import Executor
+from fcix_dask.returns.arrival import Arrival, receive
+from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
+from fcix_dask.returns.choices import Choices
+from fcix_dask.returns.last_prices import LastPrices, later_prices
+from fcix_dask.returns.restatements import Merged, merge_arrival
+from fcix_dask.returns.suspects import Suspects, describe
 from fcix_dask.settings import ReadOptions, UpdateOptions, part
-from fcix_dask.spelling import command, option
-from fcix_dask.stages.publishing import publish_index
+from fcix_dask.spelling import option
+from fcix_dask.stages.publishing import Provenance, describe_index
+from fcix_dask.stages.revision import (
+    Change,
+    Revision,
+    check_revisable,
+    point_in_time_of,
+    renamed_audit,
+)
 from fcix_dask.stages.session import Session
-from fcix_dask.stamps import day_text, is_intraday
+from fcix_dask.stamps import day_text, is_intraday, stamp_text
 from fcix_dask.store import schema
-from fcix_dask.store.chunks import StoredArray
 from fcix_dask.store.folder import Folder, Writer
-from fcix_dask.store.schema import AUDIT, SERIES
+from fcix_dask.store.history import UndoRecord, UpdateEntry, record_name, write_record
 
-_MOST_LISTED = 20
+_NOT_READING = {"restated", "tolerance", "force", "dry_run", "exclude", "rename"}
 
 
 def run_update(
@@ -47,13 +51,16 @@ def run_update(
     session: Session,
     table: TableLike | None = None,
     sides: Mapping[str, TableLike] = {},
-) -> xr.Dataset:
+) -> Change:
     """A `table` of prices and the tables in `sides` stand in for files."""
     folder = Folder(location)
-    if "input_store" in folder.index().attrs:
+    check_revisable(folder)
+    changes = options.inputs or options.exclude or options.rename or side_files(options) or sides
+    if table is None and not changes:
         raise InputError(
-            f"{folder.name} was made from a Zarr store, which fcix never changes. Add to that "
-            f"store, and run {command('index')} again with {option('overwrite', True)}."
+            f"There is nothing to update {folder.name} with. Give new prices, or "
+            f"{option('exclude')}, {option('overrides')}, {option('members')} or "
+            f"{option('rename')}."
         )
     if any(map(is_store, options.inputs)):
         raise InputError("An update takes files of prices or returns, not a Zarr store.")
@@ -61,82 +68,117 @@ def run_update(
         raise InputError(f"{without_secrets(min(own))} is a result, not input. Give new prices.")
     with folder.writing() as writer:
         session.work_for(writer)
-        folder.check_ours(SERIES, AUDIT)
-        return _Update(writer, options, table, sides, session).run()
+        return _Update(writer, options, table, sides).run(session.executor)
 
 
-class _Update:
+class _Update(Revision):
     def __init__(
         self,
         writer: Writer,
         given: UpdateOptions,
         table: TableLike | None,
         sides: Mapping[str, TableLike],
-        session: Session,
     ) -> None:
-        self.writer, self.given = writer, given
-        self.folder, self.diagnostics = writer.folder, Diagnostics()
-        self.index = self.folder.index()
-        self.before = fitted_source(self.folder, self.index)
-        self.workspace = UpdateWorkspace(writer, self.before)
-        chosen = given.model_dump(exclude_none=True, exclude={"restated", "tolerance"})
-        self.options = stored_options(self.index).model_copy(update=chosen | {"end": given.end})
-        members = load_members(sides.get("members", given.members), self.options)
-        self.tables = replace(self.before.tables, members=members or self.before.tables.members)
-        self.settled = () if members else self.before.stored_assets
-        self.intraday = is_intraday(self.before.times)
-        self.input = (
-            FileInput(given.inputs, self.folder.own_files, self.diagnostics)
-            if table is None
-            else MemoryInput(table, self.options, self.diagnostics, self.intraday).loaded()
+        super().__init__(writer)
+        self.given, self.intraday = given, is_intraday(self.source.times)
+        stored = stored_options(self.index)
+        self.choices = Choices.of(
+            stored, given, self.source.stored_assets, self.folder.name, self.diagnostics
         )
-        choices = given.model_dump(exclude={"inputs", "members"})
+        reading = given.model_dump(exclude_none=True, exclude=_NOT_READING)
+        self.options = stored.model_copy(
+            update=reading | self.choices.settings | {"end": given.end}
+        )
+        files = {name: getattr(given, name) for name in SIDE_TABLES}
+        self.new_tables = load_tables(self.options.model_copy(update=files), sides)
+        self._standing = set(self.index.attrs["reading_warnings"])
+        self.input: Input | None = None
+        if table is not None:
+            self.input = MemoryInput(table, self.options, self.diagnostics, self.intraday).loaded()
+        elif given.inputs:
+            self.input = FileInput(given.inputs, self.folder.own_files, self.diagnostics)
         self.digest = schema.fingerprint(
-            self.index.attrs["fingerprint"], self.input.digest, choices, self.tables.stored()
+            self.index.attrs["fingerprint"],
+            self.input and self.input.digest,
+            given.model_dump(exclude={"inputs", "dry_run", *SIDE_TABLES}),
+            self.new_tables.stored(),
         )
-        self.executor = session.executor
 
-    def run(self) -> xr.Dataset:
-        scratch = f"{self.writer.stage('index', self.digest)}/scratch"
-        self._note_stored_flags()
+    def run(self, executor: Executor) -> Change:
+        given, names = self.given, self.choices.names
+        staged = self.writer.stage("trial" if given.dry_run else "index", self.digest)
+        stored = self.stored(names, self.options.exclude)
         if note := earlier_rules_note(self.folder, self.index):
             self.diagnostics.note(note)
-        with self.input.opened(self.options, self.executor, scratch, self.intraday) as panel:
-            arrival = self._arrival(panel.cut(self.options.start, self.options.end))
-            old, before, new = self.workspace.old["returns"], self.before, arrival.returns
-            merge = Merge(old, before.times, before.stored_assets, arrival, self.given.tolerance)
-            array = self.workspace.array("returns", (len(merge.times), len(merge.assets)))
-            members = named_as_assets(
-                self.tables.members, merge.assets, self.options, self.diagnostics, self.settled
-            )
-            self.tables = replace(self.tables, members=members)
-            changed, restated = self._compare(merge, array)
-            if (
-                not changed
-                and array.shape == old.shape
-                and self.tables.stored() == before.tables.stored()
+        with ExitStack() as stack:
+            panel = arrival = None
+            if self.input:
+                self._note_stored_flags()
+                opened = self.input.opened(
+                    self.options, executor, f"{staged}/scratch", self.intraday
+                )
+                panel = stack.enter_context(opened).cut(self.options.start, self.options.end)
+            self.choices.check(panel, self.folder.name)
+            if panel:
+                arrival = receive(panel, stored, self.options, given, executor, self.diagnostics)
+            merged = merge_arrival(stored, arrival, given, executor, self.diagnostics)
+            tables = self._tables(merged.merge.assets)
+            entries = self._reading_audit(merged, arrival)
+            rules_change = tables.stored() != self.source.tables.renamed(names).stored()
+            rules_change |= bool(self.choices.excluded)
+            holidays = {each for each in entries if each[-1] == Reason.HOLIDAY.stored[1]}
+            new_prices = arrival.new.returns.last_prices() if arrival else {}
+            if not (
+                merged.changes or rules_change or self.choices.renames or holidays - set(self.audit)
             ):
-                remove(self.writer.staged)
-                log.info(f"{self.folder.name} gains nothing from this, so nothing was changed.")
-                return self.index
-            rows = partial(merge.rows, take=self.given.restated == "take")
-            wanted = changed | set(array.keys()).difference(old.keys())
-            write_returns(array, rows, self.executor, wanted)
+                remove(staged)
+                summary = f"{self.folder.name} gains nothing from this, so nothing was changed."
+                log.info(summary)
+                return self._change("nothing new", summary, self.index)
+            source = self.write(
+                merged.merge, merged.replaced, merged.gained, given.restated == "take", executor
+            )
+        summary = self._summary(merged, rules_change)
         self.diagnostics.note(
-            f"Added {counted(array.shape[0] - old.shape[0], 'date')} and "
-            f"{counted(array.shape[1] - old.shape[1], 'asset')}."
+            f"A dry run, so none of this is kept. {summary}" if given.dry_run else summary
         )
-        source = ReturnsSource(
-            self.folder.name,
-            merge.times,
-            merge.assets,
-            rows_of(array.read),
-            array.edges,
-            from_prices=bool(self.index.attrs["base_date"]),
+        final = self.point_in_time
+        final = (
+            final[:0] if rules_change else final[final.index < self._first_change(merged, source)]
         )
-        entries = self._reading_audit(source, [*new.audit, *restated])
-        self.workspace.changed = {int(key.partition(".")[0]) for key in changed}
-        return self._refit(source, entries)
+        # What the fit says every evening is no news of this update.
+        self._standing |= set(self.index.attrs["warnings"]).difference(self.diagnostics.warnings)
+        computed = self.fit(source, self.options, tables, final, executor)
+        revised = self._revised(computed)
+        self._warn_of_new_suspects(computed, merged.dates_added)
+
+        origin = self._origin(
+            summary, merged, entries, later_prices(stored.last_prices, new_prices)
+        )
+        if given.dry_run:
+            describe_index(computed, origin, self.diagnostics)
+            remove(staged)
+        else:
+            write_record(staged, self.digest, self._record(merged, origin, tables, revised))
+            self.publish(computed, origin, [("file", record_name(self.digest))])
+        change = self._change("added" if merged.dates_added else "changed", summary, computed.index)
+        return replace(
+            change,
+            dates_added=merged.dates_added,
+            assets_added=merged.merge.assets[len(stored.assets) :],
+            returns_changed=len(merged.replaced.rows),
+        )
+
+    def _change(
+        self, status: Literal["added", "changed", "nothing new"], summary: str, index: xr.Dataset
+    ) -> Change:
+        warnings, notes = self._own_warnings(), self.diagnostics.notes
+        return Change(
+            status, summary, index, warnings=warnings, notes=notes, dry_run=self.given.dry_run
+        )
+
+    def _own_warnings(self) -> list[str]:
+        return [each for each in self.diagnostics.warnings if each not in self._standing]
 
     def _note_stored_flags(self) -> None:
         if flags := [
@@ -148,113 +190,130 @@ class _Update:
                 f"Reading with the stored {', '.join(flags)}; give others to differ."
             )
 
-    def _arrival(self, panel: Panel) -> NewReturns:
-        before, columns = self.before, {asset: at for at, asset in enumerate(panel.assets)}
-        check_frequency(before, panel)
-        kind = settled_kind(panel, self.executor, self.diagnostics)
-        coverage = survey(panel, kind, self.executor)
-        base = self.index.attrs["base_date"]
-        calendar = np.concatenate([np.array([base] if base else [], "M8[ns]"), before.times])
-        absent = sum(
-            asset not in columns or coverage.last[columns[asset]] < 0
-            for asset in active_since(before, panel.times[-1] - np.timedelta64(7, "D"))
-        )
-        known = [columns[asset] for asset in before.assets if asset in columns]
-        listed = with_known_listings(coverage, known, int(absent))
-        arrival = continued_returns(
-            panel, kind, coverage, listed, calendar, self.options, self.executor, self.diagnostics
-        )
-        check_continuity(before, panel, coverage, arrival.returns, self.diagnostics)
-        return arrival
-
-    def _compare(self, merge: Merge, array: StoredArray) -> tuple[set[str], list[AuditEntry]]:
-        """The chunks whose numbers change, and the audit of restated returns."""
-        jobs = {
-            n: job for n, span in enumerate(pairwise(array.edges)) if (job := merge.changes(*span))
-        }
-        found: list[Restatements] = self.executor.map(
-            "compare-returns", itself, list(jobs.values())
-        )
-        stored, new = (
-            Cells.join([Cells.none(), *(getattr(each, side) for each in found)])
-            for side in ("stored", "new")
-        )
-        if len(stored.rows) and not self.given.restated:
-            raise _restatement(stored, new, merge)
-        if rounding := sum(each.rounding for each in found):
-            self.diagnostics.note(
-                f"Kept {counted(rounding, 'stored return')} from which the new differ only by "
-                f"rounding ({option('tolerance')})."
+    def _tables(self, assets: list[str]) -> AssetTables:
+        old, new = self.source.tables.renamed(self.choices.names), self.new_tables
+        settled = () if new.members else assets[: len(self.source.stored_assets)]
+        tables = old.replaced_by(new).matched(assets, self.options, self.diagnostics, settled)
+        decided = {(asset, date) for asset, date, _ in tables.overrides or []}
+        if lost := [
+            f"{a} {date}" for a, date, _ in old.overrides or [] if (a, date) not in decided
+        ]:
+            self.diagnostics.warn(
+                f"The new overrides replace the stored ones, so these no longer hold: "
+                f"{some(lost)}. To keep them, start from suspects.csv, which lists them."
             )
-        take, changed = self.given.restated == "take", set()
-        for number, each in zip(jobs, found, strict=True):
-            columns = np.append(each.gained, each.new.columns) if take else each.gained
-            changed |= {f"{number}.{tile}" for tile in set(columns // array.chunks[1])}
-        lost, reason = (stored, Reason.TOOK_NEW) if take else (new, Reason.KEPT_OLD)
-        return changed, lost.entries(reason, merge.times, merge.assets)
+        return tables
 
-    def _reading_audit(self, source: Source, new: list[AuditEntry]) -> list[AuditEntry]:
-        reasons = {reason.stored for reason in audit.FROM_READING}
-        earlier = [entry for entry in read_audit(self.folder) if (entry[0], entry[-1]) in reasons]
-        entries = {entry[:3] + entry[4:]: entry for entry in (*earlier, *new)}.values()
+    def _reading_audit(self, merged: Merged, arrival: Arrival | None) -> list[AuditEntry]:
+        new = [
+            *(arrival.new.returns.audit if arrival else []),
+            *merged.audit,
+            *asset_entries(Reason.EXCLUDED, self.choices.excluded),
+        ]
+        earlier = renamed_audit(self.audit, self.choices.names)
+        entries = {each[:3] + each[4:]: each for each in (*earlier, *new)}.values()
+        trading = set(merged.merge.times.tolist())
         return [
-            e for e in entries if e[0] != "date" or not (source.times == np.datetime64(e[1])).any()
+            e for e in entries if e[0] != "date" or np.datetime64(e[1], "ns").item() not in trading
         ]
 
-    def _refit(self, source: Source, entries: list[AuditEntry]) -> xr.Dataset:
-        earlier, diagnostics = self.index, self.diagnostics
-        settings = earlier.attrs["settings"] | {"end": self.options.end}
-        if self.given.members:
-            settings["members"] = without_secrets(absolute(self.given.members))
+    def _summary(self, merged: Merged, rules_change: bool) -> str:
+        n_assets = len(merged.merge.assets) - len(merged.merge.stored.assets)
+        parts = [
+            f"Added {counted(len(merged.dates_added), 'date')} and {counted(n_assets, 'asset')}"
+        ]
+        if merged.late_dates:
+            parts.append(f"put in {some(merged.late_dates, 3)} among the stored dates")
+        if len(merged.replaced.rows):
+            parts.append(f"changed {counted(len(merged.replaced.rows), 'stored return')}")
+        parts += [f"renamed {old} to {new}" for old, new in self.choices.renames.items()]
+        parts += [f"left out {some(self.choices.excluded)}"] * bool(self.choices.excluded)
+        parts += [
+            f"took new {name}"
+            for name, rows in self.new_tables.stored().items()
+            if rows is not None and rules_change
+        ]
+        return "; ".join(parts) + "."
+
+    def _first_change(self, merged: Merged, source: ReturnsSource) -> np.datetime64:
+        """Point-in-time values before this are final."""
+        first = merged.first_change(with_gains=self.given.restated != "keep")
+        ruled = source.ruled_by(self.options, AssetTables())
+        breaks = [
+            each.times[[] if each.rules.breaks is None else each.rules.breaks]
+            for each in (ruled, self.source)
+        ]
+        return np.append(np.setxor1d(breaks[0], breaks[1]), first).min()
+
+    def _revised(self, computed: Computed) -> pd.Series:
+        """The earlier point-in-time values that have changed or gone."""
+        old = self.point_in_time
+        new = point_in_time_of(computed.index).reindex(old.index)
+        if len(moved := old.index[(new - old).abs() > 1e-10]):
+            self.diagnostics.warn(
+                f"This update changes the past, so the point-in-time series moves on "
+                f"{counted(len(moved), 'date')}, from {day_text(moved[0].to_datetime64())}."
+            )
+        return old[old.notna() & (new != old)]
+
+    def _warn_of_new_suspects(self, computed: Computed, dates: list[str]) -> None:
+        added = set(dates)
+        new = Suspects(
+            [row for row in computed.suspects.rows if row.date in added and not row.action]
+        )
+        if new.are_alarming:
+            self.diagnostics.warn(
+                f"The new dates have suspect returns: {some(map(describe, new.rows), 3)}. They are "
+                "listed in suspects.csv."
+            )
+
+    def _origin(
+        self, summary: str, merged: Merged, entries: list[AuditEntry], last_prices: LastPrices
+    ) -> Provenance:
+        earlier, inputs = self.index.attrs, self.input.locations if self.input else []
+        settings = earlier["settings"] | self.choices.settings | side_files(self.given)
         attrs = {
-            "settings": settings,
-            "inputs": list(dict.fromkeys([*earlier.attrs["inputs"], *self.input.locations])),
+            "settings": settings | ({"end": self.given.end} if self.input else {}),
+            "inputs": list(dict.fromkeys([*earlier["inputs"], *inputs])),
             "input_fingerprint": self.digest,
-            "base_date": earlier.attrs["base_date"],
-            "reading_warnings": earlier.attrs["reading_warnings"],
         }
-        diagnostics.warnings[:] = dict.fromkeys([*attrs["reading_warnings"], *diagnostics.warnings])
-        computed = compute_index(
-            source,
-            self.options,
-            self.tables,
-            self.executor,
-            diagnostics,
-            self.workspace,
-            TOP,
-            earlier,
+        entry = UpdateEntry(
+            id=self.digest,
+            time=f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M} UTC",
+            inputs=[*inputs, *side_files(self.given).values()],
+            summary=summary,
+            first_added=next(iter(merged.dates_added), None),
+            warnings=self._own_warnings(),
         )
-        _warn_of_revisions(earlier, computed.index, diagnostics)
-        publish_index(self.workspace, computed, self.digest, attrs, entries, diagnostics)
-        return computed.index
+        return self.provenance(self.digest, attrs, entries, last_prices, [*self.updates, entry])
 
-
-def _warn_of_revisions(earlier: xr.Dataset, index: xr.Dataset, diagnostics: Diagnostics) -> None:
-    if "fcix_point_in_time" not in index:
-        return
-    moves = abs(index["fcix_point_in_time"] - earlier["fcix_point_in_time"])
-    if len(moved := moves["time"].values[moves.values > 1e-10]):
-        diagnostics.warn(
-            f"This update changes the past, so the point-in-time series moves on "
-            f"{counted(len(moved), 'date')}, from {day_text(moved[0])}."
+    def _record(
+        self, merged: Merged, origin: Provenance, tables: AssetTables, revised: pd.Series
+    ) -> UndoRecord:
+        earlier, cells, names = self.index.attrs, merged.replaced, self.choices.names
+        now = origin.attrs | tables.stored()
+        changed = {
+            key: earlier.get(key)
+            for key in ("settings", *SIDE_TABLES)
+            if earlier.get(key) != now[key]
+        }
+        was, is_now = set(renamed_audit(self.audit, names)), set(origin.audit)
+        return UndoRecord(
+            attrs=changed
+            | {key: earlier[key] for key in ("fingerprint", "input_fingerprint", "warnings")},
+            n_inputs=len(earlier["inputs"]),
+            n_assets=len(self.source.stored_assets),
+            names={new: old for old, new in names.items()},
+            dates_added=merged.dates_added,
+            cells=(
+                stamp_text(merged.merge.times[cells.rows]),
+                cells.columns.tolist(),
+                cells.values.tolist(),
+            ),
+            point_in_time=dict(
+                zip(stamp_text(revised.index.to_numpy()), revised.tolist(), strict=True)
+            ),
+            last_prices=self.last_prices,
+            audit_added=[each for each in origin.audit if each not in was],
+            audit_removed=sorted(was - is_now, key=str),
         )
-
-
-def _restatement(stored: Cells, new: Cells, merge: Merge) -> InputError:
-    def percent(gross: float) -> str:
-        return "missing" if np.isnan(gross) else f"{gross - 1:+.4%}"
-
-    largest = np.argsort(-np.nan_to_num(np.abs(new.values / stored.values - 1), nan=np.inf))
-    lines = [
-        f"  {day_text(merge.times[stored.rows[at]])}  {merge.assets[stored.columns[at]]}: "
-        f"stored {percent(stored.values[at])}, new {percent(new.values[at])}"
-        for at in largest[:_MOST_LISTED]
-    ]
-    more = f"\n  and {len(largest) - _MOST_LISTED:,} smaller" if len(largest) > _MOST_LISTED else ""
-    return InputError(
-        f"The new input restates {counted(len(largest), 'stored return')}:\n"
-        + "\n".join(lines)
-        + more
-        + f"\nNothing was changed. Pass {option('restated', 'keep')} or "
-        f"{option('restated', 'take')}; audit.csv then lists them all."
-    )

@@ -12,6 +12,7 @@ FORMAT_VERSION = 1
 
 TENSOR, INDEX, ANALYSIS = "tensor.zarr", "index.zarr", "analysis.zarr"
 SERIES, AUDIT, SUSPECTS, REPORT = "fcix.csv", "audit.csv", "suspects.csv", "report.html"
+HISTORY = "history.fcix"
 
 _TIME, _ASSET, _TOP = ("time",), ("asset",), ("time", "place")
 VARIABLES: dict[str, tuple[tuple[str, ...], str]] = {

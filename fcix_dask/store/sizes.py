@@ -1,5 +1,6 @@
 """How large chunks are, and whether they fit the workers and the disk."""
 
+import math
 import os
 import shutil
 
@@ -44,14 +45,10 @@ def rows_per_chunk(row_cells: int, n_rows: int) -> int:
     return max(1, min(CHUNK_BYTES // bytes_of(row_cells), max(n_rows, 256)))
 
 
-def check_space(url: str, n_bytes: float, what: str, remedy: str) -> None:
+def free_space(url: str) -> float:
     if not is_local(url):
-        return
+        return math.inf
     path = locate(url)[1]
     while not os.path.exists(path):
         path = os.path.dirname(path)
-    free = shutil.disk_usage(path).free
-    if n_bytes > free:
-        raise InputError(
-            f"{what} needs {size_text(n_bytes)}, but its disk has {size_text(free)} free. {remedy}"
-        )
+    return shutil.disk_usage(path).free

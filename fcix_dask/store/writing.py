@@ -8,14 +8,14 @@ import pandas as pd
 
 from fcix_dask._files import exists, names_in
 from fcix_dask._types import Floats
-from fcix_dask.errors import InputError, log
+from fcix_dask.errors import InputError, log, size_text
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Rows, itself
 from fcix_dask.store import datasets
 from fcix_dask.store.chunks import StoredArray
 from fcix_dask.store.folder import Folder
 from fcix_dask.store.schema import INDEX, TENSOR
-from fcix_dask.store.sizes import bytes_of, check_fits_a_worker, check_space
+from fcix_dask.store.sizes import bytes_of, check_fits_a_worker, free_space
 
 Expand = Callable[[Floats], Floats]
 _MOST_CHUNKS_A_TASK = 64
@@ -30,15 +30,23 @@ def _write(
         array.write(number, expand(values[start : start + rows]), keys)
 
 
+def bytes_to_write(array: StoredArray, keys: Collection[str]) -> int:
+    unwritten = len(set(keys).difference(names_in(array.url)))
+    return min(unwritten * bytes_of(math.prod(array.chunks)), bytes_of(math.prod(array.shape)))
+
+
 def check_room(
     array: StoredArray, keys: Collection[str], what: str, remedy: str, executor: Executor
 ) -> None:
     """Raise unless these chunks fit the workers, and those not yet written fit the disk."""
     check_fits_a_worker(math.prod(array.shape[1:]), array.chunks[0], executor)
-    unwritten = len(set(keys).difference(names_in(array.url)))
-    size = " x ".join(f"{n:,}" for n in (*array.shape[1:], array.shape[0]))
-    needed = min(unwritten * bytes_of(math.prod(array.chunks)), bytes_of(math.prod(array.shape)))
-    check_space(array.url, needed, f"{what} of {size}", remedy)
+    needed, free = bytes_to_write(array, keys), free_space(array.url)
+    if needed > free:
+        size = " x ".join(f"{n:,}" for n in (*array.shape[1:], array.shape[0]))
+        raise InputError(
+            f"{what} of {size} needs {size_text(needed)}, but its disk has {size_text(free)} free. "
+            f"{remedy}"
+        )
 
 
 def write_chunks(

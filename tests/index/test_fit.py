@@ -174,6 +174,7 @@ def test_the_complete_unscreened_panel_matches_the_reference(shared, fcix, here)
     assert "Assets     243\n" in said.out
 
 
+@pytest.mark.slow
 def test_junk_prices_are_not_passed_off_as_a_result(shared, fcix, here):
     panel = shared / "data/panel/us_alt_mixed_vendor_1990_2019.parquet"
     said = fcix("index", panel, "--max-move", "off", "-o", "out")

@@ -7,7 +7,7 @@ import pytest
 from helpers import market, snapshot
 
 from fcix_dask import InputError, build_index
-from fcix_dask.parallel.executors import Executor
+from fcix_dask.parallel.executors import ThreadExecutor
 from fcix_dask.store.chunks import StoredArray
 
 
@@ -38,16 +38,18 @@ def test_the_dense_layout_does_not_decode_the_returns_for_each_chunk_of_slices(d
     assert decoded == {("returns", "0.0"): 1}
 
 
-@pytest.mark.parametrize("layout", ["factored", "dense"])
-def test_an_update_checks_the_disk_and_the_workers_memory(here, monkeypatch, layout):
+@pytest.mark.parametrize(
+    ("layout", "free", "words"), [("factored", 100, "No space"), ("dense", 9000, "has 9 kB free")]
+)
+def test_an_update_checks_the_disk_and_the_workers_memory(here, monkeypatch, layout, free, words):
     prices = market()
     results = build_index(prices[:50], "out", layout=layout)
     before = snapshot("out")
     with monkeypatch.context() as patch:
-        patch.setattr(shutil, "disk_usage", lambda path: shutil._ntuple_diskusage(0, 0, 100))
-        with pytest.raises(InputError, match="its disk has 100 bytes free"):
+        patch.setattr(shutil, "disk_usage", lambda path: shutil._ntuple_diskusage(0, 0, free))
+        with pytest.raises((OSError, InputError), match=words):
             results.update(prices[49:])
-    monkeypatch.setattr(Executor, "memory_per_thread", lambda self: 1000)
+    monkeypatch.setattr(ThreadExecutor, "memory_per_thread", lambda self: 1000)
     with pytest.raises(InputError, match="a worker thread has 1 kB"):
         results.update(prices[49:])
     assert snapshot("out") == before

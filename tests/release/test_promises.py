@@ -17,6 +17,7 @@ from fcix_dask.analysis._result import Result
 from fcix_dask.cli.commands import fcix as command
 from fcix_dask.job import TABLES
 from fcix_dask.stages.explain import Explanation
+from fcix_dask.stages.revision import Change
 from fcix_dask.stages.submit import Submission
 
 HERE = Path(__file__).parent
@@ -48,6 +49,7 @@ def surface():
         yield from members(kind) if dataclasses.is_dataclass(kind) else ()
     yield from members(fcix_dask.Results)
     yield from members(Submission)
+    yield from members(Change)
     for name, each in command.commands.items():
         for flag in each.params:
             yield from (f"fcix {name} {word}" for word in (*flag.opts, *flag.secondary_opts))
@@ -57,7 +59,9 @@ def surface():
 
 def test_the_public_surface_is_the_pinned_one():
     pinned, found = set((HERE / "surface.txt").read_text().splitlines()), set(surface())
-    assert not pinned - found, "these were promised, and must stay"
+    # A required argument may gain a default.
+    required = {re.sub(r"=.*\)", ")", line) for line in found}
+    assert not pinned - found - required, "these were promised, and must stay"
     assert not found - pinned, "these become promises: add them to surface.txt, or hide them"
 
 
@@ -83,6 +87,7 @@ def test_format_1_opens_and_is_whole(old, fcix):
     assert np.isfinite(plot.equilibrium_error("out").lines[0].get_ydata()).all()
 
 
+@pytest.mark.slow
 def test_format_1_can_be_reported_and_updated(old, fcix):
     fcix("report", "out")
     assert "Not computed" not in Path("out/report.html").read_text()

@@ -190,8 +190,8 @@ def test_the_summarys_advice_settles_the_suspects(here, fcix):
     table = pd.read_csv("out/suspects.csv", dtype=str)
     table["action"] = np.where(table["kind"].isin(["collapse", "dominant"]), "Keep", "drop")
     table.to_csv("out/suspects.csv", index=False, sep=";", encoding="utf-8-sig")
-    edited, advice = Path("out/suspects.csv").read_bytes(), said.out.partition("run again with ")[2]
-    assert "to check" not in fcix("index", "prices.csv", "-o", "out", *advice.split()[:3]).out
+    edited, advice = Path("out/suspects.csv").read_bytes(), said.out.partition("then run fcix ")[2]
+    assert "to check" not in fcix(*advice.split()[:4]).out
     assert next(Path("out").glob("suspects-edited-*")).read_bytes() == edited
 
     gross = gross_of(prices)

@@ -54,6 +54,7 @@ def test_the_us_panel_gives_the_known_figures(us_study):
     assert len(dates) > 6 and not any(each.isnull().any() for each in dates)
 
 
+@pytest.mark.slow
 def test_without_a_vix_the_rest_runs_and_matches_direct_sums(prices, fcix):
     said = fcix("analyze", "out")
     tree, index = stored(), xr.open_zarr("out/index.zarr").load()
@@ -81,6 +82,7 @@ def test_without_a_vix_the_rest_runs_and_matches_direct_sums(prices, fcix):
     close(row["relative_error"], lagged.attrs["relative_error"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "reason"),
     [
@@ -97,6 +99,7 @@ def test_a_useless_vix_is_said_once_and_the_rest_is_stored(prices, fcix, change,
     assert reason in stored()["fcvar"].attrs["skipped"]
 
 
+@pytest.mark.slow
 def test_options_are_used_and_a_seed_repeats(here, fcix):
     # Calm and wild spells in turn, since the dynamical system needs an index with some memory.
     spells = np.where(np.arange(300) // 30 % 2, 2.0, 0.5)
@@ -125,6 +128,7 @@ def test_faults_in_the_call(prices, fcix):
     assert not Path("out/analysis.zarr").exists() and not Path("nowhere").exists()
 
 
+@pytest.mark.slow
 def test_a_tensor_of_comparisons_skips_what_needs_returns(here, fcix):
     values = np.random.default_rng(0).lognormal(0, 0.1, (200, 3, 3))
     coords = {
@@ -138,6 +142,7 @@ def test_a_tensor_of_comparisons_skips_what_needs_returns(here, fcix):
     assert "It needs returns" in Path("out/report.html").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_dates", [2, 12, 300])
 def test_a_market_that_moves_as_one_crashes_nothing(here, fcix, n_dates):
     one = market(n_dates, 1)["A00"]

@@ -58,6 +58,7 @@ def test_open_tensor_is_lazy_and_as_fitted(prices, fcix, layout):
     close(quiet_index(tensor)["fcix"], series("out"))
 
 
+@pytest.mark.slow
 def test_processes_and_threads_agree_to_rounding(prices, fcix):
     fcix("index", "prices.csv", "-o", "joined", "--chunk-rows", 5)
     for name, flags in (("threads", []), ("processes", ["--workers", "2"])):
@@ -75,6 +76,7 @@ def test_help_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("[]\n")
 
 
+@pytest.mark.slow
 def test_the_demo(here, fcix):
     said = fcix("demo")
     assert "Only 20 assets" in said.err and len(series("fcix-demo")) == 8312
@@ -178,6 +180,7 @@ def test_bad_flags(prices, fcix, flags, message):
     assert message in fcix("index", "prices.csv", "-o", "out", *flags, code=2).err
 
 
+@pytest.mark.slow
 def test_sizes_are_checked_before_writing(here, fcix, monkeypatch):
     market(4, 5000).to_parquet("wide.parquet")
     command = [*FCIX, "index", "wide.parquet", "-o", "out", "--layout", "dense"]

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 from helpers import close, market, quiet_index, series, snapshot
 
-from fcix_dask import open_tensor, update
+from fcix_dask import open_results, open_tensor, update
 from fcix_dask.store import publish
 
 CHUNKS = ["--chunk-rows", 8]
@@ -33,6 +33,7 @@ def same_results(first, second):
     close(series(first), series(second), 1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [
@@ -58,6 +59,7 @@ def test_an_update_equals_a_fresh_run(prices, fcix, flags):
     assert snapshot("out") == before and "complete." in fcix("status", "out").out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["factored", "dense"])
 def test_old_chunks_are_left_alone(prices, fcix, layout):
     fcix("index", "old.csv", "-o", "out", *CHUNKS, "--layout", layout)
@@ -72,6 +74,7 @@ def test_old_chunks_are_left_alone(prices, fcix, layout):
     close(stored, (prices / prices.shift())[1:], 1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:day.csv has nothing new for 1 asset")
 def test_day_by_day_in_python_past_the_stored_end(prices, fcix):
     fcix("index", "all.csv", "-o", "out", "--end", prices.index[66].date(), *CHUNKS)
@@ -81,10 +84,10 @@ def test_day_by_day_in_python_past_the_stored_end(prices, fcix):
         close(index["fcix"], quiet_index(prices[: row + 1])["fcix"], 1e-10)
 
 
-def test_prices_must_overlap_but_returns_need_not(prices, fcix):
+def test_after_a_skipped_day_prices_must_overlap_but_returns_need_not(prices, fcix):
     fcix("index", "old.csv", "-o", "out")
     before = snapshot("out")
-    prices[60:].to_csv("late.csv")
+    prices[61:].to_csv("late.csv")
     assert "Download again from 2020-03-24" in fcix("update", "out", "late.csv", code=2).err
     assert snapshot("out") == before
     (prices / prices.shift() - 1)[60:].to_csv("returns.csv")
@@ -92,6 +95,7 @@ def test_prices_must_overlap_but_returns_need_not(prices, fcix):
     close(series("out"), quiet_index(prices)["fcix"], 1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["factored", "dense"])
 def test_restated_returns_wait_for_a_choice(prices, fcix, layout):
     fcix("index", "old.csv", "-o", "out", *CHUNKS, "--layout", layout, "--lag", 3)
@@ -187,21 +191,24 @@ def test_one_bar_of_the_next_day_stays_intraday(here, fcix):
     bars = market(15).set_axis([*stamps, stamps[0] + pd.DateOffset(days=3)])
     bars[:14].to_csv("old.csv")
     bars[13:].to_csv("new.csv")
-    fcix("index", "old.csv", "-o", "out")
+    fcix("index", "old.csv", "-o", "out", "--overnight", "keep")
     fcix("update", "out", "new.csv")
     assert series("out").index[-1] == "2020-03-09T13:30:00"
-    close(series("out"), quiet_index(bars)["fcix"], 1e-10)
+    close(series("out"), quiet_index(bars, overnight="keep")["fcix"], 1e-10)
 
 
-def test_edited_csv_files(prices, fcix):
+def test_the_csv_files_are_only_copies(prices, fcix):
     fcix("index", "old.csv", "-o", "out")
-    audit = Path("out/audit.csv")
-    audit.write_text(audit.read_text() + "\n")
-    fcix("update", "out", "new.csv")
-    audit.write_text(audit.read_text() + "my note\n")
-    assert "audit.csv has been changed" in fcix("report", "out", code=2).err
+    expected, audit = open_results("out").audit, Path("out/audit.csv")
+    audit.write_text(as_excel := audit.read_text().replace(",", ";") + "my note\n")
     Path("out/fcix.csv").unlink()
     assert "fcix.csv is missing or changed" in fcix("status", "out", code=2).err
+    assert "gap in the prices" in fcix("update", "out", "new.csv").out
+    assert next(Path("out").glob("audit-edited-*")).read_text() == as_excel
+    audit.unlink()
+    fcix("undo", "out")
+    pd.testing.assert_frame_equal(open_results("out").audit, expected)
+    assert "complete." in fcix("status", "out").out
 
 
 def test_a_store_as_input_is_refused(here, fcix):
@@ -210,6 +217,7 @@ def test_a_store_as_input_is_refused(here, fcix):
     assert "never changes" in fcix("update", "out", "new.csv", code=2).err
 
 
+@pytest.mark.slow
 def test_stale_stages_say_so(prices, fcix):
     fcix("run", "old.csv", "-o", "out")
     assert '<p id="stale" hidden>' in Path("out/report.html").read_text()
@@ -225,6 +233,7 @@ def test_stale_stages_say_so(prices, fcix):
     assert "stale" not in fcix("status", "out").out
 
 
+@pytest.mark.slow
 def test_cut_off_at_any_step_of_publishing_it_is_old_or_new(prices, fcix, monkeypatch):
     fcix("index", "old.csv", "-o", "start", *CHUNKS)
     old, new = (quiet_index(each)["fcix"] for each in (prices[:60], prices))

@@ -1,11 +1,14 @@
+import itertools
 import json
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 import xarray as xr
 from helpers import close, market, quiet_index
 
-from fcix_dask import explain, open_tensor
+from fcix_dask import build_index, explain, open_tensor
+from fcix_dask.store import publish
 
 
 def contents(s3, out):
@@ -66,3 +69,22 @@ def test_keys_in_a_url_and_a_lost_bucket_are_refused(s3, expected, fcix):
     assert "AWS_ACCESS_KEY_ID" in said and "hunter2" not in said
     assert "s3://no-such/out" in fcix("index", "prices.csv", "-o", "s3://no-such/out", code=2).err
     assert "s3://no-such/p.csv" in fcix("index", "s3://no-such/p.csv", "-o", "out", code=2).err
+
+
+@pytest.mark.filterwarnings("ignore::fcix_dask.FcixWarning")
+@pytest.mark.parametrize("cut", [1, 4, None])
+def test_an_undo_on_s3_is_finished_after_a_kill(s3, here, monkeypatch, cut):
+    prices, moves, move = market(), itertools.count(1), publish._move_files
+    results = build_index(prices.iloc[:40, 1:], f"{s3.bucket}/out", chunk_rows=16)
+    results.update(prices)
+
+    def dying(*arguments):
+        if next(moves) == cut:
+            raise SystemExit
+        move(*arguments)
+
+    with monkeypatch.context() as patch, suppress(SystemExit):
+        patch.setattr(publish, "_move_files", dying)
+        results.undo()
+    close(results.fcix, quiet_index(prices.iloc[:40, 1:])["fcix"], 1e-10)
+    assert not results.status()["faults"] and not s3.find(f"{s3.bucket}/out/history.fcix")

@@ -1,0 +1,215 @@
+"""From an update's panel to returns that can be laid over the stored ones."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fcix_dask._types import Ints
+from fcix_dask.errors import Diagnostics, InputError, counted, some
+from fcix_dask.inputs.infer.kinds import ValueKind
+from fcix_dask.inputs.panel import Panel, settled_kind
+from fcix_dask.parallel.executors import Executor
+from fcix_dask.parallel.lazy import Lazy
+from fcix_dask.returns import continuity, schedule
+from fcix_dask.returns.audit import Cells
+from fcix_dask.returns.calendar import Coverage, trading_rows, with_known_listings
+from fcix_dask.returns.corrections import find_corrections
+from fcix_dask.returns.from_panel import (
+    Returns,
+    bridged,
+    find_holidays,
+    returns_on,
+    survey,
+    trading_prices,
+)
+from fcix_dask.returns.joining import after_last_prices, with_bridges
+from fcix_dask.returns.last_prices import rounding_slack
+from fcix_dask.returns.merging import NewReturns, mend_neighbours
+from fcix_dask.returns.stored_returns import StoredReturns
+from fcix_dask.settings import FitOptions, UpdateOptions
+from fcix_dask.spelling import command, option
+from fcix_dask.stamps import day_text, stamp_text
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """Cells have the stored rows and columns.
+
+    `mended` returns spanned a late date, and no longer do. The file's first prices show that
+    the `wrong` ones should be the `corrected`.
+    """
+
+    new: NewReturns
+    mended: Cells
+    wrong: Cells
+    corrected: Cells
+
+
+def receive(
+    panel: Panel,
+    stored: StoredReturns,
+    options: FitOptions,
+    given: UpdateOptions,
+    executor: Executor,
+    diagnostics: Diagnostics,
+) -> Arrival:
+    schedule.check_kind_of_stamps(stored, panel)
+    kind, last = settled_kind(panel, executor, diagnostics), stored.times[-1]
+    from_prices = kind == ValueKind.PRICES
+    is_alone = from_prices and panel.times[0] > last
+    if not given.force:
+        schedule.check_not_future(panel)
+    if is_alone:
+        panel = after_last_prices(panel, stored, options, given.force, diagnostics)
+    coverage = survey(panel, kind, executor)
+    if from_prices and not is_alone:
+        _check_overlap(panel, stored, coverage)
+        if options.gaps == "bridge":
+            panel = with_bridges(panel, stored, options, coverage)
+            coverage = survey(panel, kind, executor)
+    trading, holidays = _trading_rows(panel, stored, kind, coverage, options, executor)
+    if not given.force:
+        schedule.check_frequency(
+            stored, np.setdiff1d(panel.times[trading], stored.calendar), panel.name
+        )
+    trading = _without_unplaceable(trading, panel, stored, from_prices, diagnostics)
+    if not len(trading) + len(holidays):
+        raise InputError(f"{panel.name} has no trading date to add or to compare. Check its dates.")
+    returns = returns_on(np.union1d(trading, holidays), panel, kind, coverage, holidays)
+    if options.gaps == "bridge" and from_prices:
+        returns = bridged(returns, panel, options, executor)
+
+    _tell_of_dates(panel, stored, coverage, trading, holidays, diagnostics)
+    if from_prices and not is_alone and returns.base is not None and options.gaps == "skip":
+        continuity.warn_of_late_prices(stored, panel, returns.base, diagnostics)
+    if len(later := returns.times[returns.times > last]):
+        first = len(returns.times) - len(later)
+        sample = returns.rows(first, min(first + len(stored.recent), len(returns.times))).value()
+        continuity.check_scale(stored.recent, sample, panel)
+        continuity.check_assets_go_on(stored, panel, coverage, diagnostics)
+        schedule.warn_of_gaps(stored, later, panel.name, from_prices, diagnostics)
+    if not given.force:
+        continuity.check_no_twin(stored, panel, returns)
+        if (is_added := ~np.isin(returns.times, stored.times)).any():
+            continuity.check_plausible(stored, panel, returns, is_added, executor)
+        if is_alone:
+            continuity.check_no_split(panel, returns)
+    new = _with_reach(returns, panel, stored, coverage, trading)
+    mended = mend_neighbours(stored, new, options.gaps == "bridge", given.tolerance)
+    return Arrival(
+        new, mended, *find_corrections(stored, panel, returns, given.tolerance, diagnostics)
+    )
+
+
+def _check_overlap(panel: Panel, stored: StoredReturns, coverage: Coverage) -> None:
+    times, last = panel.times, stored.times[-1]
+    is_stored = np.isin(times, stored.calendar) & (coverage.counts > 0)
+    if not (is_stored & (times == last)).any() and (times[-1] > last or not is_stored.any()):
+        raise InputError(
+            f"{panel.name} runs from {day_text(times[0])} to {day_text(times[-1])}, with no prices "
+            f"on {day_text(last)}, the last stored date. Vendors restate adjusted prices, so a "
+            f"return must come from inside one file. Download again from {day_text(last)} or "
+            f"earlier; or, if that date is wrong, take it back with {command('undo', stored.name)}"
+        )
+
+
+def _trading_rows(
+    panel: Panel,
+    stored: StoredReturns,
+    kind: ValueKind,
+    coverage: Coverage,
+    options: FitOptions,
+    executor: Executor,
+) -> tuple[Ints, Ints]:
+    """The stored dates and the file's own trading dates; and its holidays."""
+    columns = {asset: at for at, asset in enumerate(panel.assets)}
+    absent = sum(
+        asset not in columns or coverage.last[columns[asset]] < 0
+        for asset in stored.active_since(
+            min(panel.times[-1], stored.times[-1]) - np.timedelta64(7, "D")
+        )
+    )
+    known = [columns[asset] for asset in stored.assets if asset in columns]
+    listed = with_known_listings(coverage, known, int(absent))
+    is_stored = np.isin(panel.times, stored.calendar) & (coverage.counts > 0)
+    own = trading_rows(listed, panel.times, options.min_coverage)
+    trading = np.union1d(own, np.flatnonzero(is_stored))
+    holidays = find_holidays(trading, panel, kind, coverage, options, executor)
+    # A file's first date has no earlier prices to show that it is padded.
+    first = trading[: int(kind == ValueKind.PRICES)]
+    holidays = np.union1d(holidays, first[np.isin(panel.times[first], stored.holidays)])
+    holidays = holidays[~is_stored[holidays]]
+    return np.setdiff1d(trading, holidays), holidays
+
+
+def _without_unplaceable(
+    trading: Ints, panel: Panel, stored: StoredReturns, from_prices: bool, diagnostics: Diagnostics
+) -> Ints:
+    """A late date goes in only if the file has the stored dates that it changes."""
+    times, calendar = panel.times[trading], stored.calendar
+    is_late = ~np.isin(times, calendar) & (times < calendar[-1])
+    place = calendar.searchsorted(times).clip(1, len(calendar) - 1)
+    has_before, has_after = np.isin(calendar[place - 1], times), np.isin(calendar[place], times)
+    # The returns of a thin date were carried into the next.
+    fits = has_before & has_after if from_prices else has_after | ~np.isin(times, stored.thin_dates)
+    is_early = times < calendar[0]
+    for left_out, remedy in (
+        (is_early, f"They lie before its first date; for those, run {command('index')}."),
+        (is_late & ~is_early & ~fits, "To put them in, give the stored dates on both sides too."),
+    ):
+        if left_out.any():
+            diagnostics.warn(
+                f"Left out {counted(int(left_out.sum()), 'date')} of {panel.name} that "
+                f"{stored.name} lacks: {some(stamp_text(times[left_out]), 3)}. {remedy}"
+            )
+    return trading[~(is_early | (is_late & ~fits))]
+
+
+def _tell_of_dates(
+    panel: Panel,
+    stored: StoredReturns,
+    coverage: Coverage,
+    trading: Ints,
+    holidays: Ints,
+    diagnostics: Diagnostics,
+) -> None:
+    times = panel.times
+    is_thin = (times > stored.times[-1]) & (coverage.counts > 0)
+    is_thin[trading] = is_thin[holidays] = False
+    # Between trading dates, a few prices are those of assets that trade at weekends.
+    is_partial = coverage.counts >= coverage.counts.max() / 5
+    is_last = np.arange(len(times)) > trading.max(initial=-1)
+    if len(thin := times[is_thin & (is_last | is_partial)]):
+        diagnostics.warn(
+            f"NOT added, as too few of the listed assets have a price ({option('min_coverage')}): "
+            f"{some(stamp_text(thin), 3)}. Is {panel.name} a partial download? Until a fuller "
+            "file puts such a date in, the next date's returns span it."
+        )
+    if len(padded := times[holidays][times[holidays] > stored.times[-1]]):
+        diagnostics.warn(
+            f"NOT added, as nearly all prices are those of the date before: "
+            f"{some(stamp_text(padded), 3)}. If the market was open, {panel.name} is out of date."
+        )
+
+
+def _with_reach(
+    returns: Returns, panel: Panel, stored: StoredReturns, coverage: Coverage, trading: Ints
+) -> NewReturns:
+    times, ever, from_prices = panel.times, coverage.last >= 0, returns.base is not None
+    first = returns.times.searchsorted(
+        times[coverage.first * ever], "right" if from_prices else "left"
+    )
+    stop = returns.times.searchsorted(times[coverage.last], "right")
+    new = NewReturns(returns, first * ever, stop * ever, trading[:0])
+    if not from_prices:
+        return new
+    # Where a file of prices skips a stored date, its next return spans two.
+    spans_two = (
+        np.diff(np.union1d(stored.calendar, times[trading]).searchsorted(times[trading])) > 1
+    )
+    prices, stored_ticks = trading_prices(returns, panel)[1], stored.ticks_of(returns.assets)
+
+    def slack(start: int, stop: int) -> Lazy:
+        return prices(start, stop + 1).then(rounding_slack, stored_ticks=stored_ticks)
+
+    return replace(new, void=np.flatnonzero(spans_two), slack=slack)

@@ -1,0 +1,83 @@
+"""Lend a file the folder's last prices, where it has none to take its first returns from."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fcix_dask._types import Floats
+from fcix_dask.errors import Diagnostics, InputError, some
+from fcix_dask.inputs.panel import Panel
+from fcix_dask.parallel.lazy import Lazy
+from fcix_dask.returns.calendar import Coverage
+from fcix_dask.returns.last_prices import as_arrays
+from fcix_dask.returns.schedule import skipped
+from fcix_dask.returns.stored_returns import StoredReturns
+from fcix_dask.sessions import session_starts
+from fcix_dask.settings import FitOptions
+from fcix_dask.spelling import option
+from fcix_dask.stamps import day_text
+
+
+def _lendable(stored: StoredReturns, assets: list[str], options: FitOptions) -> Floats:
+    dates, prices = as_arrays(stored.last_prices, assets)
+    since = stored.times[-1]
+    if options.gaps == "bridge":
+        opening = session_starts(stored.calendar).max(initial=0)
+        since = stored.calendar[opening if options.overnight == "drop" else 0]
+    return np.where(dates >= since, prices, np.nan)
+
+
+def _below(values: Floats, row: Floats) -> Floats:
+    return np.vstack([row, values])
+
+
+def after_last_prices(
+    panel: Panel, stored: StoredReturns, options: FitOptions, force: bool, diagnostics: Diagnostics
+) -> Panel:
+    """For closes alone: the panel, with a first row of our own."""
+    last, prices = stored.times[-1], _lendable(stored, panel.assets, options)
+    overlap = f"Download again from {day_text(last)} or earlier"
+    opening = f"{panel.name} begins on {day_text(panel.times[0])}"
+    if last not in as_arrays(stored.last_prices, stored.active)[0]:
+        raise InputError(
+            f"{opening}, and {stored.name} keeps no prices of {day_text(last)}, its last date, to "
+            f"take returns from. {overlap}."
+        )
+    if not force and (missed := skipped(stored, panel.times[0])):
+        raise InputError(
+            f"{opening}, but {stored.name} ends on {day_text(last)} and lacks {some(missed, 3)}. "
+            f"{overlap}, or pass {option('force', True)} if the market was closed."
+        )
+    diagnostics.note(
+        f"{opening}, so its first returns are from the stored prices of {day_text(last)}. Such a "
+        "file cannot show a dividend, which counts as a fall."
+    )
+
+    def rows(start: int, stop: int) -> Lazy:
+        if start:
+            return panel.rows(start - 1, stop - 1)
+        return (
+            panel.rows(0, stop - 1).then(_below, row=prices) if stop > 1 else Lazy.of(prices[None])
+        )
+
+    return replace(panel, times=np.append(last, panel.times), rows=rows)
+
+
+def _filled(values: Floats, row: int, prices: Floats) -> Floats:
+    values = values.copy()
+    values[row] = np.where(prices > 0, prices, values[row])
+    return values
+
+
+def with_bridges(
+    panel: Panel, stored: StoredReturns, options: FitOptions, coverage: Coverage
+) -> Panel:
+    """Assets whose gap began before the file get their last price on the last stored date."""
+    row = int(panel.times.searchsorted(stored.times[-1]))
+    prices = np.where(coverage.first > row, _lendable(stored, panel.assets, options), np.nan)
+
+    def rows(start: int, stop: int) -> Lazy:
+        own = panel.rows(start, stop)
+        return own.then(_filled, row=row - start, prices=prices) if start <= row < stop else own
+
+    return replace(panel, rows=rows)
