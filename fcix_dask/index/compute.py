@@ -22,7 +22,7 @@ from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.returns.suspects import Suspects
 from fcix_dask.settings import FitOptions
 from fcix_dask.spelling import option
-from fcix_dask.store.schema import variable
+from fcix_dask.store.schema import variable, with_level
 from fcix_dask.store.sizes import FEWER_ASSETS, check_fits_a_worker, rows_per_chunk
 from fcix_dask.store.writing import labels
 from fcix_dask.tensor.als import Fit
@@ -106,7 +106,9 @@ def compute_index(
     )
     entries += audit.asset_entries(Reason.UNUSED, [assets[at] for at in np.flatnonzero(~seen)])
     warn_of_poor_fit(fit, assets, options, diagnostics)
-    return Computed(_dataset(source, fit, series), source, entries, suspects)
+    return Computed(
+        with_level(_dataset(source, fit, series), options.lag), source, entries, suspects
+    )
 
 
 def _loadings(earlier: xr.Dataset | None, assets: list[str]) -> Floats:

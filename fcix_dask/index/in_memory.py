@@ -68,5 +68,7 @@ def index_of_table(
         "suspects": list(map(tuple, suspects.rows)),
     }
     if frame.steps is not None:
-        return index.assign_coords(time=frame.steps[frame.times.searchsorted(index["time"])])
+        return index.drop_vars("level").assign_coords(
+            time=frame.steps[frame.times.searchsorted(index["time"])]
+        )
     return index

@@ -116,7 +116,7 @@ def publish_index(
     else:
         last = [*last, ("remove", TENSOR)]
     describe_index(computed, origin, diagnostics)
-    names = [name for name in ("fcix", "n_assets", "fcix_point_in_time") if name in index]
+    names = [name for name in ("fcix", "n_assets", "fcix_point_in_time", "level") if name in index]
     columns = [stamp_text(index["time"].values), *(index[name].values.tolist() for name in names)]
     tables: dict[str, CsvTable] = {
         SERIES: (["date", *names], zip(*columns, strict=True)),

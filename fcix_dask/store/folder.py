@@ -25,7 +25,7 @@ from fcix_dask.errors import InputError, log, without_secrets
 from fcix_dask.spelling import command, either, for_command
 from fcix_dask.store import datasets, publish
 from fcix_dask.store.lock import Lock, last_record
-from fcix_dask.store.schema import AUDIT, INDEX, REPORT, SERIES, SUSPECTS
+from fcix_dask.store.schema import AUDIT, INDEX, REPORT, SERIES, SUSPECTS, with_level
 
 _SIGNATURES = {
     SERIES: b"date,fcix,n_assets",
@@ -91,7 +91,8 @@ class Folder:
                 "running": f"It is being made; see: {command('status', self.name)}",
             }.get(state, "The run that began it stopped; run the same command again to resume.")
             raise InputError(f"{self.name} holds no {INDEX}. {remedy}")
-        return datasets.read_dataset(self / INDEX)
+        index = datasets.read_dataset(self / INDEX)
+        return with_level(index, index.attrs["settings"]["lag"])
 
     def is_ours(self, name: str) -> bool:
         url = self / name

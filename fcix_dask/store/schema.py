@@ -5,21 +5,30 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+import xarray as xr
+
 from fcix_dask._version import __version__
+from fcix_dask.analysis.level import level_of
 from fcix_dask.errors import InputError
 
 FORMAT_VERSION = 1
 
 TENSOR, INDEX, ANALYSIS = "tensor.zarr", "index.zarr", "analysis.zarr"
 SERIES, AUDIT, SUSPECTS, REPORT = "fcix.csv", "audit.csv", "suspects.csv", "report.html"
-HISTORY = "history.fcix"
+GROUPS, HISTORY = "groups.csv", "history.fcix"
 
 _TIME, _ASSET, _TOP = ("time",), ("asset",), ("time", "place")
+_GROUP = ("time", "group")
 VARIABLES: dict[str, tuple[tuple[str, ...], str]] = {
     "returns": (("time", "asset"), "gross return since the previous trading date"),
     "comparison": (("time", "asset_i", "asset_j"), "comparison of asset i with asset j"),
     "fcix": (_TIME, "Financial Chaos Index"),
     "fcix_point_in_time": (_TIME, "Financial Chaos Index, from earlier months' loadings"),
+    "level": (_TIME, "root of the last month's mean index, in percent a year"),
+    "fcix_by_group": (_GROUP, "the index of the group's assets alone"),
+    "fcix_by_group_point_in_time": (_GROUP, "the same, from earlier months' loadings"),
+    "contribution": (_GROUP, "the group's part of the whole index"),
+    "n_assets_by_group": (_GROUP, "the group's assets with a return"),
     "eigenvalue": (_TIME, "largest eigenvalue of the consensus slice"),
     "raw_eigenvalue": (_TIME, "Perron eigenvalue of the raw slice"),
     "z": (_TIME, "time factor of the rank-1 fit"),
@@ -61,3 +70,11 @@ def check_version(attrs: Mapping[str, Any], name: str) -> None:
             f"{name} is in format version {version}, from a newer fcix-dask, and this one reads "
             f"up to version {FORMAT_VERSION}. Upgrade fcix-dask."
         )
+
+
+def with_level(index: xr.Dataset, lag: int) -> xr.Dataset:
+    """The earliest folders do not store it."""
+    if "level" in index:
+        return index
+    level = level_of(index["fcix"].to_series(), lag)
+    return index.assign(level=variable("level", level.to_numpy()))
