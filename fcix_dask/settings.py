@@ -162,6 +162,11 @@ class FitOptions(Options):
     members: PathOrUrl | None = declare(
         None, "A table of asset, start, end: an asset counts only between its dates.", "FILE"
     )
+    groups: PathOrUrl | None = declare(
+        None,
+        "A table of asset and group, such as a sector: each gets an index and a share.",
+        "FILE",
+    )
     lag: int = declare(1, "Take returns over this many trading dates.", "L", ge=1)
     max_move: Annotated[float | None, BeforeValidator(_move_limit)] = declare(
         3.0, "Set aside gross returns beyond this factor, up or down.", "K|off"
@@ -267,6 +272,8 @@ class UpdateOptions(ReadOptions):
     end: Date | None = declare(None, "Use no price after this date.", "DATE")
     members: PathOrUrl | None = declare(None, "Replace the stored table of members.", "FILE")
     overrides: PathOrUrl | None = declare(None, "Replace the stored table of overrides.", "FILE")
+    groups: PathOrUrl | None = declare(None, "Add a table of groups, or replace it.", "FILE")
+    point_in_time: bool = declare(False, "Add a series that uses no later data.")
     exclude: Names = declare([], "Leave this asset out too, on all dates.", "TICKER")
     rename: Annotated[dict[str, str], BeforeValidator(_renames)] = declare(
         {}, "Give an asset another name, in the folder and in all later input.", "OLD=NEW"

@@ -29,6 +29,7 @@ def chaos_index(
     exclude: str | Iterable[str] = (),
     rename: Mapping[str, str] | None = None,
     members: Location | TableLike | None = None,
+    groups: Location | TableLike | None = None,
     lag: int = 1,
     max_move: float | Literal["off"] | None = 3.0,
     missing: Literal["pairwise", "drop"] = "pairwise",
@@ -63,7 +64,9 @@ def chaos_index(
     -------
     xarray.Dataset
         `fcix`, `eigenvalue`, `z` and `n_assets` over time, `x` and `y` over asset, and `error`
-        over sweep. ``attrs["audit"]`` lists all that was set aside, as audit.csv does, and
+        over sweep. Dated input gets a `level` too, and `groups` add `fcix_by_group` and
+        `contribution`.
+        ``attrs["audit"]`` lists all that was set aside, as audit.csv does, and
         ``attrs["suspects"]`` what looks wrong but was left in, as suspects.csv does.
 
     Raises

@@ -11,8 +11,9 @@ import xarray as xr
 from fcix_dask._types import Location
 from fcix_dask.api.arguments import as_location, documenting, options_from, split_prices
 from fcix_dask.api.context import session_for
+from fcix_dask.index.attribution import asset_contributions
 from fcix_dask.index.lazy_tensor import lazy_tensor
-from fcix_dask.index.stored import read_analysis, read_audit, read_suspects
+from fcix_dask.index.stored import fitted_source, read_analysis, read_audit, read_suspects
 from fcix_dask.inputs.asset_tables import SIDE_TABLES
 from fcix_dask.inputs.events import load_events
 from fcix_dask.inputs.series import read_vix
@@ -182,6 +183,8 @@ class Results(os.PathLike[str]):
         overrides: Location | TableLike | None = None,
         exclude: str | Iterable[str] = (),
         rename: Mapping[str, str] | None = None,
+        groups: Location | TableLike | None = None,
+        point_in_time: bool = False,
         force: bool = False,
         dry_run: bool = False,
         restated: Literal["keep", "take"] | None = None,
@@ -251,7 +254,8 @@ class Results(os.PathLike[str]):
         Parameters
         ----------
         date : str or date
-            For a month, a year or a day of intraday data, the highest value in it is explained.
+            A date, or "latest". For a month, a year or a day of intraday data, the highest value
+            in it is explained.
         top : int, default 10
             How many assets to list.
 
@@ -266,6 +270,36 @@ class Results(os.PathLike[str]):
         ['influence', 'share', 'return']
         """
         return explain_date(self._folder, date, top)
+
+    def contribution(self, asset: str | Iterable[str]) -> pd.Series | pd.DataFrame:
+        """Compute an asset's part of the index on every date.
+
+        It is the index times the asset's share of the squared deviations of that date's log
+        returns from their mean. So the contributions of all assets add up to the index.
+
+        Parameters
+        ----------
+        asset : str, or a list of them
+
+        Returns
+        -------
+        pandas.Series, or a DataFrame for a list
+            By date, and 0 where the asset has no return.
+
+        Examples
+        --------
+        >>> found = Results(results)
+        >>> parts = found.contribution(prices.columns)
+        >>> bool((parts.sum(axis=1) - found.fcix).abs().max() < 1e-15)
+        True
+        """
+        is_one = isinstance(asset, str) or not isinstance(asset, Iterable)
+        index, names = self.index, [str(each) for each in ([asset] if is_one else asset)]
+        with session_for(self._client) as session:
+            table = asset_contributions(
+                index, fitted_source(self._folder, index), names, session.executor
+            )
+        return table.iloc[:, 0] if is_one else table
 
     def status(self, *, verify: bool = False) -> Status:
         """Say what is being done to the folder, and check its stores.

@@ -174,7 +174,7 @@ def _tell(change: "Change", folder: str, as_json: bool) -> None:
 )
 @_JSON
 def explain(folder: str, date: str, top: int, as_json: bool) -> None:
-    """Show which assets made the index on DATE."""
+    """Show which assets made the index on DATE, which may be 'latest'."""
     with reporting():
         from fcix_dask.cli.summaries import show_explanation
 

@@ -11,7 +11,7 @@ from rich.table import Table
 
 from fcix_dask.errors import some
 from fcix_dask.report.summary import index_summary, listed
-from fcix_dask.spelling import for_command, one_line
+from fcix_dask.spelling import for_command, one_line, printable
 from fcix_dask.store.sections import sections_of
 from fcix_dask.store.tables import as_text
 
@@ -65,13 +65,17 @@ def show_analysis(tree: xr.DataTree, folder: str) -> None:
 
 
 def show_explanation(found: "Explanation") -> None:
-    console, assets = _console(), found.assets
-    console.print(one_line(" ".join(found.notes)))
-    formats = {"influence": "{:.6f}", "share": "{:.1%}", "return": "{:+.2%}"}
-    table = pd.DataFrame(
-        {name: assets[name].map(form.format, "ignore") for name, form in formats.items()}
-    )
-    _show_table(console, "Most influence", table)
+    from fcix_dask.stages.explain import with_digits
+
+    console = _console()
+    console.print(printable(" ".join(found.notes)))
+    formats = {"share": "{:.1%}".format, "return": "{:+.2%}".format, "n_assets": str}
+    for title, table in (("Most influence", found.assets), ("By group", found.groups)):
+        if table is not None:
+            shown = {
+                name: table[name].map(formats.get(name, with_digits), "ignore") for name in table
+            }
+            _show_table(console, title, pd.DataFrame(shown))
 
 
 def show_status(found: "Status") -> None:

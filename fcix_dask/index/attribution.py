@@ -3,14 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
-from fcix_dask._types import Floats
-from fcix_dask.index.sources import ScreenedBlock
+from fcix_dask._types import Floats, Ints
+from fcix_dask.errors import Diagnostics, InputError, did_you_mean
+from fcix_dask.index.sources import ReturnsSource, ScreenedBlock, Source
+from fcix_dask.inputs.names import match_names
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.audit import Cells
+from fcix_dask.returns.grouping import Shares
+from fcix_dask.returns.holidays import count_rows
 from fcix_dask.returns.inspection import Inspection, join_inspections
 from fcix_dask.returns.rules import SetAside
 from fcix_dask.tensor.als import Fit
@@ -38,11 +45,12 @@ class Details:
     set_aside: SetAside
     inspection: Inspection | None
     leaders: Floats
+    shares: Shares | None
 
 
 def _details(x: Floats, y: Floats, top: int, chunk: ScreenedBlock) -> Details:
     leaders = leaders_of(chunk, x, y, top) if top else np.empty((3, 0, 0))
-    return Details(chunk.set_aside, chunk.inspection, leaders)
+    return Details(chunk.set_aside, chunk.inspection, leaders, chunk.shares)
 
 
 def _join(parts: Sequence[Details]) -> Details:
@@ -51,6 +59,7 @@ def _join(parts: Sequence[Details]) -> Details:
         {why: Cells.join([part.set_aside[why] for part in parts]) for why in parts[0].set_aside},
         join_inspections(inspections) if inspections else None,
         np.concatenate([part.leaders for part in parts], axis=1),
+        parts[0].shares and Shares.join([part.shares for part in parts if part.shares]),
     )
 
 
@@ -73,3 +82,31 @@ def _perron_values(chunk: ScreenedBlock) -> Floats:
 
 def raw_eigenvalues(chunks: Sequence[Lazy], executor: Executor) -> Floats:
     return executor.reduce("raw-eigenvalues", _perron_values, chunks, np.concatenate)
+
+
+def _asset_shares(returns: Floats, columns: Ints) -> Floats:
+    present = returns > 0
+    logs = np.log(np.where(present, returns, 1.0))
+    squares = present * (logs - (logs.sum(axis=1) / count_rows(present).clip(1))[:, None]) ** 2
+    squares = np.where(squares.any(axis=1, keepdims=True), squares, present)
+    return np.asarray(squares[:, columns] / squares.sum(axis=1, keepdims=True).clip(1e-300))
+
+
+def asset_contributions(
+    index: xr.Dataset, source: Source, assets: list[str], executor: Executor
+) -> pd.DataFrame:
+    """The index times each asset's share of the squared deviations, as for a group."""
+    if not isinstance(source, ReturnsSource):
+        raise InputError(f"{source.name} holds comparisons, and a contribution needs returns.")
+    found = match_names(assets, source.assets, "`asset`", Diagnostics())
+    for name in (name for name in assets if name not in found):
+        hint = did_you_mean(name, source.assets) or " Check its spelling."
+        raise InputError(f"{name!r} is not an asset of the index.{hint}")
+    columns = np.array([source.assets.index(found[name]) for name in assets])
+    blocks = [source.values(*span) for span in pairwise(source.edges)]
+    work = partial(_asset_shares, columns=columns)
+    shares = pd.DataFrame(
+        executor.reduce("contributions", work, blocks, np.concatenate), source.times, assets
+    )
+    fcix = index["fcix"].to_series()
+    return shares.reindex(fcix.index).mul(fcix, axis=0)

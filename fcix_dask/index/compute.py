@@ -1,5 +1,6 @@
 """From a source to the index. Data in memory, files and updates all come through here."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,7 +12,8 @@ from fcix_dask._types import Floats
 from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.index.attribution import date_details, leader_variables, raw_eigenvalues
 from fcix_dask.index.checks import check_returns
-from fcix_dask.index.fitting import point_in_time, run_fit, warn_of_poor_fit
+from fcix_dask.index.fitting import point_in_time, run_fits, warn_of_poor_fit
+from fcix_dask.index.groups import group_variables, with_groups
 from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source
 from fcix_dask.index.universe import choose_universe
 from fcix_dask.index.workspace import Workspace
@@ -48,11 +50,12 @@ def compute_index(
     workspace: Workspace,
     top: int = 0,
     earlier: xr.Dataset | None = None,
-    final: pd.Series | None = None,
+    final: Mapping[str, pd.Series] = {},
 ) -> Computed:
     """Name each date's `top` assets too. The fit starts from the loadings of an `earlier` index.
 
-    Point-in-time values that are `final` are not fitted again.
+    Point-in-time values that are `final` are not fitted again. They go by the group's name, and
+    the whole market's is ''.
     """
     if isinstance(source, ComparisonSource):
         check_fits_a_worker(len(source.stored_assets) ** 2, 1, executor, FEWER_ASSETS)
@@ -63,15 +66,22 @@ def compute_index(
         source = workspace.in_order(source)
         rows = options.chunk_rows or rows_per_chunk(len(source.assets) ** 2, len(source.times))
         fitted = workspace.dense(source, rows, executor)
-    assets, times = source.assets, source.times
+    is_dense, source = fitted is not source, with_groups(source)
+    fitted, assets, times = fitted if is_dense else source, source.assets, source.times
     # The checks ride on the one read of data that is kept, or else on the last.
     is_kept = executor.has_room(fitted.n_bytes)
     chunks = executor.keep("load-chunk", fitted.chunks(inspect=is_kept), fitted.n_bytes)
     cheapest = chunks if fitted is source else source.chunks()
     inspected = chunks if fitted is source and is_kept else source.chunks(inspect=True)
 
-    run = partial(run_fit, max_sweeps=options.max_sweeps, executor=executor, workspace=workspace)
-    fit = run("fit", chunks, Windows.whole(len(times)), _loadings(earlier, assets))
+    run = partial(run_fits, max_sweeps=options.max_sweeps, executor=executor, workspace=workspace)
+    whole, start = Windows.whole(len(times)), {0: _loadings(earlier, assets)}
+    ones = {at + 1: np.ones((2, len(group.columns))) for at, group in enumerate(source.groups)}
+    if is_dense:
+        fits = run("fit", chunks, whole, start) | run("groups", cheapest, whole, ones)
+    else:
+        fits = run("fit", chunks, whole, start | ones)
+    fit = fits[0]
     valued, seen = fit.n_assets > 1, fit.seen[0]
     if not valued.any():
         raise InputError(
@@ -92,10 +102,16 @@ def compute_index(
             source, details.inspection, details.set_aside, options, diagnostics
         )
         entries += found
+    live: list[Floats] = []
     if options.point_in_time:
-        final = pd.Series(index=times[:0], dtype=float) if final is None else final
-        monthly = partial(run, "point-in-time", cheapest, loadings=_loadings(None, assets))
-        series["fcix_point_in_time"] = point_in_time(monthly, times, valued, final, diagnostics)
+        nothing = pd.Series(index=times[:0], dtype=float)
+        finals = [final.get(name, nothing) for name in ("", *(each.name for each in source.groups))]
+        monthly = partial(
+            run, "point-in-time", cheapest, loadings={0: _loadings(None, assets)} | ones
+        )
+        series["fcix_point_in_time"], *live = point_in_time(
+            monthly, times, valued, finals, diagnostics
+        )
     if isinstance(fitted, ComparisonSource):
         series["raw_eigenvalue"] = raw_eigenvalues(chunks, executor)
     series |= leader_variables(details.leaders, assets)
@@ -106,9 +122,12 @@ def compute_index(
     )
     entries += audit.asset_entries(Reason.UNUSED, [assets[at] for at in np.flatnonzero(~seen)])
     warn_of_poor_fit(fit, assets, options, diagnostics)
-    return Computed(
-        with_level(_dataset(source, fit, series), options.lag), source, entries, suspects
-    )
+    index = with_level(_dataset(source, fit, series), options.lag)
+    if details.shares:
+        index.update(
+            group_variables(source, fits, details.shares, live, diagnostics).isel(time=valued)
+        )
+    return Computed(index, source, entries, suspects)
 
 
 def _loadings(earlier: xr.Dataset | None, assets: list[str]) -> Floats:

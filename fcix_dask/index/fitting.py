@@ -1,6 +1,6 @@
 """Run the fits on the workers, and say when one should not be trusted."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -22,15 +22,55 @@ from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.sessions import market_days
 from fcix_dask.settings import FitOptions
 from fcix_dask.spelling import option
-from fcix_dask.tensor.als import Checkpoint, Fit, fit_rank_one
+from fcix_dask.tensor.als import Checkpoint, Fit, Fitter
 from fcix_dask.tensor.sweep import Sums, Trial, Windows, add_sums, sweep_block
 
 FEW_ASSETS = 50
 _ODD_LOADING, _ODD_SPREADS = 0.05, 8
 
 
-def _sweep_chunk(trial: Trial, chunk: ScreenedBlock) -> Sums:
-    return sweep_block(trial, chunk.block)
+def _sweep_chunk(trials: dict[int, Trial], chunk: ScreenedBlock) -> dict[int, Sums]:
+    blocks = [chunk.block, *chunk.groups]
+    return {at: sweep_block(trial, blocks[at]) for at, trial in trials.items()}
+
+
+def _add_each(parts: Sequence[dict[int, Sums]]) -> dict[int, Sums]:
+    return {at: add_sums([part[at] for part in parts]) for at in parts[0]}
+
+
+def run_fits(
+    name: str,
+    chunks: Sequence[Lazy],
+    windows: Windows,
+    loadings: Mapping[int, Floats],
+    max_sweeps: int,
+    executor: Executor,
+    workspace: Workspace,
+    quiet: bool = False,
+) -> dict[int, Fit]:
+    """Fit the whole market, which is number 0, and its groups, from 1 on, in the same passes.
+
+    Each starts from its `loadings`, as (2, assets), unless there is a checkpoint. Progress is
+    shown for each sweep, unless it is `quiet`.
+    """
+    title = name.replace("-", " ").capitalize()
+    starts = {
+        at: Checkpoint(np.broadcast_to(own, (len(windows), *own.shape)))
+        for at, own in loadings.items()
+    }
+    if 0 in starts and (saved := workspace.load(name)):
+        starts[0] = saved
+        log.info(f"{title}: resuming at sweep {len(saved.errors) + 1}.")
+    fitters = {at: Fitter(windows, start, max_sweeps) for at, start in starts.items()}
+    while active := {at: fitter for at, fitter in fitters.items() if not fitter.is_done}:
+        work = partial(_sweep_chunk, {at: fitter.trial() for at, fitter in active.items()})
+        number = 1 + max(len(fitter.errors) for fitter in active.values())
+        shown = None if quiet else f"{title}, sweep {number}"
+        for at, sums in executor.reduce(f"{name}-sweep", work, chunks, _add_each, shown).items():
+            active[at].advance(sums)
+        if 0 in active:
+            workspace.save(name, active[0].checkpoint())
+    return {at: fitter.result() for at, fitter in fitters.items()}
 
 
 def run_fit(
@@ -43,54 +83,41 @@ def run_fit(
     workspace: Workspace,
     quiet: bool = False,
 ) -> Fit:
-    """`loadings` is where to start, as (2, assets), unless there is a checkpoint.
-
-    Progress is shown for each sweep, unless it is `quiet`.
-    """
-    title = name.replace("-", " ").capitalize()
-
-    def sweep(trial: Trial, number: int) -> Sums:
-        work = partial(_sweep_chunk, trial)
-        shown = None if quiet else f"{title}, sweep {number}"
-        return executor.reduce(f"{name}-sweep", work, chunks, add_sums, shown)
-
-    start = workspace.load(name)
-    if start is None:
-        start = Checkpoint(np.broadcast_to(loadings, (len(windows), *loadings.shape)))
-    else:
-        log.info(f"{title}: resuming at sweep {len(start.errors) + 1}.")
-    return fit_rank_one(sweep, windows, start, max_sweeps, partial(workspace.save, name))
+    return run_fits(name, chunks, windows, {0: loadings}, max_sweeps, executor, workspace, quiet)[0]
 
 
 def point_in_time(
-    run: Callable[[Windows], Fit],
+    run: Callable[[Windows], dict[int, Fit]],
     times: Times,
     wanted: Bools,
-    final: pd.Series,
+    finals: Sequence[pd.Series],
     diagnostics: Diagnostics,
-) -> Floats:
-    """Months are fitted only from the first that has a `wanted` date with no `final` value."""
+) -> list[Floats]:
+    """For the market and each group. Months whose `wanted` dates are all final are not fitted."""
     months = market_days(times).astype("datetime64[M]")
     starts = np.flatnonzero(months[1:] != months[:-1]) + 1
     if not starts.size:
         diagnostics.warn("All dates lie in one month, so the point-in-time series has no value.")
-    is_final, kept = np.isin(times, final.index), final.reindex(times).to_numpy(dtype=float)
-    needed = np.flatnonzero(wanted & ~is_final)
+    is_final = np.array([np.isin(times, final.index) for final in finals])
+    series = [final.reindex(times).to_numpy(dtype=float) for final in finals]
+    needed = np.flatnonzero(wanted & ~is_final.all(axis=0))
     if not starts.size or not needed.size:
-        return np.asarray(kept)
+        return series
     starts = starts[max(0, starts.searchsorted(needed[0], "right") - 1) :]
     windows = Windows.expanding(starts, len(months))
-    fit = run(windows)
-    if not fit.converged.all():
+    fits = run(windows)
+    if not (converged := np.all([fit.converged for fit in fits.values()], axis=0)).all():
         diagnostics.warn(
-            f"The point-in-time fit did not converge for {some(months[starts[~fit.converged]])}. "
+            f"The point-in-time fit did not converge for {some(months[starts[~converged]])}. "
             f"Look for bad prices before then, or raise {option('max_sweeps')}.",
             ConvergenceWarning,
         )
-    index = fit.index
-    for unfitted in np.flatnonzero(~fit.seen.any(axis=1)):
-        index[windows.score_start[unfitted] : windows.score_stop[unfitted]] = np.nan
-    return np.where(is_final, kept, index)
+    for at, fit in fits.items():
+        index = fit.index
+        for unfitted in np.flatnonzero(~fit.seen.any(axis=1)):
+            index[windows.score_start[unfitted] : windows.score_stop[unfitted]] = np.nan
+        series[at] = np.where(is_final[at], series[at], index)
+    return series
 
 
 def warn_of_poor_fit(

@@ -9,7 +9,7 @@ from fcix_dask.errors import Diagnostics, InputError, SummaryWarning
 from fcix_dask.index.compute import compute_index
 from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source
 from fcix_dask.index.workspace import Workspace
-from fcix_dask.inputs.asset_tables import SIDE_TABLES, AssetTables, load_tables
+from fcix_dask.inputs.asset_tables import SIDE_TABLES, load_tables
 from fcix_dask.inputs.frames import NAME, as_frame
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.parallel.executors import Executor, ProgressCallback, current_executor
@@ -31,7 +31,10 @@ def index_of_table(
     frame = as_frame(table, options, diagnostics)
     frame.panel.check_names()
     tables = load_tables(options, sides).matched(frame.assets, options, diagnostics)
-    needs_dates = options.start or options.end or options.point_in_time or tables != AssetTables()
+    is_dated = (
+        tables.members or tables.overrides or any(row[1] or row[2] for row in tables.groups or [])
+    )
+    needs_dates = options.start or options.end or options.point_in_time or is_dated
     if frame.steps is not None and needs_dates:
         raise InputError(f"{NAME} has no dates, which these options need. Give it a DatetimeIndex.")
     executor = current_executor(True, progress) if frame.is_lazy else Executor(progress)

@@ -16,6 +16,7 @@ from fcix_dask.inputs.members import interval_rows
 from fcix_dask.inputs.overrides import override_rows
 from fcix_dask.parallel.lazy import Lazy, Rows
 from fcix_dask.returns.audit import Reason
+from fcix_dask.returns.grouping import Group, Shares
 from fcix_dask.returns.inspection import Inspection, inspect_block
 from fcix_dask.returns.rules import Rules, SetAside, among
 from fcix_dask.sessions import market_days, session_starts
@@ -34,6 +35,8 @@ class ScreenedBlock:
     n_bytes: int
     set_aside: SetAside = field(default_factory=dict)
     inspection: Inspection | None = None
+    groups: Sequence[Block] = ()
+    shares: Shares | None = None
 
     def __sizeof__(self) -> int:
         return self.n_bytes
@@ -54,6 +57,7 @@ class Source(ABC):
     edges: list[int]
     rules: Rules = Rules(None, 1)  # noqa: RUF009
     tables: AssetTables = AssetTables()  # noqa: RUF009
+    groups: Sequence[Group] = ()
 
     @property
     def assets(self) -> list[str]:
@@ -90,7 +94,9 @@ class Source(ABC):
 
     @property
     def n_bytes(self) -> int:
-        return bytes_of(self.row_cells, len(self.times))
+        return bytes_of(
+            self.row_cells + sum(len(each.columns) for each in self.groups), len(self.times)
+        )
 
     @abstractmethod
     def values(self, start: int, stop: int) -> Lazy:
@@ -107,23 +113,28 @@ class Source(ABC):
         return [self.chunk(*span, inspect) for span in pairwise(self.edges)]
 
 
-def _from_returns(stored: Floats, rules: Rules, start: int, years: Ints | None) -> ScreenedBlock:
+def _from_returns(
+    stored: Floats, rules: Rules, start: int, years: Ints | None, groups: Sequence[Group]
+) -> ScreenedBlock:
     """With the `years` of its dates, the block is inspected too."""
     returns, lead = rules.pick(stored), start - rules.first_row_needed(start)
-    if years is None:
-        set_aside = rules.set_aside(returns, start)
-        return ScreenedBlock(
-            Block.of(rules.finish(returns, start), start), returns.nbytes, set_aside
-        )
-    were_there = returns[lead:] > 0
+    were_there = None if years is None else returns[lead:] > 0
     set_aside = rules.set_aside(returns, start)
-    fitted, screened = rules.finish(returns, start), set_aside[Reason.LARGE_MOVE]
-    if rules.intervals is not None:
-        screened = screened.take(among(rules.intervals, screened))
-    if rules.lag > 1:
-        rules.mask_non_members(returns[lead:], start)
-    inspection = inspect_block(returns[lead:], were_there, screened, start, years)
-    return ScreenedBlock(Block.of(fitted, start), returns.nbytes, set_aside, inspection)
+    fitted, inspection = rules.finish(returns, start), None
+    if years is not None and were_there is not None:
+        screened = set_aside[Reason.LARGE_MOVE]
+        if rules.intervals is not None:
+            screened = screened.take(among(rules.intervals, screened))
+        if rules.lag > 1:
+            rules.mask_non_members(returns[lead:], start)
+        inspection = inspect_block(returns[lead:], were_there, screened, start, years)
+    own = [group.returns(fitted, start) for group in groups]
+    shares = Shares.of(own) if own and inspection else None
+    size, blocks = (
+        sum(each.nbytes for each in (returns, *own)),
+        [Block.of(each, start) for each in own],
+    )
+    return ScreenedBlock(Block.of(fitted, start), size, set_aside, inspection, blocks, shares)
 
 
 def as_slices(values: Floats) -> Floats:
@@ -162,7 +173,7 @@ class ReturnsSource(Source):
     def chunk(self, start: int, stop: int, inspect: bool = False) -> Lazy:
         years = self.years[start:stop] if inspect else None
         return self._with_lag(start, stop).then(
-            _from_returns, rules=self.rules, start=start, years=years
+            _from_returns, rules=self.rules, start=start, years=years, groups=self.groups
         )
 
 
@@ -204,8 +215,8 @@ class ComparisonSource(Source):
         ]
         why = f"{self.name} holds comparisons, not returns"
         refuse_unless_default(options, names, why)
-        if tables.overrides:
-            raise InputError(f"{why}, so {option('overrides')} cannot apply. Leave it out.")
+        for name in (name for name in ("overrides", "groups") if getattr(tables, name)):
+            raise InputError(f"{why}, so {option(name)} cannot apply. Leave it out.")
         return super().ruled_by(options, tables)
 
     def values(self, start: int, stop: int) -> Lazy:

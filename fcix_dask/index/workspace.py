@@ -99,7 +99,7 @@ class UpdateWorkspace(StagedWorkspace):
         old, before = self.old["comparison"], self._before
         is_alike = (
             source.assets[: len(before.assets)] == before.assets
-            and source.tables.stored() == before.tables.stored()
+            and source.tables.for_the_fit == before.tables.for_the_fit
         )
         stays = set(old.keys()) if is_alike else set()
         for number, (start, stop) in enumerate(pairwise(array.edges)):

@@ -1,30 +1,35 @@
 """When each asset belonged to the universe."""
 
-import os
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from fcix_dask._types import Ints, Location, Times
+from fcix_dask._types import Ints, Times
 from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.numbers import is_missing
+from fcix_dask.inputs.infer.outline import Row
 from fcix_dask.inputs.names import match_names
 from fcix_dask.inputs.side_tables import SideTable
-from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.sessions import market_days
-from fcix_dask.settings import FitOptions, ReadOptions
+from fcix_dask.settings import FitOptions
 from fcix_dask.spelling import option
 
 # Asset, first date, last date. An empty date leaves that end open.
 MembershipInterval = tuple[str, str, str]
 
-_STARTS = ("start", "startdate", "from", "mbrstartdt", "begin", "added", "dateadded")
-_ENDS = ("end", "enddate", "ending", "to", "thru", "mbrenddt", "removed", "dateremoved")
+STARTS = ("start", "startdate", "from", "mbrstartdt", "begin", "added", "dateadded")
+ENDS = ("end", "enddate", "ending", "to", "thru", "mbrenddt", "removed", "dateremoved")
 
 
 def read_members(side_table: SideTable, date_format: str | None) -> list[MembershipInterval]:
-    rows = side_table.columns(vocabulary.ASSETS, _STARTS, _ENDS, called="asset, start and end")
+    rows = side_table.columns(vocabulary.ASSETS, STARTS, ENDS, called="asset, start and end")
+    return intervals_of(side_table, rows, date_format)
+
+
+def intervals_of(
+    side_table: SideTable, rows: list[tuple[int, Row]], date_format: str | None
+) -> list[MembershipInterval]:
     cells = [(line, cell) for line, row in rows for cell in row[1:] if not _is_open(cell)]
     days = side_table.days(cells, date_format)
     intervals = [(asset, days.get(start, ""), days.get(end, "")) for _, (asset, start, end) in rows]
@@ -49,18 +54,6 @@ def interval_rows(intervals: Sequence[Sequence[str]], times: Times, assets: Sequ
     last = np.array([spell[2] or "9999-12-31" for spell in known], dtype="datetime64[D]")
     owners = np.array([columns[spell[0]] for spell in known], dtype=np.intp)
     return np.column_stack([owners, days.searchsorted(first), days.searchsorted(last, "right")])
-
-
-def load_members(
-    members: Location | TableLike | None, options: ReadOptions
-) -> list[MembershipInterval] | None:
-    if members is None:
-        return None
-    if isinstance(members, str | os.PathLike):
-        side_table = SideTable.of_file(os.fspath(members), options.encoding)
-    else:
-        side_table = SideTable.of_frame(members, "members")
-    return read_members(side_table, options.date_format)
 
 
 def named_as_assets(

@@ -134,7 +134,11 @@ def _settings(title: str, settings: Mapping[str, object]) -> SectionTable:
         for key, value in settings.items()
         if value not in (None, []) or key == "max_move"
     }
-    files = {key: _file_name(texts[key]) for key in ("vix", "members", "overrides") if key in texts}
+    files = {
+        key: _file_name(texts[key])
+        for key in ("vix", "members", "overrides", "groups")
+        if key in texts
+    }
     return SectionTable(
         title, pd.Series(texts | files).rename_axis("name").to_frame("value"), False
     )

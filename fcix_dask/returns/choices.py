@@ -7,7 +7,7 @@ from typing import Self
 from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.inputs.names import match_names
 from fcix_dask.inputs.panel import Panel
-from fcix_dask.settings import FitOptions, UpdateOptions
+from fcix_dask.settings import FitOptions, UpdateOptions, validated
 from fcix_dask.spelling import command, option
 
 
@@ -48,6 +48,9 @@ class Choices:
         unknown |= {name: ("exclude", name) for name in wanted if name not in found}
         chained = {old: renames.get(new, new) for old, new in stored.rename.items()} | renames
         settings: dict[str, object] = {}
+        if given.point_in_time and not stored.point_in_time:
+            settings["point_in_time"] = True
+            validated(FitOptions, {"point_in_time": True, "missing": stored.missing})
         if renames:
             settings["rename"] = {old: new for old, new in chained.items() if old != new}
         if renames or excluded:

@@ -1,10 +1,12 @@
 """Which assets made one date."""
 
+import math
 from dataclasses import dataclass
 from datetime import date as Date
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from fcix_dask.analysis._checks import whole_number
 from fcix_dask.analysis._result import Result
@@ -36,6 +38,8 @@ class Explanation(Result):
         Each leading asset's `influence`, its `share` of the index, and its net `return`.
     notes : tuple of str
         The same in sentences, and what was set aside.
+    groups : pandas.DataFrame or None
+        Each group's own `fcix`, its `contribution` and `share`, and its `n_assets`.
     """
 
     date: pd.Timestamp
@@ -44,6 +48,7 @@ class Explanation(Result):
     n_assets: int
     assets: pd.DataFrame
     notes: tuple[str, ...]
+    groups: pd.DataFrame | None = None
 
     def summary(self) -> pd.DataFrame:
         """The table of assets."""
@@ -51,17 +56,43 @@ class Explanation(Result):
 
     def to_dict(self) -> dict[str, object]:
         """The same as plain values, ready for JSON."""
-        table = self.assets.reset_index()
-        rows = table.astype(object).where(table.notna(), None).to_dict("records")
-        return vars(self) | {"date": day_text(self.date.to_datetime64()), "assets": rows}
+        tables = {"assets": _rows(self.assets), "groups": _rows(self.groups)}
+        return vars(self) | {"date": day_text(self.date.to_datetime64())} | tables
+
+
+def _rows(table: pd.DataFrame | None) -> list[dict[str, object]]:
+    if table is None:
+        return []
+    table = table.reset_index()
+    return list(table.astype(object).where(table.notna(), None).to_dict("records"))
+
+
+def with_digits(value: float) -> str:
+    """Six decimals, or as many as show four digits."""
+    return f"{value:.{max(6, 3 - math.floor(math.log10(abs(value) or 1)))}f}"
+
+
+def _groups(day: xr.Dataset) -> pd.DataFrame | None:
+    if "group" not in day.dims:
+        return None
+    names = {
+        "fcix_by_group": "fcix",
+        "contribution": "contribution",
+        "n_assets_by_group": "n_assets",
+    }
+    table = pd.DataFrame({new: day[old].to_series() for old, new in names.items()})
+    table.insert(2, "share", table["contribution"] / (float(day["fcix"]) or np.nan))
+    return table[table["n_assets"] > 0].sort_values("share", ascending=False)
 
 
 def explain_date(folder: Folder, date: str | Date, top: int) -> Explanation:
-    wanted = as_date(date)
+    is_latest = isinstance(date, str) and date.strip().lower() == "latest"
+    wanted = "" if is_latest else as_date(date)
     top = whole_number(top, "top", 1)
     index = folder.index()
     times, values = index["time"].values, index["fcix"].values
     low, high = rows_within(times, market_days(times), wanted, wanted)
+    low = high - 1 if is_latest else low
     if low == high:
         nearest = [day_text(time) for time in times[max(low - 1, 0) : low + 1]]
         raise InputError(
@@ -82,9 +113,11 @@ def explain_date(folder: Folder, date: str | Date, top: int) -> Explanation:
     names = pd.Index([source.assets[int(place)] for place in places], name="asset")
     percentile, count = float(100 * (values <= values[at]).mean()), int(index["n_assets"][at])
     notes = [
-        f"FCIX on {day_text(times[at])} is {values[at]:.6f}, from {count:,} assets: at percentile "
-        f"{percentile:.1f} of {counted(len(values), 'date')}."
+        f"FCIX on {day_text(times[at])} is {with_digits(values[at])}, from {count:,} assets: at "
+        f"percentile {percentile:.1f} of {counted(len(values), 'date')}."
     ]
+    if (level := float(index["level"][at])) >= 0:
+        notes.append(f"The level, over the month to then, is {level:.1f}% a year.")
     if high - low > 1:
         notes.append(f"It is the highest of the {high - low:,} values in {wanted}.")
     if count < 3:
@@ -95,5 +128,11 @@ def explain_date(folder: Folder, date: str | Date, top: int) -> Explanation:
         notes.append(f"The screen set aside {', '.join(left_out)}.")
     table = pd.DataFrame({"influence": influence, "share": share, "return": returns - 1}, names)
     return Explanation(
-        pd.Timestamp(times[at]), float(values[at]), percentile, count, table, tuple(notes)
+        pd.Timestamp(times[at]),
+        float(values[at]),
+        percentile,
+        count,
+        table,
+        tuple(notes),
+        _groups(index.isel(time=at)),
     )

@@ -36,7 +36,7 @@ from fcix_dask.stages.publishing import Provenance, publish_index
 from fcix_dask.stages.session import Session
 from fcix_dask.store import datasets, schema
 from fcix_dask.store.folder import Folder, Writer
-from fcix_dask.store.schema import AUDIT, HISTORY, INDEX, SERIES, TENSOR
+from fcix_dask.store.schema import AUDIT, GROUPS, HISTORY, INDEX, SERIES, TENSOR
 from fcix_dask.store.writing import verify_chunks
 
 _NOT_SETTINGS = {"inputs", "output", "overwrite"}
@@ -97,7 +97,10 @@ def run_index(
     sides: Mapping[str, TableLike] = {},
 ) -> xr.Dataset:
     """A `table` of prices and the tables in `sides` stand in for files."""
-    plan = plan_index(options, table, sides)
+    return run_plan(plan_index(options, table, sides), session)
+
+
+def run_plan(plan: Plan, session: Session) -> xr.Dataset:
     with plan.folder.writing() as writer:
         session.work_for(writer)
         if is_done(plan):
@@ -122,6 +125,14 @@ def run_index(
 def is_done(plan: Plan) -> bool:
     """Whether the folder holds these very results. Raises if it holds others that must stay."""
     folder = plan.folder
+    if (
+        plan.tables.groups
+        and plan.options.groups
+        and absolute(plan.options.groups) == folder / GROUPS
+    ):
+        raise InputError(
+            f"{folder.name}/{GROUPS} is where the groups' results go. Move or rename yours."
+        )
     folder.check_ours(TENSOR, INDEX, *([] if datasets.is_ours(folder / INDEX) else [SERIES, AUDIT]))
     if plan.options.overwrite or not any(
         datasets.is_ours(folder / each) for each in (INDEX, TENSOR)

@@ -1,7 +1,8 @@
 """Put a fitted index, its tensor and its CSV files into a folder."""
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -20,11 +21,20 @@ from fcix_dask.spelling import command, for_command
 from fcix_dask.stamps import stamp_text
 from fcix_dask.store.chunks import DamagedStore
 from fcix_dask.store.datasets import attributes, write_store
-from fcix_dask.store.folder import Writer
+from fcix_dask.store.folder import Folder, Writer
 from fcix_dask.store.history import UpdateEntry
 from fcix_dask.store.publish import Step
 from fcix_dask.store.records import as_group
-from fcix_dask.store.schema import ANALYSIS, AUDIT, INDEX, SERIES, SUSPECTS, TENSOR, identity
+from fcix_dask.store.schema import (
+    ANALYSIS,
+    AUDIT,
+    GROUPS,
+    INDEX,
+    SERIES,
+    SUSPECTS,
+    TENSOR,
+    identity,
+)
 from fcix_dask.store.staleness import staleness
 from fcix_dask.store.tables import write_csv
 from fcix_dask.store.writing import labels
@@ -46,19 +56,41 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:8]
 
 
+def _group_rows(index: xr.Dataset) -> Iterator[tuple[object, ...]]:
+    dates, groups = stamp_text(index["time"].values), index["group"].values.tolist()
+    tables = (
+        index[name].values.ravel().tolist()
+        for name in ("fcix_by_group", "contribution", "n_assets_by_group")
+    )
+    for cell, *values in zip(itertools.product(dates, groups), *tables, strict=True):
+        yield *cell, *values
+
+
+def _written_digests(folder: Folder) -> dict[str, str]:
+    with suppress(DamagedStore):
+        return dict((attributes(folder / INDEX) or {}).get("csv_digests", {}))
+    return {}
+
+
+def _is_as_we_left_it(folder: Folder, name: str) -> bool:
+    return exists(folder / name) and _digest(read_bytes(folder / name)) == _written_digests(
+        folder
+    ).get(name)
+
+
 def _stage_copies(
     writer: Writer, index: xr.Dataset, tables: Mapping[str, CsvTable], diagnostics: Diagnostics
 ) -> list[Step]:
     """A CSV file that is not as we left it is kept under another name."""
-    folder, steps, earlier = writer.folder, list[Step](), {}
-    with suppress(DamagedStore):
-        earlier = (attributes(folder / INDEX) or {}).get("csv_digests", {})
+    folder, steps, earlier = writer.folder, list[Step](), _written_digests(writer.folder)
     digests = index.attrs["csv_digests"] = {}
     for name, (columns, rows) in tables.items():
         write_csv(f"{writer.staged}/{name}", columns, rows)
         digests[name] = _digest(read_bytes(f"{writer.staged}/{name}"))
         found = read_bytes(folder / name) if exists(folder / name) else None
-        is_from_before_digests = name not in earlier and name != SUSPECTS and folder.is_ours(name)
+        is_from_before_digests = (
+            name not in earlier and name in (SERIES, AUDIT) and folder.is_ours(name)
+        )
         if (
             found
             and not is_from_before_digests
@@ -123,6 +155,10 @@ def publish_index(
         AUDIT: (audit.COLUMNS, entries),
         SUSPECTS: (suspects.COLUMNS, computed.suspects.rows),
     }
+    if "group" in index.dims:
+        tables[GROUPS] = ("date", "group", "fcix", "contribution", "n_assets"), _group_rows(index)
+    elif _is_as_we_left_it(writer.folder, GROUPS):
+        last = [*last, ("remove", GROUPS)]
     copies = _stage_copies(writer, index, tables, diagnostics)
     prices = [(asset, *own) for asset, own in origin.last_prices.items()]
     groups = {

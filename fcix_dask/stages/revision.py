@@ -99,6 +99,17 @@ class Revision:
     def point_in_time(self) -> pd.Series:
         return point_in_time_of(self.index)
 
+    def final(
+        self, before: np.datetime64 | None = None, groups: bool = True
+    ) -> dict[str, pd.Series]:
+        """The point-in-time values that stay, for the market and perhaps its `groups`."""
+        series = {"": self.point_in_time}
+        if groups and "fcix_by_group_point_in_time" in self.index:
+            series |= dict(self.index["fcix_by_group_point_in_time"].to_pandas().items())
+        return {
+            name: own if before is None else own[own.index < before] for name, own in series.items()
+        }
+
     def stored(self, names: Mapping[str, str], excluded: Collection[str]) -> StoredReturns:
         """With some assets under new `names`."""
 
@@ -142,7 +153,7 @@ class Revision:
         source: ReturnsSource,
         options: IndexOptions,
         tables: AssetTables,
-        final: pd.Series,
+        final: Mapping[str, pd.Series],
         executor: Executor,
     ) -> Computed:
         left_out = set(options.exclude)

@@ -63,9 +63,9 @@ def _take_back(revision: Revision, session: Session) -> Change:
     restored = pd.Series(
         list(record.point_in_time.values()), np.array(list(record.point_in_time), "M8[ns]"), float
     )
-    final = (
-        restored.combine_first(revision.point_in_time) if len(restored) else revision.point_in_time
-    )
+    final = revision.final(groups=restored.empty and "groups" not in record.attrs)
+    if len(restored):
+        final[""] = restored.combine_first(final[""])
     options = stored_options(xr.Dataset(attrs=earlier))
     computed = revision.fit(source, options, AssetTables.of_index(earlier), final, session.executor)
 
@@ -95,7 +95,7 @@ def _cut(revision: Revision, after: str, session: Session) -> Change:
     merge = Merge(stored, times, stored.assets, Cells.none())
     source = revision.write(merge, Cells.none(), Cells.none(), False, session.executor)
     options, tables = stored_options(revision.index), revision.source.tables
-    computed = revision.fit(source, options, tables, revision.point_in_time, session.executor)
+    computed = revision.fit(source, options, tables, revision.final(), session.executor)
 
     updates = [each for each in revision.updates if not _is_after(each["first_added"], times[-1])]
     prices = _until(stored.last_prices, times[-1])

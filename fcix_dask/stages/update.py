@@ -29,6 +29,7 @@ from fcix_dask.returns.suspects import Suspects, describe
 from fcix_dask.settings import ReadOptions, UpdateOptions, part
 from fcix_dask.spelling import option
 from fcix_dask.stages.publishing import Provenance, describe_index
+from fcix_dask.stages.refit import refit_store
 from fcix_dask.stages.revision import (
     Change,
     Revision,
@@ -42,7 +43,7 @@ from fcix_dask.store import schema
 from fcix_dask.store.folder import Folder, Writer
 from fcix_dask.store.history import UndoRecord, UpdateEntry, record_name, write_record
 
-_NOT_READING = {"restated", "tolerance", "force", "dry_run", "exclude", "rename"}
+_NOT_READING = {"restated", "tolerance", "force", "dry_run", "exclude", "rename", "point_in_time"}
 
 
 def run_update(
@@ -54,18 +55,29 @@ def run_update(
 ) -> Change:
     """A `table` of prices and the tables in `sides` stand in for files."""
     folder = Folder(location)
-    check_revisable(folder)
-    changes = options.inputs or options.exclude or options.rename or side_files(options) or sides
-    if table is None and not changes:
+    has_input = table is not None or bool(options.inputs)
+    changes = (
+        options.exclude or options.rename or options.point_in_time or side_files(options) or sides
+    )
+    if not (has_input or changes):
         raise InputError(
-            f"There is nothing to update {folder.name} with. Give new prices, or "
-            f"{option('exclude')}, {option('overrides')}, {option('members')} or "
-            f"{option('rename')}."
+            f"There is nothing to update {folder.name} with. Give new prices, or an option such as "
+            f"{option('groups')}, {option('exclude')} or {option('overrides')}."
         )
+    if "input_store" in folder.index().attrs and not (
+        has_input or options.dry_run or options.rename
+    ):
+        return refit_store(folder, options, sides, session)
+    check_revisable(folder)
     if any(map(is_store, options.inputs)):
         raise InputError("An update takes files of prices or returns, not a Zarr store.")
-    if own := set(map(absolute, options.inputs)) & folder.own_files:
-        raise InputError(f"{without_secrets(min(own))} is a result, not input. Give new prices.")
+    if (
+        own := set(map(absolute, filter(None, [*options.inputs, options.groups])))
+        & folder.own_files
+    ):
+        raise InputError(
+            f"{without_secrets(min(own))} is a result, not input. Give a file of your own."
+        )
     with folder.writing() as writer:
         session.work_for(writer)
         return _Update(writer, options, table, sides).run(session.executor)
@@ -124,12 +136,20 @@ class _Update(Revision):
             merged = merge_arrival(stored, arrival, given, executor, self.diagnostics)
             tables = self._tables(merged.merge.assets)
             entries = self._reading_audit(merged, arrival)
-            rules_change = tables.stored() != self.source.tables.renamed(names).stored()
+            old = self.source.tables.renamed(names)
+            regroups = tables.stored()["groups"] != old.stored()["groups"]
+            rules_change = (
+                tables.for_the_fit != old.for_the_fit or "point_in_time" in self.choices.settings
+            )
             rules_change |= bool(self.choices.excluded)
             holidays = {each for each in entries if each[-1] == Reason.HOLIDAY.stored[1]}
             new_prices = arrival.new.returns.last_prices() if arrival else {}
             if not (
-                merged.changes or rules_change or self.choices.renames or holidays - set(self.audit)
+                merged.changes
+                or rules_change
+                or regroups
+                or self.choices.renames
+                or holidays - set(self.audit)
             ):
                 remove(staged)
                 summary = f"{self.folder.name} gains nothing from this, so nothing was changed."
@@ -138,14 +158,11 @@ class _Update(Revision):
             source = self.write(
                 merged.merge, merged.replaced, merged.gained, given.restated == "take", executor
             )
-        summary = self._summary(merged, rules_change)
+        summary = self._summary(merged, rules_change or regroups)
         self.diagnostics.note(
             f"A dry run, so none of this is kept. {summary}" if given.dry_run else summary
         )
-        final = self.point_in_time
-        final = (
-            final[:0] if rules_change else final[final.index < self._first_change(merged, source)]
-        )
+        final = {} if rules_change else self.final(self._first_change(merged, source), not regroups)
         # What the fit says every evening is no news of this update.
         self._standing |= set(self.index.attrs["warnings"]).difference(self.diagnostics.warnings)
         computed = self.fit(source, self.options, tables, final, executor)
@@ -233,6 +250,7 @@ class _Update(Revision):
             for name, rows in self.new_tables.stored().items()
             if rows is not None and rules_change
         ]
+        parts += ["added the point-in-time series"] * ("point_in_time" in self.choices.settings)
         return "; ".join(parts) + "."
 
     def _first_change(self, merged: Merged, source: ReturnsSource) -> np.datetime64:

@@ -25,7 +25,7 @@ from fcix_dask.errors import InputError, log, without_secrets
 from fcix_dask.spelling import command, either, for_command
 from fcix_dask.store import datasets, publish
 from fcix_dask.store.lock import Lock, last_record
-from fcix_dask.store.schema import AUDIT, INDEX, REPORT, SERIES, SUSPECTS, with_level
+from fcix_dask.store.schema import AUDIT, GROUPS, INDEX, REPORT, SERIES, SUSPECTS, with_level
 
 _SIGNATURES = {
     SERIES: b"date,fcix,n_assets",
@@ -51,7 +51,7 @@ class Folder:
 
     @property
     def own_files(self) -> set[str]:
-        return {self / name for name in (*_SIGNATURES, SUSPECTS)}
+        return {self / name for name in (*_SIGNATURES, SUSPECTS, GROUPS)}
 
     def activity(self) -> dict[str, Any] | None:
         return last_record(self.private)

@@ -1,11 +1,10 @@
-"""The ALS driver. It sees the data only through a function that runs one sweep.
+"""The ALS driver. It sees the data only through the sums of each sweep.
 
 Passes over the data are what cost. So x and y move together, and recent steps are extrapolated
 (Anderson acceleration). A step that raises the error is taken back and replaced by a plain
 update of x or of y alone, which cannot raise it.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -112,44 +111,52 @@ def _largest(values: Floats) -> float:
     return float(np.fmax.reduce(np.abs(values), initial=0.0))
 
 
-def fit_rank_one(
-    sweep: Callable[[Trial, int], Sums],
-    windows: Windows,
-    start: Checkpoint,
-    max_sweeps: int,
-    on_sweep: Callable[[Checkpoint], None] = lambda progress: None,
-) -> Fit:
-    """Fit z_t x_i y_j in each window. `sweep(trial, number)` makes one pass over the data."""
-    scores = np.full((3, int(windows.score_stop[-1])), np.nan)
-    spans = [slice(*ends) for ends in zip(windows.score_start, windows.score_stop, strict=True)]
-    searches = [
-        _Search(loadings, scores[:, span])
-        for loadings, span in zip(start.loadings, spans, strict=True)
-    ]
-    errors = list(start.errors)
-    active = np.arange(len(windows))
-    for done in range(max(1, max_sweeps - len(errors))):
-        loadings = np.exp(np.stack([searches[fit].trying for fit in active], axis=1))
-        trial = Trial(loadings[0], loadings[1], windows.take(active), with_energy=done == 0)
-        sums = sweep(trial, len(errors) + 1)
-        for row, fit in enumerate(active):
-            if trial.with_energy:
-                searches[fit].energy = sums.energy[row]
-            searches[fit].advance(sums.normal[:, row], sums.fitted[row], sums.scores[:, spans[fit]])
-        active = np.flatnonzero([not search.converged for search in searches])
-        reached = np.exp([search.point for search in searches])
-        # Carrying on repeats this sweep, so its error is left out.
-        on_sweep(Checkpoint(reached, errors[:]))
-        errors.append(float(np.sqrt(max(searches[0].misfit, 0.0))))
-        if not active.size:
-            break
-    return Fit(
-        x=reached[:, 0],
-        y=reached[:, 1],
-        seen=np.array([search.seen for search in searches]),
-        z=scores[0],
-        eigenvalue=scores[1],
-        n_assets=scores[2],
-        errors=errors,
-        converged=np.array([search.converged for search in searches]),
-    )
+class Fitter:
+    """Fits z_t x_i y_j in each window. The caller runs each `trial` over the data."""
+
+    def __init__(self, windows: Windows, start: Checkpoint, max_sweeps: int) -> None:
+        self._windows, self.errors = windows, list(start.errors)
+        self._scores = np.full((3, int(windows.score_stop[-1])), np.nan)
+        ends = zip(windows.score_start, windows.score_stop, strict=True)
+        self._spans = [slice(*each) for each in ends]
+        self._searches = [
+            _Search(loadings, self._scores[:, span])
+            for loadings, span in zip(start.loadings, self._spans, strict=True)
+        ]
+        self._active, self._is_first = np.arange(len(windows)), True
+        self._most = max(max_sweeps, len(self.errors) + 1)
+
+    @property
+    def is_done(self) -> bool:
+        return not self._active.size or len(self.errors) >= self._most
+
+    def trial(self) -> Trial:
+        x, y = np.exp(np.stack([self._searches[fit].trying for fit in self._active], axis=1))
+        return Trial(x, y, self._windows.take(self._active), with_energy=self._is_first)
+
+    def advance(self, sums: Sums) -> None:
+        for row, fit in enumerate(self._active):
+            search = self._searches[fit]
+            if self._is_first:
+                search.energy = sums.energy[row]
+            search.advance(sums.normal[:, row], sums.fitted[row], sums.scores[:, self._spans[fit]])
+        self._active = np.flatnonzero([not search.converged for search in self._searches])
+        self._is_first = False
+        self.errors.append(float(np.sqrt(max(self._searches[0].misfit, 0.0))))
+
+    def checkpoint(self) -> Checkpoint:
+        """Carrying on repeats the last sweep, so its error is left out."""
+        return Checkpoint(np.exp([search.point for search in self._searches]), self.errors[:-1])
+
+    def result(self) -> Fit:
+        reached, (z, eigenvalue, n_assets) = self.checkpoint().loadings, self._scores
+        return Fit(
+            x=reached[:, 0],
+            y=reached[:, 1],
+            seen=np.array([search.seen for search in self._searches]),
+            z=z,
+            eigenvalue=eigenvalue,
+            n_assets=n_assets,
+            errors=self.errors,
+            converged=np.array([search.converged for search in self._searches]),
+        )

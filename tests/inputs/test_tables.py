@@ -17,10 +17,10 @@ from helpers import close, market, quiet_index
 
 from fcix_dask import read_prices
 from fcix_dask.errors import Diagnostics, InputError
+from fcix_dask.inputs.asset_tables import load_tables
 from fcix_dask.inputs.events import load_events
 from fcix_dask.inputs.frames import as_frame
 from fcix_dask.inputs.given import MemoryInput
-from fcix_dask.inputs.members import load_members
 from fcix_dask.inputs.series import read_vix
 from fcix_dask.parallel.dask_executor import DaskExecutor
 from fcix_dask.settings import AnalysisOptions, IndexOptions, ReportOptions
@@ -172,7 +172,7 @@ def test_members_and_events_may_be_any_table():
     members = pd.DataFrame({"ticker": ["A", "B"], "start": days, "end": [days[1], None]})
     for table in (members, members.set_index("ticker"), pl.from_pandas(members).lazy()):
         expected = [("A", "2020-01-02", "2020-02-03"), ("B", "2020-02-03", "")]
-        assert load_members(table, IndexOptions()) == expected
+        assert load_tables(IndexOptions(), {"members": table}).members == expected
     named = {"2020-01-02": "One", "2020-02-03": "Two"}
     events = pd.Series(["One", "Two"], days, name="event")
     for table in (
