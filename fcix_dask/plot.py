@@ -10,11 +10,13 @@ from fcix_dask.study.correlation import cross_correlation, standardised
 from fcix_dask.study.criteria import criterion
 from fcix_dask.study.dynamics import phase_portrait
 from fcix_dask.study.fcvar import equilibrium_error, likelihood_surface
+from fcix_dask.study.forecast import forecast
 from fcix_dask.study.impulse_responses import impulse_response
 from fcix_dask.study.lag_study import lag_study
 from fcix_dask.study.long_memory import autocorrelation, spectrum
 from fcix_dask.study.regimes import regimes
 from fcix_dask.study.rivals import rival
+from fcix_dask.study.states import states
 from fcix_dask.study.transfer_entropy import information_flow
 
 __all__ = [
@@ -23,6 +25,7 @@ __all__ = [
     "criterion",
     "cross_correlation",
     "equilibrium_error",
+    "forecast",
     "impulse_response",
     "index",
     "information_flow",
@@ -34,4 +37,5 @@ __all__ = [
     "rival",
     "spectrum",
     "standardised",
+    "states",
 ]

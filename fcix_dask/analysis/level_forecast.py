@@ -10,6 +10,7 @@ from fcix_dask.sessions import periods_per_year
 
 COVERAGE = 0.8
 _FEWEST_ROWS, _FEWEST_ERRORS = 36, 20
+_YEARS_OF_ERRORS = 5
 _RIDGE = 1e-6
 
 
@@ -28,7 +29,7 @@ def _predictions(design: Floats, target: Floats, ahead: int, fewest: int) -> Flo
 def level_forecasts(fcix: pd.Series, lag: int = 1) -> pd.DataFrame:
     """For each day with enough history, the `forecast` of the level a month on, as made that day.
 
-    `low` and `high` come from the errors of earlier forecasts. `last_month` is the level on the
+    `low` and `high` come from the errors of recent forecasts. `last_month` is the level on the
     day, and `outcome` the level a month later. Data slower than monthly have no rows.
     """
     daily = daily_means(fcix)
@@ -45,7 +46,9 @@ def level_forecasts(fcix: pd.Series, lag: int = 1) -> pd.DataFrame:
     )
     fewest = max(_FEWEST_ROWS, round(2 * per_year))
     forecast = origin + _predictions(design, (outcome - origin).to_numpy(), month, fewest)
-    errors = (outcome - forecast).shift(month).expanding(max(_FEWEST_ERRORS, int(per_year // 2)))
+    fewest_errors = max(_FEWEST_ERRORS, int(per_year // 2))
+    recent = max(fewest_errors, round(_YEARS_OF_ERRORS * per_year))
+    errors = (outcome - forecast).shift(month).rolling(recent, fewest_errors)
     logs = {
         "forecast": forecast,
         "low": forecast + errors.quantile((1 - COVERAGE) / 2),

@@ -24,9 +24,11 @@ from fcix_dask.settings import AnalysisOptions, ReportOptions, UpdateOptions, Va
 from fcix_dask.stages.explain import Explanation, explain_date
 from fcix_dask.stages.revision import Change
 from fcix_dask.stages.status import Status, status
+from fcix_dask.stages.today import today_of
 from fcix_dask.stages.undo import run_undo
 from fcix_dask.stages.update import run_update
 from fcix_dask.store.folder import Folder
+from fcix_dask.study.today import Today
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -245,6 +247,43 @@ class Results(os.PathLike[str]):
         """
         with session_for(client or self._client) as session:
             return run_undo(os.fspath(self), None if after is None else as_date(after), session)
+
+    def today(
+        self,
+        date: str | date | None = None,
+        *,
+        top: int = 5,
+        alert_above: float | None = None,
+        max_age: int | None = None,
+    ) -> Today:
+        """Say how stressed the market is, where, and whether the last date is unusual.
+
+        It describes the market as it is, and does not warn of crashes.
+
+        Parameters
+        ----------
+        date : str or date, optional
+            Say what would have been said at the end of this date. That needs the point-in-time
+            series.
+        top : int, default 5
+            How many assets to list.
+        alert_above : float, optional
+            Add to `alerts` if the percentile is above this.
+        max_age : int, optional
+            Add to `alerts` if the folder's last date is more than this many calendar days old.
+
+        Returns
+        -------
+        Today
+            The `verdict`, `level`, `percentile`, `state`, `forecast`, `assets`, `groups` and
+            `checks`.
+
+        Examples
+        --------
+        >>> list(Results(results).today().assets.columns)
+        ['share', 'return']
+        """
+        return today_of(self._folder, date, top, alert_above, max_age)
 
     def explain(self, date: str | date, *, top: int = 10) -> Explanation:
         """Find the assets with the most influence on the index of one date.

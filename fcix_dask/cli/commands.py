@@ -1,6 +1,7 @@
 """The commands. Each imports the API only when it runs, so that --help stays quick."""
 
 import json
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -164,6 +165,30 @@ def _tell(change: "Change", folder: str, as_json: bool) -> None:
         click.echo(json.dumps(change.to_dict(), indent=2))
     else:
         show_change(change, without_secrets(folder))
+
+
+@fcix.command()
+@_FOLDER
+@click.option("--date", metavar="DATE", help="Say what would have been said then.")
+@click.option(
+    "--top", type=click.IntRange(1), default=5, metavar="N", help="Assets to list. Default: 5."
+)
+@click.option("--alert-above", type=float, metavar="PERCENTILE", help="Exit with 3 above this.")
+@click.option("--max-age", type=int, metavar="DAYS", help="Exit with 3 if the data are older.")
+@_JSON
+def today(folder: str, as_json: bool, **flags: Any) -> None:
+    """Say how stressed the market is, and if today is unusual.
+
+    It reads the last date in DIR, and needs no analysis. An earlier --date needs the point-in-time
+    series.
+    """
+    with reporting():
+        from fcix_dask.cli.today import show_today
+
+        found = fcix_dask.Results(folder).today(**flags)
+        click.echo(json.dumps(found.to_dict(), indent=2)) if as_json else show_today(found)
+    if found.alerts:
+        sys.exit(3)
 
 
 @fcix.command()

@@ -61,7 +61,7 @@ class Suspects:
         return any(row.kind not in _ORDINARY for row in self.rows)
 
 
-def _large_moves(found: Inspection, screened: Cells) -> pd.DataFrame:
+def large_moves(found: Inspection, screened: Cells) -> pd.DataFrame:
     large = found.large
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.log(large.values)
@@ -121,7 +121,7 @@ def _dominant(found: Inspection) -> pd.DataFrame:
 
 def _dated(found: Inspection, screened: Cells, rules: Rules, years: Ints) -> pd.DataFrame:
     """`part` is what each adds to the sum of the index, and `share` that over its date's."""
-    dated = pd.concat([_large_moves(found, screened), _dominant(found)])
+    dated = pd.concat([large_moves(found, screened), _dominant(found)])
     dated = dated.drop_duplicates(["row", "column"], ignore_index=True)
     cells = Cells(*(dated[name].to_numpy() for name in ("row", "column", "value")))
     square = (np.log(cells.values) - found.mean[cells.rows]) ** 2

@@ -6,17 +6,21 @@ from fcix_dask.study import (
     criteria,
     dynamics,
     fcvar,
+    forecast,
     impulse_responses,
     lag_study,
     long_memory,
     regimes,
     rivals,
     self_entropy,
+    states,
     transfer_entropy,
 )
 
 CATALOGUE = (
     averages.SECTION,
+    states.SECTION,
+    forecast.SECTION,
     regimes.SECTION,
     criteria.SECTION,
     lag_study.SECTION,

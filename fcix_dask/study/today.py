@@ -133,6 +133,11 @@ def known_values(index: xr.Dataset) -> pd.Series:
     return values if values.abs().max() > TOLERANCE else values.abs() * 0
 
 
+def hindsight_caveat(index: xr.Dataset) -> list[str]:
+    caveat = "With no point-in-time series, the index itself has loadings fitted to all dates."
+    return [] if is_point_in_time(index) else [caveat]
+
+
 def states_of(index: xr.Dataset) -> pd.DataFrame:
     """By each week's last date: `state`, `probability`, `low`, `middle`, `high`. May be empty."""
     return filtered_states(weekly_logs(known_values(index)))

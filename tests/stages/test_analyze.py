@@ -21,7 +21,9 @@ def stored(folder="out"):
 
 
 def skipped(tree):
-    return {name for name, group in tree.children.items() if group.attrs["skipped"]}
+    """Apart from those that need years of history."""
+    names = {name for name, group in tree.children.items() if group.attrs["skipped"]}
+    return names - {"states", "forecast"}
 
 
 @pytest.fixture
@@ -35,7 +37,7 @@ def prices(here, fcix):
 @pytest.mark.xdist_group("us")
 def test_the_us_panel_gives_the_known_figures(us_study):
     tree = stored(us_study)
-    assert not skipped(tree)
+    assert not any(group.attrs["skipped"] for group in tree.children.values())
     assert tree["correlation"].attrs["left_out"][0] == 4
     close(tree["correlation/cross_correlation"].sel(lag=0), 0.585, 5e-4)
     close(tree["correlation/levels/mean"].sel(series="VIX"), 19.144, 5e-4)

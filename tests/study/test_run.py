@@ -34,5 +34,8 @@ def test_workers_are_given_back_for_good_and_series_keep_their_names(analysed_fo
     assert calls[0] == "use" and "use" not in calls[calls.index("release") :]
     assert list(sections["long_memory"].tables["whittle"].frame.index) == ["FCIX", "EPU"]
     unpaired = {spec.name for spec in CATALOGUE if Need.SECOND_SERIES in spec.needs}
-    assert {name for name, each in sections.items() if each.skipped} == unpaired
+    assert {name for name, each in sections.items() if each.skipped} == unpaired | {
+        "states",
+        "forecast",
+    }
     assert not diagnostics.warnings
