@@ -10,7 +10,7 @@ from fcix_dask.errors import counted, some
 from fcix_dask.report.summary import listed
 from fcix_dask.spelling import one_line
 from fcix_dask.stamps import day_text
-from fcix_dask.study.today import NO_WARNING, Checks, Today
+from fcix_dask.study.today import NO_WARNING, Checks, Today, chance_text
 
 _WIDTH, _LABEL, _MOST_GROUPS, _MOST_NAMES = 80, 11, 3, 5
 _KINDS = {
@@ -64,9 +64,9 @@ def _rows(found: Today) -> list[tuple[str, str]]:
     ]
     rows += [("Verdict", found.verdict), ("Level", _level(found))]
     if found.percentile is not None:
-        rows.append(("Percentile", f"{found.percentile:.1f}"))
+        rows.append(("Percentile", f"{int(10 * found.percentile) / 10:.1f}"))
     if found.state is not None:
-        chance = "over 99%" if (found.probability or 0) > 0.99 else f"{found.probability:.0%}"
+        chance = chance_text(found.probability or 0)
         rows.append(("State", f"{found.state} (probability {chance})"))
     if found.forecast is not None:
         span = f"{COVERAGE:.0%} range {found.forecast_low:.1f} to {found.forecast_high:.1f}"

@@ -64,7 +64,7 @@ def forecast(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     It needs several years of data.
 
     >>> from fcix_dask import plot
-    >>> ax = plot.forecast("out")  # doctest: +SKIP
+    >>> ax = plot.forecast(results)  # doctest: +SKIP
     """
     table = results_of(results).section("forecast").data.to_dataframe()
     table = table[~table.index.to_period("M").duplicated(keep="last")]

@@ -16,7 +16,14 @@ from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study
 from fcix_dask.study.spec import SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
-from fcix_dask.study.today import NO_STATES, NO_WARNING, hindsight_caveat, known_values, lag_of
+from fcix_dask.study.today import (
+    NO_STATES,
+    NO_WARNING,
+    chance_text,
+    hindsight_caveat,
+    known_values,
+    lag_of,
+)
 
 
 def compute(study: Study) -> Section:
@@ -42,7 +49,7 @@ def compute(study: Study) -> Section:
     agreement = float((state == hindsight).mean())
     findings = [
         f"The market is in its {state.iloc[-1]} state, with probability "
-        f"{min(found['probability'].iloc[-1], 0.99):.0%}, and has been since "
+        f"{chance_text(found['probability'].iloc[-1])}, and has been since "
         f"{day_text(spell.index[spell == spell.iloc[-1]].values[0])}.",
         f"Told from earlier {unit}s alone, the state is the one seen with hindsight in "
         f"{agreement:.0%} of {counted(len(found), unit)}.",
@@ -79,7 +86,7 @@ def states(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     It needs several years of data.
 
     >>> from fcix_dask import plot
-    >>> ax = plot.states("out")  # doctest: +SKIP
+    >>> ax = plot.states(results)  # doctest: +SKIP
     """
     data = results_of(results).section("states").data
     ax = canvas(ax, ylabel="Level, % a year")

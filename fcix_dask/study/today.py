@@ -119,6 +119,10 @@ def _number(value: float) -> float | None:
     return None if np.isnan(value) else float(value)
 
 
+def chance_text(probability: float) -> str:
+    return "over 99%" if probability > 0.99 else f"{probability:.0%}"
+
+
 def is_point_in_time(index: xr.Dataset) -> bool:
     return POINT_IN_TIME in index and bool(index[POINT_IN_TIME][-1].notnull())
 
@@ -176,7 +180,7 @@ def _groups(index: xr.Dataset) -> pd.DataFrame:
 
 def _verdict(rank: Rank | None, values: pd.Series, assets: pd.DataFrame, n_assets: int) -> str:
     if rank is None:
-        return "There is too little history to say whether this date is unusual."
+        return "There is too little history to say whether this date is unusual"
     times = values.index.to_numpy()
     unit = {365: "day", 252: "day", 52: "week", 12: "month"}.get(int(periods_per_year(times)))
     unit = "bar" if has_bars(times) else unit or "period"
@@ -200,7 +204,7 @@ def _verdict(rank: Rank | None, values: pd.Series, assets: pd.DataFrame, n_asset
             if share > 0.5
             else f", and no one asset made more than {share:.0%} of it"
         )
-    return text + "."
+    return text
 
 
 def reading(
@@ -215,6 +219,7 @@ def reading(
     forecasts = level_forecasts(values, lag).reindex(days[-1:]).iloc[0]
     assets = _stored_leaders(index) if assets is None else assets
     n_assets = int(index["n_assets"][-1])
+    doubt = "; some of its prices look wrong" if checks and checks.suspects else ""
     lacks = {
         "The level needs a month of values.": level is None,
         f"The percentile needs {FEWEST_VALUES} earlier values.": rank is None,
@@ -228,7 +233,7 @@ def reading(
     }
     return Today(
         date=values.index[-1],
-        verdict=_verdict(rank, values, assets, n_assets),
+        verdict=_verdict(rank, values, assets, n_assets) + doubt + ".",
         fcix=float(values.iloc[-1]),
         point_in_time=is_point_in_time(index),
         level=level,

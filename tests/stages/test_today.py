@@ -61,6 +61,7 @@ def test_the_suspects_leaders_and_groups_of_a_bad_day(prices, whole):
     ]
     assert kinds == [{"A01": "screened", "A02": "split"}, {"A00": "reversal"}]
     assert found.checks.missing == ["A03"] and found.percentile == 100
+    assert "prices look wrong" in found.verdict and "look wrong" not in whole.today().verdict
     logs = np.log(prices).diff().loc["2021-06-15"].drop("A01").dropna()
     squares = (logs - logs.mean()) ** 2
     shares = squares / squares.sum()
