@@ -319,6 +319,7 @@ class Results(os.PathLike[str]):
         Parameters
         ----------
         asset : str, or a list of them
+            Its name, as in the prices.
 
         Returns
         -------
