@@ -10,7 +10,7 @@ from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel, settled_kind
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
-from fcix_dask.returns import continuity, schedule
+from fcix_dask.returns import continuity, schedule, twins
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.calendar import Coverage, trading_rows, with_known_listings
 from fcix_dask.returns.corrections import find_corrections
@@ -56,7 +56,7 @@ def receive(
     schedule.check_kind_of_stamps(stored, panel)
     kind, last = settled_kind(panel, executor, diagnostics), stored.times[-1]
     from_prices = kind == ValueKind.PRICES
-    is_alone = from_prices and panel.times[0] > last
+    is_alone, as_sent = from_prices and panel.times[0] > last, panel
     if not given.force:
         schedule.check_not_future(panel)
     if is_alone:
@@ -80,16 +80,18 @@ def receive(
         returns = bridged(returns, panel, options, executor)
 
     _tell_of_dates(panel, stored, coverage, trading, holidays, diagnostics)
-    if from_prices and not is_alone and returns.base is not None and options.gaps == "skip":
-        continuity.warn_of_late_prices(stored, panel, returns.base, diagnostics)
+    if not is_alone and returns.base is not None:
+        continuity.warn_of_late_prices(stored, as_sent, returns.base, diagnostics)
     if len(later := returns.times[returns.times > last]):
         first = len(returns.times) - len(later)
         sample = returns.rows(first, min(first + len(stored.recent), len(returns.times))).value()
         continuity.check_scale(stored.recent, sample, panel)
+        if not (from_prices or given.force):
+            continuity.check_no_repeat(stored, returns, sample[0])
         continuity.check_assets_go_on(stored, panel, coverage, diagnostics)
         schedule.warn_of_gaps(stored, later, panel.name, from_prices, diagnostics)
     if not given.force:
-        continuity.check_no_twin(stored, panel, returns)
+        twins.check_no_twin(stored, panel, returns)
         if (is_added := ~np.isin(returns.times, stored.times)).any():
             continuity.check_plausible(stored, panel, returns, is_added, executor)
         if is_alone:
@@ -155,7 +157,12 @@ def _without_unplaceable(
     is_early = times < calendar[0]
     for left_out, remedy in (
         (is_early, f"They lie before its first date; for those, run {command('index')}."),
-        (is_late & ~is_early & ~fits, "To put them in, give the stored dates on both sides too."),
+        (
+            is_late & ~is_early & ~fits,
+            "To put them in, give the stored dates on both sides too; or, if the last stored "
+            f"date, {day_text(calendar[-1])}, is wrong, take it back with "
+            f"{command('undo', stored.name)}",
+        ),
     ):
         if left_out.any():
             diagnostics.warn(

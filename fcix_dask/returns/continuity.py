@@ -13,7 +13,7 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import even_edges
 from fcix_dask.returns.calendar import Coverage
 from fcix_dask.returns.from_panel import Returns, trading_prices
-from fcix_dask.returns.holidays import count_rows
+from fcix_dask.returns.holidays import count_rows, is_padded
 from fcix_dask.returns.last_prices import as_arrays
 from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.returns.suspects import SPLIT_SLACK, SPLITS
@@ -25,7 +25,7 @@ from fcix_dask.store.sizes import rows_per_chunk
 _OTHER_SCALE = 40
 # Deviations from a date's median log return: floors, and multiples of the usual one.
 _WIDE, _TIMES_WIDE, _WILD, _TIMES_WILD, _WILD_SHARE = 0.1, 6, 0.3, 12, 0.1
-_TWIN_DATES, _TWIN_TOLERANCE = 60, 2e-4
+_FEWEST_SHIFTED, _MOST_ROWS_SEARCHED = 3, 20
 
 
 def check_assets_go_on(
@@ -40,9 +40,15 @@ def check_assets_go_on(
             f"where {stored.name} has {some(active, 3)}. Name them alike."
         )
     if ended := [asset for asset in active if asset not in going_on]:
+        fresh = sorted(going_on.difference(stored.assets))
+        renamed = (
+            f" If one is now called {some(fresh, 3)}, take this update back and repeat it with "
+            f"{option('rename')}."
+        )
         diagnostics.warn(
             f"{panel.name} has nothing new for {counted(len(ended), 'asset')} with a return on "
             f"{day_text(last)}: {some(ended)}. They count as absent from then on."
+            f"{renamed if fresh else ''}"
         )
 
 
@@ -58,6 +64,23 @@ def check_scale(stored: Floats, new: Floats, panel: Panel) -> None:
         )
 
 
+def check_no_repeat(stored: StoredReturns, new: Returns, first: Floats) -> None:
+    """The `first` new returns may be yesterday's file under today's date."""
+    columns = stored.columns_of(new.assets)
+    before = np.where(columns >= 0, stored.recent[-1, columns], np.nan)
+    gaps = np.abs(first - before)[(before != 1) & (first > 0) & (before > 0)]
+    if is_padded(np.sum(gaps < 1e-9), np.array(len(gaps))):
+        raise InputError(
+            f"{new.name}: its first new returns repeat those of {day_text(stored.times[-1])}. Is "
+            f"it out of date? Mend it, or pass {option('force', True)} if they are real. Nothing "
+            "was changed."
+        )
+
+
+def _wild_from(usual: float) -> float:
+    return max(_WILD, _TIMES_WILD * usual)
+
+
 def spreads(returns: Floats, usual: float) -> Floats:
     """For each date: the assets, their median deviation, and how many moved wildly."""
     counts = count_rows(returns > 0)
@@ -66,7 +89,7 @@ def spreads(returns: Floats, usual: float) -> Floats:
     middle = np.nanmedian(logs, axis=1, keepdims=True)
     # A whole market does not halve in a day: then its unit has changed.
     middle[np.abs(middle) > 0.5] = 0
-    wild = count_rows(np.abs(logs - middle) > max(_WILD, _TIMES_WILD * usual))
+    wild = count_rows(np.abs(logs - middle) > _wild_from(usual))
     return np.column_stack([counts, deviation, wild])
 
 
@@ -84,31 +107,44 @@ def check_plausible(
     counts, deviation, wild = found.T
     is_wrong = (deviation > max(_WIDE, _TIMES_WIDE * usual)) & (counts > 2)
     is_wrong |= wild >= np.maximum(3, _WILD_SHARE * counts)
+    # A shift that begins near the end of a row moves too few assets to show in those figures.
+    jumps = np.where(is_added[first:], wild, 0)
+    for at in np.argsort(-jumps)[:_MOST_ROWS_SEARCHED]:
+        is_wrong[at] |= jumps[at] >= _FEWEST_SHIFTED and bool(_shift(panel, new, first + at, usual))
     if not len(wrong := np.flatnonzero(is_wrong & is_added[first:])):
         return
     at, row = wrong[0], first + int(wrong[0])
     returns = new.rows(row, row + 1).value()[0]
     largest = np.argsort(-np.nan_to_num(np.abs(np.log(returns))))[:3]
+    cause = _shift(panel, new, row, usual)
+    if new.base is not None and np.nanmedian(returns) < 0.5:
+        cause = f" If the file holds returns, say so with {option('values')}."
     raise InputError(
         f"{panel.name}: the row of {day_text(new.times[row])} does not look like this market. "
         f"Its typical return is {deviation[at]:.1%} from the median, against {usual:.1%} of late, "
         f"and {wild[at]:.0f} of its {counts[at]:.0f} assets jump, such as "
         f"{some(f'{new.assets[each]} {returns[each] - 1:+.0%}' for each in largest)}."
-        f"{_shift(panel, new, row)} Mend it, or pass {option('force', True)} if it is real. "
+        f"{cause} Mend it, or pass {option('force', True)} if it is real. "
         "Nothing was changed."
     )
 
 
-def _shift(panel: Panel, new: Returns, row: int) -> str:
+def _shift(panel: Panel, new: Returns, row: int, usual: float) -> str:
+    """The evidence, if a run of columns has jumped to the neighbours' last prices."""
     if new.base is None:
         return ""
     before, after = np.log(trading_prices(new, panel)[1](row, row + 2).value())
+    moves = np.abs(after - before)
     for step, side in ((1, "left"), (-1, "right")):
-        is_nearer = np.abs(after - np.roll(before, step)) < np.minimum(0.1, np.abs(after - before))
-        if is_nearer.sum() >= max(3, len(after) / 4):
+        gaps = np.abs(after - np.roll(before, step))
+        is_nearer, runs = gaps < np.minimum(0.1, moves), np.cumsum(gaps >= 0.1)
+        jumps = np.bincount(runs, is_nearer & (moves > _wild_from(usual)))
+        is_nearer &= jumps[runs] >= _FEWEST_SHIFTED
+        if is_nearer.any():
             return (
-                f" It seems shifted by one column: {is_nearer.sum()} prices are near the last "
-                f"price of the asset to their {side}."
+                f" It seems shifted by one column: {is_nearer.sum()} prices, from "
+                f"{new.assets[is_nearer.argmax()]} on, are near the last price of the asset to "
+                f"their {side}."
             )
     return ""
 
@@ -130,56 +166,22 @@ def check_no_split(panel: Panel, new: Returns) -> None:
         )
 
 
-def check_no_twin(stored: StoredReturns, panel: Panel, new: Returns) -> None:
-    """A new name with a stored asset's returns, or with the last price of one that has gone."""
-    fresh = np.flatnonzero(stored.columns_of(new.assets) < 0)
-    if not len(fresh):
-        return
-    has_gone = ~np.isin(stored.assets, new.assets)
-    twins: dict[str, str] = {}
-    common = np.flatnonzero(np.isin(new.times, stored.times))[-_TWIN_DATES:]
-    if len(common):
-        rows = stored.times.searchsorted(new.times[common])
-        common, rows = (each[rows > rows[-1] - 2 * _TWIN_DATES] for each in (common, rows))
-        old = stored.array.read(int(rows[0]), int(rows[-1]) + 1)[rows - rows[0]]
-        given = new.rows(int(common[0]), int(common[-1]) + 1).value()[common - common[0]]
-        for column in fresh:
-            moves = np.abs(given[:, column] - 1) > 5 * _TWIN_TOLERANCE
-            gaps = np.abs(old[moves] / given[moves, column, None] - 1)
-            compared, agree = (gaps >= 0).sum(axis=0), (gaps < _TWIN_TOLERANCE).sum(axis=0)
-            is_twin = (agree >= 0.8 * compared) & (agree >= np.where(has_gone, 2, 5))
-            twins |= {stored.assets[at]: new.assets[column] for at in np.flatnonzero(is_twin)[:1]}
-    if new.base is not None and stored.times[-1] in panel.times:
-        row = int(panel.times.searchsorted(stored.times[-1]))
-        prices = panel.rows(row, row + 1).value()[0][fresh]
-        gone = [asset for asset in stored.active if asset not in new.assets]
-        for asset, price in zip(gone, as_arrays(stored.last_prices, gone)[1], strict=True):
-            for at in fresh[np.abs(prices / price - 1) < 1e-6][:1]:
-                twins[asset] = new.assets[at]
-    if twins := {old: name for old, name in twins.items() if old not in stored.excluded}:
-        raise InputError(
-            f"{panel.name} has stored assets under new names, which would count twice: "
-            f"{some(f'{name} has the past of {old}' for old, name in twins.items())}. To join "
-            f"them, pass {option('rename', twins)}; if they are different assets, pass "
-            f"{option('force', True)}. Nothing was changed."
-        )
-
-
 def warn_of_late_prices(
     stored: StoredReturns, panel: Panel, base: np.datetime64, diagnostics: Diagnostics
 ) -> None:
     """A price on a file's first date gives no return for that date."""
     row, at = int(stored.times.searchsorted(base)), int(panel.times.searchsorted(base))
-    if not 0 < row < len(stored.times):
+    if not 0 < row < len(stored.times) or base not in panel.times:
         return
     earlier, missing = np.isnan(stored.array.read(row - 1, row + 1))
     priced = {
         panel.assets[column] for column in np.flatnonzero(panel.rows(at, at + 1).value()[0] > 0)
-    }
-    lacking = (stored.assets[column] for column in np.flatnonzero(missing & ~earlier))
-    if late := [asset for asset in lacking if asset in priced]:
+    }.difference(stored.excluded)
+    seen = np.where(earlier, as_arrays(stored.last_prices, stored.assets)[0], stored.times[row - 1])
+    lacking = np.flatnonzero(missing & (seen < base))
+    if late := [column for column in lacking if stored.assets[column] in priced]:
         diagnostics.warn(
-            f"{panel.name} has prices on {day_text(base)} that were missing before: {some(late)}. "
-            f"To fill in that date, update from {day_text(stored.times[row - 1])} with "
-            f"{option('restated', 'take')}."
+            f"{panel.name} has prices on {day_text(base)} that were missing before: "
+            f"{some(stored.assets[column] for column in late)}. To fill in that date, update with "
+            f"all dates from {day_text(seen[late].min())} on, and {option('restated', 'take')}."
         )

@@ -6,7 +6,7 @@ right. After a correction it is wrong, by the ratio of the new price to the old.
 
 import numpy as np
 
-from fcix_dask._types import Bools, Floats
+from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.errors import Diagnostics, some
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.returns.audit import Cells
@@ -14,11 +14,13 @@ from fcix_dask.returns.from_panel import Returns, trading_prices
 from fcix_dask.returns.last_prices import as_arrays, ticks
 from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.returns.suspects import SPLITS
+from fcix_dask.spelling import option
 from fcix_dask.stamps import day_text
 
 _SPLITS = np.append(SPLITS, np.log([5 / 4, 4 / 3, 3 / 2, 5 / 2]))
 _LARGEST_DIVIDEND, _USUAL_DIVIDEND = 0.1, 0.03
 _MOST_ROWS_BACK = 250
+_QUARTER = np.timedelta64(91, "D")
 
 
 def _stored_prices(stored: StoredReturns, assets: list[str], row: int, returns: Floats) -> Floats:
@@ -29,8 +31,10 @@ def _stored_prices(stored: StoredReturns, assets: list[str], row: int, returns: 
     return np.where(steps >= 0, prices / growth[steps.clip(0), np.arange(len(assets))], np.nan)
 
 
-def _is_correction(change: Floats, logs: Floats, is_changed: Bools, is_touched: Bools) -> Bools:
-    """From each asset's log change in price, and its stored log return.
+def _is_correction(
+    change: Floats, logs: Floats, is_changed: Bools, is_touched: Bools, quarters: float
+) -> Bools:
+    """From each asset's log change in price over so many `quarters`, and its stored log return.
 
     Changes within rounding, which only `is_touched` has, count when much of the market changed.
     """
@@ -40,13 +44,14 @@ def _is_correction(change: Floats, logs: Floats, is_changed: Bools, is_touched: 
     evidence = (old**2 - new**2) / spread**2
     is_split = (np.abs(np.abs(change)[:, None] - _SPLITS) < 0.015).any(axis=1) & (evidence < 0)
     mends = (np.abs(new) < np.abs(old) / 2) & (evidence > 9)
-    mends |= (change < -_USUAL_DIVIDEND) & (evidence > 0)
-    is_dividend = (change < 0) & (change > -_LARGEST_DIVIDEND) & ~mends
-    # Dividends only lower past prices, and come for a few assets at a time.
+    paid = change / max(1, quarters)
+    mends |= (paid < -_USUAL_DIVIDEND) & (evidence > 0)
+    is_dividend = (change < 0) & (paid > -_LARGEST_DIVIDEND) & ~mends
+    # Dividends only lower past prices. Few assets pay in a day, but most in a reporting season.
     others = is_changed & ~is_split
-    is_general = others.sum() > max(3, len(logs) / 4) or (others & (change > 0)).sum() >= max(
-        2, others.sum() / 4
-    )
+    changed, raised = others.sum(), (others & (change > 0)).sum()
+    may_pay = 1 / 4 + (2 * quarters if raised < 2 else 0)
+    is_general = changed > max(3, may_pay * len(logs)) or raised >= max(2, changed / 4)
     return np.asarray(is_touched & ~is_split if is_general else others & ~is_dividend)
 
 
@@ -72,7 +77,8 @@ def find_corrections(
     is_changed = size > slack
     if not is_changed.any():
         return nothing
-    is_wrong = _is_correction(change, np.log(returns[0]), is_changed, size > 1e-12)
+    quarters = max(0.0, (panel.times[-1] - stored.times[-1]) / _QUARTER)
+    is_wrong = _is_correction(change, np.log(returns[0]), is_changed, size > 1e-12, quarters)
     if len(scaled := np.flatnonzero(is_changed & ~is_wrong)):
         diagnostics.note(
             f"These prices of {day_text(new.base)} have changed as after a split or a dividend, so "
@@ -83,3 +89,31 @@ def find_corrections(
     rows, was = np.full(is_wrong.sum(), row), returns[0, is_wrong]
     should_be = was * np.exp(change[is_wrong])
     return Cells(rows, columns[is_wrong], was), Cells(rows, columns[is_wrong], should_be)
+
+
+def warn_of_next_returns(
+    stored: StoredReturns, new: Returns, dates: Times, columns: Ints, diagnostics: Diagnostics
+) -> None:
+    """A price enters two returns, and a file that ends on it mends only the first.
+
+    `dates` and `columns` are those of the stored returns that the file replaces.
+    """
+    if not len(dates):
+        return
+    ends, prices = (each[columns] for each in as_arrays(new.last_prices(), stored.assets))
+    is_end = (dates == ends) & (ends < stored.times[-1])
+    if not is_end.any():
+        return
+    rows, columns = stored.times.searchsorted(dates[is_end]), columns[is_end]
+    names, was = [stored.assets[at] for at in columns], np.full(len(rows), np.nan)
+    for row in np.unique(rows[rows >= len(stored.times) - _MOST_ROWS_BACK]).tolist():
+        returns = stored.array.read(row, len(stored.times))[:, columns]
+        was = np.where(rows == row, _stored_prices(stored, names, row, returns), was)
+    if len(changed := np.flatnonzero(~(np.abs(prices[is_end] / was - 1) < 1e-4))):
+        before = stored.calendar[max(0, stored.calendar.searchsorted(dates[is_end].min()) - 1)]
+        diagnostics.warn(
+            f"{new.name} ends on a changed price of {some(names[at] for at in changed)}, so the "
+            f"next stored return is still from the old one. To mend it, update from "
+            f"{day_text(before)} to {day_text(stored.times[rows.max() + 1])} with "
+            f"{option('restated', 'take')}."
+        )

@@ -41,7 +41,8 @@ def after_last_prices(
     if last not in as_arrays(stored.last_prices, stored.active)[0]:
         raise InputError(
             f"{opening}, and {stored.name} keeps no prices of {day_text(last)}, its last date, to "
-            f"take returns from. {overlap}."
+            f"take returns from. {overlap}; or, if it holds returns, say so with "
+            f"{option('values')}."
         )
     if not force and (missed := skipped(stored, panel.times[0])):
         raise InputError(

@@ -9,6 +9,7 @@ from fcix_dask.errors import Diagnostics, InputError, counted
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.arrival import Arrival
 from fcix_dask.returns.audit import AuditEntry, Cells, Reason
+from fcix_dask.returns.corrections import warn_of_next_returns
 from fcix_dask.returns.merging import Merge
 from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.settings import UpdateOptions
@@ -109,6 +110,8 @@ def merge_arrival(
             f"Kept {counted(found.rounding, 'stored return')} from which the new differ only by "
             f"rounding ({option('tolerance')})."
         )
+    if take:
+        warn_of_next_returns(stored, returns, times[old.rows], old.columns, diagnostics)
     lost, reason = (old, Reason.TOOK_NEW) if take else (new, Reason.KEPT_OLD)
     replaced = Cells.join([found.patched, found.stored]) if take else found.patched
     return Merged(merge, replaced, found.gained, lost.entries(reason, times, assets))

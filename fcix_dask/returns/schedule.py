@@ -23,7 +23,10 @@ def _usual_step(times: Times) -> np.timedelta64:
 
 def check_kind_of_stamps(stored: StoredReturns, panel: Panel) -> None:
     new, old = is_intraday(panel.times), is_intraday(stored.times)
-    if new != old and (new or len(panel.times) > 1):
+    # One stamp at midnight is a bar where the market trades then, or too few days tell.
+    days = stored.times.astype("datetime64[D]")
+    may_be_bar = len(panel.times) == 1 and (days[0] == days[-1] or (days == stored.times).any())
+    if new != old and (new or not may_be_bar):
         words = {True: "intraday", False: "daily"}
         raise InputError(
             f"{panel.name} is {words[new]}, but {stored.name} is {words[old]}. Give bars of "

@@ -239,6 +239,66 @@ def test_a_folder_of_the_first_release_updates_and_undoes(analysed_folder, here)
     equals_fresh(out, prices[:101])
 
 
+@pytest.mark.parametrize("shifted", [8, 20])
+def test_a_shift_of_the_last_columns_only(here, shifted):
+    prices = stocks(n_assets=250).sort_index(axis=1)
+    evening = prices[119:121].copy()
+    evening.iloc[1, -shifted:] = prices.iloc[120, -shifted - 1 : -1].to_numpy()
+    refused(build_index(prices[:120], "out"), evening, "shifted by one column")
+
+
+@pytest.mark.parametrize("first", [116, 117])
+def test_a_file_that_ends_on_a_corrected_price(prices, first):
+    wrong = prices[:120].copy()
+    wrong.iloc[117, 3] *= 0.9
+    out = build_index(wrong, "out")
+    (warning,) = out.update(prices[first:118], restated="take").warnings
+    assert f"from {prices.index[116]:%F} to {prices.index[118]:%F}" in warning
+    assert not out.update(prices[116:119], restated="take").warnings
+    equals_fresh(out, prices[:120])
+
+
+@pytest.mark.parametrize(("gaps", "since"), [("skip", 118), ("bridge", 118), ("bridge", 119)])
+def test_prices_that_were_missing_before(prices, gaps, since):
+    blank = prices[:120].copy()
+    blank.iloc[since:, :9] = np.nan
+    out = build_index(blank, "out", gaps=gaps)
+    assert f"from {prices.index[since - 1]:%F} on" in out.update(prices[119:121]).warnings[0]
+    out.update(prices[since - 1 : 121], restated="take")
+    equals_fresh(out, prices[:121])
+
+
+def test_in_a_month_much_of_the_market_pays_a_dividend(here):
+    daily = stocks(900)
+    monthly = daily.groupby(daily.index.to_period("M")).tail(1)[:-1].copy()
+    out = build_index(monthly[:-1], "out")
+    monthly.iloc[:-1, ::2] *= 0.993
+    assert not out.update(monthly[-2:]).warnings
+    equals_fresh(out, monthly)
+
+
+def test_a_ticker_renamed_in_closes_alone_brings_its_past_later(out, prices):
+    old = prices.columns[5]
+    renamed = prices.rename(columns={old: "NEW"})
+    assert "now called NEW" in out.update(renamed[120:121]).warnings[0]
+    refused(out, renamed[:122], f"NEW has the past of {old}.*take back", restated="take")
+    out.undo()
+    out.update(renamed[:122], rename={old: "NEW"})
+    equals_fresh(out, prices[:122])
+
+
+def test_yesterdays_returns_under_todays_date(out, prices):
+    net = prices / prices.shift() - 1
+    refused(out, net.shift()[120:121], "repeat those of", values="returns")
+
+
+def test_a_daily_bar_for_an_intraday_folder(here):
+    prices = stocks(41)
+    hours = pd.date_range("2020-01-06", periods=120, freq="h")
+    out = build_index(prices[:40].set_axis(hours[(hours.hour > 8) & (hours.hour < 17)]), "out")
+    refused(out, prices[40:].set_axis(pd.to_datetime(["2020-01-13"])), "is daily, but")
+
+
 class Desk:
     """Good and bad evenings, undos and kills. `seen` is the data that the folder has taken."""
 
