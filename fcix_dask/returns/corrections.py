@@ -11,7 +11,7 @@ from fcix_dask.errors import Diagnostics, some
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.from_panel import Returns, trading_prices
-from fcix_dask.returns.last_prices import as_arrays, ticks
+from fcix_dask.returns.last_prices import LastPrices, as_arrays, ticks
 from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.returns.suspects import SPLITS
 from fcix_dask.spelling import option
@@ -23,9 +23,11 @@ _MOST_ROWS_BACK = 250
 _QUARTER = np.timedelta64(91, "D")
 
 
-def _stored_prices(stored: StoredReturns, assets: list[str], row: int, returns: Floats) -> Floats:
-    """What the prices were on a stored row, from the last ones and the `returns` from it on."""
-    dates, prices = as_arrays(stored.last_prices, assets)
+def _stored_prices(
+    stored: StoredReturns, known: LastPrices, assets: list[str], row: int, returns: Floats
+) -> Floats:
+    """What the prices were on a stored row, from `known` ones and the `returns` from it on."""
+    dates, prices = as_arrays(known, assets)
     steps = stored.times.searchsorted(dates).clip(max=len(stored.times) - 1) - row
     growth = np.cumprod(np.vstack([np.ones(len(assets)), returns[1:]]), axis=0)
     return np.where(steps >= 0, prices / growth[steps.clip(0), np.arange(len(assets))], np.nan)
@@ -69,8 +71,13 @@ def find_corrections(
     prices = trading_prices(new, panel)[1](0, min(2, len(new.times) + 1)).value()
     own = ticks(prices)
     slack = tolerance + (own + np.nan_to_num(stored.ticks_of(new.assets))) / 2 / prices[0]
-    change = np.log(prices[0] / _stored_prices(stored, new.assets, row, returns))
+    change, at_first = (
+        np.log(prices[0] / _stored_prices(stored, known, new.assets, row, returns))
+        for known in (stored.last_prices, stored.prices_after(new.base))
+    )
     size = np.where(returns[0] > 0, np.abs(change), 0)
+    # A price that is as it first came has not changed: a later return is wrong, and not its own.
+    size[np.abs(at_first) <= slack] = 0
     if len(returns) > 1 and len(prices) > 1:
         # Where the next return is as it was, the whole past was scaled.
         size = np.minimum(size, np.abs(prices[1] / prices[0] / returns[1] - 1) / 2)
@@ -108,7 +115,9 @@ def warn_of_next_returns(
     names, was = [stored.assets[at] for at in columns], np.full(len(rows), np.nan)
     for row in np.unique(rows[rows >= len(stored.times) - _MOST_ROWS_BACK]).tolist():
         returns = stored.array.read(row, len(stored.times))[:, columns]
-        was = np.where(rows == row, _stored_prices(stored, names, row, returns), was)
+        was = np.where(
+            rows == row, _stored_prices(stored, stored.last_prices, names, row, returns), was
+        )
     if len(changed := np.flatnonzero(~(np.abs(prices[is_end] / was - 1) < 1e-4))):
         before = stored.calendar[max(0, stored.calendar.searchsorted(dates[is_end].min()) - 1)]
         diagnostics.warn(

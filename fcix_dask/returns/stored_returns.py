@@ -1,6 +1,6 @@
 """What an update needs to know of the folder that it adds to."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -14,7 +14,10 @@ from fcix_dask.store.chunks import StoredArray
 
 @dataclass(frozen=True)
 class StoredReturns:
-    """`excluded` assets are still stored. `base` is the date of the first prices, if any."""
+    """`excluded` assets are still stored. `base` is the date of the first prices, if any.
+
+    `prices_after` gives the last prices as they were when the folder had just reached a date.
+    """
 
     name: str
     times: Times
@@ -25,6 +28,7 @@ class StoredReturns:
     last_prices: LastPrices
     thin_dates: Times
     holidays: Times
+    prices_after: Callable[[np.datetime64], LastPrices]
 
     @cached_property
     def calendar(self) -> Times:

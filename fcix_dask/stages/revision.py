@@ -1,6 +1,7 @@
 """What an update and an undo share: write the changed returns, fit again, and publish."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
@@ -31,7 +32,7 @@ from fcix_dask.stages.publishing import Provenance, publish_index
 from fcix_dask.stamps import day_text
 from fcix_dask.store.datasets import large_arrays
 from fcix_dask.store.folder import Folder, Writer
-from fcix_dask.store.history import UpdateEntry, record_name
+from fcix_dask.store.history import UpdateEntry, read_record, record_name
 from fcix_dask.store.publish import Step
 from fcix_dask.store.schema import TENSOR
 
@@ -128,7 +129,16 @@ class Revision:
             {names.get(asset, asset): own for asset, own in self.last_prices.items()},
             dates(Reason.THIN_DATE),
             dates(Reason.HOLIDAY),
+            self._prices_after,
         )
+
+    def _prices_after(self, date: np.datetime64) -> LastPrices:
+        for each in self.updates:
+            if each["first_added"] and np.datetime64(each["first_added"]) > date:
+                with suppress(InputError):
+                    if prices := read_record(self.folder, each["id"]).last_prices:
+                        return prices
+        return {}
 
     def write(
         self, merge: Merge, replaced: Cells, gained: Cells, take: bool, executor: Executor

@@ -299,6 +299,15 @@ def test_a_daily_bar_for_an_intraday_folder(here):
     refused(out, prices[40:].set_axis(pd.to_datetime(["2020-01-13"])), "is daily, but")
 
 
+def test_a_correction_that_passed_for_a_dividend(out, prices):
+    evening = prices[119:121].copy()
+    evening.iloc[1, 3] *= 1.01
+    out.update(evening)
+    assert any("a date earlier" in note for note in out.update(prices[120:122]).notes)
+    assert out.update(prices[119:122], restated="take").returns_changed == 1
+    equals_fresh(out, prices[:122])
+
+
 class Desk:
     """Good and bad evenings, undos and kills. `seen` is the data that the folder has taken."""
 
