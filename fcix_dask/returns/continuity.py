@@ -182,6 +182,6 @@ def warn_of_late_prices(
     if late := [column for column in lacking if stored.assets[column] in priced]:
         diagnostics.warn(
             f"{panel.name} has prices on {day_text(base)} that were missing before: "
-            f"{some(stored.assets[column] for column in late)}. To fill in that date, update with "
-            f"all dates from {day_text(seen[late].min())} on, and {option('restated', 'take')}."
+            f"{some(stored.assets[column] for column in late)}. To fill in that date, update "
+            f"from {day_text(seen[late].min())} on, with {option('restated', 'take')}."
         )
