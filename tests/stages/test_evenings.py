@@ -120,6 +120,15 @@ def test_a_split_or_a_dividend_is_no_correction(out, prices, restated):
     equals_fresh(out, prices[:121])
 
 
+def test_a_price_is_not_corrected_twice(out, prices):
+    wrong = prices.copy()
+    wrong.iloc[120, 3] *= 1.1
+    out.update(wrong[119:122])
+    out.update(prices[119:121], restated="take")
+    out.update(prices[120:123], restated="take")
+    equals_fresh(out, prices[:123])
+
+
 def test_a_half_blank_date_is_put_in_later(out, prices):
     blank = prices.copy()
     blank.iloc[120, prices.shape[1] // 3 :] = np.nan
