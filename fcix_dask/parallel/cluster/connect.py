@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import dask
 from dask.utils import parse_timedelta
-from distributed import Client, performance_report
+from distributed import Client, SpecCluster, performance_report
 
 from fcix_dask.errors import FcixError, InputError, log
 from fcix_dask.parallel.cluster.local import WORKER_ENVIRONMENT, local_cluster
@@ -57,19 +57,31 @@ def connect(options: ClusterOptions, default_logs: str) -> Iterator[Connection]:
         elif options.kind == "local":
             if options.queue or options.walltime or options.account or options.jobqueue:
                 log.info("Running on this machine, not in a queue, as the cluster's kind is local.")
-            client = stack.enter_context(Client(stack.enter_context(local_cluster(options))))
+            client = stack.enter_context(_client_of(stack.enter_context(local_cluster(options))))
         else:
             from fcix_dask.parallel.cluster.batch import batch_cluster
             from fcix_dask.parallel.cluster.scripts import BatchJobs
             from fcix_dask.parallel.cluster.watch import JobWatch
 
             batch = BatchJobs(options, default_logs)
-            client = stack.enter_context(Client(stack.enter_context(batch_cluster(batch))))
+            client = stack.enter_context(_client_of(stack.enter_context(batch_cluster(batch))))
             watch = JobWatch(batch, client.cluster)
         log.info(f"Dask dashboard: {client.dashboard_link}")
         if options.performance_report:
             stack.enter_context(_kept_report(options.performance_report))
         yield Connection(client, options, watch)
+
+
+@contextmanager
+def _client_of(cluster: SpecCluster) -> Iterator[Client]:
+    client = Client(cluster)
+    stream = client.scheduler_comm
+    try:
+        with client:
+            yield client
+    finally:
+        # Its batching timer would fire as the loop stops: "Future exception was never retrieved".
+        cluster.loop.add_callback(stream.abort)
 
 
 @contextmanager
