@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _FOLDER = click.argument("folder", metavar="DIR")
 _INPUTS = click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 _JSON = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+_TABLES = click.option("--tables", is_flag=True, help="Print every finding, with the main tables.")
 
 
 class _Commands(click.Group):
@@ -59,7 +60,7 @@ def _session(terminal: Terminal, cluster: ClusterOptions | None = None) -> Itera
         yield session
 
 
-def _run(job: Job, terminal: Terminal) -> None:
+def _run(job: Job, terminal: Terminal, tables: bool = False) -> None:
     from fcix_dask.api.jobs import run_loaded
     from fcix_dask.cli.summaries import show_analysis, show_index
 
@@ -67,21 +68,26 @@ def _run(job: Job, terminal: Terminal) -> None:
         results = run_loaded(job)
     folder = without_secrets(str(job.index.output)).rstrip("/")
     show_index(results.index, folder)
-    show_analysis(results.analysis, folder)
+    show_analysis(results.analysis, folder, tables)
     click.echo(f"The report is {folder}/report.html")
 
 
 @fcix.command()
 @click.argument("inputs", nargs=-1, metavar="[INPUT]...")
 @click.option("--job", metavar="FILE.toml", help="Take the options from a job file. Flags win.")
+@_TABLES
 @flags_of(*TABLES.values())
-def run(job: str | None, **_: Any) -> None:
+def run(job: str | None, tables: bool, **_: Any) -> None:
     """Index, analyses and report, in one go.
 
     Give INPUT and -o DIR, as for index, or a job file with --job.
     """
     with reporting() as terminal:
-        _run(load_job(job, {name: typed_flags(model) for name, model in TABLES.items()}), terminal)
+        _run(
+            load_job(job, {name: typed_flags(model) for name, model in TABLES.items()}),
+            terminal,
+            tables,
+        )
 
 
 @fcix.command()
@@ -103,18 +109,19 @@ def index(**_: Any) -> None:
 
 @fcix.command()
 @_FOLDER
+@_TABLES
 @flags_of(AnalysisOptions, ClusterOptions)
-def analyze(folder: str, **_: Any) -> None:
+def analyze(folder: str, tables: bool, **_: Any) -> None:
     """Run the paper's analyses on the index in DIR.
 
     Regimes, long memory, the lag study and rival measures; with --vix also the FCVAR, impulse
-    responses and information flow. Prints the findings, and stores all in analysis.zarr.
+    responses and information flow. Prints the main findings, and stores all in analysis.zarr.
     """
     with reporting() as terminal, _session(terminal):
         from fcix_dask.cli.summaries import show_analysis
 
         tree = fcix_dask.Results(folder).analyze(**typed_flags(AnalysisOptions))
-        show_analysis(tree, without_secrets(folder))
+        show_analysis(tree, without_secrets(folder), tables)
 
 
 @fcix.command()
@@ -263,10 +270,10 @@ def simulate(**_: Any) -> None:
 @click.option("-o", "--output", default="fcix-demo", metavar="DIR", help="Default: fcix-demo.")
 @click.option("--overwrite", is_flag=True, help="Replace other results in DIR.")
 def demo(output: str, overwrite: bool) -> None:
-    """Run on 20 real stocks and the VIX, from PyPI packages."""
+    """Run on 20 real stocks, with their sectors and the VIX."""
     with reporting() as terminal:
-        from fcix_dask.stages.demo import demo_files
+        from fcix_dask.stages.demo import SECTORS, demo_files
 
         prices, vix = demo_files()
-        chosen = {"inputs": [prices], "output": output, "overwrite": overwrite}
+        chosen = {"inputs": [prices], "output": output, "overwrite": overwrite, "groups": SECTORS}
         _run(load_job(None, {"index": chosen, "analysis": {"vix": vix}}), terminal)

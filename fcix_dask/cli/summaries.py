@@ -1,5 +1,7 @@
 """What the commands print on standard output."""
 
+import textwrap
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import click
@@ -10,9 +12,9 @@ from rich.console import Console
 from rich.table import Table
 
 from fcix_dask.errors import some
-from fcix_dask.report.summary import index_summary, listed
-from fcix_dask.spelling import for_command, one_line, printable
-from fcix_dask.store.sections import sections_of
+from fcix_dask.report.summary import headlines, index_summary, listed
+from fcix_dask.spelling import for_command, one_line, option, printable
+from fcix_dask.store.sections import Section, sections_of
 from fcix_dask.store.tables import as_text
 
 if TYPE_CHECKING:
@@ -52,16 +54,33 @@ def _console() -> Console:
     return console
 
 
-def show_analysis(tree: xr.DataTree, folder: str) -> None:
-    console = _console()
-    for section in sections_of(tree).values():
+def show_analysis(tree: xr.DataTree, folder: str, tables: bool) -> None:
+    console, sections = _console(), sections_of(tree)
+    if tables:
+        _show_sections(console, sections.values())
+        console.print(f"\nEverything is in {folder}/analysis.zarr")
+        return
+    console.print("\nFindings", style="bold")
+    for line in headlines(sections).values():
+        click.echo(
+            textwrap.fill(
+                one_line(line), min(console.width, 100), initial_indent="- ", subsequent_indent="  "
+            )
+        )
+    if skipped := [each.title for each in sections.values() if each.skipped]:
+        console.print(f"Not computed: {some(skipped, 3)}. The report says why.")
+    rest = f"The rest is in {folder}/analysis.zarr, and {option('tables', True)} prints it."
+    click.echo(f"\n{for_command(rest)}")
+
+
+def _show_sections(console: Console, sections: Iterable[Section]) -> None:
+    for section in sections:
         console.print(f"\n{section.title}", style="bold underline")
         findings = ["Not computed.", section.skipped] if section.skipped else section.findings
         console.print(one_line(" ".join(findings)))
         for table in section.tables.values():
             if table.is_main:
                 _show_table(console, table.title, table.frame)
-    console.print(f"\nEverything is in {folder}/analysis.zarr")
 
 
 def show_explanation(found: "Explanation") -> None:

@@ -39,7 +39,10 @@ class Terminal(logging.Handler):
         if label != self._label:
             self._label, self._began, self._logged = label, now, now
         if done == total:
-            self.say(f"{label}: {now - self._began:.1f} s", dim=True)
+            if self._is_live:
+                click.echo("\r\x1b[K", nl=False, err=True)
+            else:
+                self.say(f"{label}: {now - self._began:.1f} s", dim=True)
             self._label = ""
         elif self._is_live:
             bar = ("#" * (_BAR_WIDTH * done // total)).ljust(_BAR_WIDTH, ".")

@@ -12,6 +12,11 @@ from fcix_dask.errors import InputError
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#6b7280"
+# Paul Tol's muted palette, and three more, in an order that keeps neighbours apart.
+MANY_COLOURS = (
+    "#332288", "#88ccee", "#cc6677", "#ddcc77", "#117733", "#aa4499",
+    "#44aa99", "#882255", "#ee8866", "#6699cc", "#999933", "#bbbbbb",
+)  # fmt: skip
 _MOST_POINTS = 3000
 
 
@@ -55,18 +60,22 @@ def over_time(
     )
     ax.margins(x=0.01)
     if series.index.dtype.kind == "M":
-        ticks = AutoDateLocator(minticks=2, maxticks=min(9, max(5, int(width_in_points(ax) / 50))))
-        ax.xaxis.set(major_locator=ticks, major_formatter=ConciseDateFormatter(ticks))
+        date_axis(ax)
+
+
+def date_axis(ax: Axes, most: int = 9) -> None:
+    ticks = AutoDateLocator(minticks=2, maxticks=max(5, min(most, int(width_in_points(ax) / 50))))
+    ax.xaxis.set(major_locator=ticks, major_formatter=ConciseDateFormatter(ticks))
 
 
 def width_in_points(ax: Axes) -> float:
     return ax.bbox.width * 72 / ax.figure.dpi
 
 
-def legend(ax: Axes) -> None:
+def legend(ax: Axes, columns: int = 3) -> None:
     """Above the axes, where it hides no data."""
     ax.legend(
-        loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, borderaxespad=0,
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, borderaxespad=0,
         fontsize="small", columnspacing=1.2, handlelength=1.5,
     )  # fmt: skip
 

@@ -21,9 +21,9 @@ def spread(wanted: Floats, gap: float) -> Floats:
     return np.asarray(firsts.clip(gap / 2, 1 - gap / 2 - steps[-1]) + steps)
 
 
-def _short(name: str) -> str:
+def shortened(name: str, longest: int = _LONGEST) -> str:
     name = "".join(char if char.isprintable() else " " for char in name)  # SVG allows no others.
-    return name if len(name) <= _LONGEST else name[: _LONGEST - 1] + "\N{HORIZONTAL ELLIPSIS}"
+    return name if len(name) <= longest else name[: longest - 1] + "\N{HORIZONTAL ELLIPSIS}"
 
 
 class EventLabels(Artist):
@@ -40,7 +40,7 @@ class EventLabels(Artist):
         ax.plot(events.index, heights, "o", color=ORANGE, markersize=3.5, zorder=4)
         self._labels = [
             ax.text(
-                0.5, 1.07, _short(name), transform=ax.transAxes, rotation=90, ha="center",
+                0.5, 1.07, shortened(name), transform=ax.transAxes, rotation=90, ha="center",
                 va="bottom", fontsize=_FONT_POINTS, parse_math=False,
             )
             for name in events

@@ -4,7 +4,7 @@ import base64
 from html import escape
 
 from fcix_dask.errors import InputError
-from fcix_dask.report.gallery import INDEX_PICTURE
+from fcix_dask.report.gallery import INDEX_PICTURE, LEVEL_PICTURE
 from fcix_dask.report.summary import index_summary, listed
 from fcix_dask.spelling import Message, printable
 from fcix_dask.store.folder import Folder
@@ -21,8 +21,9 @@ def card(folder: Folder) -> str:
         f"<tr><th {left}>{label}</th><td {left}>{escape(printable(Message(text)))}</td></tr>"
         for label, text in rows
     )
-    chart = base64.b64encode(INDEX_PICTURE.render(index, "svg")["svg"]).decode()
+    picture = LEVEL_PICTURE if index["level"].notnull().any() else INDEX_PICTURE
+    chart = base64.b64encode(picture.render(index, "svg")["svg"]).decode()
     return (
-        f'<table>{table}</table><img alt="{escape(INDEX_PICTURE.caption)}" '
+        f'<table>{table}</table><img alt="{escape(picture.caption)}" '
         f'style="max-width: 100%" src="data:image/svg+xml;base64,{chart}">'
     )

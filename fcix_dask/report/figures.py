@@ -1,14 +1,75 @@
-"""The figures that need only the index."""
+"""The figures that need no more than the index."""
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from fcix_dask.drawing.canvas import canvas, over_time
-from fcix_dask.study.stored import ResultsLike, results_of
+from fcix_dask.drawing.canvas import GREY, canvas, legend, over_time, width_in_points
+from fcix_dask.errors import InputError
+from fcix_dask.report.shading import STATE_COLOURS, state_spans
+from fcix_dask.study.context import PARTNER
+from fcix_dask.study.stored import ResultsLike, StoredResults, results_of
+
+LEVEL_LABEL = "Level, % a year"
+
+
+def companion(results: StoredResults) -> pd.Series | None:
+    """What to draw beside the level: the VIX if it covers half the dates, or else volatility."""
+    if results.has("correlation"):
+        vix = results.section("correlation").data[PARTNER].to_series()
+        if 2 * len(vix) >= results.fcix.index.normalize().nunique():
+            return vix.rename(PARTNER)
+    if results.has("rivals"):
+        volatility = results.section("rivals").data["realised_volatility"].to_series().dropna()
+        return volatility.rename("Realised volatility") if len(volatility) else None
+    return None
+
+
+def level(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
+    """Draw the level, in percent a year, with the middle and high states shaded.
+
+    After `analyze`, the VIX or else the market's realised volatility is drawn beside it. An index
+    of under a month has no level, and raises `InputError`.
+
+    Parameters
+    ----------
+    results : str, path-like, Results or xarray.Dataset
+        A results folder or its `Results`, or the Dataset that `chaos_index` returns.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from fcix_dask import plot
+    >>> plot.level(results).get_ylabel()
+    'Level, % a year'
+    """
+    found = results_of(results)
+    if found.level.empty:
+        raise InputError("The level needs a month of dates.")
+    ax = canvas(ax, ylabel=LEVEL_LABEL)
+    over_time(ax, found.level, label="Level", linewidth=1.1)
+    ax.lines[-1].set_zorder(3)
+    if (beside := companion(found)) is not None:
+        over_time(ax, beside, GREY, label=str(beside.name), linewidth=0.6)
+    for state, spans in state_spans(found).items():
+        ax.broken_barh(
+            [(start, end - start) for start, end in spans], (0, 1), color=STATE_COLOURS[state],
+            transform=ax.get_xaxis_transform(), linewidth=0, label=f"{state.capitalize()} state",
+            zorder=0,
+        )  # fmt: skip
+    ax.set_ylim(bottom=0)
+    legend(ax, columns=4 if width_in_points(ax) > 350 else 2)
+    return ax
 
 
 def index(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
-    """Draw the index on every date.
+    """Draw the raw index on every date.
 
     A long series is thinned to the highest and lowest value of each stretch, so no spike is lost.
 

@@ -3,10 +3,11 @@
 import pandas as pd
 
 from fcix_dask.drawing.picture import WIDE, Picture
-from fcix_dask.report.figures import assets, index
+from fcix_dask.report.figures import assets, index, level
 from fcix_dask.study.catalogue import CATALOGUE
 
-INDEX_PICTURE = Picture("index", "The index on every date.", index)
+LEVEL_PICTURE = Picture("level", "The level, in percent a year.", level)
+INDEX_PICTURE = Picture("index", "The raw index on every date.", index)
 ASSETS_PICTURE = Picture("assets", "Assets with a return on each date.", assets, (WIDE[0], 2.4))
 
 

@@ -3,6 +3,7 @@
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from importlib.metadata import version
 
 import numpy as np
@@ -12,16 +13,23 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from fcix_dask._version import __version__
 from fcix_dask.drawing.picture import HALF, THIRD, Picture
 from fcix_dask.errors import InputError, counted
-from fcix_dask.report import gallery
-from fcix_dask.report.chart import MOST_POINTS, date_format, leaders, live_chart
+from fcix_dask.report import gallery, opening
+from fcix_dask.report.chart import MOST_POINTS, date_format, leaders, live_charts
+from fcix_dask.report.figures import companion
+from fcix_dask.report.paths import file_name, without_folders
+from fcix_dask.report.shading import STATE_COLOURS, state_spans
+from fcix_dask.report.summary import headlines
 from fcix_dask.spelling import for_command, printable
 from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.store.tables import as_text
 from fcix_dask.study import averages
 from fcix_dask.study.averages import events_within
+from fcix_dask.study.catalogue import CATALOGUE
 from fcix_dask.study.stored import StoredResults
+from fcix_dask.study.today import NO_WARNING, reading
 
-_MOST_AUDIT_ROWS, _HIGHEST = 200, 10
+_MOST_AUDIT_ROWS, _HIGHEST, _MOST_OPEN_ROWS = 200, 10, 6
+_FILES = ("vix", "members", "overrides", "groups")
 _LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "zarr", "dask", "statsmodels", "ruptures")
 
 
@@ -39,7 +47,7 @@ class _FigureView:
 @dataclass(frozen=True)
 class _TableView:
     title: str
-    is_main: bool
+    is_open: bool
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     is_text: list[bool]
@@ -49,6 +57,7 @@ class _TableView:
 class _SectionView:
     name: str
     title: str
+    introduction: str
     skipped: str
     findings: list[str]
     figures: list[_FigureView]
@@ -77,7 +86,8 @@ def _shown(value: object) -> object:
 def _table(table: SectionTable) -> _TableView:
     header, *rows = as_text(table.frame)
     is_text = [True, *(kind.kind not in "fiu" for kind in table.frame.dtypes)]
-    return _TableView(table.title, table.is_main, header, rows, is_text)
+    is_open = table.is_main and len(rows) <= _MOST_OPEN_ROWS
+    return _TableView(table.title, is_open, header, rows, is_text)
 
 
 def _section(
@@ -85,35 +95,10 @@ def _section(
 ) -> _SectionView:
     figures = [] if found.skipped else [_figure(each, results) for each in pictures]
     tables = [_table(table) for table in found.tables.values()]
-    return _SectionView(name, found.title, found.skipped, found.findings, figures, tables)
-
-
-def _cards(results: StoredResults) -> list[tuple[str, str, str]]:
-    fcix, form = results.fcix, date_format(results.index)
-    latest, led_by = fcix.iloc[-1], leaders(results.index.isel(time=[-1]))[0]
-    if results.has("regimes"):
-        table = results.section("regimes").tables["table"].frame
-        now, calmer = table.iloc[-1], int((table["mean"] < table["mean"].iloc[-1]).sum())
-        places = {0: "The calmest", len(table) - 1: "The most chaotic"}
-        place = places.get(calmer, f"More chaotic than {calmer}")
-        rank = f"{place} of {len(table)} regimes" if len(table) > 1 else "The only regime"
-        regime = (f"Since {now['start']:%b %Y}", f"{rank}, with a mean of {_plain(now['mean'])}")
-    else:
-        skipped = results.sections.get("regimes", Section()).skipped
-        regime = ("Not known", skipped or results.no_analysis)
-    return [
-        (f"Latest, {fcix.index[-1]:{form}}", _plain(latest), led_by and f"Led by {led_by}"),
-        (
-            "Percentile",
-            f"{100 * (fcix <= latest).mean():.1f}",
-            f"Of {len(fcix):,} values, whose median is {_plain(fcix.median())}",
-        ),
-        ("Current regime", *regime),
-    ]
-
-
-def _plain(value: float) -> str:
-    return np.format_float_positional(value, 3, fractional=False, trim="-")
+    introduction = next((spec.introduction for spec in CATALOGUE if spec.name == name), "")
+    return _SectionView(
+        name, found.title, introduction, found.skipped, found.findings, figures, tables
+    )
 
 
 def _highest(results: StoredResults) -> SectionTable:
@@ -134,29 +119,26 @@ def _settings(title: str, settings: Mapping[str, object]) -> SectionTable:
         for key, value in settings.items()
         if value not in (None, []) or key == "max_move"
     }
-    files = {
-        key: _file_name(texts[key])
-        for key in ("vix", "members", "overrides", "groups")
-        if key in texts
-    }
+    files = {key: file_name(texts[key]) for key in _FILES if key in texts}
     return SectionTable(
         title, pd.Series(texts | files).rename_axis("name").to_frame("value"), False
     )
 
 
-def _file_name(location: str) -> str:
-    return location.rpartition("/")[2]
+def _locations(results: StoredResults, folder: str) -> list[str]:
+    settings = {**results.index.attrs["settings"], **results.analysis_settings}
+    files = [str(settings[key]) for key in _FILES if settings.get(key)]
+    return [folder, *results.index.attrs["inputs"], *files]
 
 
-def _suspects(lines: list[str]) -> list[str]:
-    is_alarming = len(lines) > 1
-    return [f"Suspect returns, listed in suspects.csv: {'. '.join(lines)}."] * is_alarming
-
-
-def render_page(results: StoredResults, audit: pd.DataFrame, events: pd.Series | None) -> str:
+def render_page(
+    results: StoredResults, audit: pd.DataFrame, events: pd.Series | None, folder: str
+) -> str:
     index, attrs, fcix = results.index, results.index.attrs, results.fcix
     pictures = gallery.pictures(events)
     sections = results.sections or {averages.SECTION.name: Section(title=averages.SECTION.title)}
+    # These need only the index, and belong to the first screen.
+    of_groups = pictures.pop("groups") if "contribution" in index else []
     shown = [_section(name, s, pictures.get(name, []), results) for name, s in sections.items()]
     if len(marked := events_within(fcix, events)):
         listed = SectionTable("Events", marked.rename_axis("date").to_frame("event"), is_main=False)
@@ -175,19 +157,29 @@ def render_page(results: StoredResults, audit: pd.DataFrame, events: pd.Series |
         undefined=StrictUndefined,
         finalize=_shown,
     )
+    environment.filters["without_folders"] = partial(
+        without_folders, known=_locations(results, folder)
+    )
+    today, beside, spans = reading(index), companion(results), state_spans(results)
     return environment.get_template("page.html").render(
         version=__version__,
         sources=f"{attrs['fingerprint']} {results.analysis_fingerprint}",
         span=f"{fcix.index[0]:%Y-%m-%d} to {fcix.index[-1]:%Y-%m-%d}",
         assets=counted(index.sizes["asset"], "asset"),
-        inputs=[_file_name(each) for each in attrs["inputs"]],
-        warnings=[
-            *attrs["warnings"],
-            *_suspects(attrs.get("suspects_summary", [])),
-            *filter(None, [results.no_analysis]),
-        ],
-        cards=_cards(results),
-        chart=live_chart(index),
+        inputs=[file_name(each) for each in attrs["inputs"]],
+        warnings=[*attrs["warnings"], *opening.suspects(index)],
+        set_aside=opening.set_aside(index),
+        no_analysis=results.no_analysis,
+        today=today,
+        date=f"{today.date:{date_format(index)}}",
+        cards=opening.cards(today),
+        no_warning=NO_WARNING,
+        charts=live_charts(results, beside, spans),
+        beside=None if beside is None else beside.name,
+        shades={state: STATE_COLOURS[state] for state in spans},
+        still_level=_figure(gallery.LEVEL_PICTURE, results),
+        groups=[_figure(each, results) for each in of_groups],
+        headlines=headlines(results.sections),
         is_thinned=len(fcix) > MOST_POINTS,
         still=_figure(gallery.INDEX_PICTURE, results),
         highest=_table(_highest(results)),

@@ -1,14 +1,18 @@
 """The index in a few labelled lines, for the terminal and for Jupyter."""
 
 import shlex
+from collections.abc import Mapping
+from itertools import islice
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fcix_dask.spelling import command, either, option
 from fcix_dask.stamps import stamp_text
+from fcix_dask.store.sections import Section
 
-_HIGHEST = 5
+_HIGHEST, _MOST_HEADLINES = 5, 6
 
 
 def listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
@@ -30,6 +34,28 @@ def _suspects(lines: list[str], folder: str, is_from_store: bool) -> list[str]:
     ]
 
 
+def explained(line: str, settings: Mapping[str, object]) -> str:
+    """The audit's stored words for a large move, with what they mean."""
+    meaning = f"a rise or fall by more than a factor of {settings.get('max_move')}"
+    return line.replace("beyond the screen", f"beyond the screen, {meaning.removesuffix('.0')}")
+
+
+def _level(level: pd.Series) -> str:
+    if level.empty:
+        return "none yet, as it needs a month of dates"
+    return (
+        f"{level.iloc[-1]:.1f}% a year; median {level.median():.1f}%, highest {level.max():.1f}% "
+        f"on {level.idxmax():%Y-%m-%d}"
+    )
+
+
+def headlines(sections: Mapping[str, Section]) -> dict[str, str]:
+    """The findings that matter, by section. Older analyses declare none, and give their first."""
+    chosen = {name: each.headline for name, each in sections.items() if each.headline}
+    firsts = {name: each.findings[0] for name, each in sections.items() if each.findings}
+    return dict(islice((chosen or firsts).items(), _MOST_HEADLINES))
+
+
 def index_summary(index: xr.Dataset, folder: str) -> list[tuple[str, str]]:
     dates, values, counts = (
         stamp_text(index["time"].values),
@@ -44,6 +70,7 @@ def index_summary(index: xr.Dataset, folder: str) -> list[tuple[str, str]]:
     ]
     state = "converged" if attrs["converged"] else "NOT CONVERGED"
     return [
+        ("Level", _level(index["level"].to_series().dropna())),
         ("Dates", f"{len(dates):,}, from {dates[0]} to {dates[-1]}"),
         (
             "Assets",
@@ -53,9 +80,12 @@ def index_summary(index: xr.Dataset, folder: str) -> list[tuple[str, str]]:
             "Fit",
             f"{state}; sweeps {attrs['sweeps']}; relative error {attrs['relative_error']:.6g}",
         ),
-        ("FCIX", f"mean {values.mean():.4g}, latest {values[-1]:.4g}"),
+        ("FCIX", f"raw values: mean {values.mean():.4g}, latest {values[-1]:.4g}"),
         *listed("Highest", highest),
-        *listed("Set aside", attrs["set_aside"] or ["nothing"]),
+        *listed(
+            "Set aside",
+            [explained(line, attrs["settings"]) for line in attrs["set_aside"]] or ["nothing"],
+        ),
         *listed(
             "Suspects", _suspects(attrs.get("suspects_summary", []), folder, "input_store" in attrs)
         ),

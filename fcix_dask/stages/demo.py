@@ -9,6 +9,7 @@ _FILES = {
     "skfolio": "datasets/data/sp500_dataset.csv.gz",
     "arch": "data/vix/vix.csv.gz",
 }
+SECTORS = str(Path(__file__).with_name("demo_sectors.csv"))
 
 
 def demo_files() -> tuple[str, str]:

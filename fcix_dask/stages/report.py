@@ -29,7 +29,7 @@ def run_report(location: str, events: pd.Series | None, options: ReportOptions) 
         ):
             log.info(f"Left out {counted(outside, 'event')} beyond the dates of the index.")
         set_aside = pd.DataFrame(read_audit(folder), columns=audit.COLUMNS).set_index("kind")
-        page = render_page(results, set_aside, events)
+        page = render_page(results, set_aside, events, folder.name)
         staged = writer.stage("report", results.index.attrs["fingerprint"])
         write_whole(f"{staged}/{REPORT}", page.encode())
         writer.publish([("file", REPORT)])
@@ -42,6 +42,7 @@ def _save_figures(results: StoredResults, events: pd.Series | None, folder: str)
     saved = 0
     by_section = gallery.pictures(events).values()
     for picture in (
+        gallery.LEVEL_PICTURE,
         gallery.INDEX_PICTURE,
         gallery.ASSETS_PICTURE,
         *(each for own in by_section for each in own),

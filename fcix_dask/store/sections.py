@@ -8,7 +8,7 @@ import xarray as xr
 
 @dataclass(frozen=True)
 class SectionTable:
-    """The frame's index must have a name. The command prints the main tables."""
+    """The frame's index must have a name. The command prints the main tables, if asked."""
 
     title: str
     frame: pd.DataFrame
@@ -17,13 +17,18 @@ class SectionTable:
 
 @dataclass(frozen=True)
 class Section:
-    """`findings` are plain sentences made from the results. `skipped` says why there are none."""
+    """`findings` are plain sentences made from the results. `skipped` says why there are none.
+
+    `headline` is what a reader with two minutes should know, if anything, in words that need no
+    other sentence. The report and the terminal open with the sections' headlines.
+    """
 
     findings: list[str] = field(default_factory=list)
     data: xr.Dataset = field(default_factory=xr.Dataset)
     tables: dict[str, SectionTable] = field(default_factory=dict)
     title: str = ""
     skipped: str = ""
+    headline: str = ""
 
 
 def _plain_text(dataset: xr.Dataset) -> xr.Dataset:
@@ -46,6 +51,7 @@ def as_tree(sections: dict[str, Section], attrs: dict[str, object]) -> xr.DataTr
             title=section.title,
             findings=section.findings,
             skipped=section.skipped,
+            headline=section.headline,
             tables=list(section.tables),
         )
         for key, table in section.tables.items():
@@ -66,5 +72,12 @@ def sections_of(tree: xr.DataTree) -> dict[str, Section]:
             frame = own[own.attrs["columns"]].to_dataframe()[own.attrs["columns"]]
             tables[key] = SectionTable(own.attrs["title"], frame, own.attrs["is_main"])
         about = data.attrs
-        sections[name] = Section(about["findings"], data, tables, about["title"], about["skipped"])
+        sections[name] = Section(
+            about["findings"],
+            data,
+            tables,
+            about["title"],
+            about["skipped"],
+            about.get("headline", ""),
+        )
     return sections

@@ -27,13 +27,23 @@ def compute(study: Study) -> Section:
     quarterly = analysis.period_means(fcix, "quarter").rename_axis("quarter")
     times = monthly.max() / monthly.median() if monthly.median() > 0 else 0
     findings = [
-        f"The highest month is {monthly.idxmax():%B %Y}, at {monthly.max():.3g}"
+        f"The highest month is {monthly.idxmax():%B %Y}, with a raw index of {monthly.max():.3g}"
         + (f", or {times:.1f} times the median month." if times else "."),
         f"The calmest is {monthly.idxmin():%B %Y}, at {monthly.min():.3g}.",
     ]
     if len(study.fcix) < len(fcix):
         findings.append("The index is intraday; the analyses of its time series use daily means.")
-    return Section(findings, xr.Dataset({"monthly": monthly, "quarterly": quarterly}))
+    data = xr.Dataset({"monthly": monthly, "quarterly": quarterly})
+    return Section(findings, data, headline=_headline(study.index["level"].to_series().dropna()))
+
+
+def _headline(level: pd.Series) -> str:
+    if level.empty or not level.max() > 0:
+        return ""
+    return (
+        f"The level peaked at {level.max():.1f}% a year in {level.idxmax():%B %Y}. Its median is "
+        f"{level.median():.1f}%, and its low was {level.min():.1f}% in {level.idxmin():%B %Y}."
+    )
 
 
 # Names by date. A mapping's keys are invariant, so each kind of date is listed.
@@ -109,6 +119,10 @@ def shipped_events() -> pd.Series:
 SECTION = SectionSpec(
     name="averages",
     title="Monthly index",
+    introduction=(
+        "The index (FCIX) is averaged over each month, with well-known events marked. Its raw "
+        "values are very nearly the variance of returns across assets, so they are small numbers."
+    ),
     compute=compute,
     pictures=[
         Picture(

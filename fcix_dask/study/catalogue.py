@@ -7,6 +7,7 @@ from fcix_dask.study import (
     dynamics,
     fcvar,
     forecast,
+    groups,
     impulse_responses,
     lag_study,
     long_memory,
@@ -21,6 +22,8 @@ CATALOGUE = (
     averages.SECTION,
     states.SECTION,
     forecast.SECTION,
+    groups.SECTION,
+    rivals.SECTION,
     regimes.SECTION,
     criteria.SECTION,
     lag_study.SECTION,
@@ -31,5 +34,4 @@ CATALOGUE = (
     impulse_responses.SECTION,
     transfer_entropy.SECTION,
     dynamics.SECTION,
-    rivals.SECTION,
 )

@@ -97,6 +97,10 @@ def cross_correlation(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
 SECTION = SectionSpec(
     name="correlation",
     title=f"FCIX and {PARTNER}",
+    introduction=(
+        "The VIX is the volatility that option prices imply for the next month. Cross-correlation "
+        "compares the index with the VIX some dates earlier or later, to see which moves first."
+    ),
     compute=compute,
     needs={Need.SECOND_SERIES},
     pictures=[

@@ -118,6 +118,13 @@ def criterion(results: ResultsLike, name: str = "sensitivity", *, ax: Axes | Non
 SECTION = SectionSpec(
     name="criteria",
     title="High-chaos dates",
+    introduction=(
+        "Each date has a table of every asset's return divided by every other's, called its slice. "
+        "The paper marks a date as chaotic by four criteria of that table: how much a small error "
+        "could change it (sensitivity), whether its ratios agree with each other (consistency), "
+        "how far it moved since the date before (discrepancy), and how uneven the returns are "
+        "(homogeneity)."
+    ),
     compute=compute,
     needs={Need.TENSOR},
     pictures=one_for_each(criterion, _CAPTIONS, HALF),

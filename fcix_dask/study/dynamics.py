@@ -14,6 +14,8 @@ from fcix_dask.study.context import PAIR, PARTNER, WAYS, Study
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
+_KINDS = {"source": "a source, which paths move away from", "sink": "a sink", "saddle": "a saddle"}
+
 
 def compute(study: Study) -> Section:
     pair = study.pair
@@ -42,9 +44,9 @@ def compute(study: Study) -> Section:
         pd.Index(list(vars(system)), name="rate"),
     )
     findings = [
-        f"The interior critical point is at F = {interior['F']:.3g}, V = {interior['V']:.3g}, and "
-        f"its kind is {interior['kind']}: paths below it in both sink to the origin, and others "
-        "blow up in finite time.",
+        f"The critical point away from both axes, at F = {interior['F']:.3g} and "
+        f"V = {interior['V']:.3g}, is {_KINDS.get(interior['kind'], interior['kind'])}. Paths that "
+        f"start below it in both F and V fall to 0, and others grow without bound.",
         "The system mixes bits and nats as the paper does, and is not fitted to either series.",
     ]
     data = xr.Dataset(
@@ -124,6 +126,11 @@ def phase_portrait(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
 SECTION = SectionSpec(
     name="dynamics",
     title="Dynamical system",
+    introduction=(
+        "The paper turns the flows of information into two differential equations, for the index "
+        "(F) and the VIX (V). A critical point is a place where neither changes. Nearby paths run "
+        "into a sink, away from a source, and past a saddle."
+    ),
     compute=compute,
     needs={Need.SECOND_SERIES},
     pictures=[Picture("phase_portrait", "Flow and critical points.", phase_portrait, HALF)],

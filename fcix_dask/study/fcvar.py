@@ -156,6 +156,13 @@ def likelihood_surface(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
 SECTION = SectionSpec(
     name="fcvar",
     title="Fractional cointegration",
+    introduction=(
+        "The fractionally cointegrated vector autoregression (FCVAR) asks whether the index and "
+        "the VIX are tied together in the long run. Its rank is the number of such ties, d is how "
+        "long each series remembers a shock, and b is how much shorter the memory of the gap "
+        "between them is. AIC, BIC and HQC are rules for choosing how many past dates (lags) the "
+        "model uses."
+    ),
     compute=compute,
     needs={Need.SECOND_SERIES},
     pictures=[

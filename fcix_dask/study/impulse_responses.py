@@ -114,6 +114,12 @@ def impulse_response(
 SECTION = SectionSpec(
     name="impulse_responses",
     title="Impulse responses",
+    introduction=(
+        "An impulse response is the path that the FCVAR expects of one series after a surprise, or "
+        "shock, in one of the two. The model is fitted by finding the highest peak of its "
+        "likelihood. Rival peaks are other, quite different fits that explain the data nearly as "
+        "well."
+    ),
     compute=compute,
     needs={Need.SECOND_SERIES},
     pictures=[

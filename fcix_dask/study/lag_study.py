@@ -20,6 +20,11 @@ from fcix_dask.study.stored import ResultsLike, results_of
 from fcix_dask.tensor.sweep import Windows
 
 _LAGS = range(1, 11)
+_REGULARITY = {
+    "regularly consistent": "the index is 0 throughout",
+    "regularly inconsistent": "the index is not 0, and follows a regular pattern",
+    "irregularly inconsistent": "the index is not 0, and follows no regular pattern",
+}
 
 
 def compute(study: Study) -> Section:
@@ -48,7 +53,7 @@ def compute(study: Study) -> Section:
         if by_mean == by_entropy
         else f"The two marks of the constitution lag disagree: the mean is smallest at lag "
         f"{by_mean}, but ApEn is largest at lag {by_entropy}.",
-        f"The tensor is {regularity}.",
+        f"In the paper's terms the returns are {regularity}: {_REGULARITY[regularity]}.",
     ]
     if unsettled:
         findings.append(f"The fit did not converge at lag {some(unsettled, 10)}.")
@@ -111,6 +116,12 @@ _CAPTIONS = {
 SECTION = SectionSpec(
     name="lag_study",
     title="Lag study",
+    introduction=(
+        "The index is computed again from returns over 1 to 10 dates, which is the lag. "
+        "Approximate entropy (ApEn) measures how irregular a series is. The paper calls the lag "
+        "with the smallest mean and the largest ApEn the constitution lag, and builds the index on "
+        "it."
+    ),
     compute=compute,
     needs={Need.TENSOR, Need.RETURNS},
     pictures=one_for_each(lag_study, _CAPTIONS, THIRD),

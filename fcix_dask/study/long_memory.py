@@ -26,6 +26,15 @@ def _kind_of_memory(d: float, se: float) -> str:
     return "long memory, and " + ("stationary" if d < 0.5 else "mean-reverting but not stationary")
 
 
+def _headline(d: float, se: float) -> str:
+    if d < 1.96 * se:
+        return ""
+    return (
+        f"Stress fades slowly: the index's memory is {d:.2f} (standard error {se:.2f}), on a scale "
+        "where shocks fade quickly at 0 and never at 1."
+    )
+
+
 def compute(study: Study) -> Section:
     series = {"FCIX": study.fcix} | study.usable_series
     orders = {name: analysis.local_whittle(each) for name, each in series.items()}
@@ -66,7 +75,7 @@ def compute(study: Study) -> Section:
         "whittle": SectionTable("Extended local Whittle", whittle.rename_axis("series")),
         "unit_roots": SectionTable("Unit-root tests", tests.rename_axis("test")),
     }
-    return Section(findings, data, tables)
+    return Section(findings, data, tables, headline=_headline(orders["FCIX"].d, orders["FCIX"].se))
 
 
 def autocorrelation(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
@@ -133,6 +142,12 @@ def spectrum(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
 SECTION = SectionSpec(
     name="long_memory",
     title="Long memory",
+    introduction=(
+        "A series has long memory if a shock fades slowly, over months or years. The order d "
+        "measures this: at 0 shocks fade quickly, and at 1, called a unit root, they never do. "
+        "Below 0.5 the series is stationary, which means that it varies about a fixed mean. ADF is "
+        "a test of d = 1, and KPSS of d = 0."
+    ),
     compute=compute,
     pictures=[
         Picture("autocorrelation", "Autocorrelation.", autocorrelation, HALF),

@@ -74,6 +74,10 @@ def regimes(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
 SECTION = SectionSpec(
     name="regimes",
     title="Regimes",
+    introduction=(
+        "A regime is a run of months in which the index behaves alike. The breaks between regimes "
+        "are found with hindsight, from all dates at once."
+    ),
     compute=compute,
     pictures=[Picture("regimes", "Regimes of the monthly index.", regimes)],
 )

@@ -121,6 +121,35 @@ def _verdict(tests: pd.DataFrame, target: str, period: str) -> str:
     )
 
 
+def _moves_with(study: Study, volatility: pd.Series) -> str:
+    """A second series that covers under half of the dates would speak for too little of them."""
+    level = study.index["level"].to_series().dropna()
+    if level.empty:
+        return ""
+    level = by_day(level)
+    others = {"the market's realised volatility (how much it moved lately)": volatility} | {
+        f"the {name}": series
+        for name, series in study.usable_series.items()
+        if 2 * len(series) >= len(level)
+    }
+    pairs = {
+        name: pd.concat([level, x], axis=1, join="inner").dropna() for name, x in others.items()
+    }
+    parts = [
+        f"{pair.corr().iloc[0, 1]:.2f} with {name}"
+        for name, pair in pairs.items()
+        if pair.nunique().min() > 2
+    ]
+    return f"The level correlates {' and '.join(parts)}." if parts else ""
+
+
+def _worth(gain: float) -> str:
+    return (
+        f"Adding the index to a standard forecast of that volatility "
+        f"{'cuts' if gain > 0 else 'raises'} its squared error by {abs(gain):.1%}."
+    )
+
+
 def compute(study: Study) -> Section:
     found, spans = _measures(study)
     is_live = "fcix_point_in_time" in study.index and bool(
@@ -150,9 +179,11 @@ def compute(study: Study) -> Section:
         findings[0] += (
             " The rivals use whole days' returns, and FCIX is the mean over a day's bars."
         )
+    headline = _moves_with(study, found["realised_volatility"])
     try:
         tests = _forecast_tests(study, measures.assign(FCIX=fcix), found["market"], spans)
         tables["forecasts"] = SectionTable("Gain over a HAR forecast, out of sample", tests)
+        headline += f" {_worth(tests.at['volatility: FCIX', 'gain'])}" if headline else ""
         periods = {name: spans_of(each.index) for name, each in study.usable_series.items()}
         findings += [
             _verdict(tests, each, periods.get(each, spans).horizon_name)
@@ -181,7 +212,7 @@ def compute(study: Study) -> Section:
         "point_in_time": is_live,
         "periods_per_year": spans.per_year,
     }
-    return Section(findings, xr.Dataset(measures).assign_attrs(about), tables)
+    return Section(findings, xr.Dataset(measures).assign_attrs(about), tables, headline=headline)
 
 
 RIVALS = {
@@ -234,6 +265,14 @@ _CAPTIONS = {
 SECTION = SectionSpec(
     name="rivals",
     title="Rival measures",
+    introduction=(
+        "Does the index tell anything that established measures do not? Dispersion is the spread "
+        "of returns across assets. Realised volatility is how much their average has lately moved. "
+        "Turbulence is how unusual a date's pattern of returns is, and the absorption ratio is how "
+        "much the assets move as one. Each is added to a HAR forecast, a regression on a series' "
+        "own recent averages, and is tested out of sample, on dates that the fit has not seen. A "
+        "small Clark-West or Diebold-Mariano p-value says that a gain is unlikely to be chance."
+    ),
     compute=compute,
     needs={Need.TENSOR, Need.RETURNS},
     pictures=one_for_each(rival, _CAPTIONS, HALF),

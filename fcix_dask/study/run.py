@@ -30,7 +30,9 @@ def compute_sections(
     """Those that read the tensor go first, so that a cluster is given back before the rest."""
     sections = {}
     failures: dict[str, list[str]] = {}
-    for spec in sorted(CATALOGUE, key=lambda spec: Need.TENSOR not in spec.needs):
+    has_groups = "contribution" in study.index
+    wanted = [spec for spec in CATALOGUE if has_groups or Need.GROUPS not in spec.needs]
+    for spec in sorted(wanted, key=lambda spec: Need.TENSOR not in spec.needs):
         if Need.TENSOR not in spec.needs:
             release_workers()
         if reason := _unmet_need(spec, study):
@@ -47,4 +49,4 @@ def compute_sections(
             failures.setdefault(template_of(error), []).append(spec.title)
     for reason, titles in failures.items():
         diagnostics.warn(f"Could not compute: {', '.join(titles)}. {reason}")
-    return {spec.name: sections[spec.name] for spec in CATALOGUE}
+    return {spec.name: sections[spec.name] for spec in wanted}

@@ -25,4 +25,12 @@ def compute(study: Study) -> Section:
     )
 
 
-SECTION = SectionSpec(name="self_entropy", title="Self-entropy", compute=compute)
+SECTION = SectionSpec(
+    name="self_entropy",
+    title="Self-entropy",
+    introduction=(
+        "Self-entropy is how much a series' own past tells of its next value. It is measured in "
+        "nats, a unit of information equal to 1.44 bits."
+    ),
+    compute=compute,
+)

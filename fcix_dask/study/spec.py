@@ -14,15 +14,20 @@ class Need(Enum):
 
     TENSOR = auto()  # It reads the tensor, on the workers.
     RETURNS = auto()  # The tensor must be made from returns, and not be given as comparisons.
+    GROUPS = auto()  # Without groups the section is left out, and not shown as skipped.
     SECOND_SERIES = auto()  # The partner of `Study.pair`.
 
 
 @dataclass(frozen=True)
 class SectionSpec:
-    """`name` is the group in analysis.zarr. `compute` is called only if all `needs` are met."""
+    """`name` is the group in analysis.zarr. `compute` is called only if all `needs` are met.
+
+    `introduction` tells a newcomer what the section asks, and defines the terms that it uses.
+    """
 
     name: str
     title: str
     compute: Callable[[Study], Section]
     needs: Collection[Need] = ()
     pictures: Sequence[Picture] = ()
+    introduction: str = ""

@@ -3,18 +3,20 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import pandas as pd
 import xarray as xr
 
 from fcix_dask._files import exists
+from fcix_dask.analysis.level import level_of
 from fcix_dask.errors import InputError
 from fcix_dask.spelling import command
 from fcix_dask.store import datasets
 from fcix_dask.store.folder import Folder
 from fcix_dask.store.schema import ANALYSIS, INDEX
 from fcix_dask.store.sections import Section, sections_of
+from fcix_dask.study.today import states_of
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,18 @@ class StoredResults:
     @property
     def fcix(self) -> pd.Series:
         return self.index["fcix"].to_series()
+
+    @property
+    def level(self) -> pd.Series:
+        """Without the first month, which has none."""
+        if "level" not in self.index:
+            return level_of(self.fcix).dropna()
+        return self.index["level"].to_series().dropna()
+
+    @cached_property
+    def states(self) -> pd.Series:
+        """Kept, as they take seconds to fit."""
+        return states_of(self.index)["state"]
 
     def has(self, name: str) -> bool:
         return name in self.sections and not self.sections[name].skipped

@@ -89,6 +89,10 @@ def information_flow(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
 SECTION = SectionSpec(
     name="transfer_entropy",
     title="Information flow",
+    introduction=(
+        "Transfer entropy is how much one series tells of another's next value, beyond what that "
+        "one's own past tells. It is measured in bits, and 0 means nothing."
+    ),
     compute=compute,
     needs={Need.SECOND_SERIES},
     pictures=[Picture("information_flow", "Wider arrows carry more.", information_flow, HALF)],

@@ -16,11 +16,20 @@ from fcix_dask import InputError, plot
 from fcix_dask.drawing.thinning import thinned
 
 
+def grouped(count):
+    prices = market(120, 2 * count)
+    groups = pd.DataFrame(
+        {"asset": prices.columns, "group": [f"$\\x{n // 2}$" for n in range(2 * count)]}
+    )
+    return quiet_index(prices, groups=groups)
+
+
 @pytest.mark.xdist_group("us")
 @pytest.mark.parametrize("name", plot.__all__)
 def test_each_draws_on_the_axes_it_is_given(us_study, name):
+    results = grouped(2) if name in ("contributions", "group_heat_map") else us_study
     before, ax = dict(matplotlib.rcParams), Figure().subplots()
-    assert getattr(plot, name)(us_study, ax=ax) is ax and ax.has_data()
+    assert getattr(plot, name)(results, ax=ax) is ax and ax.has_data()
     assert dict(matplotlib.rcParams) == before
 
 
@@ -76,3 +85,27 @@ def test_each_documents_its_arguments_and_has_an_example(name):
     text = inspect.getdoc(function)
     assert re.findall(r"^(\w+) : ", text, re.M) == list(inspect.signature(function).parameters)
     assert "Returns\n" in text and f"plot.{name}(results" in text
+
+
+def test_the_level_is_drawn_once_it_has_a_month():
+    index = quiet_index(market())
+    close(plot.level(index, ax=Figure().subplots()).lines[0].get_ydata(), index["level"][20:], 0)
+    with pytest.raises(InputError, match="needs a month"):
+        plot.level(index.isel(time=slice(10)))
+
+
+def test_many_groups_with_odd_names_are_drawn():
+    index, (left, right) = grouped(20), Figure().subplots(1, 2)
+    names = [text.get_text() for text in plot.contributions(index, ax=left).get_legend().texts]
+    assert len(names) == 12 and names[0] == "9 others"
+    assert names[-1] == index["contribution"].sum("time").idxmax().item()
+    cells = plot.group_heat_map(index, ax=right).collections[0].get_array()
+    close(np.median(cells.data**2, axis=1), np.ones(16))
+    assert right.get_xlabel() == "The largest 16 of 20 groups"
+    left.figure.draw_without_rendering()
+
+
+@pytest.mark.parametrize("draw", [plot.contributions, plot.group_heat_map])
+def test_without_groups_the_option_is_named(draw):
+    with pytest.raises(InputError, match=r"no groups\. Give them with `groups`"):
+        draw(quiet_index(market()))

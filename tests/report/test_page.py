@@ -9,9 +9,10 @@ import pandas as pd
 import pytest
 from helpers import market, series
 
-from fcix_dask import FcixWarning
+from fcix_dask import FcixWarning, open_results
 from fcix_dask.inputs.events import load_events
 from fcix_dask.settings import ReportOptions
+from fcix_dask.study.catalogue import CATALOGUE
 
 SCRIPT = "</script><script>alert(1)</script>"
 
@@ -39,16 +40,20 @@ def visit(browser):
 
 
 def point_at(page, date):
+    page.locator("#chart").scroll_into_view_if_needed()
     place = """time => {
-        const view = Bokeh.index.roots[0], box = view.el.getBoundingClientRect();
+        window.view = Bokeh.index.roots.find(each => each.model.name == "index");
+        const box = view.el.getBoundingClientRect();
         return [box.left + view.frame.x_scale.compute(time), box.top + 200];
     }"""
-    page.mouse.move(*page.evaluate(place, pd.Timestamp(date).value / 1e6))
+    x, y = page.evaluate(place, pd.Timestamp(date).value / 1e6)
+    page.mouse.move(x, y)
+    return x, y
 
 
 def hover(page, date):
     point_at(page, date)
-    return page.locator(".bk-tooltip-content").inner_text()
+    return page.locator(".bk-tooltip-content:visible").inner_text()
 
 
 @pytest.mark.xdist_group("us")
@@ -56,19 +61,24 @@ def test_the_us_report(us_study, fcix, visit, tmp_path):
     fcix("report", us_study, "--figures", tmp_path / "figures")
     assert (us_study / "report.html").stat().st_size < 5e6
     page = visit(us_study)
-    assert page.locator("figure").count() == 27 and page.locator(".skipped").count() == 0
-    assert (
-        len(list(tmp_path.glob("figures/*.pdf"))) == len(list(tmp_path.glob("figures/*.png"))) == 27
-    )
+    count = 3 + sum(len(spec.pictures) for spec in CATALOGUE if spec.name != "groups")
+    assert page.locator("figure").count() == count and page.locator(".skipped").count() == 0
+    assert [len(list(tmp_path.glob(f"figures/*.{end}"))) for end in ("pdf", "png")] == [count] * 2
     cards = page.locator(".cards").inner_text()
-    assert "2019-12-31" in cards and "0.0000363" in cards and "Since Sep 2009" in cards
-    assert "BRK (473)" in page.locator("#data").inner_text()
+    assert (
+        f"{open_results(us_study).index['level'][-1]:.0f}"
+        == f"{float(re.search('([0-9.]+)% a year', cards)[1]):.0f}"
+    )
+    assert "2019-12-31. A calm day" in page.locator(".verdict").inner_text()
+    assert re.search(r"VIX\s+Middle state\s+High state", page.locator(".key").inner_text())
+    assert 4 <= page.locator("#findings li").count() <= 6
+    assert "BRK (473)" in page.locator("#doubts").inner_text()
     assert re.search(r"2008-10-10\s+FCIX 0.004692\s+MKTX \+32.9%", hover(page, "2008-10-10"))
-    point_at(page, "2008-08-01")
+    x, y = point_at(page, "2008-08-01")
     page.mouse.down()
-    page.mouse.move(640, 300, steps=3)
+    page.mouse.move(x + 40, y - 60, steps=3)
     page.mouse.up()
-    page.wait_for_function("() => Bokeh.index.roots[0].frame.x_range.start > Date.UTC(2008, 0)")
+    page.wait_for_function("() => view.frame.x_range.start > Date.UTC(2008, 0)")
     page.emulate_media(media="print")
     assert page.locator("#still").is_visible() and not page.locator("#chart").is_visible()
     visit(us_study, width=360)
@@ -135,3 +145,31 @@ def test_events_in_a_code_page_are_not_guessed_in_silence(here):
         assert load_events(ReportOptions(events="events.csv")).to_dict() == {
             "2020-01-15": "Börse, die"
         }
+
+
+@pytest.mark.slow
+def test_a_stressed_group_leads_the_findings_and_no_path_is_shown(here, fcix):
+    folder = here / "private data"
+    folder.mkdir()
+    prices = market(90, 6)
+    prices.iloc[-15::2, :2] *= [1.2, 0.8]
+    long = prices.stack().rename("Close").rename_axis(["date", "ticker"]).to_frame()
+    long.assign(Open=1.0).to_csv(folder / "p.csv")
+    groups = pd.Series(["Banks"] * 2 + ["Energy"] * 4, prices.columns.rename("asset"), name="group")
+    groups.to_csv(folder / "g.csv")
+    said = fcix("run", folder / "p.csv", "--groups", folder / "g.csv", "-o", folder / "out")
+    squares = np.log(prices).diff().pipe(lambda g: g.sub(g.mean(axis=1), axis=0) ** 2)[-21:]
+    index = open_results(folder / "out").fcix[-21:]
+    share = (squares.iloc[:, :2].sum(axis=1) / squares.sum(axis=1) * index).sum() / index.sum()
+    finding = f"came from Banks, with {share:.0%}"
+    page = (folder / "out/report.html").read_text()
+    assert finding in page and finding in " ".join(said.out.split())
+    assert "private data" in said.err and "private data" not in page and str(here) not in page
+    assert said.out.startswith("Level") and len(said.out.splitlines()) <= 40
+    assert (
+        "By group" not in said.out and "By group" in fcix("analyze", folder / "out", "--tables").out
+    )
+
+
+def test_every_section_introduces_itself():
+    assert [spec.name for spec in CATALOGUE if not spec.introduction] == []

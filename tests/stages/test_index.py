@@ -80,6 +80,8 @@ def test_help_loads_no_heavy_library():
 def test_the_demo(here, fcix):
     said = fcix("demo")
     assert "Only 20 assets" in said.err and len(series("fcix-demo")) == 8312
+    assert "correlates 0.64 with the market's realised" in " ".join(said.out.split())
+    assert "Ungrouped" not in said.err and "Health Care" in Path("fcix-demo/groups.csv").read_text()
 
 
 @pytest.mark.parametrize("zarr_format", [2, 3])

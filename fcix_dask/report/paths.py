@@ -1,0 +1,26 @@
+"""The page is meant to be sent on, so files go by their names alone."""
+
+import re
+from collections.abc import Iterable
+
+_NAME = r"[^\s/'\"]+"
+# A URL, a path from the root, or a relative one that ends in a file. EUR/USD is none of them.
+_FOLDERS = re.compile(
+    rf"(?<![^\s'\"(=])(?:(?:\w+://|~?/|\.\.?/)(?:{_NAME}/)*(?={_NAME})"
+    rf"|(?:{_NAME}/)+(?={_NAME}\.[a-z]{{2,}}))"
+)
+
+
+def file_name(location: str) -> str:
+    return location.rstrip("/").rpartition("/")[2]
+
+
+def without_folders(text: str, known: Iterable[str] = ()) -> str:
+    """Only the `known` locations can be told from words if they have spaces in them."""
+    tails = set()
+    for location in known:
+        parts = location.rstrip("/").split("/")[:-1]
+        tails |= {"/".join(parts[first:]) + "/" for first in range(len(parts))}
+    for tail in sorted(tails - {"/"}, key=len, reverse=True):
+        text = re.sub(rf"(?<![^\s'\"(=])(?:\.\.?/)*{re.escape(tail)}", "", text)
+    return _FOLDERS.sub("", text)
