@@ -21,8 +21,8 @@ def compute(study: Study) -> Section:
         return Section(skipped=NO_FORECAST)
     last, judged = found.iloc[-1], found.dropna()
     findings = [
-        f"The forecast of the level in a month is {last['forecast']:.1f}, against "
-        f"{last['last_month']:.1f} now, with an {COVERAGE:.0%} range of {last['low']:.1f} to "
+        f"The forecast of the level in a month is {last['forecast']:.1f}%, against "
+        f"{last['last_month']:.1f}% now, with an {COVERAGE:.0%} range of {last['low']:.1f} to "
         f"{last['high']:.1f}."
     ]
     data, tables = xr.Dataset.from_dataframe(found.rename_axis("day")), {}
@@ -41,7 +41,7 @@ def compute(study: Study) -> Section:
         data.attrs["coverage"] = held
         tables["record"] = SectionTable("Out-of-sample record", record)
     findings.append("It forecasts how far assets move apart, and not the market's direction.")
-    return Section([*findings, *hindsight_caveat(study.index)], data, tables)
+    return Section([*findings, *hindsight_caveat(study.index)], data, tables, headline=findings[0])
 
 
 def forecast(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
@@ -82,6 +82,11 @@ def forecast(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
 SECTION = SectionSpec(
     name="forecast",
     title="Forecast",
+    introduction=(
+        "The level a month ahead is forecast by a regression on the index's recent averages. Its "
+        "record is out of sample: each forecast is fitted to earlier dates alone. R² is the share "
+        "of the variation that it foresaw."
+    ),
     compute=compute,
     pictures=[Picture("forecast", "Each month's last forecast, and what followed.", forecast)],
 )

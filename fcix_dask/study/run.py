@@ -40,7 +40,9 @@ def compute_sections(
             continue
         study.advance(spec.title, 0, 1)
         try:
-            sections[spec.name] = replace(spec.compute(study), title=spec.title)
+            found = spec.compute(study)
+            findings = [for_command(line) for line in found.findings]
+            sections[spec.name] = replace(found, title=spec.title, findings=findings)
             study.advance(spec.title, 1, 1)
         except DamagedStore:
             raise

@@ -63,7 +63,8 @@ def compute(study: Study) -> Section:
         {"week": found.index.to_numpy()},
         {"agreement": agreement},
     )
-    return Section(findings, data, {"table": SectionTable("States", table.rename_axis("state"))})
+    tables = {"table": SectionTable("States", table.rename_axis("state"))}
+    return Section(findings, data, tables, headline=findings[0])
 
 
 def states(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
@@ -107,6 +108,11 @@ def states(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
 SECTION = SectionSpec(
     name="states",
     title="States",
+    introduction=(
+        "A state is a lasting spell of low, middle or high stress. A Markov model, in which each "
+        "week's state depends on the one before, gives the probability of each from the weeks so "
+        "far."
+    ),
     compute=compute,
     pictures=[Picture("states", "The level, and the state as it was told at the time.", states)],
 )

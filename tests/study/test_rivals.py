@@ -55,7 +55,8 @@ def test_the_command_gives_the_same_from_chunks(here, fcix):
     prices = market(1000, 9, ragged=True)
     prices.to_csv("prices.csv")
     fcix("index", "prices.csv", "-o", "out", "--chunk-rows", 333)
-    assert "Clark-West" in fcix("analyze", "out", "--tables").out
+    said = fcix("analyze", "out", "--tables").out
+    assert "Clark-West" in said and '["option"' not in said
     stored = xr.open_zarr("out/analysis.zarr", group="rivals")
     for name, column in analysis.rival_measures(gross(prices)).drop(columns="market").items():
         close(stored[name], column, 1e-9)
