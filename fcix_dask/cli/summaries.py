@@ -1,6 +1,7 @@
 """What the commands print on standard output."""
 
 import textwrap
+from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from fcix_dask.stages.revision import Change
     from fcix_dask.stages.status import Status
 
-_UPDATES = 10
+_UPDATES, _REASONS = 10, 3
 
 
 def _show(rows: list[tuple[str, str]]) -> None:
@@ -67,8 +68,12 @@ def show_analysis(tree: xr.DataTree, folder: str, tables: bool) -> None:
                 one_line(line), min(console.width, 100), initial_indent="- ", subsequent_indent="  "
             )
         )
-    if skipped := [each.title for each in sections.values() if each.skipped]:
-        console.print(f"Not computed: {some(skipped, 3)}. The report says why.")
+    reasons = Counter(each.skipped for each in sections.values() if each.skipped)
+    for reason, _ in reasons.most_common(_REASONS):
+        titles = (each.title for each in sections.values() if each.skipped == reason)
+        click.echo(one_line(f"Not computed: {some(titles, 2)}. {reason}"))
+    if len(reasons) > _REASONS:
+        click.echo("More was not computed, and the report says why.")
     rest = f"The rest is in {folder}/analysis.zarr, and {option('tables', True)} prints it."
     click.echo(f"\n{for_command(rest)}")
 

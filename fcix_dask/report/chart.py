@@ -72,8 +72,10 @@ def _level_chart(
     if beside is not None:
         columns["beside"] = beside.reindex(level.index.normalize()).to_numpy(np.float32)
         tooltips += f"<br>{beside.name} @beside{{0.0}}%"
-        chart.line(beside.index.to_numpy(), beside.to_numpy(np.float32), color=GREY, line_width=0.7)
-    line = chart.line("time", "level", source=ColumnDataSource(columns), color=BLUE, line_width=1.6)
+    source = ColumnDataSource(columns)
+    if beside is not None:
+        chart.line("time", "beside", source=source, color=GREY, line_width=0.7)
+    line = chart.line("time", "level", source=source, color=BLUE, line_width=1.6)
     chart.y_range.start = 0
     chart.add_tools(
         HoverTool(

@@ -64,13 +64,15 @@ class _SectionView:
     tables: list[_TableView]
 
 
-def _figure(picture: Picture, results: StoredResults) -> _FigureView:
+def _figure(picture: Picture, results: StoredResults, is_still: bool = False) -> _FigureView:
+    """A still stands in for a live chart on paper, so it needs no version for phones."""
+
     def image(for_phone: bool) -> str:
         svg = picture.render(results, "svg", for_phone=for_phone)["svg"]
         return "data:image/svg+xml;base64," + b64encode(svg).decode()
 
     try:
-        full, phone = image(False), image(True) if picture.is_wide else ""
+        full, phone = image(False), image(True) if picture.is_wide and not is_still else ""
     except InputError as error:
         return _FigureView(missing=for_command(error))
     width = {HALF: "half", THIRD: "third"}.get(picture.size, "wide")
@@ -177,11 +179,11 @@ def render_page(
         charts=live_charts(results, beside, spans),
         beside=None if beside is None else beside.name,
         shades={state: STATE_COLOURS[state] for state in spans},
-        still_level=_figure(gallery.LEVEL_PICTURE, results),
+        still_level=_figure(gallery.LEVEL_PICTURE, results, is_still=True),
         groups=[_figure(each, results) for each in of_groups],
         headlines=headlines(results.sections),
         is_thinned=len(fcix) > MOST_POINTS,
-        still=_figure(gallery.INDEX_PICTURE, results),
+        still=_figure(gallery.INDEX_PICTURE, results, is_still=True),
         highest=_table(_highest(results)),
         sections=shown,
         counts=_figure(gallery.ASSETS_PICTURE, results),
