@@ -39,5 +39,8 @@ def set_aside(index: xr.Dataset) -> list[str]:
 
 def suspects(index: xr.Dataset) -> list[str]:
     lines = index.attrs.get("suspects_summary", [])
-    meaning = "Suspects are returns that are large enough to be faults in the data, or to sway the index. They count unless they were set aside (screened)"
+    meaning = (
+        "Suspects are returns large enough to be faults in the data, or to sway the index. They "
+        "count unless they were set aside (screened)"
+    )
     return [f"{meaning}, and are listed in suspects.csv: {'. '.join(lines)}."] * (len(lines) > 1)
