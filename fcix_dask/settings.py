@@ -250,6 +250,7 @@ class AnalysisOptions(Options):
         0.001, "How far a consistent triad may be off.", "X", gt=0
     )
     homogeneity_limit: float = declare(1.05, "The ratio beyond which a pair is uneven.", "K", gt=1)
+    draws: int = declare(199, "Bootstrap draws for each test.", "N", ge=0, le=1_000_000)
     bootstraps: int = declare(99, "Draws for the bands of impulse responses.", "N", ge=0)
     seed: int = declare(0, "The seed of all random steps.", "S", ge=0)
 

@@ -116,6 +116,7 @@ class Results(os.PathLike[str]):
         extreme_share: float = 0.05,
         consistency_tolerance: float = 0.001,
         homogeneity_limit: float = 1.05,
+        draws: int = 199,
         bootstraps: int = 99,
         seed: int = 0,
         client: "Client | None" = None,

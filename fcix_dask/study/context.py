@@ -1,9 +1,10 @@
 """What the sections of an analysis share. Costly things are worked out once, when first needed."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -15,6 +16,7 @@ from fcix_dask.analysis.cofractional.selection import LagTable, RankTable
 from fcix_dask.errors import InputError
 from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.parallel.executors import Executor
+from fcix_dask.parallel.lazy import Lazy, T
 from fcix_dask.settings import AnalysisOptions
 from fcix_dask.tensor.als import TOLERANCE
 
@@ -60,6 +62,10 @@ class Study:
     def returns(self) -> ReturnsSource:
         assert isinstance(self.tensor, ReturnsSource), "the section must declare Need.RETURNS"
         return self.tensor
+
+    def map(self, work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+        """Like the builtin, as tasks on the workers. The section must declare Need.WORKERS."""
+        return self.get_executor().map("draws", work, [Lazy.of(item) for item in items], None)
 
     def pair_with(self, name: str) -> pd.DataFrame:
         """The index and one second series, on their common dates."""

@@ -24,16 +24,20 @@ def _unmet_need(spec: SectionSpec, study: Study) -> str:
     return ""
 
 
+def _uses_workers(spec: SectionSpec) -> bool:
+    return Need.TENSOR in spec.needs or Need.WORKERS in spec.needs
+
+
 def compute_sections(
     study: Study, release_workers: Callable[[], None], diagnostics: Diagnostics
 ) -> dict[str, Section]:
-    """Those that read the tensor go first, so that a cluster is given back before the rest."""
+    """Those that use workers go first, so that a cluster is given back before the rest."""
     sections = {}
     failures: dict[str, list[str]] = {}
     has_groups = "contribution" in study.index
     wanted = [spec for spec in CATALOGUE if has_groups or Need.GROUPS not in spec.needs]
-    for spec in sorted(wanted, key=lambda spec: Need.TENSOR not in spec.needs):
-        if Need.TENSOR not in spec.needs:
+    for spec in sorted(wanted, key=lambda spec: not _uses_workers(spec)):
+        if not _uses_workers(spec):
             release_workers()
         if reason := _unmet_need(spec, study):
             sections[spec.name] = Section(title=spec.title, skipped=for_command(reason))

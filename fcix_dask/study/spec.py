@@ -13,6 +13,7 @@ class Need(Enum):
     """What a section needs beside the index."""
 
     TENSOR = auto()  # It reads the tensor, on the workers.
+    WORKERS = auto()  # It has other work for them, such as bootstrap draws.
     RETURNS = auto()  # The tensor must be made from returns, and not be given as comparisons.
     GROUPS = auto()  # Without groups the section is left out, and not shown as skipped.
     SECOND_SERIES = auto()  # The partner of `Study.pair`.
