@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from fcix_dask.analysis.dynamics import information_dynamics
     from fcix_dask.analysis.entropy import approximate_entropy, regularity_class, self_entropy
     from fcix_dask.analysis.forecasting import forecast_test
+    from fcix_dask.analysis.granger import granger_test
     from fcix_dask.analysis.matrices import comparison_matrix
     from fcix_dask.analysis.memory import fractional_difference, local_whittle
     from fcix_dask.analysis.regimes import period_means, segment
@@ -34,6 +35,7 @@ __all__ = [
     "fcvar_rank_table",
     "forecast_test",
     "fractional_difference",
+    "granger_test",
     "impulse_responses",
     "information_dynamics",
     "local_whittle",
@@ -59,6 +61,7 @@ _MODULES = {
     "dynamics": ("information_dynamics",),
     "entropy": ("approximate_entropy", "regularity_class", "self_entropy"),
     "forecasting": ("forecast_test",),
+    "granger": ("granger_test",),
     "matrices": ("comparison_matrix",),
     "memory": ("fractional_difference", "local_whittle"),
     "regimes": ("period_means", "segment"),

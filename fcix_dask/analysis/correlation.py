@@ -1,5 +1,6 @@
 """Correlation over time, by lag and by frequency."""
 
+import numpy as np
 import pandas as pd
 
 from fcix_dask._types import Floats
@@ -71,6 +72,39 @@ def cross_correlation(first: SeriesLike, second: SeriesLike, lags: int = 80) -> 
     names = ("The first series", "The second series")
     values = aligned_pair(first, second, 3, ("first", "second"), names)
     return _correlations(*values, lags).rename("cross_correlation")
+
+
+def lead_lags(size: int) -> int:
+    """How far each way a lead is looked for."""
+    return min(80, size // 4)
+
+
+def supported_lead(first: SeriesLike, second: SeriesLike) -> int:
+    """The dates by which `first` leads: negative if `second` does, and 0 if no lead is supported.
+
+    The strongest cross-correlation must beat the strongest at lag 0 or on the other side. The gap
+    is tested at 5% with Newey and West's standard error, and Bonferroni's bound over the lags.
+    """
+    from scipy.special import ndtri
+
+    names = ("The first series", "The second series")
+    one, other = map(standardised, aligned_pair(first, second, 4, ("first", "second"), names))
+    size, lags = len(one), lead_lags(len(one))
+    cross = _correlations(one, other, lags)
+    if not (peak := int(cross.abs().idxmax())):
+        return 0
+    rival = int(cross[cross.index * peak <= 0].abs().idxmax())
+
+    def products(lag: int) -> Floats:
+        later = np.pad(other, lags)[lags + lag : lags + lag + size]
+        return np.sign(cross[lag]) * one * later
+
+    gaps = products(peak) - products(rival)
+    # Bartlett's weights, by way of the sums over every window of this width.
+    width = round(size**0.5)
+    sums = np.convolve(gaps - gaps.mean(), np.ones(width))
+    error = np.sqrt(sums @ sums / width)
+    return peak if gaps.sum() > ndtri(1 - 0.05 / (2 * lags)) * error else 0
 
 
 def spectrum(series: SeriesLike, segment_length: int = 2048) -> pd.Series:

@@ -34,6 +34,7 @@ CALLS = {
     "fcvar_rank_table": {"data": TABLE, "d": 0.4, "b": 0.3},
     "forecast_test": {"target": F, "measure": V, "horizon": 1, "first_fit": 50},
     "fractional_difference": {"series": F, "d": 0.4},
+    "granger_test": {"source": F, "target": V},
     "impulse_responses": {"fit": analysis.fcvar(TABLE, **ORDERS), "bootstraps": 2},
     "impulse_responses.reordered": {"order": ["v", "f"]},
     "information_dynamics": dict.fromkeys(["alpha", "beta", "gamma", "delta", "theta"], 1),

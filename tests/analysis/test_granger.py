@@ -1,0 +1,61 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from scipy.signal import lfilter
+from scipy.stats import chi2, norm
+
+from fcix_dask import InputError, analysis
+
+
+def persistent_pair(seed, size=600):
+    shocks = np.random.default_rng(seed).standard_t(4, (2, size))
+    return np.exp(lfilter([1], [1, -0.95], shocks) / 4)
+
+
+def test_it_is_the_robust_score_test_of_statsmodels():
+    source, target = map(pd.Series, persistent_pair(0, 2100))
+    x, y = (pd.Series(norm.ppf(each.rank() / 2101)) for each in (source, target))
+    own = [y.rolling(span).mean().shift() for span in (1, 2, 3, 5, 10, 21, 63, 252)]
+    other = [x.rolling(span).mean().shift() for span in (1, 5, 21)]
+    own, other = (np.column_stack(each)[252:] for each in (own, other))
+    own = sm.add_constant(own)
+    residuals = sm.OLS(y[252:].to_numpy(), own).fit().resid
+    scores = np.column_stack([sm.OLS(each, own).fit().resid * residuals for each in other.T])
+    expected = len(own) - sm.OLS(np.ones(len(own)), scores).fit().ssr
+
+    found = analysis.granger_test(source, target)
+    assert (found.df, found.n_obs) == (3, 2100 - 252)
+    assert found.statistic == pytest.approx(expected)
+    assert found.summary()["p_value"].item() == pytest.approx(chi2.sf(expected, 3))
+    # Wald's test takes its covariance from the larger model, so it agrees only in the limit.
+    full = sm.OLS(y[252:].to_numpy(), np.hstack([own, other])).fit(cov_type="HC0")
+    wald = full.wald_test(np.eye(12)[9:], scalar=True).statistic
+    assert found.statistic == pytest.approx(wald, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "size", "source_spans", "longest"),
+    [
+        ("B", 2100, (1, 5, 21), 252),
+        ("B", 100, (1, 5), 10),
+        ("W", 600, (1, 4, 13), 52),
+        ("MS", 360, (1, 3, 12), 36),
+        ("MS", 30, (1, 3), 3),
+    ],
+)
+def test_spans_follow_frequency_and_length(frequency, size, source_spans, longest):
+    dates = pd.date_range("1990", periods=size, freq=frequency)
+    found = analysis.granger_test(*(pd.Series(each, dates) for each in persistent_pair(1, size)))
+    assert (found.source_spans, found.n_obs) == (source_spans, size - longest)
+
+
+def test_unrelated_persistent_series_are_seldom_rejected():
+    p_values = np.array([analysis.granger_test(*persistent_pair(k)).p_value for k in range(200)])
+    assert 0.01 <= np.mean(p_values < 0.05) <= 0.08
+
+
+def test_a_series_is_not_tested_against_itself():
+    series = persistent_pair(2)[0]
+    with pytest.raises(InputError, match="nothing to test"):
+        analysis.granger_test(series, np.log(series))
