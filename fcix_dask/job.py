@@ -9,6 +9,7 @@ from typing import Any
 
 from fcix_dask.errors import InputError, did_you_mean
 from fcix_dask.settings import (
+    NAMED_FILE,
     PATHS,
     AnalysisOptions,
     ClusterOptions,
@@ -101,7 +102,9 @@ def _beside(folder: str, options: Options) -> dict[str, Any]:
     given = options.model_dump(exclude_unset=True)
     for name, value in given.items():
         extra: Any = type(options).model_fields[name].json_schema_extra
-        if extra["metavar"] in PATHS:
+        if extra["metavar"] == NAMED_FILE:
+            given[name] = {key: resolved(file) for key, file in value.items()}
+        elif extra["metavar"] in PATHS:
             is_list = isinstance(value, list)
             given[name] = [resolved(each, True) for each in value] if is_list else resolved(value)
     return given

@@ -7,6 +7,7 @@ Dataset that `chaos_index` gives.
 
 from fcix_dask.report.figures import assets, index, level
 from fcix_dask.study.averages import monthly_index
+from fcix_dask.study.comparisons import comparisons
 from fcix_dask.study.correlation import cross_correlation, standardised
 from fcix_dask.study.criteria import criterion
 from fcix_dask.study.dynamics import phase_portrait
@@ -24,6 +25,7 @@ from fcix_dask.study.transfer_entropy import information_flow
 __all__ = [
     "assets",
     "autocorrelation",
+    "comparisons",
     "contributions",
     "criterion",
     "cross_correlation",

@@ -105,12 +105,25 @@ def _renames(given: object) -> dict[str, str]:
     return renames
 
 
+def _named_files(given: object) -> dict[str, str]:
+    if isinstance(given, Mapping):
+        pairs = [(str(name), _path_text(file)) for name, file in given.items()]
+    else:
+        pairs = [each.partition("=")[::2] for each in _names([] if given is None else given)]
+    if not all(name.strip() and isinstance(file, str) and file for name, file in pairs):
+        raise ValueError("give NAME=FILE or NAME=FILE:COLUMN")
+    if len(dict(pairs)) < len(pairs):
+        raise ValueError("give each series a name of its own")
+    return {name.strip(): str(file) for name, file in pairs}
+
+
 def declare(default: Any, text: str, metavar: str | None = None, **limits: Any) -> Any:
     """A field with its help text. Options whose metavar is in PATHS hold a path or URL."""
     return Field(default, description=text, json_schema_extra={"metavar": metavar}, **limits)
 
 
-PATHS = ("FILE", "DIR", "INPUT")
+NAMED_FILE = "NAME=FILE[:COLUMN]"
+PATHS = ("FILE", "DIR", "INPUT", NAMED_FILE)
 Date = Annotated[str, BeforeValidator(date_text)]
 Memory = Annotated[
     str,
@@ -238,6 +251,10 @@ class AnalysisOptions(Options):
     )
     vix_decimal: Literal["point", "comma"] | None = declare(None, "Its decimal mark.")
     vix_sheet: Text | None = declare(None, "Its sheet, in a workbook.", "NAME")
+    compare: Annotated[dict[str, str], BeforeValidator(_named_files)] = declare(
+        {}, "Other series to set beside FCIX, daily or slower. A file may hold many.", NAMED_FILE
+    )
+    logs: bool = declare(False, "Analyse the logarithms of FCIX and of the second series.")
     lags: int | None = declare(None, "Lags of the FCVAR. Default: chosen by HQC.", "K", ge=0)
     max_lags: int = declare(8, "The most lags to try in the FCVAR.", "K", ge=0)
     rank: int = declare(1, "Cointegration rank of the FCVAR.", "R", ge=0, le=2)

@@ -5,7 +5,7 @@ import os
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set, ValuesView
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from fcix_dask.errors import wrong_type
 from fcix_dask.inputs.table_like import TableLike
@@ -45,6 +45,16 @@ def split_prices(prices: object) -> tuple[list[str], TableLike | None]:
     elif prices is not None:
         return [], cast(TableLike, prices)
     raise wrong_type(prices, "prices", "a table such as a DataFrame, a path, or a list of paths")
+
+
+def split_named(given: object) -> tuple[Any, dict[str, TableLike]]:
+    """What is left for the options, and the entries of a mapping that are tables and not paths."""
+    if not isinstance(given, Mapping):
+        if hasattr(given, "shape"):
+            raise wrong_type(given, "compare", "a mapping from names, such as {'EPU': series}")
+        return given, {}
+    tables = {str(name): each for name, each in given.items() if not _is_path(each)}
+    return {name: each for name, each in given.items() if _is_path(each)}, tables
 
 
 def options_from(

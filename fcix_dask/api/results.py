@@ -9,14 +9,20 @@ import pandas as pd
 import xarray as xr
 
 from fcix_dask._types import Location
-from fcix_dask.api.arguments import as_location, documenting, options_from, split_prices
+from fcix_dask.api.arguments import (
+    as_location,
+    documenting,
+    options_from,
+    split_named,
+    split_prices,
+)
 from fcix_dask.api.context import session_for
 from fcix_dask.index.attribution import asset_contributions
 from fcix_dask.index.lazy_tensor import lazy_tensor
 from fcix_dask.index.stored import fitted_source, read_analysis, read_audit, read_suspects
 from fcix_dask.inputs.asset_tables import SIDE_TABLES
 from fcix_dask.inputs.events import load_events
-from fcix_dask.inputs.series import read_vix
+from fcix_dask.inputs.series import read_compared, read_vix
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.returns.audit import audit_table
 from fcix_dask.returns.suspects import suspects_table
@@ -108,6 +114,8 @@ class Results(os.PathLike[str]):
         vix_date_format: str | None = None,
         vix_decimal: Literal["point", "comma"] | None = None,
         vix_sheet: str | int | None = None,
+        compare: Mapping[str, Location | TableLike] | None = None,
+        logs: bool = False,
         lags: int | None = None,
         max_lags: int = 8,
         rank: int = 1,
@@ -128,6 +136,9 @@ class Results(os.PathLike[str]):
         vix : Series, table, str or path, optional
             The VIX, or any one dated series to set beside the index. Without it, the analyses of
             the pair are left out.
+        compare : mapping, optional
+            Other series by name: each a Series, a table of several, or a path, which may end in
+            ``:COLUMN``. They may be daily, weekly or monthly.
 
         Returns
         -------
@@ -140,12 +151,15 @@ class Results(os.PathLike[str]):
         >>> tree["regimes"].attrs["title"]
         'Regimes'
         """
+        compare, compared = split_named(compare)
         options, tables = options_from(AnalysisOptions, locals(), "vix")
         from fcix_dask.stages.analyze import run_analysis
 
         with session_for(client or self._client) as session:
             series = read_vix(options, tables.get("vix"))
-            return run_analysis(os.fspath(self), series, options, session)
+            return run_analysis(
+                os.fspath(self), series, options, session, read_compared(options, compared)
+            )
 
     @documenting(ReportOptions)
     def report(

@@ -112,6 +112,11 @@ def _highest(results: StoredResults) -> SectionTable:
 
 def _settings(title: str, settings: Mapping[str, object]) -> SectionTable:
     """Files go by their names alone, as the page is meant to be sent on."""
+    if isinstance(compared := settings.get("compare"), dict):
+        settings = {
+            **settings,
+            "compare": {name: file_name(each) for name, each in compared.items()},
+        }
     settings = {
         key: [f"{old}={new}" for old, new in value.items()] if isinstance(value, dict) else value
         for key, value in settings.items()

@@ -1,5 +1,6 @@
 """The second stage: index.zarr in, analysis.zarr out."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 
 import pandas as pd
@@ -7,7 +8,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from fcix_dask._files import absolute
-from fcix_dask.errors import Diagnostics, without_secrets
+from fcix_dask.errors import Diagnostics, counted, some, without_secrets
 from fcix_dask.index.stored import fitted_source
 from fcix_dask.settings import AnalysisOptions
 from fcix_dask.spelling import option
@@ -25,14 +26,34 @@ from fcix_dask.study.run import compute_sections
 _IN_MEMORY = "a series in memory"
 
 
-def _earlier_vix(folder: Folder) -> str | None:
+def _warn_of_dropped(folder: Folder, given: Mapping[str, bool], diagnostics: Diagnostics) -> None:
     with suppress(DamagedStore):
-        return (attributes(folder / ANALYSIS) or {}).get("settings", {}).get("vix")
-    return None
+        earlier = (attributes(folder / ANALYSIS) or {}).get("settings", {})
+        for name, is_given in given.items():
+            if not is_given and (dropped := earlier.get(name)):
+                diagnostics.warn(
+                    f"This drops the stored analyses against "
+                    f"{dropped if isinstance(dropped, str) else some(dropped)}. For those, pass "
+                    f"{option(name)}."
+                )
+
+
+def _tell_of_logs(study: Study, diagnostics: Diagnostics) -> None:
+    if left_out := len(study.fcix) - len(study.analysed_fcix):
+        diagnostics.warn(
+            f"The index is not positive on {counted(left_out, 'date')}, which the analyses of its "
+            "logarithm leave out."
+        )
+    for name in (name for name, series in study.second_series.items() if (series <= 0).any()):
+        diagnostics.warn(f"{name} is not always positive, so it is analysed as it is, not in logs.")
 
 
 def run_analysis(
-    location: str, vix: pd.Series | None, options: AnalysisOptions, session: Session
+    location: str,
+    vix: pd.Series | None,
+    options: AnalysisOptions,
+    session: Session,
+    compared: Mapping[str, pd.Series] = {},
 ) -> xr.DataTree:
     folder, diagnostics = Folder(location), Diagnostics()
     folder.index()
@@ -43,25 +64,32 @@ def run_analysis(
         index = folder.index()
         if not index.attrs["converged"]:
             diagnostics.warn("The index did NOT converge, so do not trust these analyses either.")
-        if vix is None and (dropped := _earlier_vix(folder)):
-            diagnostics.warn(
-                f"This drops the stored analyses against {dropped}. For those, pass "
-                f"{option('vix')}."
-            )
+        _warn_of_dropped(folder, {"vix": vix is not None, "compare": bool(compared)}, diagnostics)
         second_series = {} if vix is None else {PARTNER: by_day(vix)}
         tensor = fitted_source(folder, index)
         study = Study(
-            index, tensor, second_series, options, lambda: session.executor, session.advance
+            index,
+            tensor,
+            second_series,
+            options,
+            lambda: session.executor,
+            session.advance,
+            compared,
         )
+        if options.logs:
+            _tell_of_logs(study, diagnostics)
         sections = compute_sections(study, session.close, diagnostics)
         settings = options.model_dump()
         if vix is not None:
             settings["vix"] = without_secrets(absolute(options.vix)) if options.vix else _IN_MEMORY
-        source = index.attrs["fingerprint"]
-        dated_values = {
-            name: [series.index.astype(str).tolist(), series.tolist()]
-            for name, series in second_series.items()
+        settings["compare"] = {
+            name: without_secrets(absolute(file)) for name, file in options.compare.items()
         }
+        source = index.attrs["fingerprint"]
+        dated_values = [
+            [name, series.index.astype(str).tolist(), series.tolist()]
+            for name, series in (*second_series.items(), *compared.items())
+        ]
         digest = schema.fingerprint(source, settings, dated_values)
         about = {
             "index_fingerprint": source,

@@ -1,7 +1,7 @@
 """All three stages, for one job."""
 
 from fcix_dask.inputs.events import load_events
-from fcix_dask.inputs.series import read_vix
+from fcix_dask.inputs.series import read_compared, read_vix
 from fcix_dask.job import Job
 from fcix_dask.stages.analyze import run_analysis
 from fcix_dask.stages.index import run_index
@@ -12,6 +12,7 @@ from fcix_dask.stages.session import Session
 def run_job(job: Job, session: Session) -> None:
     # Read first, so that a fault in a small file does not show only after the long stage.
     vix, events, folder = read_vix(job.analysis), load_events(job.report), str(job.index.output)
+    compared = read_compared(job.analysis)
     run_index(job.index, session)
-    run_analysis(folder, vix, job.analysis, session)
+    run_analysis(folder, vix, job.analysis, session, compared)
     run_report(folder, events, job.report)

@@ -7,6 +7,7 @@ from fcix_dask._files import exists
 from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.inputs.asset_tables import side_files
 from fcix_dask.inputs.locations import find_sources
+from fcix_dask.inputs.series import file_and_column
 from fcix_dask.inputs.zarr_store import is_store
 from fcix_dask.job import Job, load_job
 from fcix_dask.parallel.cluster import queues
@@ -68,6 +69,7 @@ def _check_before_the_wait(job: Job, folder: Folder, planned: Submission) -> Non
         *job.index.inputs,
         *side_files(job.index).values(),
         job.analysis.vix,
+        *(file_and_column(each)[0] for each in job.analysis.compare.values()),
         job.report.events,
     )
     for each in filter(None, files):

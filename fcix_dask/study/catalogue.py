@@ -2,6 +2,7 @@
 
 from fcix_dask.study import (
     averages,
+    comparisons,
     correlation,
     criteria,
     dynamics,
@@ -23,6 +24,7 @@ CATALOGUE = (
     states.SECTION,
     forecast.SECTION,
     groups.SECTION,
+    comparisons.SECTION,
     rivals.SECTION,
     regimes.SECTION,
     criteria.SECTION,

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -47,6 +48,7 @@ class Study:
     options: AnalysisOptions
     get_executor: Callable[[], Executor]
     advance: Callable[[str, int, int], None]
+    compared: Mapping[str, pd.Series] = field(default_factory=dict)
 
     @cached_property
     def every_value(self) -> pd.Series:
@@ -67,9 +69,18 @@ class Study:
         """Like the builtin, as tasks on the workers. The section must declare Need.WORKERS."""
         return self.get_executor().map("draws", work, [Lazy.of(item) for item in items], None)
 
+    def analysed(self, series: pd.Series) -> pd.Series:
+        """With `logs`, the logarithm of a series that is positive. Any other stays as it is."""
+        return np.log(series) if self.options.logs and (series > 0).all() else series
+
+    @cached_property
+    def analysed_fcix(self) -> pd.Series:
+        """With `logs`, the few dates on which the index is not positive are left out."""
+        return np.log(self.fcix[self.fcix > 0]) if self.options.logs else self.fcix
+
     def pair_with(self, name: str) -> pd.DataFrame:
         """The index and one second series, on their common dates."""
-        common = on_common_dates(self.fcix, self.second_series[name])
+        common = on_common_dates(self.analysed_fcix, self.analysed(self.second_series[name]))
         both = dict(zip(("FCIX", name), common, strict=True))
         for label, series in both.items():
             numbers(series, _FEWEST_COMMON_DATES, f"On the common dates, {label}")

@@ -34,8 +34,8 @@ def compute_sections(
     """Those that use workers go first, so that a cluster is given back before the rest."""
     sections = {}
     failures: dict[str, list[str]] = {}
-    has_groups = "contribution" in study.index
-    wanted = [spec for spec in CATALOGUE if has_groups or Need.GROUPS not in spec.needs]
+    has = {Need.GROUPS: "contribution" in study.index, Need.COMPARED: bool(study.compared)}
+    wanted = [spec for spec in CATALOGUE if all(has.get(need, True) for need in spec.needs)]
     for spec in sorted(wanted, key=lambda spec: not _uses_workers(spec)):
         if not _uses_workers(spec):
             release_workers()

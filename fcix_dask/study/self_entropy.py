@@ -11,7 +11,7 @@ from fcix_dask.study.spec import SectionSpec
 
 def compute(study: Study) -> Section:
     # On the pair's dates if there is one, as the flows between the two are drawn beside these.
-    fcix = study.pair["FCIX"] if PARTNER in study.usable_series else study.fcix
+    fcix = study.pair["FCIX"] if PARTNER in study.usable_series else study.analysed_fcix
     series = {"FCIX": fcix} | study.usable_series
     found = {name: analysis.self_entropy(each) for name, each in series.items()}
     findings = [

@@ -16,6 +16,7 @@ class Need(Enum):
     WORKERS = auto()  # It has other work for them, such as bootstrap draws.
     RETURNS = auto()  # The tensor must be made from returns, and not be given as comparisons.
     GROUPS = auto()  # Without groups the section is left out, and not shown as skipped.
+    COMPARED = auto()  # Likewise without series to compare.
     SECOND_SERIES = auto()  # The partner of `Study.pair`.
 
 
