@@ -1,6 +1,7 @@
 """Long memory: fractional differences, and the order d of a series."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,10 @@ from fcix_dask._types import Floats
 from fcix_dask.analysis._checks import numbers, real_number, standardised, whole_number
 from fcix_dask.analysis._result import Result, one_row
 from fcix_dask.analysis._types import SeriesLike
-from fcix_dask.errors import InputError
+from fcix_dask.errors import InputError, wrong_type
 
 _DIFFERENCING_ORDERS = (-1, 0, 1, 2)
+_LOWEST_D, _HIGHEST_D = -1.5, 2.5
 
 
 def difference_weights(d: float, size: int) -> Floats:
@@ -88,7 +90,8 @@ class LocalWhittle(Result):
     frequencies : int
         The number of Fourier frequencies that were used.
     notes : tuple of str
-        A caution if the estimate is a half-integer, where the standard error is only a guide.
+        A caution if the search stuck at a jump or a bound, where the standard error is only a
+        guide.
     """
 
     d: float
@@ -126,8 +129,36 @@ def _local_estimate(values: Floats, order: int, count: int) -> tuple[float, floa
     return float(best.fun), float(best.x)
 
 
-def local_whittle(series: SeriesLike, frequencies: int | None = None) -> LocalWhittle:
-    """The extended local Whittle estimate of the memory parameter d, for -1.5 < d < 2.5.
+def _exact_estimate(values: Floats, count: int, start: float) -> float:
+    """The minimum of the exact objective that lies near the first step's estimate."""
+    logs = np.log(2 * np.pi * np.arange(1, count + 1) / len(values))
+
+    def objective(d: float) -> float:
+        # The level is best told by the mean of a stationary series, and by the start of any other.
+        weight = (1 + np.cos(4 * np.pi * np.clip(d, 0.5, 0.75))) / 2
+        level = weight * values.mean() + (1 - weight) * values[0]
+        shocks = CausalFilter(difference_weights(d, len(values)))(values - level)
+        power = np.abs(fft.rfft(shocks)[1 : count + 1]) ** 2
+        return float(np.log(power.mean()) - 2 * d * logs.mean())
+
+    # The weight can make several minima, so take the best within three standard errors. If that is
+    # at an end, go on downhill.
+    step = 0.125 / np.sqrt(count)
+    d = min((start + step * np.arange(-12, 13)).clip(_LOWEST_D, _HIGHEST_D), key=objective)
+    for way in (-step, step):
+        while _LOWEST_D <= d + way <= _HIGHEST_D and objective(d + way) < objective(d):
+            d += way
+    bounds = max(d - step, _LOWEST_D), min(d + step, _HIGHEST_D)
+    return float(minimize_scalar(objective, bounds=bounds, options={"xatol": 1e-10}).x)
+
+
+def local_whittle(
+    series: SeriesLike,
+    frequencies: int | None = None,
+    *,
+    method: Literal["extended", "exact"] = "extended",
+) -> LocalWhittle:
+    """A local Whittle estimate of the memory parameter d.
 
     Parameters
     ----------
@@ -137,6 +168,10 @@ def local_whittle(series: SeriesLike, frequencies: int | None = None) -> LocalWh
         How many of the lowest Fourier frequencies to use, from 4 to ``(T - 2) // 2`` for T points.
         The default is floor(T^0.65). More of them lower the variance but let short-run dynamics
         bias the estimate.
+    method : {'extended', 'exact'}, default 'extended'
+        The extended estimator [1]_ covers -1.5 < d < 2.5, but its objective jumps at each
+        half-integer, and the estimate can stick there. The two-step exact estimator [2]_ starts
+        from it and has no jumps. Its theory covers -0.5 < d < 2, and it is the better one near 0.5.
 
     Returns
     -------
@@ -147,6 +182,8 @@ def local_whittle(series: SeriesLike, frequencies: int | None = None) -> LocalWh
     ----------
     .. [1] Abadir, Distaso and Giraitis (2007). Nonstationarity-extended local Whittle estimation.
            Journal of Econometrics 141.
+    .. [2] Shimotsu (2010). Exact local Whittle estimation of fractional integration with unknown
+           mean and time trend. Econometric Theory 26.
 
     Examples
     --------
@@ -157,14 +194,27 @@ def local_whittle(series: SeriesLike, frequencies: int | None = None) -> LocalWh
     >>> abs(found.d - 0.8) < 2 * found.se, round(found.se, 2)
     (True, 0.03)
     """
+    if not isinstance(method, str) or method not in ("extended", "exact"):
+        raise wrong_type(method, "method", "'extended' or 'exact'")
     values = standardised(numbers(series, 32))
     count = int(len(values) ** 0.65) if frequencies is None else frequencies
     count = whole_number(count, "frequencies", 4, (len(values) - 2) // 2)
     _, d = min(_local_estimate(values, order, count) for order in _DIFFERENCING_ORDERS)
     notes = []
-    if abs(d % 1 - 0.5) < 1e-6:
-        where = (
-            "the end of the range searched" if abs(d - 0.5) > 1.5 else "where the objective jumps"
+    if method == "exact":
+        d = _exact_estimate(values, count, d)
+        if not -0.5 < d < 2:
+            notes.append(
+                f"The exact estimator's theory covers -0.5 < d < 2, so d = {d:.2f} is only a guide."
+            )
+    elif min(d - _LOWEST_D, _HIGHEST_D - d) < 1e-6:
+        notes.append(
+            f"d = {d:.1f} is the end of the range searched, so its standard error is only a guide."
         )
-        notes.append(f"d = {d:.1f} is {where}, so its standard error is only a guide.")
+    elif abs(d % 1 - 0.5) < 1e-6:
+        remedy = " With method='exact' it does not stick." if d > 0 else ""
+        notes.append(
+            f"The estimate stuck at d = {d:.1f}, where the objective jumps, so it and its standard "
+            f"error are only a guide.{remedy}"
+        )
     return LocalWhittle(d, float(0.5 / np.sqrt(count)), count, tuple(notes))

@@ -37,7 +37,7 @@ def _headline(d: float, se: float) -> str:
 
 def compute(study: Study) -> Section:
     series = {"FCIX": study.fcix} | study.usable_series
-    orders = {name: analysis.local_whittle(each) for name, each in series.items()}
+    orders = {name: analysis.local_whittle(each, method="exact") for name, each in series.items()}
     roots = {name: analysis.stationarity(each) for name, each in series.items()}
     shortest = min(map(len, series.values()))
     curves = {
@@ -68,11 +68,15 @@ def compute(study: Study) -> Section:
             "short-memory stationarity. Long memory does that, and so do shifts in level."
         )
     whittle = pd.concat([each.summary() for each in orders.values()]).set_axis(list(orders))
+    whittle["extended_d"] = [analysis.local_whittle(each).d for each in series.values()]
     tests = pd.concat(
         [each.summary().add_prefix(f"{name} ", axis=0) for name, each in roots.items()]
     )
     tables = {
-        "whittle": SectionTable("Extended local Whittle", whittle.rename_axis("series")),
+        "whittle": SectionTable(
+            "Exact local Whittle, beside the paper's extended estimate",
+            whittle.rename_axis("series"),
+        ),
         "unit_roots": SectionTable("Unit-root tests", tests.rename_axis("test")),
     }
     return Section(findings, data, tables, headline=_headline(orders["FCIX"].d, orders["FCIX"].se))

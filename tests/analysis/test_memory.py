@@ -31,3 +31,21 @@ def test_whittle_recovers_d(d):
     ]
     errors = np.array([each.d for each in found]) - d
     assert abs(errors.mean()) < 0.03 and errors.std() < 1.5 * found[0].se
+
+
+def test_exact_whittle_against_pyelw(reference):
+    for row in reference("local_whittle.json")["results"]:
+        found = analysis.local_whittle(reference(row["data"])[row["column"]], method="exact")
+        close([found.d, found.se], [row["two_step_elw"][key] for key in ("d", "se")], 1e-6)
+        assert not found.notes
+
+
+def test_the_default_says_when_it_sticks_and_the_exact_estimate_does_not():
+    shocks = np.random.default_rng(0).normal(size=(30, 1000))
+    series = [analysis.fractional_difference(each, -0.5) for each in shocks]
+    stuck = [each for each in series if abs(analysis.local_whittle(each).d - 0.5) < 1e-6]
+    assert stuck
+    for each in stuck:
+        assert "method='exact'" in analysis.local_whittle(each).notes[0]
+        exact = analysis.local_whittle(each, method="exact")
+        assert 1e-4 < abs(exact.d - 0.5) < 3 * exact.se and not exact.notes

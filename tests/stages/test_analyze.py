@@ -41,7 +41,7 @@ def test_the_us_panel_gives_the_known_figures(us_study):
     assert tree["correlation"].attrs["left_out"][0] == 4
     close(tree["correlation/cross_correlation"].sel(lag=0), 0.585, 5e-4)
     close(tree["correlation/levels/mean"].sel(series="VIX"), 19.144, 5e-4)
-    close(tree["long_memory/whittle/d"].sel(series="VIX"), 0.85, 5e-3)
+    close(tree["long_memory/whittle/extended_d"].sel(series="VIX"), 0.85, 5e-3)
     close(tree["transfer_entropy/table/bits"][:2], [0.0044, 0.0169], 5e-5)
     close(tree["self_entropy/table/nats"].sel(series="VIX"), 1.64, 5e-3)
     fit = tree["fcvar"].attrs
