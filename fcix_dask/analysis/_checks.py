@@ -1,9 +1,11 @@
 """The checks that every method makes of its input."""
 
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from datetime import date
 from numbers import Integral
-from typing import SupportsFloat
+from typing import SupportsFloat, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,9 @@ import pandas as pd
 from fcix_dask._types import Floats
 from fcix_dask.analysis._types import Seed, SeriesLike
 from fcix_dask.errors import InputError, counted, warn_caller, wrong_type
+
+_Labelled = TypeVar("_Labelled", pd.Series, pd.DataFrame)
+_DATE_TEXT = re.compile(r"\b(1[6-9]|2[01])\d\d|\d+[-/.]\w+[-/.]\d+")
 
 
 def real_number(value: object, name: str) -> float:
@@ -64,21 +69,86 @@ def as_array(value: object, name: str) -> Floats:
     raise wrong_type(value, name, "an array of numbers")
 
 
+def _times_of(labels: pd.Index, name: str) -> pd.Index | None:
+    """The labels as times, or None if they are not dates."""
+    if isinstance(labels, pd.CategoricalIndex):
+        labels = pd.Index(labels.to_numpy())
+    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
+        return labels
+    if isinstance(labels, pd.MultiIndex) or (known := labels.dropna()).empty:
+        return None
+    if labels.dtype.kind in "iu" and known.min() >= 1800_01_01 and known.max() <= 2200_12_31:
+        with suppress(ValueError):
+            return pd.to_datetime(labels.astype(str), format="%Y%m%d")
+    first = known[0]
+    if not (isinstance(first, date) or (isinstance(first, str) and _DATE_TEXT.search(first))):
+        return None
+    with suppress(TypeError, ValueError):
+        return pd.to_datetime(labels, format="ISO8601", utc=True)
+    # 01/02/2020 has two readings, so such text is taken only if one of them is in order already.
+    for day_first in (False, True):
+        try:
+            times = pd.to_datetime(labels, format="mixed", dayfirst=day_first, utc=True)
+        except (TypeError, ValueError):
+            return None
+        if times.is_monotonic_increasing:
+            return times
+    raise InputError(
+        f"The dates of {name} are text such as {first!r}, and are not oldest first. Convert them "
+        "with pandas.to_datetime."
+    )
+
+
+def in_time_order(data: _Labelled, name: str) -> _Labelled:
+    """Dated rows, oldest first and with their own labels. Any others stay as they are."""
+    times = _times_of(data.index, name)
+    if times is None:
+        return data
+    if times.hasnans:
+        raise InputError(f"A date of {name} is missing. Drop that row, or give it its date.")
+    if not times.is_unique:
+        repeat = str(data.index[times.duplicated()][0]).removesuffix(" 00:00:00")
+        raise InputError(f"{repeat} is in {name} twice. Drop the repeats of the same date.")
+    return data if times.is_monotonic_increasing else data.iloc[times.argsort()]
+
+
+def is_labelled(data: object) -> bool:
+    if isinstance(data, Mapping):
+        return all(map(is_labelled, data.values()))
+    return isinstance(data, pd.Series | pd.DataFrame) or hasattr(data, "to_pandas")
+
+
+def refuse_if_sorted(given: object, used: pd.Series, name: str) -> None:
+    """Where values are matched by position, sorting one side would pair the wrong ones."""
+    own = unwrapped(given)
+    if isinstance(own, pd.Series | pd.DataFrame) and not own.index.equals(used.index):
+        raise InputError(
+            f"The dates of {name} are not oldest first, so its positions do not follow time. "
+            "Pass only pandas Series with dates, or sort the data first."
+        )
+
+
 def as_series(data: SeriesLike, name: str = "series") -> pd.Series:
     column: SeriesLike = unwrapped(data)
     if isinstance(column, pd.DataFrame) and column.shape[1] == 1:
         column = column.iloc[:, 0]
+    series = None
     with suppress(TypeError, ValueError):
         if np.ndim(column) == 1 and _is_real(column):
-            return pd.Series(column).astype(np.float64)
-    raise wrong_type(data, name, "one column of numbers")
+            series = pd.Series(column).astype(np.float64)
+    if series is None:
+        raise wrong_type(data, name, "one column of numbers")
+    return in_time_order(series, name)
 
 
 def as_table(data: object, name: str) -> pd.DataFrame:
+    table = None
     with suppress(TypeError, ValueError):
         if _is_real(data):
-            return pd.DataFrame(data).astype(np.float64)
-    raise wrong_type(data, name, "a table of numbers, with a row for each date")
+            table = pd.DataFrame(unwrapped(data)).astype(np.float64)
+    if table is None:
+        raise wrong_type(data, name, "a table of numbers, with a row for each date")
+    return in_time_order(table, name)
 
 
 def numbers(
@@ -136,6 +206,10 @@ def on_common_dates(first: pd.Series, second: pd.Series) -> tuple[pd.Series, pd.
             f"from {index.min()} to {index.max()}".replace(" 00:00:00", "") for index in indexes
         )
         raise InputError(f"The series have no date in common: they run {spans}.")
+    # Dates written as text need not sort as text does.
+    if _times_of(first.index, "a series") is not None:
+        ordered = in_time_order(first, "a series").index
+        common = ordered[ordered.isin(common)]
     return first.loc[common], second.loc[common]
 
 
@@ -148,7 +222,10 @@ def aligned_pair(
 ) -> tuple[Floats, Floats]:
     """Two labelled series meet on their common labels; anything else must be of one length."""
     one, other = as_series(first, keywords[0]), as_series(second, keywords[1])
-    are_labelled = all(isinstance(x, pd.Series) or hasattr(x, "to_pandas") for x in (first, second))
+    are_labelled = is_labelled(first) and is_labelled(second)
+    if not are_labelled:
+        refuse_if_sorted(first, one, keywords[0])
+        refuse_if_sorted(second, other, keywords[1])
     if are_labelled and not one.index.equals(other.index):
         total = len(one) + len(other)
         one, other = on_common_dates(one, other)

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis._checks import as_series, as_table, standardised, whole_number
+from fcix_dask.analysis._checks import as_series, as_table, is_labelled, standardised, whole_number
 from fcix_dask.analysis._result import Result, one_row
 from fcix_dask.analysis._types import SeriesLike, TableLike
 from fcix_dask.analysis.spans import spans_of
@@ -61,6 +61,17 @@ def _t_statistic(differences: Floats, horizon: int) -> float:
     return float(fit.fit(cov_type="HAC", cov_kwds={"maxlags": 2 * horizon}).tvalues[0])
 
 
+def _matched(
+    predictors: pd.DataFrame, level: pd.Series, are_labelled: bool, name: str
+) -> pd.DataFrame:
+    if not are_labelled and len(predictors) != len(level):
+        raise InputError(
+            f"target has {len(level):,} points and {name} has {len(predictors):,}. Align them "
+            "first, or pass both with their dates."
+        )
+    return predictors.reindex(level.index)
+
+
 def forecast_test(
     target: SeriesLike,
     measure: SeriesLike,
@@ -82,7 +93,7 @@ def forecast_test(
         The series to forecast, in time order, with NaN in gaps.
     measure : Series or array_like
         The candidate predictor. It is matched to the labels of `target`; an array's labels are its
-        positions.
+        positions, and it must be as long as `target`.
     baseline : DataFrame, array_like or dict of Series, optional
         The predictors that both regressions have. The default is the target's own HAR terms.
     horizon : int, default 21
@@ -126,12 +137,14 @@ def forecast_test(
         whole_number(first_fit, "first_fit", 20),
     )
     level = as_series(target, "target")
-    base = (
-        har_terms(level)
-        if baseline is None
-        else as_table(baseline, "baseline").reindex(level.index)
-    )
-    extra = har_terms(as_series(measure, "measure").reindex(level.index))
+    if baseline is None:
+        base = har_terms(level)
+    else:
+        are_labelled = is_labelled(target) and is_labelled(baseline)
+        base = _matched(as_table(baseline, "baseline"), level, are_labelled, "baseline")
+    are_labelled = is_labelled(target) and is_labelled(measure)
+    candidate = _matched(as_series(measure, "measure").to_frame(), level, are_labelled, "measure")
+    extra = har_terms(candidate.iloc[:, 0])
     table = np.column_stack([level.shift(-horizon), base, extra]).astype(np.float64)
     dates = np.flatnonzero(np.isfinite(table).all(axis=1))
     least = first_fit + 6 * horizon

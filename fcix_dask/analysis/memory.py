@@ -9,7 +9,14 @@ from scipy import fft
 from scipy.optimize import minimize_scalar
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis._checks import numbers, real_number, standardised, whole_number
+from fcix_dask.analysis._checks import (
+    as_series,
+    numbers,
+    real_number,
+    refuse_if_sorted,
+    standardised,
+    whole_number,
+)
 from fcix_dask.analysis._result import Result, one_row
 from fcix_dask.analysis._types import SeriesLike
 from fcix_dask.errors import InputError, wrong_type
@@ -50,8 +57,8 @@ def fractional_difference(series: SeriesLike, d: float) -> pd.Series | Floats:
     Returns
     -------
     Series or ndarray
-        As many values as were given. A pandas Series keeps its labels, and anything else gives an
-        array.
+        As many values as were given. A pandas Series keeps its labels, oldest first, and anything
+        else gives an array.
 
     References
     ----------
@@ -64,13 +71,16 @@ def fractional_difference(series: SeriesLike, d: float) -> pd.Series | Floats:
     >>> analysis.fractional_difference([1, 0, 0, 0], 0.5).round(6).tolist()
     [1.0, -0.5, -0.125, -0.0625]
     """
-    values = numbers(series, 1, may_be_constant=True)
+    ordered = as_series(series)
+    if not isinstance(series, pd.Series):
+        refuse_if_sorted(series, ordered, "series")
+    values = numbers(ordered, 1, may_be_constant=True)
     d = real_number(d, "d")
     if not np.isfinite(d):
         raise InputError(f"d is {d}, but must be a finite number.")
     result = CausalFilter(difference_weights(d, len(values)))(values)
     return (
-        pd.Series(result, series.index, name=series.name)
+        pd.Series(result, ordered.index, name=series.name)
         if isinstance(series, pd.Series)
         else result
     )

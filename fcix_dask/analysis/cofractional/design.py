@@ -9,7 +9,14 @@ import pandas as pd
 from scipy.linalg import lapack
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis._checks import as_series, numbers, standardised, unwrapped, whole_number
+from fcix_dask.analysis._checks import (
+    as_series,
+    in_time_order,
+    numbers,
+    standardised,
+    unwrapped,
+    whole_number,
+)
 from fcix_dask.analysis._types import TableLike
 from fcix_dask.analysis.memory import CausalFilter, difference_weights
 from fcix_dask.errors import InputError, wrong_type
@@ -112,6 +119,7 @@ def estimation_sample(
         raise wrong_type(data, "data", "a table of numbers, with a row for each date")
     if not hasattr(table, "index"):
         frame = frame.set_axis([f"x{number + 1}" for number in range(frame.shape[1])], axis=1)
+    frame = in_time_order(frame, "data")
     lags, initial = whole_number(lags, "lags", 0), whole_number(initial, "initial", 0)
     least = initial + (lags + 3) * (frame.shape[1] + 1) + 10
     values = np.column_stack(
