@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
+from fcix_dask._types import Floats
 from fcix_dask.analysis._checks import numbers, standardised
 from fcix_dask.analysis._result import Result
 from fcix_dask.analysis._types import SeriesLike
@@ -46,13 +48,31 @@ class Stationarity(Result):
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
+def _adf_lags(values: Floats) -> int:
+    """statsmodels' choice by AIC, from one QR: it would keep a whole regression for each lag."""
+    most = min(int(np.ceil(12 * (len(values) / 100) ** 0.25)), len(values) // 2 - 2)
+    steps = sliding_window_view(np.diff(values), most + 1)[:, ::-1]
+    size = len(steps)
+    design = np.column_stack([np.ones(size), values[most:-1], steps[:, 1:], steps[:, 0]])
+    factor = np.asarray(np.linalg.qr(design, mode="r"))
+    variances = np.cumsum(factor[:1:-1, -1] ** 2)[::-1] / size
+    if variances[-1] > 1e-20:
+        lags = int(np.argmin(size * np.log(variances) + 2 * np.arange(most + 1)))
+        if np.abs(factor.diagonal()[: lags + 2]).min() > 1e-10 * np.sqrt(size):
+            return lags
+    raise InputError(
+        "The series follows exactly from its past, as a cycle or a polynomial does, so there is "
+        "nothing to test."
+    )
+
+
 def stationarity(series: SeriesLike) -> Stationarity:
     """Run the ADF and KPSS tests, with a constant and with statsmodels' choice of lags.
 
     Parameters
     ----------
     series : Series or array_like
-        At least 20 finite values in time order, not all equal.
+        At least 20 finite values in time order, which do not follow exactly from their past.
 
     Returns
     -------
@@ -87,10 +107,11 @@ def stationarity(series: SeriesLike) -> Stationarity:
     values = standardised(numbers(series, 20))
     if np.std(np.diff(values, 2)) < 1e-12:
         raise InputError("The series is a straight line, so there is nothing to test.")
+    lags = _adf_lags(values)
     with warnings.catch_warnings():
         # They warn that a p-value is a bound, which the result says, and of their return types.
         warnings.simplefilter("ignore")
-        first, second = tuple(adfuller(values)), tuple(kpss(values))
+        first, second = tuple(adfuller(values, lags, autolag=None)), tuple(kpss(values))
     return Stationarity(
         float(first[0]),
         float(first[1]),
