@@ -47,6 +47,10 @@ class FewAssetsWarning(FcixWarning):
     """The market is too small for the index to speak of it as a whole."""
 
 
+class FewDatesWarning(FcixWarning):
+    """The sample is so short that the loadings absorb a visible part of the index."""
+
+
 class SummaryWarning(FcixWarning):
     """What the commands print in their summary, and Python can tell in no other way."""
 

@@ -11,6 +11,7 @@ from fcix_dask.errors import (
     ConvergenceWarning,
     Diagnostics,
     FewAssetsWarning,
+    FewDatesWarning,
     counted,
     log,
     some,
@@ -26,6 +27,7 @@ from fcix_dask.tensor.als import Checkpoint, Fit, Fitter
 from fcix_dask.tensor.sweep import Sums, Trial, Windows, add_sums, sweep_block
 
 FEW_ASSETS = 50
+FEW_DATES = 50
 _ODD_LOADING, _ODD_SPREADS = 0.05, 8
 
 
@@ -149,4 +151,11 @@ def warn_of_poor_fit(
             f"Only {len(seen)} assets: with under {FEW_ASSETS} the index is noisy, and says more "
             "of single assets than of the market.",
             FewAssetsWarning,
+        )
+    if (fit.n_assets > 1).sum() < FEW_DATES:
+        # It gives no count, so that an update knows it for the same warning.
+        diagnostics.warn(
+            f"The index has under {FEW_DATES} dates. On T dates it is low by about 1/T of itself, "
+            "which is 2% at 50 dates and 10% at 10. Give a longer history if you can.",
+            FewDatesWarning,
         )
