@@ -105,7 +105,7 @@ def stationarity(series: SeriesLike) -> Stationarity:
     from statsmodels.tsa.stattools import adfuller, kpss
 
     values = standardised(numbers(series, 20))
-    if np.std(np.diff(values, 2)) < 1e-12:
+    if np.abs(np.diff(values, 2)).max() < 1e-12:
         raise InputError("The series is a straight line, so there is nothing to test.")
     lags = _adf_lags(values)
     with warnings.catch_warnings():

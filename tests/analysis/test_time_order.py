@@ -55,7 +55,7 @@ def test_every_function_of_series_is_covered():
         if inspect.isfunction(function := getattr(analysis, name))
         and "pandas" in str(next(iter(inspect.signature(function).parameters.values())).annotation)
     }
-    assert takes_series == set(CALLS)
+    assert takes_series == {*CALLS, "comparison_matrix"}  # Its rows are assets.
 
 
 @pytest.mark.parametrize("kind", LABELS)

@@ -19,7 +19,7 @@ from fcix_dask.analysis._checks import (
 )
 from fcix_dask.analysis._types import TableLike
 from fcix_dask.analysis.memory import CausalFilter, difference_weights
-from fcix_dask.errors import InputError, wrong_type
+from fcix_dask.errors import InputError, warn_caller, wrong_type
 
 Deterministic = Literal["both", "restricted", "unrestricted", "level", "none"]
 
@@ -134,3 +134,21 @@ def estimation_sample(
             "likelihood. Leave it out."
         )
     return EstimationSample(frame, values, deterministic, initial)
+
+
+def warn_of_raw_levels(sample: EstimationSample, lags: int) -> None:
+    """The filters take the series as 0 before they begin, so a far first value is a huge shock."""
+    if sample.initial or sample.has_mu:
+        return
+    values = sample.values
+    jumps = np.abs(values[0]) / np.sqrt((np.diff(values, axis=0) ** 2).mean(axis=0))
+    is_centred = np.abs(values.mean(axis=0)) < 0.1 * values.std(axis=0)
+    if (far := np.flatnonzero((jumps > 10) & ~is_centred)).size:
+        # With d = b = 1 the two constants differ only in the first row.
+        has_both = sample.has_rho and sample.has_xi
+        also = " If you fix d = b = 1, also keep one constant only: deterministic='unrestricted'."
+        warn_caller(
+            f"The series {sample.frame.columns[far[0]]!r} begins {jumps[far[0]]:,.0f} typical "
+            f"steps from 0. With initial=0 that counts as a shock, which distorts the estimates "
+            f"and the tests. Pass initial={lags + 1}.{also if has_both else ''}"
+        )

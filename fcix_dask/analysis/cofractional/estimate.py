@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
+from fcix_dask._types import Floats
 from fcix_dask.analysis._checks import as_array, whole_number
 from fcix_dask.analysis._result import Result, one_row
 from fcix_dask.analysis.cofractional.likelihood import (
@@ -30,6 +31,9 @@ from fcix_dask.analysis.cofractional.search import (
 from fcix_dask.analysis.cofractional.uncertainty import StandardErrors, standard_errors
 from fcix_dask.analysis.cofractional.white_noise import white_noise_tests
 from fcix_dask.errors import InputError
+
+# L_b is about b L, so even at the usual bound of b = 0.1 a full correction in one step is only 10.
+_LARGEST_PULL = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +67,8 @@ class Fcvar(Result, FcvarProcess):
         ``d``, ``b`` and ``loglik`` on the grid of the search, and at the local maxima, highest
         first.
     is_identified : bool
-        False if d and b are poorly pinned down or lie on a bound.
+        False if d and b are poorly pinned down or lie on a bound, if a root is explosive, or if
+        alpha is too large to be a speed of adjustment.
     notes : tuple of str
         What is in doubt about the fit, in words.
     """
@@ -316,6 +321,22 @@ class LikelihoodRatio(Result):
         return one_row("restrictions hold", LR=self.statistic, df=self.df, p_value=self.p_value)
 
 
+def _doubts_of(process: FcvarProcess, values: Floats) -> list[str]:
+    doubts = []
+    if not process.is_stable:
+        doubts.append(
+            "A root lies in the explosive region, so forecasts and responses may not settle."
+        )
+    # alpha beta' X against X, which depends neither on units nor on how beta is normalised.
+    pull = ((values @ process.pi.T).std(axis=0) / values.std(axis=0)).max()
+    if pull > _LARGEST_PULL:
+        doubts.append(
+            f"alpha is too large to be a speed of adjustment: its term is {pull:,.0f} times the "
+            f"size of the series, and other terms cancel it. Use fewer lags, or a larger b."
+        )
+    return doubts
+
+
 def fit_specification(
     profile: ProfileLikelihood,
     space: ParameterSpace,
@@ -339,10 +360,7 @@ def fit_specification(
     estimates = estimates if spec.restrictions else normalised(estimates)
     process = estimates.process(sample, lags, d, b)
     is_identified, found = identification_diagnostics(space, maxima, surface)
-    if not process.is_stable:
-        found.append(
-            "A root lies in the explosive region, so forecasts and responses may not settle."
-        )
+    doubts = _doubts_of(process, sample.values)
     return Fcvar(
         **vars(process),
         loglik=estimates.loglik,
@@ -355,7 +373,7 @@ def fit_specification(
         + width * (sample.has_xi + sample.has_mu),
         surface=pd.DataFrame(surface, columns=["d", "b", "loglik"]),
         maxima=pd.DataFrame(maxima, columns=["loglik", "d", "b"])[["d", "b", "loglik"]],
-        is_identified=is_identified and not notes,
-        notes=(*notes, *found),
+        is_identified=is_identified and not (notes or doubts),
+        notes=(*notes, *found, *doubts),
         _state=_FitState(profile, space, spec, estimates),
     )

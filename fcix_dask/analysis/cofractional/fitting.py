@@ -1,7 +1,11 @@
 """Fit one FCVAR to a table of series."""
 
 from fcix_dask.analysis._types import TableLike
-from fcix_dask.analysis.cofractional.design import Deterministic, estimation_sample
+from fcix_dask.analysis.cofractional.design import (
+    Deterministic,
+    estimation_sample,
+    warn_of_raw_levels,
+)
 from fcix_dask.analysis.cofractional.estimate import Fcvar, fit_specification
 from fcix_dask.analysis.cofractional.likelihood import ProfileLikelihood, Specification
 from fcix_dask.analysis.cofractional.search import parameter_space
@@ -46,7 +50,8 @@ def fcvar(
     bounds : (float, float), default (0.1, 2.0)
         The range of the search for d and for b.
     initial : int, default 0
-        The number of first rows that feed the filters but not the likelihood.
+        The number of first rows that feed the filters but not the likelihood. The filters take the
+        series as 0 before they begin, so raw levels need ``lags + 1`` or more, and warn at 0.
 
     Returns
     -------
@@ -76,6 +81,7 @@ def fcvar(
     (True, True)
     """
     profile = ProfileLikelihood(estimation_sample(data, lags, deterministic, initial))
+    warn_of_raw_levels(profile.sample, lags)
     return fit_specification(
         profile, parameter_space(d, b, equal, ordered, bounds), Specification(lags, rank)
     )

@@ -10,11 +10,16 @@ from scipy.special import chdtrc
 from fcix_dask.analysis._checks import whole_number
 from fcix_dask.analysis._result import Result
 from fcix_dask.analysis._types import TableLike
-from fcix_dask.analysis.cofractional.design import Deterministic, estimation_sample
+from fcix_dask.analysis.cofractional.design import (
+    Deterministic,
+    estimation_sample,
+    warn_of_raw_levels,
+)
 from fcix_dask.analysis.cofractional.estimate import Fcvar, fit_specification
 from fcix_dask.analysis.cofractional.likelihood import ProfileLikelihood, Specification
 from fcix_dask.analysis.cofractional.rank_distribution import WEAK_BELOW, fcvar_rank_p_value
 from fcix_dask.analysis.cofractional.search import ParameterSpace, parameter_space
+from fcix_dask.analysis.cofractional.white_noise import has_changing_variance
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -139,6 +144,7 @@ def fcvar_lag_table(
     """
     max_lags = whole_number(max_lags, "max_lags", 0)
     profile = ProfileLikelihood(estimation_sample(data, max_lags, deterministic, initial))
+    warn_of_raw_levels(profile.sample, max_lags)
     space, width = parameter_space(d, b, equal, ordered, bounds), profile.sample.n_series
     for point in space.grid().reshape(-1, 2).tolist():
         if not np.isnan(point[0]):
@@ -186,8 +192,9 @@ def fcvar_rank_table(
     -----
     The null of each row is that the series have that many cointegrating relations. Theory covers
     the model with no deterministic term and, if d = b, those with only the restricted constant or
-    the level parameter. Other p-values, among them the default model's, are marked as approximate
-    and reject too often.
+    the level parameter, in large samples and for shocks of constant variance. Other p-values are
+    marked as approximate and reject too often: the default model's, and any model's if its squared
+    residuals are autocorrelated. The unrestricted constant's limit supposes that the series drift.
 
     References
     ----------
@@ -207,6 +214,7 @@ def fcvar_rank_table(
     1
     """
     profile = ProfileLikelihood(estimation_sample(data, lags, deterministic, initial))
+    warn_of_raw_levels(profile.sample, lags)
     sample, width = profile.sample, profile.sample.n_series
     space = parameter_space(d, b, equal, ordered, bounds)
     fits = _nested_fits(profile, space, (Specification(lags, rank) for rank in range(width + 1)))
@@ -215,16 +223,20 @@ def fcvar_rank_table(
     statistics = (2 * (fits[-1].loglik - table["loglik"].to_numpy()[:-1])).clip(0)
     are_equal = equal or (d is not None and d == b)
     is_covered = deterministic == "none" or (are_equal and deterministic in ("restricted", "level"))
+    is_volatile = has_changing_variance(fits[-1].residuals)
     p_values, approximate = [], []
     for fit, q, statistic in zip(fits, trends.tolist(), statistics.tolist(), strict=False):
         if fit.b < WEAK_BELOW and sample.has_rho and not is_covered:
             # rho adds q more parameters under the alternative.
             p_values.append(float(chdtrc(q * (q + 1), statistic)))
         else:
-            constant = deterministic != "none"
-            p_values.append(fcvar_rank_p_value(statistic, q, min(fit.b, 2), constant=constant))
+            terms = {
+                "constant": sample.has_rho or sample.has_mu,
+                "drift": deterministic == "unrestricted",
+            }
+            p_values.append(fcvar_rank_p_value(statistic, q, min(fit.b, 2), **terms))
         lacks_b = not (lags or fit.rank or are_equal or b is not None)
-        approximate.append(not is_covered or lacks_b)
+        approximate.append(not is_covered or lacks_b or is_volatile)
     table["LR"], table["p_value"] = [*statistics, np.nan], [*p_values, np.nan]
     table["approximate"] = [*approximate, False]
     table["paper_p_value"] = [*chdtrc(trends**2, statistics), np.nan]
@@ -232,4 +244,6 @@ def fcvar_rank_table(
     note = (
         "Theory does not cover this model's p-values: they are approximate, and reject too often."
     )
+    if is_volatile:
+        note += " The residuals' variance changes over time, and the theory takes it as constant."
     return RankTable(table, chosen, fits, (note,) if any(approximate) else ())

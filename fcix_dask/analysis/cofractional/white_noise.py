@@ -35,3 +35,17 @@ def white_noise_tests(residuals: pd.DataFrame, lags: int) -> pd.DataFrame:
     df = [lags] * errors.shape[1] + [lags * errors.shape[1] ** 2]
     columns = {"Q": q, "Q_p_value": chdtrc(df, q), "LM": lm, "LM_p_value": chdtrc(lags, lm)}
     return pd.DataFrame(columns, [*map(str, residuals.columns), "jointly"])
+
+
+def has_changing_variance(residuals: pd.DataFrame) -> bool:
+    """Whether any series' squares are autocorrelated, by McLeod and Li's test at 1% in all."""
+    size, width = residuals.shape
+    lags = min(12, size // 3)
+    squares = residuals.to_numpy() ** 2
+    squares = squares - squares.mean(axis=0)
+    statistics = sum(
+        ((squares[lag:] * squares[:-lag]).sum(axis=0) / (squares**2).sum(axis=0)) ** 2
+        / (size - lag)
+        for lag in range(1, lags + 1)
+    )
+    return bool(chdtrc(lags, size * (size + 2) * np.max(statistics)) < 0.01 / width)

@@ -22,3 +22,11 @@ def test_rank_p_values(reference, trends):
             row["pvalue"],
             {"chi2": 1e-12}.get(row["source"], 0.03 if row["b"] == 0.51 else 0.018),
         )
+
+
+@pytest.mark.parametrize("trends", [1, 2, pytest.param(3, marks=pytest.mark.slow)])
+def test_the_unrestricted_constant_has_johansens_limit(trends):
+    from statsmodels.tsa.coint_tables import c_sjt
+
+    found = [analysis.fcvar_rank_p_value(each, trends, 1, drift=True) for each in c_sjt(trends, 0)]
+    close(found, [0.1, 0.05, 0.01], 0.008)
