@@ -113,16 +113,16 @@ def test_tables_reach_or_beat_r(case, name):
                 data, max(expected["k"]), expected["r"], **options
             ).table
         elif key.startswith("rank_tests"):
-            table = analysis.fcvar_rank_table(
-                data, expected["k"], **settings(expected["options"])
-            ).table
+            ranks = analysis.fcvar_rank_table(data, expected["k"], **settings(expected["options"]))
+            table = ranks.table
         else:
             continue
         assert (table["loglik"] >= np.array(expected["loglik"]) - REACHED).all(), key
         assert (table["LR"].dropna() >= 0).all()
         if key == "rank_tests" and name == "a_voting":
             close(table["p_value"][:-1], expected["pvalue"][:-1], 0.02)
-            assert not table["approximate"].any()
+            # Theory covers this model, but not the polls' changing variance.
+            assert table["approximate"][:-1].all() and "variance changes" in ranks.notes[0]
 
 
 @pytest.mark.slow
