@@ -25,6 +25,7 @@ CALLS = {
         analysis.forecast_test(x, y, baseline=t, horizon=5, first_fit=50).gain
     ),
     "fractional_difference": lambda t, x, y: analysis.fractional_difference(x, 0.4),
+    "granger_test": lambda t, x, y: analysis.granger_test(x, y).p_value,
     "local_whittle": lambda t, x, y: analysis.local_whittle(x, method="exact").d,
     "period_means": lambda t, x, y: analysis.period_means(x),
     "regularity_class": lambda t, x, y: len(analysis.regularity_class(x)),
