@@ -36,7 +36,7 @@ def _headline(d: float, se: float) -> str:
 
 
 def compute(study: Study) -> Section:
-    series = {"FCIX": study.fcix} | study.usable_series
+    series = {"FCIX": study.analysed_fcix} | study.usable_series
     orders = {name: analysis.local_whittle(each, method="exact") for name, each in series.items()}
     roots = {name: analysis.stationarity(each) for name, each in series.items()}
     shortest = min(map(len, series.values()))
