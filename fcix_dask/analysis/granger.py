@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import orth
 from scipy.special import chdtrc, ndtri
 
 from fcix_dask._types import Floats
@@ -27,7 +28,7 @@ class GrangerTest(Result):
     Attributes
     ----------
     statistic : float
-        The score statistic, with White's covariance under the null.
+        The score statistic, with White's covariance (HC3) under the null.
     df : int
         Its degrees of freedom: the number of the source's terms.
     p_value : float
@@ -131,8 +132,11 @@ def granger_test(source: SeriesLike, target: SeriesLike) -> GrangerTest:
     own = np.column_stack([np.ones(size), past_means(effect, target_spans, start)])
     both = np.column_stack([effect[start:], past_means(cause, source_spans, start)])
     unexplained = both - own @ np.linalg.lstsq(own, both, rcond=_ROUNDING)[0]
-    scores = unexplained[:, :1] * unexplained[:, 1:]
-    # The statistic is the sum of squares that the scores explain of a column of ones.
+    # HC3: a residual is shrunk by its leverage, which would make a short sample reject too often.
+    leverage = np.sum(orth(np.hstack([own, both[:, 1:]]), _ROUNDING) ** 2, axis=1)
+    kept = np.maximum(1 - leverage, _ROUNDING)
+    scores = unexplained[:, :1] * unexplained[:, 1:] / kept[:, None]
+    # The statistic is the sum of squares that these scores explain of `kept`.
     directions, lengths, _ = np.linalg.svd(scores, full_matrices=False)
     directions = directions[:, lengths > _ROUNDING * np.sqrt(size)]
     if not (df := directions.shape[1]):
@@ -140,7 +144,7 @@ def granger_test(source: SeriesLike, target: SeriesLike) -> GrangerTest:
             "The target's own past fixes the target, or the source's past, exactly. So there is "
             "nothing to test: check that these are two different series."
         )
-    statistic = float(np.sum(directions.sum(axis=0) ** 2))
+    statistic = float(np.sum((kept @ directions) ** 2))
     return GrangerTest(
         statistic, df, float(chdtrc(df, statistic)), size, source_spans, target_spans
     )

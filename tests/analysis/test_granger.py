@@ -22,14 +22,15 @@ def test_it_is_the_robust_score_test_of_statsmodels():
     own = sm.add_constant(own)
     residuals = sm.OLS(y[252:].to_numpy(), own).fit().resid
     scores = np.column_stack([sm.OLS(each, own).fit().resid * residuals for each in other.T])
-    expected = len(own) - sm.OLS(np.ones(len(own)), scores).fit().ssr
+    full = sm.OLS(y[252:].to_numpy(), np.hstack([own, other])).fit(cov_type="HC3")
+    inflated = scores / (1 - full.get_influence().hat_matrix_diag[:, None])
+    expected = scores.sum(axis=0) @ np.linalg.solve(inflated.T @ inflated, scores.sum(axis=0))
 
     found = analysis.granger_test(source, target)
     assert (found.df, found.n_obs) == (3, 2100 - 252)
     assert found.statistic == pytest.approx(expected)
     assert found.summary()["p_value"].item() == pytest.approx(chi2.sf(expected, 3))
     # Wald's test takes its covariance from the larger model, so it agrees only in the limit.
-    full = sm.OLS(y[252:].to_numpy(), np.hstack([own, other])).fit(cov_type="HC0")
     wald = full.wald_test(np.eye(12)[9:], scalar=True).statistic
     assert found.statistic == pytest.approx(wald, rel=0.05)
 
