@@ -1,7 +1,9 @@
 """Transfer entropy between two series, on bins, in bits."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,11 +18,24 @@ from fcix_dask.analysis._checks import (
 )
 from fcix_dask.analysis._result import Result, one_row
 from fcix_dask.analysis._types import Seed, SeriesLike
+from fcix_dask.analysis.granger import regression_spans
+from fcix_dask.analysis.sieve import Sieve
 from fcix_dask.errors import InputError, wrong_type
 
 _BURN_IN = 50
 _MAX_CELLS = 2**16
 _MAX_SIMULATED = 2**23
+_MOST_STATES = 10
+# Points simulated in one task. It is fixed, so that the tasks do not depend on the workers.
+_BATCH_POINTS = 2**18
+NEGATIVE_RENYI = (
+    "Renyi's transfer entropy can be negative, as knowing more can raise that entropy. A negative "
+    "effective value means that a shuffled source scores higher, and is no flow the other way."
+)
+
+MapDraws: TypeAlias = Callable[
+    [Callable[[range], list[float]], Sequence[range]], Iterable[list[float]]
+]
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,13 +48,14 @@ class TransferEntropy(Result):
         The plug-in estimate in bits, which a finite sample biases upwards.
     effective : float or None
         The value less its mean with a resampled source, or None without shuffles. Shannon's is
-        never below 0.
+        never below 0. Renyi's can be, raw or effective, since conditioning can raise that entropy.
     p_value : float or None
-        The share of bootstraps that reach the value, which can be 0. It is None without bootstraps.
+        The share of bootstraps that reach the value, and never below ``1 / (bootstraps + 1)``. The
+        sieve counts the data as one more bootstrap. It is None without bootstraps.
     se : float or None
         The standard deviation of the bootstraps, or None without them.
     notes : tuple of str
-        A caution if there are more patterns of bins than points.
+        Remarks on a discrete series, a negative value, or more patterns of bins than points.
     """
 
     value: float
@@ -62,6 +78,10 @@ def _lag_orders(lags: object) -> tuple[int, int]:
     return whole_number(first, "lags", 1), whole_number(second, "lags", 1)
 
 
+def _is_discrete(values: Floats) -> bool:
+    return len(np.unique(values)) <= _MOST_STATES
+
+
 def _binned(
     values: Floats, quantiles: Sequence[float], bins: int | None, limits: Sequence[float] | None
 ) -> Ints:
@@ -74,7 +94,11 @@ def _binned(
     quantiles = real_numbers(quantiles, "quantiles")
     if not len(quantiles) or not all(0 < each < 1 for each in quantiles):
         raise InputError(f"quantiles is {quantiles}, but each must lie between 0 and 1.")
-    return np.quantile(values, sorted(quantiles), method="median_unbiased").searchsorted(values)
+    if _is_discrete(values):
+        return np.unique(values, return_inverse=True)[1]
+    cuts = np.quantile(values, sorted(quantiles), method="median_unbiased")
+    # A cut at a tied maximum would leave the top bin empty.
+    return np.minimum(cuts, np.nextafter(values.max(), -np.inf)).searchsorted(values)
 
 
 def _joint_codes(first: Ints, second: Ints) -> Ints:
@@ -125,6 +149,18 @@ def _markov_bootstrap(target: Ints, order: int, count: int, random: np.random.Ge
     return target[path[_BURN_IN:].T]
 
 
+def _sieve_draws(
+    sieve: Sieve, bins: tuple[Ints, Ints], lags: tuple[int, int], q: float, seed: int, draws: range
+) -> list[float]:
+    copies = zip(*sieve.copies(*bins, seed, draws), strict=True)
+    return [_plug_in_estimate(source, target, lags, q) for source, target in copies]
+
+
+def _batches(count: int, size: int) -> list[range]:
+    step = max(1, _BATCH_POINTS // size)
+    return [range(first, min(first + step, count)) for first in range(0, count, step)]
+
+
 def transfer_entropy(
     source: SeriesLike,
     target: SeriesLike,
@@ -136,7 +172,9 @@ def transfer_entropy(
     limits: Sequence[float] | None = None,
     shuffles: int = 100,
     bootstraps: int = 300,
+    null: Literal["markov", "sieve"] = "markov",
     seed: Seed = 0,
+    map_draws: MapDraws | None = None,
 ) -> TransferEntropy:
     """What the source's past adds to the target's own in predicting the target, in bits.
 
@@ -151,7 +189,8 @@ def transfer_entropy(
     q : float, default 1.0
         The order of the entropy: 1 is Shannon's, and any other positive number is Renyi's.
     quantiles : sequence of float, default (0.05, 0.95)
-        The quantiles at which each series is cut into bins.
+        The quantiles at which each series is cut into bins. A series with at most 10 distinct
+        values gets a bin for each instead.
     bins : int, optional
         A number of bins of equal width, used in place of `quantiles` and `limits`.
     limits : sequence of float, optional
@@ -159,9 +198,14 @@ def transfer_entropy(
     shuffles : int, default 100
         How many times the source is resampled for the effective value. 0 leaves that out.
     bootstraps : int, default 300
-        How many copies of the target are simulated for the p-value. 0 leaves that out.
+        How many copies are simulated for the p-value. 0 leaves that out.
+    null : {"markov", "sieve"}, default "markov"
+        How the copies are made. Use "sieve" for persistent series: see the notes.
     seed : int, Generator or None, default 0
         The seed of the random draws. None gives other draws at each call.
+    map_draws : callable, optional
+        A function like the builtin `map`, such as an executor's, that runs the sieve's batches of
+        draws. The result does not depend on it.
 
     Returns
     -------
@@ -170,9 +214,11 @@ def transfer_entropy(
 
     Notes
     -----
-    The null is that no information flows: the binned target is a Markov chain of its own, whose
-    order is its lag. A series with long memory, such as volatility, is no such chain, and the test
-    then rejects far too often.
+    Under the "markov" null the binned target is a Markov chain of its own, whose order is its lag.
+    A series with long memory, such as volatility, is no such chain, and the test then rejects far
+    too often. The "sieve" null simulates both series from the regressions of `granger_test`, with
+    the tested direction switched off. It keeps their memory, their correlation on the same date,
+    and the other direction. It is meant for continuous series.
 
     References
     ----------
@@ -195,6 +241,10 @@ def transfer_entropy(
     q = real_number(q, "q")
     if not 0 < q < np.inf:
         raise InputError(f"q is {q}, but must be positive.")
+    if not isinstance(null, str) or null not in ("markov", "sieve"):
+        raise wrong_type(null, "null", '"markov" or "sieve"')
+    if map_draws is not None and not callable(map_draws):
+        raise wrong_type(map_draws, "map_draws", "a function like map")
     names = ("The source", "The target")
     series = aligned_pair(source, target, max(orders) + 20, ("source", "target"), names)
     cause, effect = (_binned(each, quantiles, bins, limits) for each in series)
@@ -212,7 +262,13 @@ def transfer_entropy(
         )
         effective = max(effective, 0.0) if q == 1 else effective
     null_draws: list[float] = []
-    while len(null_draws) < whole_number(bootstraps, "bootstraps", 0):
+    if whole_number(bootstraps, "bootstraps", 0) and null == "sieve":
+        sieve = Sieve.fit(*series, *regression_spans(source, target, size))
+        root = int(seed) if isinstance(seed, int | np.integer) else int(random.integers(2**63))
+        work = partial(_sieve_draws, sieve, (cause, effect), orders, q, root)
+        for batch in (map_draws or map)(work, _batches(bootstraps, size)):
+            null_draws += batch
+    while null == "markov" and len(null_draws) < bootstraps:
         count = min(bootstraps - len(null_draws), max(1, _MAX_SIMULATED // size))
         copies = _markov_bootstrap(effect, target_lags, count, random)
         null_draws += [_plug_in_estimate(cause, each, orders, q) for each in copies]
@@ -221,10 +277,14 @@ def transfer_entropy(
     cells = (int(cause.max()) + 1) ** source_lags * (int(effect.max()) + 1) ** (target_lags + 1)
     if cells > size:
         notes.append("There are more patterns than points, so the raw value is mostly bias.")
-    return TransferEntropy(
-        value,
-        effective,
-        float(np.mean(np.array(null_draws) >= value - 1e-13)) if null_draws else None,
-        float(np.std(null_draws)) if null_draws else None,
-        tuple(notes),
-    )
+    for name, values in zip(names, series, strict=True):
+        if bins is None and limits is None and _is_discrete(values):
+            notes.append(f"{name} is discrete, so each value is a bin. Give limits to merge some.")
+    if q != 1 and min(value, effective or 0) < 0:
+        notes.append(NEGATIVE_RENYI)
+    if not null_draws:
+        return TransferEntropy(value, effective, None, None, tuple(notes))
+    reached = int(np.sum(np.array(null_draws) >= value - 1e-13))
+    counts_data = null == "sieve" or not reached
+    p_value = (reached + counts_data) / (len(null_draws) + counts_data)
+    return TransferEntropy(value, effective, p_value, float(np.std(null_draws)), tuple(notes))

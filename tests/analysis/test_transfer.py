@@ -8,7 +8,9 @@ NOISE = np.random.default_rng(0).normal(size=(2, 500))
 
 
 @pytest.mark.parametrize("size", ["T2000", "T7558"])
-def test_transfer_entropy_against_r(reference, size):
+def test_transfer_entropy_against_r(reference, size, monkeypatch):
+    # R cuts a discrete series at its quantiles too, which checks how ties are binned.
+    monkeypatch.setattr("fcix_dask.analysis.transfer._MOST_STATES", 0)
     found = reference("transfer_entropy.json")[size]
     x, y = reference(found["data"]).T.to_numpy()
 
@@ -62,3 +64,25 @@ def test_a_bin_seen_only_at_the_last_point_and_long_lags(lags):
     target = np.append(NOISE[1, :-1], 99)
     found = analysis.transfer_entropy(NOISE[0], target, lags, limits=(0, 50), bootstraps=20)
     assert found.value > -1e-12 and 0 <= found.p_value <= 1 and bool(found.notes) == (lags > 2)
+
+
+@pytest.mark.parametrize("states", [2, 3, 6])
+def test_each_state_of_a_discrete_series_is_a_bin(states):
+    source = np.random.default_rng(0).integers(states, size=5000)
+    found = analysis.transfer_entropy(source, np.roll(source, 1), shuffles=0, bootstraps=0)
+    assert found.value == pytest.approx(np.log2(states), abs=0.01)
+    assert "The source is discrete" in found.notes[0]
+
+
+def test_a_tied_maximum_keeps_the_top_bin():
+    source = np.random.default_rng(0).random(5000).clip(max=0.5)
+    found = analysis.transfer_entropy(source, np.roll(source, 1), shuffles=0, bootstraps=0)
+    shares = np.array([0.05, 0.45, 0.5])
+    assert found.value == pytest.approx(-shares @ np.log2(shares), abs=0.01)
+
+
+def test_a_negative_value_is_explained():
+    pairs = np.random.default_rng(0).normal(size=(8, 2, 500))
+    found = [analysis.transfer_entropy(*pair, q=0.1, shuffles=20, bootstraps=0) for pair in pairs]
+    negative = [min(each.value, each.effective) < 0 for each in found]
+    assert any(negative) and negative == ["can be negative" in repr(each) for each in found]

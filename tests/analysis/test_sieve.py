@@ -1,0 +1,58 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from fcix_dask import analysis
+from fcix_dask.analysis import transfer
+from fcix_dask.analysis.sieve import Sieve
+
+SPANS = (1, 5), (1, 2, 5, 21)
+
+
+def driven_pair(size=1500):
+    """The first drives the second."""
+    first, noise = np.random.default_rng(0).normal(size=(2, size))
+    first = lfilter([1], [1, -0.7], first)
+    return first, lfilter([1], [1, -0.5], np.roll(first, 1) + noise)
+
+
+def sieve_test(source, target, **options):
+    return analysis.transfer_entropy(source, target, null="sieve", shuffles=0, **options)
+
+
+def test_copies_keep_the_other_direction_and_lose_the_tested_one():
+    driver, driven = driven_pair()
+    ranks = [each.argsort().argsort() for each in (driver, driven)]
+    sources, targets = Sieve.fit(driver, driven, *SPANS).copies(*ranks, 0, range(20))
+    assert (np.sort(sources) == np.arange(1500)).all()
+    off = [analysis.granger_test(*pair).p_value for pair in zip(sources, targets, strict=True)]
+    assert np.median(off) > 0.2
+    sources, targets = Sieve.fit(driven, driver, *SPANS).copies(*ranks[::-1], 0, range(1))
+    assert analysis.granger_test(targets[0], sources[0]).p_value < 1e-20
+    memory = [analysis.autocorrelation(each, 1)[1] for each in (targets[0], ranks[0])]
+    assert memory[0] == pytest.approx(memory[1], abs=0.06)
+
+
+def test_only_the_true_direction_is_found_and_p_is_never_0():
+    driver, driven = driven_pair()
+    assert sieve_test(driver, driven, bootstraps=99).p_value == 1 / 100
+    assert sieve_test(driven, driver, bootstraps=99).p_value > 0.05
+    assert analysis.transfer_entropy(driver, driven, bootstraps=99).p_value == 1 / 100
+
+
+def test_draws_depend_on_the_seed_and_not_on_workers_or_batches(monkeypatch):
+    pair = driven_pair(300)[::-1]
+    expected = sieve_test(*pair, bootstraps=40)
+    monkeypatch.setattr(transfer, "_BATCH_POINTS", 7 * 300)
+    with ThreadPoolExecutor(3) as pool:
+        assert sieve_test(*pair, bootstraps=40, map_draws=pool.map) == expected
+    assert sieve_test(*pair, bootstraps=40, seed=1).se != expected.se
+
+
+def test_an_explosive_fit_is_damped():
+    noise = np.random.default_rng(0).normal(size=200)
+    sieve = Sieve.fit(noise, np.arange(200.0), *SPANS)
+    early, late = np.array_split(np.abs(sieve.target_response), 2)
+    assert late.max() <= early.max() < np.inf
