@@ -1,9 +1,11 @@
 """The index beside a second series, on their common dates."""
 
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
 from fcix_dask import analysis
+from fcix_dask.analysis.correlation import lead_lags, supported_lead
 from fcix_dask.drawing.canvas import BLUE, GREY, canvas, colour_of, legend, over_time
 from fcix_dask.drawing.picture import WIDE, Picture
 from fcix_dask.errors import counted
@@ -13,19 +15,29 @@ from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
 
+def sample_text(pair: pd.DataFrame) -> str:
+    first, last = pair.index[[0, -1]]
+    return f"the {len(pair):,} common dates from {first:%Y-%m-%d} to {last:%Y-%m-%d}"
+
+
+def _lead(pair: pd.DataFrame, cross: pd.Series) -> str:
+    if not (peak := int(cross.abs().idxmax())):
+        return "It is strongest on the same date, so it shows no lead."
+    earlier, gap = "FCIX" if peak > 0 else PARTNER, counted(abs(peak), "date")
+    if supported_lead(pair["FCIX"], pair[PARTNER]):
+        return f"It is strongest, at {cross[peak]:.3f}, when {earlier} leads by {gap}."
+    return (
+        f"It reaches {cross[peak]:.3f} with {earlier} taken {gap} earlier, but that gain could be "
+        "chance, so it shows no lead."
+    )
+
+
 def compute(study: Study) -> Section:
     pair = study.pair
-    cross = analysis.cross_correlation(pair["FCIX"], pair[PARTNER], min(80, len(pair) // 4))
-    peak = int(cross.abs().idxmax())
-    lead = (
-        f"when {'FCIX' if peak > 0 else PARTNER} leads by {counted(abs(peak), 'date')}"
-        if peak
-        else "at lag 0"
-    )
+    cross = analysis.cross_correlation(pair["FCIX"], pair[PARTNER], lead_lags(len(pair)))
     left_out = [len(each) - len(pair) for each in (study.fcix, study.second_series[PARTNER])]
     findings = [
-        f"On {len(pair):,} common dates the correlation is {cross[0]:.3f}, and it is strongest "
-        f"{lead}.",
+        f"On {sample_text(pair)} the correlation is {cross[0]:.3f}. {_lead(pair, cross)}",
         f"Left out for lack of a partner: {counted(left_out[0], 'date')} of FCIX and "
         f"{left_out[1]:,} of {PARTNER}.",
     ]

@@ -11,6 +11,7 @@ from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.errors import InputError
 from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import PAIR, PARTNER, WAYS, Study
+from fcix_dask.study.correlation import sample_text
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
@@ -47,7 +48,10 @@ def compute(study: Study) -> Section:
         f"The critical point away from both axes, at F = {interior['F']:.3g} and "
         f"V = {interior['V']:.3g}, is {_KINDS.get(interior['kind'], interior['kind'])}. Paths that "
         f"start below it in both F and V fall to 0, and others grow without bound.",
-        "The system mixes bits and nats as the paper does, and is not fitted to either series.",
+        "The system is an illustration, and no test supports it. Its rates rest on the two "
+        "transfer entropies, whether or not they differ from chance, and on the FCVAR's impulse "
+        f"response, all from {sample_text(pair)}.",
+        "It mixes bits and nats as the paper does, and is not fitted to either series.",
     ]
     data = xr.Dataset(
         {"F": (("path", "t"), paths[:, :, 0]), "V": (("path", "t"), paths[:, :, 1])},

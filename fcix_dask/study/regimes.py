@@ -30,9 +30,11 @@ def compute(study: Study) -> Section:
         "as asked" if found.penalty is None else "by a penalty of log(T) a break, which is a choice"
     )
     findings = [
-        f"The monthly index falls into {counted(len(table), 'regime')}, {how}.",
+        f"The monthly index is cut into {counted(len(table), 'regime')}, {how}.",
         f"The latest began in {latest['start']:%B %Y}; its mean is {latest['mean']:.3g}, against "
         f"{monthly.mean():.3g} for all months.",
+        "The regimes describe the past, and are no evidence of structural change: a persistent "
+        "series whose law never changes is cut into regimes too.",
     ]
     data = xr.Dataset(attrs={"gamma": found.gamma, "penalty": found.penalty})
     return Section(findings, data, {"table": SectionTable("Regimes", table)})

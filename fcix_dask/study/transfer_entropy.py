@@ -1,42 +1,79 @@
 """Information flow between the index and a second series."""
 
+from functools import partial
+
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
 from fcix_dask import analysis
+from fcix_dask.analysis.transfer import NEGATIVE_RENYI
 from fcix_dask.drawing.canvas import canvas, colour_of
 from fcix_dask.drawing.picture import HALF, Picture
+from fcix_dask.errors import counted
 from fcix_dask.store.sections import Section, SectionTable
-from fcix_dask.study.context import PARTNER, WAYS, Study, p_text
+from fcix_dask.study.context import WAYS, Study, p_text
+from fcix_dask.study.correlation import sample_text
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
 _RENYI_ORDER = 0.1
+_PAPER_DRAWS = 300
+
+
+def _flow(study: Study, source: str, target: str, q: float) -> dict[str, float | None]:
+    pair, options = study.pair, study.options
+    test = partial(analysis.transfer_entropy, pair[source], pair[target], q=q, seed=options.seed)
+    paper = test(bootstraps=_PAPER_DRAWS)
+    sieve = test(shuffles=0, null="sieve", bootstraps=options.draws, map_draws=study.map)
+    return {
+        "bits": paper.value,
+        "effective": paper.effective,
+        "se": sieve.se,
+        "p_value": sieve.p_value,
+        "paper_se": paper.se,
+        "paper_p_value": paper.p_value,
+    }
+
+
+def _verdict(p_value: float, draws: int) -> str:
+    if not draws:
+        return "not tested"
+    if p_value < 0.05:
+        return f"more than chance, {p_text(p_value)}"
+    if 1 / (draws + 1) >= 0.05:
+        return f"{p_text(p_value)}, from too few draws to tell"
+    return f"which could be chance, {p_text(p_value)}"
 
 
 def compute(study: Study) -> Section:
-    pair, seed = study.pair, study.options.seed
     flows = {
-        f"{name}: {a} -> {b}": analysis.transfer_entropy(pair[a], pair[b], q=q, seed=seed)
+        f"{name}: {a} -> {b}": _flow(study, a, b, q)
         for name, q in (("Shannon", 1), (f"Renyi {_RENYI_ORDER}", _RENYI_ORDER))
         for a, b in WAYS
     }
-    table = pd.concat([each.summary() for each in flows.values()]).set_axis(list(flows))
-    forth, back = list(flows.values())[:2]
-
-    def verdict(p_value: float | None) -> str:
-        return "above all 300 bootstraps" if not p_value else p_text(p_value)
-
-    findings = [
-        f"FCIX tells {forth.value:.4f} bits of the next {PARTNER} ({verdict(forth.p_value)}), and "
-        f"{PARTNER} tells {back.value:.4f} bits of the next FCIX ({verdict(back.p_value)}).",
-        "The test allows each series one date of memory. Series with longer memory and a common "
-        "cause pass it too, so this is no proof of causation.",
+    table = pd.DataFrame.from_dict(flows, orient="index", dtype=float).rename_axis("flow")
+    forth, back, draws = table.iloc[0], table.iloc[1], study.options.draws
+    told = [
+        f"{a} tells {row['bits']:.4f} bits of the next {b} ({_verdict(row['p_value'], draws)})"
+        for (a, b), row in zip(WAYS, (forth, back), strict=True)
     ]
-    return Section(
-        findings, tables={"table": SectionTable("Transfer entropy", table.rename_axis("flow"))}
+    findings = [f"On {sample_text(study.pair)}, {told[0]}, and {told[1]}."]
+    if draws:
+        findings.append(
+            f"These p-values come from {counted(draws, 'draw')} of a sieve bootstrap, which keeps "
+            f"both series' memory, so none can be below {1 / (draws + 1):.2g}. For direction, rely "
+            "on the Granger test, as this one has less power and can still reject too often."
+        )
+    findings.append(
+        f"The paper's test (paper_p_value) gives {p_text(forth['paper_p_value'])} and "
+        f"{p_text(back['paper_p_value'])}, where the least possible is "
+        f"{1 / (_PAPER_DRAWS + 1):.2g}. It allows one date of memory, and so finds flows between "
+        f"persistent series that are unrelated."
     )
+    if (table[["bits", "effective"]].iloc[2:] < 0).any(axis=None):
+        findings.append(NEGATIVE_RENYI)
+    return Section(findings, tables={"table": SectionTable("Transfer entropy", table)})
 
 
 def information_flow(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
@@ -91,9 +128,10 @@ SECTION = SectionSpec(
     title="Information flow",
     introduction=(
         "Transfer entropy is how much one series tells of another's next value, beyond what that "
-        "one's own past tells. It is measured in bits, and 0 means nothing."
+        "one's own past tells. It is measured in bits, and 0 means nothing. The effective value "
+        "takes off what a shuffled source would score."
     ),
     compute=compute,
-    needs={Need.SECOND_SERIES},
+    needs={Need.SECOND_SERIES, Need.WORKERS},
     pictures=[Picture("information_flow", "Wider arrows carry more.", information_flow, HALF)],
 )

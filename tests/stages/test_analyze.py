@@ -13,7 +13,7 @@ from fcix_dask.settings import AnalysisOptions
 from fcix_dask.stages.analyze import run_analysis
 from fcix_dask.stages.session import Session
 
-PAIRED = {"correlation", "fcvar", "impulse_responses", "transfer_entropy", "dynamics"}
+PAIRED = {"correlation", "granger", "fcvar", "impulse_responses", "transfer_entropy", "dynamics"}
 
 
 def stored(folder="out"):
