@@ -1,0 +1,102 @@
+"""Size and power of the tests of direction at the 5% level, run as `fcix analyze` runs them."""
+
+import numpy as np
+import pandas as pd
+from common import SHARED, scaled, show
+from scipy.signal import lfilter
+from threadpoolctl import threadpool_limits
+
+from fcix_dask import analysis
+from fcix_dask.analysis.correlation import supported_lead
+from fcix_dask.settings import AnalysisOptions
+
+US_PAIR = SHARED / "reference/us_fcix_1990_2019.csv"
+
+
+def granger(source, target):
+    return analysis.granger_test(source, target).p_value < 0.05
+
+
+def sieve(source, target):
+    draws = AnalysisOptions().draws
+    found = analysis.transfer_entropy(source, target, shuffles=0, null="sieve", bootstraps=draws)
+    return found.p_value < 0.05
+
+
+def markov(source, target):
+    return analysis.transfer_entropy(source, target, shuffles=0).p_value < 0.05
+
+
+def lead(source, target):
+    return supported_lead(source, target) > 0
+
+
+def volatilities(seed, effect=0.0, correlation=0.0, shared=True, size=2000, frequency="B"):
+    """A smooth series like the VIX, and a noisy one like the index, which the first may drive.
+
+    Each is the exponential of a persistent process whose shocks are Student's t(4) and cluster.
+    If `shared`, the clusters of the two fall on the same dates.
+    """
+    random = np.random.default_rng(seed)
+    length = size + 500
+    scale = np.exp(lfilter([0.1], [1, -0.97], random.normal(size=(1 if shared else 2, length))))
+    first, second = scale * random.standard_t(4, (2, length))
+    second = correlation * first + np.sqrt(1 - correlation**2) * second
+    smooth = lfilter([0.2], [1, -0.98], first)
+    noisy = lfilter([1, -0.8], [1, -0.98], second) + effect * np.roll(smooth, 1)
+    dates = pd.date_range("1990", periods=size, freq=frequency)
+    return [pd.Series(np.exp(each[-size:] / each.std() / 2), dates) for each in (smooth, noisy)]
+
+
+def placebos(count):
+    """The real VIX rolled round by 3 to 27 years, and the real index."""
+    real = pd.read_csv(US_PAIR, index_col="date", parse_dates=True).dropna()
+    for shift in np.linspace(3 * 252, 27 * 252, count).astype(int):
+        yield pd.Series(np.roll(real["vix"], shift), real.index), real["fcix"]
+
+
+def simulated(count, **design):
+    return (volatilities(seed, **design) for seed in range(count))
+
+
+def backwards(pairs):
+    return (pair[::-1] for pair in pairs)
+
+
+def cases(count, rolls):
+    yield "unrelated", simulated(count, shared=False)
+    yield "shared volatility only", simulated(count)
+    yield "and same-date correlation", simulated(count, correlation=0.5)
+    yield "against the true direction", backwards(simulated(count, effect=0.5))
+    yield "power", simulated(count, effect=0.5)
+    if US_PAIR.exists():
+        yield "placebo, VIX to FCIX", placebos(rolls)
+        yield "placebo, FCIX to VIX", backwards(placebos(rolls))
+
+
+def measure(name, test, designs):
+    for case, pairs in designs:
+        found = [test(*pair) for pair in pairs]
+        show(f"{name}, {case}", f"{np.mean(found):.1%} ({sum(found)} of {len(found)})")
+
+
+def quick_tests():
+    measure("Granger", granger, cases(scaled(400), scaled(200)))
+    shorter = {
+        "520 weeks": simulated(scaled(400), size=520, frequency="W"),
+        "360 months": simulated(scaled(400), size=360, frequency="MS"),
+        "60 days": simulated(scaled(400), size=60),
+    }
+    measure("Granger, shared volatility", granger, shorter.items())
+    measure("Lead", lead, cases(scaled(100), scaled(50)))
+
+
+def bootstrap_tests():
+    measure("Transfer entropy, sieve", sieve, cases(scaled(100), scaled(25)))
+    measure("Transfer entropy, paper's", markov, cases(scaled(50), scaled(25)))
+
+
+if __name__ == "__main__":
+    threadpool_limits(1)
+    quick_tests()
+    bootstrap_tests()
