@@ -42,7 +42,7 @@ def test_transfer_entropy_against_r(reference, size, monkeypatch):
     close(forth.value - forth.effective, shuffled["mean"], 4 * shuffled["sd"] / 10)
     # Four standard errors of the difference between two shares of 300.
     close(back.p_value, random["transfer_entropy_seed1"]["y_to_x"]["p-value"], 0.15)
-    assert forth.p_value == 0
+    assert forth.p_value == 1 / 301  # No bootstrap reaches it, which R gives as 0.
 
 
 @pytest.mark.slow
