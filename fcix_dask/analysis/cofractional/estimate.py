@@ -12,6 +12,9 @@ from scipy.special import chdtrc
 from fcix_dask._types import Floats
 from fcix_dask.analysis._checks import as_array, whole_number
 from fcix_dask.analysis._result import Result, one_row
+from fcix_dask.analysis._types import Seed
+from fcix_dask.analysis.cofractional.bootstrap import Mapper, WildBootstrap
+from fcix_dask.analysis.cofractional.grid_search import Hypothesis
 from fcix_dask.analysis.cofractional.likelihood import (
     ProfileEstimates,
     ProfileLikelihood,
@@ -191,6 +194,9 @@ class Fcvar(Result, FcvarProcess):
         beta_values: ArrayLike | None = None,
         db: ArrayLike | None = None,
         db_values: ArrayLike | None = None,
+        draws: int = 0,
+        seed: Seed = 0,
+        mapper: Mapper = map,
     ) -> "LikelihoodRatio":
         """Test the null that linear restrictions hold, by the likelihood ratio.
 
@@ -205,6 +211,13 @@ class Fcvar(Result, FcvarProcess):
             default r is 0.
         db, db_values : array_like, optional
             R and r in R (d, b)' = r. By default r is 0.
+        draws : int, default 0
+            The number of wild-bootstrap copies of the restricted fit. Data that are centred or
+            standardised get copies that are too. 0 gives no bootstrap.
+        seed : int, Generator or None, default 0
+            The seed of the random draws. None gives other draws at each call.
+        mapper : callable, default map
+            Runs batches of draws, as the builtin does. A pool's ``map`` gives the same result.
 
         Returns
         -------
@@ -234,6 +247,7 @@ class Fcvar(Result, FcvarProcess):
             None if value is None else as_array(value, name) for name, value in given.items()
         )
         state, width = self._state, len(self.omega)
+        bootstrap = WildBootstrap(draws, seed, mapper)
         if state.spec.restrictions:
             raise InputError("This fit is restricted already. Test them all from the free one.")
         restrictions = None
@@ -267,7 +281,15 @@ class Fcvar(Result, FcvarProcess):
                 "The restricted d and b fit better than any in the bounds. Widen them."
             )
         statistic = max(statistic, 0.0)
-        return LikelihoodRatio(statistic, df, float(chdtrc(df, statistic)), restricted)
+        drawn = restricted._bootstrap_against(self, bootstrap) if draws else (None, ())
+        return LikelihoodRatio(statistic, df, float(chdtrc(df, statistic)), restricted, *drawn)
+
+    def _bootstrap_against(
+        self, free: "Fcvar", bootstrap: WildBootstrap
+    ) -> tuple[float, tuple[str, ...]]:
+        null, other = (Hypothesis(fit._state.space, fit._state.spec) for fit in (self, free))
+        sample, statistic = self._state.profile.sample, 2 * (free.loglik - self.loglik)
+        return bootstrap.p_value(sample, self, self.residuals.to_numpy(), (null, other), statistic)
 
     def summary(self) -> pd.DataFrame:
         names = [str(name) for name in self.data.columns]
@@ -310,15 +332,23 @@ class LikelihoodRatio(Result):
         The chi-squared p-value of the null that they hold.
     restricted : Fcvar
         The fit under the restrictions.
+    bootstrap_p_value : float or None
+        The wild bootstrap's p-value, if there were draws. It allows for changing variance.
+    notes : tuple of str
+        What is in doubt about the bootstrap, in words.
     """
 
     statistic: float
     df: int
     p_value: float
     restricted: Fcvar
+    bootstrap_p_value: float | None = None
+    notes: tuple[str, ...] = ()
 
     def summary(self) -> pd.DataFrame:
-        return one_row("restrictions hold", LR=self.statistic, df=self.df, p_value=self.p_value)
+        row = one_row("restrictions hold", LR=self.statistic, df=self.df, p_value=self.p_value)
+        drawn = self.bootstrap_p_value
+        return row if drawn is None else row.assign(bootstrap_p_value=drawn)
 
 
 def _doubts_of(process: FcvarProcess, values: Floats) -> list[str]:

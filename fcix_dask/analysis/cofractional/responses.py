@@ -1,8 +1,8 @@
 """Orthogonalised impulse responses, with bootstrap bands."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -12,11 +12,14 @@ from fcix_dask._types import Floats
 from fcix_dask.analysis._checks import generator, real_number, whole_number
 from fcix_dask.analysis._result import Result
 from fcix_dask.analysis._types import Seed
+from fcix_dask.analysis.cofractional.bootstrap import Mapper, Rebuilder, check_mapper, map_draws
 from fcix_dask.analysis.cofractional.estimate import Fcvar
-from fcix_dask.analysis.cofractional.likelihood import ProfileLikelihood
-from fcix_dask.analysis.cofractional.process import FcvarProcess
+from fcix_dask.analysis.cofractional.grid_search import Hypothesis
+from fcix_dask.analysis.cofractional.interpolation import (
+    likelihood_of,
+)
+from fcix_dask.analysis.cofractional.search import Point
 from fcix_dask.analysis.entropy import approximate_entropy
-from fcix_dask.analysis.memory import CausalFilter
 from fcix_dask.errors import InputError, wrong_type
 
 _Draws = list[tuple[Floats, Floats]]  # moving-average weights and the covariance of shocks
@@ -116,32 +119,42 @@ def _orthogonalised(
     return ImpulseResponses(table(paths[0]), lower, upper, cholesky, draws, level)
 
 
-def _bootstrap_fits(fit: Fcvar, count: int, random: np.random.Generator) -> Iterator[FcvarProcess]:
+def _refits(
+    rebuilder: Rebuilder,
+    errors: Floats,
+    model: Hypothesis,
+    start: Point,
+    steps: int,
+    blocks: np.ndarray,
+) -> _Draws:
     """Fits to paths rebuilt from blocks of residuals, which keep their changing variance."""
-    state, errors = fit._state, fit.residuals.to_numpy()
-    sample, size = state.profile.sample, len(errors)
-    length = min(int(5 * size**0.25), size // 4)
-    starts = random.integers(size, size=(size // length + 1, 1, count))
-    rows = (starts + np.arange(length)[:, None]).reshape(-1, count)[:size] % size
-    history = sample.values[: sample.initial]
-    drift = fit._iterate(np.zeros((*errors.shape, 1)), history)[:, :, 0]
-    filters = [
-        [CausalFilter(weights) for weights in row]
-        for row in fit.moving_average(size - 1).transpose(1, 2, 0)
-    ]
-    for chosen in rows.T:
-        shocks = (errors - errors.mean(axis=0))[chosen].T
-        path = drift + np.transpose(
-            [sum(f(e) for f, e in zip(row, shocks, strict=True)) for row in filters]
-        )
-        profile = ProfileLikelihood(replace(sample, values=np.vstack([history, path])))
-        objective = partial(profile.loglik, spec=state.spec)
-        loglik, d, b = state.space.maximise_from(objective, (fit.d, fit.b), precision=1e-2)
+    size, lags = len(errors), model.spec.lags
+    rows = ((each[:, None] + np.arange(_block_length(size))).ravel()[:size] for each in blocks)
+    draws = []
+    for copy in rebuilder.copies(errors[each % size] for each in rows):
+        profile = likelihood_of(copy, lags, model.space)
+        objective = partial(profile.loglik, spec=model.spec)
+        loglik, d, b = model.space.maximise_from(objective, start, precision=1e-2)
         if not np.isfinite(loglik):
             raise InputError(
                 "The fitted process explodes, so there are no bands. Pass bootstraps=0."
             )
-        yield profile.solve(d, b, state.spec).process(sample, fit.lags, d, b)
+        process = profile.solve(d, b, model.spec).process(copy, lags, d, b)
+        draws.append((process.moving_average(steps), process.omega))
+    return draws
+
+
+def _block_length(size: int) -> int:
+    return min(int(5 * size**0.25), size // 4)
+
+
+def _bootstrap_draws(fit: Fcvar, steps: int, count: int, seed: Seed, mapper: Mapper) -> _Draws:
+    state, errors = fit._state, fit.residuals.to_numpy()
+    size, model = len(errors), Hypothesis(state.space, state.spec)
+    blocks = generator(seed).integers(size, size=(size // _block_length(size) + 1, count)).T
+    rebuilder = Rebuilder.of(fit, state.profile.sample)
+    work = partial(_refits, rebuilder, errors - errors.mean(axis=0), model, (fit.d, fit.b), steps)
+    return map_draws(work, blocks, mapper)
 
 
 def impulse_responses(
@@ -152,6 +165,7 @@ def impulse_responses(
     bootstraps: int = 199,
     level: float = 0.9,
     seed: Seed = 0,
+    mapper: Mapper = map,
 ) -> ImpulseResponses:
     """The response of each series to an orthogonal shock of one standard deviation in each.
 
@@ -170,6 +184,8 @@ def impulse_responses(
         The share of the bootstraps that the bands hold at each step.
     seed : int, Generator or None, default 0
         The seed of the random draws. None gives other draws at each call.
+    mapper : callable, default map
+        Runs batches of draws, as the builtin does. A pool's ``map`` gives the same result.
 
     Returns
     -------
@@ -203,8 +219,8 @@ def impulse_responses(
     order = _causal_order(order, list(fit.data.columns))
     if not 0 < level < 1:
         raise InputError(f"level is {level}, but must lie between 0 and 1.")
-    processes: list[FcvarProcess] = [fit]
+    check_mapper(mapper)
+    draws = [(fit.moving_average(steps), fit.omega)]
     if whole_number(bootstraps, "bootstraps", 0):
-        processes += _bootstrap_fits(fit, bootstraps, generator(seed))
-    draws = [(each.moving_average(steps), each.omega) for each in processes]
+        draws += _bootstrap_draws(fit, steps, bootstraps, seed, mapper)
     return _orthogonalised(draws, list(fit.data.columns), order, level)

@@ -9,13 +9,15 @@ from scipy.special import chdtrc
 
 from fcix_dask.analysis._checks import whole_number
 from fcix_dask.analysis._result import Result
-from fcix_dask.analysis._types import TableLike
+from fcix_dask.analysis._types import Seed, TableLike
+from fcix_dask.analysis.cofractional.bootstrap import Mapper, WildBootstrap
 from fcix_dask.analysis.cofractional.design import (
     Deterministic,
     estimation_sample,
     warn_of_raw_levels,
 )
 from fcix_dask.analysis.cofractional.estimate import Fcvar, fit_specification
+from fcix_dask.analysis.cofractional.interpolation import likelihood_of
 from fcix_dask.analysis.cofractional.likelihood import ProfileLikelihood, Specification
 from fcix_dask.analysis.cofractional.rank_distribution import WEAK_BELOW, fcvar_rank_p_value
 from fcix_dask.analysis.cofractional.search import ParameterSpace, parameter_space
@@ -58,13 +60,13 @@ class RankTable(Result):
         A row for each rank, with ``d``, ``b`` and ``loglik``. ``LR`` and ``p_value`` test that rank
         against the full one, and ``approximate`` marks a p-value that theory does not cover.
         ``paper_p_value`` is chi-squared with (series - rank)^2 degrees of freedom, whatever the
-        model.
+        model. With draws there is also ``bootstrap_p_value``, which allows for changing variance.
     rank : int
-        The lowest rank that is not rejected at 5%.
+        The lowest rank that is not rejected at 5%, by the bootstrap if there were draws.
     fits : tuple of Fcvar
         The fit of each row.
     notes : tuple of str
-        A caution if any p-value is approximate.
+        A caution if any p-value is approximate, and what is in doubt about the bootstrap.
     """
 
     table: pd.DataFrame
@@ -143,9 +145,10 @@ def fcvar_lag_table(
     0
     """
     max_lags = whole_number(max_lags, "max_lags", 0)
-    profile = ProfileLikelihood(estimation_sample(data, max_lags, deterministic, initial))
-    warn_of_raw_levels(profile.sample, max_lags)
-    space, width = parameter_space(d, b, equal, ordered, bounds), profile.sample.n_series
+    sample = estimation_sample(data, max_lags, deterministic, initial)
+    warn_of_raw_levels(sample, max_lags)
+    space, width = parameter_space(d, b, equal, ordered, bounds), sample.n_series
+    profile = likelihood_of(sample, max_lags, space)
     for point in space.grid().reshape(-1, 2).tolist():
         if not np.isnan(point[0]):
             profile.factor(point[0], point[1], max_lags)
@@ -171,6 +174,9 @@ def fcvar_rank_table(
     ordered: bool = True,
     bounds: tuple[float, float] = (0.1, 2.0),
     initial: int = 0,
+    draws: int = 0,
+    seed: Seed = 0,
+    mapper: Mapper = map,
 ) -> RankTable:
     """Test each cointegration rank of an FCVAR against the full one.
 
@@ -182,6 +188,13 @@ def fcvar_rank_table(
         The number of short-run terms of every fit.
     d, b, deterministic, equal, ordered, bounds, initial
         As in `fcvar`. Orders that are not fixed are estimated again in every row.
+    draws : int, default 0
+        The number of wild-bootstrap copies of each rank's fit. Data that are centred or
+        standardised get copies that are too. 0 gives no bootstrap.
+    seed : int, Generator or None, default 0
+        The seed of the random draws. None gives other draws at each call.
+    mapper : callable, default map
+        Runs batches of draws, as the builtin does. A pool's ``map`` gives the same result.
 
     Returns
     -------
@@ -213,10 +226,11 @@ def fcvar_rank_table(
     >>> analysis.fcvar_rank_table(data, lags=0, d=0.4, b=0.4, deterministic="none").rank
     1
     """
-    profile = ProfileLikelihood(estimation_sample(data, lags, deterministic, initial))
-    warn_of_raw_levels(profile.sample, lags)
-    sample, width = profile.sample, profile.sample.n_series
-    space = parameter_space(d, b, equal, ordered, bounds)
+    bootstrap = WildBootstrap(draws, seed, mapper)
+    sample = estimation_sample(data, lags, deterministic, initial)
+    warn_of_raw_levels(sample, lags)
+    space, width = parameter_space(d, b, equal, ordered, bounds), sample.n_series
+    profile = likelihood_of(sample, lags, space)
     fits = _nested_fits(profile, space, (Specification(lags, rank) for rank in range(width + 1)))
     table = _table(fits, "rank")
     trends = width - table.index.to_numpy()[:-1]
@@ -246,4 +260,19 @@ def fcvar_rank_table(
     )
     if is_volatile:
         note += " The residuals' variance changes over time, and the theory takes it as constant."
-    return RankTable(table, chosen, fits, (note,) if any(approximate) else ())
+    ranks = RankTable(table, chosen, fits, (note,) if any(approximate) else ())
+    return _with_bootstrap(ranks, bootstrap) if draws else ranks
+
+
+def _with_bootstrap(ranks: RankTable, bootstrap: WildBootstrap) -> RankTable:
+    *nulls, full = ranks.fits
+    tests = [null._bootstrap_against(full, bootstrap) for null in nulls]
+    p_values = [*(p_value for p_value, _ in tests), np.nan]
+    table = ranks.table.copy()
+    table.insert(list(table).index("p_value"), "bootstrap_p_value", p_values)
+    chosen = next(rank for rank, p_value in enumerate(p_values) if not p_value <= 0.05)
+    notes = [
+        note.replace("model's p-values", "model's asymptotic p-values") for note in ranks.notes
+    ]
+    notes += [f"At rank {rank}: {note}" for rank, (_, own) in enumerate(tests) for note in own]
+    return RankTable(table, chosen, ranks.fits, tuple(notes))

@@ -1,0 +1,131 @@
+"""The wild bootstrap of a likelihood ratio (Boswijk, Cavaliere, Rahbek and Taylor 2016)."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import fft
+
+from fcix_dask._types import Floats
+from fcix_dask.analysis._checks import generator, whole_number
+from fcix_dask.analysis._types import Seed
+from fcix_dask.analysis.cofractional.design import EstimationSample
+from fcix_dask.analysis.cofractional.grid_search import Hypothesis, grid_maxima
+from fcix_dask.analysis.cofractional.interpolation import InterpolatedLikelihood, basis_for
+from fcix_dask.analysis.cofractional.process import FcvarProcess
+from fcix_dask.errors import InputError, wrong_type
+
+# The builtin `map`, or one that runs its calls elsewhere and keeps their order.
+Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+
+# Beyond this growth of a shock, a copy is all explosion and rounding.
+_EXPLOSIVE = 1e8
+
+
+@dataclass(frozen=True, eq=False)
+class Rebuilder:
+    """Makes copies of a sample from other shocks: the path without any, plus their effects."""
+
+    sample: EstimationSample
+    drift: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, process: FcvarProcess, sample: EstimationSample) -> "Rebuilder":
+        calm = np.zeros((sample.size, sample.n_series, 1))
+        drift = process._iterate(calm, sample.values[: sample.initial])[:, :, 0]
+        bare = replace(sample, frame=pd.DataFrame())  # It travels with every batch.
+        return cls(bare, drift, process.moving_average(sample.size - 1))
+
+    def copies(self, shocks: Iterable[Floats]) -> Iterator[EstimationSample]:
+        sample = self.sample
+        padded = fft.next_fast_len(2 * sample.size - 1, real=True)
+        response = fft.rfft(self.weights, padded, axis=0)
+        for each in shocks:
+            product = np.einsum("fij,fj->fi", response, fft.rfft(each, padded, axis=0))
+            path = self.drift + fft.irfft(product, padded, axis=0)[: sample.size]
+            yield replace(sample, values=np.vstack([sample.values[: sample.initial], path]))
+
+
+def check_mapper(mapper: object) -> None:
+    if not callable(mapper):
+        raise wrong_type(mapper, "mapper", "a function like the builtin map")
+
+
+def map_draws(work: Callable[[Any], list[Any]], draws: Any, mapper: Mapper) -> list[Any]:
+    """A result for each draw, from batches that are long enough to be worth a task."""
+    size = max(25, len(draws) // 400)
+    batches = [draws[start : start + size] for start in range(0, len(draws), size)]
+    return [result for batch in mapper(work, batches) for result in batch]
+
+
+def treated_like(data: Floats, copy: Floats) -> Floats:
+    """Centre and scale a copy where the data were, since the models depend on location."""
+    spread = data.std(axis=0)
+    centred = np.abs(data.mean(axis=0)) < 1e-6 * spread
+    scaled = np.minimum(abs(spread - 1), abs(data.std(axis=0, ddof=1) - 1)) < 1e-6
+    return (copy - centred * copy.mean(axis=0)) * np.where(scaled, spread / copy.std(axis=0), 1)
+
+
+def _statistic(sample: EstimationSample, null: Hypothesis, free: Hypothesis) -> float:
+    basis = basis_for(len(sample.values), free.spec.lags, null.space, free.space)
+    with np.errstate(all="ignore"):
+        low, high = grid_maxima(InterpolatedLikelihood(sample, basis=basis), null, free)
+    return float(np.maximum(2 * (high - low), 0))
+
+
+def _statistics(
+    rebuilder: Rebuilder,
+    residuals: Floats,
+    hypotheses: tuple[Hypothesis, Hypothesis],
+    seed: int,
+    draws: range,
+) -> list[float]:
+    signs = (np.random.default_rng([seed, k]).choice((-1, 1), (len(residuals), 1)) for k in draws)
+    data = rebuilder.sample.values
+    return [
+        _statistic(replace(copy, values=treated_like(data, copy.values)), *hypotheses)
+        for copy in rebuilder.copies(residuals * each for each in signs)
+    ]
+
+
+@dataclass(frozen=True)
+class WildBootstrap:
+    draws: int
+    seed: Seed
+    mapper: Mapper
+
+    def __post_init__(self) -> None:
+        whole_number(self.draws, "draws", 0)
+        generator(self.seed)
+        check_mapper(self.mapper)
+
+    def p_value(
+        self,
+        sample: EstimationSample,
+        process: FcvarProcess,
+        residuals: Floats,
+        hypotheses: tuple[Hypothesis, Hypothesis],
+        exact: float,
+    ) -> tuple[float, tuple[str, ...]]:
+        """The p-value and any notes, from the fit under the first hypothesis, which is the null."""
+        try:
+            rebuilder = Rebuilder.of(process, sample)
+        except InputError:
+            rebuilder = None
+        if rebuilder is None or np.abs(rebuilder.weights).max() > _EXPLOSIVE:
+            return np.nan, ("The fit under the null explodes, so it has no bootstrap p-value.",)
+        seed = int(generator(self.seed).integers(2**63))
+        work = partial(_statistics, rebuilder, residuals - residuals.mean(axis=0), hypotheses, seed)
+        copies = np.array(map_draws(work, range(self.draws), self.mapper))
+        own, notes = _statistic(sample, *hypotheses), []
+        if not abs(own - exact) < max(2, exact / 10):
+            notes.append(
+                f"The bootstrap's coarser search of d and b gives LR = {own:.1f}, not {exact:.1f}. "
+                "Its p-value is for that statistic, which every copy shares."
+            )
+        # A copy that cannot be fitted counts against rejecting.
+        return (1 + int((~(copies < own)).sum())) / (1 + self.draws), tuple(notes)
