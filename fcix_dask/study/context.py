@@ -110,7 +110,10 @@ class Study:
     @cached_property
     def rank_table(self) -> RankTable:
         lags = self.lag_table.hqc if self.options.lags is None else self.options.lags
-        return analysis.fcvar_rank_table(self.standardised, lags, bounds=BOUNDS)
+        draws, seed = self.options.draws, self.options.seed
+        return analysis.fcvar_rank_table(
+            self.standardised, lags, bounds=BOUNDS, draws=draws, seed=seed, mapper=self.map
+        )
 
     @property
     def fit(self) -> analysis.Fcvar:
@@ -120,5 +123,5 @@ class Study:
     def responses(self) -> ImpulseResponses:
         options = self.options
         return analysis.impulse_responses(
-            self.fit, bootstraps=options.bootstraps, seed=options.seed
+            self.fit, bootstraps=options.bootstraps, seed=options.seed, mapper=self.map
         )

@@ -10,6 +10,7 @@ from fcix_dask.drawing.canvas import BLUE, GREY, ORANGE, canvas, legend
 from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.errors import InputError
 from fcix_dask.store.sections import Section, SectionTable
+from fcix_dask.study.cointegration import caveat
 from fcix_dask.study.context import PAIR, PARTNER, WAYS, Study
 from fcix_dask.study.correlation import sample_text
 from fcix_dask.study.spec import Need, SectionSpec
@@ -24,7 +25,8 @@ def compute(study: Study) -> Section:
         analysis.transfer_entropy(pair[a], pair[b], shuffles=0, bootstraps=0).value for a, b in WAYS
     ]
     gamma, delta = (analysis.self_entropy(pair[name]).value for name in PAIR)
-    theta = analysis.approximate_entropy(study.responses.responses[PARTNER, "FCIX"])
+    responses = analysis.impulse_responses(study.fit, bootstraps=0).responses
+    theta = analysis.approximate_entropy(responses[PARTNER, "FCIX"])
     system = analysis.information_dynamics(max(flows[0], 0), flows[1], gamma, delta, theta)
     interior = system.critical_points.loc["interior"]
     times = np.linspace(0, 6 / system.delta if system.delta else 6, 121)
@@ -52,6 +54,7 @@ def compute(study: Study) -> Section:
         "transfer entropies, whether or not they differ from chance, and on the FCVAR's impulse "
         f"response, all from {sample_text(pair)}.",
         "It mixes bits and nats as the paper does, and is not fitted to either series.",
+        *caveat(study, "Its rate theta rests"),
     ]
     data = xr.Dataset(
         {"F": (("path", "t"), paths[:, :, 0]), "V": (("path", "t"), paths[:, :, 1])},

@@ -9,28 +9,35 @@ from fcix_dask.drawing.canvas import GREY, ORANGE, canvas, over_time
 from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.errors import InputError, counted
 from fcix_dask.store.sections import Section, SectionTable
-from fcix_dask.study.context import PAIR, PARTNER, Study, p_text
+from fcix_dask.study import cointegration
+from fcix_dask.study.context import PAIR, Study, p_text
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
 
 def compute(study: Study) -> Section:
     fit, ranks, lags = study.fit, study.rank_table, study.lag_table
+    headline, paper = cointegration.verdict(study), ranks.table["paper_p_value"]
+    memory, on_memory = cointegration.memory(study)
     findings = [
+        headline,
+        f"The paper's chi-squared test, which rejects far too often on such data, gives "
+        f"{p_text(paper[0])} for rank 0 and {p_text(paper[1])} for rank 1.",
+        *ranks.notes,
         f"With {counted(fit.lags, 'lag')} and rank {fit.rank}, the standardised series give "
-        f"d = {fit.d:.3f} and b = {fit.b:.3f}"
-        + (
-            f"; their long-run relation is FCIX = {-fit.beta[1, 0]:.3f} {PARTNER} plus a constant."
-            if fit.rank == 1
-            else "."
-        ),
+        f"d = {fit.d:.3f} and b = {fit.b:.3f}.",
+        *cointegration.caveat(study, "The estimates, the equilibrium error and the forecast rest"),
+        *([cointegration.relation(study)] if fit.rank == 1 else []),
+        *on_memory,
+    ]
+    tests = {"memory": SectionTable("Memory, by local Whittle and in the model", memory)}
+    if fit.rank == 1:
+        restrictions, on_restrictions = cointegration.weak_exogeneity(study)
+        tests["restrictions"] = SectionTable("Weak exogeneity", restrictions)
+        findings += on_restrictions
+    findings += [
         f"AIC, BIC and HQC choose {lags.aic}, {lags.bic} and {lags.hqc} lags, of at most "
         f"{study.options.max_lags}.",
-        f"The rank test "
-        f"{'agrees' if ranks.rank == fit.rank else f'DISAGREES, and points to rank {ranks.rank}'} "
-        f"(rank 0: {p_text(ranks.table['p_value'][0])}; rank 1: "
-        f"{p_text(ranks.table['p_value'][1])}).",
-        *ranks.notes,
         *fit._remarks()[1:],
     ]
     noise = fit.white_noise()
@@ -63,6 +70,7 @@ def compute(study: Study) -> Section:
     tables = {
         "lag_table": SectionTable("Lag order, at full rank", lags.table),
         "rank_table": SectionTable("Rank tests", ranks.table),
+        **tests,
         "estimates": SectionTable("Estimates", fit.summary().rename_axis("parameter")),
         "white_noise": SectionTable(
             "White-noise tests", noise.rename_axis("residual"), is_main=False
@@ -72,7 +80,7 @@ def compute(study: Study) -> Section:
     }
     for name, column in fit.surface.items():
         data[f"surface_{name}"] = ("point", column.to_numpy())
-    return Section(findings, data, tables)
+    return Section(findings, data, tables, headline=headline)
 
 
 # Falls in log-likelihood. 3 bounds the 95% confidence region.
@@ -80,7 +88,7 @@ _DROPS = (0, 1, 3, 10, 30, 100)
 
 
 def equilibrium_error(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
-    """Draw how far the standardised series stand from their first long-run relation.
+    """Draw how far the standardised series stand from their first fitted relation.
 
     An FCVAR of rank 0 has no such relation, and raises `InputError`.
 
@@ -161,13 +169,19 @@ SECTION = SectionSpec(
         "the VIX are tied together in the long run. Its rank is the number of such ties, d is how "
         "long each series remembers a shock, and b is how much shorter the memory of the gap "
         "between them is. AIC, BIC and HQC are rules for choosing how many past dates (lags) the "
-        "model uses."
+        "model uses. The tests that count are the bootstrap's, which refits copies of the data "
+        "that keep their bursts of volatility. The chi-squared p-values stand beside them to "
+        "compare with the paper."
     ),
     compute=compute,
-    needs={Need.SECOND_SERIES},
+    needs={Need.SECOND_SERIES, Need.WORKERS},
     pictures=[
         Picture(
-            "equilibrium_error", "Distance from the long-run relation.", equilibrium_error, HALF
+            "equilibrium_error",
+            "Distance from the fitted relation, which is a long-run one only if the rank test "
+            "supports it.",
+            equilibrium_error,
+            HALF,
         ),
         Picture(
             "likelihood_surface",

@@ -11,6 +11,7 @@ from fcix_dask.drawing.canvas import BLUE, GREY, ORANGE, canvas, legend, one_of
 from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.errors import counted
 from fcix_dask.store.sections import Section, SectionTable
+from fcix_dask.study.cointegration import caveat
 from fcix_dask.study.context import PAIR, PARTNER, WAYS, Study
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
@@ -46,7 +47,7 @@ def compute(study: Study) -> Section:
         verb = "still growing" if step == coords["step"][-1] else "largest"
         return f"{verb} after {counted(step, 'date')}" if step else "largest at once"
 
-    findings = []
+    findings = caveat(study, "These responses rest")
     for shock, response in (PAIR[::-1], PAIR):
         first, second = (
             int(table.loc[(order, shock, response), "peak_step"]) for order in by_order
@@ -121,7 +122,7 @@ SECTION = SectionSpec(
         "well."
     ),
     compute=compute,
-    needs={Need.SECOND_SERIES},
+    needs={Need.SECOND_SERIES, Need.WORKERS},
     pictures=[
         Picture(
             f"response_of_{response.lower()}_to_{shock.lower()}",

@@ -48,6 +48,11 @@ def test_the_us_panel_gives_the_known_figures(us_study):
     close([fit["d"], fit["b"], fit["lags"]], [0.434, 0.434, 1], 5e-4)
     close(tree["fcvar/estimates/estimate"].sel(parameter="beta[VIX, 1]"), -1.184, 1e-3)
     close(tree["fcvar/rank_table/LR"][0], 21.5, 0.05)
+    assert tree["fcvar/rank_table/bootstrap_p_value"][0] > 0.2
+    assert tree["fcvar/restrictions/bootstrap_p_value"].min() > 0
+    assert "neither established nor disproved" in fit["findings"][0]
+    for name in ("fcvar", "impulse_responses", "dynamics"):
+        assert "rank test does not establish" in " ".join(tree[name].attrs["findings"])
     assert "lies on a bound (b = d)" in " ".join(fit["findings"])
     close(tree["rivals/correlations/Pearson"].sel(measure="dispersion squared"), 0.9999, 5e-5)
     assert tree["lag_study"].attrs["lag_by_mean"] == tree["lag_study"].attrs["lag_by_entropy"] == 1

@@ -34,8 +34,8 @@ def _logliks(sample: EstimationSample, factors: Floats, spec: Specification) -> 
         relations = orth(np.column_stack([limits.beta_offset, limits.beta_basis]))
         stacked = [changes @ still, levels @ relations, changes @ limits.alpha_basis]
         first, n_long = still.shape[1], relations.shape[1]
-        rest = np.linalg.qr(np.concatenate(stacked, axis=2), mode="r")[:, first:, first:]
-        basis = np.linalg.qr(rest[:, :, n_long:])[0]
+        joint = np.asarray(np.linalg.qr(np.concatenate(stacked, axis=2), mode="r"))
+        basis = np.linalg.qr(joint[:, first:, first + n_long :])[0]
     if spec.rank:
         correlations = np.linalg.svd(basis[:, :n_long], compute_uv=False)[:, : spec.rank]
         log_det += np.log1p(-(correlations**2)).sum(axis=1)

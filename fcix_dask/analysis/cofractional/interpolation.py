@@ -99,7 +99,7 @@ class InterpolatedLikelihood(ProfileLikelihood):
 
     def _checked(self, designs: Floats, errors: Floats, lags: int, tolerance: float) -> Floats:
         order = _regression_order(self.sample, lags)
-        factors = np.linalg.qr(designs[:, :, order], mode="r")
+        factors = np.asarray(np.linalg.qr(designs[:, :, order], mode="r"))
         added = np.abs(np.diagonal(factors, axis1=1, axis2=2))
         factors[~(errors[order] < tolerance * added).all(axis=1)] = np.nan
         return factors

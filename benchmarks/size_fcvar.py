@@ -1,0 +1,94 @@
+"""Size and power of the FCVAR's tests, and its bands' coverage, as `fcix analyze` runs them."""
+
+import sys
+
+import numpy as np
+import pandas as pd
+from common import SCALE, SHARED, show
+from threadpoolctl import threadpool_limits
+
+from fcix_dask import analysis
+from fcix_dask.analysis.cofractional.equal_memory import equal_memory
+from fcix_dask.study.context import BOUNDS
+
+# A bootstrap test at 5% has the same size with 19 draws as with 199, and a little less power.
+DRAWS, DATES = 19, 1000
+US_PAIR = SHARED / "reference/us_fcix_1990_2019.csv"
+OMEGA = np.array([[1, 0.4], [0.4, 1]])
+APART = analysis.FcvarProcess(
+    d=0.6, b=0.6, alpha=[], beta=[], gamma=[-0.2 * np.eye(2)], omega=OMEGA
+)
+# The second series is weakly exogenous.
+TIED = analysis.FcvarProcess(
+    d=0.6, b=0.5, alpha=[-0.6, 0], beta=[1, -1], gamma=[-0.2 * np.eye(2)], omega=OMEGA
+)
+
+
+def share(name, p_values):
+    show(name, f"{np.mean(np.array(p_values) <= 0.05):.1%} of {len(p_values)}")
+
+
+def samples(process, count):
+    """Shocks are Student's t(5) with a persistent volatility, and have the variance OMEGA."""
+    for seed in range(max(1, int(count * SCALE))):
+        random = np.random.default_rng(seed)
+        level = [random.normal(0, 0.6)]
+        for step in random.normal(0, 0.6 * np.sqrt(1 - 0.98**2), DATES - 1):
+            level.append(0.98 * level[-1] + step)
+        shocks = random.standard_t(5, (DATES, 2)) * 0.6**0.5 @ np.linalg.cholesky(OMEGA).T
+        shocks *= np.exp(np.array(level) - 0.36)[:, None]
+        yield pd.DataFrame(process.simulate(DATES, shocks=shocks))
+
+
+def ranks(pair, seed, draws=DRAWS):
+    """The pipeline's steps, but for trying 2 lags and not 8."""
+    pair = (pair - pair.mean()) / pair.std()
+    lags = analysis.fcvar_lag_table(pair, 2, bounds=BOUNDS).hqc
+    return analysis.fcvar_rank_table(pair, lags, bounds=BOUNDS, draws=draws, seed=seed)
+
+
+def rejections(name, tables, rank):
+    for label, column in (("bootstrap", "bootstrap_p_value"), ("paper's", "paper_p_value")):
+        share(f"{name}, {label}", [each.table[column][rank] for each in tables])
+
+
+def size():
+    pairs = list(samples(APART, 100))
+    rejections("Rank 0 when true", [ranks(pair, at) for at, pair in enumerate(pairs)], 0)
+    share("Equal d when true", [equal_memory(pair[0], pair[1])[1] for pair in pairs])
+
+
+def power():
+    tables = [ranks(pair, at) for at, pair in enumerate(samples(TIED, 60))]
+    rejections("Rank 0 when false", tables, 0)
+    rejections("Rank 1 when true", tables, 1)
+    tests = [t.fits[1].test(alpha=[[0, 1]], draws=DRAWS, seed=at) for at, t in enumerate(tables)]
+    share("Weak exogeneity when true, bootstrap", [each.bootstrap_p_value for each in tests])
+    share("Weak exogeneity when true, chi-squared", [each.p_value for each in tests])
+
+
+def placebos():
+    if not US_PAIR.exists():
+        return
+    pair = pd.read_csv(US_PAIR)[["fcix", "vix"]].dropna()
+    shifts = np.linspace(3 * 252, 27 * 252, max(1, int(20 * SCALE))).astype(int)
+    tables = [ranks(pair.assign(vix=np.roll(pair["vix"], by)), by) for by in shifts.tolist()]
+    rejections("Rank 0 on the VIX rolled round", tables, 0)
+
+
+def coverage():
+    steps, held = [1, 5, 20, 80], []
+    truth = (TIED.moving_average(80) @ np.linalg.cholesky(OMEGA)).mT.reshape(81, -1)
+    for at, pair in enumerate(samples(TIED, 30)):
+        bands = analysis.impulse_responses(ranks(pair, at, 0).fits[1], bootstraps=99, seed=at)
+        scaled = truth / np.tile(pair.std(), 2)
+        held.append(((bands.lower <= scaled) & (scaled <= bands.upper)).iloc[steps])
+    for step, found in zip(steps, np.mean(held, axis=(0, 2)), strict=True):
+        show(f"90% bands hold the truth at step {step}", f"{found:.0%} of 4 x {len(held)}")
+
+
+if __name__ == "__main__":
+    threadpool_limits(1)
+    parts = {part.__name__: part for part in (size, power, placebos, coverage)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,0 +1,120 @@
+"""What the tests say about a long-run relation, in sentences that claim no more."""
+
+import numpy as np
+import pandas as pd
+
+from fcix_dask import analysis
+from fcix_dask.analysis.cofractional.equal_memory import equal_memory
+from fcix_dask.errors import counted
+from fcix_dask.spelling import option
+from fcix_dask.study.context import PAIR, PARTNER, Study, p_text
+
+_FEWEST_DRAWS = 19  # With fewer, no p-value reaches 5%.
+
+
+def tested_rank(study: Study) -> int | None:
+    """The rank that the bootstrap chooses, if it could choose."""
+    ranks = study.rank_table
+    if study.options.draws < _FEWEST_DRAWS:
+        return None
+    lacks_test = ranks.rank < 2 and np.isnan(ranks.table["bootstrap_p_value"][ranks.rank])
+    return None if lacks_test else ranks.rank
+
+
+def caveat(study: Study, subject: str) -> list[str]:
+    """For what rests on the fit, if the test does not choose the fit's rank."""
+    rank, tested = study.fit.rank, tested_rank(study)
+    if rank == tested:
+        return []
+    why = "no valid test has checked" if tested is None else "the rank test does not establish"
+    return [f"{subject} on an FCVAR of rank {rank}, which {why}."]
+
+
+def verdict(study: Study) -> str:
+    tested, dates = tested_rank(study), study.pair.index
+    both = f"FCIX and {PARTNER}"
+    if len(dates) < len(study.fcix):
+        both += (
+            f", on their {len(dates):,} common dates ({dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d})"
+        )
+    if tested is None:
+        if study.options.draws >= _FEWEST_DRAWS:
+            return f"Cointegration is untested for {both}: the fit under the null explodes."
+        remedy = f"set {option('draws')} to {_FEWEST_DRAWS} or more"
+        return f"Cointegration is untested for {both}: {remedy}."
+    p = study.rank_table.table["bootstrap_p_value"]
+    if tested == 0:
+        return (
+            f"Cointegration is neither established nor disproved for {both}: the bootstrap "
+            f"does not reject rank 0 ({p_text(p[0])})."
+        )
+    if tested == 1:
+        return (
+            f"The bootstrap supports one long-run relation between {both}: it rejects rank 0 "
+            f"({p_text(p[0])}) but not rank 1 ({p_text(p[1])})."
+        )
+    return (
+        f"Cointegration is not established for {both}: the bootstrap rejects both rank 0 "
+        f"({p_text(p[0])}) and rank 1 ({p_text(p[1])}), as if each series settles by itself."
+    )
+
+
+def relation(study: Study) -> str:
+    """The slope of a fit of rank 1, in both kinds of unit."""
+    slope, units = -study.fit.beta[1, 0], study.pair.std()
+    subject = "In the long-run relation" if tested_rank(study) == 1 else "If rank 1 is imposed"
+    return (
+        f"{subject}, FCIX moves by {slope:.3f} standard deviations for each standard deviation of "
+        f"{PARTNER}, or by {slope * units['FCIX'] / units[PARTNER]:.3g} for each unit of {PARTNER}."
+    )
+
+
+def memory(study: Study) -> tuple[pd.DataFrame, list[str]]:
+    """Each series' own d beside the one that the model implies, and a test of equal d."""
+    fit, pair = study.fit, study.standardised
+    series = {name: (pair[name], fit.d - fit.b * (fit.rank == 2)) for name in PAIR}
+    if fit.rank == 1:
+        series["equilibrium error"] = (fit.equilibrium_error[1], fit.d - fit.b)
+    rows = {}
+    for name, (values, implied) in series.items():
+        own = analysis.local_whittle(values)
+        rows[name] = {"d": own.d, "se": own.se, "model_d": implied}
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("series")
+    d, p_value = table["d"], equal_memory(pair["FCIX"], pair[PARTNER])[1]
+    table["equal_d_p_value"] = pd.Series(p_value, PAIR)
+    findings = [
+        f"The model gives both series one d. By local Whittle, FCIX has {d['FCIX']:.2f} and "
+        f"{PARTNER} has {d[PARTNER]:.2f}: equal d is {'' if p_value <= 0.05 else 'not '}rejected "
+        f"({p_text(p_value)})."
+    ]
+    if fit.rank == 1:
+        findings.append(
+            f"The equilibrium error's own d is {d['equilibrium error']:.2f}, where the fit implies "
+            f"{fit.d - fit.b:.2f}. Cointegration needs it to be below the d of both series."
+        )
+    return table, findings
+
+
+def weak_exogeneity(study: Study) -> tuple[pd.DataFrame, list[str]]:
+    """For a fit of rank 1: does each series fail to adjust to the equilibrium error?"""
+    draws, seed = study.options.draws, study.options.seed
+    tests = {
+        name: study.fit.test(alpha=[row], draws=draws, seed=seed, mapper=study.map)
+        for name, row in zip(PAIR, np.eye(2), strict=True)
+    }
+    table = pd.concat([test.summary() for test in tests.values()])
+    table.index = pd.Index([f"{name} is weakly exogenous" for name in PAIR], name="null")
+    if draws:
+        table.insert(2, "bootstrap_p_value", table.pop("bootstrap_p_value"))
+    findings = []
+    for name, test in tests.items():
+        p_value = test.bootstrap_p_value
+        if p_value is not None and draws >= _FEWEST_DRAWS and not np.isnan(p_value):
+            findings.append(
+                f"At rank 1, the null that {name} does not adjust to the equilibrium error (weak "
+                f"exogeneity) is {'' if p_value <= 0.05 else 'not '}rejected: bootstrap "
+                f"{p_text(p_value)}, of {counted(draws, 'draw')}; chi-squared "
+                f"{p_text(test.p_value)}."
+            )
+        findings += [f"Weak exogeneity of {name}: {note}" for note in test.notes]
+    return table, findings

@@ -1,0 +1,108 @@
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from analysis.cofractional.planted import DATA, TRUTH
+from helpers import close
+
+from fcix_dask import InputError, analysis
+from fcix_dask.analysis.cofractional.bootstrap import Rebuilder, WildBootstrap, treated_like
+from fcix_dask.analysis.cofractional.design import estimation_sample
+from fcix_dask.analysis.cofractional.equal_memory import equal_memory
+from fcix_dask.analysis.cofractional.grid_search import Hypothesis, grid_maxima
+from fcix_dask.analysis.cofractional.interpolation import InterpolatedLikelihood, basis_for
+from fcix_dask.analysis.cofractional.likelihood import ProfileLikelihood, Specification
+from fcix_dask.analysis.cofractional.search import parameter_space
+
+SPACE = parameter_space(None, None, False, True, (0.1, 2.0))
+TRIPLE = DATA.assign(w=np.random.default_rng(0).normal(size=len(DATA)).cumsum())
+
+
+def interpolated(sample, lags, space=SPACE):
+    return InterpolatedLikelihood(sample, basis=basis_for(len(sample.values), lags, space))
+
+
+@pytest.mark.parametrize("deterministic", ["both", "restricted", "unrestricted", "level", "none"])
+def test_interpolation_gives_the_exact_likelihood(deterministic):
+    sample, spec = estimation_sample(TRIPLE, 2, deterministic, 3), Specification(2, 1)
+    fast, exact = interpolated(sample, 2), ProfileLikelihood(sample)
+    assert np.isfinite(fast.factors(np.array([[0.83, 0.57]]), 2)).all()
+    for d, b in [(0.83, 0.57), (0.1, 0.1), (2.0, 2.0), (3.0, 2.5)]:
+        close(fast.loglik(d, b, spec), exact.loglik(d, b, spec), 1e-5)
+
+
+def test_many_lags_and_a_small_b_go_back_to_the_data():
+    sample, spec = estimation_sample(DATA, 8, "both", 0), Specification(8, 1)
+    fast = interpolated(sample, 8)
+    assert np.isnan(fast.factors(np.array([[0.5, 0.1]]), 8)).all()
+    assert fast.loglik(0.5, 0.1, spec) == ProfileLikelihood(sample).loglik(0.5, 0.1, spec)
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {"alpha": [[1, 0]]},
+        {"beta": [[1, 1, 0]]},
+        {"alpha": [[0, 1]], "beta": [[1, 0, 0], [0, 1, 0]], "beta_values": [1, -1]},
+        {"db": [[1, -1]]},
+    ],
+)
+def test_the_grid_finds_the_restricted_maximum(limits):
+    fit = analysis.fcvar(DATA, 0, 1).test(**limits).restricted
+    state = fit._state
+    fast = interpolated(state.profile.sample, 0)
+    assert -1e-6 < fit.loglik - grid_maxima(fast, Hypothesis(state.space, state.spec))[0] < 0.2
+
+
+def test_unflipped_residuals_rebuild_the_data():
+    fit = analysis.fcvar(DATA, 1, 1, d=0.8, b=0.6, initial=4)
+    (copy,) = Rebuilder.of(fit, fit._state.profile.sample).copies([fit.residuals.to_numpy()])
+    close(copy.values, DATA, 1e-8)
+
+
+def test_copies_are_standardised_only_if_the_data_were():
+    copy = 3 * DATA.to_numpy()[::-1] + 1
+    again = treated_like(((DATA - DATA.mean()) / DATA.std()).to_numpy(), copy)
+    close([again.mean(axis=0), again.std(axis=0, ddof=1)], [[0, 0], [1, 1]])
+    close(treated_like(DATA.to_numpy(), copy), copy)
+
+
+@pytest.mark.slow
+def test_three_series_with_one_relation_have_rank_one():
+    ranks = analysis.fcvar_rank_table(TRIPLE, 0, draws=19)
+    assert ranks.rank == 1 and ranks.table["bootstrap_p_value"][0] == 1 / 20
+    assert "bootstrap_p_value" not in analysis.fcvar_rank_table(DATA, 0, d=1, b=1).table
+
+
+def test_restrictions_are_tested_alike_in_any_pool():
+    fit = analysis.fcvar(DATA, 0, 1, d=0.8, b=0.6)
+    assert fit.test(alpha=[[1, 0]], draws=19).bootstrap_p_value == 1 / 20
+    true = {"beta": [[0.8, 1, 0]], "draws": 60}
+    with ThreadPoolExecutor(3) as pool:
+        pooled = fit.test(**true, mapper=pool.map).bootstrap_p_value
+    assert pooled == fit.test(**true).bootstrap_p_value > 0.05
+    assert fit.test(alpha=[[1, 0]]).bootstrap_p_value is None
+
+
+def test_an_explosive_null_has_no_p_value():
+    sample, null = estimation_sample(DATA, 0, "both", 0), Hypothesis(SPACE, Specification(0, 1))
+    wild = replace(TRUTH, alpha=[0.5, -0.3])
+    p_value, notes = WildBootstrap(9, 0, map).p_value(sample, wild, sample.values, (null, null), 0)
+    assert np.isnan(p_value) and "explodes" in notes[0]
+
+
+@pytest.mark.parametrize("bad", [{"draws": -1}, {"draws": 1.5}, {"seed": "a"}, {"mapper": 3}])
+def test_bad_options_are_named(bad):
+    with pytest.raises(InputError, match=next(iter(bad))):
+        analysis.fcvar_rank_table(DATA, 0, **bad)
+
+
+def test_equal_memory():
+    noise = np.random.default_rng(0).normal(size=(3, 4000))
+    x, y, z = (
+        pd.Series(analysis.fractional_difference(each, -d))
+        for each, d in zip(noise, (0.3, 0.3, 0.8), strict=True)
+    )
+    assert equal_memory(x, y)[1] > 0.05 and equal_memory(x, z)[1] < 0.001
