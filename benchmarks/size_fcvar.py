@@ -1,6 +1,7 @@
 """Size and power of the FCVAR's tests, and its bands' coverage, as `fcix analyze` runs them."""
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -60,7 +61,10 @@ def size():
 
 def power():
     tables = [ranks(pair, at) for at, pair in enumerate(samples(TIED, 60))]
-    rejections("Rank 0 when false", tables, 0)
+    rejections("Rank 0 when false, b = 0.5", tables, 0)
+    strong = replace(TIED, d=0.9, b=0.8, alpha=[-0.3, 0])
+    others = [ranks(pair, at) for at, pair in enumerate(samples(strong, 60))]
+    rejections("Rank 0 when false, b = 0.8", others, 0)
     rejections("Rank 1 when true", tables, 1)
     tests = [t.fits[1].test(alpha=[[0, 1]], draws=DRAWS, seed=at) for at, t in enumerate(tables)]
     share("Weak exogeneity when true, bootstrap", [each.bootstrap_p_value for each in tests])

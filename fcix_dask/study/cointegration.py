@@ -85,7 +85,7 @@ def memory(study: Study) -> tuple[pd.DataFrame, list[str]]:
     findings = [
         f"The model gives both series one d. By local Whittle, FCIX has {d['FCIX']:.2f} and "
         f"{PARTNER} has {d[PARTNER]:.2f}: equal d is {'' if p_value <= 0.05 else 'not '}rejected "
-        f"({p_text(p_value)})."
+        f"({p_text(p_value)}), by an asymptotic test that rejects too often if variance changes."
     ]
     if fit.rank == 1:
         findings.append(
