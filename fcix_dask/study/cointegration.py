@@ -79,7 +79,7 @@ def memory(study: Study) -> tuple[pd.DataFrame, list[str]]:
     for name, (values, implied) in series.items():
         own = analysis.local_whittle(values)
         rows[name] = {"d": own.d, "se": own.se, "model_d": implied}
-    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("series")
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("measured")
     d, p_value = table["d"], equal_memory(pair["FCIX"], pair[PARTNER])[1]
     table["equal_d_p_value"] = pd.Series(p_value, PAIR)
     findings = [

@@ -115,6 +115,7 @@ def test_options_are_used_and_a_seed_repeats(here, fcix):
     fcix("index", "prices.csv", "-o", "out", "--chunk-rows", 70)
     prices["A00"].rename("VIX")[5:].to_csv("vix.csv")
     flags = ["--vix", "vix.csv", "--lags", 1, "--max-lags", 1, "--breaks", 2, "--bootstraps", 5]
+    flags += ["--draws", 19]
     assert "4 dates of FCIX and 0 of VIX" in " ".join(
         fcix("analyze", "out", "--tables", *flags).out.split()
     )
