@@ -59,7 +59,11 @@ def compute(study: Study) -> Section:
         )
     findings.append(
         "The order decides who is credited with same-day moves, and the data cannot choose it."
-        + (" The 90% bands leave out rival peaks of the likelihood." if "lower" in arrays else "")
+        + (
+            " The 90% bands leave out rival peaks of the likelihood, and can be much too narrow."
+            if "lower" in arrays
+            else ""
+        )
     )
     table.index = pd.Index([f"{order}: {a} -> {b}" for order, a, b in table.index], name="path")
     return Section(
