@@ -71,6 +71,13 @@ def power():
     share("Weak exogeneity when true, chi-squared", [each.p_value for each in tests])
 
 
+def power_without_lags():
+    """With a lag to spare, rank 0 can imitate rank 1. Here the true model has none."""
+    process = replace(TIED, d=0.9, b=0.8, alpha=[-0.3, 0], gamma=[])
+    tables = [ranks(pair, at) for at, pair in enumerate(samples(process, 20))]
+    rejections("Rank 0 when false, no lags", tables, 0)
+
+
 def placebos():
     if not US_PAIR.exists():
         return
@@ -91,8 +98,9 @@ def coverage():
         show(f"90% bands hold the truth at step {step}", f"{found:.0%} of 4 x {len(held)}")
 
 
+PARTS = {part.__name__: part for part in (size, power, power_without_lags, placebos, coverage)}
+
 if __name__ == "__main__":
     threadpool_limits(1)
-    parts = {part.__name__: part for part in (size, power, placebos, coverage)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()

@@ -88,7 +88,13 @@ def test_progress_shows_in_jupyter_and_leaves_only_the_notes(here):
 
 
 @pytest.mark.slow
-@named([file for file in sorted(ROOT.glob("benchmarks/*.py")) if file.name != "common.py"])
+@named(
+    [
+        file
+        for file in sorted(ROOT.glob("benchmarks/*.py"))
+        if not file.name.startswith(("common", "size_"))
+    ]
+)
 def test_a_benchmark(file, shared, here, monkeypatch):
     monkeypatch.setenv("FCIX_BENCHMARK_SCALE", "0.004")
     done = subprocess.run([sys.executable, file], capture_output=True, text=True)
