@@ -35,6 +35,10 @@ class InputError(FcixError, ValueError):
     """A fault in the user's data or settings. The command exits with 2."""
 
 
+class ClusterRefusal(InputError):
+    """The queue or the workers cannot take the job. The data is not at fault, so its work stays."""
+
+
 class FcixWarning(UserWarning):
     """Something that a user should know before trusting a result."""
 

@@ -14,7 +14,7 @@ from dask.delayed import Delayed
 from dask.task_spec import DataNode, Task, TaskRef
 from distributed import Future, KilledWorker, wait
 
-from fcix_dask.errors import FcixError
+from fcix_dask.errors import FcixError, counted, log, size_text
 from fcix_dask.parallel.executors import Executor, ProgressCallback, no_progress
 from fcix_dask.parallel.lazy import Lazy, T, evaluate, itself
 from fcix_dask.parallel.memory import usable_memory
@@ -24,7 +24,8 @@ from fcix_dask.spelling import option
 _TASKS, _TASKS_A_THREAD = 256, 4
 _MOST_KEPT = 1024
 _FAN_IN = 8
-_SHARE_OF_MEMORY_TO_KEEP = 0.4
+_SHARE_OF_MEMORY_TO_KEEP, _LIBRARIES_BYTES = 0.4, 300 * 2**20
+PAUSED_SECONDS, _SILENT_SECONDS = 60.0, 300.0
 
 
 def _fold(work: Callable[[Any], Any], combine: Any, steps: Sequence[Any], *sources: Any) -> Any:
@@ -128,7 +129,9 @@ class DaskExecutor(Executor):
     def has_room(self, n_bytes: int) -> bool:
         if self.client is None:
             return super().has_room(n_bytes)
-        memory = sum(worker["memory_limit"] or 0 for worker in self._workers())
+        memory = sum(
+            max(0, (each["memory_limit"] or 0) - _LIBRARIES_BYTES) for each in self._workers()
+        )
         return bool(n_bytes <= _SHARE_OF_MEMORY_TO_KEEP * memory)
 
     def memory_per_thread(self) -> float:
@@ -158,7 +161,7 @@ class DaskExecutor(Executor):
         # A sample of the tasks stands for them all; each is let go as soon as it is done.
         sample = [key for key in leaves[:: math.ceil(len(leaves) / 64)] if key != root]
         result, *watched = self.client.get(graph.tasks, [root, *sample], sync=False)
-        checked = time.monotonic()
+        checked, stall = time.monotonic(), _StallWatch(label or graph.name)
         try:
             while not result.done():
                 watched = _unfinished(watched)
@@ -167,6 +170,7 @@ class DaskExecutor(Executor):
                     wait(result, timeout=0.2)
                 if time.monotonic() - checked > 1:
                     self._check()
+                    stall.check(len(watched), self._workers)
                     checked = time.monotonic()
             value = result.result()
         except KilledWorker as error:
@@ -180,6 +184,41 @@ class DaskExecutor(Executor):
                 future.release()
         report(1, 1)
         return value
+
+
+class _StallWatch:
+    """A worker that is short of memory pauses, and may never resume. Ours are set not to."""
+
+    def __init__(self, stage: str) -> None:
+        self._stage, self._left = stage, -1
+        self._moved = self._unpaused = time.monotonic()
+
+    def check(self, left: int, get_workers: Callable[[], list[dict[str, Any]]]) -> None:
+        now = time.monotonic()
+        if left != self._left:
+            self._left, self._moved, self._unpaused = left, now, now
+            return
+        if now - self._unpaused < min(10, PAUSED_SECONDS / 2):
+            return
+        workers = get_workers()
+        is_busy = any(each["metrics"].get("task_counts", {}).get("executing") for each in workers)
+        paused = [each for each in workers if each["status"] == "paused"]
+        if is_busy or not paused:
+            self._unpaused = now
+        elif now - self._unpaused > PAUSED_SECONDS:
+            raise FcixError(
+                f"The stage '{self._stage}' cannot go on: Dask has paused "
+                f"{counted(len(paused), 'worker')} for using most of "
+                f"{size_text(paused[0]['memory_limit'])}. Give the workers more memory, or set "
+                "distributed.worker.memory.pause to false, and run this again to resume."
+            )
+        if now - self._moved > _SILENT_SECONDS:
+            self._moved = now
+            log.info(
+                f"The stage '{self._stage}' has shown no progress for {_SILENT_SECONDS / 60:.0f} "
+                f"minutes. Of {counted(len(workers), 'worker')}, "
+                f"{'some are' if is_busy else 'none is'} running a task."
+            )
 
 
 def _unfinished(futures: list[Future]) -> list[Future]:

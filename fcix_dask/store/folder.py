@@ -21,7 +21,7 @@ from fcix_dask._files import (
     write_whole,
 )
 from fcix_dask._version import __version__
-from fcix_dask.errors import InputError, log, without_secrets
+from fcix_dask.errors import ClusterRefusal, InputError, log, some, without_secrets
 from fcix_dask.spelling import command, either, for_command
 from fcix_dask.store import datasets, publish
 from fcix_dask.store.lock import Lock, last_record
@@ -126,11 +126,13 @@ class Folder:
                 log.info(f"Finishing the publication that an earlier run began in {self.name}.")
                 publish.finish(self._journal, self.url)
             yield writer
-        except InputError:
-            # Bad input leaves no litter, as there is nothing to resume.
-            if writer.staged and not self.is_half_published:
+        except InputError as error:
+            # Bad input leaves no litter. An earlier run's work stays, as does any after a refusal.
+            keeps_work = writer.has_work and (writer.resumed or isinstance(error, ClusterRefusal))
+            if writer.staged and not (keeps_work or self.is_half_published):
                 remove(writer.staged)
-            lock.release()
+            is_unfinished = not exists(self / INDEX) and bool(writer.other_work())
+            lock.release(for_command(error) if keeps_work or is_unfinished else None)
             self._tidy(is_new)
             raise
         except BaseException as error:
@@ -153,17 +155,29 @@ class Writer:
     def __init__(self, folder: Folder, lock: Lock, journal: str) -> None:
         self.folder, self.status, self.staged = folder, lock.record, ""
         self._lock, self._journal = lock, journal
+        self._prefix, self.resumed = "", False
 
     def stage(self, purpose: str, fingerprint: str) -> str:
-        own = f"work-{purpose}-{fingerprint}-{__version__}"
-        for name in names_in(self.folder.private):
-            if name.startswith(f"work-{purpose}-") and name != own:
-                log.info("Deleting unfinished work that had other input or settings.")
-                remove(f"{self.folder.private}/{name}")
-        self.staged = f"{self.folder.private}/{own}"
+        self._prefix = f"{self.folder.private}/work-{purpose}-"
+        self.staged = f"{self._prefix}{fingerprint}-{__version__}"
+        self.resumed = self.has_work
+        if others := self.other_work(self._prefix):
+            log.info(
+                "Unfinished work that had other input or settings is deleted once this run is "
+                f"done. To free its space now, delete {some(map(without_secrets, others), 2)}"
+            )
         if is_local(self.staged):
             os.makedirs(f"{self.staged}/scratch", exist_ok=True)
         return self.staged
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self.staged and set(names_in(self.staged)) - {"scratch"})
+
+    def other_work(self, prefix: str = "") -> list[str]:
+        urls = (f"{self.folder.private}/{name}" for name in names_in(self.folder.private))
+        prefix = prefix or f"{self.folder.private}/work-"
+        return [url for url in urls if url.startswith(prefix) and url != self.staged]
 
     def save(self, name: str, **arrays: Any) -> None:
         """Keep a checkpoint with the staged work."""
@@ -181,3 +195,5 @@ class Writer:
         self._lock.confirm()
         publish.publish(self._journal, self.staged, self.folder.url, steps)
         self.staged = ""
+        for outdated in self.other_work(self._prefix):
+            remove(outdated)

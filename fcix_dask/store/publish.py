@@ -19,13 +19,18 @@ from fcix_dask.store.staleness import refresh_marks
 # 'replace' swaps a store; 'extend' lays new chunks over one; 'file' and 'remove' are plain.
 Step = tuple[Literal["replace", "extend", "file", "remove"], str]
 
+# After a swap the old store lies where the new one did. This file tells them apart until then.
+_NEW = ".unpublished"
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
 
 def publish(journal: str, staged: str, final: str, steps: Sequence[Step]) -> None:
     if not is_local(final):
         _probe(final, steps)
-    plan = [(action, name, _inode(f"{staged}/{name}")) for action, name in steps]
+    plan = [(action, name, None) for action, name in steps]
+    for action, name in steps:
+        if action == "replace" and is_local(final):
+            write_whole(f"{staged}/{name}/{_NEW}", b"")
     write_whole(journal, json.dumps({"staged": staged.rpartition("/")[2], "steps": plan}).encode())
     finish(journal, final)
 
@@ -61,8 +66,14 @@ def _follow(journal: str, final: str) -> None:
         elif action == "file":
             if exists(source):
                 _move_files(staged, final, [name])
-        elif exists(f"{source}/{SEALS[-1]}") and (inode is None or inode != _inode(target)):
-            (replace_store if action == "replace" else _move_store)(source, target)
+        elif action == "extend" or not is_local(final):
+            if exists(f"{source}/{SEALS[-1]}"):
+                (replace_store if action == "replace" else _move_store)(source, target)
+        else:
+            # The first release's journals tell the new store by its inode.
+            if exists(f"{source}/{_NEW}") or (inode and inode == _inode(source)):
+                replace_store(source, target)
+            remove(f"{target}/{_NEW}")
     refresh_marks(final)
     remove(journal)
     remove(staged)

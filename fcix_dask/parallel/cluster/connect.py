@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 _CONFIG = {
     # Spot instances and walltimes end workers through no fault of their tasks.
     "distributed.scheduler.allowed-failures": 20,
+    # A paused worker may never resume. One that is killed for its memory is replaced.
+    "distributed.worker.memory.pause": False,
     "distributed.admin.large-graph-warning-threshold": "1GB",
     "distributed.nanny.pre-spawn-environ": WORKER_ENVIRONMENT | {"PYTHONHASHSEED": "6640"},
 }

@@ -24,6 +24,7 @@ WORKER_ENVIRONMENT = dict.fromkeys(
     # Lets the allocator reuse a chunk's memory rather than fault in fresh pages for each.
     "MALLOC_TRIM_THRESHOLD_": str(2**27),
     "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False",
 }
 
 

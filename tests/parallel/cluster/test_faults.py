@@ -10,6 +10,7 @@ import psutil
 import pytest
 import xarray as xr
 from helpers import (
+    US_PANEL,
     await_words,
     close,
     finish,
@@ -184,3 +185,9 @@ def test_the_dashboard_shows_our_tasks(expected, launch, fcix, browser):
     page.close()
     assert driver.wait(200) == 0
     assert "fit-sweep" in Path("kept/dask.html").read_text()
+
+
+def test_a_small_worker_does_not_hang(us_results, launch):
+    small = ["--workers", 1, "--cores", 1, "--memory", "500MiB"]
+    finish(launch("index", US_PANEL, "--end", "2019-12-31", "-o", "out", *small))
+    close(series("out"), series(us_results))
