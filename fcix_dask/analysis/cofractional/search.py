@@ -66,7 +66,7 @@ class ParameterSpace:
         return points
 
     def maximise_from(
-        self, loglik: LogLikelihood, start: Point, precision: float = 1e-11
+        self, loglik: LogLikelihood, start: Point, precision: float = 1e-11, restarts: int = 10
     ) -> LocalMaximum:
         """The local maximum that is reached from `start`."""
         at_start = loglik(*start)
@@ -105,8 +105,8 @@ class ParameterSpace:
             d, b = point(found.x)
             # On a narrow ridge its memory of the curvature can stall it, well short of the top.
             slope = np.clip(found.x - found.jac, *np.transpose(box)) - found.x
-            if np.abs(slope).max() > 1e-2 and found.fun < -1e-4:
-                return self.maximise_from(loglik, (float(d), float(b)), precision)
+            if restarts and np.abs(slope).max() > 1e-2 and found.fun < -1e-4:
+                return self.maximise_from(loglik, (float(d), float(b)), precision, restarts - 1)
         return (
             (at_start - float(found.fun), float(d), float(b))
             if found.fun < 0
