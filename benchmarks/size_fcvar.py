@@ -72,7 +72,6 @@ def power():
 
 
 def power_without_lags():
-    """With a lag to spare, rank 0 can imitate rank 1. Here the true model has none."""
     process = replace(TIED, d=0.9, b=0.8, alpha=[-0.3, 0], gamma=[])
     tables = [ranks(pair, at) for at, pair in enumerate(samples(process, 20))]
     rejections("Rank 0 when false, no lags", tables, 0)

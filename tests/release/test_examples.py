@@ -53,7 +53,7 @@ def test_links_lead_somewhere(file):
         assert path.exists()
         if heading:
             titles = re.findall("^#+ (.*)", path.read_text().lower(), re.MULTILINE)
-            assert heading in [title.rstrip("?").replace(" ", "-") for title in titles]
+            assert heading in [re.sub("[?,]", "", title).replace(" ", "-") for title in titles]
 
 
 @pytest.mark.slow
