@@ -143,7 +143,7 @@ def analysed_folder(tmp_path_factory):
 
 
 def pytest_collection_modifyitems(items):
-    slow = {"us_results", "slurm_site", "s3_endpoint", "launch", "browser"}
+    slow = {"us_results", "slurm_site", "nodes_site", "s3_endpoint", "launch", "browser"}
     for item in items:
         if slow.intersection(getattr(item, "fixturenames", ())):
             item.add_marker(pytest.mark.slow)

@@ -58,9 +58,9 @@ def submit_job(file: str, dry_run: bool) -> Submission:
         return planned
     _check_before_the_wait(job, folder, planned)
     os.makedirs(batch.logs, exist_ok=True)
-    number = queues.submit(kind, driver)
+    number, cluster = queues.submit(kind, driver)
     log = f"{batch.logs}/fcix-driver-{number}.out" if kind in ("slurm", "lsf") else batch.logs
-    folder.note_submission(job=number, kind=kind, log=log)
+    folder.note_submission(job=number, kind=kind, log=log, cluster=cluster or "")
     return replace(planned, job=number, log=log)
 
 
@@ -81,7 +81,9 @@ def _check_before_the_wait(job: Job, folder: Folder, planned: Submission) -> Non
         queues.check_script(planned.kind, script, OWNERS[who])
     earlier = folder.submission()
     is_queued = (
-        earlier and earlier["kind"] == "slurm" and queues.slurm_jobs(f"--jobs={earlier['job']}")
+        earlier
+        and earlier["kind"] == "slurm"
+        and queues.slurm_jobs(f"--jobs={earlier['job']}", cluster=earlier.get("cluster"))
     )
     if is_queued or (folder.activity() or {}).get("state") == "running":
         raise InputError(

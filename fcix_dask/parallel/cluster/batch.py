@@ -20,7 +20,7 @@ def batch_cluster(batch: BatchJobs) -> Iterator[Any]:
     options = batch.options
     queues.check_script(options.kind, batch.worker_script(), "workers'")
     os.makedirs(batch.logs, exist_ok=True)
-    with queues.cancelled_at_exit(options.kind, batch.name, batch.keys):
+    with queues.cancelled_at_exit(options.kind, batch.name, batch.keys, batch.clusters):
         if options.tls:
             _write_keys(batch)
         settings = batch.worker_settings()

@@ -7,32 +7,64 @@ import shutil
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from fcix_dask.errors import InputError, log
 from fcix_dask.spelling import option
 
 _SUBMIT = {"slurm": "sbatch", "pbs": "qsub", "lsf": "bsub", "sge": "qsub"}
+_CANCEL = {"slurm": "scancel", "pbs": "qdel", "lsf": "bkill", "sge": "qdel"}
 _CANCEL_BY_NAME = {
-    "slurm": 'scancel --user="$(id -u)" --name={0}',
-    "pbs": "qselect -N {0} | xargs -r qdel",
-    "lsf": "bkill -J {0} 0",
-    "sge": "qdel {0}",
+    "slurm": '{cancel} --user="$(id -u)" --name={name}',
+    "pbs": "qselect -N {name} | xargs -r {cancel}",
+    "lsf": "{cancel} -J {name} 0",
+    "sge": "{cancel} {name}",
+}
+# A site may print anything around the answer. The last form of each is its terse one.
+_ANSWERS = {
+    "slurm": (
+        r"Submitted batch job (?P<job>\d+)(?: on cluster (?P<cluster>\S+))?",
+        r"^(?P<job>\d+)(?:;(?P<cluster>\S+))?$",
+    ),
+    "pbs": (r"^(?P<job>\d+\.[A-Za-z][\w.-]*)$", r"^(?P<job>\d+(?:\.[\w.-]+)?)$"),
+    "lsf": (r"Job <(?P<job>\d+)> is submitted",),
+    "sge": (r"Your job (?P<job>\d+) \(", r"^(?P<job>\d+)$"),
 }
 
 
+class Queued(NamedTuple):
+    job: str
+    cluster: str | None = None
+
+
+def _environment() -> dict[str, str]:
+    """Without a user's defaults for squeue and scancel, which would hide some of our jobs."""
+    return {k: v for k, v in os.environ.items() if not k.startswith(("SQUEUE_", "SCANCEL_"))}
+
+
 def _run(*words: str, script: str = "") -> subprocess.CompletedProcess[str]:
-    return subprocess.run(words, input=script, capture_output=True, text=True, check=False)
+    return subprocess.run(
+        words, input=script, capture_output=True, errors="replace", env=_environment(), check=False
+    )
+
+
+def _on(cluster: str | None) -> list[str]:
+    return [f"--clusters={cluster}"] if cluster else []
+
+
+def _require(command: str, remedy: str = "") -> None:
+    if not shutil.which(command):
+        raise InputError(
+            f"The command {command} is not on this machine. Run this on a login node of the "
+            f"cluster{remedy}."
+        )
 
 
 def check_script(kind: str, script: str, whose: str) -> None:
     """Raise now if the queue would refuse the script later. Only SLURM can be asked."""
-    if not shutil.which(_SUBMIT[kind]):
-        raise InputError(
-            f"The command {_SUBMIT[kind]} is not on this machine. Run this on a login node of the "
-            f"cluster, or pass {option('kind', 'local')}."
-        )
+    _require(_SUBMIT[kind], f", or pass {option('kind', 'local')}")
     if kind == "slurm" and (done := _run("sbatch", "--test-only", script=script)).returncode:
-        raise refusal(kind, whose, done.stderr)
+        raise refusal(kind, whose, done.stderr or done.stdout)
 
 
 def refusal(kind: str, whose: str, words: str) -> InputError:
@@ -42,36 +74,61 @@ def refusal(kind: str, whose: str, words: str) -> InputError:
     )
 
 
-def submit(kind: str, script: str) -> str:
-    """Queue a script, and give its job's id."""
+def read_answer(kind: str, said: str) -> Queued | None:
+    """The job that a submission made, from all that its command printed."""
+    lines = "\n".join(line.strip() for line in said.splitlines())
+    for pattern in _ANSWERS[kind]:
+        if found := list(re.finditer(pattern, lines, re.MULTILINE)):
+            return Queued(**found[-1].groupdict())
+    return None
+
+
+def submit(kind: str, script: str, whose: str = "driver's") -> Queued:
     done = _run(_SUBMIT[kind], script=script)
-    found = re.search(r"\d+", done.stdout)
-    if done.returncode or not found:
-        raise refusal(kind, "driver's", done.stderr or done.stdout)
-    return found[0]
+    if done.returncode:
+        raise refusal(kind, whose, done.stderr or done.stdout)
+    if not (queued := read_answer(kind, done.stdout)):
+        raise InputError(
+            f"{_SUBMIT[kind]} gave no id for the {whose} job, but said "
+            f"{(done.stdout + done.stderr).strip()!r}. Look for the job in the queue before you "
+            "submit again."
+        )
+    return queued
 
 
-def slurm_jobs(*selection: str) -> dict[str, str] | None:
+def cancel(kind: str, job: str, cluster: str | None = None) -> None:
+    """Take a job from the queue. Raises with the queue's words if it objects."""
+    _require(_CANCEL[kind])
+    done = _run(_CANCEL[kind], *_on(cluster), job)
+    if done.returncode:
+        words = "; ".join((done.stderr or done.stdout).strip().splitlines())
+        raise InputError(f"{kind.upper()} did not cancel job {job}: {words}")
+
+
+def slurm_jobs(*selection: str, cluster: str | None = None) -> dict[str, str] | None:
     """The state of each job, with the reason if it waits. None if SLURM cannot be asked."""
     if not shutil.which("squeue"):
         return None
-    done = _run("squeue", "--noheader", "--format=%i %T %r", *selection)
+    done = _run("squeue", "--all", "--noheader", "--format=%i %T %r", *_on(cluster), *selection)
     if done.returncode:
         return {} if "Invalid job id" in done.stderr else None
-    rows = (line.split(maxsplit=2) for line in done.stdout.splitlines())
+    rows = re.findall(r"^(\d\S*) ([A-Z_]+) (.*)$", done.stdout, re.MULTILINE)
     return {
         job: state.lower() + (f" ({why})" if state == "PENDING" else "") for job, state, why in rows
     }
 
 
 @contextmanager
-def cancelled_at_exit(kind: str, name: str, private_folder: str) -> Iterator[None]:
+def cancelled_at_exit(
+    kind: str, name: str, private_folder: str, cluster: str | None
+) -> Iterator[None]:
     """Cancel the jobs of this name, and delete the folder, however this process ends.
 
     A small process waits for a pipe from us to close, which even SIGKILL does. SLURM ends that
     process along with a driver that is itself a job, so then a job that waits on ours does it.
     """
-    cancel = _CANCEL_BY_NAME[kind].format(name)
+    command = shlex.join([_CANCEL[kind], *_on(cluster)])
+    cancel = _CANCEL_BY_NAME[kind].format(cancel=command, name=name)
     tidy = f"{cancel}; rm -rf -- {shlex.quote(private_folder)}"
     # The second round catches a submission that was under way.
     script = (
@@ -82,19 +139,22 @@ def cancelled_at_exit(kind: str, name: str, private_folder: str) -> Iterator[Non
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
+        env=_environment(),
         start_new_session=True,
     )
     try:
         if kind == "slurm" and "SLURM_JOB_ID" in os.environ:
-            _queue_cleaner(name, f"rm -rf -- {shlex.quote(private_folder)}; {cancel}")
+            _queue_cleaner(name, f"rm -rf -- {shlex.quote(private_folder)}; {cancel}", cluster)
         yield
     finally:
         watcher.communicate(b"orderly\n")
 
 
-def _queue_cleaner(name: str, commands: str) -> None:
+def _queue_cleaner(name: str, commands: str, cluster: str | None) -> None:
     """It has the workers' name, so an orderly end cancels it with them."""
     inherited = {"--partition": "SLURM_JOB_PARTITION", "--account": "SLURM_JOB_ACCOUNT"}
+    if cluster:
+        inherited["--clusters"] = "SLURM_CLUSTER_NAME"
     done = _run(
         "sbatch",
         f"--dependency=afterany:{os.environ['SLURM_JOB_ID']}",

@@ -87,6 +87,16 @@ class BatchJobs:
         return [found] if isinstance(found, str) else list(found)
 
     @property
+    def clusters(self) -> str | None:
+        """The SLURM clusters that the jobs may go to, if not just this one."""
+        if self.options.kind != "slurm":
+            return None
+        directives = " ".join(self._listed("job_extra_directives"))
+        named = re.findall(r"(?:^|\s)(?:--clusters?[=\s]|-M)\s*[\"']?([\w,.-]+)", directives)
+        inherited = os.environ.get("SLURM_CLUSTERS") or os.environ.get("SBATCH_CLUSTERS")
+        return inherited or (named[-1] if named else None)
+
+    @property
     def logs(self) -> str:
         folder = str(self.setting("log_directory", self.default_logs))
         return folder if "://" in folder else os.path.abspath(os.path.expanduser(folder))

@@ -34,7 +34,11 @@ class JobWatch:
         self._asked, jobs, kind = time.monotonic(), self.jobs(), batch.options.kind
         if batch.refusals and not jobs:
             raise queues.refusal(kind, "workers'", batch.refusals[-1])
-        states = queues.slurm_jobs(f"--name={batch.name}") if kind == "slurm" else None
+        states = (
+            queues.slurm_jobs(f"--name={batch.name}", cluster=batch.clusters)
+            if kind == "slurm"
+            else None
+        )
         queued = [states[job] for job in jobs if job in states] if states else []
         gone = [] if states is None else [name for job, name in jobs.items() if job not in states]
         if overdue:

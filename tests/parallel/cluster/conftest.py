@@ -1,34 +1,90 @@
 import os
+import shlex
 import shutil
 import subprocess
 import sys
 import tempfile
 import uuid
+from contextlib import contextmanager
 
 import psutil
 import pytest
 from helpers import ROOT, market, need, queue, quiet_index, wait_until
 
 
-@pytest.fixture(scope="session")
-def slurm_site():
-    path = os.environ["PATH"] + ":/usr/sbin"
-    has_slurm = all(shutil.which(each, path=path) for each in ("slurmctld", "slurmd", "munged"))
-    need(has_slurm and os.geteuid() == 0, "a throw-away SLURM needs root, slurmd and munge")
-    script = ROOT / "deploy/slurm/local-slurm"
+@contextmanager
+def throw_away(script, *tools):
+    """Start a SLURM in a new folder, and give the value that its script says to export."""
+    path, tools = os.environ["PATH"] + ":/usr/sbin", ("slurmctld", "slurmd", "munged", *tools)
+    has_tools = all(shutil.which(each, path=path) for each in tools)
+    need(has_tools and os.geteuid() == 0, f"a throw-away SLURM needs root and {', '.join(tools)}")
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        os.chmod(folder, 0o755)
         line = subprocess.check_output([script, "start", folder], text=True)
         yield line.strip().partition("=")[2]
         subprocess.run([script, "stop", folder], check=True)
+
+
+def empty_the_queue():
+    if left := list(queue()):
+        subprocess.run(["scancel", *left], check=False)
+        wait_until(lambda: not queue(), step=0.2)
+
+
+class Nodes:
+    """The hosts login and node1 to node3. SLURM's commands work in the test, as if on login."""
+
+    script = ROOT / "deploy/slurm/multi-node-slurm"
+
+    def __init__(self, site, commands):
+        self._site, self._commands = site, commands
+
+    def do(self, *words):
+        """Such as ("crash", "node2"); also boot, cut and mend, or ("on", HOST, *command)."""
+        return subprocess.check_output([self.script, *map(str, words)], text=True)
+
+    def wrap(self, name, before="", runner=""):
+        """Run shell code before a real command on every host, as sites do."""
+        file = self._commands / name
+        file.write_text(
+            f'#!/bin/sh\n[ "$SLURM_CONF" = {self._site}/slurm.conf ] ||\n'
+            f'    exec {shlex.quote(str(self.script))} on login "$0" "$@"\n'
+            f'{before}\nexec {runner} /usr/bin/{name} "$@"\n'
+        )
+        file.chmod(0o755)
+
+
+@pytest.fixture(scope="session")
+def nodes_site():
+    with throw_away(Nodes.script, "nft") as folder:
+        yield folder
+
+
+@pytest.fixture
+def nodes(nodes_site, tmp_path_factory, monkeypatch):
+    """A SLURM of several hosts. A driver must run on one, so submit it, with interface ib0."""
+    commands = tmp_path_factory.mktemp("commands")
+    monkeypatch.setenv("MULTI_NODE_SLURM", nodes_site)
+    monkeypatch.setenv("PATH", f"{commands}:{os.environ['PATH']}")
+    found = Nodes(nodes_site, commands)
+    for name in ("sbatch", "squeue", "scancel", "scontrol", "sinfo"):
+        found.wrap(name)
+    yield found
+    empty_the_queue()
+
+
+@pytest.fixture(scope="session")
+def slurm_site():
+    """One node, for what must share this machine's loopback or process ids."""
+    with throw_away(ROOT / "deploy/slurm/local-slurm") as configuration:
+        yield configuration
 
 
 @pytest.fixture
 def slurm(slurm_site, monkeypatch):
     monkeypatch.setenv("SLURM_CONF", slurm_site)
     yield
-    if left := list(queue()):
-        subprocess.run(["scancel", *left], check=False)
-        wait_until(lambda: not queue(), step=0.2)
+    empty_the_queue()
 
 
 @pytest.fixture(scope="session")
