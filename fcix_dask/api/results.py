@@ -27,6 +27,7 @@ from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.returns.audit import audit_table
 from fcix_dask.returns.suspects import suspects_table
 from fcix_dask.settings import AnalysisOptions, ReportOptions, UpdateOptions, Values, as_date
+from fcix_dask.stages.cancel import cancel_run
 from fcix_dask.stages.explain import Explanation, explain_date
 from fcix_dask.stages.revision import Change
 from fcix_dask.stages.status import Status, status
@@ -376,3 +377,20 @@ class Results(os.PathLike[str]):
         []
         """
         return status(os.fspath(self), verify)
+
+    def cancel(self) -> list[str]:
+        """Stop the folder's submitted job and its workers, or its run on this machine.
+
+        The finished work stays, and the same run resumes from it.
+
+        Returns
+        -------
+        list of str
+            What was stopped, such as 'job 12' or 'process 3456'. Empty if nothing was running.
+
+        Examples
+        --------
+        >>> Results(results).cancel()
+        []
+        """
+        return cancel_run(os.fspath(self))

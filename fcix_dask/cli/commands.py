@@ -1,6 +1,7 @@
 """The commands. Each imports the API only when it runs, so that --help stays quick."""
 
 import json
+import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ import fcix_dask
 from fcix_dask._version import __version__
 from fcix_dask.cli.flags import Command, flags_of, from_flags, typed_flags
 from fcix_dask.cli.terminal import Terminal, reporting
-from fcix_dask.errors import InputError, without_secrets
+from fcix_dask.errors import FcixError, InputError, without_secrets
 from fcix_dask.job import TABLES, Job, load_job
 from fcix_dask.settings import (
     AnalysisOptions,
@@ -227,29 +228,53 @@ def submit(file: str, dry_run: bool) -> None:
         for who, script in sent.scripts.items():
             click.echo(f"# ---- The {OWNERS[who]} script ----\n{script}")
         return
-    cancel = {"slurm": "scancel", "lsf": "bkill"}.get(sent.kind, "qdel")
+    folder = shlex.quote(sent.folder)
     click.echo(
         f"Submitted job {sent.job}. It reads {file} when it starts.\n"
-        f"Log:    {sent.log}\nWatch:  fcix status {sent.folder}\nCancel: {cancel} {sent.job}"
+        f"Log:    {sent.log}\nWatch:  fcix status {folder} --watch\nCancel: fcix cancel {folder}"
     )
 
 
 @fcix.command()
 @_FOLDER
 @click.option("--verify", is_flag=True, help="Read every chunk, even of a tensor over 2 GB.")
+@click.option("--watch", is_flag=True, help="Follow the run until it ends.")
 @_JSON
-def status(folder: str, verify: bool, as_json: bool) -> None:
+def status(folder: str, verify: bool, watch: bool, as_json: bool) -> None:
     """Show a run's progress, and check its stores.
 
-    Exits with 2 if a store is damaged.
+    Exits with 2 if a store is damaged; with --watch, also with 1 if the run failed or was killed.
     """
-    with reporting():
+    with reporting() as terminal:
         from fcix_dask.cli.summaries import show_status
+        from fcix_dask.cli.watching import follow
 
-        found = fcix_dask.Results(folder).status(verify=verify)
+        if watch:
+            found = follow(folder, verify, terminal)
+        else:
+            found = fcix_dask.Results(folder).status(verify=verify)
         click.echo(json.dumps(found, indent=2)) if as_json else show_status(found)
         if found["faults"]:
             raise InputError(found["faults"][0])
+        if watch and found["state"] != "complete":
+            raise FcixError("The run did not finish.")
+
+
+@fcix.command()
+@_FOLDER
+def cancel(folder: str) -> None:
+    """Stop the run that is making DIR.
+
+    That is a submitted job with its workers, or a run on this machine. The finished work stays.
+    """
+    with reporting():
+        stopped = fcix_dask.Results(folder).cancel()
+    if stopped:
+        click.echo(
+            f"Cancelled {' and '.join(stopped)}. The same run resumes from what was finished."
+        )
+    else:
+        click.echo("Nothing is running or queued.")
 
 
 @fcix.command()

@@ -107,6 +107,9 @@ def show_status(found: "Status") -> None:
         " Run the same command again to resume." if found["state"] in ("failed", "killed") else ""
     )
     rows = [("State", f"{found['state']}.{advice}")]
+    if found["state"] == "killed" and "running" in found["driver_job"].values():
+        rows = [("State", "killed. The driver has gone silent, though the queue lists its job.")]
+        rows.append(("", "Wait for the queue to notice, or use fcix cancel and submit again."))
     if found["stage"]:
         rows.append(("Stage", f"{found['stage']} ({found['stage_done']:.0%})"))
     rows += listed("Error", (found["error"] or "").splitlines())
@@ -115,7 +118,9 @@ def show_status(found: "Status") -> None:
     if found["dashboard"]:
         rows.append(("Workers", f"{found['workers']} connected"))
         rows += [("", f"job {job}, {state}") for job, state in found["worker_jobs"].items()]
-        rows += [("Dashboard", found["dashboard"]), ("Tunnel", str(found["tunnel"]))]
+        rows += [("Tunnel", found["tunnel"])] if found["tunnel"] else []
+        rows += [("Progress", found["progress_page"])] if found["progress_page"] else []
+        rows.append(("Dashboard", found["dashboard"]))
     if index := found["index"]:
         fit = "" if index["converged"] else "; NOT CONVERGED"
         rows.append(

@@ -20,10 +20,11 @@ from fcix_dask.index.sources import ScreenedBlock
 from fcix_dask.index.workspace import Workspace
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
+from fcix_dask.parallel.timeline import Sweep
 from fcix_dask.sessions import market_days
 from fcix_dask.settings import FitOptions
 from fcix_dask.spelling import option
-from fcix_dask.tensor.als import Checkpoint, Fit, Fitter
+from fcix_dask.tensor.als import TOLERANCE, Checkpoint, Fit, Fitter
 from fcix_dask.tensor.sweep import Sums, Trial, Windows, add_sums, sweep_block
 
 FEW_ASSETS = 50
@@ -70,6 +71,9 @@ def run_fits(
         shown = None if quiet else f"{title}, sweep {number}"
         for at, sums in executor.reduce(f"{name}-sweep", work, chunks, _add_each, shown).items():
             active[at].advance(sums)
+        if not quiet:
+            error, change = fitters[min(fitters)].error, max(f.change for f in active.values())
+            executor.on_sweep(Sweep(title, number, max_sweeps, error, change, TOLERANCE))
         if 0 in active:
             workspace.save(name, active[0].checkpoint())
     return {at: fitter.result() for at, fitter in fitters.items()}

@@ -9,6 +9,7 @@ from typing import Any
 
 from fcix_dask.parallel.lazy import Lazy, T
 from fcix_dask.parallel.memory import usable_memory
+from fcix_dask.parallel.timeline import Sweep
 
 ProgressCallback = Callable[[str, int, int], None]
 _THREADS = min(8, os.cpu_count() or 1)
@@ -26,6 +27,7 @@ class Executor:
 
     def __init__(self, progress: ProgressCallback = no_progress) -> None:
         self._progress = progress
+        self.on_sweep: Callable[[Sweep], None] = lambda _: None
 
     def _reporter(self, name: str, label: str | None) -> Callable[[int, int], None]:
         progress = no_progress if label is None else self._progress

@@ -1,10 +1,15 @@
 """One command's cluster, started only when it is first needed."""
 
+import signal
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import asdict
 
 from fcix_dask.parallel.executors import Executor, ProgressCallback, current_executor
+from fcix_dask.parallel.timeline import Timeline
 from fcix_dask.settings import ClusterOptions
+from fcix_dask.stages.driver import driving
 from fcix_dask.store.folder import Writer
 
 
@@ -22,11 +27,18 @@ class Session(ExitStack):
         self._logs = "fcix-logs"
         self._status: dict[str, object] = {}
         self._facts: dict[str, object] = {}
+        self._timeline, self._folders = Timeline(), set[str]()
+        self._count_workers: Callable[[], int] | None = None
+        self._counted = 0.0
 
     def work_for(self, writer: Writer) -> None:
         """Tell `fcix status` what is going on, through this writer's lock."""
         self._status, self._logs = writer.status, writer.folder.logs
-        self._tell(**self._facts)
+        self._tell(**self._facts | {"stop_signal": _stop_signal()})
+        self._timeline.title = writer.folder.name
+        if writer.folder.url not in self._folders:
+            self._folders.add(writer.folder.url)
+            self.enter_context(driving(writer.folder))
 
     def _tell(self, **facts: object) -> None:
         self._facts |= facts
@@ -34,6 +46,10 @@ class Session(ExitStack):
 
     def advance(self, label: str, done: int, total: int) -> None:
         self._status.update(stage=label, done=done / total)
+        self._timeline.advance(label, done / total)
+        if self._count_workers and time.monotonic() - self._counted > 1:
+            self._counted = time.monotonic()
+            self._tell(workers=self._count_workers())
         if self._progress:
             self._progress(label, done, total)
 
@@ -45,15 +61,19 @@ class Session(ExitStack):
                 if self._cluster
                 else current_executor(progress=self.advance)
             )
+            self._executor.on_sweep = self._timeline.swept
         return self._executor
 
     def _start(self, options: ClusterOptions) -> Executor:
         from fcix_dask.parallel.cluster.connect import connect
         from fcix_dask.parallel.dask_executor import DaskExecutor
 
-        connection = self.enter_context(connect(options, self._logs))
-        self.callback(self._tell, dashboard=None, workers=0, jobs=[])
-        self._tell(dashboard=connection.client.dashboard_link, kind=options.kind)
+        connection = self.enter_context(connect(options, self._logs, self._timeline))
+        self.callback(
+            self._tell, dashboard=None, progress_page=None, tunnel=None, workers=0, jobs=[]
+        )
+        self._tell(**asdict(connection.links), kind=options.kind)
+        self._count_workers = connection.roll.call
 
         def check() -> None:
             self._tell(workers=connection.check(), jobs=connection.jobs())
@@ -66,3 +86,9 @@ class Session(ExitStack):
                 check()
             self.advance("Waiting for a worker", 1, 1)
         return DaskExecutor(connection.client, self.advance, check)
+
+
+def _stop_signal() -> int:
+    """What `cancel` should send. SIGTERM would end a notebook's kernel, not just our work."""
+    handled = (each for each in (signal.SIGTERM, signal.SIGINT) if callable(signal.getsignal(each)))
+    return int(next(handled, signal.SIGTERM))

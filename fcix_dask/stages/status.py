@@ -1,16 +1,16 @@
 """What is in a results folder, and what is being done to it."""
 
-import getpass
 import math
-from typing import Any, TypedDict
-from urllib.parse import urlsplit
+import time
+from collections.abc import Callable
+from typing import TypedDict
 
 from fcix_dask._files import exists
 from fcix_dask.errors import InputError
 from fcix_dask.index.stored import fitted_source
-from fcix_dask.parallel.cluster.queues import slurm_jobs
 from fcix_dask.parallel.executors import ThreadExecutor
 from fcix_dask.spelling import for_command
+from fcix_dask.stages.driver import AskQueue, Driver, driver_of, job_states
 from fcix_dask.stamps import day_text
 from fcix_dask.store import datasets
 from fcix_dask.store.chunks import damaged
@@ -22,6 +22,7 @@ from fcix_dask.store.staleness import staleness
 from fcix_dask.store.writing import verify_chunks
 
 _ALWAYS_VERIFY_BYTES = 2 * 10**9
+_LOOK_EVERY_SECONDS, _ASK_EVERY_SECONDS = 2.0, 30.0
 
 
 class IndexFacts(TypedDict):
@@ -43,6 +44,7 @@ class Status(TypedDict):
     workers: int
     worker_jobs: dict[str, str]
     dashboard: str | None
+    progress_page: str | None
     tunnel: str | None
     stores: dict[str, str]
     faults: list[str]
@@ -50,35 +52,25 @@ class Status(TypedDict):
     updates: list[UpdateEntry]
 
 
-def status(location: str, verify: bool = False) -> Status:
+def status(location: str, verify: bool = False, ask: AskQueue = job_states) -> Status:
     """`state` is queued, running, failed, killed, damaged or complete."""
     folder = Folder(location)
-    activity, submitted = folder.activity() or {}, folder.submission() or {}
-    if not (activity or submitted or exists(folder / INDEX) or exists(folder / TENSOR)):
-        raise InputError(f"{folder.name} holds no results, and no run. Check the name.")
-    is_running = activity.get("state") == "running"
-    is_settling = folder.is_half_published
-    stores, faults = ({}, []) if is_settling else _check_stores(folder, verify)
-    driver = _states(submitted.get("kind"), [submitted["job"]] if submitted else [])
-    waits = any(state != "ended" and state != "unknown" for state in driver.values())
-    if is_running or waits:
-        state = "running" if is_running or "running" in driver.values() else "queued"
-    elif activity:
-        state = activity["state"]
-    else:
-        state = "damaged" if faults else "complete" if stores.get(INDEX) == "complete" else "failed"
-    live = activity if is_running else {}
+    driver = known_driver(folder, ask)
+    stores, faults = ({}, []) if folder.is_half_published else _check_stores(folder, verify)
+    at_rest = "damaged" if faults else "complete" if stores.get(INDEX) == "complete" else "failed"
+    live = driver.record if driver.state == "running" else {}
     return {
-        "state": state,
-        "stage": activity.get("stage"),
-        "stage_done": activity.get("done"),
-        "error": activity.get("error"),
-        "driver_job": driver,
-        "log": submitted.get("log"),
+        "state": driver.state or at_rest,
+        "stage": driver.record.get("stage"),
+        "stage_done": driver.record.get("done"),
+        "error": driver.record.get("error"),
+        "driver_job": driver.job,
+        "log": driver.note.get("log"),
         "workers": live.get("workers", 0),
-        "worker_jobs": _states(live.get("kind"), live.get("jobs", [])),
+        "worker_jobs": ask(live.get("kind"), tuple(live.get("jobs", ())), live.get("cluster")),
         "dashboard": live.get("dashboard"),
-        "tunnel": _tunnel(live),
+        "progress_page": live.get("progress_page"),
+        "tunnel": live.get("tunnel"),
         "stores": stores,
         "faults": faults,
         "index": _describe(folder) if stores.get(INDEX) == "complete" else None,
@@ -86,21 +78,39 @@ def status(location: str, verify: bool = False) -> Status:
     }
 
 
+def watch(location: str, show: Callable[[Driver], None], verify: bool = False) -> Status:
+    """Show the driver at each look, and give the status once its run is over."""
+    folder, was_over = Folder(location), False
+    answers: dict[object, tuple[float, dict[str, str]]] = {}
+
+    def ask(kind: str | None, jobs: tuple[str, ...], cluster: str | None) -> dict[str, str]:
+        if jobs not in answers or time.monotonic() - answers[jobs][0] >= _ASK_EVERY_SECONDS:
+            answers[jobs] = time.monotonic(), job_states(kind, jobs, cluster)
+        return answers[jobs][1]
+
+    while True:
+        driver = known_driver(folder, ask)
+        # The queue may start a killed job again, on another node.
+        may_return = driver.state == "killed" and driver.is_in_queue
+        is_over = driver.state not in ("queued", "running") and not may_return
+        # It takes two looks, as a run holds no lock for a moment between its stages.
+        if is_over and was_over:
+            return status(location, verify, ask)
+        if not is_over:
+            show(driver)
+        was_over = is_over
+        time.sleep(_LOOK_EVERY_SECONDS)
+
+
+def known_driver(folder: Folder, ask: AskQueue = job_states) -> Driver:
+    driver = driver_of(folder, ask)
+    if not (driver.state or driver.note or exists(folder / INDEX) or exists(folder / TENSOR)):
+        raise InputError(f"{folder.name} holds no results, and no run. Check the name.")
+    return driver
+
+
 def _updates(folder: Folder) -> list[UpdateEntry]:
     return list((datasets.attributes(folder / INDEX) or {}).get("updates", []))
-
-
-def _states(kind: str | None, jobs: list[str]) -> dict[str, str]:
-    found = slurm_jobs(f"--jobs={','.join(jobs)}") if kind == "slurm" and jobs else None
-    return {job: "unknown" if found is None else found.get(job, "ended") for job in jobs}
-
-
-def _tunnel(activity: dict[str, Any]) -> str | None:
-    if not activity.get("dashboard"):
-        return None
-    port, user = urlsplit(activity["dashboard"]).port, getpass.getuser()
-    jump = "" if activity.get("kind") == "local" else f" -J {user}@LOGIN_NODE"
-    return f"ssh -N -L {port}:127.0.0.1:{port}{jump} {user}@{activity['host']}"
 
 
 def _check_stores(folder: Folder, verify: bool) -> tuple[dict[str, str], list[str]]:

@@ -62,7 +62,12 @@ class Folder:
         return self / "logs" if is_local(self.url) else "fcix-logs"
 
     def note_submission(self, **facts: str) -> None:
-        write_whole(f"{self.private}/submitted.json", json.dumps(facts).encode())
+        write_whole(
+            f"{self.private}/submitted.json", json.dumps({"state": "queued"} | facts).encode()
+        )
+
+    def forget_submission(self) -> None:
+        remove(f"{self.private}/submitted.json")
 
     def submission(self) -> dict[str, str] | None:
         url = f"{self.private}/submitted.json"

@@ -47,14 +47,14 @@ def last_record(folder: str) -> dict[str, Any] | None:
     numbers = _numbers(folder)
     record = _record(folder, numbers[-1]) if numbers else None
     if record and record["state"] == "running":
-        alive = _is_alive_here(record)
+        alive = is_alive_here(record)
         if alive is None:
             alive = time.time() - record.get("beat", 0) < LEASE_SECONDS
         record["state"] = "running" if alive else "killed"
     return None if record is None or record["state"] == "finished" else record
 
 
-def _is_alive_here(record: dict[str, Any]) -> bool | None:
+def is_alive_here(record: dict[str, Any]) -> bool | None:
     """None if the writer is on another machine."""
     if record.get("machine") != _machine():
         return None
@@ -71,7 +71,7 @@ def _is_held(folder: str, number: int) -> bool:
     record = _record(folder, number)
     if record["state"] != "running":
         return False
-    if (alive := _is_alive_here(record)) is not None:
+    if (alive := is_alive_here(record)) is not None:
         return alive
     # Clocks differ between machines, so watch for a beat rather than trust its time.
     log.info(f"Waiting up to {LEASE_SECONDS:.0f} s to see if another machine's writer is alive.")

@@ -54,7 +54,7 @@ class _Search:
         self.scores = scores
         self.seen = np.zeros(loadings.shape[1], dtype=bool)
         self.energy = 0.0
-        self.misfit = np.inf
+        self.misfit = self.change = np.inf
         self.converged = False
         self._sensitivity = 0.0
         self._retreats = 0
@@ -82,6 +82,7 @@ class _Search:
         # Foreseeing the next change in the index saves the pass that would only confirm it.
         next_change = step * (self._sensitivity or 1.0)
         self.converged = step < _ROUNDING or next_change < TOLERANCE * max(1.0, _largest(index))
+        self.change = next_change / max(1.0, _largest(index))
         earlier = self._history[1 - _MEMORY :] if step < _NEARLY_LINEAR else []
         self._history = [*earlier, (target, target - self.point)]
         self.trying, self._safe = self._extrapolate(), False
@@ -129,6 +130,16 @@ class Fitter:
     @property
     def is_done(self) -> bool:
         return not self._active.size or len(self.errors) >= self._most
+
+    @property
+    def error(self) -> float:
+        """The relative error in the last window, which is the longest."""
+        return float(np.sqrt(max(self._searches[-1].misfit, 0.0)))
+
+    @property
+    def change(self) -> float:
+        """The largest change in the index that is foreseen. Under TOLERANCE, all is done."""
+        return float(max(search.change for search in self._searches))
 
     def trial(self) -> Trial:
         x, y = np.exp(np.stack([self._searches[fit].trying for fit in self._active], axis=1))

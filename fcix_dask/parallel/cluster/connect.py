@@ -11,7 +11,10 @@ from dask.utils import parse_timedelta
 from distributed import Client, SpecCluster, performance_report
 
 from fcix_dask.errors import FcixError, InputError, log
+from fcix_dask.parallel.cluster.dashboard import Links, login_host, serve_progress
 from fcix_dask.parallel.cluster.local import WORKER_ENVIRONMENT, local_cluster
+from fcix_dask.parallel.cluster.roll import Roll
+from fcix_dask.parallel.timeline import Timeline
 from fcix_dask.settings import ClusterOptions
 
 if TYPE_CHECKING:
@@ -28,7 +31,10 @@ _CONFIG = {
 
 
 class Connection:
-    def __init__(self, client: Any, options: ClusterOptions, watch: "JobWatch | None") -> None:
+    def __init__(
+        self, client: Any, options: ClusterOptions, watch: "JobWatch | None", links: Links
+    ) -> None:
+        self.links, self.roll = links, Roll(client)
         self.client, self._options, self._watch = client, options, watch
         self._last_seen = time.monotonic()
 
@@ -37,7 +43,7 @@ class Connection:
 
     def check(self) -> int:
         """The number of workers. Raises if there have been none for too long."""
-        now, count = time.monotonic(), len(self.client.nthreads())
+        now, count = time.monotonic(), self.roll.call()
         self._last_seen = now if count else self._last_seen
         overdue = now - self._last_seen > parse_timedelta(self._options.start_timeout)
         if self._watch:
@@ -50,7 +56,7 @@ class Connection:
 
 
 @contextmanager
-def connect(options: ClusterOptions, default_logs: str) -> Iterator[Connection]:
+def connect(options: ClusterOptions, default_logs: str, timeline: Timeline) -> Iterator[Connection]:
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_CONFIG))
         watch = None
@@ -68,10 +74,17 @@ def connect(options: ClusterOptions, default_logs: str) -> Iterator[Connection]:
             batch = BatchJobs(options, default_logs)
             client = stack.enter_context(_client_of(stack.enter_context(batch_cluster(batch))))
             watch = JobWatch(batch, client.cluster)
-        log.info(f"Dask dashboard: {client.dashboard_link}")
+        if options.scheduler:
+            links = Links(client.dashboard_link)
+        else:
+            links = serve_progress(client.cluster, timeline)
+            if watch or login_host():
+                log.info(f"To watch from your own machine, first run there: {links.tunnel}")
+            log.info(f"Progress: {links.progress_page}")
+        log.info(f"Dask dashboard: {links.dashboard}")
         if options.performance_report:
             stack.enter_context(_kept_report(options.performance_report))
-        yield Connection(client, options, watch)
+        yield Connection(client, options, watch, links)
 
 
 @contextmanager

@@ -1,0 +1,78 @@
+"""The stages and sweeps of a run so far, and an estimate of the time left."""
+
+import math
+import time
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A finished sweep. The fit ends when `change`, foreseen in the index, is under `goal`."""
+
+    fit: str
+    number: int
+    most: int
+    error: float
+    change: float
+    goal: float
+
+
+@dataclass
+class Stage:
+    label: str
+    began: float
+    seen: float
+    share: float = 0.0
+    sweep: Sweep | None = None
+
+    @property
+    def seconds(self) -> float:
+        return self.seen - self.began
+
+
+@dataclass
+class Timeline:
+    """The run's thread writes it, and the dashboard's reads it."""
+
+    title: str = ""
+    began: float = field(default_factory=time.monotonic)
+    stages: list[Stage] = field(default_factory=list)
+
+    def advance(self, label: str, share: float) -> None:
+        now = time.monotonic()
+        if not self.stages or self.stages[-1].label != label or self.stages[-1].share == 1:
+            self.stages.append(Stage(label, now, now))
+        self.stages[-1].seen, self.stages[-1].share = now, share
+
+    def swept(self, sweep: Sweep) -> None:
+        if self.stages:
+            self.stages[-1].sweep = sweep
+
+    def time_left(self) -> tuple[str, float] | None:
+        """In seconds, for the fit or else the stage under way. None if it is too early to say."""
+        stages = self.stages[-4:]
+        if not stages:
+            return None
+        now = stages[-1]
+        recent = [
+            (each.sweep, each.seconds)
+            for each in stages
+            if each.sweep and now.label.startswith(f"{each.sweep.fit}, ")
+        ]
+        if count := _sweeps_left([sweep for sweep, _ in recent]):
+            under_way = 0.0 if now.sweep else now.share
+            return recent[-1][0].fit, (count - under_way) * recent[-1][1]
+        if 0 < now.share < 1:
+            return now.label, now.seconds * (1 - now.share) / now.share
+        return None
+
+
+def _sweeps_left(sweeps: list[Sweep]) -> int | None:
+    """If the change keeps shrinking by the same factor."""
+    if len(sweeps) < 2:
+        return None
+    first, last = sweeps[0], sweeps[-1]
+    if not (last.goal < last.change < first.change < math.inf and first.number < last.number):
+        return None
+    rate = math.log(first.change / last.change) / (last.number - first.number)
+    return min(math.ceil(math.log(last.change / last.goal) / rate), last.most - last.number)

@@ -1,0 +1,74 @@
+"""Stop the run that is making a folder. Its staged work stays."""
+
+import signal
+import time
+from contextlib import suppress
+
+import psutil
+
+from fcix_dask.errors import FcixError, InputError
+from fcix_dask.parallel.cluster import queues
+from fcix_dask.stages.driver import CANCELLED, Driver
+from fcix_dask.stages.status import known_driver
+from fcix_dask.store.folder import Folder
+from fcix_dask.store.lock import is_alive_here
+
+_PATIENCE_SECONDS = 60
+
+
+def cancel_run(location: str) -> list[str]:
+    """What was stopped, such as 'job 12' or 'process 3456'."""
+    folder, stopped = Folder(location), []
+    driver = known_driver(folder)
+    is_unknown = "unknown" in driver.job.values() and driver.state in ("queued", "running")
+    has_job = driver.is_in_queue or is_unknown
+    # While the job has not begun, a writer is some other run.
+    is_other = driver.note.get("state") == "queued" and is_alive_here(driver.record)
+    if driver.record.get("state") == "running" and (is_other or not has_job):
+        stopped += _stop_process(folder, driver)
+    if has_job:
+        stopped += _cancel_job(folder, driver)
+    return stopped
+
+
+def _cancel_job(folder: Folder, driver: Driver) -> list[str]:
+    note, record = driver.note, driver.record
+    queues.cancel(note["kind"], note["job"], note.get("cluster"))
+    if note.get("state") == "queued":
+        if folder.submission() == note:
+            folder.note_submission(**note | {"state": "failed", "error": CANCELLED})
+        return [f"job {note['job']}"]
+    # A driver whose node has died cannot cancel its workers.
+    for job in record.get("jobs", []):
+        with suppress(FcixError):  # The driver may have been quicker.
+            queues.cancel(note["kind"], job, record.get("cluster"))
+    return [f"job {note['job']}"]
+
+
+def _stop_process(folder: Folder, driver: Driver) -> list[str]:
+    record = driver.record
+    pid, host = record.get("pid", "?"), record.get("host", "?")
+    if is_alive_here(record) is None:
+        raise InputError(
+            f"{folder.name} is being written by process {pid} on {host}, which is not a job that "
+            "fcix submitted. Cancel it from that machine."
+        )
+    try:
+        process = psutil.Process(pid)
+        # Checked once we hold the process, as psutil then guards against a reused pid.
+        if not is_alive_here(record):
+            return []
+        process.send_signal(record.get("stop_signal", signal.SIGTERM))
+    except psutil.NoSuchProcess:
+        return []
+    except psutil.AccessDenied:
+        raise InputError(f"Process {pid} is another user's. Ask them to cancel it.") from None
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while (now := folder.activity() or {}).get("state") == "running" and now.get("pid") == pid:
+        if time.monotonic() > deadline:
+            raise FcixError(
+                f"Process {pid} has not stopped after {_PATIENCE_SECONDS} s. To force it, which "
+                f"also keeps the finished work, run: kill -KILL {pid}"
+            )
+        time.sleep(0.1)
+    return [f"process {pid}"]

@@ -1,0 +1,163 @@
+"""The progress page, the status of a driver, and cancelling."""
+
+import json
+import re
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+from helpers import await_words, finish, queue, wait_until
+
+from fcix_dask import FcixError, Results
+from fcix_dask.parallel.cluster import queues
+from fcix_dask.parallel.timeline import Sweep, Timeline
+from fcix_dask.stages import status
+from fcix_dask.stages.session import Session
+from fcix_dask.store import lock
+from fcix_dask.store.folder import Folder
+
+
+@pytest.fixture
+def listed(here, monkeypatch):
+    """What squeue says of each job."""
+    jobs = {}
+    monkeypatch.setattr(queues, "slurm_jobs", lambda *_, **__: jobs)
+    return jobs
+
+
+def submitted(job="7"):
+    Folder("out").note_submission(job=job, kind="slurm", log="log")
+
+
+def fail(words):
+    with pytest.raises(FcixError), Session() as session, Folder("out").writing() as writer:
+        session.work_for(writer)
+        raise FcixError(words)
+
+
+def told():
+    found = Results("out").status()
+    return found["state"], found["error"], found["driver_job"]
+
+
+def test_the_time_left_follows_the_rate_of_convergence():
+    timeline = Timeline()
+    timeline.advance("Write", 0.25)
+    timeline.stages[-1].began -= 10
+    assert timeline.time_left() == ("Write", pytest.approx(30))
+    for number, change in ((1, 1e-2), (2, 1e-5)):
+        timeline.advance(f"Fit, sweep {number}", 1)
+        timeline.stages[-1].began -= 10
+        timeline.swept(Sweep("Fit", number, 50, 0.1, change, 1e-12))
+    timeline.advance("Fit, sweep 3", 0.5)
+    assert timeline.time_left() == ("Fit", pytest.approx(25))
+
+
+def test_runs_are_not_mixed(listed, monkeypatch):
+    fail("first")
+    submitted()
+    listed["7"] = "pending (Priority)"
+    assert told() == ("queued", None, listed)
+    listed["7"] = "running"
+    assert told() == ("running", None, listed)
+    listed.clear()
+    assert told()[0] == "failed" and "before it began" in told()[1]
+    with monkeypatch.context() as job:
+        job.setenv("SLURM_JOB_ID", "7")
+        fail("second")
+    assert told() == ("failed", "second", {"7": "ended"})
+    fail("third")
+    assert told() == ("failed", "third", {})
+
+
+def test_watching_ends_with_the_run_and_spares_the_queue(expected, fcix, monkeypatch):
+    asked, looks = [], []
+    monkeypatch.setattr(queues, "slurm_jobs", lambda *_, **__: asked.append(1) or {"7": "running"})
+    monkeypatch.setattr(status, "_LOOK_EVERY_SECONDS", 0)
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+
+    def show(driver):
+        looks.append(driver.state)
+        if len(looks) == 3:
+            fail("no luck")
+
+    submitted()
+    assert status.watch("out", show)["error"] == "no luck"
+    assert looks == ["running"] * 3 and len(asked) == 1
+    assert "no luck" in fcix("status", "out", "--watch", code=1).out
+    submitted()
+    fcix("index", "prices.csv", "-o", "out")
+    assert json.loads(fcix("status", "out", "--watch", "--json").out)["state"] == "complete"
+
+
+def test_cancel_signals_only_the_writer(here, fcix):
+    Path("out/.fcix").mkdir(parents=True)
+    with psutil.Popen(["sleep", "60"]) as other:
+        try:
+            record = {"state": "running", "pid": other.pid, "born": other.create_time() - 60}
+            file = Path("out/.fcix/lock.0")
+            file.write_text(json.dumps(record | {"machine": lock._machine()}))
+            assert "Nothing is running" in fcix("cancel", "out").out
+            file.write_text(json.dumps(record | {"host": "far", "beat": time.time()}))
+            assert "on far" in fcix("cancel", "out", code=2).err
+            assert other.poll() is None
+        finally:
+            other.kill()
+
+
+def test_a_run_is_watched_in_a_browser_and_cancelled(expected, launch, fcix, browser):
+    page, out, fetched = browser.new_page(), "<i>out", set()
+    page.on("request", lambda request: fetched.add(request.url))
+    driver = launch(
+        "index", "prices.csv", "-o", out, "--chunk-rows", 1, "--point-in-time", "--workers", 1
+    )
+    await_words(driver, "Progress: ")
+    link = re.search(r"Progress: (\S+)", driver.said())[1]
+    page.goto(link)
+    await_words(driver, "Write returns")
+    (worker,) = (each for each in psutil.Process(driver.pid).children() if each.net_connections())
+    worker.kill()
+    page.wait_for_function(
+        "() => document.querySelectorAll('meter').length > 1", timeout=90_000, polling=100
+    )
+    text = page.inner_text("main")
+    assert "fcix <i>out" in text and re.search(r"Fit, sweep 1\t.*\t0\.\d+\t\d\.\de-", text)
+    page.wait_for_selector("text=Estimated time left")
+    page.screenshot(path="page.png")
+    assert f"process {driver.pid}" in fcix("cancel", out).out
+    said = finish(driver, 1)
+    assert "was lost" in said and "replaces one" in said
+    assert list(Path(out).glob(".fcix/work-*/*.npz"))
+    page.wait_for_selector("#ended")
+    assert fetched == {link}
+
+
+@pytest.mark.xdist_group("slurm")
+def test_a_driver_on_a_node_is_reached_missed_and_cancelled(expected, nodes, fcix, monkeypatch):
+    Path("job.toml").write_text(
+        '[index]\ninputs = ["prices.csv"]\noutput = "out"\nchunk_rows = 1\n[cluster]\n'
+        'kind = "slurm"\nworkers = 1\nmemory = "1GiB"\ninterface = "ib0"\n'
+    )
+    fcix("submit", "job.toml")
+    found = wait_until(lambda: (now := Results("out").status())["worker_jobs"] and now, step=0.5)
+    port, node = re.fullmatch(
+        r"ssh -N -L (\d+):127.0.0.1:\1 -J \w+@login \w+@(node\d)", found["tunnel"]
+    ).groups()
+    log, link = Path(found["log"]).read_text(), f"http://127.0.0.1:{port}/fcix"
+    assert log.index(found["tunnel"]) < log.index(link) and found["progress_page"] == link
+    fetch = f"import urllib.request as r; print(r.build_opener(r.ProxyHandler({{}})).open({link!r}).read())"
+    assert "into the run" in nodes.do("on", node, sys.executable, "-c", fetch)
+
+    nodes.do("crash", node)
+    try:
+        monkeypatch.setattr(lock, "LEASE_SECONDS", 1)
+        found = wait_until(lambda: (now := Results("out").status())["state"] != "running" and now)
+        assert found["state"] == "killed" and list(found["driver_job"].values()) == ["running"]
+        assert "Cancelled job" in fcix("cancel", "out").out
+        assert not {queue().get(job) for job in found["driver_job"]} & {"RUNNING", "PENDING"}
+    finally:
+        nodes.do("boot", node)
+    wait_until(lambda: not queue(), step=0.5)
+    assert Results("out").status()["state"] == "killed" and list(Path("out").glob(".fcix/work-*"))
