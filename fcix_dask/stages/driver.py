@@ -42,6 +42,8 @@ class Driver:
 
 def driver_of(folder: Folder, ask: AskQueue = job_states) -> Driver:
     record, note = folder.activity() or {}, folder.submission() or {}
+    if record and note.get("state") == "finished":
+        note = {}  # The lock is a later writer's.
     job = ask(note["kind"], (note["job"],), note.get("cluster")) if note else {}
     listed, noted = next(iter(job.values()), "ended"), note.get("state")
     if record.get("state") == "running":

@@ -72,7 +72,7 @@ class Session(ExitStack):
         self.callback(
             self._tell, dashboard=None, progress_page=None, tunnel=None, workers=0, jobs=[]
         )
-        self._tell(**asdict(connection.links), kind=options.kind)
+        self._tell(**asdict(connection.links), kind=options.kind, cluster=connection.clusters)
         self._count_workers = connection.roll.call
 
         def check() -> None:

@@ -32,9 +32,14 @@ _CONFIG = {
 
 class Connection:
     def __init__(
-        self, client: Any, options: ClusterOptions, watch: "JobWatch | None", links: Links
+        self,
+        client: Any,
+        options: ClusterOptions,
+        watch: "JobWatch | None",
+        links: Links,
+        clusters: str | None,
     ) -> None:
-        self.links, self.roll = links, Roll(client)
+        self.links, self.roll, self.clusters = links, Roll(client), clusters
         self.client, self._options, self._watch = client, options, watch
         self._last_seen = time.monotonic()
 
@@ -59,7 +64,7 @@ class Connection:
 def connect(options: ClusterOptions, default_logs: str, timeline: Timeline) -> Iterator[Connection]:
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_CONFIG))
-        watch = None
+        watch = clusters = None
         if options.scheduler:
             client = stack.enter_context(_join(options.scheduler))
         elif options.kind == "local":
@@ -73,7 +78,7 @@ def connect(options: ClusterOptions, default_logs: str, timeline: Timeline) -> I
 
             batch = BatchJobs(options, default_logs)
             client = stack.enter_context(_client_of(stack.enter_context(batch_cluster(batch))))
-            watch = JobWatch(batch, client.cluster)
+            watch, clusters = JobWatch(batch, client.cluster), batch.clusters
         if options.scheduler:
             links = Links(client.dashboard_link)
         else:
@@ -84,7 +89,7 @@ def connect(options: ClusterOptions, default_logs: str, timeline: Timeline) -> I
         log.info(f"Dask dashboard: {links.dashboard}")
         if options.performance_report:
             stack.enter_context(_kept_report(options.performance_report))
-        yield Connection(client, options, watch, links)
+        yield Connection(client, options, watch, links, clusters)
 
 
 @contextmanager

@@ -85,7 +85,7 @@ def test_workers_that_retire_are_replaced(expected, launch):
     driver.send_signal(signal.SIGSTOP)
     wait_until(lambda: sum("worker-lifetime-reached" in text for text in logs()) >= 2, step=0.2)
     driver.send_signal(signal.SIGCONT)
-    finish(driver)
+    assert " retired (" in finish(driver)
     close(series("out"), expected)
     assert len(logs()) > 2
 

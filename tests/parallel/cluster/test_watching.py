@@ -125,7 +125,6 @@ def test_a_run_is_watched_in_a_browser_and_cancelled(expected, launch, fcix, bro
     text = page.inner_text("main")
     assert "fcix <i>out" in text and re.search(r"Fit, sweep 1\t.*\t0\.\d+\t\d\.\de-", text)
     page.wait_for_selector("text=Estimated time left")
-    page.screenshot(path="page.png")
     assert f"process {driver.pid}" in fcix("cancel", out).out
     said = finish(driver, 1)
     assert "was lost" in said and "replaces one" in said
@@ -147,7 +146,8 @@ def test_a_driver_on_a_node_is_reached_missed_and_cancelled(expected, nodes, fci
     ).groups()
     log, link = Path(found["log"]).read_text(), f"http://127.0.0.1:{port}/fcix"
     assert log.index(found["tunnel"]) < log.index(link) and found["progress_page"] == link
-    fetch = f"import urllib.request as r; print(r.build_opener(r.ProxyHandler({{}})).open({link!r}).read())"
+    fetch = f"import urllib.request as r; print(r.urlopen({link!r}).read())"
+    monkeypatch.setenv("no_proxy", "*")
     assert "into the run" in nodes.do("on", node, sys.executable, "-c", fetch)
 
     nodes.do("crash", node)
