@@ -78,7 +78,7 @@ def run_analysis(
         )
         if options.logs:
             _tell_of_logs(study, diagnostics)
-        sections = compute_sections(study, session.close, diagnostics)
+        sections = compute_sections(study, session.release_workers, diagnostics)
         settings = options.model_dump()
         if vix is not None:
             settings["vix"] = without_secrets(absolute(options.vix)) if options.vix else _IN_MEMORY

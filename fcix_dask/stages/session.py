@@ -29,7 +29,7 @@ class Session(ExitStack):
         self._facts: dict[str, object] = {}
         self._timeline, self._folders = Timeline(), set[str]()
         self._count_workers: Callable[[], int] | None = None
-        self._counted = 0.0
+        self._counted, self._workers = 0.0, ExitStack()
 
     def work_for(self, writer: Writer) -> None:
         """Tell `fcix status` what is going on, through this writer's lock."""
@@ -39,6 +39,10 @@ class Session(ExitStack):
         if writer.folder.url not in self._folders:
             self._folders.add(writer.folder.url)
             self.enter_context(driving(writer.folder))
+
+    def release_workers(self) -> None:
+        """Give the cluster back while the run goes on."""
+        self._workers.close()
 
     def _tell(self, **facts: object) -> None:
         self._facts |= facts
@@ -68,12 +72,15 @@ class Session(ExitStack):
         from fcix_dask.parallel.cluster.connect import connect
         from fcix_dask.parallel.dask_executor import DaskExecutor
 
-        connection = self.enter_context(connect(options, self._logs, self._timeline))
-        self.callback(
+        connection = self.enter_context(self._workers).enter_context(
+            connect(options, self._logs, self._timeline)
+        )
+        self._workers.callback(
             self._tell, dashboard=None, progress_page=None, tunnel=None, workers=0, jobs=[]
         )
         self._tell(**asdict(connection.links), kind=options.kind, cluster=connection.clusters)
         self._count_workers = connection.roll.call
+        self._workers.callback(setattr, self, "_count_workers", None)
 
         def check() -> None:
             self._tell(workers=connection.check(), jobs=connection.jobs())

@@ -25,4 +25,8 @@ class Roll:
 
     def _has_retired(self, worker: str) -> bool:
         events = (event for _, event in self._client.get_events(worker))
-        return any(isinstance(event, dict) and event.get("expected") for event in events)
+        return any(
+            event.get("expected") or event.get("reason") == "worker-lifetime-reached"
+            for event in events
+            if isinstance(event, dict)
+        )

@@ -13,6 +13,7 @@ from helpers import await_words, finish, queue, wait_until
 from fcix_dask import FcixError, Results
 from fcix_dask.parallel.cluster import queues
 from fcix_dask.parallel.timeline import Sweep, Timeline
+from fcix_dask.settings import ClusterOptions
 from fcix_dask.stages import status
 from fcix_dask.stages.session import Session
 from fcix_dask.store import lock
@@ -161,3 +162,19 @@ def test_a_driver_on_a_node_is_reached_missed_and_cancelled(expected, nodes, fci
         nodes.do("boot", node)
     wait_until(lambda: not queue(), step=0.5)
     assert Results("out").status()["state"] == "killed" and list(Path("out").glob(".fcix/work-*"))
+
+
+@pytest.mark.slow
+def test_a_job_runs_on_after_it_gives_back_its_workers(listed, monkeypatch):
+    submitted()
+    listed["7"] = "running"
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+    with Session(ClusterOptions()) as session:
+        with Folder("out").writing() as writer:
+            session.work_for(writer)
+            assert session.executor.map_values("add", abs, [-1]) == [1]
+            session._counted = 0
+            session.release_workers()
+            session.advance("Regimes", 0, 1)
+        assert told() == ("running", None, listed)
+    assert Folder("out").submission()["state"] == "finished"
