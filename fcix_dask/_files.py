@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import AbstractContextManager, nullcontext
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
@@ -11,21 +12,37 @@ from fcix_dask.errors import InputError, without_secrets
 _LOCAL = LocalFileSystem()
 
 
+def is_s3(url: str) -> bool:
+    return url.startswith(("s3://", "s3a://"))
+
+
+def storage_faults(url: str) -> AbstractContextManager[None]:
+    """Word the failures of a library that reaches `url` by itself, without `locate`."""
+    if not is_s3(url):
+        return nullcontext()
+    from fcix_dask._s3 import s3_faults
+
+    return s3_faults(url)
+
+
 def locate(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
     """The file system and path. Credentials come from the environment, never from us."""
     if "://" not in url:
         return _LOCAL, os.path.abspath(os.path.expanduser(url)).replace(os.sep, "/")
-    is_s3 = url.startswith(("s3://", "s3a://"))
-    if is_s3 and re.match(r"\w+://[^/]*@", url):
+    if is_s3(url) and re.match(r"\w+://[^/]*@", url):
         raise InputError(
             f"{without_secrets(url)} was given with keys in it. Take them out, and set "
             "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY or use a profile."
         )
     try:
+        if not is_s3(url):
+            return fsspec.url_to_fs(url)
+        from fcix_dask._s3 import S3
+
         # A cached listing would hide what other workers have written.
-        return fsspec.url_to_fs(url, **({"use_listings_cache": False} if is_s3 else {}))
+        return S3(use_listings_cache=False), S3._strip_protocol(url)
     except (ImportError, ValueError) as error:
-        remedy = "Run: pip install s3fs" if is_s3 else str(error)
+        remedy = "Run: pip install s3fs" if is_s3(url) else str(error)
         raise InputError(f"{without_secrets(url)} cannot be reached from here. {remedy}") from None
 
 

@@ -39,6 +39,14 @@ class ClusterRefusal(InputError):
     """The queue or the workers cannot take the job. The data is not at fault, so its work stays."""
 
 
+class StorageError(FcixError):
+    """An object store could not be reached, or would not do as it was asked."""
+
+
+class AccessDenied(StorageError, PermissionError):
+    """An object store knows the keys, but does not let them do this."""
+
+
 class FcixWarning(UserWarning):
     """Something that a user should know before trusting a result."""
 

@@ -83,7 +83,7 @@ def reporting() -> Iterator[Terminal]:
     except BrokenPipeError:
         raise
     except (FcixError, OSError) as error:
-        text = _system_fault(error) if isinstance(error, OSError) else for_command(error)
+        text = for_command(error) if isinstance(error, FcixError) else _system_fault(error)
         terminal.say(f"Error: {text}", fg="red")
         sys.exit(2 if isinstance(error, InputError) else 1)
     except KeyboardInterrupt:

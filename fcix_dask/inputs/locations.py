@@ -12,7 +12,7 @@ from typing import IO
 from urllib.parse import unquote
 
 from fcix_dask._files import locate
-from fcix_dask.errors import InputError, did_you_mean, without_secrets
+from fcix_dask.errors import InputError, StorageError, did_you_mean, without_secrets
 from fcix_dask.inputs.infer import vocabulary
 
 _SUFFIXES = re.compile(
@@ -125,6 +125,8 @@ def _members(archive: InputFile) -> list[InputFile]:
     try:
         with archive.open() as file, zipfile.ZipFile(file) as listing:
             members = [entry for entry in listing.infolist() if not entry.is_dir()]
+    except StorageError:
+        raise
     except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
         raise InputError(f"{archive.name} is not a whole zip archive. Download it again.") from None
     members = [entry for entry in members if not _CLUTTER.search(entry.filename)]

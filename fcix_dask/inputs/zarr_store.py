@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from fcix_dask._files import exists, files_in, is_local, locate, read_bytes
+from fcix_dask._files import exists, files_in, is_local, locate, read_bytes, storage_faults
 from fcix_dask._types import Floats, Times
-from fcix_dask.errors import Diagnostics, InputError, some, without_secrets
+from fcix_dask.errors import Diagnostics, InputError, StorageError, some, without_secrets
 from fcix_dask.inputs.zarr_values import Coding
 from fcix_dask.store import datasets
 from fcix_dask.store.chunks import DamagedStore, StoredArray, damaged
@@ -33,9 +33,12 @@ def _open(url: str, digest: str) -> xr.Dataset:
     """`digest` keeps a long-lived worker from using an earlier store at the same place."""
     as_stored = dict.fromkeys(datasets.LARGE, False)
     try:
-        return xr.open_dataset(
-            url, engine="zarr", consolidated=False, mask_and_scale=as_stored, cache=False
-        )
+        with storage_faults(url):
+            return xr.open_dataset(
+                url, engine="zarr", consolidated=False, mask_and_scale=as_stored, cache=False
+            )
+    except StorageError:
+        raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
         raise InputError(
             f"{without_secrets(url)} is not a whole Zarr store that xarray can open "
@@ -54,7 +57,10 @@ class _ThroughXarray:
     def read(self, start: int, stop: int) -> Floats:
         array = _open(self.url, self.digest)[self.name].variable.isel(time=slice(start, stop))
         try:
-            values = array.load().transpose(*VARIABLES[self.name][0]).values
+            with storage_faults(self.url):
+                values = array.load().transpose(*VARIABLES[self.name][0]).values
+        except StorageError:
+            raise
         except (RuntimeError, ValueError, EOFError, OSError) as error:
             raise DamagedStore(
                 f"{without_secrets(self.url)}: a chunk of {self.name} in rows {start:,} to "
@@ -92,7 +98,8 @@ def open_input(url: str, diagnostics: Diagnostics) -> InputStore:
         warnings.simplefilter("ignore")
         dataset = _open(url, digest)
         variable = _variable(name, list(map(str, dataset)))
-        stored = zarr.open_array(url, path=variable, mode="r")
+        with storage_faults(url):
+            stored = zarr.open_array(url, path=variable, mode="r")
     array, dimensions = dataset[variable], VARIABLES[variable][0]
     if set(array.dims) != set(dimensions) or array.dtype.kind not in "fiu":
         raise InputError(

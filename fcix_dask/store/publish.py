@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 from fcix_dask._files import exists, is_local, locate, read_bytes, remove, write_whole
-from fcix_dask.errors import FcixError, without_secrets
+from fcix_dask.errors import FcixError, StorageError, without_secrets
 from fcix_dask.store.datasets import SEALS
 from fcix_dask.store.staleness import refresh_marks
 
@@ -49,10 +49,11 @@ def _probe(final: str, steps: Sequence[Step]) -> None:
 def finish(journal: str, final: str) -> None:
     try:
         _follow(journal, final)
-    except OSError as error:
+    except (OSError, StorageError) as error:
+        cause = getattr(error, "strerror", None) or str(error).partition(". ")[0]
         raise FcixError(
             f"The new results are whole, but could not all be moved into {without_secrets(final)} "
-            f"({error.strerror or error}). Mend that, and run the same command again to finish."
+            f"({cause}). Mend that, and run the same command again to finish."
         ) from error
 
 

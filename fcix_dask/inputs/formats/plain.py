@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import IO
 
 from fcix_dask._files import locate
-from fcix_dask.errors import InputError, size_text
+from fcix_dask.errors import InputError, StorageError, size_text
 from fcix_dask.inputs.locations import InputFile
 
 
@@ -51,7 +51,7 @@ def library_faults(source: InputFile, kind: str) -> Iterator[None]:
     """Word the many errors that a parser of binary files may raise as one of ours."""
     try:
         yield
-    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
+    except (InputError, StorageError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in a Rust parser is not an Exception.
         cause = (str(error).splitlines() or [type(error).__name__])[0][:160]

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from typing import IO
 
 from fcix_dask._files import locate
-from fcix_dask.errors import InputError
+from fcix_dask.errors import InputError, StorageError
 from fcix_dask.inputs import limits
 from fcix_dask.inputs.formats.arrow import ARROW_MAGIC, from_arrow
 from fcix_dask.inputs.formats.plain import PlainFile, open_url, scratch_file, too_large
@@ -48,7 +48,8 @@ def unpack(source: InputFile, options: ReadOptions, scratch: str) -> list[PlainF
             with open_url(url) as file:
                 head = file.read(4096)
     except _BROKEN_ARCHIVE as error:
-        if getattr(error, "errno", None) not in (None, errno.EINVAL):
+        is_system = getattr(error, "errno", None) not in (None, errno.EINVAL)
+        if is_system or isinstance(error, StorageError):
             raise
         raise InputError(
             f"{source.name} cannot be unpacked ({error}). Download it again, or unpack it first."
