@@ -5,6 +5,7 @@ A dead holder is never unlocked: the next writer creates the next number, so onl
 """
 
 import contextlib
+import errno
 import json
 import os
 import re
@@ -15,8 +16,8 @@ from typing import Any
 
 import psutil
 
-from fcix_dask._files import locate, names_in, read_bytes, remove, write_whole
-from fcix_dask.errors import FcixError, InputError, log
+from fcix_dask._files import is_s3, locate, names_in, read_bytes, remove, write_whole
+from fcix_dask.errors import FcixError, InputError, StorageError, log
 
 BEAT_SECONDS = 2.0
 LEASE_SECONDS = 30.0
@@ -83,6 +84,30 @@ def _is_held(folder: str, number: int) -> bool:
     return False
 
 
+def _create_on_disk(path: str, data: bytes) -> None:
+    os.makedirs(os.path.dirname(path), exist_ok=True)
+    with open(path, "xb", buffering=0) as file:
+        try:
+            file.write(data)
+        except OSError:
+            file.close()
+            os.remove(path)
+            raise
+
+
+def _replace_on_s3(url: str, data: bytes, etag: str) -> None:
+    """A beat that an outage has delayed must not bring back a lock that was taken from us."""
+    fs, path = locate(url)
+    try:
+        fs.pipe_file(path, data, IfMatch=etag)
+    except (FileExistsError, FileNotFoundError):
+        pass
+    except OSError as error:
+        if error.errno != errno.ENOSYS:
+            raise
+        fs.pipe_file(path, data)
+
+
 class Lock:
     def __init__(self, folder: str, name: str) -> None:
         self._folder, self._name = folder, name
@@ -93,34 +118,40 @@ class Lock:
             "pid": os.getpid(),
             "born": psutil.Process().create_time(),
             "beat": time.time(),
+            # Numbers begin again at 0 once a folder is free, so they cannot tell whose a lock is.
+            "token": os.urandom(8).hex(),
         }
         earlier = _numbers(folder)
         if earlier and _is_held(folder, earlier[-1]):
             raise self._taken(earlier[-1])
         self._number = earlier[-1] + 1 if earlier else 0
         self._url = f"{folder}/lock.{self._number}"
-        fs, path = locate(self._url)
-        try:
-            if "://" in folder:
-                fs.pipe_file(path, json.dumps(self.record).encode(), mode="create")
-            else:
-                os.makedirs(os.path.dirname(path), exist_ok=True)
-                with open(path, "x") as file:
-                    json.dump(self.record, file)
-        except FileExistsError:
-            raise self._taken(self._number) from None
-        except OSError:
-            with contextlib.suppress(OSError):
-                remove(self._url)
-            raise
+        self._create()
         if rivals := set(_numbers(folder)) - {*earlier, self._number}:
             remove(self._url)
             raise self._taken(max(rivals))
         for number in earlier:
             remove(f"{folder}/lock.{number}")
-        self._stop = threading.Event()
+        self._stop, self._renewing = threading.Event(), threading.Lock()
         self._heart = threading.Thread(target=self._beat, daemon=True, name="fcix-lock")
         self._heart.start()
+
+    def _create(self) -> None:
+        (fs, path), data = locate(self._url), json.dumps(self.record).encode()
+        try:
+            if "://" in self._url:
+                fs.pipe_file(path, data, mode="create")
+            else:
+                _create_on_disk(path, data)
+        except FileExistsError:
+            # A request that was sent again, as its answer was lost, meets our own lock.
+            if not self._bears_our_token():
+                raise self._taken(self._number) from None
+        except (OSError, StorageError):
+            with contextlib.suppress(OSError, StorageError):
+                if self._bears_our_token():
+                    remove(self._url)
+            raise
 
     def _taken(self, number: int) -> InputError:
         holder = _record(self._folder, number)
@@ -134,16 +165,31 @@ class Lock:
             self._write()
 
     def _write(self) -> None:
-        # A full disk is reported by the work itself.
-        with contextlib.suppress(OSError):
+        # The next beat tries again, and a full disk or a lasting outage is reported by the work.
+        with contextlib.suppress(Exception):
+            self._renew()
+
+    def _renew(self) -> None:
+        with self._renewing, contextlib.suppress(FileNotFoundError):
+            fs, path = locate(self._url)
+            etag = fs.info(path).get("ETag") if is_s3(self._url) else None
             if self._is_ours():
-                write_whole(self._url, json.dumps(self.record | {"beat": time.time()}).encode())
+                data = json.dumps(self.record | {"beat": time.time()}).encode()
+                if etag:
+                    _replace_on_s3(self._url, data, etag)
+                else:
+                    write_whole(self._url, data)
+
+    def _bears_our_token(self) -> bool:
+        return bool(_record(self._folder, self._number).get("token") == self.record["token"])
 
     def _is_ours(self) -> bool:
-        return _numbers(self._folder)[-1:] == [self._number]
+        return _numbers(self._folder)[-1:] == [self._number] and self._bears_our_token()
 
     def confirm(self) -> None:
-        """Raise if we were silent for so long that another writer took over."""
+        """Raise if we were silent for so long that another writer took over, or if we cannot tell."""
+        # A fresh beat stops a rival who has nearly waited out the lease.
+        self._renew()
         if not self._is_ours():
             raise FcixError(f"Another fcix took over {self._name}, so this one published nothing.")
 
