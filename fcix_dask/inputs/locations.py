@@ -13,6 +13,7 @@ from urllib.parse import unquote
 
 from fcix_dask._files import locate
 from fcix_dask.errors import InputError, StorageError, did_you_mean, without_secrets
+from fcix_dask.inputs.fetching import open_url
 from fcix_dask.inputs.infer import vocabulary
 
 _SUFFIXES = re.compile(
@@ -39,6 +40,8 @@ class InputFile:
     may_skip: bool = False
     etag: str | None = None
     ticker: str | None = None
+    crc: int = 0  # of a member
+    offset: int = 0  # of a member, in its archive
 
     @property
     def partitions(self) -> dict[str, str]:
@@ -58,9 +61,8 @@ class InputFile:
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        fs, path = locate(self.url)
         try:
-            file = fs.open(path)
+            file = open_url(self.url)
         except OSError as error:
             raise _unreachable(self.name, error) from None
         with file:
@@ -135,7 +137,13 @@ def _members(archive: InputFile) -> list[InputFile]:
     may_skip = archive.may_skip or len(members) > 1
     return [
         InputFile(
-            archive.url, f"{archive.name}/{each.filename}", each.file_size, each.filename, may_skip
+            archive.url,
+            f"{archive.name}/{each.filename}",
+            each.file_size,
+            each.filename,
+            may_skip,
+            crc=each.CRC,
+            offset=each.header_offset,
         )
         for each in sorted(members, key=lambda entry: entry.filename)
     ]
@@ -146,11 +154,10 @@ def content_digest(source: InputFile) -> str:
     digest = hashlib.sha256(f"{source.stem} {source.etag}".encode(errors="replace"))
     others = (value for value in source.partitions.values() if value != source.stem)
     digest.update("/".join(others).encode(errors="replace"))
-    if not source.etag:
-        with InputFile(source.url, source.name, source.size).open() as file:
-            if source.member:
-                entry = zipfile.ZipFile(file).getinfo(source.member)
-                digest.update(f"{entry.CRC} {entry.file_size}".encode())
-            while not source.member and (data := file.read(1 << 22)):
+    if source.member:
+        digest.update(f"{source.crc} {source.size}".encode())
+    elif not source.etag:
+        with source.open() as file:
+            while data := file.read(1 << 22):
                 digest.update(data)
     return digest.hexdigest()

@@ -13,6 +13,7 @@ from fcix_dask._types import Floats, Ints
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs import limits, pivot
 from fcix_dask.inputs.advice import check_columns, conflict_advice, one_kind
+from fcix_dask.inputs.fetching import fetching_once
 from fcix_dask.inputs.formats.memory import MemoryTable
 from fcix_dask.inputs.formats.plan import TablePlan
 from fcix_dask.inputs.fragments import read_piece
@@ -56,18 +57,26 @@ def in_batches(items: Sequence[Item], weight: Callable[[Item], int]) -> list[lis
     return batches
 
 
+def _fetching_order(sources: Sequence[InputFile]) -> list[int]:
+    """The members of an archive are taken as they lie in it, so that neighbours share a request."""
+    firsts: dict[str, int] = {}
+    places = [(firsts.setdefault(each.url, at), each.offset) for at, each in enumerate(sources)]
+    return sorted(range(len(sources)), key=places.__getitem__)
+
+
+@fetching_once()
 def _plan_all(
     options: ReadOptions, scratch: str, sources: list[InputFile]
-) -> list[TablePlan | str]:
-    """A table for each source, or the reason for which it was skipped."""
-    plans: list[TablePlan | str] = []
+) -> list[Sequence[TablePlan | str]]:
+    """The tables of each source, or the reason for which it was skipped."""
+    plans: list[Sequence[TablePlan | str]] = []
     for source in sources:
         try:
-            plans += plan_tables(source, options, scratch)
+            plans.append(plan_tables(source, options, scratch))
         except NotPrices as error:
             if not source.may_skip:
                 raise InputError(template_of(error)) from None
-            plans.append(template_of(error))
+            plans.append([template_of(error)])
     return plans
 
 
@@ -78,6 +87,7 @@ class _ParsedBatch:
     parsed: Sequence[InMemoryFragment | SpillFile]
 
 
+@fetching_once()
 def _read_batch(
     options: ReadOptions, scratch: str | None, jobs: list[tuple[Piece, Answers]]
 ) -> _ParsedBatch:
@@ -147,9 +157,11 @@ class TableReader:
     def _plan(
         self, sources: Sequence[InputFile], run: Map, scratch: str, diagnostics: Diagnostics
     ) -> list[TablePlan]:
-        batches = in_batches(sources, lambda source: source.size)
+        order = _fetching_order(sources)
+        batches = in_batches([sources[at] for at in order], lambda source: source.size)
         work = partial(_plan_all, self._options, scratch)
-        plans = [plan for batch in run("open-files", work, batches) for plan in batch]
+        made = [own for batch in run("open-files", work, batches) for own in batch]
+        plans = [plan for at in np.argsort(order) for plan in made[at]]
         tables = [plan for plan in plans if isinstance(plan, TablePlan)]
         skipped = [plan for plan in plans if isinstance(plan, str)]
         if not tables:

@@ -8,7 +8,8 @@ import pyarrow as pa
 import pyarrow.feather
 import pyarrow.parquet as pq
 
-from fcix_dask.inputs.formats.plain import PlainFile, library_faults, open_url, scratch_file
+from fcix_dask.inputs.fetching import open_url
+from fcix_dask.inputs.formats.plain import PlainFile, library_faults, scratch_file
 from fcix_dask.inputs.formats.typed import plain_type
 from fcix_dask.inputs.locations import InputFile, NotPrices
 

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import lru_cache
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -9,6 +10,7 @@ import pyarrow.parquet as pq
 from fcix_dask._files import locate
 from fcix_dask.errors import InputError
 from fcix_dask.inputs import limits
+from fcix_dask.inputs.fetching import open_url
 from fcix_dask.inputs.formats.plain import PlainFile, library_faults
 from fcix_dask.inputs.formats.plan import (
     Columns,
@@ -24,9 +26,18 @@ from fcix_dask.inputs.locations import NotPrices
 from fcix_dask.settings import ReadOptions
 
 
+@lru_cache(maxsize=2)
+def _footer(url: str, etag: str) -> pq.FileMetaData:
+    """Kept between tasks, as a wide table's footer can outweigh all that one task reads."""
+    with open_url(url) as stream:
+        return pq.read_metadata(stream)
+
+
 def open_parquet(file: PlainFile) -> pq.ParquetFile:
-    fs, path = locate(file.url)
-    return pq.ParquetFile(path) if "://" not in file.url else pq.ParquetFile(fs.open(path))
+    if "://" not in file.url:
+        return pq.ParquetFile(locate(file.url)[1])
+    footer = _footer(file.url, file.source.etag) if file.source.etag else None
+    return pq.ParquetFile(open_url(file.url), metadata=footer, pre_buffer=False)
 
 
 def plan_parquet(file: PlainFile, options: ReadOptions) -> TablePlan:

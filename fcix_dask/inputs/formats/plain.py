@@ -25,12 +25,6 @@ class PlainFile:
     note: str = ""
 
 
-def open_url(url: str) -> IO[bytes]:
-    fs, path = locate(url)
-    file: IO[bytes] = fs.open(path)
-    return file
-
-
 @contextmanager
 def scratch_file(scratch: str) -> Iterator[tuple[str, IO[bytes]]]:
     url = f"{scratch}/{uuid.uuid4().hex}"

@@ -8,9 +8,9 @@ from itertools import chain, islice
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fcix_dask._files import locate, read_bytes
 from fcix_dask.errors import InputError, counted
 from fcix_dask.inputs import limits
+from fcix_dask.inputs.fetching import open_url, read_range
 from fcix_dask.inputs.formats.arrow import as_parquet
 from fcix_dask.inputs.formats.parquet import open_parquet
 from fcix_dask.inputs.formats.plain import PlainFile, as_csv, library_faults
@@ -106,8 +106,7 @@ def _turned_file(
 
 
 def _lines(file: PlainFile) -> Iterator[str]:
-    fs, path = locate(file.url)
-    with fs.open(path, block_size=2**16) as stream:
+    with open_url(file.url) as stream:
         while line := stream.readline():
             if len(line) > limits.MAX_LINE_BYTES:
                 raise line_too_long(file.source.name)
@@ -115,9 +114,9 @@ def _lines(file: PlainFile) -> Iterator[str]:
 
 
 def _text(file: PlainFile, options: ReadOptions, scratch: str) -> PlainFile:
-    start = read_bytes(file.url, 0, 2**13)
+    start = read_range(file.url, 0, 2**13)
     if len(start.rpartition(b"\n")[2]) > 2**10 or start.count(b"\n") < 4:
-        start = read_bytes(file.url, 0, 2**20)
+        start = read_range(file.url, 0, 2**20)
     head = [line[: 2**12] for line in decode(start, file.encoding).split("\n")[:HEADER_WITHIN]]
     delimiter = likely_delimiter(head)
 

@@ -2,7 +2,8 @@
 
 import warnings
 
-from fcix_dask.inputs.formats.plain import PlainFile, library_faults, open_url, scratch_file
+from fcix_dask.inputs.fetching import open_url
+from fcix_dask.inputs.formats.plain import PlainFile, library_faults, scratch_file
 from fcix_dask.inputs.locations import InputFile, NotPrices
 
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.csv
 
-from fcix_dask._files import read_bytes
 from fcix_dask.errors import InputError, counted
 from fcix_dask.inputs import limits
+from fcix_dask.inputs.fetching import read_range
 from fcix_dask.inputs.formats.plan import (
     Columns,
     TablePlan,
@@ -46,14 +46,14 @@ class TextPiece:
         if offset in (self.table.data_start, self.table.file.size):
             return offset
         for size in (2**12, 2**20, limits.MAX_LINE_BYTES):
-            data = read_bytes(self.table.file.url, offset - 1, offset + size)
+            data = read_range(self.table.file.url, offset - 1, offset + size)
             if b"\n" in data or len(data) < size:
                 return offset + data.index(b"\n") if b"\n" in data else self.table.file.size
         raise line_too_long(self.table.name)
 
     def _data(self) -> bytes:
         start, stop = self._line_start(self.start), self._line_start(self.stop)
-        return read_bytes(self.table.file.url, start, stop) if start < stop else b""
+        return read_range(self.table.file.url, start, stop) if start < stop else b""
 
     def _split(self, line: bytes) -> list[str]:
         return split_line(decode(line, self.table.file.encoding), self.table.delimiter)
@@ -180,7 +180,7 @@ class TextPiece:
         """The lines that the parser counts as rows, with their numbers. Only errors need this."""
         url, start = self.table.file.url, self._line_start(self.start)
         before = sum(
-            read_bytes(url, at, min(at + limits.PIECE_BYTES, start)).count(b"\n")
+            read_range(url, at, min(at + limits.PIECE_BYTES, start)).count(b"\n")
             for at in range(0, start, limits.PIECE_BYTES)
         )
         for number, line in enumerate(self._data().split(b"\n"), before + 1):

@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 from itertools import pairwise
 
-from fcix_dask._files import read_bytes
 from fcix_dask.errors import InputError
 from fcix_dask.inputs import limits
+from fcix_dask.inputs.fetching import read_range
 from fcix_dask.inputs.formats.plain import PlainFile
 from fcix_dask.inputs.formats.plan import TablePlan, check_width, line_too_long
 from fcix_dask.inputs.infer import vocabulary
@@ -33,7 +33,7 @@ _FRENCH = re.compile(r"-99\.99|CRSP database|Mkt-RF|Kenneth R\. French", re.I)
 
 
 def plan_text(file: PlainFile, options: ReadOptions) -> TablePlan:
-    head = b"" if file.encoding else read_bytes(file.url, 0, 2**12).rpartition(b"\n")[0]
+    head = b"" if file.encoding else read_range(file.url, 0, 2**12).rpartition(b"\n")[0]
     text = decode(head, None)
     if text.encode() == head or not any(map(looks_garbled, re.split(_BETWEEN_CELLS, text))):
         return _plan(file, options)
@@ -61,7 +61,7 @@ def _has_known_name(text: str) -> bool:
 def _plan(file: PlainFile, options: ReadOptions) -> TablePlan:
     name, outline = file.source.name, None
     for size in (2**12, 2**16, 2**20, 2**23, 4 * limits.MAX_LINE_BYTES):
-        raw = read_bytes(file.url, 0, size).split(b"\n")
+        raw = read_range(file.url, 0, size).split(b"\n")
         is_whole = size >= file.size
         if max(map(len, raw)) > limits.MAX_LINE_BYTES:
             raise line_too_long(name)

@@ -16,8 +16,9 @@ from typing import IO
 from fcix_dask._files import locate
 from fcix_dask.errors import InputError, StorageError
 from fcix_dask.inputs import limits
+from fcix_dask.inputs.fetching import open_url
 from fcix_dask.inputs.formats.arrow import ARROW_MAGIC, from_arrow
-from fcix_dask.inputs.formats.plain import PlainFile, open_url, scratch_file, too_large
+from fcix_dask.inputs.formats.plain import PlainFile, scratch_file, too_large
 from fcix_dask.inputs.formats.stata import from_stata
 from fcix_dask.inputs.formats.workbook import from_workbook
 from fcix_dask.inputs.locations import InputFile, NotPrices

@@ -8,13 +8,8 @@ from typing import TYPE_CHECKING
 
 from fcix_dask.errors import InputError, did_you_mean, some
 from fcix_dask.inputs import limits
-from fcix_dask.inputs.formats.plain import (
-    PlainFile,
-    as_csv,
-    library_faults,
-    open_url,
-    too_large,
-)
+from fcix_dask.inputs.fetching import open_url
+from fcix_dask.inputs.formats.plain import PlainFile, as_csv, library_faults, too_large
 from fcix_dask.inputs.formats.plan import TablePlan
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.date_places import find_across, find_date_parts
