@@ -128,10 +128,10 @@ def spill(fragments: Sequence[Fragment], scratch: str) -> list[SpillFile]:
     ready = [_only_priced(each) for each in fragments]
     long = [each for each in ready if each.asset_of_row is not None]
     wide = [each for each in ready if each.asset_of_row is None]
-    return [_spill_file(each, scratch) for each in (*wide, *([_joined(long)] if long else []))]
+    return [spill_file(each, scratch) for each in (*wide, *([_joined(long)] if long else []))]
 
 
-def _spill_file(fragment: Fragment, scratch: str) -> SpillFile:
+def spill_file(fragment: Fragment, scratch: str) -> SpillFile:
     n_times, time_of_row = len(fragment.times), fragment.time_of_row
     table = np.empty((len(time_of_row), fragment.values.shape[1] + 1))
     table[:, 0] = 0 if fragment.asset_of_row is None else fragment.asset_of_row

@@ -9,9 +9,10 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from fcix_dask._files import is_local
 from fcix_dask._types import Floats, Ints
 from fcix_dask.errors import Diagnostics, InputError, counted, some
-from fcix_dask.inputs import limits, pivot
+from fcix_dask.inputs import limits, pivot, regrouping
 from fcix_dask.inputs.advice import check_columns, conflict_advice, one_kind
 from fcix_dask.inputs.fetching import fetching_once
 from fcix_dask.inputs.formats.memory import MemoryTable
@@ -32,6 +33,7 @@ from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.settings import IndexOptions, ReadOptions
 from fcix_dask.spelling import option, template_of
 from fcix_dask.stamps import day_text
+from fcix_dask.store.sizes import rows_per_chunk
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -220,6 +222,23 @@ class TableReader:
             )
         warn_if_garbled(self.assets, self._options.encoding, diagnostics)
 
+    def regroup(self, run: Map, scratch: str, chunk_rows: int | None) -> None:
+        """Make `block` take few requests, however many files there were."""
+        rows = rows_per_chunk(len(self.assets), len(self.times))
+        files = regrouping.regroup(
+            self._spilled(),
+            self.times,
+            len(self.assets),
+            min(rows, chunk_rows or rows),
+            scratch,
+            partial(run, "sort-by-date"),
+        )
+        self._parsed, self._columns = [file for file, _ in files], [own for _, own in files]
+
+    def _spilled(self) -> list[regrouping.Placed]:
+        pairs = zip(self._parsed, self._columns, strict=True)
+        return [(each, columns) for each, columns in pairs if isinstance(each, SpillFile)]
+
     def whole(self) -> Floats:
         everywhere = np.arange(len(self.times))
         placements = (
@@ -239,9 +258,8 @@ class TableReader:
         """A small, picklable function that reads these rows on any worker."""
         ranges = [
             spill_range
-            for spilled, columns in zip(self._parsed, self._columns, strict=True)
-            if isinstance(spilled, SpillFile)
-            and (spill_range := spilled.spill_range(self.times[start:stop], columns))
+            for spilled, columns in self._spilled()
+            if (spill_range := spilled.spill_range(self.times[start:stop], columns))
         ]
         return partial(pivot.assemble_ranges, ranges, (stop - start, len(self.assets)), start)
 
@@ -312,6 +330,8 @@ def open_files(
     files = TableReader(
         sources, options, options.exclude, run, scratch, True, diagnostics, intraday, options.rename
     )
+    if not is_local(scratch):
+        files.regroup(run, scratch, options.chunk_rows)
     return files, Panel(
         files.name,
         files.times,

@@ -187,7 +187,7 @@ class Lock:
         return _numbers(self._folder)[-1:] == [self._number] and self._bears_our_token()
 
     def confirm(self) -> None:
-        """Raise if we were silent for so long that another writer took over, or if we cannot tell."""
+        """Raise if another writer took over while we were silent, or if we cannot tell."""
         # A fresh beat stops a rival who has nearly waited out the lease.
         self._renew()
         if not self._is_ours():
