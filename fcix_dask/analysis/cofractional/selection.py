@@ -1,6 +1,6 @@
 """Choose the lag order and the rank. Every row has its own global search."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,8 @@ from fcix_dask.analysis.cofractional.likelihood import ProfileLikelihood, Specif
 from fcix_dask.analysis.cofractional.rank_distribution import WEAK_BELOW, fcvar_rank_p_value
 from fcix_dask.analysis.cofractional.search import ParameterSpace, parameter_space
 from fcix_dask.analysis.cofractional.white_noise import has_changing_variance
+
+_HELD_ROWS = 20
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -190,7 +192,9 @@ def fcvar_rank_table(
         As in `fcvar`. Orders that are not fixed are estimated again in every row.
     draws : int, default 0
         The number of wild-bootstrap copies of each rank's fit. Data that are centred or
-        standardised get copies that are too. 0 gives no bootstrap.
+        standardised get copies that are too. 0 gives no bootstrap. With a restricted constant
+        and `initial` 0, the bootstrap holds up to 20 first rows fixed, fits at least one lag,
+        and tests `bootstrap_LR`.
     seed : int, Generator or None, default 0
         The seed of the random draws. None gives other draws at each call.
     mapper : callable, default map
@@ -261,15 +265,27 @@ def fcvar_rank_table(
     if is_volatile:
         note += " The residuals' variance changes over time, and the theory takes it as constant."
     ranks = RankTable(table, chosen, fits, (note,) if any(approximate) else ())
-    return _with_bootstrap(ranks, bootstrap) if draws else ranks
+    if not draws:
+        return ranks
+    if sample.has_rho and not initial:
+        # The jump from 0 to the first value would swamp the LR of data and copies alike.
+        first = min(_HELD_ROWS, len(sample.values) // 20)
+        # With no lag, rank 0 cannot fit series of unequal memory, and is rejected for that.
+        lags = max(lags, 1)
+        profile = likelihood_of(estimation_sample(data, lags, deterministic, first), lags, space)
+        fits = _nested_fits(
+            profile, space, (Specification(lags, rank) for rank in range(width + 1))
+        )
+    return _with_bootstrap(ranks, fits, bootstrap)
 
 
-def _with_bootstrap(ranks: RankTable, bootstrap: WildBootstrap) -> RankTable:
-    *nulls, full = ranks.fits
+def _with_bootstrap(ranks: RankTable, fits: Sequence[Fcvar], bootstrap: WildBootstrap) -> RankTable:
+    *nulls, full = fits
     tests = [null._bootstrap_against(full, bootstrap) for null in nulls]
     p_values = [*(p_value for p_value, _ in tests), np.nan]
     table = ranks.table.copy()
     table.insert(list(table).index("p_value"), "bootstrap_p_value", p_values)
+    table["bootstrap_LR"] = [*(max(2 * (full.loglik - null.loglik), 0) for null in nulls), np.nan]
     chosen = next(rank for rank, p_value in enumerate(p_values) if not p_value <= 0.05)
     notes = [
         note.replace("model's p-values", "model's asymptotic p-values") for note in ranks.notes

@@ -106,3 +106,14 @@ def test_equal_memory():
         for each, d in zip(noise, (0.3, 0.3, 0.8), strict=True)
     )
     assert equal_memory(x, y)[1] > 0.05 and equal_memory(x, z)[1] < 0.001
+
+
+def test_the_rank_test_has_power_on_standardised_series_that_start_far_from_their_mean():
+    tied = analysis.FcvarProcess(
+        d=0.9, b=0.8, alpha=[-0.3, 0], beta=[1, -1], gamma=[], omega=np.eye(2)
+    )
+    for seed in range(2):
+        data = np.asarray(tied.simulate(1500, seed))
+        data = (data - data.mean(axis=0)) / data.std(axis=0)
+        ranks = analysis.fcvar_rank_table(data, 0, bounds=(0.1, 1), draws=19)
+        assert ranks.table["bootstrap_p_value"][0] == 1 / 20
