@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from fcix_dask.errors import InputError, log
+from fcix_dask.errors import ClusterRefusal, InputError, log
 from fcix_dask.spelling import option
 
 _SUBMIT = {"slurm": "sbatch", "pbs": "qsub", "lsf": "bsub", "sge": "qsub"}
@@ -67,8 +67,8 @@ def check_script(kind: str, script: str, whose: str) -> None:
         raise refusal(kind, whose, done.stderr or done.stdout)
 
 
-def refusal(kind: str, whose: str, words: str) -> InputError:
-    return InputError(
+def refusal(kind: str, whose: str, words: str) -> ClusterRefusal:
+    return ClusterRefusal(
         f"{kind.upper()} refuses the {whose} job: {'; '.join(words.strip().splitlines())}. Mend "
         "the cluster settings; fcix submit --dry-run shows the scripts."
     )
