@@ -345,7 +345,7 @@ class ClusterOptions(Options):
     driver_memory: Memory = declare("4GiB", "Memory for a submitted driver.", "SIZE")
     driver_queue: Word | None = declare(None, "Its queue. Default: the workers'.", "NAME")
     driver_walltime: Walltime | None = declare(
-        None, "Its limit. Default: the workers'.", "HH:MM:SS"
+        None, "Its limit. Default: the workers', plus the start timeout.", "HH:MM:SS"
     )
 
     @model_validator(mode="after")

@@ -28,6 +28,9 @@ create)
     aws s3 cp "$here/setup-node.sh" "s3://$BUCKET/setup/"
     aws iam get-policy --policy-arn "$arn" >/dev/null 2>&1 ||
         aws iam create-policy --policy-name "$name-list-bucket" --policy-document "file://$work/list-bucket.json"
+    # Spot instances cannot start without this role. It serves the whole account, so delete keeps it.
+    aws iam get-role --role-name AWSServiceRoleForEC2Spot >/dev/null 2>&1 ||
+        aws iam create-service-linked-role --aws-service-name spot.amazonaws.com
     pcluster create-cluster --region "$REGION" --cluster-name "$name" --cluster-configuration "$work/cluster.yaml"
     echo "When it is ready:  pcluster ssh --region $REGION --cluster-name $name"
     ;;

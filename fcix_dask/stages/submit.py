@@ -52,14 +52,22 @@ def submit_job(file: str, dry_run: bool) -> Submission:
     from fcix_dask.parallel.cluster.scripts import BatchJobs
 
     batch = BatchJobs(job.cluster, folder.logs)
-    driver = batch.driver_script(["run", "--job", os.path.abspath(file)])
+    arguments, seconds = ["run", "--job", os.path.abspath(file)], batch.driver_seconds()
+    driver = batch.driver_script(arguments, seconds)
     planned = Submission(kind, folder.name, {"driver": driver, "workers": batch.worker_script()})
     if dry_run:
         return planned
     _check_before_the_wait(job, folder, planned)
     os.makedirs(batch.logs, exist_ok=True)
-    number, cluster = queues.submit(kind, driver)
-    log = f"{batch.logs}/fcix-driver-{number}.out" if kind in ("slurm", "lsf") else batch.logs
+    try:
+        number, cluster = queues.submit(kind, driver)
+    except queues.Refusal:
+        if job.cluster.driver_walltime or seconds == batch.worker_seconds:
+            raise
+        # The time that we added may be more than the site allows.
+        planned.scripts["driver"] = batch.driver_script(arguments, batch.worker_seconds)
+        number, cluster = queues.submit(kind, planned.scripts["driver"])
+    log = batch.driver_log(number)
     folder.note_submission(job=number, kind=kind, log=log, cluster=cluster or "")
     return replace(planned, job=number, log=log)
 
@@ -77,8 +85,7 @@ def _check_before_the_wait(job: Job, folder: Folder, planned: Submission) -> Non
             find_sources([each])
         elif not exists(each):
             raise InputError(f"{without_secrets(each)} does not exist. Check the name.")
-    for who, script in planned.scripts.items():
-        queues.check_script(planned.kind, script, OWNERS[who])
+    queues.check_script(planned.kind, planned.scripts["workers"], OWNERS["workers"])
     earlier = folder.submission()
     is_queued = (
         earlier

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from fcix_dask.errors import ClusterRefusal, InputError, log
+from fcix_dask.errors import InputError, log
+from fcix_dask.parallel.cluster.walltimes import to_seconds
 from fcix_dask.spelling import option
 
 _SUBMIT = {"slurm": "sbatch", "pbs": "qsub", "lsf": "bsub", "sge": "qsub"}
@@ -30,6 +31,10 @@ _ANSWERS = {
     "lsf": (r"Job <(?P<job>\d+)> is submitted",),
     "sge": (r"Your job (?P<job>\d+) \(", r"^(?P<job>\d+)$"),
 }
+
+
+class Refusal(InputError):
+    """The queue said no, so no job was made."""
 
 
 class Queued(NamedTuple):
@@ -67,8 +72,8 @@ def check_script(kind: str, script: str, whose: str) -> None:
         raise refusal(kind, whose, done.stderr or done.stdout)
 
 
-def refusal(kind: str, whose: str, words: str) -> ClusterRefusal:
-    return ClusterRefusal(
+def refusal(kind: str, whose: str, words: str) -> InputError:
+    return Refusal(
         f"{kind.upper()} refuses the {whose} job: {'; '.join(words.strip().splitlines())}. Mend "
         "the cluster settings; fcix submit --dry-run shows the scripts."
     )
@@ -83,23 +88,28 @@ def read_answer(kind: str, said: str) -> Queued | None:
     return None
 
 
-def submit(kind: str, script: str, whose: str = "driver's") -> Queued:
+def submit(kind: str, script: str) -> Queued:
+    """Queue the driver's script."""
     done = _run(_SUBMIT[kind], script=script)
     if done.returncode:
-        raise refusal(kind, whose, done.stderr or done.stdout)
+        raise refusal(kind, "driver's", done.stderr or done.stdout)
     if not (queued := read_answer(kind, done.stdout)):
         raise InputError(
-            f"{_SUBMIT[kind]} gave no id for the {whose} job, but said "
+            f"{_SUBMIT[kind]} gave no id for the driver's job, but said "
             f"{(done.stdout + done.stderr).strip()!r}. Look for the job in the queue before you "
             "submit again."
         )
     return queued
 
 
+def cancel_command(kind: str, cluster: str | None) -> list[str]:
+    return [_CANCEL[kind], *_on(cluster)]
+
+
 def cancel(kind: str, job: str, cluster: str | None = None) -> None:
     """Take a job from the queue. Raises with the queue's words if it objects."""
     _require(_CANCEL[kind])
-    done = _run(_CANCEL[kind], *_on(cluster), job)
+    done = _run(*cancel_command(kind, cluster), job)
     if done.returncode:
         words = "; ".join((done.stderr or done.stdout).strip().splitlines())
         raise InputError(f"{kind.upper()} did not cancel job {job}: {words}")
@@ -118,6 +128,19 @@ def slurm_jobs(*selection: str, cluster: str | None = None) -> dict[str, str] | 
     }
 
 
+def partition_limit(names: str | None, cluster: str | None) -> int | None:
+    """The seconds that SLURM allows in all these partitions, or else in its default one."""
+    if not shutil.which("sinfo"):
+        return None
+    done = _run("sinfo", "--all", "--noheader", "--format=%P %l", *_on(cluster))
+    limits = [
+        to_seconds(limit, "slurm")
+        for name, is_default, limit in re.findall(r"^([^\s*]+)(\*?) (\S+)$", done.stdout, re.M)
+        if (name in names.split(",") if names else is_default)
+    ]
+    return min(filter(None, limits), default=None)
+
+
 @contextmanager
 def cancelled_at_exit(
     kind: str, name: str, private_folder: str, cluster: str | None
@@ -127,7 +150,7 @@ def cancelled_at_exit(
     A small process waits for a pipe from us to close, which even SIGKILL does. SLURM ends that
     process along with a driver that is itself a job, so then a job that waits on ours does it.
     """
-    command = shlex.join([_CANCEL[kind], *_on(cluster)])
+    command = shlex.join(cancel_command(kind, cluster))
     cancel = _CANCEL_BY_NAME[kind].format(cancel=command, name=name)
     tidy = f"{cancel}; rm -rf -- {shlex.quote(private_folder)}"
     # The second round catches a submission that was under way.

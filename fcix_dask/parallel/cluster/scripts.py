@@ -1,6 +1,7 @@
 """The job scripts of workers and of the driver. dask-jobqueue knows each queue's dialect."""
 
 import inspect
+import math
 import os
 import re
 import secrets
@@ -11,32 +12,34 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import dask
-from dask.utils import parse_timedelta
+from dask.utils import parse_bytes, parse_timedelta
+from distributed.deploy.spec import ProcessInterface
 from distributed.security import Security
 
 from fcix_dask.errors import InputError, did_you_mean
+from fcix_dask.parallel.cluster import queues
 from fcix_dask.parallel.cluster.local import LOOPBACK, WORKER_ENVIRONMENT
+from fcix_dask.parallel.cluster.walltimes import to_seconds, to_text
 from fcix_dask.settings import ClusterOptions
 from fcix_dask.spelling import option
 
 # Importing it makes Ctrl-C exit with 0 and no word, as if the run had succeeded.
 _on_interrupt = signal.getsignal(signal.SIGINT)
 import dask_jobqueue  # noqa: E402
+from dask_jobqueue.slurm import slurm_format_bytes_ceil  # noqa: E402
 
 signal.signal(signal.SIGINT, _on_interrupt)
 JobQueueCluster = dask_jobqueue.JobQueueCluster
 
 _OURS = ("job_name", "name", "security", "protocol", "n_workers", "asynchronous", "job_cls", "loop")
-
-
-def _seconds(walltime: str, kind: str) -> float | None:
-    if not re.fullmatch(r"(\d+-)?\d+:\d+(:\d+)?", walltime):
-        return None
-    days, _, clock = walltime.rpartition("-")
-    parts = [int(part) for part in clock.split(":")]
-    if len(parts) == 2:
-        parts = [*parts, 0] if kind == "lsf" or days else [0, *parts]
-    return int(days or 0) * 86_400 + parts[0] * 3600 + parts[1] * 60 + parts[2]
+_DIRECTIVES = {
+    # A requeued job would erase its earlier log.
+    "slurm": ["--open-mode=append"],
+    # Grid Engine may ignore the script's first line, and lets an impossible job wait for ever.
+    "sge": ["-S /bin/bash", "-w e"],
+}
+_ASKS_FOR_CORES = re.compile(r"\s*(-pe\s|-c\s*\d|--cpus-per-task)")
+_ERROR_LOG = re.compile(r"#(SBATCH|BSUB|PBS) -e ")
 
 
 @dataclass
@@ -91,10 +94,38 @@ class BatchJobs:
         """The SLURM clusters that the jobs may go to, if not just this one."""
         if self.options.kind != "slurm":
             return None
-        directives = " ".join(self._listed("job_extra_directives"))
-        named = re.findall(r"(?:^|\s)(?:--clusters?[=\s]|-M)\s*[\"']?([\w,.-]+)", directives)
         inherited = os.environ.get("SLURM_CLUSTERS") or os.environ.get("SBATCH_CLUSTERS")
-        return inherited or (named[-1] if named else None)
+        return inherited or self._directive("-M", "--clusters?")
+
+    def _directive(self, short: str, long: str) -> str | None:
+        """The value that the extra directives give to an option of sbatch."""
+        directives = " ".join(self._listed("job_extra_directives"))
+        found = re.findall(rf"(?:^|\s)(?:{long}[=\s]|{short})\s*[\"']?([\w,.-]+)", directives)
+        return found[-1] if found else None
+
+    @property
+    def worker_seconds(self) -> int | None:
+        return to_seconds(str(self.setting("walltime", "")), self.options.kind)
+
+    def driver_seconds(self) -> int | None:
+        """By default, enough to wait for the workers and then to see them out."""
+        options = self.options
+        if options.driver_walltime:
+            return to_seconds(options.driver_walltime, options.kind)
+        if not self.worker_seconds:
+            return None
+        wanted = self.worker_seconds + math.ceil(parse_timedelta(options.start_timeout))
+        if options.kind != "slurm":
+            return wanted
+        # SLURM accepts a job above its partition's limit, and then never starts it.
+        queue = self._directive("-p", "--partition") or options.driver_queue
+        limit = queues.partition_limit(queue or self.setting("queue"), self.clusters)
+        return min(wanted, limit or wanted)
+
+    def driver_log(self, job: str) -> str:
+        # PBS puts no id into a name that it is given.
+        ending = {"sge": f".o{job}", "pbs": f"{self.name.removeprefix('fcix')}.out"}
+        return f"{self.logs}/fcix-driver{ending.get(self.options.kind, f'-{job}.out')}"
 
     @property
     def logs(self) -> str:
@@ -120,19 +151,37 @@ class BatchJobs:
 
     @property
     def job_class(self) -> Any:
-        batch, plain = self, self._plain_job
+        batch, plain, kind = self, self._plain_job, self.options.kind
 
         class Job(plain):  # type: ignore[misc, valid-type]
+            is_refused = False
+
+            def __init__(self, *args: Any, **settings: Any) -> None:
+                super().__init__(*args, **settings)
+                # On LSF alone, logs would take the worker's name and not the job's.
+                self.job_header: str = self.job_header.replace(
+                    f"{batch.logs}/{self.name}-%J", f"{batch.logs}/{self.job_name}-%J"
+                )
+
+            def _job_id_from_submit_output(self, out: str) -> str:
+                if not (queued := queues.read_answer(kind, out)):
+                    raise ValueError(f"it gave no job id, but said {out.strip()!r}")
+                if queued.cluster:
+                    self.cancel_command = shlex.join(queues.cancel_command(kind, queued.cluster))
+                return queued.job
+
             def job_script(self) -> str:
                 return batch.quoted(super().job_script())
 
             async def start(self) -> None:
-                # dask-jobqueue would only log this, and leave the run waiting.
+                # Dask would log a traceback and never try again. JobWatch does that.
                 try:
                     await super().start()
                 except (RuntimeError, OSError, ValueError) as error:
-                    batch.refusals.append(str(error).rpartition("stderr:")[2].strip())
-                    raise
+                    out, _, err = str(error).rpartition("stdout:")[2].partition("stderr:")
+                    batch.refusals.append(err.strip() or out.strip())
+                    self.is_refused = True
+                    await ProcessInterface.start(self)
 
         return Job
 
@@ -145,7 +194,7 @@ class BatchJobs:
             lines.append(folders.sub(lambda m, p=percent: shlex.quote(m[0].replace("%", p)), line))  # type: ignore[misc]
         return "\n".join(lines) + "\n"
 
-    def _job_settings(self, **chosen: Any) -> dict[str, Any]:
+    def _job_settings(self, seconds: int | None, **chosen: Any) -> dict[str, Any]:
         cluster_only = ("scheduler_options", "shared_temp_directory", "silence_logs")
         settings = {k: v for k, v in self.options.jobqueue.items() if k not in cluster_only}
         account = "account" if self.options.kind in ("slurm", "pbs") else "project"
@@ -156,19 +205,36 @@ class BatchJobs:
             "job_directives_skip": self._listed("job_directives_skip"),
             "job_script_prologue": self._listed("job_script_prologue"),
             "queue": self.options.queue,
-            "walltime": self.options.walltime,
             account: self.options.account or settings.get(account),
         } | {key: value for key, value in chosen.items() if value is not None}
-        if self.options.kind == "lsf" and settings["walltime"]:
-            minutes = int(_seconds(settings["walltime"], "slurm") or 0) // 60
-            settings["walltime"] = f"{minutes // 60}:{minutes % 60:02}"
+        kind = self.options.kind
+        if seconds:
+            settings["walltime"] = to_text(seconds, kind)
+        elif self.options.walltime and "walltime" not in settings:
+            settings["walltime"] = self.options.walltime
+        ours = _DIRECTIVES.get(kind, []) + (self._sge_size(settings) if kind == "sge" else [])
+        settings["job_extra_directives"] = [
+            *(each for each in ours if not any(s in each for s in settings["job_directives_skip"])),
+            *settings["job_extra_directives"],
+        ]
         return {key: value for key, value in settings.items() if value is not None}
+
+    def _sge_size(self, settings: dict[str, Any]) -> list[str]:
+        """dask-jobqueue asks Grid Engine for nothing. These names are the usual ones."""
+        cores, asked = settings["cores"], []
+        if cores > 1 and not any(map(_ASKS_FOR_CORES.match, settings["job_extra_directives"])):
+            asked.append(f"-pe smp {cores}")
+        if not self.setting("resource_spec"):
+            # For each slot. Not h_vmem, which counts address space that threads never touch.
+            mebibytes = math.ceil(parse_bytes(settings["memory"]) / cores / 2**20)
+            asked.append(f"-l mem_free={mebibytes}M")
+        return asked
 
     def worker_settings(self) -> dict[str, Any]:
         options = self.options
         extra = ["--dashboard-address", f"{LOOPBACK}:0", "--no-dashboard"]
         extra += ["--host", options.host] if options.host else []
-        limit = _seconds(str(self.setting("walltime", "")), options.kind)
+        limit = self.worker_seconds
         lifetime = parse_timedelta(options.lifetime) if options.lifetime else limit and 0.9 * limit
         if lifetime:
             extra += [
@@ -179,6 +245,7 @@ class BatchJobs:
             ]
         exports = " ".join(f"{name}={value}" for name, value in WORKER_ENVIRONMENT.items())
         return self._job_settings(
+            limit,
             job_name=self.name,
             cores=self.setting("cores", 1),
             memory=self.setting("memory", "4GiB"),
@@ -216,22 +283,42 @@ class BatchJobs:
             scheme = "tls"
         return str(self._sample(f"{scheme}://SCHEDULER", settings).job_script())
 
-    def driver_script(self, arguments: list[str]) -> str:
+    def _driver_size(self) -> dict[str, Any]:
+        """One core and its own memory, whatever the site sets for workers."""
+        memory = parse_bytes(self.options.driver_memory)
+        if self.options.kind == "slurm":
+            return {"job_cpu": 1, "job_mem": slurm_format_bytes_ceil(memory)}
+        if self.options.kind == "lsf":
+            return {"ncpus": 1, "mem": memory}
+        if self.options.kind == "pbs" and (spec := self.setting("resource_spec")):
+            spec = re.sub(r"\b(ncpus|ppn|mpiprocs|ompthreads)=\d+", r"\1=1", spec)
+            return {
+                "resource_spec": re.sub(r"\bmem=\w+", f"mem={math.ceil(memory / 2**20)}MB", spec)
+            }
+        return {}
+
+    def driver_script(self, arguments: list[str], seconds: int | None) -> str:
         options = self.options
+        extra = self._listed("job_extra_directives")
         settings = self._job_settings(
+            seconds,
             job_name="fcix-driver",
             cores=1,
             memory=options.driver_memory,
             queue=options.driver_queue,
             walltime=options.driver_walltime,
+            job_extra_directives=[each for each in extra if not _ASKS_FOR_CORES.match(each)],
+            **self._driver_size(),
         )
-        for workers_only in ("job_cpu", "job_mem"):
-            settings.pop(workers_only, None)
         job = self._sample("", settings)
         # One log, as progress and results belong together.
-        header = [
-            line for line in job.job_header.splitlines() if not line.startswith("#SBATCH -e ")
-        ]
+        header = [line for line in job.job_header.splitlines() if not _ERROR_LOG.match(line)]
+        if options.kind == "pbs":
+            header = [line for line in header if not line.startswith("#PBS -o ")]
+            header += ["#PBS -j oe", f"#PBS -o {self.driver_log('')}"]
+        if seconds and 0.9 * seconds < parse_timedelta(options.start_timeout):
+            # It must give up, with the queue's reason, before the queue ends it with none.
+            arguments = [*arguments, "--start-timeout", f"{0.9 * seconds:.0f}s"]
         opening = self.quoted(
             "\n".join([job.shebang, *header, "", *settings["job_script_prologue"]])
         )

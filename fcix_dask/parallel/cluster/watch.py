@@ -1,15 +1,17 @@
-"""Notice worker jobs that end before they connect, which dask-jobqueue would wait for forever."""
+"""Replace worker jobs that are refused or end unseen, which dask-jobqueue would wait for."""
 
 import time
 from pathlib import Path
 from typing import Any
 
-from fcix_dask.errors import FcixError
+from fcix_dask.errors import FcixError, log
 from fcix_dask.parallel.cluster import queues
 from fcix_dask.parallel.cluster.scripts import BatchJobs
 from fcix_dask.spelling import option
 
-_ASK_EVERY_SECONDS = 5
+# The pause doubles while workers are missing, as frequent calls slow the queue for everyone.
+_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 5, 120
+_MOST_TRIES = 3
 _LOG_LINES = 8
 # For each worker that was asked for. A broken node must not make us flood the queue.
 _MOST_REPLACED = 10
@@ -19,6 +21,7 @@ class JobWatch:
     def __init__(self, batch: BatchJobs, cluster: Any) -> None:
         self._batch, self._cluster = batch, cluster
         self._asked, self._has_worked, self._replaced = time.monotonic(), False, 0
+        self._pause, self._tries = _FIRST_PAUSE_SECONDS, 0
 
     def jobs(self) -> dict[str, str]:
         """The name that Dask has for each job."""
@@ -28,12 +31,14 @@ class JobWatch:
         """Replace jobs that have vanished; raise if no worker can be hoped for, or time is up."""
         batch, wanted = self._batch, self._batch.options.workers or 1
         self._has_worked |= n_workers > 0
-        pause = _ASK_EVERY_SECONDS * (6 if n_workers else 1)
-        if n_workers >= wanted or (time.monotonic() - self._asked < pause and not overdue):
+        if n_workers >= wanted * batch.setting("processes", 1):
+            self._asked, self._pause = time.monotonic(), _FIRST_PAUSE_SECONDS
             return
+        if time.monotonic() - self._asked < self._pause and not overdue:
+            return
+        self._pause = min(2 * self._pause, _LONGEST_PAUSE_SECONDS)
         self._asked, jobs, kind = time.monotonic(), self.jobs(), batch.options.kind
-        if batch.refusals and not jobs:
-            raise queues.refusal(kind, "workers'", batch.refusals[-1])
+        self._retry_refused(bool(jobs), overdue)
         states = (
             queues.slurm_jobs(f"--name={batch.name}", cluster=batch.clusters)
             if kind == "slurm"
@@ -52,6 +57,17 @@ class JobWatch:
         elif gone and not queued and not n_workers:
             raise self._fault("The worker jobs ended before they connected.", queued)
 
+    def _retry_refused(self, has_jobs: bool, overdue: bool) -> None:
+        refused = [name for name, job in list(self._cluster.workers.items()) if job.is_refused]
+        self._tries = self._tries + 1 if refused and not has_jobs else 0
+        if not refused:
+            return
+        kind, words = self._batch.options.kind, self._batch.refusals[-1]
+        if self._tries >= _MOST_TRIES or (self._tries and overdue):
+            raise queues.refusal(kind, "workers'", words)
+        log.info(f"{kind.upper()} refused a worker job ({' '.join(words.split())}). Trying again.")
+        self._cluster.sync(self._cluster.scale_down, refused)
+
     def _fault(self, opening: str, queued: list[str]) -> FcixError:
         batch = self._batch
         if queued and all(state.startswith("pending") for state in queued):
@@ -59,7 +75,10 @@ class JobWatch:
             return FcixError(
                 f"{opening} The queue says: {reasons}. Choose another queue, or wait longer."
             )
-        logs = [file for file in Path(batch.logs).glob(f"{batch.name}*") if file.stat().st_size]
+        # PBS may name a log after the job's id alone.
+        starts = (batch.name, *(f"{job}." for job in self.jobs()))
+        ours = (file for file in Path(batch.logs).glob("*") if file.name.startswith(starts))
+        logs = [file for file in ours if file.stat().st_size]
         if not logs:
             return FcixError(
                 f"{opening} They left no log in {batch.logs}; check that nodes can write there."

@@ -73,6 +73,7 @@ def test_our_jobs_are_valid(file, fcix, here):
 )
 def test_each_queue_gets_its_dialect(here, fcix, kind, lines):
     settings = 'queue = "fast"\naccount = "proj"\nwalltime = "01:30:00"\nmemory = "8GiB"\n'
+    settings += 'driver_walltime = "01:30:00"\n'
     driver, worker = scripts(fcix, f'kind = "{kind}"\n{settings}')
     assert all(line in driver and line in worker for line in lines)
     assert f"-m fcix_dask run --job {here}/job.toml" in driver
@@ -115,6 +116,6 @@ def test_parallelcluster_accepts_our_configuration(here):
 
 
 def test_the_shell_scripts_parse():
-    for script in [*ROOT.glob("deploy/*/*.sh"), ROOT / "deploy/slurm/local-slurm"]:
+    for script in [*ROOT.glob("deploy/*/*.sh"), *ROOT.glob("deploy/slurm/*-slurm")]:
         assert subprocess.run(["bash", "-n", script]).returncode == 0
         assert script.stat().st_mode & 0o100

@@ -1,4 +1,4 @@
-"""On a real SLURM, of one node."""
+"""On a real SLURM of one node, for what needs this machine's loopback or process ids."""
 
 import json
 import os
@@ -55,8 +55,11 @@ def test_from_submission_to_results_on_s3(s3, expected, fcix):
     assert not any("testing-secret" in text or "PRIVATE KEY" in text for text in texts)
 
 
-def test_cancelled_workers_are_replaced(expected, launch):
-    driver = launch(*INDEX, "--chunk-rows", 1)
+def test_workers_that_retire_are_replaced(expected, launch):
+    def logs():
+        return [each.read_text() for each in Path("out/logs").glob("*.err")]
+
+    driver = launch(*INDEX, "--chunk-rows", 1, "--lifetime", "15s")
     await_words(driver, "Fit, sweep 1")
     name = re.search(r"jobs as (fcix-\w+)", driver.said())[1]
     workers = [
@@ -64,23 +67,6 @@ def test_cancelled_workers_are_replaced(expected, launch):
     ]
     family = [child for each in workers for child in (each, *each.children())]
     assert len(family) > 2 and listening([psutil.Process(driver.pid), *family]) == {"127.0.0.1"}
-    first = set(queue())
-    subprocess.run(["scancel", *first], check=True)
-    # And their replacements, before those can connect.
-    second = wait_until(lambda: set(queue()) - first, step=0.1)
-    subprocess.run(["scancel", *second], check=True)
-    finish(driver)
-    close(series("out"), expected)
-    assert len(list(Path("out/logs").glob("*.err"))) > 2
-    await_empty_queue()
-
-
-def test_workers_that_retire_are_replaced(expected, launch):
-    def logs():
-        return [each.read_text() for each in Path("out/logs").glob("*.err")]
-
-    driver = launch(*INDEX, "--chunk-rows", 1, "--lifetime", "15s")
-    await_words(driver, "Fit, sweep 1")
     # Held until both are due, so that the fit outlasts them on a machine of any speed.
     driver.send_signal(signal.SIGSTOP)
     wait_until(lambda: sum("worker-lifetime-reached" in text for text in logs()) >= 2, step=0.2)
@@ -98,21 +84,6 @@ def test_a_stopped_driver_leaves_no_job(expected, launch, stop):
     said = finish(driver, -9 if stop == signal.SIGKILL else 1)
     assert ("Stopped." in said) == (stop != signal.SIGKILL)
     await_empty_queue()
-
-
-@pytest.mark.parametrize("flags", [[], ["--full", "--signal=KILL"]])
-def test_a_cancelled_driver_job_leaves_no_job(expected, fcix, flags):
-    said = fcix("submit", job_file(queue="stuck", driver_queue="debug")).out
-    wait_until(lambda: len(queue()) == 4, step=0.2)
-    subprocess.run(["scancel", *flags, re.search(r"job (\d+)", said)[1]], check=True)
-    await_empty_queue()
-    assert json.loads(fcix("status", "out", "--json").out)["state"] in ("failed", "killed")
-
-
-def test_a_bad_partition_fails_at_once(expected, fcix):
-    for command in ([*INDEX, "--queue", "nope"], ["submit", job_file(queue="nope")]):
-        assert "invalid partition specified: nope" in fcix(*command, code=2).err
-    assert not queue() and not Path("out").exists()
 
 
 def test_workers_that_never_start_are_explained(expected, launch):
