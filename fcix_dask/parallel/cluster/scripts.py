@@ -35,8 +35,8 @@ _OURS = ("job_name", "name", "security", "protocol", "n_workers", "asynchronous"
 _DIRECTIVES = {
     # A requeued job would erase its earlier log.
     "slurm": ["--open-mode=append"],
-    # Grid Engine may ignore the script's first line, and lets an impossible job wait for ever.
-    "sge": ["-S /bin/bash", "-w e"],
+    # Grid Engine may ignore the script's first line.
+    "sge": ["-S /bin/bash"],
 }
 _ASKS_FOR_CORES = re.compile(r"\s*(-pe\s|-c\s*\d|--cpus-per-task)")
 _ERROR_LOG = re.compile(r"#(SBATCH|BSUB|PBS) -e ")
@@ -112,8 +112,9 @@ class BatchJobs:
         options = self.options
         if options.driver_walltime:
             return to_seconds(options.driver_walltime, options.kind)
-        if not self.worker_seconds:
-            return None
+        # Grid Engine would let a job above its limit wait for ever, and not refuse it.
+        if not self.worker_seconds or options.kind == "sge":
+            return self.worker_seconds
         wanted = self.worker_seconds + math.ceil(parse_timedelta(options.start_timeout))
         if options.kind != "slurm":
             return wanted

@@ -5,12 +5,13 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from helpers import close, queue, series, wait_until
+from helpers import FCIX, await_words, close, finish, queue, series, wait_until
 
 from fcix_dask.parallel.cluster import queues
 from fcix_dask.store.folder import Folder
 
 pytestmark = pytest.mark.xdist_group("slurm")
+INDEX = ["index", "prices.csv", "-o", "out", "--kind", "slurm", "--workers", "2"]
 BANNER = "echo Welcome to the Stampede3 Supercomputer"
 # Root sees hidden partitions anyway.
 AS_A_USER = "setpriv --reuid=65534 --regid=65534 --clear-groups"
@@ -19,7 +20,7 @@ AS_A_USER = "setpriv --reuid=65534 --regid=65534 --clear-groups"
 def job_file(**cluster):
     settings = {"kind": "slurm", "workers": 2, "memory": "2GiB", "interface": "ib0"} | cluster
     lines = [f"{key} = {json.dumps(value)}" for key, value in settings.items()]
-    index = '[index]\ninputs = ["prices.csv"]\noutput = "out"\nchunk_rows = 2\n'
+    index = '[index]\ninputs = ["prices.csv"]\noutput = "out"\n'
     Path("job.toml").write_text(f"{index}[cluster]\n" + "\n".join(lines))
     return "job.toml"
 
@@ -49,30 +50,30 @@ def await_empty_queue():
     assert not list(Path().rglob(".fcix-*-keys"))
 
 
-def test_a_run_outlives_a_banner_a_refusal_and_a_crash(nodes, expected, fcix, here):
-    # Only dask-jobqueue names a file, so this refuses the first worker alone.
+def test_a_run_outlives_a_banner_a_refusal_and_a_crash(nodes, expected, here):
+    # Only a submission names a file, so this refuses the first worker alone.
     refuse = f'[ -f "$1" ] && mkdir {here}/once 2>/dev/null && echo Try later >&2 && exit 1'
     nodes.wrap("sbatch", f"{BANNER}\n{refuse}")
-    driver, log = submit(fcix)
-    await_log(log, "Fit, sweep 1", driver)
 
     def workers():
         rows = slurm("squeue", "--noheader", "--states=RUNNING", "--format=%i %N").splitlines()
-        return dict(row.split() for row in rows if row.split()[0] != driver)
+        return dict(map(str.split, rows))
 
+    with Path("said").open("w") as file:
+        words = [*FCIX, *INDEX, "--interface", "ib0", "--memory", "2GiB", "--chunk-rows", "1"]
+        driver = subprocess.Popen([nodes.script, "on", "login", *words], stdout=file, stderr=file)
+    driver.said = Path("said").read_text
+    await_words(driver, "Fit, sweep 1")
     first = wait_until(lambda: len(found := workers()) == 2 and found, step=0.2)
-    own = slurm("squeue", "--noheader", f"--jobs={driver}", "--format=%N")
-    victim = next(node for node in first.values() if node != own)
-    nodes.do("crash", victim)
-    nodes.do("boot", victim)
-    # The other is cancelled, and so is the first replacement, before it can connect.
-    slurm("scancel", *(job for job, node in first.items() if node != victim))
-    slurm("scancel", *wait_until(lambda: set(workers()) - set(first), step=0.1))
-    await_log(log, "The report is", driver)
-    await_empty_queue()
+    crashed, cancelled = first
+    nodes.do("crash", first[crashed])
+    nodes.do("boot", first[crashed])
+    slurm("scancel", cancelled)
+    # And the first replacement, before it can connect.
+    slurm("scancel", *wait_until(lambda: set(queue()) - set(first), step=0.1))
+    assert finish(driver).count("refused a worker job (Try later)") == 1
     close(series("out"), expected)
-    assert log.read_text().count("refused a worker job (Try later)") == 1
-    assert "Traceback" not in log.read_text()
+    await_empty_queue()
 
 
 def test_a_job_in_a_hidden_partition_is_seen_and_cancelled(nodes, here, monkeypatch):
@@ -86,7 +87,7 @@ def test_a_job_in_a_hidden_partition_is_seen_and_cancelled(nodes, here, monkeypa
     assert queues.slurm_jobs("--name=hid") == {}
 
 
-def test_a_driver_that_is_requeued_and_then_killed(nodes, expected, fcix):
+def test_a_driver_that_is_requeued_and_then_cancelled(nodes, expected, fcix):
     driver, log = submit(fcix, queue="stuck", driver_queue="compute", walltime="01:30:00")
     assert slurm("squeue", "--noheader", f"--jobs={driver}", "--format=%l") == "2:00:00"
     wait_until(lambda: len(queue()) == 4, step=0.2)
@@ -102,8 +103,7 @@ def test_a_driver_that_is_requeued_and_then_killed(nodes, expected, fcix):
 
 
 def test_a_bad_partition_fails_at_once(nodes, expected, fcix):
-    index = ["index", "prices.csv", "-o", "out", "--kind", "slurm", "--workers", 2]
-    for command in ([*index, "--queue", "nope"], ["submit", job_file(queue="nope")]):
+    for command in ([*INDEX, "--queue", "nope"], ["submit", job_file(queue="nope")]):
         assert "invalid partition specified: nope" in fcix(*command, code=2).err
     assert not queue() and not Path("out").exists()
     assert "driver's job" in fcix("submit", job_file(driver_queue="nope"), code=2).err

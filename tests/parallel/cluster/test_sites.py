@@ -93,7 +93,7 @@ def test_another_cluster_is_named_in_every_call(command, expected, fcix):
         ("slurm", "-t 25:00:00", "-t 24:00:00"),
         ("pbs", "walltime=25:00:00", "walltime=24:00:00"),
         ("lsf", "-W 25:00", "-W 24:00"),
-        ("sge", "h_rt=25:00:00", "h_rt=24:00:00"),
+        ("sge", "h_rt=24:00:00", "h_rt=24:00:00"),
     ],
 )
 def test_the_driver_has_time_to_wait_and_days_become_hours(kind, drivers, workers):
