@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from fcix_dask.errors import InputError, log
+from fcix_dask.errors import ClusterRefusal, InputError, log
 from fcix_dask.parallel.cluster.walltimes import to_seconds
 from fcix_dask.spelling import option
 
@@ -33,7 +33,7 @@ _ANSWERS = {
 }
 
 
-class Refusal(InputError):
+class Refusal(ClusterRefusal):
     """The queue said no, so no job was made."""
 
 
