@@ -1,7 +1,8 @@
 """The ALS driver. It sees the data only through the sums of each sweep.
 
 Passes over the data are what cost. So x and y move together, and recent steps are extrapolated
-(Anderson acceleration). A step that raises the error is taken back and replaced by a plain
+(Anderson acceleration), after a correction for cohorts of assets.
+A step that raises the error is taken back and replaced by a plain
 update of x or of y alone, which cannot raise it.
 """
 
@@ -10,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fcix_dask._types import Bools, Floats
+from fcix_dask.tensor.cohorts import Cohorts
 from fcix_dask.tensor.sweep import Sums, Trial, Windows, inconsistency
 
 TOLERANCE = 1e-12
@@ -17,7 +19,7 @@ _ROUNDING = 1e-14
 _MEMORY = 6
 _NEARLY_LINEAR = 0.05
 # The index is taken to move by at least this share of a move in the loadings.
-_LEAST_SENSITIVITY = 1e-2
+_LEAST_SENSITIVITY = 1e-4
 
 
 @dataclass(frozen=True)
@@ -50,14 +52,15 @@ class _Search:
     """The path of one fit. Points are the logarithms of (x, y), so loadings stay positive."""
 
     def __init__(self, loadings: Floats, scores: Floats) -> None:
-        self.trying = self.point = np.log(loadings)
+        self.trying = self.point = self._plain = np.log(loadings)
         self.scores = scores
         self.seen = np.zeros(loadings.shape[1], dtype=bool)
         self.energy = 0.0
         self.misfit = self.change = np.inf
-        self.converged = False
+        self.converged = self.is_nearly_done = False
         self._sensitivity = 0.0
         self._retreats = 0
+        self.cohorts: Cohorts | None = None
         self._safe = True
         self._history: list[tuple[Floats, Floats]] = []
 
@@ -70,29 +73,42 @@ class _Search:
         moved = np.abs(self.trying - self.point).max()
         if moved > 0:
             change = _largest(index - inconsistency(self.scores[1], self.scores[2]))
-            self._sensitivity = max(self._sensitivity, change / moved, _LEAST_SENSITIVITY)
+            self._sensitivity = max(self._sensitivity, 2 * change / moved, _LEAST_SENSITIVITY)
         self.point, self.misfit, self.scores[:] = self.trying, misfit, scores
         self.seen = normal[1] > 0
         update = np.ones_like(self.point)
         if self.seen.any():
             ratio = normal[0::2, self.seen] / normal[1::2, self.seen]
             update[:, self.seen] = ratio / ratio.mean(axis=1, keepdims=True)
-        target = np.log(update)
+        self._plain = target = np.log(update)
+        if self.cohorts and np.abs(target - self.point).max() < _NEARLY_LINEAR:
+            target = self._for_cohorts(self.cohorts, target)
         step = np.abs(target - self.point).max()
         # Foreseeing the next change in the index saves the pass that would only confirm it.
         next_change = step * (self._sensitivity or 1.0)
         self.converged = step < _ROUNDING or next_change < TOLERANCE * max(1.0, _largest(index))
         self.change = next_change / max(1.0, _largest(index))
+        # A first step is followed by one of about a hundredth of its square.
+        shrinks = step / moved if moved > 0 else step**2 / 1000
+        self.is_nearly_done = self.change * shrinks < 10 * TOLERANCE
         earlier = self._history[1 - _MEMORY :] if step < _NEARLY_LINEAR else []
         self._history = [*earlier, (target, target - self.point)]
         self.trying, self._safe = self._extrapolate(), False
 
+    def _for_cohorts(self, cohorts: Cohorts, plain: Floats) -> Floats:
+        here, target = self.point[:, self.seen], plain.copy()
+        moved = here + [cohorts.step(step) for step in plain[:, self.seen] - here]
+        target[:, self.seen] = moved - np.log(np.exp(moved).mean(axis=1, keepdims=True))
+        return target
+
     def _retreat(self) -> None:
-        del self._history[:-1]
+        # The data are not as the cohorts suppose, so those are given up.
+        self._history = [] if self.cohorts else self._history[-1:]
+        self.cohorts = None
         side = self._retreats % 2
         self._retreats += 1
         self.trying, self._safe = self.point.copy(), True
-        self.trying[side] = self._history[0][0][side]
+        self.trying[side] = self._plain[side]
 
     def _extrapolate(self) -> Floats:
         target, residual = self._history[-1]
@@ -132,6 +148,11 @@ class Fitter:
         return not self._active.size or len(self.errors) >= self._most
 
     @property
+    def is_nearly_done(self) -> bool:
+        """Whether the next sweep is likely to be the last."""
+        return all(search.is_nearly_done for search in self._searches)
+
+    @property
     def error(self) -> float:
         """The relative error in the last window, which is the longest."""
         return float(np.sqrt(max(self._searches[-1].misfit, 0.0)))
@@ -150,6 +171,9 @@ class Fitter:
             search = self._searches[fit]
             if self._is_first:
                 search.energy = sums.energy[row]
+            if sums.spans is not None and (seen := sums.normal[1, row] > 0).any():
+                first, stop = sums.spans[0, seen], -sums.spans[1, seen]
+                search.cohorts = Cohorts(first, stop.clip(max=self._windows.fit_stop[fit]))
             search.advance(sums.normal[:, row], sums.fitted[row], sums.scores[:, self._spans[fit]])
         self._active = np.flatnonzero([not search.converged for search in self._searches])
         self._is_first = False

@@ -8,6 +8,8 @@ import numpy as np
 from fcix_dask._types import Floats, Ints
 from fcix_dask.tensor.slices import Block
 
+_NEVER = np.iinfo(np.int64).max
+
 
 @dataclass(frozen=True)
 class Windows:
@@ -51,6 +53,7 @@ class Sums:
     fitted: Floats  # the squared norm of each fit
     energy: Floats  # the squared norm of the data behind each fit, if the trial asked
     scores: Floats  # (3, dates): z, eigenvalue, number of assets; NaN where nothing scored
+    spans: Ints | None = None  # (2, assets): the first date, and minus the one after the last
 
 
 def sweep_block(trial: Trial, block: Block) -> Sums:
@@ -60,6 +63,7 @@ def sweep_block(trial: Trial, block: Block) -> Sums:
     fitted, energy = np.zeros((2, len(windows)))
     scores = np.full((3, sum(len(tile) for tile in block.tiles)), np.nan)
     moments = np.stack([trial.x**2, trial.y**2, trial.x * trial.y])
+    spans = _spans(block) if trial.with_energy and len(windows) == 1 else None
     stop = block.start
     for tile in block.tiles:
         start, stop = stop, stop + len(tile)
@@ -91,7 +95,21 @@ def sweep_block(trial: Trial, block: Block) -> Sums:
         fitted[first:] += np.vecdot(z, cross)
         if trial.with_energy:
             energy[first:] += learns @ norms()
-    return Sums(normal, fitted, energy, scores)
+    return Sums(normal, fitted, energy, scores, spans)
+
+
+def _spans(block: Block) -> Ints:
+    spans, stop = np.full((2, block.tiles[0].present.shape[1]), _NEVER), block.start
+    for tile in block.tiles:
+        start, stop, present = stop, stop + len(tile), tile.present
+        own = np.array([np.where(present[0], start, _NEVER), np.where(present[-1], -stop, _NEVER)])
+        some = np.flatnonzero(present.any(axis=0) & ~(present[0] & present[-1]))
+        own[:, some] = (
+            start + present[:, some].argmax(axis=0),
+            present[::-1, some].argmax(axis=0) - stop,
+        )
+        np.minimum(spans, own, out=spans)
+    return spans
 
 
 def add_sums(parts: Sequence[Sums]) -> Sums:
@@ -101,6 +119,7 @@ def add_sums(parts: Sequence[Sums]) -> Sums:
         np.sum([part.fitted for part in parts], axis=0),
         np.sum([part.energy for part in parts], axis=0),
         np.concatenate([part.scores for part in parts], axis=1),
+        None if parts[0].spans is None else np.min([np.asarray(p.spans) for p in parts], axis=0),
     )
 
 
