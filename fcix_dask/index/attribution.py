@@ -48,12 +48,12 @@ class Details:
     shares: Shares | None
 
 
-def _details(x: Floats, y: Floats, top: int, chunk: ScreenedBlock) -> Details:
+def details_of(x: Floats, y: Floats, top: int, chunk: ScreenedBlock) -> Details:
     leaders = leaders_of(chunk, x, y, top) if top else np.empty((3, 0, 0))
     return Details(chunk.set_aside, chunk.inspection, leaders, chunk.shares)
 
 
-def _join(parts: Sequence[Details]) -> Details:
+def join_details(parts: Sequence[Details]) -> Details:
     inspections = [part.inspection for part in parts if part.inspection]
     return Details(
         {why: Cells.join([part.set_aside[why] for part in parts]) for why in parts[0].set_aside},
@@ -64,8 +64,8 @@ def _join(parts: Sequence[Details]) -> Details:
 
 
 def date_details(chunks: Sequence[Lazy], fit: Fit, top: int, executor: Executor) -> Details:
-    work = partial(_details, fit.x[0], fit.y[0], top)
-    return executor.reduce("explain-dates", work, chunks, _join)
+    work = partial(details_of, fit.x[0], fit.y[0], top)
+    return executor.reduce("explain-dates", work, chunks, join_details)
 
 
 def leader_variables(leaders: Floats, assets: list[str]) -> dict[str, np.ndarray]:

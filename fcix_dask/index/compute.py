@@ -10,9 +10,9 @@ import xarray as xr
 
 from fcix_dask._types import Floats
 from fcix_dask.errors import Diagnostics, InputError
-from fcix_dask.index.attribution import date_details, leader_variables, raw_eigenvalues
+from fcix_dask.index.attribution import leader_variables, raw_eigenvalues
 from fcix_dask.index.checks import check_returns
-from fcix_dask.index.fitting import point_in_time, run_fits, warn_of_poor_fit
+from fcix_dask.index.fitting import LastPass, point_in_time, run_fits, warn_of_poor_fit
 from fcix_dask.index.groups import group_variables, with_groups
 from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source
 from fcix_dask.index.universe import choose_universe
@@ -72,7 +72,7 @@ def compute_index(
     is_kept = executor.has_room(fitted.n_bytes)
     chunks = executor.keep("load-chunk", fitted.chunks(inspect=is_kept), fitted.n_bytes)
     cheapest = chunks if fitted is source else source.chunks()
-    inspected = chunks if fitted is source and is_kept else source.chunks(inspect=True)
+    last_pass = LastPass(chunks if is_kept and not is_dense else source.chunks(inspect=True), top)
 
     run = partial(run_fits, max_sweeps=options.max_sweeps, executor=executor, workspace=workspace)
     whole, start = Windows.whole(len(times)), {0: _loadings(earlier, assets)}
@@ -80,7 +80,7 @@ def compute_index(
     if is_dense:
         fits = run("fit", chunks, whole, start) | run("groups", cheapest, whole, ones)
     else:
-        fits = run("fit", chunks, whole, start | ones)
+        fits = run("fit", chunks, whole, start | ones, last_pass=last_pass)
     fit = fits[0]
     valued, seen = fit.n_assets > 1, fit.seen[0]
     if not valued.any():
@@ -94,7 +94,7 @@ def compute_index(
         "z": fit.z,
         "n_assets": fit.n_assets.astype(np.int64),
     }
-    details, suspects = date_details(inspected, fit, top, executor), Suspects()
+    details, suspects = last_pass.details(fit, executor), Suspects()
     for reason, cells in details.set_aside.items():
         entries += cells.entries(reason, times, assets)
     if isinstance(source, ReturnsSource) and details.inspection:

@@ -1,6 +1,7 @@
 """Run the fits on the workers, and say when one should not be trusted."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -16,6 +17,7 @@ from fcix_dask.errors import (
     log,
     some,
 )
+from fcix_dask.index.attribution import Details, date_details, details_of, join_details
 from fcix_dask.index.sources import ScreenedBlock
 from fcix_dask.index.workspace import Workspace
 from fcix_dask.parallel.executors import Executor
@@ -32,13 +34,34 @@ FEW_DATES = 50
 _ODD_LOADING, _ODD_SPREADS = 0.05, 8
 
 
-def _sweep_chunk(trials: dict[int, Trial], chunk: ScreenedBlock) -> dict[int, Sums]:
+Swept = tuple[dict[int, Sums], Details | None]
+
+
+def _sweep_chunk(trials: dict[int, Trial], top: int | None, chunk: ScreenedBlock) -> Swept:
     blocks = [chunk.block, *chunk.groups]
-    return {at: sweep_block(trial, blocks[at]) for at, trial in trials.items()}
+    sums = {at: sweep_block(trial, blocks[at]) for at, trial in trials.items()}
+    return sums, None if top is None else details_of(trials[0].x[0], trials[0].y[0], top, chunk)
 
 
-def _add_each(parts: Sequence[dict[int, Sums]]) -> dict[int, Sums]:
-    return {at: add_sums([part[at] for part in parts]) for at in parts[0]}
+def _add_each(parts: Sequence[Swept]) -> Swept:
+    sums = {at: add_sums([own[at] for own, _ in parts]) for at in parts[0][0]}
+    return sums, parts[0][1] and join_details([details for _, details in parts if details])
+
+
+@dataclass
+class LastPass:
+    """Gathers the details from `chunks` in a sweep that looks like the last, to spare a pass."""
+
+    chunks: Sequence[Lazy]
+    top: int
+    found: tuple[Trial, Details] | None = None
+
+    def details(self, fit: Fit, executor: Executor) -> Details:
+        if self.found:
+            trial, details = self.found
+            if np.array_equal(trial.x, fit.x) and np.array_equal(trial.y, fit.y):
+                return details
+        return date_details(self.chunks, fit, self.top, executor)
 
 
 def run_fits(
@@ -50,6 +73,7 @@ def run_fits(
     executor: Executor,
     workspace: Workspace,
     quiet: bool = False,
+    last_pass: LastPass | None = None,
 ) -> dict[int, Fit]:
     """Fit the whole market, which is number 0, and its groups, from 1 on, in the same passes.
 
@@ -66,10 +90,16 @@ def run_fits(
         log.info(f"{title}: resuming at sweep {len(saved.errors) + 1}.")
     fitters = {at: Fitter(windows, start, max_sweeps) for at, start in starts.items()}
     while active := {at: fitter for at, fitter in fitters.items() if not fitter.is_done}:
-        work = partial(_sweep_chunk, {at: fitter.trial() for at, fitter in active.items()})
+        trials = {at: fitter.trial() for at, fitter in active.items()}
+        rider = last_pass if 0 in active and active[0].is_nearly_done else None
+        work = partial(_sweep_chunk, trials, rider.top if rider else None)
         number = 1 + max(len(fitter.errors) for fitter in active.values())
         shown = None if quiet else f"{title}, sweep {number}"
-        for at, sums in executor.reduce(f"{name}-sweep", work, chunks, _add_each, shown).items():
+        blocks = rider.chunks if rider else chunks
+        swept, details = executor.reduce(f"{name}-sweep", work, blocks, _add_each, shown)
+        if rider and details:
+            rider.found = trials[0], details
+        for at, sums in swept.items():
             active[at].advance(sums)
         if not quiet:
             error, change = fitters[min(fitters)].error, max(f.change for f in active.values())

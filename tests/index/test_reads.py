@@ -4,10 +4,11 @@ import shutil
 from collections import Counter
 
 import pytest
+import xarray as xr
 from helpers import market, snapshot
 
 from fcix_dask import InputError, build_index
-from fcix_dask.parallel.executors import ThreadExecutor
+from fcix_dask.parallel.executors import Executor, ThreadExecutor
 from fcix_dask.store.chunks import StoredArray
 
 
@@ -53,3 +54,29 @@ def test_an_update_checks_the_disk_and_the_workers_memory(here, monkeypatch, lay
     with pytest.raises(InputError, match="a worker thread has 1 kB"):
         results.update(prices[49:])
     assert snapshot("out") == before
+
+
+def test_a_streamed_fit_finds_its_details_in_its_last_sweep(decoded, fcix, monkeypatch):
+    fcix(
+        "simulate",
+        "-o",
+        "m.zarr",
+        "--assets",
+        300,
+        "--steps",
+        4000,
+        "--intraday",
+        "--chunk-rows",
+        1000,
+    )
+    kept = build_index("m.zarr", "kept", chunk_rows=1000).index
+    monkeypatch.setattr(Executor, "has_room", lambda *_: False)
+    decoded.clear()
+    streamed = build_index("m.zarr", "streamed", chunk_rows=1000).index
+    # One more read samples the numbers, to see what kind they are.
+    assert decoded["returns", "0.0"] - 1 == streamed.attrs["sweeps"] == 2
+    xr.testing.assert_equal(kept, streamed)
+
+
+def test_listings_cost_no_more_than_four_sweeps_on_the_us_panel(us_results):
+    assert xr.open_zarr(us_results / "index.zarr").attrs["sweeps"] <= 4
