@@ -85,8 +85,10 @@ def periods_per_year(times: Times) -> float:
 
 def odd_days(times: Times) -> list[tuple[np.datetime64, slice]]:
     """Days that lie mostly outside the usual hours, as an exchange's test sessions do."""
+    if not has_bars(times):
+        return []
     days, first, own = np.unique(market_days(times), return_index=True, return_inverse=True)
-    if len(days) < 10 or not has_bars(times):
+    if len(days) < 10:
         return []
     hours = _ticks(times) % DAY // (60 * _MINUTE)
     days_with_hour = np.bincount(np.unique(own * 24 + hours) % 24, minlength=24)

@@ -106,22 +106,32 @@ def _is_undone(moves: pd.DataFrame, is_fall: pd.Series) -> pd.Series:
     return undone.reindex(moves.index, fill_value=False)
 
 
-def _dominant(found: Inspection) -> pd.DataFrame:
+def _dominant(found: Inspection) -> Cells:
     variance, widest = found.variance[found.counts > 1], found.widest
     square = (np.log(widest.values) - found.mean) ** 2
-    chosen = widest.take(
+    return widest.take(
         (found.counts >= _FEWEST_ASSETS)
         & (found.variance > np.quantile(variance, 0.95))
         & (square > found.squares / 2)
         & (square > _FEWEST_DEVIATIONS**2 * np.median(variance))
     )
-    table = {"row": chosen.rows, "column": chosen.columns, "value": chosen.values}
-    return pd.DataFrame(table | {"kind": "dominant"})
+
+
+def _year_limit(found: Inspection, years: Ints, year: int) -> tuple[Ints, float]:
+    """The year's dates, and the part of its index beyond which an asset is suspect."""
+    low, high = years.searchsorted([year, year + 1])
+    rows = low + np.flatnonzero(found.counts[low:high] > 1)
+    if len(rows) < _FEWEST_DATES:
+        return rows, np.inf
+    share = max(_YEAR_SHARE, _TIMES_FAIR_SHARE / found.counts[rows].mean())
+    return rows, float(share * found.yearly[year].sum())
 
 
 def _dated(found: Inspection, screened: Cells, rules: Rules, years: Ints) -> pd.DataFrame:
     """`part` is what each adds to the sum of the index, and `share` that over its date's."""
-    dated = pd.concat([large_moves(found, screened), _dominant(found)])
+    high = _dominant(found)
+    table = {"row": high.rows, "column": high.columns, "value": high.values, "kind": "dominant"}
+    dated = pd.concat([large_moves(found, screened), pd.DataFrame(table)])
     dated = dated.drop_duplicates(["row", "column"], ignore_index=True)
     cells = Cells(*(dated[name].to_numpy() for name in ("row", "column", "value")))
     square = (np.log(cells.values) - found.mean[cells.rows]) ** 2
@@ -142,12 +152,11 @@ def _heavy_years(
     """The year, asset, share and part of those that the dated suspects do not account for."""
     inside = dated[dated["kind"] != "collapse"]
     for year, sums in found.yearly.items():
-        rows = np.flatnonzero((years == year) & (found.counts > 1))
-        if len(rows) < _FEWEST_DATES:
+        rows, limit = _year_limit(found, years, year)
+        if sums.max() <= limit:
             continue
         own = inside[inside["year"] == year]
         rest = sums - np.bincount(own["column"], own["part"], len(sums))
-        limit = max(_YEAR_SHARE, _TIMES_FAIR_SHARE / found.counts[rows].mean()) * sums.sum()
         for column in np.flatnonzero(rest > limit):
             ends = Cells(rows[[0, -1]], np.full(2, column), np.ones(2))
             if rules.kept is None or not among(rules.kept, ends).all():
@@ -163,10 +172,14 @@ def _heavy_years(
 def find_suspects(
     found: Inspection, screened: Cells, rules: Rules, times: Times, years: Ints, assets: list[str]
 ) -> Suspects:
+    odd = odd_days(times)
+    is_heavy = (sums.max() > _year_limit(found, years, y)[1] for y, sums in found.yearly.items())
+    if not (odd or len(found.large.rows) or len(_dominant(found).rows) or any(is_heavy)):
+        return Suspects()  # Building the tables would take longer than the fit.
     dated = _dated(found, screened, rules, years)
     ranked, heavy = [], set()
     odd_years = set()
-    for day, rows in odd_days(times):
+    for day, rows in odd:
         ends = Cells(np.array([rows.start, rows.stop - 1]), np.zeros(2, int), np.ones(2))
         part = found.variance[rows].sum()
         if part and (rules.kept is None or not among(rules.kept, ends).all()):
