@@ -8,14 +8,15 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from fcix_dask._files import absolute
-from fcix_dask.errors import Diagnostics, counted, some, without_secrets
+from fcix_dask._version import __version__
+from fcix_dask.errors import Diagnostics, counted, log, some, without_secrets
 from fcix_dask.index.stored import fitted_source
 from fcix_dask.settings import AnalysisOptions
 from fcix_dask.spelling import option
 from fcix_dask.stages.session import Session
 from fcix_dask.store import schema
 from fcix_dask.store.chunks import DamagedStore
-from fcix_dask.store.datasets import attributes, write_store
+from fcix_dask.store.datasets import attributes, read_tree, write_store
 from fcix_dask.store.folder import Folder
 from fcix_dask.store.schema import ANALYSIS
 from fcix_dask.store.sections import as_tree
@@ -24,6 +25,8 @@ from fcix_dask.study.run import compute_sections
 
 # In the stored settings, where the name of a file would be.
 _IN_MEMORY = "a series in memory"
+# Raise it when a section changes, so that stored analyses are not taken for current ones.
+_METHODS = 2
 
 
 def _warn_of_dropped(folder: Folder, given: Mapping[str, bool], diagnostics: Diagnostics) -> None:
@@ -48,6 +51,13 @@ def _tell_of_logs(study: Study, diagnostics: Diagnostics) -> None:
         diagnostics.warn(f"{name} is not always positive, so it is analysed as it is, not in logs.")
 
 
+def _stored(folder: Folder, digest: str) -> xr.DataTree | None:
+    with suppress(DamagedStore):
+        if (attributes(folder / ANALYSIS) or {}).get("fingerprint") == digest:
+            return read_tree(folder / ANALYSIS)
+    return None
+
+
 def run_analysis(
     location: str,
     vix: pd.Series | None,
@@ -64,9 +74,27 @@ def run_analysis(
         index = folder.index()
         if not index.attrs["converged"]:
             diagnostics.warn("The index did NOT converge, so do not trust these analyses either.")
-        _warn_of_dropped(folder, {"vix": vix is not None, "compare": bool(compared)}, diagnostics)
+        # It is not stored, as it says nothing of the new analyses.
+        _warn_of_dropped(folder, {"vix": vix is not None, "compare": bool(compared)}, Diagnostics())
         second_series = {} if vix is None else {PARTNER: by_day(vix)}
         tensor = fitted_source(folder, index)
+        settings = options.model_dump()
+        if vix is not None:
+            settings["vix"] = without_secrets(absolute(options.vix)) if options.vix else _IN_MEMORY
+        settings["compare"] = {
+            name: without_secrets(absolute(file)) for name, file in options.compare.items()
+        }
+        source = index.attrs["fingerprint"]
+        dated_values = [
+            [name, series.index.astype(str).tolist(), series.tolist()]
+            for name, series in (*second_series.items(), *compared.items())
+        ]
+        digest = schema.fingerprint(source, settings, dated_values, __version__, _METHODS)
+        if (stored := _stored(folder, digest)) is not None:
+            log.info(f"{folder.name} already holds these analyses.")
+            for warning in stored.attrs["warnings"][len(diagnostics.warnings) :]:
+                diagnostics.warn(warning)
+            return stored
         study = Study(
             index,
             tensor,
@@ -79,18 +107,6 @@ def run_analysis(
         if options.logs:
             _tell_of_logs(study, diagnostics)
         sections = compute_sections(study, session.release_workers, diagnostics)
-        settings = options.model_dump()
-        if vix is not None:
-            settings["vix"] = without_secrets(absolute(options.vix)) if options.vix else _IN_MEMORY
-        settings["compare"] = {
-            name: without_secrets(absolute(file)) for name, file in options.compare.items()
-        }
-        source = index.attrs["fingerprint"]
-        dated_values = [
-            [name, series.index.astype(str).tolist(), series.tolist()]
-            for name, series in (*second_series.items(), *compared.items())
-        ]
-        digest = schema.fingerprint(source, settings, dated_values)
         about = {
             "index_fingerprint": source,
             "settings": settings,

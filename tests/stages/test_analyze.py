@@ -12,6 +12,7 @@ from fcix_dask import open_tensor
 from fcix_dask.settings import AnalysisOptions
 from fcix_dask.stages.analyze import run_analysis
 from fcix_dask.stages.session import Session
+from fcix_dask.study import averages
 
 PAIRED = {"correlation", "granger", "fcvar", "impulse_responses", "transfer_entropy", "dynamics"}
 
@@ -175,3 +176,23 @@ def test_a_series_from_memory_is_on_record(prices, fcix):
     fcix("report", "out")
     assert "<td>vix</td><td>a series in memory</td>" in Path("out/report.html").read_text()
     assert "against a series in memory" in " ".join(fcix("analyze", "out").err.split())
+
+
+def test_nothing_is_computed_again_until_something_changes(here, fcix, monkeypatch):
+    monkeypatch.setattr("fcix_dask.study.run.CATALOGUE", [averages.SECTION])
+    prices = market(100)
+    prices[:90].to_csv("prices.csv")
+    prices[["A00"]].to_csv("vix.csv")
+    fcix("index", "prices.csv", "-o", "out")
+
+    def is_computed(*flags):
+        return "already holds" not in fcix("analyze", "out", "--vix", "vix.csv", *flags).err
+
+    assert is_computed() and not is_computed()
+    prices[["A01"]].to_csv("vix.csv")
+    assert is_computed() and is_computed("--seed", 1) and not is_computed("--seed", 1)
+    prices[89:].to_csv("new.csv")
+    fcix("update", "out", "new.csv")
+    assert is_computed("--seed", 1)
+    Path("out/analysis.zarr/averages/monthly/0").unlink()
+    assert is_computed("--seed", 1)
