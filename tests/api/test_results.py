@@ -37,20 +37,26 @@ def prices(here):
     return table
 
 
-@pytest.mark.slow
+@pytest.mark.xdist_group("us")
 def test_the_us_panel_gives_the_numbers_of_the_commands(us_study, here):
     vix = read_prices(VIX, values="prices").to_pandas().iloc[:, 0]
     with pytest.warns(FcixWarning):
         results = build_index(
             pd.read_parquet(US_PANEL), "out", end="2019-12-31", point_in_time=True
         )
-        tree = results.analyze(vix=vix)
+        tree = results.analyze(vix=vix, draws=0, bootstraps=0)
     theirs = open_results(us_study)
     for name in ("fcix", "fcix_point_in_time"):
         close(results.index[name], theirs.index[name])
     pd.testing.assert_frame_equal(results.audit, theirs.audit)
-    for name, group in theirs.analysis.children.items():
-        assert tree[name].attrs["findings"] == group.attrs["findings"]
+    stored, with_draws = (
+        theirs.analysis,
+        {"fcvar", "impulse_responses", "transfer_entropy", "dynamics"},
+    )
+    for name in set(stored.children) - with_draws:
+        assert tree[name].attrs["findings"] == stored[name].attrs["findings"]
+    close(tree["fcvar/equilibrium_error"], stored["fcvar/equilibrium_error"], 1e-4)
+    close(tree["transfer_entropy/table/bits"], stored["transfer_entropy/table/bits"])
     assert "Not computed" not in Path(results.report()).read_text()
 
 

@@ -25,7 +25,7 @@ def grouped(count):
 
 
 @pytest.mark.xdist_group("us")
-@pytest.mark.parametrize("name", plot.__all__)
+@pytest.mark.parametrize("name", sorted(set(plot.__all__) - {"comparisons"}))  # It has a doctest.
 def test_each_draws_on_the_axes_it_is_given(us_study, name):
     results = grouped(2) if name in ("contributions", "group_heat_map") else us_study
     before, ax = dict(matplotlib.rcParams), Figure().subplots()

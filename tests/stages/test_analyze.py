@@ -1,5 +1,6 @@
 """The command, from stored index to analysis.zarr."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -122,10 +123,11 @@ def test_options_are_used_and_a_seed_repeats(here, fcix):
     )
     first = stored().load()
     assert stored()["fcvar"].attrs["lags"] == 1 and stored()["regimes/table"].sizes["regime"] == 3
+    shutil.rmtree("out/analysis.zarr")
     fcix("analyze", "out", *flags)
     xr.testing.assert_allclose(stored(), first, rtol=1e-9, atol=1e-15)
     for rank in (0, 2):
-        fcix("analyze", "out", *flags, "--rank", rank, "--breaks", 99)
+        fcix("analyze", "out", *flags, "--draws", 0, "--rank", rank, "--breaks", 99)
         assert skipped(stored()) == {"regimes"} and stored()["fcvar"].attrs["rank"] == rank
     assert "drops the stored analyses against" in fcix("analyze", "out").err
 

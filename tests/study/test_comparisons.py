@@ -93,6 +93,7 @@ def test_the_one_series_that_drives_the_market_is_found_among_forty(here, fcix):
 
 @pytest.mark.usefixtures("only_comparisons")
 @pytest.mark.filterwarnings("ignore:.*ends in 1 line with no date")
+@pytest.mark.xdist_group("us")
 def test_real_series_of_every_frequency(us_results, shared, here):
     results = open_results(shutil.copytree(us_results, "out"))
     files = {"EMV": "emv_monthly_45", "EPU": "epu_daily", "STL": "stlfsi4", "OFR": "ofr_fsi"}
