@@ -61,7 +61,7 @@ def _checked(series: pd.Series, name: str) -> pd.Series:
     series = series.dropna()
     if series.empty or not np.isfinite(series).all():
         raise InputError(f"{name} has no numbers, or infinite ones. Export it again.")
-    return series
+    return series.rename(None)
 
 
 def file_and_column(text: str) -> tuple[str, str | None]:
