@@ -173,7 +173,7 @@ def test_bad_files_get_one_message_and_leave_nothing(here, fcix, text, message):
         (["--end", "2019-12-31"], "runs from 2020-01-01 to 2020-03-24"),
         (["--max-move", "0.5"], "a factor above 1"),
         (["--lag", "99"], "no date with returns for two assets"),
-        (["--exclude", "a01"], "Did you mean 'A01'?"),
+        (["--exclude", "A01x"], "Did you mean 'A01'?"),
         (["--memory", "4000"], "with its unit"),
         (["--scheduler", "nonsense://x"], "No Dask scheduler answers"),
     ],
