@@ -78,6 +78,10 @@ def find_corrections(
     size = np.where(returns[0] > 0, np.abs(change), 0)
     # A price that is as it first came has not changed: a later return is wrong, and not its own.
     size[np.abs(at_first) <= slack] = 0
+    if len(returns) > 1 and stored.retaken:
+        # A return that was corrected already no longer leads to the last price.
+        day = day_text(new.base)
+        size[[(day, asset) in stored.retaken for asset in new.assets]] = 0
     if len(returns) > 1 and len(prices) > 1:
         # Where the next return is as it was, the whole past was scaled.
         size = np.minimum(size, np.abs(prices[1] / prices[0] / returns[1] - 1) / 2)

@@ -10,7 +10,6 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.arrival import Arrival
 from fcix_dask.returns.audit import AuditEntry, Cells, Reason
 from fcix_dask.returns.corrections import warn_of_next_returns
-from fcix_dask.returns.last_prices import LastPrices, as_arrays, later_prices
 from fcix_dask.returns.merging import Merge
 from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.settings import UpdateOptions
@@ -74,13 +73,6 @@ class Merged:
     def changes(self) -> bool:
         is_wider = len(self.merge.assets) > len(self.merge.stored.assets)
         return bool(self.dates_added or is_wider or len(self.changed.rows))
-
-    def last_prices(self, new: LastPrices) -> LastPrices:
-        """A corrected price outdates any later one, as the returns no longer lead from it there."""
-        dates, assets = self.merge.times[self.replaced.rows], self.merge.assets
-        ends = as_arrays(new, assets)[0][self.replaced.columns]
-        corrected = {assets[at]: new[assets[at]] for at in self.replaced.columns[dates == ends]}
-        return later_prices(self.merge.stored.last_prices, new) | corrected
 
     def first_change(self, with_gains: bool) -> np.datetime64:
         """The first date that is new or different; with none, an instant after the last."""

@@ -29,6 +29,7 @@ class StoredReturns:
     thin_dates: Times
     holidays: Times
     prices_after: Callable[[np.datetime64], LastPrices]
+    retaken: Collection[tuple[str, str]]  # the date and asset of returns that an update replaced
 
     @cached_property
     def calendar(self) -> Times:

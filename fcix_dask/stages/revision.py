@@ -130,6 +130,11 @@ class Revision:
             dates(Reason.THIN_DATE),
             dates(Reason.HOLIDAY),
             self._prices_after,
+            {
+                (e[1], names.get(e[2], e[2]))
+                for e in self.audit
+                if e[-1] == Reason.TOOK_NEW.stored[1]
+            },
         )
 
     def _prices_after(self, date: np.datetime64) -> LastPrices:

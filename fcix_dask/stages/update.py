@@ -23,7 +23,7 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.arrival import Arrival, receive
 from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
 from fcix_dask.returns.choices import Choices
-from fcix_dask.returns.last_prices import LastPrices
+from fcix_dask.returns.last_prices import LastPrices, later_prices
 from fcix_dask.returns.restatements import Merged, merge_arrival
 from fcix_dask.returns.suspects import Suspects, describe
 from fcix_dask.settings import ReadOptions, UpdateOptions, part
@@ -169,7 +169,9 @@ class _Update(Revision):
         revised = self._revised(computed)
         self._warn_of_new_suspects(computed, merged.dates_added)
 
-        origin = self._origin(summary, merged, entries, merged.last_prices(new_prices))
+        origin = self._origin(
+            summary, merged, entries, later_prices(stored.last_prices, new_prices)
+        )
         if given.dry_run:
             describe_index(computed, origin, self.diagnostics)
             remove(staged)
