@@ -14,13 +14,14 @@ _FREQUENCIES = ((4.5, 252), (10, 52), (20, 26), (45, 12), (135, 4), (270, 2), (n
 
 
 def _ticks(times: Times) -> Ints:
-    return times.astype("datetime64[ns]").view(np.int64)
+    return times.astype("datetime64[ns]", copy=False).view(np.int64)
 
 
 def has_bars(times: Times) -> bool:
     """Whether days hold several stamps. Daily closes with a time of day do not."""
     steps = np.diff(_ticks(times))
-    return bool(len(steps) and np.quantile(steps, 0.25) < 0.75 * DAY)
+    is_short = steps < 0.75 * DAY
+    return bool(is_short.any() and np.quantile(steps, 0.25) < 0.75 * DAY)
 
 
 def session_starts(times: Times) -> Ints:
@@ -71,14 +72,10 @@ def periods_per_year(times: Times) -> float:
 
     For intraday stamps it is that of their days, times the usual number of bars in a day.
     """
-    days, bars = np.unique(market_days(times).astype("datetime64[D]"), return_counts=True)
-    step = np.median(np.diff(days).astype(float)) if len(days) > 1 else 1.0
+    days, bars = np.unique(_ticks(market_days(times)) // DAY, return_counts=True)
+    step = np.median(np.diff(days)) if len(days) > 1 else 1.0
     usual = next(count for longest, count in _FREQUENCIES if step <= longest)
-    if (
-        usual == 252
-        and len(days) >= 7
-        and len(days) > 0.95 * ((days[-1] - days[0]).astype(int) + 1)
-    ):
+    if usual == 252 and len(days) >= 7 and len(days) > 0.95 * (days[-1] - days[0] + 1):
         usual = 365
     return float(usual * np.median(bars))
 

@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -9,6 +10,7 @@ import psutil
 _CGROUPS = Path("/sys/fs/cgroup")
 
 
+@cache
 def _cgroup_limits() -> list[int]:
     """A container's or a batch job's limit may be set on any group above the process."""
     limits = []

@@ -147,6 +147,8 @@ def first_named(names: list[str], wanted: tuple[str, ...]) -> int | None:
 
 def split_ticker(name: str) -> tuple[str, str] | None:
     """('AAPL', 'Close') from AAPL.Close, Close_AAPL or "('Close', 'AAPL')"."""
+    if name.isalnum():
+        return None
     if pair := re.fullmatch(r"\('(.*)', '(.*)'\)", name):
         splits = [(pair[1], pair[2])]
     else:
