@@ -23,21 +23,8 @@ from fcix_dask.returns.rules import SetAside
 from fcix_dask.tensor.als import Fit
 from fcix_dask.tensor.influence import most_influential
 from fcix_dask.tensor.perron import perron_pairs
-from fcix_dask.tensor.slices import Factored
 
 TOP = 3
-
-
-def leaders_of(chunk: ScreenedBlock, x: Floats, y: Floats, top: int) -> Floats:
-    """(3, dates, top): the assets' positions (-1 for none), their influence, their returns."""
-    parts = []
-    for tile in chunk.block.tiles:
-        assets, influence = most_influential(tile, x, y, top)
-        returns = np.full(assets.shape, np.nan)
-        if isinstance(tile, Factored):
-            returns = np.where(assets >= 0, np.take_along_axis(tile.returns, assets, 1), np.nan)
-        parts.append(np.stack([assets, influence, returns]))
-    return np.concatenate(parts, axis=1)
 
 
 @dataclass(frozen=True)
@@ -49,7 +36,7 @@ class Details:
 
 
 def details_of(x: Floats, y: Floats, top: int, chunk: ScreenedBlock) -> Details:
-    leaders = leaders_of(chunk, x, y, top) if top else np.empty((3, 0, 0))
+    leaders = most_influential(chunk.block, x, y, top) if top else np.empty((3, 0, 0))
     return Details(chunk.set_aside, chunk.inspection, leaders, chunk.shares)
 
 

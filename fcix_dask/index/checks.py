@@ -37,7 +37,7 @@ def check_returns(
     entries = []
     if source.rules.breaks is not None:
         entries += audit.date_entries(Reason.OVERNIGHT, times[source.rules.breaks])
-    if source.from_prices and options.gaps == "skip":
+    if found.gaps and options.gaps == "skip":
         entries += _gap_entries(found.gaps, times, assets)
     suspects = find_suspects(
         found, set_aside[Reason.LARGE_MOVE], source.rules, times, years, assets

@@ -61,7 +61,7 @@ def compute_index(
         check_fits_a_worker(len(source.stored_assets) ** 2, 1, executor, FEWER_ASSETS)
     check_fits_a_worker(source.row_cells, int(np.diff(source.edges).max()), executor)
     source, entries = choose_universe(source, options, tables, executor, diagnostics)
-    fitted = source
+    fitted = source = source.sized_for(executor)
     if options.layout == "dense" and isinstance(source, ReturnsSource):
         source = workspace.in_order(source)
         rows = options.chunk_rows or rows_per_chunk(len(source.assets) ** 2, len(source.times))

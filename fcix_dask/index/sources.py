@@ -14,6 +14,7 @@ from fcix_dask.errors import InputError
 from fcix_dask.inputs.asset_tables import AssetTables
 from fcix_dask.inputs.members import interval_rows
 from fcix_dask.inputs.overrides import override_rows
+from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows
 from fcix_dask.returns.audit import Reason
 from fcix_dask.returns.grouping import Group, Shares
@@ -24,18 +25,19 @@ from fcix_dask.settings import FitOptions, refuse_unless_default
 from fcix_dask.spelling import option
 from fcix_dask.stamps import day_text
 from fcix_dask.store.sizes import bytes_of
-from fcix_dask.tensor.slices import Block, presence
+from fcix_dask.tensor import compiled
+from fcix_dask.tensor.slices import Block, RawBlock, presence
 
 
 @dataclass(frozen=True)
 class ScreenedBlock:
     """A block, the returns that the rules took out of it, and what the checks need of it."""
 
-    block: Block
+    block: Block | RawBlock
     n_bytes: int
     set_aside: SetAside = field(default_factory=dict)
     inspection: Inspection | None = None
-    groups: Sequence[Block] = ()
+    groups: Sequence[Block | RawBlock] = ()
     shares: Shares | None = None
 
     def __sizeof__(self) -> int:
@@ -72,6 +74,12 @@ class Source(ABC):
 
     def _breaks(self, options: FitOptions) -> Ints | None:
         return None
+
+    def sized_for(self, executor: Executor) -> Self:
+        """With the compiled loops, if the data repay them and the workers have room for Numba."""
+        is_large = len(self.times) * len(self.assets) >= compiled.FEWEST_CELLS
+        pays = is_large and executor.memory_per_worker() >= compiled.LEAST_MEMORY
+        return replace(self, rules=replace(self.rules, compiled=pays))
 
     def with_assets(self, assets: Sequence[str]) -> Self:
         places = {asset: at for at, asset in enumerate(self.stored_assets)}
@@ -114,27 +122,33 @@ class Source(ABC):
 
 
 def _from_returns(
-    stored: Floats, rules: Rules, start: int, years: Ints | None, groups: Sequence[Group]
+    stored: Floats,
+    rules: Rules,
+    start: int,
+    years: Ints | None,
+    groups: Sequence[Group],
+    from_prices: bool,
 ) -> ScreenedBlock:
     """With the `years` of its dates, the block is inspected too."""
     returns, lead = rules.pick(stored), start - rules.first_row_needed(start)
-    were_there = None if years is None else returns[lead:] > 0
+    were_there = returns[lead:] > 0 if from_prices and years is not None else None
     set_aside = rules.set_aside(returns, start)
     fitted, inspection = rules.finish(returns, start), None
-    if years is not None and were_there is not None:
+    if years is not None:
         screened = set_aside[Reason.LARGE_MOVE]
         if rules.intervals is not None:
             screened = screened.take(among(rules.intervals, screened))
         if rules.lag > 1:
             rules.mask_non_members(returns[lead:], start)
-        inspection = inspect_block(returns[lead:], were_there, screened, start, years)
+        inspection = inspect_block(
+            returns[lead:], were_there, screened, start, years, rules.compiled
+        )
     own = [group.returns(fitted, start) for group in groups]
     shares = Shares.of(own) if own and inspection else None
-    size, blocks = (
-        sum(each.nbytes for each in (returns, *own)),
-        [Block.of(each, start) for each in own],
-    )
-    return ScreenedBlock(Block.of(fitted, start), size, set_aside, inspection, blocks, shares)
+    size = sum(each.nbytes for each in (returns, *own))
+    as_block = RawBlock.of if rules.compiled and compiled.compiled_loops() else Block.of
+    whole, *blocks = (as_block(each, start) for each in (fitted, *own))
+    return ScreenedBlock(whole, size, set_aside, inspection, blocks, shares)
 
 
 def as_slices(values: Floats) -> Floats:
@@ -173,7 +187,12 @@ class ReturnsSource(Source):
     def chunk(self, start: int, stop: int, inspect: bool = False) -> Lazy:
         years = self.years[start:stop] if inspect else None
         return self._with_lag(start, stop).then(
-            _from_returns, rules=self.rules, start=start, years=years, groups=self.groups
+            _from_returns,
+            rules=self.rules,
+            start=start,
+            years=years,
+            groups=self.groups,
+            from_prices=self.from_prices,
         )
 
 

@@ -143,6 +143,10 @@ class DaskExecutor(Executor):
         )
         return min(shares, default=math.inf)
 
+    def memory_per_worker(self) -> float:
+        limits = (each["memory_limit"] or usable_memory() for each in self._workers())
+        return min(limits, default=usable_memory())
+
     def _most_tasks(self) -> int:
         threads = sum(self.client.nthreads().values()) if self.client else 0
         return max(_TASKS, _TASKS_A_THREAD * threads)

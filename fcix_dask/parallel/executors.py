@@ -72,6 +72,9 @@ class Executor:
     def memory_per_thread(self) -> float:
         return usable_memory()
 
+    def memory_per_worker(self) -> float:
+        return usable_memory()
+
     def map_values(self, name: str, work: Callable[[Any], T], values: Sequence[Any]) -> list[T]:
         return self.map(name, work, [Lazy.of(value) for value in values])
 

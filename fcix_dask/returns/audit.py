@@ -69,8 +69,13 @@ class Cells:
 
     @classmethod
     def where(cls, chosen: Bools, values: np.ndarray, first_row: int) -> "Cells":
-        # Searching the flat array is several times faster.
-        rows, columns = np.divmod(np.flatnonzero(chosen), chosen.shape[1])
+        # Searching the flat array is several times faster, and in its own order spares a copy.
+        if chosen.strides[0] < chosen.strides[1] and np.count_nonzero(chosen) < chosen.size / 100:
+            columns, rows = np.divmod(np.flatnonzero(chosen.T), chosen.shape[0])
+            places = np.sort(rows * chosen.shape[1] + columns)
+        else:
+            places = np.flatnonzero(chosen)
+        rows, columns = np.divmod(places, chosen.shape[1])
         return cls(rows + first_row, columns, values[rows, columns])
 
     @classmethod

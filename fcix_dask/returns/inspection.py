@@ -1,15 +1,16 @@
 """What the checks need to know of the returns. Each block tells its part as it is read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import pairwise
 
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.holidays import count_rows
+from fcix_dask.returns.rules import beyond
+from fcix_dask.returns.spread import spread_of
 
 # A wrong price that is nine tenths undone still moves this far on its way back.
 LARGE = 1.5**0.9
@@ -30,8 +31,9 @@ class Gaps:
     @classmethod
     def of(cls, stored: Bools, fitted: Bools, start: int) -> "Gaps":
         n_dates, n_assets = stored.shape
-        resumed = Cells.where(stored[1:] > stored[:-1], stored[1:], 1)
-        ended = Cells.where(stored[1:] < stored[:-1], stored[1:], 0)
+        changes = Cells.where(stored[1:] != stored[:-1], stored[1:], 0)
+        resumed, ended = changes.take(changes.values > 0), changes.take(changes.values == 0)
+        resumed = replace(resumed, rows=resumed.rows + 1)
         first, last = np.where(stored[0], 0, n_dates), np.where(stored[-1], n_dates - 1, -1)
         np.minimum.at(first, resumed.columns, resumed.rows)
         np.maximum.at(last, ended.columns, ended.rows)
@@ -76,6 +78,10 @@ class Runs:
     by_asset: Ints
 
     @classmethod
+    def none(cls, n_dates: int, n_assets: int) -> "Runs":
+        return cls(np.zeros(n_dates, dtype=np.int64), *np.zeros((3, n_assets), dtype=np.int64))
+
+    @classmethod
     def of(cls, unchanged: Bools) -> "Runs":
         head, tail = (
             np.logical_and.accumulate(rows[: STALE_RUN - 1]).sum(axis=0)
@@ -115,7 +121,7 @@ class Inspection:
     medians: Floats  # the market's return on the date of each of those
     yearly: dict[int, Floats]  # each asset's part in the sum of the dates' variances
     runs: Runs
-    gaps: Gaps
+    gaps: Gaps | None  # only where the returns were made from prices
 
     @property
     def variance(self) -> Floats:
@@ -124,37 +130,24 @@ class Inspection:
 
 
 def inspect_block(
-    returns: Floats, stored: Bools, screened: Cells, start: int, years: Ints
+    returns: Floats, stored: Bools | None, screened: Cells, start: int, years: Ints, compiled: bool
 ) -> Inspection:
-    """`stored` is where there were returns before the rules, and `years` has one for each date."""
-    present = returns > 0
-    counts, dates = count_rows(present), np.arange(len(returns))
-    # Single precision is enough for shares, and several times faster.
-    with np.errstate(over="ignore", divide="ignore"):
-        logs = np.log(returns, dtype=np.float32, casting="same_kind").clip(-80, 80)
-    is_whole = counts.min() == returns.shape[1]
-    if not is_whole:
-        np.copyto(logs, 0, where=~present)
-    large = Cells.join([Cells.where(np.abs(logs) > np.log(LARGE), returns, start), screened])
-    mean = logs.sum(axis=1, dtype=np.float64) / np.maximum(counts, 1)
-    logs -= mean[:, None].astype(np.float32)
-    if not is_whole:
-        logs *= present
-    np.square(logs, out=logs)
-    widest, weights = logs.argmax(axis=1), (1 / np.maximum(counts - 1, 1)).astype(np.float32)
-    spans = pairwise([0, *np.flatnonzero(np.diff(years)) + 1, len(years)])
-    unchanged = returns == 1
+    """`stored` is where there were returns before the rules, if gaps are to be found."""
+    spread, dates = spread_of(returns, years, compiled), np.arange(len(returns))
+    reach = np.sqrt(spread.largest) + np.abs(spread.mean)
+    large = beyond(returns, LARGE, np.flatnonzero(reach > 0.99 * np.log(LARGE)), start)
+    large = Cells.join([large, screened])
     return Inspection(
-        counts,
-        count_rows(unchanged),
-        mean,
-        logs.sum(axis=1, dtype=np.float64),
-        Cells(dates + start, widest, returns[dates, widest]),
+        spread.counts,
+        spread.unchanged,
+        spread.mean,
+        spread.squares,
+        Cells(dates + start, spread.widest, returns[dates, spread.widest]),
         large,
         _medians(returns, large.rows - start),
-        {int(years[a]): (weights[a:b] @ logs[a:b]).astype(np.float64) for a, b in spans},
-        Runs.of(unchanged),
-        Gaps.of(stored, present, start),
+        spread.yearly,
+        Runs.of(returns == 1) if spread.unchanged.any() else Runs.none(*returns.shape),
+        None if stored is None else Gaps.of(stored, returns > 0, start),
     )
 
 
@@ -185,5 +178,5 @@ def join_inspections(parts: Sequence[Inspection]) -> Inspection:
         np.concatenate([part.medians for part in parts]),
         yearly,
         reduce(Runs.then, (part.runs for part in parts)),
-        reduce(Gaps.then, (part.gaps for part in parts)),
+        parts[0].gaps and reduce(Gaps.then, (part.gaps for part in parts if part.gaps)),
     )

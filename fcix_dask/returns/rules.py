@@ -6,6 +6,7 @@ import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.returns.audit import Cells, Reason
+from fcix_dask.tensor.compiled import compiled_loops
 
 # With the screen off, squares and their products must still fit in a float.
 _WIDEST_MOVE = 1e50
@@ -18,7 +19,7 @@ class Rules:
     """`columns` picks the assets, and `breaks` are the rows that follow a break in trading.
 
     `intervals` of membership, and the `kept` and `dropped` returns, are rows of (picked asset,
-    first row, row to stop at).
+    first row, row to stop at). `compiled` says that the data repay loading the compiled loops.
     """
 
     max_move: float | None
@@ -29,6 +30,7 @@ class Rules:
     breaks: Ints | None = None
     kept: Ints | None = None
     dropped: Ints | None = None
+    compiled: bool = False
 
     def pick(self, values: Floats) -> Floats:
         """The picked assets, as an array that the caller may change."""
@@ -71,15 +73,23 @@ class Rules:
 
     def _screen(self, returns: Floats, first_row: int) -> Cells:
         limit = min(self.max_move or np.inf, _WIDEST_MOVE)
-        lowest, highest = np.fmin.reduce(returns, axis=None), np.fmax.reduce(returns, axis=None)
-        if not (lowest < 1 / limit or highest > limit):
+        rows = self._rows_beyond(returns, limit)
+        if not rows.size:
             return Cells.none()
-        cells = Cells.where((returns < 1 / limit) | (returns > limit), returns, first_row)
+        cells = beyond(returns, limit, rows, first_row)
         if self.kept is not None:
             is_usable = (cells.values > 1 / _WIDEST_MOVE) & (cells.values < _WIDEST_MOVE)
             cells = cells.take(~(is_usable & among(self.kept, cells)))
         returns[cells.rows - first_row, cells.columns] = np.nan
         return cells
+
+    def _rows_beyond(self, returns: Floats, limit: float) -> Ints:
+        if self.compiled and returns.flags.c_contiguous and (loops := compiled_loops()):
+            marked = np.empty(len(returns), dtype=bool)
+            loops.mark_rows_beyond(returns, limit, marked)
+            return np.flatnonzero(marked)
+        lowest, highest = np.fmin.reduce(returns, axis=1), np.fmax.reduce(returns, axis=1)
+        return np.flatnonzero((lowest < 1 / limit) | (highest > limit))
 
     def mask_non_members(self, values: Floats, start: int) -> None:
         if self.intervals is None:
@@ -88,6 +98,13 @@ class Rules:
         values[outside] = np.nan
         if values.ndim == 3:
             values.transpose(0, 2, 1)[outside] = np.nan
+
+
+def beyond(returns: Floats, limit: float, rows: Ints, first_row: int) -> Cells:
+    """The moves by more than a factor of `limit`, among some `rows`."""
+    own = returns[rows]
+    cells = Cells.where((own < 1 / limit) | (own > limit), own, 0)
+    return Cells(rows[cells.rows] + first_row, cells.columns, cells.values)
 
 
 def within(spans: Ints, start: int, shape: tuple[int, ...]) -> Bools:

@@ -11,7 +11,6 @@ import xarray as xr
 from fcix_dask.analysis._checks import whole_number
 from fcix_dask.analysis._result import Result
 from fcix_dask.errors import InputError, counted
-from fcix_dask.index.attribution import leaders_of
 from fcix_dask.index.stored import fitted_source
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.audit import Cells, Reason
@@ -20,6 +19,7 @@ from fcix_dask.settings import as_date
 from fcix_dask.stamps import day_text, rows_within
 from fcix_dask.store.folder import Folder
 from fcix_dask.store.sizes import FEWER_ASSETS, check_fits_a_worker
+from fcix_dask.tensor.influence import most_influential
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -105,9 +105,9 @@ def explain_date(folder: Folder, date: str | Date, top: int) -> Explanation:
     row = int(source.times.searchsorted(times[at]))
     check_fits_a_worker(source.row_cells, 1, Executor(), FEWER_ASSETS)
     chunk = source.chunk(row, row + 1).value()
-    found = leaders_of(chunk, index["x"].values, index["y"].values, min(top, len(source.assets)))[
-        :, 0
-    ]
+    found = most_influential(
+        chunk.block, index["x"].values, index["y"].values, min(top, len(source.assets))
+    )[:, 0]
     places, influence, returns = found[:, found[0] >= 0]
     share = influence / values[at] if values[at] > 0 else np.nan
     names = pd.Index([source.assets[int(place)] for place in places], name="asset")

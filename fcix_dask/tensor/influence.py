@@ -3,7 +3,8 @@
 import numpy as np
 
 from fcix_dask._types import Floats, Ints
-from fcix_dask.tensor.slices import Slices, sum_of_the_others
+from fcix_dask.tensor.compiled import Loops, compiled_loops
+from fcix_dask.tensor.slices import Block, Factored, RawBlock, Slices, sum_of_the_others
 from fcix_dask.tensor.sweep import inconsistency
 
 
@@ -12,14 +13,29 @@ def _over_norms(xx: Floats, yy: Floats, xy: Floats) -> Floats:
     return xy / (xx * yy + 1e-300)
 
 
-def most_influential(tile: Slices, x: Floats, y: Floats, top: int) -> tuple[Ints, Floats]:
+def most_influential(block: Block | RawBlock, x: Floats, y: Floats, top: int) -> Floats:
     """The `top` assets of each date, and how far the index falls without each, at fixed x and y.
 
+    Gives (3, dates, top): their positions, that fall, and their returns where the layout has any.
     Places that cannot be filled hold -1 and NaN. A date needs three assets to lose one.
     """
+    if isinstance(block, RawBlock) and (loops := compiled_loops()):
+        return _of_rows(block.returns, x, y, top, loops)
+    return np.concatenate([_of_tile(tile, x, y, top) for tile in block.tiles], axis=1)
+
+
+def _of_rows(returns: Floats, x: Floats, y: Floats, top: int, loops: Loops) -> Floats:
+    shape, scores = (len(returns), top), np.zeros((2, len(returns)))
+    assets, lowest = np.full(shape, -1, dtype=np.int64), np.full(shape, np.inf)
+    x, y = np.ascontiguousarray([x, y])
+    loops.lowest_without(returns, x, y, assets, lowest, scores, np.empty(len(x)))
+    return _ranked(assets, lowest, scores[0], scores[1], returns)
+
+
+def _of_tile(tile: Slices, x: Floats, y: Floats, top: int) -> Floats:
     terms = [tile.present * term for term in (x * x, y * y, x * y)]
     cross, without = tile.cross_without_each(x, y)
-    index = inconsistency(cross * _over_norms(*(term.sum(axis=1) for term in terms)), tile.counts)
+    eigenvalue = cross * _over_norms(*(term.sum(axis=1) for term in terms))
     without *= _over_norms(*map(sum_of_the_others, terms))
     without += ~tile.present * 1e300
     dates = np.arange(len(tile))
@@ -29,7 +45,20 @@ def most_influential(tile: Slices, x: Floats, y: Floats, top: int) -> tuple[Ints
         assets[:, place] = without.argmin(axis=1)
         lowest[:, place] = without[dates, assets[:, place]]
         without[dates, assets[:, place]] = np.inf
-    counts = tile.counts[:, None]
-    filled = (counts > np.arange(top)) & (counts > 2)
-    influence = index[:, None] - inconsistency(lowest, counts - 1)
-    return np.where(filled, assets, -1), np.where(filled, influence, np.nan)
+    returns = tile.returns if isinstance(tile, Factored) else None
+    return _ranked(assets, lowest, eigenvalue, tile.counts, returns)
+
+
+def _ranked(
+    assets: Ints, lowest: Floats, eigenvalue: Floats, counts: Floats | Ints, returns: Floats | None
+) -> Floats:
+    index, counts = inconsistency(eigenvalue, counts)[:, None], counts[:, None]
+    filled = (counts > np.arange(assets.shape[1])) & (counts > 2)
+    own = np.nan if returns is None else np.take_along_axis(returns, assets, 1)
+    influence = index - inconsistency(lowest, counts - 1)
+    return np.stack(
+        [
+            np.where(filled, assets, -1),
+            *(np.where(filled, each, np.nan) for each in (influence, own)),
+        ]
+    )

@@ -156,3 +156,19 @@ class Block:
         slices = np.concatenate([tile.full() for tile in self.tiles])
         slices[slices == 0] = np.nan
         return slices
+
+
+@dataclass(frozen=True)
+class RawBlock:
+    """Returns as they were read, for the compiled loops. Other work gets tiles made for it."""
+
+    start: int
+    returns: Floats
+
+    @classmethod
+    def of(cls, returns: Floats, start: int = 0) -> "RawBlock":
+        return cls(start, np.ascontiguousarray(returns))
+
+    @property
+    def tiles(self) -> list[Slices]:
+        return Block.of(self.returns.copy(), self.start).tiles

@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
+from itertools import accumulate, pairwise
 
 import numpy as np
 
-from fcix_dask._types import Floats, Ints
-from fcix_dask.tensor.slices import Block
+from fcix_dask._types import Bools, Floats, Ints
+from fcix_dask.tensor.compiled import Loops, compiled_loops
+from fcix_dask.tensor.slices import Block, RawBlock, presence
 
 _NEVER = np.iinfo(np.int64).max
 
@@ -30,6 +33,10 @@ class Windows:
 
     def __len__(self) -> int:
         return len(self.fit_stop)
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self) == 1 and self.score_start[0] == 0
 
     def take(self, fits: Ints) -> "Windows":
         return Windows(self.fit_stop[fits], self.score_start[fits], self.score_stop[fits])
@@ -56,14 +63,34 @@ class Sums:
     spans: Ints | None = None  # (2, assets): the first date, and minus the one after the last
 
 
-def sweep_block(trial: Trial, block: Block) -> Sums:
+def sweep_block(trial: Trial, block: Block | RawBlock) -> Sums:
     """Solve for z on each date, and gather what the next x and y need."""
+    # Many windows at once are matrix products, which BLAS does best.
+    if isinstance(block, RawBlock) and trial.windows.is_whole and (loops := compiled_loops()):
+        return _sweep_rows(trial, block, loops)
+    return _sweep_tiles(trial, Block(block.start, block.tiles))
+
+
+def _sweep_rows(trial: Trial, block: RawBlock, loops: Loops) -> Sums:
+    (n_dates, n_assets), spans = block.returns.shape, None
+    normal, scores = np.zeros((4, n_assets)), np.zeros((3, n_dates))
+    x, y = np.ascontiguousarray([trial.x[0], trial.y[0]])
+    fitted, energy = loops.sweep(block.returns, x, y, normal, scores, np.empty(n_assets))
+    if trial.with_energy:
+        present = presence(block.returns)
+        present[scores[2] == 0] = False
+        spans = _spans(present, block.start, block.start + n_dates)
+    energies = np.array([[fitted], [energy * trial.with_energy]])
+    return Sums(normal[:, None], energies[0], energies[1], scores, spans)
+
+
+def _sweep_tiles(trial: Trial, block: Block) -> Sums:
     windows = trial.windows
     normal = np.zeros((4, *trial.x.shape))
     fitted, energy = np.zeros((2, len(windows)))
     scores = np.full((3, sum(len(tile) for tile in block.tiles)), np.nan)
     moments = np.stack([trial.x**2, trial.y**2, trial.x * trial.y])
-    spans = _spans(block) if trial.with_energy and len(windows) == 1 else None
+    spans = _spans_of_tiles(block) if trial.with_energy and len(windows) == 1 else None
     stop = block.start
     for tile in block.tiles:
         start, stop = stop, stop + len(tile)
@@ -98,18 +125,18 @@ def sweep_block(trial: Trial, block: Block) -> Sums:
     return Sums(normal, fitted, energy, scores, spans)
 
 
-def _spans(block: Block) -> Ints:
-    spans, stop = np.full((2, block.tiles[0].present.shape[1]), _NEVER), block.start
-    for tile in block.tiles:
-        start, stop, present = stop, stop + len(tile), tile.present
-        own = np.array([np.where(present[0], start, _NEVER), np.where(present[-1], -stop, _NEVER)])
-        some = np.flatnonzero(present.any(axis=0) & ~(present[0] & present[-1]))
-        own[:, some] = (
-            start + present[:, some].argmax(axis=0),
-            present[::-1, some].argmax(axis=0) - stop,
-        )
-        np.minimum(spans, own, out=spans)
+def _spans(present: Bools, start: int, stop: int) -> Ints:
+    spans = np.array([np.where(present[0], start, _NEVER), np.where(present[-1], -stop, _NEVER)])
+    some = np.flatnonzero(present.any(axis=0) & ~(present[0] & present[-1]))
+    own = present[:, some]
+    spans[:, some] = start + own.argmax(axis=0), own[::-1].argmax(axis=0) - stop
     return spans
+
+
+def _spans_of_tiles(block: Block) -> Ints:
+    edges = pairwise(accumulate(map(len, block.tiles), initial=block.start))
+    spans = (_spans(tile.present, *ends) for tile, ends in zip(block.tiles, edges, strict=True))
+    return reduce(np.minimum, spans)
 
 
 def add_sums(parts: Sequence[Sums]) -> Sums:

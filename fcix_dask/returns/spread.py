@@ -1,0 +1,82 @@
+"""How far each date's log returns lie from their mean."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from fcix_dask._types import Bools, Floats, Ints
+from fcix_dask.returns.audit import Cells
+from fcix_dask.returns.holidays import count_rows
+from fcix_dask.tensor.compiled import Loops, compiled_loops
+
+
+class Spread(NamedTuple):
+    """A value for each date, but for `yearly`. A deviation is a log return less its date's mean."""
+
+    counts: Ints
+    unchanged: Ints
+    mean: Floats
+    squares: Floats  # the sum of squared deviations
+    widest: Ints  # the asset with the largest deviation
+    largest: Floats  # its square
+    yearly: dict[int, Floats]  # each asset's part in the sum of the dates' variances
+
+
+def spread_of(returns: Floats, years: Ints, compiled: bool) -> Spread:
+    if compiled and returns.flags.c_contiguous and (loops := compiled_loops()):
+        return _by_loop(returns, years, loops)
+    present = returns > 0
+    counts = count_rows(present)
+    squared, mean = _squared_deviations(returns, present, counts)
+    widest, weights = _row_argmax(squared), (1 / np.maximum(counts - 1, 1)).astype(np.float32)
+    spans = pairwise([0, *np.flatnonzero(np.diff(years)) + 1, len(years)])
+    return Spread(
+        counts,
+        count_rows(returns == 1),
+        mean,
+        squared.sum(axis=1).astype(np.float64),
+        widest,
+        squared[np.arange(len(returns)), widest].astype(np.float64),
+        {int(years[a]): (weights[a:b] @ squared[a:b]).astype(np.float64) for a, b in spans},
+    )
+
+
+def _by_loop(returns: Floats, years: Ints, loops: Loops) -> Spread:
+    (n_dates, n_assets), (names, places) = returns.shape, np.unique(years, return_inverse=True)
+    by_date, by_year = np.empty((6, n_dates)), np.zeros((len(names), n_assets))
+    loops.spread(returns, places.astype(np.int64), by_date, by_year, np.empty(n_assets, np.float32))
+    counts, unchanged, widest = by_date[[0, 1, 4]].astype(np.int64)
+    yearly = dict(zip(names.tolist(), by_year, strict=True))
+    return Spread(counts, unchanged, by_date[2], by_date[3], widest, by_date[5], yearly)
+
+
+def _squared_deviations(returns: Floats, present: Bools, counts: Ints) -> tuple[np.ndarray, Floats]:
+    """And each date's mean. Single precision is enough for shares, and several times faster."""
+    has_gaps = counts.min() < returns.shape[1]
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+        logs = returns.astype(np.float32)
+        if has_gaps:
+            # The logarithm is slow on NaN, and so is a masked copy. This turns each into 1.
+            bits, one = logs.view(np.int32), np.float32(1).view(np.int32)
+            bits -= one
+            bits *= present
+            bits += one
+        np.log(logs, out=logs)
+        if not np.isfinite(sums := logs.sum(axis=1)).all():
+            sums = logs.clip(-80, 80, out=logs).sum(axis=1)
+    mean = sums / np.maximum(counts, 1)
+    logs -= mean[:, None].astype(np.float32)
+    if has_gaps:
+        logs *= present
+    return np.square(logs, out=logs), mean
+
+
+def _row_argmax(values: np.ndarray) -> Ints:
+    """NumPy would first copy a table that is stored by column, as a DataFrame's is."""
+    if values.flags.c_contiguous:
+        return np.asarray(values.argmax(axis=1))
+    hits = Cells.where(values == values.max(axis=1, keepdims=True), values, 0)
+    places = np.full(len(values), values.shape[1])
+    np.minimum.at(places, hits.rows, hits.columns)
+    return places
