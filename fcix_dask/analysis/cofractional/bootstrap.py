@@ -64,6 +64,7 @@ def map_draws(work: Callable[[Any], list[Any]], draws: Any, mapper: Mapper) -> l
 
 def treated_like(data: Floats, copy: Floats) -> Floats:
     """Centre and scale a copy where the data were, since the models depend on location."""
+    data, copy = np.asfortranarray(data), np.asfortranarray(copy)  # Columns sum faster so.
     spread = data.std(axis=0)
     centred = np.abs(data.mean(axis=0)) < 1e-6 * spread
     scaled = np.minimum(abs(spread - 1), abs(data.std(axis=0, ddof=1) - 1)) < 1e-6
@@ -73,7 +74,7 @@ def treated_like(data: Floats, copy: Floats) -> Floats:
 def _statistic(sample: EstimationSample, null: Hypothesis, free: Hypothesis) -> float:
     basis = basis_for(len(sample.values), free.spec.lags, null.space, free.space)
     with np.errstate(all="ignore"):
-        low, high = grid_maxima(InterpolatedLikelihood(sample, basis=basis), null, free)
+        low, high = grid_maxima(InterpolatedLikelihood(sample, basis=basis, quick=True), null, free)
     return float(np.maximum(2 * (high - low), 0))
 
 

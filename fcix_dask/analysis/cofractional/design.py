@@ -2,13 +2,14 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import lapack
 
-from fcix_dask._types import Floats
+from fcix_dask._types import Floats, Ints
 from fcix_dask.analysis._checks import (
     as_series,
     in_time_order,
@@ -40,7 +41,13 @@ def filtered(values: Floats, d: float, b: float, lags: int) -> list[Floats]:
 def r_factor(matrix: Floats) -> Floats:
     """The R of a QR factorisation, which has the same inner products as the matrix."""
     size = min(matrix.shape)
-    return np.triu(lapack.dgeqrt(min(size, 32), matrix)[0][:size])
+    factor = lapack.dgeqrt(min(size, 32), matrix)[0][:size]
+    return np.where(_upper(*factor.shape), factor, 0.0)
+
+
+@lru_cache(maxsize=256)
+def _upper(rows: int, columns: int) -> np.ndarray:
+    return ~np.tri(rows, columns, -1, dtype=bool)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +109,17 @@ class EstimationSample:
         long = np.hstack([series[:, 1], ones[:, 1]]) if self.has_rho else series[:, 1]
         short = np.hstack([series[:, 2:].reshape(len(design), -1), design[:, : int(self.has_xi)]])
         return series[:, 0], long, short
+
+    def regression_order(self, lags: int, with_long_run: bool = True) -> Ints:
+        """A design's columns: the short-run regressors, the long-run ones and the left side."""
+        return _regression_order(self.n_series, lags, self.has_rho, self.has_xi, with_long_run)
+
+
+@cache
+def _regression_order(width: int, lags: int, rho: bool, xi: bool, with_long_run: bool) -> Ints:
+    blocks = np.arange(1, 1 + (lags + 2) * (width + 1)).reshape(lags + 2, width + 1)
+    long = blocks[1, : (width + rho) * with_long_run]
+    return np.array([*blocks[2:, :width].ravel(), *[0] * xi, *long, *blocks[0, :width]])
 
 
 def estimation_sample(

@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import null_space, orth
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis.cofractional.design import EstimationSample
 from fcix_dask.analysis.cofractional.interpolation import InterpolatedLikelihood
-from fcix_dask.analysis.cofractional.likelihood import Specification
+from fcix_dask.analysis.cofractional.likelihood import Specification, has_closed_form, logliks_of
 from fcix_dask.analysis.cofractional.search import ParameterSpace
 
 # The spacings of the finer grids round the best point, as shares of the range searched.
@@ -19,27 +17,6 @@ _ZOOMS = (0.03, 0.008)
 class Hypothesis:
     space: ParameterSpace
     spec: Specification
-
-
-def _logliks(sample: EstimationSample, factors: Floats, spec: Specification) -> Floats:
-    """The likelihood from canonical correlations. Restrictions need rank 1."""
-    width, n_long = sample.n_series, sample.n_series + sample.has_rho
-    small = factors[:, -width - n_long :, -width - n_long :]
-    levels, changes = small[:, :, :n_long], small[:, :, n_long:]
-    basis, root = np.linalg.qr(changes)
-    log_det = 2 * np.log(np.abs(np.diagonal(root, axis1=1, axis2=2))).sum(axis=1)
-    if limits := spec.restrictions:
-        # Condition on the combinations of the series that do not adjust. alpha takes beta's scale.
-        still = null_space(limits.alpha_basis.T)
-        relations = orth(np.column_stack([limits.beta_offset, limits.beta_basis]))
-        stacked = [changes @ still, levels @ relations, changes @ limits.alpha_basis]
-        first, n_long = still.shape[1], relations.shape[1]
-        joint = np.asarray(np.linalg.qr(np.concatenate(stacked, axis=2), mode="r"))
-        basis = np.linalg.qr(joint[:, first:, first + n_long :])[0]
-    if spec.rank:
-        correlations = np.linalg.svd(basis[:, :n_long], compute_uv=False)[:, : spec.rank]
-        log_det += np.log1p(-(correlations**2)).sum(axis=1)
-    return -sample.size / 2 * (width * (np.log(2 * np.pi / sample.size) + 1) + log_det)
 
 
 def _around(space: ParameterSpace, point: Floats, share: float) -> Floats:
@@ -67,8 +44,8 @@ def grid_maxima(profile: InterpolatedLikelihood, *hypotheses: Hypothesis) -> lis
         precise = ~np.isnan(factors[:, 0, 0])
         if precise.any():
             points = points[precise]
-        if precise.any() and not (sample.has_mu or (spec.restrictions and spec.rank > 1)):
-            values = _logliks(sample, factors[precise], spec)
+        if precise.any() and has_closed_form(sample, spec):
+            values = logliks_of(sample, factors[precise], spec)
         else:
             values = np.array([profile.loglik(d, b, spec) for d, b in points.tolist()])
         return float(values.max()), points[values.argmax()]

@@ -2,11 +2,12 @@
 
 Every regressor is a sum of terms D^e X, and D^e is smooth in e. So a few dozen Chebyshev nodes in e
 give all of them to rounding. We keep the R of those filtered series rather than their Gram matrix,
-which would square the loss of precision.
+which would square the loss of precision. Bootstrap copies need less, and take the Gram matrix.
 """
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -16,9 +17,9 @@ from fcix_dask._types import Floats
 from fcix_dask.analysis.cofractional.design import EstimationSample, r_factor
 from fcix_dask.analysis.cofractional.likelihood import ProfileLikelihood
 from fcix_dask.analysis.cofractional.search import ParameterSpace
-from fcix_dask.analysis.memory import difference_weights
+from fcix_dask.analysis.memory import CausalFilter, difference_weights
 
-_ROUNDING = 1e-15
+_ROUNDING, _RIDGE = 1e-15, 1e-14
 # The most error that we accept in a regressor, as a share of what it adds to those before it.
 _TOLERANCE = 1e-5
 _TOLERANCE_FOR_SLOPES = 1e-8  # An optimiser takes finite differences.
@@ -49,15 +50,29 @@ def basis_for(size: int, lags: int, *spaces: ParameterSpace) -> Basis:
     return Basis(size, float(np.nanmin(d - b)), float(np.nanmax(d + lags * b)))
 
 
-@lru_cache(maxsize=2)
-def _filters(basis: Basis) -> tuple[int, np.ndarray, Floats]:
-    """The padded length, the filters' spectra, and the filtered ones."""
+class _Filters(NamedTuple):
+    """Orthogonal filters, of which the Chebyshev coefficients are the combinations `mix`."""
+
+    padded: int
+    spectra: np.ndarray
+    ones: Floats  # the filtered ones
+    mix: Floats  # (filters, coefficients)
+
+
+@lru_cache(maxsize=4)
+def _filters(basis: Basis) -> _Filters:
     nodes = np.polynomial.chebyshev.chebpts1(basis.count)
     exponents = basis.low + (nodes + 1) / 2 * (basis.high - basis.low)
     at_nodes = np.array([difference_weights(e, basis.size) for e in exponents])
     weights = np.linalg.solve(basis.polynomials(exponents), at_nodes)
+    # Orthogonal on a series with long memory, so that the filtered series are far from collinear.
+    persistent = CausalFilter(difference_weights(-0.5, basis.size))(weights)
+    turn, sizes, _ = np.linalg.svd(r_factor(persistent.T).T, full_matrices=False)
+    needed = sizes > _ROUNDING * sizes[0] / 10
+    own = (turn[:, needed] / sizes[needed]).T @ weights
     padded = fft.next_fast_len(2 * basis.size - 1, real=True)
-    return padded, fft.rfft(weights, padded), weights.cumsum(axis=1)
+    mix = (turn[:, needed] * sizes[needed]).T
+    return _Filters(padded, fft.rfft(own, padded), own.cumsum(axis=1), mix)
 
 
 @cache
@@ -70,24 +85,36 @@ def _terms(lags: int) -> Floats:
     return terms
 
 
+def _gram_root(columns: Floats) -> Floats:
+    """Like `r_factor` of the transpose, but several times faster, and good to 1e-7 of a column."""
+    gram = columns @ columns.T
+    try:
+        return np.linalg.cholesky(gram + np.diag(_RIDGE * gram.diagonal()), upper=True)
+    except np.linalg.LinAlgError:
+        return r_factor(columns.T)
+
+
 @dataclass(kw_only=True)
 class InterpolatedLikelihood(ProfileLikelihood):
     """A `ProfileLikelihood` that goes back to the data only where interpolation is imprecise."""
 
     basis: Basis
+    quick: bool = False
 
     def __post_init__(self) -> None:
-        sample, count = self.sample, self.basis.count
-        padded, spectra, ones = _filters(self.basis)
-        columns = np.empty((1 + (sample.n_series + 1) * count, sample.size))
+        sample, (padded, spectra, ones, mix) = self.sample, _filters(self.basis)
+        count, width = len(mix), sample.n_series + 1
+        columns = np.empty((1 + width * count, sample.size))
         columns[0], columns[-count:] = 1, ones[:, sample.initial :]
         blocks = columns[1:-count].reshape(sample.n_series, count, -1)
         for block, spectrum in zip(blocks, fft.rfft(sample.values.T, padded), strict=True):
-            series = fft.irfft(spectra * spectrum, padded, overwrite_x=True)
-            block[:] = series[:, sample.initial : self.basis.size]
-        self._root = r_factor(columns.T)
-        small = self._root[:, 1:].reshape(len(self._root), -1, count)
-        self._by_node = small.transpose(2, 1, 0).reshape(count, -1)
+            # A few at a time stay in the cache.
+            for at in range(0, count, 4):
+                series = fft.irfft(spectra[at : at + 4] * spectrum, padded, overwrite_x=True)
+                block[at : at + 4] = series[:, sample.initial : self.basis.size]
+        self._root = _gram_root(columns) if self.quick else r_factor(columns.T)
+        small = self._root[:, 1:].reshape(len(self._root), width, count) @ mix
+        self._by_node = small.transpose(2, 1, 0).reshape(self.basis.count, -1)
         self._sizes = np.linalg.norm(small, axis=0).sum(axis=1)
 
     def factors(self, points: Floats, lags: int) -> Floats:
@@ -98,7 +125,7 @@ class InterpolatedLikelihood(ProfileLikelihood):
         return self._checked(*self._designs(points, lags), lags, _TOLERANCE)
 
     def _checked(self, designs: Floats, errors: Floats, lags: int, tolerance: float) -> Floats:
-        order = _regression_order(self.sample, lags)
+        order = self.sample.regression_order(lags)
         factors = np.asarray(np.linalg.qr(designs[:, :, order], mode="r"))
         added = np.abs(np.diagonal(factors, axis1=1, axis2=2))
         factors[~(errors[order] < tolerance * added).all(axis=1)] = np.nan
@@ -123,13 +150,12 @@ class InterpolatedLikelihood(ProfileLikelihood):
         return super().factor(d, b, lags)
 
 
-def _regression_order(sample: EstimationSample, lags: int) -> np.ndarray:
-    places = np.arange(1.0 + (lags + 2) * (sample.n_series + 1))[None]
-    return np.hstack(sample.regression(places, lags, None)[::-1])[0].astype(int)
-
-
-def likelihood_of(sample: EstimationSample, lags: int, space: ParameterSpace) -> ProfileLikelihood:
+def likelihood_of(
+    sample: EstimationSample, lags: int, space: ParameterSpace, quick: bool = False
+) -> ProfileLikelihood:
     """Interpolation repays its factorisation only in a search on a long sample."""
     if sample.size < 2000 or not space.dimension:
         return ProfileLikelihood(sample)
-    return InterpolatedLikelihood(sample, basis=basis_for(len(sample.values), lags, space))
+    return InterpolatedLikelihood(
+        sample, basis=basis_for(len(sample.values), lags, space), quick=quick
+    )

@@ -55,15 +55,19 @@ def _back_substitute(upper: Floats, right: Floats) -> Floats:
     return solve_triangular(upper, right, check_finite=False) if len(upper) else right
 
 
+def _checked_factor(stacked: Floats) -> Floats:
+    factor = r_factor(stacked)
+    if (factor.diagonal() ** 2 <= _COLLINEAR**2 * np.vecdot(factor.T, factor.T)).any():
+        raise SingularDesignError
+    return factor
+
+
 def _reduced_rank_regression(
     sample: EstimationSample, design: Floats, spec: Specification, mu: Floats | None
 ) -> ProfileEstimates:
     left, long, short = sample.regression(design, spec.lags, mu)
     long = long if spec.rank else long[:, :0]
-    stacked = np.hstack([short, long, left])
-    factor = r_factor(stacked)
-    if (np.abs(np.diag(factor)) <= _COLLINEAR * np.linalg.norm(stacked, axis=0)).any():
-        raise SingularDesignError
+    factor = _checked_factor(np.hstack([short, long, left]))
     first, second, width = short.shape[1], short.shape[1] + long.shape[1], sample.n_series
     # What is left of the long-run regressors and of the left side, given the short-run ones.
     levels, changes = factor[first:, first:second], factor[first:, second:]
@@ -83,6 +87,32 @@ def _reduced_rank_regression(
     log_det = 2 * np.log(np.abs(np.diag(root))).sum() - width * np.log(sample.size)
     loglik = -sample.size / 2 * (width * (np.log(2 * np.pi) + 1) + log_det)
     return ProfileEstimates(float(loglik), alpha, beta, coefficients, root, mu)
+
+
+def has_closed_form(sample: EstimationSample, spec: Specification) -> bool:
+    return not (sample.has_mu or (spec.restrictions and spec.rank > 1))
+
+
+def logliks_of(sample: EstimationSample, factors: Floats, spec: Specification) -> Floats:
+    """The likelihood from canonical correlations, for each R in the `regression_order`."""
+    width = sample.n_series
+    n_long = min(width + sample.has_rho, factors.shape[1] - width)
+    small = factors[:, -width - n_long :, -width - n_long :]
+    levels, changes = small[:, :, :n_long], small[:, :, n_long:]
+    basis, root = np.linalg.qr(changes)
+    log_det = 2 * np.log(np.abs(np.diagonal(root, axis1=1, axis2=2))).sum(axis=1)
+    if limits := spec.restrictions:
+        # Condition on the combinations of the series that do not adjust. alpha takes beta's scale.
+        still, relations = limits.still, limits.relations
+        stacked = [changes @ still, levels @ relations, changes @ limits.alpha_basis]
+        first, n_long = still.shape[1], relations.shape[1]
+        joint = np.asarray(np.linalg.qr(np.concatenate(stacked, axis=2), mode="r"))
+        basis = np.linalg.qr(joint[:, first:, first + n_long :])[0]
+    if spec.rank:
+        # The root of 1 less each squared correlation, which stays precise in a close fit.
+        sines = np.linalg.svd(basis[:, n_long:], compute_uv=False)[:, -spec.rank :]
+        log_det += 2 * np.log(sines).sum(axis=1)
+    return -sample.size / 2 * (width * (np.log(2 * np.pi / sample.size) + 1) + log_det)
 
 
 def residuals_of(
@@ -146,8 +176,13 @@ class ProfileLikelihood:
         )
 
     def loglik(self, d: float, b: float, spec: Specification) -> float:
+        sample = self.sample
         try:
-            return self.solve(d, b, spec).loglik
+            if not has_closed_form(sample, spec):
+                return self.solve(d, b, spec).loglik
+            order = sample.regression_order(spec.lags, spec.rank > 0)
+            factor = _checked_factor(self.factor(d, b, spec.lags)[:, order])
+            return float(logliks_of(sample, factor[None], spec)[0])
         except (SingularDesignError, np.linalg.LinAlgError):
             return -np.inf
 

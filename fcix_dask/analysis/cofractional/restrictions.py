@@ -1,10 +1,11 @@
 """Linear restrictions on alpha and beta, imposed by switching between them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import null_space
+from scipy.linalg import null_space, orth
 
 from fcix_dask._types import Floats
 from fcix_dask.analysis.cofractional.design import r_factor
@@ -50,6 +51,16 @@ class Restrictions:
 
     def _unvec(self, vector: Floats) -> Floats:
         return vector.reshape(-1, self.rank, order="F")
+
+    @cached_property
+    def still(self) -> Floats:
+        """At rank 1, the combinations of the series that do not adjust."""
+        return np.asarray(null_space(self.alpha_basis.T))
+
+    @cached_property
+    def relations(self) -> Floats:
+        """At rank 1, what beta may be a combination of."""
+        return np.asarray(orth(np.column_stack([self.beta_offset, self.beta_basis])))
 
     def impose(
         self, changes: Floats, levels: Floats, alpha: Floats, beta: Floats

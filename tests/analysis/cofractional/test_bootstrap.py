@@ -33,6 +33,15 @@ def test_interpolation_gives_the_exact_likelihood(deterministic):
         close(fast.loglik(d, b, spec), exact.loglik(d, b, spec), 1e-5)
 
 
+@pytest.mark.parametrize("lags", [0, 1, 4])
+def test_the_gram_matrix_of_a_copy_gives_the_likelihood_of_the_full_regression(lags):
+    sample, spec = estimation_sample(TRIPLE, lags, "both", 3), Specification(lags, 1)
+    basis, exact = basis_for(len(sample.values), lags, SPACE), ProfileLikelihood(sample)
+    quick = InterpolatedLikelihood(sample, basis=basis, quick=True)
+    for d, b in [(0.83, 0.57), (0.3, 0.2), (2.0, 2.0)]:
+        close(quick.loglik(d, b, spec), exact.solve(d, b, spec).loglik, 1e-3)
+
+
 def test_many_lags_and_a_small_b_go_back_to_the_data():
     sample, spec = estimation_sample(DATA, 8, "both", 0), Specification(8, 1)
     fast = interpolated(sample, 8)
