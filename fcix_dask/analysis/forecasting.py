@@ -161,11 +161,13 @@ def forecast_test(
     known = dates.searchsorted(dates - horizon, side="right")
     first = int(known.searchsorted(first_fit))
     forecasts = np.empty((2, len(dates)))
+    # The R of the rows so far stands for them all, so that each refit takes only the new ones.
+    rows, root, used = np.column_stack([design, outcome]), np.empty((0, design.shape[1] + 1)), 0
     for start in range(first, len(dates), horizon):
-        for out, width in zip(forecasts, (1 + base.shape[1], None), strict=True):
-            weights = np.linalg.lstsq(
-                design[: known[start], :width], outcome[: known[start]], rcond=1e-10
-            )[0]
+        root = np.asarray(np.linalg.qr(np.vstack([root, rows[used : known[start]]]), mode="r"))
+        used = known[start]
+        for out, width in zip(forecasts, (1 + base.shape[1], design.shape[1]), strict=True):
+            weights = np.linalg.lstsq(root[:, :width], root[:, -1], rcond=1e-10)[0]
             out[start : start + horizon] = design[start : start + horizon, :width] @ weights
     outcome, (without, with_measure) = outcome[first:], forecasts[:, first:]
     saved = (outcome - without) ** 2 - (outcome - with_measure) ** 2

@@ -34,10 +34,19 @@ def _mahalanobis(deviations: Floats, covariance: Floats) -> Floats:
         own = np.flatnonzero(~np.isnan(deviations[rows[0]]))
         if len(own) > 1:
             values = deviations[np.ix_(np.array(rows), own)].T
-            out[rows] = (values * np.linalg.solve(covariance[np.ix_(own, own)], values)).mean(
-                axis=0
-            )
+            out[rows] = (
+                values * np.linalg.solve(covariance.take(own, 0).take(own, 1), values)
+            ).mean(axis=0)
     return out
+
+
+def _ledoit_wolf(centred: Floats, covariance: Floats) -> Floats:
+    """scikit-learn's would work out the covariance twice more, and take ten times as long."""
+    target = np.eye(len(covariance)) * covariance.diagonal().mean()
+    distance = ((covariance - target) ** 2).sum()
+    noise = ((np.vecdot(centred, centred) ** 2).mean() - (covariance**2).sum()) / len(centred)
+    share = min(noise / distance, 1) if distance else 0
+    return np.asarray(covariance + share * (target - covariance))
 
 
 def rival_measures(
@@ -89,23 +98,17 @@ def rival_measures(
     >>> print(f"{found['dispersion'].mean():.2f}", found["turbulence"].first_valid_index())
     0.02 250
     """
-    from sklearn.covariance import ledoit_wolf
-
     window, stride = whole_number(window, "window", 5), whole_number(stride, "stride", 1)
     max_assets = whole_number(max_assets, "max_assets", 2)
     gross = as_table(unwrapped(returns), "returns")
-    # pandas hides its warning about an empty column in a way that is not safe on worker threads.
-    is_level = abs(gross.dropna(axis=1, how="all").median().median() - 1) > 0.5
-    if (
-        is_level
-        or gross.shape[1] < 2
-        or (gross <= 0).any(axis=None)
-        or np.isinf(gross).any(axis=None)
-    ):
+    values = np.ascontiguousarray(gross.to_numpy())
+    given = values[~np.isnan(values)]
+    is_level = given.size and abs(np.median(given) - 1) > 0.5
+    if is_level or values.shape[1] < 2 or not ((given > 0) & (given < np.inf)).all():
         raise InputError(
             "This needs gross returns (1.01 for 1%) of two or more assets, NaN in gaps."
         )
-    logs, spans = np.log(gross.to_numpy()), spans_of(gross.index)
+    logs, spans = np.log(values), spans_of(gross.index)
     market = np.log(gross.mean(axis=1))
     turbulence, absorption = np.full((2, len(logs)), np.nan)
     order = np.argsort([zlib.crc32(str(name).encode()) for name in gross.columns], kind="stable")
@@ -116,13 +119,16 @@ def rival_measures(
         chosen = order[enough[order]][:max_assets]
         if len(chosen) < 2:
             continue
-        means = np.nanmean(past[:, chosen], axis=0)
-        centred = np.nan_to_num(past[:, chosen] - means)
-        variances = np.linalg.eigvalsh(centred.T @ centred)
+        centred = past.take(chosen, axis=1)
+        means = np.nanmean(centred, axis=0)
+        centred -= means
+        centred[np.isnan(centred)] = 0
+        covariance = centred.T @ centred / window
+        variances = np.linalg.eigvalsh(covariance)
         absorption[start : start + stride] = (
             variances[-max(1, len(chosen) // 5) :].sum() / variances.sum()
         )
-        shrunk = ledoit_wolf(centred, assume_centered=True)[0]
+        shrunk = _ledoit_wolf(centred, covariance)
         turbulence[start : start + stride] = _mahalanobis(
             logs[start : start + stride, chosen] - means, shrunk
         )

@@ -27,16 +27,20 @@ from fcix_dask.study.context import Study, by_day, p_text
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
+# A task reads one window more than it reports on.
+_WINDOWS_A_TASK, _MOST_CELLS_A_TASK = 4, 2**20
+
+
+def _by_day(logs: pd.DataFrame) -> pd.DataFrame:
+    return logs if logs.index.is_unique else logs.groupby(level=0).sum(min_count=1)
+
 
 def _measures_of(
     blocks: Sequence[tuple[Times, Lazy]], assets: list[str], lead: int, spans: Spans
 ) -> pd.DataFrame:
     """Bars are summed into days as they are read, so that intraday data takes no more memory."""
-    parts = [
-        pd.DataFrame(np.log(block.value()), days).groupby(level=0).sum(min_count=1)
-        for days, block in blocks
-    ]
-    daily = pd.concat(parts).groupby(level=0).sum(min_count=1)
+    parts = [_by_day(pd.DataFrame(np.log(block.value()), days)) for days, block in blocks]
+    daily = _by_day(pd.concat(parts))
     gross = np.exp(daily).set_axis(assets, axis=1)
     return analysis.rival_measures(gross, window=spans.window, stride=spans.stride).iloc[lead:]
 
@@ -46,8 +50,10 @@ def _measures(study: Study) -> tuple[pd.DataFrame, Spans]:
     days = market_days(tensor.times)
     spans = spans_of(pd.DatetimeIndex(days))
     firsts = np.append(np.unique(days, return_index=True)[1], len(days))
-    jobs = []
-    for start, stop in pairwise(even_edges(len(firsts) - 1, spans.window)):
+    jobs, is_small = [], len(days) == len(firsts) - 1
+    is_small &= _WINDOWS_A_TASK * spans.window * len(tensor.assets) <= _MOST_CELLS_A_TASK
+    size = spans.window * (_WINDOWS_A_TASK if is_small else 1)
+    for start, stop in pairwise(even_edges(len(firsts) - 1, size)):
         lead = min(start, spans.window)
         low, high = int(firsts[start - lead]), int(firsts[stop])
         edges = [low, *(edge for edge in tensor.edges if low < edge < high), high]
