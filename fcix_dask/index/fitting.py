@@ -38,8 +38,7 @@ Swept = tuple[dict[int, Sums], Details | None]
 
 
 def _sweep_chunk(trials: dict[int, Trial], top: int | None, chunk: ScreenedBlock) -> Swept:
-    blocks = [chunk.block, *chunk.groups]
-    sums = {at: sweep_block(trial, blocks[at]) for at, trial in trials.items()}
+    sums = {at: sweep_block(trials[at], block) for at, block in chunk.parts(trials)}
     return sums, None if top is None else details_of(trials[0].x[0], trials[0].y[0], top, chunk)
 
 
@@ -75,7 +74,7 @@ def run_fits(
     quiet: bool = False,
     last_pass: LastPass | None = None,
 ) -> dict[int, Fit]:
-    """Fit the whole market, which is number 0, and its groups, from 1 on, in the same passes.
+    """Fit several parts of the chunks in the same passes: the market and its groups, or lags.
 
     Each starts from its `loadings`, as (2, assets), unless there is a checkpoint. Progress is
     shown for each sweep, unless it is `quiet`.
@@ -107,19 +106,6 @@ def run_fits(
         if 0 in active:
             workspace.save(name, active[0].checkpoint())
     return {at: fitter.result() for at, fitter in fitters.items()}
-
-
-def run_fit(
-    name: str,
-    chunks: Sequence[Lazy],
-    windows: Windows,
-    loadings: Floats,
-    max_sweeps: int,
-    executor: Executor,
-    workspace: Workspace,
-    quiet: bool = False,
-) -> Fit:
-    return run_fits(name, chunks, windows, {0: loadings}, max_sweeps, executor, workspace, quiet)[0]
 
 
 def point_in_time(

@@ -1,7 +1,7 @@
 """What a fit sees: stored numbers, read through the rules, block by block."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -42,6 +42,10 @@ class ScreenedBlock:
 
     def __sizeof__(self) -> int:
         return self.n_bytes
+
+    def parts(self, fits: Collection[int]) -> list[tuple[int, Block | RawBlock]]:
+        """The whole market is number 0, and its groups follow."""
+        return [(at, self.groups[at - 1] if at else self.block) for at in fits]
 
 
 def _from_slices(slices: Floats, start: int) -> ScreenedBlock:
@@ -121,6 +125,10 @@ class Source(ABC):
         return [self.chunk(*span, inspect) for span in pairwise(self.edges)]
 
 
+def as_block(returns: Floats, start: int, rules: Rules) -> Block | RawBlock:
+    return (RawBlock if rules.compiled and compiled.compiled_loops() else Block).of(returns, start)
+
+
 def _from_returns(
     stored: Floats,
     rules: Rules,
@@ -146,8 +154,7 @@ def _from_returns(
     own = [group.returns(fitted, start) for group in groups]
     shares = Shares.of(own) if own and inspection else None
     size = sum(each.nbytes for each in (returns, *own))
-    as_block = RawBlock.of if rules.compiled and compiled.compiled_loops() else Block.of
-    whole, *blocks = (as_block(each, start) for each in (fitted, *own))
+    whole, *blocks = (as_block(each, start, rules) for each in (fitted, *own))
     return ScreenedBlock(whole, size, set_aside, inspection, blocks, shares)
 
 

@@ -1,7 +1,5 @@
 """How the fit and the index depend on the lag of returns."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,7 +9,8 @@ from fcix_dask import analysis
 from fcix_dask.drawing.canvas import BLUE, GREY, canvas, legend, one_of
 from fcix_dask.drawing.picture import THIRD, one_for_each
 from fcix_dask.errors import InputError, some
-from fcix_dask.index.fitting import run_fit
+from fcix_dask.index.fitting import run_fits
+from fcix_dask.index.lags import lagged_chunks
 from fcix_dask.index.workspace import Workspace
 from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study, by_day
@@ -28,19 +27,24 @@ _REGULARITY = {
 
 
 def compute(study: Study) -> Section:
-    executor, rows, unsettled = study.get_executor(), {}, []
-    most = study.index.attrs["settings"]["max_sweeps"]
-    for lag in _LAGS:
-        tensor = replace(study.returns, rules=replace(study.returns.rules, lag=lag))
-        chunks = executor.keep("load-chunk", tensor.chunks(), tensor.n_bytes)
-        whole, ones = Windows.whole(len(tensor.times)), np.ones((2, len(tensor.assets)))
-        fit = run_fit(f"lag-{lag}", chunks, whole, ones, most, executor, Workspace(), quiet=True)
-        study.advance(SECTION.title, lag, len(_LAGS) + 1)
-        index = pd.Series(fit.index, tensor.times).dropna()
-        if index.empty or len(by_day(index)) < 10:
+    executor = study.get_executor()
+    tensor, most = study.returns.sized_for(executor), study.index.attrs["settings"]["max_sweeps"]
+    chunks = executor.keep("load-chunk", lagged_chunks(tensor, max(_LAGS)), tensor.n_bytes)
+    whole, ones = Windows.whole(len(tensor.times)), np.ones((2, len(tensor.assets)))
+    starts = dict.fromkeys(_LAGS, ones)
+    fits = run_fits("lags", chunks, whole, starts, most, executor, Workspace(), quiet=True)
+    indices = {lag: pd.Series(fit.index, tensor.times).dropna() for lag, fit in fits.items()}
+    daily = []
+    for lag, index in indices.items():
+        if index.empty or len(days := by_day(index)) < 10:
             raise InputError(f"At lag {lag}, under 10 dates have a value.")
-        rows[lag] = (fit.errors[-1], index.mean(), analysis.approximate_entropy(by_day(index)))
-        unsettled += [] if fit.converged[0] else [lag]
+        daily.append(days.to_numpy())
+    entropies = study.map(analysis.approximate_entropy, daily)
+    rows = {
+        lag: (fits[lag].errors[-1], indices[lag].mean(), entropy)
+        for lag, entropy in zip(_LAGS, entropies, strict=True)
+    }
+    unsettled = [lag for lag, fit in fits.items() if not fit.converged[0]]
     columns = ["relative_error", "mean_index", "approximate_entropy"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("lag")
     by_mean, by_entropy = (
@@ -123,6 +127,6 @@ SECTION = SectionSpec(
         "it."
     ),
     compute=compute,
-    needs={Need.TENSOR, Need.RETURNS},
+    needs={Need.TENSOR, Need.RETURNS, Need.WORKERS},
     pictures=one_for_each(lag_study, _CAPTIONS, THIRD),
 )

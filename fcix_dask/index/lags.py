@@ -1,0 +1,51 @@
+"""The returns of a source at several lags, so that their fits can share each pass."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from fcix_dask._types import Floats
+from fcix_dask.index.sources import ReturnsSource, as_block
+from fcix_dask.parallel.lazy import Lazy
+from fcix_dask.returns.rules import Rules
+from fcix_dask.tensor.slices import Block, RawBlock
+
+
+@dataclass(frozen=True)
+class LaggedBlock:
+    """Screened returns, with the earlier rows that the longest lag, that of `rules`, needs."""
+
+    returns: Floats
+    rules: Rules
+    start: int
+
+    def __sizeof__(self) -> int:
+        return self.returns.nbytes
+
+    def parts(self, lags: Collection[int]) -> Iterator[tuple[int, Block | RawBlock]]:
+        """One at a time, or they would take ten times the memory."""
+        lead, product = self.start - self.rules.first_row_needed(self.start), self.returns.copy()
+        for lag in range(1, max(lags) + 1):
+            if back := lag - 1:
+                product[back:] *= self.returns[:-back]
+                product[:back] = np.nan
+            if lag in lags:
+                own = product[lead:].copy()
+                self.rules.mask_non_members(own, self.start)
+                yield lag, as_block(own, self.start, self.rules)
+
+
+def _screened(stored: Floats, rules: Rules, start: int) -> LaggedBlock:
+    returns = rules.pick(stored)
+    rules.set_aside(returns, start)
+    return LaggedBlock(returns, rules, start)
+
+
+def lagged_chunks(source: ReturnsSource, longest: int) -> list[Lazy]:
+    rules = replace(source.rules, lag=longest)
+    return [
+        source.stored(rules.first_row_needed(start), stop).then(_screened, rules=rules, start=start)
+        for start, stop in pairwise(source.edges)
+    ]
