@@ -24,7 +24,7 @@ class Terminal(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__()
-        self._label, self._began, self._logged = "", 0.0, 0.0
+        self._began, self._logged = dict[str, float](), 0.0
         self._is_live = sys.stderr.isatty()
 
     def say(self, text: str, **style: Any) -> None:
@@ -36,18 +36,18 @@ class Terminal(logging.Handler):
 
     def progress(self, label: str, done: int, total: int) -> None:
         now = time.monotonic()
-        if label != self._label:
-            self._label, self._began, self._logged = label, now, now
+        # Sections of the study run side by side, so several stages can be under way.
+        seconds = now - self._began.setdefault(label, now)
         if done == total:
+            del self._began[label]
             if self._is_live:
                 click.echo("\r\x1b[K", nl=False, err=True)
             else:
-                self.say(f"{label}: {now - self._began:.1f} s", dim=True)
-            self._label = ""
+                self.say(f"{label}: {seconds:.1f} s", dim=True)
         elif self._is_live:
             bar = ("#" * (_BAR_WIDTH * done // total)).ljust(_BAR_WIDTH, ".")
-            click.echo(f"\r\x1b[K{label} {bar} {now - self._began:.0f} s", nl=False, err=True)
-        elif now - self._logged > _LOG_EVERY_SECONDS:
+            click.echo(f"\r\x1b[K{label} {bar} {seconds:.0f} s", nl=False, err=True)
+        elif min(seconds, now - self._logged) > _LOG_EVERY_SECONDS:
             self._logged = now
             self.say(f"{label}: {done / total:.0%}")
 

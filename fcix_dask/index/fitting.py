@@ -71,13 +71,11 @@ def run_fits(
     max_sweeps: int,
     executor: Executor,
     workspace: Workspace,
-    quiet: bool = False,
     last_pass: LastPass | None = None,
 ) -> dict[int, Fit]:
     """Fit several parts of the chunks in the same passes: the market and its groups, or lags.
 
-    Each starts from its `loadings`, as (2, assets), unless there is a checkpoint. Progress is
-    shown for each sweep, unless it is `quiet`.
+    Each starts from its `loadings`, as (2, assets), unless there is a checkpoint.
     """
     title = name.replace("-", " ").capitalize()
     starts = {
@@ -93,16 +91,15 @@ def run_fits(
         rider = last_pass if 0 in active and active[0].is_nearly_done else None
         work = partial(_sweep_chunk, trials, rider.top if rider else None)
         number = 1 + max(len(fitter.errors) for fitter in active.values())
-        shown = None if quiet else f"{title}, sweep {number}"
+        shown = f"{title}, sweep {number}"
         blocks = rider.chunks if rider else chunks
         swept, details = executor.reduce(f"{name}-sweep", work, blocks, _add_each, shown)
         if rider and details:
             rider.found = trials[0], details
         for at, sums in swept.items():
             active[at].advance(sums)
-        if not quiet:
-            error, change = fitters[min(fitters)].error, max(f.change for f in active.values())
-            executor.on_sweep(Sweep(title, number, max_sweeps, error, change, TOLERANCE))
+        error, change = fitters[min(fitters)].error, max(f.change for f in active.values())
+        executor.on_sweep(Sweep(title, number, max_sweeps, error, change, TOLERANCE))
         if 0 in active:
             workspace.save(name, active[0].checkpoint())
     return {at: fitter.result() for at, fitter in fitters.items()}

@@ -40,9 +40,10 @@ class Timeline:
 
     def advance(self, label: str, share: float) -> None:
         now = time.monotonic()
-        if not self.stages or self.stages[-1].label != label or self.stages[-1].share == 1:
-            self.stages.append(Stage(label, now, now))
-        self.stages[-1].seen, self.stages[-1].share = now, share
+        unfinished = (each for each in reversed(self.stages) if each.share < 1)
+        if (stage := next((each for each in unfinished if each.label == label), None)) is None:
+            self.stages.append(stage := Stage(label, now, now))
+        stage.seen, stage.share = now, share
 
     def swept(self, sweep: Sweep) -> None:
         if self.stages:

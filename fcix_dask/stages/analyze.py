@@ -26,7 +26,7 @@ from fcix_dask.study.run import compute_sections
 # In the stored settings, where the name of a file would be.
 _IN_MEMORY = "a series in memory"
 # Raise it when a section changes, so that stored analyses are not taken for current ones.
-_METHODS = 2
+_METHODS = 3
 
 
 def _warn_of_dropped(folder: Folder, given: Mapping[str, bool], diagnostics: Diagnostics) -> None:

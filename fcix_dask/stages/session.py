@@ -1,6 +1,7 @@
 """One command's cluster, started only when it is first needed."""
 
 import signal
+import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -82,8 +83,11 @@ class Session(ExitStack):
         self._count_workers = connection.roll.call
         self._workers.callback(setattr, self, "_count_workers", None)
 
+        checking = threading.Lock()
+
         def check() -> None:
-            self._tell(workers=connection.check(), jobs=connection.jobs())
+            with checking:
+                self._tell(workers=connection.check(), jobs=connection.jobs())
 
         check()
         if not self._facts["workers"]:

@@ -139,6 +139,6 @@ SECTION = SectionSpec(
         "into a sink, away from a source, and past a saddle."
     ),
     compute=compute,
-    needs={Need.SECOND_SERIES},
+    needs={Need.SECOND_SERIES, Need.FCVAR},
     pictures=[Picture("phase_portrait", "Flow and critical points.", phase_portrait, HALF)],
 )

@@ -174,7 +174,7 @@ SECTION = SectionSpec(
         "compare with the paper."
     ),
     compute=compute,
-    needs={Need.SECOND_SERIES, Need.WORKERS},
+    needs={Need.SECOND_SERIES, Need.WORKERS, Need.FCVAR},
     pictures=[
         Picture(
             "equilibrium_error",

@@ -126,7 +126,7 @@ SECTION = SectionSpec(
         "well."
     ),
     compute=compute,
-    needs={Need.SECOND_SERIES, Need.WORKERS},
+    needs={Need.SECOND_SERIES, Need.WORKERS, Need.FCVAR},
     pictures=[
         Picture(
             f"response_of_{response.lower()}_to_{shock.lower()}",

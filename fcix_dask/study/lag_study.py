@@ -32,7 +32,7 @@ def compute(study: Study) -> Section:
     chunks = executor.keep("load-chunk", lagged_chunks(tensor, max(_LAGS)), tensor.n_bytes)
     whole, ones = Windows.whole(len(tensor.times)), np.ones((2, len(tensor.assets)))
     starts = dict.fromkeys(_LAGS, ones)
-    fits = run_fits("lags", chunks, whole, starts, most, executor, Workspace(), quiet=True)
+    fits = run_fits("lags", chunks, whole, starts, most, executor, Workspace())
     indices = {lag: pd.Series(fit.index, tensor.times).dropna() for lag, fit in fits.items()}
     daily = []
     for lag, index in indices.items():

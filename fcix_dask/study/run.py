@@ -1,12 +1,14 @@
 """Computing every section. One that cannot be computed says why, and the others go on."""
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.index.sources import ReturnsSource
+from fcix_dask.parallel.turns import Job, TakingTurns, Turns
 from fcix_dask.spelling import either, for_command, option, template_of
 from fcix_dask.store.chunks import DamagedStore
 from fcix_dask.store.sections import Section
@@ -25,34 +27,58 @@ def _unmet_need(spec: SectionSpec, study: Study) -> str:
 
 
 def _uses_workers(spec: SectionSpec) -> bool:
-    return Need.TENSOR in spec.needs or Need.WORKERS in spec.needs
+    return any(need in spec.needs for need in (Need.TENSOR, Need.WORKERS, Need.FCVAR))
+
+
+def _compute(spec: SectionSpec, study: Study) -> Section | Exception:
+    study.advance(spec.title, 0, 1)
+    try:
+        found = spec.compute(study)
+    except DamagedStore:
+        raise
+    except (InputError, np.linalg.LinAlgError) as error:
+        return error
+    study.advance(spec.title, 1, 1)
+    return replace(found, title=spec.title, findings=[for_command(line) for line in found.findings])
+
+
+def _compute_all(
+    specs: Sequence[SectionSpec], study: Study, release_workers: Callable[[], None]
+) -> dict[str, Section | Exception]:
+    """Those that use workers go first and side by side. Then the cluster is given back."""
+    found, turns = dict[str, Section | Exception](), Turns()
+
+    def job(*own: SectionSpec) -> Job:
+        return lambda: found.update((spec.name, _compute(spec, study)) for spec in own)
+
+    rest = deque(job(spec) for spec in specs if not _uses_workers(spec))
+    if on_workers := [spec for spec in specs if _uses_workers(spec)]:
+        executor = TakingTurns(study.get_executor(), turns)
+        study = replace(study, get_executor=lambda: executor)
+        chain = [spec for spec in on_workers if Need.FCVAR in spec.needs]
+        others = [job(spec) for spec in on_workers if spec not in chain]
+        turns.run([job(*chain), *others], rest)
+    release_workers()
+    for left in rest:
+        left()
+    return found
 
 
 def compute_sections(
     study: Study, release_workers: Callable[[], None], diagnostics: Diagnostics
 ) -> dict[str, Section]:
-    """Those that use workers go first, so that a cluster is given back before the rest."""
-    sections = {}
-    failures: dict[str, list[str]] = {}
     has = {Need.GROUPS: "contribution" in study.index, Need.COMPARED: bool(study.compared)}
     wanted = [spec for spec in CATALOGUE if all(has.get(need, True) for need in spec.needs)]
-    for spec in sorted(wanted, key=lambda spec: not _uses_workers(spec)):
-        if not _uses_workers(spec):
-            release_workers()
-        if reason := _unmet_need(spec, study):
-            sections[spec.name] = Section(title=spec.title, skipped=for_command(reason))
-            continue
-        study.advance(spec.title, 0, 1)
-        try:
-            found = spec.compute(study)
-            findings = [for_command(line) for line in found.findings]
-            sections[spec.name] = replace(found, title=spec.title, findings=findings)
-            study.advance(spec.title, 1, 1)
-        except DamagedStore:
-            raise
-        except (InputError, np.linalg.LinAlgError) as error:
-            sections[spec.name] = Section(title=spec.title, skipped=for_command(error))
-            failures.setdefault(template_of(error), []).append(spec.title)
+    possible = [spec for spec in wanted if not _unmet_need(spec, study)]
+    computed = _compute_all(possible, study, release_workers)
+    sections, failures = {}, dict[str, list[str]]()
+    for spec in wanted:
+        found = computed[spec.name] if spec in possible else _unmet_need(spec, study)
+        if isinstance(found, Exception):
+            failures.setdefault(template_of(found), []).append(spec.title)
+        if not isinstance(found, Section):
+            found = Section(title=spec.title, skipped=for_command(found))
+        sections[spec.name] = found
     for reason, titles in failures.items():
         diagnostics.warn(f"Could not compute: {', '.join(titles)}. {reason}")
-    return {spec.name: sections[spec.name] for spec in wanted}
+    return sections

@@ -14,6 +14,7 @@ class Need(Enum):
 
     TENSOR = auto()  # It reads the tensor, on the workers.
     WORKERS = auto()  # It has other work for them, such as bootstrap draws.
+    FCVAR = auto()  # It rests on `Study.fit`. Such sections run one after another.
     RETURNS = auto()  # The tensor must be made from returns, and not be given as comparisons.
     GROUPS = auto()  # Without groups the section is left out, and not shown as skipped.
     COMPARED = auto()  # Likewise without series to compare.

@@ -89,7 +89,7 @@ def _gram_root(columns: Floats) -> Floats:
     """Like `r_factor` of the transpose, but several times faster, and good to 1e-7 of a column."""
     gram = columns @ columns.T
     try:
-        return np.linalg.cholesky(gram + np.diag(_RIDGE * gram.diagonal()), upper=True)
+        return np.asarray(np.linalg.cholesky(gram + np.diag(_RIDGE * gram.diagonal()), upper=True))
     except np.linalg.LinAlgError:
         return r_factor(columns.T)
 
