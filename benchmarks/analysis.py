@@ -1,12 +1,11 @@
 """The analyses at 7,558 dates. R's CPU seconds are fixed figures, from one core of this kind."""
 
-import tempfile
 import time
 import tracemalloc
 
 import numpy as np
 import pandas as pd
-from common import FCIX, SHARED, US_PANEL, run, scaled, show, timed
+from common import SHARED, scaled, show, timed
 from threadpoolctl import threadpool_limits
 
 from fcix_dask import analysis
@@ -49,11 +48,3 @@ if __name__ == "__main__":
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         show(f"{name} of a long series", f"{peak / 1e6:.0f} MB, {seconds:.1f} s")
-    with tempfile.TemporaryDirectory() as out:
-        start = np.datetime64("2019-12-31") - scaled(10_957)
-        run(*FCIX, "index", US_PANEL, "--start", start, "--end", "2019-12-31", "-o", out)
-        vix = US_PANEL.with_name("vix_daily.csv")
-        show(
-            "fcix analyze, US panel and VIX",
-            f"{timed(lambda: run(*FCIX, 'analyze', out, '--vix', vix))[0]:.0f} s",
-        )

@@ -61,8 +61,8 @@ def peak_memory(command):
     return time.perf_counter() - began, peak
 
 
-def run(*command):
-    subprocess.run(list(map(str, command)), check=True, capture_output=True)
+def run(*command, cwd=None):
+    subprocess.run(list(map(str, command)), check=True, capture_output=True, cwd=cwd)
 
 
 def show(what, figure):

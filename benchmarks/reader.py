@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pyarrow.csv
 from common import FCIX, peak_memory, prices, scaled, show, side_by_side
@@ -34,6 +35,11 @@ def pandas_long(path):
     )
 
 
+def polars_long(path):
+    rows = pl.read_csv(path, schema_overrides={"date": pl.Date})
+    return rows.pivot("ticker", index="date", values="close").drop("date").to_numpy()
+
+
 def pandas_folder(folder):
     files = sorted(folder.iterdir())
     columns = {
@@ -58,6 +64,7 @@ def main(root):
     for by in ("asset", "date"):
         write_long(long, 1, by)
         compare(f"Long CSV of {N_DATES * N_ASSETS:,} rows, by {by}", long, pandas_long)
+        compare("  against Polars", long, polars_long)
         command = [
             *FCIX,
             "index",

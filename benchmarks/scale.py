@@ -8,17 +8,19 @@ import sys
 import tempfile
 import time
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import psutil
-import xarray as xr
+import zarr
 from common import SCALE, scaled, show, timed
 
 from fcix_dask.settings import ClusterOptions, IndexOptions, SimulateOptions
 from fcix_dask.stages.index import run_index
 from fcix_dask.stages.session import Session
 from fcix_dask.stages.simulate import run_simulation
+from fcix_dask.tensor.compiled import compiled_loops
 
 
 def vital_signs(dask_worker):
@@ -27,12 +29,27 @@ def vital_signs(dask_worker):
     return psutil.Process().pid, spilled, 1024 * int(peak[1])
 
 
+def read_share(store, name, share, shares):
+    array = zarr.open_array(store, path=name, mode="r")
+    rows = array.chunks[0]
+    for start in range(share * rows, array.shape[0], shares * rows):
+        array[start : start + rows]
+
+
+def warm_up():
+    """What a worker loads once, however large the store."""
+    import fcix_dask.index.compute  # noqa: F401
+
+    compiled_loops()
+
+
 class Bench(Session):
     """A cluster of one-thread worker processes that notes the seconds and bytes of each stage."""
 
-    def __init__(self, workers, memory):
+    def __init__(self, workers, memory, is_warm=True):
         super().__init__(ClusterOptions(workers=workers, cores=1, memory=memory), self._note)
         self.client, self.stages = self.executor.client, {}
+        self.start_up = timed(lambda: self.client.run(warm_up))[0] if is_warm else 0
         self._pids = {pid for pid, _, _ in self.client.run(vital_signs).values()}
 
     def _note(self, label, done, total):
@@ -52,9 +69,11 @@ class Bench(Session):
     def seconds(self, stage):
         return sum(each[0] for label, each in self.stages.items() if label.startswith(stage))
 
-    def plain_sum(self, store, name):
-        """Dask's cheapest sum: it does not even skip NaN."""
-        return timed(xr.open_zarr(store)[name].data.sum().compute)[0]
+    def plain_read(self, store, name):
+        """Every chunk through zarr, once, in the same processes. Nothing is computed."""
+        count = len(self._pids)
+        read = partial(read_share, store, name, shares=count)
+        return timed(lambda: self.client.gather(self.client.map(read, range(count), pure=False)))[0]
 
     def health(self):
         pids, spilled, peaks = zip(*self.client.run(vital_signs).values(), strict=True)
@@ -75,25 +94,39 @@ def market(assets, steps, **options):
         yield store
 
 
-def factored():
-    with market(scaled(5000), scaled(500_000)) as store, Bench(2, "2GiB") as bench:
-        before = bench.plain_sum(store, "returns")
-        ours, index = bench.index(store)
-        base = min(before, bench.plain_sum(store, "returns"))
+def against_a_read(steps, rounds):
+    with market(scaled(5000), scaled(steps)) as store, Bench(2, "2GiB") as bench:
+        reads, runs = [bench.plain_read(store, "returns")], []
+        for _ in range(rounds if SCALE >= 1 else 1):
+            seconds, index = bench.index(store)
+            runs.append((seconds, bench.seconds("Fit")))
+            reads.append(bench.plain_read(store, "returns"))
+        (ours, fit), base = min(runs), min(reads)
         show(
-            "Factored, the whole stage, against a sum",
-            f"{ours / base:.1f} times ({ours:.0f} s, {base:.0f} s); {index.sweeps} sweeps; "
-            + bench.health(),
+            f"{steps * 4e-5:.0f} GB, the whole stage, against one read",
+            f"{ours / base:.1f} times ({ours:.1f} s, {base:.1f} s), of which {fit / base:.1f} in "
+            f"{index.sweeps} sweeps; {bench.start_up:.1f} s to load first; {bench.health()}",
         )
+
+
+def reads():
+    against_a_read(100_000, 3)
+
+
+def factored():
+    against_a_read(500_000, 1)
 
 
 def dense():
     with market(scaled(811), scaled(7558)) as store, Bench(2, "2GiB") as bench:
         _, expected = bench.index(store)
         _, index = bench.index(store, layout="dense")
-        ours, base = bench.seconds("Fit"), bench.plain_sum(f"{store}.out/tensor.zarr", "comparison")
+        ours, base = (
+            bench.seconds("Fit"),
+            bench.plain_read(f"{store}.out/tensor.zarr", "comparison"),
+        )
         show(
-            "Dense, the fit, against a sum",
+            "Dense, the fit, against one read",
             f"{ours / base:.1f} times ({ours:.0f} s, {base:.0f} s); {index.sweeps} sweeps; "
             + bench.health(),
         )
@@ -138,7 +171,7 @@ def overhead():
     chunks, assets = scaled(10_000), scaled(5000)
     with (
         market(assets, chunks, chunk_rows=1) as store,
-        Bench(8 if SCALE >= 1 else 1, "500MiB") as bench,
+        Bench(8 if SCALE >= 1 else 1, "500MiB", is_warm=False) as bench,
     ):
         bench.index(store, chunk_rows=1)
         sweeps = [each for label, each in bench.stages.items() if label.startswith("Fit")]
@@ -162,7 +195,8 @@ def chunk_sizes():
 
 if __name__ == "__main__":
     parts = {
-        each.__name__: each for each in (factored, dense, workers, growth, overhead, chunk_sizes)
+        each.__name__: each
+        for each in (reads, factored, dense, workers, growth, overhead, chunk_sizes)
     }
     for part in sys.argv[1:] or parts:
         parts[part]()
