@@ -17,12 +17,12 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.grouping import Shares
-from fcix_dask.returns.holidays import count_rows
 from fcix_dask.returns.inspection import Inspection, join_inspections
 from fcix_dask.returns.rules import SetAside
 from fcix_dask.tensor.als import Fit
 from fcix_dask.tensor.influence import most_influential
 from fcix_dask.tensor.perron import perron_pairs
+from fcix_dask.tensor.slices import count_rows
 
 TOP = 3
 

@@ -8,7 +8,8 @@ import numpy as np
 from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
 from fcix_dask.returns.audit import Cells
-from fcix_dask.returns.holidays import count_rows, is_padded, padded_returns
+from fcix_dask.returns.holidays import is_padded, padded_returns
+from fcix_dask.tensor.slices import count_rows
 
 _NEVER = np.iinfo(np.int64).max
 _EDGE = np.timedelta64(7, "D")
@@ -48,10 +49,10 @@ def cover(values: Floats, kind: ValueKind, first_row: int) -> Coverage:
         usable &= level < np.inf
         unusable = Cells.where(~usable & ~np.isnan(values), values, first_row)
     ever = np.asarray(usable.any(axis=0))
-    last = n_dates - 1 - _rows_before(usable[::-1], ever)
+    last = n_dates - 1 - rows_before(usable[::-1], ever)
     return Coverage(
         count_rows(usable),
-        np.where(ever, first_row + _rows_before(usable, ever), _NEVER),
+        np.where(ever, first_row + rows_before(usable, ever), _NEVER),
         np.where(ever, first_row + last, -1),
         unusable,
         padded,
@@ -70,7 +71,7 @@ def _padded(level: Floats, kind: ValueKind) -> Bools:
     return padded
 
 
-def _rows_before(usable: Bools, ever: Bools) -> Ints:
+def rows_before(usable: Bools, ever: Bools) -> Ints:
     """Each asset's first usable row. Only the few that begin late are searched."""
     rows, late = np.zeros(len(ever), dtype=np.int64), np.flatnonzero(ever & ~usable[0])
     rows[late] = usable[:, late].argmax(axis=0)

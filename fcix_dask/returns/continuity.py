@@ -13,13 +13,14 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import even_edges
 from fcix_dask.returns.calendar import Coverage
 from fcix_dask.returns.from_panel import Returns, trading_prices
-from fcix_dask.returns.holidays import count_rows, is_padded
+from fcix_dask.returns.holidays import is_padded
 from fcix_dask.returns.last_prices import as_arrays
 from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.returns.suspects import SPLIT_SLACK, SPLITS
 from fcix_dask.spelling import option
 from fcix_dask.stamps import day_text
 from fcix_dask.store.sizes import rows_per_chunk
+from fcix_dask.tensor.slices import count_rows
 
 # A crash moves returns by up to 20 times their usual size; a mix-up with percent, by 100.
 _OTHER_SCALE = 40

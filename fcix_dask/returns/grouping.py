@@ -7,8 +7,8 @@ import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.inputs.members import interval_rows
-from fcix_dask.returns.holidays import count_rows
 from fcix_dask.returns.rules import within
+from fcix_dask.tensor.slices import count_rows
 
 UNGROUPED = "Ungrouped"
 

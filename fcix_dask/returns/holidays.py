@@ -1,16 +1,11 @@
 """Holidays that a vendor has padded with the last prices."""
 
-import numpy as np
-
 from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.sessions import has_bars
 from fcix_dask.settings import FitOptions
+from fcix_dask.tensor.slices import count_rows
 
 _SHARE, _FEWEST_ASSETS = 0.95, 3
-
-
-def count_rows(chosen: Bools) -> Ints:
-    return np.asarray(chosen.view(np.uint8).sum(axis=1, dtype=np.uint32), dtype=np.int64)
 
 
 def is_padded(unchanged: Ints, compared: Ints) -> Bools:

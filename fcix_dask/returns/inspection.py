@@ -8,9 +8,10 @@ import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.returns.audit import Cells
-from fcix_dask.returns.holidays import count_rows
+from fcix_dask.returns.calendar import rows_before
 from fcix_dask.returns.rules import beyond
 from fcix_dask.returns.spread import spread_of
+from fcix_dask.tensor.slices import count_rows
 
 # A wrong price that is nine tenths undone still moves this far on its way back.
 LARGE = 1.5**0.9
@@ -30,23 +31,19 @@ class Gaps:
 
     @classmethod
     def of(cls, stored: Bools, fitted: Bools, start: int) -> "Gaps":
-        n_dates, n_assets = stored.shape
-        changes = Cells.where(stored[1:] != stored[:-1], stored[1:], 0)
-        resumed, ended = changes.take(changes.values > 0), changes.take(changes.values == 0)
-        resumed = replace(resumed, rows=resumed.rows + 1)
-        first, last = np.where(stored[0], 0, n_dates), np.where(stored[-1], n_dates - 1, -1)
-        np.minimum.at(first, resumed.columns, resumed.rows)
-        np.maximum.at(last, ended.columns, ended.rows)
-        gaps = resumed.take(
-            (resumed.rows > first[resumed.columns]) & fitted[resumed.rows, resumed.columns]
-        )
-        ever = last >= 0
+        ever, columns = np.asarray(stored.any(axis=0)), np.arange(stored.shape[1])
+        first, last = rows_before(stored, ever), len(stored) - 1 - rows_before(stored[::-1], ever)
+        resumed = (stored[1:] > stored[:-1]) & fitted[1:]
+        resumed[first[first > 0] - 1, columns[first > 0]] = False
+        total, cells = np.count_nonzero(resumed), None
+        if total <= _MOST_GAPS_LISTED:
+            cells = replace(Cells.where(resumed, resumed, start), values=np.full(total, np.nan))
         return cls(
             np.where(ever, first + start, -1),
             np.where(ever, last + start, -1),
-            fitted[first * ever, np.arange(n_assets)],
-            np.bincount(gaps.columns, minlength=n_assets),
-            _few(Cells(gaps.rows + start - 1, gaps.columns, np.full(len(gaps.rows), np.nan))),
+            fitted[first, columns],
+            np.bincount(cells.columns, minlength=len(columns)) if cells else count_rows(resumed.T),
+            cells,
         )
 
     def then(self, later: "Gaps") -> "Gaps":

@@ -88,8 +88,10 @@ class Rules:
             marked = np.empty(len(returns), dtype=bool)
             loops.mark_rows_beyond(returns, limit, marked)
             return np.flatnonzero(marked)
-        lowest, highest = np.fmin.reduce(returns, axis=1), np.fmax.reduce(returns, axis=1)
-        return np.flatnonzero((lowest < 1 / limit) | (highest > limit))
+        lowest, highest = np.fmin.reduce(returns, axis=None), np.fmax.reduce(returns, axis=None)
+        if not (lowest < 1 / limit or highest > limit):
+            return np.empty(0, dtype=np.intp)
+        return np.flatnonzero(((returns < 1 / limit) | (returns > limit)).any(axis=1))
 
     def mask_non_members(self, values: Floats, start: int) -> None:
         if self.intervals is None:

@@ -7,8 +7,8 @@ import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.returns.audit import Cells
-from fcix_dask.returns.holidays import count_rows
 from fcix_dask.tensor.compiled import Loops, compiled_loops
+from fcix_dask.tensor.slices import count_rows
 
 
 class Spread(NamedTuple):

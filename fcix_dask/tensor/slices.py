@@ -23,6 +23,13 @@ def presence(values: Floats) -> Bools:
     return (np.diagonal(values, axis1=1, axis2=2) if values.ndim == 3 else values) > 0
 
 
+def count_rows(chosen: Bools) -> Ints:
+    if not chosen.any():
+        return np.zeros(len(chosen), dtype=np.int64)
+    narrowest = np.uint16 if chosen.shape[1] < 2**16 else np.uint32
+    return np.asarray(chosen.view(np.uint8).sum(axis=1, dtype=narrowest), dtype=np.int64)
+
+
 class Contraction(NamedTuple):
     """What a sweep needs of a tile, given x and y. The three share their intermediate arrays."""
 
@@ -38,7 +45,7 @@ class Slices(ABC):
     counts: Ints
 
     def _set_presence(self, present: Bools) -> None:
-        counts = present.view(np.uint8).sum(axis=1, dtype=np.uint32).astype(np.int64)
+        counts = count_rows(present)
         lonely = counts == 1
         present[lonely] = False
         counts[lonely] = 0
@@ -72,7 +79,8 @@ class Factored(Slices):
     def __init__(self, returns: Floats) -> None:
         self.returns = returns
         n_dates, n_assets = returns.shape
-        if n_assets > 1 and returns.min() > 0:
+        self.is_whole = n_assets > 1 and returns[[0, -1]].min() > 0 and returns.min() > 0
+        if self.is_whole:
             self.present = np.ones((1, n_assets), dtype=bool)
             self.counts = np.full(n_dates, n_assets)
             return
@@ -82,7 +90,7 @@ class Factored(Slices):
         returns[self.counts == 0] = ABSENT
 
     def contract(self, mask: Floats, x: Floats, y: Floats) -> Contraction:
-        r, s = self.returns, mask / self.returns
+        r, s = self.returns, (1 if self.is_whole else mask) / self.returns
         rx, sy = x @ r.T, y @ s.T
         return Contraction(
             rx * sy,
