@@ -22,6 +22,7 @@ from fcix_dask.spelling import option
 
 # A task costs the scheduler milliseconds, so beyond these numbers each takes several blocks.
 _TASKS, _TASKS_A_THREAD = 256, 4
+_BLOCKS_A_TASK = 8
 _MOST_KEPT = 1024
 _FAN_IN = 8
 _SHARE_OF_MEMORY_TO_KEEP, _LIBRARIES_BYTES = 0.4, 300 * 2**20
@@ -116,7 +117,7 @@ class DaskExecutor(Executor):
         label: str | None = "",
     ) -> T:
         graph = _Graph(name, work)
-        leaves = graph.leaves(items, combine, self._most_tasks())
+        leaves = graph.leaves(items, combine, self._tasks_to_reduce(len(items)))
         return self._run(graph, leaves, graph.tree(leaves, combine), label)
 
     def keep(self, name: str, items: Sequence[Lazy], n_bytes: int) -> Sequence[Lazy]:
@@ -147,9 +148,17 @@ class DaskExecutor(Executor):
         limits = (each["memory_limit"] or usable_memory() for each in self._workers())
         return min(limits, default=usable_memory())
 
+    def _threads(self) -> int:
+        return sum(self.client.nthreads().values()) if self.client else os.cpu_count() or 1
+
     def _most_tasks(self) -> int:
-        threads = sum(self.client.nthreads().values()) if self.client else 0
-        return max(_TASKS, _TASKS_A_THREAD * threads)
+        return max(_TASKS, _TASKS_A_THREAD * self._threads())
+
+    def _tasks_to_reduce(self, n_items: int) -> int:
+        """Each task's result is handled and may travel, so a few workers get fewer, longer tasks."""
+        threads = self._threads()
+        enough = max(32, 16 * threads, n_items // _BLOCKS_A_TASK)
+        return min(enough, max(_TASKS, _TASKS_A_THREAD * threads))
 
     def _workers(self) -> list[dict[str, Any]]:
         if self.client is None:
