@@ -2,7 +2,9 @@
 
 import csv
 import io
+import itertools
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,11 +21,29 @@ def _cell(value: object) -> object:
     return None if value != value else value
 
 
+def _plain(column: Sequence[Any]) -> Iterable[str] | None:
+    """A column as text, if no cell of it needs quotes or a guard."""
+    kinds = set(map(type, column))
+    if kinds <= {float, int}:
+        return "\n".join(map(repr, column)).replace("nan", "").split("\n")
+    if kinds == {str}:
+        joined = "\0" + "\0".join(column)
+        marks = (*',"\r\n', *(f"\0{start}" for start in (*_FORMULA_STARTS, "'")))
+        return None if any(mark in joined for mark in marks) else column
+    return None
+
+
 def write_csv(url: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    text = io.StringIO()
+    text, rows = io.StringIO(), iter(rows)
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(header)
-    writer.writerows(map(_cell, row) for row in rows)
+    while batch := list(itertools.islice(rows, 500)):
+        columns = [found for each in zip(*batch, strict=True) if (found := _plain(each))]
+        # Joining takes half the time of the writer, which matters with millions of dates.
+        if len(columns) == len(batch[0]) > 1:
+            text.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
+        else:
+            writer.writerows(map(_cell, row) for row in batch)
     write_whole(url, text.getvalue().encode())
 
 
