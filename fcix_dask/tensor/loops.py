@@ -80,18 +80,26 @@ def lowest_without(
         scores[0, t], scores[1, t] = rx * sy * xy / (xx * yy), count
         for i in range(returns.shape[1]):
             # An absent asset gets NaN, which is never the lowest.
-            cross = (rx - returns[t, i] * x[i]) * (sy - without[i])
+            cross = (rx - (returns[t, i] if returns[t, i] > 0 else np.nan) * x[i]) * (
+                sy - without[i]
+            )
             norms = (xx - x[i] * x[i]) * (yy - y[i] * y[i])
             without[i] = cross * (xy - x[i] * y[i]) / (norms + 1e-300)
         bar = np.inf
-        for i in range(returns.shape[1]):
-            if without[i] < bar and returns[t, i] > 0:
-                place = top - 1
-                while place > 0 and without[i] < lowest[t, place - 1]:
-                    lowest[t, place], assets[t, place] = lowest[t, place - 1], assets[t, place - 1]
-                    place -= 1
-                lowest[t, place], assets[t, place] = without[i], i
-                bar = lowest[t, top - 1]
+        for first in range(0, returns.shape[1], 128):
+            # Most runs of assets hold none below the bar, and counting them is vectorised.
+            run, below = without[first : first + 128], 0
+            for i in range(len(run)):
+                below += run[i] < bar
+            for i in range(len(run) if below else 0):
+                if run[i] < bar:
+                    place = top - 1
+                    while place > 0 and run[i] < lowest[t, place - 1]:
+                        lowest[t, place] = lowest[t, place - 1]
+                        assets[t, place] = assets[t, place - 1]
+                        place -= 1
+                    lowest[t, place], assets[t, place] = run[i], first + i
+                    bar = lowest[t, top - 1]
 
 
 def spread(

@@ -77,9 +77,7 @@ def _sweep_rows(trial: Trial, block: RawBlock, loops: Loops) -> Sums:
     x, y = np.ascontiguousarray([trial.x[0], trial.y[0]])
     fitted, energy = loops.sweep(block.returns, x, y, normal, scores, np.empty(n_assets))
     if trial.with_energy:
-        present = presence(block.returns)
-        present[scores[2] == 0] = False
-        spans = _spans(present, block.start, block.start + n_dates)
+        spans = _spans_of_rows(block, scores[2] > 0, normal[1] > 0)
     energies = np.array([[fitted], [energy * trial.with_energy]])
     return Sums(normal[:, None], energies[0], energies[1], scores, spans)
 
@@ -130,6 +128,15 @@ def _spans(present: Bools, start: int, stop: int) -> Ints:
     some = np.flatnonzero(present.any(axis=0) & ~(present[0] & present[-1]))
     own = present[:, some]
     spans[:, some] = start + own.argmax(axis=0), own[::-1].argmax(axis=0) - stop
+    return spans
+
+
+def _spans_of_rows(block: RawBlock, has_pair: Bools, seen: Bools) -> Ints:
+    """Only the few assets that come or go in the block are searched."""
+    start, stop = block.start, block.start + len(has_pair)
+    throughout = (presence(block.returns[[0, -1]]) & has_pair[[0, -1], None]).all(axis=0)
+    spans, some = np.where(throughout, [[start], [-stop]], _NEVER), seen & ~throughout
+    spans[:, some] = _spans(presence(block.returns[:, some]) & has_pair[:, None], start, stop)
     return spans
 
 

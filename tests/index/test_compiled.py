@@ -31,7 +31,7 @@ def _loops():
 @st.composite
 def blocks(draw):
     random = np.random.default_rng(draw(st.integers(0, 2**16)))
-    shape = draw(st.integers(1, 40)), draw(st.sampled_from([2, 3, 4, 9, 70]))
+    shape = draw(st.integers(1, 40)), draw(st.sampled_from([2, 3, 4, 9, 300]))
     returns = np.exp(random.normal(0, draw(st.sampled_from([0.001, 0.02, 0.7])), shape))
     returns[random.random(shape) < draw(st.sampled_from([0, 0.15, 0.8]))] = np.nan
     return returns, *random.uniform(0.9, 1.1, (2, shape[1]))
