@@ -11,6 +11,7 @@ from fcix_dask.analysis.cofractional.search import ParameterSpace
 
 # The spacings of the finer grids round the best point, as shares of the range searched.
 _ZOOMS = (0.03, 0.008)
+_NEIGHBOURS = np.array([(d, b) for b in range(-2, 3) for d in range(-2, 3)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +27,7 @@ def _around(space: ParameterSpace, point: Floats, share: float) -> Floats:
         span = last - first
         at = (point - first) @ span / (span @ span or 1)
         return first + (at + steps).clip(0, 1)[:, None] * span
-    offsets = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
-    points = (point + offsets * (space.high - space.low)).clip(space.low, space.high)
+    points = (point + share * _NEIGHBOURS * (space.high - space.low)).clip(space.low, space.high)
     if space.ordered:
         points[:, 1] = points.min(axis=1)
     return points

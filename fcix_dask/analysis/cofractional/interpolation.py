@@ -6,7 +6,7 @@ which would square the loss of precision. Bootstrap copies need less, and take t
 """
 
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +33,7 @@ class Basis:
     low: float
     high: float
 
-    @property
+    @cached_property
     def count(self) -> int:
         # The coefficients fall as exp(-n^2 / 2c), where c is half the range times log(size).
         return int(np.sqrt(32 * (self.high - self.low) * np.log(self.size))) + 8

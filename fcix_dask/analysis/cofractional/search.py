@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import maximum_filter
@@ -55,6 +56,10 @@ class ParameterSpace:
 
     def grid(self) -> Floats:
         """(rows, columns, 2), NaN outside the region. It is finer at small values, as peaks are."""
+        return self._grid
+
+    @cached_property
+    def _grid(self) -> Floats:
         if self.dimension == 0:
             return self.origin.reshape(1, 1, 2)
         if self.dimension == 1:
