@@ -1,4 +1,4 @@
-"""Jobs side by side. One runs in this process at a time, while the other waits for the workers.
+"""Jobs side by side. One runs in this process at a time, while the others wait for the workers.
 
 Taking turns keeps the workers busy, and spares the jobs from having to be safe on threads.
 """
@@ -18,7 +18,7 @@ Job = Callable[[], None]
 
 
 class _Abandoned(BaseException):
-    """Ends a job, because the other one has failed."""
+    """Ends a job, because another has failed."""
 
 
 class Turns:
@@ -27,7 +27,7 @@ class Turns:
 
     @contextmanager
     def waiting(self) -> Iterator[None]:
-        """Let the other job run meanwhile."""
+        """Let another job run meanwhile."""
         self._turn.release()
         try:
             yield
@@ -37,44 +37,48 @@ class Turns:
             raise _Abandoned
 
     def run(self, jobs: Sequence[Job], fillers: deque[Job]) -> None:
-        """Run the `jobs`, and take `fillers` only for as long as a job is still waiting.
+        """Run the `jobs`, two at once, and take `fillers` for as long as a job is still waiting.
 
         The first job stays on this thread, which is the one that Ctrl-C reaches.
         """
-        left, has_begun, is_over = deque(jobs), threading.Event(), threading.Event()
+        left, is_over = deque(jobs), threading.Event()
 
-        def assist() -> None:
-            try:
-                with self._turn:
-                    has_begun.set()
-                    while left and not self._errors:
-                        left.popleft()()
-                    while fillers and not is_over.is_set():
-                        fillers.popleft()()
-                        with self.waiting():
-                            is_over.wait(0.01)
-            except BaseException as error:
-                self._errors.append(error)
+        def work() -> None:
+            while left and not self._errors:
+                left.popleft()()
 
-        helper = threading.Thread(target=contextvars.copy_context().run, args=[assist], daemon=True)
+        def fill() -> None:
+            while fillers and not (is_over.is_set() or self._errors):
+                fillers.popleft()()
+                with self.waiting():
+                    is_over.wait(0.01)
+
         # Libraries change the warning filters for a moment, and two threads can leave them so.
         with warnings.catch_warnings():
             try:
                 with self._turn:
-                    first = left.popleft()
-                    helper.start()
-                    # The other job goes ahead, so that the workers have something to do.
-                    with self.waiting():
-                        has_begun.wait()
-                    first()
-                    while left:
-                        left.popleft()()
-                    is_over.set()
-                helper.join()
+                    second, filler = self._started(work), self._started(fill)
+                    work()
+                second.join()
+                is_over.set()
+                filler.join()
             except BaseException as error:
                 self._errors.append(error)
         if self._errors:
             raise self._errors[0]
+
+    def _started(self, job: Job) -> threading.Thread:
+        def in_its_turn() -> None:
+            try:
+                with self._turn:
+                    job()
+            except BaseException as error:
+                self._errors.append(error)
+
+        context = contextvars.copy_context()
+        thread = threading.Thread(target=context.run, args=[in_its_turn], daemon=True)
+        thread.start()
+        return thread
 
 
 class TakingTurns(Executor):

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,11 @@ def p_text(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
 
 
+def _lag_table(data: pd.DataFrame, max_lags: int) -> LagTable:
+    """Without its fits, which are large and would have to travel."""
+    return replace(analysis.fcvar_lag_table(data, max_lags, bounds=BOUNDS), fits=())
+
+
 @dataclass
 class Study:
     """`second_series` are daily at most. `get_executor` may start a cluster, so call it late."""
@@ -65,9 +70,9 @@ class Study:
         assert isinstance(self.tensor, ReturnsSource), "the section must declare Need.RETURNS"
         return self.tensor
 
-    def map(self, work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    def map(self, work: Callable[[Any], T], items: Sequence[Any], name: str = "draws") -> list[T]:
         """Like the builtin, as tasks on the workers. The section must declare Need.WORKERS."""
-        return self.get_executor().map("draws", work, [Lazy.of(item) for item in items], None)
+        return self.get_executor().map(name, work, [Lazy.of(item) for item in items], None)
 
     def analysed(self, series: pd.Series) -> pd.Series:
         """With `logs`, the logarithm of a series that is positive. Any other stays as it is."""
@@ -105,7 +110,8 @@ class Study:
 
     @cached_property
     def lag_table(self) -> LagTable:
-        return analysis.fcvar_lag_table(self.standardised, self.options.max_lags, bounds=BOUNDS)
+        work = partial(_lag_table, max_lags=self.options.max_lags)
+        return self.map(work, [self.standardised], "choose-lags")[0]
 
     @cached_property
     def rank_table(self) -> RankTable:

@@ -39,7 +39,7 @@ def compute(study: Study) -> Section:
         if index.empty or len(days := by_day(index)) < 10:
             raise InputError(f"At lag {lag}, under 10 dates have a value.")
         daily.append(days.to_numpy())
-    entropies = study.map(analysis.approximate_entropy, daily)
+    entropies = study.map(analysis.approximate_entropy, daily, "entropy-by-lag")
     rows = {
         lag: (fits[lag].errors[-1], indices[lag].mean(), entropy)
         for lag, entropy in zip(_LAGS, entropies, strict=True)
