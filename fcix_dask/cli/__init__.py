@@ -1,5 +1,7 @@
 """The `fcix` command: parse, call the API, print."""
 
+import atexit
+import gc
 import io
 import sys
 
@@ -10,4 +12,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A ticker that the locale cannot spell must not fail a finished run.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Looking for garbage among the libraries' objects takes a second of each command.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     fcix(prog_name="fcix")

@@ -15,6 +15,7 @@ from fcix_dask.cli.flags import Command, flags_of, from_flags, typed_flags
 from fcix_dask.cli.terminal import Terminal, reporting
 from fcix_dask.errors import FcixError, InputError, without_secrets
 from fcix_dask.job import TABLES, Job, load_job
+from fcix_dask.parallel.cluster import processes
 from fcix_dask.settings import (
     AnalysisOptions,
     ClusterOptions,
@@ -59,6 +60,19 @@ def _session(terminal: Terminal, cluster: ClusterOptions | None = None) -> Itera
 
     with using(Session(options, terminal.progress)) as session:
         yield session
+
+
+def _cluster_for_analysis() -> ClusterOptions:
+    """Bootstrap draws are mostly Python, which threads cannot run side by side."""
+    cluster, study = from_flags(ClusterOptions), typed_flags(AnalysisOptions)
+    if cluster.scheduler or cluster.kind != "local":
+        return cluster
+    is_unsized = not (cluster.workers or cluster.cores or cluster.memory)
+    if is_unsized and study.get("vix") and (workers := processes.affordable_workers()) > 1:
+        cluster = cluster.model_copy(update={"workers": workers, "cores": 1})
+    if cluster.workers:
+        processes.preload(["fcix_dask.study.catalogue", "sklearn.neighbors"])
+    return cluster
 
 
 def _run(job: Job, terminal: Terminal, tables: bool = False) -> None:
@@ -118,7 +132,7 @@ def analyze(folder: str, tables: bool, **_: Any) -> None:
     Regimes, long memory, the lag study and rival measures; with --vix also the FCVAR, impulse
     responses and information flow. Prints the main findings, and stores all in analysis.zarr.
     """
-    with reporting() as terminal, _session(terminal):
+    with reporting() as terminal, _session(terminal, _cluster_for_analysis()):
         from fcix_dask.cli.summaries import show_analysis
 
         tree = fcix_dask.Results(folder).analyze(**typed_flags(AnalysisOptions))

@@ -12,7 +12,8 @@ from distributed import Client, SpecCluster, performance_report
 
 from fcix_dask.errors import FcixError, InputError, log
 from fcix_dask.parallel.cluster.dashboard import Links, login_host, serve_progress
-from fcix_dask.parallel.cluster.local import WORKER_ENVIRONMENT, local_cluster
+from fcix_dask.parallel.cluster.local import local_cluster
+from fcix_dask.parallel.cluster.processes import HASH_SEED, WORKER_ENVIRONMENT
 from fcix_dask.parallel.cluster.roll import Roll
 from fcix_dask.parallel.timeline import Timeline
 from fcix_dask.settings import ClusterOptions
@@ -25,8 +26,10 @@ _CONFIG = {
     "distributed.scheduler.allowed-failures": 20,
     # A paused worker may never resume. One that is killed for its memory is replaced.
     "distributed.worker.memory.pause": False,
+    # Sampled every 10 ms, as by default, the profile takes a twentieth of the workers' time.
+    "distributed.worker.profile.interval": "100ms",
     "distributed.admin.large-graph-warning-threshold": "1GB",
-    "distributed.nanny.pre-spawn-environ": WORKER_ENVIRONMENT | {"PYTHONHASHSEED": "6640"},
+    "distributed.nanny.pre-spawn-environ": WORKER_ENVIRONMENT | {"PYTHONHASHSEED": HASH_SEED},
 }
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import dask
 import psutil
 from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
@@ -13,19 +14,11 @@ from distributed import LocalCluster
 from distributed.system import MEMORY_LIMIT
 from threadpoolctl import threadpool_limits
 
+from fcix_dask.parallel.cluster.processes import WORKER_ENVIRONMENT, start_config
 from fcix_dask.parallel.memory import usable_memory
 from fcix_dask.settings import ClusterOptions
 
 LOOPBACK = "127.0.0.1"
-# Dask's threads are the parallelism. A thread pool inside each would oversubscribe the cores.
-WORKER_ENVIRONMENT = dict.fromkeys(
-    ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
-) | {
-    # Lets the allocator reuse a chunk's memory rather than fault in fresh pages for each.
-    "MALLOC_TRIM_THRESHOLD_": str(2**27),
-    "MALLOC_MMAP_THRESHOLD_": str(2**25),
-    "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False",
-}
 
 
 @contextmanager
@@ -36,6 +29,7 @@ def local_cluster(options: ClusterOptions) -> Iterator[Any]:
     try:
         with (
             threadpool_limits(1),
+            dask.config.set(start_config()),
             LocalCluster(
                 n_workers=workers,
                 threads_per_worker=options.cores or max(1, CPU_COUNT // workers),

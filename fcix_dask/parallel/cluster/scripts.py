@@ -18,7 +18,8 @@ from distributed.security import Security
 
 from fcix_dask.errors import InputError, did_you_mean
 from fcix_dask.parallel.cluster import queues
-from fcix_dask.parallel.cluster.local import LOOPBACK, WORKER_ENVIRONMENT
+from fcix_dask.parallel.cluster.local import LOOPBACK
+from fcix_dask.parallel.cluster.processes import WORKER_ENVIRONMENT
 from fcix_dask.parallel.cluster.walltimes import to_seconds, to_text
 from fcix_dask.settings import ClusterOptions
 from fcix_dask.spelling import option

@@ -1,0 +1,57 @@
+"""How worker processes start. This imports little, so that they can start before anything else."""
+
+import multiprocessing
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+import psutil
+
+from fcix_dask.parallel.memory import usable_memory
+
+# Dask's threads are the parallelism. A thread pool inside each would oversubscribe the cores.
+WORKER_ENVIRONMENT = dict.fromkeys(
+    ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
+) | {
+    # Lets the allocator reuse a chunk's memory rather than fault in fresh pages for each.
+    "MALLOC_TRIM_THRESHOLD_": str(2**27),
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False",
+}
+
+
+HASH_SEED = "6640"
+_MOST_WORKERS, _BYTES_A_WORKER = 8, 2 * 2**30
+_preloaded: list[str] = []
+
+
+def affordable_workers() -> int:
+    """As many one-core processes as the cores and the memory allow, and as are worth starting."""
+    cores = len(psutil.Process().cpu_affinity()) if sys.platform == "linux" else os.cpu_count()
+    return min(cores or 1, usable_memory() // _BYTES_A_WORKER, _MOST_WORKERS)
+
+
+def preload(modules: Sequence[str]) -> None:
+    """Import these once, beside this process's own imports, in a server that workers fork from."""
+    if sys.platform != "linux":  # Elsewhere, libraries do not survive a fork.
+        return
+    from multiprocessing import forkserver
+
+    before, interrupt = dict(os.environ), signal.signal(signal.SIGINT, signal.SIG_IGN)
+    path = {"PYTHONPATH": os.pathsep.join(sys.path), "PYTHONSAFEPATH": "1"}
+    try:
+        os.environ.update(WORKER_ENVIRONMENT | path | {"PYTHONHASHSEED": HASH_SEED})
+        multiprocessing.set_forkserver_preload(["distributed", *modules])
+        forkserver.ensure_running()
+        _preloaded.extend(modules)
+    except OSError:
+        pass  # It needs a socket in the temporary folder. Workers can start without it.
+    finally:
+        os.environ.clear()
+        os.environ.update(before)
+        signal.signal(signal.SIGINT, interrupt)
+
+
+def start_config() -> dict[str, str]:
+    return {"distributed.worker.multiprocessing-method": "forkserver"} if _preloaded else {}
