@@ -4,8 +4,10 @@ A spill file holds a fragment sorted by date, so that any run of dates is one re
 """
 
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from fcix_dask.inputs.piece_values import Fragment
 
 # Rows of the panel, its columns (one for each row, or for each column of values), and values.
 Placement = tuple[Ints, Ints, Floats]
+Placer = Callable[[], Placement]
 
 
 class Conflict(Exception):
@@ -146,23 +149,40 @@ def spill_file(fragment: Fragment, scratch: str) -> SpillFile:
     return SpillFile(fragment.times, fragment.assets, url, fragment.values.shape[1], offsets)
 
 
-def assemble(placements: Iterable[Placement], shape: tuple[int, int], first_row: int = 0) -> Floats:
-    """A block of the panel. Repeats of one number count once. A column of -1 is left out."""
-    out = np.full(shape, np.nan)
-    flat = out.reshape(-1)
-    long, wide = [], []
-    for rows, columns, values in map(_long_if_joined, placements):
-        if values.shape[1] > 1 and len(values):
-            wide.append((rows, columns, values))
-        elif len(values):
-            places, numbers = rows * shape[1], values[:, 0]
-            places += columns
-            if columns.min() < 0:
-                places, numbers = places[columns >= 0], numbers[columns >= 0]
-            flat[places] = numbers
-            long.append((places, numbers))
+def _scatter(out: Floats, place: Placer) -> tuple[Ints, Floats] | Placement:
+    """Write long rows, and give their flat places and numbers. Wide ones come back unwritten."""
+    rows, columns, values = _long_if_joined(place())
+    if values.shape[1] > 1:
+        return rows, columns, values
+    places, numbers = rows * out.shape[1], values[:, 0]
+    places += columns
+    if columns.min(initial=0) < 0:
+        places, numbers = places[columns >= 0], numbers[columns >= 0]
+    out.reshape(-1)[places] = numbers
+    return places, numbers
+
+
+def assemble(
+    placers: Sequence[Placer],
+    shape: tuple[int, int],
+    first_row: int = 0,
+    mapper: Callable[..., Iterable[Any]] = map,
+) -> Floats:
+    """A block of the panel. Repeats of one number count once. A column of -1 is left out.
+
+    `mapper` may use threads.
+    """
+    out = np.empty(shape)
+    flat, quarters = out.reshape(-1), np.array_split(out, 4)
+    list(mapper(lambda rows: rows.fill(np.nan), quarters))
+    written = [each for each in mapper(partial(_scatter, out), placers) if len(each[0])]
+    long, wide = ([each for each in written if len(each) == size] for size in (2, 3))
     # Equal counts prove that no cell was written twice, and save reading them all back.
-    if long and sum(len(places) for places, _ in long) != np.count_nonzero(flat == flat):
+    filled = mapper(lambda rows: np.count_nonzero(rows == rows), quarters if long else [])
+    if sum(len(places) for places, _ in long) != sum(filled):
+        # Once more in order, so that the same conflict is named every time.
+        for places, numbers in long:
+            flat[places] = numbers
         for places, numbers in long:
             if (clash := flat[places] != numbers).any():
                 row, column = divmod(int(places[clash.argmax()]), shape[1])
@@ -195,4 +215,4 @@ def _region(rows: Ints, columns: Ints) -> tuple[slice, slice] | tuple[Ints, ...]
 
 
 def assemble_ranges(ranges: Sequence[SpillRange], shape: tuple[int, int], first_row: int) -> Floats:
-    return assemble([spill_range.placement() for spill_range in ranges], shape, first_row)
+    return assemble([spill_range.placement for spill_range in ranges], shape, first_row)

@@ -28,7 +28,7 @@ def prices_array(options: IndexOptions) -> xr.DataArray:
             diagnostics,
             rename=options.rename,
         )
-        table = files.whole()
+        table = files.whole(run)
     files.naming.check()
     kind = settle_kind(table, files.kind, options.values is not None, files.name)
     return xr.DataArray(

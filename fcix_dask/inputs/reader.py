@@ -239,10 +239,12 @@ class TableReader:
         pairs = zip(self._parsed, self._columns, strict=True)
         return [(each, columns) for each, columns in pairs if isinstance(each, SpillFile)]
 
-    def whole(self) -> Floats:
+    def whole(self, run: Map | None = None) -> Floats:
+        """`run` must share this process's memory."""
         everywhere = np.arange(len(self.times))
-        placements = (
-            held.placement(
+        placers = [
+            partial(
+                held.placement,
                 everywhere
                 if len(held.times) == len(everywhere)
                 else self.times.searchsorted(held.times),
@@ -250,9 +252,10 @@ class TableReader:
             )
             for held, columns in zip(self._parsed, self._columns, strict=True)
             if isinstance(held, InMemoryFragment)
-        )
+        ]
+        mapper = partial(run, "pivot") if run else map
         with self.explaining_conflicts():
-            return pivot.assemble(placements, (len(self.times), len(self.assets)))
+            return pivot.assemble(placers, (len(self.times), len(self.assets)), 0, mapper)
 
     def block(self, start: int, stop: int) -> Callable[[], Floats]:
         """A small, picklable function that reads these rows on any worker."""
