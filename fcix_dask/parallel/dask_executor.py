@@ -155,7 +155,7 @@ class DaskExecutor(Executor):
         return max(_TASKS, _TASKS_A_THREAD * self._threads())
 
     def _tasks_to_reduce(self, n_items: int) -> int:
-        """Each task's result is handled and may travel, so a few workers get fewer, longer tasks."""
+        """A task's result is handled and may travel, so a few workers get fewer, longer tasks."""
         threads = self._threads()
         enough = max(32, 16 * threads, n_items // _BLOCKS_A_TASK)
         return min(enough, max(_TASKS, _TASKS_A_THREAD * threads))
