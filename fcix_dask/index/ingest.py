@@ -7,10 +7,12 @@ from collections.abc import Collection
 
 import numpy as np
 
-from fcix_dask._files import remove
+from fcix_dask._files import names_in, remove
 from fcix_dask.errors import Diagnostics, log
+from fcix_dask.index.first_sweep import can_sweep_as_written, write_and_sweep
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.index.workspace import StagedWorkspace
+from fcix_dask.inputs.asset_tables import AssetTables
 from fcix_dask.inputs.given import Input
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Rows, rows_of
@@ -23,20 +25,25 @@ from fcix_dask.store.sizes import check_fits_a_worker, free_space, rows_per_chun
 from fcix_dask.store.writing import bytes_to_write, write_chunks
 
 
-def write_returns(
-    array: StoredArray, rows: Rows, executor: Executor, only: Collection[str] | None = None
-) -> None:
-    keys = array.keys() if only is None else only
+def _check_room(array: StoredArray, keys: Collection[str], executor: Executor) -> None:
     check_fits_a_worker(array.shape[1], array.chunks[0], executor)
     # Gaps compress, so only a disk that is far too small is known to be so beforehand.
     if bytes_to_write(array, keys) / 10 > free_space(array.url):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), array.url.partition("/.fcix/")[0])
+
+
+def write_returns(
+    array: StoredArray, rows: Rows, executor: Executor, only: Collection[str] | None = None
+) -> None:
+    keys = array.keys() if only is None else only
+    _check_room(array, keys, executor)
     write_chunks("write-returns", array, rows, executor, keys)
 
 
 def store_returns(
     given: Input,
     options: IndexOptions,
+    tables: AssetTables,
     workspace: StagedWorkspace,
     executor: Executor,
     diagnostics: Diagnostics,
@@ -46,7 +53,7 @@ def store_returns(
     if saved and "last_prices" in json.loads(str(saved["facts"])):
         log.info("Resuming: the returns were already written.")
     else:
-        saved = _read_and_store(given, options, workspace, executor, diagnostics)
+        saved = _read_and_store(given, options, tables, workspace, executor, diagnostics)
         workspace.writer.save("returns", **saved)
     found = json.loads(str(saved["facts"]))
     times, assets = saved["times"].view("datetime64[ns]"), found["assets"]
@@ -69,6 +76,7 @@ def store_returns(
 def _read_and_store(
     given: Input,
     options: IndexOptions,
+    tables: AssetTables,
     workspace: StagedWorkspace,
     executor: Executor,
     diagnostics: Diagnostics,
@@ -80,7 +88,14 @@ def _read_and_store(
         n_dates, n_assets = len(returns.times), len(returns.assets)
         rows = min(options.chunk_rows or rows_per_chunk(n_assets, n_dates), max(n_dates, 256))
         array = workspace.array("returns", (n_dates, n_assets), rows)
-        write_returns(array, returns.rows, executor)
+        source = ReturnsSource(returns.name, returns.times, returns.assets, returns.rows, [])
+        # Returns that fit in memory are read once anyway.
+        is_streamed = not executor.has_room(source.n_bytes)
+        if is_streamed and can_sweep_as_written(options, tables) and not names_in(array.url):
+            _check_room(array, array.keys(), executor)
+            workspace.first_sweeps["fit"] = write_and_sweep(array, source, options, executor)
+        else:
+            write_returns(array, returns.rows, executor)
         last_prices = returns.last_prices()
     remove(scratch)
     facts = {
