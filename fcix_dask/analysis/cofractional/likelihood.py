@@ -93,10 +93,11 @@ def has_closed_form(sample: EstimationSample, spec: Specification) -> bool:
     return not (sample.has_mu or (spec.restrictions and spec.rank > 1))
 
 
-def logliks_of(sample: EstimationSample, factors: Floats, spec: Specification) -> Floats:
+def logliks_of(
+    sample: EstimationSample, factors: Floats, spec: Specification, with_long_run: bool = True
+) -> Floats:
     """The likelihood from canonical correlations, for each R in the `regression_order`."""
-    width = sample.n_series
-    n_long = min(width + sample.has_rho, factors.shape[1] - width)
+    width, n_long = sample.n_series, (sample.n_series + sample.has_rho) * with_long_run
     small = factors[:, -width - n_long :, -width - n_long :]
     levels, changes = small[:, :, :n_long], small[:, :, n_long:]
     basis, root = np.linalg.qr(changes)
@@ -182,7 +183,7 @@ class ProfileLikelihood:
                 return self.solve(d, b, spec).loglik
             order = sample.regression_order(spec.lags, spec.rank > 0)
             factor = _checked_factor(self.factor(d, b, spec.lags)[:, order])
-            return float(logliks_of(sample, factor[None], spec)[0])
+            return float(logliks_of(sample, factor[None], spec, spec.rank > 0)[0])
         except (SingularDesignError, np.linalg.LinAlgError):
             return -np.inf
 

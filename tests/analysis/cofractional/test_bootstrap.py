@@ -38,8 +38,18 @@ def test_the_gram_matrix_of_a_copy_gives_the_likelihood_of_the_full_regression(l
     sample, spec = estimation_sample(TRIPLE, lags, "both", 3), Specification(lags, 1)
     basis, exact = basis_for(len(sample.values), lags, SPACE), ProfileLikelihood(sample)
     quick = InterpolatedLikelihood(sample, basis=basis, quick=True)
-    for d, b in [(0.83, 0.57), (0.3, 0.2), (2.0, 2.0)]:
+    for d, b in [(0.83, 0.57), (0.3, 0.2), (1.9, 1.7)]:
         close(quick.loglik(d, b, spec), exact.solve(d, b, spec).loglik, 1e-3)
+
+
+@pytest.mark.parametrize("deterministic", ["both", "unrestricted", "none"])
+@pytest.mark.parametrize("rank", range(4))
+def test_the_searches_have_the_likelihood_of_the_full_regression(deterministic, rank):
+    exact, spec = (
+        ProfileLikelihood(estimation_sample(TRIPLE, 2, deterministic, 3)),
+        Specification(2, rank),
+    )
+    close(exact.loglik(0.83, 0.57, spec), exact.solve(0.83, 0.57, spec).loglik, 1e-9)
 
 
 def test_many_lags_and_a_small_b_go_back_to_the_data():
