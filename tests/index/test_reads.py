@@ -96,6 +96,9 @@ def test_returns_too_large_to_keep_get_their_first_sweep_as_they_are_written(
     monkeypatch.setattr(ingest, "can_sweep_as_written", lambda *_: False)
     build_index(prices, "apart", chunk_rows=50, **options)
     assert decoded["returns", "0.0"] - reads == (not {"lag", "missing"} & set(options))
-    xr.testing.assert_allclose(kept.index, streamed.index, rtol=0, atol=1e-11)
+    # The level is the index, some thousand times enlarged.
+    xr.testing.assert_allclose(
+        *(each.index.drop_vars("level") for each in (kept, streamed)), rtol=0, atol=1e-11
+    )
     xr.testing.assert_equal(*(xr.open_zarr(f"{each}/tensor.zarr") for each in ("kept", "streamed")))
     assert kept.audit.equals(streamed.audit)
