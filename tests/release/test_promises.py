@@ -7,12 +7,13 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from helpers import close, market, quiet_index, series
 
 import fcix_dask
-from fcix_dask import analysis, explain, open_tensor, plot, update
+from fcix_dask import analysis, explain, open_results, open_tensor, plot, update
 from fcix_dask.analysis._result import Result
 from fcix_dask.cli.commands import fcix as command
 from fcix_dask.job import TABLES
@@ -93,6 +94,44 @@ def test_format_1_can_be_reported_and_updated(old, fcix):
     assert "Not computed" not in Path("out/report.html").read_text()
     old[119:].to_csv("new.csv")
     close(update("out", "new.csv")["fcix"], quiet_index(old)["fcix"], 1e-10)
+
+
+@pytest.fixture
+def second(here):
+    """Made from the first 115 dates, with groups and point-in-time, and updated to 120."""
+    shutil.unpack_archive(HERE / "groups-and-update.zip", here)
+    prices = market(130, 6, ragged=True)
+    prices.iloc[50, 0] *= 5
+    prices.iloc[70, 1] *= 2
+    return prices
+
+
+def assert_is_fresh(results, prices):
+    groups = pd.DataFrame({"asset": prices.columns, "group": list("aaabbb")})
+    fresh = quiet_index(prices, groups=groups, point_in_time=True)
+    for name in ("fcix", "fcix_point_in_time", "fcix_by_group", "contribution"):
+        close(results.index[name], fresh[name], 1e-10)
+
+
+def test_a_folder_with_groups_and_an_update_opens_whole(second, fcix):
+    results = open_results("out")
+    assert results.status(verify=True)["state"] == "complete"
+    assert_is_fresh(results, second[:120])
+    assert list(results.audit["value"].dropna() > 1) == [True, False]
+    assert "A01" in set(results.suspects["asset"])
+    assert results.analysis["fcvar/rank_table/bootstrap_p_value"][0] > 0
+    assert "2020-06-16" in fcix("today", "out").out
+
+
+@pytest.mark.slow
+def test_a_folder_with_groups_and_an_update_is_reported_updated_and_undone(second):
+    results = open_results("out")
+    assert "Fractional cointegration" in Path(results.report()).read_text()
+    results.update(second[119:])
+    assert_is_fresh(results, second)
+    for n_dates in (120, 115):
+        results.undo()
+        assert_is_fresh(results, second[:n_dates])
 
 
 PUBLIC = [
