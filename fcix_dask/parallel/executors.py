@@ -4,8 +4,11 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 from fcix_dask.parallel.lazy import Lazy, T
 from fcix_dask.parallel.memory import usable_memory
@@ -92,7 +95,9 @@ class ThreadExecutor(Executor):
         items: Sequence[Lazy],
         label: str | None = "",
     ) -> list[T]:
-        with ThreadPoolExecutor(_THREADS) as pool:
+        # These threads are the parallelism, and BLAS would start more inside each.
+        limit = threadpool_limits(1) if len(items) > 1 else nullcontext()
+        with limit, ThreadPoolExecutor(_THREADS) as pool:
             results = pool.map(lambda item: work(item.value()), items)
             return self._gathered(name, label, results, len(items))
 

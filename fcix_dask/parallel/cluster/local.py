@@ -26,6 +26,8 @@ def local_cluster(options: ClusterOptions) -> Iterator[Any]:
     workers = options.workers or 1
     usable = min(MEMORY_LIMIT, usable_memory() + psutil.Process().memory_info().rss)
     before = dict(os.environ)
+    # Dask would let the shell's own variables win, and a site may set them to a node's cores.
+    os.environ.update(WORKER_ENVIRONMENT)
     try:
         with (
             threadpool_limits(1),
@@ -44,7 +46,6 @@ def local_cluster(options: ClusterOptions) -> Iterator[Any]:
         ):
             yield cluster
     finally:
-        # Dask sets the workers' variables in this process too.
         for name in WORKER_ENVIRONMENT:
             os.environ.pop(name, None)
         os.environ.update(before)
