@@ -71,16 +71,16 @@ class _Graph:
             keys.append(key)
         return keys
 
-    def tree(self, keys: list[Any], combine: Any) -> Any:
-        while len(keys) > 1:
-            level = [
-                (f"combine-{self.token}", len(keys), at) for at in range(0, len(keys), _FAN_IN)
-            ]
+    def tree(self, keys: list[Any], combine: Any) -> list[Any]:
+        """Its last few parts. The driver joins those, as the whole can outgrow a worker."""
+        while len(keys) > _FAN_IN:
+            size = min(_FAN_IN, math.ceil(len(keys) / _FAN_IN))
+            level = [(f"combine-{self.token}", len(keys), at) for at in range(0, len(keys), size)]
             for key in level:
-                parts = map(TaskRef, keys[key[2] : key[2] + _FAN_IN])
+                parts = map(TaskRef, keys[key[2] : key[2] + size])
                 self.tasks[key] = Task(key, _join, combine, *parts)
             keys = level
-        return keys[0]
+        return keys
 
 
 class DaskExecutor(Executor):
@@ -106,7 +106,7 @@ class DaskExecutor(Executor):
             return []
         graph = _Graph(name, work)
         leaves = graph.leaves(items, itself, self._most_tasks())
-        return list(self._run(graph, leaves, graph.tree(leaves, _chained), label))
+        return _chained(self._run(graph, leaves, graph.tree(leaves, _chained), label))
 
     def reduce(
         self,
@@ -118,7 +118,7 @@ class DaskExecutor(Executor):
     ) -> T:
         graph = _Graph(name, work)
         leaves = graph.leaves(items, combine, self._tasks_to_reduce(len(items)))
-        return self._run(graph, leaves, graph.tree(leaves, combine), label)
+        return combine(self._run(graph, leaves, graph.tree(leaves, combine), label))
 
     def keep(self, name: str, items: Sequence[Lazy], n_bytes: int) -> Sequence[Lazy]:
         if self.client is None or not self.has_room(n_bytes) or len(items) > _MOST_KEPT:
@@ -167,25 +167,29 @@ class DaskExecutor(Executor):
             self.client.sync(self.client.scheduler.identity, n_workers=-1)["workers"].values()
         )
 
-    def _run(self, graph: _Graph, leaves: list[Any], root: Any, label: str | None) -> Any:
+    def _run(self, graph: _Graph, leaves: list[Any], roots: list[Any], label: str | None) -> Any:
         if self.client is None:
-            return (dask.base.get_scheduler() or dask.threaded.get)(graph.tasks, root)
+            return (dask.base.get_scheduler() or dask.threaded.get)(graph.tasks, roots)
         report = self._reporter(graph.name, label)
         # A sample of the tasks stands for them all; each is let go as soon as it is done.
-        sample = [key for key in leaves[:: math.ceil(len(leaves) / 64)] if key != root]
-        result, *watched = self.client.get(graph.tasks, [root, *sample], sync=False)
+        sample = [key for key in leaves[:: math.ceil(len(leaves) / 64)] if key not in roots]
+        futures = self.client.get(graph.tasks, [*roots, *sample], sync=False)
+        results, watched, total = futures[: len(roots)], futures[len(roots) :], len(futures)
         checked, stall = time.monotonic(), _StallWatch(label or graph.name)
         try:
-            while not result.done():
+            while pending := [each for each in results if not each.done()]:
+                for failed in (each for each in results if each.status == "error"):
+                    failed.result()
                 watched = _unfinished(watched)
-                report(len(sample) - len(watched), len(sample) + 1)
+                left = len(watched) + len(pending)
+                report(total - left, total)
                 with contextlib.suppress(TimeoutError):
-                    wait(result, timeout=0.2)
+                    wait(pending, timeout=0.2)
                 if time.monotonic() - checked > 1:
                     self._check()
-                    stall.check(len(watched), self._workers)
+                    stall.check(left, self._workers)
                     checked = time.monotonic()
-            value = result.result()
+            value = self.client.gather(results)
         except KilledWorker as error:
             raise FcixError(
                 f"Workers kept dying in the stage '{label or graph.name}', most likely for lack of "
@@ -193,7 +197,7 @@ class DaskExecutor(Executor):
                 f"({option('chunk_rows')})."
             ) from error
         finally:
-            for future in (result, *watched):
+            for future in (*results, *watched):
                 future.release()
         report(1, 1)
         return value
