@@ -139,13 +139,20 @@ def dense():
 
 
 def workers():
-    with market(scaled(5000), scaled(250_000)) as store:
+    with market(scaled(5000), scaled(100_000)) as store:
         times = {1: [], 2: []}
-        for count in (1, 2, 1, 2) if SCALE >= 1 else (1, 2):
+        for count in (1, 2) * (3 if SCALE >= 1 else 1):
             with Bench(count, "1GiB") as bench:
-                times[count].append(bench.index(store)[0])
-        one, two = min(times[1]), min(times[2])
-        show("2 workers, against 1", f"{one / two:.2f} times as fast ({two:.1f} s, {one:.1f} s)")
+                read = bench.plain_read(store, "returns")
+                times[count].append((bench.index(store)[0], bench.seconds("Fit"), read))
+        ones, twos = np.min(times[1], axis=0), np.min(times[2], axis=0)
+        for name, one, two in zip(
+            ("the whole stage", "its sweeps", "a read"), ones, twos, strict=True
+        ):
+            show(
+                f"2 workers against 1, {name}",
+                f"{one / two:.2f} times as fast ({two:.1f} s, {one:.1f} s)",
+            )
 
 
 def growth():
