@@ -253,7 +253,8 @@ class TableReader:
             for held, columns in zip(self._parsed, self._columns, strict=True)
             if isinstance(held, InMemoryFragment)
         ]
-        mapper = partial(run, "pivot") if run else map
+        # With a file for each asset, threads would fight over the same lines of the cache.
+        mapper = partial(run, "pivot") if run and 8 * len(placers) < len(self.assets) else map
         with self.explaining_conflicts():
             return pivot.assemble(placers, (len(self.times), len(self.assets)), 0, mapper)
 
