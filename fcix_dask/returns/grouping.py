@@ -22,7 +22,9 @@ class Group:
     spans: Ints | None
 
     def returns(self, returns: Floats, start: int) -> Floats:
-        own = returns.take(self.columns, axis=1)
+        # `take` would first copy a table that is stored by column, as a DataFrame's is.
+        by_row = returns.flags.c_contiguous
+        own = returns.take(self.columns, axis=1) if by_row else returns[:, self.columns]
         if self.spans is not None:
             own[~within(self.spans, start, own.shape)] = np.nan
         return own
