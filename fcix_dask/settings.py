@@ -319,7 +319,11 @@ class ClusterOptions(Options):
 
     kind: Literal["local", "slurm", "pbs", "lsf", "sge"] = declare("local", "Where workers run.")
     workers: int | None = declare(
-        None, "Worker processes, or jobs in a queue. Default: threads in this process.", "N", ge=1
+        None,
+        "Worker processes, or jobs in a queue. Default: threads in this process, but the command "
+        "analyze starts a process for each core when it is given the VIX.",
+        "N",
+        ge=1,
     )
     cores: int | None = declare(None, "Threads for each worker.", "N", ge=1)
     memory: Memory | None = declare(None, "Memory for each worker, such as 4GiB.", "SIZE")
