@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal, get_args
 
 import numpy as np
@@ -112,14 +112,16 @@ class EstimationSample:
 
     def regression_order(self, lags: int, with_long_run: bool = True) -> Ints:
         """A design's columns: the short-run regressors, the long-run ones and the left side."""
-        return _regression_order(self.n_series, lags, self.has_rho, self.has_xi, with_long_run)
+        if (key := (lags, with_long_run)) not in self._orders:
+            places = np.arange(1.0 + (lags + 2) * (self.n_series + 1))[None]
+            left, long, short = self.regression(places, lags, None)
+            parts = [short, long, left] if with_long_run else [short, left]
+            self._orders[key] = np.hstack(parts)[0].astype(int)
+        return self._orders[key]
 
-
-@cache
-def _regression_order(width: int, lags: int, rho: bool, xi: bool, with_long_run: bool) -> Ints:
-    blocks = np.arange(1, 1 + (lags + 2) * (width + 1)).reshape(lags + 2, width + 1)
-    long = blocks[1, : (width + rho) * with_long_run]
-    return np.array([*blocks[2:, :width].ravel(), *[0] * xi, *long, *blocks[0, :width]])
+    @cached_property
+    def _orders(self) -> dict[tuple[int, bool], Ints]:
+        return {}
 
 
 def estimation_sample(
