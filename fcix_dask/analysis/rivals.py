@@ -103,7 +103,8 @@ def rival_measures(
     gross = as_table(unwrapped(returns), "returns")
     values = np.ascontiguousarray(gross.to_numpy())
     given = values[~np.isnan(values)]
-    is_level = given.size and abs(np.median(given) - 1) > 0.5
+    # pandas hides its warning about an empty column in a way that is not safe on worker threads.
+    is_level = abs(gross.dropna(axis=1, how="all").median().median() - 1) > 0.5
     if is_level or values.shape[1] < 2 or not ((given > 0) & (given < np.inf)).all():
         raise InputError(
             "This needs gross returns (1.01 for 1%) of two or more assets, NaN in gaps."
