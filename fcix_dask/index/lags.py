@@ -2,14 +2,12 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
-
-import numpy as np
+from itertools import islice, pairwise
 
 from fcix_dask._types import Floats
 from fcix_dask.index.sources import ReturnsSource, as_block
 from fcix_dask.parallel.lazy import Lazy
-from fcix_dask.returns.rules import Rules
+from fcix_dask.returns.rules import Rules, running_products
 from fcix_dask.tensor.slices import Block, RawBlock
 
 
@@ -26,11 +24,8 @@ class LaggedBlock:
 
     def parts(self, lags: Collection[int]) -> Iterator[tuple[int, Block | RawBlock]]:
         """One at a time, or they would take ten times the memory."""
-        lead, product = self.start - self.rules.first_row_needed(self.start), self.returns.copy()
-        for lag in range(1, max(lags) + 1):
-            if back := lag - 1:
-                product[back:] *= self.returns[:-back]
-                product[:back] = np.nan
+        lead = self.start - self.rules.first_row_needed(self.start)
+        for lag, product in enumerate(islice(running_products(self.returns), max(lags)), 1):
             if lag in lags:
                 own = product[lead:].copy()
                 self.rules.mask_non_members(own, self.start)

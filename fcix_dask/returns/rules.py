@@ -1,5 +1,7 @@
 """The screen, the lag, the universe and the overrides. They apply as blocks are read."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -134,11 +136,17 @@ def run_lengths(chosen: Bools) -> Ints:
     return np.asarray(rows - np.maximum.accumulate(rows * ~chosen, axis=0))
 
 
+def running_products(returns: Floats) -> Iterator[Floats]:
+    """The returns at lag 1, 2 and so on. Each takes the place of the one before."""
+    product = returns.copy(order="K")
+    for back in itertools.count(1):
+        yield product
+        product[back:] *= returns[:-back]
+        product[:back] = np.nan
+
+
 def _compound(returns: Floats, lag: int) -> Floats:
     if lag == 1:
         return returns
-    product = returns.copy(order="K")
-    product[: lag - 1] = np.nan
-    for back in range(1, min(lag, len(returns))):
-        product[back:] *= returns[:-back]
-    return product
+    # A lag beyond the last row leaves nothing, however long it is.
+    return next(itertools.islice(running_products(returns), min(lag - 1, len(returns)), None))
