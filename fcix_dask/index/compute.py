@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis.level import level_of
 from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.index.attribution import leader_variables, raw_eigenvalues
 from fcix_dask.index.checks import check_returns
@@ -25,7 +24,7 @@ from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.returns.suspects import Suspects
 from fcix_dask.settings import FitOptions
 from fcix_dask.spelling import option
-from fcix_dask.store.schema import variable
+from fcix_dask.store.schema import variable, with_level
 from fcix_dask.store.sizes import FEWER_ASSETS, check_fits_a_worker, rows_per_chunk
 from fcix_dask.store.writing import labels
 from fcix_dask.tensor.als import Fit
@@ -123,7 +122,7 @@ def compute_index(
     )
     entries += audit.asset_entries(Reason.UNUSED, [assets[at] for at in np.flatnonzero(~seen)])
     warn_of_poor_fit(fit, assets, options, diagnostics)
-    index = _dataset(source, fit, series, options.lag)
+    index = with_level(_dataset(source, fit, series), options.lag)
     if details.shares:
         index.update(
             group_variables(source, fits, details.shares, live, diagnostics).isel(time=valued)
@@ -137,13 +136,12 @@ def _loadings(earlier: xr.Dataset | None, assets: list[str]) -> Floats:
     return earlier[["x", "y"]].reindex(asset=labels(assets), fill_value=1.0).to_dataarray().values
 
 
-def _dataset(source: Source, fit: Fit, series: dict[str, np.ndarray], lag: int) -> xr.Dataset:
+def _dataset(source: Source, fit: Fit, series: dict[str, np.ndarray]) -> xr.Dataset:
     valued, seen = fit.n_assets > 1, fit.seen[0]
-    level = level_of(pd.Series(series["fcix"][valued], source.times[valued]), lag).to_numpy()
     return xr.Dataset(
         {name: variable(name, values[valued]) for name, values in series.items()}
         | {"x": variable("x", fit.x[0, seen]), "y": variable("y", fit.y[0, seen])}
-        | {"error": variable("error", np.array(fit.errors)), "level": variable("level", level)},
+        | {"error": variable("error", np.array(fit.errors))},
         coords={
             "time": source.times[valued],
             "asset": labels(source.assets)[seen],
