@@ -29,6 +29,15 @@ _SHARE_OF_MEMORY_TO_KEEP, _LIBRARIES_BYTES = 0.4, 300 * 2**20
 PAUSED_SECONDS, _SILENT_SECONDS = 60.0, 300.0
 
 
+def _most_tasks(threads: int) -> int:
+    return max(_TASKS, _TASKS_A_THREAD * threads)
+
+
+def _tasks_to_reduce(n_items: int, threads: int) -> int:
+    """A task's result is handled and may travel, so a few workers get fewer, longer tasks."""
+    return min(max(32, 16 * threads, n_items // _BLOCKS_A_TASK), _most_tasks(threads))
+
+
 def _fold(work: Callable[[Any], Any], combine: Any, steps: Sequence[Any], *sources: Any) -> Any:
     results = [work(evaluate(*each)) for each in zip(sources, steps, strict=True)]
     return combine(results)
@@ -105,7 +114,7 @@ class DaskExecutor(Executor):
         if not items:
             return []
         graph = _Graph(name, work)
-        leaves = graph.leaves(items, itself, self._most_tasks())
+        leaves = graph.leaves(items, itself, _most_tasks(self._threads()))
         return _chained(self._run(graph, leaves, graph.tree(leaves, _chained), label))
 
     def reduce(
@@ -117,7 +126,7 @@ class DaskExecutor(Executor):
         label: str | None = "",
     ) -> T:
         graph = _Graph(name, work)
-        leaves = graph.leaves(items, combine, self._tasks_to_reduce(len(items)))
+        leaves = graph.leaves(items, combine, _tasks_to_reduce(len(items), self._threads()))
         return combine(self._run(graph, leaves, graph.tree(leaves, combine), label))
 
     def keep(self, name: str, items: Sequence[Lazy], n_bytes: int) -> Sequence[Lazy]:
@@ -150,15 +159,6 @@ class DaskExecutor(Executor):
 
     def _threads(self) -> int:
         return sum(self.client.nthreads().values()) if self.client else os.cpu_count() or 1
-
-    def _most_tasks(self) -> int:
-        return max(_TASKS, _TASKS_A_THREAD * self._threads())
-
-    def _tasks_to_reduce(self, n_items: int) -> int:
-        """A task's result is handled and may travel, so a few workers get fewer, longer tasks."""
-        threads = self._threads()
-        enough = max(32, 16 * threads, n_items // _BLOCKS_A_TASK)
-        return min(enough, max(_TASKS, _TASKS_A_THREAD * threads))
 
     def _workers(self) -> list[dict[str, Any]]:
         if self.client is None:
