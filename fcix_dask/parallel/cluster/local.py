@@ -1,7 +1,6 @@
 """A cluster on this machine. Every socket is on loopback."""
 
 import logging
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -14,7 +13,7 @@ from distributed import LocalCluster
 from distributed.system import MEMORY_LIMIT
 from threadpoolctl import threadpool_limits
 
-from fcix_dask.parallel.cluster.processes import WORKER_ENVIRONMENT, start_config
+from fcix_dask.parallel.cluster.processes import start_config, worker_environment
 from fcix_dask.parallel.memory import usable_memory
 from fcix_dask.settings import ClusterOptions
 
@@ -25,27 +24,20 @@ LOOPBACK = "127.0.0.1"
 def local_cluster(options: ClusterOptions) -> Iterator[Any]:
     workers = options.workers or 1
     usable = min(MEMORY_LIMIT, usable_memory() + psutil.Process().memory_info().rss)
-    before = dict(os.environ)
-    # Dask would let the shell's own variables win, and a site may set them to a node's cores.
-    os.environ.update(WORKER_ENVIRONMENT)
-    try:
-        with (
-            threadpool_limits(1),
-            dask.config.set(start_config()),
-            LocalCluster(
-                n_workers=workers,
-                threads_per_worker=options.cores or max(1, CPU_COUNT // workers),
-                processes=options.workers is not None,
-                memory_limit=parse_bytes(options.memory) if options.memory else usable // workers,
-                host=LOOPBACK,
-                protocol="tls" if options.tls else "tcp",
-                security=options.tls or None,
-                dashboard_address=f"{LOOPBACK}:{options.dashboard_port}",
-                silence_logs=logging.CRITICAL,
-            ) as cluster,
-        ):
-            yield cluster
-    finally:
-        for name in WORKER_ENVIRONMENT:
-            os.environ.pop(name, None)
-        os.environ.update(before)
+    with (
+        worker_environment(),
+        threadpool_limits(1),
+        dask.config.set(start_config()),
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=options.cores or max(1, CPU_COUNT // workers),
+            processes=options.workers is not None,
+            memory_limit=parse_bytes(options.memory) if options.memory else usable // workers,
+            host=LOOPBACK,
+            protocol="tls" if options.tls else "tcp",
+            security=options.tls or None,
+            dashboard_address=f"{LOOPBACK}:{options.dashboard_port}",
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+    ):
+        yield cluster

@@ -4,7 +4,8 @@ import multiprocessing
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import psutil
 
@@ -32,24 +33,34 @@ def affordable_workers() -> int:
     return min(cores or 1, usable_memory() // _BYTES_A_WORKER, _MOST_WORKERS)
 
 
+@contextmanager
+def worker_environment(**more: str) -> Iterator[None]:
+    """For the processes that start inside. A site may have set these to a whole node's cores."""
+    before, own = dict(os.environ), WORKER_ENVIRONMENT | more
+    os.environ.update(own)
+    try:
+        yield
+    finally:
+        for name in own:
+            os.environ.pop(name, None)
+        os.environ.update(before)
+
+
 def preload(modules: Sequence[str]) -> None:
     """Import these once, beside this process's own imports, in a server that workers fork from."""
     if sys.platform != "linux":  # Elsewhere, libraries do not survive a fork.
         return
     from multiprocessing import forkserver
 
-    before, interrupt = dict(os.environ), signal.signal(signal.SIGINT, signal.SIG_IGN)
-    path = {"PYTHONPATH": os.pathsep.join(sys.path), "PYTHONSAFEPATH": "1"}
+    interrupt, path = signal.signal(signal.SIGINT, signal.SIG_IGN), os.pathsep.join(sys.path)
     try:
-        os.environ.update(WORKER_ENVIRONMENT | path | {"PYTHONHASHSEED": HASH_SEED})
-        multiprocessing.set_forkserver_preload(["distributed", *modules])
-        forkserver.ensure_running()
+        with worker_environment(PYTHONPATH=path, PYTHONSAFEPATH="1", PYTHONHASHSEED=HASH_SEED):
+            multiprocessing.set_forkserver_preload(["distributed", *modules])
+            forkserver.ensure_running()
         _preloaded.extend(modules)
     except OSError:
         pass  # It needs a socket in the temporary folder. Workers can start without it.
     finally:
-        os.environ.clear()
-        os.environ.update(before)
         signal.signal(signal.SIGINT, interrupt)
 
 
