@@ -15,7 +15,6 @@ from fcix_dask.cli.flags import Command, flags_of, from_flags, typed_flags
 from fcix_dask.cli.terminal import Terminal, reporting
 from fcix_dask.errors import FcixError, InputError, without_secrets
 from fcix_dask.job import TABLES, Job, load_job
-from fcix_dask.parallel.cluster import processes
 from fcix_dask.settings import (
     AnalysisOptions,
     ClusterOptions,
@@ -64,6 +63,8 @@ def _session(terminal: Terminal, cluster: ClusterOptions | None = None) -> Itera
 
 def _cluster_for_analysis() -> ClusterOptions:
     """Bootstrap draws are mostly Python, which threads cannot run side by side."""
+    from fcix_dask.parallel.cluster import processes
+
     cluster, study = from_flags(ClusterOptions), typed_flags(AnalysisOptions)
     if cluster.scheduler or cluster.kind != "local":
         return cluster
