@@ -12,7 +12,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A ticker that the locale cannot spell must not fail a finished run.
         sys.stdout.reconfigure(errors="backslashreplace")
-    # Looking for garbage among the libraries' objects takes a second of each command.
+    # Looking for garbage among the libraries' objects slows the start and the exit.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
     fcix(prog_name="fcix")

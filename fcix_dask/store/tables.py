@@ -39,7 +39,7 @@ def write_csv(url: str, header: Sequence[str], rows: Iterable[Sequence[object]])
     writer.writerow(header)
     while batch := list(itertools.islice(rows, 500)):
         columns = [found for each in zip(*batch, strict=True) if (found := _plain(each))]
-        # Joining takes half the time of the writer, which matters with millions of dates.
+        # Joining is quicker than the writer, which matters with millions of dates.
         if len(columns) == len(batch[0]) > 1:
             text.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
         else:

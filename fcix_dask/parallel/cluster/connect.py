@@ -26,7 +26,7 @@ _CONFIG = {
     "distributed.scheduler.allowed-failures": 20,
     # A paused worker may never resume. One that is killed for its memory is replaced.
     "distributed.worker.memory.pause": False,
-    # Sampled every 10 ms, as by default, the profile takes a twentieth of the workers' time.
+    # Sampled every 10 ms, as by default, the profile takes a few percent of the workers' time.
     "distributed.worker.profile.interval": "100ms",
     "distributed.admin.large-graph-warning-threshold": "1GB",
     "distributed.nanny.pre-spawn-environ": WORKER_ENVIRONMENT | {"PYTHONHASHSEED": HASH_SEED},
