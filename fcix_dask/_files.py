@@ -1,15 +1,58 @@
-"""One way to reach a path or URL."""
+"""One way to reach a path or URL.
+
+Only a file system's own "no such file" means that a file is absent. Any other failure is raised,
+so use the functions here, and not fsspec's `exists`, `isdir` or `isfile`, or those of `os.path`.
+"""
 
 import os
 import re
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
+from typing import Any
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from fcix_dask.errors import InputError, without_secrets
 
-_LOCAL = LocalFileSystem()
+_ABSENT = (FileNotFoundError, NotADirectoryError)
+
+
+def _info(fs: fsspec.AbstractFileSystem, path: str) -> dict[str, Any] | None:
+    try:
+        return dict(fs.info(path))
+    except _ABSENT:
+        return None
+
+
+def _kind_of(fs: fsspec.AbstractFileSystem, path: str) -> str | None:
+    return (_info(fs, path) or {}).get("type")
+
+
+def _unless_absent(error: OSError) -> None:
+    """Raise the error of listing a folder, unless the folder is gone or never holds data."""
+    name = os.path.basename(str(error.filename))
+    is_private = isinstance(error, PermissionError) and (name[:1] == "." or name == "lost+found")
+    if not (isinstance(error, _ABSENT) or is_private):
+        raise error
+
+
+class _Disk(LocalFileSystem):
+    """The local file system, which raises the errors that fsspec would take for absence."""
+
+    def exists(self, path: str, **_: object) -> bool:
+        return _kind_of(self, path) is not None
+
+    def isdir(self, path: str) -> bool:
+        return _kind_of(self, path) == "directory"
+
+    def isfile(self, path: str) -> bool:
+        return _kind_of(self, path) == "file"
+
+    def walk(self, *arguments: Any, **keywords: Any) -> Any:
+        return super().walk(*arguments, **keywords | {"on_error": _unless_absent})
+
+
+_LOCAL = _Disk()
 
 
 def is_s3(url: str) -> bool:
@@ -36,7 +79,8 @@ def locate(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
         )
     try:
         if not is_s3(url):
-            return fsspec.url_to_fs(url)
+            fs, path = fsspec.url_to_fs(url)
+            return _LOCAL if isinstance(fs, LocalFileSystem) else fs, path
         from fcix_dask._s3 import S3
 
         # A cached listing would hide what other workers have written.
@@ -55,6 +99,12 @@ def absolute(url: str) -> str:
     return locate(url)[1] if is_local(url) else url.rstrip("/")
 
 
+def make_folder(path: str) -> None:
+    """Make a local folder. With `exist_ok`, a failed look at it would be reported as "exists"."""
+    with suppress(FileExistsError):
+        os.makedirs(path)
+
+
 def write_whole(url: str, data: bytes | memoryview) -> None:
     """Write a file so that nobody ever finds a part of it."""
     fs, path = locate(url)
@@ -62,15 +112,16 @@ def write_whole(url: str, data: bytes | memoryview) -> None:
         fs.pipe_file(path, bytes(data))
         return
     folder, name = os.path.split(path)
-    os.makedirs(folder, exist_ok=True)
+    make_folder(folder)
     partial = os.path.join(folder, f".{name}.{os.urandom(6).hex()}.partial")
     try:
         with open(partial, "wb") as file:
             file.write(data)
         os.replace(partial, path)
-    finally:
-        if os.path.exists(partial):
+    except BaseException:
+        with suppress(OSError):
             os.remove(partial)
+        raise
 
 
 def read_bytes(url: str, start: int | None = None, stop: int | None = None) -> bytes:
@@ -84,14 +135,34 @@ def read_bytes(url: str, start: int | None = None, stop: int | None = None) -> b
         )
 
 
+def read_if_present(url: str, stop: int | None = None) -> bytes | None:
+    """A file's bytes, up to `stop`; or None if there is no such file."""
+    try:
+        return read_bytes(url, None if stop is None else 0, stop)
+    except (*_ABSENT, IsADirectoryError):
+        return None
+
+
+def file_info(url: str) -> dict[str, Any] | None:
+    """What the file system tells of a file or folder; or None if there is none."""
+    return _info(*locate(url))
+
+
 def exists(url: str) -> bool:
-    fs, path = locate(url)
-    return bool(fs.exists(path))
+    return file_info(url) is not None
+
+
+def is_folder(url: str) -> bool:
+    return _kind_of(*locate(url)) == "directory"
+
+
+def is_file(url: str) -> bool:
+    return _kind_of(*locate(url)) == "file"
 
 
 def remove(url: str) -> None:
     fs, path = locate(url)
-    if fs.exists(path):
+    if exists(url):
         fs.rm(path, recursive=True)
 
 
@@ -99,7 +170,7 @@ def names_in(url: str) -> list[str]:
     fs, path = locate(url)
     try:
         return sorted(each.rstrip("/").rpartition("/")[2] for each in fs.ls(path, detail=False))
-    except (FileNotFoundError, NotADirectoryError):
+    except _ABSENT:
         return []
 
 

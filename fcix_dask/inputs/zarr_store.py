@@ -11,7 +11,14 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from fcix_dask._files import exists, files_in, is_local, locate, read_bytes, storage_faults
+from fcix_dask._files import (
+    exists,
+    files_in,
+    is_folder,
+    is_local,
+    read_bytes,
+    storage_faults,
+)
 from fcix_dask._types import Floats, Times
 from fcix_dask.errors import Diagnostics, InputError, StorageError, some, without_secrets
 from fcix_dask.inputs.zarr_values import Coding
@@ -23,9 +30,9 @@ from fcix_dask.store.schema import VARIABLES, fingerprint
 def is_store(url: str) -> bool:
     if url.rstrip("/").endswith(".zarr"):
         return True
-    fs, path = locate(url)
-    is_folder = not url.startswith("http") and fs.isdir(path)
-    return is_folder and any(exists(f"{url}/{each}") for each in (".zgroup", "zarr.json"))
+    if url.startswith("http") or not is_folder(url):
+        return False
+    return any(exists(f"{url}/{each}") for each in (".zgroup", "zarr.json"))
 
 
 @lru_cache(maxsize=4)

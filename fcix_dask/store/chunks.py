@@ -8,12 +8,13 @@ import itertools
 import math
 import threading
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from numcodecs import Zstd
 
-from fcix_dask._files import exists, locate, read_bytes, write_whole
+from fcix_dask._files import locate, read_bytes, write_whole
 from fcix_dask._types import Floats
 from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.spelling import option, template_of
@@ -76,16 +77,17 @@ class StoredArray:
         return [key for number in range(len(self.edges) - 1) for key, _ in self.tiles(number)]
 
     def _decode(self, key: str) -> Floats:
-        url = f"{self.url}/{key}"
-        if self.beneath and not exists(url):
-            url = f"{self.beneath}/{key}"
+        for folder in filter(None, (self.url, self.beneath)):
+            with suppress(FileNotFoundError):
+                return self._decode_file(f"{folder}/{key}")
+        raise damaged(f"{self.beneath or self.url}/{key}", "missing")
+
+    def _decode_file(self, url: str) -> Floats:
         out = np.empty(self.chunks)
         # The codec lets a chunk fill only part of the array; this mark shows if it did.
         out.reshape(-1)[-1] = -np.pi
         try:
             CODEC.decode(_read_file(url), out=out)
-        except FileNotFoundError:
-            raise damaged(url, "missing") from None
         except (RuntimeError, ValueError, IndexError):
             raise damaged(url, "corrupt") from None
         if out.reshape(-1)[-1] == -np.pi:

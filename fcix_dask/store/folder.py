@@ -13,8 +13,10 @@ import xarray as xr
 from fcix_dask._files import (
     absolute,
     exists,
+    is_file,
+    is_folder,
     is_local,
-    locate,
+    make_folder,
     names_in,
     read_bytes,
     remove,
@@ -82,8 +84,7 @@ class Folder:
             with self.writing():
                 pass
         if not exists(self / INDEX):
-            fs, path = locate(self.url)
-            if self.url.endswith(".zarr") or fs.isfile(path):
+            if self.url.endswith(".zarr") or is_file(self.url):
                 raise InputError(
                     f"{self.name} is not a results folder. Give the one made by {command('index')}."
                 )
@@ -101,10 +102,9 @@ class Folder:
 
     def is_ours(self, name: str) -> bool:
         url = self / name
-        fs, path = locate(url)
         if name in _SIGNATURES:
-            return bool(fs.isfile(path)) and _SIGNATURES[name] in read_bytes(url, 0, 400)
-        return bool(fs.isdir(path)) and (datasets.is_ours(url) or not names_in(url))
+            return is_file(url) and _SIGNATURES[name] in read_bytes(url, 0, 400)
+        return is_folder(url) and (datasets.is_ours(url) or not names_in(url))
 
     def check_ours(self, *names: str) -> None:
         """Raise if any of these is in the way and is somebody else's."""
@@ -117,8 +117,8 @@ class Folder:
 
     @contextlib.contextmanager
     def writing(self) -> Iterator["Writer"]:
-        is_new = not exists(self.url)
         try:
+            is_new = not exists(self.url)
             lock = Lock(self.private, self.name)
         except (NotADirectoryError, PermissionError, FileNotFoundError) as error:
             raise InputError(
@@ -172,7 +172,7 @@ class Writer:
                 f"done. To free its space now, delete {some(map(without_secrets, others), 2)}"
             )
         if is_local(self.staged):
-            os.makedirs(f"{self.staged}/scratch", exist_ok=True)
+            make_folder(f"{self.staged}/scratch")
         return self.staged
 
     @property

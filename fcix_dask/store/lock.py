@@ -16,7 +16,7 @@ from typing import Any
 
 import psutil
 
-from fcix_dask._files import is_s3, locate, names_in, read_bytes, remove, write_whole
+from fcix_dask._files import is_s3, locate, make_folder, names_in, read_bytes, remove, write_whole
 from fcix_dask.errors import FcixError, InputError, StorageError, log
 
 BEAT_SECONDS = 2.0
@@ -85,7 +85,7 @@ def _is_held(folder: str, number: int) -> bool:
 
 
 def _create_on_disk(path: str, data: bytes) -> None:
-    os.makedirs(os.path.dirname(path), exist_ok=True)
+    make_folder(os.path.dirname(path))
     with open(path, "xb", buffering=0) as file:
         try:
             file.write(data)

@@ -8,10 +8,19 @@ import ctypes
 import json
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
-from fcix_dask._files import exists, is_local, locate, read_bytes, remove, write_whole
+from fcix_dask._files import (
+    exists,
+    files_in,
+    is_local,
+    locate,
+    make_folder,
+    read_bytes,
+    remove,
+    write_whole,
+)
 from fcix_dask.errors import FcixError, StorageError, without_secrets
 from fcix_dask.store.datasets import SEALS
 from fcix_dask.store.staleness import refresh_marks
@@ -31,8 +40,10 @@ def publish(journal: str, staged: str, final: str, steps: Sequence[Step]) -> Non
     for action, name in steps:
         if action == "replace" and is_local(final):
             write_whole(f"{staged}/{name}/{_NEW}", b"")
+    # Listed before the journal is written, so that a failure to list them changes nothing.
+    listed = {name: _keys(f"{staged}/{name}") for action, name in steps if action == "extend"}
     write_whole(journal, json.dumps({"staged": staged.rpartition("/")[2], "steps": plan}).encode())
-    finish(journal, final)
+    finish(journal, final, listed)
 
 
 def _probe(final: str, steps: Sequence[Step]) -> None:
@@ -46,9 +57,9 @@ def _probe(final: str, steps: Sequence[Step]) -> None:
             write_whole(url, read_bytes(url))
 
 
-def finish(journal: str, final: str) -> None:
+def finish(journal: str, final: str, listed: Mapping[str, list[str]] = {}) -> None:
     try:
-        _follow(journal, final)
+        _follow(journal, final, listed)
     except (OSError, StorageError) as error:
         cause = getattr(error, "strerror", None) or str(error).partition(". ")[0]
         raise FcixError(
@@ -57,7 +68,7 @@ def finish(journal: str, final: str) -> None:
         ) from error
 
 
-def _follow(journal: str, final: str) -> None:
+def _follow(journal: str, final: str, listed: Mapping[str, list[str]]) -> None:
     plan = json.loads(read_bytes(journal))
     staged = f"{journal.rpartition('/')[0]}/{plan['staged']}"
     for action, name, inode in plan["steps"]:
@@ -69,7 +80,10 @@ def _follow(journal: str, final: str) -> None:
                 _move_files(staged, final, [name])
         elif action == "extend" or not is_local(final):
             if exists(f"{source}/{SEALS[-1]}"):
-                (replace_store if action == "replace" else _move_store)(source, target)
+                if action == "replace":
+                    replace_store(source, target)
+                else:
+                    _move_store(source, target, listed.get(name) or _keys(source))
         else:
             # The first release's journals tell the new store by its inode.
             if exists(f"{source}/{_NEW}") or (inode and inode == _inode(source)):
@@ -88,10 +102,10 @@ def replace_store(source: str, target: str) -> None:
     """Afterwards `source`, and `source` + '.old', hold only what may be deleted."""
     if not is_local(target):
         _unseal_and_remove(target)
-        _move_store(source, target)
+        _move_store(source, target, _keys(source))
         return
     new, place = locate(source)[1], locate(target)[1]
-    if os.path.exists(place):
+    if exists(place):
         if _exchange(new, place):
             return
         remove(f"{new}.old")
@@ -112,9 +126,11 @@ def _unseal_and_remove(url: str) -> None:
     remove(url)
 
 
-def _move_store(source: str, target: str) -> None:
-    fs, path = locate(source)
-    keys = [each[len(path) + 1 :] for each in fs.find(path) if not each.endswith(".partial")]
+def _keys(store: str) -> list[str]:
+    return [key for key in files_in(store) if not key.endswith(".partial")]
+
+
+def _move_store(source: str, target: str, keys: list[str]) -> None:
     described = [key for key in keys if key.endswith((".zarray", ".zattrs"))]
     _move_files(source, target, sorted(set(keys) - {*described, *SEALS}))
     _move_files(source, target, described)
@@ -128,7 +144,7 @@ def _move_files(source: str, target: str, keys: list[str]) -> None:
     (fs, old), new = locate(source), locate(target)[1]
     if is_local(source):
         for key in keys:
-            os.makedirs(os.path.dirname(f"{new}/{key}"), exist_ok=True)
+            make_folder(os.path.dirname(f"{new}/{key}"))
             os.replace(f"{old}/{key}", f"{new}/{key}")
     elif keys:
         fs.copy(

@@ -4,7 +4,7 @@ import math
 import os
 import shutil
 
-from fcix_dask._files import is_local, locate
+from fcix_dask._files import exists, is_local, locate
 from fcix_dask.errors import InputError, size_text
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.spelling import option
@@ -49,6 +49,6 @@ def free_space(url: str) -> float:
     if not is_local(url):
         return math.inf
     path = locate(url)[1]
-    while not os.path.exists(path):
+    while not exists(path):
         path = os.path.dirname(path)
     return shutil.disk_usage(path).free
