@@ -26,6 +26,7 @@ TABLES: dict[str, type[Options]] = {
     "report": ReportOptions,
     "cluster": ClusterOptions,
 }
+_MAY_BE_PATTERNS = ("members", "overrides", "groups", "events", "vix")
 
 
 @dataclass(frozen=True)
@@ -106,5 +107,9 @@ def _beside(folder: str, options: Options) -> dict[str, Any]:
             given[name] = {key: resolved(file) for key, file in value.items()}
         elif extra["metavar"] in PATHS:
             is_list = isinstance(value, list)
-            given[name] = [resolved(each, True) for each in value] if is_list else resolved(value)
+            given[name] = (
+                [resolved(each, True) for each in value]
+                if is_list
+                else resolved(value, name in _MAY_BE_PATTERNS)
+            )
     return given

@@ -23,7 +23,7 @@ def with_groups(source: Source) -> Source:
     if [group.name for group in groups] == [UNGROUPED]:
         raise InputError(
             f"No asset of {source.name} has a group: it has {some(source.assets, 3)}, where "
-            f"{option('groups')} has {some((row[0] for row in source.tables.groups), 3)}. Name "
+            f"{option('groups')} has {some((row.asset for row in source.tables.groups), 3)}. Name "
             "them alike, and check the dates."
         )
     return replace(source, groups=groups)

@@ -30,9 +30,11 @@ def index_of_table(
     diagnostics = Diagnostics()
     frame = as_frame(table, options, diagnostics)
     frame.panel.check_names()
-    tables = load_tables(options, sides).matched(frame.assets, options, diagnostics)
+    tables = load_tables(options, sides, diagnostics).matched(frame.assets, options, diagnostics)
     is_dated = (
-        tables.members or tables.overrides or any(row[1] or row[2] for row in tables.groups or [])
+        tables.members
+        or tables.overrides
+        or any(row.start or row.end for row in tables.groups or [])
     )
     needs_dates = options.start or options.end or options.point_in_time or is_dated
     if frame.steps is not None and needs_dates:

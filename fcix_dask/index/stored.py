@@ -166,7 +166,7 @@ def fitted_source(folder: Folder, index: xr.Dataset) -> Source:
             folder.name, frame["time"].values, assets, rows_of(returns.read), returns.edges
         )
     source = source.with_assets(index["asset"].values.tolist())
-    return source.ruled_by(options, AssetTables.of_index(attrs))
+    return source.ruled_by(options, AssetTables.from_stored(attrs))
 
 
 def _unchanged(store: InputStore, folder: Folder, index: xr.Dataset) -> Source:
@@ -176,7 +176,7 @@ def _unchanged(store: InputStore, folder: Folder, index: xr.Dataset) -> Source:
         source = in_place(store, options, attrs["input_kind"], attrs.get("holidays", []))
         if known == store.fingerprint:
             return source
-        fitted = source.with_assets(assets).ruled_by(options, AssetTables.of_index(attrs))
+        fitted = source.with_assets(assets).ruled_by(options, AssetTables.from_stored(attrs))
         if still_gives(fitted, index, store.url, folder / INDEX):
             return source
     raise InputError(

@@ -1,34 +1,47 @@
 """The small tables that go with the prices, and are stored with the index."""
 
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import partial
+from typing import Self, TypeVar
 
 from fcix_dask._files import absolute
 from fcix_dask.errors import Diagnostics, without_secrets
-from fcix_dask.inputs.groups import read_groups
-from fcix_dask.inputs.members import named_as_assets, read_members
-from fcix_dask.inputs.overrides import read_overrides
-from fcix_dask.inputs.side_tables import SideTable
+from fcix_dask.inputs.groups import GroupInterval, consistent_groups, parse_groups
+from fcix_dask.inputs.members import Membership, parse_members
+from fcix_dask.inputs.names import match_names
+from fcix_dask.inputs.overrides import Override, consistent_overrides, parse_overrides
+from fcix_dask.inputs.side_tables import Parsed, read_rows
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.settings import FitOptions, IndexOptions, Options
+from fcix_dask.spelling import option
 
 SIDE_TABLES = ("members", "overrides", "groups")
-
-StoredRows = Sequence[Sequence[str]]
+StoredRows = list[list[str]]
+AssetRow = TypeVar("AssetRow", Membership, Override, GroupInterval)
 
 
 @dataclass(frozen=True)
 class AssetTables:
-    """None is a table that was not given."""
+    """The members, overrides and groups of an index. None is a table that was not given."""
 
-    members: StoredRows | None = None
-    overrides: StoredRows | None = None
-    groups: StoredRows | None = None
+    members: list[Membership] | None = None
+    overrides: list[Override] | None = None
+    groups: list[GroupInterval] | None = None
 
     @classmethod
-    def of_index(cls, attrs: Mapping[Hashable, StoredRows | None]) -> Self:
-        return cls(*(attrs.get(name) for name in SIDE_TABLES))
+    def from_stored(cls, stored: Mapping[str, StoredRows | None]) -> Self:
+        def rows(name: str, kind: type[AssetRow]) -> list[AssetRow] | None:
+            found = stored.get(name)
+            return None if found is None else [kind(*row) for row in found]
+
+        return cls(
+            rows("members", Membership), rows("overrides", Override), rows("groups", GroupInterval)
+        )
+
+    def stored(self) -> dict[str, StoredRows | None]:
+        """The tables by name, as the lists of text that a folder stores."""
+        return {name: rows and list(map(list, rows)) for name, rows in vars(self).items()}
 
     def matched(
         self,
@@ -36,47 +49,69 @@ class AssetTables:
         options: FitOptions,
         diagnostics: Diagnostics,
         settled: Collection[str] = (),
-    ) -> Self:
-        """With names spelt as the assets are. The members among `settled` were matched before."""
-        members = named_as_assets(self.members, assets, options, diagnostics, settled)
-        overrides = named_as_assets(self.overrides, assets, options, diagnostics, table="overrides")
-        groups = named_as_assets(self.groups, assets, options, diagnostics, table="groups")
-        return replace(self, members=members, overrides=overrides, groups=groups)
+    ) -> "AssetTables":
+        """The tables with names spelt as the assets are.
+
+        The `settled` assets were matched by an earlier run, and keep the membership that they have.
+        """
+        known = set(assets)
+        olds = {old: new for old, new in options.rename.items() if old not in known}
+
+        def respelt(
+            rows: list[AssetRow] | None, table: str, closed: Collection[str] = ()
+        ) -> list[AssetRow] | None:
+            if rows is None:
+                return None
+            wanted = [row.asset for row in rows if row.asset not in closed]
+            fitting = [name for name in (*assets, *olds) if name not in closed]
+            found = match_names(wanted, fitting, option(table), diagnostics)
+            return _renamed(rows, {name: olds.get(asset, asset) for name, asset in found.items()})
+
+        return AssetTables(
+            respelt(self.members, "members", set(settled)),
+            respelt(self.overrides, "overrides"),
+            respelt(self.groups, "groups"),
+        )
 
     @property
-    def for_the_fit(self) -> dict[str, list[list[str]] | None]:
+    def for_the_fit(self) -> Self:
         """The tables that bear on the whole market's index."""
-        return replace(self, groups=None).stored()
+        return replace(self, groups=None)
 
-    def renamed(self, names: Mapping[str, str]) -> Self:
-        tables = {
-            table: rows and [[names.get(asset, asset), *rest] for asset, *rest in rows]
-            for table, rows in self.stored().items()
-        }
-        return type(self)(**tables)
+    def renamed(self, names: Mapping[str, str]) -> "AssetTables":
+        return AssetTables(
+            _renamed(self.members, names),
+            _renamed(self.overrides, names),
+            _renamed(self.groups, names),
+        )
 
     def replaced_by(self, new: Self) -> Self:
         return replace(self, **{name: rows for name, rows in vars(new).items() if rows is not None})
 
-    def stored(self) -> dict[str, list[list[str]] | None]:
-        tables = {name: getattr(self, name) for name in SIDE_TABLES}
-        return {name: rows and list(map(list, rows)) for name, rows in tables.items()}
+
+def _renamed(rows: list[AssetRow] | None, names: Mapping[str, str]) -> list[AssetRow] | None:
+    return rows and [row._replace(asset=names.get(row.asset, row.asset)) for row in rows]
 
 
-def load_tables(options: IndexOptions, in_memory: Mapping[str, TableLike]) -> AssetTables:
-    """Each comes from `in_memory`, or else from the file that `options` names."""
-    readers: dict[str, Callable[[SideTable, str | None], StoredRows]] = {
-        "members": read_members,
-        "overrides": read_overrides,
-        "groups": read_groups,
-    }
-    tables = {}
-    for name, read in readers.items():
-        if name in in_memory:
-            tables[name] = read(SideTable.of_frame(in_memory[name], name), options.date_format)
-        elif file := getattr(options, name):
-            tables[name] = read(SideTable.of_file(file, options.encoding), options.date_format)
-    return AssetTables(**tables)
+def load_tables(
+    options: IndexOptions, in_memory: Mapping[str, TableLike], diagnostics: Diagnostics
+) -> AssetTables:
+    """Read each table from `in_memory`, or else from the files that `options` names."""
+
+    def read(name: str, parse: Callable[..., list[Parsed]]) -> list[Parsed] | None:
+        given = in_memory.get(name, getattr(options, name))
+        if given is None:
+            return None
+        parse = partial(parse, date_format=options.date_format)
+        return read_rows(given, name, parse, diagnostics, options.encoding)
+
+    members = read("members", parse_members)
+    overrides, groups = read("overrides", parse_overrides), read("groups", parse_groups)
+    return AssetTables(
+        members,
+        None if overrides is None else consistent_overrides(overrides),
+        None if groups is None else consistent_groups(groups),
+    )
 
 
 def side_files(options: Options) -> dict[str, str]:

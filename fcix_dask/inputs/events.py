@@ -6,8 +6,9 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from fcix_dask.errors import Diagnostics
 from fcix_dask.inputs.infer import vocabulary
-from fcix_dask.inputs.side_tables import SideTable
+from fcix_dask.inputs.side_tables import SideTable, read_rows
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.settings import ReportOptions
 
@@ -21,12 +22,14 @@ def load_events(options: ReportOptions, table: Events | None = None) -> pd.Serie
     """Names by ISO day, from `table` or else from the file that the options name."""
     if isinstance(table, Mapping | pd.Series):
         table = pd.DataFrame(list(table.items()), columns=["date", "event"])
-    if table is not None:
-        side_table = SideTable.of_frame(table, "events")
-    elif options.events is not None:
-        side_table = SideTable.of_file(options.events)
-    else:
+    given = options.events if table is None else table
+    if given is None:
         return None
-    rows = side_table.columns(_EVENT_NAMES, vocabulary.DATES, called="date and event")
-    days = side_table.days([(line, day) for line, (_, day) in rows])
-    return pd.Series([name for _, (name, _) in rows], [days[day] for _, (_, day) in rows])
+    days, names = zip(*read_rows(given, "events", _parse_events, Diagnostics()), strict=True)
+    return pd.Series(names, days)
+
+
+def _parse_events(table: SideTable) -> list[tuple[str, str]]:
+    rows = table.columns(_EVENT_NAMES, vocabulary.DATES, called="date and event")
+    days = table.days([(line, day) for line, (_, day) in rows])
+    return [(days[day], name) for _, (name, day) in rows]

@@ -1,12 +1,30 @@
 """Which group, such as a sector, each asset belongs to, and when."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 from fcix_dask.errors import InputError
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.members import ENDS, STARTS, intervals_of
 from fcix_dask.inputs.side_tables import SideTable
 
-# Asset, first date, last date and group. An empty date leaves that end open.
-GroupInterval = tuple[str, str, str, str]
+
+class GroupInterval(NamedTuple):
+    """An asset's time in a group, as ISO days. An empty date leaves that end open."""
+
+    asset: str
+    start: str
+    end: str
+    group: str
+
+
+class GroupRow(NamedTuple):
+    """An interval, and where it was read."""
+
+    interval: GroupInterval
+    file: str
+    line: int
+
 
 _GROUPS = (
     "group",
@@ -21,8 +39,8 @@ _GROUPS = (
 )
 
 
-def read_groups(table: SideTable, date_format: str | None) -> list[GroupInterval]:
-    """A row without a group is passed over, so that its asset counts as having none."""
+def parse_groups(table: SideTable, date_format: str | None) -> list[GroupRow]:
+    """The rows of a table of groups. One without a group is skipped, so its asset has none."""
     header = next(
         (
             row
@@ -44,20 +62,34 @@ def read_groups(table: SideTable, date_format: str | None) -> list[GroupInterval
         (line, [row[0], row[2] if STARTS in dates else "", row[-1] if ENDS in dates else ""])
         for line, row in rows
     ]
-    intervals = [
-        (*span, row[1])
-        for span, (_, row) in zip(intervals_of(table, spans, date_format), rows, strict=True)
+    found = [
+        GroupRow(GroupInterval(*span, row[1]), table.name, line)
+        for span, (line, row) in zip(intervals_of(table, spans, date_format), rows, strict=True)
     ]
-    if not intervals:
+    if not found:
         raise InputError(f"{table.name} gives no asset a group. Fill in the column of groups.")
-    reach: dict[str, tuple[str, str, int]] = {}
-    for (asset, first, last, group), (line, _) in sorted(zip(intervals, rows, strict=True)):
-        until, earlier, its_line = reach.get(asset, ("", group, 0))
-        if until and first <= until and group != earlier:
-            raise InputError(
-                f"{table.name}, lines {its_line} and {line}: {asset} is in both {earlier} and "
-                f"{group} at once. Delete one row, or give them start and end dates that do not "
-                "overlap."
+    return found
+
+
+def consistent_groups(rows: Sequence[GroupRow]) -> list[GroupInterval]:
+    """The intervals without repeats. Raises if an asset is in two groups at once."""
+
+    def end_of(row: GroupRow) -> str:
+        return row.interval.end or "9999"
+
+    longest: dict[str, GroupRow] = {}
+    for row in sorted(rows):
+        asset, start, _, group = row.interval
+        earlier = longest.get(asset, row)
+        if start <= end_of(earlier) and group != earlier.interval.group:
+            places = (
+                f"{row.file}, lines {earlier.line} and {row.line}"
+                if row.file == earlier.file
+                else f"{earlier.file}, line {earlier.line}, and {row.file}, line {row.line}"
             )
-        reach[asset] = max((last or "9999", group, line), (until, earlier, its_line))
-    return list(dict.fromkeys(intervals))
+            raise InputError(
+                f"{places}: {asset} is in both {earlier.interval.group} and {group} at once. "
+                "Delete one row, or give them start and end dates that do not overlap."
+            )
+        longest[asset] = max(row, earlier, key=end_of)
+    return list(dict.fromkeys(row.interval for row in rows))

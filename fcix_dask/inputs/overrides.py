@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,16 +15,22 @@ from fcix_dask.settings import date_text
 from fcix_dask.stamps import rows_within
 from fcix_dask.store.tables import unguarded
 
-# Asset, date and action. The date may be a year, a month, a day or a time; empty means all.
-Override = tuple[str, str, str]
+
+class Override(NamedTuple):
+    """A verdict of 'keep' or 'drop'. The date is a year, month, day or time; empty means all."""
+
+    asset: str
+    date: str
+    action: str
+
 
 EVERY_ASSET = "*"
 _ACTIONS = ("keep", "drop")
 _ISO = re.compile(r"\d{4}(-\d\d(-\d\d([T ]\d\d:\d\d.*)?)?)?")
 
 
-def read_overrides(table: SideTable, date_format: str | None) -> list[Override]:
-    """Rows without an action are undecided suspects, and are passed over."""
+def parse_overrides(table: SideTable, date_format: str | None) -> list[tuple[str, Override]]:
+    """Each override with its file and line. A row without an action is undecided, and skipped."""
     if len(table.rows) == 1 and "action" in table.rows[0][1]:
         return []
     rows = table.columns(
@@ -32,7 +39,7 @@ def read_overrides(table: SideTable, date_format: str | None) -> list[Override]:
     rows = [(line, row) for line, row in rows if row[2]]
     foreign = [(line, row[1]) for line, row in rows if row[1] and not _ISO.fullmatch(row[1])]
     days = table.days(foreign, date_format, keep_time=True) if foreign else {}
-    verdicts: dict[tuple[str, str], str] = {}
+    overrides = []
     for line, (asset, date, action) in rows:
         place, action = f"{table.name}, line {line}", action.lower()
         if action not in _ACTIONS:
@@ -42,20 +49,30 @@ def read_overrides(table: SideTable, date_format: str | None) -> list[Override]:
             when = date and date_text(days.get(date, date).removesuffix(" 00:00:00"))
         except ValueError as error:
             raise InputError(f"{place}: {date!r} is not a date: {error}.") from None
-        if verdicts.setdefault((unguarded(asset), when), action) != action:
+        overrides.append((place, Override(unguarded(asset), when, action)))
+    return overrides
+
+
+def consistent_overrides(placed: Sequence[tuple[str, Override]]) -> list[Override]:
+    """The overrides without repeats. Raises if two of them contradict each other."""
+    firsts: dict[tuple[str, str], tuple[str, Override]] = {}
+    for place, each in placed:
+        first_place, first = firsts.setdefault((each.asset, each.date), (place, each))
+        if first.action != each.action:
             raise InputError(
-                f"{place}: {asset} is both kept and dropped on {date}. Delete one row."
+                f"{place}: {each.asset} is both kept and dropped on {each.date or 'every date'}; "
+                f"see {first_place}. Delete one row."
             )
-    return [(asset, date, action) for (asset, date), action in verdicts.items()]
+    return [each for _, each in firsts.values()]
 
 
 def override_rows(
-    overrides: Sequence[Sequence[str]], action: str, times: Times, assets: Sequence[str]
+    overrides: Sequence[Override], action: str, times: Times, assets: Sequence[str]
 ) -> Ints | None:
     """(column, first row, row after the last) of each override of `assets` with this action."""
     columns = {EVERY_ASSET: range(len(assets))}
     columns |= {asset: range(at, at + 1) for at, asset in enumerate(assets)}
-    own = [each for each in overrides if each[2] == action and each[0] in columns]
+    own = [each for each in overrides if each.action == action and each.asset in columns]
     if not own:
         return None
     days = market_days(times)

@@ -2,7 +2,9 @@
 
 import io
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import pandas as pd
 import pyarrow as pa
@@ -15,25 +17,32 @@ from fcix_dask.inputs.formats.unpack import unpack
 from fcix_dask.inputs.infer import dates, vocabulary
 from fcix_dask.inputs.infer.code_pages import decode, label_text
 from fcix_dask.inputs.infer.outline import Row, likely_delimiter, split_line, tidy
-from fcix_dask.inputs.locations import find_sources
-from fcix_dask.inputs.table_like import collected
+from fcix_dask.inputs.locations import InputFile, NotPrices, find_sources
+from fcix_dask.inputs.table_like import TableLike, collected
 from fcix_dask.sessions import DAY
 from fcix_dask.settings import ReadOptions
+from fcix_dask.spelling import template_of
 from fcix_dask.stamps import day_text
 
 _HEADER_WITHIN = 30
 
 
+Parsed = TypeVar("Parsed")
+
+
+class _LacksColumns(InputError):
+    """A file has no header with the columns of this kind of table."""
+
+
 @dataclass(frozen=True)
 class SideTable:
-    """Rows of text, each with the number of its line."""
+    """One file's rows of text, each with the number of its line."""
 
     name: str
     rows: list[tuple[int, Row]]
 
     @classmethod
-    def of_file(cls, location: str, encoding: str | None = None) -> "SideTable":
-        source = find_sources([location])[0]
+    def of_file(cls, source: InputFile, encoding: str | None = None) -> "SideTable":
         with tempfile.TemporaryDirectory(prefix="fcix-") as scratch:
             file, *others = unpack(source, ReadOptions(encoding=encoding), scratch)
             if others:
@@ -88,7 +97,7 @@ class SideTable:
                         "Keep the delimiter of an empty cell, and quote text that holds one."
                     )
             return [(line, [row[place] for place in places]) for line, row in self.rows[at + 1 :]]
-        raise InputError(
+        raise _LacksColumns(
             f"{self.name} needs a header with the columns {called}, and rows below it. "
             f"It begins with {some(self.rows[0][1]) if self.rows else 'nothing'}."
         )
@@ -116,3 +125,29 @@ class SideTable:
             )
         stamps = first if keep_time else first - first % DAY
         return dict(zip(labels, map(day_text, stamps.view("M8[ns]")), strict=True))
+
+
+def read_rows(
+    given: str | TableLike,
+    name: str,
+    parse: Callable[[SideTable], list[Parsed]],
+    diagnostics: Diagnostics,
+    encoding: str | None = None,
+) -> list[Parsed]:
+    """The rows of a table in memory, or of all files in a folder, glob or archive, joined.
+
+    Each file has a header of its own. One that holds something else is skipped, with a warning.
+    """
+    if not isinstance(given, str):
+        return parse(SideTable.of_frame(given, name))
+    sources, rows, skipped = find_sources([given]), [], []
+    for source in sources:
+        try:
+            rows += parse(SideTable.of_file(source, encoding))
+        except (_LacksColumns, NotPrices) as error:
+            skipped.append(template_of(error))
+    if len(skipped) == len(sources):
+        raise InputError(skipped[0])
+    for reason in skipped:
+        diagnostics.warn(f"Skipped a file that is not a table of {name}: {reason}")
+    return rows

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints, Times
-from fcix_dask.inputs.members import interval_rows
+from fcix_dask.inputs.groups import GroupInterval
+from fcix_dask.inputs.members import Membership, interval_rows
 from fcix_dask.returns.rules import within
 from fcix_dask.tensor.slices import count_rows
 
@@ -30,11 +31,14 @@ class Group:
         return own
 
 
-def plan_groups(rows: Sequence[Sequence[str]], times: Times, assets: Sequence[str]) -> list[Group]:
+def plan_groups(rows: Sequence[GroupInterval], times: Times, assets: Sequence[str]) -> list[Group]:
     """In the order of their names. The last takes each asset on the dates that it has no group."""
     known = set(assets)
-    rows = [row for row in rows if row[0] in known and row[3] != UNGROUPED]
-    spans, names = interval_rows(rows, times, assets), np.array([row[3] for row in rows])
+    rows = [row for row in rows if row.asset in known and row.group != UNGROUPED]
+    spans = interval_rows(
+        [Membership(row.asset, row.start, row.end) for row in rows], times, assets
+    )
+    names = np.array([row.group for row in rows])
     by_group = {str(name): spans[names == name] for name in sorted(set(names))}
     reached, left = np.zeros(len(assets), dtype=int), []
     for column, first, stop in sorted(spans.tolist()):

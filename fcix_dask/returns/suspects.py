@@ -10,7 +10,7 @@ import pandas as pd
 
 from fcix_dask._types import Ints, Times
 from fcix_dask.errors import counted
-from fcix_dask.inputs.overrides import EVERY_ASSET
+from fcix_dask.inputs.overrides import EVERY_ASSET, Override
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.inspection import Inspection
 from fcix_dask.returns.rules import Rules, among
@@ -205,7 +205,7 @@ def find_suspects(
     return Suspects([row for _, row in ranked], float(inside / (found.variance.sum() or 1)))
 
 
-def with_settled(suspects: Suspects, overrides: Sequence[Sequence[str]]) -> Suspects:
+def with_settled(suspects: Suspects, overrides: Sequence[Override]) -> Suspects:
     """The overrides stay in the list, so that it can be filled in and passed again."""
     settled = [
         Suspect(asset, date, action, "settled", None, None) for asset, date, action in overrides

@@ -68,7 +68,7 @@ def plan_index(
     if options.output is None:
         raise InputError(f"No folder for the results was given. Pass {option('output')}.")
     folder, diagnostics = Folder(options.output), Diagnostics()
-    tables = load_tables(options, sides)
+    tables = load_tables(options, sides, diagnostics)
     stores = [each for each in options.inputs if is_store(each)]
     if not stores:
         given = (

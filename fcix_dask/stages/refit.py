@@ -21,7 +21,7 @@ def refit_store(
     fitted_source(folder, index)  # It refuses a store that has changed.
     stored, url = stored_options(index), index.attrs["input_store"]
     files = {name: getattr(given, name) for name in SIDE_TABLES}
-    new = load_tables(stored.model_copy(update=files), sides)
+    new = load_tables(stored.model_copy(update=files), sides, diagnostics)
     changes = {
         "inputs": [url],
         "overwrite": True,
@@ -29,7 +29,10 @@ def refit_store(
         "point_in_time": stored.point_in_time or given.point_in_time,
     }
     options = validated(IndexOptions, stored.model_dump() | changes | side_files(given))
-    tables, store = AssetTables.of_index(index.attrs).replaced_by(new), open_input(url, diagnostics)
+    tables, store = (
+        AssetTables.from_stored(index.attrs).replaced_by(new),
+        open_input(url, diagnostics),
+    )
     index = run_plan(Plan(options, folder, store, tables, store.fingerprint, diagnostics), session)
     summary = "Fitted the store again with the new settings. This cannot be taken back."
     return Change("changed", summary, index, warnings=diagnostics.warnings, notes=diagnostics.notes)

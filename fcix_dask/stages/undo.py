@@ -67,7 +67,9 @@ def _take_back(revision: Revision, session: Session) -> Change:
     if len(restored):
         final[""] = restored.combine_first(final[""])
     options = stored_options(xr.Dataset(attrs=earlier))
-    computed = revision.fit(source, options, AssetTables.of_index(earlier), final, session.executor)
+    computed = revision.fit(
+        source, options, AssetTables.from_stored(earlier), final, session.executor
+    )
 
     added = set(map(tuple, record.audit_added))
     entries = [each for each in revision.audit if each not in added]

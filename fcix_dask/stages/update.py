@@ -102,7 +102,9 @@ class _Update(Revision):
             update=reading | self.choices.settings | {"end": given.end}
         )
         files = {name: getattr(given, name) for name in SIDE_TABLES}
-        self.new_tables = load_tables(self.options.model_copy(update=files), sides)
+        self.new_tables = load_tables(
+            self.options.model_copy(update=files), sides, self.diagnostics
+        )
         self._standing = set(self.index.attrs["reading_warnings"])
         self.input: Input | None = None
         if table is not None:

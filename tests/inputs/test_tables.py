@@ -172,7 +172,7 @@ def test_members_and_events_may_be_any_table():
     members = pd.DataFrame({"ticker": ["A", "B"], "start": days, "end": [days[1], None]})
     for table in (members, members.set_index("ticker"), pl.from_pandas(members).lazy()):
         expected = [("A", "2020-01-02", "2020-02-03"), ("B", "2020-02-03", "")]
-        assert load_tables(IndexOptions(), {"members": table}).members == expected
+        assert load_tables(IndexOptions(), {"members": table}, Diagnostics()).members == expected
     named = {"2020-01-02": "One", "2020-02-03": "Two"}
     events = pd.Series(["One", "Two"], days, name="event")
     for table in (
