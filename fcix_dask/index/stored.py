@@ -172,7 +172,8 @@ def fitted_source(folder: Folder, index: xr.Dataset) -> Source:
 def _unchanged(store: InputStore, folder: Folder, index: xr.Dataset) -> Source:
     options, attrs, assets = stored_options(index), index.attrs, index["asset"].values.tolist()
     known = attrs["input_fingerprint"]
-    if known in (store.fingerprint, store.claimed_fingerprint) and set(assets) <= set(store.assets):
+    renamed = {options.rename.get(asset, asset) for asset in store.assets}
+    if known in (store.fingerprint, store.claimed_fingerprint) and set(assets) <= renamed:
         source = in_place(store, options, attrs["input_kind"], attrs.get("holidays", []))
         if known == store.fingerprint:
             return source

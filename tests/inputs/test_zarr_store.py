@@ -4,15 +4,17 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 import zarr
-from helpers import close, market
+from helpers import close, market, quiet_index
 
-from fcix_dask import FcixWarning, InputError, explain, open_tensor
+from fcix_dask import FcixWarning, InputError, build_index, explain, open_tensor
 from fcix_dask.errors import Diagnostics
 from fcix_dask.inputs.zarr_store import open_input
 from fcix_dask.store.chunks import StoredArray
+from fcix_dask.study import criteria
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata", "ignore:The data type")
 
@@ -151,3 +153,19 @@ def test_two_subsets_are_two_dask_arrays(simulated, fcix):
         fcix("index", "part.zarr", "-o", "out", "--overwrite")
         tensors.append(open_tensor("out"))
     assert tensors[0].data.name != tensors[1].data.name
+
+
+@pytest.mark.parametrize("rename", [{"a00": "NEW"}, {"A00": "A01", "A01": "A00"}])
+def test_a_renamed_store_serves_every_later_stage(here, monkeypatch, rename):
+    monkeypatch.setattr("fcix_dask.study.run.CATALOGUE", [criteria.SECTION])
+    prices = market().rename_axis(index="time", columns="asset")
+    returns = xr.DataArray((prices / prices.shift())[1:], name="returns")
+    returns.assign_coords(asset=pd.Index(prices.columns, object)).to_zarr("m.zarr", zarr_format=2)
+    found, plain = build_index("m.zarr", "out", rename=rename), build_index("m.zarr", "plain")
+    names = {old.upper(): new for old, new in rename.items()}
+    for ask in (lambda each: each.explain("latest"), lambda each: each.today(top=6)):
+        pd.testing.assert_frame_equal(ask(found).assets, ask(plain).assets.rename(names))
+    assert not found.analyze()["criteria"].attrs["skipped"] and not found.status()["faults"]
+    found.update(exclude=names["A00"])
+    close(found.fcix, quiet_index(prices, exclude="A00")["fcix"])
+    assert names["A00"] not in found.tensor["asset_i"]
