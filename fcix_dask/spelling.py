@@ -22,21 +22,31 @@ def _is_harmless(char: str) -> bool:
     return char.isprintable() or char in (_OPEN, _CLOSE) or unicodedata.category(char) == "Zs"
 
 
-def one_line(text: str) -> str:
-    """Users' text, with '?' for whatever could command a terminal, or reorder or break a line."""
+def _harmless(text: str) -> str:
+    """The text with '?' for whatever could command a terminal, or reorder or break a line."""
     if text.isprintable():
         return text
     return "".join(char if _is_harmless(char) else "?" for char in text)
 
 
+def with_flags(text: str) -> str:
+    """The text with its tokens spelled as the command's flags, and nothing else changed."""
+    return _fill(text, _flag, lambda flags, _: flags) if _OPEN in text else text
+
+
+def one_line(text: str) -> str:
+    """A line that is safe to show. All text leaves the program through here, so no token does."""
+    return _harmless(with_flags(text))
+
+
 def printable(text: str) -> str:
-    """The same for a text of several lines."""
+    """`one_line` for a text of several lines."""
     return "\n".join(map(one_line, text.split("\n")))
 
 
 def _quoted(word: str) -> str:
     """For a shell. A word that cannot be shown is given by its bytes, so that it still works."""
-    if one_line(word) == word:
+    if _harmless(word) == word:
         return shlex.quote(word)
     data = word.encode(errors="backslashreplace")
     return "$'" + "".join(chr(b) if bytes([b]).isalnum() else f"\\x{b:02x}" for b in data) + "'"
@@ -113,7 +123,7 @@ def template_of(said: object) -> str:
 
 def for_command(said: object) -> str:
     """A message, error or warning with flags. Stored text is spelled this way too."""
-    return printable(_fill(template_of(said), _flag, lambda flags, _: flags))
+    return printable(template_of(said))
 
 
 def with_options_renamed(said: object, names: Mapping[str, str]) -> str:

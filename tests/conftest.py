@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pytest
 from click.testing import CliRunner
-from helpers import FCIX, ROOT, SHARED, US_PANEL, VIX, need
+from helpers import FCIX, ROOT, SHARED, US_PANEL, VIX, has_token, need
 from hypothesis import settings
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
@@ -69,6 +69,7 @@ def fcix(cluster):
             words += ["--scheduler", cluster.scheduler_address]
         result = CliRunner().invoke(command, words, catch_exceptions=False)
         assert result.exit_code == code, result.output
+        assert not has_token(result.output)
         if code:
             assert result.stderr.count("Error:") == 1 and "Traceback" not in result.stderr
         return Outcome(result.stdout, result.stderr)

@@ -101,3 +101,8 @@ def bars(zone, *hours, step="5min", days=12, start="2024-03-04"):
         for opens, closes in hours
     ]
     return spans[0].append(spans[1:])
+
+
+def has_token(text):
+    """Whether an option of a message was left unspelled, in plain text or in JSON."""
+    return "\ufdd0" in text or "\\ufdd0" in text

@@ -14,7 +14,7 @@ from rich.table import Table
 
 from fcix_dask.errors import some
 from fcix_dask.report.summary import headlines, index_summary, listed
-from fcix_dask.spelling import for_command, one_line, option, printable
+from fcix_dask.spelling import one_line, option, printable
 from fcix_dask.store.sections import Section, sections_of
 from fcix_dask.store.tables import as_text
 
@@ -28,7 +28,7 @@ _UPDATES, _REASONS = 10, 3
 
 def _show(rows: list[tuple[str, str]]) -> None:
     for label, text in rows:
-        click.echo(f"{click.style(label.ljust(11), bold=True)}{one_line(for_command(text))}")
+        click.echo(f"{click.style(label.ljust(11), bold=True)}{one_line(text)}")
 
 
 def _show_table(console: Console, title: str, frame: pd.DataFrame) -> None:
@@ -75,7 +75,7 @@ def show_analysis(tree: xr.DataTree, folder: str, tables: bool) -> None:
     if len(reasons) > _REASONS:
         click.echo("More was not computed, and the report says why.")
     rest = f"The rest is in {folder}/analysis.zarr, and {option('tables', True)} prints it."
-    click.echo(f"\n{for_command(rest)}")
+    click.echo(f"\n{one_line(rest)}")
 
 
 def _show_sections(console: Console, sections: Iterable[Section]) -> None:

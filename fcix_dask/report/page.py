@@ -19,7 +19,7 @@ from fcix_dask.report.figures import companion
 from fcix_dask.report.paths import file_name, without_folders
 from fcix_dask.report.shading import STATE_COLOURS, state_spans
 from fcix_dask.report.summary import headlines
-from fcix_dask.spelling import for_command, printable
+from fcix_dask.spelling import printable, template_of
 from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.store.tables import as_text
 from fcix_dask.study import averages
@@ -74,7 +74,7 @@ def _figure(picture: Picture, results: StoredResults, is_still: bool = False) ->
     try:
         full, phone = image(False), image(True) if picture.is_wide and not is_still else ""
     except InputError as error:
-        return _FigureView(missing=for_command(error))
+        return _FigureView(missing=template_of(error))
     width = {HALF: "half", THIRD: "third"}.get(picture.size, "wide")
     return _FigureView(full, phone, picture.caption, width)
 

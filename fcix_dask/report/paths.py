@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable
 
+from fcix_dask.spelling import with_flags
+
 _NAME = r"[^\s/'\"]+"
 # A URL, a path from the root, or a relative one that ends in a file. EUR/USD is none of them.
 _FOLDERS = re.compile(
@@ -16,8 +18,8 @@ def file_name(location: str) -> str:
 
 
 def without_folders(text: str, known: Iterable[str] = ()) -> str:
-    """Only the `known` locations can be told from words if they have spaces in them."""
-    tails = set()
+    """The text with each path cut to its last name. Paths with spaces must be among `known`."""
+    text, tails = with_flags(text), set()
     for location in known:
         parts = location.rstrip("/").split("/")[:-1]
         tails |= {"/".join(parts[first:]) + "/" for first in range(len(parts))}

@@ -1,9 +1,13 @@
 """analysis.zarr: a group for each analysis, with its series, and a subgroup for each table."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+
+from fcix_dask.spelling import with_flags
 
 
 @dataclass(frozen=True)
@@ -31,11 +35,19 @@ class Section:
     headline: str = ""
 
 
-def _plain_text(dataset: xr.Dataset) -> xr.Dataset:
-    """Text as Python strings, which every reader of Zarr takes."""
+def _spelled(value: Any) -> Any:
+    """A text, or a list of them, with its tokens spelled out. Other values stay as they are."""
+    if isinstance(value, list):
+        return list(map(_spelled, value))
+    return with_flags(value) if isinstance(value, str) else value
+
+
+def as_plain_text(dataset: xr.Dataset) -> xr.Dataset:
+    """The dataset with all text as Python strings, which any reader takes, and without tokens."""
+    dataset = dataset.assign_attrs({key: _spelled(each) for key, each in dataset.attrs.items()})
     for name, each in list(dataset.variables.items()):
         if each.dtype.kind in "UOT":
-            values = each.to_numpy().astype(object)
+            values = np.frompyfunc(_spelled, 1, 1)(each.to_numpy().astype(object))
             dataset[name] = (
                 pd.Index(values, dtype=object, name=name)
                 if name in dataset.dims
@@ -47,7 +59,7 @@ def _plain_text(dataset: xr.Dataset) -> xr.Dataset:
 def as_tree(sections: dict[str, Section], attrs: dict[str, object]) -> xr.DataTree:
     groups = {"/": xr.Dataset(attrs=attrs | {"sections": list(sections)})}
     for name, section in sections.items():
-        groups[name] = _plain_text(section.data.copy()).assign_attrs(
+        groups[name] = section.data.assign_attrs(
             title=section.title,
             findings=section.findings,
             skipped=section.skipped,
@@ -59,8 +71,8 @@ def as_tree(sections: dict[str, Section], attrs: dict[str, object]) -> xr.DataTr
             columns = {str(each): (frame.index.name, frame[each].to_numpy()) for each in frame}
             about = {"title": table.title, "is_main": table.is_main, "columns": list(columns)}
             coords = {frame.index.name: frame.index.to_numpy()}
-            groups[f"{name}/{key}"] = _plain_text(xr.Dataset(columns, coords, about))
-    return xr.DataTree.from_dict(groups)
+            groups[f"{name}/{key}"] = xr.Dataset(columns, coords, about)
+    return xr.DataTree.from_dict({path: as_plain_text(each) for path, each in groups.items()})
 
 
 def sections_of(tree: xr.DataTree) -> dict[str, Section]:

@@ -21,7 +21,7 @@ from fcix_dask.drawing.picture import HALF, one_for_each
 from fcix_dask.errors import InputError
 from fcix_dask.parallel.lazy import Lazy, even_edges, itself
 from fcix_dask.sessions import market_days
-from fcix_dask.spelling import for_command, option
+from fcix_dask.spelling import option, template_of
 from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study, by_day, p_text
 from fcix_dask.study.spec import Need, SectionSpec
@@ -201,7 +201,7 @@ def compute(study: Study) -> Section:
                 f"{option('point_in_time', True)}."
             )
     except InputError as error:
-        findings.append(for_command(error))
+        findings.append(template_of(error))
     findings.append(
         f"Turbulence and absorption use up to {MAX_ASSETS} assets and the {spans.window} dates "
         f"before, renewed every {spans.stride}."

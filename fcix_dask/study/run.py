@@ -9,7 +9,7 @@ import numpy as np
 from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.parallel.turns import Job, TakingTurns, Turns
-from fcix_dask.spelling import either, for_command, option, template_of
+from fcix_dask.spelling import either, option, template_of
 from fcix_dask.store.chunks import DamagedStore
 from fcix_dask.store.sections import Section
 from fcix_dask.study.catalogue import CATALOGUE
@@ -39,7 +39,7 @@ def _compute(spec: SectionSpec, study: Study) -> Section | Exception:
     except (InputError, np.linalg.LinAlgError) as error:
         return error
     study.advance(spec.title, 1, 1)
-    return replace(found, title=spec.title, findings=[for_command(line) for line in found.findings])
+    return replace(found, title=spec.title)
 
 
 def _compute_all(
@@ -77,7 +77,7 @@ def compute_sections(
         if isinstance(found, Exception):
             failures.setdefault(template_of(found), []).append(spec.title)
         if not isinstance(found, Section):
-            found = Section(title=spec.title, skipped=for_command(found))
+            found = Section(title=spec.title, skipped=template_of(found))
         sections[spec.name] = found
     for reason, titles in failures.items():
         diagnostics.warn(f"Could not compute: {', '.join(titles)}. {reason}")
