@@ -48,9 +48,8 @@ def check_returns(
 def _gap_entries(gaps: Gaps, times: Times, assets: list[str]) -> list[AuditEntry]:
     if gaps.cells:
         return gaps.cells.in_order().entries(Reason.GAP, times, assets)
-    kind, words = Reason.MANY_GAPS.stored
     worst = np.argsort(-gaps.counts, kind="stable")[: np.count_nonzero(gaps.counts)]
-    return [(kind, "", assets[at], float(gaps.counts[at]), words) for at in worst]
+    return [AuditEntry(Reason.MANY_GAPS, "", assets[at], float(gaps.counts[at])) for at in worst]
 
 
 def _warn_of_stale_prices(

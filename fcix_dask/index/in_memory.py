@@ -69,7 +69,7 @@ def index_of_table(
     index.attrs |= {
         "settings": part(FitOptions, options).model_dump() | dict.fromkeys(SIDE_TABLES),
         "warnings": diagnostics.warnings,
-        "audit": entries,
+        "audit": audit.as_rows(entries),
         "suspects": list(map(tuple, suspects.rows)),
     }
     if frame.steps is not None:

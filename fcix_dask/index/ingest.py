@@ -16,7 +16,7 @@ from fcix_dask.inputs.asset_tables import AssetTables
 from fcix_dask.inputs.given import Input
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Rows, rows_of
-from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
+from fcix_dask.returns.audit import AuditEntry, Reason, as_rows, asset_entries
 from fcix_dask.returns.from_panel import take_returns
 from fcix_dask.returns.last_prices import LastPrices
 from fcix_dask.settings import IndexOptions
@@ -70,7 +70,12 @@ def store_returns(
         array.edges,
         from_prices=bool(found["base"]),
     )
-    return source, [tuple(entry) for entry in found["audit"]], found["base"], found["last_prices"]
+    return (
+        source,
+        [AuditEntry.from_row(row) for row in found["audit"]],
+        found["base"],
+        found["last_prices"],
+    )
 
 
 def _read_and_store(
@@ -104,7 +109,7 @@ def _read_and_store(
         "rows": rows,
         "last_prices": last_prices,
         "base": None if returns.base is None else str(returns.base),
-        "audit": [*asset_entries(Reason.EXCLUDED, panel.excluded), *returns.audit],
+        "audit": as_rows([*asset_entries(Reason.EXCLUDED, panel.excluded), *returns.audit]),
         "notes": diagnostics.notes,
         "warnings": diagnostics.warnings,
     }

@@ -189,7 +189,7 @@ def _unchanged(store: InputStore, folder: Folder, index: xr.Dataset) -> Source:
 def read_audit(folder: Folder) -> list[audit.AuditEntry]:
     """The earliest folders have it in audit.csv alone, which may since have been spoilt."""
     if (stored := read_records(folder / INDEX, "audit")) is not None:
-        return stored
+        return [audit.AuditEntry.from_row(row) for row in stored]
     with suppress(ValueError, FileNotFoundError):
         if folder.is_ours(AUDIT):
             return [audit.from_text(row) for row in read_csv(folder / AUDIT) if any(row)]

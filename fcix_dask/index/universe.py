@@ -63,7 +63,7 @@ def choose_universe(
         if len(kept) < 2 and gone:
             raise InputError(
                 f"{source.name}: under two assets are left without {some(gone)} "
-                f"({reason.value[1]}). {remedy}"
+                f"({reason.wording}). {remedy}"
             )
         entries.extend(asset_entries(reason, gone))
         return source.with_assets(kept)

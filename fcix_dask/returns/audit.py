@@ -1,44 +1,74 @@
 """The record of every price, return, date and asset that was set aside."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.errors import counted, some
-from fcix_dask.spelling import for_command, option
+from fcix_dask.spelling import option
 from fcix_dask.stamps import stamp_text
 
 COLUMNS = ("kind", "date", "asset", "value", "reason")
 
 
 class Reason(Enum):
-    """Why something was set aside: what it was, and the words for it."""
+    """Why something was set aside. The value is the `kind` and the `reason` that folders store.
+
+    Those texts are the codes by which stored rows are known, so they never change. To reword what
+    users are told, change `_WORDING`.
+    """
 
     BAD_PRICE = "price", "not a positive number"
     BAD_RETURN = "return", "a loss of 100% or more, or not finite"
-    THIN_DATE = "date", f"too few of the listed assets have a price ({option('min_coverage')})"
-    HOLIDAY = "date", f"a holiday, as nearly all prices are unchanged ({option('holidays')})"
-    OVERNIGHT = "date", f"its returns span a break between sessions ({option('overnight')})"
-    STALE = "run", f"of unchanged prices, absent from this date until it moves ({option('stale')})"
-    GAP = "move", f"lost across a gap in the prices ({option('gaps')})"
-    MANY_GAPS = "asset", f"with this many moves lost across gaps in its prices ({option('gaps')})"
-    OVERRIDDEN = "return", f"dropped by {option('overrides')}"
+    THIN_DATE = "date", "too few of the listed assets have a price (--min-coverage)"
+    HOLIDAY = "date", "a holiday, as nearly all prices are unchanged (--holidays)"
+    OVERNIGHT = "date", "its returns span a break between sessions (--overnight)"
+    STALE = "run", "of unchanged prices, absent from this date until it moves (--stale)"
+    GAP = "move", "lost across a gap in the prices (--gaps)"
+    MANY_GAPS = "asset", "with this many moves lost across gaps in its prices (--gaps)"
+    OVERRIDDEN = "return", "dropped by --overrides"
     KEPT_OLD = "return", "restated by an update; the stored one was kept"
     TOOK_NEW = "return", "restated by an update; the new one was taken"
-    LARGE_MOVE = "return", f"beyond the screen ({option('max_move')})"
+    LARGE_MOVE = "return", "beyond the screen (--max-move)"
     NO_PAIR = "date", "fewer than two returns"
-    EXCLUDED = "asset", f"named by {option('exclude')}"
-    INCOMPLETE = "asset", f"has a gap ({option('missing', 'drop')})"
-    NOT_A_MEMBER = "asset", f"never a member on these dates ({option('members')})"
+    EXCLUDED = "asset", "named by --exclude"
+    INCOMPLETE = "asset", "has a gap (--missing drop)"
+    NOT_A_MEMBER = "asset", "never a member on these dates (--members)"
     UNUSED = "asset", "no return on a date that has a value"
 
     @property
-    def stored(self) -> tuple[str, str]:
-        return self.value[0], for_command(self.value[1])
+    def kind(self) -> str:
+        return self.value[0]
+
+    @property
+    def code(self) -> str:
+        return self.value[1]
+
+    @property
+    def wording(self) -> str:
+        """The reason as messages give it."""
+        return _WORDING.get(self, self.code)
+
+
+_WORDING = {
+    Reason.THIN_DATE: f"too few of the listed assets have a price ({option('min_coverage')})",
+    Reason.HOLIDAY: f"a holiday, as nearly all prices are unchanged ({option('holidays')})",
+    Reason.OVERNIGHT: f"its returns span a break between sessions ({option('overnight')})",
+    Reason.STALE: f"of unchanged prices, absent from this date until it moves ({option('stale')})",
+    Reason.GAP: f"lost across a gap in the prices ({option('gaps')})",
+    Reason.MANY_GAPS: f"with this many moves lost across gaps in its prices ({option('gaps')})",
+    Reason.OVERRIDDEN: f"dropped by {option('overrides')}",
+    Reason.LARGE_MOVE: f"beyond the screen ({option('max_move')})",
+    Reason.EXCLUDED: f"named by {option('exclude')}",
+    Reason.INCOMPLETE: f"has a gap ({option('missing', 'drop')})",
+    Reason.NOT_A_MEMBER: f"never a member on these dates ({option('members')})",
+}
 
 
 # The reasons that arise while files are read, which no later fit can work out again.
@@ -52,7 +82,30 @@ FROM_READING = (
     Reason.EXCLUDED,
 )
 
-AuditEntry = tuple[str, str, str, float | None, str]
+# An entry as it is stored, in the order of COLUMNS.
+AuditRow = tuple[str, str, str, float | None, str]
+
+
+class AuditEntry(NamedTuple):
+    """One thing that was set aside. The date or the asset is empty if it applies to all."""
+
+    reason: Reason
+    date: str = ""
+    asset: str = ""
+    value: float | None = None
+
+    @classmethod
+    def from_row(cls, row: Sequence[Any]) -> "AuditEntry":
+        """The entry of a stored row. Raises ValueError if its code is not one of ours."""
+        kind, date, asset, value, code = row
+        return cls(Reason((kind, code)), date, asset, value)
+
+    def as_row(self) -> AuditRow:
+        return self.reason.kind, self.date, self.asset, self.value, self.reason.code
+
+
+def as_rows(entries: Iterable[AuditEntry]) -> list[AuditRow]:
+    return [each.as_row() for each in entries]
 
 
 @dataclass(frozen=True)
@@ -95,45 +148,40 @@ class Cells:
         return Cells(self.rows[order], self.columns[order], self.values[order])
 
     def entries(self, reason: Reason, times: Times, assets: Sequence[str]) -> list[AuditEntry]:
-        kind, words = reason.stored
         cells = zip(stamp_text(times[self.rows]), self.columns, self.values.tolist(), strict=True)
         return [
-            (kind, date, assets[column], None if np.isnan(value) else value, words)
+            AuditEntry(reason, date, assets[column], None if np.isnan(value) else value)
             for date, column, value in cells
         ]
 
 
 def date_entries(reason: Reason, times: Times) -> list[AuditEntry]:
-    kind, words = reason.stored
-    return [(kind, date, "", None, words) for date in stamp_text(times)]
+    return [AuditEntry(reason, date) for date in stamp_text(times)]
 
 
 def asset_entries(reason: Reason, assets: Sequence[str]) -> list[AuditEntry]:
-    kind, words = reason.stored
-    return [(kind, "", asset, None, words) for asset in assets]
+    return [AuditEntry(reason, asset=asset) for asset in assets]
 
 
 def from_text(row: Sequence[str]) -> AuditEntry:
     kind, date, asset, value, words = row
     np.datetime64(date)  # A spreadsheet rewrites dates, and that must not pass.
-    return kind, date, asset, float(value) if value else None, words
+    return AuditEntry.from_row((kind, date, asset, float(value) if value else None, words))
 
 
 def summarise(entries: Sequence[AuditEntry]) -> list[str]:
     """One line for each reason, with the assets or dates that it hit most."""
-    tallies: dict[tuple[str, str], dict[str, int]] = {}
-    for kind, date, asset, _, words in entries:
-        tally = tallies.setdefault((kind, words), {})
-        tally[asset or date] = tally.get(asset or date, 0) + 1
-    lines, spelled = [], {reason.stored[1]: reason.value[1] for reason in Reason}
-    for (kind, words), tally in tallies.items():
-        ranked = sorted(tally.items(), key=lambda item: -item[1])
-        names = some((f"{name} ({n:,})" if n > 1 else name for name, n in ranked), most=4)
-        lines.append(f"{counted(sum(tally.values()), kind)}, {spelled.get(words, words)}: {names}")
+    hit: dict[Reason, list[str]] = {}
+    for each in entries:
+        hit.setdefault(each.reason, []).append(each.asset or each.date)
+    lines = []
+    for reason, own in hit.items():
+        ranked = (f"{name} ({n:,})" if n > 1 else name for name, n in Counter(own).most_common())
+        lines.append(f"{counted(len(own), reason.kind)}, {reason.wording}: {some(ranked, 4)}")
     return lines
 
 
 def audit_table(entries: Sequence[AuditEntry]) -> pd.DataFrame:
-    table = pd.DataFrame(entries, columns=COLUMNS)
+    table = pd.DataFrame(as_rows(entries), columns=COLUMNS)
     dates = pd.to_datetime(table["date"], format="ISO8601")
     return table.assign(date=dates, value=table["value"].astype(float))

@@ -136,7 +136,8 @@ def publish_index(
     last: Sequence[Step] = (),
 ) -> None:
     """The index is the commit point: what it needs comes `first`, what it outdates `last`."""
-    writer, index, entries = workspace.writer, computed.index, [*origin.audit, *computed.audit]
+    writer, index = workspace.writer, computed.index
+    entries = audit.as_rows([*origin.audit, *computed.audit])
     if workspace.arrays:
         _seal_tensor(
             workspace, computed.source, identity("tensor", origin.fingerprint) | origin.attrs

@@ -28,7 +28,9 @@ def run_report(location: str, events: pd.Series | None, options: ReportOptions) 
             outside := len(events) - len(events_within(results.fcix, events))
         ):
             log.info(f"Left out {counted(outside, 'event')} beyond the dates of the index.")
-        set_aside = pd.DataFrame(read_audit(folder), columns=audit.COLUMNS).set_index("kind")
+        set_aside = pd.DataFrame(
+            audit.as_rows(read_audit(folder)), columns=audit.COLUMNS
+        ).set_index("kind")
         page = render_page(results, set_aside, events, folder.name)
         staged = writer.stage("report", results.index.attrs["fingerprint"])
         write_whole(f"{staged}/{REPORT}", page.encode())

@@ -93,8 +93,7 @@ class Revision:
         self.source = fitted_source(self.folder, self.index)
         self.last_prices = read_last_prices(self.folder)
         self.updates: list[UpdateEntry] = self.index.attrs.get("updates", [])
-        reasons = {reason.stored for reason in audit.FROM_READING}
-        self.audit = [each for each in read_audit(self.folder) if (each[0], each[-1]) in reasons]
+        self.audit = [each for each in read_audit(self.folder) if each.reason in audit.FROM_READING]
 
     @property
     def point_in_time(self) -> pd.Series:
@@ -115,9 +114,7 @@ class Revision:
         """With some assets under new `names`."""
 
         def dates(reason: Reason) -> Times:
-            return np.array(
-                [each[1] for each in self.audit if each[-1] == reason.stored[1]], "M8[ns]"
-            )
+            return np.array([each.date for each in self.audit if each.reason is reason], "M8[ns]")
 
         return StoredReturns(
             self.folder.name,
@@ -131,9 +128,9 @@ class Revision:
             dates(Reason.HOLIDAY),
             self._prices_after,
             {
-                (e[1], names.get(e[2], e[2]))
+                (e.date, names.get(e.asset, e.asset))
                 for e in self.audit
-                if e[-1] == Reason.TOOK_NEW.stored[1]
+                if e.reason is Reason.TOOK_NEW
             },
         )
 
@@ -217,7 +214,4 @@ def point_in_time_of(index: xr.Dataset) -> pd.Series:
 
 
 def renamed_audit(entries: Iterable[AuditEntry], names: Mapping[str, str]) -> list[AuditEntry]:
-    return [
-        (kind, date, names.get(asset, asset), value, why)
-        for kind, date, asset, value, why in entries
-    ]
+    return [each._replace(asset=names.get(each.asset, each.asset)) for each in entries]

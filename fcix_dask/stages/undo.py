@@ -10,7 +10,7 @@ from fcix_dask.errors import InputError, counted
 from fcix_dask.index.compute import Computed
 from fcix_dask.index.stored import stored_options
 from fcix_dask.inputs.asset_tables import AssetTables
-from fcix_dask.returns.audit import Cells
+from fcix_dask.returns.audit import AuditEntry, Cells
 from fcix_dask.returns.last_prices import LastPrices, later_prices
 from fcix_dask.returns.merging import Merge
 from fcix_dask.sessions import market_days
@@ -71,9 +71,11 @@ def _take_back(revision: Revision, session: Session) -> Change:
         source, options, AssetTables.from_stored(earlier), final, session.executor
     )
 
-    added = set(map(tuple, record.audit_added))
+    added = set(map(AuditEntry.from_row, record.audit_added))
     entries = [each for each in revision.audit if each not in added]
-    entries = renamed_audit([*entries, *record.audit_removed], record.names)
+    entries = renamed_audit(
+        [*entries, *map(AuditEntry.from_row, record.audit_removed)], record.names
+    )
     revision.diagnostics.warnings[:] = record.attrs["warnings"]
     prices = _until(record.last_prices, times[-1])
     revision.publish(computed, revision.provenance(fingerprint, earlier, entries, prices, updates))
@@ -106,7 +108,7 @@ def _cut(revision: Revision, after: str, session: Session) -> Change:
         with suppress(InputError):
             record = read_record(folder, gone["id"])
             prices = later_prices(_until(record.last_prices, times[-1]), prices)
-    entries = [each for each in revision.audit if not _is_after(each[1], times[-1])]
+    entries = [each for each in revision.audit if not _is_after(each.date, times[-1])]
     revision.publish(computed, revision.provenance(fingerprint, {}, entries, prices, updates))
     summary = f"Removed {counted(len(stored.times) - kept, 'date')} after {day_text(times[-1])}."
     return _change(summary, computed, merge)

@@ -21,7 +21,7 @@ from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.inputs.zarr_store import is_store
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.arrival import Arrival, receive
-from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
+from fcix_dask.returns.audit import AuditEntry, Reason, as_rows, asset_entries
 from fcix_dask.returns.choices import Choices
 from fcix_dask.returns.last_prices import LastPrices, later_prices
 from fcix_dask.returns.restatements import Merged, merge_arrival
@@ -144,7 +144,7 @@ class _Update(Revision):
                 tables.for_the_fit != old.for_the_fit or "point_in_time" in self.choices.settings
             )
             rules_change |= bool(self.choices.excluded)
-            holidays = {each for each in entries if each[-1] == Reason.HOLIDAY.stored[1]}
+            holidays = {each for each in entries if each.reason is Reason.HOLIDAY}
             new_prices = arrival.new.returns.last_prices() if arrival else {}
             if not (
                 merged.changes
@@ -230,10 +230,12 @@ class _Update(Revision):
             *asset_entries(Reason.EXCLUDED, self.choices.excluded),
         ]
         earlier = renamed_audit(self.audit, self.choices.names)
-        entries = {each[:3] + each[4:]: each for each in (*earlier, *new)}.values()
+        entries = {(each.reason, each.date, each.asset): each for each in (*earlier, *new)}.values()
         trading = set(merged.merge.times.tolist())
         return [
-            e for e in entries if e[0] != "date" or np.datetime64(e[1], "ns").item() not in trading
+            e
+            for e in entries
+            if e.reason.kind != "date" or np.datetime64(e.date, "ns").item() not in trading
         ]
 
     def _summary(self, merged: Merged, rules_change: bool) -> str:
@@ -334,6 +336,6 @@ class _Update(Revision):
                 zip(stamp_text(revised.index.to_numpy()), revised.tolist(), strict=True)
             ),
             last_prices=self.last_prices,
-            audit_added=[each for each in origin.audit if each not in was],
-            audit_removed=sorted(was - is_now, key=str),
+            audit_added=as_rows(each for each in origin.audit if each not in was),
+            audit_removed=sorted(as_rows(was - is_now), key=str),
         )

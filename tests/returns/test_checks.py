@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 from fcix_dask import FcixWarning, InputError, build_index, chaos_index, open_results
 from fcix_dask.index.stored import read_audit, read_suspects
+from fcix_dask.returns.audit import as_rows
 from fcix_dask.returns.suspects import suspects_table
 from fcix_dask.store.folder import Folder
 
@@ -55,7 +56,7 @@ def index_of(request, here):
                 if way == "update":
                     results.update(prices[11:])
         folder = Folder("out")
-        return results.fcix, read_audit(folder), read_suspects(folder)
+        return results.fcix, as_rows(read_audit(folder)), read_suspects(folder)
 
     return compute
 
