@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 import zarr
 from zarr.core.buffer import default_buffer_prototype
@@ -183,7 +184,24 @@ def read_tree(url: str, groups: Collection[str] | None = None) -> xr.DataTree:
         files[key] = data
     as_buffer = default_buffer_prototype().buffer.from_bytes
     memory: Any = MemoryStore({key: as_buffer(data) for key, data in files.items()}, read_only=True)
-    return xr.open_datatree(memory, engine="zarr", zarr_format=2, consolidated=True).load()
+    tree = xr.open_datatree(memory, engine="zarr", zarr_format=2, consolidated=True).load()
+    return xr.DataTree.from_dict(
+        {node.path: _with_python_text(node.to_dataset(inherit=False)) for node in tree.subtree}
+    )
+
+
+def _with_python_text(dataset: xr.Dataset) -> xr.Dataset:
+    """Zarr gives text as NumPy's StringDType, with which xarray's `where` and `idxmax` fail."""
+    for name, each in list(dataset.variables.items()):
+        if each.dtype.kind == "T":
+            values = each.to_numpy().astype(object)
+            is_index = name in dataset.dims
+            dataset[name] = (
+                each.dims,
+                pd.Index(values, object) if is_index else values,
+                each.attrs,
+            )
+    return dataset
 
 
 def read_dataset(url: str) -> xr.Dataset:

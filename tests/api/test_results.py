@@ -3,13 +3,14 @@
 import inspect
 import json
 import os
+import shutil
 from pathlib import Path
 
 import pandas as pd
 import pytest
 import xarray as xr
 from distributed import Client
-from helpers import US_PANEL, VIX, close, market, quiet_index, snapshot
+from helpers import ROOT, US_PANEL, VIX, close, market, quiet_index, snapshot
 
 from fcix_dask import (
     FcixWarning,
@@ -186,3 +187,13 @@ def test_a_wrong_argument_gets_a_message_in_pythons_terms(prices, call, words):
 def test_jupyter_shows_a_summary_and_a_chart_with_tickers_as_text(prices):
     html = build_index(prices.add_prefix("<b>"), "out")._repr_html_()
     assert "&lt;b&gt;A0" in html and "<b>" not in html and "data:image/svg+xml" in html
+
+
+def test_names_work_with_idxmax_and_where(here):
+    shutil.unpack_archive(ROOT / "tests/release/groups-and-update.zip")
+    results = open_results("out")
+    index, high = results.index, results.fcix > results.fcix.median()
+    assert index["x"].idxmax() == index["x"].to_series().idxmax()
+    assert set(index["contribution"].idxmax("group").values) == {"a", "b"}
+    assert (index["top_asset"].where(high.to_xarray()).notnull()[:, 0] == high.values).all()
+    assert results.analysis["fcvar/omega"][0].idxmax() == "FCIX"
