@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from numbers import Number
 
-from fcix_dask.spelling import Message, for_command
+from fcix_dask.messages import Message, for_command
 
 
 def _spelled_out(record: logging.LogRecord) -> bool:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fcix_dask.errors import InputError, did_you_mean
+from fcix_dask.messages import either
 from fcix_dask.settings import (
     NAMED_FILE,
     PATHS,
@@ -18,7 +19,6 @@ from fcix_dask.settings import (
     ReportOptions,
     validated,
 )
-from fcix_dask.spelling import either
 
 TABLES: dict[str, type[Options]] = {
     "index": IndexOptions,

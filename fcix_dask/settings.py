@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from fcix_dask.errors import InputError, did_you_mean
-from fcix_dask.spelling import option
+from fcix_dask.messages import option
 
 Values = Literal["prices", "returns", "percent", "log-returns"]
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from fcix_dask._types import Ints, Times
 from fcix_dask.errors import InputError
-from fcix_dask.sessions import DAY, market_days
-from fcix_dask.spelling import option
+from fcix_dask.market_hours import DAY, market_days
+from fcix_dask.messages import option
 
 
 def stamp_text(times: Times) -> list[str]:

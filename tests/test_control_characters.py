@@ -5,7 +5,7 @@ import pytest
 from helpers import market
 
 from fcix_dask import FcixWarning, InputError, chaos_index, explain
-from fcix_dask.spelling import for_command, option
+from fcix_dask.messages import for_command, option
 
 NAME = "A\x1b]0;x\x07\u202eB\x9b\u2066"
 

@@ -5,7 +5,7 @@ from html import escape
 
 import pandas as pd
 
-from fcix_dask.spelling import one_line, printable
+from fcix_dask.messages import one_line, printable
 
 
 class Result(ABC):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fcix_dask.sessions import periods_per_year
+from fcix_dask.market_hours import periods_per_year
 
 _CALENDAR = {12: ("M", "month"), 4: ("Q", "quarter"), 1: ("Y", "year")}
 _WORDS = {52: "week", 26: "fortnight", 2: "half-year"}

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fcix_dask.sessions import periods_per_year
+from fcix_dask.market_hours import periods_per_year
 
 
 def dates_in_a_month(per_year: float) -> int:

@@ -6,7 +6,7 @@ import pandas as pd
 from fcix_dask._types import Floats
 from fcix_dask.analysis.level import dates_in_a_month
 from fcix_dask.analysis.seasons import daily_means, floored_logs, part_of_quarter
-from fcix_dask.sessions import periods_per_year
+from fcix_dask.market_hours import periods_per_year
 
 COVERAGE = 0.8
 _FEWEST_ROWS, _FEWEST_ERRORS = 36, 20

@@ -10,7 +10,7 @@ from fcix_dask.analysis._checks import as_series, numbers, real_number, standard
 from fcix_dask.analysis._result import Result
 from fcix_dask.analysis._types import SeriesLike
 from fcix_dask.errors import InputError, wrong_type
-from fcix_dask.sessions import market_days
+from fcix_dask.market_hours import market_days
 
 _PERIODS = {"day": "D", "month": "M", "quarter": "Q"}
 _BANDWIDTH_SAMPLE = 2000

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fcix_dask._types import Ints
-from fcix_dask.sessions import has_bars, market_days, periods_per_year
+from fcix_dask.market_hours import has_bars, market_days, periods_per_year
 
 FEWEST_VALUES = 12
 _FEWEST_DAYS, _FEWEST_YEARS, _MOST_YEARS = 10, 2, 10

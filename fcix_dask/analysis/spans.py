@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fcix_dask.sessions import market_days, periods_per_year
+from fcix_dask.market_hours import market_days, periods_per_year
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from fcix_dask._types import Floats
 from fcix_dask.analysis.seasons import daily_means, floored_logs
-from fcix_dask.sessions import periods_per_year
+from fcix_dask.market_hours import periods_per_year
 
 if TYPE_CHECKING:
     from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression

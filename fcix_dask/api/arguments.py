@@ -9,8 +9,8 @@ from typing import Any, TypeVar, cast
 
 from fcix_dask.errors import wrong_type
 from fcix_dask.inputs.table_like import TableLike
+from fcix_dask.messages import Message
 from fcix_dask.settings import Options, OptionsT, validated
-from fcix_dask.spelling import Message
 
 Function = TypeVar("Function", bound=Callable[..., object])
 

@@ -9,9 +9,9 @@ from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
 from fcix_dask.errors import notes_to, wrong_type
+from fcix_dask.messages import printable
 from fcix_dask.parallel.executors import ProgressCallback
 from fcix_dask.settings import ClusterOptions
-from fcix_dask.spelling import printable
 from fcix_dask.stages.session import Session
 
 if TYPE_CHECKING:

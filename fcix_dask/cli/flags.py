@@ -7,6 +7,7 @@ import click
 from click.core import ParameterSource
 from pydantic.fields import FieldInfo
 
+from fcix_dask.messages import for_command
 from fcix_dask.settings import (
     AnalysisOptions,
     ClusterOptions,
@@ -15,7 +16,6 @@ from fcix_dask.settings import (
     ReadOptions,
     validated,
 )
-from fcix_dask.spelling import for_command
 
 _QUEUES = "Batch queues"
 

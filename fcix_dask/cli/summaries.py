@@ -13,8 +13,8 @@ from rich.console import Console
 from rich.table import Table
 
 from fcix_dask.errors import some
+from fcix_dask.messages import one_line, option, printable
 from fcix_dask.report.summary import headlines, index_summary, listed
-from fcix_dask.spelling import one_line, option, printable
 from fcix_dask.store.sections import Section, sections_of
 from fcix_dask.store.tables import as_text
 

@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 from fcix_dask.errors import FcixError, FcixWarning, InputError, SummaryWarning, notes_to
-from fcix_dask.spelling import for_command, printable
+from fcix_dask.messages import for_command, printable
 
 _BAR_WIDTH = 24
 _LOG_EVERY_SECONDS = 30

@@ -7,8 +7,8 @@ import pandas as pd
 
 from fcix_dask.analysis.level_forecast import COVERAGE
 from fcix_dask.errors import counted, some
+from fcix_dask.messages import one_line
 from fcix_dask.report.summary import listed
-from fcix_dask.spelling import one_line
 from fcix_dask.stamps import day_text
 from fcix_dask.study.today import NO_WARNING, Checks, Today, chance_text
 

@@ -5,7 +5,7 @@ import time
 
 from fcix_dask.cli.terminal import Terminal
 from fcix_dask.errors import counted
-from fcix_dask.spelling import one_line
+from fcix_dask.messages import one_line
 from fcix_dask.stages.driver import Driver
 from fcix_dask.stages.status import Status, watch
 

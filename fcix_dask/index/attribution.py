@@ -28,21 +28,21 @@ TOP = 3
 
 
 @dataclass(frozen=True)
-class Details:
+class DateAttribution:
     set_aside: SetAside
     inspection: Inspection | None
     leaders: Floats
     shares: Shares | None
 
 
-def details_of(x: Floats, y: Floats, top: int, chunk: ScreenedBlock) -> Details:
+def details_of(x: Floats, y: Floats, top: int, chunk: ScreenedBlock) -> DateAttribution:
     leaders = most_influential(chunk.block, x, y, top) if top else np.empty((3, 0, 0))
-    return Details(chunk.set_aside, chunk.inspection, leaders, chunk.shares)
+    return DateAttribution(chunk.set_aside, chunk.inspection, leaders, chunk.shares)
 
 
-def join_details(parts: Sequence[Details]) -> Details:
+def join_details(parts: Sequence[DateAttribution]) -> DateAttribution:
     inspections = [part.inspection for part in parts if part.inspection]
-    return Details(
+    return DateAttribution(
         {why: Cells.join([part.set_aside[why] for part in parts]) for why in parts[0].set_aside},
         join_inspections(inspections) if inspections else None,
         np.concatenate([part.leaders for part in parts], axis=1),
@@ -50,7 +50,7 @@ def join_details(parts: Sequence[Details]) -> Details:
     )
 
 
-def date_details(chunks: Sequence[Lazy], fit: Fit, top: int, executor: Executor) -> Details:
+def date_details(chunks: Sequence[Lazy], fit: Fit, top: int, executor: Executor) -> DateAttribution:
     work = partial(details_of, fit.x[0], fit.y[0], top)
     return executor.reduce("explain-dates", work, chunks, join_details)
 

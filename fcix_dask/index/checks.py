@@ -5,6 +5,7 @@ import numpy as np
 from fcix_dask._types import Ints, Times
 from fcix_dask.errors import Diagnostics, some
 from fcix_dask.index.sources import ReturnsSource
+from fcix_dask.messages import option
 from fcix_dask.returns import audit
 from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.returns.holidays import is_padded
@@ -12,7 +13,6 @@ from fcix_dask.returns.inspection import STALE_RUN, Gaps, Inspection
 from fcix_dask.returns.rules import SetAside
 from fcix_dask.returns.suspects import Suspects, find_suspects, with_settled
 from fcix_dask.settings import FitOptions
-from fcix_dask.spelling import option
 from fcix_dask.stamps import stamp_text
 
 _STALE_SHARE = 0.02

@@ -18,12 +18,12 @@ from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source
 from fcix_dask.index.universe import choose_universe
 from fcix_dask.index.workspace import Workspace
 from fcix_dask.inputs.asset_tables import AssetTables
+from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns import audit
 from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.returns.suspects import Suspects
 from fcix_dask.settings import FitOptions
-from fcix_dask.spelling import option
 from fcix_dask.store.schema import variable, with_level
 from fcix_dask.store.sizes import FEWER_ASSETS, check_fits_a_worker, rows_per_chunk
 from fcix_dask.store.writing import labels
@@ -32,7 +32,7 @@ from fcix_dask.tensor.sweep import Windows
 
 
 @dataclass(frozen=True)
-class Computed:
+class IndexResult:
     """The index, the source as it was fitted, and what the settings and the fit set aside."""
 
     index: xr.Dataset
@@ -51,7 +51,7 @@ def compute_index(
     top: int = 0,
     earlier: xr.Dataset | None = None,
     final: Mapping[str, pd.Series] = {},
-) -> Computed:
+) -> IndexResult:
     """Name each date's `top` assets too. The fit starts from the loadings of an `earlier` index.
 
     Point-in-time values that are `final` are not fitted again. They go by the group's name, and
@@ -127,7 +127,7 @@ def compute_index(
         index.update(
             group_variables(source, fits, details.shares, live, diagnostics).isel(time=valued)
         )
-    return Computed(index, source, entries, suspects)
+    return IndexResult(index, source, entries, suspects)
 
 
 def _loadings(earlier: xr.Dataset | None, assets: list[str]) -> Floats:

@@ -33,7 +33,7 @@ def write_and_sweep(
     array: StoredArray, source: ReturnsSource, options: FitOptions, executor: Executor
 ) -> Sums:
     """Write every chunk. Gives the sums of a sweep from loadings of 1."""
-    rules = source.ruled_by(options, AssetTables()).sized_for(executor).rules
+    rules = source.with_rules(options, AssetTables()).sized_for(executor).rules
     blocks = [
         source.stored(start, stop).then(_write_and_sweep, array=array, rules=rules, start=start)
         for start, stop in pairwise(array.edges)

@@ -17,15 +17,15 @@ from fcix_dask.errors import (
     log,
     some,
 )
-from fcix_dask.index.attribution import Details, date_details, details_of, join_details
+from fcix_dask.index.attribution import DateAttribution, date_details, details_of, join_details
 from fcix_dask.index.sources import ScreenedBlock
 from fcix_dask.index.workspace import Workspace
+from fcix_dask.market_hours import market_days
+from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.parallel.timeline import Sweep
-from fcix_dask.sessions import market_days
 from fcix_dask.settings import FitOptions
-from fcix_dask.spelling import option
 from fcix_dask.tensor.als import TOLERANCE, Checkpoint, Fit, Fitter
 from fcix_dask.tensor.sweep import Sums, Trial, Windows, add_sums, sweep_block
 
@@ -34,7 +34,7 @@ FEW_DATES = 50
 _ODD_LOADING, _ODD_SPREADS = 0.05, 8
 
 
-Swept = tuple[dict[int, Sums], Details | None]
+Swept = tuple[dict[int, Sums], DateAttribution | None]
 
 
 def _sweep_chunk(trials: dict[int, Trial], top: int | None, chunk: ScreenedBlock) -> Swept:
@@ -53,9 +53,9 @@ class LastPass:
 
     chunks: Sequence[Lazy]
     top: int
-    found: tuple[Trial, Details] | None = None
+    found: tuple[Trial, DateAttribution] | None = None
 
-    def details(self, fit: Fit, executor: Executor) -> Details:
+    def details(self, fit: Fit, executor: Executor) -> DateAttribution:
         if self.found:
             trial, details = self.found
             if np.array_equal(trial.x, fit.x) and np.array_equal(trial.y, fit.y):
@@ -91,14 +91,14 @@ def run_fits(
         workspace.save(name, fitters[0].checkpoint())
     while active := {at: fitter for at, fitter in fitters.items() if not fitter.is_done}:
         trials = {at: fitter.trial() for at, fitter in active.items()}
-        rider = last_pass if 0 in active and active[0].is_nearly_done else None
-        work = partial(_sweep_chunk, trials, rider.top if rider else None)
+        details_pass = last_pass if 0 in active and active[0].is_nearly_done else None
+        work = partial(_sweep_chunk, trials, details_pass.top if details_pass else None)
         number = 1 + max(len(fitter.errors) for fitter in active.values())
         shown = f"{title}, sweep {number}"
-        blocks = rider.chunks if rider else chunks
+        blocks = details_pass.chunks if details_pass else chunks
         swept, details = executor.reduce(f"{name}-sweep", work, blocks, _add_each, shown)
-        if rider and details:
-            rider.found = trials[0], details
+        if details_pass and details:
+            details_pass.found = trials[0], details
         for at, sums in swept.items():
             active[at].advance(sums)
         error, change = fitters[min(fitters)].error, max(f.change for f in active.values())

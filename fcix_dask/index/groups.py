@@ -9,8 +9,8 @@ import xarray as xr
 from fcix_dask._types import Floats
 from fcix_dask.errors import ConvergenceWarning, Diagnostics, InputError, counted, some
 from fcix_dask.index.sources import Source
+from fcix_dask.messages import option
 from fcix_dask.returns.grouping import UNGROUPED, Shares, plan_groups
-from fcix_dask.spelling import option
 from fcix_dask.store.schema import variable
 from fcix_dask.store.writing import labels
 from fcix_dask.tensor.als import Fit

@@ -13,7 +13,7 @@ from fcix_dask.index.first_sweep import can_sweep_as_written, write_and_sweep
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.index.workspace import StagedWorkspace
 from fcix_dask.inputs.asset_tables import AssetTables
-from fcix_dask.inputs.given import Input
+from fcix_dask.inputs.price_input import PriceInput
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Rows, rows_of
 from fcix_dask.returns.audit import AuditEntry, Reason, as_rows, asset_entries
@@ -41,7 +41,7 @@ def write_returns(
 
 
 def store_returns(
-    given: Input,
+    given: PriceInput,
     options: IndexOptions,
     tables: AssetTables,
     workspace: StagedWorkspace,
@@ -79,7 +79,7 @@ def store_returns(
 
 
 def _read_and_store(
-    given: Input,
+    given: PriceInput,
     options: IndexOptions,
     tables: AssetTables,
     workspace: StagedWorkspace,

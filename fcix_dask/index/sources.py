@@ -14,15 +14,15 @@ from fcix_dask.errors import InputError
 from fcix_dask.inputs.asset_tables import AssetTables
 from fcix_dask.inputs.members import interval_rows
 from fcix_dask.inputs.overrides import override_rows
+from fcix_dask.market_hours import market_days, session_starts
+from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows
 from fcix_dask.returns.audit import Reason
 from fcix_dask.returns.grouping import Group, Shares
 from fcix_dask.returns.inspection import Inspection, inspect_block
 from fcix_dask.returns.rules import Rules, SetAside, among
-from fcix_dask.sessions import market_days, session_starts
 from fcix_dask.settings import FitOptions, refuse_unless_default
-from fcix_dask.spelling import option
 from fcix_dask.stamps import day_text
 from fcix_dask.store.sizes import bytes_of
 from fcix_dask.tensor import compiled
@@ -70,7 +70,7 @@ class Source(ABC):
         columns = self.rules.columns
         return self.stored_assets if columns is None else [self.stored_assets[at] for at in columns]
 
-    def ruled_by(self, options: FitOptions, tables: AssetTables) -> Self:
+    def with_rules(self, options: FitOptions, tables: AssetTables) -> Self:
         rules = Rules(
             options.max_move, options.lag, stale=options.stale, breaks=self._breaks(options)
         )
@@ -231,7 +231,7 @@ class ComparisonSource(Source):
     def row_cells(self) -> int:
         return len(self.assets) ** 2
 
-    def ruled_by(self, options: FitOptions, tables: AssetTables) -> Self:
+    def with_rules(self, options: FitOptions, tables: AssetTables) -> Self:
         names = [
             "lag",
             "stale",
@@ -243,7 +243,7 @@ class ComparisonSource(Source):
         refuse_unless_default(options, names, why)
         for name in (name for name in ("overrides", "groups") if getattr(tables, name)):
             raise InputError(f"{why}, so {option(name)} cannot apply. Leave it out.")
-        return super().ruled_by(options, tables)
+        return super().with_rules(options, tables)
 
     def values(self, start: int, stop: int) -> Lazy:
         labels = {"name": self.name, "times": self.times[start:stop], "assets": self.assets}

@@ -17,6 +17,7 @@ from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
 from fcix_dask.inputs.names import Naming, cannot_join
 from fcix_dask.inputs.panel import Panel, settled_kind
 from fcix_dask.inputs.zarr_store import InputStore, open_input
+from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, even_edges, rows_of, shifted
 from fcix_dask.returns import audit
@@ -25,7 +26,6 @@ from fcix_dask.returns.holidays import drops_holidays
 from fcix_dask.returns.last_prices import LastPrices
 from fcix_dask.returns.suspects import Suspect
 from fcix_dask.settings import IndexOptions, ReadOptions, refuse_unless_default, validated
-from fcix_dask.spelling import command, option
 from fcix_dask.stamps import between
 from fcix_dask.store import datasets
 from fcix_dask.store.folder import Folder
@@ -90,7 +90,7 @@ def settle_store_kind(
 def with_names_of(
     store: InputStore, options: IndexOptions, diagnostics: Diagnostics
 ) -> IndexOptions:
-    """The options in the store's own spellings, as `in_place` needs them."""
+    """The options in the store's own spellings, as `source_from_store` needs them."""
     name = without_secrets(store.url)
     naming = Naming.of(store.assets, options.exclude, options.rename, name, diagnostics)
     naming.check()
@@ -100,7 +100,7 @@ def with_names_of(
     return options.model_copy(update={"exclude": naming.excluded, "rename": rename})
 
 
-def in_place(
+def source_from_store(
     store: InputStore, options: IndexOptions, kind: str, holidays: Sequence[str] | None
 ) -> Source:
     """The store as a tensor, in blocks that line up with its own chunks where they can.
@@ -166,7 +166,7 @@ def fitted_source(folder: Folder, index: xr.Dataset) -> Source:
             folder.name, frame["time"].values, assets, rows_of(returns.read), returns.edges
         )
     source = source.with_assets(index["asset"].values.tolist())
-    return source.ruled_by(options, AssetTables.from_stored(attrs))
+    return source.with_rules(options, AssetTables.from_stored(attrs))
 
 
 def _unchanged(store: InputStore, folder: Folder, index: xr.Dataset) -> Source:
@@ -174,10 +174,10 @@ def _unchanged(store: InputStore, folder: Folder, index: xr.Dataset) -> Source:
     known = attrs["input_fingerprint"]
     renamed = {options.rename.get(asset, asset) for asset in store.assets}
     if known in (store.fingerprint, store.claimed_fingerprint) and set(assets) <= renamed:
-        source = in_place(store, options, attrs["input_kind"], attrs.get("holidays", []))
+        source = source_from_store(store, options, attrs["input_kind"], attrs.get("holidays", []))
         if known == store.fingerprint:
             return source
-        fitted = source.with_assets(assets).ruled_by(options, AssetTables.from_stored(attrs))
+        fitted = source.with_assets(assets).with_rules(options, AssetTables.from_stored(attrs))
         if still_gives(fitted, index, store.url, folder / INDEX):
             return source
     raise InputError(

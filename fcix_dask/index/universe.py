@@ -10,12 +10,12 @@ from fcix_dask.index.sources import ReturnsSource, ScreenedBlock, Source
 from fcix_dask.inputs.asset_tables import AssetTables
 from fcix_dask.inputs.overrides import EVERY_ASSET
 from fcix_dask.inputs.panel import check_assets
+from fcix_dask.market_hours import market_days
+from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import itself
 from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
-from fcix_dask.sessions import market_days
 from fcix_dask.settings import FitOptions
-from fcix_dask.spelling import option
 from fcix_dask.stamps import rows_within
 from fcix_dask.tensor.slices import presence
 
@@ -53,7 +53,7 @@ def choose_universe(
     diagnostics: Diagnostics,
 ) -> tuple[Source, list[AuditEntry]]:
     """Apply the settings, and say which assets they leave out."""
-    source = source.ruled_by(options, tables)
+    source = source.with_rules(options, tables)
     _warn_of_idle_overrides(source, diagnostics)
     entries: list[AuditEntry] = []
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from fcix_dask._types import Bools
 from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source, as_slices
+from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import even_edges, rows_of
-from fcix_dask.spelling import option
 from fcix_dask.store.chunks import StoredArray
 from fcix_dask.store.datasets import large_arrays
 from fcix_dask.store.folder import Writer

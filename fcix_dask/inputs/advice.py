@@ -5,17 +5,19 @@ from collections.abc import Collection, Sequence
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.formats.plan import TablePlan, label_columns, number_columns
 from fcix_dask.inputs.infer.kinds import ValueKind
-from fcix_dask.spelling import option
+from fcix_dask.messages import option
 
 
 def check_columns(
     tables: Sequence[TablePlan], exclude: Collection[str], diagnostics: Diagnostics
 ) -> None:
-    doubts = {d.name: d for table in tables for d in table.layout.doubts if d.name not in exclude}
-    for doubt in doubts.values():
-        if doubt.is_fatal:
-            raise InputError(doubt.message)
-        diagnostics.warn(doubt.message)
+    ambiguous = {
+        d.name: d for table in tables for d in table.layout.ambiguous if d.name not in exclude
+    }
+    for column in ambiguous.values():
+        if column.is_fatal:
+            raise InputError(column.message)
+        diagnostics.warn(column.message)
     for table in tables:
         if failed := [at + 1 for at in table.layout.failed]:
             diagnostics.warn(

@@ -13,8 +13,8 @@ from fcix_dask.inputs.names import match_names
 from fcix_dask.inputs.overrides import Override, consistent_overrides, parse_overrides
 from fcix_dask.inputs.side_tables import Parsed, read_rows
 from fcix_dask.inputs.table_like import TableLike
+from fcix_dask.messages import option
 from fcix_dask.settings import FitOptions, IndexOptions, Options
-from fcix_dask.spelling import option
 
 SIDE_TABLES = ("members", "overrides", "groups")
 StoredRows = list[list[str]]

@@ -15,22 +15,22 @@ from fcix_dask.inputs.infer.kinds import ValueKind, check_signs
 from fcix_dask.inputs.infer.layout import ColumnGroup
 from fcix_dask.inputs.infer.live_rows import blank_later_quotes, live_rows
 from fcix_dask.inputs.infer.outline import tidy
+from fcix_dask.inputs.parse_counts import Oddity
 from fcix_dask.inputs.piece_values import Fragment, ParsedPiece, ValueReader
 from fcix_dask.inputs.pieces import Piece
-from fcix_dask.inputs.remarks import Remark
-from fcix_dask.sessions import DAY
+from fcix_dask.market_hours import DAY
+from fcix_dask.messages import option
 from fcix_dask.settings import ReadOptions
-from fcix_dask.spelling import option
 from fcix_dask.stamps import as_instants
 
 # The NSE moves a share between these as its trading is restricted, or as it outgrows the SME board.
 _SHARE_SERIES = ("EQ", "BE", "BZ", "SM", "ST", "SZ")
 
-_OTHER_SERIES = Remark(
+_OTHER_SERIES = Oddity(
     f"Left out {{}} whose series is not one of shares ({', '.join(_SHARE_SERIES)}).", warns=False
 )
-_UNDATED = Remark("Left out {} with values, but an error such as #N/A for a date.")
-_LIVE = Remark(
+_UNDATED = Oddity("Left out {} with values, but an error such as #N/A for a date.")
+_LIVE = Oddity(
     "The prices are daily, so a day's first stamp was kept. Left out {} with a later one."
 )
 
@@ -117,7 +117,7 @@ class _PieceReader(ValueReader):
             return None
         labels, of_row = _distinct(self.columns.cells[part.series])
         shares: Bools = pc.is_in(_as_text(labels), pa.array(_SHARE_SERIES)).to_numpy(False)[of_row]
-        self._remark(_OTHER_SERIES, np.isfinite(values[~shares]).sum())
+        self._count(_OTHER_SERIES, np.isfinite(values[~shares]).sum())
         values[~shares] = np.nan
         return shares
 
@@ -201,7 +201,7 @@ class _PieceReader(ValueReader):
             ) from None
         if not given.all():
             failed = priced & _are_errors(_as_text(labels[0]))[label_of_row]
-            self._remark(_UNDATED, failed.sum())
+            self._count(_UNDATED, failed.sum())
             values[failed], priced[failed] = np.nan, False
             undated = priced & ~given[label_of_row]
             if undated.any():
@@ -218,7 +218,7 @@ class _PieceReader(ValueReader):
                 rows = np.flatnonzero(priced)
                 owners = None if asset_of_row is None else asset_of_row[rows]
                 if crowded := live_rows(clock.local[label_of_row[rows]], owners):
-                    self._remark(_LIVE, blank_later_quotes(values, [rows[day] for day in crowded]))
+                    self._count(_LIVE, blank_later_quotes(values, [rows[day] for day in crowded]))
                     priced &= ~np.isnan(values).all(axis=1)
                     intraday = False
             self._vote("clock", ["intraday"] if intraday else ["daily", "intraday"])

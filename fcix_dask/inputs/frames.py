@@ -23,11 +23,11 @@ from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.plain_frames import as_numbers, is_plain
 from fcix_dask.inputs.reader import read_table
 from fcix_dask.inputs.table_like import TableLike, collected, library_of, not_a_table, time_first
+from fcix_dask.market_hours import DAY
+from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor, current_executor
 from fcix_dask.parallel.lazy import Lazy, even_edges
-from fcix_dask.sessions import DAY
 from fcix_dask.settings import IndexOptions
-from fcix_dask.spelling import option
 from fcix_dask.stamps import as_instants
 from fcix_dask.store.sizes import rows_per_chunk
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 from fcix_dask.errors import Diagnostics, InputError, did_you_mean, some
-from fcix_dask.spelling import option
+from fcix_dask.messages import option
 
 
 def _words(name: str) -> str:

@@ -14,25 +14,25 @@ from fcix_dask.inputs.infer import numbers
 from fcix_dask.inputs.infer.dates import BadCell
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.infer.layout import ColumnGroup
+from fcix_dask.inputs.parse_counts import Oddity
 from fcix_dask.inputs.pieces import Piece
-from fcix_dask.inputs.remarks import Remark
+from fcix_dask.messages import option
 from fcix_dask.settings import ReadOptions
-from fcix_dask.spelling import option
 
 _CRSP_MISSING = (-44, -55, -66, -77, -88, -99)
 _FRENCH_MISSING = (-99.99, -999)
 
-_ERRORS = Remark("Took a spreadsheet's error, such as #DIV/0!, for a missing value in {}.", "cell")
-_SHORT = Remark("Read {} with too few fields, as only the last, unused ones seem to be lacking.")
-_DELISTED = Remark(
+_ERRORS = Oddity("Took a spreadsheet's error, such as #DIV/0!, for a missing value in {}.", "cell")
+_SHORT = Oddity("Read {} with too few fields, as only the last, unused ones seem to be lacking.")
+_DELISTED = Oddity(
     f"Read a delisting return in {{}}. Like any move, it is screened by {option('max_move')}.",
     warns=False,
 )
-_UNKNOWN_DELISTING = Remark(
+_UNKNOWN_DELISTING = Oddity(
     "The delisting return is a code for 'unknown' in {}, so any loss on delisting is left out. To "
     "count it, put an estimate in place of the code."
 )
-_WORTHLESS = Remark(
+_WORTHLESS = Oddity(
     "The delisting return is -1 in {}. The index compares ratios and cannot use a total loss. To "
     f"count it, put a number such as -0.9 in its place and pass {option('max_move', 'off')}."
 )
@@ -61,7 +61,7 @@ class ParsedPiece:
     fits: dict[str, list[str]] = field(default_factory=dict)
     ambiguous_cells: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    remarks: Counter[Remark] = field(default_factory=Counter)
+    parse_counts: Counter[Oddity] = field(default_factory=Counter)
 
 
 class ValueReader:
@@ -73,7 +73,7 @@ class ValueReader:
         self.mark = answers.get("decimal") or self.table.decimal
         self.columns = piece.columns(self.mark, options.date_format)
         self.reading = ParsedPiece(warnings=self.columns.warnings)
-        self._remark(_SHORT, self.columns.n_short)
+        self._count(_SHORT, self.columns.n_short)
 
     def _fault(self, row: int, column: int, cause: str) -> InputError:
         cell = self.columns.cells[column][row].as_py()
@@ -121,7 +121,7 @@ class ValueReader:
             joined = pa.concat_arrays(chunks)
             self._refuse_lone_percent([columns[at] for at in text], np.delete(out, text, axis=0))
             errors = pc.match_substring_regex(joined, numbers.SPREADSHEET_ERROR)
-            self._remark(_ERRORS, pc.sum(errors).as_py() or 0)
+            self._count(_ERRORS, pc.sum(errors).as_py() or 0)
             likely = "comma" if self.table.delimiter == ";" else "point"
             try:
                 found, marks = numbers.from_text(
@@ -136,9 +136,9 @@ class ValueReader:
                 self._vote("decimal", marks, example.as_py())
         return out.T
 
-    def _remark(self, remark: Remark, count: int | np.integer) -> None:
+    def _count(self, oddity: Oddity, count: int | np.integer) -> None:
         if count:
-            self.reading.remarks[remark] += int(count)
+            self.reading.parse_counts[oddity] += int(count)
 
     def _remedy(self) -> str:
         """Only a column that is an asset can be excluded."""
@@ -167,11 +167,11 @@ class ValueReader:
         for column in adjustments.factors:
             factor = self._numbers((column,))
             factor[factor <= 0] = np.nan
-            lacking = Remark(
+            lacking = Oddity(
                 f"Left out {{}} with a price but no positive {self.layout.headings[column]!r}. "
                 f"Fill it in, with 1 for an asset that never needed adjusting."
             )
-            self._remark(lacking, (np.isnan(factor) & ~np.isnan(values)).sum())
+            self._count(lacking, (np.isnan(factor) & ~np.isnan(values)).sum())
             with np.errstate(invalid="ignore", over="ignore"):
                 values = values / factor if column == adjustments.divisor else values * factor
         if adjustments.delisting is not None:
@@ -185,8 +185,8 @@ class ValueReader:
         last[is_code] = np.nan
         text = pc.utf8_trim_whitespace(self.columns.cells[column].cast(pa.string()))
         n_letters = pc.sum(pc.is_in(text, pa.array(numbers.CRSP_CODES))).as_py() or 0
-        self._remark(_UNKNOWN_DELISTING, is_code.sum() + n_letters)
-        self._remark(_WORTHLESS, (last == -1).sum())
-        self._remark(_DELISTED, (last > -1).sum())
+        self._count(_UNKNOWN_DELISTING, is_code.sum() + n_letters)
+        self._count(_WORTHLESS, (last == -1).sum())
+        self._count(_DELISTED, (last > -1).sum())
         with np.errstate(invalid="ignore", over="ignore"):
             return np.where(np.isnan(last), returns, (1 + np.nan_to_num(returns)) * (1 + last) - 1)

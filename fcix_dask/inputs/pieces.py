@@ -15,8 +15,8 @@ from fcix_dask.inputs.formats.unpack import unpack
 from fcix_dask.inputs.formats.workbook import check_sheets_are_assets
 from fcix_dask.inputs.infer.layout import ColumnGroup
 from fcix_dask.inputs.locations import InputFile, NotPrices
+from fcix_dask.messages import option, template_of
 from fcix_dask.settings import ReadOptions
-from fcix_dask.spelling import option, template_of
 
 Piece = MemoryPiece | ParquetPiece | TextPiece
 

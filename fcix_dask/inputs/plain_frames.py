@@ -11,7 +11,7 @@ from fcix_dask.inputs.infer.date_places import calendar_columns, find_across, ha
 from fcix_dask.inputs.infer.header import holds_fields, split_names
 from fcix_dask.inputs.infer.live_rows import live_rows
 from fcix_dask.inputs.infer.outline import SAMPLE_ROWS
-from fcix_dask.sessions import DAY
+from fcix_dask.market_hours import DAY
 from fcix_dask.settings import ReadOptions
 
 

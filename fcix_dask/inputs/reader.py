@@ -23,15 +23,15 @@ from fcix_dask.inputs.infer.consensus import Answers, settle
 from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.inputs.names import Naming, clash
 from fcix_dask.inputs.panel import Panel
+from fcix_dask.inputs.parse_counts import report_counts
 from fcix_dask.inputs.piece_values import ParsedPiece
 from fcix_dask.inputs.pieces import Piece, cut, plan_tables
 from fcix_dask.inputs.pivot import Conflict, InMemoryFragment, SpillFile
-from fcix_dask.inputs.remarks import report
 from fcix_dask.inputs.table_like import collected
+from fcix_dask.messages import option, template_of
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.settings import IndexOptions, ReadOptions
-from fcix_dask.spelling import option, template_of
 from fcix_dask.stamps import day_text
 from fcix_dask.store.sizes import rows_per_chunk
 
@@ -200,8 +200,10 @@ class TableReader:
         for piece, reading in zip(pieces, readings, strict=True):
             for warning in reading.warnings:
                 diagnostics.warn(f"{piece.table.name} {warning}.")
-        tallies = [reading.remarks for batch in batches for reading in batch.readings]
-        report(zip((piece.table.name for piece in pieces), tallies, strict=True), diagnostics)
+        tallies = [reading.parse_counts for batch in batches for reading in batch.readings]
+        report_counts(
+            zip((piece.table.name for piece in pieces), tallies, strict=True), diagnostics
+        )
         return batches
 
     def _check_assets(self, diagnostics: Diagnostics) -> None:

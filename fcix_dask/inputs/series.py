@@ -11,9 +11,9 @@ from fcix_dask.errors import Diagnostics, InputError, some
 from fcix_dask.inputs.locations import find_sources
 from fcix_dask.inputs.reader import TableReader, read_table
 from fcix_dask.inputs.table_like import TableLike
+from fcix_dask.messages import either, option, with_options_renamed
 from fcix_dask.parallel.executors import ThreadExecutor
 from fcix_dask.settings import AnalysisOptions, ReadOptions, validated
-from fcix_dask.spelling import either, option, with_options_renamed
 
 _RENAMED = {
     "value_column": "vix_column",

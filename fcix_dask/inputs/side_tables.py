@@ -19,9 +19,9 @@ from fcix_dask.inputs.infer.code_pages import decode, label_text
 from fcix_dask.inputs.infer.outline import Row, likely_delimiter, split_line, tidy
 from fcix_dask.inputs.locations import InputFile, NotPrices, find_sources
 from fcix_dask.inputs.table_like import TableLike, collected
-from fcix_dask.sessions import DAY
+from fcix_dask.market_hours import DAY
+from fcix_dask.messages import template_of
 from fcix_dask.settings import ReadOptions
-from fcix_dask.spelling import template_of
 from fcix_dask.stamps import day_text
 
 _HEADER_WITHIN = 30

@@ -15,10 +15,10 @@ from dask.task_spec import DataNode, Task, TaskRef
 from distributed import Future, KilledWorker, wait
 
 from fcix_dask.errors import FcixError, counted, log, size_text
+from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor, ProgressCallback, no_progress
 from fcix_dask.parallel.lazy import Lazy, T, evaluate, itself
 from fcix_dask.parallel.memory import usable_memory
-from fcix_dask.spelling import option
 
 # A task costs the scheduler milliseconds, so beyond these numbers each takes several blocks.
 _TASKS, _TASKS_A_THREAD = 256, 4

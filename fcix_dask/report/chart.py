@@ -10,8 +10,8 @@ from bokeh.resources import Resources
 
 from fcix_dask.drawing.canvas import BLUE, GREY, ORANGE
 from fcix_dask.drawing.thinning import thinned
+from fcix_dask.messages import one_line
 from fcix_dask.report.shading import STATE_COLOURS, Span
-from fcix_dask.spelling import one_line
 from fcix_dask.study.stored import StoredResults
 
 MOST_POINTS = 12_000

@@ -13,13 +13,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from fcix_dask._version import __version__
 from fcix_dask.drawing.picture import HALF, THIRD, Picture
 from fcix_dask.errors import InputError, counted
+from fcix_dask.messages import printable, template_of
 from fcix_dask.report import gallery, opening
 from fcix_dask.report.chart import MOST_POINTS, date_format, leaders, live_charts
 from fcix_dask.report.figures import companion
 from fcix_dask.report.paths import file_name, without_folders
 from fcix_dask.report.shading import STATE_COLOURS, state_spans
 from fcix_dask.report.summary import headlines
-from fcix_dask.spelling import printable, template_of
 from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.store.tables import as_text
 from fcix_dask.study import averages

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from fcix_dask.spelling import with_flags
+from fcix_dask.messages import with_flags
 
 _NAME = r"[^\s/'\"]+"
 # A URL, a path from the root, or a relative one that ends in a file. EUR/USD is none of them.

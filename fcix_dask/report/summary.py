@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcix_dask.spelling import command, either, option
+from fcix_dask.messages import command, either, option
 from fcix_dask.stamps import stamp_text
 from fcix_dask.store.sections import Section
 

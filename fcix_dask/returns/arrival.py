@@ -8,6 +8,7 @@ from fcix_dask._types import Ints
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel, settled_kind
+from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns import continuity, schedule, twins
@@ -27,12 +28,11 @@ from fcix_dask.returns.last_prices import rounding_slack
 from fcix_dask.returns.merging import NewReturns, mend_neighbours
 from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.settings import FitOptions, UpdateOptions
-from fcix_dask.spelling import command, option
 from fcix_dask.stamps import day_text, stamp_text
 
 
 @dataclass(frozen=True)
-class Arrival:
+class IncomingReturns:
     """Cells have the stored rows and columns.
 
     `mended` returns spanned a late date, and no longer do. The file's first prices show that
@@ -45,14 +45,14 @@ class Arrival:
     corrected: Cells
 
 
-def receive(
+def validate_update(
     panel: Panel,
     stored: StoredReturns,
     options: FitOptions,
     given: UpdateOptions,
     executor: Executor,
     diagnostics: Diagnostics,
-) -> Arrival:
+) -> IncomingReturns:
     schedule.check_kind_of_stamps(stored, panel)
     kind, last = settled_kind(panel, executor, diagnostics), stored.times[-1]
     from_prices = kind == ValueKind.PRICES
@@ -98,7 +98,7 @@ def receive(
             continuity.check_no_split(panel, returns)
     new = _with_reach(returns, panel, stored, coverage, trading)
     mended = mend_neighbours(stored, new, options.gaps == "bridge", given.tolerance)
-    return Arrival(
+    return IncomingReturns(
         new, mended, *find_corrections(stored, panel, returns, given.tolerance, diagnostics)
     )
 
@@ -219,4 +219,4 @@ def _with_reach(
     def slack(start: int, stop: int) -> Lazy:
         return prices(start, stop + 1).then(rounding_slack, stored_ticks=stored_ticks)
 
-    return replace(new, void=np.flatnonzero(spans_two), slack=slack)
+    return replace(new, skipped_rows=np.flatnonzero(spans_two), slack=slack)

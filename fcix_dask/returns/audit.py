@@ -11,7 +11,7 @@ import pandas as pd
 
 from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.errors import counted, some
-from fcix_dask.spelling import option
+from fcix_dask.messages import option
 from fcix_dask.stamps import stamp_text
 
 COLUMNS = ("kind", "date", "asset", "value", "reason")

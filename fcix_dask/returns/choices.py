@@ -7,12 +7,12 @@ from typing import Self
 from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.inputs.names import match_names
 from fcix_dask.inputs.panel import Panel
+from fcix_dask.messages import command, option
 from fcix_dask.settings import FitOptions, UpdateOptions, validated
-from fcix_dask.spelling import command, option
 
 
 @dataclass(frozen=True)
-class Choices:
+class AssetEdits:
     """`names` renames stored assets. `unknown` are names that only the input can still supply."""
 
     settings: dict[str, object]

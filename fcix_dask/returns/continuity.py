@@ -9,6 +9,7 @@ from fcix_dask._types import Bools, Floats
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel
+from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import even_edges
 from fcix_dask.returns.calendar import Coverage
@@ -17,7 +18,6 @@ from fcix_dask.returns.holidays import is_padded
 from fcix_dask.returns.last_prices import as_arrays
 from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.returns.suspects import SPLIT_SLACK, SPLITS
-from fcix_dask.spelling import option
 from fcix_dask.stamps import day_text
 from fcix_dask.store.sizes import rows_per_chunk
 from fcix_dask.tensor.slices import count_rows

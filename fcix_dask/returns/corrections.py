@@ -9,12 +9,12 @@ import numpy as np
 from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.errors import Diagnostics, some
 from fcix_dask.inputs.panel import Panel
+from fcix_dask.messages import option
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.from_panel import Returns, trading_prices
 from fcix_dask.returns.last_prices import LastPrices, as_arrays, ticks
 from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.returns.suspects import SPLITS
-from fcix_dask.spelling import option
 from fcix_dask.stamps import day_text
 
 _SPLITS = np.append(SPLITS, np.log([5 / 4, 4 / 3, 3 / 2, 5 / 2]))

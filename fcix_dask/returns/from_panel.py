@@ -11,6 +11,8 @@ from fcix_dask._types import Ints, Times
 from fcix_dask.errors import Diagnostics, InputError, counted
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel, check_assets, settled_kind
+from fcix_dask.market_hours import session_starts
+from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows, even_edges, itself
 from fcix_dask.returns import audit
@@ -20,9 +22,7 @@ from fcix_dask.returns.calendar import Coverage, cover, join_coverage, trading_r
 from fcix_dask.returns.gross import gross_rows, usable_rows
 from fcix_dask.returns.holidays import drops_holidays, padded_returns
 from fcix_dask.returns.last_prices import LastPrices, find_last_prices
-from fcix_dask.sessions import session_starts
 from fcix_dask.settings import FitOptions, refuse_unless_default
-from fcix_dask.spelling import option
 from fcix_dask.stamps import day_text
 from fcix_dask.store.sizes import rows_per_chunk
 

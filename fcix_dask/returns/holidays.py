@@ -1,7 +1,7 @@
 """Holidays that a vendor has padded with the last prices."""
 
 from fcix_dask._types import Bools, Floats, Ints, Times
-from fcix_dask.sessions import has_bars
+from fcix_dask.market_hours import has_bars
 from fcix_dask.settings import FitOptions
 from fcix_dask.tensor.slices import count_rows
 

@@ -7,14 +7,14 @@ import numpy as np
 from fcix_dask._types import Floats
 from fcix_dask.errors import Diagnostics, InputError, some
 from fcix_dask.inputs.panel import Panel
+from fcix_dask.market_hours import session_starts
+from fcix_dask.messages import option
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.calendar import Coverage
 from fcix_dask.returns.last_prices import as_arrays
 from fcix_dask.returns.schedule import skipped
 from fcix_dask.returns.stored_returns import StoredReturns
-from fcix_dask.sessions import session_starts
 from fcix_dask.settings import FitOptions
-from fcix_dask.spelling import option
 from fcix_dask.stamps import day_text
 
 

@@ -18,7 +18,7 @@ from fcix_dask.store.chunks import StoredArray
 
 @dataclass(frozen=True)
 class NewReturns:
-    """They speak for each asset from row `first` up to `stop`, bar `void` rows.
+    """They speak for each asset from row `first` up to `stop`, bar `skipped_rows` rows.
 
     `slack` gives how far the rounding of prices can move each.
     """
@@ -26,19 +26,25 @@ class NewReturns:
     returns: Returns
     first: Ints
     stop: Ints
-    void: Ints
+    skipped_rows: Ints
     slack: Rows | None = None
 
     def rows(self, start: int, stop: int) -> Lazy:
         """The returns, and where they speak. A NaN there says that there is no return."""
-        spans = {"first": self.first - start, "stop": self.stop - start, "void": self.void - start}
+        spans = {
+            "first": self.first - start,
+            "stop": self.stop - start,
+            "skipped_rows": self.skipped_rows - start,
+        }
         return self.returns.rows(start, stop).then(_with_reach, **spans)
 
 
-def _with_reach(values: Floats, first: Ints, stop: Ints, void: Ints) -> tuple[Floats, Bools]:
+def _with_reach(
+    values: Floats, first: Ints, stop: Ints, skipped_rows: Ints
+) -> tuple[Floats, Bools]:
     rows = np.arange(len(values))[:, None]
-    speaks = (rows >= first) & (rows < stop) & ~np.isin(rows, void)
-    return np.where(speaks, values, np.nan), speaks
+    covered = (rows >= first) & (rows < stop) & ~np.isin(rows, skipped_rows)
+    return np.where(covered, values, np.nan), covered
 
 
 def mend_neighbours(
@@ -119,11 +125,11 @@ class _Overlay:
         return stored, is_old, patched
 
     def _compared(self, stored: Floats, is_old: Bools) -> tuple[Floats, Bools]:
-        new, speaks = np.full(stored.shape, np.nan), np.zeros(stored.shape, dtype=bool)
+        new, covered = np.full(stored.shape, np.nan), np.zeros(stored.shape, dtype=bool)
         if self.new:
-            new[self.cells], speaks[self.cells] = self.new.value()
+            new[self.cells], covered[self.cells] = self.new.value()
         gaps = np.abs(new / stored - 1)
-        differ = is_old & speaks & ~((gaps <= self.tolerance) | (np.isnan(new) & np.isnan(stored)))
+        differ = is_old & covered & ~((gaps <= self.tolerance) | (np.isnan(new) & np.isnan(stored)))
         if self.slack and differ.any():
             differ[self.cells] &= ~(gaps[self.cells] <= self.tolerance + self.slack.value())
         return new, differ
@@ -149,7 +155,7 @@ class _Overlay:
 
 
 @dataclass(frozen=True)
-class Merge:
+class MergePlan:
     """The table over `times` and `assets`. New assets lie to the right of the stored ones.
 
     `patch` replaces stored returns outright. Its rows, like all here, are those of `times`.

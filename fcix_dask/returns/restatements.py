@@ -6,20 +6,20 @@ from functools import cached_property
 import numpy as np
 
 from fcix_dask.errors import Diagnostics, InputError, counted
+from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.returns.arrival import Arrival
+from fcix_dask.returns.arrival import IncomingReturns
 from fcix_dask.returns.audit import AuditEntry, Cells, Reason
 from fcix_dask.returns.corrections import warn_of_next_returns
-from fcix_dask.returns.merging import Merge
+from fcix_dask.returns.merging import MergePlan
 from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.settings import UpdateOptions
-from fcix_dask.spelling import option
 from fcix_dask.stamps import day_text, stamp_text
 
 _MOST_LISTED = 20
 
 
-def restatement_error(stored: Cells, new: Cells, merge: Merge, by_price: int) -> InputError:
+def restatement_error(stored: Cells, new: Cells, merge: MergePlan, by_price: int) -> InputError:
     """`by_price` of them are known only from a changed price on the file's first date."""
 
     def percent(gross: float) -> str:
@@ -48,10 +48,10 @@ def restatement_error(stored: Cells, new: Cells, merge: Merge, by_price: int) ->
 
 
 @dataclass(frozen=True)
-class Merged:
+class MergeOutcome:
     """`replaced` holds the stored returns that go, and `gained` each asset's first new one."""
 
-    merge: Merge
+    merge: MergePlan
     replaced: Cells
     gained: Cells
     audit: list[AuditEntry]
@@ -83,14 +83,17 @@ class Merged:
 
 def merge_arrival(
     stored: StoredReturns,
-    arrival: Arrival | None,
+    arrival: IncomingReturns | None,
     given: UpdateOptions,
     executor: Executor,
     diagnostics: Diagnostics,
-) -> Merged:
+) -> MergeOutcome:
     if arrival is None:
-        return Merged(
-            Merge(stored, stored.times, stored.assets, Cells.none()), Cells.none(), Cells.none(), []
+        return MergeOutcome(
+            MergePlan(stored, stored.times, stored.assets, Cells.none()),
+            Cells.none(),
+            Cells.none(),
+            [],
         )
     returns, take = arrival.new.returns, given.restated == "take"
     times = np.union1d(stored.times, returns.times)
@@ -100,7 +103,7 @@ def merge_arrival(
         for cells in (arrival.mended, arrival.wrong, arrival.corrected)
     )
     patch = Cells.join([mended, corrected]) if take else mended
-    merge = Merge(stored, times, assets, patch, arrival.new, given.tolerance)
+    merge = MergePlan(stored, times, assets, patch, arrival.new, given.tolerance)
     found = merge.differences(executor)
     old, new = Cells.join([wrong, found.stored]), Cells.join([corrected, found.new])
     if len(old.rows) and not given.restated:
@@ -114,4 +117,4 @@ def merge_arrival(
         warn_of_next_returns(stored, returns, times[old.rows], old.columns, diagnostics)
     lost, reason = (old, Reason.TOOK_NEW) if take else (new, Reason.KEPT_OLD)
     replaced = Cells.join([found.patched, found.stored]) if take else found.patched
-    return Merged(merge, replaced, found.gained, lost.entries(reason, times, assets))
+    return MergeOutcome(merge, replaced, found.gained, lost.entries(reason, times, assets))

@@ -7,9 +7,9 @@ import numpy as np
 from fcix_dask._types import Times
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.panel import Panel
+from fcix_dask.market_hours import has_bars, market_days, session_starts
+from fcix_dask.messages import command, option
 from fcix_dask.returns.stored_returns import StoredReturns
-from fcix_dask.sessions import has_bars, market_days, session_starts
-from fcix_dask.spelling import command, option
 from fcix_dask.stamps import day_text, is_intraday, stamp_text
 
 _RECENT_DATES = 250

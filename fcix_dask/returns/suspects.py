@@ -11,11 +11,11 @@ import pandas as pd
 from fcix_dask._types import Ints, Times
 from fcix_dask.errors import counted
 from fcix_dask.inputs.overrides import EVERY_ASSET, Override
+from fcix_dask.market_hours import odd_days
+from fcix_dask.messages import option
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.inspection import Inspection
 from fcix_dask.returns.rules import Rules, among
-from fcix_dask.sessions import odd_days
-from fcix_dask.spelling import option
 from fcix_dask.stamps import day_text, stamp_text
 
 COLUMNS = ("asset", "date", "action", "kind", "value", "share")

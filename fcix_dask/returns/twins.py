@@ -4,10 +4,10 @@ import numpy as np
 
 from fcix_dask.errors import InputError, some
 from fcix_dask.inputs.panel import Panel
+from fcix_dask.messages import command, option
 from fcix_dask.returns.from_panel import Returns
 from fcix_dask.returns.last_prices import as_arrays
 from fcix_dask.returns.stored_returns import StoredReturns
-from fcix_dask.spelling import command, option
 
 _DATES, _TOLERANCE = 60, 2e-4
 

@@ -11,8 +11,8 @@ from fcix_dask._files import absolute
 from fcix_dask._version import __version__
 from fcix_dask.errors import Diagnostics, counted, log, some, without_secrets
 from fcix_dask.index.stored import fitted_source
+from fcix_dask.messages import option
 from fcix_dask.settings import AnalysisOptions
-from fcix_dask.spelling import option
 from fcix_dask.stages.session import Session
 from fcix_dask.store import schema
 from fcix_dask.store.chunks import DamagedStore

@@ -12,9 +12,9 @@ from fcix_dask.analysis._checks import whole_number
 from fcix_dask.analysis._result import Result
 from fcix_dask.errors import InputError, counted
 from fcix_dask.index.stored import fitted_source
+from fcix_dask.market_hours import market_days
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.audit import Cells, Reason
-from fcix_dask.sessions import market_days
 from fcix_dask.settings import as_date
 from fcix_dask.stamps import day_text, rows_within
 from fcix_dask.store.folder import Folder

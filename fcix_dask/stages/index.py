@@ -20,18 +20,23 @@ from fcix_dask.index.attribution import TOP
 from fcix_dask.index.checks import PaddedDates
 from fcix_dask.index.compute import compute_index
 from fcix_dask.index.ingest import store_returns
-from fcix_dask.index.stored import earlier_rules_note, in_place, settle_store_kind, with_names_of
+from fcix_dask.index.stored import (
+    earlier_rules_note,
+    settle_store_kind,
+    source_from_store,
+    with_names_of,
+)
 from fcix_dask.index.workspace import StagedWorkspace
 from fcix_dask.inputs.asset_tables import SIDE_TABLES, AssetTables, load_tables, side_files
-from fcix_dask.inputs.given import FileInput, Input, MemoryInput
+from fcix_dask.inputs.price_input import FileInput, MemoryInput, PriceInput
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.inputs.zarr_store import InputStore, is_store, open_input
+from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.audit import Reason, asset_entries, date_entries, summarise
 from fcix_dask.returns.last_prices import LastPrices
 from fcix_dask.returns.suspects import suspects_warning
 from fcix_dask.settings import IndexOptions
-from fcix_dask.spelling import option
 from fcix_dask.stages.publishing import Provenance, publish_index
 from fcix_dask.stages.session import Session
 from fcix_dask.store import datasets, schema
@@ -48,7 +53,7 @@ class Plan:
 
     options: IndexOptions
     folder: Folder
-    given: Input | InputStore
+    given: PriceInput | InputStore
     tables: AssetTables
     input_fingerprint: str
     diagnostics: Diagnostics
@@ -167,7 +172,7 @@ def _build(
     }
     if isinstance(given, InputStore):
         kind = settle_store_kind(given, options, executor, diagnostics)
-        source = in_place(given, options, kind, holidays)
+        source = source_from_store(given, options, kind, holidays)
         entries = asset_entries(Reason.EXCLUDED, options.exclude)
         entries += date_entries(Reason.HOLIDAY, np.array(holidays or [], "M8[ns]"))
         attrs |= {"holidays": holidays or []}

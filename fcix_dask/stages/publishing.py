@@ -10,14 +10,14 @@ import xarray as xr
 
 from fcix_dask._files import exists, read_bytes, write_whole
 from fcix_dask.errors import Diagnostics, log
-from fcix_dask.index.compute import Computed
+from fcix_dask.index.compute import IndexResult
 from fcix_dask.index.sources import Source
 from fcix_dask.index.workspace import StagedWorkspace, UpdateWorkspace
+from fcix_dask.messages import command, for_command
 from fcix_dask.returns import audit, suspects
 from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.returns.last_prices import LastPrices
 from fcix_dask.returns.suspects import summarise_suspects
-from fcix_dask.spelling import command, for_command
 from fcix_dask.stamps import stamp_text
 from fcix_dask.store.chunks import DamagedStore
 from fcix_dask.store.datasets import attributes, write_store
@@ -115,7 +115,7 @@ class Provenance:
     updates: list[UpdateEntry] = field(default_factory=list)
 
 
-def describe_index(computed: Computed, origin: Provenance, diagnostics: Diagnostics) -> None:
+def describe_index(computed: IndexResult, origin: Provenance, diagnostics: Diagnostics) -> None:
     computed.index.attrs |= identity("index", origin.fingerprint) | origin.attrs
     computed.index.attrs |= {
         **computed.source.tables.stored(),
@@ -129,7 +129,7 @@ def describe_index(computed: Computed, origin: Provenance, diagnostics: Diagnost
 
 def publish_index(
     workspace: StagedWorkspace,
-    computed: Computed,
+    computed: IndexResult,
     origin: Provenance,
     diagnostics: Diagnostics,
     first: Sequence[Step] = (),

@@ -13,21 +13,21 @@ import xarray as xr
 from fcix_dask._types import Times
 from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.index.attribution import TOP
-from fcix_dask.index.compute import Computed, compute_index
+from fcix_dask.index.compute import IndexResult, compute_index
 from fcix_dask.index.ingest import write_returns
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.index.stored import fitted_source, read_audit, read_last_prices
 from fcix_dask.index.workspace import UpdateWorkspace
 from fcix_dask.inputs.asset_tables import AssetTables
+from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import rows_of
 from fcix_dask.returns import audit
 from fcix_dask.returns.audit import AuditEntry, Cells, Reason
 from fcix_dask.returns.last_prices import LastPrices
-from fcix_dask.returns.merging import Merge
+from fcix_dask.returns.merging import MergePlan
 from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.settings import IndexOptions
-from fcix_dask.spelling import command, option
 from fcix_dask.stages.publishing import Provenance, publish_index
 from fcix_dask.stamps import day_text
 from fcix_dask.store.datasets import large_arrays
@@ -143,7 +143,7 @@ class Revision:
         return {}
 
     def write(
-        self, merge: Merge, replaced: Cells, gained: Cells, take: bool, executor: Executor
+        self, merge: MergePlan, replaced: Cells, gained: Cells, take: bool, executor: Executor
     ) -> ReturnsSource:
         before = replace(self.source, stored_assets=merge.stored.assets)
         self.workspace = UpdateWorkspace(self.writer, before)
@@ -167,7 +167,7 @@ class Revision:
         tables: AssetTables,
         final: Mapping[str, pd.Series],
         executor: Executor,
-    ) -> Computed:
+    ) -> IndexResult:
         left_out = set(options.exclude)
         source = source.with_assets([each for each in source.assets if each not in left_out])
         return compute_index(
@@ -196,7 +196,9 @@ class Revision:
         warnings[:] = dict.fromkeys([*self.index.attrs["reading_warnings"], *warnings])
         return Provenance(fingerprint, own, entries, last_prices, updates)
 
-    def publish(self, computed: Computed, origin: Provenance, first: Sequence[Step] = ()) -> None:
+    def publish(
+        self, computed: IndexResult, origin: Provenance, first: Sequence[Step] = ()
+    ) -> None:
         """Chunks and records that the new state has no use for are removed."""
         kept = {each["id"] for each in origin.updates}
         unused = [record_name(each["id"]) for each in self.updates if each["id"] not in kept]

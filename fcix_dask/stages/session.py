@@ -80,7 +80,7 @@ class Session(ExitStack):
             self._tell, dashboard=None, progress_page=None, tunnel=None, workers=0, jobs=[]
         )
         self._tell(**asdict(connection.links), kind=options.kind, cluster=connection.clusters)
-        self._count_workers = connection.roll.call
+        self._count_workers = connection.workers.count
         self._workers.callback(setattr, self, "_count_workers", None)
 
         checking = threading.Lock()

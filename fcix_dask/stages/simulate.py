@@ -6,10 +6,10 @@ import xarray as xr
 
 from fcix_dask._files import absolute, exists, names_in, remove
 from fcix_dask.errors import InputError, without_secrets
+from fcix_dask.messages import option
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.simulation import Market, plan_market
 from fcix_dask.settings import SimulateOptions
-from fcix_dask.spelling import option
 from fcix_dask.stages.session import Session
 from fcix_dask.store import datasets, schema
 from fcix_dask.store.chunks import StoredArray

@@ -8,8 +8,8 @@ from typing import TypedDict
 from fcix_dask._files import exists
 from fcix_dask.errors import InputError
 from fcix_dask.index.stored import fitted_source
+from fcix_dask.messages import for_command
 from fcix_dask.parallel.executors import ThreadExecutor
-from fcix_dask.spelling import for_command
 from fcix_dask.stages.driver import AskQueue, Driver, driver_of, job_states
 from fcix_dask.stamps import day_text
 from fcix_dask.store import datasets

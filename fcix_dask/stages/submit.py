@@ -10,8 +10,8 @@ from fcix_dask.inputs.locations import find_sources
 from fcix_dask.inputs.series import file_and_column
 from fcix_dask.inputs.zarr_store import is_store
 from fcix_dask.job import Job, load_job
+from fcix_dask.messages import command, either
 from fcix_dask.parallel.cluster import queues
-from fcix_dask.spelling import command, either
 from fcix_dask.store.folder import Folder
 
 

@@ -14,12 +14,12 @@ from fcix_dask.errors import InputError, counted, warn_caller
 from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.index.stored import fitted_source
 from fcix_dask.inputs.overrides import EVERY_ASSET
+from fcix_dask.market_hours import market_days, odd_days
+from fcix_dask.messages import either, option
 from fcix_dask.returns.audit import Cells, Reason
 from fcix_dask.returns.rules import within
 from fcix_dask.returns.suspects import large_moves
-from fcix_dask.sessions import market_days, odd_days
 from fcix_dask.settings import as_date
-from fcix_dask.spelling import either, option
 from fcix_dask.stamps import day_text, rows_within
 from fcix_dask.store.folder import Folder
 from fcix_dask.study.today import POINT_IN_TIME, Checks, Today, is_point_in_time, reading

@@ -7,14 +7,14 @@ import pandas as pd
 import xarray as xr
 
 from fcix_dask.errors import InputError, counted
-from fcix_dask.index.compute import Computed
+from fcix_dask.index.compute import IndexResult
 from fcix_dask.index.stored import stored_options
 from fcix_dask.inputs.asset_tables import AssetTables
+from fcix_dask.market_hours import market_days
+from fcix_dask.messages import option
 from fcix_dask.returns.audit import AuditEntry, Cells
 from fcix_dask.returns.last_prices import LastPrices, later_prices
-from fcix_dask.returns.merging import Merge
-from fcix_dask.sessions import market_days
-from fcix_dask.spelling import option
+from fcix_dask.returns.merging import MergePlan
 from fcix_dask.stages.revision import Change, Revision, check_revisable, renamed_audit
 from fcix_dask.stages.session import Session
 from fcix_dask.stamps import day_text, rows_within, stamp_text
@@ -57,7 +57,7 @@ def _take_back(revision: Revision, session: Session) -> Change:
     when = np.array(dates, "M8[ns]")
     patch = Cells(times.searchsorted(when), np.array(columns, int), np.array(values, float))
     patch = patch.take(np.isin(when, times))
-    merge = Merge(stored, times, stored.assets[: record.n_assets], patch)
+    merge = MergePlan(stored, times, stored.assets[: record.n_assets], patch)
     source = revision.write(merge, patch, Cells.none(), False, session.executor)
 
     restored = pd.Series(
@@ -96,7 +96,7 @@ def _cut(revision: Revision, after: str, session: Session) -> Change:
     fingerprint = schema.fingerprint(revision.index.attrs["fingerprint"], after)
     revision.writer.stage("index", fingerprint)
     times = stored.times[:kept]
-    merge = Merge(stored, times, stored.assets, Cells.none())
+    merge = MergePlan(stored, times, stored.assets, Cells.none())
     source = revision.write(merge, Cells.none(), Cells.none(), False, session.executor)
     options, tables = stored_options(revision.index), revision.source.tables
     computed = revision.fit(source, options, tables, revision.final(), session.executor)
@@ -122,7 +122,7 @@ def _until(prices: LastPrices, last: np.datetime64) -> LastPrices:
     return {asset: own for asset, own in prices.items() if not _is_after(own[0], last)}
 
 
-def _change(summary: str, computed: Computed, merge: Merge) -> Change:
+def _change(summary: str, computed: IndexResult, merge: MergePlan) -> Change:
     removed = stamp_text(np.setdiff1d(merge.stored.times, merge.times))
     return Change(
         "changed",

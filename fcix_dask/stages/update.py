@@ -12,22 +12,22 @@ import xarray as xr
 
 from fcix_dask._files import absolute, remove
 from fcix_dask.errors import InputError, counted, log, some, without_secrets
-from fcix_dask.index.compute import Computed
+from fcix_dask.index.compute import IndexResult
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.index.stored import earlier_rules_note, stored_options
 from fcix_dask.inputs.asset_tables import SIDE_TABLES, AssetTables, load_tables, side_files
-from fcix_dask.inputs.given import FileInput, Input, MemoryInput
+from fcix_dask.inputs.price_input import FileInput, MemoryInput, PriceInput
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.inputs.zarr_store import is_store
+from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.returns.arrival import Arrival, receive
+from fcix_dask.returns.arrival import IncomingReturns, validate_update
 from fcix_dask.returns.audit import AuditEntry, Reason, as_rows, asset_entries
-from fcix_dask.returns.choices import Choices
+from fcix_dask.returns.choices import AssetEdits
 from fcix_dask.returns.last_prices import LastPrices, later_prices
-from fcix_dask.returns.restatements import Merged, merge_arrival
+from fcix_dask.returns.restatements import MergeOutcome, merge_arrival
 from fcix_dask.returns.suspects import Suspects, describe
 from fcix_dask.settings import ReadOptions, UpdateOptions, part
-from fcix_dask.spelling import option
 from fcix_dask.stages.publishing import Provenance, describe_index
 from fcix_dask.stages.refit import refit_store
 from fcix_dask.stages.revision import (
@@ -94,7 +94,7 @@ class _Update(Revision):
         super().__init__(writer)
         self.given, self.intraday = given, is_intraday(self.source.times)
         stored = stored_options(self.index)
-        self.choices = Choices.of(
+        self.choices = AssetEdits.of(
             stored, given, self.source.stored_assets, self.folder.name, self.diagnostics
         )
         reading = given.model_dump(exclude_none=True, exclude=_NOT_READING)
@@ -106,7 +106,7 @@ class _Update(Revision):
             self.options.model_copy(update=files), sides, self.diagnostics
         )
         self._standing = set(self.index.attrs["reading_warnings"])
-        self.input: Input | None = None
+        self.input: PriceInput | None = None
         if table is not None:
             self.input = MemoryInput(table, self.options, self.diagnostics, self.intraday).loaded()
         elif given.inputs:
@@ -134,7 +134,9 @@ class _Update(Revision):
                 panel = stack.enter_context(opened).cut(self.options.start, self.options.end)
             self.choices.check(panel, self.folder.name)
             if panel:
-                arrival = receive(panel, stored, self.options, given, executor, self.diagnostics)
+                arrival = validate_update(
+                    panel, stored, self.options, given, executor, self.diagnostics
+                )
             merged = merge_arrival(stored, arrival, given, executor, self.diagnostics)
             tables = self._tables(merged.merge.assets)
             entries = self._reading_audit(merged, arrival)
@@ -223,7 +225,9 @@ class _Update(Revision):
             )
         return tables
 
-    def _reading_audit(self, merged: Merged, arrival: Arrival | None) -> list[AuditEntry]:
+    def _reading_audit(
+        self, merged: MergeOutcome, arrival: IncomingReturns | None
+    ) -> list[AuditEntry]:
         new = [
             *(arrival.new.returns.audit if arrival else []),
             *merged.audit,
@@ -238,7 +242,7 @@ class _Update(Revision):
             if e.reason.kind != "date" or np.datetime64(e.date, "ns").item() not in trading
         ]
 
-    def _summary(self, merged: Merged, rules_change: bool) -> str:
+    def _summary(self, merged: MergeOutcome, rules_change: bool) -> str:
         n_assets = len(merged.merge.assets) - len(merged.merge.stored.assets)
         parts = [
             f"Added {counted(len(merged.dates_added), 'date')} and {counted(n_assets, 'asset')}"
@@ -257,17 +261,17 @@ class _Update(Revision):
         parts += ["added the point-in-time series"] * ("point_in_time" in self.choices.settings)
         return "; ".join(parts) + "."
 
-    def _first_change(self, merged: Merged, source: ReturnsSource) -> np.datetime64:
+    def _first_change(self, merged: MergeOutcome, source: ReturnsSource) -> np.datetime64:
         """Point-in-time values before this are final."""
         first = merged.first_change(with_gains=self.given.restated != "keep")
-        ruled = source.ruled_by(self.options, AssetTables())
+        ruled = source.with_rules(self.options, AssetTables())
         breaks = [
             each.times[[] if each.rules.breaks is None else each.rules.breaks]
             for each in (ruled, self.source)
         ]
         return np.append(np.setxor1d(breaks[0], breaks[1]), first).min()
 
-    def _revised(self, computed: Computed) -> pd.Series:
+    def _revised(self, computed: IndexResult) -> pd.Series:
         """The earlier point-in-time values that have changed or gone."""
         old = self.point_in_time
         new = point_in_time_of(computed.index).reindex(old.index)
@@ -278,7 +282,7 @@ class _Update(Revision):
             )
         return old[old.notna() & (new != old)]
 
-    def _warn_of_new_suspects(self, computed: Computed, dates: list[str]) -> None:
+    def _warn_of_new_suspects(self, computed: IndexResult, dates: list[str]) -> None:
         added = set(dates)
         new = Suspects(
             [row for row in computed.suspects.rows if row.date in added and not row.action]
@@ -290,7 +294,7 @@ class _Update(Revision):
             )
 
     def _origin(
-        self, summary: str, merged: Merged, entries: list[AuditEntry], last_prices: LastPrices
+        self, summary: str, merged: MergeOutcome, entries: list[AuditEntry], last_prices: LastPrices
     ) -> Provenance:
         earlier, inputs = self.index.attrs, self.input.locations if self.input else []
         settings = earlier["settings"] | self.choices.settings | side_files(self.given)
@@ -310,7 +314,7 @@ class _Update(Revision):
         return self.provenance(self.digest, attrs, entries, last_prices, [*self.updates, entry])
 
     def _record(
-        self, merged: Merged, origin: Provenance, tables: AssetTables, revised: pd.Series
+        self, merged: MergeOutcome, origin: Provenance, tables: AssetTables, revised: pd.Series
     ) -> UndoRecord:
         earlier, cells, names = self.index.attrs, merged.replaced, self.choices.names
         now = origin.attrs | tables.stored()

@@ -24,7 +24,7 @@ from fcix_dask._files import (
 )
 from fcix_dask._version import __version__
 from fcix_dask.errors import ClusterRefusal, InputError, log, some, without_secrets
-from fcix_dask.spelling import command, either, for_command
+from fcix_dask.messages import command, either, for_command
 from fcix_dask.store import datasets, publish
 from fcix_dask.store.lock import Lock, last_record
 from fcix_dask.store.schema import AUDIT, GROUPS, INDEX, REPORT, SERIES, SUSPECTS, with_level

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcix_dask.spelling import with_flags
+from fcix_dask.messages import with_flags
 
 
 @dataclass(frozen=True)

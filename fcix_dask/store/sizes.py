@@ -6,8 +6,8 @@ import shutil
 
 from fcix_dask._files import exists, is_local, locate
 from fcix_dask.errors import InputError, size_text
+from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.spelling import option
 
 # Reading, checking and fitting a chunk takes up to this many times its size.
 _WORKING_COPIES = 4

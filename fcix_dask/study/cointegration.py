@@ -6,7 +6,7 @@ import pandas as pd
 from fcix_dask import analysis
 from fcix_dask.analysis.cofractional.equal_memory import equal_memory
 from fcix_dask.errors import counted
-from fcix_dask.spelling import option
+from fcix_dask.messages import option
 from fcix_dask.study.context import PAIR, PARTNER, Study, p_text
 
 _FEWEST_DRAWS = 19  # With fewer, no p-value reaches 5%.

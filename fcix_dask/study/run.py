@@ -8,8 +8,8 @@ import numpy as np
 
 from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.index.sources import ReturnsSource
+from fcix_dask.messages import either, option, template_of
 from fcix_dask.parallel.turns import Job, TakingTurns, Turns
-from fcix_dask.spelling import either, option, template_of
 from fcix_dask.store.chunks import DamagedStore
 from fcix_dask.store.sections import Section
 from fcix_dask.study.catalogue import CATALOGUE

@@ -10,7 +10,7 @@ from fcix_dask.analysis.states import STATES, filtered_states, hindsight_states,
 from fcix_dask.drawing.canvas import ORANGE, canvas, legend, over_time
 from fcix_dask.drawing.picture import Picture
 from fcix_dask.errors import counted
-from fcix_dask.sessions import market_days, periods_per_year
+from fcix_dask.market_hours import market_days, periods_per_year
 from fcix_dask.stamps import day_text
 from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study

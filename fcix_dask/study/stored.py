@@ -11,7 +11,7 @@ import xarray as xr
 from fcix_dask._files import exists
 from fcix_dask.analysis.level import level_of
 from fcix_dask.errors import InputError
-from fcix_dask.spelling import command
+from fcix_dask.messages import command
 from fcix_dask.store import datasets
 from fcix_dask.store.folder import Folder
 from fcix_dask.store.schema import ANALYSIS, INDEX

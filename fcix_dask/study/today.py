@@ -11,7 +11,7 @@ from fcix_dask.analysis.level import dates_in_a_month, level_of
 from fcix_dask.analysis.level_forecast import level_forecasts
 from fcix_dask.analysis.seasons import FEWEST_VALUES, Rank, rank_of_last
 from fcix_dask.analysis.states import FEWEST_WEEKS, filtered_states, weekly_logs
-from fcix_dask.sessions import has_bars, market_days, periods_per_year
+from fcix_dask.market_hours import has_bars, market_days, periods_per_year
 from fcix_dask.stamps import day_text
 from fcix_dask.tensor.als import TOLERANCE
 

@@ -20,7 +20,7 @@ from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.inputs.asset_tables import load_tables
 from fcix_dask.inputs.events import load_events
 from fcix_dask.inputs.frames import as_frame
-from fcix_dask.inputs.given import MemoryInput
+from fcix_dask.inputs.price_input import MemoryInput
 from fcix_dask.inputs.series import read_vix
 from fcix_dask.parallel.dask_executor import DaskExecutor
 from fcix_dask.settings import AnalysisOptions, IndexOptions, ReportOptions

@@ -38,8 +38,8 @@ from fcix_dask.inputs.infer.outline import (
     split_line,
 )
 from fcix_dask.inputs.locations import NotPrices
+from fcix_dask.messages import option
 from fcix_dask.settings import ReadOptions
-from fcix_dask.spelling import option
 
 _TURNED = "has its dates across, so each row was taken as an asset"
 

@@ -25,8 +25,8 @@ from fcix_dask.inputs.infer.outline import (
     split_line,
 )
 from fcix_dask.inputs.locations import NotPrices
+from fcix_dask.messages import option, template_of
 from fcix_dask.settings import ReadOptions
-from fcix_dask.spelling import option, template_of
 
 _BETWEEN_CELLS = r"[,;\t\r\n]"
 _FRENCH = re.compile(r"-99\.99|CRSP database|Mkt-RF|Kenneth R\. French", re.I)

@@ -19,8 +19,8 @@ from fcix_dask.inputs.infer.outline import (
     unix_column,
 )
 from fcix_dask.inputs.locations import NotPrices
+from fcix_dask.messages import option
 from fcix_dask.settings import ReadOptions
-from fcix_dask.spelling import option
 
 _A_DATE, _A_NUMBER = "2000-01-03", "1.5"
 _MOST_SAMPLED = 64

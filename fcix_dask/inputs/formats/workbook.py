@@ -15,8 +15,8 @@ from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.date_places import find_across, find_date_parts
 from fcix_dask.inputs.infer.outline import Row, first_data_row
 from fcix_dask.inputs.locations import InputFile, NotPrices
+from fcix_dask.messages import option
 from fcix_dask.settings import ReadOptions
-from fcix_dask.spelling import option
 
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from fcix_dask.errors import Diagnostics, some
-from fcix_dask.spelling import option
+from fcix_dask.messages import option
 
 CODE_PAGES = ("cp932", "gbk", "cp949", "big5", "cp1251")
 _SIGNS = "\u201aƒ„†‡\u02c6‰\u2039\u203a•\u02dc¡¢¤¥¦§¨ª«»¬¯±²³µ¶\xb8¹¼½¾¿\xd7÷"

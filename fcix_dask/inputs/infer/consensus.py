@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from fcix_dask.errors import Diagnostics, InputError, some
 from fcix_dask.inputs.piece_values import ParsedPiece
-from fcix_dask.spelling import option
+from fcix_dask.messages import option
 
 Answers = dict[str, str]
 _OPTIONS = {"dates": "date_format", "decimal": "decimal"}

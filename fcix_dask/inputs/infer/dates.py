@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fcix_dask._types import Ints
-from fcix_dask.sessions import DAY
-from fcix_dask.spelling import option
+from fcix_dask.market_hours import DAY
+from fcix_dask.messages import option
 
 ORDERS = ("day-first", "month-first", "year-first")
 _MONTHS = {

@@ -6,7 +6,7 @@ import numpy as np
 
 from fcix_dask._types import Floats
 from fcix_dask.errors import InputError
-from fcix_dask.spelling import option
+from fcix_dask.messages import option
 
 _SAMPLE_DATES, _SAMPLE_ASSETS = 256, 16
 

@@ -7,25 +7,25 @@ from fcix_dask._types import Floats
 from fcix_dask.errors import InputError, did_you_mean, some
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.adjustments import NO_ADJUSTMENTS, Adjustments, find_adjustments
-from fcix_dask.inputs.infer.bars import MOST_FIELDS, as_figures
-from fcix_dask.inputs.infer.date_places import calendar_columns
-from fcix_dask.inputs.infer.dates import looks_like_date
-from fcix_dask.inputs.infer.doubts import (
-    Doubt,
-    doubts_of_wide,
+from fcix_dask.inputs.infer.ambiguous_columns import (
+    AmbiguousColumn,
+    find_ambiguous_columns,
     lettered_close,
     no_header,
     refuse_merged,
     stray_field,
     unnamed_close,
 )
+from fcix_dask.inputs.infer.bars import MOST_FIELDS, as_figures
+from fcix_dask.inputs.infer.date_places import calendar_columns
+from fcix_dask.inputs.infer.dates import looks_like_date
 from fcix_dask.inputs.infer.header import Header, holds_fields, read_header
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.infer.numbers import is_error, is_missing, looks_like_number
 from fcix_dask.inputs.infer.outline import Outline
 from fcix_dask.inputs.locations import InputFile, NotPrices
+from fcix_dask.messages import option
 from fcix_dask.settings import ReadOptions
-from fcix_dask.spelling import option
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Layout:
     taken: str = ""
     crsp: bool = False
     has_prices: bool = False  # in some column, taken or not
-    doubts: tuple[Doubt, ...] = ()
+    ambiguous: tuple[AmbiguousColumn, ...] = ()
     failed: tuple[int, ...] = ()  # columns under a spreadsheet's error, which are left out
 
 
@@ -134,7 +134,7 @@ class _Columns:
             raise no_header(self.source.name)
         layout = self._layout(self._parts(dict(zip(rest, names, strict=True))), None)
         figures = self._figures(rest) if layout.parts[0].date == layout.parts[-1].date else None
-        return replace(layout, doubts=doubts_of_wide(self.source.name, names, figures))
+        return replace(layout, ambiguous=find_ambiguous_columns(self.source.name, names, figures))
 
     def _close_by_numbers(self, rest: list[int]) -> int | None:
         names, figures = [self.names[at] for at in rest], self._figures(rest)

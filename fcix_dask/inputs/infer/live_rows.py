@@ -3,7 +3,7 @@
 import numpy as np
 
 from fcix_dask._types import Floats, Ints
-from fcix_dask.sessions import DAY
+from fcix_dask.market_hours import DAY
 
 
 def live_rows(local: Ints, assets: Ints | None = None) -> list[Ints] | None:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from fcix_dask._types import Floats
 from fcix_dask.inputs.infer.dates import BadCell
 from fcix_dask.inputs.infer.kinds import ValueKind
-from fcix_dask.spelling import option
+from fcix_dask.messages import option
 
 MISSING = (
     "", ".", "-", "--", "\u2013", "\u2014", "NA", "N/A", "n/a", "n.a.", "NaN", "nan", "NULL",

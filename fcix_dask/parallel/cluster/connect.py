@@ -14,7 +14,7 @@ from fcix_dask.errors import FcixError, InputError, log
 from fcix_dask.parallel.cluster.dashboard import Links, login_host, serve_progress
 from fcix_dask.parallel.cluster.local import local_cluster
 from fcix_dask.parallel.cluster.processes import HASH_SEED, WORKER_ENVIRONMENT
-from fcix_dask.parallel.cluster.roll import Roll
+from fcix_dask.parallel.cluster.worker_tracker import WorkerTracker
 from fcix_dask.parallel.timeline import Timeline
 from fcix_dask.settings import ClusterOptions
 
@@ -42,7 +42,7 @@ class Connection:
         links: Links,
         clusters: str | None,
     ) -> None:
-        self.links, self.roll, self.clusters = links, Roll(client), clusters
+        self.links, self.workers, self.clusters = links, WorkerTracker(client), clusters
         self.client, self._options, self._watch = client, options, watch
         self._last_seen = time.monotonic()
 
@@ -51,7 +51,7 @@ class Connection:
 
     def check(self) -> int:
         """The number of workers. Raises if there have been none for too long."""
-        now, count = time.monotonic(), self.roll.call()
+        now, count = time.monotonic(), self.workers.count()
         self._last_seen = now if count else self._last_seen
         overdue = now - self._last_seen > parse_timedelta(self._options.start_timeout)
         if self._watch:

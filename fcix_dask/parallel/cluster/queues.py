@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from fcix_dask.errors import ClusterRefusal, InputError, log
+from fcix_dask.messages import option
 from fcix_dask.parallel.cluster.walltimes import to_seconds
-from fcix_dask.spelling import option
 
 _SUBMIT = {"slurm": "sbatch", "pbs": "qsub", "lsf": "bsub", "sge": "qsub"}
 _CANCEL = {"slurm": "scancel", "pbs": "qdel", "lsf": "bkill", "sge": "qdel"}

@@ -17,12 +17,12 @@ from distributed.deploy.spec import ProcessInterface
 from distributed.security import Security
 
 from fcix_dask.errors import InputError, did_you_mean
+from fcix_dask.messages import option
 from fcix_dask.parallel.cluster import queues
 from fcix_dask.parallel.cluster.local import LOOPBACK
 from fcix_dask.parallel.cluster.processes import WORKER_ENVIRONMENT
 from fcix_dask.parallel.cluster.walltimes import to_seconds, to_text
 from fcix_dask.settings import ClusterOptions
-from fcix_dask.spelling import option
 
 # Importing it makes Ctrl-C exit with 0 and no word, as if the run had succeeded.
 _on_interrupt = signal.getsignal(signal.SIGINT)

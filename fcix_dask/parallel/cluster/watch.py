@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from fcix_dask.errors import FcixError, log
+from fcix_dask.messages import option
 from fcix_dask.parallel.cluster import queues
 from fcix_dask.parallel.cluster.scripts import BatchJobs
-from fcix_dask.spelling import option
 
 # The pause doubles while workers are missing, as frequent calls slow the queue for everyone.
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 5, 120

@@ -20,7 +20,7 @@ from fcix_dask import FcixError, InputError, _files, build_index
 from fcix_dask._s3 import S3
 from fcix_dask.errors import Diagnostics, StorageError
 from fcix_dask.inputs import limits, pivot, regrouping
-from fcix_dask.inputs.given import FileInput
+from fcix_dask.inputs.price_input import FileInput
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.settings import IndexOptions
 from fcix_dask.store import lock

@@ -11,11 +11,11 @@ from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.bars import MOST_FIELDS, find_bars, gap, volume_column
 from fcix_dask.inputs.infer.dates import readings
 from fcix_dask.inputs.locations import NotPrices
-from fcix_dask.spelling import option
+from fcix_dask.messages import option
 
 
 @dataclass(frozen=True)
-class Doubt:
+class AmbiguousColumn:
     """What to say of a column that is read as an asset, unless the user has excluded it."""
 
     name: str
@@ -35,10 +35,12 @@ def stray_field(names: list[str]) -> str | None:
     return fields[0] if is_stray or len(others) > MOST_FIELDS else None
 
 
-def doubts_of_wide(file: str, names: list[str], figures: Floats | None) -> tuple[Doubt, ...]:
+def find_ambiguous_columns(
+    file: str, names: list[str], figures: Floats | None
+) -> tuple[AmbiguousColumn, ...]:
     """Refuse the fields of one asset under names that we do not know."""
     take_one = f"name its closing price with {option('value_column')}"
-    doubts = []
+    ambiguous = []
     if figures is not None and (bars := find_bars(figures, names)):
         raise InputError(
             f"{file}: {names[bars.high]!r} and {names[bars.low]!r} move as the high and low of one "
@@ -52,15 +54,15 @@ def doubts_of_wide(file: str, names: list[str], figures: Floats | None) -> tuple
             f"one asset, {take_one}. If the other columns are assets, pass "
             f"{option('exclude', [names[volume]])}."
         )
-        doubts.append(Doubt(names[volume], message, is_fatal=True))
+        ambiguous.append(AmbiguousColumn(names[volume], message, is_fatal=True))
     if (stray := stray_field(names)) and vocabulary.meaning(stray):
         message = (
             f"{file}: the column {stray!r} counts as an asset, like those beside it. If it is a "
             f"total, pass {option('exclude', [stray])}. If the table is of one asset, pass "
             f"{option('value_column', stray)}."
         )
-        doubts.append(Doubt(stray, message))
-    return tuple(doubts)
+        ambiguous.append(AmbiguousColumn(stray, message))
+    return tuple(ambiguous)
 
 
 def unnamed_close(figures: Floats, dates: list[str]) -> int | None:

@@ -20,7 +20,7 @@ from fcix_dask.parallel.executors import Executor, ThreadExecutor
 from fcix_dask.settings import IndexOptions
 
 
-class Input(ABC):
+class PriceInput(ABC):
     """`locations` are safe to store. `digest` changes with the numbers."""
 
     locations: list[str]
@@ -33,7 +33,7 @@ class Input(ABC):
         """The panel, which can be read until the block ends."""
 
 
-class FileInput(Input):
+class FileInput(PriceInput):
     def __init__(
         self, locations: Sequence[str], results: Collection[str], diagnostics: Diagnostics
     ) -> None:
@@ -56,7 +56,7 @@ class FileInput(Input):
             yield panel
 
 
-class MemoryInput(Input):
+class MemoryInput(PriceInput):
     def __init__(
         self,
         table: TableLike,

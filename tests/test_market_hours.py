@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from helpers import bars
 
-from fcix_dask.sessions import market_days, periods_per_year, session_starts
+from fcix_dask.market_hours import market_days, periods_per_year, session_starts
 
 MARKETS = {
     "New York, across a change of clocks": ("America/New_York", ("09:30", "16:00")),

@@ -5,13 +5,15 @@ from distributed import Client
 from fcix_dask.errors import counted, log
 
 
-class Roll:
+class WorkerTracker:
+    """The workers of a client, as they were at the last count."""
+
     def __init__(self, client: Client) -> None:
         self._client, self._vacancies = client, 0
         self._present: set[str] = set()
 
-    def call(self) -> int:
-        """The number of workers."""
+    def count(self) -> int:
+        """Count the workers, and log those that have gone or come since the last count."""
         before, self._present = self._present, set(self._client.nthreads())
         count = f"{counted(len(self._present), 'worker')} connected"
         for worker in sorted(before - self._present):
