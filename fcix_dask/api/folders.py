@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Literal
 
 import xarray as xr
 
-from fcix_dask._files import absolute, exists
 from fcix_dask._types import Location
 from fcix_dask.api.arguments import as_location, documenting, options_from, split_prices
 from fcix_dask.api.context import session_for
@@ -17,6 +16,7 @@ from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.settings import IndexOptions, UpdateOptions, Values
 from fcix_dask.stages.explain import Explanation
 from fcix_dask.stages.index import run_index
+from fcix_dask.store.files import absolute, exists
 from fcix_dask.store.folder import Folder
 from fcix_dask.store.schema import INDEX, TENSOR
 

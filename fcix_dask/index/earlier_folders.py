@@ -8,8 +8,8 @@ from datetime import datetime
 import numpy as np
 import xarray as xr
 
-from fcix_dask._files import files_in
 from fcix_dask.index.sources import Source
+from fcix_dask.store.files import files_in
 
 # Up to this size a store is always read. A larger one is read only if it is newer than the index.
 _QUICKLY_READ = 2**30

@@ -7,7 +7,6 @@ from collections.abc import Collection
 
 import numpy as np
 
-from fcix_dask._files import names_in, remove
 from fcix_dask.errors import Diagnostics, log
 from fcix_dask.index.first_sweep import can_sweep_as_written, write_and_sweep
 from fcix_dask.index.sources import ReturnsSource
@@ -21,6 +20,7 @@ from fcix_dask.returns.from_panel import take_returns
 from fcix_dask.returns.last_prices import LastPrices
 from fcix_dask.settings import IndexOptions
 from fcix_dask.store.chunks import StoredArray
+from fcix_dask.store.files import names_in, remove
 from fcix_dask.store.sizes import check_fits_a_worker, free_space, rows_per_chunk
 from fcix_dask.store.writing import bytes_to_write, write_chunks
 

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from fcix_dask._files import exists
 from fcix_dask.errors import Diagnostics, InputError, size_text, warn_caller, without_secrets
 from fcix_dask.index.earlier_folders import still_gives
 from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source
@@ -28,6 +27,7 @@ from fcix_dask.returns.suspects import Suspect
 from fcix_dask.settings import IndexOptions, ReadOptions, refuse_unless_default, validated
 from fcix_dask.stamps import between
 from fcix_dask.store import datasets
+from fcix_dask.store.files import exists
 from fcix_dask.store.folder import Folder
 from fcix_dask.store.records import read_records
 from fcix_dask.store.schema import ANALYSIS, AUDIT, INDEX, TENSOR

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self, TypeVar
 
-from fcix_dask._files import absolute
 from fcix_dask.errors import Diagnostics, without_secrets
 from fcix_dask.inputs.groups import GroupInterval, consistent_groups, parse_groups
 from fcix_dask.inputs.members import Membership, parse_members
@@ -15,6 +14,7 @@ from fcix_dask.inputs.side_tables import Parsed, read_rows
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.messages import option
 from fcix_dask.settings import FitOptions, IndexOptions, Options
+from fcix_dask.store.files import absolute
 
 SIDE_TABLES = ("members", "overrides", "groups")
 StoredRows = list[list[str]]

@@ -12,7 +12,7 @@ from contextvars import ContextVar
 from itertools import groupby
 from typing import IO, TYPE_CHECKING
 
-from fcix_dask._files import is_local, locate, read_bytes
+from fcix_dask.store.files import is_local, locate, read_bytes
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer

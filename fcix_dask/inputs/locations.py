@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from typing import IO
 from urllib.parse import unquote
 
-from fcix_dask._files import locate
 from fcix_dask.errors import InputError, StorageError, did_you_mean, without_secrets
 from fcix_dask.inputs.fetching import open_url
 from fcix_dask.inputs.infer import vocabulary
+from fcix_dask.store.files import locate
 
 _SUFFIXES = re.compile(
     r"(\.(csv|tsv|tab|txt|parquet|pq|xls[xmb]?|ods|dta|feather|arrows?|ipc|gz|bz2|xz))+$", re.I

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from fcix_dask._files import read_bytes, write_whole
 from fcix_dask._types import Floats, Ints, Times
 from fcix_dask.inputs.piece_values import Fragment
+from fcix_dask.store.files import read_bytes, write_whole
 
 # Rows of the panel, its columns (one for each row, or for each column of values), and values.
 Placement = tuple[Ints, Ints, Floats]

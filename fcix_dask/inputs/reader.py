@@ -9,7 +9,6 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from fcix_dask._files import is_local
 from fcix_dask._types import Floats, Ints
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs import limits, pivot, regrouping
@@ -33,6 +32,7 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.settings import IndexOptions, ReadOptions
 from fcix_dask.stamps import day_text
+from fcix_dask.store.files import is_local
 from fcix_dask.store.sizes import rows_per_chunk
 
 Item = TypeVar("Item")

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from fcix_dask._files import exists
 from fcix_dask.errors import Diagnostics, InputError, some
 from fcix_dask.inputs.locations import find_sources
 from fcix_dask.inputs.reader import TableReader, read_table
@@ -14,6 +13,7 @@ from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.messages import either, option, with_options_renamed
 from fcix_dask.parallel.executors import ThreadExecutor
 from fcix_dask.settings import AnalysisOptions, ReadOptions, validated
+from fcix_dask.store.files import exists
 
 _RENAMED = {
     "value_column": "vix_column",

@@ -9,7 +9,6 @@ from typing import TypeVar
 import pandas as pd
 import pyarrow as pa
 
-from fcix_dask._files import read_bytes
 from fcix_dask.errors import Diagnostics, InputError, some
 from fcix_dask.inputs.formats.memory import index_columns
 from fcix_dask.inputs.formats.plain import library_faults
@@ -23,6 +22,7 @@ from fcix_dask.market_hours import DAY
 from fcix_dask.messages import template_of
 from fcix_dask.settings import ReadOptions
 from fcix_dask.stamps import day_text
+from fcix_dask.store.files import read_bytes
 
 _HEADER_WITHIN = 30
 

@@ -11,7 +11,12 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from fcix_dask._files import (
+from fcix_dask._types import Floats, Times
+from fcix_dask.errors import Diagnostics, InputError, StorageError, some, without_secrets
+from fcix_dask.inputs.zarr_values import Coding
+from fcix_dask.store import datasets
+from fcix_dask.store.chunks import DamagedStore, StoredArray, damaged
+from fcix_dask.store.files import (
     exists,
     files_in,
     is_folder,
@@ -19,11 +24,6 @@ from fcix_dask._files import (
     read_bytes,
     storage_faults,
 )
-from fcix_dask._types import Floats, Times
-from fcix_dask.errors import Diagnostics, InputError, StorageError, some, without_secrets
-from fcix_dask.inputs.zarr_values import Coding
-from fcix_dask.store import datasets
-from fcix_dask.store.chunks import DamagedStore, StoredArray, damaged
 from fcix_dask.store.schema import VARIABLES, fingerprint
 
 

@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from fcix_dask._files import absolute
 from fcix_dask._version import __version__
 from fcix_dask.errors import Diagnostics, counted, log, some, without_secrets
 from fcix_dask.index.stored import fitted_source
@@ -17,6 +16,7 @@ from fcix_dask.stages.session import Session
 from fcix_dask.store import schema
 from fcix_dask.store.chunks import DamagedStore
 from fcix_dask.store.datasets import attributes, read_tree, write_store
+from fcix_dask.store.files import absolute
 from fcix_dask.store.folder import Folder
 from fcix_dask.store.schema import ANALYSIS
 from fcix_dask.store.sections import as_tree

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from fcix_dask._files import absolute, exists, remove
 from fcix_dask.errors import (
     Diagnostics,
     InputError,
@@ -40,6 +39,7 @@ from fcix_dask.settings import IndexOptions
 from fcix_dask.stages.publishing import Provenance, publish_index
 from fcix_dask.stages.session import Session
 from fcix_dask.store import datasets, schema
+from fcix_dask.store.files import absolute, exists, remove
 from fcix_dask.store.folder import Folder, Writer
 from fcix_dask.store.schema import AUDIT, GROUPS, HISTORY, INDEX, SERIES, TENSOR
 from fcix_dask.store.writing import verify_chunks

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 
 import xarray as xr
 
-from fcix_dask._files import exists, read_bytes, write_whole
 from fcix_dask.errors import Diagnostics, log
 from fcix_dask.index.compute import IndexResult
 from fcix_dask.index.sources import Source
@@ -21,6 +20,7 @@ from fcix_dask.returns.suspects import summarise_suspects
 from fcix_dask.stamps import stamp_text
 from fcix_dask.store.chunks import DamagedStore
 from fcix_dask.store.datasets import attributes, write_store
+from fcix_dask.store.files import exists, read_bytes, write_whole
 from fcix_dask.store.folder import Folder, Writer
 from fcix_dask.store.history import UpdateEntry
 from fcix_dask.store.publish import Step

@@ -4,7 +4,6 @@ from functools import partial
 
 import xarray as xr
 
-from fcix_dask._files import absolute, exists, names_in, remove
 from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.messages import option
 from fcix_dask.parallel.lazy import Lazy
@@ -13,6 +12,7 @@ from fcix_dask.settings import SimulateOptions
 from fcix_dask.stages.session import Session
 from fcix_dask.store import datasets, schema
 from fcix_dask.store.chunks import StoredArray
+from fcix_dask.store.files import absolute, exists, names_in, remove
 from fcix_dask.store.publish import replace_store
 from fcix_dask.store.sizes import rows_per_chunk
 from fcix_dask.store.writing import check_room, labels, write_chunks

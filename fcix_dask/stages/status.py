@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 from typing import TypedDict
 
-from fcix_dask._files import exists
 from fcix_dask.errors import InputError
 from fcix_dask.index.stored import fitted_source
 from fcix_dask.messages import for_command
@@ -14,6 +13,7 @@ from fcix_dask.stages.driver import AskQueue, Driver, driver_of, job_states
 from fcix_dask.stamps import day_text
 from fcix_dask.store import datasets
 from fcix_dask.store.chunks import damaged
+from fcix_dask.store.files import exists
 from fcix_dask.store.folder import Folder
 from fcix_dask.store.history import UpdateEntry
 from fcix_dask.store.schema import ANALYSIS, AUDIT, INDEX, REPORT, SERIES, TENSOR

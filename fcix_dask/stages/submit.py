@@ -3,7 +3,6 @@
 import os
 from dataclasses import dataclass, field, replace
 
-from fcix_dask._files import exists
 from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.inputs.asset_tables import side_files
 from fcix_dask.inputs.locations import find_sources
@@ -12,6 +11,7 @@ from fcix_dask.inputs.zarr_store import is_store
 from fcix_dask.job import Job, load_job
 from fcix_dask.messages import command, either
 from fcix_dask.parallel.cluster import queues
+from fcix_dask.store.files import exists
 from fcix_dask.store.folder import Folder
 
 

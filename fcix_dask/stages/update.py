@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcix_dask._files import absolute, remove
 from fcix_dask.errors import InputError, counted, log, some, without_secrets
 from fcix_dask.index.compute import IndexResult
 from fcix_dask.index.sources import ReturnsSource
@@ -40,6 +39,7 @@ from fcix_dask.stages.revision import (
 from fcix_dask.stages.session import Session
 from fcix_dask.stamps import day_text, is_intraday, stamp_text
 from fcix_dask.store import schema
+from fcix_dask.store.files import absolute, remove
 from fcix_dask.store.folder import Folder, Writer
 from fcix_dask.store.history import UndoRecord, UpdateEntry, record_name, write_record
 

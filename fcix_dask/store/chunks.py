@@ -14,10 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 from numcodecs import Zstd
 
-from fcix_dask._files import locate, read_bytes, write_whole
 from fcix_dask._types import Floats
 from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.messages import option, template_of
+from fcix_dask.store.files import locate, read_bytes, write_whole
 
 # Returns hardly compress. This level only squeezes runs of NaN, and decodes as fast as a copy.
 CODEC = Zstd(level=-1, checksum=True)

@@ -14,9 +14,9 @@ from zarr.core.buffer import default_buffer_prototype
 from zarr.core.metadata import ArrayV2Metadata
 from zarr.storage import MemoryStore
 
-from fcix_dask._files import exists, locate, names_in, read_bytes, write_whole
 from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.store.chunks import CODEC, StoredArray, damaged
+from fcix_dask.store.files import exists, locate, names_in, read_bytes, write_whole
 from fcix_dask.store.schema import VARIABLES, check_version
 
 LARGE = ("returns", "comparison")

@@ -5,9 +5,9 @@ import tempfile
 
 import xarray as xr
 
-from fcix_dask._files import absolute, exists, read_bytes, write_whole
 from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.store.datasets import write_store
+from fcix_dask.store.files import absolute, exists, read_bytes, write_whole
 
 
 def export(index: xr.Dataset, url: str) -> None:

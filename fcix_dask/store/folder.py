@@ -10,7 +10,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fcix_dask._files import (
+from fcix_dask._version import __version__
+from fcix_dask.errors import ClusterRefusal, InputError, log, some, without_secrets
+from fcix_dask.messages import command, either, for_command
+from fcix_dask.store import datasets, publish
+from fcix_dask.store.files import (
     absolute,
     exists,
     is_file,
@@ -22,10 +26,6 @@ from fcix_dask._files import (
     remove,
     write_whole,
 )
-from fcix_dask._version import __version__
-from fcix_dask.errors import ClusterRefusal, InputError, log, some, without_secrets
-from fcix_dask.messages import command, either, for_command
-from fcix_dask.store import datasets, publish
 from fcix_dask.store.lock import Lock, last_record
 from fcix_dask.store.schema import AUDIT, GROUPS, INDEX, REPORT, SERIES, SUSPECTS, with_level
 

@@ -16,8 +16,16 @@ from typing import Any
 
 import psutil
 
-from fcix_dask._files import is_s3, locate, make_folder, names_in, read_bytes, remove, write_whole
 from fcix_dask.errors import FcixError, InputError, StorageError, log
+from fcix_dask.store.files import (
+    is_s3,
+    locate,
+    make_folder,
+    names_in,
+    read_bytes,
+    remove,
+    write_whole,
+)
 
 BEAT_SECONDS = 2.0
 LEASE_SECONDS = 30.0

@@ -11,7 +11,9 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
-from fcix_dask._files import (
+from fcix_dask.errors import FcixError, StorageError, without_secrets
+from fcix_dask.store.datasets import SEALS
+from fcix_dask.store.files import (
     exists,
     files_in,
     is_local,
@@ -21,8 +23,6 @@ from fcix_dask._files import (
     remove,
     write_whole,
 )
-from fcix_dask.errors import FcixError, StorageError, without_secrets
-from fcix_dask.store.datasets import SEALS
 from fcix_dask.store.staleness import refresh_marks
 
 # 'replace' swaps a store; 'extend' lays new chunks over one; 'file' and 'remove' are plain.

@@ -4,10 +4,10 @@ import math
 import os
 import shutil
 
-from fcix_dask._files import exists, is_local, locate
 from fcix_dask.errors import InputError, size_text
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
+from fcix_dask.store.files import exists, is_local, locate
 
 # Reading, checking and fitting a chunk takes up to this many times its size.
 _WORKING_COPIES = 4

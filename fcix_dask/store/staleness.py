@@ -3,9 +3,9 @@
 import json
 import re
 
-from fcix_dask._files import exists, read_bytes, write_whole
 from fcix_dask.errors import InputError
 from fcix_dask.store.datasets import attributes
+from fcix_dask.store.files import exists, read_bytes, write_whole
 from fcix_dask.store.schema import ANALYSIS, INDEX, REPORT
 
 _MADE_FROM = re.compile(rb'<meta name="fcix-sources" content="(\w*) (\w*)">')

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fcix_dask._files import read_bytes, write_whole
+from fcix_dask.store.files import read_bytes, write_whole
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

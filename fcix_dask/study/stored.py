@@ -8,11 +8,11 @@ from functools import cached_property, lru_cache
 import pandas as pd
 import xarray as xr
 
-from fcix_dask._files import exists
 from fcix_dask.analysis.level import level_of
 from fcix_dask.errors import InputError
 from fcix_dask.messages import command
 from fcix_dask.store import datasets
+from fcix_dask.store.files import exists
 from fcix_dask.store.folder import Folder
 from fcix_dask.store.schema import ANALYSIS, INDEX
 from fcix_dask.store.sections import Section, sections_of

@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 from helpers import close, market, quiet_index, snapshot
 
-from fcix_dask import InputError, _files, build_index, read_prices
+from fcix_dask import InputError, build_index, read_prices
+from fcix_dask.store import files
 
 
 @contextmanager
@@ -38,7 +39,7 @@ def failing_once(monkeypatch, place, number=1):
     "name", ["exists", "is_file", "is_folder", "remove", "names_in", "files_in", "read_if_present"]
 )
 def test_each_look_at_the_disk_raises(here, monkeypatch, name, prefix):
-    look = getattr(_files, name)
+    look = getattr(files, name)
     Path("file").touch()
     assert not look(f"{prefix}{here}/absent") and not look(f"{prefix}{here}/file/absent")
     with failing_once(monkeypatch, "flaky"), pytest.raises(OSError, match="Input/output"):
@@ -60,7 +61,7 @@ def test_an_update_that_meets_one_error_changes_nothing_and_can_be_repeated(here
     before = snapshot("out")
     for number in itertools.count(1):
         # Each try begins afresh, so that the error comes at each call in turn.
-        _files.remove("out/.fcix")
+        files.remove("out/.fcix")
         with failing_once(monkeypatch, "0/tensor.zarr/returns", number) as failed:
             try:
                 results.update(prices[29:])

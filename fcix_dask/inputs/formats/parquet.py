@@ -7,7 +7,6 @@ from functools import lru_cache
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fcix_dask._files import locate
 from fcix_dask.errors import InputError
 from fcix_dask.inputs import limits
 from fcix_dask.inputs.fetching import open_url
@@ -24,6 +23,7 @@ from fcix_dask.inputs.infer.layout import ColumnGroup, find_layout
 from fcix_dask.inputs.infer.outline import SAMPLE_ROWS
 from fcix_dask.inputs.locations import NotPrices
 from fcix_dask.settings import ReadOptions
+from fcix_dask.store.files import locate
 
 
 @lru_cache(maxsize=2)

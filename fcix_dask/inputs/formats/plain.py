@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import IO
 
-from fcix_dask._files import locate
 from fcix_dask.errors import InputError, StorageError, size_text
 from fcix_dask.inputs.locations import InputFile
+from fcix_dask.store.files import locate
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,6 @@ import zlib
 from collections.abc import Callable
 from typing import IO
 
-from fcix_dask._files import locate
 from fcix_dask.errors import InputError, StorageError
 from fcix_dask.inputs import limits
 from fcix_dask.inputs.fetching import open_url
@@ -23,6 +22,7 @@ from fcix_dask.inputs.formats.stata import from_stata
 from fcix_dask.inputs.formats.workbook import from_workbook
 from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.settings import ReadOptions
+from fcix_dask.store.files import locate
 
 _BLOCK = 1 << 22
 _PACKED: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase | IO[bytes]]] = {

@@ -16,15 +16,15 @@ from distributed import Client
 from helpers import market, wait_until
 from s3fs import S3FileSystem
 
-from fcix_dask import FcixError, InputError, _files, build_index
-from fcix_dask._s3 import S3
+from fcix_dask import FcixError, InputError, build_index
 from fcix_dask.errors import Diagnostics, StorageError
 from fcix_dask.inputs import limits, pivot, regrouping
 from fcix_dask.inputs.price_input import FileInput
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.settings import IndexOptions
-from fcix_dask.store import lock
+from fcix_dask.store import files, lock
 from fcix_dask.store.folder import Folder
+from fcix_dask.store.s3 import S3
 
 DOWN = 0, b""
 
@@ -142,13 +142,13 @@ def test_a_block_does_not_ask_s3_for_every_file(s3, proxy, here, monkeypatch):
 
 
 def test_the_reads_for_each_file_grow_only_with_the_rounds(here, monkeypatch):
-    monkeypatch.setattr(pivot, "read_bytes", read := Mock(wraps=_files.read_bytes))
+    monkeypatch.setattr(pivot, "read_bytes", read := Mock(wraps=files.read_bytes))
     counts, scratch = [], f"memory://{here.name}"
     for n_files in (32, 64, 128):
         read.reset_mock()
         read_in_blocks(here, scratch, n_files, monkeypatch)
         counts.append(read.call_count)
-    _files.remove(scratch)
+    files.remove(scratch)
     assert counts == [32 * (8 + 4), 64 * (8 + 8), 128 * (8 + 8 + 2)]
 
 
@@ -169,7 +169,7 @@ def test_rounds_of_merging_keep_every_cell_and_every_conflict(here, monkeypatch)
         opened(folder, scratch, chunk_rows=4) as panel,
     ):
         panel.rows(0, 4).value()
-    _files.remove(scratch)
+    files.remove(scratch)
 
 
 def test_missing_keys_are_one_message_and_can_be_mended(s3, proxy, here, fcix, monkeypatch):
@@ -180,7 +180,7 @@ def test_missing_keys_are_one_message_and_can_be_mended(s3, proxy, here, fcix, m
         assert "Set AWS_ACCESS_KEY_ID" in fcix("index", url, "-o", "out", code=1).err
         with pytest.raises(FcixError, match="no keys for S3"):
             build_index(market(), f"{s3.bucket}/out")
-    assert _files.exists(url)
+    assert files.exists(url)
 
 
 @pytest.mark.parametrize(
@@ -272,7 +272,7 @@ def test_deletes_that_are_denied_key_by_key_are_an_error(s3, proxy):
     kept = b"<DeleteResult><Error><Key>old/a</Key><Code>AccessDenied</Code></Error></DeleteResult>"
     proxy.fault = lambda method, path: method == "POST" and (200, kept)
     with pytest.raises(FcixError, match="old/a: S3 refused to delete"):
-        _files.remove(f"{s3.bucket}/old")
+        files.remove(f"{s3.bucket}/old")
 
 
 @pytest.mark.slow
@@ -287,6 +287,6 @@ def test_over_a_thousand_keys_are_listed_and_deleted(s3):
 
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(put, names))
-    assert _files.names_in(folder) == sorted(_files.files_in(folder)) == names
-    _files.remove(folder)
+    assert files.names_in(folder) == sorted(files.files_in(folder)) == names
+    files.remove(folder)
     assert not s3.find(folder)

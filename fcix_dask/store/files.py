@@ -63,7 +63,7 @@ def storage_faults(url: str) -> AbstractContextManager[None]:
     """Word the failures of a library that reaches `url` by itself, without `locate`."""
     if not is_s3(url):
         return nullcontext()
-    from fcix_dask._s3 import s3_faults
+    from fcix_dask.store.s3 import s3_faults
 
     return s3_faults(url)
 
@@ -81,7 +81,7 @@ def locate(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
         if not is_s3(url):
             fs, path = fsspec.url_to_fs(url)
             return _LOCAL if isinstance(fs, LocalFileSystem) else fs, path
-        from fcix_dask._s3 import S3
+        from fcix_dask.store.s3 import S3
 
         # A cached listing would hide what other workers have written.
         return S3(use_listings_cache=False), S3._strip_protocol(url)
