@@ -12,7 +12,8 @@ from fcix_dask.index.workspace import Workspace
 from fcix_dask.inputs.asset_tables import SIDE_TABLES, load_tables
 from fcix_dask.inputs.frames import NAME, as_frame
 from fcix_dask.inputs.table_like import TableLike
-from fcix_dask.parallel.executors import Executor, ProgressCallback, current_executor
+from fcix_dask.parallel.current import current_executor
+from fcix_dask.parallel.executors import Executor, ProgressCallback
 from fcix_dask.parallel.lazy import even_edges
 from fcix_dask.returns import audit
 from fcix_dask.returns.from_panel import take_returns

@@ -8,7 +8,7 @@ import xarray as xr
 from fcix_dask._types import Floats, Ints
 from fcix_dask.index.sources import as_slices
 from fcix_dask.index.stored import fitted_source
-from fcix_dask.parallel.executors import current_executor
+from fcix_dask.parallel.current import current_executor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.store.folder import Folder
 from fcix_dask.store.schema import fingerprint, variable

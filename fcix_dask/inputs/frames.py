@@ -25,7 +25,8 @@ from fcix_dask.inputs.reader import read_table
 from fcix_dask.inputs.table_like import TableLike, collected, library_of, not_a_table, time_first
 from fcix_dask.market_hours import DAY
 from fcix_dask.messages import option
-from fcix_dask.parallel.executors import Executor, current_executor
+from fcix_dask.parallel.current import current_executor
+from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, even_edges
 from fcix_dask.settings import IndexOptions
 from fcix_dask.stamps import as_instants

@@ -1,7 +1,6 @@
 """Map and reduce over lazy blocks. This base runs them in turn, in the calling thread."""
 
 import os
-import sys
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
@@ -100,17 +99,3 @@ class ThreadExecutor(Executor):
         with limit, ThreadPoolExecutor(_THREADS) as pool:
             results = pool.map(lambda item: work(item.value()), items)
             return self._gathered(name, label, results, len(items))
-
-
-def current_executor(lazy: bool = False, progress: ProgressCallback = no_progress) -> Executor:
-    """The current Dask client's; else Dask's own scheduler for `lazy` data, or plain threads."""
-    if not lazy and "distributed" not in sys.modules:
-        return ThreadExecutor(progress)
-    from distributed import get_client
-
-    from fcix_dask.parallel.dask_executor import DaskExecutor
-
-    try:
-        return DaskExecutor(get_client(), progress)
-    except ValueError:
-        return DaskExecutor() if lazy else ThreadExecutor(progress)

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict
 
-from fcix_dask.parallel.executors import Executor, ProgressCallback, current_executor
+from fcix_dask.parallel.current import current_executor
+from fcix_dask.parallel.executors import Executor, ProgressCallback
 from fcix_dask.parallel.timeline import Timeline
 from fcix_dask.settings import ClusterOptions
 from fcix_dask.stages.driver import driving
