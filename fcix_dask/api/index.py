@@ -11,7 +11,7 @@ from fcix_dask.api.arguments import as_location, documenting, options_from
 from fcix_dask.api.context import session_for
 from fcix_dask.errors import wrong_type
 from fcix_dask.index.in_memory import index_of_table
-from fcix_dask.inputs.asset_tables import SIDE_TABLES
+from fcix_dask.inputs.side_tables.asset_tables import SIDE_TABLES
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.settings import IndexOptions, Values
 from fcix_dask.store.export import export

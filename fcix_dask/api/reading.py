@@ -8,7 +8,7 @@ import xarray as xr
 from fcix_dask._types import Location
 from fcix_dask.api.arguments import documenting, options_from, split_prices
 from fcix_dask.errors import wrong_type
-from fcix_dask.inputs.prices_array import prices_array
+from fcix_dask.inputs.reader.prices_array import prices_array
 from fcix_dask.settings import IndexOptions, Values
 
 

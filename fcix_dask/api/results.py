@@ -20,9 +20,9 @@ from fcix_dask.api.context import session_for
 from fcix_dask.index.attribution import asset_contributions
 from fcix_dask.index.lazy_tensor import lazy_tensor
 from fcix_dask.index.stored import fitted_source, read_analysis, read_audit, read_suspects
-from fcix_dask.inputs.asset_tables import SIDE_TABLES
-from fcix_dask.inputs.events import load_events
-from fcix_dask.inputs.series import read_compared, read_vix
+from fcix_dask.inputs.side_tables.asset_tables import SIDE_TABLES
+from fcix_dask.inputs.side_tables.events import load_events
+from fcix_dask.inputs.side_tables.series import read_compared, read_vix
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.returns.audit import audit_table
 from fcix_dask.returns.suspects import suspects_table

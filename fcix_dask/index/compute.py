@@ -17,7 +17,7 @@ from fcix_dask.index.groups import group_variables, with_groups
 from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source
 from fcix_dask.index.universe import choose_universe
 from fcix_dask.index.workspace import Workspace
-from fcix_dask.inputs.asset_tables import AssetTables
+from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns import audit

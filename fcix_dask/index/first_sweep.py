@@ -6,7 +6,7 @@ import numpy as np
 
 from fcix_dask._types import Floats
 from fcix_dask.index.sources import ReturnsSource, as_block
-from fcix_dask.inputs.asset_tables import AssetTables
+from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import itself
 from fcix_dask.returns.rules import Rules

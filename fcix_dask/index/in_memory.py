@@ -9,8 +9,8 @@ from fcix_dask.errors import Diagnostics, InputError, SummaryWarning
 from fcix_dask.index.compute import compute_index
 from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source
 from fcix_dask.index.workspace import Workspace
-from fcix_dask.inputs.asset_tables import SIDE_TABLES, load_tables
-from fcix_dask.inputs.frames import NAME, as_frame
+from fcix_dask.inputs.frames.frame import NAME, as_frame
+from fcix_dask.inputs.side_tables.asset_tables import SIDE_TABLES, load_tables
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.parallel.current import current_executor
 from fcix_dask.parallel.executors import Executor, ProgressCallback

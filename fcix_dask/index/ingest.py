@@ -11,8 +11,8 @@ from fcix_dask.errors import Diagnostics, log
 from fcix_dask.index.first_sweep import can_sweep_as_written, write_and_sweep
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.index.workspace import StagedWorkspace
-from fcix_dask.inputs.asset_tables import AssetTables
 from fcix_dask.inputs.price_input import PriceInput
+from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Rows, rows_of
 from fcix_dask.returns.audit import AuditEntry, Reason, as_rows, asset_entries

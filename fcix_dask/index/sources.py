@@ -11,9 +11,9 @@ import numpy as np
 
 from fcix_dask._types import Floats, Ints, Times
 from fcix_dask.errors import InputError
-from fcix_dask.inputs.asset_tables import AssetTables
-from fcix_dask.inputs.members import interval_rows
-from fcix_dask.inputs.overrides import override_rows
+from fcix_dask.inputs.side_tables.asset_tables import AssetTables
+from fcix_dask.inputs.side_tables.members import interval_rows
+from fcix_dask.inputs.side_tables.overrides import override_rows
 from fcix_dask.market_hours import market_days, session_starts
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor

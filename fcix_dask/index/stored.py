@@ -11,11 +11,11 @@ import xarray as xr
 from fcix_dask.errors import Diagnostics, InputError, size_text, warn_caller, without_secrets
 from fcix_dask.index.earlier_folders import still_gives
 from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source
-from fcix_dask.inputs.asset_tables import AssetTables
 from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
 from fcix_dask.inputs.names import Naming, cannot_join
 from fcix_dask.inputs.panel import Panel, settled_kind
-from fcix_dask.inputs.zarr_store import InputStore, open_input
+from fcix_dask.inputs.side_tables.asset_tables import AssetTables
+from fcix_dask.inputs.stores.input_store import InputStore, open_input
 from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, even_edges, rows_of, shifted

@@ -7,9 +7,9 @@ import numpy as np
 from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.errors import Diagnostics, InputError, some
 from fcix_dask.index.sources import ReturnsSource, ScreenedBlock, Source
-from fcix_dask.inputs.asset_tables import AssetTables
-from fcix_dask.inputs.overrides import EVERY_ASSET
 from fcix_dask.inputs.panel import check_assets
+from fcix_dask.inputs.side_tables.asset_tables import AssetTables
+from fcix_dask.inputs.side_tables.overrides import EVERY_ASSET
 from fcix_dask.market_hours import market_days
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor

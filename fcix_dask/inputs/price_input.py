@@ -10,10 +10,10 @@ from typing import Self
 import numpy as np
 
 from fcix_dask.errors import Diagnostics, InputError, without_secrets
-from fcix_dask.inputs.frames import NAME, as_frame
+from fcix_dask.inputs.frames.frame import NAME, as_frame
 from fcix_dask.inputs.locations import content_digest, find_sources
 from fcix_dask.inputs.panel import Panel
-from fcix_dask.inputs.reader import open_files
+from fcix_dask.inputs.reader.table_reader import open_files
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.parallel.executors import Executor, ThreadExecutor
 from fcix_dask.settings import IndexOptions

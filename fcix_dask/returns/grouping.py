@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints, Times
-from fcix_dask.inputs.groups import GroupInterval
-from fcix_dask.inputs.members import Membership, interval_rows
+from fcix_dask.inputs.side_tables.groups import GroupInterval
+from fcix_dask.inputs.side_tables.members import Membership, interval_rows
 from fcix_dask.returns.rules import within
 from fcix_dask.tensor.slices import count_rows
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from fcix_dask._types import Ints, Times
 from fcix_dask.errors import counted
-from fcix_dask.inputs.overrides import EVERY_ASSET, Override
+from fcix_dask.inputs.side_tables.overrides import EVERY_ASSET, Override
 from fcix_dask.market_hours import odd_days
 from fcix_dask.messages import option
 from fcix_dask.returns.audit import Cells

@@ -26,10 +26,15 @@ from fcix_dask.index.stored import (
     with_names_of,
 )
 from fcix_dask.index.workspace import StagedWorkspace
-from fcix_dask.inputs.asset_tables import SIDE_TABLES, AssetTables, load_tables, side_files
 from fcix_dask.inputs.price_input import FileInput, MemoryInput, PriceInput
+from fcix_dask.inputs.side_tables.asset_tables import (
+    SIDE_TABLES,
+    AssetTables,
+    load_tables,
+    side_files,
+)
+from fcix_dask.inputs.stores.input_store import InputStore, is_store, open_input
 from fcix_dask.inputs.table_like import TableLike
-from fcix_dask.inputs.zarr_store import InputStore, is_store, open_input
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.audit import Reason, asset_entries, date_entries, summarise

@@ -4,9 +4,14 @@ from collections.abc import Mapping
 
 from fcix_dask.errors import Diagnostics
 from fcix_dask.index.stored import fitted_source, stored_options
-from fcix_dask.inputs.asset_tables import SIDE_TABLES, AssetTables, load_tables, side_files
+from fcix_dask.inputs.side_tables.asset_tables import (
+    SIDE_TABLES,
+    AssetTables,
+    load_tables,
+    side_files,
+)
+from fcix_dask.inputs.stores.input_store import open_input
 from fcix_dask.inputs.table_like import TableLike
-from fcix_dask.inputs.zarr_store import open_input
 from fcix_dask.settings import IndexOptions, UpdateOptions, validated
 from fcix_dask.stages.index import Plan, run_plan
 from fcix_dask.stages.revision import Change

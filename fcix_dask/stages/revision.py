@@ -18,7 +18,7 @@ from fcix_dask.index.ingest import write_returns
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.index.stored import fitted_source, read_audit, read_last_prices
 from fcix_dask.index.workspace import UpdateWorkspace
-from fcix_dask.inputs.asset_tables import AssetTables
+from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import rows_of

@@ -4,10 +4,10 @@ import os
 from dataclasses import dataclass, field, replace
 
 from fcix_dask.errors import InputError, without_secrets
-from fcix_dask.inputs.asset_tables import side_files
 from fcix_dask.inputs.locations import find_sources
-from fcix_dask.inputs.series import file_and_column
-from fcix_dask.inputs.zarr_store import is_store
+from fcix_dask.inputs.side_tables.asset_tables import side_files
+from fcix_dask.inputs.side_tables.series import file_and_column
+from fcix_dask.inputs.stores.input_store import is_store
 from fcix_dask.job import Job, load_job
 from fcix_dask.messages import command, either
 from fcix_dask.parallel.cluster import queues

@@ -13,7 +13,7 @@ from fcix_dask.analysis._checks import real_number, whole_number
 from fcix_dask.errors import InputError, counted, warn_caller
 from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.index.stored import fitted_source
-from fcix_dask.inputs.overrides import EVERY_ASSET
+from fcix_dask.inputs.side_tables.overrides import EVERY_ASSET
 from fcix_dask.market_hours import market_days, odd_days
 from fcix_dask.messages import either, option
 from fcix_dask.returns.audit import Cells, Reason

@@ -9,7 +9,7 @@ import xarray as xr
 from fcix_dask.errors import InputError, counted
 from fcix_dask.index.compute import IndexResult
 from fcix_dask.index.stored import stored_options
-from fcix_dask.inputs.asset_tables import AssetTables
+from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.market_hours import market_days
 from fcix_dask.messages import option
 from fcix_dask.returns.audit import AuditEntry, Cells

@@ -14,10 +14,15 @@ from fcix_dask.errors import InputError, counted, log, some, without_secrets
 from fcix_dask.index.compute import IndexResult
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.index.stored import earlier_rules_note, stored_options
-from fcix_dask.inputs.asset_tables import SIDE_TABLES, AssetTables, load_tables, side_files
 from fcix_dask.inputs.price_input import FileInput, MemoryInput, PriceInput
+from fcix_dask.inputs.side_tables.asset_tables import (
+    SIDE_TABLES,
+    AssetTables,
+    load_tables,
+    side_files,
+)
+from fcix_dask.inputs.stores.input_store import is_store
 from fcix_dask.inputs.table_like import TableLike
-from fcix_dask.inputs.zarr_store import is_store
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.arrival import IncomingReturns, validate_update

@@ -9,7 +9,7 @@ from helpers import close, market, quiet_index
 
 from fcix_dask import FcixWarning, InputError, read_prices
 from fcix_dask.errors import Diagnostics
-from fcix_dask.inputs.frames import as_frame
+from fcix_dask.inputs.frames.frame import as_frame
 from fcix_dask.inputs.infer.bars import look_like_fields
 from fcix_dask.settings import IndexOptions
 

@@ -12,7 +12,7 @@ import pytest
 from helpers import SHARED, close, market, quiet_index, series
 
 from fcix_dask import FcixWarning, InputError, read_prices
-from fcix_dask.inputs.series import read_vix
+from fcix_dask.inputs.side_tables.series import read_vix
 from fcix_dask.settings import AnalysisOptions
 
 PRICES = (market(30, 5, ragged=True) * 20).round(2)

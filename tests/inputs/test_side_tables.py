@@ -8,8 +8,8 @@ from helpers import close, market, quiet_index
 
 from fcix_dask import FcixWarning, InputError, build_index
 from fcix_dask.errors import Diagnostics
-from fcix_dask.inputs.asset_tables import load_tables
-from fcix_dask.inputs.events import load_events
+from fcix_dask.inputs.side_tables.asset_tables import load_tables
+from fcix_dask.inputs.side_tables.events import load_events
 from fcix_dask.settings import IndexOptions, ReportOptions
 
 # The second file of each has other headings, in another order.

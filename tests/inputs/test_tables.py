@@ -17,11 +17,11 @@ from helpers import close, market, quiet_index
 
 from fcix_dask import read_prices
 from fcix_dask.errors import Diagnostics, InputError
-from fcix_dask.inputs.asset_tables import load_tables
-from fcix_dask.inputs.events import load_events
-from fcix_dask.inputs.frames import as_frame
+from fcix_dask.inputs.frames.frame import as_frame
 from fcix_dask.inputs.price_input import MemoryInput
-from fcix_dask.inputs.series import read_vix
+from fcix_dask.inputs.side_tables.asset_tables import load_tables
+from fcix_dask.inputs.side_tables.events import load_events
+from fcix_dask.inputs.side_tables.series import read_vix
 from fcix_dask.parallel.dask_executor import DaskExecutor
 from fcix_dask.settings import AnalysisOptions, IndexOptions, ReportOptions
 
@@ -138,7 +138,7 @@ def test_the_digest_follows_every_number():
 def test_the_digest_is_the_same_in_another_process(tmp_path):
     PRICES.to_pickle(tmp_path / "prices")
     code = (
-        "import sys, pandas; from fcix_dask.inputs.frames import *; "
+        "import sys, pandas; from fcix_dask.inputs.frames.frame import *; "
         "print(as_frame(pandas.read_pickle(sys.argv[1]), IndexOptions(), Diagnostics()).digest())"
     )
     said = subprocess.check_output([sys.executable, "-c", code, tmp_path / "prices"], text=True)

@@ -12,7 +12,7 @@ from helpers import close, market, quiet_index
 
 from fcix_dask import FcixWarning, InputError, build_index, explain, open_tensor
 from fcix_dask.errors import Diagnostics
-from fcix_dask.inputs.zarr_store import open_input
+from fcix_dask.inputs.stores.input_store import open_input
 from fcix_dask.store.chunks import StoredArray
 from fcix_dask.study import criteria
 

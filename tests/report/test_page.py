@@ -10,7 +10,7 @@ import pytest
 from helpers import market, series
 
 from fcix_dask import FcixWarning, open_results
-from fcix_dask.inputs.events import load_events
+from fcix_dask.inputs.side_tables.events import load_events
 from fcix_dask.settings import ReportOptions
 from fcix_dask.study.catalogue import CATALOGUE
 

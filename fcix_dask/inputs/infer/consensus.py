@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from fcix_dask.errors import Diagnostics, InputError, some
-from fcix_dask.inputs.piece_values import ParsedPiece
+from fcix_dask.inputs.reader.piece_values import ParsedPiece
 from fcix_dask.messages import option
 
 Answers = dict[str, str]

@@ -18,8 +18,9 @@ from s3fs import S3FileSystem
 
 from fcix_dask import FcixError, InputError, build_index
 from fcix_dask.errors import Diagnostics, StorageError
-from fcix_dask.inputs import limits, pivot, regrouping
+from fcix_dask.inputs import limits
 from fcix_dask.inputs.price_input import FileInput
+from fcix_dask.inputs.reader import pivot, regrouping
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.settings import IndexOptions
 from fcix_dask.store import files, lock

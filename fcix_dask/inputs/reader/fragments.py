@@ -15,9 +15,9 @@ from fcix_dask.inputs.infer.kinds import ValueKind, check_signs
 from fcix_dask.inputs.infer.layout import ColumnGroup
 from fcix_dask.inputs.infer.live_rows import blank_later_quotes, live_rows
 from fcix_dask.inputs.infer.outline import tidy
-from fcix_dask.inputs.parse_counts import Oddity
-from fcix_dask.inputs.piece_values import Fragment, ParsedPiece, ValueReader
-from fcix_dask.inputs.pieces import Piece
+from fcix_dask.inputs.reader.parse_counts import Oddity
+from fcix_dask.inputs.reader.piece_values import Fragment, ParsedPiece, ValueReader
+from fcix_dask.inputs.reader.pieces import Piece
 from fcix_dask.market_hours import DAY
 from fcix_dask.messages import option
 from fcix_dask.settings import ReadOptions

@@ -9,7 +9,7 @@ import numpy as np
 from fcix_dask._types import Ints, Times
 from fcix_dask.errors import InputError
 from fcix_dask.inputs.infer import vocabulary
-from fcix_dask.inputs.side_tables import SideTable
+from fcix_dask.inputs.side_tables.table import SideTable
 from fcix_dask.market_hours import market_days
 from fcix_dask.settings import date_text
 from fcix_dask.stamps import rows_within

@@ -11,9 +11,10 @@ from itertools import pairwise
 import numpy as np
 
 from fcix_dask._types import Ints, Times
-from fcix_dask.inputs import limits, pivot
-from fcix_dask.inputs.piece_values import Fragment
-from fcix_dask.inputs.pivot import SpillFile, SpillRange
+from fcix_dask.inputs import limits
+from fcix_dask.inputs.reader import pivot
+from fcix_dask.inputs.reader.piece_values import Fragment
+from fcix_dask.inputs.reader.pivot import SpillFile, SpillRange
 
 # A spill file, and the panel's column for each of its assets.
 Placed = tuple[SpillFile, Ints]

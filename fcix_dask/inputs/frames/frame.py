@@ -15,13 +15,13 @@ import xarray as xr
 
 from fcix_dask._types import Floats, Times
 from fcix_dask.errors import Diagnostics, InputError
+from fcix_dask.inputs.frames.plain import as_numbers, is_plain
 from fcix_dask.inputs.infer import dates
 from fcix_dask.inputs.infer.code_pages import label_text, warn_if_garbled
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.names import Naming, cannot_join, clash
 from fcix_dask.inputs.panel import Panel
-from fcix_dask.inputs.plain_frames import as_numbers, is_plain
-from fcix_dask.inputs.reader import read_table
+from fcix_dask.inputs.reader.table_reader import read_table
 from fcix_dask.inputs.table_like import TableLike, collected, library_of, not_a_table, time_first
 from fcix_dask.market_hours import DAY
 from fcix_dask.messages import option

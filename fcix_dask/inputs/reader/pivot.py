@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fcix_dask._types import Floats, Ints, Times
-from fcix_dask.inputs.piece_values import Fragment
+from fcix_dask.inputs.reader.piece_values import Fragment
 from fcix_dask.store.files import read_bytes, write_whole
 
 # Rows of the panel, its columns (one for each row, or for each column of values), and values.

@@ -14,8 +14,8 @@ from fcix_dask.inputs.infer import numbers
 from fcix_dask.inputs.infer.dates import BadCell
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.infer.layout import ColumnGroup
-from fcix_dask.inputs.parse_counts import Oddity
-from fcix_dask.inputs.pieces import Piece
+from fcix_dask.inputs.reader.parse_counts import Oddity
+from fcix_dask.inputs.reader.pieces import Piece
 from fcix_dask.messages import option
 from fcix_dask.settings import ReadOptions
 

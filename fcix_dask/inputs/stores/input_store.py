@@ -13,7 +13,7 @@ import zarr
 
 from fcix_dask._types import Floats, Times
 from fcix_dask.errors import Diagnostics, InputError, StorageError, some, without_secrets
-from fcix_dask.inputs.zarr_values import Coding
+from fcix_dask.inputs.stores.coding import Coding
 from fcix_dask.store import datasets
 from fcix_dask.store.chunks import DamagedStore, StoredArray, damaged
 from fcix_dask.store.files import (

@@ -10,7 +10,7 @@ from fcix_dask.errors import InputError
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.numbers import is_missing
 from fcix_dask.inputs.infer.outline import Row
-from fcix_dask.inputs.side_tables import SideTable
+from fcix_dask.inputs.side_tables.table import SideTable
 from fcix_dask.market_hours import market_days
 
 

@@ -11,21 +11,22 @@ import numpy as np
 
 from fcix_dask._types import Floats, Ints
 from fcix_dask.errors import Diagnostics, InputError, counted, some
-from fcix_dask.inputs import limits, pivot, regrouping
-from fcix_dask.inputs.advice import check_columns, conflict_advice, one_kind
+from fcix_dask.inputs import limits
 from fcix_dask.inputs.fetching import fetching_once
 from fcix_dask.inputs.formats.memory import MemoryTable
 from fcix_dask.inputs.formats.plan import TablePlan
-from fcix_dask.inputs.fragments import read_piece
 from fcix_dask.inputs.infer.code_pages import warn_if_garbled
 from fcix_dask.inputs.infer.consensus import Answers, settle
 from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.inputs.names import Naming, clash
 from fcix_dask.inputs.panel import Panel
-from fcix_dask.inputs.parse_counts import report_counts
-from fcix_dask.inputs.piece_values import ParsedPiece
-from fcix_dask.inputs.pieces import Piece, cut, plan_tables
-from fcix_dask.inputs.pivot import Conflict, InMemoryFragment, SpillFile
+from fcix_dask.inputs.reader import pivot, regrouping
+from fcix_dask.inputs.reader.advice import check_columns, conflict_advice, one_kind
+from fcix_dask.inputs.reader.fragments import read_piece
+from fcix_dask.inputs.reader.parse_counts import report_counts
+from fcix_dask.inputs.reader.piece_values import ParsedPiece
+from fcix_dask.inputs.reader.pieces import Piece, cut, plan_tables
+from fcix_dask.inputs.reader.pivot import Conflict, InMemoryFragment, SpillFile
 from fcix_dask.inputs.table_like import collected
 from fcix_dask.messages import option, template_of
 from fcix_dask.parallel.executors import Executor

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fcix_dask.errors import Diagnostics
 from fcix_dask.inputs.infer import vocabulary
-from fcix_dask.inputs.side_tables import SideTable, read_rows
+from fcix_dask.inputs.side_tables.table import SideTable, read_rows
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.settings import ReportOptions
 

@@ -8,7 +8,7 @@ import xarray as xr
 from fcix_dask.errors import Diagnostics
 from fcix_dask.inputs.infer.kinds import ValueKind, as_gross, settle_kind
 from fcix_dask.inputs.locations import find_sources
-from fcix_dask.inputs.reader import TableReader
+from fcix_dask.inputs.reader.table_reader import TableReader
 from fcix_dask.parallel.executors import ThreadExecutor
 from fcix_dask.settings import IndexOptions
 

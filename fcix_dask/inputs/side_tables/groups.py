@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from fcix_dask.errors import InputError
 from fcix_dask.inputs.infer import vocabulary
-from fcix_dask.inputs.members import ENDS, STARTS, intervals_of
-from fcix_dask.inputs.side_tables import SideTable
+from fcix_dask.inputs.side_tables.members import ENDS, STARTS, intervals_of
+from fcix_dask.inputs.side_tables.table import SideTable
 
 
 class GroupInterval(NamedTuple):

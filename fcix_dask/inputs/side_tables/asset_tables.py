@@ -6,11 +6,11 @@ from functools import partial
 from typing import Self, TypeVar
 
 from fcix_dask.errors import Diagnostics, without_secrets
-from fcix_dask.inputs.groups import GroupInterval, consistent_groups, parse_groups
-from fcix_dask.inputs.members import Membership, parse_members
 from fcix_dask.inputs.names import match_names
-from fcix_dask.inputs.overrides import Override, consistent_overrides, parse_overrides
-from fcix_dask.inputs.side_tables import Parsed, read_rows
+from fcix_dask.inputs.side_tables.groups import GroupInterval, consistent_groups, parse_groups
+from fcix_dask.inputs.side_tables.members import Membership, parse_members
+from fcix_dask.inputs.side_tables.overrides import Override, consistent_overrides, parse_overrides
+from fcix_dask.inputs.side_tables.table import Parsed, read_rows
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.messages import option
 from fcix_dask.settings import FitOptions, IndexOptions, Options

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fcix_dask.errors import Diagnostics, InputError, some
 from fcix_dask.inputs.locations import find_sources
-from fcix_dask.inputs.reader import TableReader, read_table
+from fcix_dask.inputs.reader.table_reader import TableReader, read_table
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.messages import either, option, with_options_renamed
 from fcix_dask.parallel.executors import ThreadExecutor

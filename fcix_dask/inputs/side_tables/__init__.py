@@ -1,0 +1,1 @@
+"""The small tables that go with the prices: members, overrides, groups, events and series."""

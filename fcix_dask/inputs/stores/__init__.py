@@ -1,0 +1,1 @@
+"""Zarr stores that are given as input, and read in place."""
