@@ -1,14 +1,27 @@
 """What the figures share. Nothing here changes matplotlib's global settings."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import FuncFormatter
 
-from fcix_dask.drawing.thinning import thinned
+from fcix_dask._types import Floats, Ints
 from fcix_dask.errors import InputError
+
+
+def thinned(values: Floats, most: int) -> Ints:
+    """At most `most` positions: both ends, and the lowest and highest of each even stretch."""
+    if len(values) <= most:
+        return np.arange(len(values))
+    edges = np.linspace(0, len(values), most // 2).astype(int)
+    lows, highs = (np.where(np.isnan(values), gap, values) for gap in (np.inf, -np.inf))
+    extremes = [(a + lows[a:b].argmin(), a + highs[a:b].argmax()) for a, b in pairwise(edges)]
+    return np.unique([(0, len(values) - 1), *extremes])
+
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#6b7280"

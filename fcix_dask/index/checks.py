@@ -8,7 +8,7 @@ from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.messages import option
 from fcix_dask.returns import audit
 from fcix_dask.returns.audit import AuditEntry, Reason
-from fcix_dask.returns.holidays import is_padded
+from fcix_dask.returns.calendar import is_padded
 from fcix_dask.returns.inspection import STALE_RUN, Gaps, Inspection
 from fcix_dask.returns.rules import SetAside
 from fcix_dask.returns.suspects import Suspects, find_suspects, with_settled

@@ -20,8 +20,8 @@ from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, even_edges, rows_of, shifted
 from fcix_dask.returns import audit
+from fcix_dask.returns.calendar import drops_holidays
 from fcix_dask.returns.gross import gross_rows
-from fcix_dask.returns.holidays import drops_holidays
 from fcix_dask.returns.last_prices import LastPrices
 from fcix_dask.returns.suspects import Suspect
 from fcix_dask.settings import IndexOptions, ReadOptions, refuse_unless_default, validated

@@ -5,7 +5,7 @@ from html import escape
 
 from fcix_dask.errors import InputError
 from fcix_dask.messages import Message, printable
-from fcix_dask.report.gallery import INDEX_PICTURE, LEVEL_PICTURE
+from fcix_dask.report.figures import INDEX_PICTURE, LEVEL_PICTURE
 from fcix_dask.report.summary import index_summary, listed
 from fcix_dask.store.folder import Folder
 

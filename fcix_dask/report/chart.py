@@ -8,10 +8,9 @@ from bokeh.models import BasicTickFormatter, ColumnDataSource, HoverTool
 from bokeh.plotting import figure
 from bokeh.resources import Resources
 
-from fcix_dask.drawing.canvas import BLUE, GREY, ORANGE
-from fcix_dask.drawing.thinning import thinned
+from fcix_dask.drawing.canvas import BLUE, GREY, ORANGE, thinned
 from fcix_dask.messages import one_line
-from fcix_dask.report.shading import STATE_COLOURS, Span
+from fcix_dask.report.figures import STATE_COLOURS, Span
 from fcix_dask.study.stored import StoredResults
 
 MOST_POINTS = 12_000

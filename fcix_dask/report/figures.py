@@ -1,14 +1,32 @@
-"""The figures that need no more than the index."""
+"""The figures that need no more than the index, and the list of all a report's pictures."""
+
+from itertools import pairwise
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from fcix_dask.drawing.canvas import GREY, canvas, legend, over_time, width_in_points
+from fcix_dask.drawing.picture import WIDE, Picture
 from fcix_dask.errors import InputError
-from fcix_dask.report.shading import STATE_COLOURS, state_spans
+from fcix_dask.study.catalogue import CATALOGUE
 from fcix_dask.study.context import PARTNER
 from fcix_dask.study.stored import ResultsLike, StoredResults, results_of
+
+STATE_COLOURS = {"middle": "#fdf0d5", "high": "#f8cdb8"}
+Span = tuple[pd.Timestamp, pd.Timestamp]
+
+
+def state_spans(results: StoredResults) -> dict[str, list[Span]]:
+    """A state is dated by the end of its week, so its span begins where the week before ended."""
+    states = results.states
+    ends = states.index
+    spans: dict[str, list[Span]] = {}
+    runs = states.ne(states.shift()).to_numpy().nonzero()[0]
+    for first, stop in pairwise([*runs, len(states)]):
+        spans.setdefault(states.iloc[first], []).append((ends[max(first - 1, 0)], ends[stop - 1]))
+    return {state: spans[state] for state in STATE_COLOURS if state in spans}
+
 
 LEVEL_LABEL = "Level, % a year"
 
@@ -124,3 +142,13 @@ def assets(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     ax.set_ylim(0, 1.08 * counts.max())
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     return ax
+
+
+LEVEL_PICTURE = Picture("level", "The level, in percent a year.", level)
+INDEX_PICTURE = Picture("index", "The raw index on every date.", index)
+ASSETS_PICTURE = Picture("assets", "Assets with a return on each date.", assets, (WIDE[0], 2.4))
+
+
+def pictures(events: pd.Series | None) -> dict[str, list[Picture]]:
+    """By the name of the section in analysis.zarr."""
+    return {spec.name: [each.with_events(events) for each in spec.pictures] for spec in CATALOGUE}

@@ -14,11 +14,10 @@ from fcix_dask._version import __version__
 from fcix_dask.drawing.picture import HALF, THIRD, Picture
 from fcix_dask.errors import InputError, counted
 from fcix_dask.messages import printable, template_of
-from fcix_dask.report import gallery, opening
+from fcix_dask.report import figures, opening
 from fcix_dask.report.chart import MOST_POINTS, date_format, leaders, live_charts
-from fcix_dask.report.figures import companion
+from fcix_dask.report.figures import STATE_COLOURS, companion, state_spans
 from fcix_dask.report.paths import file_name, without_folders
-from fcix_dask.report.shading import STATE_COLOURS, state_spans
 from fcix_dask.report.summary import headlines
 from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.store.tables import as_text
@@ -142,7 +141,7 @@ def render_page(
     results: StoredResults, audit: pd.DataFrame, events: pd.Series | None, folder: str
 ) -> str:
     index, attrs, fcix = results.index, results.index.attrs, results.fcix
-    pictures = gallery.pictures(events)
+    pictures = figures.pictures(events)
     sections = results.sections or {averages.SECTION.name: Section(title=averages.SECTION.title)}
     # These need only the index, and belong to the first screen.
     of_groups = pictures.pop("groups") if "contribution" in index else []
@@ -184,14 +183,14 @@ def render_page(
         charts=live_charts(results, beside, spans),
         beside=None if beside is None else beside.name,
         shades={state: STATE_COLOURS[state] for state in spans},
-        still_level=_figure(gallery.LEVEL_PICTURE, results, is_still=True),
+        still_level=_figure(figures.LEVEL_PICTURE, results, is_still=True),
         groups=[_figure(each, results) for each in of_groups],
         headlines=headlines(results.sections),
         is_thinned=len(fcix) > MOST_POINTS,
-        still=_figure(gallery.INDEX_PICTURE, results, is_still=True),
+        still=_figure(figures.INDEX_PICTURE, results, is_still=True),
         highest=_table(_highest(results)),
         sections=shown,
-        counts=_figure(gallery.ASSETS_PICTURE, results),
+        counts=_figure(figures.ASSETS_PICTURE, results),
         fit=attrs,
         audit=_table(audit_table) if len(audit) else None,
         about=[_table(table) for table in about if len(table.frame)],

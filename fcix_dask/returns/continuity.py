@@ -12,9 +12,8 @@ from fcix_dask.inputs.panel import Panel
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import even_edges
-from fcix_dask.returns.calendar import Coverage
+from fcix_dask.returns.calendar import Coverage, is_padded
 from fcix_dask.returns.from_panel import Returns, trading_prices
-from fcix_dask.returns.holidays import is_padded
 from fcix_dask.returns.last_prices import as_arrays
 from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.returns.suspects import SPLIT_SLACK, SPLITS

@@ -17,10 +17,15 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows, even_edges, itself
 from fcix_dask.returns import audit
 from fcix_dask.returns.audit import AuditEntry, Reason
-from fcix_dask.returns.bridging import bridged_rows
-from fcix_dask.returns.calendar import Coverage, cover, join_coverage, trading_rows
-from fcix_dask.returns.gross import gross_rows, usable_rows
-from fcix_dask.returns.holidays import drops_holidays, padded_returns
+from fcix_dask.returns.calendar import (
+    Coverage,
+    cover,
+    drops_holidays,
+    join_coverage,
+    padded_returns,
+    trading_rows,
+)
+from fcix_dask.returns.gross import bridged_rows, gross_rows, usable_rows
 from fcix_dask.returns.last_prices import LastPrices, find_last_prices
 from fcix_dask.settings import FitOptions, refuse_unless_default
 from fcix_dask.stamps import day_text

@@ -4,7 +4,7 @@ import pandas as pd
 
 from fcix_dask.errors import InputError, counted, log, without_secrets
 from fcix_dask.index.stored import read_audit
-from fcix_dask.report import gallery
+from fcix_dask.report import figures
 from fcix_dask.report.page import render_page
 from fcix_dask.returns import audit
 from fcix_dask.settings import ReportOptions
@@ -42,11 +42,11 @@ def run_report(location: str, events: pd.Series | None, options: ReportOptions) 
 
 def _save_figures(results: StoredResults, events: pd.Series | None, folder: str) -> None:
     saved = 0
-    by_section = gallery.pictures(events).values()
+    by_section = figures.pictures(events).values()
     for picture in (
-        gallery.LEVEL_PICTURE,
-        gallery.INDEX_PICTURE,
-        gallery.ASSETS_PICTURE,
+        figures.LEVEL_PICTURE,
+        figures.INDEX_PICTURE,
+        figures.ASSETS_PICTURE,
         *(each for own in by_section for each in own),
     ):
         try:

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from fcix_dask import InputError, plot
-from fcix_dask.drawing.thinning import thinned
+from fcix_dask.drawing.canvas import thinned
 
 
 def grouped(count):

@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 from fcix_dask.errors import InputError, counted
 from fcix_dask.inputs import limits
 from fcix_dask.inputs.fetching import open_url, read_range
-from fcix_dask.inputs.formats.arrow import as_parquet
 from fcix_dask.inputs.formats.parquet import open_parquet
 from fcix_dask.inputs.formats.plain import PlainFile, as_csv, library_faults
 from fcix_dask.inputs.formats.plan import line_too_long
+from fcix_dask.inputs.formats.to_parquet import as_parquet
 from fcix_dask.inputs.formats.typed import cell_text, plain_name, plain_type
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.code_pages import decode

@@ -16,9 +16,8 @@ from typing import IO
 from fcix_dask.errors import InputError, StorageError
 from fcix_dask.inputs import limits
 from fcix_dask.inputs.fetching import open_url
-from fcix_dask.inputs.formats.arrow import ARROW_MAGIC, from_arrow
 from fcix_dask.inputs.formats.plain import PlainFile, scratch_file, too_large
-from fcix_dask.inputs.formats.stata import from_stata
+from fcix_dask.inputs.formats.to_parquet import ARROW_MAGIC, from_arrow, from_stata
 from fcix_dask.inputs.formats.workbook import from_workbook
 from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.settings import ReadOptions

@@ -1,5 +1,6 @@
 """Talk to the queue: submit, ask, cancel."""
 
+import math
 import os
 import re
 import shlex
@@ -11,7 +12,28 @@ from typing import NamedTuple
 
 from fcix_dask.errors import ClusterRefusal, InputError, log
 from fcix_dask.messages import option
-from fcix_dask.parallel.cluster.walltimes import to_seconds
+
+
+def to_seconds(walltime: str, kind: str) -> int | None:
+    """None where there is no limit, or none that we can read."""
+    if walltime.isdecimal():
+        return int(walltime) * (60 if kind in ("slurm", "lsf") else 1) or None
+    if not re.fullmatch(r"(\d+-)?\d+:\d+(:\d+)?", walltime):
+        return None
+    days, _, clock = walltime.rpartition("-")
+    parts = [int(part) for part in clock.split(":")]
+    if len(parts) == 2:
+        parts = [*parts, 0] if kind == "lsf" or days else [0, *parts]
+    return int(days or 0) * 86_400 + parts[0] * 3600 + parts[1] * 60 + parts[2] or None
+
+
+def to_text(seconds: int, kind: str) -> str:
+    """Without days, which only SLURM reads. LSF has no seconds either."""
+    if kind == "lsf":
+        hours, minutes = divmod(math.ceil(seconds / 60), 60)
+        return f"{hours}:{minutes:02}"
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+
 
 _SUBMIT = {"slurm": "sbatch", "pbs": "qsub", "lsf": "bsub", "sge": "qsub"}
 _CANCEL = {"slurm": "scancel", "pbs": "qdel", "lsf": "bkill", "sge": "qdel"}

@@ -21,7 +21,7 @@ from fcix_dask.messages import option
 from fcix_dask.parallel.cluster import queues
 from fcix_dask.parallel.cluster.local import LOOPBACK
 from fcix_dask.parallel.cluster.processes import WORKER_ENVIRONMENT
-from fcix_dask.parallel.cluster.walltimes import to_seconds, to_text
+from fcix_dask.parallel.cluster.queues import to_seconds, to_text
 from fcix_dask.settings import ClusterOptions
 
 # Importing it makes Ctrl-C exit with 0 and no word, as if the run had succeeded.
