@@ -10,8 +10,8 @@ from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.calendar import rows_before
 from fcix_dask.returns.rules import beyond
-from fcix_dask.returns.spread import spread_of
 from fcix_dask.tensor.slices import count_rows
+from fcix_dask.tensor.spread import spread_of
 
 # A wrong price that is nine tenths undone still moves this far on its way back.
 LARGE = 1.5**0.9

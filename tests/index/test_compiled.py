@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 
 from fcix_dask import build_index
 from fcix_dask.returns.rules import Rules
-from fcix_dask.returns.spread import spread_of
 from fcix_dask.tensor import compiled
 from fcix_dask.tensor.influence import most_influential
 from fcix_dask.tensor.slices import Block, RawBlock
+from fcix_dask.tensor.spread import spread_of
 from fcix_dask.tensor.sweep import Trial, Windows, sweep_block
 
 
