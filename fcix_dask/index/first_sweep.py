@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from fcix_dask._types import Floats
-from fcix_dask.index.sources import ReturnsSource, as_block
+from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import itself
@@ -26,7 +26,7 @@ def _write_and_sweep(returns: Floats, array: StoredArray, rules: Rules, start: i
     array.write(start // array.chunks[0], returns)
     ones = np.ones((1, array.shape[1]))
     trial = Trial(ones, ones, Windows.whole(array.shape[0]), with_energy=True)
-    return sweep_block(trial, as_block(rules.apply(returns, start), start, rules))
+    return sweep_block(trial, rules.kernels.block(rules.apply(returns, start), start))
 
 
 def write_and_sweep(

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 
 from fcix_dask._types import Floats
-from fcix_dask.index.sources import ReturnsSource, as_block
+from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.rules import Rules, running_products
-from fcix_dask.tensor.slices import Block, RawBlock
+from fcix_dask.tensor.slices import AnyBlock
 
 
 @dataclass(frozen=True)
@@ -22,14 +22,14 @@ class LaggedBlock:
     def __sizeof__(self) -> int:
         return self.returns.nbytes
 
-    def parts(self, lags: Collection[int]) -> Iterator[tuple[int, Block | RawBlock]]:
+    def parts(self, lags: Collection[int]) -> Iterator[tuple[int, AnyBlock]]:
         """One at a time, or they would take ten times the memory."""
         lead = self.start - self.rules.first_row_needed(self.start)
         for lag, product in enumerate(islice(running_products(self.returns), max(lags)), 1):
             if lag in lags:
                 own = product[lead:].copy()
                 self.rules.mask_non_members(own, self.start)
-                yield lag, as_block(own, self.start, self.rules)
+                yield lag, self.rules.kernels.block(own, self.start)
 
 
 def _screened(stored: Floats, rules: Rules, start: int) -> LaggedBlock:

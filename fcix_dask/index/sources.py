@@ -25,25 +25,25 @@ from fcix_dask.returns.rules import Rules, SetAside, among
 from fcix_dask.settings import FitOptions, refuse_unless_default
 from fcix_dask.stamps import day_text
 from fcix_dask.store.sizes import bytes_of
-from fcix_dask.tensor import compiled
-from fcix_dask.tensor.slices import Block, RawBlock, presence
+from fcix_dask.tensor.kernels import Kernels
+from fcix_dask.tensor.slices import AnyBlock, Block, presence
 
 
 @dataclass(frozen=True)
 class ScreenedBlock:
     """A block, the returns that the rules took out of it, and what the checks need of it."""
 
-    block: Block | RawBlock
+    block: AnyBlock
     n_bytes: int
     set_aside: SetAside = field(default_factory=dict)
     inspection: Inspection | None = None
-    groups: Sequence[Block | RawBlock] = ()
+    groups: Sequence[AnyBlock] = ()
     shares: Shares | None = None
 
     def __sizeof__(self) -> int:
         return self.n_bytes
 
-    def parts(self, fits: Collection[int]) -> list[tuple[int, Block | RawBlock]]:
+    def parts(self, fits: Collection[int]) -> list[tuple[int, AnyBlock]]:
         """The whole market is number 0, and its groups follow."""
         return [(at, self.groups[at - 1] if at else self.block) for at in fits]
 
@@ -80,10 +80,9 @@ class Source(ABC):
         return None
 
     def sized_for(self, executor: Executor) -> Self:
-        """With the compiled loops, if the data repay them and the workers have room for Numba."""
-        is_large = len(self.times) * len(self.assets) >= compiled.FEWEST_CELLS
-        pays = is_large and executor.memory_per_worker() >= compiled.LEAST_MEMORY
-        return replace(self, rules=replace(self.rules, compiled=pays))
+        """The source with the kernels that suit its size and these workers."""
+        kernels = Kernels.for_data(len(self.times) * len(self.assets), executor.memory_per_worker())
+        return replace(self, rules=replace(self.rules, kernels=kernels))
 
     def with_assets(self, assets: Sequence[str]) -> Self:
         places = {asset: at for at, asset in enumerate(self.stored_assets)}
@@ -125,10 +124,6 @@ class Source(ABC):
         return [self.chunk(*span, inspect) for span in pairwise(self.edges)]
 
 
-def as_block(returns: Floats, start: int, rules: Rules) -> Block | RawBlock:
-    return (RawBlock if rules.compiled and compiled.compiled_loops() else Block).of(returns, start)
-
-
 def _from_returns(
     stored: Floats,
     rules: Rules,
@@ -149,12 +144,12 @@ def _from_returns(
         if rules.lag > 1:
             rules.mask_non_members(returns[lead:], start)
         inspection = inspect_block(
-            returns[lead:], were_there, screened, start, years, rules.compiled
+            returns[lead:], were_there, screened, start, years, rules.kernels
         )
     own = [group.returns(fitted, start) for group in groups]
     shares = Shares.of(own) if own and inspection else None
     size = sum(each.nbytes for each in (returns, *own))
-    whole, *blocks = (as_block(each, start, rules) for each in (fitted, *own))
+    whole, *blocks = (rules.kernels.block(each, start) for each in (fitted, *own))
     return ScreenedBlock(whole, size, set_aside, inspection, blocks, shares)
 
 

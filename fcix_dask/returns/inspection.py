@@ -1,4 +1,4 @@
-"""What the checks need to know of the returns. Each block tells its part as it is read."""
+"""What the checks need to know of the returns. It is gathered block by block."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,8 +10,8 @@ from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.calendar import rows_before
 from fcix_dask.returns.rules import beyond
+from fcix_dask.tensor.kernels import Kernels
 from fcix_dask.tensor.slices import count_rows
-from fcix_dask.tensor.spread import spread_of
 
 # A wrong price that is nine tenths undone still moves this far on its way back.
 LARGE = 1.5**0.9
@@ -21,7 +21,7 @@ _MOST_GAPS_LISTED = 10_000
 
 @dataclass(frozen=True)
 class Gaps:
-    """`cells` are the last missing return of each gap, or None when there are too many."""
+    """Gaps in the prices. `cells` has each one's last missing return, unless there are too many."""
 
     first: Ints  # each asset's first row with a return, or -1
     last: Ints
@@ -107,7 +107,7 @@ class Runs:
 
 @dataclass(frozen=True)
 class Inspection:
-    """Of lag-1 returns, after the rules. A deviation is a log return less its date's mean."""
+    """Statistics of the lag-1 returns, after the rules. A deviation is as in `Spread`."""
 
     counts: Ints  # for each date, as are the next four
     unchanged: Ints
@@ -122,15 +122,20 @@ class Inspection:
 
     @property
     def variance(self) -> Floats:
-        """Very nearly the index."""
+        """Each date's variance of log returns, which is very nearly the index."""
         return self.squares / np.maximum(self.counts - 1, 1)
 
 
 def inspect_block(
-    returns: Floats, stored: Bools | None, screened: Cells, start: int, years: Ints, compiled: bool
+    returns: Floats,
+    stored: Bools | None,
+    screened: Cells,
+    start: int,
+    years: Ints,
+    kernels: Kernels,
 ) -> Inspection:
-    """`stored` is where there were returns before the rules, if gaps are to be found."""
-    spread, dates = spread_of(returns, years, compiled), np.arange(len(returns))
+    """Inspect one block. To find gaps, pass `stored`: where it had returns before the rules."""
+    spread, dates = kernels.spread(returns, years), np.arange(len(returns))
     reach = np.sqrt(spread.largest) + np.abs(spread.mean)
     large = beyond(returns, LARGE, np.flatnonzero(reach > 0.99 * np.log(LARGE)), start)
     large = Cells.join([large, screened])
@@ -149,7 +154,7 @@ def inspect_block(
 
 
 def _medians(returns: Floats, rows: Ints) -> Floats:
-    """Among a few assets, the large moves would be the median, so there they are left out."""
+    """The median return on each of the `rows`. Among a few assets, large moves are left out."""
     unique, places = np.unique(rows, return_inverse=True)
     own = returns[unique]
     is_few = count_rows(own > 0)[:, None] < 5
@@ -161,7 +166,7 @@ def _medians(returns: Floats, rows: Ints) -> Floats:
 
 
 def join_inspections(parts: Sequence[Inspection]) -> Inspection:
-    """Of consecutive blocks."""
+    """Join the inspections of consecutive blocks."""
     yearly: dict[int, Floats] = {}
     for year, sums in (each for part in parts for each in part.yearly.items()):
         yearly[year] = yearly[year] + sums if year in yearly else sums

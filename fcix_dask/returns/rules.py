@@ -8,7 +8,7 @@ import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.returns.audit import Cells, Reason
-from fcix_dask.tensor.compiled import compiled_loops
+from fcix_dask.tensor.kernels import Kernels
 
 # With the screen off, squares and their products must still fit in a float.
 _WIDEST_MOVE = 1e50
@@ -18,10 +18,11 @@ SetAside = dict[Reason, Cells]
 
 @dataclass(frozen=True)
 class Rules:
-    """`columns` picks the assets, and `breaks` are the rows that follow a break in trading.
+    """The settings that turn stored returns into those to fit, by row and column.
 
+    `columns` picks the assets, and `breaks` are the rows that follow a break in trading.
     `intervals` of membership, and the `kept` and `dropped` returns, are rows of (picked asset,
-    first row, row to stop at). `compiled` says that the data repay loading the compiled loops.
+    first row, row to stop at).
     """
 
     max_move: float | None
@@ -32,7 +33,7 @@ class Rules:
     breaks: Ints | None = None
     kept: Ints | None = None
     dropped: Ints | None = None
-    compiled: bool = False
+    kernels: Kernels = Kernels()  # noqa: RUF009
 
     def pick(self, values: Floats) -> Floats:
         """The picked assets, as an array that the caller may change."""
@@ -75,7 +76,7 @@ class Rules:
 
     def _screen(self, returns: Floats, first_row: int) -> Cells:
         limit = min(self.max_move or np.inf, _WIDEST_MOVE)
-        rows = self._rows_beyond(returns, limit)
+        rows = self.kernels.rows_beyond(returns, limit)
         if not rows.size:
             return Cells.none()
         cells = beyond(returns, limit, rows, first_row)
@@ -84,16 +85,6 @@ class Rules:
             cells = cells.take(~(is_usable & among(self.kept, cells)))
         returns[cells.rows - first_row, cells.columns] = np.nan
         return cells
-
-    def _rows_beyond(self, returns: Floats, limit: float) -> Ints:
-        if self.compiled and returns.flags.c_contiguous and (loops := compiled_loops()):
-            marked = np.empty(len(returns), dtype=bool)
-            loops.mark_rows_beyond(returns, limit, marked)
-            return np.flatnonzero(marked)
-        lowest, highest = np.fmin.reduce(returns, axis=None), np.fmax.reduce(returns, axis=None)
-        if not (lowest < 1 / limit or highest > limit):
-            return np.empty(0, dtype=np.intp)
-        return np.flatnonzero(((returns < 1 / limit) | (returns > limit)).any(axis=1))
 
     def mask_non_members(self, values: Floats, start: int) -> None:
         if self.intervals is None:

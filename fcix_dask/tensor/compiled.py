@@ -10,10 +10,6 @@ from typing import Any, NamedTuple
 
 from fcix_dask.tensor import loops
 
-# From 512 MiB of returns on, the loops save more than the second that Numba takes to load.
-FEWEST_CELLS = 2**26
-# Compiling takes a process up to 200 MiB more, which a small worker does not have.
-LEAST_MEMORY = 800 * 2**20
 _building = threading.Lock()
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fcix_dask._types import Floats, Ints
 from fcix_dask.tensor.compiled import Loops, compiled_loops
-from fcix_dask.tensor.slices import Block, Factored, RawBlock, Slices, sum_of_the_others
+from fcix_dask.tensor.slices import AnyBlock, Factored, RawBlock, Slices, sum_of_the_others
 from fcix_dask.tensor.sweep import inconsistency
 
 
@@ -13,7 +13,7 @@ def _over_norms(xx: Floats, yy: Floats, xy: Floats) -> Floats:
     return xy / (xx * yy + 1e-300)
 
 
-def most_influential(block: Block | RawBlock, x: Floats, y: Floats, top: int) -> Floats:
+def most_influential(block: AnyBlock, x: Floats, y: Floats, top: int) -> Floats:
     """The `top` assets of each date, and how far the index falls without each, at fixed x and y.
 
     Gives (3, dates, top): their positions, that fall, and their returns where the layout has any.

@@ -180,3 +180,6 @@ class RawBlock:
     @property
     def tiles(self) -> list[Slices]:
         return Block.of(self.returns.copy(), self.start).tiles
+
+
+AnyBlock = Block | RawBlock

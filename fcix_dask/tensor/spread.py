@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
-from fcix_dask.returns.audit import Cells
-from fcix_dask.tensor.compiled import Loops, compiled_loops
+from fcix_dask.tensor.compiled import Loops
 from fcix_dask.tensor.slices import count_rows
 
 
 class Spread(NamedTuple):
-    """A value for each date, but for `yearly`. A deviation is a log return less its date's mean."""
+    """Each date's deviations, which are its log returns less their mean."""
 
     counts: Ints
     unchanged: Ints
@@ -23,9 +22,7 @@ class Spread(NamedTuple):
     yearly: dict[int, Floats]  # each asset's part in the sum of the dates' variances
 
 
-def spread_of(returns: Floats, years: Ints, compiled: bool) -> Spread:
-    if compiled and returns.flags.c_contiguous and (loops := compiled_loops()):
-        return _by_loop(returns, years, loops)
+def spread_by_numpy(returns: Floats, years: Ints) -> Spread:
     present = returns > 0
     counts = count_rows(present)
     squared, mean = _squared_deviations(returns, present, counts)
@@ -42,7 +39,7 @@ def spread_of(returns: Floats, years: Ints, compiled: bool) -> Spread:
     )
 
 
-def _by_loop(returns: Floats, years: Ints, loops: Loops) -> Spread:
+def spread_by_loop(returns: Floats, years: Ints, loops: Loops) -> Spread:
     (n_dates, n_assets), (names, places) = returns.shape, np.unique(years, return_inverse=True)
     by_date, by_year = np.empty((6, n_dates)), np.zeros((len(names), n_assets))
     loops.spread(returns, places.astype(np.int64), by_date, by_year, np.empty(n_assets, np.float32))
@@ -52,7 +49,7 @@ def _by_loop(returns: Floats, years: Ints, loops: Loops) -> Spread:
 
 
 def _squared_deviations(returns: Floats, present: Bools, counts: Ints) -> tuple[np.ndarray, Floats]:
-    """And each date's mean. Single precision is enough for shares, and several times faster."""
+    """The squared deviations and each date's mean. Single precision is enough, and faster."""
     has_gaps = counts.min() < returns.shape[1]
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         logs = returns.astype(np.float32)
@@ -73,10 +70,11 @@ def _squared_deviations(returns: Floats, present: Bools, counts: Ints) -> tuple[
 
 
 def _row_argmax(values: np.ndarray) -> Ints:
-    """NumPy would first copy a table that is stored by column, as a DataFrame's is."""
+    """Each row's argmax. NumPy would first copy a table that is stored by column."""
     if values.flags.c_contiguous:
         return np.asarray(values.argmax(axis=1))
-    hits = Cells.where(values == values.max(axis=1, keepdims=True), values, 0)
+    is_largest = values == values.max(axis=1, keepdims=True)
+    columns, rows = np.divmod(np.flatnonzero(is_largest.T), len(values))
     places = np.full(len(values), values.shape[1])
-    np.minimum.at(places, hits.rows, hits.columns)
+    np.minimum.at(places, rows, columns)
     return places

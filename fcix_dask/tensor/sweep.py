@@ -9,7 +9,7 @@ import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.tensor.compiled import Loops, compiled_loops
-from fcix_dask.tensor.slices import Block, RawBlock, presence
+from fcix_dask.tensor.slices import AnyBlock, Block, RawBlock, presence
 
 _NEVER = np.iinfo(np.int64).max
 
@@ -63,7 +63,7 @@ class Sums:
     spans: Ints | None = None  # (2, assets): the first date, and minus the one after the last
 
 
-def sweep_block(trial: Trial, block: Block | RawBlock) -> Sums:
+def sweep_block(trial: Trial, block: AnyBlock) -> Sums:
     """Solve for z on each date, and gather what the next x and y need."""
     # Many windows at once are matrix products, which BLAS does best.
     if isinstance(block, RawBlock) and trial.windows.is_whole and (loops := compiled_loops()):

@@ -16,8 +16,8 @@ from fcix_dask import build_index
 from fcix_dask.returns.rules import Rules
 from fcix_dask.tensor import compiled
 from fcix_dask.tensor.influence import most_influential
+from fcix_dask.tensor.kernels import Kernels
 from fcix_dask.tensor.slices import Block, RawBlock
-from fcix_dask.tensor.spread import spread_of
 from fcix_dask.tensor.sweep import Trial, Windows, sweep_block
 
 
@@ -55,10 +55,10 @@ def test_a_sweep_and_the_leading_assets(block, with_energy):
 def test_the_screen_and_the_spread(block):
     returns, years = block[0], 2000 + np.arange(len(block[0])) // 16
     returns[::3, 0] = 1
-    ours, theirs = (spread_of(returns, years, each) for each in (True, False))
+    ours, theirs = (Kernels(each).spread(returns, years) for each in (True, False))
     logs = pd.DataFrame(np.log(returns))
     squares = logs.sub(logs.mean(axis=1), axis=0).fillna(0).to_numpy() ** 2
-    for found in (ours, theirs, spread_of(np.asfortranarray(returns), years, False)):
+    for found in (ours, theirs, Kernels().spread(np.asfortranarray(returns), years)):
         assert (found.counts == logs.count(axis=1)).all()
         assert (found.unchanged == (returns == 1).sum(axis=1)).all()
         near = {"rtol": 1e-3, "atol": 1e-9}
@@ -69,13 +69,13 @@ def test_the_screen_and_the_spread(block):
         np.testing.assert_allclose(*([*each.yearly.values()] for each in (found, ours)), **near)
     screened = [returns.copy(), returns.copy()]
     for each, is_compiled in zip(screened, (True, False), strict=True):
-        Rules(1.5, 1, compiled=is_compiled).set_aside(each, 0)
+        Rules(1.5, 1, kernels=Kernels(is_compiled)).set_aside(each, 0)
     np.testing.assert_array_equal(*screened)
 
 
 def both_ways(monkeypatch, prices, **options):
     plain = build_index(prices, "plain", **options)
-    monkeypatch.setattr(compiled, "FEWEST_CELLS", 0)
+    monkeypatch.setattr("fcix_dask.tensor.kernels.FEWEST_CELLS", 0)
     made, of = [], RawBlock.of
     monkeypatch.setattr(RawBlock, "of", lambda *given: made.append(1) or of(*given))
     fast = build_index(prices, "fast", **options)
