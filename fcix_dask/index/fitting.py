@@ -86,9 +86,6 @@ def run_fits(
         starts[0] = saved
         log.info(f"{title}: resuming at sweep {len(saved.errors) + 1}.")
     fitters = {at: Fitter(windows, start, max_sweeps) for at, start in starts.items()}
-    if made := workspace.first_sweeps.pop(name, None):
-        fitters[0].advance(made)
-        workspace.save(name, fitters[0].checkpoint())
     while active := {at: fitter for at, fitter in fitters.items() if not fitter.is_done}:
         trials = {at: fitter.trial() for at, fitter in active.items()}
         details_pass = last_pass if 0 in active and active[0].is_nearly_done else None

@@ -8,11 +8,9 @@ from collections.abc import Collection
 import numpy as np
 
 from fcix_dask.errors import Diagnostics, log
-from fcix_dask.index.first_sweep import can_sweep_as_written, write_and_sweep
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.index.workspace import StagedWorkspace
 from fcix_dask.inputs.price_input import PriceInput
-from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Rows, rows_of
 from fcix_dask.returns.audit import AuditEntry, Reason, as_rows, asset_entries
@@ -20,7 +18,7 @@ from fcix_dask.returns.from_panel import take_returns
 from fcix_dask.returns.last_prices import LastPrices
 from fcix_dask.settings import IndexOptions
 from fcix_dask.store.chunks import StoredArray
-from fcix_dask.store.files import names_in, remove
+from fcix_dask.store.files import remove
 from fcix_dask.store.sizes import check_fits_a_worker, free_space, rows_per_chunk
 from fcix_dask.store.writing import bytes_to_write, write_chunks
 
@@ -43,7 +41,6 @@ def write_returns(
 def store_returns(
     given: PriceInput,
     options: IndexOptions,
-    tables: AssetTables,
     workspace: StagedWorkspace,
     executor: Executor,
     diagnostics: Diagnostics,
@@ -53,7 +50,7 @@ def store_returns(
     if saved and "last_prices" in json.loads(str(saved["facts"])):
         log.info("Resuming: the returns were already written.")
     else:
-        saved = _read_and_store(given, options, tables, workspace, executor, diagnostics)
+        saved = _read_and_store(given, options, workspace, executor, diagnostics)
         workspace.writer.save("returns", **saved)
     found = json.loads(str(saved["facts"]))
     times, assets = saved["times"].view("datetime64[ns]"), found["assets"]
@@ -81,7 +78,6 @@ def store_returns(
 def _read_and_store(
     given: PriceInput,
     options: IndexOptions,
-    tables: AssetTables,
     workspace: StagedWorkspace,
     executor: Executor,
     diagnostics: Diagnostics,
@@ -93,14 +89,7 @@ def _read_and_store(
         n_dates, n_assets = len(returns.times), len(returns.assets)
         rows = min(options.chunk_rows or rows_per_chunk(n_assets, n_dates), max(n_dates, 256))
         array = workspace.array("returns", (n_dates, n_assets), rows)
-        source = ReturnsSource(returns.name, returns.times, returns.assets, returns.rows, [])
-        # Returns that fit in memory are read once anyway.
-        is_streamed = not executor.has_room(source.n_bytes)
-        if is_streamed and can_sweep_as_written(options, tables) and not names_in(array.url):
-            _check_room(array, array.keys(), executor)
-            workspace.first_sweeps["fit"] = write_and_sweep(array, source, options, executor)
-        else:
-            write_returns(array, returns.rows, executor)
+        write_returns(array, returns.rows, executor)
         last_prices = returns.last_prices()
     remove(scratch)
     facts = {

@@ -18,15 +18,10 @@ from fcix_dask.store.schema import TENSOR
 from fcix_dask.store.sizes import check_fits_a_worker
 from fcix_dask.store.writing import check_room, write_chunks
 from fcix_dask.tensor.als import Checkpoint
-from fcix_dask.tensor.sweep import Sums
 
 
 class Workspace:
     """Keeps nothing. Dense slices are made from the returns whenever they are read."""
-
-    def __init__(self) -> None:
-        # By the fit's name: a sweep of the whole market from loadings of 1, if one is at hand.
-        self.first_sweeps: dict[str, Sums] = {}
 
     def load(self, name: str) -> Checkpoint | None:
         return None
@@ -48,7 +43,6 @@ class StagedWorkspace(Workspace):
     """Survives an interruption. `arrays` are the large arrays that it has written."""
 
     def __init__(self, writer: Writer) -> None:
-        super().__init__()
         self.writer = writer
         self.arrays: dict[str, StoredArray] = {}
 

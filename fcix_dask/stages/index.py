@@ -184,7 +184,7 @@ def _build(
         attrs |= {"input_store": without_secrets(given.url), "input_kind": kind}
     else:
         source, entries, attrs["base_date"], last_prices = store_returns(
-            given, options, plan.tables, workspace, executor, diagnostics
+            given, options, workspace, executor, diagnostics
         )
     attrs["reading_warnings"] = list(diagnostics.warnings)
     tables = plan.tables.matched(source.stored_assets, options, diagnostics)

@@ -8,7 +8,6 @@ import xarray as xr
 from helpers import market, snapshot
 
 from fcix_dask import InputError, build_index
-from fcix_dask.index import ingest
 from fcix_dask.parallel.executors import Executor, ThreadExecutor
 from fcix_dask.store.chunks import StoredArray
 
@@ -84,21 +83,14 @@ def test_listings_cost_no_more_than_four_sweeps_on_the_us_panel(us_results):
 
 
 @pytest.mark.parametrize("options", [{}, {"max_move": 1.04}, {"lag": 2}, {"missing": "drop"}])
-def test_returns_too_large_to_keep_get_their_first_sweep_as_they_are_written(
-    decoded, monkeypatch, options
-):
+def test_returns_too_large_to_keep_give_the_same_folder(decoded, monkeypatch, options):
     prices = market(300, 20, ragged=True)
     kept = build_index(prices, "kept", chunk_rows=50, **options)
     monkeypatch.setattr(Executor, "has_room", lambda *_: False)
     decoded.clear()
     streamed = build_index(prices, "streamed", chunk_rows=50, **options)
-    reads = decoded.pop(("returns", "0.0"))
-    monkeypatch.setattr(ingest, "can_sweep_as_written", lambda *_: False)
-    build_index(prices, "apart", chunk_rows=50, **options)
-    assert decoded["returns", "0.0"] - reads == (not {"lag", "missing"} & set(options))
-    # The level is the index, some thousand times enlarged.
-    xr.testing.assert_allclose(
-        *(each.index.drop_vars("level") for each in (kept, streamed)), rtol=0, atol=1e-11
-    )
+    # Beside the sweeps, one read may find the gaps, and one the leading assets.
+    assert 1 < decoded["returns", "5.0"] <= streamed.index.attrs["sweeps"] + 2
+    xr.testing.assert_allclose(kept.index, streamed.index, rtol=0, atol=1e-11)
     xr.testing.assert_equal(*(xr.open_zarr(f"{each}/tensor.zarr") for each in ("kept", "streamed")))
     assert kept.audit.equals(streamed.audit)
