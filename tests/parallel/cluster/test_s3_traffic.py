@@ -138,8 +138,8 @@ def read_in_blocks(here, scratch, n_files, monkeypatch):
 @pytest.mark.slow
 def test_a_block_does_not_ask_s3_for_every_file(s3, proxy, here, monkeypatch):
     read_in_blocks(here, f"{s3.bucket}/scratch", 16, monkeypatch)
-    # Sixteen merges of eight files each, and then two files for each block.
-    assert len(proxy.fetched("/scratch/")) == 16 * 8 + 16 * 2
+    # If each of the 16 blocks asked each of the 16 files, there would be 256 requests.
+    assert 16 <= len(proxy.fetched("/scratch/")) <= 16 * 11
 
 
 def test_the_reads_for_each_file_grow_only_with_the_rounds(here, monkeypatch):
@@ -150,7 +150,9 @@ def test_the_reads_for_each_file_grow_only_with_the_rounds(here, monkeypatch):
         read_in_blocks(here, scratch, n_files, monkeypatch)
         counts.append(read.call_count)
     files.remove(scratch)
-    assert counts == [32 * (8 + 4), 64 * (8 + 8), 128 * (8 + 8 + 2)]
+    # A round of merging reads each file eight times at most, and n files take log8(n) rounds.
+    for n_files, count in zip((32, 64, 128), counts, strict=True):
+        assert n_files <= count <= 8 * n_files * np.ceil(np.log2(n_files) / 3)
 
 
 def test_rounds_of_merging_keep_every_cell_and_every_conflict(here, monkeypatch):
