@@ -55,7 +55,7 @@ def approximate_entropy(
     >>> analysis.approximate_entropy(noise) > 1
     True
     """
-    from sklearn.neighbors import KDTree
+    from scipy.spatial import KDTree
 
     order = whole_number(order, "order", 1)
     values = numbers(series, order + 2, may_be_constant=True)
@@ -68,7 +68,8 @@ def approximate_entropy(
 
     def mean_log_matches(length: int) -> float:
         words = sliding_window_view(values, length).copy()
-        matches = KDTree(words, metric="chebyshev").query_radius(words, radius, count_only=True)
+        tree = KDTree(words, leafsize=64)
+        matches = tree.query_ball_point(words, radius, p=np.inf, return_length=True)
         return float(np.log(matches / len(words)).mean())
 
     return mean_log_matches(order) - mean_log_matches(order + 1)

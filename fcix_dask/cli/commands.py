@@ -72,7 +72,7 @@ def _cluster_for_analysis() -> ClusterOptions:
     if is_unsized and study.get("vix") and (workers := processes.affordable_workers()) > 1:
         cluster = cluster.model_copy(update={"workers": workers, "cores": 1})
     if cluster.workers:
-        processes.preload(["fcix_dask.study.catalogue", "sklearn.neighbors"])
+        processes.preload(["fcix_dask.study.catalogue", "scipy.spatial"])
     return cluster
 
 
