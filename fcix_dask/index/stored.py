@@ -27,7 +27,7 @@ from fcix_dask.returns.suspects import Suspect
 from fcix_dask.settings import IndexOptions, ReadOptions, refuse_unless_default, validated
 from fcix_dask.stamps import between
 from fcix_dask.store import datasets
-from fcix_dask.store.files import exists
+from fcix_dask.store.files import exists, read_bytes
 from fcix_dask.store.folder import Folder
 from fcix_dask.store.records import read_records
 from fcix_dask.store.schema import ANALYSIS, AUDIT, INDEX, TENSOR
@@ -38,7 +38,7 @@ from fcix_dask.store.sizes import (
     check_fits_a_worker,
     rows_per_chunk,
 )
-from fcix_dask.store.tables import read_csv
+from fcix_dask.store.tables import csv_rows
 
 # What held before these options existed.
 EARLIER_RULES = {"holidays": "keep", "overnight": "keep"}
@@ -192,7 +192,9 @@ def read_audit(folder: Folder) -> list[audit.AuditEntry]:
         return [audit.AuditEntry.from_row(row) for row in stored]
     with suppress(ValueError, FileNotFoundError):
         if folder.is_ours(AUDIT):
-            return [audit.from_text(row) for row in read_csv(folder / AUDIT) if any(row)]
+            return [
+                audit.from_text(row) for row in csv_rows(read_bytes(folder / AUDIT)) if any(row)
+            ]
     warn_caller(
         f"{folder.name}/{AUDIT} is missing or was changed, and this folder is too old to have "
         "another copy. The index is unharmed, but the list of bad prices and thin dates is lost."

@@ -1,11 +1,12 @@
 """Put a fitted index, its tensor and its CSV files into a folder."""
 
 import hashlib
-import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from fcix_dask.errors import Diagnostics, log
@@ -36,10 +37,10 @@ from fcix_dask.store.schema import (
     identity,
 )
 from fcix_dask.store.staleness import staleness
-from fcix_dask.store.tables import write_csv
+from fcix_dask.store.tables import csv_bytes
 from fcix_dask.store.writing import labels
 
-CsvTable = tuple[Sequence[str], Iterable[Sequence[object]]]
+Columns = Mapping[str, Sequence[Any] | np.ndarray]
 
 
 def _seal_tensor(workspace: StagedWorkspace, source: Source, attrs: dict[str, object]) -> None:
@@ -56,14 +57,19 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:8]
 
 
-def _group_rows(index: xr.Dataset) -> Iterator[tuple[object, ...]]:
-    dates, groups = stamp_text(index["time"].values), index["group"].values.tolist()
-    tables = (
-        index[name].values.ravel().tolist()
-        for name in ("fcix_by_group", "contribution", "n_assets_by_group")
-    )
-    for cell, *values in zip(itertools.product(dates, groups), *tables, strict=True):
-        yield *cell, *values
+def _by_column(names: Sequence[str], rows: Sequence[Sequence[object]]) -> Columns:
+    return {name: [row[at] for row in rows] for at, name in enumerate(names)}
+
+
+def _group_columns(index: xr.Dataset) -> Columns:
+    dates, groups = np.array(stamp_text(index["time"].values), object), index["group"].values
+    return {
+        "date": dates.repeat(len(groups)),
+        "group": np.tile(groups, len(dates)),
+        "fcix": index["fcix_by_group"].values.ravel(),
+        "contribution": index["contribution"].values.ravel(),
+        "n_assets": index["n_assets_by_group"].values.ravel(),
+    }
 
 
 def _written_digests(folder: Folder) -> dict[str, str]:
@@ -79,14 +85,14 @@ def _is_as_we_left_it(folder: Folder, name: str) -> bool:
 
 
 def _stage_copies(
-    writer: Writer, index: xr.Dataset, tables: Mapping[str, CsvTable], diagnostics: Diagnostics
+    writer: Writer, index: xr.Dataset, tables: Mapping[str, Columns], diagnostics: Diagnostics
 ) -> list[Step]:
     """A CSV file that is not as we left it is kept under another name."""
     folder, steps, earlier = writer.folder, list[Step](), _written_digests(writer.folder)
     digests = index.attrs["csv_digests"] = {}
-    for name, (columns, rows) in tables.items():
-        write_csv(f"{writer.staged}/{name}", columns, rows)
-        digests[name] = _digest(read_bytes(f"{writer.staged}/{name}"))
+    for name, columns in tables.items():
+        write_whole(f"{writer.staged}/{name}", data := csv_bytes(columns))
+        digests[name] = _digest(data)
         found = read_bytes(folder / name) if exists(folder / name) else None
         is_from_before_digests = (
             name not in earlier and name in (SERIES, AUDIT) and folder.is_ours(name)
@@ -150,14 +156,14 @@ def publish_index(
         last = [*last, ("remove", TENSOR)]
     describe_index(computed, origin, diagnostics)
     names = [name for name in ("fcix", "n_assets", "fcix_point_in_time", "level") if name in index]
-    columns = [stamp_text(index["time"].values), *(index[name].values.tolist() for name in names)]
-    tables: dict[str, CsvTable] = {
-        SERIES: (["date", *names], zip(*columns, strict=True)),
-        AUDIT: (audit.COLUMNS, entries),
-        SUSPECTS: (suspects.COLUMNS, computed.suspects.rows),
+    series = {name: index[name].values for name in names}
+    tables: dict[str, Columns] = {
+        SERIES: {"date": stamp_text(index["time"].values), **series},
+        AUDIT: _by_column(audit.COLUMNS, entries),
+        SUSPECTS: _by_column(suspects.COLUMNS, computed.suspects.rows),
     }
     if "group" in index.dims:
-        tables[GROUPS] = ("date", "group", "fcix", "contribution", "n_assets"), _group_rows(index)
+        tables[GROUPS] = _group_columns(index)
     elif _is_as_we_left_it(writer.folder, GROUPS):
         last = [*last, ("remove", GROUPS)]
     copies = _stage_copies(writer, index, tables, diagnostics)

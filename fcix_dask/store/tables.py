@@ -2,54 +2,43 @@
 
 import csv
 import io
-import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-
-from fcix_dask.store.files import read_bytes, write_whole
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv as arrow_csv
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def _cell(value: object) -> object:
-    if isinstance(value, str):
-        # A leading apostrophe keeps a spreadsheet from running the text as a formula.
-        return "'" + value if value.lstrip("'").startswith(_FORMULA_STARTS) else value
-    return None if value != value else value
+def _guarded(column: pa.Array) -> pa.Array:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if not pa.types.is_string(column.type):
+        return column
+    return pc.replace_substring_regex(column, r"^('*[-=+@\t\r])", r"'\1")
 
 
-def _plain(column: Sequence[Any]) -> Iterable[str] | None:
-    """A column as text, if no cell of it needs quotes or a guard."""
-    kinds = set(map(type, column))
-    if kinds <= {float, int}:
-        return "\n".join(map(repr, column)).replace("nan", "").split("\n")
-    if kinds == {str}:
-        joined = "\0" + "\0".join(column)
-        marks = (*',"\r\n', *(f"\0{start}" for start in (*_FORMULA_STARTS, "'")))
-        return None if any(mark in joined for mark in marks) else column
-    return None
+def csv_bytes(columns: Mapping[str, Sequence[Any] | np.ndarray]) -> bytes:
+    """A table as the bytes of a CSV file. Numbers keep every digit, and NaN is an empty cell."""
+    arrays = [_guarded(pa.array(each, from_pandas=True)) for each in columns.values()]
+    header, rows = (",".join(columns) + "\n").encode(), io.BytesIO()
+    try:
+        options = arrow_csv.WriteOptions(include_header=False, quoting_style="none")
+        arrow_csv.write_csv(pa.table(arrays, list(columns)), rows, options)
+        return header + rows.getvalue()
+    except pa.ArrowInvalid:
+        # Some text needs quotes. Arrow would then quote all text, and every date with it.
+        text, cells = io.StringIO(), zip(*(each.to_pylist() for each in arrays), strict=True)
+        csv.writer(text, lineterminator="\n").writerows(cells)
+        return header + text.getvalue().encode()
 
 
-def write_csv(url: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    text, rows = io.StringIO(), iter(rows)
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(header)
-    while batch := list(itertools.islice(rows, 500)):
-        columns = [found for each in zip(*batch, strict=True) if (found := _plain(each))]
-        # Joining is quicker than the writer, which matters with millions of dates.
-        if len(columns) == len(batch[0]) > 1:
-            text.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
-        else:
-            writer.writerows(map(_cell, row) for row in batch)
-    write_whole(url, text.getvalue().encode())
-
-
-def read_csv(url: str) -> list[list[str]]:
-    """The rows of a file that `write_csv` wrote, without its header."""
-    rows = list(csv.reader(io.StringIO(read_bytes(url).decode("utf-8-sig", errors="replace"))))[1:]
+def csv_rows(data: bytes) -> list[list[str]]:
+    """The rows of a file that `csv_bytes` made, without its header."""
+    rows = list(csv.reader(io.StringIO(data.decode("utf-8-sig", errors="replace"))))[1:]
     return [[unguarded(cell) for cell in row] for row in rows]
 
 
