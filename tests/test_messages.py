@@ -8,8 +8,8 @@ import xarray as xr
 from helpers import has_token, market
 
 from fcix_dask import InputError, build_index
+from fcix_dask.folder.sections import Section, SectionTable, as_tree
 from fcix_dask.messages import command, for_command, one_line, option, printable
-from fcix_dask.store.sections import Section, SectionTable, as_tree
 from fcix_dask.study import fcvar
 
 

@@ -11,13 +11,13 @@ from fcix_dask.api.arguments import as_location, documenting, options_from, spli
 from fcix_dask.api.context import session_for
 from fcix_dask.api.results import Results
 from fcix_dask.errors import InputError
+from fcix_dask.folder.location import Folder
 from fcix_dask.inputs.side_tables.asset_tables import SIDE_TABLES
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.settings import IndexOptions, UpdateOptions, Values
 from fcix_dask.stages.explain import Explanation
 from fcix_dask.stages.index import run_index
 from fcix_dask.store.files import absolute, exists
-from fcix_dask.store.folder import Folder
 from fcix_dask.store.schema import INDEX, TENSOR
 
 if TYPE_CHECKING:

@@ -17,25 +17,25 @@ from fcix_dask.api.arguments import (
     split_prices,
 )
 from fcix_dask.api.context import session_for
+from fcix_dask.folder.lazy_tensor import lazy_tensor
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.source import fitted_source, read_analysis, read_audit, read_suspects
 from fcix_dask.index.attribution import asset_contributions
-from fcix_dask.index.lazy_tensor import lazy_tensor
-from fcix_dask.index.stored import fitted_source, read_analysis, read_audit, read_suspects
 from fcix_dask.inputs.side_tables.asset_tables import SIDE_TABLES
 from fcix_dask.inputs.side_tables.events import load_events
 from fcix_dask.inputs.side_tables.series import read_compared, read_vix
 from fcix_dask.inputs.table_like import TableLike
+from fcix_dask.report.today import Today
 from fcix_dask.returns.audit import audit_table
 from fcix_dask.returns.suspects import suspects_table
 from fcix_dask.settings import AnalysisOptions, ReportOptions, UpdateOptions, Values, as_date
 from fcix_dask.stages.cancel import cancel_run
 from fcix_dask.stages.explain import Explanation, explain_date
-from fcix_dask.stages.revision import Change
 from fcix_dask.stages.status import Status, status
 from fcix_dask.stages.today import today_of
-from fcix_dask.stages.undo import run_undo
-from fcix_dask.stages.update import run_update
-from fcix_dask.store.folder import Folder
-from fcix_dask.study.today import Today
+from fcix_dask.updating.apply import Change
+from fcix_dask.updating.undo import run_undo
+from fcix_dask.updating.update import run_update
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -25,8 +25,8 @@ from fcix_dask.settings import (
 )
 
 if TYPE_CHECKING:
-    from fcix_dask.stages.revision import Change
     from fcix_dask.stages.session import Session
+    from fcix_dask.updating.apply import Change
 
 _FOLDER = click.argument("folder", metavar="DIR")
 _INPUTS = click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")

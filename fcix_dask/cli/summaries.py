@@ -13,15 +13,15 @@ from rich.console import Console
 from rich.table import Table
 
 from fcix_dask.errors import some
+from fcix_dask.folder.sections import Section, sections_of
 from fcix_dask.messages import one_line, option, printable
 from fcix_dask.report.summary import headlines, index_summary, listed
-from fcix_dask.store.sections import Section, sections_of
-from fcix_dask.store.tables import as_text
+from fcix_dask.report.tables import as_text
 
 if TYPE_CHECKING:
     from fcix_dask.stages.explain import Explanation
-    from fcix_dask.stages.revision import Change
     from fcix_dask.stages.status import Status
+    from fcix_dask.updating.apply import Change
 
 _UPDATES, _REASONS = 10, 3
 

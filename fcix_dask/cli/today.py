@@ -9,8 +9,9 @@ from fcix_dask.analysis.level_forecast import COVERAGE
 from fcix_dask.errors import counted, some
 from fcix_dask.messages import one_line
 from fcix_dask.report.summary import listed
+from fcix_dask.report.today import Checks, Today
 from fcix_dask.stamps import day_text
-from fcix_dask.study.today import NO_WARNING, Checks, Today, chance_text
+from fcix_dask.study.known_values import NO_WARNING, chance_text
 
 _WIDTH, _LABEL, _MOST_GROUPS, _MOST_NAMES = 80, 11, 3, 5
 _KINDS = {

@@ -7,13 +7,13 @@ from itertools import pairwise
 import numpy as np
 
 from fcix_dask._types import Bools
+from fcix_dask.folder.location import Writer
 from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source, as_slices
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import even_edges, rows_of
 from fcix_dask.store.chunks import StoredArray
 from fcix_dask.store.datasets import large_arrays
-from fcix_dask.store.folder import Writer
 from fcix_dask.store.schema import TENSOR
 from fcix_dask.store.sizes import check_fits_a_worker
 from fcix_dask.store.writing import check_room, write_chunks

@@ -4,10 +4,10 @@ import base64
 from html import escape
 
 from fcix_dask.errors import InputError
+from fcix_dask.folder.location import Folder
 from fcix_dask.messages import Message, printable
 from fcix_dask.report.figures import INDEX_PICTURE, LEVEL_PICTURE
 from fcix_dask.report.summary import index_summary, listed
-from fcix_dask.store.folder import Folder
 
 
 def card(folder: Folder) -> str:

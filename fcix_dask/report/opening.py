@@ -3,7 +3,7 @@
 import xarray as xr
 
 from fcix_dask.report.summary import explained
-from fcix_dask.study.today import Today
+from fcix_dask.report.today import Today
 
 
 def _points(change: float | None) -> str:

@@ -13,19 +13,20 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from fcix_dask._version import __version__
 from fcix_dask.drawing.picture import HALF, THIRD, Picture
 from fcix_dask.errors import InputError, counted
+from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.messages import printable, template_of
 from fcix_dask.report import figures, opening
 from fcix_dask.report.chart import MOST_POINTS, date_format, leaders, live_charts
 from fcix_dask.report.figures import STATE_COLOURS, companion, state_spans
 from fcix_dask.report.paths import file_name, without_folders
 from fcix_dask.report.summary import headlines
-from fcix_dask.store.sections import Section, SectionTable
-from fcix_dask.store.tables import as_text
+from fcix_dask.report.tables import as_text
+from fcix_dask.report.today import reading
 from fcix_dask.study import averages
 from fcix_dask.study.averages import events_within
 from fcix_dask.study.catalogue import CATALOGUE
+from fcix_dask.study.known_values import NO_WARNING
 from fcix_dask.study.stored import StoredResults
-from fcix_dask.study.today import NO_WARNING, reading
 
 _MOST_AUDIT_ROWS, _HIGHEST, _MOST_OPEN_ROWS = 200, 10, 6
 _FILES = ("vix", "members", "overrides", "groups")

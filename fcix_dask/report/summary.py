@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fcix_dask.folder.sections import Section
 from fcix_dask.messages import command, either, option
 from fcix_dask.stamps import stamp_text
-from fcix_dask.store.sections import Section
 
 _HIGHEST, _MOST_HEADLINES = 5, 6
 

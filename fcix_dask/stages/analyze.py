@@ -9,7 +9,9 @@ from threadpoolctl import threadpool_limits
 
 from fcix_dask._version import __version__
 from fcix_dask.errors import Diagnostics, counted, log, some, without_secrets
-from fcix_dask.index.stored import fitted_source
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.sections import as_tree
+from fcix_dask.folder.source import fitted_source
 from fcix_dask.messages import option
 from fcix_dask.settings import AnalysisOptions
 from fcix_dask.stages.session import Session
@@ -17,9 +19,7 @@ from fcix_dask.store import schema
 from fcix_dask.store.chunks import DamagedStore
 from fcix_dask.store.datasets import attributes, read_tree, write_store
 from fcix_dask.store.files import absolute
-from fcix_dask.store.folder import Folder
 from fcix_dask.store.schema import ANALYSIS
-from fcix_dask.store.sections import as_tree
 from fcix_dask.study.context import PARTNER, Study, by_day
 from fcix_dask.study.run import compute_sections
 

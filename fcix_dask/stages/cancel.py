@@ -7,10 +7,10 @@ from contextlib import suppress
 import psutil
 
 from fcix_dask.errors import FcixError, InputError
+from fcix_dask.folder.location import Folder
 from fcix_dask.parallel.cluster import queues
 from fcix_dask.stages.driver import CANCELLED, Driver
 from fcix_dask.stages.status import known_driver
-from fcix_dask.store.folder import Folder
 from fcix_dask.store.lock import is_alive_here
 
 _PATIENCE_SECONDS = 60

@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from fcix_dask.folder.location import Folder
 from fcix_dask.messages import for_command
 from fcix_dask.parallel.cluster import queues
-from fcix_dask.store.folder import Folder
 
 AskQueue = Callable[[str | None, tuple[str, ...], str | None], dict[str, str]]
 CANCELLED = "The job was cancelled before it began its work."

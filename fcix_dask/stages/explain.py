@@ -11,13 +11,13 @@ import xarray as xr
 from fcix_dask.analysis._checks import whole_number
 from fcix_dask.analysis._result import Result
 from fcix_dask.errors import InputError, counted
-from fcix_dask.index.stored import fitted_source
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.source import fitted_source
 from fcix_dask.market_hours import market_days
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.audit import Cells, Reason
 from fcix_dask.settings import as_date
 from fcix_dask.stamps import day_text, rows_within
-from fcix_dask.store.folder import Folder
 from fcix_dask.store.sizes import FEWER_ASSETS, check_fits_a_worker
 from fcix_dask.tensor.influence import most_influential
 

@@ -15,16 +15,18 @@ from fcix_dask.errors import (
     warn_caller,
     without_secrets,
 )
-from fcix_dask.index.attribution import TOP
-from fcix_dask.index.checks import PaddedDates
-from fcix_dask.index.compute import compute_index
-from fcix_dask.index.ingest import store_returns
-from fcix_dask.index.stored import (
+from fcix_dask.folder.location import Folder, Writer
+from fcix_dask.folder.publishing import Provenance, publish_index
+from fcix_dask.folder.source import (
     earlier_rules_note,
     settle_store_kind,
     source_from_store,
     with_names_of,
 )
+from fcix_dask.index.attribution import TOP
+from fcix_dask.index.checks import PaddedDates
+from fcix_dask.index.compute import compute_index
+from fcix_dask.index.ingest import store_returns
 from fcix_dask.index.workspace import StagedWorkspace
 from fcix_dask.inputs.price_input import FileInput, MemoryInput, PriceInput
 from fcix_dask.inputs.side_tables.asset_tables import (
@@ -41,11 +43,9 @@ from fcix_dask.returns.audit import Reason, asset_entries, date_entries, summari
 from fcix_dask.returns.last_prices import LastPrices
 from fcix_dask.returns.suspects import suspects_warning
 from fcix_dask.settings import IndexOptions
-from fcix_dask.stages.publishing import Provenance, publish_index
 from fcix_dask.stages.session import Session
 from fcix_dask.store import datasets, schema
 from fcix_dask.store.files import absolute, exists, remove
-from fcix_dask.store.folder import Folder, Writer
 from fcix_dask.store.schema import AUDIT, GROUPS, HISTORY, INDEX, SERIES, TENSOR
 from fcix_dask.store.writing import verify_chunks
 

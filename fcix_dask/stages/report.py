@@ -3,13 +3,13 @@
 import pandas as pd
 
 from fcix_dask.errors import InputError, counted, log, without_secrets
-from fcix_dask.index.stored import read_audit
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.source import read_audit
 from fcix_dask.report import figures
 from fcix_dask.report.page import render_page
 from fcix_dask.returns import audit
 from fcix_dask.settings import ReportOptions
 from fcix_dask.store.files import write_whole
-from fcix_dask.store.folder import Folder
 from fcix_dask.store.schema import REPORT
 from fcix_dask.study.averages import events_within
 from fcix_dask.study.stored import StoredResults, results_of

@@ -7,12 +7,12 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict
 
+from fcix_dask.folder.location import Writer
 from fcix_dask.parallel.current import current_executor
 from fcix_dask.parallel.executors import Executor, ProgressCallback
 from fcix_dask.parallel.timeline import Timeline
 from fcix_dask.settings import ClusterOptions
 from fcix_dask.stages.driver import driving
-from fcix_dask.store.folder import Writer
 
 
 class Session(ExitStack):

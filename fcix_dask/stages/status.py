@@ -6,7 +6,10 @@ from collections.abc import Callable
 from typing import TypedDict
 
 from fcix_dask.errors import InputError
-from fcix_dask.index.stored import fitted_source
+from fcix_dask.folder.history import UpdateEntry
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.source import fitted_source
+from fcix_dask.folder.staleness import staleness
 from fcix_dask.messages import for_command
 from fcix_dask.parallel.executors import ThreadExecutor
 from fcix_dask.stages.driver import AskQueue, Driver, driver_of, job_states
@@ -14,11 +17,8 @@ from fcix_dask.stamps import day_text
 from fcix_dask.store import datasets
 from fcix_dask.store.chunks import damaged
 from fcix_dask.store.files import exists
-from fcix_dask.store.folder import Folder
-from fcix_dask.store.history import UpdateEntry
 from fcix_dask.store.schema import ANALYSIS, AUDIT, INDEX, REPORT, SERIES, TENSOR
 from fcix_dask.store.sizes import bytes_of
-from fcix_dask.store.staleness import staleness
 from fcix_dask.store.writing import verify_chunks
 
 _ALWAYS_VERIFY_BYTES = 2 * 10**9

@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass, field, replace
 
 from fcix_dask.errors import InputError, without_secrets
+from fcix_dask.folder.location import Folder
 from fcix_dask.inputs.locations import find_sources
 from fcix_dask.inputs.side_tables.asset_tables import side_files
 from fcix_dask.inputs.side_tables.series import file_and_column
@@ -12,7 +13,6 @@ from fcix_dask.job import Job, load_job
 from fcix_dask.messages import command, either
 from fcix_dask.parallel.cluster import queues
 from fcix_dask.store.files import exists
-from fcix_dask.store.folder import Folder
 
 
 @dataclass(frozen=True)

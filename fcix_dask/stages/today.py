@@ -11,18 +11,19 @@ import xarray as xr
 from fcix_dask._types import Bools, Times
 from fcix_dask.analysis._checks import real_number, whole_number
 from fcix_dask.errors import InputError, counted, warn_caller
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.source import fitted_source
 from fcix_dask.index.sources import ReturnsSource, Source
-from fcix_dask.index.stored import fitted_source
 from fcix_dask.inputs.side_tables.overrides import EVERY_ASSET
 from fcix_dask.market_hours import market_days, odd_days
 from fcix_dask.messages import either, option
+from fcix_dask.report.today import Checks, Today, reading
 from fcix_dask.returns.audit import Cells, Reason
 from fcix_dask.returns.rules import within
 from fcix_dask.returns.suspects import large_moves
 from fcix_dask.settings import as_date
 from fcix_dask.stamps import day_text, rows_within
-from fcix_dask.store.folder import Folder
-from fcix_dask.study.today import POINT_IN_TIME, Checks, Today, is_point_in_time, reading
+from fcix_dask.study.known_values import POINT_IN_TIME, is_point_in_time
 from fcix_dask.tensor.als import TOLERANCE
 
 # An asset is missing if it has no return now, and had one on any of this many dates before.

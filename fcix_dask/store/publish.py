@@ -12,6 +12,7 @@ from collections.abc import Mapping, Sequence
 from typing import Literal
 
 from fcix_dask.errors import FcixError, StorageError, without_secrets
+from fcix_dask.folder.staleness import refresh_marks
 from fcix_dask.store.datasets import SEALS
 from fcix_dask.store.files import (
     exists,
@@ -23,7 +24,6 @@ from fcix_dask.store.files import (
     remove,
     write_whole,
 )
-from fcix_dask.store.staleness import refresh_marks
 
 # 'replace' swaps a store; 'extend' lays new chunks over one; 'file' and 'remove' are plain.
 Step = tuple[Literal["replace", "extend", "file", "remove"], str]

@@ -8,12 +8,12 @@ import pandas as pd
 
 from fcix_dask._types import Floats
 from fcix_dask.errors import InputError, log, size_text
+from fcix_dask.folder.location import Folder
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Rows, itself
 from fcix_dask.store import datasets
 from fcix_dask.store.chunks import StoredArray
 from fcix_dask.store.files import exists, names_in
-from fcix_dask.store.folder import Folder
 from fcix_dask.store.schema import INDEX, TENSOR
 from fcix_dask.store.sizes import bytes_of, check_fits_a_worker, free_space
 

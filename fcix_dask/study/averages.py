@@ -15,7 +15,7 @@ from fcix_dask.drawing.canvas import canvas, over_time
 from fcix_dask.drawing.labels import EventLabels
 from fcix_dask.drawing.picture import WIDE, Picture
 from fcix_dask.errors import InputError
-from fcix_dask.store.sections import Section
+from fcix_dask.folder.sections import Section
 from fcix_dask.study.context import Study
 from fcix_dask.study.spec import SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of

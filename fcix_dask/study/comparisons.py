@@ -11,8 +11,8 @@ from fcix_dask.analysis.correlation import supported_lead
 from fcix_dask.drawing.canvas import GREY, ORANGE, canvas, legend, width_in_points
 from fcix_dask.drawing.picture import WIDE, Picture
 from fcix_dask.errors import InputError, counted, some
+from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.messages import one_line, template_of
-from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study, by_day
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of

@@ -9,7 +9,7 @@ from fcix_dask.analysis.correlation import lead_lags, supported_lead
 from fcix_dask.drawing.canvas import BLUE, GREY, canvas, colour_of, legend, over_time
 from fcix_dask.drawing.picture import WIDE, Picture
 from fcix_dask.errors import counted
-from fcix_dask.store.sections import Section, SectionTable
+from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.study.context import PAIR, PARTNER, Study
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of

@@ -11,8 +11,8 @@ from fcix_dask._types import Floats
 from fcix_dask.drawing.canvas import BLUE, ORANGE, canvas, legend, one_of, over_time
 from fcix_dask.drawing.picture import HALF, one_for_each
 from fcix_dask.errors import some
+from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.parallel.lazy import itself
-from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.store.sizes import check_fits_a_worker
 from fcix_dask.study.context import Study
 from fcix_dask.study.spec import Need, SectionSpec

@@ -9,7 +9,7 @@ from fcix_dask import analysis
 from fcix_dask.drawing.canvas import BLUE, GREY, ORANGE, canvas, legend
 from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.errors import InputError
-from fcix_dask.store.sections import Section, SectionTable
+from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.study.cointegration import caveat
 from fcix_dask.study.context import PAIR, PARTNER, WAYS, Study
 from fcix_dask.study.correlation import sample_text

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from fcix_dask.drawing.canvas import GREY, ORANGE, canvas, over_time
 from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.errors import InputError, counted
-from fcix_dask.store.sections import Section, SectionTable
+from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.study import cointegration
 from fcix_dask.study.context import PAIR, Study, p_text
 from fcix_dask.study.spec import Need, SectionSpec

@@ -4,7 +4,7 @@ import pandas as pd
 
 from fcix_dask import analysis
 from fcix_dask.errors import InputError
-from fcix_dask.store.sections import Section, SectionTable
+from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.study.context import WAYS, Study, p_text
 from fcix_dask.study.correlation import sample_text
 from fcix_dask.study.spec import Need, SectionSpec

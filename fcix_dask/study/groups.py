@@ -12,9 +12,9 @@ from fcix_dask.drawing.canvas import MANY_COLOURS, canvas, date_axis
 from fcix_dask.drawing.labels import shortened
 from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.errors import InputError
+from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.market_hours import periods_per_year
 from fcix_dask.messages import option
-from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from fcix_dask.drawing.canvas import BLUE, GREY, ORANGE, canvas, legend, one_of
 from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.errors import counted
-from fcix_dask.store.sections import Section, SectionTable
+from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.study.cointegration import caveat
 from fcix_dask.study.context import PAIR, PARTNER, WAYS, Study
 from fcix_dask.study.spec import Need, SectionSpec

@@ -9,10 +9,10 @@ from fcix_dask import analysis
 from fcix_dask.drawing.canvas import BLUE, GREY, canvas, legend, one_of
 from fcix_dask.drawing.picture import THIRD, one_for_each
 from fcix_dask.errors import InputError, some
+from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.index.fitting import run_fits
 from fcix_dask.index.lags import lagged_chunks
 from fcix_dask.index.workspace import Workspace
-from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study, by_day
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of

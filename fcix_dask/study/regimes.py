@@ -8,8 +8,8 @@ from fcix_dask import analysis
 from fcix_dask.drawing.canvas import GREY, ORANGE, canvas, legend, over_time
 from fcix_dask.drawing.picture import Picture
 from fcix_dask.errors import InputError, counted
+from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.messages import option
-from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.averages import mid_month_means
 from fcix_dask.study.context import Study
 from fcix_dask.study.spec import SectionSpec

@@ -19,10 +19,10 @@ from fcix_dask.analysis.spans import TRADING_DAYS, Spans, spans_of
 from fcix_dask.drawing.canvas import GREY, canvas, one_of, over_time
 from fcix_dask.drawing.picture import HALF, one_for_each
 from fcix_dask.errors import InputError
+from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.market_hours import market_days
 from fcix_dask.messages import option, template_of
 from fcix_dask.parallel.lazy import Lazy, even_edges, itself
-from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study, by_day, p_text
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of

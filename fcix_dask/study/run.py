@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from fcix_dask.errors import Diagnostics, InputError
+from fcix_dask.folder.sections import Section
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.messages import either, option, template_of
 from fcix_dask.parallel.turns import Job, TakingTurns, Turns
 from fcix_dask.store.chunks import DamagedStore
-from fcix_dask.store.sections import Section
 from fcix_dask.study.catalogue import CATALOGUE
 from fcix_dask.study.context import PARTNER, Study
 from fcix_dask.study.spec import Need, SectionSpec

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fcix_dask import analysis
-from fcix_dask.store.sections import Section, SectionTable
+from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.study.context import PARTNER, Study
 from fcix_dask.study.spec import SectionSpec
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from fcix_dask.drawing.picture import Picture
-from fcix_dask.store.sections import Section
+from fcix_dask.folder.sections import Section
 from fcix_dask.study.context import Study
 
 

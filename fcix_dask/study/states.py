@@ -10,13 +10,11 @@ from fcix_dask.analysis.states import STATES, filtered_states, hindsight_states,
 from fcix_dask.drawing.canvas import ORANGE, canvas, legend, over_time
 from fcix_dask.drawing.picture import Picture
 from fcix_dask.errors import counted
+from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.market_hours import market_days, periods_per_year
 from fcix_dask.stamps import day_text
-from fcix_dask.store.sections import Section, SectionTable
 from fcix_dask.study.context import Study
-from fcix_dask.study.spec import SectionSpec
-from fcix_dask.study.stored import ResultsLike, results_of
-from fcix_dask.study.today import (
+from fcix_dask.study.known_values import (
     NO_STATES,
     NO_WARNING,
     chance_text,
@@ -24,6 +22,8 @@ from fcix_dask.study.today import (
     known_values,
     lag_of,
 )
+from fcix_dask.study.spec import SectionSpec
+from fcix_dask.study.stored import ResultsLike, results_of
 
 
 def compute(study: Study) -> Section:

@@ -10,13 +10,13 @@ import xarray as xr
 
 from fcix_dask.analysis.level import level_of
 from fcix_dask.errors import InputError
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.sections import Section, sections_of
 from fcix_dask.messages import command
 from fcix_dask.store import datasets
 from fcix_dask.store.files import exists
-from fcix_dask.store.folder import Folder
 from fcix_dask.store.schema import ANALYSIS, INDEX
-from fcix_dask.store.sections import Section, sections_of
-from fcix_dask.study.today import states_of
+from fcix_dask.study.known_values import states_of
 
 
 @dataclass(frozen=True)

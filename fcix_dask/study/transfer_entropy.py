@@ -11,7 +11,7 @@ from fcix_dask.analysis.transfer import NEGATIVE_RENYI
 from fcix_dask.drawing.canvas import canvas, colour_of
 from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.errors import counted
-from fcix_dask.store.sections import Section, SectionTable
+from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.study.context import WAYS, Study, p_text
 from fcix_dask.study.correlation import sample_text
 from fcix_dask.study.spec import Need, SectionSpec

@@ -7,10 +7,10 @@ import xarray as xr
 from helpers import market, quiet_index
 
 from fcix_dask import InputError, build_index, explain, open_tensor
-from fcix_dask.index.stored import fitted_source
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.source import fitted_source
 from fcix_dask.parallel.executors import Executor, no_progress
 from fcix_dask.settings import AnalysisOptions
-from fcix_dask.store.folder import Folder
 from fcix_dask.study import criteria
 from fcix_dask.study.context import Study
 

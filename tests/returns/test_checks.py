@@ -13,10 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fcix_dask import FcixWarning, InputError, build_index, chaos_index, open_results
-from fcix_dask.index.stored import read_audit, read_suspects
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.source import read_audit, read_suspects
 from fcix_dask.returns.audit import as_rows
 from fcix_dask.returns.suspects import suspects_table
-from fcix_dask.store.folder import Folder
 
 
 def gross_of(prices):

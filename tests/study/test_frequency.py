@@ -4,10 +4,10 @@ import pytest
 from helpers import bars, close, market
 
 from fcix_dask import analysis, build_index
-from fcix_dask.index.stored import fitted_source
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.source import fitted_source
 from fcix_dask.parallel.executors import Executor, no_progress
 from fcix_dask.settings import AnalysisOptions
-from fcix_dask.store.folder import Folder
 from fcix_dask.study import rivals
 from fcix_dask.study.context import Study
 

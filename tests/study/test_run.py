@@ -1,10 +1,10 @@
 """The sections' declarations, and what is made of them."""
 
 from fcix_dask.errors import Diagnostics
-from fcix_dask.index.stored import fitted_source
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.source import fitted_source
 from fcix_dask.parallel.executors import ThreadExecutor
 from fcix_dask.settings import AnalysisOptions
-from fcix_dask.store.folder import Folder
 from fcix_dask.study.catalogue import CATALOGUE
 from fcix_dask.study.context import Study
 from fcix_dask.study.run import compute_sections

@@ -13,7 +13,7 @@ from fcix_dask.inputs.side_tables.table import SideTable
 from fcix_dask.market_hours import market_days
 from fcix_dask.settings import date_text
 from fcix_dask.stamps import rows_within
-from fcix_dask.store.tables import unguarded
+from fcix_dask.store.csv_files import unguarded
 
 
 class Override(NamedTuple):

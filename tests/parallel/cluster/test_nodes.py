@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 from helpers import FCIX, await_words, close, finish, queue, series, wait_until
 
+from fcix_dask.folder.location import Folder
 from fcix_dask.parallel.cluster import queues
-from fcix_dask.store.folder import Folder
 
 pytestmark = pytest.mark.xdist_group("slurm")
 INDEX = ["index", "prices.csv", "-o", "out", "--kind", "slurm", "--workers", "2"]

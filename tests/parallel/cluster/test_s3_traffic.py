@@ -18,13 +18,13 @@ from s3fs import S3FileSystem
 
 from fcix_dask import FcixError, InputError, build_index
 from fcix_dask.errors import Diagnostics, StorageError
+from fcix_dask.folder.location import Folder
 from fcix_dask.inputs import limits
 from fcix_dask.inputs.price_input import FileInput
 from fcix_dask.inputs.reader import pivot, regrouping
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.settings import IndexOptions
 from fcix_dask.store import files, lock
-from fcix_dask.store.folder import Folder
 from fcix_dask.store.s3 import S3
 
 DOWN = 0, b""

@@ -9,10 +9,10 @@ import dask
 import pytest
 
 from fcix_dask.errors import InputError
+from fcix_dask.folder.location import Folder
 from fcix_dask.parallel.cluster import queues, watch
 from fcix_dask.parallel.cluster.scripts import BatchJobs
 from fcix_dask.settings import ClusterOptions
-from fcix_dask.store.folder import Folder
 
 BANNER = "Welcome to the Stampede3 Supercomputer\n--> Verifying 2 projects...OK\n"
 

@@ -11,13 +11,13 @@ import pytest
 from helpers import await_words, finish, queue, wait_until
 
 from fcix_dask import FcixError, Results
+from fcix_dask.folder.location import Folder
 from fcix_dask.parallel.cluster import queues
 from fcix_dask.parallel.timeline import Sweep, Timeline
 from fcix_dask.settings import ClusterOptions
 from fcix_dask.stages import status
 from fcix_dask.stages.session import Session
 from fcix_dask.store import lock
-from fcix_dask.store.folder import Folder
 
 
 @pytest.fixture

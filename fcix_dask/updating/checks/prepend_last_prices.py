@@ -12,10 +12,10 @@ from fcix_dask.messages import option
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.calendar import Coverage
 from fcix_dask.returns.last_prices import as_arrays
-from fcix_dask.returns.schedule import skipped
-from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.settings import FitOptions
 from fcix_dask.stamps import day_text
+from fcix_dask.updating.checks.schedule import skipped
+from fcix_dask.updating.stored_returns import StoredReturns
 
 
 def _lendable(stored: StoredReturns, assets: list[str], options: FitOptions) -> Floats:
@@ -31,7 +31,7 @@ def _below(values: Floats, row: Floats) -> Floats:
     return np.vstack([row, values])
 
 
-def after_last_prices(
+def prepend_last_prices(
     panel: Panel, stored: StoredReturns, options: FitOptions, force: bool, diagnostics: Diagnostics
 ) -> Panel:
     """For closes alone: the panel, with a first row of our own."""

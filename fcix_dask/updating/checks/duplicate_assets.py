@@ -7,7 +7,7 @@ from fcix_dask.inputs.panel import Panel
 from fcix_dask.messages import command, option
 from fcix_dask.returns.from_panel import Returns
 from fcix_dask.returns.last_prices import as_arrays
-from fcix_dask.returns.stored_returns import StoredReturns
+from fcix_dask.updating.stored_returns import StoredReturns
 
 _DATES, _TOLERANCE = 60, 2e-4
 
@@ -23,14 +23,14 @@ def _by_returns(stored: StoredReturns, new: Returns) -> dict[str, str]:
     given = new.rows(int(common[0]), int(common[-1]) + 1).value()[common - common[0]]
     columns, has_gone = stored.columns_of(new.assets), ~np.isin(stored.assets, new.assets)
     gains = (np.abs(given - 1) > 5 * _TOLERANCE) & ((columns < 0) | np.isnan(old[:, columns]))
-    twins: dict[str, str] = {}
+    duplicates: dict[str, str] = {}
     for column in np.flatnonzero(gains.sum(axis=0) >= np.where(columns < 0, 2, 5)):
         moves = gains[:, column]
         gaps = np.abs(old[moves] / given[moves, column, None] - 1)
         compared, agree = (gaps >= 0).sum(axis=0), (gaps < _TOLERANCE).sum(axis=0)
-        is_twin = (agree >= 0.8 * compared) & (agree >= np.where(has_gone, 2, 5))
-        twins |= {stored.assets[at]: new.assets[column] for at in np.flatnonzero(is_twin)[:1]}
-    return twins
+        is_same = (agree >= 0.8 * compared) & (agree >= np.where(has_gone, 2, 5))
+        duplicates |= {stored.assets[at]: new.assets[column] for at in np.flatnonzero(is_same)[:1]}
+    return duplicates
 
 
 def _by_last_price(stored: StoredReturns, panel: Panel, new: Returns) -> dict[str, str]:
@@ -48,20 +48,22 @@ def _by_last_price(stored: StoredReturns, panel: Panel, new: Returns) -> dict[st
     }
 
 
-def check_no_twin(stored: StoredReturns, panel: Panel, new: Returns) -> None:
+def check_no_duplicate(stored: StoredReturns, panel: Panel, new: Returns) -> None:
     found = _by_returns(stored, new) | _by_last_price(stored, panel, new)
-    twins = {old: name for old, name in found.items() if {old, name}.isdisjoint(stored.excluded)}
-    if not twins:
+    duplicates = {
+        old: name for old, name in found.items() if {old, name}.isdisjoint(stored.excluded)
+    }
+    if not duplicates:
         return
-    remedy = f"pass {option('rename', twins)}"
-    if both := [name for name in twins.values() if name in stored.assets]:
+    remedy = f"pass {option('rename', duplicates)}"
+    if both := [name for name in duplicates.values() if name in stored.assets]:
         remedy = (
             f"take back the updates since {both[0]} came with {command('undo', stored.name)} and "
             f"then {remedy}"
         )
     raise InputError(
         f"{panel.name} has stored assets under new names, which would count twice: "
-        f"{some(f'{name} has the past of {old}' for old, name in twins.items())}. To join them, "
-        f"{remedy}; if they are different assets, pass {option('force', True)}. Nothing was "
+        f"{some(f'{name} has the past of {old}' for old, name in duplicates.items())}. To join "
+        f"them, {remedy}; if they are different assets, pass {option('force', True)}. Nothing was "
         "changed."
     )

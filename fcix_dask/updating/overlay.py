@@ -12,8 +12,8 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows, even_edges, itself
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.from_panel import Returns
-from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.store.chunks import StoredArray
+from fcix_dask.updating.stored_returns import StoredReturns
 
 
 @dataclass(frozen=True)

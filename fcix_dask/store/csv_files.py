@@ -1,4 +1,4 @@
-"""Tables as text: the CSV files beside the stores, and cells for people to read."""
+"""CSV files that keep every digit, and in which no text is a formula."""
 
 import csv
 import io
@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
@@ -45,26 +44,3 @@ def csv_rows(data: bytes) -> list[list[str]]:
 def unguarded(cell: str) -> str:
     is_guarded = cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA_STARTS)
     return cell[1:] if is_guarded else cell
-
-
-def _readable(value: object, column: str) -> str:
-    if pd.isna(value):
-        return ""
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        if column.endswith("p-value") and 0 < value < 1e-4:
-            return "< 0.0001"
-        if 1e-6 <= abs(value) < 1e-4:
-            return np.format_float_positional(value, 3, fractional=False)
-        return f"{value:,.2f}" if 100 <= abs(value) < 1e9 else f"{value:.4g}"
-    return str(value).removesuffix(" 00:00:00")
-
-
-def as_text(frame: pd.DataFrame) -> list[list[str]]:
-    """The header and rows of a table, its index first."""
-    header = [
-        str(name).replace("p_value", "p-value").replace("_", " ")
-        for name in (frame.index.name, *frame)
-    ]
-    return [header, *(list(map(_readable, row, header)) for row in frame.itertuples())]

@@ -15,11 +15,11 @@ from fcix_dask.parallel.lazy import even_edges
 from fcix_dask.returns.calendar import Coverage, is_padded
 from fcix_dask.returns.from_panel import Returns, trading_prices
 from fcix_dask.returns.last_prices import as_arrays
-from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.returns.suspects import SPLIT_SLACK, SPLITS
 from fcix_dask.stamps import day_text
 from fcix_dask.store.sizes import rows_per_chunk
 from fcix_dask.tensor.slices import count_rows
+from fcix_dask.updating.stored_returns import StoredReturns
 
 # A crash moves returns by up to 20 times their usual size; a mix-up with percent, by 100.
 _OTHER_SCALE = 40

@@ -10,6 +10,10 @@ import numpy as np
 import xarray as xr
 
 from fcix_dask.errors import Diagnostics, log
+from fcix_dask.folder.history import UpdateEntry
+from fcix_dask.folder.location import Folder, Writer
+from fcix_dask.folder.records import as_group
+from fcix_dask.folder.staleness import staleness
 from fcix_dask.index.compute import IndexResult
 from fcix_dask.index.sources import Source
 from fcix_dask.index.workspace import StagedWorkspace, UpdateWorkspace
@@ -20,12 +24,10 @@ from fcix_dask.returns.last_prices import LastPrices
 from fcix_dask.returns.suspects import summarise_suspects
 from fcix_dask.stamps import stamp_text
 from fcix_dask.store.chunks import DamagedStore
+from fcix_dask.store.csv_files import csv_bytes
 from fcix_dask.store.datasets import attributes, write_store
 from fcix_dask.store.files import exists, read_bytes, write_whole
-from fcix_dask.store.folder import Folder, Writer
-from fcix_dask.store.history import UpdateEntry
 from fcix_dask.store.publish import Step
-from fcix_dask.store.records import as_group
 from fcix_dask.store.schema import (
     ANALYSIS,
     AUDIT,
@@ -36,8 +38,6 @@ from fcix_dask.store.schema import (
     TENSOR,
     identity,
 )
-from fcix_dask.store.staleness import staleness
-from fcix_dask.store.tables import csv_bytes
 from fcix_dask.store.writing import labels
 
 Columns = Mapping[str, Sequence[Any] | np.ndarray]

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from fcix_dask._types import Floats, Ints
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.source import fitted_source
 from fcix_dask.index.sources import as_slices
-from fcix_dask.index.stored import fitted_source
 from fcix_dask.parallel.current import current_executor
 from fcix_dask.parallel.lazy import Lazy
-from fcix_dask.store.folder import Folder
 from fcix_dask.store.schema import fingerprint, variable
 from fcix_dask.store.sizes import FEWER_ASSETS, check_fits_a_worker, rows_per_chunk
 from fcix_dask.store.writing import labels

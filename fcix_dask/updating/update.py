@@ -11,9 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from fcix_dask.errors import InputError, counted, log, some, without_secrets
+from fcix_dask.folder.history import UndoRecord, UpdateEntry, record_name, write_record
+from fcix_dask.folder.location import Folder, Writer
+from fcix_dask.folder.publishing import Provenance, describe_index
+from fcix_dask.folder.source import earlier_rules_note, stored_options
 from fcix_dask.index.compute import IndexResult
 from fcix_dask.index.sources import ReturnsSource
-from fcix_dask.index.stored import earlier_rules_note, stored_options
 from fcix_dask.inputs.price_input import FileInput, MemoryInput, PriceInput
 from fcix_dask.inputs.side_tables.asset_tables import (
     SIDE_TABLES,
@@ -25,28 +28,25 @@ from fcix_dask.inputs.stores.input_store import is_store
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.returns.arrival import IncomingReturns, validate_update
 from fcix_dask.returns.audit import AuditEntry, Reason, as_rows, asset_entries
-from fcix_dask.returns.choices import AssetEdits
 from fcix_dask.returns.last_prices import LastPrices, later_prices
-from fcix_dask.returns.restatements import MergeOutcome, merge_arrival
 from fcix_dask.returns.suspects import Suspects, describe
 from fcix_dask.settings import ReadOptions, UpdateOptions, part
-from fcix_dask.stages.publishing import Provenance, describe_index
-from fcix_dask.stages.refit import refit_store
-from fcix_dask.stages.revision import (
+from fcix_dask.stages.session import Session
+from fcix_dask.stamps import day_text, is_intraday, stamp_text
+from fcix_dask.store import schema
+from fcix_dask.store.files import absolute, remove
+from fcix_dask.updating.apply import (
     Change,
     Revision,
     check_revisable,
     point_in_time_of,
     renamed_audit,
 )
-from fcix_dask.stages.session import Session
-from fcix_dask.stamps import day_text, is_intraday, stamp_text
-from fcix_dask.store import schema
-from fcix_dask.store.files import absolute, remove
-from fcix_dask.store.folder import Folder, Writer
-from fcix_dask.store.history import UndoRecord, UpdateEntry, record_name, write_record
+from fcix_dask.updating.checks.incoming import IncomingReturns, validate_update
+from fcix_dask.updating.merge import MergeOutcome, merge_arrival
+from fcix_dask.updating.refit import refit_store
+from fcix_dask.updating.request import AssetEdits
 
 _NOT_READING = {"restated", "tolerance", "force", "dry_run", "exclude", "rename", "point_in_time"}
 

@@ -9,8 +9,8 @@ from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.market_hours import has_bars, market_days, session_starts
 from fcix_dask.messages import command, option
-from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.stamps import day_text, is_intraday, stamp_text
+from fcix_dask.updating.stored_returns import StoredReturns
 
 _RECENT_DATES = 250
 _DAY = np.timedelta64(1, "D")

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from fcix_dask.errors import Diagnostics
-from fcix_dask.index.stored import fitted_source, stored_options
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.source import fitted_source, stored_options
 from fcix_dask.inputs.side_tables.asset_tables import (
     SIDE_TABLES,
     AssetTables,
@@ -14,9 +15,8 @@ from fcix_dask.inputs.stores.input_store import open_input
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.settings import IndexOptions, UpdateOptions, validated
 from fcix_dask.stages.index import Plan, run_plan
-from fcix_dask.stages.revision import Change
 from fcix_dask.stages.session import Session
-from fcix_dask.store.folder import Folder
+from fcix_dask.updating.apply import Change
 
 
 def refit_store(

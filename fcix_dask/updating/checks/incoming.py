@@ -11,10 +11,8 @@ from fcix_dask.inputs.panel import Panel, settled_kind
 from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
-from fcix_dask.returns import continuity, schedule, twins
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.calendar import Coverage, trading_rows, with_known_listings
-from fcix_dask.returns.corrections import find_corrections
 from fcix_dask.returns.from_panel import (
     Returns,
     bridged,
@@ -23,12 +21,14 @@ from fcix_dask.returns.from_panel import (
     survey,
     trading_prices,
 )
-from fcix_dask.returns.joining import after_last_prices, with_bridges
 from fcix_dask.returns.last_prices import rounding_slack
-from fcix_dask.returns.merging import NewReturns, mend_neighbours
-from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.settings import FitOptions, UpdateOptions
 from fcix_dask.stamps import day_text, stamp_text
+from fcix_dask.updating.checks import continuity, duplicate_assets, schedule
+from fcix_dask.updating.checks.corrections import find_corrections
+from fcix_dask.updating.checks.prepend_last_prices import prepend_last_prices, with_bridges
+from fcix_dask.updating.overlay import NewReturns, mend_neighbours
+from fcix_dask.updating.stored_returns import StoredReturns
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def validate_update(
     if not given.force:
         schedule.check_not_future(panel)
     if is_alone:
-        panel = after_last_prices(panel, stored, options, given.force, diagnostics)
+        panel = prepend_last_prices(panel, stored, options, given.force, diagnostics)
     coverage = survey(panel, kind, executor)
     if from_prices and not is_alone:
         _check_overlap(panel, stored, coverage)
@@ -91,7 +91,7 @@ def validate_update(
         continuity.check_assets_go_on(stored, panel, coverage, diagnostics)
         schedule.warn_of_gaps(stored, later, panel.name, from_prices, diagnostics)
     if not given.force:
-        twins.check_no_twin(stored, panel, returns)
+        duplicate_assets.check_no_duplicate(stored, panel, returns)
         if (is_added := ~np.isin(returns.times, stored.times)).any():
             continuity.check_plausible(stored, panel, returns, is_added, executor)
         if is_alone:

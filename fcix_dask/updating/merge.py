@@ -8,13 +8,13 @@ import numpy as np
 from fcix_dask.errors import Diagnostics, InputError, counted
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.returns.arrival import IncomingReturns
 from fcix_dask.returns.audit import AuditEntry, Cells, Reason
-from fcix_dask.returns.corrections import warn_of_next_returns
-from fcix_dask.returns.merging import MergePlan
-from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.settings import UpdateOptions
 from fcix_dask.stamps import day_text, stamp_text
+from fcix_dask.updating.checks.corrections import warn_of_next_returns
+from fcix_dask.updating.checks.incoming import IncomingReturns
+from fcix_dask.updating.overlay import MergePlan
+from fcix_dask.updating.stored_returns import StoredReturns
 
 _MOST_LISTED = 20
 

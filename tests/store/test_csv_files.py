@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fcix_dask.store.tables import csv_bytes, csv_rows
+from fcix_dask.store.csv_files import csv_bytes, csv_rows
 
 NAMES = st.text("an1=-'\", \n", max_size=4)
 

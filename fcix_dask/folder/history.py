@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any, TypedDict
 
 from fcix_dask.errors import InputError
+from fcix_dask.folder.location import Folder
 from fcix_dask.messages import option
 from fcix_dask.store.files import read_bytes, write_whole
-from fcix_dask.store.folder import Folder
 from fcix_dask.store.schema import HISTORY
 
 

@@ -7,20 +7,20 @@ import pandas as pd
 import xarray as xr
 
 from fcix_dask.errors import InputError, counted
+from fcix_dask.folder.history import read_record
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.source import stored_options
 from fcix_dask.index.compute import IndexResult
-from fcix_dask.index.stored import stored_options
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.market_hours import market_days
 from fcix_dask.messages import option
 from fcix_dask.returns.audit import AuditEntry, Cells
 from fcix_dask.returns.last_prices import LastPrices, later_prices
-from fcix_dask.returns.merging import MergePlan
-from fcix_dask.stages.revision import Change, Revision, check_revisable, renamed_audit
 from fcix_dask.stages.session import Session
 from fcix_dask.stamps import day_text, rows_within, stamp_text
 from fcix_dask.store import schema
-from fcix_dask.store.folder import Folder
-from fcix_dask.store.history import read_record
+from fcix_dask.updating.apply import Change, Revision, check_revisable, renamed_audit
+from fcix_dask.updating.overlay import MergePlan
 
 
 def run_undo(location: str, after: str | None, session: Session) -> Change:

@@ -10,15 +10,17 @@ from fcix_dask.analysis._result import Result, one_row
 from fcix_dask.analysis.level import dates_in_a_month, level_of
 from fcix_dask.analysis.level_forecast import level_forecasts
 from fcix_dask.analysis.seasons import FEWEST_VALUES, Rank, rank_of_last
-from fcix_dask.analysis.states import FEWEST_WEEKS, filtered_states, weekly_logs
+from fcix_dask.analysis.states import filtered_states, weekly_logs
 from fcix_dask.market_hours import has_bars, market_days, periods_per_year
 from fcix_dask.stamps import day_text
+from fcix_dask.study.known_values import (
+    NO_FORECAST,
+    NO_STATES,
+    is_point_in_time,
+    known_values,
+    lag_of,
+)
 from fcix_dask.tensor.als import TOLERANCE
-
-NO_WARNING = "The index describes the market as it is. It does not warn of crashes."
-NO_STATES = f"States need {FEWEST_WEEKS} weeks (or slower dates) before the start of the year."
-NO_FORECAST = "A forecast needs about three years of daily or weekly values, or five of monthly."
-POINT_IN_TIME = "fcix_point_in_time"
 
 _UNUSUAL, _NOTABLE = 95, 80
 # Among fewer assets, one often makes half of a date by chance.
@@ -117,34 +119,6 @@ def _records(frame: pd.DataFrame) -> list[dict[str, object]]:
 
 def _number(value: float) -> float | None:
     return None if np.isnan(value) else float(value)
-
-
-def chance_text(probability: float) -> str:
-    return "over 99%" if probability > 0.99 else f"{probability:.0%}"
-
-
-def is_point_in_time(index: xr.Dataset) -> bool:
-    return POINT_IN_TIME in index and bool(index[POINT_IN_TIME][-1].notnull())
-
-
-def lag_of(index: xr.Dataset) -> int:
-    return int(index.attrs.get("settings", {}).get("lag", 1))
-
-
-def known_values(index: xr.Dataset) -> pd.Series:
-    """The point-in-time series if there is one. An index that is 0 to rounding counts as 0."""
-    values = index[POINT_IN_TIME if is_point_in_time(index) else "fcix"].to_series().dropna()
-    return values if values.abs().max() > TOLERANCE else values.abs() * 0
-
-
-def hindsight_caveat(index: xr.Dataset) -> list[str]:
-    caveat = "With no point-in-time series, the index itself has loadings fitted to all dates."
-    return [] if is_point_in_time(index) else [caveat]
-
-
-def states_of(index: xr.Dataset) -> pd.DataFrame:
-    """By each week's last date: `state`, `probability`, `low`, `middle`, `high`. May be empty."""
-    return filtered_states(weekly_logs(known_values(index)))
 
 
 def _stored_leaders(index: xr.Dataset) -> pd.DataFrame:

@@ -13,9 +13,9 @@ from fcix_dask.messages import option
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.from_panel import Returns, trading_prices
 from fcix_dask.returns.last_prices import LastPrices, as_arrays, ticks
-from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.returns.suspects import SPLITS
 from fcix_dask.stamps import day_text
+from fcix_dask.updating.stored_returns import StoredReturns
 
 _SPLITS = np.append(SPLITS, np.log([5 / 4, 4 / 3, 3 / 2, 5 / 2]))
 _LARGEST_DIVIDEND, _USUAL_DIVIDEND = 0.1, 0.03

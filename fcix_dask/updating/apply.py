@@ -12,11 +12,14 @@ import xarray as xr
 
 from fcix_dask._types import Times
 from fcix_dask.errors import Diagnostics, InputError
+from fcix_dask.folder.history import UpdateEntry, read_record, record_name
+from fcix_dask.folder.location import Folder, Writer
+from fcix_dask.folder.publishing import Provenance, publish_index
+from fcix_dask.folder.source import fitted_source, read_audit, read_last_prices
 from fcix_dask.index.attribution import TOP
 from fcix_dask.index.compute import IndexResult, compute_index
 from fcix_dask.index.ingest import write_returns
 from fcix_dask.index.sources import ReturnsSource
-from fcix_dask.index.stored import fitted_source, read_audit, read_last_prices
 from fcix_dask.index.workspace import UpdateWorkspace
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.messages import command, option
@@ -25,16 +28,13 @@ from fcix_dask.parallel.lazy import rows_of
 from fcix_dask.returns import audit
 from fcix_dask.returns.audit import AuditEntry, Cells, Reason
 from fcix_dask.returns.last_prices import LastPrices
-from fcix_dask.returns.merging import MergePlan
-from fcix_dask.returns.stored_returns import StoredReturns
 from fcix_dask.settings import IndexOptions
-from fcix_dask.stages.publishing import Provenance, publish_index
 from fcix_dask.stamps import day_text
 from fcix_dask.store.datasets import large_arrays
-from fcix_dask.store.folder import Folder, Writer
-from fcix_dask.store.history import UpdateEntry, read_record, record_name
 from fcix_dask.store.publish import Step
 from fcix_dask.store.schema import TENSOR
+from fcix_dask.updating.overlay import MergePlan
+from fcix_dask.updating.stored_returns import StoredReturns
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,9 @@ import numpy as np
 import xarray as xr
 
 from fcix_dask.errors import Diagnostics, InputError, size_text, warn_caller, without_secrets
-from fcix_dask.index.earlier_folders import still_gives
+from fcix_dask.folder.earlier_releases import still_gives
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.records import read_records
 from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source
 from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
 from fcix_dask.inputs.names import Naming, cannot_join
@@ -27,9 +29,8 @@ from fcix_dask.returns.suspects import Suspect
 from fcix_dask.settings import IndexOptions, ReadOptions, refuse_unless_default, validated
 from fcix_dask.stamps import between
 from fcix_dask.store import datasets
+from fcix_dask.store.csv_files import csv_rows
 from fcix_dask.store.files import exists, read_bytes
-from fcix_dask.store.folder import Folder
-from fcix_dask.store.records import read_records
 from fcix_dask.store.schema import ANALYSIS, AUDIT, INDEX, TENSOR
 from fcix_dask.store.sizes import (
     CHUNK_BYTES,
@@ -38,7 +39,6 @@ from fcix_dask.store.sizes import (
     check_fits_a_worker,
     rows_per_chunk,
 )
-from fcix_dask.store.tables import csv_rows
 
 # What held before these options existed.
 EARLIER_RULES = {"holidays": "keep", "overnight": "keep"}
