@@ -284,7 +284,7 @@ class ReportOptions(Options):
 
 
 class UpdateOptions(ReadOptions):
-    """All else is as it was stored."""
+    """The options of an update. All others stay as they were stored."""
 
     inputs: Names = declare([], "Files, folders, globs or URLs.", "INPUT")
     end: Date | None = declare(None, "Use no price after this date.", "DATE")
@@ -391,10 +391,15 @@ def part(model: type[OptionsT], options: Options) -> OptionsT:
     return model.model_construct(**{name: getattr(options, name) for name in model.model_fields})
 
 
-def refuse_unless_default(options: Options, names: Iterable[str], why: str) -> None:
-    """An option that cannot apply is refused, never ignored."""
+def not_default(options: Options, names: Iterable[str]) -> list[str]:
+    """Those of these options that the user has set to something other than their default."""
     fields = type(options).model_fields
-    if given := [option(name) for name in names if getattr(options, name) != fields[name].default]:
+    return [name for name in names if getattr(options, name) != fields[name].default]
+
+
+def refuse_unless_default(options: Options, names: Iterable[str], why: str) -> None:
+    """Raise if any of these options, which cannot apply, is set."""
+    if given := list(map(option, not_default(options, names))):
         them = "them" if len(given) > 1 else "it"
         raise InputError(f"{why}, so {' and '.join(given)} cannot apply. Leave {them} out.")
 

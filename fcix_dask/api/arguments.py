@@ -7,10 +7,12 @@ import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set, ValuesView
 from typing import Any, TypeVar, cast
 
-from fcix_dask.errors import wrong_type
-from fcix_dask.inputs.table_like import TableLike
-from fcix_dask.messages import Message
-from fcix_dask.settings import Options, OptionsT, validated
+import xarray as xr
+
+from fcix_dask.errors import warn_caller, wrong_type
+from fcix_dask.inputs.table_like import TableLike, is_plain_array
+from fcix_dask.messages import Message, option
+from fcix_dask.settings import Options, OptionsT, ReadOptions, not_default, validated
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -68,6 +70,21 @@ def options_from(
         if given[name] is not None and not _is_path(given[name])
     }
     return validated(model, given), tables
+
+
+def warn_of_unused_reading(options: ReadOptions, table: TableLike | None) -> None:
+    """Tell of the options for reading that cannot apply to this table in memory."""
+    if table is None:
+        return
+    names, is_array = ["sheet"], is_plain_array(table) or isinstance(table, xr.DataArray)
+    if is_array:
+        names += ["date_column", "asset_column", "value_column", "decimal"]
+        names += ["values"] if getattr(table, "ndim", 2) == 3 else []
+    if unused := not_default(options, names):
+        warn_caller(
+            f"The input is {'an array' if is_array else 'a table'} in memory, so this "
+            f"ignores {' and '.join(map(option, unused))}."
+        )
 
 
 def documenting(model: type[Options]) -> Callable[[Function], Function]:

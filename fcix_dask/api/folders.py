@@ -7,11 +7,18 @@ from typing import TYPE_CHECKING, Literal
 import xarray as xr
 
 from fcix_dask._types import Location
-from fcix_dask.api.arguments import as_location, documenting, options_from, split_prices
+from fcix_dask.api.arguments import (
+    as_location,
+    documenting,
+    options_from,
+    split_prices,
+    warn_of_unused_reading,
+)
 from fcix_dask.api.context import session_for
 from fcix_dask.api.results import Results
 from fcix_dask.errors import InputError
 from fcix_dask.folder.location import Folder
+from fcix_dask.folder.snapshot import read_manifest
 from fcix_dask.inputs.side_tables.asset_tables import SIDE_TABLES
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.settings import IndexOptions, UpdateOptions, Values
@@ -94,6 +101,7 @@ def build_index(
     """
     inputs, table = split_prices(prices)
     options, tables = options_from(IndexOptions, locals(), *SIDE_TABLES)
+    warn_of_unused_reading(options, table)
     with session_for(client) as session:
         run_index(options, session, table, tables)
     return Results(output, client=client)
@@ -120,7 +128,7 @@ def open_results(location: Location, *, client: "Client | None" = None) -> Resul
     """
     results, folder = Results(location, client=client), Folder(location)
     if not (folder.activity() or folder.submission() or exists(folder / INDEX)):
-        folder.index()  # It says what is wrong.
+        read_manifest(folder)  # It says what is wrong.
     return results
 
 

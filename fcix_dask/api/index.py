@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 import xarray as xr
 
 from fcix_dask._types import Location
-from fcix_dask.api.arguments import as_location, documenting, options_from
+from fcix_dask.api.arguments import as_location, documenting, options_from, warn_of_unused_reading
 from fcix_dask.api.context import session_for
 from fcix_dask.errors import wrong_type
 from fcix_dask.index.in_memory import index_of_table
@@ -59,6 +59,9 @@ def chaos_index(
         Dates by assets, wide or long, or a positive tensor of time x asset x asset. A table holds
         prices, unless its name or `values` says otherwise. A Dask-backed array is fitted chunk by
         chunk.
+    client : distributed.Client, optional
+        The Dask client whose cluster does the work. Default: a Dask-backed array uses the current
+        client, and any other table is fitted in this process, which spares sending it.
 
     Returns
     -------
@@ -93,8 +96,9 @@ def chaos_index(
     0.0004
     """
     options, tables = options_from(IndexOptions, locals(), *SIDE_TABLES)
+    warn_of_unused_reading(options, prices)
     with session_for(client) as session:
-        return index_of_table(prices, options, tables, session.advance)
+        return index_of_table(prices, options, tables, session.advance, client is not None)
 
 
 def save_index(index: xr.Dataset, path: Location) -> None:

@@ -15,11 +15,12 @@ from fcix_dask.api.arguments import (
     options_from,
     split_named,
     split_prices,
+    warn_of_unused_reading,
 )
 from fcix_dask.api.context import session_for
 from fcix_dask.folder.lazy_tensor import lazy_tensor
 from fcix_dask.folder.location import Folder
-from fcix_dask.folder.source import fitted_source, read_analysis, read_audit, read_suspects
+from fcix_dask.folder.snapshot import read_analysis, read_folder
 from fcix_dask.index.attribution import asset_contributions
 from fcix_dask.inputs.side_tables.asset_tables import SIDE_TABLES
 from fcix_dask.inputs.side_tables.events import load_events
@@ -33,9 +34,8 @@ from fcix_dask.stages.cancel import cancel_run
 from fcix_dask.stages.explain import Explanation, explain_date
 from fcix_dask.stages.status import Status, status
 from fcix_dask.stages.today import today_of
-from fcix_dask.updating.apply import Change
-from fcix_dask.updating.undo import run_undo
-from fcix_dask.updating.update import run_update
+from fcix_dask.stages.update import run_undo, run_update
+from fcix_dask.updating.change import Change
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -78,23 +78,24 @@ class Results(os.PathLike[str]):
     @property
     def index(self) -> xr.Dataset:
         """The contents of index.zarr, in memory."""
-        return self._folder.index()
+        return read_folder(self._folder, lambda snapshot: snapshot.index)
 
     @property
     def fcix(self) -> pd.Series:
         """The index, by date."""
-        return self.index["fcix"].to_series()
+        return read_folder(self._folder, lambda snapshot: snapshot.variables("fcix"))[
+            "fcix"
+        ].to_series()
 
     @property
     def audit(self) -> pd.DataFrame:
         """Every price, return, date and asset that was set aside, with the reason."""
-        self._folder.index()
-        return audit_table(read_audit(self._folder))
+        return audit_table(read_folder(self._folder, lambda snapshot: snapshot.audit))
 
     @property
     def suspects(self) -> pd.DataFrame:
         """What looks wrong, worst first. With `action` filled in, it serves as `overrides`."""
-        return suspects_table(read_suspects(self._folder))
+        return suspects_table(read_folder(self._folder, lambda snapshot: snapshot.suspects))
 
     @property
     def analysis(self) -> xr.DataTree:
@@ -104,7 +105,7 @@ class Results(os.PathLike[str]):
     @property
     def tensor(self) -> xr.DataArray:
         """The tensor as it was fitted: lazy, over (time, asset_i, asset_j), NaN where absent."""
-        return lazy_tensor(self._folder)
+        return read_folder(self._folder, lazy_tensor)
 
     @documenting(AnalysisOptions)
     def analyze(
@@ -236,6 +237,7 @@ class Results(os.PathLike[str]):
         """
         inputs, table = ([], None) if prices is None else split_prices(prices)
         options, tables = options_from(UpdateOptions, locals(), *SIDE_TABLES)
+        warn_of_unused_reading(options, table)
         with session_for(client or self._client) as session:
             return run_update(os.fspath(self), options, session, table, tables)
 
@@ -350,10 +352,13 @@ class Results(os.PathLike[str]):
         True
         """
         is_one = isinstance(asset, str) or not isinstance(asset, Iterable)
-        index, names = self.index, [str(each) for each in ([asset] if is_one else asset)]
+        names = [str(each) for each in ([asset] if is_one else asset)]
         with session_for(self._client) as session:
-            table = asset_contributions(
-                index, fitted_source(self._folder, index), names, session.executor
+            table = read_folder(
+                self._folder,
+                lambda snapshot: asset_contributions(
+                    snapshot.variables("fcix"), snapshot.source, names, session.executor
+                ),
             )
         return table.iloc[:, 0] if is_one else table
 

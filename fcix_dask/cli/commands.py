@@ -26,7 +26,7 @@ from fcix_dask.settings import (
 
 if TYPE_CHECKING:
     from fcix_dask.stages.session import Session
-    from fcix_dask.updating.apply import Change
+    from fcix_dask.updating.change import Change
 
 _FOLDER = click.argument("folder", metavar="DIR")
 _INPUTS = click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")

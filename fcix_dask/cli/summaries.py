@@ -21,7 +21,7 @@ from fcix_dask.report.tables import as_text
 if TYPE_CHECKING:
     from fcix_dask.stages.explain import Explanation
     from fcix_dask.stages.status import Status
-    from fcix_dask.updating.apply import Change
+    from fcix_dask.updating.change import Change
 
 _UPDATES, _REASONS = 10, 3
 

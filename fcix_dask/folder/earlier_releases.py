@@ -1,18 +1,84 @@
-"""Folders that know their input store only by the fingerprint in that store's attributes.
+"""Every rule for folders that earlier releases made. All of them are in format 1."""
 
-That fingerprint outlives a change to the data, so the store is held against the index itself.
-"""
-
+from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from fcix_dask.errors import InputError, warn_caller
+from fcix_dask.folder.sections import as_plain_text
+from fcix_dask.index.describe import with_level
 from fcix_dask.index.sources import Source
+from fcix_dask.messages import command, option
+from fcix_dask.returns import audit
+from fcix_dask.returns.audit import AuditEntry
+from fcix_dask.store.csv_files import csv_rows
 from fcix_dask.store.files import files_in
+from fcix_dask.store.schema import AUDIT, SERIES, is_signed
 
-# Up to this size a store is always read. A larger one is read only if it is newer than the index.
+# What held before these options existed. A folder keeps the rules that it was made with.
+_EARLIER_RULES = {"holidays": "keep", "overnight": "keep"}
+# Up to this size an input store is always read to check it.
 _QUICKLY_READ = 2**30
+
+
+def with_later_attributes(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """An index's attributes, with those that the first release did not write as empty."""
+    return {"holidays": [], "updates": [], "suspects_summary": [], "csv_digests": {}} | dict(attrs)
+
+
+def with_earlier_rules(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The stored settings, with what held before each option that they lack."""
+    return _EARLIER_RULES | dict(settings)
+
+
+def earlier_rules_note(folder: str, settings: Mapping[str, Any]) -> str | None:
+    """What to tell the user of a folder that keeps earlier rules; None for any other."""
+    if _EARLIER_RULES.keys() <= settings.keys():
+        return None
+    return (
+        f"{folder} is from before padded holidays and overnight returns were left out, and "
+        f"keeps them. For today's rules, run {command('index')} with {option('overwrite', True)}."
+    )
+
+
+def with_later_variables(index: xr.Dataset, lag: int) -> xr.Dataset:
+    """The index with its `level`, which the first release did not store."""
+    return index if "level" in index else with_level(index, lag)
+
+
+def with_tokens_spelled(tree: xr.DataTree) -> xr.DataTree:
+    """Stored analyses without the raw tokens of options that the second release left in some."""
+    groups = {node.path: as_plain_text(node.to_dataset(inherit=False)) for node in tree.subtree}
+    return xr.DataTree.from_dict(groups)
+
+
+def audit_from_csv(folder: str, data: bytes | None) -> list[AuditEntry]:
+    """The first release's audit. It is in audit.csv alone, which may since have been spoilt."""
+    if data and is_signed(AUDIT, data):
+        with suppress(ValueError):
+            return [audit.from_text(row) for row in csv_rows(data) if any(row)]
+    warn_caller(
+        f"{folder}/{AUDIT} is missing or was changed, and this folder is too old to have "
+        "another copy. The index is unharmed, but the list of bad prices and thin dates is lost."
+    )
+    return []
+
+
+def no_suspects(folder: str) -> InputError:
+    """The error for a folder of the first release, which looked for none."""
+    return InputError(
+        f"{folder} is from before suspects were looked for. Update it, or run "
+        f"{command('index')} with {option('overwrite', True)}."
+    )
+
+
+def is_copy_without_digest(name: str, data: bytes, digests: Mapping[str, str]) -> bool:
+    """Whether this is a CSV file of the first release, which noted no digests of its files."""
+    return name not in digests and name in (SERIES, AUDIT) and is_signed(name, data)
 
 
 def _last_written(url: str) -> float:
@@ -22,7 +88,11 @@ def _last_written(url: str) -> float:
 
 
 def still_gives(source: Source, index: xr.Dataset, store_url: str, index_url: str) -> bool:
-    """Whether the source, under the index's loadings, has the index's dates and time factor."""
+    """Whether an input store, under the index's loadings, has its dates and time factor.
+
+    The first release knew a store by the fingerprint in the store's attributes, which outlives a
+    change to the data. A large store is trusted unread if it is older than the index.
+    """
     if source.n_bytes > _QUICKLY_READ and _last_written(store_url) < _last_written(index_url):
         return True
     x, y = index["x"].values, index["y"].values

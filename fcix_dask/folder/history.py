@@ -2,66 +2,104 @@
 
 import gzip
 import json
-import zlib
-from dataclasses import dataclass
-from typing import Any, TypedDict
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
-from fcix_dask.errors import InputError
-from fcix_dask.folder.location import Folder
-from fcix_dask.messages import option
-from fcix_dask.store.files import read_bytes, write_whole
+from fcix_dask.folder.manifest import Provenance
+from fcix_dask.inputs.side_tables.asset_tables import SIDE_TABLES, AssetTables, StoredRows
+from fcix_dask.returns.audit import AuditEntry, as_rows
+from fcix_dask.returns.last_prices import LastPrice, LastPrices
 from fcix_dask.store.schema import HISTORY
 
 
-class UpdateEntry(TypedDict):
-    """An update as `fcix status` lists it. `id` is the fingerprint that it gave the index."""
+class ReplacedReturns(NamedTuple):
+    """Stored returns as they were before an update."""
 
-    id: str
-    time: str
-    inputs: list[str]
-    summary: str
-    first_added: str | None
-    warnings: list[str]
+    dates: list[str]
+    columns: list[int]
+    values: list[float]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class UndoRecord:
-    """Dates go by their text and assets by their column, as a later cut or rename leaves those.
+    """A folder's state before one update, where the update changed it.
 
-    `attrs` are the index's earlier attributes, where the update changed them, and `cells` the
-    earlier returns as (dates, columns, values).
+    Dates go by their text and assets by their column, as a later cut or rename leaves those alone.
     """
 
-    attrs: dict[str, Any]
+    fingerprint: str
+    input_fingerprint: str
+    warnings: list[str]
+    settings: dict[str, Any] | None  # None if they did not change
+    tables: dict[str, StoredRows | None]  # only the side tables that changed
     n_inputs: int
     n_assets: int
     names: dict[str, str]  # the earlier name of each renamed asset
     dates_added: list[str]
-    cells: tuple[list[str], list[int], list[float]]
+    returns: ReplacedReturns
     point_in_time: dict[str, float]
-    last_prices: dict[str, tuple[str, float]]
-    audit_added: list[tuple[Any, ...]]
-    audit_removed: list[tuple[Any, ...]]
+    last_prices: LastPrices
+    audit_added: list[AuditEntry]
+    audit_removed: list[AuditEntry]
+
+    def earlier_provenance(self, later: Provenance) -> Provenance:
+        """The provenance before this update, which must be the last one of `later`."""
+        return replace(
+            later,
+            fingerprint=self.fingerprint,
+            input_fingerprint=self.input_fingerprint,
+            inputs=later.inputs[: self.n_inputs],
+            settings=self.settings or later.settings,
+            updates=later.updates[:-1],
+        )
+
+    def earlier_tables(self, later: AssetTables) -> AssetTables:
+        return AssetTables.from_stored(later.stored() | self.tables)
+
+    def to_bytes(self) -> bytes:
+        attrs = {
+            **({"settings": self.settings} if self.settings else {}),
+            **self.tables,
+            "fingerprint": self.fingerprint,
+            "input_fingerprint": self.input_fingerprint,
+            "warnings": self.warnings,
+        }
+        stored = {
+            "attrs": attrs,
+            "n_inputs": self.n_inputs,
+            "n_assets": self.n_assets,
+            "names": self.names,
+            "dates_added": self.dates_added,
+            "cells": self.returns,
+            "point_in_time": self.point_in_time,
+            "last_prices": self.last_prices,
+            "audit_added": as_rows(self.audit_added),
+            "audit_removed": as_rows(self.audit_removed),
+        }
+        return gzip.compress(json.dumps(stored).encode(), 6, mtime=0)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        stored = json.loads(gzip.decompress(data))
+        attrs = stored["attrs"]
+        return cls(
+            fingerprint=attrs["fingerprint"],
+            input_fingerprint=attrs["input_fingerprint"],
+            warnings=attrs["warnings"],
+            settings=attrs.get("settings"),
+            tables={name: attrs[name] for name in SIDE_TABLES if name in attrs},
+            n_inputs=stored["n_inputs"],
+            n_assets=stored["n_assets"],
+            names=stored["names"],
+            dates_added=stored["dates_added"],
+            returns=ReplacedReturns(*stored["cells"]),
+            point_in_time=stored["point_in_time"],
+            last_prices={asset: LastPrice(*own) for asset, own in stored["last_prices"].items()},
+            audit_added=list(map(AuditEntry.from_row, stored["audit_added"])),
+            audit_removed=list(map(AuditEntry.from_row, stored["audit_removed"])),
+        )
 
 
 def record_name(update_id: str) -> str:
+    """Where in the folder an update's record lies."""
     return f"{HISTORY}/{update_id}.json.gz"
-
-
-def write_record(folder: str, update_id: str, record: UndoRecord) -> None:
-    write_whole(
-        f"{folder}/{record_name(update_id)}",
-        gzip.compress(json.dumps(vars(record)).encode(), 6, mtime=0),
-    )
-
-
-def read_record(folder: Folder, update_id: str) -> UndoRecord:
-    try:
-        return UndoRecord(
-            **json.loads(gzip.decompress(read_bytes(folder / record_name(update_id))))
-        )
-    except (FileNotFoundError, gzip.BadGzipFile, EOFError, zlib.error, ValueError, TypeError):
-        raise InputError(
-            f"{folder.name}/{record_name(update_id)} is missing or damaged, so that update cannot "
-            f"be taken back. Restore it, or cut the folder at a date with {option('after')}."
-        ) from None

@@ -1,13 +1,16 @@
 """The tensor behind a folder's index, as a Dask array."""
 
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 import xarray as xr
 
 from fcix_dask._types import Floats, Ints
+from fcix_dask.errors import InputError
 from fcix_dask.folder.location import Folder
-from fcix_dask.folder.source import fitted_source
+from fcix_dask.folder.manifest import Provenance
+from fcix_dask.folder.snapshot import Snapshot, read_folder
 from fcix_dask.index.sources import as_slices
 from fcix_dask.parallel.current import current_executor
 from fcix_dask.parallel.lazy import Lazy
@@ -16,26 +19,58 @@ from fcix_dask.store.sizes import FEWER_ASSETS, check_fits_a_worker, rows_per_ch
 from fcix_dask.store.writing import labels
 
 
+@dataclass(frozen=True)
+class _Opened:
+    """The state in which a folder was opened. Its blocks are read later, perhaps after updates."""
+
+    folder: Folder
+    provenance: Provenance
+    last_time: np.datetime64
+
+    def read(self, block: Lazy) -> Floats:
+        def checked(snapshot: Snapshot) -> Floats:
+            if not self._has_the_same_returns(snapshot):
+                raise InputError(
+                    f"The stored returns of {self.folder.name} have changed since its tensor was "
+                    "opened. Open the tensor again."
+                )
+            return block.value()
+
+        return block.value() if self.provenance.input_store else read_folder(self.folder, checked)
+
+    def _has_the_same_returns(self, snapshot: Snapshot) -> bool:
+        """Whether only updates have happened since, and none changed or moved a stored return."""
+        state = snapshot.manifest.fingerprint
+        for update in reversed(snapshot.provenance.updates):
+            if state == self.provenance.fingerprint or state != update.id:
+                break
+            record, first = snapshot.undo_record(update.id), update.first_added
+            if record.returns.dates or (first and np.datetime64(first) < self.last_time):
+                break
+            state = record.fingerprint
+        return state == self.provenance.fingerprint
+
+
 def _some_slices(values: Floats, rows: Ints) -> Floats:
     return as_slices(values[rows])
 
 
-def lazy_tensor(folder: Folder) -> xr.DataArray:
-    """Each stored block is read once, and feeds all the chunks of slices that lie in it."""
+def lazy_tensor(snapshot: Snapshot) -> xr.DataArray:
+    """The fitted tensor. Each stored block is read once, for all the chunks that lie in it."""
     import dask.array as da
     from dask.task_spec import Task, TaskRef
 
-    index = folder.index()
-    source, times = fitted_source(folder, index), index["time"].values
+    source, times = snapshot.source, snapshot.variables("time")["time"].values
     valued, n_assets = source.times.searchsorted(times), len(source.assets)
     most = rows_per_chunk(n_assets**2, len(valued))
     check_fits_a_worker(n_assets**2, most, current_executor(lazy=True), FEWER_ASSETS)
-    name = f"open-tensor-{fingerprint(folder.url, index.attrs['fingerprint'])}"
+    opened = _Opened(snapshot.folder, snapshot.provenance, source.times[-1])
+    name = f"open-tensor-{fingerprint(snapshot.folder.url, snapshot.manifest.fingerprint)}"
     graph: dict[tuple[str | int, ...], object] = {}
     sizes: list[int] = []
     for start, stop in pairwise(source.edges):
         own, key = valued[(valued >= start) & (valued < stop)] - start, (f"read-{name}", start)
-        graph[key] = Task(key, Lazy.value, source.values(start, stop))
+        graph[key] = Task(key, opened.read, source.values(start, stop))
         for at in range(0, len(own), most):
             place = (name, len(sizes), 0, 0)
             graph[place] = Task(place, _some_slices, TaskRef(key), own[at : at + most])

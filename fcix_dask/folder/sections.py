@@ -12,7 +12,7 @@ from fcix_dask.messages import with_flags
 
 @dataclass(frozen=True)
 class SectionTable:
-    """The frame's index must have a name. The command prints the main tables, if asked."""
+    """One table of a section. Its frame's index has a name. The command prints the main ones."""
 
     title: str
     frame: pd.DataFrame
@@ -21,7 +21,7 @@ class SectionTable:
 
 @dataclass(frozen=True)
 class Section:
-    """`findings` are plain sentences made from the results. `skipped` says why there are none.
+    """The results of one analysis. `findings` are sentences, and `skipped` says why it has none.
 
     `headline` is what a reader with two minutes should know, if anything, in words that need no
     other sentence. The report and the terminal open with the sections' headlines.

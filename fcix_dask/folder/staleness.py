@@ -3,50 +3,47 @@
 import json
 import re
 
-from fcix_dask.errors import InputError
-from fcix_dask.store.datasets import attributes
-from fcix_dask.store.files import exists, read_bytes, write_whole
+from fcix_dask.folder.manifest import AnalysisManifest, fingerprint_of, is_readable
+from fcix_dask.store.files import read_bytes, write_whole
 from fcix_dask.store.schema import ANALYSIS, INDEX, REPORT
+from fcix_dask.store.view import View
 
 _MADE_FROM = re.compile(rb'<meta name="fcix-sources" content="(\w*) (\w*)">')
 _BANNERS = {False: b'<p id="stale" hidden>', True: b'<p id="stale">'}
 
 
-def _attributes(url: str) -> dict[str, object]:
-    try:
-        return attributes(url) or {}
-    except InputError:
-        return {}
-
-
-def staleness(folder: str) -> dict[str, bool]:
-    """For the analysis and the report, where they exist. Each records what it was made from."""
-    index, analysis = (_attributes(f"{folder}/{name}") for name in (INDEX, ANALYSIS))
-    found = {}
-    if analysis:
-        found[ANALYSIS] = analysis["index_fingerprint"] != index.get("fingerprint")
-    report = f"{folder}/{REPORT}"
-    if exists(report) and (sources := _MADE_FROM.search(read_bytes(report, 0, 1000))):
-        current = analysis["fingerprint"] if found.get(ANALYSIS) is False else ""
-        found[REPORT] = [each.decode() for each in sources.groups()] != [
-            index.get("fingerprint"),
-            current,
-        ]
+def staleness(view: View) -> dict[str, bool]:
+    """Whether each of the analysis and the report is stale, for those that exist."""
+    index, analysis = view.store(INDEX), view.store(ANALYSIS)
+    current_index = fingerprint_of(index) if is_readable(index, "index") else None
+    found, current_analysis = {}, ""
+    if is_readable(analysis, "analysis"):
+        analysed = AnalysisManifest.of(analysis)
+        found[ANALYSIS] = analysed.index_fingerprint != current_index
+        current_analysis = "" if found[ANALYSIS] else analysed.fingerprint
+    if sources := _MADE_FROM.search(view.read(REPORT, 1000) or b""):
+        made_from = [each.decode() for each in sources.groups()]
+        found[REPORT] = made_from != [current_index, current_analysis]
     return found
 
 
-def refresh_marks(folder: str) -> None:
-    """Put the verdict into the files themselves, for those who open them without us."""
-    for name, is_stale in staleness(folder).items():
-        url = f"{folder}/{name}"
-        if name == REPORT:
-            page = read_bytes(url)
-            if _BANNERS[not is_stale] in page:
-                write_whole(url, page.replace(_BANNERS[not is_stale], _BANNERS[is_stale], 1))
-            continue
-        whole = json.loads(read_bytes(f"{url}/.zmetadata"))
-        attrs = whole["metadata"][".zattrs"]
-        if attrs.get("stale", False) != is_stale:
-            attrs["stale"] = is_stale
-            write_whole(f"{url}/.zattrs", json.dumps(attrs).encode())
-            write_whole(f"{url}/.zmetadata", json.dumps(whole).encode())
+def refresh_marks(folder: str, view: View) -> None:
+    """Mark the stale files themselves, for those who open them without us."""
+    for name, is_stale in staleness(view).items():
+        mark = _mark_report if name == REPORT else _mark_analysis
+        mark(f"{folder}/{name}", is_stale)
+
+
+def _mark_report(url: str, is_stale: bool) -> None:
+    page = read_bytes(url)
+    if _BANNERS[not is_stale] in page:
+        write_whole(url, page.replace(_BANNERS[not is_stale], _BANNERS[is_stale], 1))
+
+
+def _mark_analysis(url: str, is_stale: bool) -> None:
+    whole = json.loads(read_bytes(f"{url}/.zmetadata"))
+    attrs = whole["metadata"][".zattrs"]
+    if attrs.get("stale", False) != is_stale:
+        attrs["stale"] = is_stale
+        write_whole(f"{url}/.zattrs", json.dumps(attrs).encode())
+        write_whole(f"{url}/.zmetadata", json.dumps(whole).encode())

@@ -19,28 +19,27 @@ from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.grouping import Shares
 from fcix_dask.returns.inspection import Inspection, join_inspections
 from fcix_dask.returns.rules import SetAside
-from fcix_dask.tensor.als import Fit
 from fcix_dask.tensor.influence import most_influential
 from fcix_dask.tensor.perron import perron_pairs
 from fcix_dask.tensor.slices import count_rows
 
-TOP = 3
-
 
 @dataclass(frozen=True)
 class DateAttribution:
+    """What one pass finds of each date. `leaders` is as `most_influential` gives it."""
+
     set_aside: SetAside
     inspection: Inspection | None
     leaders: Floats
     shares: Shares | None
 
 
-def details_of(x: Floats, y: Floats, top: int, chunk: ScreenedBlock) -> DateAttribution:
+def attribute_block(x: Floats, y: Floats, top: int, chunk: ScreenedBlock) -> DateAttribution:
     leaders = most_influential(chunk.block, x, y, top) if top else np.empty((3, 0, 0))
     return DateAttribution(chunk.set_aside, chunk.inspection, leaders, chunk.shares)
 
 
-def join_details(parts: Sequence[DateAttribution]) -> DateAttribution:
+def join_attributions(parts: Sequence[DateAttribution]) -> DateAttribution:
     inspections = [part.inspection for part in parts if part.inspection]
     return DateAttribution(
         {why: Cells.join([part.set_aside[why] for part in parts]) for why in parts[0].set_aside},
@@ -48,11 +47,6 @@ def join_details(parts: Sequence[DateAttribution]) -> DateAttribution:
         np.concatenate([part.leaders for part in parts], axis=1),
         parts[0].shares and Shares.join([part.shares for part in parts if part.shares]),
     )
-
-
-def date_details(chunks: Sequence[Lazy], fit: Fit, top: int, executor: Executor) -> DateAttribution:
-    work = partial(details_of, fit.x[0], fit.y[0], top)
-    return executor.reduce("explain-dates", work, chunks, join_details)
 
 
 def leader_variables(leaders: Floats, assets: list[str]) -> dict[str, np.ndarray]:
@@ -82,7 +76,7 @@ def _asset_shares(returns: Floats, columns: Ints) -> Floats:
 def asset_contributions(
     index: xr.Dataset, source: Source, assets: list[str], executor: Executor
 ) -> pd.DataFrame:
-    """The index times each asset's share of the squared deviations, as for a group."""
+    """Each asset's part of the index: the index times its share of the squared deviations."""
     if not isinstance(source, ReturnsSource):
         raise InputError(f"{source.name} holds comparisons, and a contribution needs returns.")
     found = match_names(assets, source.assets, "`asset`", Diagnostics())

@@ -1,28 +1,66 @@
-"""From what the blocks told of themselves to the audit, the suspects and the warnings."""
+"""The checks of a fit and of its returns, which give the audit, the suspects and the warnings."""
 
 import numpy as np
 
 from fcix_dask._types import Ints, Times
-from fcix_dask.errors import Diagnostics, some
-from fcix_dask.index.sources import ReturnsSource
+from fcix_dask.errors import (
+    ConvergenceWarning,
+    Diagnostics,
+    FewAssetsWarning,
+    FewDatesWarning,
+    counted,
+    some,
+)
+from fcix_dask.index.fitting import Fits
+from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.messages import option
 from fcix_dask.returns import audit
 from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.returns.calendar import is_padded
+from fcix_dask.returns.grouping import UNGROUPED
 from fcix_dask.returns.inspection import STALE_RUN, Gaps, Inspection
 from fcix_dask.returns.rules import SetAside
 from fcix_dask.returns.suspects import Suspects, find_suspects, with_settled
 from fcix_dask.settings import FitOptions
 from fcix_dask.stamps import stamp_text
+from fcix_dask.tensor.als import Fit
 
 _STALE_SHARE = 0.02
+FEW_ASSETS = 50
+FEW_DATES = 50
+_ODD_LOADING, _ODD_SPREADS = 0.05, 8
 
 
 class PaddedDates(Exception):
-    """A store, whose calendar no earlier pass has seen, has holidays. args[0] holds their dates."""
+    """A store that is read in place has padded holidays, and must be fitted again without them."""
+
+    def __init__(self, dates: list[str]) -> None:
+        super().__init__(dates)
+        self.dates = dates
 
 
-def check_returns(
+def check_fit(
+    source: Source, fits: Fits, options: FitOptions, diagnostics: Diagnostics
+) -> tuple[list[AuditEntry], Suspects]:
+    """What the rules and the fit have set aside, and the returns that look wrong."""
+    found, times, assets = fits.attribution, source.times, source.assets
+    entries = [
+        each for why, cells in found.set_aside.items() for each in cells.entries(why, times, assets)
+    ]
+    suspects = Suspects()
+    if isinstance(source, ReturnsSource) and found.inspection:
+        more, suspects = _check_returns(
+            source, found.inspection, found.set_aside, options, diagnostics
+        )
+        entries += more
+    breaks = np.empty(0, int) if source.rules.breaks is None else source.rules.breaks
+    unvalued = np.setdiff1d(np.flatnonzero(~fits.valued), breaks)
+    unused = [assets[at] for at in np.flatnonzero(~fits.market.seen[0])]
+    entries += audit.date_entries(Reason.NO_PAIR, times[unvalued])
+    return entries + audit.asset_entries(Reason.UNUSED, unused), suspects
+
+
+def _check_returns(
     source: ReturnsSource,
     found: Inspection,
     set_aside: SetAside,
@@ -73,3 +111,60 @@ def _warn_of_stale_prices(
         f"they are {shares.max():.0%} of the returns, and lower the index by about "
         f"{max(effect, 0):.0%}. To count them as absent, pass {option('stale', STALE_RUN)}."
     )
+
+
+def warn_of_poor_fit(
+    fit: Fit, assets: list[str], options: FitOptions, diagnostics: Diagnostics
+) -> None:
+    seen = np.flatnonzero(fit.seen[0])
+    if not fit.converged[0]:
+        screen = (
+            f"turn the screen on ({option('max_move', 3)}), " if options.max_move is None else ""
+        )
+        diagnostics.warn(
+            f"The fit did NOT converge in {counted(len(fit.errors), 'sweep')}, so do not trust "
+            f"this index. Bad prices are the usual cause: {screen}exclude odd assets, or raise "
+            f"{option('max_sweeps')}.",
+            ConvergenceWarning,
+        )
+    logs = np.log([fit.x[0, seen], fit.y[0, seen]])
+    gaps = np.abs(logs - np.median(logs, axis=1, keepdims=True)).max(axis=0)
+    limit = max(_ODD_LOADING, _ODD_SPREADS * 1.48 * np.median(gaps))
+    if odd := [seen[at] for at in np.argsort(-gaps) if gaps[at] > limit]:
+        found = some(f"{assets[at]} (x {fit.x[0, at]:.3g}, y {fit.y[0, at]:.3g})" for at in odd)
+        remedy = option("exclude", [assets[at] for at in odd[:5]])
+        diagnostics.warn(
+            f"Loadings far from the rest: {found}. Such an asset bends the index on other days "
+            f"too. Check its prices, or leave it out with {remedy}"
+        )
+    if len(seen) < FEW_ASSETS:
+        diagnostics.warn(
+            f"Only {len(seen)} assets: with under {FEW_ASSETS} the index is noisy, and says more "
+            "of single assets than of the market.",
+            FewAssetsWarning,
+        )
+    if (fit.n_assets > 1).sum() < FEW_DATES:
+        # It gives no count, so that an update knows it for the same warning.
+        diagnostics.warn(
+            f"The index has under {FEW_DATES} dates. On T dates it is low by about 1/T of itself, "
+            "which is 2% at 50 dates and 10% at 10. Give a longer history if you can.",
+            FewDatesWarning,
+        )
+
+
+def warn_of_poor_groups(source: Source, fits: Fits, diagnostics: Diagnostics) -> None:
+    groups, shares = source.groups, fits.attribution.shares
+    pairs = zip(groups, fits.groups, strict=True)
+    if unsettled := [group.name for group, fit in pairs if not fit.converged[0]]:
+        diagnostics.warn(
+            f"The fit did NOT converge for {some(unsettled)}, so do not trust the index of that "
+            f"group. Look for bad prices in it, or raise {option('max_sweeps')}.",
+            ConvergenceWarning,
+        )
+    if shares and groups[-1].name == UNGROUPED and shares.seen.any():
+        assets = source.assets
+        names = [assets[at] for at in groups[-1].columns[shares.seen]]
+        diagnostics.warn(
+            f"{option('groups')} gives no group, on some or all dates, to "
+            f"{counted(len(names), 'asset')}: {some(names, 12)}. They form the group {UNGROUPED}."
+        )

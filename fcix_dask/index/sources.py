@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -18,15 +18,19 @@ from fcix_dask.market_hours import market_days, session_starts
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows
-from fcix_dask.returns.audit import Reason
+from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.returns.grouping import Group, Shares
 from fcix_dask.returns.inspection import Inspection, inspect_block
+from fcix_dask.returns.last_prices import LastPrices
 from fcix_dask.returns.rules import Rules, SetAside, among
 from fcix_dask.settings import FitOptions, refuse_unless_default
 from fcix_dask.stamps import day_text
 from fcix_dask.store.sizes import bytes_of
 from fcix_dask.tensor.kernels import Kernels
 from fcix_dask.tensor.slices import AnyBlock, Block, presence
+
+# Fits that share a pass go by number. The whole market has this one, and its groups 1, 2 and so on.
+MARKET = 0
 
 
 @dataclass(frozen=True)
@@ -44,8 +48,8 @@ class ScreenedBlock:
         return self.n_bytes
 
     def parts(self, fits: Collection[int]) -> list[tuple[int, AnyBlock]]:
-        """The whole market is number 0, and its groups follow."""
-        return [(at, self.groups[at - 1] if at else self.block) for at in fits]
+        """The block of each of these fits, with its number."""
+        return [(at, self.block if at == MARKET else self.groups[at - 1]) for at in fits]
 
 
 def _from_slices(slices: Floats, start: int) -> ScreenedBlock:
@@ -54,7 +58,7 @@ def _from_slices(slices: Floats, start: int) -> ScreenedBlock:
 
 @dataclass(frozen=True)
 class Source(ABC):
-    """`stored` gives the numbers of all `stored_assets`, and `edges` cuts them into blocks."""
+    """Numbers to fit. `stored` reads those of all `stored_assets`; `edges` cuts them in blocks."""
 
     name: str
     times: Times
@@ -115,7 +119,7 @@ class Source(ABC):
 
     @abstractmethod
     def chunk(self, start: int, stop: int, inspect: bool = False) -> Lazy:
-        """The same as a `ScreenedBlock`."""
+        """These dates as a `ScreenedBlock`."""
 
     def slices(self, start: int, stop: int) -> Lazy:
         return self.values(start, stop).then(as_slices)
@@ -132,7 +136,7 @@ def _from_returns(
     groups: Sequence[Group],
     from_prices: bool,
 ) -> ScreenedBlock:
-    """With the `years` of its dates, the block is inspected too."""
+    """Apply the rules to a block of returns. Given the `years` of its dates, inspect it too."""
     returns, lead = rules.pick(stored), start - rules.first_row_needed(start)
     were_there = returns[lead:] > 0 if from_prices and years is not None else None
     set_aside = rules.set_aside(returns, start)
@@ -158,6 +162,15 @@ def as_slices(values: Floats) -> Floats:
     return values if values.ndim == 3 else Block.of(values.copy()).dense()
 
 
+def overnight_rows(times: Times, options: FitOptions) -> Ints | None:
+    """The rows whose returns span a break in trading, if such returns are left out."""
+    if options.overnight == "keep" or not len(starts := session_starts(times)):
+        return None
+    # The first return spans a break too, if it falls at a time at which sessions open.
+    clock = times - times.astype("datetime64[D]")
+    return np.append(0, starts) if (clock[starts] == clock[0]).any() else starts
+
+
 @dataclass(frozen=True)
 class ReturnsSource(Source):
     """Gross returns (time, asset), from which every slice follows."""
@@ -170,11 +183,7 @@ class ReturnsSource(Source):
         return (market_days(self.times).astype("datetime64[Y]").astype(int) + 1970).astype(np.int16)
 
     def _breaks(self, options: FitOptions) -> Ints | None:
-        if options.overnight == "keep" or not len(starts := session_starts(self.times)):
-            return None
-        # The first return spans a break too, if it falls at a time at which sessions open.
-        clock = self.times - self.times.astype("datetime64[D]")
-        return np.append(0, starts) if (clock[starts] == clock[0]).any() else starts
+        return overnight_rows(self.times, options)
 
     @property
     def row_cells(self) -> int:
@@ -246,3 +255,26 @@ class ComparisonSource(Source):
 
     def chunk(self, start: int, stop: int, inspect: bool = False) -> Lazy:
         return self.values(start, stop).then(_from_slices, start=start)
+
+
+class StoreReference(NamedTuple):
+    """A Zarr store that was fitted in place: what kind of values it holds, and its holidays."""
+
+    url: str
+    kind: str
+    holidays: list[str]
+
+
+@dataclass(frozen=True)
+class BuiltSource:
+    """A source, and what reading its input found that no later fit can work out again.
+
+    `base_date` is the date of the first prices, if the input held prices.
+    """
+
+    source: Source
+    audit: list[AuditEntry]
+    base_date: str | None = None
+    last_prices: LastPrices = field(default_factory=dict)
+    store: StoreReference | None = None
+    warnings: list[str] = field(default_factory=list)

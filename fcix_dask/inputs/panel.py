@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 from fcix_dask._types import Times
 from fcix_dask.errors import Diagnostics, InputError
@@ -11,6 +12,13 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Rows, shifted
 from fcix_dask.stamps import between
 from fcix_dask.store.sizes import rows_per_chunk
+
+
+class StoreBlocks(NamedTuple):
+    """The Zarr store in which a panel lies, and how many of its dates to read at a time."""
+
+    url: str
+    rows: int
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,8 @@ class Panel:
     stated: bool = False
     excluded: Sequence[str] = ()  # assets that it had, and that the user left out
     naming_fault: str = ""  # a name in the options that it lacks
+    holds_comparisons: bool = False  # if so, its rows are slices (asset_i, asset_j)
+    store: StoreBlocks | None = None
 
     def check_names(self) -> None:
         if self.naming_fault:

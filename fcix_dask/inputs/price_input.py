@@ -1,10 +1,11 @@
-"""What a user gave as prices, be it files or a table in memory, behind one interface."""
+"""What a user gave as prices, be it files, a table in memory or a store, behind one interface."""
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -14,49 +15,74 @@ from fcix_dask.inputs.frames.frame import NAME, as_frame
 from fcix_dask.inputs.locations import content_digest, find_sources
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.reader.table_reader import open_files
+from fcix_dask.inputs.stores.as_panel import settle_store_kind, store_panel, with_names_of
+from fcix_dask.inputs.stores.input_store import is_store, open_input
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.parallel.executors import Executor, ThreadExecutor
 from fcix_dask.settings import IndexOptions
+from fcix_dask.store import schema
 from fcix_dask.store.files import absolute
 
 
 class PriceInput(ABC):
-    """`locations` are safe to store. `digest` changes with the numbers."""
+    """A user's prices or returns. `locations` are safe to store."""
 
     locations: list[str]
-    digest: list[str]
+
+    @property
+    @abstractmethod
+    def fingerprint(self) -> str:
+        """A digest that changes with the numbers."""
 
     @abstractmethod
     def opened(
-        self, options: IndexOptions, executor: Executor, scratch: str, intraday: bool = False
+        self, options: IndexOptions, executor: Executor, scratch: str
     ) -> AbstractContextManager[Panel]:
         """The panel, which can be read until the block ends."""
 
+    def respelt(self, options: IndexOptions) -> IndexOptions:
+        """The options as a folder must store them to open this input again."""
+        return options
+
+    def loaded(self) -> Self:
+        """The input with any Dask array computed, for tasks that cannot wait on other tasks."""
+        return self
+
 
 class FileInput(PriceInput):
+    """Files, folders, globs and URLs. With `intraday`, even a lone stamp a day keeps its time."""
+
     def __init__(
-        self, locations: Sequence[str], results: Collection[str], diagnostics: Diagnostics
+        self,
+        locations: Sequence[str],
+        results: Collection[str],
+        diagnostics: Diagnostics,
+        intraday: bool = False,
     ) -> None:
-        """Our own `results` may sit inside a folder of prices, and are not read as prices."""
-        self.files = [
+        # Our own `results` may sit inside a folder of prices.
+        self._files = [
             each for each in find_sources(locations) if not (each.may_skip and each.url in results)
         ]
         self.locations = [without_secrets(absolute(each)) for each in locations]
-        self.digest = ThreadExecutor().map_values("fingerprint", content_digest, self.files)
-        self._diagnostics = diagnostics
+        self._diagnostics, self._intraday = diagnostics, intraday
+
+    @cached_property
+    def fingerprint(self) -> str:
+        digests = ThreadExecutor().map_values("fingerprint", content_digest, self._files)
+        return schema.fingerprint(digests)
 
     @contextmanager
-    def opened(
-        self, options: IndexOptions, executor: Executor, scratch: str, intraday: bool = False
-    ) -> Iterator[Panel]:
+    def opened(self, options: IndexOptions, executor: Executor, scratch: str) -> Iterator[Panel]:
         reader, panel = open_files(
-            self.files, options, executor, scratch, self._diagnostics, intraday
+            self._files, options, executor, scratch, self._diagnostics, self._intraday
         )
         with reader.explaining_conflicts():
             yield panel
 
 
 class MemoryInput(PriceInput):
+    """A table or an array in memory, or a lazy one."""
+
     def __init__(
         self,
         table: TableLike,
@@ -65,26 +91,30 @@ class MemoryInput(PriceInput):
         intraday: bool = False,
     ) -> None:
         self._streamed = partial(as_frame, table, options, diagnostics, intraday, keep=False)
-        self._frame = frame = as_frame(table, options, diagnostics, intraday)
-        if frame.steps is not None:
+        self.frame, self.locations = as_frame(table, options, diagnostics, intraday), []
+
+    def check_storable(self) -> None:
+        if self.frame.steps is not None:
             raise InputError(f"{NAME} has no dates, which a folder needs. Give it a DatetimeIndex.")
-        if frame.values.ndim == 3:
+        if self.frame.values.ndim == 3:
             raise InputError(
                 f"{NAME} is a tensor of comparisons. Pass it to chaos_index, or save it as the "
                 "variable comparison(time, asset_i, asset_j) of a Zarr store and pass the path."
             )
-        self.locations, self.digest = [], [frame.digest()]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return schema.fingerprint([self.frame.digest()])
 
     def loaded(self) -> Self:
-        """With a Dask array computed, for tasks that cannot wait on other tasks."""
-        self._frame = replace(self._frame, values=np.asarray(self._frame.values))
+        self.frame = replace(self.frame, values=np.asarray(self.frame.values))
         return self
 
     def opened(
-        self, options: IndexOptions, executor: Executor, scratch: str, intraday: bool = False
+        self, options: IndexOptions, executor: Executor, scratch: str
     ) -> AbstractContextManager[Panel]:
-        frame = self._frame
-        if frame.is_lazy:
+        frame = self.frame
+        if frame.is_lazy and "distributed" in sys.modules:
             from distributed import futures_of
 
             # What one cluster holds, another cannot read.
@@ -92,3 +122,47 @@ class MemoryInput(PriceInput):
             if any(future.client is not client for future in futures_of(frame.values)):
                 frame = self._streamed()
         return nullcontext(frame.panel)
+
+
+class StoreInput(PriceInput):
+    """One Zarr store, which is read in place and never changed."""
+
+    def __init__(self, location: str, diagnostics: Diagnostics) -> None:
+        url = absolute(location)
+        self._store, self._diagnostics = open_input(url, diagnostics), diagnostics
+        self.locations = [without_secrets(url)]
+
+    @property
+    def fingerprint(self) -> str:
+        return self._store.fingerprint
+
+    def respelt(self, options: IndexOptions) -> IndexOptions:
+        return with_names_of(self._store, options, self._diagnostics)
+
+    def opened(
+        self, options: IndexOptions, executor: Executor, scratch: str
+    ) -> AbstractContextManager[Panel]:
+        kind = settle_store_kind(self._store, options, executor, self._diagnostics)
+        return nullcontext(store_panel(self._store, options, kind))
+
+
+def open_prices(
+    options: IndexOptions,
+    table: TableLike | None,
+    results: Collection[str],
+    diagnostics: Diagnostics,
+    intraday: bool = False,
+) -> PriceInput:
+    """The prices for a folder: the `table`, or else the inputs of `options`, less our `results`."""
+    if table is not None:
+        given = MemoryInput(table, options, diagnostics, intraday)
+        given.check_storable()
+        return given
+    stores = [each for each in options.inputs if is_store(each)]
+    if not stores:
+        return FileInput(options.inputs, results, diagnostics, intraday)
+    if len(options.inputs) > 1:
+        raise InputError(
+            f"{without_secrets(stores[0])} is a Zarr store, which must be the only input."
+        )
+    return StoreInput(stores[0], diagnostics)

@@ -79,3 +79,8 @@ def collected(given: object, name: str) -> pd.DataFrame | pa.Table:
 def time_first(array: xr.DataArray) -> xr.DataArray:
     dated = [name for name in array.dims if name == "time" or array[name].dtype.kind == "M"]
     return array.transpose(*dated[:1], ...)
+
+
+def is_plain_array(data: object) -> bool:
+    """Whether it is a NumPy or Dask array, which has no labels."""
+    return isinstance(data, np.ndarray) or (library_of(data) == "dask" and hasattr(data, "chunks"))

@@ -1,8 +1,6 @@
 """The page's first screen: the latest reading, and what is doubtful in the data."""
 
-import xarray as xr
-
-from fcix_dask.report.summary import explained
+from fcix_dask.folder.manifest import Manifest
 from fcix_dask.report.today import Today
 
 
@@ -33,12 +31,8 @@ def cards(today: Today) -> list[tuple[str, str, str]]:
     return found
 
 
-def set_aside(index: xr.Dataset) -> list[str]:
-    return [explained(line, index.attrs["settings"]) for line in index.attrs["set_aside"]]
-
-
-def suspects(index: xr.Dataset) -> list[str]:
-    lines = index.attrs.get("suspects_summary", [])
+def suspects(manifest: Manifest) -> list[str]:
+    lines = manifest.suspects_summary
     meaning = (
         "Suspects are returns large enough to be faults in the data, or to sway the index. They "
         "count unless they were set aside (screened)"

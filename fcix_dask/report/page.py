@@ -13,13 +13,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from fcix_dask._version import __version__
 from fcix_dask.drawing.picture import HALF, THIRD, Picture
 from fcix_dask.errors import InputError, counted
+from fcix_dask.folder.manifest import Manifest, Provenance
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.messages import printable, template_of
 from fcix_dask.report import figures, opening
 from fcix_dask.report.chart import MOST_POINTS, date_format, leaders, live_charts
 from fcix_dask.report.figures import STATE_COLOURS, companion, state_spans
 from fcix_dask.report.paths import file_name, without_folders
-from fcix_dask.report.summary import headlines
+from fcix_dask.report.summary import headlines, set_aside_lines
 from fcix_dask.report.tables import as_text
 from fcix_dask.report.today import reading
 from fcix_dask.study import averages
@@ -132,16 +133,20 @@ def _settings(title: str, settings: Mapping[str, object]) -> SectionTable:
     )
 
 
-def _locations(results: StoredResults, folder: str) -> list[str]:
-    settings = {**results.index.attrs["settings"], **results.analysis_settings}
+def _locations(results: StoredResults, made: Provenance, folder: str) -> list[str]:
+    settings = {**made.settings, **results.analysis_settings}
     files = [str(settings[key]) for key in _FILES if settings.get(key)]
-    return [folder, *results.index.attrs["inputs"], *files]
+    return [folder, *made.inputs, *files]
 
 
 def render_page(
-    results: StoredResults, audit: pd.DataFrame, events: pd.Series | None, folder: str
+    results: StoredResults,
+    manifest: Manifest,
+    audit: pd.DataFrame,
+    events: pd.Series | None,
+    folder: str,
 ) -> str:
-    index, attrs, fcix = results.index, results.index.attrs, results.fcix
+    index, made, fcix = results.index, manifest.provenance, results.fcix
     pictures = figures.pictures(events)
     sections = results.sections or {averages.SECTION.name: Section(title=averages.SECTION.title)}
     # These need only the index, and belong to the first screen.
@@ -150,9 +155,9 @@ def render_page(
     if len(marked := events_within(fcix, events)):
         listed = SectionTable("Events", marked.rename_axis("date").to_frame("event"), is_main=False)
         shown[0].tables.append(_table(listed))
-    versions = {"fcix-dask, for the index": attrs["fcix_dask_version"], "fcix-dask": __version__}
+    versions = {"fcix-dask, for the index": manifest.version, "fcix-dask": __version__}
     about = [
-        _settings("Settings of the index", attrs["settings"]),
+        _settings("Settings of the index", made.settings),
         _settings("Settings of the analyses", results.analysis_settings),
         _settings("Versions", versions | {name: version(name) for name in _LIBRARIES}),
     ]
@@ -165,17 +170,17 @@ def render_page(
         finalize=_shown,
     )
     environment.filters["without_folders"] = partial(
-        without_folders, known=_locations(results, folder)
+        without_folders, known=_locations(results, made, folder)
     )
     today, beside, spans = reading(index), companion(results), state_spans(results)
     return environment.get_template("page.html").render(
         version=__version__,
-        sources=f"{attrs['fingerprint']} {results.analysis_fingerprint}",
+        sources=f"{manifest.fingerprint} {results.analysis_fingerprint}",
         span=f"{fcix.index[0]:%Y-%m-%d} to {fcix.index[-1]:%Y-%m-%d}",
         assets=counted(index.sizes["asset"], "asset"),
-        inputs=[file_name(each) for each in attrs["inputs"]],
-        warnings=[*attrs["warnings"], *opening.suspects(index)],
-        set_aside=opening.set_aside(index),
+        inputs=[file_name(each) for each in made.inputs],
+        warnings=[*manifest.warnings, *opening.suspects(manifest)],
+        set_aside=set_aside_lines(manifest),
         no_analysis=results.no_analysis,
         today=today,
         date=f"{today.date:{date_format(index)}}",
@@ -192,7 +197,8 @@ def render_page(
         highest=_table(_highest(results)),
         sections=shown,
         counts=_figure(figures.ASSETS_PICTURE, results),
-        fit=attrs,
+        fit=manifest.fit,
+        notes=manifest.notes,
         audit=_table(audit_table) if len(audit) else None,
         about=[_table(table) for table in about if len(table.frame)],
     )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fcix_dask.folder.manifest import Manifest
 from fcix_dask.folder.sections import Section
 from fcix_dask.messages import command, either, option
 from fcix_dask.stamps import stamp_text
@@ -19,7 +20,8 @@ def listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
     return [("" if number else label, line) for number, line in enumerate(lines)]
 
 
-def _suspects(lines: list[str], folder: str, is_from_store: bool) -> list[str]:
+def _suspects(manifest: Manifest, folder: str) -> list[str]:
+    lines, is_from_store = manifest.suspects_summary, bool(manifest.provenance.input_store)
     file = f"{folder}/suspects.csv"
     again = f"{command('index')} again with {option('overrides', file)} {option('overwrite', True)}"
     update = either(
@@ -34,10 +36,11 @@ def _suspects(lines: list[str], folder: str, is_from_store: bool) -> list[str]:
     ]
 
 
-def explained(line: str, settings: Mapping[str, object]) -> str:
-    """The audit's stored words for a large move, with what they mean."""
-    meaning = f"a rise or fall by more than a factor of {settings.get('max_move')}"
-    return line.replace("beyond the screen", f"beyond the screen, {meaning.removesuffix('.0')}")
+def set_aside_lines(manifest: Manifest) -> list[str]:
+    """The audit's summary, with what it means that a move is beyond the screen."""
+    factor = str(manifest.provenance.options.max_move).removesuffix(".0")
+    screen = f"beyond the screen, a rise or fall by more than a factor of {factor}"
+    return [line.replace("beyond the screen", screen) for line in manifest.set_aside]
 
 
 def _level(level: pd.Series) -> str:
@@ -62,13 +65,14 @@ def index_summary(index: xr.Dataset, folder: str) -> list[tuple[str, str]]:
         index["fcix"].values,
         index["n_assets"],
     )
-    attrs, low, high = index.attrs, int(counts.min()), int(counts.max())
+    manifest, low, high = Manifest.of(index), int(counts.min()), int(counts.max())
     leaders = index["top_asset"].values
     highest = [
         f"{dates[row]}  {values[row]:.4g}  {', '.join(filter(None, leaders[row]))}"
         for row in np.argsort(-values)[:_HIGHEST]
     ]
-    state = "converged" if attrs["converged"] else "NOT CONVERGED"
+    fit = manifest.fit
+    state = "converged" if fit.converged else "NOT CONVERGED"
     return [
         ("Level", _level(index["level"].to_series().dropna())),
         ("Dates", f"{len(dates):,}, from {dates[0]} to {dates[-1]}"),
@@ -78,16 +82,11 @@ def index_summary(index: xr.Dataset, folder: str) -> list[tuple[str, str]]:
         ),
         (
             "Fit",
-            f"{state}; sweeps {attrs['sweeps']}; relative error {attrs['relative_error']:.6g}",
+            f"{state}; sweeps {fit.sweeps}; relative error {fit.relative_error:.6g}",
         ),
         ("FCIX", f"raw values: mean {values.mean():.4g}, latest {values[-1]:.4g}"),
         *listed("Highest", highest),
-        *listed(
-            "Set aside",
-            [explained(line, attrs["settings"]) for line in attrs["set_aside"]] or ["nothing"],
-        ),
-        *listed(
-            "Suspects", _suspects(attrs.get("suspects_summary", []), folder, "input_store" in attrs)
-        ),
+        *listed("Set aside", set_aside_lines(manifest) or ["nothing"]),
+        *listed("Suspects", _suspects(manifest, folder)),
         ("Results", f"{folder}: fcix.csv, audit.csv, index.zarr"),
     ]

@@ -11,15 +11,10 @@ from fcix_dask.analysis.level import dates_in_a_month, level_of
 from fcix_dask.analysis.level_forecast import level_forecasts
 from fcix_dask.analysis.seasons import FEWEST_VALUES, Rank, rank_of_last
 from fcix_dask.analysis.states import filtered_states, weekly_logs
+from fcix_dask.folder.manifest import has_converged, lag_of
 from fcix_dask.market_hours import has_bars, market_days, periods_per_year
 from fcix_dask.stamps import day_text
-from fcix_dask.study.known_values import (
-    NO_FORECAST,
-    NO_STATES,
-    is_point_in_time,
-    known_values,
-    lag_of,
-)
+from fcix_dask.study.known_values import NO_FORECAST, NO_STATES, is_point_in_time, known_values
 from fcix_dask.tensor.als import TOLERANCE
 
 _UNUSUAL, _NOTABLE = 95, 80
@@ -202,7 +197,7 @@ def reading(
         NO_STATES: states.empty,
         NO_FORECAST: np.isnan(forecasts["forecast"]),
         "The fit did NOT converge, so do not trust this reading.": not (
-            is_point_in_time(index) or index.attrs.get("converged", True)
+            is_point_in_time(index) or has_converged(index)
         ),
     }
     return Today(

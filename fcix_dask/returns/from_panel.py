@@ -34,7 +34,7 @@ from fcix_dask.store.sizes import rows_per_chunk
 
 @dataclass(frozen=True)
 class Returns:
-    """`base` is the date of the prices from which the first return was taken."""
+    """Gross returns on trading dates. `base` is the date of the first prices, if there were any."""
 
     name: str
     times: Times

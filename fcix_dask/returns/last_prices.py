@@ -1,6 +1,7 @@
 """Each asset's last price, which a folder keeps so that the next file can be checked against it."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,13 @@ from fcix_dask.returns.calendar import Coverage
 from fcix_dask.returns.gross import only_usable
 from fcix_dask.stamps import stamp_text
 
-# The date and the price of each asset.
-LastPrices = dict[str, tuple[str, float]]
+
+class LastPrice(NamedTuple):
+    date: str
+    price: float
+
+
+LastPrices = dict[str, LastPrice]
 
 _MOST_DECIMALS = 6
 # Whole numbers below this are more likely round by chance than quoted in whole yen or won.
@@ -19,7 +25,7 @@ _WHOLE_PRICES_FROM = 300
 
 
 def find_last_prices(panel: Panel, coverage: Coverage, trading: Ints) -> LastPrices:
-    """On trading dates. An asset whose last price is on no trading date may be left out."""
+    """Each asset's last price on a trading date. One that has a later price may be left out."""
     if not len(trading):
         return {}
     end = int(trading[-1])
@@ -30,7 +36,8 @@ def find_last_prices(panel: Panel, coverage: Coverage, trading: Ints) -> LastPri
     known = np.flatnonzero(np.isin(rows, trading) & (prices > 0))
     dates = stamp_text(panel.times[rows[known]])
     return {
-        panel.assets[at]: (date, float(prices[at])) for at, date in zip(known, dates, strict=True)
+        panel.assets[at]: LastPrice(date, float(prices[at]))
+        for at, date in zip(known, dates, strict=True)
     }
 
 
@@ -38,7 +45,7 @@ def later_prices(stored: LastPrices, new: LastPrices) -> LastPrices:
     return stored | {
         asset: own
         for asset, own in new.items()
-        if asset not in stored or np.datetime64(own[0]) >= np.datetime64(stored[asset][0])
+        if asset not in stored or np.datetime64(own.date) >= np.datetime64(stored[asset].date)
     }
 
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from datetime import date as Date
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from fcix_dask.analysis._checks import whole_number
 from fcix_dask.analysis._result import Result
 from fcix_dask.errors import InputError, counted
 from fcix_dask.folder.location import Folder
-from fcix_dask.folder.source import fitted_source
+from fcix_dask.folder.snapshot import Snapshot, read_folder
 from fcix_dask.market_hours import market_days
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.audit import Cells, Reason
@@ -20,6 +21,13 @@ from fcix_dask.settings import as_date
 from fcix_dask.stamps import day_text, rows_within
 from fcix_dask.store.sizes import FEWER_ASSETS, check_fits_a_worker
 from fcix_dask.tensor.influence import most_influential
+
+# The stored variables of groups, and their columns in an explanation.
+_GROUP_COLUMNS = {
+    "fcix_by_group": "fcix",
+    "contribution": "contribution",
+    "n_assets_by_group": "n_assets",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -75,12 +83,7 @@ def with_digits(value: float) -> str:
 def _groups(day: xr.Dataset) -> pd.DataFrame | None:
     if "group" not in day.dims:
         return None
-    names = {
-        "fcix_by_group": "fcix",
-        "contribution": "contribution",
-        "n_assets_by_group": "n_assets",
-    }
-    table = pd.DataFrame({new: day[old].to_series() for old, new in names.items()})
+    table = pd.DataFrame({new: day[old].to_series() for old, new in _GROUP_COLUMNS.items()})
     table.insert(2, "share", table["contribution"] / (float(day["fcix"]) or np.nan))
     return table[table["n_assets"] > 0].sort_values("share", ascending=False)
 
@@ -89,19 +92,29 @@ def explain_date(folder: Folder, date: str | Date, top: int) -> Explanation:
     is_latest = isinstance(date, str) and date.strip().lower() == "latest"
     wanted = "" if is_latest else as_date(date)
     top = whole_number(top, "top", 1)
-    index = folder.index()
+    return read_folder(folder, partial(_explain, wanted=wanted, top=top))
+
+
+def _row_to_explain(index: xr.Dataset, wanted: str, folder: str) -> tuple[int, int]:
+    """The row of the highest value within `wanted`, and how many there are. '' is the last row."""
     times, values = index["time"].values, index["fcix"].values
     low, high = rows_within(times, market_days(times), wanted, wanted)
-    low = high - 1 if is_latest else low
+    low = low if wanted else high - 1
     if low == high:
         nearest = [day_text(time) for time in times[max(low - 1, 0) : low + 1]]
         raise InputError(
-            f"{folder.name} has no value on {wanted}. The nearest "
+            f"{folder} has no value on {wanted}. The nearest "
             f"{'dates that have one are' if len(nearest) > 1 else 'date that has one is'} "
             f"{' and '.join(nearest)}."
         )
-    at = low + int(values[low:high].argmax())
-    source = fitted_source(folder, index)
+    return low + int(values[low:high].argmax()), high - low
+
+
+def _explain(snapshot: Snapshot, wanted: str, top: int) -> Explanation:
+    index = snapshot.variables("fcix", "level", "n_assets", "x", "y", *_GROUP_COLUMNS)
+    times, values = index["time"].values, index["fcix"].values
+    at, n_values = _row_to_explain(index, wanted, snapshot.folder.name)
+    source = snapshot.source
     row = int(source.times.searchsorted(times[at]))
     check_fits_a_worker(source.row_cells, 1, Executor(), FEWER_ASSETS)
     chunk = source.chunk(row, row + 1).value()
@@ -118,8 +131,8 @@ def explain_date(folder: Folder, date: str | Date, top: int) -> Explanation:
     ]
     if (level := float(index["level"][at])) >= 0:
         notes.append(f"The level, over the month to then, is {level:.1f}% a year.")
-    if high - low > 1:
-        notes.append(f"It is the highest of the {high - low:,} values in {wanted}.")
+    if n_values > 1:
+        notes.append(f"It is the highest of the {n_values:,} values in {wanted}.")
     if count < 3:
         notes.append("With two assets, neither can be taken out.")
     cells = chunk.set_aside.get(Reason.LARGE_MOVE, Cells.none())

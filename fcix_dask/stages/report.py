@@ -4,37 +4,39 @@ import pandas as pd
 
 from fcix_dask.errors import InputError, counted, log, without_secrets
 from fcix_dask.folder.location import Folder
-from fcix_dask.folder.source import read_audit
+from fcix_dask.folder.snapshot import Snapshot, read_manifest
 from fcix_dask.report import figures
 from fcix_dask.report.page import render_page
 from fcix_dask.returns import audit
 from fcix_dask.settings import ReportOptions
 from fcix_dask.store.files import write_whole
+from fcix_dask.store.publish import Step
 from fcix_dask.store.schema import REPORT
 from fcix_dask.study.averages import events_within
-from fcix_dask.study.stored import StoredResults, results_of
+from fcix_dask.study.stored import StoredResults, stored_results
 
 
 def run_report(location: str, events: pd.Series | None, options: ReportOptions) -> str:
-    """Gives the name of the page."""
+    """Write the folder's report, and give the page's name."""
     folder = Folder(location)
-    folder.index()
+    read_manifest(folder)  # A wrong name is refused before a lock is made there.
     with folder.writing() as writer:
         folder.check_ours(REPORT)
-        results = results_of(location)
+        before = Snapshot(folder)
+        results = stored_results(before)
         if results.no_analysis:
             log.info(f"The report shows the index alone. {results.no_analysis}")
         if events is not None and (
             outside := len(events) - len(events_within(results.fcix, events))
         ):
             log.info(f"Left out {counted(outside, 'event')} beyond the dates of the index.")
-        set_aside = pd.DataFrame(
-            audit.as_rows(read_audit(folder)), columns=audit.COLUMNS
-        ).set_index("kind")
-        page = render_page(results, set_aside, events, folder.name)
-        staged = writer.stage("report", results.index.attrs["fingerprint"])
-        write_whole(f"{staged}/{REPORT}", page.encode())
-        writer.publish([("file", REPORT)])
+        set_aside = pd.DataFrame(audit.as_rows(before.audit), columns=audit.COLUMNS).set_index(
+            "kind"
+        )
+        page = render_page(results, before.manifest, set_aside, events, folder.name)
+        work = writer.stage("report", before.manifest.fingerprint)
+        write_whole(work / REPORT, page.encode())
+        work.publish([Step("file", REPORT)])
     if options.figures:
         _save_figures(results, events, options.figures.rstrip("/"))
     return f"{folder.name}/{REPORT}"

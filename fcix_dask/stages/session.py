@@ -3,20 +3,22 @@
 import signal
 import threading
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 
-from fcix_dask.folder.location import Writer
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.snapshot import Snapshot, read_manifest
 from fcix_dask.parallel.current import current_executor
 from fcix_dask.parallel.executors import Executor, ProgressCallback
 from fcix_dask.parallel.timeline import Timeline
 from fcix_dask.settings import ClusterOptions
 from fcix_dask.stages.driver import driving
+from fcix_dask.store.staging import Writer
 
 
 class Session(ExitStack):
-    """Without cluster options, as in Python, the current workers are used."""
+    """The workers and the progress of one command. Without `cluster`, the current workers serve."""
 
     def __init__(
         self,
@@ -33,14 +35,24 @@ class Session(ExitStack):
         self._count_workers: Callable[[], int] | None = None
         self._counted, self._workers = 0.0, ExitStack()
 
-    def work_for(self, writer: Writer) -> None:
-        """Tell `fcix status` what is going on, through this writer's lock."""
-        self._status, self._logs = writer.status, writer.folder.logs
-        self._tell(**self._facts | {"stop_signal": _stop_signal()})
-        self._timeline.title = writer.folder.name
-        if writer.folder.url not in self._folders:
-            self._folders.add(writer.folder.url)
-            self.enter_context(driving(writer.folder))
+    @contextmanager
+    def writing(self, folder: Folder) -> Iterator[Writer]:
+        """Be the folder's writer, and tell `fcix status` what is going on through its lock."""
+        with folder.writing() as writer:
+            self._status, self._logs = writer.lock.record, folder.logs
+            self._tell(**self._facts | {"stop_signal": _stop_signal()})
+            self._timeline.title = folder.name
+            if folder.url not in self._folders:
+                self._folders.add(folder.url)
+                self.enter_context(driving(folder))
+            yield writer
+
+    @contextmanager
+    def changing(self, folder: Folder) -> Iterator[tuple[Snapshot, Writer]]:
+        """Be the writer of a folder that has an index, and give what it holds."""
+        read_manifest(folder)  # A wrong name is refused before a lock is made there.
+        with self.writing(folder) as writer:
+            yield Snapshot(folder), writer
 
     def release_workers(self) -> None:
         """Give the cluster back while the run goes on."""

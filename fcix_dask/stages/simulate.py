@@ -14,6 +14,7 @@ from fcix_dask.store import datasets, schema
 from fcix_dask.store.chunks import StoredArray
 from fcix_dask.store.files import absolute, exists, names_in, remove
 from fcix_dask.store.publish import replace_store
+from fcix_dask.store.reading import Store
 from fcix_dask.store.sizes import rows_per_chunk
 from fcix_dask.store.writing import check_room, labels, write_chunks
 
@@ -23,10 +24,7 @@ _MOST_DAILY_STEPS = 20_000
 def run_simulation(options: SimulateOptions, session: Session) -> Market:
     url, name = absolute(options.output), without_secrets(options.output)
     if exists(url) and (names_in(url) or "://" not in url):
-        if (
-            not datasets.is_ours(url)
-            or (datasets.attributes(url) or {}).get("fcix_store") != "simulation"
-        ):
+        if not (Store(url).is_ours and Store(url).kind == "simulation"):
             raise InputError(
                 f"{name} exists and is no simulation, so it stays. Choose another "
                 f"{option('output')}."

@@ -1,27 +1,21 @@
 """What is in a results folder, and what is being done to it."""
 
-import math
 import time
 from collections.abc import Callable
-from typing import TypedDict
+from dataclasses import asdict
+from functools import partial
+from typing import Any, TypedDict
 
 from fcix_dask.errors import InputError
-from fcix_dask.folder.history import UpdateEntry
+from fcix_dask.folder.integrity import Condition, condition_of
 from fcix_dask.folder.location import Folder
-from fcix_dask.folder.source import fitted_source
-from fcix_dask.folder.staleness import staleness
-from fcix_dask.messages import for_command
-from fcix_dask.parallel.executors import ThreadExecutor
+from fcix_dask.folder.manifest import UpdateEntry
+from fcix_dask.folder.snapshot import Snapshot, read_folder
 from fcix_dask.stages.driver import AskQueue, Driver, driver_of, job_states
 from fcix_dask.stamps import day_text
-from fcix_dask.store import datasets
-from fcix_dask.store.chunks import damaged
 from fcix_dask.store.files import exists
-from fcix_dask.store.schema import ANALYSIS, AUDIT, INDEX, REPORT, SERIES, TENSOR
-from fcix_dask.store.sizes import bytes_of
-from fcix_dask.store.writing import verify_chunks
+from fcix_dask.store.schema import INDEX, TENSOR
 
-_ALWAYS_VERIFY_BYTES = 2 * 10**9
 _LOOK_EVERY_SECONDS, _ASK_EVERY_SECONDS = 2.0, 30.0
 
 
@@ -49,15 +43,15 @@ class Status(TypedDict):
     stores: dict[str, str]
     faults: list[str]
     index: IndexFacts | None
-    updates: list[UpdateEntry]
+    updates: list[dict[str, Any]]  # the fields of each UpdateEntry
 
 
 def status(location: str, verify: bool = False, ask: AskQueue = job_states) -> Status:
-    """`state` is queued, running, failed, killed, damaged or complete."""
+    """The folder's status. Its `state` is queued, running, failed, killed, damaged or complete."""
     folder = Folder(location)
     driver = known_driver(folder, ask)
-    stores, faults = ({}, []) if folder.is_half_published else _check_stores(folder, verify)
-    at_rest = "damaged" if faults else "complete" if stores.get(INDEX) == "complete" else "failed"
+    condition, index, updates = read_folder(folder, partial(_contents, verify=verify))
+    at_rest = "damaged" if condition.faults else "complete" if index else "failed"
     live = driver.record if driver.state == "running" else {}
     return {
         "state": driver.state or at_rest,
@@ -71,10 +65,10 @@ def status(location: str, verify: bool = False, ask: AskQueue = job_states) -> S
         "dashboard": live.get("dashboard"),
         "progress_page": live.get("progress_page"),
         "tunnel": live.get("tunnel"),
-        "stores": stores,
-        "faults": faults,
-        "index": _describe(folder) if stores.get(INDEX) == "complete" else None,
-        "updates": _updates(folder) if stores.get(INDEX) == "complete" else [],
+        "stores": condition.stores,
+        "faults": condition.faults,
+        "index": index,
+        "updates": list(map(asdict, updates)),
     }
 
 
@@ -109,50 +103,20 @@ def known_driver(folder: Folder, ask: AskQueue = job_states) -> Driver:
     return driver
 
 
-def _updates(folder: Folder) -> list[UpdateEntry]:
-    return list((datasets.attributes(folder / INDEX) or {}).get("updates", []))
-
-
-def _check_stores(folder: Folder, verify: bool) -> tuple[dict[str, str], list[str]]:
-    stores, faults = {}, []
-    for name in (TENSOR, INDEX, SERIES, AUDIT, ANALYSIS, REPORT):
-        stores[name] = "complete" if exists(folder / name) else "absent"
-        try:
-            if name.endswith(".zarr") and stores[name] == "complete":
-                datasets.check_whole(folder / name)
-            if name in (SERIES, AUDIT) and exists(folder / INDEX) and not folder.is_ours(name):
-                raise damaged(folder / name, "missing or changed")
-            if name == TENSOR and stores[name] == "complete":
-                size = sum(
-                    bytes_of(math.prod(each.shape))
-                    for each in datasets.large_arrays(folder / name).values()
-                )
-                if verify or size < _ALWAYS_VERIFY_BYTES:
-                    verify_chunks(folder, ThreadExecutor())
-                else:
-                    stores[name] = "unverified"
-        except InputError as error:
-            stores[name] = "damaged"
-            faults.append(for_command(error))
-    if not faults and stores[INDEX] == "complete":
-        try:
-            fitted_source(folder, folder.index())
-        except InputError as error:
-            faults.append(for_command(error))
-        if stores[TENSOR] == "absent" and not faults:
-            stores[TENSOR] = "in place"
-        stores |= {name: "stale" for name, is_stale in staleness(folder.url).items() if is_stale}
-    return stores, faults
-
-
-def _describe(folder: Folder) -> IndexFacts:
-    index = folder.index()
+def _contents(
+    snapshot: Snapshot, verify: bool
+) -> tuple[Condition, IndexFacts | None, list[UpdateEntry]]:
+    condition = condition_of(snapshot, verify)
+    if condition.stores[INDEX] != "complete":
+        return condition, None, []
+    index, fit = snapshot.variables("time", "asset"), snapshot.manifest.fit
     first, last = (day_text(time) for time in index["time"].values[[0, -1]])
-    return IndexFacts(
+    facts = IndexFacts(
         dates=index.sizes["time"],
         assets=index.sizes["asset"],
         first=first,
         last=last,
-        sweeps=index.attrs["sweeps"],
-        converged=index.attrs["converged"],
+        sweeps=fit.sweeps,
+        converged=fit.converged,
     )
+    return condition, facts, snapshot.provenance.updates

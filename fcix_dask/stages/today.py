@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date as Date
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ from fcix_dask._types import Bools, Times
 from fcix_dask.analysis._checks import real_number, whole_number
 from fcix_dask.errors import InputError, counted, warn_caller
 from fcix_dask.folder.location import Folder
-from fcix_dask.folder.source import fitted_source
+from fcix_dask.folder.snapshot import Snapshot, read_folder
 from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.inputs.side_tables.overrides import EVERY_ASSET
 from fcix_dask.market_hours import market_days, odd_days
@@ -31,7 +33,7 @@ _RECENT_DATES = 5
 
 
 def _until(index: xr.Dataset, date: str | Date, folder: Folder) -> xr.Dataset:
-    """On a day with no trading, the last value before it is what would have been read."""
+    """The index as it was known at the end of a date, which need not be a trading date."""
     wanted, times = as_date(date), index["time"].values
     stop = rows_within(times, market_days(times), None, wanted)[1]
     if stop == len(times):
@@ -58,7 +60,7 @@ def _until(index: xr.Dataset, date: str | Date, folder: Folder) -> xr.Dataset:
 
 
 def _leaders(returns: pd.Series, top: int) -> pd.DataFrame:
-    """By share of the squared deviations of log returns, which needs no fitted loadings."""
+    """The assets with most of the squared deviations of log returns. This needs no loadings."""
     squares = (np.log(returns) - np.log(returns).mean()) ** 2
     table = pd.DataFrame({"share": squares / squares.sum(), "return": returns - 1})
     table = table.sort_index().sort_values("share", ascending=False, kind="stable")
@@ -66,7 +68,7 @@ def _leaders(returns: pd.Series, top: int) -> pd.DataFrame:
 
 
 def _suspects(source: ReturnsSource, row: int) -> list[dict[str, str | float | None]]:
-    """The stored list is ranked and sorted into kinds with hindsight, so this looks again."""
+    """The suspects of one row, found afresh, as the stored list was made with hindsight."""
     chunk = source.chunk(max(row - 1, 0), row + 1, inspect=True).value()
     assert chunk.inspection is not None
     moves = large_moves(chunk.inspection, Cells.none())
@@ -105,6 +107,32 @@ def _from_returns(source: ReturnsSource, times: Times, top: int) -> tuple[pd.Dat
     return _leaders(last.dropna(), top), Checks(suspects, sorted(missing))
 
 
+class _Seen(NamedTuple):
+    """What a folder holds for one date: the index up to it, and that date's leaders and checks."""
+
+    known: xr.Dataset
+    assets: pd.DataFrame
+    checks: Checks
+    notes: list[str]
+
+
+def _read(snapshot: Snapshot, date: str | Date | None, top: int) -> _Seen:
+    index, notes = snapshot.index, []
+    known = index if date is None else _until(index, date, snapshot.folder)
+    if isinstance(snapshot.source, ReturnsSource):
+        assets, checks = _from_returns(snapshot.source, known["time"].values, top)
+    else:
+        assets, checks = _leaders(pd.Series([], dtype=float), top), Checks()
+        notes.append("The input held comparisons, so there are no returns to rank or check.")
+    if known is not index and snapshot.provenance.options.missing == "drop":
+        notes.append(
+            "This folder keeps only assets with no gap, and later dates had a part in that choice."
+        )
+    last_day = market_days(index["time"].values)[-1].astype("datetime64[D]").item()
+    age_days = max(0, (Date.today() - last_day).days)
+    return _Seen(known, assets, replace(checks, age_days=age_days), notes)
+
+
 def _alerts(found: Today, above: float | None, max_age: float | None) -> Iterator[str]:
     if above is not None and found.percentile is None:
         warn_caller(f"There is no percentile yet, so {option('alert_above')} cannot alert.")
@@ -129,19 +157,7 @@ def today_of(
             f"{option('alert_above')} is {alert_above:g}, but must be a percentile: at least 0, "
             "and below 100."
         )
-    index = folder.index()
-    known = index if date is None else _until(index, date, folder)
-    source, notes = fitted_source(folder, index), []
-    if isinstance(source, ReturnsSource):
-        assets, checks = _from_returns(source, known["time"].values, top)
-    else:
-        assets, checks = _leaders(pd.Series([], dtype=float), top), Checks()
-        notes.append("The input held comparisons, so there are no returns to rank or check.")
-    if known is not index and index.attrs["settings"].get("missing") == "drop":
-        notes.append(
-            "This folder keeps only assets with no gap, and later dates had a part in that choice."
-        )
-    last_day = market_days(index["time"].values)[-1].astype("datetime64[D]").item()
-    found = reading(known, assets, replace(checks, age_days=max(0, (Date.today() - last_day).days)))
+    seen = read_folder(folder, partial(_read, date=date, top=top))
+    found = reading(seen.known, seen.assets, seen.checks)
     alerts = tuple(_alerts(found, alert_above, max_age))
-    return replace(found, notes=(*found.notes, *notes), alerts=alerts)
+    return replace(found, notes=(*found.notes, *seen.notes), alerts=alerts)

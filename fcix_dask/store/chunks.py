@@ -64,7 +64,10 @@ class StoredArray:
         return [*range(0, self.shape[0], self.chunks[0]), self.shape[0]]
 
     def tiles(self, number: int) -> Iterator[tuple[str, tuple[slice, ...]]]:
-        """The key and the assets of each chunk of one run of dates. Updates add to the one."""
+        """The key and the assets of each chunk in one run of dates.
+
+        A run has one chunk at first. Assets that updates add get further chunks.
+        """
         sizes = list(zip(self.shape[1:], self.chunks[1:], strict=True))
         for places in itertools.product(*(range(math.ceil(n / size)) for n, size in sizes)):
             region = tuple(

@@ -6,6 +6,7 @@ so use the functions here, and not fsspec's `exists`, `isdir` or `isfile`, or th
 
 import os
 import re
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any
 
@@ -178,3 +179,18 @@ def files_in(url: str) -> dict[str, dict[str, object]]:
     """What the file system tells of each file beneath a folder, by its path within."""
     fs, path = locate(url)
     return {key[len(path) + 1 :]: each for key, each in fs.find(path, detail=True).items()}
+
+
+def read_each(folder: str, names: Sequence[str]) -> dict[str, bytes]:
+    """Those of some files in a folder that are there. An object store is asked for all at once."""
+    if is_local(folder):
+        found = {name: read_if_present(f"{folder}/{name}") for name in names}
+        return {name: data for name, data in found.items() if data is not None}
+    fs, path = locate(folder)
+    paths = [f"{path}/{name}" for name in names]
+    answers = fs.cat_ranges(paths, None, None, on_error="return") if paths else []
+    for answer in answers:
+        if isinstance(answer, BaseException) and not isinstance(answer, _ABSENT):
+            raise answer
+    pairs = zip(names, answers, strict=True)
+    return {name: bytes(data) for name, data in pairs if not isinstance(data, BaseException)}

@@ -1,105 +1,154 @@
-"""Move finished work into place, so that readers find the old, the new or nothing, never a part.
+"""Move finished work into place, so that a folder holds the old results or the new.
 
-The steps are written to a journal first. Each can be run again, so the next command finishes
-what a killed one began.
+The steps are written to a journal first, and from then on the new results count. Each step can be
+run again, so the next writer finishes what a killed one began.
 """
 
 import ctypes
 import json
 import os
 import sys
-from collections.abc import Mapping, Sequence
-from typing import Literal
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 from fcix_dask.errors import FcixError, StorageError, without_secrets
-from fcix_dask.folder.staleness import refresh_marks
 from fcix_dask.store.datasets import SEALS
 from fcix_dask.store.files import (
     exists,
+    file_info,
     files_in,
     is_local,
     locate,
     make_folder,
-    read_bytes,
+    read_if_present,
     remove,
     write_whole,
 )
 
-# 'replace' swaps a store; 'extend' lays new chunks over one; 'file' and 'remove' are plain.
-Step = tuple[Literal["replace", "extend", "file", "remove"], str]
-
+# Locks, staged work and the journal lie in this subfolder.
+PRIVATE = ".fcix"
 # After a swap the old store lies where the new one did. This file tells them apart until then.
 _NEW = ".unpublished"
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
 
-def publish(journal: str, staged: str, final: str, steps: Sequence[Step]) -> None:
-    if not is_local(final):
-        _probe(final, steps)
-    plan = [(action, name, None) for action, name in steps]
-    for action, name in steps:
-        if action == "replace" and is_local(final):
-            write_whole(f"{staged}/{name}/{_NEW}", b"")
-    # Listed before the journal is written, so that a failure to list them changes nothing.
-    listed = {name: _keys(f"{staged}/{name}") for action, name in steps if action == "extend"}
-    write_whole(journal, json.dumps({"staged": staged.rpartition("/")[2], "steps": plan}).encode())
-    finish(journal, final, listed)
+class Step(NamedTuple):
+    """One move. 'replace' swaps a store, and 'extend' lays new chunks over one."""
+
+    action: Literal["replace", "extend", "file", "remove"]
+    name: str
 
 
-def _probe(final: str, steps: Sequence[Step]) -> None:
+@dataclass(frozen=True)
+class Journal:
+    """A publication under way: the `steps` that move work from `staged` into `folder`.
+
+    The first release marked no new store. It noted their `inodes`.
+    """
+
+    folder: str
+    staged: str
+    steps: tuple[Step, ...]
+    inodes: Mapping[str, int | None] = field(default_factory=dict)
+
+    @staticmethod
+    def _url(folder: str) -> str:
+        return f"{folder}/{PRIVATE}/publishing.json"
+
+    @classmethod
+    def read(cls, folder: str) -> "Journal | None":
+        data = read_if_present(cls._url(folder))
+        if data is None:
+            return None
+        found = json.loads(data)
+        steps = tuple(Step(action, name) for action, name, _ in found["steps"])
+        inodes = {name: inode for _, name, inode in found["steps"]}
+        return cls(folder, f"{folder}/{PRIVATE}/{found['staged']}", steps, inodes)
+
+    def write(self) -> None:
+        plan = {
+            "staged": self.staged.rpartition("/")[2],
+            "steps": [(*step, None) for step in self.steps],
+        }
+        write_whole(self._url(self.folder), json.dumps(plan).encode())
+
+    def delete(self) -> None:
+        remove(self._url(self.folder))
+
+    def is_waiting(self, step: Step) -> bool:
+        """Whether the step's store or file is still to be moved, in whole or in part."""
+        source = f"{self.staged}/{step.name}"
+        if step.action == "file":
+            return exists(source)
+        if step.action == "extend" or not is_local(self.folder):
+            return exists(f"{source}/{SEALS[-1]}")
+        if inode := self.inodes.get(step.name):
+            return inode == (file_info(source) or {}).get("ino")
+        return exists(f"{source}/{_NEW}")
+
+
+def publish(journal: Journal, afterwards: Callable[[], None]) -> None:
+    """Write the journal and follow it. Nothing has changed if it fails before the writing."""
+    listed = {}
+    for step in journal.steps:
+        source = f"{journal.staged}/{step.name}"
+        if not is_local(journal.folder):
+            _probe(journal.folder, step)
+        elif step.action == "replace":
+            write_whole(f"{source}/{_NEW}", b"")
+        if step.action == "extend":
+            listed[step.name] = _keys(source)
+    journal.write()
+    finish(journal, afterwards, listed)
+
+
+def _probe(folder: str, step: Step) -> None:
     """Find out that a bucket refuses writes before anything has been taken away."""
-    for action, name in steps:
-        url = f"{final}/{name}"
-        if action in ("replace", "extend"):
-            write_whole(f"{url}/.probe", b"")
-            remove(f"{url}/.probe")
-        elif action == "file" and exists(url):
-            write_whole(url, read_bytes(url))
+    url = f"{folder}/{step.name}"
+    if step.action in ("replace", "extend"):
+        write_whole(f"{url}/.probe", b"")
+        remove(f"{url}/.probe")
+    elif step.action == "file" and (data := read_if_present(url)) is not None:
+        write_whole(url, data)
 
 
-def finish(journal: str, final: str, listed: Mapping[str, list[str]] = {}) -> None:
+def finish(
+    journal: Journal, afterwards: Callable[[], None], listed: Mapping[str, list[str]] = {}
+) -> None:
+    """Take the steps that are left. `listed` has the files of staged stores, where known."""
     try:
-        _follow(journal, final, listed)
+        for step in journal.steps:
+            _take(journal, step, listed.get(step.name))
+        afterwards()
+        journal.delete()
+        remove(journal.staged)
     except (OSError, StorageError) as error:
         cause = getattr(error, "strerror", None) or str(error).partition(". ")[0]
         raise FcixError(
-            f"The new results are whole, but could not all be moved into {without_secrets(final)} "
-            f"({cause}). Mend that, and run the same command again to finish."
+            "The new results are whole, but could not all be moved into "
+            f"{without_secrets(journal.folder)} ({cause}). Mend that, and run the same command "
+            "again to finish."
         ) from error
 
 
-def _follow(journal: str, final: str, listed: Mapping[str, list[str]]) -> None:
-    plan = json.loads(read_bytes(journal))
-    staged = f"{journal.rpartition('/')[0]}/{plan['staged']}"
-    for action, name, inode in plan["steps"]:
-        source, target = f"{staged}/{name}", f"{final}/{name}"
-        if action == "remove":
-            _unseal_and_remove(target)
-        elif action == "file":
-            if exists(source):
-                _move_files(staged, final, [name])
-        elif action == "extend" or not is_local(final):
-            if exists(f"{source}/{SEALS[-1]}"):
-                if action == "replace":
-                    replace_store(source, target)
-                else:
-                    _move_store(source, target, listed.get(name) or _keys(source))
+def _take(journal: Journal, step: Step, keys: list[str] | None) -> None:
+    source, target = f"{journal.staged}/{step.name}", f"{journal.folder}/{step.name}"
+    if step.action == "remove":
+        _unseal_and_remove(target)
+    elif journal.is_waiting(step):
+        if step.action == "file":
+            _move_files(journal.staged, journal.folder, [step.name])
+        elif step.action == "extend":
+            _move_store(source, target, keys or _keys(source))
         else:
-            # The first release's journals tell the new store by its inode.
-            if exists(f"{source}/{_NEW}") or (inode and inode == _inode(source)):
-                replace_store(source, target)
-            remove(f"{target}/{_NEW}")
-    refresh_marks(final)
-    remove(journal)
-    remove(staged)
-
-
-def _inode(url: str) -> int | None:
-    return os.stat(locate(url)[1]).st_ino if is_local(url) and exists(url) else None
+            replace_store(source, target)
+    if step.action == "replace" and is_local(target):
+        remove(f"{target}/{_NEW}")
 
 
 def replace_store(source: str, target: str) -> None:
-    """Afterwards `source`, and `source` + '.old', hold only what may be deleted."""
+    """Put one store in another's place. `source` and `source` + '.old' may then be deleted."""
     if not is_local(target):
         _unseal_and_remove(target)
         _move_store(source, target, _keys(source))
@@ -140,7 +189,7 @@ def _move_store(source: str, target: str, keys: list[str]) -> None:
 
 
 def _move_files(source: str, target: str, keys: list[str]) -> None:
-    """On an object store this copies, so that the staged store stays whole until the end."""
+    """Move files. An object store copies them, so the staged store stays whole until the end."""
     (fs, old), new = locate(source), locate(target)[1]
     if is_local(source):
         for key in keys:

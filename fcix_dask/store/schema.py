@@ -5,10 +5,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-import xarray as xr
-
 from fcix_dask._version import __version__
-from fcix_dask.analysis.level import level_of
 from fcix_dask.errors import InputError
 
 FORMAT_VERSION = 1
@@ -16,6 +13,14 @@ FORMAT_VERSION = 1
 TENSOR, INDEX, ANALYSIS = "tensor.zarr", "index.zarr", "analysis.zarr"
 SERIES, AUDIT, SUSPECTS, REPORT = "fcix.csv", "audit.csv", "suspects.csv", "report.html"
 GROUPS, HISTORY = "groups.csv", "history.fcix"
+
+# A file is ours if it has this text within its first SIGNATURE_BYTES.
+SIGNATURES = {
+    SERIES: b"date,fcix,n_assets",
+    AUDIT: b"kind,date,asset,value,reason",
+    REPORT: b'<meta name="generator" content="fcix-dask',
+}
+SIGNATURE_BYTES = 400
 
 _TIME, _ASSET, _TOP = ("time",), ("asset",), ("time", "place")
 _GROUP = ("time", "group")
@@ -50,6 +55,11 @@ def variable(name: str, values: Any) -> tuple[tuple[str, ...], Any, dict[str, st
     return dimensions, values, {"long_name": meaning}
 
 
+def is_signed(name: str, data: bytes | None) -> bool:
+    """Whether these bytes begin as our file of this name does."""
+    return data is not None and SIGNATURES[name] in data[:SIGNATURE_BYTES]
+
+
 def fingerprint(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]
 
@@ -70,11 +80,3 @@ def check_version(attrs: Mapping[str, Any], name: str) -> None:
             f"{name} is in format version {version}, from a newer fcix-dask, and this one reads "
             f"up to version {FORMAT_VERSION}. Upgrade fcix-dask."
         )
-
-
-def with_level(index: xr.Dataset, lag: int) -> xr.Dataset:
-    """The earliest folders do not store it."""
-    if "level" in index:
-        return index
-    level = level_of(index["fcix"].to_series(), lag)
-    return index.assign(level=variable("level", level.to_numpy()))

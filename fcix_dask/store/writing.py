@@ -1,4 +1,4 @@
-"""Write and check the chunks of a large array, on the workers."""
+"""Write the chunks of a large array, on the workers."""
 
 import bisect
 import math
@@ -8,13 +8,10 @@ import pandas as pd
 
 from fcix_dask._types import Floats
 from fcix_dask.errors import InputError, log, size_text
-from fcix_dask.folder.location import Folder
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Rows, itself
-from fcix_dask.store import datasets
 from fcix_dask.store.chunks import StoredArray
-from fcix_dask.store.files import exists, names_in
-from fcix_dask.store.schema import INDEX, TENSOR
+from fcix_dask.store.files import names_in
 from fcix_dask.store.sizes import bytes_of, check_fits_a_worker, free_space
 
 Expand = Callable[[Floats], Floats]
@@ -91,13 +88,3 @@ def write_chunks(
 
 def labels(assets: list[str]) -> pd.Index:
     return pd.Index(assets, dtype=object)
-
-
-def verify_chunks(folder: Folder, executor: Executor) -> None:
-    """Read every chunk of the folder's tensor, and raise at the first that is lost or damaged."""
-    if "input_store" in (datasets.attributes(folder / INDEX) or {}) and not exists(folder / TENSOR):
-        return
-    for array in datasets.large_arrays(folder / TENSOR).values():
-        faults = executor.map_values("verify-chunks", array.fault, range(len(array.edges) - 1))
-        if fault := next(filter(None, faults), None):
-            raise InputError(fault)

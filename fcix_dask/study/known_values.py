@@ -20,10 +20,6 @@ def is_point_in_time(index: xr.Dataset) -> bool:
     return POINT_IN_TIME in index and bool(index[POINT_IN_TIME][-1].notnull())
 
 
-def lag_of(index: xr.Dataset) -> int:
-    return int(index.attrs.get("settings", {}).get("lag", 1))
-
-
 def known_values(index: xr.Dataset) -> pd.Series:
     """The point-in-time series if there is one. An index that is 0 to rounding counts as 0."""
     values = index[POINT_IN_TIME if is_point_in_time(index) else "fcix"].to_series().dropna()

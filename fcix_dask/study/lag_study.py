@@ -8,11 +8,12 @@ from matplotlib.axes import Axes
 from fcix_dask import analysis
 from fcix_dask.drawing.canvas import BLUE, GREY, canvas, legend, one_of
 from fcix_dask.drawing.picture import THIRD, one_for_each
-from fcix_dask.errors import InputError, some
+from fcix_dask.errors import Diagnostics, InputError, some
+from fcix_dask.folder.manifest import Manifest
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.index.fitting import run_fits
 from fcix_dask.index.lags import lagged_chunks
-from fcix_dask.index.workspace import Workspace
+from fcix_dask.index.workspace import RunContext, Workspace
 from fcix_dask.study.context import Study, by_day
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
@@ -28,11 +29,14 @@ _REGULARITY = {
 
 def compute(study: Study) -> Section:
     executor = study.get_executor()
-    tensor, most = study.returns.sized_for(executor), study.index.attrs["settings"]["max_sweeps"]
+    tensor = study.returns.sized_for(executor)
+    most = Manifest.of(study.index).provenance.options.max_sweeps
     chunks = executor.keep("load-chunk", lagged_chunks(tensor, max(_LAGS)), tensor.n_bytes)
     whole, ones = Windows.whole(len(tensor.times)), np.ones((2, len(tensor.assets)))
     starts = dict.fromkeys(_LAGS, ones)
-    fits = run_fits("lags", chunks, whole, starts, most, executor, Workspace())
+    fits = run_fits(
+        "lags", chunks, whole, starts, most, RunContext(executor, Diagnostics(), Workspace())
+    )
     indices = {lag: pd.Series(fit.index, tensor.times).dropna() for lag, fit in fits.items()}
     daily = []
     for lag, index in indices.items():

@@ -10,6 +10,7 @@ from fcix_dask.analysis.states import STATES, filtered_states, hindsight_states,
 from fcix_dask.drawing.canvas import ORANGE, canvas, legend, over_time
 from fcix_dask.drawing.picture import Picture
 from fcix_dask.errors import counted
+from fcix_dask.folder.manifest import lag_of
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.market_hours import market_days, periods_per_year
 from fcix_dask.stamps import day_text
@@ -20,7 +21,6 @@ from fcix_dask.study.known_values import (
     chance_text,
     hindsight_caveat,
     known_values,
-    lag_of,
 )
 from fcix_dask.study.spec import SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of

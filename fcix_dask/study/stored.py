@@ -1,9 +1,9 @@
 """What a report or a figure is drawn from."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import pandas as pd
 import xarray as xr
@@ -11,17 +11,16 @@ import xarray as xr
 from fcix_dask.analysis.level import level_of
 from fcix_dask.errors import InputError
 from fcix_dask.folder.location import Folder
+from fcix_dask.folder.manifest import AnalysisManifest
 from fcix_dask.folder.sections import Section, sections_of
+from fcix_dask.folder.snapshot import Snapshot, read_folder
 from fcix_dask.messages import command
-from fcix_dask.store import datasets
-from fcix_dask.store.files import exists
-from fcix_dask.store.schema import ANALYSIS, INDEX
 from fcix_dask.study.known_values import states_of
 
 
 @dataclass(frozen=True)
 class StoredResults:
-    """Without a current analysis `sections` is empty, and `no_analysis` says why."""
+    """An index and its analyses. If none is current, `no_analysis` says why."""
 
     index: xr.Dataset
     sections: dict[str, Section] = field(default_factory=dict)
@@ -35,14 +34,14 @@ class StoredResults:
 
     @property
     def level(self) -> pd.Series:
-        """Without the first month, which has none."""
+        """The level, without the first month, which has none."""
         if "level" not in self.index:
             return level_of(self.fcix).dropna()
         return self.index["level"].to_series().dropna()
 
     @cached_property
     def states(self) -> pd.Series:
-        """Kept, as they take seconds to fit."""
+        """The state of each week. It is kept, as it takes seconds to fit."""
         return states_of(self.index)["state"]
 
     def has(self, name: str) -> bool:
@@ -61,6 +60,8 @@ class StoredResults:
 
 ResultsLike = str | os.PathLike[str] | xr.Dataset | StoredResults
 _REMEDY = "Give a results folder, its Results, or the Dataset that chaos_index returns."
+# The folder that was last read, as a notebook draws many figures from one.
+_KEPT: dict[Hashable, StoredResults] = {}
 
 
 def results_of(source: ResultsLike) -> StoredResults:
@@ -74,21 +75,24 @@ def results_of(source: ResultsLike) -> StoredResults:
         )
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"`results` cannot be of type {type(source).__name__}. {_REMEDY}")
-    folder = Folder(os.fsdecode(source))
-    stores = (datasets.attributes(folder / name) or {} for name in (INDEX, ANALYSIS))
-    return _loaded(folder.name, folder.url, tuple(each.get("fingerprint") for each in stores))
+    key, results = read_folder(Folder(os.fsdecode(source)), _kept_or_read)
+    _KEPT.clear()
+    _KEPT[key] = results
+    return results
 
 
-@lru_cache(maxsize=1)
-def _loaded(name: str, url: str, fingerprints: tuple[str | None, ...]) -> StoredResults:
-    """Kept, as a notebook draws many figures from one folder; until its fingerprints change."""
-    folder = Folder(url if "://" in url else name)
-    index, remedy = folder.index(), f"Run {command('analyze', name)}"
-    if not exists(folder / ANALYSIS):
+def _kept_or_read(snapshot: Snapshot) -> tuple[Hashable, StoredResults]:
+    folder, analysis = snapshot.folder, snapshot.analysis_manifest
+    key = folder.name, folder.url, snapshot.manifest.fingerprint, analysis and analysis.fingerprint
+    return key, _KEPT.get(key) or stored_results(snapshot)
+
+
+def stored_results(snapshot: Snapshot) -> StoredResults:
+    index, tree = snapshot.index, snapshot.analysis
+    remedy = f"Run {command('analyze', snapshot.folder.name)}"
+    if tree is None:
         return StoredResults(index, no_analysis=f"The index has not been analysed. {remedy}")
-    tree = datasets.read_tree(folder / ANALYSIS)
-    if tree.attrs["index_fingerprint"] != index.attrs["fingerprint"]:
+    if not snapshot.is_analysis_current:
         return StoredResults(index, no_analysis=f"The analyses are of an earlier index. {remedy}")
-    return StoredResults(
-        index, sections_of(tree), tree.attrs["settings"], tree.attrs["fingerprint"]
-    )
+    manifest = AnalysisManifest.of(tree)
+    return StoredResults(index, sections_of(tree), manifest.settings, manifest.fingerprint)

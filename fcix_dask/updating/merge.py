@@ -1,17 +1,18 @@
-"""Decide what an arrival changes, and stop where the user must choose."""
+"""Decide what incoming returns change, and stop where the user must choose."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from fcix_dask._types import Bools
 from fcix_dask.errors import Diagnostics, InputError, counted
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.audit import AuditEntry, Cells, Reason
 from fcix_dask.settings import UpdateOptions
 from fcix_dask.stamps import day_text, stamp_text
-from fcix_dask.updating.checks.corrections import warn_of_next_returns
+from fcix_dask.updating.checks.corrections import find_corrections, warn_of_next_returns
 from fcix_dask.updating.checks.incoming import IncomingReturns
 from fcix_dask.updating.overlay import MergePlan
 from fcix_dask.updating.stored_returns import StoredReturns
@@ -19,15 +20,140 @@ from fcix_dask.updating.stored_returns import StoredReturns
 _MOST_LISTED = 20
 
 
-def restatement_error(stored: Cells, new: Cells, merge: MergePlan, by_price: int) -> InputError:
-    """`by_price` of them are known only from a changed price on the file's first date."""
+@dataclass(frozen=True)
+class MergeOutcome:
+    """What a plan does to the stored returns.
+
+    `replaced` holds the stored returns that go, `gained` each asset's first new return, and `audit`
+    the loser of each restatement.
+    """
+
+    plan: MergePlan
+    replaced: Cells = field(default_factory=Cells.none)
+    gained: Cells = field(default_factory=Cells.none)
+    audit: list[AuditEntry] = field(default_factory=list)
+
+    @cached_property
+    def dates_added(self) -> list[str]:
+        return stamp_text(self.plan.times[self.plan.old_rows < 0])
+
+    @property
+    def late_dates(self) -> list[str]:
+        """The added dates that lie among the stored ones."""
+        times = self.plan.times
+        return stamp_text(times[(self.plan.old_rows < 0) & (times < self.plan.stored.times[-1])])
+
+    @property
+    def dates_removed(self) -> list[str]:
+        return stamp_text(np.setdiff1d(self.plan.stored.times, self.plan.times))
+
+    @property
+    def assets_added(self) -> list[str]:
+        return self.plan.assets[len(self.plan.stored.assets) :]
+
+    @property
+    def changed(self) -> Cells:
+        return Cells.join([self.replaced, self.gained])
+
+    @property
+    def adds_or_changes(self) -> bool:
+        return bool(self.dates_added or self.assets_added or len(self.changed.rows))
+
+    def changed_rows(self) -> Bools:
+        """Which dates have moved, or may have other returns than were stored."""
+        size = self.plan.stored.array.chunks[0]
+        changed = self.plan.old_rows != np.arange(len(self.plan.times))
+        changed[self.replaced.rows] = True
+        # Only an asset's first gain in each chunk is known.
+        for row in np.unique(self.gained.rows):
+            changed[row : (row // size + 1) * size] = True
+        return np.asarray(changed)
+
+    def first_change(self, with_gains: bool) -> np.datetime64:
+        """The first date that is new or different; with none, an instant after the last."""
+        cells, times = self.changed if with_gains else self.replaced, self.plan.times
+        rows = np.append(cells.rows, np.flatnonzero(self.plan.old_rows < 0))
+        return times[rows.min()] if len(rows) else times[-1] + np.timedelta64(1, "ns")
+
+
+def merge_returns(
+    stored: StoredReturns,
+    new: IncomingReturns | None,
+    given: UpdateOptions,
+    bridges: bool,
+    executor: Executor,
+    diagnostics: Diagnostics,
+) -> MergeOutcome:
+    """Lay the new returns over the stored ones. `bridges` says that returns may span gaps."""
+    if new is None:
+        return MergeOutcome(MergePlan(stored, stored.times, stored.assets, Cells.none()))
+    times = np.union1d(stored.times, new.returns.times)
+    assets = list(dict.fromkeys([*stored.assets, *new.returns.assets]))
+    mended, wrong, corrected = (
+        replace(cells, rows=times.searchsorted(stored.times[cells.rows]))
+        for cells in (
+            _mend_neighbours(stored, new, bridges, given.tolerance),
+            *find_corrections(stored, new.panel, new.returns, given.tolerance, diagnostics),
+        )
+    )
+    take = given.restated == "take"
+    patch = Cells.join([mended, corrected]) if take else mended
+    plan = MergePlan(stored, times, assets, patch, new, given.tolerance, take)
+    found = plan.differences(executor)
+    old, restated = Cells.join([wrong, found.stored]), Cells.join([corrected, found.new])
+    if len(old.rows) and not given.restated:
+        raise _restatement_error(old, restated, plan, len(wrong.rows))
+    if found.rounding:
+        diagnostics.note(
+            f"Kept {counted(found.rounding, 'stored return')} from which the new differ only by "
+            f"rounding ({option('tolerance')})."
+        )
+    if take:
+        warn_of_next_returns(stored, new.returns, times[old.rows], old.columns, diagnostics)
+    lost, reason = (old, Reason.TOOK_NEW) if take else (restated, Reason.KEPT_OLD)
+    replaced = Cells.join([found.patched, found.stored]) if take else found.patched
+    return MergeOutcome(plan, replaced, found.gained, lost.entries(reason, times, assets))
+
+
+def _mend_neighbours(
+    stored: StoredReturns, new: IncomingReturns, bridges: bool, tolerance: float
+) -> Cells:
+    """The right returns on each stored date that follows late ones, where the file accounts for it.
+
+    A stored return there spans the late dates too. If the new returns do not multiply up to it,
+    it is left to be found as a restatement.
+    """
+    times, from_prices = new.returns.times, new.returns.base is not None
+    is_late = ~np.isin(times, stored.times)
+    columns, parts = stored.columns_of(new.returns.assets), []
+    for after in np.flatnonzero(is_late[:-1] & ~is_late[1:]) + 1:
+        first = int(np.flatnonzero(np.append(True, ~is_late[:after]))[-1])
+        row, span = int(stored.times.searchsorted(times[after])), (first, int(after) + 1)
+        old = stored.array.read(row, row + 1)[0]
+        given, slack = np.full((span[1] - first, len(old)), np.nan), np.zeros(len(old))
+        given[:, columns[columns >= 0]] = new.returns.rows(*span).value()[:, columns >= 0]
+        if new.slack:
+            slack[columns[columns >= 0]] = new.slack(*span).value().sum(axis=0)[columns >= 0]
+        agrees = np.abs(np.nanprod(given, axis=0) / old - 1) <= tolerance + slack
+        if from_prices and not bridges:
+            # With no price on a late date, an asset has no return on the next.
+            chosen = agrees | np.isnan(given).any(axis=0) | np.isnan(old)
+        else:
+            chosen = agrees & (given[-1] > 0)
+        chosen &= ~((given[-1] == old) | (np.isnan(given[-1]) & np.isnan(old)))
+        parts.append(Cells.where(chosen[None], given[-1:], row))
+    return Cells.join(parts)
+
+
+def _restatement_error(stored: Cells, new: Cells, plan: MergePlan, by_price: int) -> InputError:
+    """The error that lists restated returns. `by_price` of them show only in a changed price."""
 
     def percent(gross: float) -> str:
         return "missing" if np.isnan(gross) else f"{gross - 1:+.4%}"
 
     largest = np.argsort(-np.nan_to_num(np.abs(new.values / stored.values - 1), nan=np.inf))
     lines = [
-        f"  {day_text(merge.times[stored.rows[at]])}  {merge.assets[stored.columns[at]]}: "
+        f"  {day_text(plan.times[stored.rows[at]])}  {plan.assets[stored.columns[at]]}: "
         f"stored {percent(stored.values[at])}, new {percent(new.values[at])}"
         for at in largest[:_MOST_LISTED]
     ]
@@ -45,76 +171,3 @@ def restatement_error(stored: Cells, new: Cells, merge: MergePlan, by_price: int
         + f"\nNothing was changed. Pass {option('restated', 'keep')} or "
         f"{option('restated', 'take')}; audit.csv then lists them all."
     )
-
-
-@dataclass(frozen=True)
-class MergeOutcome:
-    """`replaced` holds the stored returns that go, and `gained` each asset's first new one."""
-
-    merge: MergePlan
-    replaced: Cells
-    gained: Cells
-    audit: list[AuditEntry]
-
-    @cached_property
-    def dates_added(self) -> list[str]:
-        return stamp_text(self.merge.times[self.merge.old_rows < 0])
-
-    @property
-    def late_dates(self) -> list[str]:
-        times = self.merge.times
-        return stamp_text(times[(self.merge.old_rows < 0) & (times < self.merge.stored.times[-1])])
-
-    @property
-    def changed(self) -> Cells:
-        return Cells.join([self.replaced, self.gained])
-
-    @property
-    def changes(self) -> bool:
-        is_wider = len(self.merge.assets) > len(self.merge.stored.assets)
-        return bool(self.dates_added or is_wider or len(self.changed.rows))
-
-    def first_change(self, with_gains: bool) -> np.datetime64:
-        """The first date that is new or different; with none, an instant after the last."""
-        cells, times = self.changed if with_gains else self.replaced, self.merge.times
-        rows = np.append(cells.rows, np.flatnonzero(self.merge.old_rows < 0))
-        return times[rows.min()] if len(rows) else times[-1] + np.timedelta64(1, "ns")
-
-
-def merge_arrival(
-    stored: StoredReturns,
-    arrival: IncomingReturns | None,
-    given: UpdateOptions,
-    executor: Executor,
-    diagnostics: Diagnostics,
-) -> MergeOutcome:
-    if arrival is None:
-        return MergeOutcome(
-            MergePlan(stored, stored.times, stored.assets, Cells.none()),
-            Cells.none(),
-            Cells.none(),
-            [],
-        )
-    returns, take = arrival.new.returns, given.restated == "take"
-    times = np.union1d(stored.times, returns.times)
-    assets = list(dict.fromkeys([*stored.assets, *returns.assets]))
-    mended, wrong, corrected = (
-        replace(cells, rows=times.searchsorted(stored.times[cells.rows]))
-        for cells in (arrival.mended, arrival.wrong, arrival.corrected)
-    )
-    patch = Cells.join([mended, corrected]) if take else mended
-    merge = MergePlan(stored, times, assets, patch, arrival.new, given.tolerance)
-    found = merge.differences(executor)
-    old, new = Cells.join([wrong, found.stored]), Cells.join([corrected, found.new])
-    if len(old.rows) and not given.restated:
-        raise restatement_error(old, new, merge, len(wrong.rows))
-    if found.rounding:
-        diagnostics.note(
-            f"Kept {counted(found.rounding, 'stored return')} from which the new differ only by "
-            f"rounding ({option('tolerance')})."
-        )
-    if take:
-        warn_of_next_returns(stored, returns, times[old.rows], old.columns, diagnostics)
-    lost, reason = (old, Reason.TOOK_NEW) if take else (new, Reason.KEPT_OLD)
-    replaced = Cells.join([found.patched, found.stored]) if take else found.patched
-    return MergeOutcome(merge, replaced, found.gained, lost.entries(reason, times, assets))

@@ -9,72 +9,11 @@ import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.parallel.lazy import Lazy, Rows, even_edges, itself
+from fcix_dask.parallel.lazy import Lazy, even_edges, itself
 from fcix_dask.returns.audit import Cells
-from fcix_dask.returns.from_panel import Returns
 from fcix_dask.store.chunks import StoredArray
+from fcix_dask.updating.checks.incoming import IncomingReturns
 from fcix_dask.updating.stored_returns import StoredReturns
-
-
-@dataclass(frozen=True)
-class NewReturns:
-    """They speak for each asset from row `first` up to `stop`, bar `skipped_rows` rows.
-
-    `slack` gives how far the rounding of prices can move each.
-    """
-
-    returns: Returns
-    first: Ints
-    stop: Ints
-    skipped_rows: Ints
-    slack: Rows | None = None
-
-    def rows(self, start: int, stop: int) -> Lazy:
-        """The returns, and where they speak. A NaN there says that there is no return."""
-        spans = {
-            "first": self.first - start,
-            "stop": self.stop - start,
-            "skipped_rows": self.skipped_rows - start,
-        }
-        return self.returns.rows(start, stop).then(_with_reach, **spans)
-
-
-def _with_reach(
-    values: Floats, first: Ints, stop: Ints, skipped_rows: Ints
-) -> tuple[Floats, Bools]:
-    rows = np.arange(len(values))[:, None]
-    covered = (rows >= first) & (rows < stop) & ~np.isin(rows, skipped_rows)
-    return np.where(covered, values, np.nan), covered
-
-
-def mend_neighbours(
-    stored: StoredReturns, new: NewReturns, bridges: bool, tolerance: float
-) -> Cells:
-    """The right returns on each stored date that follows late ones, where the file accounts for it.
-
-    A stored return there spans the late dates too. If the new returns do not multiply up to it,
-    it is left to be found as a restatement.
-    """
-    times, from_prices = new.returns.times, new.returns.base is not None
-    is_late = ~np.isin(times, stored.times)
-    columns, parts = stored.columns_of(new.returns.assets), []
-    for after in np.flatnonzero(is_late[:-1] & ~is_late[1:]) + 1:
-        first = int(np.flatnonzero(np.append(True, ~is_late[:after]))[-1])
-        row, span = int(stored.times.searchsorted(times[after])), (first, int(after) + 1)
-        old = stored.array.read(row, row + 1)[0]
-        given, slack = np.full((span[1] - first, len(old)), np.nan), np.zeros(len(old))
-        given[:, columns[columns >= 0]] = new.returns.rows(*span).value()[:, columns >= 0]
-        if new.slack:
-            slack[columns[columns >= 0]] = new.slack(*span).value().sum(axis=0)[columns >= 0]
-        agrees = np.abs(np.nanprod(given, axis=0) / old - 1) <= tolerance + slack
-        if from_prices and not bridges:
-            # With no price on a late date, an asset has no return on the next.
-            chosen = agrees | np.isnan(given).any(axis=0) | np.isnan(old)
-        else:
-            chosen = agrees & (given[-1] > 0)
-        chosen &= ~((given[-1] == old) | (np.isnan(given[-1]) & np.isnan(old)))
-        parts.append(Cells.where(chosen[None], given[-1:], row))
-    return Cells.join(parts)
 
 
 @dataclass(frozen=True)
@@ -99,7 +38,7 @@ class Differences:
 
 @dataclass(frozen=True)
 class _Overlay:
-    """One chunk. `old_rows` has the stored row of each of its dates, or -1."""
+    """The merging of one chunk. `old_rows` has the stored row of each of its dates, or -1."""
 
     old: StoredArray
     width: int
@@ -112,7 +51,7 @@ class _Overlay:
     tolerance: float
 
     def _stored(self) -> tuple[Floats, Bools, Cells]:
-        """With the patch applied; which cells were stored; and what the patch replaced."""
+        """The stored returns as patched, which cells were stored, and what was patched."""
         stored = np.full((len(self.old_rows), self.width), np.nan)
         is_old = np.zeros(stored.shape, dtype=bool)
         has_row, width = self.old_rows >= 0, min(self.width, self.old.shape[1])
@@ -125,6 +64,7 @@ class _Overlay:
         return stored, is_old, patched
 
     def _compared(self, stored: Floats, is_old: Bools) -> tuple[Floats, Bools]:
+        """The new returns in the chunk's layout, and where they restate stored ones."""
         new, covered = np.full(stored.shape, np.nan), np.zeros(stored.shape, dtype=bool)
         if self.new:
             new[self.cells], covered[self.cells] = self.new.value()
@@ -156,20 +96,24 @@ class _Overlay:
 
 @dataclass(frozen=True)
 class MergePlan:
-    """The table over `times` and `assets`. New assets lie to the right of the stored ones.
+    """How to make the merged table, over `times` and `assets`, from the stored and the new.
 
-    `patch` replaces stored returns outright. Its rows, like all here, are those of `times`.
+    New assets lie to the right of the stored ones. `patch` replaces stored returns outright; its
+    rows, like all here, are those of `times`. Where a new return differs from a stored one by more
+    than `tolerance`, the stored one stays unless the plan `takes_restated`.
     """
 
     stored: StoredReturns
     times: Times
     assets: list[str]
     patch: Cells
-    new: NewReturns | None = None
+    new: IncomingReturns | None = None
     tolerance: float = 0.0
+    takes_restated: bool = False
 
     @cached_property
     def old_rows(self) -> Ints:
+        """The stored row of each date, or -1 for a new one."""
         old = self.stored.times
         rows = old.searchsorted(self.times).clip(max=len(old) - 1)
         return np.where(old[rows] == self.times, rows, -1)
@@ -211,11 +155,12 @@ class MergePlan:
         jobs = [Lazy(each.differences) for each in overlays if each.new or len(each.patch.rows)]
         return Differences.join(executor.map("compare-returns", itself, jobs))
 
-    def rows(self, start: int, stop: int, take: bool) -> Lazy:
-        return Lazy(partial(self._overlay(start, stop).merged, take))
+    def rows(self, start: int, stop: int) -> Lazy:
+        """These rows of the merged table."""
+        return Lazy(partial(self._overlay(start, stop).merged, self.takes_restated))
 
     def chunks_to_write(self, array: StoredArray, changed: Cells) -> set[str]:
-        """Those with `changed` cells, those whose dates move, and those that grow or shrink."""
+        """The keys of the chunks with `changed` cells, with moved dates, or of another size."""
         old, (rows, width) = self.stored.array, array.chunks
         places = np.unique(
             np.column_stack([changed.rows // rows, changed.columns // width]), axis=0

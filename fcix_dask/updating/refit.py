@@ -1,43 +1,53 @@
-"""New settings for a folder that was made from a Zarr store, which has nothing else to update."""
+"""A folder that was made from a Zarr store. It can take new settings, but no new prices."""
 
 from collections.abc import Mapping
 
-from fcix_dask.errors import Diagnostics
+from fcix_dask.errors import Diagnostics, InputError
+from fcix_dask.folder.building import BuildPlan, build_folder
 from fcix_dask.folder.location import Folder
-from fcix_dask.folder.source import fitted_source, stored_options
-from fcix_dask.inputs.side_tables.asset_tables import (
-    SIDE_TABLES,
-    AssetTables,
-    load_tables,
-    side_files,
-)
-from fcix_dask.inputs.stores.input_store import open_input
+from fcix_dask.folder.manifest import Provenance
+from fcix_dask.folder.snapshot import Snapshot
+from fcix_dask.inputs.price_input import StoreInput
+from fcix_dask.inputs.side_tables.asset_tables import side_files
 from fcix_dask.inputs.table_like import TableLike
+from fcix_dask.messages import command, option
+from fcix_dask.parallel.executors import Executor
 from fcix_dask.settings import IndexOptions, UpdateOptions, validated
-from fcix_dask.stages.index import Plan, run_plan
-from fcix_dask.stages.session import Session
-from fcix_dask.updating.apply import Change
+from fcix_dask.store.staging import Writer
+from fcix_dask.updating.change import Change
+from fcix_dask.updating.request import new_side_tables, warn_of_options_for_prices
 
 
-def refit_store(
-    folder: Folder, given: UpdateOptions, sides: Mapping[str, TableLike], session: Session
-) -> Change:
-    index, diagnostics = folder.index(), Diagnostics()
-    fitted_source(folder, index)  # It refuses a store that has changed.
-    stored, url = stored_options(index), index.attrs["input_store"]
-    files = {name: getattr(given, name) for name in SIDE_TABLES}
-    new = load_tables(stored.model_copy(update=files), sides, diagnostics)
+def check_has_own_returns(folder: Folder, provenance: Provenance) -> None:
+    """Raise if the folder was made from a store, and so has no returns of its own to change."""
+    if provenance.input_store:
+        raise InputError(
+            f"{folder.name} was made from a Zarr store, which fcix never changes. Run "
+            f"{command('index')} on that store again, with {option('overwrite', True)}."
+        )
+
+
+def plan_refit(
+    before: Snapshot, url: str, given: UpdateOptions, sides: Mapping[str, TableLike]
+) -> BuildPlan:
+    """The plan that fits the store at `url` again, with the update's settings."""
+    _ = before.source  # It refuses a store that has changed.
+    stored, diagnostics = before.provenance.options, Diagnostics()
+    warn_of_options_for_prices(before.folder, given, sides, diagnostics)
+    tables = before.manifest.tables.replaced_by(new_side_tables(stored, given, sides, diagnostics))
+    # The user knows the assets by their new names, and the stored options by the store's.
+    in_store = {new: old for old, new in stored.rename.items()}
+    excluded = [*stored.exclude, *(in_store.get(name, name) for name in given.exclude)]
     changes = {
         "inputs": [url],
-        "overwrite": True,
-        "exclude": list(dict.fromkeys([*stored.exclude, *given.exclude])),
+        "exclude": list(dict.fromkeys(excluded)),
         "point_in_time": stored.point_in_time or given.point_in_time,
     }
     options = validated(IndexOptions, stored.model_dump() | changes | side_files(given))
-    tables, store = (
-        AssetTables.from_stored(index.attrs).replaced_by(new),
-        open_input(url, diagnostics),
-    )
-    index = run_plan(Plan(options, folder, store, tables, store.fingerprint, diagnostics), session)
+    return BuildPlan(options, before.folder, StoreInput(url, diagnostics), tables, diagnostics)
+
+
+def refit_store(plan: BuildPlan, before: Snapshot, writer: Writer, executor: Executor) -> Change:
+    index, told = build_folder(plan, before, writer, executor), plan.diagnostics
     summary = "Fitted the store again with the new settings. This cannot be taken back."
-    return Change("changed", summary, index, warnings=diagnostics.warnings, notes=diagnostics.notes)
+    return Change("changed", summary, index, warnings=told.warnings, notes=told.notes)

@@ -1,19 +1,51 @@
-"""An update's `exclude` and `rename`, which apply to the folder as well as to its input."""
+"""What the user asks of an update, checked and matched with what the folder holds."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
-from fcix_dask.errors import Diagnostics, InputError
+from fcix_dask.errors import Diagnostics, InputError, without_secrets
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.inputs.names import match_names
 from fcix_dask.inputs.panel import Panel
+from fcix_dask.inputs.price_input import PriceInput, open_prices
+from fcix_dask.inputs.side_tables.asset_tables import (
+    SIDE_TABLES,
+    AssetTables,
+    load_tables,
+    side_files,
+)
+from fcix_dask.inputs.stores.input_store import is_store
+from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.messages import command, option
-from fcix_dask.settings import FitOptions, UpdateOptions, validated
+from fcix_dask.settings import (
+    FitOptions,
+    IndexOptions,
+    ReadOptions,
+    UpdateOptions,
+    not_default,
+    part,
+    validated,
+)
+from fcix_dask.stamps import is_intraday
+from fcix_dask.store import schema
+from fcix_dask.store.files import absolute
+
+# These options describe new prices. Side tables share only their dates' format and encoding.
+_FOR_PRICES = ("end", "force", "restated", "tolerance", *ReadOptions.model_fields)
+_FOR_SIDE_TABLES = ("date_format", "encoding")
 
 
 @dataclass(frozen=True)
 class AssetEdits:
-    """`names` renames stored assets. `unknown` are names that only the input can still supply."""
+    """An update's `exclude` and `rename`, which apply to the folder as well as to its input.
+
+    `settings` are the stored ones that change. `renames` are as the user spelt them, and `names`
+    as the folder does. `unknown` are names that only the new prices can still supply, each with
+    its option and the name to look for.
+    """
 
     settings: dict[str, object]
     renames: dict[str, str]
@@ -48,9 +80,6 @@ class AssetEdits:
         unknown |= {name: ("exclude", name) for name in wanted if name not in found}
         chained = {old: renames.get(new, new) for old, new in stored.rename.items()} | renames
         settings: dict[str, object] = {}
-        if given.point_in_time and not stored.point_in_time:
-            settings["point_in_time"] = True
-            validated(FitOptions, {"point_in_time": True, "missing": stored.missing})
         if renames:
             settings["rename"] = {old: new for old, new in chained.items() if old != new}
         if renames or excluded:
@@ -58,6 +87,7 @@ class AssetEdits:
         return cls(settings, renames, names, excluded, unknown)
 
     def check(self, panel: Panel | None, folder: str) -> None:
+        """Raise if a name is in neither the folder nor the new prices."""
         known = {*panel.assets, *panel.excluded} if panel else set()
         for name, (flag, wanted) in self.unknown.items():
             if not match_names([wanted], known, option(flag), Diagnostics()):
@@ -65,3 +95,113 @@ class AssetEdits:
                     f"{option(flag)} names {name!r}, which is no asset of {folder} or of the new "
                     "input. Check its spelling."
                 )
+
+
+@dataclass(frozen=True)
+class UpdateRequest:
+    """An update as it was `given`, with its prices and new side tables opened.
+
+    `settings` are the stored ones that it changes. `options` are the folder's with those changes,
+    and with the flags by which these prices are read. `fingerprint` is the updated folder's.
+    """
+
+    given: UpdateOptions
+    settings: dict[str, object]
+    options: IndexOptions
+    assets: AssetEdits
+    tables: AssetTables
+    prices: PriceInput | None
+    fingerprint: str
+
+    @property
+    def adds_point_in_time(self) -> bool:
+        return "point_in_time" in self.settings
+
+
+def check_request(
+    folder: Folder, given: UpdateOptions, has_prices: bool, sides: Mapping[str, TableLike]
+) -> None:
+    """Refuse an update that asks for nothing, or whose input cannot be one."""
+    changes = given.exclude or given.rename or given.point_in_time or side_files(given) or sides
+    if not (has_prices or changes):
+        raise InputError(
+            f"There is nothing to update {folder.name} with. Give new prices, or an option such as "
+            f"{option('groups')}, {option('exclude')} or {option('overrides')}."
+        )
+    if own := set(map(absolute, filter(None, [*given.inputs, given.groups]))) & folder.own_files:
+        raise InputError(
+            f"{without_secrets(min(own))} is a result, not input. Give a file of your own."
+        )
+
+
+def warn_of_options_for_prices(
+    folder: Folder, given: UpdateOptions, sides: Mapping[str, TableLike], diagnostics: Diagnostics
+) -> None:
+    """Tell of the options that cannot apply to an update without prices."""
+    shared = _FOR_SIDE_TABLES if side_files(given) or sides else ()
+    unused = not_default(given, [name for name in _FOR_PRICES if name not in shared])
+    if unused:
+        cut = f" To remove dates, use {command('undo', folder.name)} with {option('after')}."
+        diagnostics.warn(
+            f"This update has no new prices, so it ignores {' and '.join(map(option, unused))}."
+            + (cut if given.end else "")
+        )
+
+
+def new_side_tables(
+    stored: IndexOptions,
+    given: UpdateOptions,
+    sides: Mapping[str, TableLike],
+    diagnostics: Diagnostics,
+) -> AssetTables:
+    """The side tables that this update brings, read with its flags or else the stored ones."""
+    reading = {name: getattr(given, name) or getattr(stored, name) for name in _FOR_SIDE_TABLES}
+    files = {name: getattr(given, name) for name in SIDE_TABLES}
+    return load_tables(stored.model_copy(update=reading | files), sides, diagnostics)
+
+
+def read_request(
+    before: Snapshot,
+    given: UpdateOptions,
+    table: TableLike | None,
+    sides: Mapping[str, TableLike],
+    diagnostics: Diagnostics,
+) -> UpdateRequest:
+    """Match the options with the folder, and open the input. A `table` stands in for files."""
+    folder, stored, source = before.folder, before.provenance.options, before.source
+    if any(map(is_store, given.inputs)):
+        raise InputError("An update takes files of prices or returns, not a Zarr store.")
+    assets = AssetEdits.of(stored, given, source.stored_assets, folder.name, diagnostics)
+    settings = dict(assets.settings)
+    if given.point_in_time and not stored.point_in_time:
+        validated(FitOptions, {"point_in_time": True, "missing": stored.missing})
+        settings["point_in_time"] = True
+    reading = given.model_dump(include={"inputs", *ReadOptions.model_fields}, exclude_none=True)
+    options = stored.model_copy(update=reading | settings | {"end": given.end})
+    tables = new_side_tables(stored, given, sides, diagnostics)
+
+    prices = None
+    if table is None and not given.inputs:
+        warn_of_options_for_prices(folder, given, sides, diagnostics)
+    else:
+        intraday = is_intraday(source.times)
+        prices = open_prices(options, table, folder.own_files, diagnostics, intraday).loaded()
+        _note_stored_flags(stored, given, diagnostics)
+    fingerprint = schema.fingerprint(
+        before.manifest.fingerprint,
+        prices and prices.fingerprint,
+        given.model_dump(exclude={"inputs", "dry_run", *SIDE_TABLES}),
+        tables.stored(),
+    )
+    return UpdateRequest(given, settings, options, assets, tables, prices, fingerprint)
+
+
+def _note_stored_flags(
+    stored: IndexOptions, given: UpdateOptions, diagnostics: Diagnostics
+) -> None:
+    if flags := [
+        option(name, value)
+        for name, value in part(ReadOptions, stored)
+        if value is not None and getattr(given, name) is None
+    ]:
+        diagnostics.note(f"Reading with the stored {', '.join(flags)}; give others to differ.")

@@ -1,21 +1,27 @@
 """What an update needs to know of the folder that it adds to."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
 from fcix_dask._types import Floats, Ints, Times
+from fcix_dask.errors import InputError
+from fcix_dask.folder.snapshot import Snapshot
+from fcix_dask.returns.audit import Reason
 from fcix_dask.returns.last_prices import LastPrices, as_arrays, ticks
 from fcix_dask.store.chunks import StoredArray
 
 
 @dataclass(frozen=True)
 class StoredReturns:
-    """`excluded` assets are still stored. `base` is the date of the first prices, if any.
+    """A folder's returns, with its last prices and the dates that it has left out.
 
+    `excluded` assets are still stored. `base` is the date of the first prices, if any.
     `prices_after` gives the last prices as they were when the folder had just reached a date.
     """
 
@@ -31,8 +37,34 @@ class StoredReturns:
     prices_after: Callable[[np.datetime64], LastPrices]
     retaken: Collection[tuple[str, str]]  # the date and asset of returns that an update replaced
 
+    @classmethod
+    def of(
+        cls, snapshot: Snapshot, names: Mapping[str, str] = {}, excluded: Collection[str] = ()
+    ) -> Self:
+        """The folder's returns, with some assets under new `names`."""
+        entries = snapshot.reading_audit
+
+        def dates(reason: Reason) -> Times:
+            return np.array([each.date for each in entries if each.reason is reason], "M8[ns]")
+
+        retaken = (each for each in entries if each.reason is Reason.TOOK_NEW)
+        return cls(
+            name=snapshot.folder.name,
+            times=snapshot.source.times,
+            assets=[names.get(asset, asset) for asset in snapshot.source.stored_assets],
+            array=snapshot.arrays["returns"],
+            base=snapshot.provenance.base_date,
+            excluded=excluded,
+            last_prices={names.get(name, name): own for name, own in snapshot.last_prices.items()},
+            thin_dates=dates(Reason.THIN_DATE),
+            holidays=dates(Reason.HOLIDAY),
+            prices_after=partial(_prices_after, snapshot),
+            retaken={(each.date, names.get(each.asset, each.asset)) for each in retaken},
+        )
+
     @cached_property
     def calendar(self) -> Times:
+        """The stored dates, after that of the first prices."""
         return np.concatenate([np.array([self.base] if self.base else [], "M8[ns]"), self.times])
 
     @cached_property
@@ -40,11 +72,12 @@ class StoredReturns:
         return {asset: at for at, asset in enumerate(self.assets)}
 
     def columns_of(self, assets: Sequence[str]) -> Ints:
-        """-1 for an asset that is not stored."""
+        """The stored column of each asset, or -1 if it has none."""
         return np.array([self._places.get(asset, -1) for asset in assets], dtype=np.intp)
 
     @cached_property
     def recent(self) -> Floats:
+        """The returns of the last 20 dates."""
         return self.array.read(max(0, len(self.times) - 20), len(self.times))
 
     def active_since(self, time: np.datetime64) -> list[str]:
@@ -62,6 +95,15 @@ class StoredReturns:
         return self.active_since(self.times[-1] - np.timedelta64(1, "ns"))
 
     def ticks_of(self, assets: Sequence[str]) -> Floats:
-        """NaN where no price is kept."""
+        """The step to which each asset's last price is rounded, or NaN if none is kept."""
         prices = as_arrays(self.last_prices, assets)[1]
         return np.where(prices > 0, ticks(prices[None]), np.nan)
+
+
+def _prices_after(snapshot: Snapshot, date: np.datetime64) -> LastPrices:
+    for update in snapshot.provenance.updates:
+        if update.first_added and np.datetime64(update.first_added) > date:
+            with suppress(InputError):
+                if prices := snapshot.undo_record(update.id).last_prices:
+                    return prices
+    return {}

@@ -1,117 +1,162 @@
-"""Take back the last update, or cut a folder at a date."""
+"""Take back the last update, or cut a folder at a date; and record what taking back needs."""
 
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcix_dask.errors import InputError, counted
-from fcix_dask.folder.history import read_record
-from fcix_dask.folder.location import Folder
-from fcix_dask.folder.source import stored_options
-from fcix_dask.index.compute import IndexResult
-from fcix_dask.inputs.side_tables.asset_tables import AssetTables
+from fcix_dask._types import Times
+from fcix_dask.errors import Diagnostics, InputError, counted
+from fcix_dask.folder.history import ReplacedReturns, UndoRecord
+from fcix_dask.folder.publishing import Draft
+from fcix_dask.folder.snapshot import Snapshot
+from fcix_dask.index.point_in_time import PointInTime
 from fcix_dask.market_hours import market_days
 from fcix_dask.messages import option
-from fcix_dask.returns.audit import AuditEntry, Cells
+from fcix_dask.parallel.executors import Executor
+from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.last_prices import LastPrices, later_prices
-from fcix_dask.stages.session import Session
 from fcix_dask.stamps import day_text, rows_within, stamp_text
 from fcix_dask.store import schema
-from fcix_dask.updating.apply import Change, Revision, check_revisable, renamed_audit
+from fcix_dask.store.staging import Writer
+from fcix_dask.updating.apply import apply_edit, publish_edit, with_standing_warnings
+from fcix_dask.updating.change import Change
+from fcix_dask.updating.edit import FolderEdit, renamed_audit
+from fcix_dask.updating.merge import MergeOutcome
 from fcix_dask.updating.overlay import MergePlan
+from fcix_dask.updating.stored_returns import StoredReturns
 
 
-def run_undo(location: str, after: str | None, session: Session) -> Change:
-    folder = Folder(location)
-    check_revisable(folder)
-    with folder.writing() as writer:
-        session.work_for(writer)
-        revision = Revision(writer)
-        return _cut(revision, after, session) if after else _take_back(revision, session)
+def undo_record_for(
+    before: Snapshot, draft: Draft, merged: MergeOutcome, names: Mapping[str, str]
+) -> UndoRecord:
+    """What an update replaces on its way from `before` to `draft`. It gives assets new `names`."""
+    earlier, cells = before.provenance, merged.replaced
+    old_tables, new_tables = before.manifest.tables.stored(), draft.result.source.tables.stored()
+    old_values = before.point_in_time.market.dropna()
+    new_values = PointInTime.of(draft.result.index).market.reindex(old_values.index)
+    revised = old_values[new_values != old_values]
+    old_audit = set(renamed_audit(before.reading_audit, names))
+    return UndoRecord(
+        fingerprint=earlier.fingerprint,
+        input_fingerprint=earlier.input_fingerprint,
+        warnings=before.manifest.warnings,
+        settings=None if earlier.settings == draft.provenance.settings else earlier.settings,
+        tables={name: rows for name, rows in old_tables.items() if rows != new_tables[name]},
+        n_inputs=len(earlier.inputs),
+        n_assets=len(merged.plan.stored.assets),
+        names={new: old for old, new in names.items()},
+        dates_added=merged.dates_added,
+        returns=ReplacedReturns(
+            stamp_text(merged.plan.times[cells.rows]), cells.columns.tolist(), cells.values.tolist()
+        ),
+        point_in_time=dict(
+            zip(stamp_text(revised.index.to_numpy()), revised.tolist(), strict=True)
+        ),
+        last_prices=before.last_prices,
+        audit_added=[each for each in draft.reading_audit if each not in old_audit],
+        audit_removed=sorted(
+            old_audit.difference(draft.reading_audit), key=lambda each: str(each.as_row())
+        ),
+    )
 
 
-def _take_back(revision: Revision, session: Session) -> Change:
-    folder, attrs = revision.folder, revision.index.attrs
-    if not revision.updates:
+def take_back(before: Snapshot, writer: Writer, get_executor: Callable[[], Executor]) -> Change:
+    """Put the folder as it was before its last update."""
+    if not before.provenance.updates:
         raise InputError(
-            f"{folder.name} has no update to take back. To cut it at a date, pass "
+            f"{before.folder.name} has no update to take back. To cut it at a date, pass "
             f"{option('after')}."
         )
-    *updates, last = revision.updates
-    record = read_record(folder, last["id"])
-    # After a cut, this is not quite the state that the update began from.
-    is_exact = attrs["fingerprint"] == last["id"]
-    fingerprint = (
-        record.attrs["fingerprint"]
-        if is_exact
-        else schema.fingerprint(attrs["fingerprint"], "undo")
-    )
-    revision.writer.stage("index", fingerprint)
-    earlier = attrs | record.attrs | {"inputs": attrs["inputs"][: record.n_inputs]}
+    last, diagnostics = before.provenance.updates[-1], Diagnostics()
+    record = before.undo_record(last.id)
+    edit = _edit_for_undo(before, record)
+    work = writer.stage("index", edit.provenance.fingerprint)
+    draft = apply_edit(before, edit, work, get_executor(), diagnostics)
+    draft = replace(draft, warnings=with_standing_warnings(edit.provenance, record.warnings))
+    index = publish_edit(before, draft, diagnostics)
+    return _change(f"Took back the update of {last.time}, which said: {last.summary}", index, edit)
 
-    stored = revision.stored(record.names, ())
+
+def _edit_for_undo(before: Snapshot, record: UndoRecord) -> FolderEdit:
+    later, provenance = before.provenance, record.earlier_provenance(before.provenance)
+    if later.fingerprint != later.updates[-1].id:
+        # After a cut, this is not quite the state that the update began from.
+        provenance = replace(provenance, fingerprint=schema.fingerprint(later.fingerprint, "undo"))
+
+    stored = StoredReturns.of(before, record.names)
     times = np.setdiff1d(stored.times, np.array(record.dates_added, "M8[ns]"))
-    dates, columns, values = record.cells
-    when = np.array(dates, "M8[ns]")
-    patch = Cells(times.searchsorted(when), np.array(columns, int), np.array(values, float))
-    patch = patch.take(np.isin(when, times))
-    merge = MergePlan(stored, times, stored.assets[: record.n_assets], patch)
-    source = revision.write(merge, patch, Cells.none(), False, session.executor)
+    replaced, dates = record.returns, np.array(record.returns.dates, "M8[ns]")
+    patch = Cells(
+        times.searchsorted(dates), np.array(replaced.columns, int), np.array(replaced.values, float)
+    ).take(np.isin(dates, times))
 
-    restored = pd.Series(
-        list(record.point_in_time.values()), np.array(list(record.point_in_time), "M8[ns]"), float
+    final = before.point_in_time
+    if values := record.point_in_time:
+        restored = pd.Series(list(values.values()), np.array(list(values), "M8[ns]"), float)
+        final = PointInTime(restored.combine_first(final.market))
+    elif "groups" in record.tables:
+        final = PointInTime(final.market)
+
+    added = set(record.audit_added)
+    entries = [each for each in before.reading_audit if each not in added] + record.audit_removed
+    return FolderEdit(
+        provenance=provenance,
+        returns=MergeOutcome(
+            MergePlan(stored, times, stored.assets[: record.n_assets], patch), patch
+        ),
+        tables=record.earlier_tables(before.manifest.tables),
+        final=final,
+        reading_audit=renamed_audit(entries, record.names),
+        last_prices=_until(record.last_prices, times[-1]),
     )
-    final = revision.final(groups=restored.empty and "groups" not in record.attrs)
-    if len(restored):
-        final[""] = restored.combine_first(final[""])
-    options = stored_options(xr.Dataset(attrs=earlier))
-    computed = revision.fit(
-        source, options, AssetTables.from_stored(earlier), final, session.executor
-    )
-
-    added = set(map(AuditEntry.from_row, record.audit_added))
-    entries = [each for each in revision.audit if each not in added]
-    entries = renamed_audit(
-        [*entries, *map(AuditEntry.from_row, record.audit_removed)], record.names
-    )
-    revision.diagnostics.warnings[:] = record.attrs["warnings"]
-    prices = _until(record.last_prices, times[-1])
-    revision.publish(computed, revision.provenance(fingerprint, earlier, entries, prices, updates))
-    summary = f"Took back the update of {last['time']}, which said: {last['summary']}"
-    return _change(summary, computed, merge)
 
 
-def _cut(revision: Revision, after: str, session: Session) -> Change:
-    folder, stored = revision.folder, revision.stored({}, ())
-    kept = rows_within(stored.times, market_days(stored.times), None, after)[1]
-    if kept == len(stored.times):
-        return Change("nothing new", f"{folder.name} has no date after {after}.", revision.index)
-    if not kept:
+def cut_after(
+    before: Snapshot, after: str, writer: Writer, get_executor: Callable[[], Executor]
+) -> Change:
+    """Remove the dates after one, for good."""
+    name, times, diagnostics = before.folder.name, before.source.times, Diagnostics()
+    n_kept = rows_within(times, market_days(times), None, after)[1]
+    if n_kept == len(times):
+        return Change("nothing new", f"{name} has no date after {after}.", before.index)
+    if not n_kept:
         raise InputError(
-            f"{folder.name} begins on {day_text(stored.times[0])}, so a cut after {after} would "
-            "leave nothing. Give a later date."
+            f"{name} begins on {day_text(times[0])}, so a cut after {after} would leave nothing. "
+            "Give a later date."
         )
-    fingerprint = schema.fingerprint(revision.index.attrs["fingerprint"], after)
-    revision.writer.stage("index", fingerprint)
-    times = stored.times[:kept]
-    merge = MergePlan(stored, times, stored.assets, Cells.none())
-    source = revision.write(merge, Cells.none(), Cells.none(), False, session.executor)
-    options, tables = stored_options(revision.index), revision.source.tables
-    computed = revision.fit(source, options, tables, revision.final(), session.executor)
+    edit = _edit_for_cut(before, after, times[:n_kept])
+    work = writer.stage("index", edit.provenance.fingerprint)
+    index = publish_edit(
+        before, apply_edit(before, edit, work, get_executor(), diagnostics), diagnostics
+    )
+    summary = f"Removed {counted(len(times) - n_kept, 'date')} after {day_text(times[n_kept - 1])}."
+    return _change(summary, index, edit)
 
-    updates = [each for each in revision.updates if not _is_after(each["first_added"], times[-1])]
-    prices = _until(stored.last_prices, times[-1])
-    # The first update that is cut off knew the last prices of the date at which we cut.
-    for gone in [each for each in revision.updates if each not in updates][:1]:
+
+def _edit_for_cut(before: Snapshot, after: str, times: Times) -> FolderEdit:
+    stored, earlier, last = StoredReturns.of(before), before.provenance, times[-1]
+    gone = [each for each in earlier.updates if _is_after(each.first_added, last)]
+    prices = _until(stored.last_prices, last)
+    if gone:
+        # The first update that is cut off knew the last prices of the date at which we cut.
         with suppress(InputError):
-            record = read_record(folder, gone["id"])
-            prices = later_prices(_until(record.last_prices, times[-1]), prices)
-    entries = [each for each in revision.audit if not _is_after(each.date, times[-1])]
-    revision.publish(computed, revision.provenance(fingerprint, {}, entries, prices, updates))
-    summary = f"Removed {counted(len(stored.times) - kept, 'date')} after {day_text(times[-1])}."
-    return _change(summary, computed, merge)
+            prices = later_prices(_until(before.undo_record(gone[0].id).last_prices, last), prices)
+    return FolderEdit(
+        provenance=replace(
+            earlier,
+            fingerprint=schema.fingerprint(earlier.fingerprint, after),
+            updates=[each for each in earlier.updates if each not in gone],
+        ),
+        returns=MergeOutcome(MergePlan(stored, times, stored.assets, Cells.none())),
+        tables=before.manifest.tables,
+        final=before.point_in_time,
+        reading_audit=[each for each in before.reading_audit if not _is_after(each.date, last)],
+        last_prices=prices,
+    )
 
 
 def _is_after(date: str | None, last: np.datetime64) -> bool:
@@ -119,15 +164,9 @@ def _is_after(date: str | None, last: np.datetime64) -> bool:
 
 
 def _until(prices: LastPrices, last: np.datetime64) -> LastPrices:
-    return {asset: own for asset, own in prices.items() if not _is_after(own[0], last)}
+    return {asset: own for asset, own in prices.items() if not _is_after(own.date, last)}
 
 
-def _change(summary: str, computed: IndexResult, merge: MergePlan) -> Change:
-    removed = stamp_text(np.setdiff1d(merge.stored.times, merge.times))
-    return Change(
-        "changed",
-        summary,
-        computed.index,
-        dates_removed=removed,
-        returns_changed=len(merge.patch.rows),
-    )
+def _change(summary: str, index: xr.Dataset, edit: FolderEdit) -> Change:
+    removed, changed = edit.returns.dates_removed, len(edit.returns.replaced.rows)
+    return Change("changed", summary, index, dates_removed=removed, returns_changed=changed)

@@ -8,7 +8,7 @@ from helpers import market, quiet_index
 
 from fcix_dask import InputError, build_index, explain, open_tensor
 from fcix_dask.folder.location import Folder
-from fcix_dask.folder.source import fitted_source
+from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.parallel.executors import Executor, no_progress
 from fcix_dask.settings import AnalysisOptions
 from fcix_dask.study import criteria
@@ -43,7 +43,7 @@ def test_a_users_comparisons(here, shrink):
     coords = {"time": pd.bdate_range("2021", periods=3), "asset_i": names, "asset_j": names}
     xr.DataArray(tensor, coords, name="comparison").to_zarr("own.zarr", zarr_format=2)
     index = build_index("own.zarr", "out").index
-    source = fitted_source(Folder("out"), index)
+    source = Snapshot(Folder("out")).source
     shrink()
     for call in (
         lambda: quiet_index(tensor),

@@ -80,7 +80,7 @@ def test_a_table_gives_the_index_of_its_file(form, exclude, from_file):
     found, expected = (quiet_index(each, exclude=exclude) for each in (FORMS[form](), from_file))
     xr.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-12)
     given = MemoryInput(FORMS[form](), IndexOptions(exclude=exclude), Diagnostics())
-    assert given.digest == [frame_of(from_file, exclude=exclude).digest()]
+    assert given.frame.digest() == frame_of(from_file, exclude=exclude).digest()
 
 
 def test_the_options_of_the_reader_apply():
@@ -214,7 +214,7 @@ def test_a_lazy_input_is_computed_once_on_a_cluster():
         found = quiet_index(lazy, chunk_rows=7)
         assert EVALUATED == [10] * 4
         given = MemoryInput(lazy, IndexOptions(), Diagnostics())
-        assert given.digest == [frame_of(PRICES).digest()]
+        assert given.frame.digest() == frame_of(PRICES).digest()
     close(found["fcix"], quiet_index(PRICES)["fcix"])
     with given.opened(IndexOptions(), DaskExecutor(), "") as panel:
         close(DaskExecutor().map("sum", np.nansum, [panel.rows(0, 40)])[0], np.nansum(PRICES))

@@ -19,7 +19,7 @@ from fcix_dask.cli.commands import fcix as command
 from fcix_dask.job import TABLES
 from fcix_dask.stages.explain import Explanation
 from fcix_dask.stages.submit import Submission
-from fcix_dask.updating.apply import Change
+from fcix_dask.updating.change import Change
 
 HERE = Path(__file__).parent
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from fcix_dask import FcixWarning, InputError, build_index, chaos_index, open_results
 from fcix_dask.folder.location import Folder
-from fcix_dask.folder.source import read_audit, read_suspects
+from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.returns.audit import as_rows
 from fcix_dask.returns.suspects import suspects_table
 
@@ -55,8 +55,8 @@ def index_of(request, here):
                 results = build_index("prices.parquet", "out", **options)
                 if way == "update":
                     results.update(prices[11:])
-        folder = Folder("out")
-        return results.fcix, as_rows(read_audit(folder)), read_suspects(folder)
+        stored = Snapshot(Folder("out"))
+        return results.fcix, as_rows(stored.audit), stored.suspects
 
     return compute
 

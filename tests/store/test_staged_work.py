@@ -12,7 +12,7 @@ from helpers import close, market, quiet_index, series, wait_until
 
 from fcix_dask import FcixError, build_index
 from fcix_dask.errors import ClusterRefusal
-from fcix_dask.index.workspace import StagedWorkspace
+from fcix_dask.index.staged_workspace import StagedWorkspace
 from fcix_dask.store import publish
 
 

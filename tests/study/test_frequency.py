@@ -5,7 +5,7 @@ from helpers import bars, close, market
 
 from fcix_dask import analysis, build_index
 from fcix_dask.folder.location import Folder
-from fcix_dask.folder.source import fitted_source
+from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.parallel.executors import Executor, no_progress
 from fcix_dask.settings import AnalysisOptions
 from fcix_dask.study import rivals
@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::fcix_dask.FcixWarning")
 
 def rivals_of(prices):
     index = build_index(prices, "out").index
-    tensor = fitted_source(Folder("out"), index)
+    tensor = Snapshot(Folder("out")).source
     return rivals.compute(Study(index, tensor, {}, AnalysisOptions(), Executor, no_progress))
 
 

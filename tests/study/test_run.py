@@ -2,7 +2,7 @@
 
 from fcix_dask.errors import Diagnostics
 from fcix_dask.folder.location import Folder
-from fcix_dask.folder.source import fitted_source
+from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.parallel.executors import ThreadExecutor
 from fcix_dask.settings import AnalysisOptions
 from fcix_dask.study.catalogue import CATALOGUE
@@ -20,15 +20,15 @@ def test_names_and_titles_are_those_of_format_1(analysed_folder):
 
 
 def test_workers_are_given_back_for_good_and_series_keep_their_names(analysed_folder):
-    folder, calls, diagnostics = Folder(analysed_folder), [], Diagnostics()
-    index = folder.index()
+    stored, calls, diagnostics = Snapshot(Folder(analysed_folder)), [], Diagnostics()
+    index = stored.index
     other = results_of(analysed_folder).section("correlation").data["VIX"].to_series()
 
     def get_executor():
         calls.append("use")
         return ThreadExecutor()
 
-    tensor, options = fitted_source(folder, index), AnalysisOptions()
+    tensor, options = stored.source, AnalysisOptions()
     study = Study(index, tensor, {"EPU": other}, options, get_executor, lambda *_: None)
     sections = compute_sections(study, lambda: calls.append("release"), diagnostics)
     assert calls[0] == "use" and "use" not in calls[calls.index("release") :]

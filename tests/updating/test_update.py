@@ -8,6 +8,7 @@ import xarray as xr
 from helpers import close, market, quiet_index, series, snapshot
 
 from fcix_dask import open_results, open_tensor, update
+from fcix_dask.folder.location import Folder
 from fcix_dask.store import publish
 
 CHUNKS = ["--chunk-rows", 8]
@@ -259,6 +260,12 @@ def test_cut_off_at_any_step_of_publishing_it_is_old_or_new(prices, fcix, monkey
         stored = xr.open_zarr(f"{out}/tensor.zarr")["returns"]
         assert stored.shape in ((59, 8), (89, 9))
         close(stored, returns.iloc[: len(stored), : stored.shape[1]], 1e-14)
+        # Our own readers find the new results at once, and the next writer puts them in place.
+        before = snapshot(out)
         fcix("explain", out, prices.index[-1].date())
+        close(open_results(out).fcix, new, 1e-10)
+        assert snapshot(out) == before
+        with Folder(out).writing():
+            pass
         close(series(out), new, 1e-10)
     assert 15 < cut < 99

@@ -22,7 +22,13 @@ from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.names import Naming, cannot_join, clash
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.reader.table_reader import read_table
-from fcix_dask.inputs.table_like import TableLike, collected, library_of, not_a_table, time_first
+from fcix_dask.inputs.table_like import (
+    TableLike,
+    collected,
+    is_plain_array,
+    not_a_table,
+    time_first,
+)
 from fcix_dask.market_hours import DAY
 from fcix_dask.messages import option
 from fcix_dask.parallel.current import current_executor
@@ -42,7 +48,7 @@ Numbers: TypeAlias = "np.ndarray | dask.array.Array"
 
 @dataclass(frozen=True)
 class Frame:
-    """`steps` holds the labels of an input that is numbered rather than dated."""
+    """A table or tensor in memory. `steps` has its labels, if it is numbered rather than dated."""
 
     values: Numbers
     times: Times
@@ -64,6 +70,7 @@ class Frame:
             self.stated,
             self.excluded,
             naming_fault=self.naming_fault,
+            holds_comparisons=self.values.ndim == 3,
         )
 
     def digest(self) -> str:
@@ -108,12 +115,9 @@ def as_frame(
     intraday: bool = False,
     keep: bool = True,
 ) -> Frame:
-    """With `keep`, a Dask array that fits in memory is computed now, and never again."""
+    """Any table as a Frame. With `keep`, a Dask array that fits in memory is computed now, once."""
     table: object = data
-    is_array = isinstance(data, np.ndarray) or (
-        library_of(data) == "dask" and hasattr(data, "chunks")
-    )
-    if is_array:
+    if is_plain_array(data):
         table = xr.DataArray(data)
     if isinstance(table, xr.DataArray):
         if table.ndim not in (2, 3):
@@ -164,7 +168,7 @@ def _inferred(
 
 
 def _computed_once(values: "dask.array.Array") -> Numbers:
-    """Every pass over the data would compute it again. What does not fit is left to stream."""
+    """The array computed, so that each pass need not. One that does not fit stays lazy."""
     executor = current_executor(lazy=True)
     # The returns are kept beside it.
     if not executor.has_room(2 * values.nbytes):

@@ -24,6 +24,7 @@ from fcix_dask.store.files import (
     read_bytes,
     storage_faults,
 )
+from fcix_dask.store.reading import Store
 from fcix_dask.store.schema import VARIABLES, fingerprint
 
 
@@ -37,7 +38,7 @@ def is_store(url: str) -> bool:
 
 @lru_cache(maxsize=4)
 def _open(url: str, digest: str) -> xr.Dataset:
-    """`digest` keeps a long-lived worker from using an earlier store at the same place."""
+    """The store in xarray. `digest` keeps a worker from using an earlier one at the same place."""
     as_stored = dict.fromkeys(datasets.LARGE, False)
     try:
         with storage_faults(url):
@@ -79,8 +80,9 @@ class _ThroughXarray:
 
 @dataclass(frozen=True)
 class InputStore:
-    """`variable` is 'returns' or 'comparison'. `fingerprint` comes from the store's files.
+    """A user's Zarr store, opened. `variable` is 'returns' or 'comparison'.
 
+    `fingerprint` comes from the store's files.
     `claimed_fingerprint` is the one in its attributes, which outlives any change to the data.
     """
 
@@ -94,11 +96,11 @@ class InputStore:
 
 
 def open_input(url: str, diagnostics: Diagnostics) -> InputStore:
-    """All is taken from the arrays themselves, as attributes survive copies and changes."""
+    """Open a user's store. Its attributes are not trusted, as they survive copies and changes."""
     name = without_secrets(url)
     if not exists(url):
         raise InputError(f"{name} does not exist. Check the name.")
-    datasets.metadata(url)  # It refuses a newer format.
+    _ = Store(url).kind  # It refuses a newer format.
     files = files_in(url)
     digest = fingerprint([(key, each["size"], _version(each)) for key, each in files.items()])
     with warnings.catch_warnings():
@@ -138,7 +140,7 @@ def _version(file: Mapping[str, object]) -> object:
 
 
 def _content_digest(url: str, files: Mapping[str, Mapping[str, object]]) -> str:
-    """Our chunks end in a checksum, so a store keeps this digest when it is copied."""
+    """A digest of the checksums that end our chunks, which a store keeps when it is copied."""
 
     def mark(key: str) -> object:
         folder, _, own = key.rpartition("/")

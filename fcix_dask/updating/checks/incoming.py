@@ -4,14 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fcix_dask._types import Ints
+from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel, settled_kind
 from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.parallel.lazy import Lazy
-from fcix_dask.returns.audit import Cells
+from fcix_dask.parallel.lazy import Lazy, Rows
 from fcix_dask.returns.calendar import Coverage, trading_rows, with_known_listings
 from fcix_dask.returns.from_panel import (
     Returns,
@@ -22,45 +21,63 @@ from fcix_dask.returns.from_panel import (
     trading_prices,
 )
 from fcix_dask.returns.last_prices import rounding_slack
-from fcix_dask.settings import FitOptions, UpdateOptions
+from fcix_dask.settings import FitOptions
 from fcix_dask.stamps import day_text, stamp_text
 from fcix_dask.updating.checks import continuity, duplicate_assets, schedule
-from fcix_dask.updating.checks.corrections import find_corrections
 from fcix_dask.updating.checks.prepend_last_prices import prepend_last_prices, with_bridges
-from fcix_dask.updating.overlay import NewReturns, mend_neighbours
 from fcix_dask.updating.stored_returns import StoredReturns
 
 
 @dataclass(frozen=True)
 class IncomingReturns:
-    """Cells have the stored rows and columns.
+    """An update's returns, and the `panel` that they were taken from.
 
-    `mended` returns spanned a late date, and no longer do. The file's first prices show that
-    the `wrong` ones should be the `corrected`.
+    They cover each asset from row `first` up to `stop`, except for the `skipped_rows`. `slack`
+    gives how far the rounding of prices can move each return.
     """
 
-    new: NewReturns
-    mended: Cells
-    wrong: Cells
-    corrected: Cells
+    panel: Panel
+    returns: Returns
+    first: Ints
+    stop: Ints
+    skipped_rows: Ints
+    slack: Rows | None = None
+
+    def rows(self, start: int, stop: int) -> Lazy:
+        """The returns, and which cells they cover. A NaN there says that there is no return."""
+        spans = {
+            "first": self.first - start,
+            "stop": self.stop - start,
+            "skipped_rows": self.skipped_rows - start,
+        }
+        return self.returns.rows(start, stop).then(_where_covered, **spans)
+
+
+def _where_covered(
+    values: Floats, first: Ints, stop: Ints, skipped_rows: Ints
+) -> tuple[Floats, Bools]:
+    rows = np.arange(len(values))[:, None]
+    covered = (rows >= first) & (rows < stop) & ~np.isin(rows, skipped_rows)
+    return np.where(covered, values, np.nan), covered
 
 
 def validate_update(
     panel: Panel,
     stored: StoredReturns,
     options: FitOptions,
-    given: UpdateOptions,
+    force: bool,
     executor: Executor,
     diagnostics: Diagnostics,
 ) -> IncomingReturns:
+    """The panel's returns, if they can follow the stored ones. `force` skips some checks."""
     schedule.check_kind_of_stamps(stored, panel)
     kind, last = settled_kind(panel, executor, diagnostics), stored.times[-1]
     from_prices = kind == ValueKind.PRICES
     is_alone, as_sent = from_prices and panel.times[0] > last, panel
-    if not given.force:
+    if not force:
         schedule.check_not_future(panel)
     if is_alone:
-        panel = prepend_last_prices(panel, stored, options, given.force, diagnostics)
+        panel = prepend_last_prices(panel, stored, options, force, diagnostics)
     coverage = survey(panel, kind, executor)
     if from_prices and not is_alone:
         _check_overlap(panel, stored, coverage)
@@ -68,7 +85,7 @@ def validate_update(
             panel = with_bridges(panel, stored, options, coverage)
             coverage = survey(panel, kind, executor)
     trading, holidays = _trading_rows(panel, stored, kind, coverage, options, executor)
-    if not given.force:
+    if not force:
         schedule.check_frequency(
             stored, np.setdiff1d(panel.times[trading], stored.calendar), panel.name
         )
@@ -82,25 +99,34 @@ def validate_update(
     _tell_of_dates(panel, stored, coverage, trading, holidays, diagnostics)
     if not is_alone and returns.base is not None:
         continuity.warn_of_late_prices(stored, as_sent, returns.base, diagnostics)
-    if len(later := returns.times[returns.times > last]):
-        first = len(returns.times) - len(later)
-        sample = returns.rows(first, min(first + len(stored.recent), len(returns.times))).value()
-        continuity.check_scale(stored.recent, sample, panel)
-        if not (from_prices or given.force):
-            continuity.check_no_repeat(stored, returns, sample[0])
-        continuity.check_assets_go_on(stored, panel, coverage, diagnostics)
-        schedule.warn_of_gaps(stored, later, panel.name, from_prices, diagnostics)
-    if not given.force:
+    if (returns.times > last).any():
+        _check_later_dates(panel, stored, coverage, returns, force, diagnostics)
+    if not force:
         duplicate_assets.check_no_duplicate(stored, panel, returns)
         if (is_added := ~np.isin(returns.times, stored.times)).any():
             continuity.check_plausible(stored, panel, returns, is_added, executor)
         if is_alone:
             continuity.check_no_split(panel, returns)
-    new = _with_reach(returns, panel, stored, coverage, trading)
-    mended = mend_neighbours(stored, new, options.gaps == "bridge", given.tolerance)
-    return IncomingReturns(
-        new, mended, *find_corrections(stored, panel, returns, given.tolerance, diagnostics)
-    )
+    return _incoming(returns, panel, stored, coverage, trading)
+
+
+def _check_later_dates(
+    panel: Panel,
+    stored: StoredReturns,
+    coverage: Coverage,
+    returns: Returns,
+    force: bool,
+    diagnostics: Diagnostics,
+) -> None:
+    """Check that the returns after the last stored date go on from the stored ones."""
+    first = int(returns.times.searchsorted(stored.times[-1], "right"))
+    from_prices = returns.base is not None
+    sample = returns.rows(first, min(first + len(stored.recent), len(returns.times))).value()
+    continuity.check_scale(stored.recent, sample, panel)
+    if not (from_prices or force):
+        continuity.check_no_repeat(stored, returns, sample[0])
+    continuity.check_assets_go_on(stored, panel, coverage, diagnostics)
+    schedule.warn_of_gaps(stored, returns.times[first:], panel.name, from_prices, diagnostics)
 
 
 def _check_overlap(panel: Panel, stored: StoredReturns, coverage: Coverage) -> None:
@@ -147,7 +173,7 @@ def _trading_rows(
 def _without_unplaceable(
     trading: Ints, panel: Panel, stored: StoredReturns, from_prices: bool, diagnostics: Diagnostics
 ) -> Ints:
-    """A late date goes in only if the file has the stored dates that it changes."""
+    """The trading rows, less the late dates for which the file lacks the stored dates around."""
     times, calendar = panel.times[trading], stored.calendar
     is_late = ~np.isin(times, calendar) & (times < calendar[-1])
     place = calendar.searchsorted(times).clip(1, len(calendar) - 1)
@@ -199,15 +225,16 @@ def _tell_of_dates(
         )
 
 
-def _with_reach(
+def _incoming(
     returns: Returns, panel: Panel, stored: StoredReturns, coverage: Coverage, trading: Ints
-) -> NewReturns:
+) -> IncomingReturns:
+    """The returns, with the rows that they cover for each asset."""
     times, ever, from_prices = panel.times, coverage.last >= 0, returns.base is not None
     first = returns.times.searchsorted(
         times[coverage.first * ever], "right" if from_prices else "left"
     )
     stop = returns.times.searchsorted(times[coverage.last], "right")
-    new = NewReturns(returns, first * ever, stop * ever, trading[:0])
+    new = IncomingReturns(panel, returns, first * ever, stop * ever, trading[:0])
     if not from_prices:
         return new
     # Where a file of prices skips a stored date, its next return spans two.

@@ -87,4 +87,6 @@ def test_an_undo_on_s3_is_finished_after_a_kill(s3, here, monkeypatch, cut):
         patch.setattr(publish, "_move_files", dying)
         results.undo()
     close(results.fcix, quiet_index(prices.iloc[:40, 1:])["fcix"], 1e-10)
+    assert not results.status()["faults"]
+    assert results.undo(after="2030").status == "nothing new"
     assert not results.status()["faults"] and not s3.find(f"{s3.bucket}/out/history.fcix")

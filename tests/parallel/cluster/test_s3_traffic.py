@@ -25,6 +25,7 @@ from fcix_dask.inputs.reader import pivot, regrouping
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.settings import IndexOptions
 from fcix_dask.store import files, lock
+from fcix_dask.store.publish import Step
 from fcix_dask.store.s3 import S3
 
 DOWN = 0, b""
@@ -240,14 +241,15 @@ def test_a_writer_that_is_not_sure_of_its_lock_publishes_nothing(s3, proxy, monk
             s3.pipe(theirs, rival)
 
     with pytest.raises(FcixError, match=r"took over|not answer"), Folder(out).writing() as writer:
-        s3.pipe(f"{writer.stage('index', 'x')}/fcix.csv", b"new")
+        work = writer.stage("index", "x")
+        s3.pipe(work / "fcix.csv", b"new")
         if event == "outage":
             proxy.fault = lambda method, path: "lock." in path and DOWN
         elif event == "delayed beat":
             proxy.fault = overtake
         else:
             s3.pipe(theirs, rival)
-        writer.publish([("file", "fcix.csv")])
+        work.publish([Step("file", "fcix.csv")])
     assert not s3.exists(f"{out}/fcix.csv")
     assert event == "outage" or s3.cat(theirs) == rival
 

@@ -33,8 +33,7 @@ def submitted(job="7"):
 
 
 def fail(words):
-    with pytest.raises(FcixError), Session() as session, Folder("out").writing() as writer:
-        session.work_for(writer)
+    with pytest.raises(FcixError), Session() as session, session.writing(Folder("out")):
         raise FcixError(words)
 
 
@@ -170,8 +169,7 @@ def test_a_job_runs_on_after_it_gives_back_its_workers(listed, monkeypatch):
     listed["7"] = "running"
     monkeypatch.setenv("SLURM_JOB_ID", "7")
     with Session(ClusterOptions()) as session:
-        with Folder("out").writing() as writer:
-            session.work_for(writer)
+        with session.writing(Folder("out")):
             assert session.executor.map_values("add", abs, [-1]) == [1]
             session._counted = 0
             session.release_workers()

@@ -1,0 +1,161 @@
+"""Make a folder from prices: plan it, see whether it is made already, and build it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import xarray as xr
+
+from fcix_dask.errors import (
+    Diagnostics,
+    InputError,
+    SummaryWarning,
+    counted,
+    log,
+    warn_caller,
+    without_secrets,
+)
+from fcix_dask.folder.earlier_releases import earlier_rules_note
+from fcix_dask.folder.integrity import verify_chunks
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.manifest import Provenance
+from fcix_dask.folder.publishing import Draft, publish_draft
+from fcix_dask.folder.snapshot import Snapshot
+from fcix_dask.index.build import index_of_input
+from fcix_dask.index.checks import PaddedDates
+from fcix_dask.index.staged_workspace import StagedWorkspace
+from fcix_dask.index.workspace import RunContext
+from fcix_dask.inputs.price_input import PriceInput, open_prices
+from fcix_dask.inputs.side_tables.asset_tables import (
+    SIDE_TABLES,
+    AssetTables,
+    load_tables,
+    side_files,
+)
+from fcix_dask.inputs.stores.input_store import is_store
+from fcix_dask.inputs.table_like import TableLike
+from fcix_dask.messages import option
+from fcix_dask.parallel.executors import Executor
+from fcix_dask.returns.audit import summarise
+from fcix_dask.returns.suspects import suspects_warning
+from fcix_dask.settings import IndexOptions
+from fcix_dask.store import schema
+from fcix_dask.store.files import absolute
+from fcix_dask.store.publish import Step
+from fcix_dask.store.schema import AUDIT, GROUPS, HISTORY, INDEX, SERIES, TENSOR
+from fcix_dask.store.staging import StagedWork, Writer
+
+_NOT_SETTINGS = {"inputs", "output", "overwrite"}
+
+
+@dataclass(frozen=True)
+class BuildPlan:
+    """All that can be known, and checked, before a cluster starts."""
+
+    options: IndexOptions
+    folder: Folder
+    prices: PriceInput
+    tables: AssetTables
+    diagnostics: Diagnostics
+
+    @property
+    def fingerprint(self) -> str:
+        """A digest of the input and settings. Earlier releases' folders must keep theirs."""
+        chosen = self.options.model_dump(
+            exclude_defaults=True, exclude={*_NOT_SETTINGS, *SIDE_TABLES}
+        )
+        members, *others = self.tables.stored().values()
+        return schema.fingerprint(self.prices.fingerprint, chosen, members, *filter(None, others))
+
+
+def plan_build(
+    options: IndexOptions, table: TableLike | None, sides: Mapping[str, TableLike]
+) -> BuildPlan:
+    """Read the side tables and find the prices. A `table` and `sides` stand in for files."""
+    if options.output is None:
+        raise InputError(f"No folder for the results was given. Pass {option('output')}.")
+    folder, diagnostics = Folder(options.output), Diagnostics()
+    tables = load_tables(options, sides, diagnostics)
+    if tables.groups and options.groups and absolute(options.groups) == folder / GROUPS:
+        raise InputError(
+            f"{folder.name}/{GROUPS} is where the groups' results go. Move or rename yours."
+        )
+    for store in filter(is_store, options.inputs):
+        url = absolute(store)
+        if url in (folder / TENSOR, folder / INDEX) or f"{folder.url}/".startswith(f"{url}/"):
+            raise InputError(
+                f"Results in {folder.name} would change the input {without_secrets(store)}. Choose "
+                f"another {option('output')}."
+            )
+    prices = open_prices(options, table, folder.own_files, diagnostics)
+    return BuildPlan(options, folder, prices, tables, diagnostics)
+
+
+def is_built(plan: BuildPlan, snapshot: Snapshot) -> bool:
+    """Whether the folder holds these very results. Raises if it holds others that must stay."""
+    folder, view = plan.folder, snapshot.view
+    has_index = view.store(INDEX).is_ours
+    folder.check_ours(TENSOR, INDEX, *([] if has_index else [SERIES, AUDIT]))
+    if plan.options.overwrite or not (has_index or view.store(TENSOR).is_ours):
+        return False
+    made = snapshot.provenance if has_index else None
+    if made is None or made.fingerprint != plan.fingerprint:
+        is_same_input = made and made.input_fingerprint == plan.prices.fingerprint
+        raise InputError(
+            f"{folder.name} holds results from "
+            f"{'other settings' if is_same_input else 'other input'}. Pass "
+            f"{option('overwrite', True)} to replace them and any updates, or choose another "
+            f"{option('output')}."
+        )
+    has_moved = made.input_store and [made.input_store.url] != plan.prices.locations
+    return not has_moved and view.has(SERIES) and view.has(AUDIT)
+
+
+def confirm_built(plan: BuildPlan, snapshot: Snapshot, executor: Executor) -> None:
+    """Check the results that are there already, and repeat their warnings."""
+    verify_chunks(snapshot.arrays.values(), executor)
+    snapshot.view.store(INDEX).check_whole()
+    log.info(f"{plan.folder.name} already holds these results, and they are whole.")
+    for warning in snapshot.manifest.warnings:
+        plan.diagnostics.warn(warning)
+    if note := earlier_rules_note(plan.folder.name, snapshot.provenance.settings):
+        plan.diagnostics.warn(note)
+
+
+def build_folder(
+    plan: BuildPlan, before: Snapshot, writer: Writer, executor: Executor
+) -> xr.Dataset:
+    """Fit the prices, publish the results in place of any `before`, and give the index."""
+    work = writer.stage("index", plan.fingerprint)
+    try:
+        draft = _draft(plan, work, executor, None)
+    except PaddedDates as padded:
+        # A store's holidays show only as it is fitted, since it is not read beforehand.
+        log.info(f"Fitting again, without {counted(len(padded.dates), 'padded holiday')}.")
+        work.discard()
+        work = writer.stage("index", schema.fingerprint(plan.fingerprint, padded.dates))
+        draft = _draft(plan, work, executor, padded.dates)
+    index = publish_draft(before, draft, plan.diagnostics, last=[Step("remove", HISTORY)])
+    if lines := summarise(draft.entries):
+        warn_caller(f"Set aside (see Results.audit): {'; '.join(lines)}", SummaryWarning)
+    if draft.result.suspects.are_alarming:
+        warn_caller(suspects_warning(draft.result.suspects, "Results.suspects"), SummaryWarning)
+    return index
+
+
+def _draft(
+    plan: BuildPlan, work: StagedWork, executor: Executor, holidays: list[str] | None
+) -> Draft:
+    options, workspace = plan.prices.respelt(plan.options), StagedWorkspace(work)
+    run = RunContext(executor, plan.diagnostics, workspace)
+    built, result = index_of_input(plan.prices, options, plan.tables, run, holidays)
+    provenance = Provenance(
+        fingerprint=plan.fingerprint,
+        input_fingerprint=plan.prices.fingerprint,
+        inputs=plan.prices.locations,
+        settings=options.model_dump(exclude=_NOT_SETTINGS) | side_files(options),
+        reading_warnings=built.warnings,
+        base_date=built.base_date,
+        input_store=built.store,
+    )
+    warnings = list(plan.diagnostics.warnings)
+    return Draft(provenance, workspace, result, built.audit, built.last_prices, warnings)

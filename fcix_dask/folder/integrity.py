@@ -1,0 +1,84 @@
+"""Check that a folder's stores and files are whole."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from fcix_dask.errors import InputError
+from fcix_dask.folder.snapshot import Snapshot
+from fcix_dask.folder.staleness import staleness
+from fcix_dask.messages import for_command
+from fcix_dask.parallel.executors import Executor, ThreadExecutor
+from fcix_dask.store.chunks import StoredArray, damaged
+from fcix_dask.store.schema import (
+    ANALYSIS,
+    AUDIT,
+    INDEX,
+    REPORT,
+    SERIES,
+    SIGNATURE_BYTES,
+    TENSOR,
+    is_signed,
+)
+from fcix_dask.store.sizes import bytes_of
+
+_ALWAYS_VERIFY_BYTES = 2 * 10**9
+
+
+class Condition(NamedTuple):
+    """A word for each store and file, such as 'complete', and a message for each fault."""
+
+    stores: dict[str, str]
+    faults: list[str]
+
+
+def verify_chunks(arrays: Iterable[StoredArray], executor: Executor) -> None:
+    """Read every chunk, and raise at the first that is lost or damaged."""
+    for array in arrays:
+        faults = executor.map_values("verify-chunks", array.fault, range(len(array.edges) - 1))
+        if fault := next(filter(None, faults), None):
+            raise InputError(fault)
+
+
+def condition_of(snapshot: Snapshot, verify: bool) -> Condition:
+    """Check each part, and then that they belong together. `verify` reads even a large tensor."""
+    stores, faults = {}, []
+    for name in (TENSOR, INDEX, SERIES, AUDIT, ANALYSIS, REPORT):
+        try:
+            stores[name] = _check_part(snapshot, name, verify)
+        except InputError as error:
+            stores[name] = "damaged"
+            faults.append(for_command(error))
+    if not faults and stores[INDEX] == "complete":
+        try:
+            _ = snapshot.source
+        except InputError as error:
+            faults.append(for_command(error))
+        if stores[TENSOR] == "absent" and not faults:
+            stores[TENSOR] = "in place"
+        stores |= {name: "stale" for name, is_stale in staleness(snapshot.view).items() if is_stale}
+    return Condition(stores, faults)
+
+
+def _check_part(snapshot: Snapshot, name: str, verify: bool) -> str:
+    """'absent', 'complete' or 'unverified'. Damage is raised."""
+    view = snapshot.view
+    if (
+        name in (SERIES, AUDIT)
+        and view.has(INDEX)
+        and not is_signed(name, view.read(name, SIGNATURE_BYTES))
+    ):
+        raise damaged(snapshot.folder / name, "missing or changed")
+    if not view.has(name):
+        return "absent"
+    if name.endswith(".zarr"):
+        store = view.store(name)
+        store.check_whole()
+        arrays = store.large_arrays().values()
+        if (
+            not verify
+            and sum(bytes_of(math.prod(each.shape)) for each in arrays) >= _ALWAYS_VERIFY_BYTES
+        ):
+            return "unverified"
+        verify_chunks(arrays, ThreadExecutor())
+    return "complete"

@@ -1,0 +1,179 @@
+"""The attributes of a folder's stores, as typed records. Their keys are known only here."""
+
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import xarray as xr
+
+from fcix_dask._version import __version__
+from fcix_dask.folder.earlier_releases import with_earlier_rules, with_later_attributes
+from fcix_dask.index.describe import FitSummary
+from fcix_dask.index.sources import StoreReference
+from fcix_dask.inputs.side_tables.asset_tables import AssetTables
+from fcix_dask.settings import IndexOptions, validated
+from fcix_dask.store.chunks import DamagedStore
+from fcix_dask.store.reading import Store
+from fcix_dask.store.schema import INDEX, identity
+
+
+@dataclass(frozen=True)
+class UpdateEntry:
+    """An update as `fcix status` lists it. `id` is the fingerprint that it gave the index."""
+
+    id: str
+    time: str
+    inputs: list[str]
+    summary: str
+    first_added: str | None
+    warnings: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Provenance:
+    """What results were made from, which is known before they are fitted.
+
+    `settings` are the options as stored. `base_date` is that of the first prices, if the input
+    held prices. `input_store` is set if a Zarr store was fitted in place.
+    """
+
+    fingerprint: str
+    input_fingerprint: str
+    inputs: list[str]
+    settings: dict[str, Any]
+    reading_warnings: list[str]
+    base_date: str | None = None
+    input_store: StoreReference | None = None
+    updates: list[UpdateEntry] = field(default_factory=list)
+
+    @cached_property
+    def options(self) -> IndexOptions:
+        return validated(IndexOptions, with_earlier_rules(self.settings), INDEX)
+
+    def attrs(self, kind: str) -> dict[str, Any]:
+        """The attributes that the 'tensor' and the 'index' share."""
+        store = self.input_store
+        origin: dict[str, Any] = (
+            {"holidays": store.holidays, "input_store": store.url, "input_kind": store.kind}
+            if store
+            else {"base_date": self.base_date}
+        )
+        return identity(kind, self.fingerprint) | {
+            "settings": self.settings,
+            "inputs": self.inputs,
+            "input_fingerprint": self.input_fingerprint,
+            **origin,
+            "reading_warnings": self.reading_warnings,
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Manifest:
+    """All that index.zarr says of itself. `version` is the release that wrote it.
+
+    `csv_digests` show which of the CSV files are still as we left them.
+    """
+
+    provenance: Provenance
+    tables: AssetTables
+    fit: FitSummary
+    suspects_summary: list[str]
+    notes: list[str]
+    warnings: list[str]
+    set_aside: list[str]
+    csv_digests: dict[str, str]
+    version: str = __version__
+
+    @property
+    def fingerprint(self) -> str:
+        return self.provenance.fingerprint
+
+    @classmethod
+    def of(cls, index: xr.Dataset | Store) -> Self:
+        """The manifest of a folder's index, from any release."""
+        attrs = with_later_attributes(index.attrs)
+        store = None
+        if "input_store" in attrs:
+            store = StoreReference(attrs["input_store"], attrs["input_kind"], attrs["holidays"])
+        provenance = Provenance(
+            fingerprint=attrs["fingerprint"],
+            input_fingerprint=attrs["input_fingerprint"],
+            inputs=attrs["inputs"],
+            settings=attrs["settings"],
+            reading_warnings=attrs["reading_warnings"],
+            base_date=None if store else attrs["base_date"],
+            input_store=store,
+            updates=[UpdateEntry(**each) for each in attrs["updates"]],
+        )
+        return cls(
+            provenance=provenance,
+            tables=AssetTables.from_stored(attrs),
+            fit=FitSummary(attrs["converged"], attrs["sweeps"], attrs["relative_error"]),
+            suspects_summary=attrs["suspects_summary"],
+            notes=attrs["notes"],
+            warnings=attrs["warnings"],
+            set_aside=attrs["set_aside"],
+            csv_digests=attrs["csv_digests"],
+            version=attrs["fcix_dask_version"],
+        )
+
+    def attrs(self) -> dict[str, Any]:
+        return {
+            **self.fit._asdict(),
+            **self.provenance.attrs("index"),
+            "fcix_dask_version": self.version,
+            **self.tables.stored(),
+            "updates": list(map(asdict, self.provenance.updates)),
+            "suspects_summary": self.suspects_summary,
+            "notes": self.notes,
+            "warnings": self.warnings,
+            "set_aside": self.set_aside,
+            "csv_digests": self.csv_digests,
+        }
+
+
+@dataclass(frozen=True)
+class AnalysisManifest:
+    """What analysis.zarr says of itself. `index_fingerprint` is the index that was analysed."""
+
+    fingerprint: str
+    index_fingerprint: str
+    settings: dict[str, Any]
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, analysis: xr.DataTree | Store) -> Self:
+        attrs = analysis.attrs
+        return cls(
+            attrs["fingerprint"], attrs["index_fingerprint"], attrs["settings"], attrs["warnings"]
+        )
+
+    def attrs(self) -> dict[str, Any]:
+        return identity("analysis", self.fingerprint) | {
+            "index_fingerprint": self.index_fingerprint,
+            "settings": self.settings,
+            "warnings": self.warnings,
+            "stale": False,
+        }
+
+
+def is_readable(store: Store, kind: str) -> bool:
+    """Whether the store is one of ours of this kind, and its attributes are undamaged."""
+    try:
+        return store.kind == kind
+    except DamagedStore:
+        return False
+
+
+def fingerprint_of(store: Store) -> str:
+    return str(store.attrs["fingerprint"])
+
+
+def lag_of(index: xr.Dataset) -> int:
+    """The lag of any index: a folder's, that of `chaos_index`, or one that lost its attributes."""
+    return int(index.attrs.get("settings", {}).get("lag", 1))
+
+
+def has_converged(index: xr.Dataset) -> bool:
+    """Whether the fit of any index converged, as far as its attributes tell."""
+    return bool(index.attrs.get("converged", True))

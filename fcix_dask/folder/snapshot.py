@@ -1,0 +1,227 @@
+"""A results folder as it stood at one moment. Each part is read when it is first asked for."""
+
+import gzip
+import zlib
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import xarray as xr
+
+from fcix_dask.errors import FcixError, InputError, warn_caller
+from fcix_dask.folder import earlier_releases
+from fcix_dask.folder.history import UndoRecord, record_name
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.manifest import (
+    AnalysisManifest,
+    Manifest,
+    Provenance,
+    fingerprint_of,
+    is_readable,
+    lag_of,
+)
+from fcix_dask.folder.records import from_group
+from fcix_dask.folder.source import source_from_store
+from fcix_dask.index.point_in_time import PointInTime
+from fcix_dask.index.sources import Source
+from fcix_dask.index.staged_workspace import stored_source
+from fcix_dask.messages import command, either, option
+from fcix_dask.parallel.lazy import T
+from fcix_dask.returns.audit import FROM_READING, AuditEntry
+from fcix_dask.returns.last_prices import LastPrice, LastPrices
+from fcix_dask.returns.suspects import Suspect
+from fcix_dask.store.chunks import StoredArray, damaged
+from fcix_dask.store.files import is_file
+from fcix_dask.store.reading import Store
+from fcix_dask.store.schema import ANALYSIS, AUDIT, INDEX, TENSOR
+
+_MOST_TRIES = 100
+
+
+class Snapshot:
+    """What a folder holds. Its writer may make one directly; all others use `read_folder`."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder, self.view = folder, folder.view()
+
+    @cached_property
+    def _index(self) -> Store:
+        store = self.view.store(INDEX)
+        if store.kind is None and not self.view.has(INDEX):
+            raise _no_index(self.folder)
+        return store
+
+    @cached_property
+    def manifest(self) -> Manifest:
+        try:
+            return Manifest.of(self._index)
+        except (KeyError, TypeError):
+            raise damaged(self.folder / f"{INDEX}/.zmetadata", "corrupt") from None
+
+    @property
+    def provenance(self) -> Provenance:
+        return self.manifest.provenance
+
+    def variables(self, *names: str) -> xr.Dataset:
+        """Those of these variables that the index has, with coordinates; without names, all."""
+        if names and "level" not in names:
+            return self._index.dataset(names=names)
+        index = self._index.dataset(names={"fcix", *names} if names else None)
+        return earlier_releases.with_later_variables(index, lag_of(index))
+
+    @cached_property
+    def index(self) -> xr.Dataset:
+        return self.variables()
+
+    @cached_property
+    def point_in_time(self) -> PointInTime:
+        return PointInTime.of(self.variables("fcix_point_in_time", "fcix_by_group_point_in_time"))
+
+    def _records(self, group: str) -> list[tuple[Any, ...]] | None:
+        return from_group(self._index.dataset(group)) if self._index.has(group) else None
+
+    @cached_property
+    def audit(self) -> list[AuditEntry]:
+        if (rows := self._records("audit")) is None:
+            return earlier_releases.audit_from_csv(self.folder.name, self.view.read(AUDIT))
+        try:
+            return [AuditEntry.from_row(row) for row in rows]
+        except ValueError:
+            raise InputError(
+                f"The audit of {self.folder.name} has a reason from a newer fcix-dask. Upgrade "
+                "fcix-dask."
+            ) from None
+
+    @property
+    def reading_audit(self) -> list[AuditEntry]:
+        """The part of the audit that a new fit cannot work out again."""
+        return [each for each in self.audit if each.reason in FROM_READING]
+
+    @cached_property
+    def suspects(self) -> list[Suspect]:
+        if (rows := self._records("suspects")) is None:
+            raise earlier_releases.no_suspects(self.folder.name)
+        return [Suspect(*row) for row in rows]
+
+    @cached_property
+    def last_prices(self) -> LastPrices:
+        rows = self._records("last_prices") or []
+        return {asset: LastPrice(date, price) for asset, date, price in rows}
+
+    @cached_property
+    def tensor(self) -> Store | None:
+        """The store tensor.zarr; None if the folder needs none, as its input is a store."""
+        if self.provenance.input_store and not self.view.has(TENSOR):
+            return None
+        store = self.view.store(TENSOR)
+        if fingerprint_of(store) != self.manifest.fingerprint:
+            raise InputError(
+                f"{self.folder.name}: {TENSOR} and {INDEX} come from different runs. Make them "
+                f"again with {command('index')} and {option('overwrite', True)}."
+            )
+        return store
+
+    @property
+    def arrays(self) -> dict[str, StoredArray]:
+        """The large arrays of tensor.zarr, by name."""
+        return self.tensor.large_arrays() if self.tensor else {}
+
+    @cached_property
+    def source(self) -> Source:
+        """The numbers behind the index, read through the rules with which they were fitted."""
+        made, tensor = self.provenance, self.tensor
+        if made.input_store:
+            factors = self.variables("x", "y", "z")
+            return source_from_store(self.folder, self.manifest, made.input_store, factors)
+        assert tensor is not None
+        frame, returns = tensor.dataset(names=("time", "asset")), self.arrays["returns"]
+        times, assets = frame["time"].values, frame["asset"].values.tolist()
+        source = stored_source(self.folder.name, times, assets, returns, bool(made.base_date))
+        fitted = self.variables("asset")["asset"].values.tolist()
+        return source.with_assets(fitted).with_rules(made.options, self.manifest.tables)
+
+    @cached_property
+    def _analysis(self) -> Store:
+        return self.view.store(ANALYSIS)
+
+    @cached_property
+    def analysis_manifest(self) -> AnalysisManifest | None:
+        """What analysis.zarr says of itself; None if it is absent or that cannot be read."""
+        store = self._analysis
+        return AnalysisManifest.of(store) if is_readable(store, "analysis") else None
+
+    @cached_property
+    def analysis(self) -> xr.DataTree | None:
+        """The stored analyses, even if they are of an earlier index; None if there are none."""
+        if not self.view.has(ANALYSIS):
+            return None
+        return earlier_releases.with_tokens_spelled(self._analysis.tree())
+
+    @property
+    def is_analysis_current(self) -> bool:
+        found = self.analysis_manifest
+        return found is not None and found.index_fingerprint == self.manifest.fingerprint
+
+    def undo_record(self, update_id: str) -> UndoRecord:
+        name = record_name(update_id)
+        data = self.view.read(name)
+        try:
+            return UndoRecord.from_bytes(data or b"")
+        except (gzip.BadGzipFile, EOFError, zlib.error, ValueError, KeyError, TypeError):
+            raise InputError(
+                f"{self.folder.name}/{name} is missing or damaged, so that update cannot be taken "
+                f"back. Restore it, or cut the folder at a date with {option('after')}."
+            ) from None
+
+
+def read_folder(folder: Folder, read: Callable[[Snapshot], T]) -> T:
+    """What `read` finds in the old results or the new, never a mixture. No lock is taken.
+
+    If a writer publishes meanwhile, `read` is called again. So it should only read, and quickly.
+    """
+    for _ in range(_MOST_TRIES):
+        snapshot = Snapshot(folder)
+        try:
+            found = read(snapshot)
+        except Exception:
+            # A mixture of two states can fail in any way.
+            if snapshot.view.is_current():
+                raise
+        else:
+            if snapshot.view.is_current():
+                return found
+    raise FcixError(f"{folder.name} changed each time that it was read. Try again later.")
+
+
+def read_manifest(folder: Folder) -> Manifest:
+    """The folder's manifest. If it has no index, the error says why."""
+    return read_folder(folder, lambda snapshot: snapshot.manifest)
+
+
+def read_analysis(folder: Folder) -> xr.DataTree:
+    """The folder's analyses, with a warning if they are of an earlier index."""
+    _, tree, is_current = read_folder(
+        folder,
+        lambda snapshot: (snapshot.manifest, snapshot.analysis, snapshot.is_analysis_current),
+    )
+    remedy = command("analyze", folder.name)
+    if tree is None:
+        raise InputError(f"{folder.name} has not been analysed. Run {remedy}")
+    if not is_current:
+        warn_caller(f"These analyses are of an earlier index. Renew them with {remedy}")
+    return tree
+
+
+def _no_index(folder: Folder) -> InputError:
+    name = folder.name
+    if folder.url.endswith(".zarr") or is_file(folder.url):
+        return InputError(
+            f"{name} is not a results folder. Give the one made by {command('index')}."
+        )
+    state = (folder.activity() or {}).get("state")
+    remedy = {
+        None: "Make it with: "
+        + either(f"fcix index PRICES -o {name}", f"build_index(prices, {name!r})"),
+        "running": f"It is being made; see: {command('status', name)}",
+    }.get(state, "The run that began it stopped; run the same command again to resume.")
+    return InputError(f"{name} holds no {INDEX}. {remedy}")

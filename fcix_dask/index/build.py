@@ -1,0 +1,102 @@
+"""From any input to a source. Files, tables in memory and Zarr stores all come through here."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fcix_dask.index.compute import IndexResult, compute_index
+from fcix_dask.index.sources import (
+    BuiltSource,
+    ComparisonSource,
+    ReturnsSource,
+    Source,
+    StoreReference,
+)
+from fcix_dask.index.workspace import RunContext
+from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
+from fcix_dask.inputs.panel import Panel
+from fcix_dask.inputs.price_input import PriceInput
+from fcix_dask.inputs.side_tables.asset_tables import AssetTables
+from fcix_dask.parallel.lazy import Lazy, even_edges, shifted
+from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries, date_entries
+from fcix_dask.returns.calendar import drops_holidays
+from fcix_dask.returns.from_panel import take_returns
+from fcix_dask.returns.gross import gross_rows
+from fcix_dask.settings import IndexOptions
+from fcix_dask.stamps import between
+from fcix_dask.store.sizes import rows_per_chunk
+
+
+def build_source(
+    given: PriceInput, options: IndexOptions, run: RunContext, holidays: list[str] | None = None
+) -> BuiltSource:
+    """Open the input as a panel, and make of it the returns or comparisons to fit.
+
+    `holidays` are those of a store, if an earlier fit has found them.
+    """
+    if resumed := run.workspace.load_returns(run.diagnostics):
+        return resumed
+    with given.opened(options, run.executor, run.workspace.scratch) as panel:
+        panel.check_names()
+        excluded = asset_entries(Reason.EXCLUDED, panel.excluded)
+        if panel.store or panel.holds_comparisons:
+            return _built_in_place(panel, options, excluded, holidays)
+        returns = take_returns(panel, options, run.executor, run.diagnostics)
+        source = run.workspace.keep_returns(returns, options.chunk_rows, run.executor)
+        base_date = None if returns.base is None else str(returns.base)
+        built = BuiltSource(source, excluded + returns.audit, base_date, returns.last_prices())
+    run.workspace.save_returns(built, run.diagnostics)
+    return built
+
+
+def _built_in_place(
+    panel: Panel, options: IndexOptions, excluded: list[AuditEntry], holidays: list[str] | None
+) -> BuiltSource:
+    kind, dates = "comparison" if panel.holds_comparisons else panel.kind.value, holidays or []
+    return BuiltSource(
+        source_in_place(panel, options, holidays),
+        excluded + date_entries(Reason.HOLIDAY, np.array(dates, "M8[ns]")),
+        store=StoreReference(panel.store.url, kind, dates) if panel.store else None,
+    )
+
+
+def source_in_place(panel: Panel, options: IndexOptions, holidays: Sequence[str] | None) -> Source:
+    """A store or a tensor as a source, read where it lies and in blocks that suit its chunks.
+
+    `holidays` are left out. None means that they have yet to be looked for.
+    """
+    window = between(panel.times, options.start, options.end, panel.name)
+    times, given = panel.times[window], shifted(panel.rows, window.start)
+    row_cells = len(panel.assets) ** (2 if panel.holds_comparisons else 1)
+    usual = panel.store.rows if panel.store else rows_per_chunk(row_cells, len(times))
+    edges = even_edges(len(times), options.chunk_rows or usual, window.start if panel.store else 0)
+    if panel.holds_comparisons:
+        return ComparisonSource(panel.name, times, panel.assets, given, edges)
+
+    def gross(start: int, stop: int) -> Lazy:
+        return given(start, stop).then(as_gross, kind=panel.kind)
+
+    if not holidays:
+        is_unchecked = holidays is None and drops_holidays(options, times)
+        return ReturnsSource(
+            panel.name, times, panel.assets, gross, edges, may_have_holidays=is_unchecked
+        )
+    trading = np.flatnonzero(~np.isin(times, np.array(holidays, "M8[ns]")))
+    carried = gross_rows(gross, ValueKind.GROSS, trading, False)
+    edges = np.unique(trading.searchsorted(edges)).tolist()
+    return ReturnsSource(panel.name, times[trading], panel.assets, carried, edges)
+
+
+def index_of_input(
+    given: PriceInput,
+    options: IndexOptions,
+    tables: AssetTables,
+    run: RunContext,
+    holidays: list[str] | None = None,
+) -> tuple[BuiltSource, IndexResult]:
+    """Build the input's source, and compute its index."""
+    built = build_source(given, options, run, holidays)
+    built = replace(built, warnings=list(run.diagnostics.warnings))
+    tables = tables.matched(built.source.stored_assets, options, run.diagnostics)
+    return built, compute_index(built.source, options, tables, run)

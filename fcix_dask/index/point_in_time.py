@@ -1,0 +1,88 @@
+"""The series that uses no later data: each month is scored with a fit to the months before it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fcix_dask._types import Bools, Floats, Ints, Times
+from fcix_dask.errors import ConvergenceWarning, some
+from fcix_dask.index.fitting import run_fits
+from fcix_dask.index.prepare import Prepared
+from fcix_dask.index.sources import MARKET
+from fcix_dask.index.workspace import RunContext
+from fcix_dask.market_hours import market_days
+from fcix_dask.messages import option
+from fcix_dask.tensor.sweep import Windows
+
+
+def _no_values() -> pd.Series:
+    return pd.Series(index=pd.DatetimeIndex([], dtype="datetime64[ns]"), dtype=float)
+
+
+@dataclass(frozen=True)
+class PointInTime:
+    """Point-in-time values by date, of the market and of each group by its name."""
+
+    market: pd.Series = field(default_factory=_no_values)
+    groups: Mapping[str, pd.Series] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, index: xr.Dataset) -> "PointInTime":
+        """The values that an index holds, which may be none."""
+        if "fcix_point_in_time" not in index:
+            return cls()
+        groups = index.get("fcix_by_group_point_in_time")
+        by_name = {} if groups is None else dict(groups.to_pandas().items())
+        return cls(index["fcix_point_in_time"].to_series(), by_name)
+
+    def before(self, time: np.datetime64) -> "PointInTime":
+        groups = {name: own[own.index < time] for name, own in self.groups.items()}
+        return PointInTime(self.market[self.market.index < time], groups)
+
+
+def fit_point_in_time(
+    prepared: Prepared, wanted: Bools, final: PointInTime, max_sweeps: int, run: RunContext
+) -> PointInTime:
+    """The series on all dates. A month whose `wanted` dates are all in `final` is not fitted."""
+    times, names = prepared.source.times, [group.name for group in prepared.source.groups]
+    months = market_days(times).astype("datetime64[M]")
+    starts = np.flatnonzero(months[1:] != months[:-1]) + 1
+    if not starts.size:
+        run.diagnostics.warn(
+            "All dates lie in one month, so the point-in-time series has no value."
+        )
+
+    # These lists go by the number of the fit.
+    known = [final.market, *(final.groups.get(name, _no_values()) for name in names)]
+    is_final = np.array([np.isin(times, own.index) for own in known])
+    series = [own.reindex(times).astype(float) for own in known]
+    needed = np.flatnonzero(wanted & ~is_final.all(axis=0))
+    if starts.size and needed.size:
+        starts = starts[max(0, starts.searchsorted(needed[0], "right") - 1) :]
+        for number, values in _fit_months(prepared, months, starts, max_sweeps, run).items():
+            series[number] = series[number].where(is_final[number], values)
+    market, *groups = series
+    return PointInTime(market, dict(zip(names, groups, strict=True)))
+
+
+def _fit_months(
+    prepared: Prepared, months: Times, starts: Ints, max_sweeps: int, run: RunContext
+) -> dict[int, Floats]:
+    """Each fit's index on all dates. Only the months that begin at the rows `starts` have one."""
+    windows = Windows.expanding(starts, len(months))
+    ones = {MARKET: np.ones((2, len(prepared.source.assets)))} | prepared.group_starts
+    fits = run_fits("point-in-time", prepared.plain_chunks, windows, ones, max_sweeps, run)
+    if not (converged := np.all([fit.converged for fit in fits.values()], axis=0)).all():
+        run.diagnostics.warn(
+            f"The point-in-time fit did not converge for {some(months[starts[~converged]])}. "
+            f"Look for bad prices before then, or raise {option('max_sweeps')}.",
+            ConvergenceWarning,
+        )
+    values = {number: fit.index for number, fit in fits.items()}
+    for number, fit in fits.items():
+        for unfitted in np.flatnonzero(~fit.seen.any(axis=1)):
+            values[number][windows.score_start[unfitted] : windows.score_stop[unfitted]] = np.nan
+    return values

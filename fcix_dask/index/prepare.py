@@ -1,0 +1,85 @@
+"""The first step of the index: apply the settings to a source, and lay out its blocks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fcix_dask._types import Floats
+from fcix_dask.errors import InputError, some
+from fcix_dask.index.sources import MARKET, ComparisonSource, ReturnsSource, Source
+from fcix_dask.index.universe import choose_universe
+from fcix_dask.index.workspace import RunContext
+from fcix_dask.inputs.side_tables.asset_tables import AssetTables
+from fcix_dask.messages import option
+from fcix_dask.parallel.lazy import Lazy
+from fcix_dask.returns.audit import AuditEntry
+from fcix_dask.returns.grouping import UNGROUPED, plan_groups
+from fcix_dask.settings import FitOptions
+from fcix_dask.store.sizes import FEWER_ASSETS, check_fits_a_worker, rows_per_chunk
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A source under its rules, and the blocks that each kind of pass reads.
+
+    `audit` lists the assets that the settings leave out. `is_expanded` says that the market is
+    fitted from dense slices that were made from the returns, while its groups never are.
+    """
+
+    source: Source
+    audit: list[AuditEntry]
+    is_expanded: bool
+    market_chunks: Sequence[Lazy]
+    plain_chunks: Sequence[Lazy]  # in the cheapest form, with the groups
+    inspected_chunks: Sequence[Lazy]  # the same, with what the checks need
+
+    @property
+    def has_slices(self) -> bool:
+        return self.is_expanded or isinstance(self.source, ComparisonSource)
+
+    @property
+    def group_starts(self) -> dict[int, Floats]:
+        """Loadings of 1 for each group, by the number of its fit."""
+        groups = enumerate(self.source.groups, MARKET + 1)
+        return {number: np.ones((2, len(group.columns))) for number, group in groups}
+
+
+def prepare(source: Source, options: FitOptions, tables: AssetTables, run: RunContext) -> Prepared:
+    executor = run.executor
+    if isinstance(source, ComparisonSource):
+        check_fits_a_worker(len(source.stored_assets) ** 2, 1, executor, FEWER_ASSETS)
+    check_fits_a_worker(source.row_cells, int(np.diff(source.edges).max()), executor)
+    source, audit = choose_universe(source, options, tables, executor, run.diagnostics)
+    source = source.sized_for(executor)
+
+    if options.layout == "dense" and isinstance(source, ReturnsSource):
+        source = run.workspace.in_order(source)
+        rows = options.chunk_rows or rows_per_chunk(len(source.assets) ** 2, len(source.times))
+        dense = run.workspace.dense(source, rows, executor)
+        slices, source = (
+            executor.keep("load-chunk", dense.chunks(), dense.n_bytes),
+            _grouped(source),
+        )
+        return Prepared(source, audit, True, slices, source.chunks(), source.chunks(inspect=True))
+
+    # Blocks that stay in memory are inspected as they are loaded, which is their only read.
+    source = _grouped(source)
+    is_kept = executor.has_room(source.n_bytes)
+    chunks = executor.keep("load-chunk", source.chunks(inspect=is_kept), source.n_bytes)
+    inspected = chunks if is_kept else source.chunks(inspect=True)
+    return Prepared(source, audit, False, chunks, chunks, inspected)
+
+
+def _grouped(source: Source) -> Source:
+    """The source with the assets of each group worked out, if it has a table of groups."""
+    if not source.tables.groups:
+        return source
+    groups = plan_groups(source.tables.groups, source.times, source.assets)
+    if [group.name for group in groups] == [UNGROUPED]:
+        raise InputError(
+            f"No asset of {source.name} has a group: it has {some(source.assets, 3)}, where "
+            f"{option('groups')} has {some((row.asset for row in source.tables.groups), 3)}. Name "
+            "them alike, and check the dates."
+        )
+    return replace(source, groups=groups)

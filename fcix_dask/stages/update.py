@@ -1,0 +1,45 @@
+"""The commands update and undo."""
+
+from collections.abc import Mapping
+
+from fcix_dask.errors import Diagnostics
+from fcix_dask.folder.location import Folder
+from fcix_dask.inputs.table_like import TableLike
+from fcix_dask.settings import UpdateOptions
+from fcix_dask.stages.session import Session
+from fcix_dask.updating.change import Change
+from fcix_dask.updating.refit import check_has_own_returns, plan_refit, refit_store
+from fcix_dask.updating.request import check_request, read_request
+from fcix_dask.updating.undo import cut_after, take_back
+from fcix_dask.updating.update import update_folder
+
+
+def run_update(
+    location: str,
+    given: UpdateOptions,
+    session: Session,
+    table: TableLike | None = None,
+    sides: Mapping[str, TableLike] = {},
+) -> Change:
+    """Update the folder. A `table` of prices and the tables in `sides` stand in for files."""
+    folder, has_prices = Folder(location), table is not None or bool(given.inputs)
+    check_request(folder, given, has_prices, sides)
+    with session.changing(folder) as (before, writer):
+        store = before.provenance.input_store
+        if store and not (has_prices or given.dry_run or given.rename):
+            plan = plan_refit(before, store.url, given, sides)
+            return refit_store(plan, before, writer, session.executor)
+        check_has_own_returns(folder, before.provenance)
+        diagnostics = Diagnostics()
+        request = read_request(before, given, table, sides, diagnostics)
+        return update_folder(before, request, writer, session.executor, diagnostics)
+
+
+def run_undo(location: str, after: str | None, session: Session) -> Change:
+    """Take back the last update, or remove the dates `after` one."""
+    folder = Folder(location)
+    with session.changing(folder) as (before, writer):
+        check_has_own_returns(folder, before.provenance)
+        if after:
+            return cut_after(before, after, writer, lambda: session.executor)
+        return take_back(before, writer, lambda: session.executor)

@@ -1,0 +1,143 @@
+"""From an update's request and merged returns to the edit of the folder, and its summary."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fcix_dask._types import Times
+from fcix_dask.errors import Diagnostics, counted, some
+from fcix_dask.folder.manifest import Provenance
+from fcix_dask.folder.snapshot import Snapshot
+from fcix_dask.index.point_in_time import PointInTime
+from fcix_dask.index.sources import overnight_rows
+from fcix_dask.inputs.side_tables.asset_tables import AssetTables, side_files
+from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
+from fcix_dask.returns.last_prices import later_prices
+from fcix_dask.settings import FitOptions
+from fcix_dask.updating.edit import FolderEdit, renamed_audit
+from fcix_dask.updating.merge import MergeOutcome
+from fcix_dask.updating.request import UpdateRequest
+
+
+def edit_for_update(
+    before: Snapshot, request: UpdateRequest, merged: MergeOutcome, diagnostics: Diagnostics
+) -> FolderEdit:
+    tables, new = _tables(before, request, merged, diagnostics), merged.plan.new
+    return FolderEdit(
+        provenance=_provenance(before.provenance, request),
+        returns=merged,
+        tables=tables,
+        final=_final_values(before, request, merged, tables),
+        reading_audit=_reading_audit(before, request, merged),
+        last_prices=later_prices(
+            merged.plan.stored.last_prices, new.returns.last_prices() if new else {}
+        ),
+    )
+
+
+def changes_anything(before: Snapshot, request: UpdateRequest, edit: FolderEdit) -> bool:
+    holidays = {each for each in edit.reading_audit if each.reason is Reason.HOLIDAY}
+    return bool(
+        edit.returns.adds_or_changes
+        or request.settings
+        or edit.tables != _old_tables(before, request)
+        or holidays.difference(before.reading_audit)
+    )
+
+
+def summary_of(before: Snapshot, request: UpdateRequest, edit: FolderEdit) -> str:
+    """What the update does, in one sentence."""
+    merged, assets, old_tables = edit.returns, request.assets, _old_tables(before, request).stored()
+    n_dates, n_assets = len(merged.dates_added), len(merged.assets_added)
+    parts = [f"Added {counted(n_dates, 'date')} and {counted(n_assets, 'asset')}"]
+    if merged.late_dates:
+        parts.append(f"put in {some(merged.late_dates, 3)} among the stored dates")
+    if len(merged.replaced.rows):
+        parts.append(f"changed {counted(len(merged.replaced.rows), 'stored return')}")
+    parts += [f"renamed {old} to {new}" for old, new in assets.renames.items()]
+    if assets.excluded:
+        parts.append(f"left out {some(assets.excluded)}")
+    for name, rows in edit.tables.stored().items():
+        if getattr(request.tables, name) is not None and rows != old_tables[name]:
+            parts.append(f"took new {name}")
+    if request.adds_point_in_time:
+        parts.append("added the point-in-time series")
+    return "; ".join(parts) + "."
+
+
+def _provenance(earlier: Provenance, request: UpdateRequest) -> Provenance:
+    settings = earlier.settings | request.settings | side_files(request.given)
+    inputs = earlier.inputs
+    if request.prices:
+        settings["end"] = request.given.end
+        inputs = list(dict.fromkeys([*inputs, *request.prices.locations]))
+    return replace(
+        earlier,
+        fingerprint=request.fingerprint,
+        input_fingerprint=request.fingerprint,
+        inputs=inputs,
+        settings=settings,
+    )
+
+
+def _old_tables(before: Snapshot, request: UpdateRequest) -> AssetTables:
+    return before.manifest.tables.renamed(request.assets.names)
+
+
+def _tables(
+    before: Snapshot, request: UpdateRequest, merged: MergeOutcome, diagnostics: Diagnostics
+) -> AssetTables:
+    """The stored side tables, or the new ones in their place, matched with the merged assets."""
+    old, new, plan = _old_tables(before, request), request.tables, merged.plan
+    settled = () if new.members else plan.stored.assets
+    tables = old.replaced_by(new).matched(plan.assets, request.options, diagnostics, settled)
+    decided = {(row.asset, row.date) for row in tables.overrides or []}
+    if lost := [row for row in old.overrides or [] if (row.asset, row.date) not in decided]:
+        diagnostics.warn(
+            "The new overrides replace the stored ones, so these no longer hold: "
+            f"{some(f'{row.asset} {row.date}' for row in lost)}. To keep them, start from "
+            "suspects.csv, which lists them."
+        )
+    return tables
+
+
+def _final_values(
+    before: Snapshot, request: UpdateRequest, merged: MergeOutcome, tables: AssetTables
+) -> PointInTime:
+    """The point-in-time values that the update leaves as they are."""
+    old = _old_tables(before, request)
+    if tables.for_the_fit != old.for_the_fit or request.assets.excluded:
+        return PointInTime()
+    first = merged.first_change(with_gains=request.given.restated != "keep")
+    # New bars can change which of the earlier ones count as overnight.
+    was, now = (
+        _overnight_times(times, request.options)
+        for times in (merged.plan.stored.times, merged.plan.times)
+    )
+    final = before.point_in_time.before(np.append(np.setxor1d(was, now), first).min())
+    return final if tables.groups == old.groups else PointInTime(final.market)
+
+
+def _overnight_times(times: Times, options: FitOptions) -> Times:
+    rows = overnight_rows(times, options)
+    return times[:0] if rows is None else times[rows]
+
+
+def _reading_audit(
+    before: Snapshot, request: UpdateRequest, merged: MergeOutcome
+) -> list[AuditEntry]:
+    """The stored entries and the new ones, less those of dates that have now been put in."""
+    new = merged.plan.new
+    entries = [
+        *renamed_audit(before.reading_audit, request.assets.names),
+        *(new.returns.audit if new else []),
+        *merged.audit,
+        *asset_entries(Reason.EXCLUDED, request.assets.excluded),
+    ]
+    latest = {(each.reason, each.date, each.asset): each for each in entries}.values()
+    trading = set(merged.plan.times.tolist())
+    return [
+        each
+        for each in latest
+        if each.reason.kind != "date" or np.datetime64(each.date, "ns").item() not in trading
+    ]
