@@ -72,6 +72,7 @@ def _fit(logs: Floats) -> Parameters:
 
 
 def _table(chances: Floats, dates: pd.DatetimeIndex) -> pd.DataFrame:
+    chances = chances.clip(0, 1)  # The filter's rounding can pass 1.
     best = {"state": np.array(STATES, object)[chances.argmax(1)], "probability": chances.max(1)}
     return pd.DataFrame(best | dict(zip(STATES, chances.T, strict=True)), dates)
 
