@@ -98,7 +98,7 @@ def chaos_index(
     options, tables = options_from(IndexOptions, locals(), *SIDE_TABLES)
     warn_of_unused_reading(options, prices)
     with session_for(client) as session:
-        return index_of_table(prices, options, tables, session.advance, client is not None)
+        return index_of_table(prices, options, tables, session.advance, client)
 
 
 def save_index(index: xr.Dataset, path: Location) -> None:

@@ -1,6 +1,7 @@
 """The index of a table in memory. Nothing is written."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import xarray as xr
 
@@ -17,22 +18,26 @@ from fcix_dask.returns.audit import Reason, as_rows, summarise
 from fcix_dask.returns.suspects import suspects_warning
 from fcix_dask.settings import FitOptions, IndexOptions, part
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 def index_of_table(
     table: TableLike,
     options: IndexOptions,
     sides: Mapping[str, TableLike],
     progress: ProgressCallback,
-    has_client: bool,
+    client: "Client | None",
 ) -> xr.Dataset:
-    """The table's index. A lazy table, or a client from the user, sends the work to Dask."""
+    """The table's index. It is fitted on Dask if the table is lazy or a `client` is given."""
     diagnostics = Diagnostics()
     given = MemoryInput(table, options, diagnostics)
     frame, tables = given.frame, load_tables(options, sides, diagnostics)
     if frame.steps is not None and _needs_dates(options, tables):
         raise InputError(f"{NAME} has no dates, which these options need. Give it a DatetimeIndex.")
-    on_dask = frame.is_lazy or has_client
-    executor = current_executor(True, progress) if on_dask else Executor(progress)
+    if client is not None:
+        frame = given.frame = frame.on_workers(client)
+    executor = current_executor(True, progress) if frame.is_lazy else Executor(progress)
     built, result = index_of_input(
         given, options, tables, RunContext(executor, diagnostics, Workspace())
     )

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -40,6 +41,7 @@ from fcix_dask.store.sizes import rows_per_chunk
 
 if TYPE_CHECKING:
     import dask.array
+    from distributed import Client
 
 NAME = "The input"
 
@@ -88,6 +90,20 @@ class Frame:
     @property
     def is_lazy(self) -> bool:
         return not isinstance(self.values, np.ndarray)
+
+    def on_workers(self, client: "Client") -> "Frame":
+        """The frame with its numbers sent to the client's cluster once, and not with each pass."""
+        if self.is_lazy:
+            return self
+        import dask.array
+
+        n_dates, *sides = self.values.shape
+        chunks = (rows_per_chunk(max(1, math.prod(sides)), n_dates), *sides)
+        with warnings.catch_warnings():
+            # Dask advises loading the data on the workers, but it is here already.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            sent = client.persist(dask.array.from_array(self.values, chunks, name=False))
+        return replace(self, values=sent)
 
     def rows(self, start: int, stop: int) -> Lazy:
         if isinstance(self.values, np.ndarray):
