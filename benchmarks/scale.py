@@ -16,6 +16,7 @@ import psutil
 import zarr
 from common import SCALE, scaled, show, timed
 
+from fcix_dask import open_results
 from fcix_dask.settings import ClusterOptions, IndexOptions, SimulateOptions
 from fcix_dask.stages.index import run_index
 from fcix_dask.stages.session import Session
@@ -64,7 +65,8 @@ class Bench(Session):
     def index(self, store, **options):
         self.stages, self._last = {}, self._meters()
         chosen = IndexOptions(inputs=[store], output=f"{store}.out", overwrite=True, **options)
-        return timed(lambda: run_index(chosen, self))
+        seconds, _ = timed(lambda: run_index(chosen, self))
+        return seconds, open_results(chosen.output).index
 
     def seconds(self, stage):
         return sum(each[0] for label, each in self.stages.items() if label.startswith(stage))

@@ -1,6 +1,6 @@
 """Make a folder from prices: plan it, see whether it is made already, and build it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import xarray as xr
@@ -122,10 +122,10 @@ def confirm_built(plan: BuildPlan, snapshot: Snapshot, executor: Executor) -> No
 
 
 def build_folder(
-    plan: BuildPlan, before: Snapshot, writer: Writer, executor: Executor
+    plan: BuildPlan, before: Snapshot, writer: Writer, get_executor: Callable[[], Executor]
 ) -> xr.Dataset:
     """Fit the prices, publish the results in place of any `before`, and give the index."""
-    work = writer.stage("index", plan.fingerprint)
+    work, executor = writer.stage("index", plan.fingerprint), get_executor()
     try:
         draft = _draft(plan, work, executor, None)
     except PaddedDates as padded:

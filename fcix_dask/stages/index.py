@@ -22,4 +22,4 @@ def run_index(
         if is_built(plan, before):
             confirm_built(plan, before, session.executor)
         else:
-            build_folder(plan, before, writer, session.executor)
+            build_folder(plan, before, writer, lambda: session.executor)

@@ -48,6 +48,6 @@ def plan_refit(
 
 
 def refit_store(plan: BuildPlan, before: Snapshot, writer: Writer, executor: Executor) -> Change:
-    index, told = build_folder(plan, before, writer, executor), plan.diagnostics
+    index, told = build_folder(plan, before, writer, lambda: executor), plan.diagnostics
     summary = "Fitted the store again with the new settings. This cannot be taken back."
     return Change("changed", summary, index, warnings=told.warnings, notes=told.notes)

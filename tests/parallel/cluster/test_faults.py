@@ -24,6 +24,7 @@ from helpers import (
 )
 
 from fcix_dask import InputError, open_tensor
+from fcix_dask.api.folders import open_results
 from fcix_dask.store import lock
 
 SLOW = ["index", "prices.csv", "-o", "out", "--chunk-rows", 1]
@@ -144,7 +145,7 @@ def test_a_damaged_chunk_is_an_error(expected, fcix, chunk, harm):
     ):
         assert words in fcix(*reader, code=2).err
     with pytest.raises(InputError, match=words):
-        open_tensor("out").compute()
+        open_tensor("out").compute() if "tensor" in chunk else open_results("out").fcix
     fcix(*command, "--overwrite")
     assert json.loads(fcix("status", "out", "--json").out)["state"] == "complete"
 
