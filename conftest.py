@@ -1,10 +1,22 @@
 """What the examples in the package's docstrings run with."""
 
+import gc
 import shutil
 from pathlib import Path
 
 import pytest
 from helpers import market
+
+# The examples that analyse or report a folder.
+SLOW_EXAMPLES = ("Results.analyze", "Results.report", "jobs.run", "comparisons.comparisons")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if isinstance(item, pytest.DoctestItem) and item.name.endswith(SLOW_EXAMPLES):
+            item.add_marker(pytest.mark.slow)
+    # The libraries that are loaded by now stay for good, so the collector need not walk them.
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

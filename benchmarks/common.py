@@ -22,8 +22,8 @@ US_PANEL = SHARED / "data/panel/us_stocks_adj_close.parquet"
 SCALE = float(os.environ.get("FCIX_BENCHMARK_SCALE", 1))
 
 
-def scaled(size):
-    return max(12, int(size * SCALE))
+def scaled(size, fewest=12):
+    return max(fewest, int(size * SCALE))
 
 
 def prices(n_dates, n_assets, seed=0):

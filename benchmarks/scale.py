@@ -17,6 +17,7 @@ import zarr
 from common import SCALE, scaled, show, timed
 
 from fcix_dask import open_results
+from fcix_dask.parallel.cluster.processes import preload
 from fcix_dask.settings import ClusterOptions, IndexOptions, SimulateOptions
 from fcix_dask.stages.index import run_index
 from fcix_dask.stages.session import Session
@@ -203,6 +204,9 @@ def chunk_sizes():
 
 
 if __name__ == "__main__":
+    if SCALE < 1:
+        # Starting workers is then most of the time. Forked ones would distort peaks of memory.
+        preload(["fcix_dask.index.compute", "numba"])
     parts = {
         each.__name__: each
         for each in (reads, factored, dense, workers, growth, overhead, chunk_sizes)

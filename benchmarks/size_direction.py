@@ -81,19 +81,19 @@ def measure(name, test, designs):
 
 
 def quick_tests():
-    measure("Granger", granger, cases(scaled(400), scaled(200)))
+    measure("Granger", granger, cases(scaled(400, 1), scaled(200, 1)))
     shorter = {
-        "520 weeks": simulated(scaled(400), size=520, frequency="W"),
-        "360 months": simulated(scaled(400), size=360, frequency="MS"),
-        "60 days": simulated(scaled(400), size=60),
+        "520 weeks": simulated(scaled(400, 1), size=520, frequency="W"),
+        "360 months": simulated(scaled(400, 1), size=360, frequency="MS"),
+        "60 days": simulated(scaled(400, 1), size=60),
     }
     measure("Granger, shared volatility", granger, shorter.items())
-    measure("Lead", lead, cases(scaled(100), scaled(50)))
+    measure("Lead", lead, cases(scaled(100, 1), scaled(50, 1)))
 
 
 def bootstrap_tests():
-    measure("Transfer entropy, sieve", sieve, cases(scaled(100), scaled(25)))
-    measure("Transfer entropy, paper's", markov, cases(scaled(50), scaled(25)))
+    measure("Transfer entropy, sieve", sieve, cases(scaled(100, 1), scaled(25, 1)))
+    measure("Transfer entropy, paper's", markov, cases(scaled(50, 1), scaled(25, 1)))
 
 
 if __name__ == "__main__":

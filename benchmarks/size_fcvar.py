@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from common import SCALE, SHARED, show
+from common import SHARED, scaled, show
 from threadpoolctl import threadpool_limits
 
 from fcix_dask import analysis
@@ -13,7 +13,7 @@ from fcix_dask.analysis.cofractional.equal_memory import equal_memory
 from fcix_dask.study.context import BOUNDS
 
 # A bootstrap test at 5% has the same size with 19 draws as with 199, and a little less power.
-DRAWS, DATES = 19, 1000
+DRAWS, DATES = scaled(19, 3), scaled(1000, 300)
 US_PAIR = SHARED / "reference/us_fcix_1990_2019.csv"
 OMEGA = np.array([[1, 0.4], [0.4, 1]])
 APART = analysis.FcvarProcess(
@@ -31,7 +31,7 @@ def share(name, p_values):
 
 def samples(process, count):
     """Shocks are Student's t(5) with a persistent volatility, and have the variance OMEGA."""
-    for seed in range(max(1, int(count * SCALE))):
+    for seed in range(scaled(count, 1)):
         random = np.random.default_rng(seed)
         level = [random.normal(0, 0.6)]
         for step in random.normal(0, 0.6 * np.sqrt(1 - 0.98**2), DATES - 1):
@@ -81,7 +81,7 @@ def placebos():
     if not US_PAIR.exists():
         return
     pair = pd.read_csv(US_PAIR)[["fcix", "vix"]].dropna()
-    shifts = np.linspace(3 * 252, 27 * 252, max(1, int(20 * SCALE))).astype(int)
+    shifts = np.linspace(3 * 252, 27 * 252, scaled(20, 1)).astype(int)
     tables = [ranks(pair.assign(vix=np.roll(pair["vix"], by)), by) for by in shifts.tolist()]
     rejections("Rank 0 on the VIX rolled round", tables, 0)
 
@@ -90,9 +90,11 @@ def coverage():
     steps, held = [1, 5, 20, 80], []
     truth = (TIED.moving_average(80) @ np.linalg.cholesky(OMEGA)).mT.reshape(81, -1)
     for at, pair in enumerate(samples(TIED, 30)):
-        bands = analysis.impulse_responses(ranks(pair, at, 0).fits[1], bootstraps=99, seed=at)
-        scaled = truth / np.tile(pair.std(), 2)
-        held.append(((bands.lower <= scaled) & (scaled <= bands.upper)).iloc[steps])
+        bands = analysis.impulse_responses(
+            ranks(pair, at, 0).fits[1], bootstraps=scaled(99), seed=at
+        )
+        target = truth / np.tile(pair.std(), 2)
+        held.append(((bands.lower <= target) & (target <= bands.upper)).iloc[steps])
     for step, found in zip(steps, np.mean(held, axis=(0, 2)), strict=True):
         show(f"90% bands hold the truth at step {step}", f"{found:.0%} of 4 x {len(held)}")
 

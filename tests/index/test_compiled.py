@@ -107,6 +107,7 @@ def test_the_us_panel_is_the_same(shared, here, monkeypatch):
     close(fast.fcix, plain.fcix, 1e-14)
 
 
+@pytest.mark.slow
 def test_small_data_do_not_load_numba(here):
     market().to_csv("prices.csv")
     code = "import sys, fcix_dask as f; f.build_index('prices.csv', 'out'); "

@@ -157,6 +157,7 @@ def test_bad_frames(spoil, message):
         chaos_index(spoil(market()))
 
 
+@pytest.mark.xdist_group("us")
 def test_the_us_panel_matches_the_reference(us_results, shared):
     reference = pd.read_csv(shared / "reference/us_fcix_1990_2019.csv", index_col=0)
     assert list(series(us_results).index) == list(reference.index)

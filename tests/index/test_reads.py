@@ -78,6 +78,7 @@ def test_a_streamed_fit_finds_its_details_in_its_last_sweep(decoded, fcix, monke
     xr.testing.assert_equal(kept, streamed)
 
 
+@pytest.mark.xdist_group("us")
 def test_listings_cost_no_more_than_four_sweeps_on_the_us_panel(us_results):
     assert xr.open_zarr(us_results / "index.zarr").attrs["sweeps"] <= 4
 

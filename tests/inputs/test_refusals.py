@@ -151,7 +151,9 @@ def seeds():
     yield "a.csv", prices.to_csv().replace("\n", "\nCURRENCY,E,E,E\n#N/A,1,2,3\n", 1).encode()
 
 
-@pytest.mark.parametrize("number", range(19))
+@pytest.mark.parametrize(
+    "number", [0, *(pytest.param(number, marks=pytest.mark.slow) for number in range(1, 19))]
+)
 def test_fuzzing_gives_data_or_our_own_error(here, number):
     name, original = list(seeds())[number]
     chance, refused = random.Random(number), 0

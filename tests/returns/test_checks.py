@@ -100,6 +100,7 @@ def test_dead_stocks_get_a_warning_with_their_effect_and_a_remedy_that_ends_it(r
 
 
 @given(st.integers(0, 999), st.integers(1, 12), st.sampled_from([1, 3]))
+@pytest.mark.slow
 def test_the_checks_do_not_depend_on_the_chunks(seed, rows, lag):
     random, prices = np.random.default_rng(seed), market(50, 6, seed)
     start = random.integers(30)

@@ -22,7 +22,7 @@ def stocks(n_dates=130, n_assets=52):
     return market(n_dates, n_assets) * np.random.default_rng(1).lognormal(0, 0.8, n_assets)
 
 
-@pytest.fixture(params=["simulated", "real"])
+@pytest.fixture(params=["simulated", pytest.param("real", marks=pytest.mark.slow)])
 def prices(request, here):
     if request.param == "simulated":
         return stocks()

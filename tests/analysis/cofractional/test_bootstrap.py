@@ -127,6 +127,7 @@ def test_equal_memory():
     assert equal_memory(x, y)[1] > 0.05 and equal_memory(x, z)[1] < 0.001
 
 
+@pytest.mark.slow
 def test_the_rank_test_has_power_on_standardised_series_that_start_far_from_their_mean():
     tied = analysis.FcvarProcess(
         d=0.9, b=0.8, alpha=[-0.3, 0], beta=[1, -1], gamma=[], omega=np.eye(2)

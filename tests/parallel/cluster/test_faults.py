@@ -23,8 +23,7 @@ from helpers import (
     wait_until,
 )
 
-from fcix_dask import InputError, open_tensor
-from fcix_dask.api.folders import open_results
+from fcix_dask import InputError, open_results, open_tensor
 from fcix_dask.store import lock
 
 SLOW = ["index", "prices.csv", "-o", "out", "--chunk-rows", 1]
@@ -112,6 +111,7 @@ def test_a_second_writer_is_refused(expected, launch, fcix):
     close(series("out"), expected)
 
 
+@pytest.mark.slow
 def test_the_lock_of_another_machine_holds_while_it_beats(expected, fcix, monkeypatch):
     monkeypatch.setattr(lock, "LEASE_SECONDS", 2)
     monkeypatch.setattr(lock, "BEAT_SECONDS", 0.05)
@@ -150,6 +150,7 @@ def test_a_damaged_chunk_is_an_error(expected, fcix, chunk, harm):
     assert json.loads(fcix("status", "out", "--json").out)["state"] == "complete"
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_earlier_results_whole(expected, fcix):
     Path("disk").mkdir()
     mount = ["mount", "-t", "tmpfs", "-o", "size=1m", "tmpfs", "disk"]
@@ -188,6 +189,7 @@ def test_the_dashboard_shows_our_tasks(expected, launch, fcix, browser):
     assert "fit-sweep" in Path("kept/dask.html").read_text()
 
 
+@pytest.mark.xdist_group("us")
 def test_a_small_worker_does_not_hang(us_results, launch):
     small = ["--workers", 1, "--cores", 1, "--memory", "500MiB"]
     finish(launch("index", US_PANEL, "--end", "2019-12-31", "-o", "out", *small))

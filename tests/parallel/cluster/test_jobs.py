@@ -103,6 +103,7 @@ def test_users_text_is_quoted(here, fcix):
     assert words[words.index("--tls-key") + 1].startswith(f"{here}/{odd}/logs/")
 
 
+@pytest.mark.slow
 def test_parallelcluster_accepts_our_configuration(here):
     python = ROOT / ".venv/pcluster-tools/bin/python"
     need(python.exists(), "ParallelCluster is not installed; make test installs it")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from helpers import close, market, quiet_index
+from helpers import close, market, quiet_index, snapshot
 
 from fcix_dask import build_index, explain, open_tensor
 from fcix_dask.store import publish
@@ -48,8 +48,10 @@ def test_a_store_in_a_bucket_is_input(s3, here, fcix):
 def test_a_refused_write_leaves_earlier_results_whole(s3, expected, fcix, refused):
     out, name = f"{s3.bucket}/out", s3.bucket.removeprefix("s3://")
     command = ["index", "prices.csv", "-o", out, "--overwrite"]
-    fcix(*command)
+    fcix("index", "prices.csv", "-o", "local")
+    s3.put("local/", f"{out}/", recursive=True)
     before = contents(s3, out)
+    assert len(before) == len(snapshot("local"))
     rule = {
         "Principal": "*",
         "Action": "s3:PutObject",
