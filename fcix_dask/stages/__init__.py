@@ -1,1 +1,1 @@
-"""One file for each command: take the lock, call the rooms below, publish."""
+"""One file for each command: take the lock, call the packages below, and publish."""
