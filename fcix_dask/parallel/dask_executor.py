@@ -81,7 +81,7 @@ class _Graph:
         return keys
 
     def tree(self, keys: list[Any], combine: Any) -> list[Any]:
-        """Its last few parts. The driver joins those, as the whole can outgrow a worker."""
+        """Add tasks that join the results to a few parts, as the whole can outgrow a worker."""
         while len(keys) > _FAN_IN:
             size = min(_FAN_IN, math.ceil(len(keys) / _FAN_IN))
             level = [(f"combine-{self.token}", len(keys), at) for at in range(0, len(keys), size)]
@@ -93,7 +93,7 @@ class _Graph:
 
 
 class DaskExecutor(Executor):
-    """On a client's cluster; without one, on Dask's default scheduler."""
+    """An executor on a client's cluster, or without a client on Dask's default scheduler."""
 
     def __init__(
         self,

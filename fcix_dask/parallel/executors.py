@@ -22,9 +22,10 @@ def no_progress(label: str, done: int, total: int) -> None:
 
 
 class Executor:
-    """`name` labels tasks on the dashboard, and the progress line too unless there is a `label`.
+    """Maps and reduces work over lazy blocks, one after another.
 
-    A label of None shows no progress.
+    `name` labels tasks on the dashboard, and the progress line too unless there is a `label`. A
+    label of None shows no progress.
     """
 
     def __init__(self, progress: ProgressCallback = no_progress) -> None:
@@ -59,7 +60,7 @@ class Executor:
         combine: Callable[[Sequence[T]], T],
         label: str | None = "",
     ) -> T:
-        """`combine` joins the results of consecutive items, and may be given its own results."""
+        """Map, and join consecutive results with `combine`, which may be given its own results."""
         return combine(self.map(name, work, items, label))
 
     def keep(self, name: str, items: Sequence[Lazy], n_bytes: int) -> Sequence[Lazy]:
@@ -82,7 +83,7 @@ class Executor:
 
 
 class ThreadExecutor(Executor):
-    """For work that spends its time outside Python, such as parsing."""
+    """An executor on threads, for work that spends its time outside Python, such as parsing."""
 
     def memory_per_thread(self) -> float:
         return usable_memory() / _THREADS

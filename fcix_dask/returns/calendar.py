@@ -16,7 +16,7 @@ _SHARE, _FEWEST_ASSETS = 0.95, 3
 
 
 def is_padded(unchanged: Ints, compared: Ints) -> Bools:
-    """From each date's numbers of unchanged assets, and of assets with a return."""
+    """Which dates are padded, from their numbers of unchanged assets and of all returns."""
     return (compared >= _FEWEST_ASSETS) & (unchanged >= _SHARE * compared)
 
 
@@ -45,7 +45,7 @@ class Coverage:
 
 
 def cover(values: Floats, kind: ValueKind, first_row: int) -> Coverage:
-    """Unless `first_row` is 0, `values` begin with the row before it."""
+    """The coverage of a block. Unless `first_row` is 0, `values` begin with the row before it."""
     level = as_gross(values, kind)
     padded = _padded(level, kind)[first_row > 0 :]
     values, level = values[first_row > 0 :], level[first_row > 0 :]
@@ -123,7 +123,7 @@ def trading_rows(coverage: Coverage, times: Times, min_share: float) -> Ints:
 
 
 def with_known_listings(coverage: Coverage, listed_before: Sequence[int], unseen: int) -> Coverage:
-    """For an update: some columns were listed before it began, and `unseen` others still are."""
+    """An update's coverage, with the assets that were listed before it, and `unseen` others."""
     first = coverage.first.copy()
     first[list(listed_before)] = 0
     last = np.append(coverage.last, np.full(unseen, len(coverage.counts) - 1))

@@ -16,7 +16,10 @@ UNGROUPED = "Ungrouped"
 
 @dataclass(frozen=True)
 class Group:
-    """`spans` are rows of (one of `columns`, first row, row to stop at), or None for all dates."""
+    """A group's assets, and the dates on which each belongs to it.
+
+    `spans` are rows of (one of `columns`, first row, row to stop at), or None for all dates.
+    """
 
     name: str
     columns: Ints
@@ -32,7 +35,7 @@ class Group:
 
 
 def plan_groups(rows: Sequence[GroupInterval], times: Times, assets: Sequence[str]) -> list[Group]:
-    """In the order of their names. The last takes each asset on the dates that it has no group."""
+    """The groups, by name. The last takes each asset on the dates that it has no group."""
     known = set(assets)
     rows = [row for row in rows if row.asset in known and row.group != UNGROUPED]
     spans = interval_rows(
@@ -58,7 +61,10 @@ def plan_groups(rows: Sequence[GroupInterval], times: Times, assets: Sequence[st
 
 @dataclass(frozen=True)
 class Shares:
-    """As (dates, groups). `seen` marks the assets of the last group that have a return in it."""
+    """Each group's share of each date and its number of assets, as (dates, groups).
+
+    `seen` marks the assets of the last group that have a return in it.
+    """
 
     shares: Floats
     counts: Ints

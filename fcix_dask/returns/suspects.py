@@ -39,7 +39,10 @@ _ORDINARY = ("dominant", "settled")
 
 
 class Suspect(NamedTuple):
-    """`value` is the gross return. `share` is of its date or year; a session's, of all."""
+    """A row of suspects.csv.
+
+    `value` is the gross return. `share` is of its date or year, or for a session of all dates.
+    """
 
     asset: str
     date: str

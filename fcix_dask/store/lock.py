@@ -64,7 +64,7 @@ def last_record(folder: str) -> dict[str, Any] | None:
 
 
 def is_alive_here(record: dict[str, Any]) -> bool | None:
-    """None if the writer is on another machine."""
+    """Whether the lock's writer is alive; None if it is on another machine."""
     if record.get("machine") != _machine():
         return None
     try:

@@ -21,7 +21,7 @@ def bytes_of(row_cells: int, n_rows: int = 1) -> int:
 def check_fits_a_worker(
     row_cells: int, rows: int, executor: Executor, remedy: str | None = None
 ) -> None:
-    """`remedy` is for data that the options of the layout and the chunks cannot make smaller."""
+    """Raise if a chunk is too large for a worker. A `remedy` replaces the usual advice."""
     memory, one_date = executor.memory_per_thread(), bytes_of(row_cells)
     if _WORKING_COPIES * one_date * rows <= memory:
         return

@@ -36,8 +36,9 @@ def _stored_prices(
 def _is_correction(
     change: Floats, logs: Floats, is_changed: Bools, is_touched: Bools, quarters: float
 ) -> Bools:
-    """From each asset's log change in price over so many `quarters`, and its stored log return.
+    """Which changed prices are corrections, and not splits or dividends.
 
+    `change` is each price's log change over so many `quarters`, and `logs` the stored log returns.
     Changes within rounding, which only `is_touched` has, count when much of the market changed.
     """
     old = logs - np.nanmedian(logs)

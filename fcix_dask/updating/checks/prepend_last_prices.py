@@ -34,7 +34,7 @@ def _below(values: Floats, row: Floats) -> Floats:
 def prepend_last_prices(
     panel: Panel, stored: StoredReturns, options: FitOptions, force: bool, diagnostics: Diagnostics
 ) -> Panel:
-    """For closes alone: the panel, with a first row of our own."""
+    """The panel with the stored last prices as its first row, for a file with no overlap."""
     last, prices = stored.times[-1], _lendable(stored, panel.assets, options)
     overlap = f"Download again from {day_text(last)} or earlier"
     opening = f"{panel.name} begins on {day_text(panel.times[0])}"

@@ -90,7 +90,7 @@ def skipped(stored: StoredReturns, first: np.datetime64) -> list[str]:
 def warn_of_gaps(
     stored: StoredReturns, added: Times, name: str, from_prices: bool, diagnostics: Diagnostics
 ) -> None:
-    """`added` are later than all stored dates."""
+    """Tell of dates that are skipped before or among the `added`, which follow the stored."""
     recent, times = stored.times[-_RECENT_DATES:], np.append(stored.times[-1], added)
     # Holidays make a gap of five days nothing strange.
     longest = max(np.append(np.diff(recent), _DAY).max() * 3 // 2, 5 * _DAY)
