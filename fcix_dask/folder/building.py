@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import xarray as xr
 
@@ -57,7 +58,7 @@ class BuildPlan:
     tables: AssetTables
     diagnostics: Diagnostics
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
         """A digest of the input and settings. Earlier releases' folders must keep theirs."""
         chosen = self.options.model_dump(
@@ -79,11 +80,12 @@ def plan_build(
         raise InputError(
             f"{folder.name}/{GROUPS} is where the groups' results go. Move or rename yours."
         )
-    for store in filter(is_store, options.inputs):
-        url = absolute(store)
-        if url in (folder / TENSOR, folder / INDEX) or f"{folder.url}/".startswith(f"{url}/"):
+    for given in options.inputs:
+        url = absolute(given)
+        holds_the_folder = f"{folder.url}/".startswith(f"{url}/")
+        if (holds_the_folder or url in (folder / TENSOR, folder / INDEX)) and is_store(given):
             raise InputError(
-                f"Results in {folder.name} would change the input {without_secrets(store)}. Choose "
+                f"Results in {folder.name} would change the input {without_secrets(given)}. Choose "
                 f"another {option('output')}."
             )
     prices = open_prices(options, table, folder.own_files, diagnostics)

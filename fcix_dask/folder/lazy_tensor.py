@@ -9,7 +9,6 @@ import xarray as xr
 from fcix_dask._types import Floats, Ints
 from fcix_dask.errors import InputError
 from fcix_dask.folder.location import Folder
-from fcix_dask.folder.manifest import Provenance
 from fcix_dask.folder.snapshot import Snapshot, read_folder
 from fcix_dask.index.sources import as_slices
 from fcix_dask.parallel.current import current_executor
@@ -24,7 +23,7 @@ class _Opened:
     """The state in which a folder was opened. Its blocks are read later, perhaps after updates."""
 
     folder: Folder
-    provenance: Provenance
+    fingerprint: str
     last_time: np.datetime64
 
     def read(self, block: Lazy) -> Floats:
@@ -36,19 +35,19 @@ class _Opened:
                 )
             return block.value()
 
-        return block.value() if self.provenance.input_store else read_folder(self.folder, checked)
+        return read_folder(self.folder, checked)
 
     def _has_the_same_returns(self, snapshot: Snapshot) -> bool:
         """Whether only updates have happened since, and none changed or moved a stored return."""
         state = snapshot.manifest.fingerprint
         for update in reversed(snapshot.provenance.updates):
-            if state == self.provenance.fingerprint or state != update.id:
+            if state == self.fingerprint or state != update.id:
                 break
             record, first = snapshot.undo_record(update.id), update.first_added
             if record.returns.dates or (first and np.datetime64(first) < self.last_time):
                 break
             state = record.fingerprint
-        return state == self.provenance.fingerprint
+        return state == self.fingerprint
 
 
 def _some_slices(values: Floats, rows: Ints) -> Floats:
@@ -64,13 +63,15 @@ def lazy_tensor(snapshot: Snapshot) -> xr.DataArray:
     valued, n_assets = source.times.searchsorted(times), len(source.assets)
     most = rows_per_chunk(n_assets**2, len(valued))
     check_fits_a_worker(n_assets**2, most, current_executor(lazy=True), FEWER_ASSETS)
-    opened = _Opened(snapshot.folder, snapshot.provenance, source.times[-1])
+    opened = _Opened(snapshot.folder, snapshot.manifest.fingerprint, source.times[-1])
+    # An input store lies outside the folder, so no update changes it.
+    read = Lazy.value if snapshot.provenance.input_store else opened.read
     name = f"open-tensor-{fingerprint(snapshot.folder.url, snapshot.manifest.fingerprint)}"
     graph: dict[tuple[str | int, ...], object] = {}
     sizes: list[int] = []
     for start, stop in pairwise(source.edges):
         own, key = valued[(valued >= start) & (valued < stop)] - start, (f"read-{name}", start)
-        graph[key] = Task(key, opened.read, source.values(start, stop))
+        graph[key] = Task(key, read, source.values(start, stop))
         for at in range(0, len(own), most):
             place = (name, len(sizes), 0, 0)
             graph[place] = Task(place, _some_slices, TaskRef(key), own[at : at + most])

@@ -92,7 +92,7 @@ class Snapshot:
                 "fcix-dask."
             ) from None
 
-    @property
+    @cached_property
     def reading_audit(self) -> list[AuditEntry]:
         """The part of the audit that a new fit cannot work out again."""
         return [each for each in self.audit if each.reason in FROM_READING]
@@ -141,13 +141,9 @@ class Snapshot:
         return source.with_assets(fitted).with_rules(made.options, self.manifest.tables)
 
     @cached_property
-    def _analysis(self) -> Store:
-        return self.view.store(ANALYSIS)
-
-    @cached_property
     def analysis_manifest(self) -> AnalysisManifest | None:
         """What analysis.zarr says of itself; None if it is absent or that cannot be read."""
-        store = self._analysis
+        store = self.view.store(ANALYSIS)
         return AnalysisManifest.of(store) if is_readable(store, "analysis") else None
 
     @cached_property
@@ -155,7 +151,7 @@ class Snapshot:
         """The stored analyses, even if they are of an earlier index; None if there are none."""
         if not self.view.has(ANALYSIS):
             return None
-        return earlier_releases.with_tokens_spelled(self._analysis.tree())
+        return earlier_releases.with_tokens_spelled(self.view.store(ANALYSIS).tree())
 
     @property
     def is_analysis_current(self) -> bool:

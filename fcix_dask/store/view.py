@@ -22,6 +22,7 @@ class View:
         self._versions = self._read_versions()
         self._journal = Journal.read(url)
         self._steps = {step.name: step for step in self._journal.steps} if self._journal else {}
+        self._stores: dict[str, Store] = {}
 
     def _read_versions(self) -> list[dict[str, Any] | None]:
         return [file_info(f"{self._url}/{name}/.zmetadata") for name in self._watched]
@@ -44,8 +45,10 @@ class View:
         return any(map(exists, self._places(name)))
 
     def store(self, name: str) -> Store:
-        """A store, which need not exist."""
-        return Store(*self._places(name) or [f"{self._url}/{name}"])
+        """A store, which need not exist. It is kept, so that its metadata are read once."""
+        if name not in self._stores:
+            self._stores[name] = Store(*self._places(name) or [f"{self._url}/{name}"])
+        return self._stores[name]
 
     def read(self, name: str, stop: int | None = None) -> bytes | None:
         """A file's bytes, up to `stop`; or None if there is no such file."""
