@@ -1,7 +1,7 @@
 """Put a fitted index, its tensor and its CSV files into a folder."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import xarray as xr
 
@@ -40,8 +40,9 @@ class Draft:
         """The whole audit."""
         return [*self.reading_audit, *self.result.audit]
 
-    def manifest(self, notes: Sequence[str]) -> Manifest:
-        return Manifest(
+    def index(self, notes: Sequence[str], csv_digests: Mapping[str, str] = {}) -> xr.Dataset:
+        """The index with its manifest as attributes."""
+        manifest = Manifest(
             provenance=self.provenance,
             tables=self.result.source.tables,
             fit=self.result.fit,
@@ -49,10 +50,8 @@ class Draft:
             notes=list(notes),
             warnings=self.warnings,
             set_aside=list(map(for_command, audit.summarise(self.entries))),
-            csv_digests={},
+            csv_digests=dict(csv_digests),
         )
-
-    def index(self, manifest: Manifest) -> xr.Dataset:
         return self.result.index.assign_attrs(manifest.attrs())
 
 
@@ -70,7 +69,7 @@ def publish_draft(
     work = draft.workspace.work
     tables = csv_tables(draft.result.index, draft.entries, draft.result.suspects.rows)
     copies = stage_copies(before, work, tables, diagnostics)
-    index = draft.index(replace(draft.manifest(diagnostics.notes), csv_digests=copies.digests))
+    index = draft.index(diagnostics.notes, copies.digests)
     _stage_index(draft, index)
     if draft.workspace.arrays:
         first = [*first, _stage_tensor(draft)]

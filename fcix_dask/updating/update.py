@@ -64,7 +64,7 @@ def update_folder(
     draft = _with_entry(draft, request, merged, summary, warnings)
     if dry_run:
         work.discard()
-        index = draft.index(draft.manifest(diagnostics.notes))
+        index = draft.index(diagnostics.notes)
     else:
         record = undo_record_for(before, draft, merged, request.assets.names)
         index = publish_edit(before, draft, diagnostics, record)
