@@ -28,7 +28,7 @@ def run_update(
         store = before.provenance.input_store
         if store and not (has_prices or given.dry_run or given.rename):
             plan = plan_refit(before, store.url, given, sides)
-            return refit_store(plan, before, writer, session.executor)
+            return refit_store(plan, before, writer, lambda: session.executor)
         check_has_own_returns(folder, before.provenance)
         diagnostics = Diagnostics()
         request = read_request(before, given, table, sides, diagnostics)

@@ -1,6 +1,6 @@
 """A folder that was made from a Zarr store. It can take new settings, but no new prices."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.folder.building import BuildPlan, build_folder
@@ -47,7 +47,9 @@ def plan_refit(
     return BuildPlan(options, before.folder, StoreInput(url, diagnostics), tables, diagnostics)
 
 
-def refit_store(plan: BuildPlan, before: Snapshot, writer: Writer, executor: Executor) -> Change:
-    index, told = build_folder(plan, before, writer, lambda: executor), plan.diagnostics
+def refit_store(
+    plan: BuildPlan, before: Snapshot, writer: Writer, get_executor: Callable[[], Executor]
+) -> Change:
+    index, told = build_folder(plan, before, writer, get_executor), plan.diagnostics
     summary = "Fitted the store again with the new settings. This cannot be taken back."
     return Change("changed", summary, index, warnings=told.warnings, notes=told.notes)
