@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,14 +11,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# How a formula begins, even behind apostrophes of its own.
+_FORMULA_START = r"'*[-=+@\t\r]"
 
 
 def _guarded(column: pa.Array) -> pa.Array:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     if not pa.types.is_string(column.type):
         return column
-    return pc.replace_substring_regex(column, r"^('*[-=+@\t\r])", r"'\1")
+    return pc.replace_substring_regex(column, f"^({_FORMULA_START})", r"'\1")
 
 
 def csv_bytes(columns: Mapping[str, Sequence[Any] | np.ndarray]) -> bytes:
@@ -42,5 +44,4 @@ def csv_rows(data: bytes) -> list[list[str]]:
 
 
 def unguarded(cell: str) -> str:
-    is_guarded = cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA_STARTS)
-    return cell[1:] if is_guarded else cell
+    return cell[1:] if re.match(f"'{_FORMULA_START}", cell) else cell

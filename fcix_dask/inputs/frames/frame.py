@@ -75,12 +75,13 @@ class Frame:
             holds_comparisons=self.values.ndim == 3,
         )
 
+    @property
+    def _block_rows(self) -> int:
+        return rows_per_chunk(max(1, math.prod(self.values.shape[1:])), len(self.times))
+
     def digest(self) -> str:
         """A hash of the labels and the numbers, however they are stored or chunked."""
-        n_dates = len(self.times)
-        edges = even_edges(
-            n_dates, rows_per_chunk(max(1, math.prod(self.values.shape[1:])), n_dates)
-        )
+        edges = even_edges(len(self.times), self._block_rows)
         executor = current_executor(lazy=True) if self.is_lazy else Executor()
         blocks = executor.map("fingerprint", _hash, [self.rows(*span) for span in pairwise(edges)])
         labels = self.times.astype("M8[ns]") if self.steps is None else self.steps
@@ -97,8 +98,7 @@ class Frame:
             return self
         import dask.array
 
-        n_dates, *sides = self.values.shape
-        chunks = (rows_per_chunk(max(1, math.prod(sides)), n_dates), *sides)
+        chunks = (self._block_rows, *self.values.shape[1:])
         with warnings.catch_warnings():
             # Dask advises loading the data on the workers, but it is here already.
             warnings.filterwarnings("ignore", "Sending large graph")
