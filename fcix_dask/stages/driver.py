@@ -28,7 +28,7 @@ def job_states(kind: str | None, jobs: tuple[str, ...], cluster: str | None) -> 
 
 @dataclass(frozen=True)
 class Driver:
-    """A folder's driver. Its `state` is queued, running, failed, killed, or None if unknown."""
+    """A folder's driver: queued, running, failed or killed, or None if the stores must tell."""
 
     state: str | None
     record: dict[str, Any]
