@@ -26,7 +26,7 @@ TABLES: dict[str, type[Options]] = {
     "report": ReportOptions,
     "cluster": ClusterOptions,
 }
-_MAY_BE_PATTERNS = ("members", "overrides", "groups", "events", "vix")
+_MAY_BE_PATTERNS = ("members", "overrides", "groups", "weights", "events", "vix")
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fcix_dask._types import Ints, Times
+from fcix_dask._types import Floats, Ints, Times
 
 DAY = 86_400 * 10**9
 
@@ -67,17 +67,32 @@ def market_days(times: Times) -> Times:
     return days.view("datetime64[ns]")
 
 
+def _days_per_year(days: Ints) -> int:
+    step = np.median(np.diff(days)) if len(days) > 1 else 1.0
+    usual = next(count for longest, count in _FREQUENCIES if step <= longest)
+    has_weekends = len(days) >= 7 and len(days) > 0.95 * (days[-1] - days[0] + 1)
+    return 365 if usual == 252 and has_weekends else usual
+
+
 def periods_per_year(times: Times) -> float:
     """252 for trading days, 365 if weekends trade too, 52 for weeks, 12 for months, and so on.
 
     For intraday stamps it is that of their days, times the usual number of bars in a day.
     """
     days, bars = np.unique(_ticks(market_days(times)) // DAY, return_counts=True)
-    step = np.median(np.diff(days)) if len(days) > 1 else 1.0
-    usual = next(count for longest, count in _FREQUENCIES if step <= longest)
-    if usual == 252 and len(days) >= 7 and len(days) > 0.95 * (days[-1] - days[0] + 1):
-        usual = 365
-    return float(usual * np.median(bars))
+    return float(_days_per_year(days) * np.median(bars))
+
+
+def periods_per_year_so_far(times: Times) -> Floats:
+    """At each stamp, what `periods_per_year` makes of the stamps up to it."""
+    days, bars = np.unique(_ticks(market_days(times)) // DAY, return_counts=True)
+    parts = []
+    for day, count in enumerate(bars):
+        # The median of the earlier days' bars and this day's so far is one or two clips of those.
+        earlier, so_far = np.hstack([0, np.sort(bars[:day]), np.inf]), np.arange(1, count + 1)
+        low, high = (so_far.clip(*earlier[at : at + 2]) for at in (day // 2, (day + 1) // 2))
+        parts.append(_days_per_year(days[: day + 1]) * (low + high) / 2)
+    return np.concatenate(parts)
 
 
 def odd_days(times: Times) -> list[tuple[np.datetime64, slice]]:

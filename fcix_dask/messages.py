@@ -9,7 +9,7 @@ import json
 import re
 import shlex
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Self
 
 _OPEN, _CLOSE = "\ufdd0", "\ufdd1"
@@ -131,3 +131,10 @@ def with_options_renamed(said: object, names: Mapping[str, str]) -> str:
     return _fill(
         template_of(said), lambda name, value: option(names.get(name, name), value), either
     )
+
+
+def without_advice_on(said: object, names: Collection[str]) -> str:
+    """The message without the later sentences that name one of these options."""
+    first, *later = re.split(r"(?<=\.) (?=[A-Z])", template_of(said))
+    starts = [option(name).rpartition(",")[0] for name in names]
+    return " ".join([first, *(each for each in later if not any(map(each.__contains__, starts)))])

@@ -122,8 +122,8 @@ def declare(default: Any, text: str, metavar: str | None = None, **limits: Any) 
     return Field(default, description=text, json_schema_extra={"metavar": metavar}, **limits)
 
 
-NAMED_FILE = "NAME=FILE[:COLUMN]"
-PATHS = ("FILE", "DIR", "INPUT", NAMED_FILE)
+FILE_AND_COLUMN, NAMED_FILE = "FILE[:COLUMN]", "NAME=FILE[:COLUMN]"
+PATHS = ("FILE", FILE_AND_COLUMN, "DIR", "INPUT", NAMED_FILE)
 Date = Annotated[str, BeforeValidator(date_text)]
 Memory = Annotated[
     str,
@@ -178,7 +178,12 @@ class FitOptions(Options):
     groups: PathOrUrl | None = declare(
         None,
         "A table of asset and group, such as a sector: each gets an index and a share.",
-        "FILE",
+        FILE_AND_COLUMN,
+    )
+    weights: PathOrUrl | None = declare(
+        None,
+        "A table of asset and weight, such as a portfolio or market values. It may have dates.",
+        FILE_AND_COLUMN,
     )
     lag: int = declare(1, "Take returns over this many trading dates.", "L", ge=1)
     max_move: Annotated[float | None, BeforeValidator(_move_limit)] = declare(
@@ -252,7 +257,10 @@ class AnalysisOptions(Options):
     vix_decimal: Literal["point", "comma"] | None = declare(None, "Its decimal mark.")
     vix_sheet: Text | None = declare(None, "Its sheet, in a workbook.", "NAME")
     compare: Annotated[dict[str, str], BeforeValidator(_named_files)] = declare(
-        {}, "Other series to set beside FCIX, daily or slower. A file may hold many.", NAMED_FILE
+        {},
+        "Other series to set beside FCIX, daily or slower: a file of any number, or another "
+        "results folder.",
+        NAMED_FILE,
     )
     logs: bool = declare(False, "Analyse the logarithms of FCIX and of the second series.")
     lags: int | None = declare(None, "Lags of the FCVAR. Default: chosen by HQC.", "K", ge=0)
@@ -290,7 +298,10 @@ class UpdateOptions(ReadOptions):
     end: Date | None = declare(None, "Use no price after this date.", "DATE")
     members: PathOrUrl | None = declare(None, "Replace the stored table of members.", "FILE")
     overrides: PathOrUrl | None = declare(None, "Replace the stored table of overrides.", "FILE")
-    groups: PathOrUrl | None = declare(None, "Add a table of groups, or replace it.", "FILE")
+    groups: PathOrUrl | None = declare(
+        None, "Add a table of groups, or replace it.", FILE_AND_COLUMN
+    )
+    weights: PathOrUrl | None = declare(None, "Add later dates of weights.", FILE_AND_COLUMN)
     point_in_time: bool = declare(False, "Add a series that uses no later data.")
     exclude: Names = declare([], "Leave this asset out too, on all dates.", "TICKER")
     rename: Annotated[dict[str, str], BeforeValidator(_renames)] = declare(
@@ -299,7 +310,7 @@ class UpdateOptions(ReadOptions):
     force: bool = declare(False, "Take input that the checks would refuse as implausible.")
     dry_run: bool = declare(False, "Say what would change, and change nothing.")
     restated: Literal["keep", "take"] | None = declare(
-        None, "Where returns differ from the stored ones, keep those or take the new."
+        None, "Where returns or weights differ from the stored ones, keep those or take the new."
     )
     tolerance: float = declare(1e-4, "Smaller differences in a return are rounding.", "X", ge=0)
 

@@ -19,10 +19,10 @@ from fcix_dask.api.results import Results
 from fcix_dask.errors import InputError
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.snapshot import read_manifest
-from fcix_dask.inputs.side_tables.asset_tables import SIDE_TABLES
+from fcix_dask.inputs.side_tables.asset_tables import SIDE_INPUTS
 from fcix_dask.inputs.table_like import TableLike
+from fcix_dask.readings.explanation import Explanation
 from fcix_dask.settings import IndexOptions, UpdateOptions, Values
-from fcix_dask.stages.explain import Explanation
 from fcix_dask.stages.index import run_index
 from fcix_dask.store.files import absolute, exists
 from fcix_dask.store.schema import INDEX, TENSOR
@@ -42,6 +42,7 @@ def build_index(
     rename: Mapping[str, str] | None = None,
     members: Location | TableLike | None = None,
     groups: Location | TableLike | None = None,
+    weights: Location | TableLike | Mapping[str, float] | None = None,
     lag: int = 1,
     max_move: float | Literal["off"] | None = 3.0,
     missing: Literal["pairwise", "drop"] = "pairwise",
@@ -100,7 +101,7 @@ def build_index(
     True
     """
     inputs, table = split_prices(prices)
-    options, tables = options_from(IndexOptions, locals(), *SIDE_TABLES)
+    options, tables = options_from(IndexOptions, locals(), *SIDE_INPUTS)
     warn_of_unused_reading(options, table)
     with session_for(client) as session:
         run_index(options, session, table, tables)
@@ -143,6 +144,7 @@ def update(
     exclude: str | Iterable[str] = (),
     rename: Mapping[str, str] | None = None,
     groups: Location | TableLike | None = None,
+    weights: Location | TableLike | Mapping[str, float] | None = None,
     point_in_time: bool = False,
     force: bool = False,
     dry_run: bool = False,
@@ -181,8 +183,10 @@ def update(
     return Results(location).update(inputs, **keywords).index
 
 
-def explain(location: Location, date: str | date, *, top: int = 10) -> Explanation:
-    """Find the assets with the most influence on one date, as `Results.explain` does.
+def explain(
+    location: Location, date: str | date, *, to: str | date | None = None, top: int = 10
+) -> Explanation:
+    """Find the assets that made one date or a period, as `Results.explain` does.
 
     Parameters
     ----------
@@ -190,6 +194,8 @@ def explain(location: Location, date: str | date, *, top: int = 10) -> Explanati
         The results folder.
     date : str or date
         For a month, a year or a day of intraday data, the highest value in it is explained.
+    to : str or date, optional
+        Explain the whole period from the start of `date` to the end of this one.
     top : int, default 10
         How many assets to list.
 
@@ -208,7 +214,7 @@ def explain(location: Location, date: str | date, *, top: int = 10) -> Explanati
             "A Dataset holds the index but not the returns behind it, which an explanation needs. "
             "Use build_index(prices, folder).explain(date)."
         )
-    return Results(location).explain(date, top=top)
+    return Results(location).explain(date, to=to, top=top)
 
 
 def open_tensor(location: Location) -> xr.DataArray:

@@ -11,7 +11,7 @@ from fcix_dask.api.arguments import as_location, documenting, options_from, warn
 from fcix_dask.api.context import session_for
 from fcix_dask.errors import wrong_type
 from fcix_dask.index.in_memory import index_of_table
-from fcix_dask.inputs.side_tables.asset_tables import SIDE_TABLES
+from fcix_dask.inputs.side_tables.asset_tables import SIDE_INPUTS
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.settings import IndexOptions, Values
 from fcix_dask.store.export import export
@@ -30,6 +30,7 @@ def chaos_index(
     rename: Mapping[str, str] | None = None,
     members: Location | TableLike | None = None,
     groups: Location | TableLike | None = None,
+    weights: Location | TableLike | Mapping[str, float] | None = None,
     lag: int = 1,
     max_move: float | Literal["off"] | None = 3.0,
     missing: Literal["pairwise", "drop"] = "pairwise",
@@ -67,8 +68,9 @@ def chaos_index(
     -------
     xarray.Dataset
         `fcix`, `eigenvalue`, `z` and `n_assets` over time, `x` and `y` over asset, and `error`
-        over sweep. Dated input gets a `level` too, and `groups` add `fcix_by_group` and
-        `contribution`.
+        over sweep. Returns give `market_return` and `breadth`, and dates `level` and
+        `comovement`. `groups` add `fcix_by_group`, `contribution`, `return_by_group` and
+        `between_share`, and `weights` add `effective_assets`.
         ``attrs["audit"]`` lists all that was set aside, as audit.csv does, and
         ``attrs["suspects"]`` what looks wrong but was left in, as suspects.csv does.
 
@@ -95,7 +97,7 @@ def chaos_index(
     >>> round(float(index["fcix"].mean()), 4)  # near the variance of the returns
     0.0004
     """
-    options, tables = options_from(IndexOptions, locals(), *SIDE_TABLES)
+    options, tables = options_from(IndexOptions, locals(), *SIDE_INPUTS)
     warn_of_unused_reading(options, prices)
     with session_for(client) as session:
         return index_of_table(prices, options, tables, session.advance, client)

@@ -18,22 +18,24 @@ from fcix_dask.api.arguments import (
     warn_of_unused_reading,
 )
 from fcix_dask.api.context import session_for
+from fcix_dask.folder.compared import read_compared
 from fcix_dask.folder.lazy_tensor import lazy_tensor
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.snapshot import read_analysis, read_folder
 from fcix_dask.index.attribution import asset_contributions
-from fcix_dask.inputs.side_tables.asset_tables import SIDE_TABLES
+from fcix_dask.inputs.side_tables.asset_tables import SIDE_INPUTS
 from fcix_dask.inputs.side_tables.events import load_events
-from fcix_dask.inputs.side_tables.series import read_compared, read_vix
+from fcix_dask.inputs.side_tables.series import read_vix
 from fcix_dask.inputs.table_like import TableLike
-from fcix_dask.report.today import Today
+from fcix_dask.readings.explanation import Explanation
+from fcix_dask.readings.records import Today
 from fcix_dask.returns.audit import audit_table
 from fcix_dask.returns.suspects import suspects_table
 from fcix_dask.settings import AnalysisOptions, ReportOptions, UpdateOptions, Values, as_date
 from fcix_dask.stages.cancel import cancel_run
-from fcix_dask.stages.explain import Explanation, explain_date
+from fcix_dask.stages.explain import run_explain
 from fcix_dask.stages.status import Status, status
-from fcix_dask.stages.today import today_of
+from fcix_dask.stages.today import readings_of, today_of
 from fcix_dask.stages.update import run_undo, run_update
 from fcix_dask.updating.change import Change
 
@@ -139,8 +141,8 @@ class Results(os.PathLike[str]):
             The VIX, or any one dated series to set beside the index. Without it, the analyses of
             the pair are left out.
         compare : mapping, optional
-            Other series by name: each a Series, a table of several, or a path, which may end in
-            ``:COLUMN``. They may be daily, weekly or monthly.
+            Other series by name: each a Series, a table of several, another results folder, or a
+            path, which may end in ``:COLUMN``. They may be daily, weekly or monthly.
 
         Returns
         -------
@@ -203,6 +205,7 @@ class Results(os.PathLike[str]):
         exclude: str | Iterable[str] = (),
         rename: Mapping[str, str] | None = None,
         groups: Location | TableLike | None = None,
+        weights: Location | TableLike | Mapping[str, float] | None = None,
         point_in_time: bool = False,
         force: bool = False,
         dry_run: bool = False,
@@ -236,7 +239,7 @@ class Results(os.PathLike[str]):
         'Added 10 dates and 0 assets.'
         """
         inputs, table = ([], None) if prices is None else split_prices(prices)
-        options, tables = options_from(UpdateOptions, locals(), *SIDE_TABLES)
+        options, tables = options_from(UpdateOptions, locals(), *SIDE_INPUTS)
         warn_of_unused_reading(options, table)
         with session_for(client or self._client) as session:
             return run_update(os.fspath(self), options, session, table, tables)
@@ -273,8 +276,9 @@ class Results(os.PathLike[str]):
         top: int = 5,
         alert_above: float | None = None,
         max_age: int | None = None,
+        alert_move: float | None = None,
     ) -> Today:
-        """Say how stressed the market is, where, and whether the last date is unusual.
+        """Say what the market did, how far apart assets moved, and whether that is unusual.
 
         It describes the market as it is, and does not warn of crashes.
 
@@ -289,30 +293,60 @@ class Results(os.PathLike[str]):
             Add to `alerts` if the percentile is above this.
         max_age : int, optional
             Add to `alerts` if the folder's last date is more than this many calendar days old.
+        alert_move : float, optional
+            Add to `alerts` if the market rose or fell by more than this many percent.
 
         Returns
         -------
         Today
-            The `verdict`, `level`, `percentile`, `state`, `forecast`, `assets`, `groups` and
-            `checks`.
+            The `verdict`, `market_return`, `level`, `percentile`, `state`, `forecast`, `assets`,
+            `groups` and `checks`.
 
         Examples
         --------
         >>> list(Results(results).today().assets.columns)
         ['share', 'return']
         """
-        return today_of(self._folder, date, top, alert_above, max_age)
+        return today_of(self._folder, date, top, alert_above, max_age, alert_move)
 
-    def explain(self, date: str | date, *, top: int = 10) -> Explanation:
-        """Find the assets with the most influence on the index of one date.
+    def readings(self) -> pd.DataFrame:
+        """Give every date's reading as it would have been told that day, to back-test an alert.
 
-        An asset's influence is how far the index falls without it, at fixed loadings.
+        Each row equals `today` for its date, so it needs the point-in-time series.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By date: `fcix`, `level`, `percentile`, `state`, `probability`, `market_return`,
+            `market_percentile` and `breadth`. Bars add their day's `session_return` and
+            `overnight_return` so far, and weights add `effective_assets`.
+
+        Examples
+        --------
+        >>> from fcix_dask import build_index
+        >>> told = build_index(prices, "study", point_in_time=True).readings()
+        >>> alerts = told[(told["percentile"] > 95) | (told["market_return"].abs() > 0.03)]
+        >>> 0 < len(alerts) < len(told) / 10
+        True
+        """
+        with session_for(self._client) as session:
+            return readings_of(self._folder, session.executor)
+
+    def explain(
+        self, date: str | date, *, to: str | date | None = None, top: int = 10
+    ) -> Explanation:
+        """Find the assets and groups that made the index on one date, or over a period.
+
+        An asset's influence on a date is how far the index falls without it, at fixed loadings.
+        Its share of a period is its summed contribution over the summed index.
 
         Parameters
         ----------
         date : str or date
             A date, or "latest". For a month, a year or a day of intraday data, the highest value
             in it is explained.
+        to : str or date, optional
+            Explain the whole period from the start of `date` to the end of this one.
         top : int, default 10
             How many assets to list.
 
@@ -325,8 +359,11 @@ class Results(os.PathLike[str]):
         --------
         >>> list(Results(results).explain("2020-03", top=3).assets.columns)
         ['influence', 'share', 'return']
+        >>> Results(results).explain("2020-03", to="2020-03").to
+        Timestamp('2020-03-31 00:00:00')
         """
-        return explain_date(self._folder, date, top)
+        with session_for(self._client) as session:
+            return run_explain(self._folder, date, to, top, session)
 
     def contribution(self, asset: str | Iterable[str]) -> pd.Series | pd.DataFrame:
         """Compute an asset's part of the index on every date.

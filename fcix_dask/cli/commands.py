@@ -159,8 +159,8 @@ def update(folder: str, as_json: bool, **_: Any) -> None:
     """Add new dates and assets to the results in DIR.
 
     A file of adjusted prices should include the last stored date, as its returns are taken from
-    inside it. The stored settings are kept, bar --end. --exclude, --overrides, --members and
-    --rename need no INPUT.
+    inside it. The stored settings are kept, bar --end. --exclude, --overrides, --members,
+    --weights and --rename need no INPUT.
     """
     with reporting() as terminal, _session(terminal):
         flags = typed_flags(UpdateOptions)
@@ -197,10 +197,13 @@ def _tell(change: "Change", folder: str, as_json: bool) -> None:
     "--top", type=click.IntRange(1), default=5, metavar="N", help="Assets to list. Default: 5."
 )
 @click.option("--alert-above", type=float, metavar="PERCENTILE", help="Exit with 3 above this.")
+@click.option(
+    "--alert-move", type=float, metavar="PERCENT", help="Exit with 3 if the market moved more."
+)
 @click.option("--max-age", type=int, metavar="DAYS", help="Exit with 3 if the data are older.")
 @_JSON
 def today(folder: str, as_json: bool, **flags: Any) -> None:
-    """Say how stressed the market is, and if today is unusual.
+    """Say what the market did, and if today is unusual.
 
     It reads the last date in DIR, and needs no analysis. An earlier --date needs the point-in-time
     series.
@@ -217,17 +220,21 @@ def today(folder: str, as_json: bool, **flags: Any) -> None:
 @fcix.command()
 @_FOLDER
 @click.argument("date")
+@click.option("--to", metavar="DATE", help="Explain the whole period from DATE to this one.")
 @click.option(
     "--top", type=click.IntRange(1), default=10, metavar="N", help="Assets to list. Default: 10."
 )
 @_JSON
-def explain(folder: str, date: str, top: int, as_json: bool) -> None:
+def explain(folder: str, date: str, to: str | None, top: int, as_json: bool) -> None:
     """Show which assets made the index on DATE, which may be 'latest'."""
     with reporting():
-        from fcix_dask.cli.summaries import show_explanation
+        from fcix_dask.cli.explain import show_explanation
 
-        found = fcix_dask.Results(folder).explain(date, top=top)
-        click.echo(json.dumps(found.to_dict(), indent=2)) if as_json else show_explanation(found)
+        found = fcix_dask.Results(folder).explain(date, to=to, top=top)
+        if as_json:
+            click.echo(json.dumps(found.to_dict(), indent=2))
+        else:
+            show_explanation(found, date)
 
 
 @fcix.command()

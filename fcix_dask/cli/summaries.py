@@ -6,20 +6,17 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import click
-import pandas as pd
 import xarray as xr
-from rich import box
 from rich.console import Console
-from rich.table import Table
 
+from fcix_dask.cli.tables import plain_console, show_table
 from fcix_dask.errors import some
+from fcix_dask.folder.manifest import AnalysisManifest
 from fcix_dask.folder.sections import Section, sections_of
-from fcix_dask.messages import one_line, option, printable
+from fcix_dask.messages import one_line, option
 from fcix_dask.report.summary import headlines, index_summary, listed
-from fcix_dask.report.tables import as_text
 
 if TYPE_CHECKING:
-    from fcix_dask.stages.explain import Explanation
     from fcix_dask.stages.status import Status
     from fcix_dask.updating.change import Change
 
@@ -31,37 +28,16 @@ def _show(rows: list[tuple[str, str]]) -> None:
         click.echo(f"{click.style(label.ljust(11), bold=True)}{one_line(text)}")
 
 
-def _show_table(console: Console, title: str, frame: pd.DataFrame) -> None:
-    header, *rows = as_text(frame)
-    table = Table(
-        box=box.SIMPLE_HEAD,
-        title=one_line(title),
-        title_justify="left",
-        pad_edge=False,
-        show_edge=False,
-    )
-    for number, name in enumerate(header):
-        table.add_column(one_line(name), justify="right" if number else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*map(one_line, row))
-    console.print()
-    console.print(table)
-
-
-def _console() -> Console:
-    console = Console(markup=False, highlight=False, emoji=False)
-    if not console.is_terminal:
-        console.width = 120
-    return console
-
-
 def show_analysis(tree: xr.DataTree, folder: str, tables: bool) -> None:
-    console, sections = _console(), sections_of(tree)
+    console, sections = plain_console(), sections_of(tree)
+    is_weighted = AnalysisManifest.of(tree).is_weighted
     if tables:
+        if is_weighted:
+            console.print("The index is weighted.")
         _show_sections(console, sections.values())
         console.print(f"\nEverything is in {folder}/analysis.zarr")
         return
-    console.print("\nFindings", style="bold")
+    console.print(f"\nFindings{', of the weighted index' * is_weighted}", style="bold")
     for line in headlines(sections).values():
         click.echo(
             textwrap.fill(
@@ -85,21 +61,7 @@ def _show_sections(console: Console, sections: Iterable[Section]) -> None:
         console.print(one_line(" ".join(findings)))
         for table in section.tables.values():
             if table.is_main:
-                _show_table(console, table.title, table.frame)
-
-
-def show_explanation(found: "Explanation") -> None:
-    from fcix_dask.stages.explain import with_digits
-
-    console = _console()
-    console.print(printable(" ".join(found.notes)))
-    formats = {"share": "{:.1%}".format, "return": "{:+.2%}".format, "n_assets": str}
-    for title, table in (("Most influence", found.assets), ("By group", found.groups)):
-        if table is not None:
-            shown = {
-                name: table[name].map(formats.get(name, with_digits), "ignore") for name in table
-            }
-            _show_table(console, title, pd.DataFrame(shown))
+                show_table(console, table.title, table.frame)
 
 
 def show_status(found: "Status") -> None:
@@ -123,9 +85,8 @@ def show_status(found: "Status") -> None:
         rows.append(("Dashboard", found["dashboard"]))
     if index := found["index"]:
         fit = "" if index["converged"] else "; NOT CONVERGED"
-        rows.append(
-            ("Index", f"{index['assets']:,} assets, {index['first']} to {index['last']}{fit}")
-        )
+        assets = f"{index['assets']:,} {'weighted ' * index['weighted']}assets"
+        rows.append(("Index", f"{assets}, {index['first']} to {index['last']}{fit}"))
     words = {
         "unverified": "has every chunk; --verify reads them too",
         "in place": "not needed, as the input is a store",
@@ -151,4 +112,5 @@ def show_change(change: "Change", folder: str) -> None:
         _show([("Change", change.summary), *index_summary(change.index, folder)])
         return
     latest = change.to_dict()
-    _show([("Dry run", change.summary), ("Latest", f"{latest['date']}  {latest['fcix']:.4g}")])
+    value = f"{latest['date']}  {latest['fcix']:.4g}{', weighted' if latest['weighted'] else ''}"
+    _show([("Dry run", change.summary), ("Latest", value)])

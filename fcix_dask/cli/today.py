@@ -8,10 +8,10 @@ import pandas as pd
 from fcix_dask.analysis.level_forecast import COVERAGE
 from fcix_dask.errors import counted, some
 from fcix_dask.messages import one_line
+from fcix_dask.readings.known_values import NO_WARNING, chance_text
+from fcix_dask.readings.records import Checks, Today
 from fcix_dask.report.summary import listed
-from fcix_dask.report.today import Checks, Today
 from fcix_dask.stamps import day_text
-from fcix_dask.study.known_values import NO_WARNING, chance_text
 
 _WIDTH, _LABEL, _MOST_GROUPS, _MOST_NAMES = 80, 11, 3, 5
 _KINDS = {
@@ -30,17 +30,59 @@ def _level(found: Today) -> str:
 
 
 def _asset(name: object, row: pd.Series) -> str:
-    return f"{name} {row['share']:.0%} (return {row['return']:+.1%})"
+    return f"{name} {row['share']:.0%} ({row['return']:+.1%})"
 
 
 def _group(name: object, row: pd.Series) -> str:
     forms = {
-        "share": "{:.0%} of the date",
+        "return": "{:+.1%}",
+        "share": "share {:.0%}",
         "usual_share": "usually {:.0%}",
-        "percentile": "own percentile {:.0f}",
+        "percentile": "percentile {:.0f}",
     }
     said = [form.format(row[key]) for key, form in forms.items() if pd.notna(row[key])]
     return f"{name}: {', '.join(said)}"
+
+
+def _weights(found: Today) -> str:
+    if not found.weighted:
+        return ""
+    said = [
+        f"Of {found.weights_date}" if found.weights_date else "The same on all dates",
+        f"as concentrated as {found.effective_assets:,.1f} equal ones",
+    ]
+    if unpriced := found.unpriced_weight:
+        share = f"{unpriced:.1%}" if unpriced >= 0.001 else "under 0.1%"
+        said.append(f"{share} of the weight has no return")
+    return "; ".join(said)
+
+
+def _percentiles(found: Today) -> str:
+    halves = {"the spread": found.percentile, "the market's move": found.market_percentile}
+    said = (
+        f"{int(10 * own) / 10:.1f} for {name}" for name, own in halves.items() if own is not None
+    )
+    return ", ".join(said)
+
+
+def _shared(found: Today) -> str:
+    parts = {
+        "of the month's variance was common": found.comovement,
+        "of the date's spread lay between groups": found.between_share,
+    }
+    return "; ".join(f"{share:.0%} {words}" for words, share in parts.items() if share is not None)
+
+
+def _leaders(label: str, span: str, assets: pd.DataFrame) -> list[tuple[str, str]]:
+    leaders = ", ".join(_asset(*each) for each in assets.dropna().iterrows())
+    return [(label, f"Shares of the {span}, and returns: {leaders}")] if leaders else []
+
+
+def _groups(found: Today) -> list[tuple[str, str]]:
+    lines = [_group(*each) for each in found.groups[:_MOST_GROUPS].iterrows()]
+    if found.groups["usual_share"].notna().any():
+        lines.append(f"The usual shares are means {found.usual_period}.")
+    return listed("Groups", lines)
 
 
 def _checks(checks: Checks) -> list[tuple[str, str]]:
@@ -63,20 +105,20 @@ def _rows(found: Today) -> list[tuple[str, str]]:
     rows += [
         ("Date", f"{day_text(found.date.to_datetime64())}, {counted(found.n_assets, 'asset')}")
     ]
-    rows += [("Verdict", found.verdict), ("Level", _level(found))]
-    if found.percentile is not None:
-        rows.append(("Percentile", f"{int(10 * found.percentile) / 10:.1f}"))
+    rows += [("Weights", _weights(found)), ("Verdict", found.verdict), ("Level", _level(found))]
+    rows += [("Percentile", _percentiles(found)), ("Together", _shared(found))]
     if found.state is not None:
         chance = chance_text(found.probability or 0)
         rows.append(("State", f"{found.state} (probability {chance})"))
     if found.forecast is not None:
         span = f"{COVERAGE:.0%} range {found.forecast_low:.1f} to {found.forecast_high:.1f}"
         rows.append(("Forecast", f"a level of {found.forecast:.1f} in a month ({span})"))
-    if len(found.assets):
-        leaders = ", ".join(_asset(*each) for each in found.assets.iterrows())
-        rows.append(("Assets", f"Shares of the date: {leaders}"))
-    rows += listed("Groups", [_group(*each) for each in found.groups[:_MOST_GROUPS].iterrows()])
-    rows += _checks(found.checks)
+    if found.session:
+        rows += _leaders(
+            "Session", f"{counted(found.session.n_bars, 'bar')} so far", found.session.assets
+        )
+    rows += _leaders("Assets", "last bar" if found.session else "date", found.assets)
+    rows += _groups(found) + _checks(found.checks)
     rows.append(("Data", f"The last date is {counted(found.checks.age_days or 0, 'day')} old."))
     return rows + listed("Notes", [*found.notes, NO_WARNING])
 

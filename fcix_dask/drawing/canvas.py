@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.legend import Legend
 from matplotlib.ticker import FuncFormatter
 
 from fcix_dask._types import Floats, Ints
@@ -85,9 +86,9 @@ def width_in_points(ax: Axes) -> float:
     return ax.bbox.width * 72 / ax.figure.dpi
 
 
-def legend(ax: Axes, columns: int = 3) -> None:
+def legend(ax: Axes, columns: int = 3) -> Legend:
     """Above the axes, where it hides no data."""
-    ax.legend(
+    return ax.legend(
         loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, borderaxespad=0,
         fontsize="small", columnspacing=1.2, handlelength=1.5,
     )  # fmt: skip

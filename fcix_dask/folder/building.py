@@ -25,13 +25,15 @@ from fcix_dask.index.build import index_of_input
 from fcix_dask.index.checks import PaddedDates
 from fcix_dask.index.staged_workspace import StagedWorkspace
 from fcix_dask.index.workspace import RunContext
+from fcix_dask.inputs.locations import file_and_column
 from fcix_dask.inputs.price_input import PriceInput, open_prices
 from fcix_dask.inputs.side_tables.asset_tables import (
-    SIDE_TABLES,
+    SIDE_INPUTS,
     AssetTables,
     load_tables,
     side_files,
 )
+from fcix_dask.inputs.side_tables.weights_input import WeightsInput, open_weights
 from fcix_dask.inputs.stores.input_store import is_store
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.messages import option
@@ -56,16 +58,18 @@ class BuildPlan:
     folder: Folder
     prices: PriceInput
     tables: AssetTables
+    weights: WeightsInput | None
     diagnostics: Diagnostics
 
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the input and settings. Earlier releases' folders must keep theirs."""
         chosen = self.options.model_dump(
-            exclude_defaults=True, exclude={*_NOT_SETTINGS, *SIDE_TABLES}
+            exclude_defaults=True, exclude={*_NOT_SETTINGS, *SIDE_INPUTS}
         )
         members, *others = self.tables.stored().values()
-        return schema.fingerprint(self.prices.fingerprint, chosen, members, *filter(None, others))
+        given = filter(None, [*others, self.weights and self.weights.fingerprint()])
+        return schema.fingerprint(self.prices.fingerprint, chosen, members, *given)
 
 
 def plan_build(
@@ -76,7 +80,8 @@ def plan_build(
         raise InputError(f"No folder for the results was given. Pass {option('output')}.")
     folder, diagnostics = Folder(options.output), Diagnostics()
     tables = load_tables(options, sides, diagnostics)
-    if tables.groups and options.groups and absolute(options.groups) == folder / GROUPS:
+    weights = open_weights(options, sides, diagnostics)
+    if options.groups and absolute(file_and_column(options.groups)[0]) == folder / GROUPS:
         raise InputError(
             f"{folder.name}/{GROUPS} is where the groups' results go. Move or rename yours."
         )
@@ -89,7 +94,7 @@ def plan_build(
                 f"another {option('output')}."
             )
     prices = open_prices(options, table, folder.own_files, diagnostics)
-    return BuildPlan(options, folder, prices, tables, diagnostics)
+    return BuildPlan(options, folder, prices, tables, weights, diagnostics)
 
 
 def is_built(plan: BuildPlan, snapshot: Snapshot) -> bool:
@@ -149,7 +154,11 @@ def _draft(
 ) -> Draft:
     options, workspace = plan.prices.respelt(plan.options), StagedWorkspace(work)
     run = RunContext(executor, plan.diagnostics, workspace)
-    built, result = index_of_input(plan.prices, options, plan.tables, run, holidays)
+    # The weights go first, so that a fault in them does not show only after the long stage.
+    weights = None
+    if plan.weights:
+        weights = workspace.keep_weights(plan.weights.read(executor, work.scratch), executor)
+    built, result = index_of_input(plan.prices, options, plan.tables, weights, run, holidays)
     provenance = Provenance(
         fingerprint=plan.fingerprint,
         input_fingerprint=plan.prices.fingerprint,

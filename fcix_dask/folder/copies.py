@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from fcix_dask.analysis.level import level_of
 from fcix_dask.errors import Diagnostics
 from fcix_dask.folder.earlier_releases import is_copy_without_digest
-from fcix_dask.folder.manifest import is_readable
+from fcix_dask.folder.manifest import is_readable, is_weighted
 from fcix_dask.folder.snapshot import Snapshot
+from fcix_dask.market_hours import periods_per_year
 from fcix_dask.returns import audit, suspects
 from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.returns.suspects import Suspect
@@ -22,6 +24,11 @@ from fcix_dask.store.schema import AUDIT, GROUPS, INDEX, SERIES, SUSPECTS
 from fcix_dask.store.staging import StagedWork
 
 Columns = Mapping[str, Sequence[Any] | np.ndarray]
+# The columns of fcix.csv. Scripts may rely on their order, so new ones go last.
+_SERIES = (
+    "fcix", "n_assets", "fcix_point_in_time", "level", "market_return", "breadth", "comovement",
+    "between_share", "effective_assets",
+)  # fmt: skip
 
 
 class StagedCopies(NamedTuple):
@@ -32,18 +39,17 @@ class StagedCopies(NamedTuple):
 
 
 def csv_tables(
-    index: xr.Dataset, entries: Sequence[AuditEntry], found: Sequence[Suspect]
+    index: xr.Dataset, lag: int, entries: Sequence[AuditEntry], found: Sequence[Suspect]
 ) -> dict[str, Columns]:
     """The columns of each file, by its name."""
-    names = [name for name in ("fcix", "n_assets", "fcix_point_in_time", "level") if name in index]
-    series = {name: index[name].values for name in names}
+    series = {name: index[name].values for name in _SERIES if name in index}
     tables: dict[str, Columns] = {
         SERIES: {"date": stamp_text(index["time"].values), **series},
         AUDIT: _by_column(audit.COLUMNS, audit.as_rows(entries)),
         SUSPECTS: _by_column(suspects.COLUMNS, found),
     }
     if "group" in index.dims:
-        tables[GROUPS] = _group_columns(index)
+        tables[GROUPS] = _group_columns(index, lag)
     return tables
 
 
@@ -51,14 +57,20 @@ def _by_column(names: Sequence[str], rows: Sequence[Sequence[object]]) -> Column
     return {name: [row[at] for row in rows] for at, name in enumerate(names)}
 
 
-def _group_columns(index: xr.Dataset) -> Columns:
+def _group_columns(index: xr.Dataset, lag: int) -> Columns:
     dates, groups = np.array(stamp_text(index["time"].values), object), index["group"].values
+    per_year = periods_per_year(index["time"].values)
+    levels = [level_of(own, lag, per_year) for _, own in index["fcix_by_group"].to_pandas().items()]
+    weights = {"weight": index["weight_by_group"].values.ravel()} if is_weighted(index) else {}
     return {
         "date": dates.repeat(len(groups)),
         "group": np.tile(groups, len(dates)),
         "fcix": index["fcix_by_group"].values.ravel(),
         "contribution": index["contribution"].values.ravel(),
         "n_assets": index["n_assets_by_group"].values.ravel(),
+        "return": index["return_by_group"].values.ravel(),
+        "level": np.column_stack(levels).ravel(),
+        **weights,
     }
 
 

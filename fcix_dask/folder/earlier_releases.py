@@ -8,21 +8,25 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fcix_dask.analysis.level import level_of
 from fcix_dask.errors import InputError, warn_caller
 from fcix_dask.folder.sections import as_plain_text
-from fcix_dask.index.describe import with_level
 from fcix_dask.index.sources import Source
 from fcix_dask.messages import command, option
 from fcix_dask.returns import audit
 from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.store.csv_files import csv_rows
 from fcix_dask.store.files import files_in
-from fcix_dask.store.schema import AUDIT, SERIES, is_signed
+from fcix_dask.store.schema import AUDIT, SERIES, is_signed, variable
 
 # What held before these options existed. A folder keeps the rules that it was made with.
 _EARLIER_RULES = {"holidays": "keep", "overnight": "keep"}
 # Up to this size an input store is always read to check it.
 _QUICKLY_READ = 2**30
+NO_MARKET_SERIES = (
+    "This folder is from before the market's past moves were stored, so this one has no "
+    "percentile. The next update adds them."
+)
 
 
 def with_later_attributes(attrs: Mapping[str, Any]) -> dict[str, Any]:
@@ -47,7 +51,11 @@ def earlier_rules_note(folder: str, settings: Mapping[str, Any]) -> str | None:
 
 def with_later_variables(index: xr.Dataset, lag: int) -> xr.Dataset:
     """The index with its `level`, which the first release did not store."""
-    return index if "level" in index else with_level(index, lag)
+    if "level" in index:
+        return index
+    return index.assign(
+        level=variable("level", level_of(index["fcix"].to_series(), lag).to_numpy())
+    )
 
 
 def with_tokens_spelled(tree: xr.DataTree) -> xr.DataTree:

@@ -20,6 +20,19 @@ class ReplacedReturns(NamedTuple):
     values: list[float]
 
 
+class ReplacedWeights(NamedTuple):
+    """How an update changed the weights. Dates are in nanoseconds, as in `Weights.ticks`.
+
+    It wrote the snapshots of the dates `written`, and those of `dates` gave way. They had these
+    `values` for the first `n_names` names, which were all that there were.
+    """
+
+    n_names: int
+    written: list[int]
+    dates: list[int]
+    values: list[list[float]]
+
+
 @dataclass(frozen=True, kw_only=True)
 class UndoRecord:
     """A folder's state before one update, where the update changed it.
@@ -41,6 +54,7 @@ class UndoRecord:
     last_prices: LastPrices
     audit_added: list[AuditEntry]
     audit_removed: list[AuditEntry]
+    weights: ReplacedWeights | None = None  # None if they did not change
 
     def earlier_provenance(self, later: Provenance) -> Provenance:
         """The provenance before this update, which must be the last one of `later`."""
@@ -75,6 +89,7 @@ class UndoRecord:
             "last_prices": self.last_prices,
             "audit_added": as_rows(self.audit_added),
             "audit_removed": as_rows(self.audit_removed),
+            **({"weights": self.weights} if self.weights else {}),
         }
         return gzip.compress(json.dumps(stored).encode(), 6, mtime=0)
 
@@ -97,6 +112,7 @@ class UndoRecord:
             last_prices={asset: LastPrice(*own) for asset, own in stored["last_prices"].items()},
             audit_added=list(map(AuditEntry.from_row, stored["audit_added"])),
             audit_removed=list(map(AuditEntry.from_row, stored["audit_removed"])),
+            weights=ReplacedWeights(*stored["weights"]) if "weights" in stored else None,
         )
 
 

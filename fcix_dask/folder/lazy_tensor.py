@@ -10,7 +10,7 @@ from fcix_dask._types import Floats, Ints
 from fcix_dask.errors import InputError
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.snapshot import Snapshot, read_folder
-from fcix_dask.index.sources import as_slices
+from fcix_dask.index.blocks import as_slices
 from fcix_dask.parallel.current import current_executor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.store.schema import fingerprint, variable

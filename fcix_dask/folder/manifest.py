@@ -83,6 +83,7 @@ class Manifest:
     set_aside: list[str]
     csv_digests: dict[str, str]
     version: str = __version__
+    is_weighted: bool = False
 
     @property
     def fingerprint(self) -> str:
@@ -115,6 +116,7 @@ class Manifest:
             set_aside=attrs["set_aside"],
             csv_digests=attrs["csv_digests"],
             version=attrs["fcix_dask_version"],
+            is_weighted=attrs.get("weighted", False),
         )
 
     def attrs(self) -> dict[str, Any]:
@@ -129,6 +131,7 @@ class Manifest:
             "warnings": self.warnings,
             "set_aside": self.set_aside,
             "csv_digests": self.csv_digests,
+            **_if_weighted(self.is_weighted),
         }
 
 
@@ -140,12 +143,17 @@ class AnalysisManifest:
     index_fingerprint: str
     settings: dict[str, Any]
     warnings: list[str]
+    is_weighted: bool = False
 
     @classmethod
     def of(cls, analysis: xr.DataTree | Store) -> Self:
         attrs = analysis.attrs
         return cls(
-            attrs["fingerprint"], attrs["index_fingerprint"], attrs["settings"], attrs["warnings"]
+            attrs["fingerprint"],
+            attrs["index_fingerprint"],
+            attrs["settings"],
+            attrs["warnings"],
+            attrs.get("weighted", False),
         )
 
     def attrs(self) -> dict[str, Any]:
@@ -154,7 +162,13 @@ class AnalysisManifest:
             "settings": self.settings,
             "warnings": self.warnings,
             "stale": False,
+            **_if_weighted(self.is_weighted),
         }
+
+
+def _if_weighted(weighted: bool) -> dict[str, bool]:
+    """The attribute that marks the stores of a weighted index. Other stores lack it."""
+    return {"weighted": True} if weighted else {}
 
 
 def is_readable(store: Store, kind: str) -> bool:
@@ -177,3 +191,8 @@ def lag_of(index: xr.Dataset) -> int:
 def has_converged(index: xr.Dataset) -> bool:
     """Whether the fit of any index converged, as far as its attributes tell."""
     return bool(index.attrs.get("converged", True))
+
+
+def is_weighted(index: xr.Dataset) -> bool:
+    """Whether any index is weighted, even one that lost its attributes."""
+    return "effective_assets" in index

@@ -12,6 +12,7 @@ from fcix_dask.folder.manifest import Manifest, Provenance
 from fcix_dask.folder.records import as_group
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.folder.staleness import staleness
+from fcix_dask.folder.stored_weights import weight_labels
 from fcix_dask.index.compute import IndexResult
 from fcix_dask.index.staged_workspace import StagedWorkspace
 from fcix_dask.messages import command, for_command
@@ -51,6 +52,7 @@ class Draft:
             warnings=self.warnings,
             set_aside=list(map(for_command, audit.summarise(self.entries))),
             csv_digests=dict(csv_digests),
+            is_weighted=self.result.source.weights is not None,
         )
         return self.result.index.assign_attrs(manifest.attrs())
 
@@ -67,7 +69,8 @@ def publish_draft(
     Steps for what the new index needs come `first`, and those for what it outdates `last`.
     """
     work = draft.workspace.work
-    tables = csv_tables(draft.result.index, draft.entries, draft.result.suspects.rows)
+    result = draft.result
+    tables = csv_tables(result.index, result.source.rules.lag, draft.entries, result.suspects.rows)
     copies = stage_copies(before, work, tables, diagnostics)
     index = draft.index(diagnostics.notes, copies.digests)
     _stage_index(draft, index)
@@ -100,6 +103,8 @@ def _stage_tensor(draft: Draft) -> Step:
     if "comparison" in arrays:
         coords |= {name: labels(source.assets) for name in ("asset_i", "asset_j")}
     frame = xr.Dataset(coords=coords, attrs=draft.provenance.attrs("tensor"))
+    if source.weights:
+        frame.update(weight_labels(source.weights))
     write_store(draft.workspace.work / TENSOR, frame, arrays)
     lies_over_earlier_chunks = any(array.beneath for array in arrays.values())
     return Step("extend" if lies_over_earlier_chunks else "replace", TENSOR)

@@ -3,6 +3,7 @@
 import gzip
 import zlib
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +23,7 @@ from fcix_dask.folder.manifest import (
 )
 from fcix_dask.folder.records import from_group
 from fcix_dask.folder.source import source_from_store
+from fcix_dask.folder.stored_weights import stored_weights
 from fcix_dask.index.point_in_time import PointInTime
 from fcix_dask.index.sources import Source
 from fcix_dask.index.staged_workspace import stored_source
@@ -129,6 +131,9 @@ class Snapshot:
     @cached_property
     def source(self) -> Source:
         """The numbers behind the index, read through the rules with which they were fitted."""
+        return replace(self._unweighted_source(), weights=stored_weights(self.tensor))
+
+    def _unweighted_source(self) -> Source:
         made, tensor = self.provenance, self.tensor
         if made.input_store:
             factors = self.variables("x", "y", "z")

@@ -11,17 +11,18 @@ import xarray as xr
 
 from fcix_dask._types import Floats, Ints
 from fcix_dask.errors import Diagnostics, InputError, did_you_mean
-from fcix_dask.index.sources import ReturnsSource, ScreenedBlock, Source
+from fcix_dask.index.blocks import Screened, ScreenedBlock
+from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.inputs.names import match_names
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.audit import Cells
-from fcix_dask.returns.grouping import Shares
+from fcix_dask.returns.breakdown import Breakdown, join_breakdowns
 from fcix_dask.returns.inspection import Inspection, join_inspections
 from fcix_dask.returns.rules import SetAside
 from fcix_dask.tensor.influence import most_influential
 from fcix_dask.tensor.perron import perron_pairs
-from fcix_dask.tensor.slices import count_rows
+from fcix_dask.tensor.totals import asset_shares
 
 
 @dataclass(frozen=True)
@@ -31,21 +32,22 @@ class DateAttribution:
     set_aside: SetAside
     inspection: Inspection | None
     leaders: Floats
-    shares: Shares | None
+    breakdown: Breakdown | None
 
 
 def attribute_block(x: Floats, y: Floats, top: int, chunk: ScreenedBlock) -> DateAttribution:
     leaders = most_influential(chunk.block, x, y, top) if top else np.empty((3, 0, 0))
-    return DateAttribution(chunk.set_aside, chunk.inspection, leaders, chunk.shares)
+    return DateAttribution(chunk.set_aside, chunk.inspection, leaders, chunk.breakdown)
 
 
 def join_attributions(parts: Sequence[DateAttribution]) -> DateAttribution:
     inspections = [part.inspection for part in parts if part.inspection]
+    breakdowns = [part.breakdown for part in parts if part.breakdown]
     return DateAttribution(
         {why: Cells.join([part.set_aside[why] for part in parts]) for why in parts[0].set_aside},
         join_inspections(inspections) if inspections else None,
         np.concatenate([part.leaders for part in parts], axis=1),
-        parts[0].shares and Shares.join([part.shares for part in parts if part.shares]),
+        join_breakdowns(breakdowns) if breakdowns else None,
     )
 
 
@@ -65,12 +67,8 @@ def raw_eigenvalues(chunks: Sequence[Lazy], executor: Executor) -> Floats:
     return executor.reduce("raw-eigenvalues", _perron_values, chunks, np.concatenate)
 
 
-def _asset_shares(returns: Floats, columns: Ints) -> Floats:
-    present = returns > 0
-    logs = np.log(np.where(present, returns, 1.0))
-    squares = present * (logs - (logs.sum(axis=1) / count_rows(present).clip(1))[:, None]) ** 2
-    squares = np.where(squares.any(axis=1, keepdims=True), squares, present)
-    return np.asarray(squares[:, columns] / squares.sum(axis=1, keepdims=True).clip(1e-300))
+def _asset_shares(screened: Screened, columns: Ints) -> Floats:
+    return asset_shares(*screened.fitted)[:, columns]
 
 
 def asset_contributions(
@@ -84,7 +82,7 @@ def asset_contributions(
         hint = did_you_mean(name, source.assets) or " Check its spelling."
         raise InputError(f"{name!r} is not an asset of the index.{hint}")
     columns = np.array([source.assets.index(found[name]) for name in assets])
-    blocks = [source.values(*span) for span in pairwise(source.edges)]
+    blocks = [source.screened(*span) for span in pairwise(source.edges)]
     work = partial(_asset_shares, columns=columns)
     shares = pd.DataFrame(
         executor.reduce("contributions", work, blocks, np.concatenate), source.times, assets

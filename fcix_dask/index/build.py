@@ -18,6 +18,7 @@ from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.price_input import PriceInput
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables
+from fcix_dask.inputs.side_tables.weights import Weights
 from fcix_dask.parallel.lazy import Lazy, even_edges, shifted
 from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries, date_entries
 from fcix_dask.returns.calendar import drops_holidays
@@ -92,6 +93,7 @@ def index_of_input(
     given: PriceInput,
     options: IndexOptions,
     tables: AssetTables,
+    weights: Weights | None,
     run: RunContext,
     holidays: list[str] | None = None,
 ) -> tuple[BuiltSource, IndexResult]:
@@ -99,4 +101,4 @@ def index_of_input(
     built = build_source(given, options, run, holidays)
     built = replace(built, warnings=list(run.diagnostics.warnings))
     tables = tables.matched(built.source.stored_assets, options, run.diagnostics)
-    return built, compute_index(built.source, options, tables, run)
+    return built, compute_index(replace(built.source, weights=weights), options, tables, run)

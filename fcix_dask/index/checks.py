@@ -1,8 +1,11 @@
 """The checks of a fit and of its returns, which give the audit, the suspects and the warnings."""
 
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
 import numpy as np
 
-from fcix_dask._types import Ints, Times
+from fcix_dask._types import Times
 from fcix_dask.errors import (
     ConvergenceWarning,
     Diagnostics,
@@ -56,8 +59,11 @@ def check_fit(
     breaks = np.empty(0, int) if source.rules.breaks is None else source.rules.breaks
     unvalued = np.setdiff1d(np.flatnonzero(~fits.valued), breaks)
     unused = [assets[at] for at in np.flatnonzero(~fits.market.seen[0])]
-    entries += audit.date_entries(Reason.NO_PAIR, times[unvalued])
-    return entries + audit.asset_entries(Reason.UNUSED, unused), suspects
+    first = source.weights.first_rows(times)[0] if source.weights else 0
+    entries += audit.date_entries(Reason.BEFORE_WEIGHTS, times[unvalued[unvalued < first]])
+    entries += audit.date_entries(Reason.NO_PAIR, times[unvalued[unvalued >= first]])
+    why = Reason.NO_WEIGHT if source.weights else Reason.UNUSED
+    return entries + audit.asset_entries(why, unused), suspects
 
 
 def _check_returns(
@@ -71,7 +77,7 @@ def _check_returns(
     if source.may_have_holidays and (padded := is_padded(found.unchanged, found.counts)).any():
         raise PaddedDates(stamp_text(times[padded]))
     if options.stale is None:
-        _warn_of_stale_prices(found, years, assets, diagnostics)
+        _warn_of_stale_prices(found, source, diagnostics)
     entries = []
     if source.rules.breaks is not None:
         entries += audit.date_entries(Reason.OVERNIGHT, times[source.rules.breaks])
@@ -80,6 +86,7 @@ def _check_returns(
     suspects = find_suspects(
         found, set_aside[Reason.LARGE_MOVE], source.rules, times, years, assets
     )
+    suspects = replace(suspects, ignore_weights=source.weights is not None)
     return entries, with_settled(suspects, source.tables.overrides or [])
 
 
@@ -91,8 +98,10 @@ def _gap_entries(gaps: Gaps, times: Times, assets: list[str]) -> list[AuditEntry
 
 
 def _warn_of_stale_prices(
-    found: Inspection, years: Ints, assets: list[str], diagnostics: Diagnostics
+    found: Inspection, source: ReturnsSource, diagnostics: Diagnostics
 ) -> None:
+    years, assets = source.years, source.assets
+    index = "the unweighted index" if source.weights else "the index"
     stale, own = found.runs.stale, years - years[0]
     shares = np.bincount(own, stale) / np.maximum(np.bincount(own, found.counts), 1)
     if shares.max() < _STALE_SHARE:
@@ -108,7 +117,7 @@ def _warn_of_stale_prices(
     diagnostics.warn(
         f"Some prices stay unchanged for {STALE_RUN} dates or more, as a vendor pads a dead or "
         f"halted stock: {some((assets[at] for at in worst), 4)}. In {years[0] + shares.argmax()} "
-        f"they are {shares.max():.0%} of the returns, and lower the index by about "
+        f"they are {shares.max():.0%} of the returns, and lower {index} by about "
         f"{max(effect, 0):.0%}. To count them as absent, pass {option('stale', STALE_RUN)}."
     )
 
@@ -153,7 +162,7 @@ def warn_of_poor_fit(
 
 
 def warn_of_poor_groups(source: Source, fits: Fits, diagnostics: Diagnostics) -> None:
-    groups, shares = source.groups, fits.attribution.shares
+    groups, found = source.groups, fits.attribution.breakdown
     pairs = zip(groups, fits.groups, strict=True)
     if unsettled := [group.name for group, fit in pairs if not fit.converged[0]]:
         diagnostics.warn(
@@ -161,10 +170,44 @@ def warn_of_poor_groups(source: Source, fits: Fits, diagnostics: Diagnostics) ->
             f"group. Look for bad prices in it, or raise {option('max_sweeps')}.",
             ConvergenceWarning,
         )
-    if shares and groups[-1].name == UNGROUPED and shares.seen.any():
+    if found and found.seen is not None and groups[-1].name == UNGROUPED and found.seen.any():
         assets = source.assets
-        names = [assets[at] for at in groups[-1].columns[shares.seen]]
+        names = [assets[at] for at in groups[-1].columns[found.seen]]
         diagnostics.warn(
             f"{option('groups')} gives no group, on some or all dates, to "
             f"{counted(len(names), 'asset')}: {some(names, 12)}. They form the group {UNGROUPED}."
         )
+
+
+def warn_of_unmatched_weights(
+    source: Source,
+    fits: Fits,
+    entries: Sequence[AuditEntry],
+    excluded: Collection[str],
+    diagnostics: Diagnostics,
+) -> None:
+    """Name the assets that have prices but no weight, and the weights that have no prices."""
+    weights, found = source.weights, fits.attribution.breakdown
+    if weights is None or found is None:
+        return
+    unpriced = 1 - found.weight[fits.valued].mean()
+    # Whole percents seldom change, so an update knows this for the same warning.
+    share = "none" if unpriced < 1e-9 else "under 1%" if unpriced < 0.01 else f"{unpriced:.0%}"
+    said = [f"On an average date, {share} of the weight has no prices."]
+    latest = int(weights.in_force(source.times)[-1])
+    sizes = np.nan_to_num(weights.rows(latest, latest + 1).value()[0])
+    names = [
+        weights.names[at] for at in np.argsort(-sizes, kind="stable") if not weights.assets[at]
+    ]
+    if names := [name for name in names if name not in excluded]:
+        said.append(f"With a weight but no prices, so the others are scaled up: {some(names, 8)}.")
+    if left_out := [each.asset for each in entries if each.reason is Reason.NO_WEIGHT]:
+        said.append(f"With prices but no weight, so they are left out: {some(left_out, 8)}.")
+    if names and left_out:
+        said.append("If a ticker has changed, spell it in the weights as the prices do.")
+    if names or left_out:
+        diagnostics.warn(
+            f"{option('weights')} and the prices differ in their assets. {' '.join(said)}"
+        )
+    elif unpriced >= 0.01:
+        diagnostics.note(f"{said[0]} The others are scaled up.")

@@ -7,7 +7,12 @@ import xarray as xr
 
 from fcix_dask._types import Floats
 from fcix_dask.index.attribution import raw_eigenvalues
-from fcix_dask.index.checks import check_fit, warn_of_poor_fit, warn_of_poor_groups
+from fcix_dask.index.checks import (
+    check_fit,
+    warn_of_poor_fit,
+    warn_of_poor_groups,
+    warn_of_unmatched_weights,
+)
 from fcix_dask.index.describe import FitSummary, describe_fits
 from fcix_dask.index.fitting import fit_market_and_groups
 from fcix_dask.index.point_in_time import PointInTime, fit_point_in_time
@@ -67,5 +72,7 @@ def compute_index(
 
     warn_of_poor_fit(fits.market, source.assets, options, run.diagnostics)
     warn_of_poor_groups(source, fits, run.diagnostics)
+    audit = prepared.audit + audit
+    warn_of_unmatched_weights(source, fits, audit, options.exclude, run.diagnostics)
     index = describe_fits(source, fits, live, raw)
-    return IndexResult(index, FitSummary.of(fits.market), source, prepared.audit + audit, suspects)
+    return IndexResult(index, FitSummary.of(fits.market), source, audit, suspects)

@@ -13,8 +13,8 @@ from fcix_dask.errors import (
     log,
 )
 from fcix_dask.index.attribution import DateAttribution, attribute_block, join_attributions
+from fcix_dask.index.blocks import MARKET, ScreenedBlock
 from fcix_dask.index.prepare import Prepared
-from fcix_dask.index.sources import MARKET, ScreenedBlock
 from fcix_dask.index.workspace import RunContext
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
@@ -118,7 +118,7 @@ class Fits:
     @property
     def valued(self) -> Bools:
         """Which dates have a value, for which they need two assets."""
-        return self.market.n_assets > 1
+        return ~np.isnan(self.market.index)
 
 
 def fit_market_and_groups(
@@ -138,7 +138,8 @@ def fit_market_and_groups(
     if not (fits[MARKET].n_assets > 1).any():
         raise InputError(
             f"{prepared.source.name} has no date with returns for two assets. Give more dates, or "
-            f"check {option('lag')}, {option('max_move')} and {option('members')}."
+            f"check {option('lag')}, {option('max_move')}, {option('members')} and "
+            f"{option('weights')}."
         )
     attribution = details.result(fits[MARKET], run.executor)
     return Fits(fits[MARKET], [fits[number] for number in groups], attribution)

@@ -10,7 +10,12 @@ from fcix_dask.index.build import index_of_input
 from fcix_dask.index.workspace import RunContext, Workspace
 from fcix_dask.inputs.frames.frame import NAME
 from fcix_dask.inputs.price_input import MemoryInput
-from fcix_dask.inputs.side_tables.asset_tables import SIDE_TABLES, AssetTables, load_tables
+from fcix_dask.inputs.side_tables.asset_tables import (
+    SIDE_INPUTS,
+    AssetTables,
+    load_tables,
+)
+from fcix_dask.inputs.side_tables.weights_input import open_weights
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.parallel.current import current_executor
 from fcix_dask.parallel.executors import Executor, ProgressCallback
@@ -33,13 +38,17 @@ def index_of_table(
     diagnostics = Diagnostics()
     given = MemoryInput(table, options, diagnostics)
     frame, tables = given.frame, load_tables(options, sides, diagnostics)
-    if frame.steps is not None and _needs_dates(options, tables):
+    given_weights = open_weights(options, sides, diagnostics)
+    weights = given_weights.read(Executor(), "") if given_weights else None
+    if frame.steps is not None and (
+        _needs_dates(options, tables) or (weights and weights.is_dated)
+    ):
         raise InputError(f"{NAME} has no dates, which these options need. Give it a DatetimeIndex.")
     if client is not None:
         frame = given.frame = frame.on_workers(client)
     executor = current_executor(True, progress) if frame.is_lazy else Executor(progress)
     built, result = index_of_input(
-        given, options, tables, RunContext(executor, diagnostics, Workspace())
+        given, options, tables, weights, RunContext(executor, diagnostics, Workspace())
     )
 
     entries = [each for each in built.audit if each.reason is not Reason.EXCLUDED] + result.audit
@@ -49,14 +58,16 @@ def index_of_table(
     if result.suspects.are_alarming:
         diagnostics.warn(suspects_warning(result.suspects, "attrs['suspects']"), SummaryWarning)
     index = result.index.assign_attrs(
-        settings=part(FitOptions, options).model_dump() | dict.fromkeys(SIDE_TABLES),
+        settings=part(FitOptions, options).model_dump() | dict.fromkeys(SIDE_INPUTS),
         warnings=diagnostics.warnings,
         audit=as_rows(entries),
         suspects=list(map(tuple, result.suspects.rows)),
     )
+    if weights:
+        index.attrs["weighted"] = True
     if frame.steps is None:
         return index
-    return index.drop_vars("level").assign_coords(
+    return index.drop_vars(["level", "comovement"], errors="ignore").assign_coords(
         time=frame.steps[frame.times.searchsorted(index["time"])]
     )
 

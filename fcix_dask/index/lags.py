@@ -1,7 +1,7 @@
 """The returns of a source at several lags, so that their fits can share each pass."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice, pairwise
 
 from fcix_dask._types import Floats
@@ -9,6 +9,7 @@ from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.rules import Rules, running_products
 from fcix_dask.tensor.slices import AnyBlock
+from fcix_dask.tensor.weights import BlockWeights
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class LaggedBlock:
     returns: Floats
     rules: Rules
     start: int
+    weights: BlockWeights | None
 
     def __sizeof__(self) -> int:
         return self.returns.nbytes
@@ -27,20 +29,16 @@ class LaggedBlock:
         lead = self.start - self.rules.first_row_needed(self.start)
         for lag, product in enumerate(islice(running_products(self.returns), max(lags)), 1):
             if lag in lags:
-                own = product[lead:].copy()
-                self.rules.mask_non_members(own, self.start)
-                yield lag, self.rules.kernels.block(own, self.start)
+                own = self.rules.in_universe(product[lead:].copy(), self.start, self.weights, lag)
+                yield lag, self.rules.kernels.block(own.returns, self.start, own.weights)
 
 
-def _screened(stored: Floats, rules: Rules, start: int) -> LaggedBlock:
+def _screened(stored: Floats, rules: Rules, start: int, weights: Lazy | None) -> LaggedBlock:
     returns = rules.pick(stored)
     rules.set_aside(returns, start)
-    return LaggedBlock(returns, rules, start)
+    return LaggedBlock(returns, rules, start, weights.value() if weights else None)
 
 
 def lagged_chunks(source: ReturnsSource, longest: int) -> list[Lazy]:
-    rules = replace(source.rules, lag=longest)
-    return [
-        source.stored(rules.first_row_needed(start), stop).then(_screened, rules=rules, start=start)
-        for start, stop in pairwise(source.edges)
-    ]
+    source = source.with_lag(longest)
+    return [source.read(start, stop, _screened) for start, stop in pairwise(source.edges)]

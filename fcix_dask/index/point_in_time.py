@@ -9,9 +9,9 @@ import xarray as xr
 
 from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.errors import ConvergenceWarning, some
+from fcix_dask.index.blocks import MARKET
 from fcix_dask.index.fitting import run_fits
 from fcix_dask.index.prepare import Prepared
-from fcix_dask.index.sources import MARKET
 from fcix_dask.index.workspace import RunContext
 from fcix_dask.market_hours import market_days
 from fcix_dask.messages import option

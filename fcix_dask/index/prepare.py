@@ -1,20 +1,21 @@
 """The first step of the index: apply the settings to a source, and lay out its blocks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from fcix_dask._types import Floats
 from fcix_dask.errors import InputError, some
-from fcix_dask.index.sources import MARKET, ComparisonSource, ReturnsSource, Source
+from fcix_dask.index.blocks import MARKET
+from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source
 from fcix_dask.index.universe import choose_universe
 from fcix_dask.index.workspace import RunContext
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.messages import option
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.audit import AuditEntry
-from fcix_dask.returns.grouping import UNGROUPED, plan_groups
+from fcix_dask.returns.grouping import UNGROUPED
 from fcix_dask.settings import FitOptions
 from fcix_dask.store.sizes import FEWER_ASSETS, check_fits_a_worker, rows_per_chunk
 
@@ -72,14 +73,12 @@ def prepare(source: Source, options: FitOptions, tables: AssetTables, run: RunCo
 
 
 def _grouped(source: Source) -> Source:
-    """The source with the assets of each group worked out, if it has a table of groups."""
-    if not source.tables.groups:
-        return source
-    groups = plan_groups(source.tables.groups, source.times, source.assets)
-    if [group.name for group in groups] == [UNGROUPED]:
+    """The source with its groups, of which one at least must have an asset."""
+    source = source.with_groups()
+    if source.tables.groups and [group.name for group in source.groups] == [UNGROUPED]:
         raise InputError(
             f"No asset of {source.name} has a group: it has {some(source.assets, 3)}, where "
             f"{option('groups')} has {some((row.asset for row in source.tables.groups), 3)}. Name "
             "them alike, and check the dates."
         )
-    return replace(source, groups=groups)
+    return source

@@ -1,7 +1,7 @@
 """What a fit sees: stored numbers, read through the rules, block by block."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -9,51 +9,32 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fcix_dask._types import Floats, Ints, Times
+from fcix_dask._types import Ints, Times
 from fcix_dask.errors import InputError
+from fcix_dask.index.blocks import (
+    as_slices,
+    block_of_returns,
+    block_of_slices,
+    checked_slices,
+    fitted_returns,
+    screen_block,
+)
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.inputs.side_tables.members import interval_rows
 from fcix_dask.inputs.side_tables.overrides import override_rows
+from fcix_dask.inputs.side_tables.weights import Weights
 from fcix_dask.market_hours import market_days, session_starts
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows
-from fcix_dask.returns.audit import AuditEntry, Reason
-from fcix_dask.returns.grouping import Group, Shares
-from fcix_dask.returns.inspection import Inspection, inspect_block
+from fcix_dask.returns.audit import AuditEntry
+from fcix_dask.returns.grouping import Group, plan_groups
 from fcix_dask.returns.last_prices import LastPrices
-from fcix_dask.returns.rules import Rules, SetAside, among
+from fcix_dask.returns.rules import Rules
+from fcix_dask.returns.weighting import Weighting
 from fcix_dask.settings import FitOptions, refuse_unless_default
-from fcix_dask.stamps import day_text
 from fcix_dask.store.sizes import bytes_of
 from fcix_dask.tensor.kernels import Kernels
-from fcix_dask.tensor.slices import AnyBlock, Block, presence
-
-# Fits that share a pass go by number. The whole market has this one, and its groups 1, 2 and so on.
-MARKET = 0
-
-
-@dataclass(frozen=True)
-class ScreenedBlock:
-    """A block, the returns that the rules took out of it, and what the checks need of it."""
-
-    block: AnyBlock
-    n_bytes: int
-    set_aside: SetAside = field(default_factory=dict)
-    inspection: Inspection | None = None
-    groups: Sequence[AnyBlock] = ()
-    shares: Shares | None = None
-
-    def __sizeof__(self) -> int:
-        return self.n_bytes
-
-    def parts(self, fits: Collection[int]) -> list[tuple[int, AnyBlock]]:
-        """The block of each of these fits, with its number."""
-        return [(at, self.block if at == MARKET else self.groups[at - 1]) for at in fits]
-
-
-def _from_slices(slices: Floats, start: int) -> ScreenedBlock:
-    return ScreenedBlock(Block.of(slices, start), slices.nbytes)
 
 
 @dataclass(frozen=True)
@@ -68,6 +49,7 @@ class Source(ABC):
     rules: Rules = Rules(None, 1)  # noqa: RUF009
     tables: AssetTables = AssetTables()  # noqa: RUF009
     groups: Sequence[Group] = ()
+    weights: Weights | None = None
 
     @property
     def assets(self) -> list[str]:
@@ -85,8 +67,14 @@ class Source(ABC):
 
     def sized_for(self, executor: Executor) -> Self:
         """The source with the kernels that suit its size and these workers."""
-        kernels = Kernels.for_data(len(self.times) * len(self.assets), executor.memory_per_worker())
+        n_cells, is_weighted = len(self.times) * len(self.assets), self.weights is not None
+        kernels = Kernels.for_data(n_cells, executor.memory_per_worker(), is_weighted)
         return replace(self, rules=replace(self.rules, kernels=kernels))
+
+    def with_groups(self) -> Self:
+        """The source with the assets of each group worked out, if it has a table of groups."""
+        rows = self.tables.groups
+        return replace(self, groups=plan_groups(rows, self.times, self.assets)) if rows else self
 
     def with_assets(self, assets: Sequence[str]) -> Self:
         places = {asset: at for at, asset in enumerate(self.stored_assets)}
@@ -109,9 +97,8 @@ class Source(ABC):
 
     @property
     def n_bytes(self) -> int:
-        return bytes_of(
-            self.row_cells + sum(len(each.columns) for each in self.groups), len(self.times)
-        )
+        copies = 1 + sum(len(each.columns) for each in self.groups) / len(self.assets)
+        return round(copies * bytes_of(self.row_cells, len(self.times)))
 
     @abstractmethod
     def values(self, start: int, stop: int) -> Lazy:
@@ -126,40 +113,6 @@ class Source(ABC):
 
     def chunks(self, inspect: bool = False) -> list[Lazy]:
         return [self.chunk(*span, inspect) for span in pairwise(self.edges)]
-
-
-def _from_returns(
-    stored: Floats,
-    rules: Rules,
-    start: int,
-    years: Ints | None,
-    groups: Sequence[Group],
-    from_prices: bool,
-) -> ScreenedBlock:
-    """Apply the rules to a block of returns. Given the `years` of its dates, inspect it too."""
-    returns, lead = rules.pick(stored), start - rules.first_row_needed(start)
-    were_there = returns[lead:] > 0 if from_prices and years is not None else None
-    set_aside = rules.set_aside(returns, start)
-    fitted, inspection = rules.finish(returns, start), None
-    if years is not None:
-        screened = set_aside[Reason.LARGE_MOVE]
-        if rules.intervals is not None:
-            screened = screened.take(among(rules.intervals, screened))
-        if rules.lag > 1:
-            rules.mask_non_members(returns[lead:], start)
-        inspection = inspect_block(
-            returns[lead:], were_there, screened, start, years, rules.kernels
-        )
-    own = [group.returns(fitted, start) for group in groups]
-    shares = Shares.of(own) if own and inspection else None
-    size = sum(each.nbytes for each in (returns, *own))
-    whole, *blocks = (rules.kernels.block(each, start) for each in (fitted, *own))
-    return ScreenedBlock(whole, size, set_aside, inspection, blocks, shares)
-
-
-def as_slices(values: Floats) -> Floats:
-    """What `Source.values` gives, as (time, asset_i, asset_j)."""
-    return values if values.ndim == 3 else Block.of(values.copy()).dense()
 
 
 def overnight_rows(times: Times, options: FitOptions) -> Ints | None:
@@ -187,44 +140,46 @@ class ReturnsSource(Source):
 
     @property
     def row_cells(self) -> int:
-        return len(self.assets)
+        return len(self.assets) * (2 if self.weights else 1)
 
-    def _with_lag(self, start: int, stop: int) -> Lazy:
-        return self.stored(self.rules.first_row_needed(start), stop)
+    @cached_property
+    def weighting(self) -> Weighting | None:
+        return Weighting.of(self.weights, self.times, self.assets) if self.weights else None
+
+    def read(self, start: int, stop: int, step: Callable[..., object], **more: object) -> Lazy:
+        """What `step` makes of the stored returns that these dates need.
+
+        It is also given the `rules`, the `start`, and the `weights` of the same rows, as a Lazy.
+        """
+        first = self.rules.first_row_needed(start)
+        weights = self.weighting and self.weighting.block(first, stop)
+        stored = self.stored(first, stop)
+        return stored.then(step, rules=self.rules, start=start, weights=weights, **more)
+
+    def screened(self, start: int, stop: int) -> Lazy:
+        """These dates as `Screened`."""
+        return self.read(start, stop, screen_block)
+
+    def spans(self, start: int, stop: int) -> list[tuple[int, int]]:
+        """These dates, cut at the edges of the blocks."""
+        return list(pairwise([start, *(edge for edge in self.edges if start < edge < stop), stop]))
 
     def values(self, start: int, stop: int) -> Lazy:
-        return self._with_lag(start, stop).then(self.rules.apply, start=start)
+        return self.screened(start, stop).then(fitted_returns)
+
+    def with_lag(self, lag: int) -> Self:
+        return replace(self, rules=replace(self.rules, lag=lag))
 
     def chunk(self, start: int, stop: int, inspect: bool = False) -> Lazy:
         years = self.years[start:stop] if inspect else None
-        return self._with_lag(start, stop).then(
-            _from_returns,
-            rules=self.rules,
-            start=start,
+        return self.read(
+            start,
+            stop,
+            block_of_returns,
             years=years,
             groups=self.groups,
             from_prices=self.from_prices,
         )
-
-
-def _checked(
-    stored: Floats, rules: Rules, start: int, name: str, times: Times, assets: list[str]
-) -> Floats:
-    slices = rules.pick(stored)
-    if not (slices.min() > 0 and slices.max() < np.inf):
-        present = presence(slices)
-        wanted = present[:, :, None] & present[:, None, :]
-        wrong = np.where(wanted, ~((slices > 0) & (slices < np.inf)), ~np.isnan(slices))
-        if wrong.any():
-            row, i, j = np.unravel_index(wrong.argmax(), wrong.shape)
-            raise InputError(
-                f"{name}: on {day_text(times[row])}, the comparison of {assets[i]} with "
-                f"{assets[j]} is {slices[row, i, j]}. Every pair of assets that are present needs "
-                "a positive number. To leave an asset out of a date, make its whole row and "
-                "column NaN."
-            )
-    rules.mask_non_members(slices, start)
-    return slices
 
 
 @dataclass(frozen=True)
@@ -245,16 +200,19 @@ class ComparisonSource(Source):
         ]
         why = f"{self.name} holds comparisons, not returns"
         refuse_unless_default(options, names, why)
-        for name in (name for name in ("overrides", "groups") if getattr(tables, name)):
+        given = {"overrides": tables.overrides, "groups": tables.groups, "weights": self.weights}
+        for name in (name for name, table in given.items() if table):
             raise InputError(f"{why}, so {option(name)} cannot apply. Leave it out.")
         return super().with_rules(options, tables)
 
     def values(self, start: int, stop: int) -> Lazy:
         labels = {"name": self.name, "times": self.times[start:stop], "assets": self.assets}
-        return self.stored(start, stop).then(_checked, rules=self.rules, start=start, **labels)
+        return self.stored(start, stop).then(
+            checked_slices, rules=self.rules, start=start, **labels
+        )
 
     def chunk(self, start: int, stop: int, inspect: bool = False) -> Lazy:
-        return self.values(start, stop).then(_from_slices, start=start)
+        return self.values(start, stop).then(block_of_slices, start=start)
 
 
 class StoreReference(NamedTuple):

@@ -4,16 +4,19 @@ import errno
 import json
 import os
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
 from fcix_dask._types import Times
 from fcix_dask.errors import Diagnostics, log
-from fcix_dask.index.sources import BuiltSource, ComparisonSource, ReturnsSource, as_slices
+from fcix_dask.index.blocks import as_slices
+from fcix_dask.index.sources import BuiltSource, ComparisonSource, ReturnsSource
 from fcix_dask.index.workspace import Workspace
+from fcix_dask.inputs.side_tables.weights import Weights
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.parallel.lazy import Rows, rows_of
+from fcix_dask.parallel.lazy import Rows, even_edges, rows_of
 from fcix_dask.returns.audit import AuditEntry, as_rows
 from fcix_dask.returns.from_panel import Returns
 from fcix_dask.returns.last_prices import LastPrice
@@ -49,6 +52,18 @@ class StagedWorkspace(Workspace):
         return stored_source(
             returns.name, returns.times, returns.assets, array, returns.base is not None
         )
+
+    def keep_weights(self, weights: Weights, executor: Executor) -> Weights:
+        """Write the weights to the staged tensor, so that tasks carry only their place."""
+        shape = len(weights.times), len(weights.names)
+        array = self.array("weights", shape, weights.chunk_rows)
+        blocks = even_edges(shape[0], rows_per_chunk(shape[1], shape[0]))
+        keys = self._weights_to_write(array)
+        write_chunks("write-weights", array, weights.rows, executor, keys, blocks=blocks)
+        return replace(weights, rows=rows_of(array.read))
+
+    def _weights_to_write(self, array: StoredArray) -> Collection[str]:
+        return array.keys()
 
     def save_returns(self, built: BuiltSource, diagnostics: Diagnostics) -> None:
         remove(self.scratch)

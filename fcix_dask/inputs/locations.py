@@ -14,7 +14,7 @@ from urllib.parse import unquote
 from fcix_dask.errors import InputError, StorageError, did_you_mean, without_secrets
 from fcix_dask.inputs.fetching import open_url
 from fcix_dask.inputs.infer import vocabulary
-from fcix_dask.store.files import locate
+from fcix_dask.store.files import exists, locate
 
 _SUFFIXES = re.compile(
     r"(\.(csv|tsv|tab|txt|parquet|pq|xls[xmb]?|ods|dta|feather|arrows?|ipc|gz|bz2|xz))+$", re.I
@@ -76,6 +76,17 @@ class InputFile:
 def _unreachable(name: str, error: Exception) -> InputError:
     cause = getattr(error, "strerror", None) or type(error).__name__
     return InputError(f"{name} cannot be opened ({cause}). Check the name and your access to it.")
+
+
+def file_and_column(text: str) -> tuple[str, str | None]:
+    """The parts of FILE:COLUMN. Both may hold colons, so the file is the longest that exists."""
+    first = text.find("://") + 3 if "://" in text else 2
+    colons = [at for at in range(len(text) - 1, first - 1, -1) if text[at] == ":"]
+    for at in [len(text), *colons] if colons else []:
+        fs, path = locate(text[:at])
+        if exists(text[:at]) or (glob.has_magic(path) and fs.glob(path)):
+            return text[:at], text[at + 1 :] or None
+    return text, None
 
 
 def find_sources(inputs: Sequence[str]) -> list[InputFile]:

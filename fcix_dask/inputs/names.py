@@ -61,6 +61,20 @@ def match_names(
     return found
 
 
+def assets_named(
+    wanted: Iterable[str],
+    assets: Collection[str],
+    renames: Mapping[str, str],
+    source_name: str,
+    diagnostics: Diagnostics,
+) -> dict[str, str]:
+    """As `match_names`, but a name may also be the old one of an asset that was renamed."""
+    known = set(assets)
+    olds = {old: new for old, new in renames.items() if old not in known}
+    found = match_names(wanted, [*assets, *olds], source_name, diagnostics)
+    return {name: olds.get(asset, asset) for name, asset in found.items()}
+
+
 @dataclass(frozen=True)
 class Naming:
     """`final` gives each name that stays in the input its name in the results.

@@ -70,7 +70,7 @@ def level(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     found = results_of(results)
     if found.level.empty:
         raise InputError("The level needs a month of dates.")
-    ax = canvas(ax, ylabel=LEVEL_LABEL)
+    ax = canvas(ax, ylabel=found.label(LEVEL_LABEL))
     over_time(ax, found.level, label="Level", linewidth=1.1)
     ax.lines[-1].set_zorder(3)
     if (beside := companion(found)) is not None:
@@ -109,9 +109,9 @@ def index(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     >>> ax = plot.index(results)
     >>> ax.figure.savefig("index.png")
     """
-    series = results_of(results).fcix
-    ax = canvas(ax, ylabel="FCIX")
-    over_time(ax, series)
+    found = results_of(results)
+    ax = canvas(ax, ylabel=found.label("FCIX"))
+    over_time(ax, found.fcix)
     return ax
 
 

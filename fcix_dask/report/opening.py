@@ -1,7 +1,13 @@
 """The page's first screen: the latest reading, and what is doubtful in the data."""
 
+import pandas as pd
+
 from fcix_dask.folder.manifest import Manifest
-from fcix_dask.report.today import Today
+from fcix_dask.readings.known_values import chance_text
+from fcix_dask.readings.records import Today
+from fcix_dask.readings.verdict import moved
+
+_MOST_GROUPS = 3
 
 
 def _points(change: float | None) -> str:
@@ -15,13 +21,20 @@ def _points(change: float | None) -> str:
 def cards(today: Today) -> list[tuple[str, str, str]]:
     """A label, a figure and a remark for each thing that the history is long enough to tell."""
     found = []
+    if today.market_return is not None:
+        move, label = today.market_return, "Weighted market" if today.weighted else "Market"
+        rank = today.market_percentile
+        if today.session:
+            move, rank = today.session.market_return, today.session.market_percentile
+        remark = "" if rank is None else f"A move at percentile {int(rank)}"
+        found.append((label, moved(move).capitalize(), remark))
     if today.level is not None:
         found.append(("Level", f"{today.level:.1f}% a year", _points(today.change_month)))
     if today.percentile is not None:
-        remark = "0 calm, 100 turbulent"
+        remark = f"Of the {'last bar' if today.session else 'date'}'s spread, 0 to 100"
         found.append(("Percentile", f"{int(today.percentile)}", remark))
     if today.state is not None:
-        remark = f"{today.probability:.0%} likely"
+        remark = f"{chance_text(today.probability or 0).capitalize()} likely"
         found.append(("State", today.state.capitalize(), remark))
     if today.forecast is not None:
         remark = ""
@@ -29,6 +42,22 @@ def cards(today: Today) -> list[tuple[str, str, str]]:
             remark = f"{today.forecast_low:.1f} to {today.forecast_high:.1f}, 80% likely"
         found.append(("Level in a month", f"{today.forecast:.1f}%", remark))
     return found
+
+
+def where(today: Today) -> str:
+    """The leading groups' shares of the date, beside their usual ones."""
+
+    def told(name: object, row: pd.Series) -> str:
+        said = [moved(row["return"])] if pd.notna(row["return"]) else []
+        said += [f"usually {row['usual_share']:.0%}"] if pd.notna(row["usual_share"]) else []
+        return f"{name} {row['share']:.0%}" + (f" ({'; '.join(said)})" if said else "")
+
+    groups = today.groups.dropna(subset="share")[:_MOST_GROUPS]
+    if groups.empty:
+        return ""
+    shares = ", ".join(told(*each) for each in groups.iterrows())
+    span = "last bar" if today.session else "date"
+    return f"Shares of the {span}: {shares}. The usual shares are means {today.usual_period}."
 
 
 def suspects(manifest: Manifest) -> list[str]:

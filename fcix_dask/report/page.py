@@ -16,21 +16,21 @@ from fcix_dask.errors import InputError, counted
 from fcix_dask.folder.manifest import Manifest, Provenance
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.messages import printable, template_of
+from fcix_dask.readings.known_values import NO_WARNING
+from fcix_dask.readings.records import Today
 from fcix_dask.report import figures, opening
 from fcix_dask.report.chart import MOST_POINTS, date_format, leaders, live_charts
 from fcix_dask.report.figures import STATE_COLOURS, companion, state_spans
 from fcix_dask.report.paths import file_name, without_folders
 from fcix_dask.report.summary import headlines, set_aside_lines
 from fcix_dask.report.tables import as_text
-from fcix_dask.report.today import reading
 from fcix_dask.study import averages
 from fcix_dask.study.averages import events_within
 from fcix_dask.study.catalogue import CATALOGUE
-from fcix_dask.study.known_values import NO_WARNING
 from fcix_dask.study.stored import StoredResults
 
 _MOST_AUDIT_ROWS, _HIGHEST, _MOST_OPEN_ROWS = 200, 10, 6
-_FILES = ("vix", "members", "overrides", "groups")
+_FILES = ("vix", "members", "overrides", "groups", "weights")
 _LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "zarr", "dask", "statsmodels", "ruptures")
 
 
@@ -142,6 +142,7 @@ def _locations(results: StoredResults, made: Provenance, folder: str) -> list[st
 def render_page(
     results: StoredResults,
     manifest: Manifest,
+    today: Today,
     audit: pd.DataFrame,
     events: pd.Series | None,
     folder: str,
@@ -172,7 +173,7 @@ def render_page(
     environment.filters["without_folders"] = partial(
         without_folders, known=_locations(results, made, folder)
     )
-    today, beside, spans = reading(index), companion(results), state_spans(results)
+    beside, spans = companion(results), state_spans(results)
     return environment.get_template("page.html").render(
         version=__version__,
         sources=f"{manifest.fingerprint} {results.analysis_fingerprint}",
@@ -185,6 +186,7 @@ def render_page(
         today=today,
         date=f"{today.date:{date_format(index)}}",
         cards=opening.cards(today),
+        where=opening.where(today),
         no_warning=NO_WARNING,
         charts=live_charts(results, beside, spans),
         beside=None if beside is None else beside.name,

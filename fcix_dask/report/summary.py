@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcix_dask.folder.manifest import Manifest
+from fcix_dask.folder.manifest import Manifest, is_weighted
 from fcix_dask.folder.sections import Section
 from fcix_dask.messages import command, either, option
 from fcix_dask.stamps import stamp_text
@@ -52,6 +52,16 @@ def _level(level: pd.Series) -> str:
     )
 
 
+def _weights(index: xr.Dataset) -> list[tuple[str, str]]:
+    if not is_weighted(index):
+        return []
+    effective = index["effective_assets"].values
+    said = (
+        f"as concentrated as {effective[-1]:,.1f} equal ones (median {np.median(effective):,.1f})"
+    )
+    return [("Weights", f"the index is weighted; the last weights are {said}")]
+
+
 def headlines(sections: Mapping[str, Section]) -> dict[str, str]:
     """The findings that matter, by section. Older analyses declare none, and give their first."""
     chosen = {name: each.headline for name, each in sections.items() if each.headline}
@@ -80,6 +90,7 @@ def index_summary(index: xr.Dataset, folder: str) -> list[tuple[str, str]]:
             "Assets",
             f"{index.sizes['asset']:,}" + (f", {low:,} to {high:,} a date" if low < high else ""),
         ),
+        *_weights(index),
         (
             "Fit",
             f"{state}; sweeps {fit.sweeps}; relative error {fit.relative_error:.6g}",

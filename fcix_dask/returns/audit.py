@@ -40,6 +40,8 @@ class Reason(Enum):
     EXCLUDED = "asset", "named by --exclude"
     INCOMPLETE = "asset", "has a gap (--missing drop)"
     NOT_A_MEMBER = "asset", "never a member on these dates (--members)"
+    NO_WEIGHT = "asset", "no weight on any date on which it has a return (--weights)"
+    BEFORE_WEIGHTS = "date", "before the first weights are in force (--weights)"
     UNUSED = "asset", "no return on a date that has a value"
 
     @property
@@ -68,6 +70,8 @@ _WORDING = {
     Reason.EXCLUDED: f"named by {option('exclude')}",
     Reason.INCOMPLETE: f"has a gap ({option('missing', 'drop')})",
     Reason.NOT_A_MEMBER: f"never a member on these dates ({option('members')})",
+    Reason.NO_WEIGHT: f"no weight on any date on which it has a return ({option('weights')})",
+    Reason.BEFORE_WEIGHTS: f"before the first weights are in force ({option('weights')})",
 }
 
 

@@ -1,15 +1,15 @@
-"""The assets of each group, and each group's share of a date's spread of returns."""
+"""The assets of each group, such as a sector."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from fcix_dask._types import Bools, Floats, Ints, Times
+from fcix_dask._types import Ints, Times
 from fcix_dask.inputs.side_tables.groups import GroupInterval
 from fcix_dask.inputs.side_tables.members import Membership, interval_rows
+from fcix_dask.returns.breakdown import CrossSections
 from fcix_dask.returns.rules import within
-from fcix_dask.tensor.slices import count_rows
 
 UNGROUPED = "Ungrouped"
 
@@ -25,13 +25,15 @@ class Group:
     columns: Ints
     spans: Ints | None
 
-    def returns(self, returns: Floats, start: int) -> Floats:
+    def of(self, market: CrossSections, start: int) -> CrossSections:
+        """The group's part of a block that begins at the row `start`."""
+        returns, weights = market
         # `take` would first copy a table that is stored by column, as a DataFrame's is.
         by_row = returns.flags.c_contiguous
         own = returns.take(self.columns, axis=1) if by_row else returns[:, self.columns]
         if self.spans is not None:
             own[~within(self.spans, start, own.shape)] = np.nan
-        return own
+        return CrossSections(own, weights and weights.of_assets(self.columns))
 
 
 def plan_groups(rows: Sequence[GroupInterval], times: Times, assets: Sequence[str]) -> list[Group]:
@@ -57,43 +59,3 @@ def plan_groups(rows: Sequence[GroupInterval], times: Times, assets: Sequence[st
                 Group(name, columns, None if is_fixed else np.column_stack([places, own[:, 1:]]))
             )
     return groups
-
-
-@dataclass(frozen=True)
-class Shares:
-    """Each group's share of each date and its number of assets, as (dates, groups).
-
-    `seen` marks the assets of the last group that have a return in it.
-    """
-
-    shares: Floats
-    counts: Ints
-    seen: Bools
-
-    @classmethod
-    def of(cls, groups: Sequence[Floats]) -> "Shares":
-        """Each group's part of the squared deviations of log returns from their date's mean."""
-        moments = []
-        for returns in groups:
-            present = returns > 0
-            logs = np.log(np.where(present, returns, 1.0))
-            moments.append((count_rows(present), logs.sum(axis=1), np.vecdot(logs, logs)))
-        counts, sums, squares = np.array(moments).transpose(1, 2, 0)
-        mean = sums.sum(axis=1, keepdims=True) / counts.sum(axis=1, keepdims=True).clip(1)
-        parts = (squares - 2 * mean * sums + counts * mean**2).clip(0)
-        # Where all returns are the same, the groups share by their size.
-        parts = np.where(parts.any(axis=1, keepdims=True), parts, counts)
-        total = parts.sum(axis=1, keepdims=True)
-        return cls(
-            parts / np.where(total > 0, total, 1),
-            counts.astype(np.int64),
-            np.asarray(present.any(axis=0)),
-        )
-
-    @classmethod
-    def join(cls, parts: Sequence["Shares"]) -> "Shares":
-        return cls(
-            np.concatenate([part.shares for part in parts]),
-            np.concatenate([part.counts for part in parts]),
-            np.logical_or.reduce([part.seen for part in parts]),
-        )

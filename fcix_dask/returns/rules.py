@@ -8,7 +8,9 @@ import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.returns.audit import Cells, Reason
+from fcix_dask.returns.breakdown import CrossSections
 from fcix_dask.tensor.kernels import Kernels
+from fcix_dask.tensor.weights import BlockWeights
 
 # With the screen off, squares and their products must still fit in a float.
 _WIDEST_MOVE = 1e50
@@ -46,12 +48,6 @@ class Rules:
     def first_row_needed(self, start: int) -> int:
         return max(0, start - self.lag + 1 - (self.stale or 0))
 
-    def apply(self, stored: Floats, start: int) -> Floats:
-        """Turn stored returns from `first_row_needed(start)` on into those to fit, from `start`."""
-        returns = self.pick(stored)
-        self.set_aside(returns, start)
-        return self.finish(returns, start)
-
     def set_aside(self, returns: Floats, start: int) -> SetAside:
         """Blank out picked returns in place, and say which of those from `start` on."""
         first, found = self.first_row_needed(start), {}
@@ -69,10 +65,33 @@ class Rules:
         found[Reason.LARGE_MOVE] = self._screen(returns, first)
         return {reason: cells.take(cells.rows >= start) for reason, cells in found.items()}
 
-    def finish(self, returns: Floats, start: int) -> Floats:
-        returns = _compound(returns, self.lag)[start - self.first_row_needed(start) :]
+    def finish(self, returns: Floats, start: int, weights: BlockWeights | None) -> CrossSections:
+        """The returns to fit from `start` on, of those that `set_aside` has left."""
+        lead = start - self.first_row_needed(start)
+        return self.in_universe(_compound(returns, self.lag)[lead:], start, weights, self.lag)
+
+    def in_universe(
+        self, returns: Floats, start: int, weights: BlockWeights | None, lag: int
+    ) -> CrossSections:
+        """Blank out, in place, the returns of assets that are no members or have no weight.
+
+        The returns begin at `start`, and the weights at `first_row_needed(start)`. A return over
+        `lag` dates takes the weight of the first, as later weights know part of that return.
+        """
         self.mask_non_members(returns, start)
-        return returns
+        if weights is not None:
+            firsts = start - self.first_row_needed(start) - lag + 1 + np.arange(len(returns))
+            weights = weights.of_dates(firsts.clip(0))
+            weights.mask(returns)
+        return CrossSections(returns, weights)
+
+    def held(self, cells: Cells, start: int, weights: BlockWeights | None) -> Cells:
+        """The cells whose assets are members and have a weight. The `weights` begin at `start`."""
+        if self.intervals is not None:
+            cells = cells.take(among(self.intervals, cells))
+        if weights is None:
+            return cells
+        return cells.take(weights.table[weights.rows[cells.rows - start], cells.columns] > 0)
 
     def _screen(self, returns: Floats, first_row: int) -> Cells:
         limit = min(self.max_move or np.inf, _WIDEST_MOVE)

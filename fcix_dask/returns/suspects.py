@@ -54,10 +54,14 @@ class Suspect(NamedTuple):
 
 @dataclass(frozen=True)
 class Suspects:
-    """Worst first. Those that are in the index make the `share` of its sum."""
+    """Worst first. Those that are in the index make the `share` of its sum.
+
+    The checks count all assets alike, so those of a weighted index `ignore_weights`.
+    """
 
     rows: list[Suspect] = field(default_factory=list)
     share: float = 0.0
+    ignore_weights: bool = False
 
     @property
     def are_alarming(self) -> bool:
@@ -233,14 +237,15 @@ def summarise_suspects(suspects: Suspects) -> list[str]:
     kinds = Counter(row.kind for row in rows)
     tally = ", ".join(f"{kinds[kind]:,} {words}" for kind, words in KINDS.items() if kind in kinds)
     share = "under 0.1%" if suspects.share < 0.001 else f"{suspects.share:.1%}"
+    unweighted = ", before weights" if suspects.ignore_weights else ""
     if not suspects.are_alarming:
         return [
             f"No sign of a bad price. On {counted(len(rows), 'high date')} one asset makes over "
-            f"half."
+            f"half{unweighted}."
         ]
     return [
-        f"{len(rows):,} to check, making {share} of the index: {tally}",
-        f"The worst: {' and '.join(map(describe, rows[:2]))}",
+        f"{len(rows):,} to check, making {share} of the index{unweighted}: {tally}",
+        f"The worst{unweighted}: {' and '.join(map(describe, rows[:2]))}",
     ]
 
 

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from fcix_dask._version import __version__
 from fcix_dask.errors import Diagnostics, counted, log, some, warn_caller, without_secrets
+from fcix_dask.folder.compared import Compared
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import AnalysisManifest, Manifest
 from fcix_dask.folder.sections import as_tree
@@ -28,7 +29,7 @@ from fcix_dask.study.run import compute_sections
 # In the stored settings, where the name of a file would be.
 _IN_MEMORY = "a series in memory"
 # Raise it when a section changes, so that stored analyses are not taken for current ones.
-_METHODS = 4
+_METHODS = 5
 
 
 def _warn_of_dropped(earlier: AnalysisManifest | None, given: Mapping[str, bool]) -> None:
@@ -91,7 +92,7 @@ def run_analysis(
     vix: pd.Series | None,
     options: AnalysisOptions,
     session: Session,
-    compared: Mapping[str, pd.Series] = {},
+    compared: Compared,
 ) -> xr.DataTree:
     """Analyse the folder's index, unless it holds these analyses already."""
     folder, diagnostics, has_vix = Folder(location), Diagnostics(), vix is not None
@@ -100,7 +101,9 @@ def run_analysis(
         folder.check_ours(ANALYSIS)
         if not before.manifest.fit.converged:
             diagnostics.warn("The index did NOT converge, so do not trust these analyses either.")
-        _warn_of_dropped(before.analysis_manifest, {"vix": has_vix, "compare": bool(compared)})
+        _warn_of_dropped(
+            before.analysis_manifest, {"vix": has_vix, "compare": bool(compared.series)}
+        )
         second_series = {PARTNER: by_day(vix)} if has_vix else {}
         study = Study(
             before.index,
@@ -109,7 +112,8 @@ def run_analysis(
             options,
             lambda: session.executor,
             session.advance,
-            compared,
+            compared.series,
+            compared.markets,
         )
         settings = _settings(options, has_vix)
         digest = _fingerprint(before.manifest, settings, study)
@@ -119,7 +123,11 @@ def run_analysis(
             _tell_of_logs(study, diagnostics)
         sections = compute_sections(study, session.release_workers, diagnostics)
         manifest = AnalysisManifest(
-            digest, before.manifest.fingerprint, settings, diagnostics.warnings
+            digest,
+            before.manifest.fingerprint,
+            settings,
+            diagnostics.warnings,
+            before.manifest.is_weighted,
         )
         tree, work = as_tree(sections, manifest.attrs()), writer.stage("analysis", digest)
         write_store(work / ANALYSIS, tree)

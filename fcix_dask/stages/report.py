@@ -2,9 +2,14 @@
 
 import pandas as pd
 
-from fcix_dask.errors import InputError, counted, log, without_secrets
+from fcix_dask.errors import InputError, counted, log, warn_caller, without_secrets
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.snapshot import Snapshot, read_manifest
+from fcix_dask.messages import template_of
+from fcix_dask.readings.date_returns import DateReturns
+from fcix_dask.readings.evidence import Evidence
+from fcix_dask.readings.records import Today
+from fcix_dask.readings.today import reading
 from fcix_dask.report import figures
 from fcix_dask.report.page import render_page
 from fcix_dask.returns import audit
@@ -33,13 +38,22 @@ def run_report(location: str, events: pd.Series | None, options: ReportOptions) 
         set_aside = pd.DataFrame(audit.as_rows(before.audit), columns=audit.COLUMNS).set_index(
             "kind"
         )
-        page = render_page(results, before.manifest, set_aside, events, folder.name)
+        page = render_page(results, before.manifest, _today(before), set_aside, events, folder.name)
         work = writer.stage("report", before.manifest.fingerprint)
         write_whole(work / REPORT, page.encode())
         work.publish([Step("file", REPORT)])
     if options.figures:
         _save_figures(results, events, options.figures.rstrip("/"))
     return f"{folder.name}/{REPORT}"
+
+
+def _today(snapshot: Snapshot) -> Today:
+    """The reading of `fcix today`. Without the returns, the stored index alone must serve."""
+    try:
+        return reading(Evidence.read(snapshot))
+    except InputError as error:
+        warn_caller(f"The page's verdict lacks the checks of its date. {template_of(error)}")
+        return reading(Evidence(snapshot.index, DateReturns.stored_in(snapshot.index)))
 
 
 def _save_figures(results: StoredResults, events: pd.Series | None, folder: str) -> None:

@@ -1,7 +1,8 @@
 """All three stages, for one job."""
 
+from fcix_dask.folder.compared import read_compared
 from fcix_dask.inputs.side_tables.events import load_events
-from fcix_dask.inputs.side_tables.series import read_compared, read_vix
+from fcix_dask.inputs.side_tables.series import read_vix
 from fcix_dask.job import Job
 from fcix_dask.stages.analyze import run_analysis
 from fcix_dask.stages.index import run_index

@@ -26,6 +26,7 @@ class IndexFacts(TypedDict):
     last: str
     sweeps: int
     converged: bool
+    weighted: bool
 
 
 class Status(TypedDict):
@@ -118,5 +119,6 @@ def _contents(
         last=last,
         sweeps=fit.sweeps,
         converged=fit.converged,
+        weighted=snapshot.manifest.is_weighted,
     )
     return condition, facts, snapshot.provenance.updates

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 
 from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.folder.location import Folder
-from fcix_dask.inputs.locations import find_sources
+from fcix_dask.inputs.locations import file_and_column, find_sources
 from fcix_dask.inputs.side_tables.asset_tables import side_files
-from fcix_dask.inputs.side_tables.series import file_and_column
 from fcix_dask.inputs.stores.input_store import is_store
 from fcix_dask.job import Job, load_job
 from fcix_dask.messages import command, either
@@ -73,11 +72,11 @@ def submit_job(file: str, dry_run: bool) -> Submission:
 
 
 def _check_before_the_wait(job: Job, folder: Folder, planned: Submission) -> None:
+    with_columns = (*side_files(job.index).values(), *job.analysis.compare.values())
     files = (
         *job.index.inputs,
-        *side_files(job.index).values(),
         job.analysis.vix,
-        *(file_and_column(each)[0] for each in job.analysis.compare.values()),
+        *(file_and_column(each)[0] for each in with_columns),
         job.report.events,
     )
     for each in filter(None, files):

@@ -13,7 +13,9 @@ from fcix_dask.store.chunks import CODEC, StoredArray
 from fcix_dask.store.files import locate, write_whole
 from fcix_dask.store.schema import VARIABLES
 
-LARGE = ("returns", "comparison")
+# The arrays that a fit can read, and all those that are too large for memory.
+FITTED = ("returns", "comparison")
+LARGE = (*FITTED, "weights")
 # Without these two a folder is no store, so they are written last and deleted first.
 SEALS = (".zmetadata", ".zgroup")
 # A fixed size, so that appending to a coordinate leaves its old chunks valid.

@@ -98,9 +98,10 @@ def monthly_index(
     >>> ax.texts[0].get_text()
     'Lockdown'
     """
-    fcix = results_of(results).fcix
+    found = results_of(results)
+    fcix = found.fcix
     monthly, marked = mid_month_means(fcix), events_within(fcix, events)
-    ax = canvas(ax, ylabel="FCIX, monthly mean", height=4.8)
+    ax = canvas(ax, ylabel=found.label("FCIX, monthly mean"), height=4.8)
     over_time(ax, monthly)
     ax.set_ylim(bottom=min(0, ax.get_ylim()[0]))
     if len(marked):

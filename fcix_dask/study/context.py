@@ -54,6 +54,7 @@ class Study:
     get_executor: Callable[[], Executor]
     advance: Callable[[str, int, int], None]
     compared: Mapping[str, pd.Series] = field(default_factory=dict)
+    markets: Mapping[str, xr.Dataset] = field(default_factory=dict)  # other folders' levels
 
     @cached_property
     def every_value(self) -> pd.Series:

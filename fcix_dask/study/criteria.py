@@ -127,5 +127,6 @@ SECTION = SectionSpec(
     ),
     compute=compute,
     needs={Need.TENSOR},
+    unweighted="The four criteria",
     pictures=one_for_each(criterion, _CAPTIONS, HALF),
 )

@@ -8,8 +8,8 @@ from fcix_dask.drawing.canvas import ORANGE, canvas, legend, over_time
 from fcix_dask.drawing.picture import Picture
 from fcix_dask.folder.manifest import lag_of
 from fcix_dask.folder.sections import Section, SectionTable
+from fcix_dask.readings.known_values import NO_FORECAST, hindsight_caveat, known_values
 from fcix_dask.study.context import Study
-from fcix_dask.study.known_values import NO_FORECAST, hindsight_caveat, known_values
 from fcix_dask.study.spec import SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 

@@ -15,6 +15,7 @@ from fcix_dask.errors import InputError
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.market_hours import periods_per_year
 from fcix_dask.messages import option
+from fcix_dask.readings.groups import usual_shares
 from fcix_dask.study.context import Study
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
@@ -62,20 +63,19 @@ def compute(study: Study) -> Section:
             ).iloc[-1],
         }
     ).rename_axis("group")
-    usual = table["percent_of_index"] / 100
 
-    def leader(shares: pd.Series) -> str:
+    def leader(date: pd.Timestamp) -> str:
+        shares, usual = recent.loc[date], usual_shares(index.sel(time=slice(date)))
         name = shares.idxmax()
-        return f"{name}, with {shares[name]:.0%} (usually {usual[name]:.0%})"
+        before = f" (usually {usual.shares[name]:.0%}, {usual.period})"
+        return f"{name}, with {shares[name]:.0%}{before if usual.shares.notna().any() else ''}"
 
     told = []
     if recent.iloc[-1].notna().any():
-        told.append(f"The largest part of last month's index came from {leader(recent.iloc[-1])}.")
+        told.append(f"The largest part of last month's index came from {leader(recent.index[-1])}.")
     level = index["level"].to_series().dropna()
     if len(level) and level.max() > 0 and (peak := level.idxmax()) != level.index[-1]:
-        told.append(
-            f"At the peak in {peak:%B %Y}, the largest came from {leader(recent.loc[peak])}."
-        )
+        told.append(f"At the peak in {peak:%B %Y}, the largest came from {leader(peak)}.")
     first = table.iloc[0]
     findings = [
         f"Over all dates {first.name} contributes most: {first['percent_of_index']:.0f}% of the "

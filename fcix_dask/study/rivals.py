@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
@@ -46,7 +45,7 @@ def _measures_of(
 
 
 def _measures(study: Study) -> tuple[pd.DataFrame, Spans]:
-    tensor = replace(study.returns, rules=replace(study.returns.rules, lag=1))
+    tensor = study.returns.with_lag(1)
     days = market_days(tensor.times)
     spans = spans_of(pd.DatetimeIndex(days))
     firsts = np.append(np.unique(days, return_index=True)[1], len(days))
@@ -56,8 +55,7 @@ def _measures(study: Study) -> tuple[pd.DataFrame, Spans]:
     for start, stop in pairwise(even_edges(len(firsts) - 1, size)):
         lead = min(start, spans.window)
         low, high = int(firsts[start - lead]), int(firsts[stop])
-        edges = [low, *(edge for edge in tensor.edges if low < edge < high), high]
-        blocks = [(days[a:b], tensor.values(a, b)) for a, b in pairwise(edges)]
+        blocks = [(days[a:b], tensor.values(a, b)) for a, b in tensor.spans(low, high)]
         jobs.append(Lazy(partial(_measures_of, blocks, tensor.assets, lead, spans)))
     found = (
         study.get_executor()
@@ -281,5 +279,6 @@ SECTION = SectionSpec(
     ),
     compute=compute,
     needs={Need.TENSOR, Need.RETURNS},
+    unweighted="Realised volatility and the other rival measures",
     pictures=one_for_each(rival, _CAPTIONS, HALF),
 )

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fcix_dask.errors import Diagnostics, InputError
+from fcix_dask.folder.manifest import is_weighted
 from fcix_dask.folder.sections import Section
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.messages import either, option, template_of
@@ -39,6 +40,10 @@ def _compute(spec: SectionSpec, study: Study) -> Section | Exception:
     except (InputError, np.linalg.LinAlgError) as error:
         return error
     study.advance(spec.title, 1, 1)
+    if spec.unweighted and is_weighted(study.index):
+        caveat = f"{spec.unweighted} cannot take weights, and count all assets that have one alike."
+        headline = found.headline and f"{found.headline} {caveat}"
+        found = replace(found, findings=[*found.findings, caveat], headline=headline)
     return replace(found, title=spec.title)
 
 
@@ -67,7 +72,11 @@ def _compute_all(
 def compute_sections(
     study: Study, release_workers: Callable[[], None], diagnostics: Diagnostics
 ) -> dict[str, Section]:
-    has = {Need.GROUPS: "contribution" in study.index, Need.COMPARED: bool(study.compared)}
+    has = {
+        Need.GROUPS: "contribution" in study.index,
+        Need.COMPARED: bool(study.compared),
+        Need.MARKETS: bool(study.markets),
+    }
     wanted = [spec for spec in CATALOGUE if all(has.get(need, True) for need in spec.needs)]
     possible = [spec for spec in wanted if not _unmet_need(spec, study)]
     computed = _compute_all(possible, study, release_workers)

@@ -18,6 +18,7 @@ class Need(Enum):
     RETURNS = auto()  # The tensor must be made from returns, and not be given as comparisons.
     GROUPS = auto()  # Without groups the section is left out, and not shown as skipped.
     COMPARED = auto()  # Likewise without series to compare.
+    MARKETS = auto()  # Likewise without other results folders among them.
     SECOND_SERIES = auto()  # The partner of `Study.pair`.
 
 
@@ -26,6 +27,7 @@ class SectionSpec:
     """`name` is the group in analysis.zarr. `compute` is called only if all `needs` are met.
 
     `introduction` tells a newcomer what the section asks, and defines the terms that it uses.
+    `unweighted` names the part of it that cannot take weights, which a weighted index is told.
     """
 
     name: str
@@ -34,3 +36,4 @@ class SectionSpec:
     needs: Collection[Need] = ()
     pictures: Sequence[Picture] = ()
     introduction: str = ""
+    unweighted: str = ""

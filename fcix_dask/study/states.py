@@ -13,15 +13,15 @@ from fcix_dask.errors import counted
 from fcix_dask.folder.manifest import lag_of
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.market_hours import market_days, periods_per_year
-from fcix_dask.stamps import day_text
-from fcix_dask.study.context import Study
-from fcix_dask.study.known_values import (
+from fcix_dask.readings.known_values import (
     NO_STATES,
     NO_WARNING,
     chance_text,
     hindsight_caveat,
     known_values,
 )
+from fcix_dask.stamps import day_text
+from fcix_dask.study.context import Study
 from fcix_dask.study.spec import SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 

@@ -11,11 +11,11 @@ import xarray as xr
 from fcix_dask.analysis.level import level_of
 from fcix_dask.errors import InputError
 from fcix_dask.folder.location import Folder
-from fcix_dask.folder.manifest import AnalysisManifest
+from fcix_dask.folder.manifest import AnalysisManifest, is_weighted
 from fcix_dask.folder.sections import Section, sections_of
 from fcix_dask.folder.snapshot import Snapshot, read_folder
 from fcix_dask.messages import command
-from fcix_dask.study.known_values import states_of
+from fcix_dask.readings.known_values import states_of
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,10 @@ class StoredResults:
     @property
     def fcix(self) -> pd.Series:
         return self.index["fcix"].to_series()
+
+    def label(self, text: str) -> str:
+        """The label of an axis of the index, which says so if that is weighted."""
+        return f"{text} (weighted)" if is_weighted(self.index) else text
 
     @property
     def level(self) -> pd.Series:

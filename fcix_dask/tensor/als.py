@@ -40,12 +40,18 @@ class Fit:
     z: Floats
     eigenvalue: Floats
     n_assets: Floats
+    square_sum: Floats  # of the weights
     errors: list[float]
     converged: Bools
 
     @property
     def index(self) -> Floats:
-        return inconsistency(self.eigenvalue, self.n_assets)
+        return inconsistency(self.eigenvalue, self.n_assets, self.square_sum)
+
+    @property
+    def effective_assets(self) -> Floats:
+        """The number of equal weights that would be as concentrated as each date's."""
+        return self.n_assets**2 / np.where(self.square_sum > 0, self.square_sum, np.nan)
 
 
 class _Search:
@@ -69,10 +75,10 @@ class _Search:
         if not self._safe and not misfit <= self.misfit + _ROUNDING:
             self._retreat()
             return
-        index = inconsistency(scores[1], scores[2])
+        index = inconsistency(*scores[1:])
         moved = np.abs(self.trying - self.point).max()
         if moved > 0:
-            change = _largest(index - inconsistency(self.scores[1], self.scores[2]))
+            change = _largest(index - inconsistency(*self.scores[1:]))
             self._sensitivity = max(self._sensitivity, 2 * change / moved, _LEAST_SENSITIVITY)
         self.point, self.misfit, self.scores[:] = self.trying, misfit, scores
         self.seen = normal[1] > 0
@@ -133,7 +139,7 @@ class Fitter:
 
     def __init__(self, windows: Windows, start: Checkpoint, max_sweeps: int) -> None:
         self._windows, self.errors = windows, list(start.errors)
-        self._scores = np.full((3, int(windows.score_stop[-1])), np.nan)
+        self._scores = np.full((4, int(windows.score_stop[-1])), np.nan)
         ends = zip(windows.score_start, windows.score_stop, strict=True)
         self._spans = [slice(*each) for each in ends]
         self._searches = [
@@ -184,7 +190,7 @@ class Fitter:
         return Checkpoint(np.exp([search.point for search in self._searches]), self.errors[:-1])
 
     def result(self) -> Fit:
-        reached, (z, eigenvalue, n_assets) = self.checkpoint().loadings, self._scores
+        reached, (z, eigenvalue, n_assets, square_sum) = self.checkpoint().loadings, self._scores
         return Fit(
             x=reached[:, 0],
             y=reached[:, 1],
@@ -192,6 +198,7 @@ class Fitter:
             z=z,
             eigenvalue=eigenvalue,
             n_assets=n_assets,
+            square_sum=square_sum,
             errors=self.errors,
             converged=np.array([search.converged for search in self._searches]),
         )

@@ -8,7 +8,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from fcix_dask._types import Floats, Ints
 from fcix_dask.tensor import loops
+from fcix_dask.tensor.slices import RawBlock
 
 _building = threading.Lock()
 
@@ -17,17 +21,30 @@ class Loops(NamedTuple):
     mark_rows_beyond: Callable[..., None]
     sweep: Callable[..., tuple[float, float]]
     lowest_without: Callable[..., None]
+    totals: Callable[..., None]
     spread: Callable[..., None]
 
 
-def compiled_loops() -> Loops | None:
+def compiled_loops(weighted: bool = False) -> Loops | None:
     """None where Numba cannot be used. NumPy then gives the same results."""
     with _building:
-        return _build()
+        return _build(weighted)
+
+
+def loops_for(block: RawBlock) -> Loops | None:
+    return compiled_loops(block.weights is not None)
+
+
+def loop_data(block: RawBlock) -> tuple[Floats, Floats | None, Ints]:
+    """The first three arguments of a loop that can take weights."""
+    if block.weights is None:
+        return block.returns, None, np.empty(0, np.int64)
+    table, rows = block.weights.table, block.weights.rows
+    return block.returns, np.ascontiguousarray(table), np.ascontiguousarray(rows, np.int64)
 
 
 @cache
-def _build() -> Loops | None:
+def _build(weighted: bool) -> Loops | None:
     try:
         import numba
     except (ImportError, OSError):
@@ -36,16 +53,18 @@ def _build() -> Loops | None:
         return None
     given, row = (numba.types.Array(numba.float64, n, "C", readonly=True) for n in (2, 1))
     table, scratch = numba.float64[:, ::1], numba.float64[::1]
+    numbers, places = numba.int64[::1], numba.int64[:, ::1]
+    data = given, given if weighted else numba.types.none, numbers
     return Loops(
         _jit(numba, loops.mark_rows_beyond, given, numba.float64, numba.bool_[::1]),
-        _jit(numba, loops.sweep, given, row, row, table, table, scratch),
-        _jit(
-            numba, loops.lowest_without, given, row, row, numba.int64[:, ::1], table, table, scratch
-        ),
-        _jit(numba, loops.spread, given, numba.int64[::1], table, table, numba.float32[::1]),
+        _jit(numba, loops.sweep, *data, row, row, table, table, scratch),
+        _jit(numba, loops.lowest_without, *data, row, row, places, table, table, scratch),
+        _jit(numba, loops.totals, *data, table),
+        _jit(numba, loops.spread, given, numbers, table, table, numba.float32[::1]),
     )
 
 
+@cache
 def _jit(numba: Any, function: Callable[..., Any], *arguments: object) -> Any:
     options = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
     usual = numba.config.CACHE_DIR

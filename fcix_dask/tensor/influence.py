@@ -3,7 +3,7 @@
 import numpy as np
 
 from fcix_dask._types import Floats, Ints
-from fcix_dask.tensor.compiled import Loops, compiled_loops
+from fcix_dask.tensor.compiled import Loops, loop_data, loops_for
 from fcix_dask.tensor.slices import AnyBlock, Factored, RawBlock, Slices, sum_of_the_others
 from fcix_dask.tensor.sweep import inconsistency
 
@@ -19,24 +19,28 @@ def most_influential(block: AnyBlock, x: Floats, y: Floats, top: int) -> Floats:
     Gives (3, dates, top): their positions, that fall, and their returns where the layout has any.
     Places that cannot be filled hold -1 and NaN. A date needs three assets to lose one.
     """
-    if isinstance(block, RawBlock) and (loops := compiled_loops()):
-        return _of_rows(block.returns, x, y, top, loops)
+    if isinstance(block, RawBlock) and (loops := loops_for(block)):
+        return _of_rows(block, x, y, top, loops)
     return np.concatenate([_of_tile(tile, x, y, top) for tile in block.tiles], axis=1)
 
 
-def _of_rows(returns: Floats, x: Floats, y: Floats, top: int, loops: Loops) -> Floats:
+def _of_rows(block: RawBlock, x: Floats, y: Floats, top: int, loops: Loops) -> Floats:
+    returns = block.returns
     shape, scores = (len(returns), top), np.zeros((2, len(returns)))
     assets, lowest = np.full(shape, -1, dtype=np.int64), np.full(shape, np.inf)
     x, y = np.ascontiguousarray([x, y])
-    loops.lowest_without(returns, x, y, assets, lowest, scores, np.empty(len(x)))
+    loops.lowest_without(*loop_data(block), x, y, assets, lowest, scores, np.empty(len(x)))
     return _ranked(assets, lowest, scores[0], scores[1], returns)
 
 
 def _of_tile(tile: Slices, x: Floats, y: Floats, top: int) -> Floats:
-    terms = [tile.present * term for term in (x * x, y * y, x * y)]
+    mask, own, counts = tile.mask, tile.present_weights, tile.counts
+    terms = [mask * term for term in (x * x, y * y, x * y)]
     cross, without = tile.cross_without_each(x, y)
     eigenvalue = cross * _over_norms(*(term.sum(axis=1) for term in terms))
     without *= _over_norms(*map(sum_of_the_others, terms))
+    rest = np.subtract(counts[:, None], own), np.subtract(tile.square_sums[:, None], own * own)
+    without = inconsistency(without, *rest)
     without += ~tile.present * 1e300
     dates = np.arange(len(tile))
     assets = np.full((len(tile), top), -1)
@@ -46,16 +50,17 @@ def _of_tile(tile: Slices, x: Floats, y: Floats, top: int) -> Floats:
         lowest[:, place] = without[dates, assets[:, place]]
         without[dates, assets[:, place]] = np.inf
     returns = tile.returns if isinstance(tile, Factored) else None
-    return _ranked(assets, lowest, eigenvalue, tile.counts, returns)
+    index = inconsistency(eigenvalue, counts, tile.square_sums)
+    return _ranked(assets, lowest, index, counts, returns)
 
 
 def _ranked(
-    assets: Ints, lowest: Floats, eigenvalue: Floats, counts: Floats | Ints, returns: Floats | None
+    assets: Ints, lowest: Floats, index: Floats, counts: Floats | Ints, returns: Floats | None
 ) -> Floats:
-    index, counts = inconsistency(eigenvalue, counts)[:, None], counts[:, None]
+    counts = counts[:, None]
     filled = (counts > np.arange(assets.shape[1])) & (counts > 2)
     own = np.nan if returns is None else np.take_along_axis(returns, assets, 1)
-    influence = index - inconsistency(lowest, counts - 1)
+    influence = index[:, None] - lowest
     return np.stack(
         [
             np.where(filled, assets, -1),

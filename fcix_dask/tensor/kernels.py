@@ -9,6 +9,8 @@ from fcix_dask._types import Floats, Ints
 from fcix_dask.tensor.compiled import Loops, compiled_loops
 from fcix_dask.tensor.slices import AnyBlock, Block, RawBlock
 from fcix_dask.tensor.spread import Spread, spread_by_loop, spread_by_numpy
+from fcix_dask.tensor.totals import Totals, totals_by_loop, totals_by_numpy
+from fcix_dask.tensor.weights import BlockWeights
 
 # From 512 MiB of returns on, the loops save more than the second that Numba takes to load.
 FEWEST_CELLS = 2**26
@@ -21,18 +23,24 @@ class Kernels:
     """The work on a block of returns. It is small, and travels to the workers with each task."""
 
     prefers_loops: bool = False
+    is_weighted: bool = False
 
     @classmethod
-    def for_data(cls, n_cells: int, worker_memory: float) -> Self:
+    def for_data(cls, n_cells: int, worker_memory: float, is_weighted: bool) -> Self:
         """The fastest for so many returns, on workers with so many bytes each."""
-        return cls(n_cells >= FEWEST_CELLS and worker_memory >= LEAST_MEMORY)
+        return cls(n_cells >= FEWEST_CELLS and worker_memory >= LEAST_MEMORY, is_weighted)
 
     def _loops(self) -> Loops | None:
-        return compiled_loops() if self.prefers_loops else None
+        return compiled_loops(self.is_weighted) if self.prefers_loops else None
 
-    def block(self, returns: Floats, start: int) -> AnyBlock:
+    def block(self, returns: Floats, start: int, weights: BlockWeights | None = None) -> AnyBlock:
         """The returns in the form that a sweep takes. It takes over the array."""
-        return (RawBlock if self._loops() else Block).of(returns, start)
+        return (RawBlock if self._loops() else Block).of(returns, start, weights)
+
+    def totals(self, returns: Floats, weights: BlockWeights | None) -> Totals:
+        if returns.flags.c_contiguous and (loops := self._loops()):
+            return totals_by_loop(RawBlock(0, returns, weights), loops)
+        return totals_by_numpy(returns, weights)
 
     def rows_beyond(self, returns: Floats, limit: float) -> Ints:
         """The dates that have a rise or fall by more than a factor of `limit`."""

@@ -2,6 +2,9 @@
 
 Returns are C-ordered (dates, assets), and NaN is absent. `compiled.py` builds each function alone,
 so they cannot call one another. Sums may be reordered, which lets them use vector instructions.
+
+`weights` and `rows` are those of a `BlockWeights`. Where they are None, Numba makes a build of its
+own without them, so that weights cost nothing to those who give none.
 """
 
 import numpy as np
@@ -19,34 +22,50 @@ def mark_rows_beyond(returns: Floats, limit: float, marked: Bools) -> None:
 
 
 def sweep(
-    returns: Floats, x: Floats, y: Floats, normal: Floats, scores: Floats, inverse: Floats
+    returns: Floats,
+    weights: Floats | None,
+    rows: Ints,
+    x: Floats,
+    y: Floats,
+    normal: Floats,
+    scores: Floats,
+    inverse: Floats,
 ) -> tuple[float, float]:
     """Add to `normal` and fill `scores`, as in `Sums`. Gives the fit's energy, and the data's."""
     fitted = energy = 0.0
     for t in range(returns.shape[0]):
-        count = rx = sy = xx = yy = xy = rr = ss = 0.0
+        row = 0 if weights is None else rows[t]
+        count = total = mm = rx = sy = xx = yy = xy = rr = ss = 0.0
         for i in range(returns.shape[1]):
-            m = 1.0 if returns[t, i] > 0 else 0.0
+            w = 1.0 if weights is None else weights[row, i]
+            present = 1.0 if returns[t, i] > 0 else 0.0
             r = returns[t, i] if returns[t, i] > 0 else 0.0
-            inverse[i] = s = m / (returns[t, i] if returns[t, i] > 0 else 1.0)
-            count += m
-            rx += r * x[i]
-            sy += s * y[i]
+            s = present / (returns[t, i] if returns[t, i] > 0 else 1.0)
+            m, inverse[i] = w * present, w * s
+            count += present
+            total += m
+            mm += w * m
+            rx += w * r * x[i]
+            sy += w * s * y[i]
             xx += m * x[i] * x[i]
             yy += m * y[i] * y[i]
             xy += m * x[i] * y[i]
-            rr += r * r
-            ss += s * s
+            rr += w * r * r
+            ss += w * s * s
         if count < 2:
             continue
-        z = rx * sy / (xx * yy)
-        scores[0, t], scores[1, t], scores[2, t] = z, z * xy, count
-        fitted += z * rx * sy
-        energy += rr * ss
-        to_x, under_x, to_y, under_y = z * sy, z * z * yy, z * rx, z * z * xx
+        # This scales the weights to add up to the count.
+        scale = count / total
+        z, pair = rx * sy / (xx * yy), scale * scale
+        scores[0, t], scores[1, t], scores[2, t], scores[3, t] = z, z * xy * scale, count, mm * pair
+        fitted += pair * z * rx * sy
+        energy += pair * rr * ss
+        to_x, to_y = pair * z * sy, pair * z * rx
+        under_x, under_y = pair * z * z * yy, pair * z * z * xx
         for i in range(returns.shape[1]):
-            m = 1.0 if returns[t, i] > 0 else 0.0
-            normal[0, i] += to_x * (returns[t, i] if returns[t, i] > 0 else 0.0)
+            w = 1.0 if weights is None else weights[row, i]
+            m = w if returns[t, i] > 0 else 0.0
+            normal[0, i] += to_x * w * (returns[t, i] if returns[t, i] > 0 else 0.0)
             normal[1, i] += under_x * m
             normal[2, i] += to_y * inverse[i]
             normal[3, i] += under_y * m
@@ -55,6 +74,8 @@ def sweep(
 
 def lowest_without(
     returns: Floats,
+    weights: Floats | None,
+    rows: Ints,
     x: Floats,
     y: Floats,
     assets: Ints,
@@ -62,29 +83,38 @@ def lowest_without(
     scores: Floats,
     without: Floats,
 ) -> None:
-    """Each date's lowest eigenvalues without one asset. `scores` takes its own, and its count."""
+    """Each date's lowest indices without one asset. `scores` takes its own, and its count."""
     top = assets.shape[1]
     for t in range(returns.shape[0]):
-        count = rx = sy = xx = yy = xy = 0.0
+        row = 0 if weights is None else rows[t]
+        count = total = mm = rx = sy = xx = yy = xy = 0.0
         for i in range(returns.shape[1]):
-            m = 1.0 if returns[t, i] > 0 else 0.0
+            w = 1.0 if weights is None else weights[row, i]
+            m = w if returns[t, i] > 0 else 0.0
             without[i] = m * y[i] / (returns[t, i] if returns[t, i] > 0 else 1.0)
-            count += m
-            rx += (returns[t, i] if returns[t, i] > 0 else 0.0) * x[i]
+            count += 1.0 if returns[t, i] > 0 else 0.0
+            total += m
+            mm += w * m
+            rx += w * (returns[t, i] if returns[t, i] > 0 else 0.0) * x[i]
             sy += without[i]
             xx += m * x[i] * x[i]
             yy += m * y[i] * y[i]
             xy += m * x[i] * y[i]
         if count < 3:
             continue
-        scores[0, t], scores[1, t] = rx * sy * xy / (xx * yy), count
+        scores[0, t], scores[1, t] = (
+            (rx * sy * xy / (xx * yy) - total) / (total - mm / total),
+            count,
+        )
         for i in range(returns.shape[1]):
+            w = 1.0 if weights is None else weights[row, i]
             # An absent asset gets NaN, which is never the lowest.
-            cross = (rx - (returns[t, i] if returns[t, i] > 0 else np.nan) * x[i]) * (
-                sy - without[i]
-            )
-            norms = (xx - x[i] * x[i]) * (yy - y[i] * y[i])
-            without[i] = cross * (xy - x[i] * y[i]) / (norms + 1e-300)
+            r = returns[t, i] if returns[t, i] > 0 else np.nan
+            cross = (rx - w * r * x[i]) * (sy - without[i]) * (xy - w * x[i] * y[i])
+            norms, rest = (xx - w * x[i] * x[i]) * (yy - w * y[i] * y[i]), total - w
+            # This is `inconsistency`, rearranged to need one division.
+            pairs = rest * rest - (mm - w * w)
+            without[i] = (cross - rest * norms) * rest / (norms * pairs + 1e-300)
         bar = np.inf
         for first in range(0, returns.shape[1], 128):
             # Most runs of assets hold none below the bar, and counting them is vectorised.
@@ -100,6 +130,20 @@ def lowest_without(
                         place -= 1
                     lowest[t, place], assets[t, place] = run[i], first + i
                     bar = lowest[t, top - 1]
+
+
+def totals(returns: Floats, weights: Floats | None, rows: Ints, found: Floats) -> None:
+    """Fill the rows of `found` with the fields of `Totals`."""
+    for t in range(returns.shape[0]):
+        row = 0 if weights is None else rows[t]
+        count = rose = total = gross = 0.0
+        for i in range(returns.shape[1]):
+            w = 1.0 if weights is None else weights[row, i]
+            count += 1.0 if returns[t, i] > 0 else 0.0
+            rose += 1.0 if returns[t, i] > 1 else 0.0
+            total += w if returns[t, i] > 0 else 0.0
+            gross += w * returns[t, i] if returns[t, i] > 0 else 0.0
+        found[0, t], found[1, t], found[2, t], found[3, t] = count, rose, total, gross
 
 
 def spread(

@@ -2,6 +2,9 @@
 
 A `Slices` is a short run of dates, small enough to stay in the processor's cache. Loadings have
 the shape (fits, assets), so that many fits can share one pass over the data.
+
+The pair (i, j) enters the fit with the weight m_i m_j. A date's m add up to its number of assets.
+So without weights, m is 1 for an asset that is present and 0 for one that is not.
 """
 
 from abc import ABC, abstractmethod
@@ -12,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
+from fcix_dask.tensor.weights import BlockWeights
 
 TILE_CELLS = 2**17
 # Stands for an absent return: it adds nothing to a sum, and 0 / ABSENT is 0 where 0 / 0 is not.
@@ -21,6 +25,12 @@ ABSENT = 1e-100
 def presence(values: Floats) -> Bools:
     """Which assets each date has, in returns (time, asset) or slices (time, asset, asset)."""
     return (np.diagonal(values, axis1=1, axis2=2) if values.ndim == 3 else values) > 0
+
+
+def tile_spans(values: Floats) -> list[slice]:
+    """Runs of dates that each stay in the processor's cache."""
+    rows = max(1, TILE_CELLS // values[0].size)
+    return [slice(at, at + rows) for at in range(0, len(values), rows)]
 
 
 def count_rows(chosen: Bools) -> Ints:
@@ -44,6 +54,21 @@ class Slices(ABC):
     present: Bools  # (dates, assets), or a single row that holds for every date
     counts: Ints
 
+    @property
+    def mask(self) -> Floats:
+        """Each asset's weight m, in the shape of `present` or as (dates, assets)."""
+        return self.present.astype(np.float64)
+
+    @property
+    def square_sums(self) -> Floats | Ints:
+        """Each date's sum of the squares of m."""
+        return self.counts
+
+    @property
+    def present_weights(self) -> Floats | float:
+        """The m of the assets that are present, in the smallest form that broadcasts."""
+        return 1.0
+
     def _set_presence(self, present: Bools) -> None:
         counts = count_rows(present)
         lonely = counts == 1
@@ -62,7 +87,7 @@ class Slices(ABC):
 
     @abstractmethod
     def contract(self, mask: Floats, x: Floats, y: Floats) -> Contraction:
-        """`mask` is `present`, as floats."""
+        """The products with the loadings. The caller has made the `mask` already."""
 
     @abstractmethod
     def cross_without_each(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -99,13 +124,46 @@ class Factored(Slices):
         )
 
     def cross_without_each(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        rx, sy = self.returns * x, self.present * y / self.returns
+        rx, sy = self.returns * (self.present_weights * x), self.mask * y / self.returns
         cross = rx.sum(axis=1) * sy.sum(axis=1)
         return cross, np.multiply(sum_of_the_others(rx), sum_of_the_others(sy), out=rx)
 
     def full(self) -> Floats:
         divisors = np.where(self.present, self.returns, np.inf)
         return (self.returns * self.present)[:, :, None] / divisors[:, None, :]
+
+
+class Weighted(Factored):
+    """Factored slices whose assets have `weights`, as `BlockWeights.by_date` gives them."""
+
+    def __init__(self, returns: Floats, weights: Floats) -> None:
+        super().__init__(returns)
+        mask = weights * self.present
+        totals = mask.sum(axis=1)
+        mask *= (self.counts[: len(mask)] / np.where(totals > 0, totals, 1))[:, None]
+        self._mask = mask
+        self._square_sums = np.broadcast_to(np.vecdot(mask, mask), len(self))
+
+    @property
+    def mask(self) -> Floats:
+        return self._mask
+
+    @property
+    def square_sums(self) -> Floats:
+        return self._square_sums
+
+    @property
+    def present_weights(self) -> Floats:
+        return self._mask
+
+    def contract(self, mask: Floats, x: Floats, y: Floats) -> Contraction:
+        r, s = mask * self.returns, mask / self.returns
+        rx, sy = x @ r.T, y @ s.T
+        return Contraction(
+            rx * sy,
+            lambda z: ((z * sy) @ r, (z * rx) @ s),
+            lambda: np.vecdot(r, self.returns) * (s / self.returns).sum(axis=1),
+        )
 
 
 class Dense(Slices):
@@ -153,11 +211,17 @@ class Block:
     tiles: list[Slices]
 
     @classmethod
-    def of(cls, values: Floats, start: int = 0) -> "Block":
-        """Take over returns (time, asset) or slices (time, asset, asset), NaN where absent."""
+    def of(cls, values: Floats, start: int = 0, weights: BlockWeights | None = None) -> "Block":
+        """Take over returns (time, asset) or slices (time, asset, asset), NaN where absent.
+
+        Only returns can have `weights`.
+        """
         layout = Factored if values.ndim == 2 else Dense
-        rows = max(1, TILE_CELLS // values[0].size)
-        return cls(start, [layout(values[at : at + rows]) for at in range(0, len(values), rows)])
+        spans = tile_spans(values)
+        if weights is None:
+            return cls(start, [layout(values[span]) for span in spans])
+        tiles = [Weighted(values[span], weights.of_dates(span).by_date()) for span in spans]
+        return cls(start, list(tiles))
 
     def dense(self) -> Floats:
         """The slices in full, NaN where an asset is absent."""
@@ -172,14 +236,15 @@ class RawBlock:
 
     start: int
     returns: Floats
+    weights: BlockWeights | None = None
 
     @classmethod
-    def of(cls, returns: Floats, start: int = 0) -> "RawBlock":
-        return cls(start, np.ascontiguousarray(returns))
+    def of(cls, returns: Floats, start: int = 0, weights: BlockWeights | None = None) -> "RawBlock":
+        return cls(start, np.ascontiguousarray(returns), weights)
 
     @property
     def tiles(self) -> list[Slices]:
-        return Block.of(self.returns.copy(), self.start).tiles
+        return Block.of(self.returns.copy(), self.start, self.weights).tiles
 
 
 AnyBlock = Block | RawBlock

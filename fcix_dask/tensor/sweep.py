@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
-from fcix_dask.tensor.compiled import Loops, compiled_loops
+from fcix_dask.tensor.compiled import Loops, loop_data, loops_for
 from fcix_dask.tensor.slices import AnyBlock, Block, RawBlock, presence
 
 _NEVER = np.iinfo(np.int64).max
@@ -59,23 +59,24 @@ class Sums:
     normal: Floats  # (4, fits, assets): numerator and denominator of x, then of y
     fitted: Floats  # the squared norm of each fit
     energy: Floats  # the squared norm of the data behind each fit, if the trial asked
-    scores: Floats  # (3, dates): z, eigenvalue, number of assets; NaN where nothing scored
+    # (4, dates): z, eigenvalue, number of assets, sum of squared weights; NaN where nothing scored
+    scores: Floats
     spans: Ints | None = None  # (2, assets): the first date, and minus the one after the last
 
 
 def sweep_block(trial: Trial, block: AnyBlock) -> Sums:
     """Solve for z on each date, and gather what the next x and y need."""
     # Many windows at once are matrix products, which BLAS does best.
-    if isinstance(block, RawBlock) and trial.windows.is_whole and (loops := compiled_loops()):
+    if trial.windows.is_whole and isinstance(block, RawBlock) and (loops := loops_for(block)):
         return _sweep_rows(trial, block, loops)
     return _sweep_tiles(trial, Block(block.start, block.tiles))
 
 
 def _sweep_rows(trial: Trial, block: RawBlock, loops: Loops) -> Sums:
     (n_dates, n_assets), spans = block.returns.shape, None
-    normal, scores = np.zeros((4, n_assets)), np.zeros((3, n_dates))
+    normal, scores = np.zeros((4, n_assets)), np.zeros((4, n_dates))
     x, y = np.ascontiguousarray([trial.x[0], trial.y[0]])
-    fitted, energy = loops.sweep(block.returns, x, y, normal, scores, np.empty(n_assets))
+    fitted, energy = loops.sweep(*loop_data(block), x, y, normal, scores, np.empty(n_assets))
     if trial.with_energy:
         spans = _spans_of_rows(block, scores[2] > 0, normal[1] > 0)
     energies = np.array([[fitted], [energy * trial.with_energy]])
@@ -86,7 +87,7 @@ def _sweep_tiles(trial: Trial, block: Block) -> Sums:
     windows = trial.windows
     normal = np.zeros((4, *trial.x.shape))
     fitted, energy = np.zeros((2, len(windows)))
-    scores = np.full((3, sum(len(tile) for tile in block.tiles)), np.nan)
+    scores = np.full((4, sum(len(tile) for tile in block.tiles)), np.nan)
     moments = np.stack([trial.x**2, trial.y**2, trial.x * trial.y])
     spans = _spans_of_tiles(block) if trial.with_energy and len(windows) == 1 else None
     stop = block.start
@@ -95,7 +96,7 @@ def _sweep_tiles(trial: Trial, block: Block) -> Sums:
         first = int(windows.score_stop.searchsorted(start, side="right"))
         if first == len(windows):
             break
-        mask = tile.present.astype(np.float64)
+        mask = tile.mask
         cross, pull, norms = tile.contract(mask, trial.x[first:], trial.y[first:])
         xx, yy, xy = moments[:, first:] @ mask.T
         scale = xx * yy
@@ -107,7 +108,7 @@ def _sweep_tiles(trial: Trial, block: Block) -> Sums:
             out = scores[:, start - block.start : stop - block.start][:, own]
             out[0] = z[fit - first, own]
             out[1] = (z[fit - first] * xy[fit - first])[own]
-            out[2] = tile.counts[own]
+            out[2], out[3] = tile.counts[own], tile.square_sums[own]
 
         learns = np.arange(start, stop) < windows.fit_stop[first:, None]
         z *= learns
@@ -157,6 +158,12 @@ def add_sums(parts: Sequence[Sums]) -> Sums:
     )
 
 
-def inconsistency(eigenvalue: Floats, n_assets: Floats | Ints) -> Floats:
-    """Saaty's index, which is the chaos index of a consensus slice. NaN under two assets."""
-    return (eigenvalue - n_assets) / np.where(n_assets > 1, n_assets - 1, np.nan)
+def inconsistency(
+    eigenvalue: Floats, total: Floats | Ints, square_sum: Floats | Ints | None = None
+) -> Floats:
+    """Saaty's index, which is the chaos index of a consensus slice. NaN under two assets.
+
+    `total` and `square_sum` are of the assets' weights. Without weights, both count the assets.
+    """
+    own = 1 if square_sum is None else square_sum / np.where(total > 0, total, np.nan)
+    return np.asarray((eigenvalue - total) / np.where(total > own, total - own, np.nan))

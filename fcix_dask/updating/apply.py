@@ -11,6 +11,7 @@ from fcix_dask.folder.history import UndoRecord, record_name
 from fcix_dask.folder.manifest import Provenance
 from fcix_dask.folder.publishing import Draft, publish_draft
 from fcix_dask.folder.snapshot import Snapshot
+from fcix_dask.folder.stored_weights import WEIGHT_LABELS
 from fcix_dask.index.compute import EarlierFit, compute_index
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.index.staged_workspace import StagedWorkspace, stored_source, write_returns
@@ -22,7 +23,6 @@ from fcix_dask.store.publish import Step
 from fcix_dask.store.schema import TENSOR
 from fcix_dask.store.staging import StagedWork
 from fcix_dask.updating.edit import FolderEdit
-from fcix_dask.updating.merge import MergeOutcome
 
 
 def apply_edit(
@@ -34,13 +34,15 @@ def apply_edit(
 ) -> Draft:
     """Stage the edited returns and fit them. The folder itself does not change yet."""
     plan, options = edit.returns.plan, edit.provenance.options
-    workspace = _UpdateWorkspace(work, before, edit.returns)
+    workspace = _UpdateWorkspace(work, before, edit)
     array = workspace.array("returns", (len(plan.times), len(plan.assets)))
     write_returns(array, plan.rows, plan.chunks_to_write(array, edit.returns.changed), executor)
 
     from_prices, left_out = plan.stored.base is not None, set(options.exclude)
     source = stored_source(before.folder.name, plan.times, plan.assets, array, from_prices)
     source = source.with_assets([asset for asset in plan.assets if asset not in left_out])
+    if weights := edit.weights.weights:
+        source = replace(source, weights=workspace.keep_weights(weights, executor))
     run = RunContext(executor, diagnostics, workspace)
     earlier = EarlierFit(before.variables("x", "y"), edit.final)
     result = compute_index(source, options, edit.tables, run, earlier)
@@ -65,8 +67,11 @@ def publish_edit(
     kept = {each.id for each in draft.provenance.updates}
     unused = [record_name(each.id) for each in before.provenance.updates if each.id not in kept]
     for name, old in before.arrays.items():
-        keys = set(old.keys()).difference(draft.workspace.arrays[name].keys())
-        unused += [f"{TENSOR}/{name}/{key}" for key in sorted(keys)]
+        if name in draft.workspace.arrays:
+            keys = set(old.keys()).difference(draft.workspace.arrays[name].keys())
+            unused += [f"{TENSOR}/{name}/{key}" for key in sorted(keys)]
+    if before.source.weights and not draft.result.source.weights:
+        unused += [f"{TENSOR}/{name}" for name in ("weights", *WEIGHT_LABELS)]
     last = [Step("remove", name) for name in unused]
     return publish_draft(before, draft, diagnostics, first, last)
 
@@ -74,18 +79,28 @@ def publish_edit(
 class _UpdateWorkspace(StagedWorkspace):
     """A workspace whose chunks lie over the folder's, so that only changed ones are written."""
 
-    def __init__(self, work: StagedWork, before: Snapshot, returns: MergeOutcome) -> None:
+    def __init__(self, work: StagedWork, before: Snapshot, edit: FolderEdit) -> None:
         super().__init__(work)
         self._old = before.arrays
-        self._before = replace(before.source, stored_assets=returns.plan.stored.assets)
-        self._changed = returns.changed_rows()
+        self._before = replace(before.source, stored_assets=edit.returns.plan.stored.assets)
+        self._changed = edit.returns.changed_rows()
+        self._unchanged_snapshots = edit.weights.n_unchanged
 
     def array(self, name: str, shape: tuple[int, ...], rows: int = 0) -> StoredArray:
-        old = self._old[name]
-        self.arrays[name] = replace(
-            super().array(name, shape, rows), chunks=old.chunks, beneath=old.url
-        )
+        array = super().array(name, shape, rows)
+        if old := self._old.get(name):
+            self.arrays[name] = replace(array, chunks=old.chunks, beneath=old.url)
         return self.arrays[name]
+
+    def _weights_to_write(self, array: StoredArray) -> Collection[str]:
+        """The chunks with a snapshot that changes, or with a name that is new."""
+        n_names = self._old["weights"].shape[1] if "weights" in self._old else 0
+        return [
+            key
+            for number, stop in enumerate(array.edges[1:])
+            for key, (names,) in array.tiles(number)
+            if stop > self._unchanged_snapshots or names.stop > n_names
+        ]
 
     def in_order(self, source: ReturnsSource) -> ReturnsSource:
         kept = set(source.assets)

@@ -5,6 +5,7 @@ from typing import Literal
 
 import xarray as xr
 
+from fcix_dask.folder.manifest import is_weighted
 from fcix_dask.stamps import day_text
 
 
@@ -43,5 +44,6 @@ class Change:
         latest = {
             "date": day_text(self.index["time"].values[-1]),
             "fcix": float(self.index["fcix"][-1]),
+            "weighted": is_weighted(self.index),
         }
         return {key: value for key, value in vars(self).items() if key != "index"} | latest

@@ -9,6 +9,7 @@ from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.returns.last_prices import LastPrices
 from fcix_dask.updating.merge import MergeOutcome
+from fcix_dask.updating.weights import WeightsEdit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +23,7 @@ class FolderEdit:
     provenance: Provenance
     returns: MergeOutcome
     tables: AssetTables
+    weights: WeightsEdit
     final: PointInTime
     reading_audit: list[AuditEntry]
     last_prices: LastPrices

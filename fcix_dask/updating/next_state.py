@@ -17,17 +17,25 @@ from fcix_dask.settings import FitOptions
 from fcix_dask.updating.edit import FolderEdit, renamed_audit
 from fcix_dask.updating.merge import MergeOutcome
 from fcix_dask.updating.request import UpdateRequest
+from fcix_dask.updating.weights import WeightsEdit
 
 
 def edit_for_update(
-    before: Snapshot, request: UpdateRequest, merged: MergeOutcome, diagnostics: Diagnostics
+    before: Snapshot,
+    request: UpdateRequest,
+    merged: MergeOutcome,
+    weights: WeightsEdit,
+    diagnostics: Diagnostics,
 ) -> FolderEdit:
     tables, new = _tables(before, request, merged, diagnostics), merged.plan.new
     return FolderEdit(
         provenance=_provenance(before.provenance, request),
         returns=merged,
         tables=tables,
-        final=_final_values(before, request, merged, tables),
+        weights=weights,
+        final=_final_values(before, request, merged, tables).before(
+            weights.first_change(merged.plan.times)
+        ),
         reading_audit=_reading_audit(before, request, merged),
         last_prices=later_prices(
             merged.plan.stored.last_prices, new.returns.last_prices() if new else {}
@@ -39,6 +47,7 @@ def changes_anything(before: Snapshot, request: UpdateRequest, edit: FolderEdit)
     holidays = {each for each in edit.reading_audit if each.reason is Reason.HOLIDAY}
     return bool(
         edit.returns.adds_or_changes
+        or edit.weights.replaced
         or request.settings
         or edit.tables != _old_tables(before, request)
         or holidays.difference(before.reading_audit)
@@ -60,6 +69,13 @@ def summary_of(before: Snapshot, request: UpdateRequest, edit: FolderEdit) -> st
     for name, rows in edit.tables.stored().items():
         if getattr(request.tables, name) is not None and rows != old_tables[name]:
             parts.append(f"took new {name}")
+    if replaced := edit.weights.replaced:
+        is_dated = edit.weights.weights and edit.weights.weights.is_dated
+        parts.append(
+            f"took {counted(len(replaced.written), 'date')} of weights"
+            if is_dated
+            else "took new weights"
+        )
     if request.adds_point_in_time:
         parts.append("added the point-in-time series")
     return "; ".join(parts) + "."
@@ -106,7 +122,9 @@ def _final_values(
 ) -> PointInTime:
     """The point-in-time values that the update leaves as they are."""
     old = _old_tables(before, request)
-    if tables.for_the_fit != old.for_the_fit or request.assets.excluded:
+    # Under a new name, an asset may have other weights.
+    is_reweighted = before.source.weights and request.assets.names
+    if tables.for_the_fit != old.for_the_fit or request.assets.excluded or is_reweighted:
         return PointInTime()
     first = merged.first_change(with_gains=request.given.restated != "keep")
     # New bars can change which of the earlier ones count as overnight.

@@ -8,15 +8,17 @@ from typing import Self
 from fcix_dask.errors import Diagnostics, InputError, without_secrets
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.snapshot import Snapshot
+from fcix_dask.inputs.locations import file_and_column
 from fcix_dask.inputs.names import match_names
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.price_input import PriceInput, open_prices
 from fcix_dask.inputs.side_tables.asset_tables import (
-    SIDE_TABLES,
+    SIDE_INPUTS,
     AssetTables,
     load_tables,
     side_files,
 )
+from fcix_dask.inputs.side_tables.weights_input import WeightsInput, open_weights
 from fcix_dask.inputs.stores.input_store import is_store
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.messages import command, option
@@ -36,6 +38,7 @@ from fcix_dask.store.files import absolute
 # These options describe new prices. Side tables share only their dates' format and encoding.
 _FOR_PRICES = ("end", "force", "restated", "tolerance", *ReadOptions.model_fields)
 _FOR_SIDE_TABLES = ("date_format", "encoding")
+_FOR_WEIGHTS = ("restated", "tolerance")
 
 
 @dataclass(frozen=True)
@@ -110,6 +113,7 @@ class UpdateRequest:
     options: IndexOptions
     assets: AssetEdits
     tables: AssetTables
+    weights: WeightsInput | None
     prices: PriceInput | None
     fingerprint: str
 
@@ -128,7 +132,8 @@ def check_request(
             f"There is nothing to update {folder.name} with. Give new prices, or an option such as "
             f"{option('groups')}, {option('exclude')} or {option('overrides')}."
         )
-    if own := set(map(absolute, filter(None, [*given.inputs, given.groups]))) & folder.own_files:
+    side_names = [file_and_column(each)[0] for each in (given.groups, given.weights) if each]
+    if own := set(map(absolute, [*given.inputs, *side_names])) & folder.own_files:
         raise InputError(
             f"{without_secrets(min(own))} is a result, not input. Give a file of your own."
         )
@@ -138,7 +143,8 @@ def warn_of_options_for_prices(
     folder: Folder, given: UpdateOptions, sides: Mapping[str, TableLike], diagnostics: Diagnostics
 ) -> None:
     """Tell of the options that cannot apply to an update without prices."""
-    shared = _FOR_SIDE_TABLES if side_files(given) or sides else ()
+    shared = [*_FOR_SIDE_TABLES] if side_files(given) or sides else []
+    shared += _FOR_WEIGHTS if given.weights or "weights" in sides else ()
     unused = not_default(given, [name for name in _FOR_PRICES if name not in shared])
     if unused:
         cut = f" To remove dates, use {command('undo', folder.name)} with {option('after')}."
@@ -153,11 +159,12 @@ def new_side_tables(
     given: UpdateOptions,
     sides: Mapping[str, TableLike],
     diagnostics: Diagnostics,
-) -> AssetTables:
+) -> tuple[AssetTables, WeightsInput | None]:
     """The side tables that this update brings, read with its flags or else the stored ones."""
     reading = {name: getattr(given, name) or getattr(stored, name) for name in _FOR_SIDE_TABLES}
-    files = {name: getattr(given, name) for name in SIDE_TABLES}
-    return load_tables(stored.model_copy(update=reading | files), sides, diagnostics)
+    files = {name: getattr(given, name) for name in SIDE_INPUTS}
+    options = stored.model_copy(update=reading | files)
+    return load_tables(options, sides, diagnostics), open_weights(options, sides, diagnostics)
 
 
 def read_request(
@@ -178,7 +185,7 @@ def read_request(
         settings["point_in_time"] = True
     reading = given.model_dump(include={"inputs", *ReadOptions.model_fields}, exclude_none=True)
     options = stored.model_copy(update=reading | settings | {"end": given.end})
-    tables = new_side_tables(stored, given, sides, diagnostics)
+    tables, weights = new_side_tables(stored, given, sides, diagnostics)
 
     prices = None
     if table is None and not given.inputs:
@@ -190,10 +197,11 @@ def read_request(
     fingerprint = schema.fingerprint(
         before.manifest.fingerprint,
         prices and prices.fingerprint,
-        given.model_dump(exclude={"inputs", "dry_run", *SIDE_TABLES}),
+        given.model_dump(exclude={"inputs", "dry_run", *SIDE_INPUTS}),
         tables.stored(),
+        weights and weights.fingerprint(),
     )
-    return UpdateRequest(given, settings, options, assets, tables, prices, fingerprint)
+    return UpdateRequest(given, settings, options, assets, tables, weights, prices, fingerprint)
 
 
 def _note_stored_flags(

@@ -28,13 +28,14 @@ from fcix_dask.updating.edit import FolderEdit, renamed_audit
 from fcix_dask.updating.merge import MergeOutcome
 from fcix_dask.updating.overlay import MergePlan
 from fcix_dask.updating.stored_returns import StoredReturns
+from fcix_dask.updating.weights import WeightsEdit, restore_weights
 
 
 def undo_record_for(
-    before: Snapshot, draft: Draft, merged: MergeOutcome, names: Mapping[str, str]
+    before: Snapshot, draft: Draft, edit: FolderEdit, names: Mapping[str, str]
 ) -> UndoRecord:
     """What an update replaces on its way from `before` to `draft`. It gives assets new `names`."""
-    earlier, cells = before.provenance, merged.replaced
+    earlier, merged, cells = before.provenance, edit.returns, edit.returns.replaced
     old_tables, new_tables = before.manifest.tables.stored(), draft.result.source.tables.stored()
     old_values = before.point_in_time.market.dropna()
     new_values = PointInTime.of(draft.result.index).market.reindex(old_values.index)
@@ -61,6 +62,7 @@ def undo_record_for(
         audit_removed=sorted(
             old_audit.difference(draft.reading_audit), key=lambda each: str(each.as_row())
         ),
+        weights=edit.weights.replaced,
     )
 
 
@@ -94,7 +96,8 @@ def _edit_for_undo(before: Snapshot, record: UndoRecord) -> FolderEdit:
         times.searchsorted(dates), np.array(replaced.columns, int), np.array(replaced.values, float)
     ).take(np.isin(dates, times))
 
-    final = before.point_in_time
+    weights = restore_weights(before.source.weights, record.weights)
+    final = before.point_in_time.before(weights.first_change(times))
     if values := record.point_in_time:
         restored = pd.Series(list(values.values()), np.array(list(values), "M8[ns]"), float)
         final = PointInTime(restored.combine_first(final.market))
@@ -109,6 +112,7 @@ def _edit_for_undo(before: Snapshot, record: UndoRecord) -> FolderEdit:
             MergePlan(stored, times, stored.assets[: record.n_assets], patch), patch
         ),
         tables=record.earlier_tables(before.manifest.tables),
+        weights=weights,
         final=final,
         reading_audit=renamed_audit(entries, record.names),
         last_prices=_until(record.last_prices, times[-1]),
@@ -153,6 +157,7 @@ def _edit_for_cut(before: Snapshot, after: str, times: Times) -> FolderEdit:
         ),
         returns=MergeOutcome(MergePlan(stored, times, stored.assets, Cells.none())),
         tables=before.manifest.tables,
+        weights=WeightsEdit(before.source.weights),
         final=before.point_in_time,
         reading_audit=[each for each in before.reading_audit if not _is_after(each.date, last)],
         last_prices=prices,

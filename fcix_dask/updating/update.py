@@ -26,6 +26,7 @@ from fcix_dask.updating.next_state import changes_anything, edit_for_update, sum
 from fcix_dask.updating.request import UpdateRequest
 from fcix_dask.updating.stored_returns import StoredReturns
 from fcix_dask.updating.undo import undo_record_for
+from fcix_dask.updating.weights import merge_weights
 
 
 def update_folder(
@@ -41,9 +42,11 @@ def update_folder(
     if note := earlier_rules_note(folder.name, before.provenance.settings):
         diagnostics.note(note)
 
+    new_weights = request.weights.read(executor, work.scratch) if request.weights else None
+    weights = merge_weights(before.source, new_weights, request.given, executor, diagnostics)
     with _opened(request, work, executor) as panel:
         merged = _check_and_merge(before, request, panel, executor, diagnostics)
-        edit = edit_for_update(before, request, merged, diagnostics)
+        edit = edit_for_update(before, request, merged, weights, diagnostics)
         if not changes_anything(before, request, edit):
             work.discard()
             summary = f"{folder.name} gains nothing from this, so nothing was changed."
@@ -66,7 +69,7 @@ def update_folder(
         work.discard()
         index = draft.index(diagnostics.notes)
     else:
-        record = undo_record_for(before, draft, merged, request.assets.names)
+        record = undo_record_for(before, draft, edit, request.assets.names)
         index = publish_edit(before, draft, diagnostics, record)
     return Change(
         "added" if merged.dates_added else "changed",

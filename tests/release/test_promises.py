@@ -17,7 +17,7 @@ from fcix_dask import analysis, explain, open_results, open_tensor, plot, update
 from fcix_dask.analysis._result import Result
 from fcix_dask.cli.commands import fcix as command
 from fcix_dask.job import TABLES
-from fcix_dask.stages.explain import Explanation
+from fcix_dask.readings.explanation import Explanation
 from fcix_dask.stages.submit import Submission
 from fcix_dask.updating.change import Change
 

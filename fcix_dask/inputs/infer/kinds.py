@@ -19,6 +19,7 @@ class ValueKind(StrEnum):
     RETURNS = "returns"
     PERCENT = "percent"
     LOG_RETURNS = "log-returns"
+    WEIGHTS = "weights"
 
 
 def _sample(values: Floats) -> Floats:

@@ -68,6 +68,7 @@ class _Columns:
     def __init__(self, outline: Outline, header: Header, source: InputFile, options: ReadOptions):
         self.header, self.names, self.sample = header, header.names, outline.sample
         self.source, self.options, self.date = source, options, outline.date_column
+        self.wants_weights = options.values == ValueKind.WEIGHTS
         if options.date_column and not (self.date == 0 and not self.names[0]):
             self.date = self._named(options.date_column, option("date_column"))
         self.time = self._time_column()
@@ -82,7 +83,9 @@ class _Columns:
             self.others = sorted(set(self.others) - set(self.failed))
 
     def _figures(self, columns: list[int]) -> Floats | None:
-        return as_figures(self.numbers, columns) if 0 < len(columns) <= MOST_FIELDS else None
+        """A sample of the numbers, if these columns could be the prices of one asset."""
+        could_be = 0 < len(columns) <= MOST_FIELDS and not self.wants_weights
+        return as_figures(self.numbers, columns) if could_be else None
 
     def _cells(self, column: int) -> list[str]:
         return [row[column] for row in self.sample if not is_missing(row[column])]
@@ -146,6 +149,8 @@ class _Columns:
 
     def _is_one_asset(self, rest: list[int]) -> bool:
         names = [self.names[at] for at in rest]
+        if self.wants_weights and vocabulary.weight_column(names) is not None:
+            return True
         return (holds_fields(names) and not stray_field(names)) or names == [""]
 
     def _asset_column(self) -> int | None:
@@ -172,6 +177,9 @@ class _Columns:
                 return named
             wanted = vocabulary.key(self.names[named])
             return next((at for at in columns if vocabulary.key(self.names[at]) == wanted), None)
+        if self.wants_weights:
+            found = vocabulary.weight_column([self.names[at] for at in columns])
+            return None if found is None else columns[found]
         known = {at: each for at in columns if (each := vocabulary.meaning(self.names[at]))}
         if self.options.values:
             wants_prices = self.options.values == "prices"
@@ -192,7 +200,8 @@ class _Columns:
             if len(rest) != 1 and (len(numeric) != 1 or len(rest) > 2):
                 raise self._no_value(rest)
             value = (numeric or rest)[0]
-            if self._lists_assets(asset, value):
+            is_unfit = self.wants_weights and not vocabulary.may_hold_weights(self.names[value])
+            if is_unfit or self._lists_assets(asset, value):
                 raise self._no_value(rest)
         name = vocabulary.key(self.names[value])
         if asset is None:
@@ -234,9 +243,10 @@ class _Columns:
     def _no_value(self, columns: list[int]) -> InputError:
         if not any(self.names):
             return no_header(self.source.name)
+        wanted = "weights" if self.wants_weights else "prices or returns"
         return NotPrices(
             f"{self.source.name}: none of the columns "
-            f"{some((self.names[at] for at in columns), 12)} is known to hold prices or returns. "
+            f"{some((self.names[at] for at in columns), 12)} is known to hold {wanted}. "
             f"Name the one that does with {option('value_column')}."
         )
 

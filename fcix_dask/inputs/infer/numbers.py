@@ -94,7 +94,7 @@ def from_text(
     marked = pc.match_substring_regex(text, "[.,]")
     plain = pc.replace_substring_regex(text, "[,_]" if fitting[0] == "point" else "[._]", "")
     numbers = pc.replace_substring(plain, ",", ".").cast(pa.float64()).to_numpy(False, True)
-    if kind == ValueKind.RETURNS:
+    if kind in (ValueKind.RETURNS, ValueKind.WEIGHTS):
         numbers = np.where(percent.to_numpy(False), numbers / 100, numbers)
     if not pc.any(marked).as_py():
         return numbers, []

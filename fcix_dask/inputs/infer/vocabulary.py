@@ -39,6 +39,12 @@ ASSETS = (
     "secid", "security", "instrument", "stock", "code", *_keys(languages.ASSETS), "id", "name",
     "company", "variable",
 )  # fmt: skip
+WEIGHTS = (
+    "weight", "weights", "weighting", "portfolioweight", "indexweight", "weightpct", "pctweight",
+    "percentweight", "wgt", "wt", "percenttna", "allocation", "marketcap", "mktcap", "mcap",
+    "marketcapitalization", "marketcapitalisation", "curmktcap", "dlycap", "mthcap", "marketvalue",
+    "mktval", "mkvalt", "mv",
+)  # fmt: skip
 # A close is divided by the first kind of factor, and multiplied by the second.
 PRICE_DIVISORS = ("cfacpr", "dlycumfacpr", "mthcumfacpr", "ajexdi", "ajexm", "ajexq")
 PRICE_MULTIPLIERS = ("trfd", "trfm", "adjfactor", "sdqadjfactor", "复权因子")
@@ -156,3 +162,13 @@ def split_ticker(name: str) -> tuple[str, str] | None:
     options = [(a, b) for left, right in splits for a, b in ((left, right), (right, left))]
     fitting = [(ticker, field) for ticker, field in options if ticker and is_field(field)]
     return max(fitting, key=lambda option: len(option[1]), default=None)
+
+
+def weight_column(names: list[str]) -> int | None:
+    """The column that says that it holds weights. WT and MV, in capitals, are tickers."""
+    return first_named(["" if is_ticker_like(name) else name for name in names], WEIGHTS)
+
+
+def may_hold_weights(name: str) -> bool:
+    """Whether a lone column of numbers can be taken for weights: it is no price or count."""
+    return key(name) == "value" or not (is_field(name) or key(name) in ("shares", "quantity"))

@@ -1,5 +1,6 @@
 """Run the reader's steps over all files, with whatever parallel map the caller has."""
 
+import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -29,7 +30,7 @@ from fcix_dask.inputs.reader.pieces import Piece, cut, plan_tables
 from fcix_dask.inputs.reader.pivot import Conflict, InMemoryFragment, SpillFile
 from fcix_dask.inputs.table_like import collected
 from fcix_dask.messages import option, template_of
-from fcix_dask.parallel.executors import Executor
+from fcix_dask.parallel.executors import Executor, ThreadExecutor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.settings import IndexOptions, ReadOptions
 from fcix_dask.stamps import day_text
@@ -349,3 +350,12 @@ def open_files(
         files.excluded,
         naming_fault=files.naming.fault,
     )
+
+
+def read_files(
+    sources: Sequence[InputFile], options: ReadOptions, diagnostics: Diagnostics
+) -> TableReader:
+    """The reader of files whose numbers are to stay in this process's memory."""
+    with tempfile.TemporaryDirectory(prefix="fcix-") as scratch:
+        run = ThreadExecutor().map_values
+        return TableReader(sources, options, (), run, scratch, False, diagnostics)

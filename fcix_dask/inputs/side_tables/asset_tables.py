@@ -6,7 +6,8 @@ from functools import partial
 from typing import Self, TypeVar
 
 from fcix_dask.errors import Diagnostics, without_secrets
-from fcix_dask.inputs.names import match_names
+from fcix_dask.inputs.locations import file_and_column
+from fcix_dask.inputs.names import assets_named
 from fcix_dask.inputs.side_tables.groups import GroupInterval, consistent_groups, parse_groups
 from fcix_dask.inputs.side_tables.members import Membership, parse_members
 from fcix_dask.inputs.side_tables.overrides import Override, consistent_overrides, parse_overrides
@@ -17,6 +18,8 @@ from fcix_dask.settings import FitOptions, IndexOptions, Options
 from fcix_dask.store.files import absolute
 
 SIDE_TABLES = ("members", "overrides", "groups")
+# The options that take a file or a table in memory. Weights are too large for `AssetTables`.
+SIDE_INPUTS = (*SIDE_TABLES, "weights")
 StoredRows = list[list[str]]
 AssetRow = TypeVar("AssetRow", Membership, Override, GroupInterval)
 
@@ -54,8 +57,6 @@ class AssetTables:
 
         The `settled` assets were matched by an earlier run, and keep the membership that they have.
         """
-        known = set(assets)
-        olds = {old: new for old, new in options.rename.items() if old not in known}
 
         def respelt(
             rows: list[AssetRow] | None, table: str, closed: Collection[str] = ()
@@ -63,9 +64,11 @@ class AssetTables:
             if rows is None:
                 return None
             wanted = [row.asset for row in rows if row.asset not in closed]
-            fitting = [name for name in (*assets, *olds) if name not in closed]
-            found = match_names(wanted, fitting, option(table), diagnostics)
-            return _renamed(rows, {name: olds.get(asset, asset) for name, asset in found.items()})
+            fitting = [name for name in assets if name not in closed]
+            renames = {old: new for old, new in options.rename.items() if old not in closed}
+            return _renamed(
+                rows, assets_named(wanted, fitting, renames, option(table), diagnostics)
+            )
 
         return AssetTables(
             respelt(self.members, "members", set(settled)),
@@ -102,10 +105,13 @@ def load_tables(
         given = in_memory.get(name, getattr(options, name))
         if given is None:
             return None
+        if name == "groups" and isinstance(given, str):
+            given, column = file_and_column(given)
+            parse = partial(parse, column=column)
         parse = partial(parse, date_format=options.date_format)
         return read_rows(given, name, parse, diagnostics, options.encoding)
 
-    members = read("members", parse_members)
+    members = read("members", partial(parse_members, diagnostics=diagnostics))
     overrides, groups = read("overrides", parse_overrides), read("groups", parse_groups)
     return AssetTables(
         members,
@@ -116,5 +122,5 @@ def load_tables(
 
 def side_files(options: Options) -> dict[str, str]:
     """The tables that were given as files, under names that are safe to store."""
-    given = {name: getattr(options, name, None) for name in SIDE_TABLES}
+    given = {name: getattr(options, name, None) for name in SIDE_INPUTS}
     return {name: without_secrets(absolute(file)) for name, file in given.items() if file}

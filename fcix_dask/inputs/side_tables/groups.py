@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from fcix_dask.errors import InputError
 from fcix_dask.inputs.infer import vocabulary
+from fcix_dask.inputs.infer.outline import Row
 from fcix_dask.inputs.side_tables.members import ENDS, STARTS, intervals_of
 from fcix_dask.inputs.side_tables.table import SideTable
 
@@ -39,22 +40,22 @@ _GROUPS = (
 )
 
 
-def parse_groups(table: SideTable, date_format: str | None) -> list[GroupRow]:
+def _group_names(table: SideTable, header: Row, column: str | None) -> tuple[str, ...]:
+    """What the column of groups may be called: as the user said, as usual, or as the only other."""
+    if column is not None:
+        if header and vocabulary.first_named(header, (vocabulary.key(column),)) is None:
+            raise table.no_column(column, header)
+        return (vocabulary.key(column),)
+    others = [key for key in map(vocabulary.key, header) if key and key not in vocabulary.ASSETS]
+    return (*_GROUPS, *(others if len(others) == 1 else []))
+
+
+def parse_groups(
+    table: SideTable, date_format: str | None, column: str | None = None
+) -> list[GroupRow]:
     """The rows of a table of groups. One without a group is skipped, so its asset has none."""
-    header = next(
-        (
-            row
-            for _, row in table.rows
-            if vocabulary.first_named(row, vocabulary.ASSETS) is not None
-        ),
-        [],
-    )
-    others = [
-        each
-        for each in header
-        if each and vocabulary.first_named([each], vocabulary.ASSETS) is None
-    ]
-    names = (*_GROUPS, *map(vocabulary.key, others if len(others) == 1 else []))
+    header = table.header(vocabulary.ASSETS)
+    names = _group_names(table, header, column)
     dates = [each for each in (STARTS, ENDS) if vocabulary.first_named(header, each) is not None]
     rows = table.columns(vocabulary.ASSETS, names, *dates, called="asset and group")
     rows = [(line, row) for line, row in rows if row[1]]

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fcix_dask._types import Ints, Times
-from fcix_dask.errors import InputError
+from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.numbers import is_missing
 from fcix_dask.inputs.infer.outline import Row
 from fcix_dask.inputs.side_tables.table import SideTable
 from fcix_dask.market_hours import market_days
+from fcix_dask.messages import option
 
 
 class Membership(NamedTuple):
@@ -26,7 +27,16 @@ STARTS = ("start", "startdate", "from", "mbrstartdt", "begin", "added", "dateadd
 ENDS = ("end", "enddate", "ending", "to", "thru", "mbrenddt", "removed", "dateremoved")
 
 
-def parse_members(table: SideTable, date_format: str | None) -> list[Membership]:
+def parse_members(
+    table: SideTable, date_format: str | None, diagnostics: Diagnostics
+) -> list[Membership]:
+    header = table.header(vocabulary.ASSETS)
+    if (weights := vocabulary.weight_column(header)) is not None:
+        diagnostics.warn(
+            f"{option('members')} says only which assets count, so the column "
+            f"{header[weights]!r} of {table.name} is ignored. To weight the assets, pass "
+            f"{option('weights')}."
+        )
     rows = table.columns(vocabulary.ASSETS, STARTS, ENDS, called="asset, start and end")
     return intervals_of(table, rows, date_format)
 

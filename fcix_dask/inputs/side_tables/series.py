@@ -1,19 +1,14 @@
 """Second series to set beside the index, such as the VIX."""
 
-import tempfile
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
 from fcix_dask.errors import Diagnostics, InputError, some
-from fcix_dask.inputs.locations import find_sources
-from fcix_dask.inputs.reader.table_reader import TableReader, read_table
+from fcix_dask.inputs.locations import file_and_column, find_sources
+from fcix_dask.inputs.reader.table_reader import read_files, read_table
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.messages import either, option, with_options_renamed
-from fcix_dask.parallel.executors import ThreadExecutor
 from fcix_dask.settings import AnalysisOptions, ReadOptions, validated
-from fcix_dask.store.files import exists
 
 _RENAMED = {
     "value_column": "vix_column",
@@ -46,15 +41,11 @@ def read_vix(options: AnalysisOptions, table: TableLike | None = None) -> pd.Ser
 
 def _read(source: str | TableLike, name: str, **given: str | None) -> tuple[str, pd.DataFrame]:
     reading = validated(ReadOptions, given | {"values": "prices"})
-    with tempfile.TemporaryDirectory(prefix="fcix-") as scratch:
-        if isinstance(source, str):
-            run = ThreadExecutor().map_values
-            files = TableReader(
-                find_sources([source]), reading, (), run, scratch, False, Diagnostics()
-            )
-        else:
-            files = read_table(source, name, reading, (), Diagnostics())
-        return files.name, pd.DataFrame(files.whole(), files.times, files.assets)
+    if isinstance(source, str):
+        files = read_files(find_sources([source]), reading, Diagnostics())
+    else:
+        files = read_table(source, name, reading, (), Diagnostics())
+    return files.name, pd.DataFrame(files.whole(), files.times, files.assets)
 
 
 def _checked(series: pd.Series, name: str) -> pd.Series:
@@ -64,32 +55,20 @@ def _checked(series: pd.Series, name: str) -> pd.Series:
     return series.rename(None)
 
 
-def file_and_column(text: str) -> tuple[str, str | None]:
-    """Paths, URLs and columns may all hold colons, so the file is the longest that exists."""
-    first = text.find("://") + 3 if "://" in text else 2
-    for at in [len(text), *(at for at in range(len(text) - 1, first - 1, -1) if text[at] == ":")]:
-        if exists(text[:at]):
-            return text[:at], text[at + 1 :] or None
-    return text, None
-
-
-def read_compared(
-    options: AnalysisOptions, tables: Mapping[str, TableLike] = {}
-) -> dict[str, pd.Series]:
-    """By name. Those of a table with several are called 'NAME: column'."""
-    compared = {}
-    for name, source in (options.compare | dict(tables)).items():
-        table, column = file_and_column(source) if isinstance(source, str) else (source, None)
-        try:
-            place, found = _read(table, name, value_column=column)
-        except InputError as error:
-            hint = either(f"{name}=FILE:COLUMN", "'FILE:COLUMN'")
-            raise InputError(
-                f"{with_options_renamed(error, {'value_column': 'compare'})} (A compared series "
-                f"takes its column as {hint}, and has no other options: write unclear dates as "
-                "YYYY-MM-DD.)"
-            ) from None
-        found = found.dropna(axis=1, how="all") if found.notna().any(axis=None) else found
-        for label, series in found.items():
-            compared[name if found.shape[1] == 1 else f"{name}: {label}"] = _checked(series, place)
-    return compared
+def read_series(name: str, source: str | TableLike) -> dict[str, pd.Series]:
+    """The series of a table or a FILE:COLUMN. Where there are several, each is 'NAME: column'."""
+    table, column = file_and_column(source) if isinstance(source, str) else (source, None)
+    try:
+        place, found = _read(table, name, value_column=column)
+    except InputError as error:
+        hint = either(f"{name}=FILE:COLUMN", "'FILE:COLUMN'")
+        raise InputError(
+            f"{with_options_renamed(error, {'value_column': 'compare'})} (A compared series "
+            f"takes its column as {hint}, and has no other options: write unclear dates as "
+            "YYYY-MM-DD.)"
+        ) from None
+    found = found.dropna(axis=1, how="all") if found.notna().any(axis=None) else found
+    return {
+        name if found.shape[1] == 1 else f"{name}: {label}": _checked(series, place)
+        for label, series in found.items()
+    }

@@ -9,7 +9,7 @@ from typing import TypeVar
 import pandas as pd
 import pyarrow as pa
 
-from fcix_dask.errors import Diagnostics, InputError, some
+from fcix_dask.errors import Diagnostics, InputError, did_you_mean, some
 from fcix_dask.inputs.formats.memory import index_columns
 from fcix_dask.inputs.formats.plain import library_faults
 from fcix_dask.inputs.formats.unpack import unpack
@@ -30,7 +30,7 @@ _HEADER_WITHIN = 30
 Parsed = TypeVar("Parsed")
 
 
-class _LacksColumns(InputError):
+class LacksColumns(InputError):
     """A file has no header with the columns of this kind of table."""
 
 
@@ -83,6 +83,18 @@ class SideTable:
         ]
         return cls(name, list(enumerate(map(list, zip(*cells, strict=True)), 1)))
 
+    def header(self, spellings: tuple[str, ...]) -> Row:
+        """The first row that names a column in one of these ways. It is empty if none does."""
+        rows = (row for _, row in self.rows[:_HEADER_WITHIN])
+        return next((row for row in rows if vocabulary.first_named(row, spellings) is not None), [])
+
+    def no_column(self, column: str, header: Row) -> InputError:
+        """The error for a FILE:COLUMN whose column is not in the `header`."""
+        return LacksColumns(
+            f"{self.name} has no column {column!r}. Its columns are {some(header, 12)}."
+            + did_you_mean(column, header)
+        )
+
     def columns(self, *spellings: tuple[str, ...], called: str) -> list[tuple[int, Row]]:
         """The rows below the header, cut to these columns. The first may not be empty."""
         for at, (_, header) in enumerate(self.rows[:-1][:_HEADER_WITHIN]):
@@ -97,7 +109,7 @@ class SideTable:
                         "Keep the delimiter of an empty cell, and quote text that holds one."
                     )
             return [(line, [row[place] for place in places]) for line, row in self.rows[at + 1 :]]
-        raise _LacksColumns(
+        raise LacksColumns(
             f"{self.name} needs a header with the columns {called}, and rows below it. "
             f"It begins with {some(self.rows[0][1]) if self.rows else 'nothing'}."
         )
@@ -144,7 +156,7 @@ def read_rows(
     for source in sources:
         try:
             rows += parse(SideTable.of_file(source, encoding))
-        except (_LacksColumns, NotPrices) as error:
+        except (LacksColumns, NotPrices) as error:
             skipped.append(template_of(error))
     if len(skipped) == len(sources):
         raise InputError(skipped[0])

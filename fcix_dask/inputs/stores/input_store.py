@@ -176,7 +176,7 @@ def _names(store: str, labels: xr.DataArray) -> list[str]:
 
 
 def _variable(name: str, found: list[str]) -> str:
-    for variable in datasets.LARGE:
+    for variable in datasets.FITTED:
         if variable in found:
             return variable
     raise InputError(

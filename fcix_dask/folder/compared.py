@@ -1,0 +1,59 @@
+"""What an analysis sets beside the index: series from tables, and other results folders."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+
+import pandas as pd
+import xarray as xr
+
+from fcix_dask.errors import InputError, log, some
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.manifest import is_weighted
+from fcix_dask.folder.snapshot import Snapshot, read_folder
+from fcix_dask.inputs.locations import file_and_column
+from fcix_dask.inputs.side_tables.series import read_series
+from fcix_dask.inputs.table_like import TableLike
+from fcix_dask.settings import AnalysisOptions
+from fcix_dask.store.files import exists, is_folder
+from fcix_dask.store.schema import INDEX
+
+
+@dataclass(frozen=True)
+class Compared:
+    """The `series` by name, and as `markets` the levels of those that are another folder's."""
+
+    series: dict[str, pd.Series] = field(default_factory=dict)
+    markets: dict[str, xr.Dataset] = field(default_factory=dict)
+
+
+def read_compared(options: AnalysisOptions, tables: Mapping[str, TableLike] = {}) -> Compared:
+    """Read the `tables`, and the files and folders that the options name."""
+    compared = Compared()
+    for name, source in (options.compare | dict(tables)).items():
+        location, column = file_and_column(source) if isinstance(source, str) else ("", None)
+        if not (location and _is_results(location)):
+            compared.series.update(read_series(name, source))
+            continue
+        folder, column = Folder(location), column or "fcix"
+        index = compared.markets[name] = read_folder(folder, partial(_variables, name=column))
+        compared.series[name] = index[column].to_series().dropna().rename(None)
+        log.info(
+            f"Took {column} from the {'weighted ' * is_weighted(index)}index in {folder.name}."
+        )
+    return compared
+
+
+def _is_results(location: str) -> bool:
+    is_web = location.startswith(("http:", "https:"))
+    return not is_web and is_folder(location) and exists(f"{location.rstrip('/')}/{INDEX}")
+
+
+def _variables(snapshot: Snapshot, name: str) -> xr.Dataset:
+    index = snapshot.variables(name, "level", "effective_assets")
+    if name not in index.data_vars or index[name].dims != ("time",):
+        known = [each for each, own in snapshot.index.items() if own.dims == ("time",)]
+        raise InputError(
+            f"{snapshot.folder.name} has no series {name!r}. It has {some(known, 12)}."
+        )
+    return index

@@ -1,0 +1,215 @@
+"""Which assets and groups made one date, or a period."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fcix_dask.analysis._result import Result
+from fcix_dask.errors import InputError, counted, some
+from fcix_dask.folder.manifest import is_weighted
+from fcix_dask.folder.snapshot import Snapshot
+from fcix_dask.index.sources import ReturnsSource
+from fcix_dask.market_hours import market_days
+from fcix_dask.messages import option
+from fcix_dask.parallel.executors import Executor
+from fcix_dask.readings.periods import period_of
+from fcix_dask.readings.records import with_plain_tables
+from fcix_dask.returns.audit import Cells, Reason
+from fcix_dask.stamps import day_text, rows_within
+from fcix_dask.store.sizes import FEWER_ASSETS, check_fits_a_worker
+from fcix_dask.tensor.influence import most_influential
+from fcix_dask.tensor.totals import weight_shares
+
+# The stored variables of groups, and their columns in an explanation.
+_GROUP_COLUMNS = {
+    "fcix_by_group": "fcix",
+    "contribution": "contribution",
+    "n_assets_by_group": "n_assets",
+    "return_by_group": "return",
+    "weight_by_group": "weight",
+}
+_SERIES = ("fcix", "level", "n_assets", "market_return", "effective_assets")
+HIGHEST_OF = "It is the highest of the"
+_WEIGHTED = "The index is weighted."
+_MOST_NAMES = 5
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Explanation(Result):
+    """Which assets made the index on one date, or over a period.
+
+    Attributes
+    ----------
+    date : pandas.Timestamp
+        The date, or the first of the period.
+    fcix : float
+        The date's index, or the period's mean.
+    percentile : float
+        The share of all stored dates, or of all runs of as many, whose index is no higher.
+    n_assets : int
+        The assets with a return.
+    assets : pandas.DataFrame
+        Each leading asset's `influence`, its `share` of the index, and its net `return`. Over a
+        period, the influence is the mean of its contribution.
+    notes : tuple of str
+        The same in sentences, and what was set aside.
+    groups : pandas.DataFrame or None
+        Each group's own `fcix`, its `contribution` and `share`, its `n_assets`, and its net
+        `return`. In a weighted index, both tables have the `weight` too.
+    to : pandas.Timestamp or None
+        The last date of the period.
+    market_return : float or None
+        The market's net return.
+    weighted : bool
+    """
+
+    date: pd.Timestamp
+    fcix: float
+    percentile: float
+    n_assets: int
+    assets: pd.DataFrame
+    notes: tuple[str, ...]
+    groups: pd.DataFrame | None = None
+    to: pd.Timestamp | None = None
+    market_return: float | None = None
+    weighted: bool = False
+
+    def summary(self) -> pd.DataFrame:
+        """The table of assets."""
+        return self.assets
+
+    def to_dict(self) -> dict[str, object]:
+        """The same as plain values, ready for JSON."""
+        dates = {"date": self.date, "to": self.to}
+        texts = {name: each and day_text(each.to_datetime64()) for name, each in dates.items()}
+        return with_plain_tables(self) | texts
+
+
+def with_digits(value: float) -> str:
+    """Six decimals, or as many as show four digits."""
+    return f"{value:.{max(6, 3 - math.floor(math.log10(abs(value) or 1)))}f}"
+
+
+def _groups(day: xr.Dataset) -> pd.DataFrame | None:
+    if "group" not in day.dims:
+        return None
+    columns = {new: day[old].to_series() for old, new in _GROUP_COLUMNS.items() if old in day}
+    table = pd.DataFrame(columns)
+    table.insert(2, "share", table["contribution"] / (float(day["fcix"]) or np.nan))
+    return table[table["n_assets"] > 0].sort_values("share", ascending=False)
+
+
+def _rows_of(index: xr.Dataset, first: str, last: str, folder: str) -> slice:
+    """The rows from `first` to `last`, of which there must be some. '' is the last row."""
+    times = index["time"].values
+    low, high = rows_within(times, market_days(times), first, last)
+    low = low if first else len(times) - 1
+    if low > high or (first and last and first[: len(last)] > last) or (not first and low == high):
+        raise InputError(f"{option('to', last)} is before {first or 'the latest date'}. Swap them.")
+    if low == high:
+        nearest = [day_text(time) for time in times[max(low - 1, 0) : low + 1]]
+        when = f"on {first}" if first == last else f"from {first} to {last or 'its end'}"
+        raise InputError(
+            f"{folder} has no value {when}. The nearest "
+            f"{'dates that have one are' if len(nearest) > 1 else 'date that has one is'} "
+            f"{' and '.join(nearest)}."
+        )
+    return slice(low, high)
+
+
+def explain_date(snapshot: Snapshot, wanted: str, top: int) -> Explanation:
+    """Explain the highest value within the ISO date `wanted`, or the last if that is ''."""
+    index = snapshot.variables(*_SERIES, "x", "y", *_GROUP_COLUMNS)
+    times, values = index["time"].values, index["fcix"].values
+    rows = _rows_of(index, wanted, wanted, snapshot.folder.name)
+    at, n_values = rows.start + int(values[rows].argmax()), rows.stop - rows.start
+    source = snapshot.source
+    row = int(source.times.searchsorted(times[at]))
+    check_fits_a_worker(source.row_cells, 1, Executor(), FEWER_ASSETS)
+    chunk = source.chunk(row, row + 1).value()
+    found = most_influential(
+        chunk.block, index["x"].values, index["y"].values, min(top, len(source.assets))
+    )[:, 0]
+    places, influence, returns = found[:, found[0] >= 0]
+    share = influence / values[at] if values[at] > 0 else np.nan
+    names = pd.Index([source.assets[int(place)] for place in places], name="asset")
+    percentile, count = float(100 * (values <= values[at]).mean()), int(index["n_assets"][at])
+    notes = [
+        f"FCIX on {day_text(times[at])} is {with_digits(values[at])}, from {count:,} assets: at "
+        f"percentile {percentile:.1f} of {counted(len(values), 'date')}."
+    ]
+    if (level := float(index["level"][at])) >= 0:
+        notes.append(f"The level, over the month to then, is {level:.1f}% a year.")
+    if n_values > 1:
+        notes.append(f"{HIGHEST_OF} {n_values:,} values in {wanted}.")
+    if count < 3:
+        notes.append("With two assets, neither can be taken out.")
+    cells = chunk.set_aside.get(Reason.LARGE_MOVE, Cells.none())
+    screened = zip(cells.columns, cells.values, strict=True)
+    if left_out := [f"{source.assets[column]} (x{value:.3g})" for column, value in screened]:
+        notes.append(f"The screen set aside {', '.join(left_out)}.")
+    table = pd.DataFrame({"influence": influence, "share": share, "return": returns - 1}, names)
+    if isinstance(source, ReturnsSource) and source.weights:
+        weights = weight_shares(*source.screened(row, row + 1).value().fitted)[0]
+        table["weight"] = weights[places.astype(int)]
+        notes.append(_WEIGHTED)
+    return Explanation(
+        pd.Timestamp(times[at]),
+        float(values[at]),
+        percentile,
+        count,
+        table,
+        tuple(notes),
+        _groups(index.isel(time=at)),
+        market_return=float(index["market_return"][at]) if "market_return" in index else None,
+        weighted=is_weighted(index),
+    )
+
+
+def explain_period(
+    snapshot: Snapshot, first: str, last: str, top: int, executor: Executor
+) -> Explanation:
+    """Explain the dates from one ISO date to another. '' is the last date."""
+    whole, source = snapshot.variables("fcix", *_GROUP_COLUMNS), snapshot.source
+    if not isinstance(source, ReturnsSource):
+        raise InputError(
+            f"{snapshot.folder.name} holds comparisons, and a period's shares need returns. Leave "
+            f"out {option('to')} to explain one date."
+        )
+    rows = _rows_of(whole, first, last, snapshot.folder.name)
+    index, n_dates = whole.isel(time=rows), rows.stop - rows.start
+    period, times = period_of(index, source, executor), index["time"].values
+    means = whole["fcix"].to_series().rolling(n_dates).mean().to_numpy()[n_dates - 1 :]
+    mean, percentile = float(index["fcix"].mean()), float(100 * (means <= means[rows.start]).mean())
+    notes = [
+        f"From {day_text(times[0])} to {day_text(times[-1])}, FCIX has a mean of "
+        f"{with_digits(mean)}, from {len(period.assets):,} assets: at percentile "
+        f"{percentile:.1f} of {counted(len(means), 'run')} of {counted(n_dates, 'date')}."
+    ]
+    if source.rules.breaks is not None:
+        notes.append("The returns leave out those across breaks between sessions.")
+    if period.large_moves:
+        moves = (
+            f"{each.asset} ({each.net_return:+.0%} on {each.date})" for each in period.large_moves
+        )
+        notes.append(f"The screen set aside {some(moves, _MOST_NAMES)}, which no figure counts.")
+    groups = None
+    if "group" in index.dims:
+        groups = period.groups.copy()
+        groups.insert(0, "fcix", index["fcix_by_group"].to_pandas().mean())
+        groups.insert(3, "n_assets", index["n_assets_by_group"].to_pandas().max())
+    return Explanation(
+        pd.Timestamp(times[0]),
+        mean,
+        percentile,
+        len(period.assets),
+        period.assets.head(top).rename(columns={"contribution": "influence"}),
+        (*notes, _WEIGHTED) if source.weights else tuple(notes),
+        groups,
+        to=pd.Timestamp(times[-1]),
+        market_return=period.market_return,
+        weighted=source.weights is not None,
+    )

@@ -1,0 +1,87 @@
+"""The index as it was known on each date, from which the level, states and forecasts follow."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fcix_dask._types import Ints
+from fcix_dask.analysis.seasons import Rank, ranks
+from fcix_dask.analysis.states import FEWEST_WEEKS, filtered_states, weekly_logs
+from fcix_dask.errors import InputError
+from fcix_dask.market_hours import has_bars, market_days
+from fcix_dask.messages import either, option
+from fcix_dask.stamps import day_text, rows_within
+from fcix_dask.tensor.als import TOLERANCE
+
+NO_WARNING = "The index describes the market as it is. It does not warn of crashes."
+NO_STATES = f"States need {FEWEST_WEEKS} weeks (or slower dates) before the start of the year."
+NO_FORECAST = "A forecast needs about three years of daily or weekly values, or five of monthly."
+POINT_IN_TIME = "fcix_point_in_time"
+
+
+def chance_text(probability: float) -> str:
+    return "over 99%" if probability > 0.99 else f"{probability:.0%}"
+
+
+def is_point_in_time(index: xr.Dataset) -> bool:
+    return POINT_IN_TIME in index and bool(index[POINT_IN_TIME][-1].notnull())
+
+
+def known_values(index: xr.Dataset) -> pd.Series:
+    """The point-in-time series if there is one. An index that is 0 to rounding counts as 0."""
+    values = index[POINT_IN_TIME if is_point_in_time(index) else "fcix"].to_series().dropna()
+    return values if values.abs().max() > TOLERANCE else values.abs() * 0
+
+
+def hindsight_caveat(index: xr.Dataset) -> list[str]:
+    caveat = "With no point-in-time series, the index itself has loadings fitted to all dates."
+    return [] if is_point_in_time(index) else [caveat]
+
+
+def states_of(index: xr.Dataset) -> pd.DataFrame:
+    """By each week's last date: `state`, `probability`, `low`, `middle`, `high`. May be empty."""
+    return filtered_states(weekly_logs(known_values(index)))
+
+
+def market_ranks(moves: pd.Series, rows: Ints) -> Iterator[Rank | None]:
+    """The size of the market's move among the past year's. Only bars have a season for it."""
+    sizes = moves.abs().where(moves.abs() > TOLERANCE, 0)
+    return ranks(sizes, rows, by_season=has_bars(moves.index.to_numpy()))
+
+
+def rank_of_last_move(moves: pd.Series) -> Rank | None:
+    return next(market_ranks(moves, np.array([len(moves) - 1])))
+
+
+def no_point_in_time(folder: str, what: str) -> InputError:
+    """The error for a folder that is asked what was known earlier. `what` draws on later dates."""
+    remedy = either(
+        f"fcix update {folder} {option('point_in_time')}",
+        f"open_results({folder!r}).update(point_in_time=True)",
+    )
+    return InputError(
+        f"{folder} has no point-in-time series, so {what} draws on later dates. Add that series "
+        f"with: {remedy}"
+    )
+
+
+def known_until(index: xr.Dataset, wanted: str, folder: str) -> xr.Dataset:
+    """The index as it was known at the end of a date, which need not be a trading date."""
+    times = index["time"].values
+    stop = rows_within(times, market_days(times), None, wanted)[1]
+    if stop == len(times):
+        return index
+    if not stop:
+        raise InputError(f"{folder} begins on {day_text(times[0])}, after {wanted}.")
+    if POINT_IN_TIME not in index:
+        raise no_point_in_time(folder, f"its index on {wanted}")
+    known = index.isel(time=slice(stop))
+    if not is_point_in_time(known):
+        later = times[stop:][index[POINT_IN_TIME].notnull().values[stop:]]
+        raise InputError(
+            f"{folder} has no point-in-time value on {wanted}, as that needs an earlier month."
+            + (f" The next date that has one is {day_text(later[0])}." if len(later) else "")
+        )
+    return known

@@ -1,0 +1,169 @@
+"""The reading of a date, as users get it."""
+
+from dataclasses import asdict, dataclass, field
+
+import pandas as pd
+
+from fcix_dask.analysis._result import Result, one_row
+from fcix_dask.stamps import day_text
+
+
+@dataclass(frozen=True)
+class Checks:
+    """`suspects` have an `asset`, a `kind` and a net `return`. None means not looked for."""
+
+    suspects: list[dict[str, str | float | None]] | None = None
+    missing: list[str] | None = None
+    age_days: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class SessionSoFar:
+    """A day's bars up to the one that is read, against earlier days' up to the same time.
+
+    Attributes
+    ----------
+    n_bars : int
+    market_return, breadth : float
+        The market's net return over those bars, and the share of the assets that rose over them.
+    percentile, market_percentile : float or None
+        Of the bars' mean index, and of the size of the market's move.
+    overnight_return, overnight_share : float or None
+        The market's net return across the day's breaks in trading, and their share of the day's
+        variance. The index leaves them out. They are None if it leaves out none.
+    assets, groups : pandas.DataFrame
+        The leading assets' and the groups' `share` of the session, and their net `return`.
+    """
+
+    n_bars: int
+    market_return: float
+    breadth: float
+    percentile: float | None
+    market_percentile: float | None
+    overnight_return: float | None
+    overnight_share: float | None
+    assets: pd.DataFrame
+    groups: pd.DataFrame
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Today(Result):
+    """What the market did on one date, how far apart assets moved, and whether that is unusual.
+
+    A figure that lacks the history it needs is None, and `notes` says so.
+
+    Attributes
+    ----------
+    date : pandas.Timestamp
+    verdict : str
+        The reading in a few sentences.
+    fcix : float
+        The date's index: the point-in-time one if `point_in_time`.
+    level, change, change_month : float or None
+        The level in percent a year, and its change in points since the trading day before and
+        over a month.
+    percentile : float or None
+        The date's index among the past year's, with the `season` taken out.
+    state : str or None
+        'low', 'middle' or 'high', which has the chance `probability`.
+    forecast, forecast_low, forecast_high : float or None
+        The level in a month, and a range meant to hold it four times in five.
+    top_share : float or None
+        The leading asset's share of the date, among `n_assets`.
+    assets : pandas.DataFrame
+        Each leading asset's `share` and net `return`, and its `weight` if the index has weights.
+    groups : pandas.DataFrame
+        Each group's `share` of the date, its `usual_share` over the `usual_period`, the `level`
+        and `percentile` of its own index, its net `return`, and any `weight`.
+    checks : Checks
+        The date's `suspects`, the `missing` assets, and the data's `age_days`.
+    notes, alerts : tuple of str
+        What could not be said, and which of the alerts that were asked for are raised.
+    market_return, market_percentile : float or None
+        The assets' mean net return, and its size among the past year's.
+    breadth, comovement, between_share : float or None
+        The share of the assets that rose, of the last month's variance that was common to them,
+        and of the date's index that lies between the groups.
+    usual_period : str or None
+        In words, the dates that the groups' usual shares are of.
+    weighted : bool
+    effective_assets, unpriced_weight : float or None
+        If `weighted`: how many equal weights would be as concentrated, and the share of the weight
+        that has no return on this date.
+    weights_date : str or None
+        The date of the weights in force, if they have dates.
+    session : SessionSoFar or None
+        On intraday data, the day so far. All other figures are then those of the last bar.
+    """
+
+    date: pd.Timestamp
+    verdict: str
+    fcix: float
+    point_in_time: bool
+    level: float | None
+    change: float | None
+    change_month: float | None
+    percentile: float | None
+    season: str | None
+    state: str | None
+    probability: float | None
+    forecast: float | None
+    forecast_low: float | None
+    forecast_high: float | None
+    n_assets: int
+    top_share: float | None
+    assets: pd.DataFrame
+    groups: pd.DataFrame
+    checks: Checks = field(default_factory=Checks)
+    notes: tuple[str, ...] = ()
+    alerts: tuple[str, ...] = ()
+    market_return: float | None = None
+    market_percentile: float | None = None
+    breadth: float | None = None
+    comovement: float | None = None
+    between_share: float | None = None
+    usual_period: str | None = None
+    weighted: bool = False
+    effective_assets: float | None = None
+    unpriced_weight: float | None = None
+    weights_date: str | None = None
+    session: SessionSoFar | None = None
+
+    def summary(self) -> pd.DataFrame:
+        """The main figures, in one row."""
+        names: tuple[str, ...] = (
+            "level",
+            "change",
+            "percentile",
+            "state",
+            "probability",
+            "forecast",
+            "top_share",
+        )
+        names += ("market_return", "market_percentile")
+        return one_row(self._date_text, **{name: getattr(self, name) for name in names})
+
+    @property
+    def _date_text(self) -> str:
+        return day_text(self.date.to_datetime64())
+
+    def _remarks(self) -> tuple[str, ...]:
+        return (self.verdict, *self.alerts, *self.notes)
+
+    def to_dict(self) -> dict[str, object]:
+        """The same as plain values, ready for JSON."""
+        plain = {"date": self._date_text, "checks": asdict(self.checks)}
+        lists = {"notes": [*self.notes], "alerts": [*self.alerts]}
+        session = self.session and with_plain_tables(self.session)
+        return with_plain_tables(self) | plain | lists | {"session": session}
+
+
+def with_plain_tables(record: object) -> dict[str, object]:
+    """The fields of a record, with its tables `assets` and `groups` as lists of rows."""
+
+    def rows(table: pd.DataFrame | None) -> list[dict[str, object]]:
+        table = pd.DataFrame() if table is None else table.reset_index()
+        return list(table.astype(object).where(table.notna(), None).to_dict("records"))
+
+    fields = vars(record)
+    return fields | {name: rows(fields[name]) for name in ("assets", "groups")}

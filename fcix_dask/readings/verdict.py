@@ -1,0 +1,202 @@
+"""A reading in words. It has two halves: what the market did, and how far apart assets moved."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from fcix_dask.analysis.seasons import Rank
+from fcix_dask.errors import some
+from fcix_dask.readings.groups import UsualShares
+from fcix_dask.readings.periods import LargeMove
+from fcix_dask.tensor.als import TOLERANCE
+
+_UNUSUAL, _NOTABLE = 95, 80
+# An asset is named from the first share on, and a group that exceeds its usual by the second.
+_LARGE_SHARE, _ABOVE_USUAL = 0.25, 0.15
+# Among fewer assets, one often makes half of a date by chance.
+_MANY_ASSETS = 10
+_MOST_NAMES = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Facts:
+    """What is known of one day, bar or session, which is the `unit`.
+
+    `values` and `moves` are the index and the market's net return up to it. `assets` and `groups`
+    have each one's `share` and `return`, with the largest share first.
+    """
+
+    unit: str
+    market: str
+    values: pd.Series
+    rank: Rank | None
+    moves: pd.Series | None
+    market_rank: Rank | None
+    breadth: float | None
+    share_down: float | None
+    assets: pd.DataFrame
+    groups: pd.DataFrame
+    usual: UsualShares | None
+    large_moves: Sequence[LargeMove]
+
+
+def moved(net_return: float) -> str:
+    """'rose 1.2%' or 'fell 0.04%'."""
+    size, verb = abs(net_return), "rose" if net_return > 0 else "fell"
+    if size <= TOLERANCE:
+        return "was unchanged"
+    if size < 0.00005:
+        return f"{verb} by under 0.01%"
+    decimals = 2 if size < 0.00095 else 1 if size < 0.3 or 0.995 <= size < 1 else 0
+    return f"{verb} {size:,.{decimals}%}"
+
+
+def _share(share: float) -> str:
+    """A whole percent, which is 0 or 100 only if it is so exactly."""
+    return f"{share if share in (0, 1) else min(max(share, 0.01), 0.99):.0%}"
+
+
+def verdict(facts: Facts, is_state_high: bool, apart_from: str = "") -> list[str]:
+    """The sentences. `apart_from` is something large that the figures leave out."""
+    apart_from = "what the screen set aside" if facts.large_moves else apart_from
+    headline = _headline(facts, is_state_high, apart_from)
+    said = [headline, _market_half(facts), _spread_half(facts), _where(facts), _set_aside(facts)]
+    return [sentence for sentence in said if sentence]
+
+
+def last_bar(facts: Facts) -> str:
+    """Both halves of one bar in a sentence, to follow the verdict of its session."""
+    halves = []
+    if facts.moves is not None:
+        rank = f" (percentile {int(facts.market_rank.percentile)})" if facts.market_rank else ""
+        halves.append(f"{facts.market} {moved(facts.moves.iloc[-1])}{rank}")
+    if facts.rank:
+        halves.append(f"assets {_apart(facts.rank)} (percentile {int(facts.rank.percentile)})")
+    return f"In the last bar {', and '.join(halves)}."
+
+
+def _headline(facts: Facts, is_state_high: bool, apart_from: str) -> str:
+    unit = f"{facts.unit} so far" if facts.unit == "session" else facts.unit
+    if facts.rank is None:
+        return f"There is too little history to say whether this {facts.unit} is unusual."
+    highest = max(rank.percentile for rank in (facts.rank, facts.market_rank) if rank)
+    if highest >= _NOTABLE:
+        return f"{'An unusually' if highest >= _UNUSUAL else 'A fairly'} turbulent {unit}."
+    if facts.market_rank is None:
+        return ""  # Half of the picture cannot show that nothing happened.
+    is_calm = highest <= 100 - _NOTABLE and not (is_state_high or apart_from)
+    return (
+        f"{'A calm' if is_calm else 'An ordinary'} {unit}"
+        + (f", apart from {apart_from}" if apart_from else "")
+        + (", though the state is high." if is_state_high else ".")
+    )
+
+
+def _among(rank: Rank, facts: Facts) -> str:
+    is_year = 350 <= (facts.values.index[-1] - rank.since).days <= 366
+    units = f"{facts.unit}s"
+    among = f"the past year's {units}" if is_year else f"the {rank.count:,} {units} before it"
+    return among + (", to the same time" if facts.unit == "session" else "")
+
+
+def _record(values: pd.Series, words: str) -> str:
+    """', the highest since 2008-10-10', if no value of the past year reaches the last."""
+    last, earlier = values.index[-1], values.iloc[:-1]
+    as_high = earlier.index[earlier >= values.iloc[-1]]
+    since = as_high[-1] if len(as_high) else values.index[0]
+    if since >= last - pd.DateOffset(years=1) or values.iloc[-1] <= TOLERANCE:
+        return ""
+    when = f"{since:%Y-%m-%d}" if len(as_high) else f"the series began in {since:%Y}"
+    return f", {words} since {when}"
+
+
+def _market_half(facts: Facts) -> str:
+    if facts.moves is None:
+        return ""
+    move, rank = facts.moves.iloc[-1], facts.market_rank
+    text = f"{facts.market.capitalize()} {moved(move)}"
+    if move < 0 and facts.share_down is not None:
+        text += f", with {_share(facts.share_down)} of assets down"
+    elif facts.breadth is not None:
+        text += f", with {_share(facts.breadth)} of assets up"
+    if rank is not None:
+        text += f": a move at percentile {int(rank.percentile)} of {_among(rank, facts)}"
+        sign, kind = (1, "rise") if move > 0 else (-1, "fall")
+        text += _record(sign * facts.moves, f"and the largest {kind}")
+    return f"{text}."
+
+
+def _apart(rank: Rank) -> str:
+    if rank.percentile >= _NOTABLE:
+        return f"moved {'unusually' if rank.percentile >= _UNUSUAL else 'fairly'} far apart"
+    is_usual = rank.percentile > 100 - _NOTABLE
+    return "moved about as far apart as usual" if is_usual else "moved closely together"
+
+
+def _spread_half(facts: Facts) -> str:
+    if (rank := facts.rank) is None:
+        return ""
+    among = _among(rank, facts)
+    is_said = facts.market_rank and _among(facts.market_rank, facts) == among
+    return (
+        f"Assets {_apart(rank)}: percentile {int(rank.percentile)}"
+        + ("" if is_said else f" of {among}")
+        + (f", allowing for the {rank.season}" if rank.season else "")
+        + f"{_record(facts.values, 'and the highest')}."
+    )
+
+
+def _where(facts: Facts) -> str:
+    """One name, one group or everywhere. A group that may be mostly one name is told with it."""
+    assets, usual = facts.assets.dropna(subset="share"), facts.usual
+    if assets.empty:
+        return ""
+    top, group = assets["share"].iloc[0], _leading_group(facts)
+    alone = " alone" if top > 0.5 and len(assets) >= _MANY_ASSETS else ""
+    name = f"{assets.index[0]}{_and_moved(assets['return'].iloc[0])}{alone} made {_share(top)}"
+    if usual is not None and group is not None and top <= 0.5:
+        share, net_return = facts.groups.loc[group, ["share", "return"]]
+        return (
+            f"{group}{_and_moved(net_return)} made {_share(share)} of the spread (usually "
+            f"{usual.shares[group]:.0%}, {usual.period}){f'; {name}' if 2 * top > share else ''}."
+        )
+    if top >= _LARGE_SHARE:
+        return f"{name} of the spread."
+    has_usual = usual is not None and usual.shares.notna().any()
+    return f"The spread came from everywhere: no asset made more than {_share(top)} of it" + (
+        ", and no group far more than usual." if has_usual else "."
+    )
+
+
+def _leading_group(facts: Facts) -> str | None:
+    """The group whose share is furthest above its usual one, if that is far."""
+    if facts.usual is None:
+        return None
+    excess = facts.groups["share"] - facts.usual.shares
+    return str(excess.idxmax()) if excess.max() >= _ABOVE_USUAL else None
+
+
+def _and_moved(net_return: float) -> str:
+    return "" if pd.isna(net_return) else f" {moved(net_return)} and"
+
+
+def _set_aside(facts: Facts) -> str:
+    if not facts.large_moves:
+        return ""
+    moves = some(
+        (f"{each.asset} {moved(each.net_return)}" for each in facts.large_moves), _MOST_NAMES
+    )
+    return (
+        f"{moves}, which the screen set aside as perhaps a wrong price; no figure here counts it."
+    )
+
+
+def overnight(net_return: float | None, share: float | None, market: str) -> str:
+    """What the breaks in trading held, if that is a large part of the day."""
+    if net_return is None or share is None or share < _LARGE_SHARE:
+        return ""
+    return (
+        f"Of the day's variance, {_share(share)} came overnight or in a break, and is left out; "
+        f"{market} {moved(net_return)} then."
+    )

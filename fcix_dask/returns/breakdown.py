@@ -1,0 +1,107 @@
+"""What the market did on each date, and how that divides among its groups."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fcix_dask._types import Bools, Floats, Ints
+from fcix_dask.tensor.kernels import Kernels
+from fcix_dask.tensor.totals import Totals, as_shares, log_totals
+from fcix_dask.tensor.weights import BlockWeights
+
+# A variance of log returns below this is rounding, and has no parts.
+_LEAST_VARIANCE = 1e-14
+
+
+class CrossSections(NamedTuple):
+    """Gross returns as (dates, assets), NaN where absent, with their weights if there are any."""
+
+    returns: Floats
+    weights: BlockWeights | None
+
+    def of_dates(self, rows: Ints) -> "CrossSections":
+        return CrossSections(self.returns[rows], self.weights and self.weights.of_dates(rows))
+
+
+class ByGroup(NamedTuple):
+    """Each group's figures, as (dates, groups)."""
+
+    n_assets: Ints
+    weight: Floats  # its share of the date's
+    net_return: Floats
+    share: Floats  # of the squared deviations of log returns from their date's mean
+
+
+class Breakdown(NamedTuple):
+    """The market's figures for each date, and its groups'.
+
+    `weight` is that of the assets with a return. `between_share` is the share of the squared
+    deviations that the groups' own means account for. `seen` marks the assets of the last group
+    that have a return in it.
+    """
+
+    net_return: Floats
+    breadth: Floats
+    weight: Floats
+    groups: ByGroup | None = None
+    between_share: Floats | None = None
+    seen: Bools | None = None
+
+
+def break_down(
+    market: CrossSections, groups: Sequence[CrossSections], kernels: Kernels
+) -> Breakdown:
+    """The figures of one block. Any `groups` hold each of the market's returns once."""
+    sums = np.stack([kernels.totals(*each) for each in groups or [market]], axis=-1)
+    whole = Totals(*sums.sum(axis=-1))
+    found = Breakdown(
+        _over(whole.gross, whole.weight) - 1, _over(whole.rose, whole.n_assets), whole.weight
+    )
+    if not groups:
+        return found
+    logs, squares = np.stack([log_totals(*each) for each in groups], axis=-1)
+    seen = np.asarray((groups[-1].returns > 0).any(axis=0))
+    by_group, between = _split(Totals(*sums), logs, squares)
+    return found._replace(groups=by_group, between_share=between, seen=seen)
+
+
+def _over(sums: Floats, sizes: Floats) -> Floats:
+    return sums / np.where(sizes > 0, sizes, np.nan)
+
+
+def _split(totals: Totals, logs: Floats, squares: Floats) -> tuple[ByGroup, Floats]:
+    """The groups' figures and the share between them, from their sums as (dates, groups)."""
+    weight, whole = totals.weight, totals.weight.sum(axis=1)
+    mean = np.nan_to_num(_over(logs.sum(axis=1), whole))[:, None]
+    parts = (squares - 2 * mean * logs + weight * mean**2).clip(0)
+    by_group = ByGroup(
+        n_assets=totals.n_assets.astype(np.int64),
+        weight=as_shares(weight),
+        net_return=_over(totals.gross, weight) - 1,
+        # Where all returns are the same, the groups share by their weight.
+        share=as_shares(np.where(parts.any(axis=1, keepdims=True), parts, weight)),
+    )
+    between, spread = (
+        np.nansum(_over((logs - weight * mean) ** 2, weight), axis=1),
+        parts.sum(axis=1),
+    )
+    return by_group, _over(between, np.where(spread > _LEAST_VARIANCE * whole, spread, 0)).clip(
+        max=1
+    )
+
+
+def join_breakdowns(parts: Sequence[Breakdown]) -> Breakdown:
+    """Join those of consecutive blocks."""
+    market = Breakdown(
+        np.concatenate([part.net_return for part in parts]),
+        np.concatenate([part.breadth for part in parts]),
+        np.concatenate([part.weight for part in parts]),
+    )
+    if not (groups := [part.groups for part in parts if part.groups]):
+        return market
+    return market._replace(
+        groups=ByGroup(*map(np.concatenate, zip(*groups, strict=True))),
+        between_share=np.concatenate([np.asarray(part.between_share) for part in parts]),
+        seen=np.logical_or.reduce([part.seen for part in parts if part.seen is not None]),
+    )

@@ -1,0 +1,42 @@
+"""The weights of the assets on a run of dates."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from fcix_dask._types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class BlockWeights:
+    """Date t has the weights `table[rows[t]]`, so weights that seldom change take little room.
+
+    They are never NaN or negative. An asset whose weight is 0 must have no return on that date.
+    """
+
+    table: Floats  # (snapshots, assets)
+    rows: Ints
+
+    def of_dates(self, dates: slice | Ints) -> Self:
+        return type(self)(self.table, self.rows[dates])
+
+    def of_assets(self, columns: Ints) -> Self:
+        return type(self)(self.table.take(columns, axis=1), self.rows)
+
+    def by_date(self) -> Floats:
+        """The weights as (dates, assets), or as a single row if all dates have the same."""
+        return self._spread(self.table)
+
+    def _spread(self, table: np.ndarray) -> np.ndarray:
+        is_constant = (self.rows == self.rows[0]).all()
+        return table.take(self.rows[:1] if is_constant else self.rows, axis=0)
+
+    def mask(self, returns: Floats) -> None:
+        """Blank out, in place, the returns that have no weight."""
+        if not self.table.all():
+            np.copyto(returns, np.nan, where=self._spread(self.table == 0))
+
+
+def weights_by_date(weights: BlockWeights | None, dates: slice = slice(None)) -> Floats | None:
+    return weights.of_dates(dates).by_date() if weights else None

@@ -1,0 +1,148 @@
+"""Lay new snapshots of weights over the stored ones, or take them back."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from fcix_dask._types import Bools, Ints, Times
+from fcix_dask.errors import Diagnostics, InputError, counted, some
+from fcix_dask.folder.history import ReplacedWeights
+from fcix_dask.index.sources import Source
+from fcix_dask.inputs.names import match_names
+from fcix_dask.inputs.side_tables.weights import Weights, combined
+from fcix_dask.messages import option
+from fcix_dask.parallel.executors import Executor
+from fcix_dask.parallel.lazy import Lazy, even_edges, itself
+from fcix_dask.settings import UpdateOptions
+from fcix_dask.stamps import day_text
+from fcix_dask.store.sizes import rows_per_chunk
+from fcix_dask.tensor.totals import as_shares
+
+
+@dataclass(frozen=True)
+class WeightsEdit:
+    """The weights that a folder is to have, and what they have `replaced`, if anything."""
+
+    weights: Weights | None
+    replaced: ReplacedWeights | None = None
+
+    @property
+    def _first_tick(self) -> int | None:
+        """The earliest date of a snapshot that comes, goes or changes."""
+        return min(self.replaced.written + self.replaced.dates) if self.replaced else None
+
+    @property
+    def n_unchanged(self) -> int:
+        """How many of the first snapshots stay as they are stored."""
+        ticks, first = self.weights.ticks if self.weights else np.empty(0), self._first_tick
+        return len(ticks) if first is None else int(ticks.searchsorted(first))
+
+    def first_change(self, times: Times) -> np.datetime64:
+        """The first of the `times` whose weights change; with none, an instant after the last."""
+        ends = np.append(times, times[-1] + np.timedelta64(1, "ns"))
+        if self.replaced is None:
+            return ends[-1]
+        if self.weights is None or not self.replaced.n_names:
+            return ends[0]
+        ticks = np.union1d(self.weights.ticks[self.n_unchanged :], [self._first_tick])
+        changed = replace(self.weights, times=ticks.view("M8[ns]"))
+        return ends[changed.first_rows(times)[0]]
+
+
+def merge_weights(
+    source: Source,
+    new: Weights | None,
+    given: UpdateOptions,
+    executor: Executor,
+    diagnostics: Diagnostics,
+) -> WeightsEdit:
+    """The weights of the folder's `source`, with the `new` snapshots that it lacks."""
+    stored = source.weights
+    if new is None:
+        return WeightsEdit(stored)
+    if stored is None:
+        diagnostics.warn(
+            f"{source.name} had no weights, so this makes its whole index a weighted one. To keep "
+            "both, give the weighted one a folder of its own."
+        )
+        return WeightsEdit(new, ReplacedWeights(0, new.ticks.tolist(), [], []))
+    spelling = match_names(new.names, stored.names, option("weights"), diagnostics)
+    new = replace(new, names=[spelling.get(name, name) for name in new.names])
+    names = list(dict.fromkeys([*stored.names, *new.names]))
+    differs = ~_is_stored(new, stored, names, given.tolerance, executor)
+    # A snapshot revises the past unless it is later than all that have been in force.
+    revises = differs & (new.ticks <= stored.ticks[stored.in_force(source.times)[-1]])
+    if revises.any() and not given.restated:
+        raise _restatement_error(new, np.flatnonzero(revises), source.name)
+    if not len(
+        taken := np.flatnonzero(differs if given.restated == "take" else differs & ~revises)
+    ):
+        return WeightsEdit(stored)
+
+    goes = np.isin(stored.ticks, new.ticks[taken]) | (not new.is_dated)
+    values = stored.read(np.flatnonzero(goes)).value().tolist() if goes.any() else []
+    edit = WeightsEdit(
+        combined([(stored, np.flatnonzero(~goes)), (new, taken)], names),
+        ReplacedWeights(
+            len(stored.names), new.ticks[taken].tolist(), stored.ticks[goes].tolist(), values
+        ),
+    )
+    if len(past := source.times[source.times >= edit.first_change(source.times)]):
+        diagnostics.warn(
+            f"The new weights hold from {day_text(past[0])}, so they change the index on "
+            f"{counted(len(past), 'stored date')}. To avoid that, add weights before the prices "
+            "that follow them, or with those."
+        )
+    return edit
+
+
+def _are_alike(one: Lazy, other: Lazy, tolerance: float) -> Bools:
+    first, second = (as_shares(np.nan_to_num(each.value())) for each in (one, other))
+    return np.asarray(np.isclose(first, second, rtol=tolerance + 1e-12, atol=0).all(axis=1))
+
+
+def _is_stored(
+    new: Weights, stored: Weights, names: list[str], tolerance: float, executor: Executor
+) -> Bools:
+    """Which of the new snapshots the folder has already, to within rounding."""
+    found = np.zeros(len(new.times), dtype=bool)
+    _, in_new, in_stored = np.intersect1d(new.ticks, stored.ticks, return_indices=True)
+    if len(in_new):
+        one, other = combined([(new, in_new)], names), combined([(stored, in_stored)], names)
+        spans = pairwise(even_edges(len(in_new), rows_per_chunk(2 * len(names), len(in_new))))
+        jobs = [
+            Lazy(partial(_are_alike, one.rows(*at), other.rows(*at), tolerance)) for at in spans
+        ]
+        found[in_new] = executor.reduce("compare-weights", itself, jobs, np.concatenate)
+    return found
+
+
+def _restatement_error(new: Weights, snapshots: Ints, folder: str) -> InputError:
+    keep, take = option("restated", "keep"), option("restated", "take")
+    if not new.is_dated:
+        return InputError(
+            f"The new weights have no date, so they would change the whole past of {folder}. "
+            "Nothing was changed. Add a column of dates, and they hold from the next date on. To "
+            f"weight all dates by them, pass {take}."
+        )
+    return InputError(
+        f"The new weights of {some(map(new.date_of, snapshots.tolist()), 3)} are not those with "
+        f"which {folder} was made, and would change its past. Nothing was changed. Pass {keep} to "
+        f"add only the later dates, or {take} to take them all."
+    )
+
+
+def restore_weights(stored: Weights | None, replaced: ReplacedWeights | None) -> WeightsEdit:
+    """The weights as they were before the update that `replaced` some."""
+    if stored is None or replaced is None:
+        return WeightsEdit(stored)
+    if not (names := stored.names[: replaced.n_names]):
+        return WeightsEdit(None, replaced)
+    earlier = Weights.in_memory(
+        np.array(replaced.dates, "M8[ns]"), names, np.array(replaced.values)
+    )
+    kept = np.flatnonzero(~np.isin(stored.ticks, replaced.written))
+    parts = [(stored, kept), (earlier, np.arange(len(replaced.dates)))]
+    return WeightsEdit(combined(parts, names), replaced)
