@@ -106,3 +106,36 @@ def bars(zone, *hours, step="5min", days=12, start="2024-03-04"):
 def has_token(text):
     """Whether an option of a message was left unspelled, in plain text or in JSON."""
     return "\ufdd0" in text or "\\ufdd0" in text
+
+
+def holdings(prices, every=10, seed=0):
+    """Uneven weights on some of the dates of the prices. Each snapshot lacks about a fifth."""
+    random, dates = np.random.default_rng(seed), prices.index[2::every]
+    weights = random.lognormal(0, 1, (len(dates), prices.shape[1]))
+    weights[:, 2:][random.random(weights[:, 2:].shape) < 0.2] = np.nan
+    return pd.DataFrame(weights, dates, prices.columns)
+
+
+def in_force(weights, gross):
+    """The weights of the assets that have a return, scaled to 1 on each date. Others are NaN."""
+    known = weights.fillna(0).reindex(gross.index.union(weights.index), method="ffill")
+    own = known.shift().reindex_like(gross).where(gross.notna()).replace(0, np.nan)
+    return own.div(own.sum(axis=1), axis=0)
+
+
+def halves(prices):
+    """A table of groups, with the assets in turn in x and y."""
+    return pd.DataFrame({"asset": prices.columns, "group": list("xy" * 99)[: prices.shape[1]]})
+
+
+def same_index(found, expected, tolerance=1e-10):
+    """Two indices agree in every series, as far as their fits converge."""
+    assert set(found.data_vars) >= set(expected.data_vars)
+    np.testing.assert_array_equal(found["time"], expected["time"])
+    for name, values in expected.items():
+        if "time" in values.dims and values.dtype.kind != "O":
+            close(
+                found[name],
+                values,
+                1e4 * tolerance if name in ("level", "comovement") else tolerance,
+            )

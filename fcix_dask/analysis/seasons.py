@@ -95,7 +95,8 @@ class _Seasons:
 
     def _time_of_day(self, row: int) -> _Season | None:
         stop = self.days.searchsorted(self.days[row])
-        known = slice(self.days.searchsorted(pd.Timestamp(self.days[row]) - _YEAR), stop)
+        year_before = (pd.Timestamp(self.days[row]) - _YEAR).to_datetime64()
+        known = slice(self.days.searchsorted(year_before), stop)
         days = np.unique(self.days[known], return_inverse=True)[1]
         if days.max(initial=0) + 1 < _FEWEST_DAYS:
             return None

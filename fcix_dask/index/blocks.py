@@ -85,6 +85,9 @@ def block_of_returns(
 ) -> ScreenedBlock:
     """Apply the rules to a block of returns. Given the `years` of its dates, inspect it too."""
     returns, lead = rules.pick(stored), start - rules.first_row_needed(start)
+    if weights:
+        # Weights are stored by row, and products of arrays in different orders are slow.
+        returns = np.ascontiguousarray(returns)
     were_there = returns[lead:] > 0 if from_prices and years is not None else None
     market, single, set_aside, large_moves = _screened(returns, rules, start, weights)
     own, kernels = [group.of(market, start) for group in groups], rules.kernels

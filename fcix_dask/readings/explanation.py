@@ -181,7 +181,7 @@ def explain_period(
         )
     rows = _rows_of(whole, first, last, snapshot.folder.name)
     index, n_dates = whole.isel(time=rows), rows.stop - rows.start
-    period, times = period_of(index, source, executor), index["time"].values
+    period, times = period_of(index["fcix"].to_series(), source, executor), index["time"].values
     means = whole["fcix"].to_series().rolling(n_dates).mean().to_numpy()[n_dates - 1 :]
     mean, percentile = float(index["fcix"].mean()), float(100 * (means <= means[rows.start]).mean())
     notes = [

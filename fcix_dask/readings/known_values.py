@@ -46,8 +46,8 @@ def states_of(index: xr.Dataset) -> pd.DataFrame:
 
 
 def market_ranks(moves: pd.Series, rows: Ints) -> Iterator[Rank | None]:
-    """The size of the market's move among the past year's. Only bars have a season for it."""
-    sizes = moves.abs().where(moves.abs() > TOLERANCE, 0)
+    """The size of the market's log return among the past year's. Only bars have a season for it."""
+    sizes = np.log1p(moves).abs().where(moves.abs() > TOLERANCE, 0)
     return ranks(sizes, rows, by_season=has_bars(moves.index.to_numpy()))
 
 

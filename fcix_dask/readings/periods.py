@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from fcix_dask._types import Floats
 from fcix_dask.index.blocks import Screened
@@ -15,7 +14,7 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import itself
 from fcix_dask.readings.groups import by_share
 from fcix_dask.returns.audit import Cells, Reason
-from fcix_dask.returns.breakdown import break_down
+from fcix_dask.returns.breakdown import Breakdown, CrossSections, break_down
 from fcix_dask.returns.grouping import Group
 from fcix_dask.tensor.als import TOLERANCE
 from fcix_dask.tensor.kernels import Kernels
@@ -54,79 +53,75 @@ class Period:
 
 
 class _Sums(NamedTuple):
-    """Sums over the dates of some blocks."""
+    """Sums over the dates of some blocks.
 
-    by_asset: Floats  # (4, assets): contribution, log return, weight, number of returns
-    logs: Floats  # the log return of the market, and then of each group
-    squares: float  # of the market's log return
+    The tables have a column for each asset or group, and four rows: its contribution, log return,
+    weight and number of returns.
+    """
+
+    by_asset: Floats
+    by_group: Floats
+    market: Floats  # its log return, and the square of that
     large_moves: Cells
 
 
+def _summed(fcix: Floats, shares: Floats, net_returns: Floats, weights: Floats) -> Floats:
+    """One of the tables of `_Sums`, from figures by date. Dates without an index do not count."""
+    by_date = [fcix[:, None] * shares, np.log1p(net_returns), weights, ~np.isnan(net_returns)]
+    return np.array([np.nansum(each[~np.isnan(fcix)], axis=0) for each in by_date])
+
+
 def _sums(screened: Screened, start: int, fcix: Floats, groups: Sequence[Group]) -> _Sums:
-    """`fcix` has the index on each of the block's dates, and NaN where there is none."""
-    single, valued = screened.single, ~np.isnan(fcix)
-    returns = single.returns[valued]
-    by_asset = [
-        fcix[valued] @ asset_shares(*screened.fitted)[valued],
-        np.nansum(np.log(returns), axis=0),
-        weight_shares(*screened.fitted)[valued].sum(axis=0),
-        (returns > 0).sum(axis=0),
-    ]
-    found = break_down(single, [group.of(single, start) for group in groups], Kernels())
-    moves = np.column_stack(
-        [found.net_return, *([found.groups.net_return] if found.groups else [])]
-    )
-    logs = np.nan_to_num(np.log1p(moves[valued]))
-    return _Sums(
-        np.array(by_asset), logs.sum(axis=0), logs[:, 0] @ logs[:, 0], screened.large_moves
-    )
+    """Shares are of the returns that are fitted, and compounding needs those at lag 1."""
+    fitted, single = screened.fitted, screened.single
+
+    def broken_down(market: CrossSections) -> Breakdown:
+        return break_down(market, [group.of(market, start) for group in groups], Kernels())
+
+    moves, by_group = broken_down(single), np.empty((4, 0))
+    if moves.groups and (split := (moves if fitted is single else broken_down(fitted)).groups):
+        by_group = _summed(fcix, split.share, moves.groups.net_return, split.weight)
+    by_asset = _summed(fcix, asset_shares(*fitted), single.returns - 1, weight_shares(*fitted))
+    logs = np.nan_to_num(np.log1p(moves.net_return[~np.isnan(fcix)]))
+    return _Sums(by_asset, by_group, np.array([logs.sum(), logs @ logs]), screened.large_moves)
 
 
 def _join(parts: Sequence[_Sums]) -> _Sums:
     return _Sums(
         np.sum([part.by_asset for part in parts], axis=0),
-        np.sum([part.logs for part in parts], axis=0),
-        sum(part.squares for part in parts),
+        np.sum([part.by_group for part in parts], axis=0),
+        np.sum([part.market for part in parts], axis=0),
         Cells.join([part.large_moves for part in parts]),
     )
 
 
-def period_of(index: xr.Dataset, source: ReturnsSource, executor: Executor) -> Period:
-    """The period of all the dates of `index`, which is a run of those of the source's fit."""
-    source, times = source.with_groups(), index["time"].values
-    first, last = source.times.searchsorted(times[[0, -1]]).tolist()
-    fcix = index["fcix"].to_series().reindex(source.times[first : last + 1]).to_numpy()
+def period_of(fcix: pd.Series, source: ReturnsSource, executor: Executor) -> Period:
+    """The period of these values, which are a run of the source's index."""
+    source, total = source.with_groups(), float(fcix.sum())
+    first, last = source.times.searchsorted(fcix.index.to_numpy()[[0, -1]]).tolist()
+    values = fcix.reindex(source.times[first : last + 1]).to_numpy()
     blocks = [
         source.screened(start, stop).then(
-            _sums, start=start, fcix=fcix[start - first : stop - first], groups=source.groups
+            _sums, start=start, fcix=values[start - first : stop - first], groups=source.groups
         )
         for start, stop in source.spans(first, last + 1)
     ]
     sums = executor.reduce("explain-period", itself, blocks, _join, None)
-    mean = float(index["fcix"].mean())
 
-    def table(contribution: Floats, logs: Floats, weight: Floats, names: pd.Index) -> pd.DataFrame:
-        share = contribution / (mean if mean > TOLERANCE else np.nan)
-        columns = {"contribution": contribution, "share": share, "return": np.expm1(logs)}
-        return pd.DataFrame(columns | ({"weight": weight} if source.weights else {}), names)
+    def table(summed: Floats, names: list[str], kind: str) -> pd.DataFrame:
+        contribution, logs, weight, counts = summed
+        columns = {
+            "contribution": contribution / len(fcix),
+            "share": contribution / (total if total > TOLERANCE else np.nan),
+            "return": np.expm1(logs),
+            **({"weight": weight / len(fcix)} if source.weights else {}),
+        }
+        return by_share(pd.DataFrame(columns, pd.Index(names, object, name=kind))[counts > 0])
 
-    contribution, logs, weight, counts = sums.by_asset
-    names = pd.Index(source.assets, object, name="asset")
-    assets = table(contribution / len(times), logs, weight / len(times), names)[counts > 0]
-    groups = table(np.empty(0), np.empty(0), np.empty(0), pd.Index([], object, name="group"))
-    if "group" in index.dims:
-        held = index.isel(group=index["n_assets_by_group"].values.any(axis=0))
-        names = pd.Index(held["group"].values, object, name="group")
-        by_name = pd.Series(sums.logs[1:], [group.name for group in source.groups])
-        weight = held.get("weight_by_group", held["contribution"]).values.mean(axis=0)
-        groups = table(
-            held["contribution"].values.mean(axis=0), by_name[names].to_numpy(), weight, names
-        )
-    large_moves = large_moves_in(sums.large_moves, source)
     return Period(
-        float(np.expm1(sums.logs[0])),
-        mean * len(times) + sums.squares,
-        by_share(assets),
-        by_share(groups),
-        large_moves,
+        market_return=float(np.expm1(sums.market[0])),
+        variance=total + float(sums.market[1]),
+        assets=table(sums.by_asset, source.assets, "asset"),
+        groups=table(sums.by_group, [group.name for group in source.groups], "group"),
+        large_moves=large_moves_in(sums.large_moves, source),
     )

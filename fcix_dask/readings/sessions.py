@@ -16,6 +16,7 @@ from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.market_hours import has_bars, market_days
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import itself
+from fcix_dask.readings.known_values import known_values
 from fcix_dask.readings.periods import LargeMove, Period, large_moves_in, period_of
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.breakdown import break_down
@@ -65,9 +66,9 @@ def read_session(index: xr.Dataset, source: ReturnsSource) -> SessionReturns:
     stop = source.times.searchsorted(index["time"].values[-1]) + 1
     days = market_days(source.times[:stop])
     start = int(days.searchsorted(days[-1]))
-    bars = index.sel(time=slice(source.times[start], None))
+    bars = known_values(index)[source.times[start] :]
     return SessionReturns(
-        bars.sizes["time"],
+        len(bars),
         period_of(bars, source, Executor()),
         read_breaks(source, start, int(stop), Executor()),
     )

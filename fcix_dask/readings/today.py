@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcix_dask.analysis.level import dates_in_a_month, level_of
+from fcix_dask.analysis.level import comovement, dates_in_a_month, level_of
 from fcix_dask.analysis.level_forecast import level_forecasts
 from fcix_dask.analysis.seasons import FEWEST_VALUES, Rank, rank_of_last
 from fcix_dask.analysis.states import filtered_states, weekly_logs
@@ -37,6 +37,14 @@ def _number(value: float | xr.DataArray | None) -> float | None:
 
 def _percentile(rank: Rank | None) -> float | None:
     return rank.percentile if rank else None
+
+
+def _comovement(facts: Facts) -> float | None:
+    """From the values that were known, where the stored series rests on later loadings too."""
+    if facts.moves is None:
+        return None
+    values, per_year = facts.values, periods_per_year(facts.values.index.to_numpy())
+    return _number(comovement(values, facts.moves.reindex(values.index).to_numpy(), per_year)[-1])
 
 
 def _date_facts(index: xr.Dataset, date: DateReturns) -> Facts:
@@ -163,7 +171,7 @@ def reading(evidence: Evidence, top: int = 5) -> Today:
         market_return=None if facts.moves is None else float(facts.moves.iloc[-1]),
         market_percentile=_percentile(facts.market_rank),
         breadth=facts.breadth,
-        comovement=_number(last.get("comovement")),
+        comovement=_comovement(facts),
         between_share=_number(last.get("between_share")),
         usual_period=facts.usual.period if facts.usual else None,
         weighted=is_weighted(index),

@@ -40,9 +40,9 @@ class Reason(Enum):
     EXCLUDED = "asset", "named by --exclude"
     INCOMPLETE = "asset", "has a gap (--missing drop)"
     NOT_A_MEMBER = "asset", "never a member on these dates (--members)"
+    UNUSED = "asset", "no return on a date that has a value"
     NO_WEIGHT = "asset", "no weight on any date on which it has a return (--weights)"
     BEFORE_WEIGHTS = "date", "before the first weights are in force (--weights)"
-    UNUSED = "asset", "no return on a date that has a value"
 
     @property
     def kind(self) -> str:

@@ -43,8 +43,9 @@ def _as_block(
     table: Floats, columns: Ints, n_assets: int, rows: Ints, has_none: bool
 ) -> BlockWeights:
     """With `has_none`, the first dates come before any snapshot, and get a row of zeros."""
-    table = np.fmax(table, np.zeros(table.shape), order="C")
-    totals = table.sum(axis=1, keepdims=True)
+    table = np.array(table, order="C")
+    np.fmax(table, np.zeros(table.shape[1]), out=table)
+    totals = (table @ np.ones(table.shape[1]))[:, None]
     if not np.array_equal(columns, np.arange(n_assets)):
         table = _by_asset(table, columns, n_assets)
     table *= 1 / np.where(totals > 0, totals, 1)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fcix_dask._types import Bools, Floats
-from fcix_dask.tensor.cohorts import Cohorts
+from fcix_dask.tensor.cohorts import Cohorts, Holdings, Listings
 from fcix_dask.tensor.sweep import Sums, Trial, Windows, inconsistency
 
 TOLERANCE = 1e-12
@@ -177,9 +177,12 @@ class Fitter:
             search = self._searches[fit]
             if self._is_first:
                 search.energy = sums.energy[row]
-            if sums.spans is not None and (seen := sums.normal[1, row] > 0).any():
+            seen = sums.normal[1, row] > 0
+            if sums.spans is not None and seen.any():
                 first, stop = sums.spans[0, seen], -sums.spans[1, seen]
-                search.cohorts = Cohorts(first, stop.clip(max=self._windows.fit_stop[fit]))
+                search.cohorts = Listings(first, stop.clip(max=self._windows.fit_stop[fit]))
+            elif sums.held and seen.any():
+                search.cohorts = Holdings(np.array(list(sums.held.values()))[:, seen])
             search.advance(sums.normal[:, row], sums.fitted[row], sums.scores[:, self._spans[fit]])
         self._active = np.flatnonzero([not search.converged for search in self._searches])
         self._is_first = False

@@ -31,7 +31,7 @@ def sweep(
     scores: Floats,
     inverse: Floats,
 ) -> tuple[float, float]:
-    """Add to `normal` and fill `scores`, as in `Sums`. Gives the fit's energy, and the data's."""
+    """Add to `normal` and fill `scores`, by date. Gives the fit's energy, and the data's."""
     fitted = energy = 0.0
     for t in range(returns.shape[0]):
         row = 0 if weights is None else rows[t]
@@ -57,7 +57,7 @@ def sweep(
         # This scales the weights to add up to the count.
         scale = count / total
         z, pair = rx * sy / (xx * yy), scale * scale
-        scores[0, t], scores[1, t], scores[2, t], scores[3, t] = z, z * xy * scale, count, mm * pair
+        scores[t, 0], scores[t, 1], scores[t, 2], scores[t, 3] = z, z * xy * scale, count, mm * pair
         fitted += pair * z * rx * sy
         energy += pair * rr * ss
         to_x, to_y = pair * z * sy, pair * z * rx

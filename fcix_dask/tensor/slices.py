@@ -139,7 +139,7 @@ class Weighted(Factored):
     def __init__(self, returns: Floats, weights: Floats) -> None:
         super().__init__(returns)
         mask = weights * self.present
-        totals = mask.sum(axis=1)
+        totals = mask @ np.ones(mask.shape[1])
         mask *= (self.counts[: len(mask)] / np.where(totals > 0, totals, 1))[:, None]
         self._mask = mask
         self._square_sums = np.broadcast_to(np.vecdot(mask, mask), len(self))

@@ -1,15 +1,16 @@
 """One sweep of the masked ALS, as a step for each block and a way to add the steps up."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
+from fcix_dask.tensor.cohorts import run_length
 from fcix_dask.tensor.compiled import Loops, loop_data, loops_for
-from fcix_dask.tensor.slices import AnyBlock, Block, RawBlock, presence
+from fcix_dask.tensor.slices import AnyBlock, Block, RawBlock, Weighted, presence
 
 _NEVER = np.iinfo(np.int64).max
 
@@ -62,6 +63,8 @@ class Sums:
     # (4, dates): z, eigenvalue, number of assets, sum of squared weights; NaN where nothing scored
     scores: Floats
     spans: Ints | None = None  # (2, assets): the first date, and minus the one after the last
+    # With weights, in place of `spans`: the denominator of x, by the number of each run of dates.
+    held: dict[int, Floats] = field(default_factory=dict)
 
 
 def sweep_block(trial: Trial, block: AnyBlock) -> Sums:
@@ -72,15 +75,36 @@ def sweep_block(trial: Trial, block: AnyBlock) -> Sums:
     return _sweep_tiles(trial, Block(block.start, block.tiles))
 
 
+def _runs(trial: Trial, start: int, stop: int) -> list[tuple[int, slice]]:
+    """The runs of `Holdings` that these dates touch: each one's number, and its part of them."""
+    length = run_length(int(trial.windows.score_stop[-1]), trial.x.shape[1])
+    numbers = range(start // length, (stop - 1) // length + 1)
+    return [(at, slice(max(at * length - start, 0), (at + 1) * length - start)) for at in numbers]
+
+
 def _sweep_rows(trial: Trial, block: RawBlock, loops: Loops) -> Sums:
-    (n_dates, n_assets), spans = block.returns.shape, None
-    normal, scores = np.zeros((4, n_assets)), np.zeros((4, n_dates))
+    (n_dates, n_assets), spans, held = block.returns.shape, None, {}
+    normal, scores = np.zeros((4, n_assets)), np.zeros((n_dates, 4))
     x, y = np.ascontiguousarray([trial.x[0], trial.y[0]])
-    fitted, energy = loops.sweep(*loop_data(block), x, y, normal, scores, np.empty(n_assets))
-    if trial.with_energy:
-        spans = _spans_of_rows(block, scores[2] > 0, normal[1] > 0)
-    energies = np.array([[fitted], [energy * trial.with_energy]])
-    return Sums(normal[:, None], energies[0], energies[1], scores, spans)
+    (returns, weights, rows), inverse, energies = (
+        loop_data(block),
+        np.empty(n_assets),
+        np.zeros((2, 1)),
+    )
+    if trial.with_energy and block.weights:
+        for number, run in _runs(trial, block.start, block.start + n_dates):
+            own = np.zeros_like(normal)
+            energies[:, 0] += loops.sweep(
+                returns[run], weights, rows[run], x, y, own, scores[run], inverse
+            )
+            normal, held[number] = normal + own, own[1].copy()
+    else:
+        energies[:, 0] = loops.sweep(returns, weights, rows, x, y, normal, scores, inverse)
+        if trial.with_energy:
+            spans = _spans_of_rows(block, scores[:, 2] > 0, normal[1] > 0)
+    return Sums(
+        normal[:, None], energies[0], energies[1] * trial.with_energy, scores.T, spans, held
+    )
 
 
 def _sweep_tiles(trial: Trial, block: Block) -> Sums:
@@ -89,7 +113,9 @@ def _sweep_tiles(trial: Trial, block: Block) -> Sums:
     fitted, energy = np.zeros((2, len(windows)))
     scores = np.full((4, sum(len(tile) for tile in block.tiles)), np.nan)
     moments = np.stack([trial.x**2, trial.y**2, trial.x * trial.y])
-    spans = _spans_of_tiles(block) if trial.with_energy and len(windows) == 1 else None
+    wants_cohorts, held = trial.with_energy and len(windows) == 1, dict[int, Floats]()
+    is_weighted = isinstance(block.tiles[0], Weighted)
+    spans = _spans_of_tiles(block) if wants_cohorts and not is_weighted else None
     stop = block.start
     for tile in block.tiles:
         start, stop = stop, stop + len(tile)
@@ -113,6 +139,10 @@ def _sweep_tiles(trial: Trial, block: Block) -> Sums:
         learns = np.arange(start, stop) < windows.fit_stop[first:, None]
         z *= learns
         weights = z * z * np.stack([yy, xx])
+        if wants_cohorts and is_weighted:
+            by_date = np.broadcast_to(mask, (len(tile), mask.shape[1]))
+            for number, run in _runs(trial, start, stop):
+                held[number] = held.get(number, 0) + weights[0, 0, run] @ by_date[run]
         if len(mask) == 1:
             weights = weights.sum(axis=2, keepdims=True)
         for total, share in zip(normal[0::2, first:], pull(z), strict=True):
@@ -121,7 +151,7 @@ def _sweep_tiles(trial: Trial, block: Block) -> Sums:
         fitted[first:] += np.vecdot(z, cross)
         if trial.with_energy:
             energy[first:] += learns @ norms()
-    return Sums(normal, fitted, energy, scores, spans)
+    return Sums(normal, fitted, energy, scores, spans, held)
 
 
 def _spans(present: Bools, start: int, stop: int) -> Ints:
@@ -149,12 +179,16 @@ def _spans_of_tiles(block: Block) -> Ints:
 
 def add_sums(parts: Sequence[Sums]) -> Sums:
     """Join the sums of consecutive runs of dates."""
+    held: dict[int, Floats] = {}
+    for number, own in (each for part in parts for each in part.held.items()):
+        held[number] = held.get(number, 0) + own
     return Sums(
         sum((part.normal for part in parts[1:]), parts[0].normal),
         np.sum([part.fitted for part in parts], axis=0),
         np.sum([part.energy for part in parts], axis=0),
         np.concatenate([part.scores for part in parts], axis=1),
         None if parts[0].spans is None else np.min([np.asarray(p.spans) for p in parts], axis=0),
+        held,
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from fcix_dask._types import Floats
 from fcix_dask.tensor.compiled import Loops, loop_data
 from fcix_dask.tensor.slices import RawBlock, count_rows, tile_spans
-from fcix_dask.tensor.weights import BlockWeights, weights_by_date
+from fcix_dask.tensor.weights import BlockWeights
 
 
 class Totals(NamedTuple):
@@ -20,17 +20,21 @@ class Totals(NamedTuple):
 
 
 def totals_by_numpy(returns: Floats, weights: BlockWeights | None) -> Totals:
-    found = np.empty((4, len(returns)))
-    for span in tile_spans(returns):
-        tile, own = returns[span], weights_by_date(weights, span)
+    found, spans = np.empty((4, len(returns))), tile_spans(returns)
+    # A full array of zeros, because NumPy's fmax with a scalar is three times slower.
+    zeros, filled = (np.zeros_like(returns[spans[0]]) for _ in range(2))
+    ones = np.ones(returns.shape[1])
+    for span in spans:
+        tile = returns[span]
         present = tile > 0
-        count = count_rows(present)
-        if count.min() < tile.shape[1]:
-            # A full array, because NumPy's fmax with a scalar is three times slower.
-            tile = np.fmax(tile, np.zeros_like(tile))
-        found[:2, span] = count, count_rows(tile > 1)
-        found[2, span] = count if own is None else (present * own).sum(axis=1)
-        found[3, span] = tile.sum(axis=1) if own is None else np.vecdot(tile, own)
+        found[0, span], found[1, span] = count_rows(present), count_rows(tile > 1)
+        if found[0, span].min() < len(ones):
+            tile = np.fmax(tile, zeros[: len(tile)], out=filled[: len(tile)])
+        if weights is None:
+            found[2, span], found[3, span] = found[0, span], tile @ ones
+        else:
+            own = weights.of_dates(span).by_date()
+            found[2, span], found[3, span] = (present * own) @ ones, np.vecdot(tile, own)
     return Totals(*found)
 
 

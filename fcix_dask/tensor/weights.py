@@ -29,14 +29,13 @@ class BlockWeights:
         return self._spread(self.table)
 
     def _spread(self, table: np.ndarray) -> np.ndarray:
-        is_constant = (self.rows == self.rows[0]).all()
-        return table.take(self.rows[:1] if is_constant else self.rows, axis=0)
+        """A row of `table` for each date, or one for all. It is not copied unless it must be."""
+        first, steps = self.rows[0], np.diff(self.rows)
+        if not steps.any():
+            return table[first : first + 1]
+        return table[first : first + len(self.rows)] if (steps == 1).all() else table[self.rows]
 
     def mask(self, returns: Floats) -> None:
         """Blank out, in place, the returns that have no weight."""
         if not self.table.all():
             np.copyto(returns, np.nan, where=self._spread(self.table == 0))
-
-
-def weights_by_date(weights: BlockWeights | None, dates: slice = slice(None)) -> Floats | None:
-    return weights.of_dates(dates).by_date() if weights else None

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, US_PANEL, close, market
+from helpers import ROOT, US_PANEL, close, holdings, market
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -19,6 +19,7 @@ from fcix_dask.tensor.influence import most_influential
 from fcix_dask.tensor.kernels import Kernels
 from fcix_dask.tensor.slices import Block, RawBlock
 from fcix_dask.tensor.sweep import Trial, Windows, sweep_block
+from fcix_dask.tensor.weights import BlockWeights
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -37,15 +38,23 @@ def blocks(draw):
     return returns, *random.uniform(0.9, 1.1, (2, shape[1]))
 
 
-@given(blocks(), st.booleans())
-def test_a_sweep_and_the_leading_assets(block, with_energy):
-    returns, x, y = block
+@given(blocks(), st.booleans(), st.sampled_from([0, 1, 5]))
+def test_a_sweep_and_the_leading_assets(block, with_energy, n_snapshots):
+    (returns, x, y), weights = block, None
+    if n_snapshots:
+        table = np.random.default_rng(0).uniform(-0.2, 2, (n_snapshots, len(x))).clip(0)
+        weights = BlockWeights(table, np.arange(len(returns)) * n_snapshots // len(returns))
+        weights.mask(returns)
+    totals = (Kernels(each, bool(weights)).totals(returns, weights) for each in (True, False))
+    np.testing.assert_allclose(*totals, 1e-13)
     trial = Trial(x[None], y[None], Windows.whole(len(returns) + 7), with_energy)
-    plain, raw = Block.of(returns.copy(), 7), RawBlock.of(returns, 7)
+    plain, raw = Block.of(returns.copy(), 7, weights), RawBlock.of(returns, 7, weights)
     ours, theirs = sweep_block(trial, raw), sweep_block(trial, plain)
     for name in ("normal", "fitted", "energy", "scores"):
         np.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), 1e-13, 1e-80)
     np.testing.assert_array_equal(ours.spans, theirs.spans)
+    assert list(ours.held) == list(theirs.held)
+    np.testing.assert_allclose(*([*each.held.values()] for each in (ours, theirs)), 1e-13, 1e-80)
     np.testing.assert_allclose(
         *(most_influential(each, x, y, 3) for each in (raw, plain)), 0, 1e-12
     )
@@ -89,7 +98,14 @@ def both_ways(monkeypatch, prices, **options):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"lag": 3, "chunk_rows": 7}, {"point_in_time": True}, {"layout": "dense"}]
+    "options",
+    [
+        {},
+        {"lag": 3, "chunk_rows": 7},
+        {"point_in_time": True},
+        {"layout": "dense"},
+        {"weights": holdings(market(130, 12)), "lag": 2, "chunk_rows": 30, "point_in_time": True},
+    ],
 )
 def test_a_folder_is_the_same(here, monkeypatch, options):
     prices = market(130, 12, ragged=True)
@@ -117,9 +133,10 @@ def test_small_data_do_not_load_numba(here):
 SWEEP = """
 import numpy as np, fcix_dask.tensor.compiled as compiled
 assert compiled.__file__.startswith({install!r})
-loops, scores, ones = compiled.compiled_loops(), np.zeros((3, 1)), np.ones(2)
-loops.sweep(np.array([[1.0, 2.0]]), ones, ones, np.zeros((4, 2)), scores, np.empty(2))
-print(scores[1, 0], sum(loops.sweep.stats.cache_hits.values()))
+loops, scores, ones = compiled.compiled_loops(), np.zeros((1, 4)), np.ones(2)
+data = np.array([[1.0, 2.0]]), None, np.empty(0, int)
+loops.sweep(*data, ones, ones, np.zeros((4, 2)), scores, np.empty(2))
+print(scores[0, 1], sum(loops.sweep.stats.cache_hits.values()))
 """
 
 

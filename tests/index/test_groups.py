@@ -90,7 +90,7 @@ def test_groups_are_added_to_a_folder_updated_explained_and_taken_back(prices, h
     results.update(prices[59:])
     same(results.index, quiet_index(prices, groups=GROUPS, point_in_time=True))
     table = pd.read_csv("out/groups.csv")
-    assert list(table) == ["date", "group", "fcix", "contribution", "n_assets"]
+    assert list(table) == ["date", "group", "fcix", "contribution", "n_assets", "return", "level"]
     close(table.groupby("date")["contribution"].sum(), results.fcix, 1e-15)
     parts = results.contribution(GROUPS["asset"][::3])
     close(parts.sum(axis=1), results.index["contribution"].sel(group="x"))

@@ -1,5 +1,8 @@
+import html
 import json
 import os
+import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,6 +12,8 @@ from helpers import bars, close, market
 
 from fcix_dask import InputError, Results, build_index, plot
 from fcix_dask.cli.commands import fcix as command
+from fcix_dask.readings.known_values import chance_text
+from fcix_dask.readings.verdict import moved
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcix_dask.errors.FcixWarning")
 GROUPS = pd.DataFrame({"asset": [f"A{n:02}" for n in range(12)], "group": list("xxxxxxyyyyyy")})
@@ -130,3 +135,19 @@ def test_an_earlier_bar_reads_as_it_did_then(here):
     then = build_index(prices[:moment], "then", point_in_time=True).today()
     assert found.season == "time of day" and found.level > 0
     same(found, then)
+
+
+@pytest.mark.slow
+def test_the_report_says_what_today_says(whole):
+    tree, found = whole.analyze(), whole.today()
+    page = html.unescape(Path(whole.report()).read_text())
+    assert found.verdict in page and f"{chance_text(found.probability).capitalize()} likely" in page
+    for name, row in found.groups.iterrows():
+        assert (
+            f"{name} {row['share']:.0%} ({moved(row['return'])}; usually {row['usual_share']:.0%})"
+            in page
+        )
+    leader, usual = re.match(
+        r".*? from (\w), with \d+% \((.*?)\)", tree["groups"].attrs["headline"]
+    ).groups()
+    assert usual == f"usually {found.groups['usual_share'][leader]:.0%}, {found.usual_period}"

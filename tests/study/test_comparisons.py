@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close
+from helpers import close, market
 
 from fcix_dask import InputError, build_index, open_results
 from fcix_dask.analysis.alignment import at_common_frequency
@@ -109,3 +109,23 @@ def test_real_series_of_every_frequency(us_results, shared, here):
         1e-9,
     )
     assert str(shared) not in Path(results.report()).read_text()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::fcix_dask.errors.FcixWarning")
+def test_another_folder_stands_beside_the_index_on_its_own_calendar(here, fcix):
+    ours, theirs = market(200, 5), market(200, 5, seed=1).drop(pd.Timestamp("2020-05-01"))
+    theirs.loc[pd.Timestamp("2020-05-02")] = theirs.loc["2020-04-30"] * np.linspace(0.99, 1.02, 5)
+    results = build_index(ours, "ours")
+    other = build_index(theirs.sort_index(), "theirs", weights=theirs.iloc[0])
+    fcix("analyze", "ours", "--compare", "EU=theirs", "--compare", "Move=theirs:market_return")
+    tree = results.analysis
+    table = tree["comparisons/table"].to_dataset().to_pandas()
+    close(table["correlation"]["EU"], results.fcix.corr(other.fcix))
+    close(table["correlation"]["Move"], results.fcix.corr(other.index["market_return"].to_series()))
+    levels = tree["markets/level"].to_pandas()
+    close(levels["EU (weighted)"].dropna(), other.index["level"].dropna("time"), 0)
+    close(levels["This index"].dropna(), results.index["level"].dropna("time"), 0)
+    assert "Other markets" in (here / results.report()).read_text()
+    assert "It has breadth" in fcix("analyze", "ours", "--compare", "EU=theirs:x", code=2).err
+    assert "markets" in results.analyze(compare={"EU": other})

@@ -159,7 +159,7 @@ def read_rows(
         except (LacksColumns, NotPrices) as error:
             skipped.append(template_of(error))
     if len(skipped) == len(sources):
-        raise InputError(skipped[0])
+        raise LacksColumns(skipped[0])
     for reason in skipped:
         diagnostics.warn(f"Skipped a file that is not a table of {name}: {reason}")
     return rows

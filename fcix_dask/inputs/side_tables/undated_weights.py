@@ -42,13 +42,13 @@ def read_undated(
 def _parse(table: SideTable, column: str | None, diagnostics: Diagnostics) -> list[_Holding]:
     table = _with_named_assets(table)
     header = table.header(vocabulary.ASSETS)
-    if (dates := vocabulary.first_named(header, vocabulary.DATES)) is not None:
-        raise InputError(
-            f"{table.name} has a column {header[dates]!r}, but no rows with a date that we know "
-            "and a weight. Write the dates as YYYY-MM-DD, and call the weights 'weight'."
-        )
     heading = _weight_heading(table, header, column)
     rows = table.columns(vocabulary.ASSETS, (vocabulary.key(heading),), called="asset and weight")
+    if (dates := vocabulary.first_named(header, vocabulary.DATES)) is not None:
+        raise InputError(
+            f"{table.name} has a column {header[dates]!r}, but no date in it that we know. Write "
+            "the dates as YYYY-MM-DD, or delete the column to use the weights on all dates."
+        )
     weights = _numbers(table, [(line, cell) for line, (_, cell) in rows])
     diagnostics.note(f"Took the column {heading!r} from {table.name}, as weights on all dates.")
     return [

@@ -14,10 +14,11 @@ from fcix_dask.tensor.slices import count_rows
 
 
 def _survey(table: Floats) -> Ints:
-    """For each snapshot: its numbers, its positive ones, and its first unusable column or -1."""
-    unusable = is_unusable(table)
-    first = np.where(unusable.any(axis=1), unusable.argmax(axis=1), -1)
-    return np.column_stack([count_rows(table >= 0), count_rows(table > 0), first])
+    """For each snapshot: if it has a number, how many are positive, and its first bad one or -1."""
+    lowest, highest = np.fmin.reduce(table, axis=1), np.fmax.reduce(table, axis=1)
+    first, faulty = np.full(len(table), -1), is_unusable(lowest) | is_unusable(highest)
+    first[faulty] = is_unusable(table[faulty]).argmax(axis=1)
+    return np.column_stack([~np.isnan(lowest), count_rows(table > 0), first])
 
 
 def checked_snapshots(
@@ -27,7 +28,7 @@ def checked_snapshots(
     n_snapshots = len(weights.times)
     edges = even_edges(n_snapshots, rows_per_chunk(len(weights.names), n_snapshots))
     blocks = [weights.rows(*span) for span in pairwise(edges)]
-    n_numbers, n_held, unusable = executor.reduce(
+    has_number, n_held, unusable = executor.reduce(
         "check-weights", _survey, blocks, np.concatenate
     ).T
     for row in np.flatnonzero(unusable >= 0).tolist():
@@ -42,7 +43,7 @@ def checked_snapshots(
             "index compares assets with each other. List every holding"
             + (" on each date, as a date is a whole snapshot." if weights.is_dated else ".")
         )
-    if len(filled := np.flatnonzero(n_numbers)) < n_snapshots:
+    if len(filled := np.flatnonzero(has_number)) < n_snapshots:
         diagnostics.note(
             f"Skipped {counted(n_snapshots - len(filled), 'date')} of {name} with no weight at all."
         )

@@ -3,18 +3,18 @@
 import hashlib
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.inputs.formats.memory import MemoryTable
-from fcix_dask.inputs.frames.frame import as_frame
+from fcix_dask.inputs.frames.frame import NAME, as_frame
 from fcix_dask.inputs.frames.plain import is_plain
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.kinds import ValueKind
@@ -26,7 +26,7 @@ from fcix_dask.inputs.locations import (
     find_sources,
 )
 from fcix_dask.inputs.reader.pieces import plan_tables
-from fcix_dask.inputs.reader.table_reader import open_files, read_files, read_table
+from fcix_dask.inputs.reader.table_reader import TableReader, open_files, read_files, read_table
 from fcix_dask.inputs.side_tables.table import LacksColumns
 from fcix_dask.inputs.side_tables.undated_weights import read_undated
 from fcix_dask.inputs.side_tables.weight_checks import checked_snapshots
@@ -34,6 +34,7 @@ from fcix_dask.inputs.side_tables.weights import Weights
 from fcix_dask.inputs.table_like import TableLike, collected
 from fcix_dask.messages import option, template_of, with_options_renamed, without_advice_on
 from fcix_dask.parallel.executors import Executor, ThreadExecutor
+from fcix_dask.parallel.lazy import T
 from fcix_dask.settings import IndexOptions
 from fcix_dask.store import schema
 
@@ -85,14 +86,15 @@ def open_weights(
             find_sources([location]),
             reading.model_copy(update={"value_column": column}),
         )
-        if not (dated := _reading_of_dates(files, reading)):
+        is_large = sum(file.size for file in files) > _SURELY_DATED_BYTES
+        if not (is_large or any(_has_dates(file, reading) for file in files)):
             weights = read_undated(location, column, options.encoding, diagnostics)
             return _held(weights, files[0].name, diagnostics)
     return WeightsInput(
         lambda: schema.fingerprint(
             ThreadExecutor().map_values("fingerprint", content_digest, files), column
         ),
-        partial(_read_files, files, dated, diagnostics),
+        partial(_read_files, files, reading, diagnostics),
     )
 
 
@@ -102,55 +104,50 @@ def _in_our_terms() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        said = template_of(error)
+        said = template_of(error).replace(NAME, _IN_MEMORY)
         text = with_options_renamed(
             without_advice_on(said, _FOR_PRICES), {"value_column": "weights"}
         )
-        if text == said and not isinstance(error, LacksColumns):
-            raise
-        raise InputError(f"{text} {_FORMS}") from None
+        is_about_form = text != said or isinstance(error, LacksColumns)
+        raise type(error)(f"{text} {_FORMS}" if is_about_form else text) from None
 
 
-def _reading_of_dates(files: Sequence[InputFile], reading: IndexOptions) -> IndexOptions | None:
-    """The options by which these files are read with their dates; None if they have no dates."""
-    if sum(file.size for file in files) > _SURELY_DATED_BYTES:
-        return reading
-    # The format of dates may be meant for the prices alone.
-    tries = [reading.model_copy(update={"date_format": None})] if reading.date_format else []
-    fault = None
-    for options, file in product([reading, *tries], files):
+def _with_either_format(read: Callable[[IndexOptions], T], reading: IndexOptions) -> T:
+    """Read with the format of dates, or else without, as it may be meant for the prices alone."""
+    if reading.date_format:
+        with suppress(InputError):
+            return read(reading)
+    return read(reading.model_copy(update={"date_format": None}))
+
+
+def _has_dates(file: InputFile, reading: IndexOptions) -> bool:
+    with tempfile.TemporaryDirectory(prefix="fcix-") as scratch:
         try:
-            with tempfile.TemporaryDirectory(prefix="fcix-") as scratch:
-                layout = plan_tables(file, options, scratch)[0].layout
-        except InputError as error:
-            fault = fault if isinstance(error, NotPrices) else error
-            continue
-        # A code such as 2330, or a large weight, can look like a date.
-        heading = vocabulary.key(layout.headings[layout.parts[0].date])
-        if heading not in (*vocabulary.ASSETS, *vocabulary.WEIGHTS):
-            return options
-    if fault:
-        raise fault
-    return None
+            tables = _with_either_format(lambda own: plan_tables(file, own, scratch), reading)
+        except NotPrices:
+            return False
+    # A code such as 2330, or a large weight, can look like a date.
+    heading = tables[0].layout.headings[tables[0].layout.parts[0].date]
+    return vocabulary.key(heading) not in (*vocabulary.ASSETS, *vocabulary.WEIGHTS)
 
 
 def _from_table(given: WeightsLike, reading: IndexOptions, diagnostics: Diagnostics) -> Weights:
     if isinstance(given, Mapping):
         given = pd.Series(given, dtype=object)
-    table = collected(given.rename("weight") if isinstance(given, pd.Series) else given, _IN_MEMORY)
+    if isinstance(given, pd.Series | xr.DataArray):
+        given = given.rename("weight")
+    table = collected(given, _IN_MEMORY)
     if isinstance(table, pd.DataFrame) and table.index.nlevels == 1:
         if table.index.dtype.kind == "M" and is_plain(table, reading):
             frame = as_frame(table, reading, diagnostics)
             return Weights(frame.times, frame.assets, frame.rows)
-        if (
-            vocabulary.first_named(list(map(str, table.columns)), vocabulary.ASSETS) is None
-            and table.shape[1] == 1
-        ):
+        if table.shape[1] == 1:
             table = table.rename_axis("asset")
-    source = MemoryTable.of(table, _IN_MEMORY, reading)
-    if not (dated := _reading_of_dates([source], reading)):
+    if not _has_dates(MemoryTable.of(table, _IN_MEMORY, reading), reading):
         return read_undated(table, None, None, diagnostics)
-    read = read_table(table, _IN_MEMORY, dated, (), diagnostics)
+    read = _with_either_format(
+        lambda own: read_table(table, _IN_MEMORY, own, (), diagnostics), reading
+    )
     return Weights.in_memory(read.times, read.assets, read.whole())
 
 
@@ -172,13 +169,14 @@ def _read_files(
     executor: Executor,
     scratch: str,
 ) -> Weights:
-    with _in_our_terms():
+    def read(own: IndexOptions) -> tuple[TableReader, Weights]:
         if scratch:
-            reader, panel = open_files(files, reading, executor, scratch, diagnostics)
-            weights = Weights(panel.times, panel.assets, panel.rows)
-        else:
-            executor = Executor()
-            reader = read_files(files, reading, diagnostics)
-            weights = Weights.in_memory(reader.times, reader.assets, reader.whole())
+            reader, panel = open_files(files, own, executor, scratch, diagnostics)
+            return reader, Weights(panel.times, panel.assets, panel.rows)
+        reader = read_files(files, own, diagnostics)
+        return reader, Weights.in_memory(reader.times, reader.assets, reader.whole())
+
+    with _in_our_terms():
+        reader, weights = _with_either_format(read, reading)
         with reader.explaining_conflicts():
             return checked_snapshots(weights, reader.name, executor, diagnostics)

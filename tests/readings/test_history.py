@@ -1,0 +1,84 @@
+"""The readings of all dates are those that each date was given."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import bars, close, holdings, market
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fcix_dask import InputError, build_index
+from fcix_dask.analysis.states import filtered_states, states_as_known, weekly_logs
+from fcix_dask.market_hours import periods_per_year, periods_per_year_so_far
+
+pytestmark = pytest.mark.filterwarnings("ignore::fcix_dask.errors.FcixWarning")
+
+
+def assert_as_told(results, rows):
+    table = results.readings()
+    for date, row in table.iloc[rows].iterrows():
+        told = results.today(date.isoformat())
+        expected = {name: getattr(told, name, None) for name in row.index}
+        if told.session:
+            expected["session_return"] = told.session.market_return
+            expected["overnight_return"] = told.session.overnight_return
+        found = {name: None if pd.isna(value) else value for name, value in row.items()}
+        assert found == {
+            name: pytest.approx(value, rel=1e-9) if isinstance(value, float) else value
+            for name, value in expected.items()
+        }
+    return table
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("frequency", ["B", "D", "W-FRI"])
+def test_daily_and_weekly_dates(here, frequency):
+    n_dates = {"B": 800, "D": 1120, "W-FRI": 170}[frequency]
+    prices = market(n_dates, 3).set_axis(
+        pd.date_range("2018-01-01", periods=n_dates, freq=frequency)
+    )
+    weights = holdings(prices, 50) if frequency == "B" else None
+    results = build_index(prices, "out", point_in_time=True, weights=weights)
+    rows = [0, 11, 12, 21, n_dates // 2, *range(-27, -14, 2), -1]
+    table = assert_as_told(results, rows)
+    assert table["state"].iloc[rows].isna().any() and table["state"].iloc[rows].notna().any()
+    assert list(table.index) == list(
+        results.index["fcix_point_in_time"].dropna("time")["time"].values
+    )
+
+
+@pytest.mark.slow
+def test_bars_over_more_than_a_year(here):
+    stamps = bars("America/New_York", ("10:00", "15:00"), step="1h", days=310, start="2023-01-23")
+    stamps = stamps.delete([200, 201, 1800])
+    results = build_index(market(len(stamps), 5).set_axis(stamps), "out", point_in_time=True)
+    assert_as_told(results, [0, 13, 52, 110, 700, -8, -4, -3, -1])
+
+
+def test_they_need_the_point_in_time_series(here):
+    with pytest.raises(InputError, match="point_in_time=True"):
+        build_index(market(), "out").readings()
+
+
+def test_a_state_is_told_from_its_week_so_far_even_at_the_floor():
+    dates = pd.bdate_range("2018-01-01", "2020-01-17")
+    values = pd.Series(np.random.default_rng(0).lognormal(-8, 0.5, len(dates)), dates)
+    values["2020-01-06":"2020-01-14"] = [1e-9] * 5 + [-1e-6, 1.0]
+    found = states_as_known(values)
+    assert found.index[0] == pd.Timestamp("2020-01-01")
+    for date in dates[-13::2]:
+        told = filtered_states(weekly_logs(values[:date])).iloc[-1]
+        close(found.loc[date][1:].astype(float), told[1:].astype(float))
+
+
+@given(st.lists(st.integers(2, 6), min_size=3, max_size=9))
+def test_the_values_in_a_year_as_they_were_known(counts):
+    days = pd.bdate_range("2024-01-01 10:00", periods=len(counts), normalize=False)
+    times = np.concatenate(
+        [pd.date_range(day, periods=n, freq="5min") for day, n in zip(days, counts, strict=True)]
+    )
+    close(
+        periods_per_year_so_far(times),
+        [periods_per_year(times[: at + 1]) for at in range(len(times))],
+        0,
+    )
