@@ -12,8 +12,8 @@ from fcix_dask.readings.periods import LargeMove
 from fcix_dask.tensor.als import TOLERANCE
 
 _UNUSUAL, _NOTABLE = 95, 80
-# An asset is named from the first share on, and a group that exceeds its usual by the second.
-_LARGE_SHARE, _ABOVE_USUAL = 0.25, 0.15
+# From these shares on, an asset, a group or the night is named. A group must also beat its usual.
+_ASSET_SHARE, _GROUP_SHARE, _NIGHT_SHARE, _ABOVE_USUAL = 0.2, 1 / 3, 0.25, 0.15
 # Among fewer assets, one often makes half of a date by chance.
 _MANY_ASSETS = 10
 _MOST_NAMES = 3
@@ -82,7 +82,13 @@ def _headline(facts: Facts, is_state_high: bool, apart_from: str) -> str:
         return f"There is too little history to say whether this {facts.unit} is unusual."
     highest = max(rank.percentile for rank in (facts.rank, facts.market_rank) if rank)
     if highest >= _NOTABLE:
-        return f"{'An unusually' if highest >= _UNUSUAL else 'A fairly'} turbulent {unit}."
+        is_rally = (
+            facts.rank.percentile < _NOTABLE
+            and facts.moves is not None
+            and facts.moves.iloc[-1] > 0
+        )
+        degree = "An unusually" if highest >= _UNUSUAL else "A fairly"
+        return f"{degree} {'strong' if is_rally else 'turbulent'} {unit}."
     if facts.market_rank is None:
         return ""  # Half of the picture cannot show that nothing happened.
     is_calm = highest <= 100 - _NOTABLE and not (is_state_high or apart_from)
@@ -148,24 +154,27 @@ def _spread_half(facts: Facts) -> str:
 
 
 def _where(facts: Facts) -> str:
-    """One name, one group or everywhere. A group that may be mostly one name is told with it."""
-    assets, usual = facts.assets.dropna(subset="share"), facts.usual
+    """One name, one group or everywhere. Where both stand out, the name leads if it is most."""
+    assets, groups = facts.assets.dropna(subset="share"), facts.groups
     if assets.empty:
         return ""
-    top, group = assets["share"].iloc[0], _leading_group(facts)
+    top, group, usual = assets["share"].iloc[0], _leading_group(facts), facts.usual
     alone = " alone" if top > 0.5 and len(assets) >= _MANY_ASSETS else ""
     name = f"{assets.index[0]}{_and_moved(assets['return'].iloc[0])}{alone} made {_share(top)}"
     if usual is not None and group is not None and top <= 0.5:
-        share, net_return = facts.groups.loc[group, ["share", "return"]]
-        return (
-            f"{group}{_and_moved(net_return)} made {_share(share)} of the spread (usually "
-            f"{usual.shares[group]:.0%}, {usual.period}){f'; {name}' if 2 * top > share else ''}."
-        )
-    if top >= _LARGE_SHARE:
+        share, net_return = groups.loc[group, ["share", "return"]]
+        made = f"{group}{_and_moved(net_return)} made {_share(share)}"
+        before = f"(usually {usual.shares[group]:.0%}, {usual.period})"
+        if 2 * top > share:
+            return f"{name} of the spread; {made} {before}."
+        return f"{made} of the spread {before}."
+    if top >= _ASSET_SHARE:
         return f"{name} of the spread."
-    has_usual = usual is not None and usual.shares.notna().any()
-    return f"The spread came from everywhere: no asset made more than {_share(top)} of it" + (
-        ", and no group far more than usual." if has_usual else "."
+    by_group = (
+        f", and no group more than {_share(groups['share'].max())}" if len(groups) > 1 else ""
+    )
+    return (
+        f"The spread came from everywhere: no asset made more than {_share(top)} of it{by_group}."
     )
 
 
@@ -173,7 +182,8 @@ def _leading_group(facts: Facts) -> str | None:
     """The group whose share is furthest above its usual one, if that is far."""
     if facts.usual is None:
         return None
-    excess = facts.groups["share"] - facts.usual.shares
+    shares = facts.groups["share"]
+    excess = shares.where(shares >= _GROUP_SHARE) - facts.usual.shares
     return str(excess.idxmax()) if excess.max() >= _ABOVE_USUAL else None
 
 
@@ -194,7 +204,7 @@ def _set_aside(facts: Facts) -> str:
 
 def overnight(net_return: float | None, share: float | None, market: str) -> str:
     """What the breaks in trading held, if that is a large part of the day."""
-    if net_return is None or share is None or share < _LARGE_SHARE:
+    if net_return is None or share is None or share < _NIGHT_SHARE:
         return ""
     return (
         f"Of the day's variance, {_share(share)} came overnight or in a break, and is left out; "

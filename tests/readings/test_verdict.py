@@ -56,7 +56,8 @@ def test_a_day_is_calm_or_ordinary_only_if_both_halves_are(here):
     assert day(0.0005, 0.005).verdict.startswith("A calm day. The market rose 0.05%")
     assert day(0.007, 0.005).verdict.startswith("An ordinary day.")
     assert day(0.0005).verdict.startswith("An ordinary day.")
-    assert day(0.016, 0.005).verdict.startswith("A fairly turbulent day.")
+    assert day(-0.016, 0.005).verdict.startswith("A fairly turbulent day.")
+    assert day(0.016, 0.005).verdict.startswith("A fairly strong day.")
     assert day(0.0005, 0.03).verdict.startswith("An unusually turbulent day.")
 
 
