@@ -9,7 +9,8 @@ from fcix_dask.analysis.level_forecast import COVERAGE
 from fcix_dask.errors import counted, some
 from fcix_dask.messages import one_line
 from fcix_dask.readings.known_values import NO_WARNING, chance_text
-from fcix_dask.readings.records import Checks, Today
+from fcix_dask.readings.records import Checks, SessionSoFar, Today
+from fcix_dask.readings.verdict import moved
 from fcix_dask.report.summary import listed
 from fcix_dask.stamps import day_text
 
@@ -62,7 +63,16 @@ def _percentiles(found: Today) -> str:
     said = (
         f"{int(10 * own) / 10:.1f} for {name}" for name, own in halves.items() if own is not None
     )
-    return ", ".join(said)
+    return ", ".join(said) + (
+        ", in the last bar" if found.session and found.percentile is not None else ""
+    )
+
+
+def _overnight(session: SessionSoFar) -> str:
+    if session.overnight_return is None or session.overnight_share is None:
+        return ""
+    share = f"{session.overnight_share:.0%} of the day's variance"
+    return f"The market {moved(session.overnight_return)}; {share}, and left out"
 
 
 def _shared(found: Today) -> str:
@@ -117,6 +127,7 @@ def _rows(found: Today) -> list[tuple[str, str]]:
         rows += _leaders(
             "Session", f"{counted(found.session.n_bars, 'bar')} so far", found.session.assets
         )
+        rows.append(("Overnight", _overnight(found.session)))
     rows += _leaders("Assets", "last bar" if found.session else "date", found.assets)
     rows += _groups(found) + _checks(found.checks)
     rows.append(("Data", f"The last date is {counted(found.checks.age_days or 0, 'day')} old."))

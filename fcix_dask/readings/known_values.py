@@ -10,7 +10,7 @@ from fcix_dask._types import Ints
 from fcix_dask.analysis.seasons import Rank, ranks
 from fcix_dask.analysis.states import FEWEST_WEEKS, filtered_states, weekly_logs
 from fcix_dask.errors import InputError
-from fcix_dask.market_hours import has_bars, market_days
+from fcix_dask.market_hours import market_days
 from fcix_dask.messages import either, option
 from fcix_dask.stamps import day_text, rows_within
 from fcix_dask.tensor.als import TOLERANCE
@@ -46,9 +46,9 @@ def states_of(index: xr.Dataset) -> pd.DataFrame:
 
 
 def market_ranks(moves: pd.Series, rows: Ints) -> Iterator[Rank | None]:
-    """The size of the market's log return among the past year's. Only bars have a season for it."""
+    """The size of the market's log return among the past year's. It has no season."""
     sizes = np.log1p(moves).abs().where(moves.abs() > TOLERANCE, 0)
-    return ranks(sizes, rows, by_season=has_bars(moves.index.to_numpy()))
+    return ranks(sizes, rows, by_season=False)
 
 
 def rank_of_last_move(moves: pd.Series) -> Rank | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from fcix_dask.analysis.seasons import Rank
-from fcix_dask.errors import some
+from fcix_dask.errors import counted, some
 from fcix_dask.readings.groups import UsualShares
 from fcix_dask.readings.periods import LargeMove
 from fcix_dask.tensor.als import TOLERANCE
@@ -78,17 +78,13 @@ def last_bar(facts: Facts) -> str:
 
 def _headline(facts: Facts, is_state_high: bool, apart_from: str) -> str:
     unit = f"{facts.unit} so far" if facts.unit == "session" else facts.unit
-    if facts.rank is None:
-        return f"There is too little history to say whether this {facts.unit} is unusual."
-    highest = max(rank.percentile for rank in (facts.rank, facts.market_rank) if rank)
-    if highest >= _NOTABLE:
-        is_rally = (
-            facts.rank.percentile < _NOTABLE
-            and facts.moves is not None
-            and facts.moves.iloc[-1] > 0
-        )
+    spread, move = (rank.percentile if rank else 0 for rank in (facts.rank, facts.market_rank))
+    if (highest := max(spread, move)) >= _NOTABLE:
+        is_rally = spread < _NOTABLE and facts.moves is not None and facts.moves.iloc[-1] > 0
         degree = "An unusually" if highest >= _UNUSUAL else "A fairly"
         return f"{degree} {'strong' if is_rally else 'turbulent'} {unit}."
+    if facts.rank is None:
+        return f"There is too little history to say whether this {facts.unit} is unusual."
     if facts.market_rank is None:
         return ""  # Half of the picture cannot show that nothing happened.
     is_calm = highest <= 100 - _NOTABLE and not (is_state_high or apart_from)
@@ -113,7 +109,8 @@ def _record(values: pd.Series, words: str) -> str:
     since = as_high[-1] if len(as_high) else values.index[0]
     if since >= last - pd.DateOffset(years=1) or values.iloc[-1] <= TOLERANCE:
         return ""
-    when = f"{since:%Y-%m-%d}" if len(as_high) else f"the series began in {since:%Y}"
+    years = counted(max(1, round((last - since).days / 365.25)), "year")
+    when = f"{since:%Y-%m-%d}" if len(as_high) else f"the series began {years} before"
     return f", {words} since {when}"
 
 

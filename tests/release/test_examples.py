@@ -33,6 +33,9 @@ def test_the_examples_of_a_page(file, here, fcix):
         market(90, 6, start="2019-09-01").to_parquet("prices.parquet")
     market(420, 1, seed=1, start="2019-09-01").set_axis(["VIX"], axis=1).to_csv("vix.csv")
     Path("sectors.csv").write_text("asset,sector\n" + "".join(f"{a},{a < 'A03'}\n" for a in prices))
+    (1 + prices.iloc[0].rank()).rename_axis("asset").rename("weight").to_csv("weights.csv")
+    prices[:320:20].to_csv("holdings.csv")
+    prices[319:320].to_csv("new-holdings.csv")
     Path("events.csv").write_text("date,event\n2020-03-11,Pandemic\n")
     names = {}
     for language, code in re.findall(r"```(\w+)\n(.*?)```", file.read_text(), re.DOTALL):
