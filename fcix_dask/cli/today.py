@@ -54,7 +54,7 @@ def _weights(found: Today) -> str:
     ]
     if unpriced := found.unpriced_weight:
         share = f"{unpriced:.1%}" if unpriced >= 0.001 else "under 0.1%"
-        said.append(f"{share} of the weight has no return")
+        said.append(f"{share} of the weight has no return in the index")
     return "; ".join(said)
 
 

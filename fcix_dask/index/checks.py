@@ -1,6 +1,5 @@
 """The checks of a fit and of its returns, which give the audit, the suspects and the warnings."""
 
-from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -177,37 +176,3 @@ def warn_of_poor_groups(source: Source, fits: Fits, diagnostics: Diagnostics) ->
             f"{option('groups')} gives no group, on some or all dates, to "
             f"{counted(len(names), 'asset')}: {some(names, 12)}. They form the group {UNGROUPED}."
         )
-
-
-def warn_of_unmatched_weights(
-    source: Source,
-    fits: Fits,
-    entries: Sequence[AuditEntry],
-    excluded: Collection[str],
-    diagnostics: Diagnostics,
-) -> None:
-    """Name the assets that have prices but no weight, and the weights that have no prices."""
-    weights, found = source.weights, fits.attribution.breakdown
-    if weights is None or found is None:
-        return
-    unpriced = 1 - found.weight[fits.valued].mean()
-    # Whole percents seldom change, so an update knows this for the same warning.
-    share = "none" if unpriced < 1e-9 else "under 1%" if unpriced < 0.01 else f"{unpriced:.0%}"
-    said = [f"On an average date, {share} of the weight has no prices."]
-    latest = int(weights.in_force(source.times)[-1])
-    sizes = np.nan_to_num(weights.rows(latest, latest + 1).value()[0])
-    names = [
-        weights.names[at] for at in np.argsort(-sizes, kind="stable") if not weights.assets[at]
-    ]
-    if names := [name for name in names if name not in excluded]:
-        said.append(f"With a weight but no prices, so the others are scaled up: {some(names, 8)}.")
-    if left_out := [each.asset for each in entries if each.reason is Reason.NO_WEIGHT]:
-        said.append(f"With prices but no weight, so they are left out: {some(left_out, 8)}.")
-    if names and left_out:
-        said.append("If a ticker has changed, spell it in the weights as the prices do.")
-    if names or left_out:
-        diagnostics.warn(
-            f"{option('weights')} and the prices differ in their assets. {' '.join(said)}"
-        )
-    elif unpriced >= 0.01:
-        diagnostics.note(f"{said[0]} The others are scaled up.")

@@ -7,17 +7,16 @@ import xarray as xr
 
 from fcix_dask._types import Floats
 from fcix_dask.index.attribution import raw_eigenvalues
-from fcix_dask.index.checks import (
-    check_fit,
-    warn_of_poor_fit,
-    warn_of_poor_groups,
-    warn_of_unmatched_weights,
-)
+from fcix_dask.index.checks import check_fit, warn_of_poor_fit, warn_of_poor_groups
 from fcix_dask.index.describe import FitSummary, describe_fits
 from fcix_dask.index.fitting import fit_market_and_groups
 from fcix_dask.index.point_in_time import PointInTime, fit_point_in_time
 from fcix_dask.index.prepare import prepare
 from fcix_dask.index.sources import Source
+from fcix_dask.index.weight_checks import (
+    warn_of_late_dates_without_value,
+    warn_of_unmatched_weights,
+)
 from fcix_dask.index.workspace import RunContext
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.returns.audit import AuditEntry
@@ -73,6 +72,9 @@ def compute_index(
     warn_of_poor_fit(fits.market, source.assets, options, run.diagnostics)
     warn_of_poor_groups(source, fits, run.diagnostics)
     audit = prepared.audit + audit
-    warn_of_unmatched_weights(source, fits, audit, options.exclude, run.diagnostics)
+    if source.weights and (market := fits.attribution.breakdown):
+        priced = market.weight[fits.valued]
+        warn_of_unmatched_weights(source.weights, priced, audit, options.exclude, run.diagnostics)
+        warn_of_late_dates_without_value(source.times, fits.valued, run.diagnostics)
     index = describe_fits(source, fits, live, raw)
     return IndexResult(index, FitSummary.of(fits.market), source, audit, suspects)

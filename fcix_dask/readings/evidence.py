@@ -34,6 +34,11 @@ class Evidence:
             session = read_session(index, source) if has_sessions(index) else None
             if session is None and has_bars(index["time"].values):
                 notes.append("The session so far is read only at a lag of 1.")
+            if session and session.breaks.n_thin:
+                notes.append(
+                    "Too few assets have prices on both sides of the night, or of a break, to tell "
+                    "the move across it. No figure or alert counts that move."
+                )
             if "market_return" not in index:
                 notes.append(NO_MARKET_SERIES)
         else:

@@ -145,6 +145,8 @@ def explain_date(snapshot: Snapshot, wanted: str, top: int) -> Explanation:
         notes.append(f"The level, over the month to then, is {level:.1f}% a year.")
     if n_values > 1:
         notes.append(f"{HIGHEST_OF} {n_values:,} values in {wanted}.")
+    if source.rules.lag > 1:
+        notes.append(f"Returns are over {source.rules.lag} dates.")
     if count < 3:
         notes.append("With two assets, neither can be taken out.")
     cells = chunk.set_aside.get(Reason.LARGE_MOVE, Cells.none())

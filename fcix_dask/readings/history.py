@@ -29,12 +29,14 @@ def _percentiles(found: Iterable[Rank | None]) -> list[float]:
 
 def read_history(snapshot: Snapshot, executor: Executor) -> tuple[xr.Dataset, pd.Series | None]:
     """What `all_readings` needs: the index, and on intraday data each day's overnight return."""
-    index = snapshot.variables(POINT_IN_TIME, "market_return", "breadth", "effective_assets")
+    index = snapshot.variables(
+        POINT_IN_TIME, "market_return", "breadth", "n_assets", "effective_assets"
+    )
     if POINT_IN_TIME not in index:
         raise no_point_in_time(snapshot.folder.name, "its index on each date")
     if not (has_sessions(index) and isinstance(source := snapshot.source, ReturnsSource)):
         return index, None
-    breaks = read_breaks(source, 0, len(source.times), executor)
+    breaks = read_breaks(index, source, 0, len(source.times), executor)
     return index, compounded_by_day(breaks.market_return.reindex(source.times))
 
 

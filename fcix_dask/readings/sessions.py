@@ -24,13 +24,19 @@ from fcix_dask.tensor.als import TOLERANCE
 from fcix_dask.tensor.kernels import Kernels
 from fcix_dask.tensor.totals import squared_deviations
 
+_RECENT_BARS, _LEAST_COVERAGE = 100, 2 / 3
+
 
 class Breaks(NamedTuple):
-    """The returns across some breaks in trading: the market's, and their variance over assets."""
+    """The returns across some breaks in trading: the market's, and their variance over assets.
+
+    Breaks across which too few assets have a return are left out, and counted in `n_thin`.
+    """
 
     market_return: pd.Series
     variance: pd.Series
     large_moves: list[LargeMove]
+    n_thin: int
 
 
 @dataclass(frozen=True)
@@ -70,20 +76,24 @@ def read_session(index: xr.Dataset, source: ReturnsSource) -> SessionReturns:
     return SessionReturns(
         len(bars),
         period_of(bars, source, Executor()),
-        read_breaks(source, start, int(stop), Executor()),
+        read_breaks(index, source, start, int(stop), Executor()),
     )
 
 
-def _across_breaks(screened: Screened, start: int, rows: Ints) -> tuple[Floats, Floats, Cells]:
+def _across_breaks(screened: Screened, start: int, rows: Ints) -> tuple[Floats, Cells]:
+    """For each break, the market's return, the variance and the count; and the large moves."""
     own, large = screened.single.of_dates(rows - start), screened.large_moves
-    moves, variance = (
+    figures = (
         break_down(own, [], Kernels()).net_return,
         squared_deviations(*own).sum(axis=1),
+        (own.returns > 0).sum(axis=1),
     )
-    return moves, variance, large.take(np.isin(large.rows, rows))
+    return np.column_stack(figures), large.take(np.isin(large.rows, rows))
 
 
-def read_breaks(source: ReturnsSource, start: int, stop: int, executor: Executor) -> Breaks:
+def read_breaks(
+    index: xr.Dataset, source: ReturnsSource, start: int, stop: int, executor: Executor
+) -> Breaks:
     """The returns that are left out as overnight, among these rows of the source."""
     breaks = np.empty(0, int) if source.rules.breaks is None else source.rules.breaks
     breaks = breaks[(breaks >= start) & (breaks < stop)]
@@ -93,16 +103,17 @@ def read_breaks(source: ReturnsSource, start: int, stop: int, executor: Executor
         for rows in np.split(breaks, breaks.searchsorted(source.edges))
         if len(rows)
     ]
-    found = [
-        (np.empty(0), np.empty(0), Cells.none()),
-        *executor.map("read-breaks", itself, blocks, None),
-    ]
-    moves, variances, cells = zip(*found, strict=True)
-    times = source.times[breaks]
+    found = executor.map("read-breaks", itself, blocks, None)
+    moves, variance, counts = np.vstack([np.empty((0, 3)), *(each for each, _ in found)]).T
+    # The bars next to a break are often thin, so the most assets of the last few bars count.
+    usual = index["n_assets"].to_series().rolling(_RECENT_BARS, min_periods=1).max()
+    times = pd.DatetimeIndex(source.times[breaks])
+    is_full = counts >= _LEAST_COVERAGE * usual.reindex(times, method="ffill").fillna(2).to_numpy()
     return Breaks(
-        pd.Series(np.concatenate(moves), times).dropna(),
-        pd.Series(np.concatenate(variances), times),
-        large_moves_in(Cells.join(cells), source),
+        pd.Series(moves, times)[is_full],
+        pd.Series(variance, times)[is_full],
+        large_moves_in(Cells.join([cells for _, cells in found]), source),
+        int((~is_full).sum()),
     )
 
 

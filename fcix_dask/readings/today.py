@@ -57,6 +57,7 @@ def _date_facts(index: xr.Dataset, date: DateReturns) -> Facts:
         moves = pd.Series([date.market_return], times[-1:])
     return Facts(
         unit="bar" if has_bars(times) else _UNITS.get(int(periods_per_year(times)), "period"),
+        lag=lag_of(index),
         market="the weighted market" if is_weighted(index) else "the market",
         values=values,
         rank=rank_of_last(values),
@@ -127,8 +128,8 @@ def _verdict(
 def reading(evidence: Evidence, top: int = 5) -> Today:
     """Read the last date of the evidence, and list its `top` assets."""
     index, date = evidence.index, evidence.date
-    facts, lag, last = _date_facts(index, date), lag_of(index), index.isel(time=-1)
-    values, rank = facts.values, facts.rank
+    facts, last = _date_facts(index, date), index.isel(time=-1)
+    values, rank, lag = facts.values, facts.rank, facts.lag
     times, levels = values.index.to_numpy(), level_of(values, lag)
     days, month = market_days(times), dates_in_a_month(periods_per_year(times))
     level = _number(levels.iloc[-1])

@@ -21,13 +21,14 @@ _MOST_NAMES = 3
 
 @dataclass(frozen=True, kw_only=True)
 class Facts:
-    """What is known of one day, bar or session, which is the `unit`.
+    """What is known of one day, bar or session, which is the `unit`. Its returns span `lag` units.
 
     `values` and `moves` are the index and the market's net return up to it. `assets` and `groups`
     have each one's `share` and `return`, with the largest share first.
     """
 
     unit: str
+    lag: int
     market: str
     values: pd.Series
     rank: Rank | None
@@ -78,6 +79,7 @@ def last_bar(facts: Facts) -> str:
 
 def _headline(facts: Facts, is_state_high: bool, apart_from: str) -> str:
     unit = f"{facts.unit} so far" if facts.unit == "session" else facts.unit
+    unit = f"run of {facts.lag} {unit}s" if facts.lag > 1 else unit
     spread, move = (rank.percentile if rank else 0 for rank in (facts.rank, facts.market_rank))
     if (highest := max(spread, move)) >= _NOTABLE:
         is_rally = spread < _NOTABLE and facts.moves is not None and facts.moves.iloc[-1] > 0
@@ -97,7 +99,7 @@ def _headline(facts: Facts, is_state_high: bool, apart_from: str) -> str:
 
 def _among(rank: Rank, facts: Facts) -> str:
     is_year = 350 <= (facts.values.index[-1] - rank.since).days <= 366
-    units = f"{facts.unit}s"
+    units = "runs" if facts.lag > 1 else f"{facts.unit}s"
     among = f"the past year's {units}" if is_year else f"the {rank.count:,} {units} before it"
     return among + (", to the same time" if facts.unit == "session" else "")
 
@@ -119,6 +121,7 @@ def _market_half(facts: Facts) -> str:
         return ""
     move, rank = facts.moves.iloc[-1], facts.market_rank
     text = f"{facts.market.capitalize()} {moved(move)}"
+    text += f" over {counted(facts.lag, facts.unit)}" if facts.lag > 1 else ""
     if move < 0 and facts.share_down is not None:
         text += f", with {_share(facts.share_down)} of assets down"
     elif facts.breadth is not None:

@@ -26,12 +26,12 @@ def cards(today: Today) -> list[tuple[str, str, str]]:
         rank = today.market_percentile
         if today.session:
             move, rank = today.session.market_return, today.session.market_percentile
-        remark = "" if rank is None else f"A move at percentile {int(rank)}"
+        remark = "" if rank is None else f"Percentile {int(rank)}"
         found.append((label, moved(move).capitalize(), remark))
     if today.level is not None:
         found.append(("Level", f"{today.level:.1f}% a year", _points(today.change_month)))
     if today.percentile is not None:
-        remark = f"Of the {'last bar' if today.session else 'date'}'s spread, 0 to 100"
+        remark = f"Of the {'last bar' if today.session else 'spread'}"
         found.append(("Percentile", f"{int(today.percentile)}", remark))
     if today.state is not None:
         remark = f"{chance_text(today.probability or 0).capitalize()} likely"

@@ -10,6 +10,7 @@ import pandas as pd
 from fcix_dask.analysis._checks import real_number, whole_number
 from fcix_dask.errors import InputError, counted, warn_caller
 from fcix_dask.folder.location import Folder
+from fcix_dask.folder.manifest import lag_of
 from fcix_dask.folder.snapshot import read_folder
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
@@ -20,12 +21,12 @@ from fcix_dask.readings.today import reading
 from fcix_dask.settings import as_date
 
 
-def _moves(found: Today) -> dict[str, float]:
+def _moves(found: Today, lag: int) -> dict[str, float]:
     """The market's moves that can raise an alert, each with the words for its span."""
     if found.market_return is None:
         return {}
     if (session := found.session) is None:
-        return {"": found.market_return}
+        return {f" over {lag} dates" if lag > 1 else "": found.market_return}
     moves = {" in the last bar": found.market_return, " in the session": session.market_return}
     if session.overnight_return is not None:
         since_close = (1 + session.overnight_return) * (1 + session.market_return) - 1
@@ -34,7 +35,7 @@ def _moves(found: Today) -> dict[str, float]:
 
 
 def _alerts(
-    found: Today, above: float | None, move: float | None, max_age: float | None
+    found: Today, lag: int, above: float | None, move: float | None, max_age: float | None
 ) -> Iterator[str]:
     if above is not None and found.percentile is None:
         warn_caller(f"There is no percentile yet, so {option('alert_above')} cannot alert.")
@@ -45,7 +46,7 @@ def _alerts(
             f"Comparisons show no move of the market, so {option('alert_move')} cannot alert."
         )
     elif move is not None:
-        span, largest = max(_moves(found).items(), key=lambda each: abs(each[1]))
+        span, largest = max(_moves(found, lag).items(), key=lambda each: abs(each[1]))
         if 100 * abs(largest) > move:
             market = f"The {'weighted ' * found.weighted}market {'rose' if largest > 0 else 'fell'}"
             yield f"{market} {abs(largest):.2%}{span}, more than {move:g}%."
@@ -75,8 +76,10 @@ def today_of(
             "It alerts on a rise as well as on a fall."
         )
     wanted = None if date is None else as_date(date)
-    found = reading(read_folder(folder, partial(Evidence.read, date=wanted)), top)
-    return replace(found, alerts=tuple(_alerts(found, alert_above, alert_move, max_age)))
+    evidence = read_folder(folder, partial(Evidence.read, date=wanted))
+    found = reading(evidence, top)
+    alerts = _alerts(found, lag_of(evidence.index), alert_above, alert_move, max_age)
+    return replace(found, alerts=tuple(alerts))
 
 
 def readings_of(folder: Folder, executor: Executor) -> pd.DataFrame:

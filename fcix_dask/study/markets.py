@@ -53,10 +53,13 @@ def compute(study: Study) -> Section:
 
 
 def _draw(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
-    levels = results_of(results).section("markets").data["level"].to_pandas()
+    levels = pd.DataFrame(results_of(results).section("markets").data["level"].to_pandas())
+    own = levels.iloc[:, 0].dropna().index
+    levels = levels[own[0] : own[-1]].dropna(axis=1, how="all")
     ax = canvas(ax, ylabel="Level, % a year")
     for (name, level), colour in zip(levels.items(), cycle([BLUE, ORANGE, *MANY_COLOURS[4:]])):
         over_time(ax, level.dropna(), colour, label=shortened(name, _LONGEST_NAME), linewidth=0.9)
+    ax.lines[0].set_zorder(3)
     ax.set_ylim(bottom=0)
     for text in legend(ax).get_texts():
         text.set_parse_math(False)
@@ -72,5 +75,7 @@ SECTION = SectionSpec(
     ),
     compute=compute,
     needs={Need.MARKETS},
-    pictures=[Picture("markets", "The level of each market, on its own dates.", _draw)],
+    pictures=[
+        Picture("markets", "Each market's level on its own dates, over this index's time.", _draw)
+    ],
 )

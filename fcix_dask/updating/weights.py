@@ -11,8 +11,9 @@ from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.folder.history import ReplacedWeights
 from fcix_dask.index.sources import Source
 from fcix_dask.inputs.names import match_names
+from fcix_dask.inputs.side_tables.snapshot_checks import warn_of_thin_snapshots
 from fcix_dask.inputs.side_tables.weights import Weights, combined
-from fcix_dask.messages import option
+from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, even_edges, itself
 from fcix_dask.settings import UpdateOptions
@@ -63,9 +64,12 @@ def merge_weights(
     if new is None:
         return WeightsEdit(stored)
     if stored is None:
+        n_lost = int(new.first_rows(source.times)[0])
+        lost = f", with no value on the {counted(n_lost, 'date')} before they begin" * bool(n_lost)
         diagnostics.warn(
-            f"{source.name} had no weights, so this makes its whole index a weighted one. To keep "
-            "both, give the weighted one a folder of its own."
+            f"{source.name} had no weights, so this makes its whole index a weighted one{lost}. To "
+            f"keep both, take this back with {command('undo', source.name)}, and give the weighted "
+            "one a folder of its own."
         )
         return WeightsEdit(new, ReplacedWeights(0, new.ticks.tolist(), [], []))
     spelling = match_names(new.names, stored.names, option("weights"), diagnostics)
@@ -81,6 +85,8 @@ def merge_weights(
     ):
         return WeightsEdit(stored)
 
+    if taken[0] == 0:
+        _warn_if_cut_off(stored, new, diagnostics)
     goes = np.isin(stored.ticks, new.ticks[taken]) | (not new.is_dated)
     values = stored.read(np.flatnonzero(goes)).value().tolist() if goes.any() else []
     edit = WeightsEdit(
@@ -96,6 +102,14 @@ def merge_weights(
             "that follow them, or with those."
         )
     return edit
+
+
+def _warn_if_cut_off(stored: Weights, new: Weights, diagnostics: Diagnostics) -> None:
+    """Compare the first new snapshot with the stored one before it."""
+    if (before := int(stored.ticks.searchsorted(new.ticks[0])) - 1) >= 0:
+        rows = [stored.rows(before, before + 1).value(), new.rows(0, 1).value()]
+        n_held = np.array([np.count_nonzero(row > 0) for row in rows])
+        warn_of_thin_snapshots(new.times[:1], n_held, "The new table", diagnostics)
 
 
 def _are_alike(one: Lazy, other: Lazy, tolerance: float) -> Bools:

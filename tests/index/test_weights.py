@@ -190,7 +190,7 @@ def test_assets_that_lack_a_weight_or_prices_are_named():
     with pytest.warns(FcixWarning) as said:
         found = chaos_index(PRICES, weights=weights)
     (text,) = (str(each.message) for each in said if "differ in their assets" in str(each.message))
-    assert "30% of the weight has no prices" in text and "scaled up: CASH." in text
+    assert "No prices were found for 30% of the weight: CASH." in text
     assert "left out: A04, A05, A06, A07, A03." in text and list(found["asset"]) == list(PRICES)[:3]
 
 

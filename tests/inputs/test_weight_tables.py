@@ -39,7 +39,8 @@ def read(given, column="", **options):
     [
         "asset,weight\nAA,0.25\nBB,0.25\nCC,0.5\n",
         "Ticker;Weight (%)\nAA;25,0\nBB;25,0\nCC;50,0\n",
-        "ticker,name,price,shares,weight\nAA,a,9,1,25%\nBB,b,8,2,0.25\nCC,c,7,3,50%\n",
+        "ticker,name,price,shares,weight\nAA,a,9,1,25%\nBB,b,8,2,25%\nCC,c,7,3,50%\n",
+        "Ticker Symbol:,SPY\nAs of:,never\nTicker,Weight\nAA,1\nBB,1\nCC,2\nTotal,4\n",
         'Fund holdings\n\nsymbol,Market Value\nAA,"$1,000,000"\nBB,"$1,000,000"\nCC,"$2,000,000"\n',
         "asset,market_cap\nAA,20200131\nBB,20200131\nCC,40400262\n",
         "asset,my_fund\nAA,1\nBB,1\nCC,2\n",
@@ -67,6 +68,7 @@ def test_codes_that_look_like_dates_are_assets(here):
     [
         WIDE.to_csv(),
         WIDE.T.to_csv(),
+        WIDE.assign(Total=1.0).to_csv(),
         LONG.to_csv(),
         LONG.rename("value").to_csv(),
         LONG.to_frame().assign(price=9.5, shares=3).iloc[:, ::-1].to_csv(),
@@ -123,12 +125,18 @@ def test_erratic_weights_are_not_taken_for_the_bars_of_one_asset(here):
             "line 4: AA has a second weight; see w.csv, line 2",
         ),
         ('asset,weight\nAA,"1,234"\nBB,987\n', "", "line 2: the mark in '1,234'"),
+        ("asset,weight\nAA,6%\nBB,7.3\n", "", "line 3: '7.3' lacks the %"),
+        ("asset,weight\nAA,6\nBB,7\n,13\n", "", "line 4.*If it is a total or a note, delete it"),
         ("asset,weight\nAA,1\nBB,0\n", "", "never gives two assets a weight"),
         ("asset,shares\nAA,1\nBB,2\n", "", "asset and weight.*FILE:COLUMN"),
         ("asset,weight\nAA,1\nBB,2\n", ":wieght", "Did you mean 'weight'"),
         (LONG.rename("close").to_csv(), "", "asset and weight.*FILE:COLUMN"),
         (LONG.to_csv(), ":wieght", "Did you mean 'weight'"),
-        (LONG.to_csv() + "2020-01-31,AA,0.1\n", "", "AA has two different values on 2020-01-31"),
+        (
+            LONG.to_csv() + "2020-01-31,AA,0.1\n",
+            "",
+            "AA has two different values on 2020-01-31.*lots",
+        ),
         ("date,asset,weight\nsoon,AA,1\nsoon,BB,1\n", "", "YYYY-MM-DD"),
     ],
 )
@@ -147,3 +155,9 @@ def test_a_column_of_weights_among_the_members_is_warned_of(here):
     Path("m.csv").write_text("asset,start,end,Weight\nAA,,,0.4\n")
     with pytest.warns(FcixWarning, match=r"'Weight' of m.csv is ignored.*`weights`"):
         load_tables(IndexOptions(members="m.csv"), {}, Diagnostics())
+
+
+def test_equal_lots_of_one_date_are_not_merged_in_silence(here):
+    for given in (LONG.to_csv() + "2020-01-31,AA,0.5\n", pd.concat([LONG, LONG[:1]])):
+        with pytest.warns(FcixWarning, match="repeats an asset, date and weight in 1 row"):
+            read(given)

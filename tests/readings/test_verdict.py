@@ -75,7 +75,7 @@ def test_it_says_where_with_a_sign(here):
     assert re.search(
         r"Oil fell 9.5% and made 7\d% of the spread \(usually 2\d%, over", found.verdict
     )
-    assert "and the highest since the series began in 2019" in found.verdict
+    assert "and the highest since the series began 1 year before" in found.verdict
     close(found.groups["return"]["Oil"], np.exp(-0.1) * np.cosh(0.01) - 1)
     assert re.search(r"A02 rose 2\d.\d% and alone made 89% of the spread\.$", day(A02=0.2).verdict)
 
@@ -164,3 +164,21 @@ def test_lehman_is_in_the_verdict_of_its_day(shared, here):
     file = US_PANEL.with_name("us_financials_with_lehman.csv")
     said = build_index(file, "out", exclude="SP500", end="2008-09-15").today().verdict
     assert "AIG fell 61% and alone made 85%" in said and "LEH fell 94%" in said
+
+
+def test_a_night_that_few_assets_span_is_not_told_as_the_markets(here):
+    stamps = bars("America/New_York", ("09:30", "16:00"), step="30min", days=5)
+    prices = prices_of(steps(len(stamps)), stamps)
+    prices.iloc[-15, :18] = prices.iloc[-14, 22:] = np.nan
+    found = build_index(prices, "out").today()
+    assert found.session.overnight_return is None and "both sides of the night" in found.notes[-1]
+
+
+def test_a_move_over_several_dates_is_not_called_a_days(here):
+    logs = steps(300)
+    logs[-5:] -= 0.03
+    found = build_index(prices_of(logs), "out", lag=5).today(alert_move=3)
+    assert re.match(
+        r"An unusually turbulent run of 5 days. The market fell \S+ over 5 days", found.verdict
+    )
+    assert "over 5 dates" in found.alerts[0]

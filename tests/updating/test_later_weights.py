@@ -127,3 +127,17 @@ def test_a_folder_of_a_store_keeps_its_weights_and_takes_later_ones(here):
     results.update(weights=WEIGHTS[29:])
     assert_is_fresh(results, PRICES, WEIGHTS)
     assert results.today().weights_date == np.datetime_as_string(WEIGHTS.index.values[-1], "D")
+
+
+def test_a_snapshot_that_is_misspelt_or_cut_off_does_not_pass_in_silence(here):
+    results, latest = build_index(PRICES[:61], "out", weights=PRICES[:60]), PRICES[60:61]
+    with pytest.raises(InputError, match=r"the weights have A0. US"):
+        results.update(weights=latest.add_suffix(" US"))
+    misspelt = (latest * 0 + 1).rename(columns={"A00": "A00.O"})
+    assert (
+        "14% of the latest weights: A00.O"
+        in results.update(weights=misspelt, dry_run=True).warnings[0]
+    )
+    assert "under half as many" in results.update(weights=latest.iloc[:, :2]).warnings[0]
+    said = results.update(PRICES[60:63].drop(columns="A00"), force=True).warnings
+    assert any("The index ends on 2020-03-25" in each for each in said)

@@ -47,6 +47,8 @@ def conflict_advice(one: TablePlan, other: TablePlan, same_row: bool) -> str:
     layout, part = one.layout, one.layout.parts[0]
     if same_row:
         return "Two columns have this name. Give each its own ticker in the header."
+    if layout.kind == ValueKind.WEIGHTS:
+        return "If they are lots of one holding, add them up in one row. If not, keep only one."
     if one.name == other.name:
         used = label_columns(layout.parts) | number_columns(layout.parts)
         spare = [name for at, name in enumerate(layout.headings) if name and at not in used]

@@ -18,6 +18,7 @@ from fcix_dask.inputs.formats.memory import MemoryTable
 from fcix_dask.inputs.formats.plan import TablePlan
 from fcix_dask.inputs.infer.code_pages import warn_if_garbled
 from fcix_dask.inputs.infer.consensus import Answers, settle
+from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.inputs.names import Naming, clash
 from fcix_dask.inputs.panel import Panel
@@ -89,6 +90,7 @@ class _ParsedBatch:
     readings: list[ParsedPiece]
     assets: list[list[str]]
     parsed: Sequence[InMemoryFragment | SpillFile]
+    n_weights: int
 
 
 @fetching_once()
@@ -97,10 +99,12 @@ def _read_batch(
 ) -> _ParsedBatch:
     readings = [read_piece(piece, options, answers) for piece, answers in jobs]
     fragments = [each for reading in readings for each in reading.fragments if each.assets]
+    weights = fragments if options.values == ValueKind.WEIGHTS else []
     return _ParsedBatch(
         [replace(reading, fragments=[]) for reading in readings],
         [[asset for each in reading.fragments for asset in each.assets] for reading in readings],
         pivot.spill(fragments, scratch) if scratch else pivot.hold(fragments),
+        sum(int(np.count_nonzero(each.values > 0)) for each in weights),
     )
 
 
@@ -109,6 +113,7 @@ class TableReader:
 
     With `to_disk`, the numbers wait in `scratch` and `block` reads runs of dates. Without it they
     stay in memory, for `whole`. With `intraday`, even a lone stamp a day keeps its time.
+    In a table of weights, `n_weights` counts the positive ones that were read, repeats included.
     """
 
     def __init__(
@@ -138,6 +143,7 @@ class TableReader:
         pieces = [piece for table in tables for piece in cut(table, left_out)]
         batches = self._read(pieces, run, scratch if to_disk else None, diagnostics)
 
+        self.n_weights = sum(batch.n_weights for batch in batches)
         self._assets_of = [assets for batch in batches for assets in batch.assets]
         self._parsed = [each for batch in batches for each in batch.parsed]
         found = dict.fromkeys(asset for assets in self._assets_of for asset in assets)

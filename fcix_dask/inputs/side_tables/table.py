@@ -83,10 +83,12 @@ class SideTable:
         ]
         return cls(name, list(enumerate(map(list, zip(*cells, strict=True)), 1)))
 
-    def header(self, spellings: tuple[str, ...]) -> Row:
-        """The first row that names a column in one of these ways. It is empty if none does."""
-        rows = (row for _, row in self.rows[:_HEADER_WITHIN])
-        return next((row for row in rows if vocabulary.first_named(row, spellings) is not None), [])
+    def header(self, *spellings: tuple[str, ...]) -> Row:
+        """The first row that names all these columns. It is empty if none does."""
+        for _, row in self.rows[:_HEADER_WITHIN]:
+            if all(vocabulary.first_named(row, each) is not None for each in spellings):
+                return row
+        return []
 
     def no_column(self, column: str, header: Row) -> InputError:
         """The error for a FILE:COLUMN whose column is not in the `header`."""
@@ -106,7 +108,8 @@ class SideTable:
                 if len(row) <= max(places) or any(row[len(header) :]) or not row[places[0]]:
                     raise InputError(
                         f"{self.name}, line {line}: the row does not fit the columns {called}. "
-                        "Keep the delimiter of an empty cell, and quote text that holds one."
+                        "If it is a total or a note, delete it. Otherwise fill in the first of "
+                        "them, keep the delimiter of an empty cell, and quote text that holds one."
                     )
             return [(line, [row[place] for place in places]) for line, row in self.rows[at + 1 :]]
         raise LacksColumns(

@@ -41,7 +41,9 @@ def read_undated(
 
 def _parse(table: SideTable, column: str | None, diagnostics: Diagnostics) -> list[_Holding]:
     table = _with_named_assets(table)
-    header = table.header(vocabulary.ASSETS)
+    wanted = vocabulary.WEIGHTS if column is None else (vocabulary.key(column),)
+    # A title may name a ticker too.
+    header = table.header(vocabulary.ASSETS, wanted) or table.header(vocabulary.ASSETS)
     heading = _weight_heading(table, header, column)
     rows = table.columns(vocabulary.ASSETS, (vocabulary.key(heading),), called="asset and weight")
     if (dates := vocabulary.first_named(header, vocabulary.DATES)) is not None:

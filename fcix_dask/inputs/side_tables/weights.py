@@ -19,8 +19,8 @@ from fcix_dask.store.sizes import CHUNK_BYTES, bytes_of
 # The date of a table that has none. As an integer it comes before every other.
 UNDATED = np.datetime64("NaT", "ns")
 USABLE = (
-    "A weight must be finite, and not negative. For a book with short positions, give the long "
-    "side and the short side to two folders, each with positive weights."
+    "A weight must be finite, and not negative. If this is cash, delete it. For a book with short "
+    "positions, give each side a folder of its own, with positive weights."
 )
 
 

@@ -27,9 +27,9 @@ from fcix_dask.inputs.locations import (
 )
 from fcix_dask.inputs.reader.pieces import plan_tables
 from fcix_dask.inputs.reader.table_reader import TableReader, open_files, read_files, read_table
+from fcix_dask.inputs.side_tables.snapshot_checks import checked_snapshots
 from fcix_dask.inputs.side_tables.table import LacksColumns
 from fcix_dask.inputs.side_tables.undated_weights import read_undated
-from fcix_dask.inputs.side_tables.weight_checks import checked_snapshots
 from fcix_dask.inputs.side_tables.weights import Weights
 from fcix_dask.inputs.table_like import TableLike, collected
 from fcix_dask.messages import option, template_of, with_options_renamed, without_advice_on
@@ -46,8 +46,8 @@ _SURELY_DATED_BYTES = 2**25
 # The reader's messages advise these options, which describe the prices alone.
 _FOR_PRICES = ("date_column", "asset_column", "decimal", "sheet", "exclude", "values")
 _FORMS = (
-    "Weights have the columns asset,weight or date,asset,weight, or a column of dates and one for "
-    "each asset. FILE:COLUMN names the column of weights."
+    "Give the weights the columns asset,weight or date,asset,weight, or a column of dates and one "
+    "of numbers for each asset. FILE:COLUMN names the column of weights."
 )
 
 
@@ -80,7 +80,7 @@ def open_weights(
     reading = reading.model_copy(update={"values": ValueKind.WEIGHTS})
     with _in_our_terms():
         if not isinstance(given, str):
-            return _held(_from_table(given, reading, diagnostics), _IN_MEMORY, diagnostics)
+            return _held(_from_table(given, reading, diagnostics))
         location, column = file_and_column(given)
         files, reading = (
             find_sources([location]),
@@ -89,7 +89,7 @@ def open_weights(
         is_large = sum(file.size for file in files) > _SURELY_DATED_BYTES
         if not (is_large or any(_has_dates(file, reading) for file in files)):
             weights = read_undated(location, column, options.encoding, diagnostics)
-            return _held(weights, files[0].name, diagnostics)
+            return _held(checked_snapshots(weights, files[0].name, Executor(), diagnostics))
     return WeightsInput(
         lambda: schema.fingerprint(
             ThreadExecutor().map_values("fingerprint", content_digest, files), column
@@ -132,6 +132,9 @@ def _has_dates(file: InputFile, reading: IndexOptions) -> bool:
 
 
 def _from_table(given: WeightsLike, reading: IndexOptions, diagnostics: Diagnostics) -> Weights:
+    checked = partial(
+        checked_snapshots, name=_IN_MEMORY, executor=Executor(), diagnostics=diagnostics
+    )
     if isinstance(given, Mapping):
         given = pd.Series(given, dtype=object)
     if isinstance(given, pd.Series | xr.DataArray):
@@ -140,20 +143,21 @@ def _from_table(given: WeightsLike, reading: IndexOptions, diagnostics: Diagnost
     if isinstance(table, pd.DataFrame) and table.index.nlevels == 1:
         if table.index.dtype.kind == "M" and is_plain(table, reading):
             frame = as_frame(table, reading, diagnostics)
-            return Weights(frame.times, frame.assets, frame.rows)
+            return checked(Weights(frame.times, frame.assets, frame.rows))
         if table.shape[1] == 1:
             table = table.rename_axis("asset")
     if not _has_dates(MemoryTable.of(table, _IN_MEMORY, reading), reading):
-        return read_undated(table, None, None, diagnostics)
+        return checked(read_undated(table, None, None, diagnostics))
     read = _with_either_format(
         lambda own: read_table(table, _IN_MEMORY, own, (), diagnostics), reading
     )
-    return Weights.in_memory(read.times, read.assets, read.whole())
+    weights = Weights.in_memory(read.times, read.assets, read.whole())
+    return checked(weights, n_read=read.n_weights)
 
 
-def _held(weights: Weights, name: str, diagnostics: Diagnostics) -> WeightsInput:
-    checked = checked_snapshots(weights, name, Executor(), diagnostics)
-    return WeightsInput(partial(_digest, checked), lambda *_: checked)
+def _held(weights: Weights) -> WeightsInput:
+    """Weights that are read and checked already."""
+    return WeightsInput(partial(_digest, weights), lambda *_: weights)
 
 
 def _digest(weights: Weights) -> str:
@@ -179,4 +183,4 @@ def _read_files(
     with _in_our_terms():
         reader, weights = _with_either_format(read, reading)
         with reader.explaining_conflicts():
-            return checked_snapshots(weights, reader.name, executor, diagnostics)
+            return checked_snapshots(weights, reader.name, executor, diagnostics, reader.n_weights)

@@ -4,13 +4,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from fcix_dask._types import Floats, Ints
+from fcix_dask._types import Floats, Ints, Times
 from fcix_dask.errors import Diagnostics, InputError, counted, some
+from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.side_tables.weights import USABLE, Weights, combined, is_unusable
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import even_edges
+from fcix_dask.stamps import stamp_text
 from fcix_dask.store.sizes import rows_per_chunk
 from fcix_dask.tensor.slices import count_rows
+
+_TOTALS = ("total", "totals", "grandtotal", "portfoliototal", "sum")
 
 
 def _survey(table: Floats) -> Ints:
@@ -22,9 +26,12 @@ def _survey(table: Floats) -> Ints:
 
 
 def checked_snapshots(
-    weights: Weights, name: str, executor: Executor, diagnostics: Diagnostics
+    weights: Weights, name: str, executor: Executor, diagnostics: Diagnostics, n_read: int = 0
 ) -> Weights:
-    """The weights without their empty rows. Raises if one is unusable. `name` is the table's."""
+    """The weights without empty rows and totals. Raises if a weight is unusable.
+
+    `name` is the table's, and `n_read` the number of positive weights that its files listed.
+    """
     n_snapshots = len(weights.times)
     edges = even_edges(n_snapshots, rows_per_chunk(len(weights.names), n_snapshots))
     blocks = [weights.rows(*span) for span in pairwise(edges)]
@@ -41,17 +48,47 @@ def checked_snapshots(
         raise InputError(
             f"{name} never gives two assets a weight{' on one date' * weights.is_dated}, and the "
             "index compares assets with each other. List every holding"
-            + (" on each date, as a date is a whole snapshot." if weights.is_dated else ".")
+            + (
+                " on each date, or delete the dates if they are not those of snapshots."
+                if weights.is_dated
+                else "."
+            )
+        )
+    if (repeats := n_read - int(n_held.sum())) > 0:
+        diagnostics.warn(
+            f"{name} repeats an asset, date and weight in {counted(repeats, 'row')}, and each such "
+            "weight counts once. If they are lots of one holding, add them up in one row."
         )
     if len(filled := np.flatnonzero(has_number)) < n_snapshots:
         diagnostics.note(
             f"Skipped {counted(n_snapshots - len(filled), 'date')} of {name} with no weight at all."
         )
         weights, n_held = combined([(weights, filled)], weights.names), n_held[filled]
-    if len(thin := np.flatnonzero(2 * n_held[1:] < n_held[:-1]) + 1):
+    warn_of_thin_snapshots(weights.times[1:], n_held, name, diagnostics)
+    return _without_totals(weights, name, diagnostics)
+
+
+def warn_of_thin_snapshots(times: Times, n_held: Ints, name: str, diagnostics: Diagnostics) -> None:
+    """Tell of snapshots that look cut off.
+
+    `n_held` counts the positive weights of the snapshot before the `times`, and then of each.
+    """
+    if len(thin := times[2 * n_held[1:] < n_held[:-1]]):
         diagnostics.warn(
             f"{name} has under half as many weights as on the date before on "
-            f"{some(map(weights.date_of, thin.tolist()), 3)}. Each date is a whole snapshot, so "
+            f"{some(stamp_text(thin), 3)}. Each date is a whole snapshot, so "
             "an asset that it lacks drops out. List every holding, not only the changes."
         )
-    return weights
+
+
+def _without_totals(weights: Weights, name: str, diagnostics: Diagnostics) -> Weights:
+    """The weights without a name such as Total, if its last weight is the sum of the others."""
+    if (at := vocabulary.first_named(weights.names, _TOTALS)) is None:
+        return weights
+    n_snapshots = len(weights.times)
+    last = weights.rows(n_snapshots - 1, n_snapshots).value()[0]
+    if not np.isclose(2 * last[at], np.nansum(last), rtol=0.01, atol=0):
+        return weights
+    diagnostics.note(f"Left out {weights.names[at]!r} of {name}, as it is the sum of the others.")
+    others = weights.names[:at] + weights.names[at + 1 :]
+    return combined([(weights, np.arange(n_snapshots))], others)

@@ -1,0 +1,114 @@
+"""The checks of weights against the dates and the assets of the prices."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+
+from fcix_dask._types import Bools, Floats, Times
+from fcix_dask.errors import Diagnostics, InputError, counted, some
+from fcix_dask.index.sources import Source
+from fcix_dask.inputs.side_tables.weights import Weights
+from fcix_dask.market_hours import has_bars, periods_per_year
+from fcix_dask.messages import option
+from fcix_dask.returns.audit import AuditEntry, Reason
+from fcix_dask.stamps import day_text
+from fcix_dask.tensor.als import TOLERANCE
+
+_LONG_WEEKEND, _FEW_DATES = np.timedelta64(4, "D"), 5
+
+
+def check_weight_dates(weights: Weights, source: Source, diagnostics: Diagnostics) -> None:
+    """Raise if the weights are never in force, and warn if they may know the returns they weigh."""
+    times, in_force = source.times, weights.in_force(source.times)
+    if in_force[-1] < 0:
+        raise InputError(
+            f"The first date of {option('weights')} is {weights.date_of(0)}, and weights hold from "
+            f"the next date on, but {source.name} ends on {day_text(times[-1])}. Give earlier "
+            "weights, or leave out their dates to use them throughout."
+        )
+    spells = np.bincount(in_force[in_force >= 0])
+    if len(spells) > 2 and spells[-1] > 2 * max(spells[:-1].max(), _FEW_DATES):
+        diagnostics.note(
+            f"The last weights are of {weights.date_of(in_force[-1])}, and hold unchanged for the "
+            f"{counted(spells[-1], 'date')} since."
+        )
+    dates = weights.times[in_force[1:].clip(0)]
+    if ((in_force[1:] >= 0) & (dates - times[:-1] > _LONG_WEEKEND)).any() and periods_per_year(
+        times
+    ) <= 52:
+        diagnostics.warn(
+            f"Some dates of {option('weights')} lie well inside the period of the return that they "
+            "weigh. Weights that follow prices then know part of that return, and flatter the "
+            "market's. Keep only the weights of the dates of the prices."
+        )
+
+
+def _latest(weights: Weights) -> pd.Series:
+    """The last snapshot's shares by name, without zeros and with the largest first."""
+    last = len(weights.times) - 1
+    sizes = pd.Series(weights.rows(last, last + 1).value()[0], weights.names)
+    return (sizes[sizes > 0] / sizes.sum()).sort_values(ascending=False, kind="stable")
+
+
+def check_weight_names(weights: Weights, source: Source) -> None:
+    """Raise if the last snapshot would leave the index without a value, for want of prices."""
+    latest, asset_of = _latest(weights), dict(zip(weights.names, weights.assets, strict=True))
+    if len(latest) > 1 and sum(bool(asset_of[name]) for name in latest.index) < 2:
+        date = weights.date_of(-1)
+        raise InputError(
+            f"Under two assets of {option('weights')}{f' on {date}' if date else ''} have prices. "
+            f"Name them as the prices do: the weights have {some(latest.index, 3)}, and "
+            f"{source.name} has {some(source.assets, 3)}."
+        )
+
+
+def _percent(share: float) -> str:
+    """Whole percents seldom change, so an update knows a warning for the same one."""
+    return "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
+def warn_of_unmatched_weights(
+    weights: Weights,
+    priced: Floats,
+    entries: Sequence[AuditEntry],
+    excluded: Collection[str],
+    diagnostics: Diagnostics,
+) -> None:
+    """Name the assets that have prices but no weight, and the weights that have no prices.
+
+    `priced` is the share of the weight that has a return, on each date that has a value.
+    """
+    said, latest, usual = [], _latest(weights), 1 - priced.mean()
+    pairs = zip(weights.names, weights.assets, strict=True)
+    names = [name for name, asset in pairs if not asset and name not in excluded]
+    if len(now := latest[latest.index.isin(names)]):
+        which = "latest weights" if weights.is_dated else "weight"
+        said.append(
+            f"No prices were found for {_percent(now.sum())} of the {which}: {some(now.index, 8)}."
+        )
+    elif names and usual > TOLERANCE:
+        said.append(f"No prices were found for these earlier holdings: {some(names, 8)}.")
+    if left_out := [each.asset for each in entries if each.reason is Reason.NO_WEIGHT]:
+        said.append(f"These have prices but no weight, and are left out: {some(left_out, 8)}.")
+    if len(said) > 1:
+        said.append("If a ticker has changed, spell it in the weights as the prices do.")
+    scaled = f"On an average date {_percent(usual)} of the weight has no return."
+    if said:
+        said += [scaled] * bool(usual > TOLERANCE)
+        diagnostics.warn(
+            f"{option('weights')} and the prices differ in their assets. {' '.join(said)}"
+        )
+    elif usual >= 0.01:
+        diagnostics.note(scaled)
+
+
+def warn_of_late_dates_without_value(times: Times, valued: Bools, diagnostics: Diagnostics) -> None:
+    """Tell of last dates that the weights leave with no value, as `today` would pass them by."""
+    last = int(np.flatnonzero(valued)[-1])
+    # The first bar of a session has no value in any case.
+    if len(times) - 1 - last > has_bars(times):
+        diagnostics.warn(
+            f"The index ends on {day_text(times[last])}, though the prices go on to "
+            f"{day_text(times[-1])}. Since then, under two assets with a weight have had a return."
+        )
