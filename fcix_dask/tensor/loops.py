@@ -90,9 +90,10 @@ def lowest_without(
         count = total = mm = rx = sy = xx = yy = xy = 0.0
         for i in range(returns.shape[1]):
             w = 1.0 if weights is None else weights[row, i]
-            m = w if returns[t, i] > 0 else 0.0
+            present = 1.0 if returns[t, i] > 0 else 0.0
+            m = w * present
             without[i] = m * y[i] / (returns[t, i] if returns[t, i] > 0 else 1.0)
-            count += 1.0 if returns[t, i] > 0 else 0.0
+            count += present
             total += m
             mm += w * m
             rx += w * (returns[t, i] if returns[t, i] > 0 else 0.0) * x[i]
@@ -136,13 +137,15 @@ def totals(returns: Floats, weights: Floats | None, rows: Ints, found: Floats) -
     """Fill the rows of `found` with the fields of `Totals`."""
     for t in range(returns.shape[0]):
         row = 0 if weights is None else rows[t]
-        count = rose = total = gross = 0.0
+        count = rose = 0
+        total = gross = 0.0
         for i in range(returns.shape[1]):
             w = 1.0 if weights is None else weights[row, i]
-            count += 1.0 if returns[t, i] > 0 else 0.0
-            rose += 1.0 if returns[t, i] > 1 else 0.0
-            total += w if returns[t, i] > 0 else 0.0
-            gross += w * returns[t, i] if returns[t, i] > 0 else 0.0
+            r = returns[t, i] if returns[t, i] > 0 else 0.0
+            count += returns[t, i] > 0
+            rose += returns[t, i] > 1
+            total += w * (returns[t, i] > 0)
+            gross += w * r
         found[0, t], found[1, t], found[2, t], found[3, t] = count, rose, total, gross
 
 

@@ -2,6 +2,7 @@ import html
 import json
 import os
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from helpers import bars, close, market
 
 from fcix_dask import InputError, Results, build_index, plot
 from fcix_dask.cli.commands import fcix as command
+from fcix_dask.errors import FcixWarning
 from fcix_dask.readings.known_values import chance_text
 from fcix_dask.readings.verdict import moved
 
@@ -151,3 +153,12 @@ def test_the_report_says_what_today_says(whole):
         r".*? from (\w), with \d+% \((.*?)\)", tree["groups"].attrs["headline"]
     ).groups()
     assert usual == f"usually {found.groups['usual_share'][leader]:.0%}, {found.usual_period}"
+
+
+@pytest.mark.slow
+def test_a_report_is_still_made_when_its_input_store_has_gone(here, fcix):
+    fcix("simulate", "-o", "in.zarr", "--assets", 12, "--steps", 60)
+    move = moved(build_index("in.zarr", "out").today().market_return)
+    shutil.rmtree("in.zarr")
+    with pytest.warns(FcixWarning, match="lacks the checks of its date"):
+        assert f"The market {move}, with" in Path(Results("out").report()).read_text()

@@ -92,3 +92,17 @@ def test_an_undo_on_s3_is_finished_after_a_kill(s3, here, monkeypatch, cut):
     assert not results.status()["faults"]
     assert results.undo(after="2030").status == "nothing new"
     assert not results.status()["faults"] and not s3.find(f"{s3.bucket}/out/history.fcix")
+
+
+@pytest.mark.filterwarnings("ignore::fcix_dask.errors.FcixWarning")
+def test_weights_in_a_bucket_are_added_and_taken_back(s3, here):
+    prices, file = market(40, 6), f"{s3.bucket}/weights.csv"
+    s3.pipe(file, prices.to_csv().encode())
+    results = build_index(prices, f"{s3.bucket}/out")
+    close(
+        results.update(weights=file).index["fcix"],
+        quiet_index(prices, weights=prices)["fcix"],
+        1e-10,
+    )
+    close(results.undo().index["fcix"], quiet_index(prices)["fcix"], 1e-10)
+    assert not [key for key in s3.find(f"{s3.bucket}/out") if "/weight" in key]
