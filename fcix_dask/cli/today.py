@@ -77,10 +77,10 @@ def _overnight(session: SessionSoFar) -> str:
 
 def _shared(found: Today) -> str:
     parts = {
-        "of the month's variance was common": found.comovement,
-        "of the date's spread lay between groups": found.between_share,
+        "{:.0%} of the month's variance": found.comovement,
+        "{:.0%} of the date's spread, by group": found.between_share,
     }
-    return "; ".join(f"{share:.0%} {words}" for words, share in parts.items() if share is not None)
+    return "; ".join(words.format(share) for words, share in parts.items() if share is not None)
 
 
 def _leaders(label: str, span: str, assets: pd.DataFrame) -> list[tuple[str, str]]:
@@ -116,7 +116,7 @@ def _rows(found: Today) -> list[tuple[str, str]]:
         ("Date", f"{day_text(found.date.to_datetime64())}, {counted(found.n_assets, 'asset')}")
     ]
     rows += [("Weights", _weights(found)), ("Verdict", found.verdict), ("Level", _level(found))]
-    rows += [("Percentile", _percentiles(found)), ("Together", _shared(found))]
+    rows += [("Percentile", _percentiles(found)), ("In common", _shared(found))]
     if found.state is not None:
         chance = chance_text(found.probability or 0)
         rows.append(("State", f"{found.state} (probability {chance})"))

@@ -92,9 +92,10 @@ def run_analysis(
     vix: pd.Series | None,
     options: AnalysisOptions,
     session: Session,
-    compared: Compared,
+    compared: Compared | None = None,
 ) -> xr.DataTree:
     """Analyse the folder's index, unless it holds these analyses already."""
+    compared = compared or Compared()
     folder, diagnostics, has_vix = Folder(location), Diagnostics(), vix is not None
     # Many small factorisations run faster on one thread.
     with session.changing(folder) as (before, writer), threadpool_limits(1):

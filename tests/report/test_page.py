@@ -62,7 +62,9 @@ def test_the_us_report(us_study, fcix, visit, tmp_path):
     assert (us_study / "report.html").stat().st_size < 5e6
     page = visit(us_study)
     count = 3 + sum(
-        len(spec.pictures) for spec in CATALOGUE if spec.name not in ("groups", "comparisons")
+        len(spec.pictures)
+        for spec in CATALOGUE
+        if spec.name not in ("groups", "markets", "comparisons")
     )
     assert page.locator("figure").count() == count and page.locator(".skipped").count() == 0
     assert [len(list(tmp_path.glob(f"figures/*.{end}"))) for end in ("pdf", "png")] == [count] * 2
