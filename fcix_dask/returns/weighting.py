@@ -30,7 +30,9 @@ class Weighting:
     def block(self, start: int, stop: int) -> Lazy:
         """The `BlockWeights` of these dates, as shares of each snapshot's whole weight."""
         snapshots, rows = np.unique(self.in_force[start:stop], return_inverse=True)
-        return self.weights.read(np.unique(snapshots.clip(0))).then(
+        # A block that is wholly before the first snapshot still reads one, for its shape.
+        stored = snapshots[snapshots >= 0] if snapshots[-1] >= 0 else np.array([0])
+        return self.weights.read(stored).then(
             _as_block,
             columns=self.columns,
             n_assets=self.n_assets,

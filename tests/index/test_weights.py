@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import US_PANEL, close, halves, holdings, in_force, market, quiet_index, same_index
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from fcix_dask import FcixWarning, InputError, build_index, chaos_index, read_prices
@@ -246,3 +246,12 @@ def test_market_values_track_the_dispersion_that_cboe_implies(shared):
     dspx = read_prices(shared / "data/series/cboe_DSPX.csv").to_pandas().iloc[:, 0]
     close(found["level"].to_series().corr(dspx), 0.62, 0.01)
     assert found.attrs["sweeps"] <= 5
+
+
+@given(st.sets(st.integers(0, 40), min_size=1, max_size=8), st.sampled_from([None, 4]))
+@example({3, 4, 9}, None)  # A Saturday's snapshot, which Sunday's replaces before it is in force.
+def test_snapshots_may_fall_on_any_day(days, chunk_rows):
+    dates = PRICES.index[0] + pd.to_timedelta(sorted(days), "D")
+    weights = holdings(PRICES, 1)[: len(dates)].set_axis(dates)
+    found = quiet_index(PRICES, weights=weights, chunk_rows=chunk_rows)["market_return"]
+    close(found, (in_force(weights, GROSS) * (GROSS - 1)).sum(axis=1, min_count=2).dropna(), 1e-15)
