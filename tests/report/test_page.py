@@ -73,7 +73,9 @@ def test_the_us_report(us_study, fcix, visit, tmp_path):
         f"{open_results(us_study).index['level'][-1]:.0f}"
         == f"{float(re.search('([0-9.]+)% a year', cards)[1]):.0f}"
     )
-    assert "2019-12-31. A calm day" in page.locator(".verdict").inner_text()
+    assert (
+        "2019-12-31. An ordinary day. The market rose 0.4%" in page.locator(".verdict").inner_text()
+    )
     assert re.search(r"VIX\s+Middle state\s+High state", page.locator(".key").inner_text())
     assert 4 <= page.locator("#findings li").count() <= 6
     assert "BRK (473)" in page.locator("#doubts").inner_text()
