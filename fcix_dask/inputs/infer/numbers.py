@@ -94,11 +94,10 @@ def from_text(
     marked = pc.match_substring_regex(text, "[.,]")
     plain = pc.replace_substring_regex(text, "[,_]" if fitting[0] == "point" else "[._]", "")
     numbers = pc.replace_substring(plain, ",", ".").cast(pa.float64()).to_numpy(False, True)
-    is_plain = ~percent.to_numpy(False) & (np.abs(numbers) > 0)
-    if kind == ValueKind.WEIGHTS and is_plain.any() and pc.any(percent).as_py():
-        raise BadCell(
-            int(is_plain.argmax()), "lacks the % that other weights have. Write all alike"
-        )
+    if kind == ValueKind.WEIGHTS and pc.any(percent).as_py():
+        bare = np.flatnonzero(~percent.to_numpy(False) & (np.abs(numbers) > 0))
+        if len(bare):
+            raise BadCell(int(bare[0]), "lacks the % that other weights have. Write all alike")
     if kind in (ValueKind.RETURNS, ValueKind.WEIGHTS):
         numbers = np.where(percent.to_numpy(False), numbers / 100, numbers)
     if not pc.any(marked).as_py():
