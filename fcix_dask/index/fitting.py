@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -115,7 +115,7 @@ class Fits:
     groups: list[Fit]
     attribution: DateAttribution
 
-    @property
+    @cached_property
     def valued(self) -> Bools:
         """Which dates have a value, for which they need two assets."""
         return ~np.isnan(self.market.index)
