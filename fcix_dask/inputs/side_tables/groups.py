@@ -43,8 +43,7 @@ _GROUPS = (
 def _group_names(table: SideTable, header: Row, column: str | None) -> tuple[str, ...]:
     """What the column of groups may be called: as the user said, as usual, or as the only other."""
     if column is not None:
-        if header and vocabulary.first_named(header, (vocabulary.key(column),)) is None:
-            raise table.no_column(column, header)
+        table.check_column(column, header)
         return (vocabulary.key(column),)
     others = [key for key in map(vocabulary.key, header) if key and key not in vocabulary.ASSETS]
     return (*_GROUPS, *(others if len(others) == 1 else []))

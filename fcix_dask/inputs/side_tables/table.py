@@ -90,12 +90,13 @@ class SideTable:
                 return row
         return []
 
-    def no_column(self, column: str, header: Row) -> InputError:
-        """The error for a FILE:COLUMN whose column is not in the `header`."""
-        return LacksColumns(
-            f"{self.name} has no column {column!r}. Its columns are {some(header, 12)}."
-            + did_you_mean(column, header)
-        )
+    def check_column(self, column: str, header: Row) -> None:
+        """Raise if there is a `header` and it lacks the column of a FILE:COLUMN."""
+        if header and vocabulary.first_named(header, (vocabulary.key(column),)) is None:
+            raise LacksColumns(
+                f"{self.name} has no column {column!r}. Its columns are {some(header, 12)}."
+                + did_you_mean(column, header)
+            )
 
     def columns(self, *spellings: tuple[str, ...], called: str) -> list[tuple[int, Row]]:
         """The rows below the header, cut to these columns. The first may not be empty."""

@@ -69,8 +69,7 @@ def _with_named_assets(table: SideTable) -> SideTable:
 
 def _weight_heading(table: SideTable, header: Row, column: str | None) -> str:
     if column is not None:
-        if header and vocabulary.first_named(header, (vocabulary.key(column),)) is None:
-            raise table.no_column(column, header)
+        table.check_column(column, header)
         return column
     if (named := vocabulary.first_named(header, vocabulary.WEIGHTS)) is not None:
         return header[named]
