@@ -34,9 +34,8 @@ def check_weight_dates(weights: Weights, source: Source, diagnostics: Diagnostic
             f"{counted(spells[-1], 'date')} since."
         )
     dates = weights.times[in_force[1:].clip(0)]
-    if ((in_force[1:] >= 0) & (dates - times[:-1] > _LONG_WEEKEND)).any() and periods_per_year(
-        times
-    ) <= 52:
+    is_inside_period = (in_force[1:] >= 0) & (dates - times[:-1] > _LONG_WEEKEND)
+    if is_inside_period.any() and periods_per_year(times) <= 52:
         diagnostics.warn(
             f"Some dates of {option('weights')} lie well inside the period of the return that they "
             "weigh. Weights that follow prices then know part of that return, and flatter the "
@@ -46,8 +45,7 @@ def check_weight_dates(weights: Weights, source: Source, diagnostics: Diagnostic
 
 def _latest(weights: Weights) -> pd.Series:
     """The last snapshot's shares by name, without zeros and with the largest first."""
-    last = len(weights.times) - 1
-    sizes = pd.Series(weights.rows(last, last + 1).value()[0], weights.names)
+    sizes = pd.Series(weights.snapshot(len(weights.times) - 1), weights.names)
     return (sizes[sizes > 0] / sizes.sum()).sort_values(ascending=False, kind="stable")
 
 

@@ -80,9 +80,8 @@ def merge_weights(
     revises = differs & (new.ticks <= stored.ticks[stored.in_force(source.times)[-1]])
     if revises.any() and not given.restated:
         raise _restatement_error(new, np.flatnonzero(revises), source.name)
-    if not len(
-        taken := np.flatnonzero(differs if given.restated == "take" else differs & ~revises)
-    ):
+    taken = np.flatnonzero(differs if given.restated == "take" else differs & ~revises)
+    if not len(taken):
         return WeightsEdit(stored)
 
     if taken[0] == 0:
@@ -107,7 +106,7 @@ def merge_weights(
 def _warn_if_cut_off(stored: Weights, new: Weights, diagnostics: Diagnostics) -> None:
     """Compare the first new snapshot with the stored one before it."""
     if (before := int(stored.ticks.searchsorted(new.ticks[0])) - 1) >= 0:
-        rows = [stored.rows(before, before + 1).value(), new.rows(0, 1).value()]
+        rows = [stored.snapshot(before), new.snapshot(0)]
         n_held = np.array([np.count_nonzero(row > 0) for row in rows])
         warn_of_thin_snapshots(new.times[:1], n_held, "The new table", diagnostics)
 

@@ -39,7 +39,7 @@ def checked_snapshots(
         "check-weights", _survey, blocks, np.concatenate
     ).T
     for row in np.flatnonzero(unusable >= 0).tolist():
-        value = weights.rows(row, row + 1).value()[0, unusable[row]]
+        value = weights.snapshot(row)[unusable[row]]
         raise InputError(
             f"{name}: the weight of {weights.names[unusable[row]]} on {weights.date_of(row)} is "
             f"{value:g}. {USABLE}"
@@ -86,7 +86,7 @@ def _without_totals(weights: Weights, name: str, diagnostics: Diagnostics) -> We
     if (at := vocabulary.first_named(weights.names, _TOTALS)) is None:
         return weights
     n_snapshots = len(weights.times)
-    last = weights.rows(n_snapshots - 1, n_snapshots).value()[0]
+    last = weights.snapshot(n_snapshots - 1)
     if not np.isclose(2 * last[at], np.nansum(last), rtol=0.01, atol=0):
         return weights
     diagnostics.note(f"Left out {weights.names[at]!r} of {name}, as it is the sum of the others.")

@@ -79,6 +79,10 @@ class Weights:
         found = assets_named(self.names, assets, renames, option("weights"), diagnostics)
         return replace(self, assets=[found.get(name, "") for name in self.names])
 
+    def snapshot(self, number: int) -> Floats:
+        """One snapshot's weights, read now."""
+        return np.asarray(self.rows(number, number + 1).value()[0])
+
     def read(self, snapshots: Ints) -> Lazy:
         """These snapshots, which must be in order, as one table."""
         first, last = int(snapshots[0]), int(snapshots[-1])
