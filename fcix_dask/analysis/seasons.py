@@ -154,5 +154,5 @@ def ranks(values: pd.Series, rows: Ints, by_season: bool = True) -> Iterator[Ran
             yield Rank(100 * share, len(earlier), index[first], season.name if season else None)
 
 
-def rank_of_last(values: pd.Series, by_season: bool = True) -> Rank | None:
-    return next(ranks(values, np.array([len(values) - 1]), by_season))
+def rank_of_last(values: pd.Series) -> Rank | None:
+    return next(ranks(values, np.array([len(values) - 1])))
