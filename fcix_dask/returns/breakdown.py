@@ -82,13 +82,10 @@ def _split(totals: Totals, logs: Floats, squares: Floats) -> tuple[ByGroup, Floa
         # Where all returns are the same, the groups share by their weight.
         share=as_shares(np.where(parts.any(axis=1, keepdims=True), parts, weight)),
     )
-    between, spread = (
-        np.nansum(_over((logs - weight * mean) ** 2, weight), axis=1),
-        parts.sum(axis=1),
-    )
-    return by_group, _over(between, np.where(spread > _LEAST_VARIANCE * whole, spread, 0)).clip(
-        max=1
-    )
+    between = np.nansum(_over((logs - weight * mean) ** 2, weight), axis=1)
+    spread = parts.sum(axis=1)
+    share_between = _over(between, np.where(spread > _LEAST_VARIANCE * whole, spread, 0))
+    return by_group, share_between.clip(max=1)
 
 
 def join_breakdowns(parts: Sequence[Breakdown]) -> Breakdown:

@@ -83,14 +83,12 @@ def _runs(trial: Trial, start: int, stop: int) -> list[tuple[int, slice]]:
 
 
 def _sweep_rows(trial: Trial, block: RawBlock, loops: Loops) -> Sums:
-    (n_dates, n_assets), spans, held = block.returns.shape, None, {}
+    n_dates, n_assets = block.returns.shape
+    spans, held = None, {}
     normal, scores = np.zeros((4, n_assets)), np.zeros((n_dates, 4))
     x, y = np.ascontiguousarray([trial.x[0], trial.y[0]])
-    (returns, weights, rows), inverse, energies = (
-        loop_data(block),
-        np.empty(n_assets),
-        np.zeros((2, 1)),
-    )
+    returns, weights, rows = loop_data(block)
+    inverse, energies = np.empty(n_assets), np.zeros((2, 1))
     if trial.with_energy and block.weights:
         for number, run in _runs(trial, block.start, block.start + n_dates):
             own = np.zeros_like(normal)

@@ -71,7 +71,8 @@ def asset_shares(returns: Floats, weights: BlockWeights | None) -> Floats:
     """Each asset's share of its date's index. Where all returns are the same, its weight."""
     squares = squared_deviations(returns, weights)
     is_flat = ~squares.any(axis=1)
-    squares[is_flat] = weight_shares(returns, weights)[is_flat] if is_flat.any() else 0
+    if is_flat.any():
+        squares[is_flat] = weight_shares(returns, weights)[is_flat]
     return as_shares(squares)
 
 
