@@ -5,6 +5,7 @@ import numpy as np
 from fcix_dask._types import Floats, Ints, Times
 
 DAY = 86_400 * 10**9
+FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
 
 _MINUTE = 60 * 10**9
 _ALWAYS_A_BREAK, _SHORTEST_BREAK = 240 * _MINUTE, 10 * _MINUTE
@@ -15,6 +16,11 @@ _FREQUENCIES = ((4.5, 252), (10, 52), (20, 26), (45, 12), (135, 4), (270, 2), (n
 
 def _ticks(times: Times) -> Ints:
     return times.astype("datetime64[ns]", copy=False).view(np.int64)
+
+
+def weekday(ticks: Ints | int) -> Ints:
+    """The day of the week of stamps in nanoseconds, from 0 for Monday."""
+    return np.asarray((ticks // DAY + 3) % 7)
 
 
 def has_bars(times: Times) -> bool:

@@ -42,6 +42,7 @@ class InputFile:
     ticker: str | None = None
     crc: int = 0  # of a member
     offset: int = 0  # of a member, in its archive
+    counts_from_1904: bool = False  # whether it is a workbook whose serial dates do
 
     @property
     def partitions(self) -> dict[str, str]:

@@ -30,7 +30,7 @@ from fcix_dask.inputs.infer.date_places import (
     joined_date,
     needs_folder_date,
 )
-from fcix_dask.inputs.infer.dates import looks_like_date
+from fcix_dask.inputs.infer.dates import date_remedy, looks_like_date
 from fcix_dask.inputs.infer.header import holds_fields
 from fcix_dask.inputs.infer.outline import (
     Row,
@@ -91,7 +91,7 @@ def _turned(rows: list[Row], name: str, options: ReadOptions) -> list[Row]:
 def _no_date(name: str, cell: str) -> InputError:
     return InputError(
         f"{name} has its dates across, but {cell[:40]!r} among them is not a date that we know. "
-        f"Mend it, or pass {option('date_format')}."
+        f"{date_remedy(cell)}."
     )
 
 

@@ -25,6 +25,7 @@ from fcix_dask.inputs.infer.dates import looks_like_date
 from fcix_dask.inputs.infer.layout import ColumnGroup
 from fcix_dask.inputs.infer.numbers import CRSP_CODES, MISSING, looks_like_number
 from fcix_dask.inputs.infer.outline import Row, split_line
+from fcix_dask.inputs.infer.unix_time import may_be_early_unix_time
 
 
 def pad_short_rows(
@@ -94,7 +95,10 @@ class TextPiece:
 
     def _is_dated(self, row: list[str], date_format: str | None) -> bool:
         dates = (row[part.date] for part in self.parts if part.date < len(row))
-        return any(looks_like_date(cell, date_format) for cell in dates)
+        return any(
+            looks_like_date(cell, date_format) or (len(row) > 1 and may_be_early_unix_time(cell))
+            for cell in dates
+        )
 
     def _is_filler(self, line: bytes) -> bool:
         """A blank line, a comment, or the header again, as joining files leaves it."""

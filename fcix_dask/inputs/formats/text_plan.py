@@ -11,6 +11,7 @@ from fcix_dask.inputs.formats.plain import PlainFile
 from fcix_dask.inputs.formats.plan import TablePlan, check_width, line_too_long
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.code_pages import decode, encoding_remedy, looks_garbled, other_readings
+from fcix_dask.inputs.infer.dates import date_remedy
 from fcix_dask.inputs.infer.header import holds_fields
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.infer.layout import find_layout
@@ -115,7 +116,7 @@ def _no_table(name: str, lines: list[str], options: ReadOptions) -> InputError:
                 return NotPrices(f"{name} has dates but no numbers. Export it again.")
             return (InputError if is_prices else NotPrices)(
                 f"{name}, line {number}: {row[column][:40]!r} is not a date that we know. "
-                f"Pass {option('date_format')}, such as %d%m%Y."
+                f"{date_remedy(row[column])}."
             )
     return NotPrices(
         f"{name} has no rows with a date and a number; it begins {filled[0][1].strip()[:60]!r}. "

@@ -28,6 +28,13 @@ _NO_TICKER = re.compile(
     re.I,
 )
 
+# The part that says so in xlsx and ods; and the record in xls, with the one that follows it.
+_MARKS_OF_1904 = {
+    "xl/workbook.xml": rb"date1904=[\"'](1|true)",
+    "content.xml": rb"null-date [^>]*date-value=\"1904",
+}
+_XLS_1904 = re.compile(rb"\x22\x00\x02\x00\x01\x00\x0e\x00\x02\x00")
+
 
 def _cell_text(cell: object) -> str:
     if isinstance(cell, bool):
@@ -50,7 +57,9 @@ def from_workbook(
             if sum(each.file_size for each in entries) > limits.MAX_WORKBOOK_BYTES:
                 raise too_large(source, limits.MAX_WORKBOOK_BYTES)
         file.seek(0)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(file.read()))
+        data = file.read()
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        source = replace(source, counts_from_1904=_counts_from_1904(data))
         names, note = _choose_sheets(source, book, options)
         files = []
         for name in names:
@@ -59,6 +68,17 @@ def from_workbook(
             cells = (map(_cell_text, row) for row in rows)
             files.append(as_csv(sheet if len(names) > 1 else source, cells, scratch))
     return [replace(files[0], note=note), *files[1:]]
+
+
+def _counts_from_1904(data: bytes) -> bool:
+    """Whether the workbook's day 0 is in 1904. Calamine allows for that only in typed dates."""
+    if not zipfile.is_zipfile(io.BytesIO(data)):
+        return bool(_XLS_1904.search(data))
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        for name in _MARKS_OF_1904.keys() & set(archive.namelist()):
+            with archive.open(name) as part:
+                return bool(re.search(_MARKS_OF_1904[name], part.read(2**20)))
+    return False
 
 
 def _is_dated(rows: list[Row], options: ReadOptions) -> bool:

@@ -20,6 +20,7 @@ from fcix_dask.inputs.frames.plain import as_numbers, is_plain
 from fcix_dask.inputs.infer import dates
 from fcix_dask.inputs.infer.code_pages import label_text, warn_if_garbled
 from fcix_dask.inputs.infer.kinds import ValueKind
+from fcix_dask.inputs.infer.local_times import from_index
 from fcix_dask.inputs.names import Naming, cannot_join, clash
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.reader.table_reader import read_table
@@ -30,7 +31,6 @@ from fcix_dask.inputs.table_like import (
     not_a_table,
     time_first,
 )
-from fcix_dask.market_hours import DAY
 from fcix_dask.messages import option
 from fcix_dask.parallel.current import current_executor
 from fcix_dask.parallel.executors import Executor
@@ -277,7 +277,7 @@ def _stamps(index: pd.Index, date_format: str | None, intraday: bool) -> Times:
     if index.hasnans:
         raise InputError(f"{NAME} has no date in row {index.isna().argmax() + 1}. Drop the row.")
     if isinstance(index, pd.DatetimeIndex):
-        clock = dates.from_typed(pa.array(index))
+        clock = from_index(index)
     else:
         try:
             clock, *others = dates.from_labels(
@@ -292,5 +292,5 @@ def _stamps(index: pd.Index, date_format: str | None, intraday: bool) -> Times:
                 f"{NAME} has dates that read in two ways. Give it a DatetimeIndex, or pass "
                 f"{option('date_format')}."
             )
-    is_daily = not (intraday or ((clock.local % DAY).any() and dates.shares_a_day(clock)))
+    is_daily = not (intraday or (clock.has_clock and clock.shares_a_day))
     return as_instants(clock.local, clock.offsets, is_daily)

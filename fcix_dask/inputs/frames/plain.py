@@ -2,14 +2,14 @@
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from fcix_dask.inputs.infer import dates, vocabulary
+from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.bars import MOST_FIELDS, look_like_fields
 from fcix_dask.inputs.infer.code_pages import label_text
 from fcix_dask.inputs.infer.date_places import calendar_columns, find_across, has_year
 from fcix_dask.inputs.infer.header import holds_fields, split_names
 from fcix_dask.inputs.infer.live_rows import live_rows
+from fcix_dask.inputs.infer.local_times import from_index
 from fcix_dask.inputs.infer.outline import SAMPLE_ROWS
 from fcix_dask.market_hours import DAY
 from fcix_dask.settings import ReadOptions
@@ -48,7 +48,7 @@ def _has_bars(frame: pd.DataFrame, names: list[str]) -> bool:
 def _has_live_row(index: pd.Index) -> bool:
     if not isinstance(index, pd.DatetimeIndex) or index.hasnans or index.empty:
         return False
-    local = dates.from_typed(pa.array(index)).local
+    local = from_index(index).local
     return bool((local % DAY).any() and live_rows(local))
 
 

@@ -2,41 +2,46 @@
 
 import calendar
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
 from datetime import date, datetime, timedelta
-from decimal import Decimal
 from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fcix_dask._types import Ints
-from fcix_dask.market_hours import DAY
+from fcix_dask.inputs.infer.calendars import (
+    BUDDHIST_LEAD,
+    BUDDHIST_YEARS,
+    TAIWAN_YEAR_0,
+    in_western_form,
+    month_named,
+)
+from fcix_dask.inputs.infer.local_times import LocalTimes, from_typed
+from fcix_dask.inputs.infer.unix_time import early_unix_times, unix_time
+from fcix_dask.market_hours import DAY, SUNDAY, weekday
 from fcix_dask.messages import option
 
 ORDERS = ("day-first", "month-first", "year-first")
-_MONTHS = {
-    name: number
-    for number, names in enumerate(
-        (
-            "january januar janvier janv enero ene jän", "february februar février févr febrero",
-            "march märz mär mrz mars marzo", "april avril avr abril abr", "may mai mayo",
-            "june juni juin junio", "july juli juillet juil julio", "august août agosto ago",
-            "september sept septembre septiembre", "october oktober okt octobre octubre",
-            "november novembre noviembre", "december dezember dez décembre déc diciembre dic",
-        ),
-        start=1,
-    )
-    for name in (*names.split(), names[:3])
-}  # fmt: skip
+
 _CLOCK = re.compile(
     r"(?:[T ,]+|(?<=\d{4}):)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?\s*([ap]m)?"
     r"\s*(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$",
     re.I | re.A,
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+_SHORT_TAIWAN = re.compile(r"[5-9]\d(/\d\d?/\d\d?|[01]\d[0-3]\d)")
+_FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er)\b|\bde\b|(?<=\d) ?[r\u0433]\.$")
 _EPOCH, _EXCEL_EPOCH = date(1970, 1, 1), date(1899, 12, 30)
+# A workbook may count its days from 1904, as Excel for the Mac did.
+_TO_1904 = 1462 * DAY
+# Shapes that a whole column is treated by.
+_SERIAL, _UNIX, _TAIWAN, _ZONED = "Excel serial", "Unix time", "Taiwan's year", " with a zone"
+# Forms that only a pattern can describe, to try before one is asked for.
+_PATTERNS = (
+    "%d%m%Y", "%m%d%Y", "%y%m%d", "%d%m%y", "%Y%m%d%H%M", "%Y%m%d%H%M%S", "%Y%m%d %H%M%S",
+    "%Y%m%dT%H%M%S", "%m/%Y", "%m.%Y", "%m-%Y", "%b %y", "%b-%y", "%Y",
+)  # fmt: skip
 _LATEST_SHORT_YEAR = date.today().year + 1
 
 Moment = tuple[int, int]  # local time and offset from UTC, in nanoseconds
@@ -49,18 +54,12 @@ class BadCell(Exception):
         self.position, self.cause = position, cause
 
 
-@dataclass(frozen=True)
-class LocalTimes:
-    """Local times in nanoseconds, with their offsets from UTC if any were given."""
-
-    local: Ints
-    offsets: Ints | None = None
-
-
 def _day(year: int, month: int, day: int | None) -> int | None:
     """Nanoseconds since 1970. A month without a day stands for its last day."""
     if year < 100:
         year += 2000 if 2000 + year <= _LATEST_SHORT_YEAR else 1900
+    elif year in BUDDHIST_YEARS:
+        year -= BUDDHIST_LEAD
     if not (1700 <= year <= 2250 and 1 <= month <= 12):
         return None
     last = calendar.monthrange(year, month)[1]
@@ -73,25 +72,15 @@ def _from_number(text: str) -> tuple[str, int | None] | None:
     whole = re.sub(r"\.0+$", "", text)
     if re.fullmatch(r"[0-9]{8}", whole):
         return "YYYYMMDD", _day(max(int(whole[:4]), 100), int(whole[4:6]), int(whole[6:]))
+    if re.fullmatch(r"(0[5-9]|1[0-2])[0-9][01][0-9][0-3][0-9]", whole):
+        return _TAIWAN, _day(TAIWAN_YEAR_0 + int(whole[:3]), int(whole[3:5]), int(whole[5:]))
     if re.fullmatch(r"(1[89]|20)[0-9]{4}", whole):
         return "YYYYMM", _day(int(whole[:4]), int(whole[4:]), None)
     if re.fullmatch(r"[1-6][0-9]{4}([.,][0-9]+)?", text):
         seconds = round(float(text.replace(",", ".")) * 86_400)
-        return "Excel serial", seconds * 10**9 + (_EXCEL_EPOCH - _EPOCH).days * DAY
+        return _SERIAL, seconds * 10**9 + (_EXCEL_EPOCH - _EPOCH).days * DAY
     ticks = unix_time(text)
-    return None if ticks is None else ("Unix time", ticks)
-
-
-def unix_time(text: str) -> int | None:
-    """Nanoseconds. From 1979 to 2065, the size of a number tells s, ms, us and ns apart."""
-    if not re.fullmatch(r"[1-9][0-9]{8,18}(\.[0-9]+)?|[1-9](\.[0-9]+)?[eE]\+?[01]?[0-9]", text):
-        return None
-    scaled = (int(Decimal(text) * unit) for unit in (10**9, 10**6, 10**3, 1))
-    return next((ticks for ticks in scaled if 3 * 10**17 <= ticks < 3 * 10**18), None)
-
-
-def month_number(text: str) -> int | None:
-    return int(text) if re.fullmatch(r"[0-9]{1,2}", text) else _MONTHS.get(text.lower().rstrip("."))
+    return None if ticks is None else (_UNIX, ticks)
 
 
 def _from_fields(text: str) -> tuple[str, dict[str, int | None]] | None:
@@ -101,14 +90,16 @@ def _from_fields(text: str) -> tuple[str, dict[str, int | None]] | None:
         a, b, c = map(int, numbers.groups())
         if len(numbers[1]) == 4:
             return "year first", {"": _day(max(a, 100), b, c)}
+        if len(numbers[1]) == 3 and a < 150:
+            return _TAIWAN, {"": _day(TAIWAN_YEAR_0 + a, b, c)}
         if len(numbers[3]) == 3 or len(numbers[1]) == 3:
             return None
         year_first = _day(a, b, c) if len(numbers[1]) == 2 else None
         year_last = (_day(c, b, a), _day(c, a, b)) if len(numbers[3]) > 1 else (None, None)
         return "year last", dict(zip(ORDERS, (*year_last, year_first), strict=True))
-    words = re.findall(r"[0-9]+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    words = re.findall(r"[0-9]+|[^\W\d_]+", _FILLER.sub("", text))
     digits = [word for word in words if word.isascii() and word.isdigit() and len(word) <= 4]
-    months = [_MONTHS[word] for word in words if word in _MONTHS]
+    months = [month for month in map(month_named, words) if month]
     if len(months) != 1 or len(words) != len(digits) + 1:
         return None
     if len(digits) == 1 and len(digits[0]) == 4:
@@ -143,11 +134,12 @@ def readings(label: str, pattern: str | None = None) -> tuple[str, dict[str, Mom
         if (time_of_day := _time_of_day(found)) is None:
             return "time", {}
         text, clock = text[: found.start()], time_of_day
+    text = in_western_form(text)
     number = _from_number(text)
     shaped = (number[0], {"": number[1]}) if number else _from_fields(text)
     if shaped is None:
         return None
-    shape = shaped[0] + (" with a zone" if found and found[6] else "")
+    shape = shaped[0] + (_ZONED if found and found[6] else "")
     return shape, {
         order: (day + clock[0], clock[1]) for order, day in shaped[1].items() if day is not None
     }
@@ -162,7 +154,9 @@ def _by_pattern(label: str, pattern: str) -> tuple[str, dict[str, Moment]] | Non
         return None
     tick = timedelta(microseconds=1)
     local = (moment.replace(tzinfo=None) - datetime(1970, 1, 1)) // tick
-    return pattern, {"": (local * 1000, (moment.utcoffset() or timedelta()) // tick * 1000)}
+    return pattern + _ZONED * bool(moment.tzinfo), {
+        "": (local * 1000, (moment.utcoffset() or timedelta()) // tick * 1000)
+    }
 
 
 def as_pattern(date_format: str | None) -> str | None:
@@ -171,17 +165,6 @@ def as_pattern(date_format: str | None) -> str | None:
 
 def looks_like_date(cell: str, date_format: str | None = None) -> bool:
     return bool(cell) and bool(readings(cell) or readings(cell, as_pattern(date_format)))
-
-
-def from_typed(column: pa.Array) -> LocalTimes:
-    """Arrow dates or time stamps, without nulls."""
-    zone = getattr(column.type, "tz", None)
-    instants = column.cast(pa.timestamp("ns", zone))
-    ticks = instants.cast(pa.int64()).to_numpy()
-    if not zone:
-        return LocalTimes(ticks)
-    local = pc.local_timestamp(instants).cast(pa.int64()).to_numpy()
-    return LocalTimes(local, local - ticks)
 
 
 def _from_iso(labels: pa.Array) -> LocalTimes | None:
@@ -196,42 +179,90 @@ def _from_iso(labels: pa.Array) -> LocalTimes | None:
         return None
 
 
-def from_labels(labels: pa.Array, date_format: str | None) -> dict[str, LocalTimes]:
+def date_remedy(label: str) -> str:
+    """What to do about a column of dates in a form that we do not know. It has no full stop."""
+    if patterns := [each for each in _PATTERNS if readings(label, each)]:
+        flags = " or ".join(option("date_format", each) for each in patterns[:2])
+        return f"If all dates are written so, pass {flags}"
+    return (
+        f"Write the dates as YYYY-MM-DD, or give their strftime pattern as {option('date_format')}"
+    )
+
+
+def from_labels(
+    labels: pa.Array, date_format: str | None, counts_from_1904: bool = False
+) -> dict[str, LocalTimes]:
     """What the distinct labels of a column mean, in each order that fits them all."""
     pattern = as_pattern(date_format)
     if not pattern and len(labels) and (clock := _from_iso(labels)):
         return {"": clock}
     texts = labels.to_pylist()
-    shapes, meanings = [], []
+    try:
+        shape, meanings = _read_alike(texts if pattern else _with_taiwan_years(texts), pattern)
+    except BadCell:
+        if pattern or (ticks := early_unix_times(texts)) is None:
+            raise
+        return {"": LocalTimes(ticks, np.zeros_like(ticks))}
+    shift = _TO_1904 if counts_from_1904 and shape == _SERIAL else 0
+    has_zone = shape == _UNIX or shape.endswith(_ZONED)
+    clocks = {}
+    for order in _fitting_orders(meanings, date_format):
+        local, offsets = np.array([each[order] for each in meanings], np.int64).reshape(-1, 2).T
+        clocks[order] = LocalTimes(local + shift, offsets if has_zone else None)
+    return _without_far_fetched(clocks)
+
+
+def _read_alike(texts: list[str], pattern: str | None) -> tuple[str, list[dict[str, Moment]]]:
+    """The one shape of all the labels, and the meanings of each."""
+    shapes: set[str] = set()
+    meanings = []
     for position, label in enumerate(texts):
         shape, meaning = readings(label, pattern) or ("", {})
-        shapes.append(shape)
         meanings.append(meaning)
         if not meaning:
             known = f"of the form {pattern}" if pattern else "that exists, in a form that we know"
-            raise BadCell(
-                position, f"is not a date {known}. Mend it, or pass {option('date_format')}"
-            )
-        if shape != shapes[0]:
+            remedy = "Mend it" if position or pattern else date_remedy(label)
+            raise BadCell(position, f"is not a date {known}. {remedy}")
+        # A plain date has no zone, and may stand beside a live quote that has.
+        fitting = {shape} if ":" in label else {shape, shape + _ZONED}
+        shapes = shapes & fitting if position else fitting
+        if not shapes:
             raise BadCell(position, f"is not written like {texts[0]!r}. Write all dates one way")
-    orders = [date_format] if date_format in ORDERS and shapes and "" not in meanings[0] else []
+    return min(shapes, default=""), meanings
+
+
+def _fitting_orders(meanings: list[dict[str, Moment]], date_format: str | None) -> list[str]:
+    """The orders of day, month and year in which every label is a date."""
+    if not meanings:
+        return [""]
+    orders = [date_format] if date_format in ORDERS and "" not in meanings[0] else meanings[0]
     reach = {
-        order: next((at for at, meaning in enumerate(meanings) if order not in meaning), len(texts))
-        for order in orders or (meanings[0] if meanings else [""])
+        order: next((at for at, each in enumerate(meanings) if order not in each), len(meanings))
+        for order in orders
     }
     best = max(reach, key=lambda order: reach[order])
-    if reach[best] < len(texts):
-        raise BadCell(
-            reach[best],
-            f"is not a {best} date, as the others are taken to be. Mend it, or pass "
-            f"{option('date_format')}",
-        )
-    clocks = {
-        order: LocalTimes(*np.array([each[order] for each in meanings], np.int64).reshape(-1, 2).T)
-        for order in reach
-        if reach[order] == len(texts)
-    }
-    return _without_far_fetched(clocks)
+    if reach[best] < len(meanings):
+        raise BadCell(reach[best], f"is not a {best} date, as the others are taken to be. Mend it")
+    return [order for order in reach if reach[order] == len(meanings)]
+
+
+def _with_taiwan_years(texts: list[str]) -> list[str]:
+    """The labels with years of three digits, if their years of two are Taiwan's.
+
+    They are if other years have three digits, or if that alone leaves no Sunday among the dates.
+    """
+    longer = {text: f"0{text}" for text in texts if _SHORT_TAIWAN.fullmatch(text)}
+    if not longer:
+        return texts
+    has_long_years = any((readings(text) or ("",))[0] == _TAIWAN for text in texts)
+    western, taiwans = _weekdays(longer, "year-first"), _weekdays(longer.values(), "")
+    is_likelier = len(longer) >= 15 and SUNDAY in western - taiwans
+    return [longer.get(text, text) for text in texts] if has_long_years or is_likelier else texts
+
+
+def _weekdays(texts: Iterable[str], order: str) -> set[int]:
+    meanings = ((readings(text) or ("", {}))[1] for text in texts)
+    return {int(weekday(each[order][0])) for each in meanings if order in each}
 
 
 def _without_far_fetched(clocks: dict[str, LocalTimes]) -> dict[str, LocalTimes]:
@@ -240,8 +271,3 @@ def _without_far_fetched(clocks: dict[str, LocalTimes]) -> dict[str, LocalTimes]
         return clocks
     steps = {order: np.median(np.abs(np.diff(clock.local))) for order, clock in clocks.items()}
     return {order: clocks[order] for order in clocks if steps[order] <= 60 * min(steps.values())}
-
-
-def shares_a_day(clock: LocalTimes) -> bool:
-    """Whether two different stamps fall on one local date."""
-    return len(np.unique(clock.local // DAY)) < len(np.unique(clock.local))

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from fcix_dask.errors import InputError, counted
 from fcix_dask.inputs.infer import vocabulary
+from fcix_dask.inputs.infer.dates import date_remedy
 from fcix_dask.inputs.infer.numbers import is_error, looks_like_number
 from fcix_dask.inputs.infer.outline import Outline, Row
-from fcix_dask.messages import option
 
 _DATATYPES = {
     "P": "PRICE", "RI": "TOT RETURN IND", "MV": "MARKET VALUE", "VO": "TURNOVER BY VOLUME",
@@ -142,8 +142,7 @@ def _refuse_data_as_header(outline: Outline, file: str) -> None:
         return
     if any(re.search(r"\d[.,]\d", cell) for cell in numbers) or (numbers and header_above):
         raise InputError(
-            f"{file}, line {line}: {date!r} is not a date that we know. Mend it, or pass "
-            f"{option('date_format')}."
+            f"{file}, line {line}: {date!r} is not a date that we know. {date_remedy(date)}."
         )
 
 

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from fcix_dask.inputs.infer import vocabulary
-from fcix_dask.inputs.infer.dates import looks_like_date, unix_time
+from fcix_dask.inputs.infer.dates import looks_like_date
 from fcix_dask.inputs.infer.numbers import is_error, is_missing, looks_like_number
+from fcix_dask.inputs.infer.unix_time import may_be_early_unix_time, unix_time
 from fcix_dask.settings import ReadOptions
 
 SAMPLE_ROWS = 12
@@ -18,6 +19,7 @@ _UNIX_NAMES = (
     "t", "ts", "windowstart", "unix", "unixtime", "unixtimestamp", "epoch", "epochtime",
     "opentime", "starttime", "tsevent", "timestampms", "timestampus", "timestampns", "timems",
 )  # fmt: skip
+_EARLY_UNIX_NAMES = ("date", "datetime", "timestamp", "time", *_UNIX_NAMES[2:])
 
 _UNTIDY = re.compile(r"[^!#-&(-~]")
 
@@ -98,7 +100,11 @@ def _date_cell(row: Row, above: Row, named: int | None, options: ReadOptions) ->
         is_long = re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d|\d+\.\d+\.\d+", cell)
         if is_long and looks_like_date(cell, options.date_format):
             return column
-    return 0 if row and named is None and looks_like_date(row[0], options.date_format) else None
+    if row and named is None and looks_like_date(row[0], options.date_format):
+        return 0
+    stamps = vocabulary.first_named(above[:20], _EARLY_UNIX_NAMES)
+    is_early = stamps is not None and stamps < len(row) and may_be_early_unix_time(row[stamps])
+    return stamps if is_early else None
 
 
 def first_data_row(rows: Iterable[Row], options: ReadOptions) -> tuple[int, int] | None:

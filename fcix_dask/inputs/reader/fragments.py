@@ -10,10 +10,11 @@ import pyarrow.compute as pc
 from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.errors import InputError
 from fcix_dask.inputs.infer import dates, numbers
-from fcix_dask.inputs.infer.dates import BadCell, LocalTimes
+from fcix_dask.inputs.infer.dates import BadCell
 from fcix_dask.inputs.infer.kinds import ValueKind, check_signs
 from fcix_dask.inputs.infer.layout import ColumnGroup
 from fcix_dask.inputs.infer.live_rows import blank_later_quotes, live_rows
+from fcix_dask.inputs.infer.local_times import LocalTimes, UnknownZone, from_typed, without_zone
 from fcix_dask.inputs.infer.outline import tidy
 from fcix_dask.inputs.reader.parse_counts import Oddity
 from fcix_dask.inputs.reader.piece_values import Fragment, ParsedPiece, ValueReader
@@ -63,6 +64,7 @@ def _plain_days(column: pa.ChunkedArray) -> tuple[Times, Ints] | None:
 
 
 def _as_text(labels: pa.Array) -> pa.Array:
+    labels = without_zone(labels)
     if pa.types.is_floating(labels.type):
         labels = pa.array(
             [f"{x:.15g}" if x is not None and x == x else "" for x in labels.to_pylist()]
@@ -81,6 +83,11 @@ class _PieceReader(ValueReader):
             if len(self.columns.cells[part.date]):
                 try:
                     self.reading.fragments.append(self._fragment(part))
+                except UnknownZone as zone:
+                    raise InputError(
+                        f"{self.table.name} has its stamps in the time zone {zone.args[0]!r}, "
+                        "which is not known. Save them in UTC, or in a zone such as Europe/Paris."
+                    ) from None
                 except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError) as error:
                     raise InputError(
                         f"{self.table.name} has a column that cannot be read as dates, tickers or "
@@ -162,9 +169,9 @@ class _PieceReader(ValueReader):
         if pa.types.is_temporal(labels[0].type) and len(labels) == 1:
             given = labels[0].is_valid().to_numpy(False)
             with suppress(pa.ArrowInvalid):  # Out of range: as text, it gets a message and a line.
-                return {"": dates.from_typed(labels[0].drop_null())}, given
+                return {"": from_typed(labels[0].drop_null())}, given
         if pa.types.is_timestamp(labels[0].type):
-            labels[0] = labels[0].cast(pa.date32())
+            labels[0] = without_zone(labels[0]).cast(pa.date32())
         text = _as_text(labels[0])
         given = ~(pc.is_in(text, pa.array(["", "NaT"])).to_numpy(False) | _are_errors(text))
         if len(labels) > 1:
@@ -174,7 +181,8 @@ class _PieceReader(ValueReader):
             text = pc.binary_join_element_wise(text, clock, " ")
         text = text if given.all() else text.filter(given)
         try:
-            clocks = dates.from_labels(text, self.answers.get("dates") or self.options.date_format)
+            date_format = self.answers.get("dates") or self.options.date_format
+            clocks = dates.from_labels(text, date_format, self.table.file.source.counts_from_1904)
         except BadCell as bad:
             raise BadCell(int(np.flatnonzero(given)[bad.position]), bad.cause) from None
         first, *others = clocks.values()
@@ -210,7 +218,7 @@ class _PieceReader(ValueReader):
             label_of_row = np.where(given, given.cumsum() - 1, -1)[label_of_row]
         clock = next(iter(clocks.values()))
         daily = True
-        if (clock.local % DAY).any() or (clock.offsets is not None and clock.offsets.any()):
+        if clock.has_clock:
             intraday = self.answers.get("clock") == "intraday" or _has_two_stamps_a_day(
                 clock, label_of_row[priced], None if asset_of_row is None else asset_of_row[priced]
             )
@@ -237,7 +245,7 @@ def _has_few_stamps(clock: LocalTimes) -> bool:
 
 def _has_two_stamps_a_day(clock: LocalTimes, label_of_row: Ints, asset_of_row: Ints | None) -> bool:
     """Whether any one asset has; daily bars from several exchanges close at different hours."""
-    if asset_of_row is None or not dates.shares_a_day(clock):
-        return dates.shares_a_day(clock)
+    if asset_of_row is None or not clock.shares_a_day:
+        return clock.shares_a_day
     days, owner = clock.local // DAY, asset_of_row.astype(np.int64) << 32
     return len(np.unique(owner + days[label_of_row])) < len(np.unique(owner + label_of_row))

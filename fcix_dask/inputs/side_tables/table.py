@@ -40,6 +40,7 @@ class SideTable:
 
     name: str
     rows: list[tuple[int, Row]]
+    counts_from_1904: bool = False
 
     @classmethod
     def of_file(cls, source: InputFile, encoding: str | None = None) -> "SideTable":
@@ -63,7 +64,8 @@ class SideTable:
         lines = text.split("\n")
         delimiter = likely_delimiter(lines[:_HEADER_WITHIN])
         rows = [(at, split_line(line, delimiter)) for at, line in enumerate(lines, 1)]
-        return cls(source.name, [each for each in rows if any(each[1])])
+        filled = [each for each in rows if any(each[1])]
+        return cls(source.name, filled, file.source.counts_from_1904)
 
     @classmethod
     def of_frame(cls, table: object, name: str) -> "SideTable":
@@ -126,10 +128,10 @@ class SideTable:
         column = pa.array(labels, pa.string())
         try:
             try:
-                clocks = dates.from_labels(column, date_format)
+                clocks = dates.from_labels(column, date_format, self.counts_from_1904)
             except dates.BadCell:
                 # --date-format may be meant for the prices alone.
-                clocks = dates.from_labels(column, None)
+                clocks = dates.from_labels(column, None, self.counts_from_1904)
         except dates.BadCell as bad:
             line, cell = cells[bad.position]
             raise InputError(f"{self.name}, line {line}: {cell!r} {bad.cause}.") from None
