@@ -1,5 +1,8 @@
 """What is known of a table before its rows are read, and the cells that a piece gives."""
 
+import re
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -8,6 +11,7 @@ from fcix_dask.errors import InputError, size_text
 from fcix_dask.inputs import limits
 from fcix_dask.inputs.formats.plain import PlainFile
 from fcix_dask.inputs.infer.layout import ColumnGroup, Layout
+from fcix_dask.inputs.locations import NotPrices
 
 
 @dataclass(frozen=True)
@@ -65,3 +69,19 @@ def label_columns(parts: tuple[ColumnGroup, ...]) -> set[int]:
 
 def number_columns(parts: tuple[ColumnGroup, ...]) -> set[int]:
     return {at for part in parts for at in (*part.values, *part.adjustments.factors)}
+
+
+def is_fixed_width(lines: Sequence[str]) -> bool:
+    """Whether most lines are of one length, and nothing but their places tells fields apart."""
+    filled = [line.rstrip("\r\n") for line in lines[:200] if line.strip()]
+    # A comma between digits may be a decimal mark, but not in a line with no gaps.
+    bare = [line for line in filled if not re.search(r"[;\t|]|\D,|,\D|^\S*,|^(?!.*  ).*,", line)]
+    lengths = Counter(len(line) for line in bare if len(line) >= 14 and re.search(r"\d{3}", line))
+    return max(lengths.values(), default=0) >= max(3, 0.6 * len(filled))
+
+
+def fixed_width_error(name: str) -> InputError:
+    return NotPrices(
+        f"{name} is a file of fixed-width fields, which we do not read, as only its vendor's "
+        "manual says where each begins. Convert it to CSV, for example with pandas.read_fwf."
+    )

@@ -15,6 +15,8 @@ from fcix_dask.inputs.fetching import read_range
 from fcix_dask.inputs.formats.plan import (
     Columns,
     TablePlan,
+    fixed_width_error,
+    is_fixed_width,
     label_columns,
     line_too_long,
     number_columns,
@@ -232,6 +234,10 @@ class TextPiece:
     def _ragged(self) -> InputError:
         width, name = len(self.table.layout.headings), self.table.name
         records = list(self._records())
+        if self.table.delimiter == " " and is_fixed_width(
+            [decode(each, None) for _, each in records[:200]]
+        ):
+            return fixed_width_error(name)
         lines = [line for _, line in records] + [b""] * self._data().endswith(b"\n")
         self._pad(lines)
         for (number, _), line in zip(records, lines, strict=False):

@@ -8,7 +8,13 @@ from fcix_dask.errors import InputError
 from fcix_dask.inputs import limits
 from fcix_dask.inputs.fetching import read_range
 from fcix_dask.inputs.formats.plain import PlainFile
-from fcix_dask.inputs.formats.plan import TablePlan, check_width, line_too_long
+from fcix_dask.inputs.formats.plan import (
+    TablePlan,
+    check_width,
+    fixed_width_error,
+    is_fixed_width,
+    line_too_long,
+)
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.code_pages import decode, encoding_remedy, looks_garbled, other_readings
 from fcix_dask.inputs.infer.dates import date_remedy
@@ -18,7 +24,6 @@ from fcix_dask.inputs.infer.layout import find_layout
 from fcix_dask.inputs.infer.numbers import evident_mark
 from fcix_dask.inputs.infer.outline import (
     DELIMITERS,
-    SAMPLE_ROWS,
     find_outline,
     first_data_row,
     likely_delimiter,
@@ -26,10 +31,13 @@ from fcix_dask.inputs.infer.outline import (
     split_line,
 )
 from fcix_dask.inputs.locations import NotPrices
-from fcix_dask.messages import option, template_of
+from fcix_dask.messages import template_of
 from fcix_dask.settings import ReadOptions
 
 _BETWEEN_CELLS = r"[,;\t\r\n]"
+# Names that in prose, or in a list of details, may head something else than dates.
+_VAGUE_DATES = ("data", "day", "time", "dt", "month", "period")
+_SURE_DATES = tuple(name for name in vocabulary.DATES if name not in _VAGUE_DATES)
 _FRENCH = re.compile(r"-99\.99|CRSP database|Mkt-RF|Kenneth R\. French", re.I)
 
 
@@ -70,13 +78,20 @@ def _plan(file: PlainFile, options: ReadOptions) -> TablePlan:
         raw = raw if is_whole else raw[:-1]
         lines = [decode(line, file.encoding) for line in raw]
         outline = find_outline(lines, options)
-        enough = len(lines) >= (outline.first_line + SAMPLE_ROWS if outline else 5000)
-        if is_whole or enough:
+        if is_whole or (outline and outline.is_long) or len(lines) >= 5000:
             break
-    if outline is None:
-        raise _no_table(name, lines, options)
-    check_width(name, len(outline.sample[0]))
-    layout = find_layout(outline, file.source, options)
+    try:
+        if outline is None:
+            raise _no_table(name, lines, options)
+        check_width(name, len(outline.sample[0]))
+        layout = find_layout(outline, file.source, options)
+    except InputError:
+        if is_fixed_width(lines):
+            raise fixed_width_error(name) from None
+        raise
+    if outline.follows_summary:
+        summary = f"took the table from line {outline.first_line} on, and not the summary above it"
+        file = replace(file, note="; ".join(filter(None, [file.note, summary])))
     french = bool(_FRENCH.search("".join(lines[: outline.first_line - 1])))
     if french and not layout.taken and not options.values:
         layout = replace(layout, kind=ValueKind.PERCENT, taken="Ken French's returns, in percent")
@@ -109,7 +124,7 @@ def _no_table(name: str, lines: list[str], options: ReadOptions) -> InputError:
     for (_, line), (number, below) in pairwise(filled[:21]):
         delimiter = likely_delimiter([line, below])
         names, row = split_line(line, delimiter), split_line(below, delimiter)
-        column = named_date_column(names, options, vocabulary.DATES[:8])
+        column = named_date_column(names, options, _SURE_DATES)
         if column is not None and column < len(row):
             is_prices = holds_fields(names) or bool(re.search(r"\d[.,]\d", "".join(row[1:])))
             if first_data_row([[row[column], "1"]], options):
@@ -120,6 +135,6 @@ def _no_table(name: str, lines: list[str], options: ReadOptions) -> InputError:
             )
     return NotPrices(
         f"{name} has no rows with a date and a number; it begins {filled[0][1].strip()[:60]!r}. "
-        f"Name the column of dates with {option('date_column')}, and see "
-        f"{option('date_format')}."
+        "If it is a table of prices, write its dates as YYYY-MM-DD, under a header such as "
+        "date,AAA,BBB."
     )

@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -13,7 +14,8 @@ from fcix_dask.inputs.formats.plain import PlainFile, as_csv, library_faults, to
 from fcix_dask.inputs.formats.plan import TablePlan
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.date_places import find_across, find_date_parts
-from fcix_dask.inputs.infer.outline import Row, first_data_row
+from fcix_dask.inputs.infer.dates import looks_like_date
+from fcix_dask.inputs.infer.outline import Row, find_outline, first_data_row
 from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.messages import option
 from fcix_dask.settings import ReadOptions
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook
 
 
+_ROWS_SEARCHED = 260
 _NO_TICKER = re.compile(
     r"(sheet|tabelle|feuil|hoja|foglio|table|лист)\s*\d+|daily|weekly|monthly|quarterly|annual"
     r"|yearly|raw|unadjusted|prices|data\s*\d*|(19|20)\d\d[-_ ](q?\d\d?|(19|20)\d\d)",
@@ -89,6 +92,31 @@ def _is_dated(rows: list[Row], options: ReadOptions) -> bool:
     )
 
 
+def _as_text(cells: Iterable[Sequence[object]]) -> Iterator[Row]:
+    return ([_cell_text(cell).strip() for cell in row] for row in cells)
+
+
+def _is_static(cells: Sequence[Sequence[object]], options: ReadOptions) -> bool:
+    """Whether a sheet with some dates is a list of details, and no series of prices.
+
+    Such a list has a single date, or a row for each asset, or codes of which a few pass for dates.
+    """
+    head = list(_as_text(cells[:_ROWS_SEARCHED]))
+    if find_across(head, options) is not None or find_date_parts(head, options):
+        return False
+    outline = find_outline(["\t".join(row) for row in head], options)
+    if outline is None or outline.delimiter != "\t":
+        return True
+    column, header = outline.date_column, outline.above[-1][1] if outline.above else []
+    body = [row for row in cells[outline.first_line - 1 :] if row[column] != ""]
+    asset = vocabulary.first_named(header, vocabulary.ASSETS)
+    if asset is not None and asset != column and isinstance(body[0][asset], str):
+        return len({row[asset] for row in body}) == len(body)
+    labels = {_cell_text(row[column]).strip() for row in body}
+    n_dates = sum(looks_like_date(each, options.date_format) for each in labels)
+    return not outline.is_long and (n_dates < 2 or n_dates <= len(labels) / 2)
+
+
 def _choose_sheets(
     source: InputFile, book: "CalamineWorkbook", options: ReadOptions
 ) -> tuple[list[str], str]:
@@ -102,20 +130,22 @@ def _choose_sheets(
             f"{source.name} has no sheet {wanted!r}. Its sheets are {', '.join(names)}."
             + did_you_mean(wanted, names)
         )
-    dated = []
+    dated, series = [], []
     for name in names:
-        rows = book.get_sheet_by_name(name).to_python(nrows=60)
-        if _is_dated([[_cell_text(cell).strip() for cell in row] for row in rows], options):
+        cells = book.get_sheet_by_name(name).to_python()
+        if _is_dated(list(_as_text(cells[:_ROWS_SEARCHED])), options):
             dated.append(name)
+            series += [] if _is_static(cells, options) else [name]
+    dated = series or dated
     if len(dated) > 1:
         others = [name for name in names if name not in dated]
         return dated, f"the workbook's {len(dated):,} dated sheets were all read" + (
-            f", but not {some(others)}, with no dated table" if others else ""
+            f", but not {some(others)}, with no series" if others else ""
         )
     name = (dated or names)[0]
     return (
         [name],
-        f"took the sheet {name!r}, as no other has a dated table ({option('sheet')} chooses)",
+        f"took the sheet {name!r}, as no other has a series of dates ({option('sheet')} chooses)",
     )
 
 

@@ -3,13 +3,10 @@
 import re
 from dataclasses import dataclass
 
-import numpy as np
-
 from fcix_dask._types import Floats
 from fcix_dask.errors import InputError, some
 from fcix_dask.inputs.infer import vocabulary
-from fcix_dask.inputs.infer.bars import MOST_FIELDS, find_bars, gap, volume_column
-from fcix_dask.inputs.infer.dates import readings
+from fcix_dask.inputs.infer.bars import MOST_FIELDS, find_bars, volume_column
 from fcix_dask.inputs.locations import NotPrices
 from fcix_dask.messages import option
 
@@ -65,19 +62,6 @@ def find_ambiguous_columns(
     return tuple(ambiguous)
 
 
-def unnamed_close(figures: Floats, dates: list[str]) -> int | None:
-    """The close among columns with no header, if both their order and their numbers show it."""
-    bars = find_bars(figures, [""] * figures.shape[1])
-    if bars is None or (bars.ends[0], bars.high, bars.low, bars.ends[1]) != (0, 1, 2, 3):
-        return None
-    first, last = ((readings(each) or ("", {}))[1] for each in (dates[0], dates[-1]))
-    falling = {first[order] > last[order] for order in first.keys() & last.keys()}
-    if len(falling) != 1:
-        return None
-    rows = figures[(figures[:, :4] > 0).all(axis=1)][:: -1 if falling.pop() else 1]
-    return 3 if gap(rows[:, 0], rows[:, 3]) < gap(rows[:, 3], rows[:, 0]) else None
-
-
 def refuse_merged(file: str, names: list[str], value: int, is_long: bool) -> None:
     """Close, Close.1 and Close_y are what is left of several assets' tables after a join."""
     suffix = r"\.\d+|_[xy]" if is_long else r"[._ ]*\d+|_[xy]|[._][A-Z][A-Z.\-]*"
@@ -93,17 +77,6 @@ def refuse_merged(file: str, names: list[str], value: int, is_long: bool) -> Non
             f"ticker in the header, as in AAPL.{names[value]}. To read just one, give its name or "
             f"number with {option('value_column')}."
         )
-
-
-def lettered_close(figures: Floats, names: list[str]) -> int | None:
-    """The close among o, h, l and c. These are also tickers, so the numbers must agree."""
-    initials = [name.lower() for name in names]
-    if not set("ohlc") <= set(initials):
-        return None
-    first, high, low, last = (figures[:, initials.index(letter)] for letter in "ohlc")
-    is_outside = (np.fmax(first, last) > high) | (np.fmin(first, last) < low)
-    is_wide = (high > 1.25 * low).mean() > 0.5
-    return None if is_outside.any() or is_wide else initials.index("c")
 
 
 def no_header(file: str) -> InputError:

@@ -12,20 +12,27 @@ from fcix_dask.inputs.infer.outline import Outline, Row
 _DATATYPES = {
     "P": "PRICE", "RI": "TOT RETURN IND", "MV": "MARKET VALUE", "VO": "TURNOVER BY VOLUME",
     "UP": "UNADJUSTED PRICE", "PH": "PRICE HIGH", "PL": "PRICE LOW", "PO": "OPENING PRICE",
-    "DY": "DIVIDEND YIELD", "NOSH": "NUMBER OF SHARES",
+    "PI": "PRICE INDEX", "PA": "ASK PRICE", "PB": "BID PRICE", "PE": "PER", "DY": "DIVIDEND YIELD",
+    "NOSH": "NUMBER OF SHARES",
 }  # fmt: skip
 _DATATYPE = re.compile(
     rf"(.+?)(?: - ({'|'.join(_DATATYPES.values())})|\(({'|'.join(_DATATYPES)})\)(?:~\S+)?)"
 )
+_LABELS = vocabulary.DATES, vocabulary.ASSETS
+_BARE_DATATYPE = re.compile(rf"(?:X\()?({'|'.join(_DATATYPES)})(?:#[ST])?\)?(?:~\S+)?")
 
 
 @dataclass(frozen=True)
 class Header:
-    """With `tickers`, the names are fields such as Close. `title` is the row above the names."""
+    """With `tickers`, the names are fields such as Close. `title` is the row above the names.
+
+    Where the names were put into words that we know, `spelt` has them as the file does.
+    """
 
     names: Row
     tickers: Row | None = None
     title: Row | None = None
+    spelt: Row | None = None
 
 
 def holds_fields(row: Row) -> bool:
@@ -66,6 +73,8 @@ def read_header(outline: Outline, file: str) -> Header:
 
     if len(rows) > 1 and not any(values(rows[-1])):
         rows.pop()
+    if named := _datatypes_named(rows[-1]):
+        return _with_datatypes(named, rows[-1], rows[-2] if len(rows) > 1 else None, date)
     rows = _without_annotations(rows, date)
     if datatypes := _datastream_fields(rows[-1], date):
         return datatypes
@@ -104,6 +113,30 @@ def _without_annotations(rows: list[Row], date: int) -> list[Row]:
     is_labelled = vocabulary.key(rows[end - 1][date]) in vocabulary.ASSETS
     are_names = not describes(rows[end - 1]) and (is_labelled or not holds_fields(names))
     return rows[:end] if are_names and len(names) >= len(labels(rows[-1])) else rows
+
+
+def _datatypes_named(row: Row) -> Row | None:
+    """The row with words for Datastream's codes, if it has P or RI and no ticker beside them."""
+    codes = [found[1] if found else "" for found in map(_BARE_DATATYPE.fullmatch, row)]
+    labels = (*vocabulary.DATES, *vocabulary.ASSETS, *vocabulary.ANNOTATIONS, "datatype", "")
+    others = [cell for cell, code in zip(row, codes, strict=True) if not code]
+    words = [cell for cell in others if not vocabulary.is_ticker_like(cell)]
+    is_long = all(vocabulary.first_named(words, each) is not None for each in _LABELS)
+    if not {"P", "RI", "PI"} & set(codes) or (
+        not is_long and any(vocabulary.key(cell) not in labels for cell in others)
+    ):
+        return None
+    return [_DATATYPES[code] if code else cell for cell, code in zip(row, codes, strict=True)]
+
+
+def _with_datatypes(names: Row, spelt: Row, before: Row | None, date: int) -> Header:
+    """Where a datatype repeats, or the row above is labelled so, that row names the assets."""
+    if before is None:
+        return Header(names, spelt=spelt)
+    fields = [name for name in names if vocabulary.meaning(name)]
+    if len(set(fields)) < len(fields) or vocabulary.key(before[date]) in vocabulary.ASSETS:
+        return Header(names, _filled([*before[:date], "", *before[date + 1 :]]), spelt=spelt)
+    return Header(names, spelt=spelt)
 
 
 def _datastream_fields(row: Row, date: int) -> Header | None:
@@ -155,4 +188,11 @@ def split_names(row: Row, date: int) -> Header | None:
     pairs = [vocabulary.split_ticker(cell) or ("", cell) for cell in row]
     tickers, names = (list(part) for part in zip(*pairs, strict=True))
     is_split = 2 * sum(map(bool, tickers)) >= len(row) and any(map(vocabulary.meaning, names))
+    affixes = set(filter(None, tickers))
+    if affixes and all(map(_is_qualifier, affixes)) and any(map(vocabulary.meaning, names)):
+        return Header(names, spelt=row)
     return Header(names, tickers) if is_split else None
+
+
+def _is_qualifier(word: str) -> bool:
+    return word.lower() in vocabulary.QUALIFIERS and not vocabulary.is_ticker_like(word)

@@ -19,7 +19,7 @@ ADJUSTED_CLOSES = """
     调整后收盘价 調整後終値 終値調整 수정종가 수정주가
 """
 CLOSES = """
-    zamknięcie kurs_zamknięcia schluss schlusskurs clôture cours_de_clôture fermeture cierre
+    zamknięcie kurs_zamknięcia schluss schlusskurs clôture clot cours_de_clôture fermeture cierre
     precio_de_cierre fechamento fecho preço_de_fechamento preult chiusura prezzo_di_chiusura
     slotkoers slot stängningskurs slutkurs stängning sluttkurs lukkekurs päätöskurssi закрытие
     цена_закрытия kapanış kapanış_fiyatı 收盘 收盘价 收盤 收盤價 收市 收市價 終値 종가 penutupan

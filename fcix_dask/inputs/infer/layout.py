@@ -10,11 +10,9 @@ from fcix_dask.inputs.infer.adjustments import NO_ADJUSTMENTS, Adjustments, find
 from fcix_dask.inputs.infer.ambiguous_columns import (
     AmbiguousColumn,
     find_ambiguous_columns,
-    lettered_close,
     no_header,
     refuse_merged,
     stray_field,
-    unnamed_close,
 )
 from fcix_dask.inputs.infer.bars import MOST_FIELDS, as_figures
 from fcix_dask.inputs.infer.date_places import calendar_columns
@@ -23,6 +21,7 @@ from fcix_dask.inputs.infer.header import Header, holds_fields, read_header
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.infer.numbers import is_error, is_missing, looks_like_number
 from fcix_dask.inputs.infer.outline import Outline
+from fcix_dask.inputs.infer.unknown_close import close_among
 from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.messages import option
 from fcix_dask.settings import ReadOptions
@@ -67,6 +66,7 @@ def find_layout(
 class _Columns:
     def __init__(self, outline: Outline, header: Header, source: InputFile, options: ReadOptions):
         self.header, self.names, self.sample = header, header.names, outline.sample
+        self.spelt = header.spelt or header.names
         self.source, self.options, self.date = source, options, outline.date_column
         self.wants_weights = options.values == ValueKind.WEIGHTS
         if options.date_column and not (self.date == 0 and not self.names[0]):
@@ -111,15 +111,15 @@ class _Columns:
         return column if cells and all(re.fullmatch(clock, cell) for cell in cells) else None
 
     def _named(self, name: str, flag: str) -> int:
-        if name in self.names:
-            return self.names.index(name)
-        column = vocabulary.first_named(self.names, (vocabulary.key(name),))
+        if name in self.spelt:
+            return self.spelt.index(name)
+        column = vocabulary.first_named(self.spelt, (vocabulary.key(name),))
         if column is None and name.isdecimal() and 0 < int(name) <= len(self.names):
             return int(name) - 1
         if column is None:
             raise NotPrices(
                 f"{self.source.name} has no column {name!r} ({flag}). Its columns are "
-                f"{some(self.names, 12)}.{did_you_mean(name, self.names)}"
+                f"{some(self.spelt, 12)}.{did_you_mean(name, self.spelt)}"
             )
         return column
 
@@ -144,7 +144,7 @@ class _Columns:
         if figures is None:
             return None
         dates = [row[self.date] for row in self.sample]
-        close = lettered_close(figures, names) if any(names) else unnamed_close(figures, dates)
+        close = close_among(figures, names, dates)
         return None if close is None else rest[close]
 
     def _is_one_asset(self, rest: list[int]) -> bool:
@@ -195,6 +195,8 @@ class _Columns:
             refuse_merged(self.source.name, self.names, value, asset is not None)
         if value is None:
             value = self._close_by_numbers(rest)
+        if value is None and not self.wants_weights and len(alike := self._like_a_close(rest)) == 1:
+            value = alike[0]
         if value is None:
             numeric = [at for at in rest if self._cells(at) and not self._is_text(at)]
             if len(rest) != 1 and (len(numeric) != 1 or len(rest) > 2):
@@ -223,6 +225,13 @@ class _Columns:
             return replace(layout, taken=f"column {value + 1} as the close")
         return layout
 
+    def _like_a_close(self, columns: list[int]) -> list[int]:
+        return [
+            at
+            for at in columns
+            if vocabulary.resembles_close(self.names[at]) and not self._is_text(at)
+        ]
+
     def _series(self, asset: int) -> int | None:
         """India's NSE lists a firm's shares, bonds and block deals under one symbol."""
         column = vocabulary.first_named(self.names, vocabulary.SERIES)
@@ -246,7 +255,7 @@ class _Columns:
         wanted = "weights" if self.wants_weights else "prices or returns"
         return NotPrices(
             f"{self.source.name}: none of the columns "
-            f"{some((self.names[at] for at in columns), 12)} is known to hold {wanted}. "
+            f"{some((self.spelt[at] for at in columns), 12)} is known to hold {wanted}. "
             f"Name the one that does with {option('value_column')}."
         )
 
@@ -288,12 +297,12 @@ class _Columns:
         if not parts:
             raise self._no_value(self.others)
         tickers = self.header.tickers or [""] * len(self.names)
-        headings = tuple(" ".join(pair).strip() for pair in zip(tickers, self.names, strict=True))
+        headings = tuple(" ".join(pair).strip() for pair in zip(tickers, self.spelt, strict=True))
         if value is None or not self.names[value]:
             return Layout(parts, headings, has_prices=True, failed=self.failed)
         name, adjustments = self.names[value], parts[0].adjustments
         meaning = vocabulary.meaning(name)
-        taken = f"the column {name!r}" + (f" ({meaning.label})" if meaning else "")
+        taken = f"the column {self.spelt[value]!r}" + (f" ({meaning.label})" if meaning else "")
         kind = meaning.kind if meaning else ValueKind.PRICES
         kinds = {kind, *(each.kind for each in map(vocabulary.meaning, self.names) if each)}
         crsp = (*vocabulary.CRSP_PRICES, *vocabulary.CRSP_RETURNS, *vocabulary.CRSP_PRICE_RETURNS)

@@ -2,8 +2,10 @@
 
 import csv
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
 
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.dates import looks_like_date
@@ -12,6 +14,7 @@ from fcix_dask.inputs.infer.unix_time import may_be_early_unix_time, unix_time
 from fcix_dask.settings import ReadOptions
 
 SAMPLE_ROWS = 12
+_MOST_SUMMARY_ROWS = 24
 _MOST_TITLE_ROWS = 200
 DELIMITERS = (",", ";", "\t", "|")
 
@@ -36,6 +39,8 @@ class Outline:
     delimiter: str = ","
     first_line: int = 1
     numbers: list[Row] | None = None  # the true cells, if `sample` has stand-ins for some
+    is_long: bool = True  # whether it has more rows than a summary, so that the rest need no look
+    follows_summary: bool = False
 
 
 def tidy(cell: str) -> str:
@@ -132,6 +137,60 @@ def first_data_row(rows: Iterable[Row], options: ReadOptions) -> tuple[int, int]
     return lone
 
 
+class _DatedRows(NamedTuple):
+    """A run of dated rows. It is counted only until it is longer than a summary."""
+
+    start: int
+    date_column: int
+    n_rows: int
+    header: Row
+
+    @property
+    def merit(self) -> tuple[bool, bool, int]:
+        names_dates = vocabulary.first_named(self.header, vocabulary.DATES) == self.date_column
+        is_plain = names_dates or (self.date_column == 0 and all(self.header[1:]))
+        return self.n_rows > _MOST_SUMMARY_ROWS, is_plain, self.n_rows
+
+
+def _dated_runs(lines: Sequence[str], delimiter: str, options: ReadOptions) -> Iterator[_DatedRows]:
+    """The runs of dated rows, up to the first that is too long for a summary."""
+
+    def rows(start: int) -> Iterator[Row]:
+        return (split_line(line, delimiter) for line in islice(lines, start, None))
+
+    stop = 0
+    while found := first_data_row(rows(stop), options):
+        start, column = stop + found[0], found[1]
+        above = (split_line(line, delimiter) for line in reversed(lines[stop:start]))
+        header: Row = next(filter(any, above), [])
+        stop, n_rows = start, 0
+        for row in rows(start):
+            if any(row) and _date_cell(row, header, column, options) != column:
+                break
+            stop, n_rows = stop + 1, n_rows + any(row)
+            if n_rows > _MOST_SUMMARY_ROWS:
+                yield _DatedRows(start, column, n_rows, header)
+                return
+        yield _DatedRows(start, column, n_rows, header)
+        stop = max(stop, start + 1)
+
+
+def _main_table(runs: Sequence[_DatedRows]) -> _DatedRows:
+    """The first run, unless a better one follows under a header of its own."""
+    first, *later = runs
+    others = [run for run in later if run.header != first.header and _is_header(run.header)]
+    return max([first, *others], key=lambda run: run.merit)
+
+
+def _is_header(row: Row) -> bool:
+    """Whether the row holds names, unlike a title or a row of data with a broken date."""
+    names = [cell for cell in row[1:] if cell]
+    is_dated = vocabulary.first_named(row, vocabulary.DATES) is not None
+    return bool(names) and (
+        is_dated or not any(looks_like_number(cell) or is_missing(cell) for cell in names)
+    )
+
+
 def _is_prose(words: Row) -> bool:
     return sum(not (looks_like_number(word) or is_missing(word)) for word in words) > 3
 
@@ -159,7 +218,10 @@ def find_outline(lines: Sequence[str], options: ReadOptions) -> Outline | None:
             best = (*found, delimiter)
     if best is None or best[0] > _MOST_TITLE_ROWS:
         return None
-    start, date_column, delimiter = best
+    delimiter = best[2]
+    runs = list(_dated_runs(lines, delimiter, options))
+    main = _main_table(runs)
+    start, date_column = main.start, main.date_column
     rows = [split_line(line, delimiter) for line in lines[: start + SAMPLE_ROWS]]
     width, body = len(rows[start]), rows[start:]
     while start and len(rows[start - 1]) == width and is_error(rows[start - 1][date_column]):
@@ -170,4 +232,12 @@ def find_outline(lines: Sequence[str], options: ReadOptions) -> Outline | None:
         body = [row + [""] * (width - len(row)) for row in body if len(row) >= shortest]
     sample = [row for row in body if len(row) == width and row[date_column]]
     sample = [row for row in sample if not is_error(row[date_column])]
-    return Outline(above[bool(declared) :], sample, date_column, delimiter, start + 1)
+    return Outline(
+        above[bool(declared) :],
+        sample,
+        date_column,
+        delimiter,
+        start + 1,
+        is_long=runs[-1].n_rows > _MOST_SUMMARY_ROWS,
+        follows_summary=main is not runs[0],
+    )

@@ -29,15 +29,16 @@ def _keys(words: str) -> tuple[str, ...]:
 DATES = (
     "date", "dlycaldt", "mthcaldt", "caldt", "datadate", "datetime", "timestamp", "dates",
     "tradedate", "tradingdate", "pricedate", "observationdate", "yyyymmdd", "datum", "fecha",
-    "data", "day", "time", "dt", "month", "period", "trddt", "traddt", "date1",
+    "data", "day", "time", "dt", "month", "period", "trddt", "traddt", "date1", "exchangedate",
+    "mdate", "marketdate",
     *_keys(languages.DATES),
 )  # fmt: skip
 ASSETS = (
     "permno", "gvkey", "ticker", "symbol", "asset", "tic", "ric", "isin", "sedol", "cusip",
     "stkcd", "tscode", "tckrsymb", "sccode", "windcode", "sinfowindcode", "orderbookid",
     "tickersymbol", "stocksymbol", "stockcode", "securitycode", "securityid", "stockid", "assetid",
-    "secid", "security", "instrument", "stock", "code", *_keys(languages.ASSETS), "id", "name",
-    "company", "variable",
+    "secid", "coid", "dscode", "infocode", "security", "instrument", "stock", "code",
+    *_keys(languages.ASSETS), "id", "name", "company", "variable",
 )  # fmt: skip
 WEIGHTS = (
     "weight", "weights", "weighting", "portfolioweight", "indexweight", "weightpct", "pctweight",
@@ -58,6 +59,22 @@ ANNOTATIONS = (
 CRSP_PRICES = ("prc", "dlyprc", "mthprc")
 CRSP_RETURNS = ("ret", "dlyret", "mthret")
 CRSP_PRICE_RETURNS = ("retx", "dlyretx", "mthretx")
+_MARKED_AS_ADJUSTED = tuple(
+    name
+    for close in ("close", "closeprice", "closingprice", "price", "last")
+    for mark in ("adj", "adjusted", "fixed", "splitadj", "splitadjusted", "hfq", "qfq")
+    for name in (mark + close, close + mark)
+)
+# Words that qualify a field, as in close_d, and could otherwise be taken for its ticker.
+QUALIFIERS = (
+    "d", "w", "m", "1d", "day", "daily", "weekly", "monthly", "eod", "price", "px", "usd", "stock",
+    "share", "raw", "official", "bid", "ask", "mid",
+)  # fmt: skip
+# How a close's name begins in languages that we list, and in their vendors' abbreviations.
+_CLOSE_STEMS = re.compile(r"clo[st]|cls|cier|chius|schlu|fech|sl[ou]t|zamk|settle|收|終|종|закр")
+_OTHER_THAN_CLOSE = re.compile(
+    r"prev|precl|prior|yest|anterior|vortag|time|date|chg|change|return|pct|diff|昨|前日"
+)
 
 
 class Meaning(NamedTuple):
@@ -75,7 +92,7 @@ MEANINGS = (
         (
             "adjclose", "adjustedclose", "closeadj", "closeadjusted", "adjusted", "adjprice",
             "adjustedprice", "adjustedclosingprice", "totalreturnindex", "totreturnindexgrossdvds",
-            "totreturnind", "adjustmentclose", "adjprcwd", "sdqadjclose",
+            "totreturnind", "adjustmentclose", "adjprcwd", "sdqadjclose", *_MARKED_AS_ADJUSTED,
             *_keys(languages.ADJUSTED_CLOSES),
         ),
     ),
@@ -86,8 +103,8 @@ MEANINGS = (
         (
             "close", "closelast", "closeprice", "closingprice", "priceclose", "pxlast",
             "lastprice", *CRSP_PRICES, "dlyclose", "prccd", "prccm", "prccq", "clsprc", "clspric",
-            "sdqclose", *_keys(languages.CLOSES), "price", "last", *_keys(languages.PRICES),
-            "value",
+            "sdqclose", *_keys(languages.CLOSES), "priceindex", "price", "last",
+            *_keys(languages.PRICES), "value",
         ),
     ),
     Meaning("return", ValueKind.RETURNS, ("return", "returns", "dailyreturn")),
@@ -129,6 +146,12 @@ def is_field(name: str) -> bool:
 
 def is_vague(name: str) -> bool:
     return key(name) in _VAGUE
+
+
+def resembles_close(name: str) -> bool:
+    """Whether a name that we do not know is probably the close's, as ClsPx or <CloseRaw> is."""
+    is_alike = _CLOSE_STEMS.search(key(name)) and not _OTHER_THAN_CLOSE.search(key(name))
+    return bool(is_alike) and not is_ticker_like(name)
 
 
 def is_code(name: str) -> bool:
