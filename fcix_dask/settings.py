@@ -156,6 +156,11 @@ class ReadOptions(Options):
     date_format: str | None = declare(
         None, "day-first, month-first, or a pattern such as %d/%m/%Y.", "FORMAT"
     )
+    bar_day: Literal["own", "next"] | None = declare(
+        None,
+        "The day of a daily bar that is stamped from noon on. Default: the next, if the stamps run "
+        "from Sunday to Thursday evening.",
+    )
     decimal: Literal["point", "comma"] | None = declare(None, "The decimal mark.")
     encoding: Annotated[str, BeforeValidator(_codec_name)] | None = declare(
         None, "The code page of text that is not Unicode, such as cp1251.", "NAME"

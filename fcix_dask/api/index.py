@@ -49,6 +49,7 @@ def chaos_index(
     asset_column: str | None = None,
     value_column: str | None = None,
     date_format: str | None = None,
+    bar_day: Literal["own", "next"] | None = None,
     decimal: Literal["point", "comma"] | None = None,
     client: "Client | None" = None,
 ) -> xr.Dataset:

@@ -21,6 +21,7 @@ def read_prices(
     asset_column: str | None = None,
     value_column: str | None = None,
     date_format: str | None = None,
+    bar_day: Literal["own", "next"] | None = None,
     decimal: Literal["point", "comma"] | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,

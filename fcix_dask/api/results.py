@@ -216,6 +216,7 @@ class Results(os.PathLike[str]):
         asset_column: str | None = None,
         value_column: str | None = None,
         date_format: str | None = None,
+        bar_day: Literal["own", "next"] | None = None,
         decimal: Literal["point", "comma"] | None = None,
         encoding: str | None = None,
         sheet: str | int | None = None,

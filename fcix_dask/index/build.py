@@ -46,7 +46,8 @@ def build_source(
         returns = take_returns(panel, options, run.executor, run.diagnostics)
         source = run.workspace.keep_returns(returns, options.chunk_rows, run.executor)
         base_date = None if returns.base is None else str(returns.base)
-        built = BuiltSource(source, excluded + returns.audit, base_date, returns.last_prices())
+        audit = excluded + asset_entries(Reason.NEXT_DAY, panel.next_day) + returns.audit
+        built = BuiltSource(source, audit, base_date, returns.last_prices())
     run.workspace.save_returns(built, run.diagnostics)
     return built
 

@@ -10,6 +10,7 @@ from fcix_dask.index.build import index_of_input
 from fcix_dask.index.workspace import RunContext, Workspace
 from fcix_dask.inputs.frames.frame import NAME
 from fcix_dask.inputs.price_input import MemoryInput
+from fcix_dask.inputs.reader.advice import next_day_note
 from fcix_dask.inputs.side_tables.asset_tables import (
     SIDE_INPUTS,
     AssetTables,
@@ -52,9 +53,10 @@ def index_of_table(
     )
 
     entries = [each for each in built.audit if each.reason is not Reason.EXCLUDED] + result.audit
-    if entries:
-        lines = "; ".join(summarise(entries))
-        diagnostics.warn(f"Set aside (see attrs['audit']): {lines}", SummaryWarning)
+    if frame.next_day:
+        diagnostics.warn(next_day_note(frame.next_day), SummaryWarning)
+    if lines := summarise(entries):
+        diagnostics.warn(f"Set aside (see attrs['audit']): {'; '.join(lines)}", SummaryWarning)
     if result.suspects.are_alarming:
         diagnostics.warn(suspects_warning(result.suspects, "attrs['suspects']"), SummaryWarning)
     index = result.index.assign_attrs(

@@ -35,6 +35,7 @@ class Panel:
     naming_fault: str = ""  # a name in the options that it lacks
     holds_comparisons: bool = False  # if so, its rows are slices (asset_i, asset_j)
     store: StoreBlocks | None = None
+    next_day: Sequence[str] = ()  # assets whose bars were dated a day after their stamps
 
     def check_names(self) -> None:
         if self.naming_fault:

@@ -14,6 +14,7 @@ from fcix_dask.errors import Diagnostics, InputError, without_secrets
 from fcix_dask.inputs.frames.frame import NAME, as_frame
 from fcix_dask.inputs.locations import content_digest, find_sources
 from fcix_dask.inputs.panel import Panel
+from fcix_dask.inputs.precedent import NO_PRECEDENT, Precedent
 from fcix_dask.inputs.reader.table_reader import open_files
 from fcix_dask.inputs.stores.as_panel import settle_store_kind, store_panel, with_names_of
 from fcix_dask.inputs.stores.input_store import is_store, open_input
@@ -50,21 +51,21 @@ class PriceInput(ABC):
 
 
 class FileInput(PriceInput):
-    """Files, folders, globs and URLs. With `intraday`, even a lone stamp a day keeps its time."""
+    """Files, folders, globs and URLs."""
 
     def __init__(
         self,
         locations: Sequence[str],
         results: Collection[str],
         diagnostics: Diagnostics,
-        intraday: bool = False,
+        precedent: Precedent = NO_PRECEDENT,
     ) -> None:
         # Our own `results` may sit inside a folder of prices.
         self._files = [
             each for each in find_sources(locations) if not (each.may_skip and each.url in results)
         ]
         self.locations = [without_secrets(absolute(each)) for each in locations]
-        self._diagnostics, self._intraday = diagnostics, intraday
+        self._diagnostics, self._precedent = diagnostics, precedent
 
     @cached_property
     def fingerprint(self) -> str:
@@ -74,7 +75,7 @@ class FileInput(PriceInput):
     @contextmanager
     def opened(self, options: IndexOptions, executor: Executor, scratch: str) -> Iterator[Panel]:
         reader, panel = open_files(
-            self._files, options, executor, scratch, self._diagnostics, self._intraday
+            self._files, options, executor, scratch, self._diagnostics, self._precedent
         )
         with reader.explaining_conflicts():
             yield panel
@@ -88,10 +89,10 @@ class MemoryInput(PriceInput):
         table: TableLike,
         options: IndexOptions,
         diagnostics: Diagnostics,
-        intraday: bool = False,
+        precedent: Precedent = NO_PRECEDENT,
     ) -> None:
-        self._streamed = partial(as_frame, table, options, diagnostics, intraday, keep=False)
-        self.frame, self.locations = as_frame(table, options, diagnostics, intraday), []
+        self._streamed = partial(as_frame, table, options, diagnostics, precedent, keep=False)
+        self.frame, self.locations = as_frame(table, options, diagnostics, precedent), []
 
     def check_storable(self) -> None:
         if self.frame.steps is not None:
@@ -151,16 +152,16 @@ def open_prices(
     table: TableLike | None,
     results: Collection[str],
     diagnostics: Diagnostics,
-    intraday: bool = False,
+    precedent: Precedent = NO_PRECEDENT,
 ) -> PriceInput:
     """The prices for a folder: the `table`, or else the inputs of `options`, less our `results`."""
     if table is not None:
-        given = MemoryInput(table, options, diagnostics, intraday)
+        given = MemoryInput(table, options, diagnostics, precedent)
         given.check_storable()
         return given
     stores = [each for each in options.inputs if is_store(each)]
     if not stores:
-        return FileInput(options.inputs, results, diagnostics, intraday)
+        return FileInput(options.inputs, results, diagnostics, precedent)
     if len(options.inputs) > 1:
         raise InputError(
             f"{without_secrets(stores[0])} is a Zarr store, which must be the only input."

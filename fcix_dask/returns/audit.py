@@ -43,6 +43,7 @@ class Reason(Enum):
     UNUSED = "asset", "no return on a date that has a value"
     NO_WEIGHT = "asset", "no weight on any date on which it has a return (--weights)"
     BEFORE_WEIGHTS = "date", "before the first weights are in force (--weights)"
+    NEXT_DAY = "asset", "stamped on the evening before, and dated a day later (--bar-day)"
 
     @property
     def kind(self) -> str:
@@ -84,6 +85,7 @@ FROM_READING = (
     Reason.KEPT_OLD,
     Reason.TOOK_NEW,
     Reason.EXCLUDED,
+    Reason.NEXT_DAY,
 )
 
 # An entry as it is stored, in the order of COLUMNS.
@@ -177,7 +179,8 @@ def summarise(entries: Sequence[AuditEntry]) -> list[str]:
     """One line for each reason, with the assets or dates that it hit most."""
     hit: dict[Reason, list[str]] = {}
     for each in entries:
-        hit.setdefault(each.reason, []).append(each.asset or each.date)
+        if each.reason is not Reason.NEXT_DAY:  # That sets nothing aside, and has its own note.
+            hit.setdefault(each.reason, []).append(each.asset or each.date)
     lines = []
     for reason, own in hit.items():
         ranked = (f"{name} ({n:,})" if n > 1 else name for name, n in Counter(own).most_common())

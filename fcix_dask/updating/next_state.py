@@ -149,6 +149,7 @@ def _reading_audit(
     entries = [
         *renamed_audit(before.reading_audit, request.assets.names),
         *(new.returns.audit if new else []),
+        *asset_entries(Reason.NEXT_DAY, new.panel.next_day if new else ()),
         *merged.audit,
         *asset_entries(Reason.EXCLUDED, request.assets.excluded),
     ]

@@ -5,12 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from fcix_dask.errors import Diagnostics, InputError, without_secrets
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.inputs.locations import file_and_column
 from fcix_dask.inputs.names import match_names
 from fcix_dask.inputs.panel import Panel
+from fcix_dask.inputs.precedent import Precedent
 from fcix_dask.inputs.price_input import PriceInput, open_prices
 from fcix_dask.inputs.side_tables.asset_tables import (
     SIDE_INPUTS,
@@ -21,7 +24,9 @@ from fcix_dask.inputs.side_tables.asset_tables import (
 from fcix_dask.inputs.side_tables.weights_input import WeightsInput, open_weights
 from fcix_dask.inputs.stores.input_store import is_store
 from fcix_dask.inputs.table_like import TableLike
+from fcix_dask.market_hours import SUNDAY, weekday
 from fcix_dask.messages import command, option
+from fcix_dask.returns.audit import Reason
 from fcix_dask.settings import (
     FitOptions,
     IndexOptions,
@@ -34,6 +39,7 @@ from fcix_dask.settings import (
 from fcix_dask.stamps import is_intraday
 from fcix_dask.store import schema
 from fcix_dask.store.files import absolute
+from fcix_dask.updating.edit import renamed_audit
 
 # These options describe new prices. Side tables share only their dates' format and encoding.
 _FOR_PRICES = ("end", "force", "restated", "tolerance", *ReadOptions.model_fields)
@@ -191,8 +197,8 @@ def read_request(
     if table is None and not given.inputs:
         warn_of_options_for_prices(folder, given, sides, diagnostics)
     else:
-        intraday = is_intraday(source.times)
-        prices = open_prices(options, table, folder.own_files, diagnostics, intraday).loaded()
+        precedent = _precedent(before, assets, options)
+        prices = open_prices(options, table, folder.own_files, diagnostics, precedent).loaded()
         _note_stored_flags(stored, given, diagnostics)
     fingerprint = schema.fingerprint(
         before.manifest.fingerprint,
@@ -202,6 +208,18 @@ def read_request(
         weights and weights.fingerprint(),
     )
     return UpdateRequest(given, settings, options, assets, tables, weights, prices, fingerprint)
+
+
+def _precedent(before: Snapshot, edits: AssetEdits, options: IndexOptions) -> Precedent:
+    times, entries = before.source.times, renamed_audit(before.reading_audit, edits.names)
+    thin = np.array([each.date for each in entries if each.reason is Reason.THIN_DATE], "M8[ns]")
+    return Precedent(
+        intraday=is_intraday(times),
+        assets=frozenset(edits.names.get(asset, asset) for asset in before.source.stored_assets),
+        next_day=frozenset(each.asset for each in entries if each.reason is Reason.NEXT_DAY),
+        has_sundays=SUNDAY in weekday(np.append(times, thin).view(np.int64)),
+        renames=options.rename,
+    )
 
 
 def _note_stored_flags(

@@ -10,7 +10,10 @@ from fcix_dask import InputError, read_prices
 
 FOLDER = Path(__file__).parent / "cases"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
-REFUSED = {"merged_close_columns.csv": "several columns of one field"}
+REFUSED = {
+    "merged_close_columns.csv": "several columns of one field",
+    "b3_cotahist.txt": "a file of fixed-width fields",
+}
 
 
 @pytest.mark.filterwarnings("ignore::fcix_dask.FcixWarning")

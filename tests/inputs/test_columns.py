@@ -63,17 +63,36 @@ def test_the_close_is_found_in_any_language_or_none(here, header, step):
     close(read_prices(name), BARS[["c"]])
 
 
-@pytest.mark.parametrize("columns", [[0, 1, 2, 3, 4], [0, 1, 2, 3], [3, 4], [4, 0, 3, 1, 2]])
-def test_unknown_fields_are_refused_until_the_close_is_named(here, columns):
-    frame = BARS.set_axis(UNKNOWN, axis=1).iloc[:, columns]
+def in_each_form(frame):
     frame.to_parquet("prices.parquet")
-    for name in (saved(frame), saved(frame, "comma.csv", sep=";", decimal=","), "prices.parquet"):
+    return saved(frame), saved(frame, "comma.csv", sep=";", decimal=","), "prices.parquet"
+
+
+@pytest.mark.parametrize("columns", [[0, 1, 2, 3, 4], [0, 1, 2, 3], [4, 0, 3, 1, 2], [3, 0, 1, 2]])
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_numbers_show_the_close_among_unknown_fields(here, columns, step):
+    for name in in_each_form(BARS.set_axis(UNKNOWN, axis=1).iloc[::step, columns]):
+        found = read_prices(name)
+        close(found, BARS[["c"]])
+        assert "Took the column 'Záró'" in found.attrs["notes"][0]
+
+
+@pytest.mark.parametrize("doubt", ["no bars", "an adjusted close", "few rows"])
+def test_unknown_fields_that_leave_a_doubt_are_refused_until_the_close_is_named(here, doubt):
+    frame = BARS.set_axis(UNKNOWN, axis=1)
+    frame = {
+        "no bars": frame.iloc[:, 3:],
+        "an adjusted close": frame.assign(Korrigált=(0.9 * BARS["c"]).round(4)),
+        "few rows": frame[:5],
+    }[doubt]
+    for name in in_each_form(frame):
         with pytest.raises(InputError, match="`value_column`"):
             read_prices(name)
-        close(read_prices(name, value_column="Záró"), BARS[["c"]])
+        close(read_prices(name, value_column="Záró"), frame[["Záró"]])
     for table in (frame, frame.reset_index()):
         with pytest.raises(InputError, match="`value_column`"):
             in_memory(table)
+
 
 
 def test_a_close_that_comes_first_under_no_header_is_named_by_number(here):

@@ -16,7 +16,7 @@ from fcix_dask.inputs.formats.plan import (
     number_columns,
 )
 from fcix_dask.inputs.formats.reshape import table_with_dates_down
-from fcix_dask.inputs.formats.typed import plain_type, typed_outline
+from fcix_dask.inputs.formats.typed import plain_type, typed_marks, typed_outline
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.code_pages import label_text
 from fcix_dask.inputs.infer.dates import looks_like_date
@@ -143,7 +143,7 @@ def plan_memory(source: MemoryTable, options: ReadOptions) -> TablePlan:
     outline = typed_outline(source.name, cells.schema, cells.slice(0, SAMPLE_ROWS).select, options)
     header = Header(outline.above[0][1], source.tickers) if source.tickers else None
     layout = find_layout(outline, source, options, header)
-    return TablePlan(PlainFile(source, "", 0), layout, decimal=options.decimal)
+    return TablePlan(PlainFile(source, "", 0), layout, marks=typed_marks(outline, options))
 
 
 @dataclass(frozen=True)

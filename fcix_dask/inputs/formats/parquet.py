@@ -18,7 +18,7 @@ from fcix_dask.inputs.formats.plan import (
     label_columns,
     number_columns,
 )
-from fcix_dask.inputs.formats.typed import plain_type, typed_outline
+from fcix_dask.inputs.formats.typed import plain_type, typed_marks, typed_outline
 from fcix_dask.inputs.infer.layout import ColumnGroup, find_layout
 from fcix_dask.inputs.infer.outline import SAMPLE_ROWS
 from fcix_dask.inputs.locations import NotPrices
@@ -58,7 +58,7 @@ def plan_parquet(file: PlainFile, options: ReadOptions) -> TablePlan:
         outline = typed_outline(name, schema, first_rows, options)
         group_rows = tuple(metadata.row_group(at).num_rows for at in range(metadata.num_row_groups))
     layout = find_layout(outline, file.source, options)
-    return TablePlan(file, layout, decimal=options.decimal, group_rows=group_rows)
+    return TablePlan(file, layout, marks=typed_marks(outline, options), group_rows=group_rows)
 
 
 @dataclass(frozen=True)

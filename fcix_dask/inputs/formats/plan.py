@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pyarrow as pa
 
@@ -12,6 +13,14 @@ from fcix_dask.inputs import limits
 from fcix_dask.inputs.formats.plain import PlainFile
 from fcix_dask.inputs.infer.layout import ColumnGroup, Layout
 from fcix_dask.inputs.locations import NotPrices
+
+
+class DecimalMarks(NamedTuple):
+    """What a table's first rows show of its decimal mark, from the surest evidence down."""
+
+    certain: str | None = None  # the user's, or that of the prices themselves
+    in_other_columns: str | None = None
+    usual: str | None = "point"  # in files that are delimited and quoted as this one is
 
 
 @dataclass(frozen=True)
@@ -25,7 +34,7 @@ class TablePlan:
     first_line: int = 1
     line_bytes: int = 0
     header_line: bytes = b""
-    decimal: str | None = None
+    marks: DecimalMarks = DecimalMarks()  # noqa: RUF009
     french: bool = False
     iso_dates: bool = False
     group_rows: tuple[int, ...] = ()

@@ -152,7 +152,8 @@ class TextPiece:
             data = decode(data, self.table.file.encoding).encode()
         if self.table.delimiter == " ":
             data = re.sub(rb"[ \t]+", b" ", re.sub(rb"(?m)^[ \t]+|[ \t\r]+$", b"", data))
-        quick = mark or ("point" if self.table.delimiter != ";" else None)
+        likely = self.table.marks.in_other_columns or self.table.marks.usual
+        quick = mark or ("point" if likely == "point" else None)
         if quick and not (quick == "comma" and self.table.delimiter == ","):
             try:
                 cells = self._parse(data, quick)

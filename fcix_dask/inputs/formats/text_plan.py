@@ -1,18 +1,21 @@
 """Plan the reading of a text file from its first lines."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from fcix_dask.errors import InputError
 from fcix_dask.inputs import limits
 from fcix_dask.inputs.fetching import read_range
 from fcix_dask.inputs.formats.plain import PlainFile
 from fcix_dask.inputs.formats.plan import (
+    DecimalMarks,
     TablePlan,
     check_width,
     fixed_width_error,
     is_fixed_width,
+    label_columns,
     line_too_long,
 )
 from fcix_dask.inputs.infer import vocabulary
@@ -20,10 +23,11 @@ from fcix_dask.inputs.infer.code_pages import decode, encoding_remedy, looks_gar
 from fcix_dask.inputs.infer.dates import date_remedy
 from fcix_dask.inputs.infer.header import holds_fields
 from fcix_dask.inputs.infer.kinds import ValueKind
-from fcix_dask.inputs.infer.layout import find_layout
+from fcix_dask.inputs.infer.layout import Layout, find_layout
 from fcix_dask.inputs.infer.numbers import evident_mark
 from fcix_dask.inputs.infer.outline import (
     DELIMITERS,
+    Outline,
     find_outline,
     first_data_row,
     likely_delimiter,
@@ -95,8 +99,6 @@ def _plan(file: PlainFile, options: ReadOptions) -> TablePlan:
     french = bool(_FRENCH.search("".join(lines[: outline.first_line - 1])))
     if french and not layout.taken and not options.values:
         layout = replace(layout, kind=ValueKind.PERCENT, taken="Ken French's returns, in percent")
-    columns = [column for part in layout.parts for column in part.values][:200]
-    mark = evident_mark([row[column] for row in outline.sample for column in columns])
     return TablePlan(
         file,
         layout,
@@ -107,13 +109,28 @@ def _plan(file: PlainFile, options: ReadOptions) -> TablePlan:
         header_line=raw[outline.above[-1][0] - 1].removeprefix(b"\xef\xbb\xbf").rstrip(b"\r")
         if outline.above
         else b"",
-        decimal=options.decimal or mark,
+        marks=_decimal_marks(outline, layout, lines[outline.first_line - 1], options),
         french=french or layout.kind == ValueKind.PERCENT,
         iso_dates=not options.date_format
         and all(
             re.fullmatch(r"\d{4}-\d\d-\d\d", outline.sample[0][part.date]) for part in layout.parts
         ),
     )
+
+
+def _decimal_marks(
+    outline: Outline, layout: Layout, first_line: str, options: ReadOptions
+) -> DecimalMarks:
+    def mark_of(columns: Iterable[int]) -> str | None:
+        return evident_mark(row[at] for at in islice(columns, 200) for row in outline.sample)
+
+    values = [column for part in layout.parts for column in part.values]
+    if certain := options.decimal or mark_of(values):
+        return DecimalMarks(certain)
+    others = set(range(len(layout.headings))) - {*values, *label_columns(layout.parts)}
+    is_quoted = f'"{outline.sample[0][values[0]]}"' in first_line
+    usual = "comma" if outline.delimiter == ";" else None if is_quoted else "point"
+    return DecimalMarks(None, mark_of(sorted(others)), usual)
 
 
 def _no_table(name: str, lines: list[str], options: ReadOptions) -> InputError:

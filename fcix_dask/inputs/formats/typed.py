@@ -7,10 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fcix_dask.errors import some
+from fcix_dask.inputs.formats.plan import DecimalMarks
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.code_pages import label_text
 from fcix_dask.inputs.infer.dates import looks_like_date
-from fcix_dask.inputs.infer.numbers import looks_like_number
+from fcix_dask.inputs.infer.numbers import evident_mark, looks_like_number
 from fcix_dask.inputs.infer.outline import (
     Outline,
     Row,
@@ -104,3 +105,9 @@ def plain_type(
         texts = [label_text(each, encoding) for each in distinct.to_pylist()]
         return pa.array(texts, pa.string()).take(pc.index_in(column, distinct))
     return column.cast(pa.large_string()) if pa.types.is_string_view(column.type) else column
+
+
+def typed_marks(outline: Outline, options: ReadOptions) -> DecimalMarks:
+    """Only columns of text need a decimal mark, and only they can show one."""
+    cells = (cell for row in outline.sample for cell in row if cell != _A_NUMBER)
+    return DecimalMarks(options.decimal, evident_mark(cells))

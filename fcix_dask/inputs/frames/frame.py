@@ -16,13 +16,14 @@ import xarray as xr
 
 from fcix_dask._types import Floats, Times
 from fcix_dask.errors import Diagnostics, InputError
+from fcix_dask.inputs.frames.index_dates import may_differ_by_asset, read_index
 from fcix_dask.inputs.frames.plain import as_numbers, is_plain
-from fcix_dask.inputs.infer import dates
 from fcix_dask.inputs.infer.code_pages import label_text, warn_if_garbled
 from fcix_dask.inputs.infer.kinds import ValueKind
-from fcix_dask.inputs.infer.local_times import from_index
+from fcix_dask.inputs.infer.local_times import LocalTimes
 from fcix_dask.inputs.names import Naming, cannot_join, clash
 from fcix_dask.inputs.panel import Panel
+from fcix_dask.inputs.precedent import NO_PRECEDENT, Precedent
 from fcix_dask.inputs.reader.table_reader import read_table
 from fcix_dask.inputs.table_like import (
     TableLike,
@@ -31,11 +32,10 @@ from fcix_dask.inputs.table_like import (
     not_a_table,
     time_first,
 )
-from fcix_dask.messages import option
 from fcix_dask.parallel.current import current_executor
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, even_edges
-from fcix_dask.settings import IndexOptions
+from fcix_dask.settings import IndexOptions, ReadOptions
 from fcix_dask.stamps import as_instants
 from fcix_dask.store.sizes import rows_per_chunk
 
@@ -60,6 +60,7 @@ class Frame:
     stated: bool = False
     excluded: Sequence[str] = ()
     naming_fault: str = ""
+    next_day: Sequence[str] = ()
 
     @property
     def panel(self) -> Panel:
@@ -73,6 +74,7 @@ class Frame:
             self.excluded,
             naming_fault=self.naming_fault,
             holds_comparisons=self.values.ndim == 3,
+            next_day=self.next_day,
         )
 
     @property
@@ -128,7 +130,7 @@ def as_frame(
     data: TableLike,
     options: IndexOptions,
     diagnostics: Diagnostics,
-    intraday: bool = False,
+    precedent: Precedent = NO_PRECEDENT,
     keep: bool = True,
 ) -> Frame:
     """Any table as a Frame. With `keep`, a Dask array that fits in memory is computed now, once."""
@@ -142,7 +144,7 @@ def as_frame(
     else:
         table, name = collected(data, NAME), None
         if not (isinstance(table, pd.DataFrame) and is_plain(table, options)):
-            return _inferred(table, options, diagnostics, intraday)
+            return _inferred(table, options, diagnostics, precedent)
     kind = ValueKind(options.values or ("gross" if name == "returns" else "prices"))
     stated = bool(options.values) or name == "prices"
     values, index, labels = _unwrap(table)
@@ -154,16 +156,23 @@ def as_frame(
         warn_if_garbled(assets, options.encoding, diagnostics)
     naming = Naming.of(assets, options.exclude, options.rename, NAME, diagnostics)
     numbers = _named_columns(values, index, assets, naming)
-    frame = _as_frame(numbers, index, naming.assets, options, intraday, keep)
+    clock = read_index(index, options.date_format, NAME)
+    if clock and numbers.ndim == 2 and may_differ_by_asset(clock, numbers, options, precedent):
+        frame = _dated_by_reader(numbers, index, naming.assets, options, diagnostics, precedent)
+    else:
+        frame = _as_frame(numbers, index, clock, naming.assets, precedent.intraday, keep)
     return replace(
         frame, kind=kind, stated=stated, excluded=naming.excluded, naming_fault=naming.fault
     )
 
 
 def _inferred(
-    table: pd.DataFrame | pa.Table, options: IndexOptions, diagnostics: Diagnostics, intraday: bool
+    table: pd.DataFrame | pa.Table,
+    options: IndexOptions,
+    diagnostics: Diagnostics,
+    precedent: Precedent,
 ) -> Frame:
-    read = read_table(table, NAME, options, options.exclude, diagnostics, intraday, options.rename)
+    read = read_table(table, NAME, options, options.exclude, diagnostics, precedent, options.rename)
     # A file lends its name to a lone asset, but a table has none to lend.
     if read.assets == [NAME]:
         raise InputError(
@@ -180,7 +189,25 @@ def _inferred(
         stated,
         read.excluded,
         naming_fault=read.naming.fault,
+        next_day=read.next_day,
     )
+
+
+def _dated_by_reader(
+    values: Numbers,
+    index: pd.Index,
+    assets: list[str],
+    options: IndexOptions,
+    diagnostics: Diagnostics,
+    precedent: Precedent,
+) -> Frame:
+    """The numbers of a panel, on the days that the reader finds for each asset's bars."""
+    # Two levels of labels leave the reader no doubt of which are the tickers.
+    labels = pd.MultiIndex.from_product([["Close"], assets])
+    table = pd.DataFrame(np.asarray(values), index.rename("date"), labels)
+    reading = ReadOptions(values="prices", date_format=options.date_format, bar_day=options.bar_day)
+    read = read_table(table, NAME, reading, (), diagnostics, precedent)
+    return Frame(read.whole(), read.times, read.assets, next_day=read.next_day)
 
 
 def _computed_once(values: "dask.array.Array") -> Numbers:
@@ -221,8 +248,8 @@ def _named_columns(
 def _as_frame(
     values: Numbers,
     index: pd.Index,
+    clock: LocalTimes | None,
     assets: list[str],
-    options: IndexOptions,
     intraday: bool,
     keep: bool,
 ) -> Frame:
@@ -230,8 +257,11 @@ def _as_frame(
         raise InputError(f"{NAME} has no dates.")
     if keep and not isinstance(values, np.ndarray):
         values = _computed_once(values)
-    is_numbered = index.dtype.kind in "iuf"
-    stamps = index.to_numpy() if is_numbered else _stamps(index, options.date_format, intraday)
+    if clock is None:
+        stamps = index.to_numpy()
+    else:
+        is_daily = not (intraday or (clock.has_clock and clock.shares_a_day))
+        stamps = as_instants(clock.local, clock.offsets, is_daily)
     if not (stamps[1:] > stamps[:-1]).all():
         stamps, first, place = np.unique(stamps, return_index=True, return_inverse=True)
         for row in np.flatnonzero(first[place] != np.arange(len(place))):
@@ -241,7 +271,7 @@ def _as_frame(
                     f"{NAME} has the date {index[row]} twice, with different values. Drop one row."
                 )
         values = values[first]
-    if is_numbered:
+    if clock is None:
         return Frame(
             values, np.arange(len(stamps)).astype("M8[h]").astype("M8[ns]"), assets, stamps
         )
@@ -269,28 +299,3 @@ def _numbers(values: "pd.DataFrame | Numbers") -> Numbers:
     if table.dtype.kind not in "fiu":
         table = values.apply(as_numbers).to_numpy(dtype=np.float64, na_value=np.nan)
     return table
-
-
-def _stamps(index: pd.Index, date_format: str | None, intraday: bool) -> Times:
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp(how="end").normalize()
-    if index.hasnans:
-        raise InputError(f"{NAME} has no date in row {index.isna().argmax() + 1}. Drop the row.")
-    if isinstance(index, pd.DatetimeIndex):
-        clock = from_index(index)
-    else:
-        try:
-            clock, *others = dates.from_labels(
-                pa.array(list(map(label_text, index))), date_format
-            ).values()
-        except dates.BadCell as bad:
-            raise InputError(
-                f"{NAME} has {index[bad.position]!r} among its dates. Give it a DatetimeIndex."
-            ) from None
-        if others:
-            raise InputError(
-                f"{NAME} has dates that read in two ways. Give it a DatetimeIndex, or pass "
-                f"{option('date_format')}."
-            )
-    is_daily = not (intraday or (clock.has_clock and clock.shares_a_day))
-    return as_instants(clock.local, clock.offsets, is_daily)

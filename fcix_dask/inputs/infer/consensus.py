@@ -1,59 +1,108 @@
-"""Settle what no single piece can: the order of dates, the decimal mark, daily or intraday."""
+"""Settle what no single piece can: the order of dates, the decimal mark, and the day of a bar."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from fcix_dask.errors import Diagnostics, InputError, some
-from fcix_dask.inputs.reader.piece_values import ParsedPiece
+from fcix_dask.errors import InputError, some
+from fcix_dask.inputs.formats.plan import TablePlan
+from fcix_dask.inputs.infer.evening_bars import opening_next_day
+from fcix_dask.inputs.precedent import Precedent
+from fcix_dask.inputs.reader.piece_values import Answers, ParsedPiece, Question
 from fcix_dask.messages import option
+from fcix_dask.settings import ReadOptions
 
-Answers = dict[str, str]
-_OPTIONS = {"dates": "date_format", "decimal": "decimal"}
+# A table, and what each of its pieces held.
+Readings = Sequence[tuple[TablePlan, ParsedPiece]]
 
 
 def settle(
-    files: Sequence[str], readings: Sequence[ParsedPiece], intraday: bool, diagnostics: Diagnostics
-) -> tuple[list[Answers], set[int]]:
-    """The answers for each piece, and the pieces that used another and must be read again."""
-    by_file: dict[str, Answers] = {file: {} for file in files}
-    for question in _OPTIONS:
-        for file, answer in _answers(question, files, readings, diagnostics).items():
-            by_file[file][question] = answer
-    if intraday or any(reading.fits.get("clock") == ["intraday"] for reading in readings):
-        for answers in by_file.values():
-            answers["clock"] = "intraday"
-    dissent = {
-        number
-        for number, (file, reading) in enumerate(zip(files, readings, strict=True))
-        for question, fitting in reading.fits.items()
-        if by_file[file].get(question, fitting[0]) != fitting[0]
-    }
-    return [by_file[file] for file in files], dissent
-
-
-def _answers(
-    question: str, files: Sequence[str], readings: Sequence[ParsedPiece], diagnostics: Diagnostics
-) -> dict[str, str]:
-    fitting: dict[str, list[str]] = {}
-    ambiguous_cells: dict[str, str] = {}
-    for file, reading in zip(files, readings, strict=True):
-        if own := reading.fits.get(question):
-            earlier = fitting.get(file, own)
-            # Where pieces disagree, the second reading fails at the cell that is to blame.
-            fitting[file] = [each for each in earlier if each in own] or earlier[:1]
-            ambiguous_cells.setdefault(file, reading.ambiguous_cells[question])
-    evident = {options[0] for options in fitting.values() if len(options) == 1}
-    doubtful = [file for file, options in fitting.items() if len(options) > 1]
-    for file in doubtful:
-        if len(evident) != 1 or not evident <= set(fitting[file]):
-            flags = " or ".join(option(_OPTIONS[question], each) for each in fitting[file])
-            raise InputError(
-                f"{file}: {ambiguous_cells[file]!r} can be read in more than one way, and so "
-                f"can every cell like it. Pass {flags}."
-            )
-        fitting[file] = list(evident)
-    if doubtful:
-        diagnostics.note(
-            f"Read {some(doubtful)} with {option(_OPTIONS[question], next(iter(evident)))}, "
-            "as the other files show it to be."
+    readings: Readings, options: ReadOptions, precedent: Precedent
+) -> tuple[list[Answers], list[str]]:
+    """The answers for each piece, and notes on those that a file took from the others."""
+    orders, order_notes = _agreed("date_format", readings)
+    marks, mark_notes = _agreed("decimal", readings)
+    intraday = precedent.intraday or any(reading.intraday for _, reading in readings)
+    next_day = frozenset[str]() if intraday else _next_day(readings, options, precedent)
+    answers = [
+        Answers(
+            orders.get(table.name),
+            marks.get(table.name),
+            intraday,
+            next_day.intersection(reading.evening_bars),
         )
-    return {file: options[0] for file, options in fitting.items()}
+        for table, reading in readings
+    ]
+    return answers, order_notes + mark_notes
+
+
+def _next_day(readings: Readings, options: ReadOptions, precedent: Precedent) -> frozenset[str]:
+    tallies = [reading.evening_bars for _, reading in readings]
+    names = frozenset(asset for tally in tallies for asset in tally)
+    if options.bar_day == "next":
+        return names
+    if precedent.keeps_own_days:
+        return frozenset()
+    return opening_next_day(tallies, set(filter(precedent.opens_next_day, names)))
+
+
+def _agreed(question: Question, readings: Readings) -> tuple[dict[str, str], list[str]]:
+    """Each file's answer, from its own cells or else from other evidence. Raises if it has none."""
+    tables = {table.name: table for table, _ in readings}
+    fitting: dict[str, list[str]] = {}
+    examples: dict[str, str] = {}
+    for table, reading in readings:
+        if own := reading.fits.get(question):
+            earlier = fitting.get(table.name, own)
+            # Where pieces disagree, the second reading fails at the cell that is to blame.
+            fitting[table.name] = [each for each in earlier if each in own] or earlier[:1]
+            examples[table.name] = examples.get(table.name) or reading.ambiguous_cells[question]
+    answers = {name: options[0] for name, options in fitting.items() if len(options) == 1}
+    usual: dict[str, str] = {}
+    if question == "decimal":
+        answers = _shown_marks(tables.values()) | answers
+        usual = _usual_marks(readings, examples)
+
+    shown: dict[str | None, set[str]] = {}
+    for name, answer in answers.items():
+        for kind in (tables[name].delimiter, None):
+            shown.setdefault(kind, set()).add(answer)
+    borrowed: dict[str, list[str]] = {}
+    for name in [name for name in fitting if name not in answers]:
+        # Files with another delimiter are of another vendor, so they count for less.
+        alike = shown.get(
+            tables[name].delimiter, set() if name in usual else shown.get(None, set())
+        )
+        if len(alike) == 1 and alike <= set(fitting[name]):
+            (answers[name],) = alike
+            if answers[name] != usual.get(name):
+                borrowed.setdefault(answers[name], []).append(name)
+        elif name in usual:
+            answers[name] = usual[name]
+        else:
+            flags = " or ".join(option(question, each) for each in fitting[name])
+            raise InputError(
+                f"{name}: {examples[name]!r} can be read in more than one way, and so can every "
+                f"cell like it. Pass {flags}."
+            )
+    notes = [
+        f"Read {some(names)} with {option(question, answer)}, as the other files show it to be."
+        for answer, names in borrowed.items()
+    ]
+    return {name: answers[name] for name in fitting}, notes
+
+
+def _shown_marks(tables: Iterable[TablePlan]) -> dict[str, str]:
+    """The decimal mark of each table whose first rows show one, in any column."""
+    marks = {table.name: table.marks.certain or table.marks.in_other_columns for table in tables}
+    return {name: mark for name, mark in marks.items() if mark}
+
+
+def _usual_marks(readings: Readings, examples: Mapping[str, str]) -> dict[str, str]:
+    """The files in which every number has the mark that is usual for decimals in their kind."""
+    doubtful = {table.name for table, reading in readings if reading.lacks_some_marks}
+    return {
+        table.name: mark
+        for table, _ in readings
+        if (mark := table.marks.usual)
+        and table.name not in doubtful
+        and {"point": ".", "comma": ","}[mark] in examples.get(table.name, "")
+    }

@@ -1,6 +1,8 @@
 """Numbers as people write them. The decimal mark is decided by all the cells together."""
 
 import re
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -30,6 +32,7 @@ def _grammar(mark: str, group: str) -> str:
 
 
 _GRAMMARS = {"point": _grammar(r"\.", "[,_]"), "comma": _grammar(",", r"[._]")}
+_WITH_UNIT = re.compile(rf"(?:{_CURRENCY})?\s?([+-]?\d+[.,][\d.,]*\d)\s?(?:[%KMB]|{_CURRENCY})?")
 
 
 def is_missing(cell: str) -> bool:
@@ -45,18 +48,39 @@ def looks_like_number(cell: str) -> bool:
     return len(cell) < 60 and bool(_LOOSE.fullmatch(cell))
 
 
-def evident_mark(cells: list[str]) -> str | None:
-    """The decimal mark, if plain cells show it beyond doubt."""
-    marks = {
-        found[1] for cell in cells if (found := re.fullmatch(r"-?\d+([.,])(\d\d?|\d{4,})", cell))
-    }
-    return {".": "point", ",": "comma"}[marks.pop()] if len(marks) == 1 else None
+def evident_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark, if some cells show it beyond doubt and none shows the other.
+
+    A cell may end in a unit, as 2,20M and 0,40% do.
+    """
+    marks = set()
+    for cell in cells:
+        if number := _WITH_UNIT.fullmatch(cell):
+            fitting = [each for each in _GRAMMARS if re.match(_GRAMMARS[each], number[1])]
+            marks.update(fitting if len(fitting) == 1 else [])
+    return marks.pop() if len(marks) == 1 else None
+
+
+def may_be_thousands(values: Floats) -> bool:
+    """Whether every fraction among these numbers could be thousands instead, as 1.005 could."""
+    fractions = np.abs(values[values % 1 > 0])
+    has_three_digits = np.abs(fractions - fractions.round(3)) < 1e-9
+    return bool((has_three_digits & (fractions >= 1) & (fractions < 1000)).all())
+
+
+class Numbers(NamedTuple):
+    """Some cells as numbers. If any has a mark, `marks` are those that fit; the first was used."""
+
+    values: Floats
+    marks: tuple[str, ...] = ()
+    example: str = ""
+    all_have_mark: bool = False
 
 
 def from_text(
     cells: pa.Array, mark: str | None, likely: str, kind: ValueKind, codes: bool, remedy: str = ""
-) -> tuple[Floats, list[str]]:
-    """The numbers, and the decimal marks that fit them all if it matters; the first was used.
+) -> Numbers:
+    """The numbers of some cells, read with the `mark`, or else the `likely` one if it fits.
 
     `remedy` says how to do without a column that holds something else.
     """
@@ -101,9 +125,9 @@ def from_text(
     if kind in (ValueKind.RETURNS, ValueKind.WEIGHTS):
         numbers = np.where(percent.to_numpy(False), numbers / 100, numbers)
     if not pc.any(marked).as_py():
-        return numbers, []
-    # 1,234 beside 987 is in doubt. If all cells have the mark, only the unit is: no index moves.
-    return numbers, fitting[:1] if pc.all(marked).as_py() else fitting
+        return Numbers(numbers)
+    example = cells[pc.index(marked, True).as_py()].as_py()
+    return Numbers(numbers, tuple(fitting), example, pc.all(marked).as_py())
 
 
 def _fault(cell: str, remedy: str) -> str:

@@ -73,3 +73,11 @@ def conflict_advice(one: TablePlan, other: TablePlan, same_row: bool) -> str:
         "If they are different assets, give them different tickers, or name a column that tells "
         f"them apart with {option('asset_column')}. {overlap}"
     )
+
+
+def next_day_note(assets: Sequence[str]) -> str:
+    return (
+        f"The daily bars of {some(assets)} are stamped on the evening before their day, so each "
+        "was dated a day after its stamp. To keep the stamps' own dates, pass "
+        f"{option('bar_day', 'own')}."
+    )

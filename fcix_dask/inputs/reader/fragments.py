@@ -1,28 +1,27 @@
 """Turn a piece of a table into numbers that know their date and asset."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fcix_dask._types import Bools, Floats, Ints, Times
+from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.errors import InputError
 from fcix_dask.inputs.infer import dates, numbers
 from fcix_dask.inputs.infer.dates import BadCell
+from fcix_dask.inputs.infer.evening_bars import is_evening
 from fcix_dask.inputs.infer.kinds import ValueKind, check_signs
 from fcix_dask.inputs.infer.layout import ColumnGroup
-from fcix_dask.inputs.infer.live_rows import blank_later_quotes, live_rows
 from fcix_dask.inputs.infer.local_times import LocalTimes, UnknownZone, from_typed, without_zone
 from fcix_dask.inputs.infer.outline import tidy
+from fcix_dask.inputs.reader.daily_bars import StampedRows
 from fcix_dask.inputs.reader.parse_counts import Oddity
-from fcix_dask.inputs.reader.piece_values import Fragment, ParsedPiece, ValueReader
+from fcix_dask.inputs.reader.piece_values import Answers, Fragment, ParsedPiece, ValueReader
 from fcix_dask.inputs.reader.pieces import Piece
 from fcix_dask.market_hours import DAY
 from fcix_dask.messages import option
 from fcix_dask.settings import ReadOptions
-from fcix_dask.stamps import as_instants
 
 # The NSE moves a share between these as its trading is restricted, or as it outgrows the SME board.
 _SHARE_SERIES = ("EQ", "BE", "BZ", "SM", "ST", "SZ")
@@ -36,7 +35,7 @@ _LIVE = Oddity(
 )
 
 
-def read_piece(piece: Piece, options: ReadOptions, answers: Mapping[str, str]) -> ParsedPiece:
+def read_piece(piece: Piece, options: ReadOptions, answers: Answers) -> ParsedPiece:
     return _PieceReader(piece, options, answers).read()
 
 
@@ -48,7 +47,7 @@ def _distinct(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
     return encoded.dictionary, encoded.indices.to_numpy()
 
 
-def _plain_days(column: pa.ChunkedArray) -> tuple[Times, Ints] | None:
+def _plain_days(column: pa.ChunkedArray) -> tuple[LocalTimes, Ints] | None:
     """The common case, dates that Arrow has parsed, needs neither hashing nor sorting."""
     if column.type != pa.date32() or column.null_count:
         return None
@@ -60,7 +59,7 @@ def _plain_days(column: pa.ChunkedArray) -> tuple[Times, Ints] | None:
     used = np.zeros(last - first + 1, dtype=bool)
     used[days] = True
     places = used.cumsum(dtype=np.int32) - 1
-    return ((np.flatnonzero(used) + first) * DAY).view("datetime64[ns]"), places.take(days)
+    return LocalTimes((np.flatnonzero(used) + first) * DAY), places.take(days)
 
 
 def _as_text(labels: pa.Array) -> pa.Array:
@@ -82,7 +81,7 @@ class _PieceReader(ValueReader):
         for part in self.piece.parts:
             if len(self.columns.cells[part.date]):
                 try:
-                    self.reading.fragments.append(self._fragment(part))
+                    self.reading.fragments += self._fragments(part)
                 except UnknownZone as zone:
                     raise InputError(
                         f"{self.table.name} has its stamps in the time zone {zone.args[0]!r}, "
@@ -97,7 +96,7 @@ class _PieceReader(ValueReader):
                     ) from None
         return self.reading
 
-    def _fragment(self, part: ColumnGroup) -> Fragment:
+    def _fragments(self, part: ColumnGroup) -> list[Fragment]:
         values = self._values(part)
         shares = self._shares(part, values)
         priced = ~np.isnan(values)
@@ -110,13 +109,30 @@ class _PieceReader(ValueReader):
             named = [bool(name) for name in part.names]
             values, priced = values[:, named], priced[:, named]
         is_priced = np.asarray(priced.any(axis=1)) if values.shape[1] != 1 else priced[:, 0]
-        times, time_of_row = self._times(part, values, is_priced, asset_of_row)
+        clock, label_of_row = self._stamps(part, values, is_priced)
         if self.layout.kind == ValueKind.PRICES and not self.options.values and values.size:
             check_signs(values, self.table.name)
         if not is_priced.all():
             # Such rows stay in place, with no number, so that errors can still name lines.
-            time_of_row = np.where(is_priced, time_of_row, -1)
-        return Fragment(times, assets, time_of_row, asset_of_row, values)
+            label_of_row = np.where(is_priced, label_of_row, -1)
+        return self._dated(StampedRows(clock, label_of_row, assets, asset_of_row, values))
+
+    def _dated(self, rows: StampedRows) -> list[Fragment]:
+        if not rows.clock.has_clock:
+            return [rows.dated(daily=True)]
+        intraday = self.answers.intraday
+        if not intraday and rows.has_two_stamps_a_day():
+            n_live = rows.blank_live_rows()
+            self._count(_LIVE, n_live or 0)
+            intraday = n_live is None
+        self.reading.intraday = intraday or bool(self.reading.intraday)
+        if intraday or self.options.bar_day == "own":
+            return [rows.dated(daily=not intraday)]
+        if (evening := is_evening(rows.clock, self.options.bar_day == "next")).any():
+            self.reading.evening_bars.update(rows.evening_bars(evening))
+        if self.answers.next_day:
+            return rows.on_next_days(evening, self.answers.next_day)
+        return [rows.dated(daily=True)]
 
     def _shares(self, part: ColumnGroup, values: Floats) -> Bools | None:
         """Which rows are of shares, if the table has other series. Those lose their values."""
@@ -181,7 +197,7 @@ class _PieceReader(ValueReader):
             text = pc.binary_join_element_wise(text, clock, " ")
         text = text if given.all() else text.filter(given)
         try:
-            date_format = self.answers.get("dates") or self.options.date_format
+            date_format = self.answers.date_format or self.options.date_format
             clocks = dates.from_labels(text, date_format, self.table.file.source.counts_from_1904)
         except BadCell as bad:
             raise BadCell(int(np.flatnonzero(given)[bad.position]), bad.cause) from None
@@ -190,13 +206,14 @@ class _PieceReader(ValueReader):
             others and all((c.local == first.local).all() for c in others)
         ):
             doubtful = np.argmax(others[0].local != first.local) if others else 0
-            self._vote("dates", list(clocks), text[int(doubtful)].as_py())
+            self._vote("date_format", list(clocks), text[int(doubtful)].as_py())
         return clocks, given
 
-    def _times(
-        self, part: ColumnGroup, values: Floats, priced: Bools, asset_of_row: Ints | None
-    ) -> tuple[Times, Ints]:
-        """Rows that must be left out lose their place in `priced`, or their `values`."""
+    def _stamps(self, part: ColumnGroup, values: Floats, priced: Bools) -> tuple[LocalTimes, Ints]:
+        """The distinct stamps, and each row's place among them.
+
+        Rows that must be left out lose their place in `priced`, or their `values`.
+        """
         column = self.columns.cells[part.date]
         if part.time is None and (days := _plain_days(column)):
             return days
@@ -216,36 +233,4 @@ class _PieceReader(ValueReader):
                 cause = "is no date, but the row has values. Fill it in, or delete the row"
                 raise self._fault(int(undated.argmax()), part.date, cause)
             label_of_row = np.where(given, given.cumsum() - 1, -1)[label_of_row]
-        clock = next(iter(clocks.values()))
-        daily = True
-        if clock.has_clock:
-            intraday = self.answers.get("clock") == "intraday" or _has_two_stamps_a_day(
-                clock, label_of_row[priced], None if asset_of_row is None else asset_of_row[priced]
-            )
-            if intraday and "clock" not in self.answers and _has_few_stamps(clock):
-                rows = np.flatnonzero(priced)
-                owners = None if asset_of_row is None else asset_of_row[rows]
-                if crowded := live_rows(clock.local[label_of_row[rows]], owners):
-                    self._count(_LIVE, blank_later_quotes(values, [rows[day] for day in crowded]))
-                    priced &= ~np.isnan(values).all(axis=1)
-                    intraday = False
-            self._vote("clock", ["intraday"] if intraday else ["daily", "intraday"])
-            daily = not intraday
-        stamps = as_instants(clock.local, clock.offsets, daily)
-        if (stamps[1:] > stamps[:-1]).all():
-            return stamps, label_of_row
-        times, time_of_label = np.unique(stamps, return_inverse=True)
-        return times, np.append(time_of_label, -1).astype(np.int32)[label_of_row]
-
-
-def _has_few_stamps(clock: LocalTimes) -> bool:
-    """Whether some day has no more stamps than there are exchanges. It saves sorting real bars."""
-    return bool(np.unique(clock.local // DAY, return_counts=True)[1].min() < 25)
-
-
-def _has_two_stamps_a_day(clock: LocalTimes, label_of_row: Ints, asset_of_row: Ints | None) -> bool:
-    """Whether any one asset has; daily bars from several exchanges close at different hours."""
-    if asset_of_row is None or not clock.shares_a_day:
-        return clock.shares_a_day
-    days, owner = clock.local // DAY, asset_of_row.astype(np.int64) << 32
-    return len(np.unique(owner + days[label_of_row])) < len(np.unique(owner + label_of_row))
+        return next(iter(clocks.values())), label_of_row

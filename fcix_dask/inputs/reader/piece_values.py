@@ -1,8 +1,8 @@
 """The numbers of a piece of a table: parsed, adjusted, and rid of vendors' codes."""
 
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +12,7 @@ from fcix_dask._types import Floats, Ints, Times
 from fcix_dask.errors import InputError
 from fcix_dask.inputs.infer import numbers
 from fcix_dask.inputs.infer.dates import BadCell
+from fcix_dask.inputs.infer.evening_bars import EveningBars
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.infer.layout import ColumnGroup
 from fcix_dask.inputs.reader.parse_counts import Oddity
@@ -49,28 +50,68 @@ class Fragment:
     values: Floats
 
 
+# The options that a piece may not be able to tell by itself.
+Question = Literal["date_format", "decimal"]
+
+
+@dataclass(frozen=True)
+class Answers:
+    """What all the pieces together have shown. A first reading has none of it.
+
+    `next_day` are the assets whose bars with an evening stamp are of the day after it.
+    """
+
+    date_format: str | None = None
+    decimal: str | None = None
+    intraday: bool = False
+    next_day: frozenset[str] = frozenset()
+
+
 @dataclass
 class ParsedPiece:
     """What a piece held.
 
-    Some questions only the whole file can answer: 'dates' (their order), 'decimal' and 'clock'
-    (daily or intraday). `fits` lists the answers that suit this piece; the first was used.
+    For each question, `fits` lists the answers that suit this piece; the first was used.
+    `intraday` says how its times of day were taken, and is None if it has none.
+    `lacks_some_marks` says that numbers such as 987 stand among those such as 1,234.
     """
 
     fragments: list[Fragment] = field(default_factory=list)
-    fits: dict[str, list[str]] = field(default_factory=dict)
-    ambiguous_cells: dict[str, str] = field(default_factory=dict)
+    fits: dict[Question, list[str]] = field(default_factory=dict)
+    ambiguous_cells: dict[Question, str] = field(default_factory=dict)
+    intraday: bool | None = None
+    evening_bars: dict[str, EveningBars] = field(default_factory=dict)
+    lacks_some_marks: bool = False
     warnings: list[str] = field(default_factory=list)
     parse_counts: Counter[Oddity] = field(default_factory=Counter)
+    assets: list[str] = field(default_factory=list)
+    span: tuple[np.datetime64, np.datetime64] | None = None
+
+    def without_numbers(self) -> Self:
+        """The reading for the driver, with the `assets` and the `span` of its fragments."""
+        ends = [each.times[at] for each in self.fragments if len(each.times) for at in (0, -1)]
+        assets = [asset for each in self.fragments for asset in each.assets]
+        return replace(
+            self, fragments=[], assets=assets, span=(min(ends), max(ends)) if ends else None
+        )
+
+    def agrees_with(self, answers: Answers) -> bool:
+        """Whether a first reading did as these answers say, so that it needs no second."""
+        used = {question: fitting[0] for question, fitting in self.fits.items()}
+        return (
+            all(getattr(answers, question) == answer for question, answer in used.items())
+            and self.intraday in (None, answers.intraday)
+            and not answers.next_day
+        )
 
 
 class ValueReader:
     """Reads the columns of numbers, and names the place of a cell at fault."""
 
-    def __init__(self, piece: Piece, options: ReadOptions, answers: Mapping[str, str]) -> None:
+    def __init__(self, piece: Piece, options: ReadOptions, answers: Answers) -> None:
         self.piece, self.options, self.answers = piece, options, answers
         self.table, self.layout = piece.table, piece.table.layout
-        self.mark = answers.get("decimal") or self.table.decimal
+        self.mark = answers.decimal or self.table.marks.certain
         self.columns = piece.columns(self.mark, options.date_format)
         self.reading = ParsedPiece(warnings=self.columns.warnings)
         self._count(_SHORT, self.columns.n_short)
@@ -93,10 +134,11 @@ class ValueReader:
             blank &= empty.to_numpy()
         return row - int(blank.sum())
 
-    def _vote(self, question: str, fitting: list[str], doubt: str = "") -> None:
+    def _vote(self, question: Question, fitting: list[str], doubt: str = "") -> None:
         earlier = self.reading.fits.get(question, fitting)
         self.reading.fits[question] = [each for each in earlier if each in fitting] or earlier
-        self.reading.ambiguous_cells.setdefault(question, doubt)
+        cells = self.reading.ambiguous_cells
+        cells[question] = cells.get(question) or doubt
 
     def _numbers(self, columns: tuple[int, ...]) -> Floats:
         cells = self.columns.cells
@@ -114,27 +156,43 @@ class ValueReader:
                 out[place] = cells[column].cast(pa.string()).cast(pa.float64()).to_numpy()
             else:
                 text.append(place)
-        if self.columns.mark_used and not self.mark and (out % 1 > 0).any():
-            self._vote("decimal", [self.columns.mark_used])
+        if self.columns.mark_used and not self.mark:
+            self._vote_on_parsed(out)
         if text:
             chunks = [c for at in text for c in cells[columns[at]].cast(pa.string()).chunks]
             joined = pa.concat_arrays(chunks)
             self._refuse_lone_percent([columns[at] for at in text], np.delete(out, text, axis=0))
             errors = pc.match_substring_regex(joined, numbers.SPREADSHEET_ERROR)
             self._count(_ERRORS, pc.sum(errors).as_py() or 0)
-            likely = "comma" if self.table.delimiter == ";" else "point"
+            likely = self.table.marks.in_other_columns or self.table.marks.usual or "point"
             try:
-                found, marks = numbers.from_text(
+                found = numbers.from_text(
                     joined, self.mark, likely, self.layout.kind, self.layout.crsp, self._remedy()
                 )
             except BadCell as bad:
                 place, row = divmod(bad.position, n_rows)
                 raise self._fault(row, columns[text[place]], bad.cause) from None
-            out[text] = found.reshape(len(text), n_rows)
-            if marks:
-                example = joined[pc.index(pc.match_substring_regex(joined, "[.,]"), True).as_py()]
-                self._vote("decimal", marks, example.as_py())
+            out[text] = found.values.reshape(len(text), n_rows)
+            if found.marks:
+                self._vote("decimal", list(found.marks), found.example)
+                self.reading.lacks_some_marks |= not found.all_have_mark
         return out.T
+
+    def _vote_on_parsed(self, columns: Floats) -> None:
+        """Arrow has read these numbers with a point, which in 1.005 may mark thousands."""
+        if not (has_fraction := columns % 1 > 0).any():
+            return
+        if not numbers.may_be_thousands(columns):
+            self._vote("decimal", ["point"])
+            return
+        self._vote("decimal", ["point", "comma"], f"{columns[has_fraction][0]:.3f}")
+        # The text is gone, but 985 beside 1.005 shows as a column with both sizes.
+        has_hundreds = ((columns >= 200) & ~has_fraction).any(axis=1)
+        has_large_fraction = ((columns >= 200) & has_fraction).any(axis=1)
+        has_units = ((columns < 5) & has_fraction).any(axis=1)
+        self.reading.lacks_some_marks |= bool(
+            (has_hundreds & has_units & ~has_large_fraction).any()
+        )
 
     def _count(self, oddity: Oddity, count: int | np.integer) -> None:
         if count:

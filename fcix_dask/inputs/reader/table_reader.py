@@ -2,35 +2,33 @@
 
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
 from functools import partial
-from typing import Protocol, TypeVar
 
 import numpy as np
 
 from fcix_dask._types import Floats, Ints
-from fcix_dask.errors import Diagnostics, InputError, counted, some
+from fcix_dask.errors import Diagnostics, InputError, some
 from fcix_dask.inputs import limits
-from fcix_dask.inputs.fetching import fetching_once
 from fcix_dask.inputs.formats.memory import MemoryTable
 from fcix_dask.inputs.formats.plan import TablePlan
 from fcix_dask.inputs.infer.code_pages import warn_if_garbled
-from fcix_dask.inputs.infer.consensus import Answers, settle
-from fcix_dask.inputs.infer.kinds import ValueKind
-from fcix_dask.inputs.locations import InputFile, NotPrices
+from fcix_dask.inputs.locations import InputFile
 from fcix_dask.inputs.names import Naming, clash
 from fcix_dask.inputs.panel import Panel
+from fcix_dask.inputs.precedent import NO_PRECEDENT, Precedent
 from fcix_dask.inputs.reader import pivot, regrouping
-from fcix_dask.inputs.reader.advice import check_columns, conflict_advice, one_kind
+from fcix_dask.inputs.reader.advice import check_columns, conflict_advice, next_day_note, one_kind
+from fcix_dask.inputs.reader.batches import Map
+from fcix_dask.inputs.reader.file_names import are_named_for_good, joined_names, named_after_files
 from fcix_dask.inputs.reader.fragments import read_piece
-from fcix_dask.inputs.reader.parse_counts import report_counts
-from fcix_dask.inputs.reader.piece_values import ParsedPiece
-from fcix_dask.inputs.reader.pieces import Piece, cut, plan_tables
+from fcix_dask.inputs.reader.parsing import ParsedInput, parse_pieces
+from fcix_dask.inputs.reader.pieces import Piece, cut
 from fcix_dask.inputs.reader.pivot import Conflict, InMemoryFragment, SpillFile
+from fcix_dask.inputs.reader.planning import plan_inputs
 from fcix_dask.inputs.table_like import collected
-from fcix_dask.messages import option, template_of
+from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor, ThreadExecutor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.settings import IndexOptions, ReadOptions
@@ -38,81 +36,18 @@ from fcix_dask.stamps import day_text
 from fcix_dask.store.files import is_local
 from fcix_dask.store.sizes import rows_per_chunk
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
-
-class Map(Protocol):
-    def __call__(
-        self, name: str, work: Callable[[Item], Result], values: Sequence[Item], /
-    ) -> list[Result]: ...
-
-
-def in_batches(items: Sequence[Item], weight: Callable[[Item], int]) -> list[list[Item]]:
-    """Consecutive runs that are each worth a task."""
-    batches: list[list[Item]] = []
-    room = 0
-    for item in items:
-        cost = weight(item) + 2**16
-        if cost > room:
-            batches.append([])
-            room = limits.TASK_BYTES
-        batches[-1].append(item)
-        room -= cost
-    return batches
-
-
-def _fetching_order(sources: Sequence[InputFile]) -> list[int]:
-    """The members of an archive are taken as they lie in it, so that neighbours share a request."""
-    firsts: dict[str, int] = {}
-    places = [(firsts.setdefault(each.url, at), each.offset) for at, each in enumerate(sources)]
-    return sorted(range(len(sources)), key=places.__getitem__)
-
-
-@fetching_once()
-def _plan_all(
-    options: ReadOptions, scratch: str, sources: list[InputFile]
-) -> list[Sequence[TablePlan | str]]:
-    """The tables of each source, or the reason for which it was skipped."""
-    plans: list[Sequence[TablePlan | str]] = []
-    for source in sources:
-        try:
-            plans.append(plan_tables(source, options, scratch))
-        except NotPrices as error:
-            if not source.may_skip:
-                raise InputError(template_of(error)) from None
-            plans.append([template_of(error)])
-    return plans
-
-
-@dataclass(frozen=True)
-class _ParsedBatch:
-    readings: list[ParsedPiece]
-    assets: list[list[str]]
-    parsed: Sequence[InMemoryFragment | SpillFile]
-    n_weights: int
-
-
-@fetching_once()
-def _read_batch(
-    options: ReadOptions, scratch: str | None, jobs: list[tuple[Piece, Answers]]
-) -> _ParsedBatch:
-    readings = [read_piece(piece, options, answers) for piece, answers in jobs]
-    fragments = [each for reading in readings for each in reading.fragments if each.assets]
-    weights = fragments if options.values == ValueKind.WEIGHTS else []
-    return _ParsedBatch(
-        [replace(reading, fragments=[]) for reading in readings],
-        [[asset for each in reading.fragments for asset in each.assets] for reading in readings],
-        pivot.spill(fragments, scratch) if scratch else pivot.hold(fragments),
-        sum(int(np.count_nonzero(each.values > 0)) for each in weights),
-    )
+def _in_headers(tables: Sequence[TablePlan]) -> list[str]:
+    """The assets that are named in a header, or after a file."""
+    parts = (part for table in tables for part in table.layout.parts)
+    return [name for part in parts for name in part.names if name]
 
 
 class TableReader:
     """The (time, asset) table that some files hold between them.
 
     With `to_disk`, the numbers wait in `scratch` and `block` reads runs of dates. Without it they
-    stay in memory, for `whole`. With `intraday`, even a lone stamp a day keeps its time.
+    stay in memory, for `whole`. `next_day` are the assets whose bars are stamped a day early.
     In a table of weights, `n_weights` counts the positive ones that were read, repeats included.
     """
 
@@ -125,94 +60,64 @@ class TableReader:
         scratch: str,
         to_disk: bool,
         diagnostics: Diagnostics,
-        intraday: bool = False,
+        precedent: Precedent = NO_PRECEDENT,
         rename: Mapping[str, str] | None = None,
     ) -> None:
-        self._options, self._intraday = options, intraday
-        tables = self._plan(sources, run, scratch, diagnostics)
+        self._options = options
+        tables = plan_inputs(sources, options, run, scratch, diagnostics)
         self.name = tables[0].name + (f" and {len(tables) - 1:,} more" if len(tables) > 1 else "")
         self.kind = one_kind(tables)
-        parts = [part for table in tables for part in table.layout.parts]
-        named = dict.fromkeys(name for part in parts for name in part.names if name)
-        is_long = any(part.asset is not None for part in parts)
-        left_out = frozenset(exclude)
-        if not is_long:
-            self.naming = Naming.of(named, exclude, rename or {}, self.name, diagnostics)
-            left_out = frozenset(self.naming.excluded)
-        check_columns(tables, left_out, diagnostics)
-        pieces = [piece for table in tables for piece in cut(table, left_out)]
-        batches = self._read(pieces, run, scratch if to_disk else None, diagnostics)
 
-        self.n_weights = sum(batch.n_weights for batch in batches)
-        self._assets_of = [assets for batch in batches for assets in batch.assets]
-        self._parsed = [each for batch in batches for each in batch.parsed]
-        found = dict.fromkeys(asset for assets in self._assets_of for asset in assets)
-        if is_long:
-            self.naming = Naming.of(found | named, exclude, rename or {}, self.name, diagnostics)
-        final, self.excluded = self.naming.final, self.naming.excluded
-        self.assets = list(dict.fromkeys(final[asset] for asset in found if asset in final))
-        if is_long:
+        def naming_of(names: Iterable[str]) -> Naming:
+            known = dict.fromkeys(names)
+            return Naming.of(known, exclude, rename or {}, self.name, diagnostics)
+
+        def parse(tables: list[TablePlan], left_out: frozenset[str]) -> ParsedInput:
+            pieces = [piece for table in tables for piece in cut(table, left_out)]
+            return parse_pieces(pieces, options, precedent, run, scratch if to_disk else None)
+
+        # Where the headers name all the assets, those that are excluded need not be parsed.
+        naming = naming_of(_in_headers(tables)) if are_named_for_good(tables) else None
+        left_out = frozenset(naming.excluded if naming else exclude)
+        check_columns(tables, left_out, diagnostics)
+        parsed = parse(tables, left_out)
+        if not options.asset_column and (renamed := named_after_files(tables, parsed, diagnostics)):
+            tables, parsed = renamed, parse(renamed, left_out)
+        parsed.tell(diagnostics)
+
+        found = dict.fromkeys(asset for reading in parsed.readings for asset in reading.assets)
+        joined = {} if naming else joined_names(parsed, precedent, diagnostics)
+        self.naming = naming or naming_of(
+            joined.get(name, name) for name in [*found, *_in_headers(tables)]
+        )
+        final = self.naming.final
+        self._asset_of = {
+            name: final[own] for name in found if (own := joined.get(name, name)) in final
+        }
+        self.assets = list(dict.fromkeys(self._asset_of.values()))
+        if any(part.asset is not None for table in tables for part in table.layout.parts):
             self.assets.sort()
         self._check_assets(diagnostics)
+        self.excluded, self.n_weights = self.naming.excluded, parsed.n_weights
+        moved = (self._asset_of.get(name) for name in parsed.next_day)
+        self.next_day = list(dict.fromkeys(filter(None, moved)))
+        if self.next_day:
+            diagnostics.note(next_day_note(self.next_day))
+        self._lay_out(parsed)
+
+    def _lay_out(self, parsed: ParsedInput) -> None:
+        """Find the table's dates, and its column for each asset of each stored fragment."""
+        self._jobs = list(zip(parsed.pieces, parsed.answers, parsed.readings, strict=True))
+        self._parsed = parsed.stored
         self.times = pivot.all_times([each.times for each in self._parsed])
         if not len(self.times):
             raise InputError(f"{self.name} has no rows of data. Export it again.")
         columns = {asset: column for column, asset in enumerate(self.assets)}
-        places = {name: columns[final[name]] for name in found if name in final}
+        places = {name: columns[asset] for name, asset in self._asset_of.items()}
         self._columns: list[Ints] = [
             np.array([places.get(asset, -1) for asset in each.assets], dtype=np.int32)
             for each in self._parsed
         ]
-
-    def _plan(
-        self, sources: Sequence[InputFile], run: Map, scratch: str, diagnostics: Diagnostics
-    ) -> list[TablePlan]:
-        order = _fetching_order(sources)
-        batches = in_batches([sources[at] for at in order], lambda source: source.size)
-        work = partial(_plan_all, self._options, scratch)
-        made = [own for batch in run("open-files", work, batches) for own in batch]
-        plans = [plan for at in np.argsort(order) for plan in made[at]]
-        tables = [plan for plan in plans if isinstance(plan, TablePlan)]
-        skipped = [plan for plan in plans if isinstance(plan, str)]
-        if not tables:
-            raise InputError(f"No file holds a table of prices. {skipped[0]}")
-        for reason in skipped:
-            diagnostics.warn(f"Skipped a file that is not a price table: {reason}")
-        choices = Counter(table.layout.taken for table in tables if table.layout.taken)
-        for taken, count in choices.items():
-            first = next(table.name for table in tables if table.layout.taken == taken)
-            diagnostics.note(
-                f"Took {taken} from {first if count == 1 else counted(count, 'file')}."
-            )
-        for table in tables:
-            if table.file.note:
-                diagnostics.note(f"{table.name}: {table.file.note}.")
-        return tables
-
-    def _read(
-        self, pieces: list[Piece], run: Map, scratch: str | None, diagnostics: Diagnostics
-    ) -> list[_ParsedBatch]:
-        work = partial(_read_batch, self._options, scratch)
-        groups = in_batches(range(len(pieces)), lambda at: pieces[at].weight)
-        batches = run("parse-prices", work, [[(pieces[at], {}) for at in each] for each in groups])
-        readings = [reading for batch in batches for reading in batch.readings]
-        answers, dissent = settle(
-            [piece.table.name for piece in pieces], readings, self._intraday, diagnostics
-        )
-        self._jobs = list(zip(pieces, answers, strict=True))
-        again = [number for number, group in enumerate(groups) if dissent.intersection(group)]
-        if again:
-            jobs = [[self._jobs[at] for at in groups[number]] for number in again]
-            for number, batch in zip(again, run("parse-again", work, jobs), strict=True):
-                batches[number] = batch
-        for piece, reading in zip(pieces, readings, strict=True):
-            for warning in reading.warnings:
-                diagnostics.warn(f"{piece.table.name} {warning}.")
-        tallies = [reading.parse_counts for batch in batches for reading in batch.readings]
-        report_counts(
-            zip((piece.table.name for piece in pieces), tallies, strict=True), diagnostics
-        )
-        return batches
 
     def _check_assets(self, diagnostics: Diagnostics) -> None:
         if not self.assets:
@@ -286,9 +191,8 @@ class TableReader:
             time, asset = self.times[conflict.args[0]], self.assets[conflict.args[1]]
             claims: dict[float, tuple[Piece, int]] = {}
             origins = self.naming.origins()[asset]
-            for value, piece, row in (
-                each for name in origins for each in self._claims(time, name)
-            ):
+            names = [name for name, own in self._asset_of.items() if own == asset]
+            for value, piece, row in (each for name in names for each in self._claims(time, name)):
                 claims.setdefault(value, (piece, row))
                 if len(claims) == 2:
                     break
@@ -303,8 +207,8 @@ class TableReader:
             ) from None
 
     def _claims(self, time: np.datetime64, asset: str) -> Iterator[tuple[float, Piece, int]]:
-        for (piece, answers), assets in zip(self._jobs, self._assets_of, strict=True):
-            if asset not in assets:
+        for piece, answers, reading in self._jobs:
+            if asset not in reading.assets:
                 continue
             for each in read_piece(piece, self._options, answers).fragments:
                 on_date = np.isin(each.time_of_row, np.flatnonzero(each.times == time))
@@ -323,13 +227,13 @@ def read_table(
     options: ReadOptions,
     exclude: Sequence[str],
     diagnostics: Diagnostics,
-    intraday: bool = False,
+    precedent: Precedent = NO_PRECEDENT,
     rename: Mapping[str, str] | None = None,
 ) -> TableReader:
     """The reader of a table in memory. Nothing is written."""
     source = MemoryTable.of(collected(table, name), name, options)
     run = Executor().map_values
-    return TableReader([source], options, exclude, run, "", False, diagnostics, intraday, rename)
+    return TableReader([source], options, exclude, run, "", False, diagnostics, precedent, rename)
 
 
 def open_files(
@@ -338,11 +242,19 @@ def open_files(
     executor: Executor,
     scratch: str,
     diagnostics: Diagnostics,
-    intraday: bool = False,
+    precedent: Precedent = NO_PRECEDENT,
 ) -> tuple[TableReader, Panel]:
     run = executor.map_values
     files = TableReader(
-        sources, options, options.exclude, run, scratch, True, diagnostics, intraday, options.rename
+        sources,
+        options,
+        options.exclude,
+        run,
+        scratch,
+        True,
+        diagnostics,
+        precedent,
+        options.rename,
     )
     if not is_local(scratch):
         files.regroup(run, scratch, options.chunk_rows)
@@ -355,6 +267,7 @@ def open_files(
         options.values is not None,
         files.excluded,
         naming_fault=files.naming.fault,
+        next_day=files.next_day,
     )
 
 

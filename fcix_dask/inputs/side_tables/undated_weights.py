@@ -80,17 +80,18 @@ def _weight_heading(table: SideTable, header: Row, column: str | None) -> str:
 def _numbers(table: SideTable, cells: list[tuple[int, str]]) -> Floats:
     texts = [cell for _, cell in cells]
     try:
-        weights, marks = numbers.from_text(pa.array(texts), None, "point", ValueKind.WEIGHTS, False)
+        found = numbers.from_text(pa.array(texts), None, "point", ValueKind.WEIGHTS, False)
     except BadCell as bad:
         line, cell = cells[bad.position]
         raise InputError(f"{table.name}, line {line}: {cell!r} {bad.cause}.") from None
-    if len(marks) > 1:
+    # If every weight has the mark, only their unit is in doubt, and that does not matter.
+    if len(found.marks) > 1 and not found.all_have_mark:
         line, cell = next(each for each in cells if "," in each[1] or "." in each[1])
         raise InputError(
             f"{table.name}, line {line}: the mark in {cell!r} may be a decimal one or part "
             "thousands. Write the weights without marks for thousands, and give one more decimal."
         )
-    for at in np.flatnonzero(is_unusable(weights)):
+    for at in np.flatnonzero(is_unusable(found.values)):
         line, cell = cells[at]
         raise InputError(f"{table.name}, line {line}: the weight is {cell}. {USABLE}")
-    return weights
+    return found.values

@@ -1,0 +1,108 @@
+"""Rows whose stamps have a time of day: whether they are daily bars, and of which day."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fcix_dask._types import Bools, Floats, Ints
+from fcix_dask.inputs.infer.evening_bars import EveningBars
+from fcix_dask.inputs.infer.live_rows import blank_later_quotes, live_rows
+from fcix_dask.inputs.infer.local_times import LocalTimes
+from fcix_dask.inputs.reader.piece_values import Fragment
+from fcix_dask.market_hours import DAY
+from fcix_dask.stamps import as_instants
+
+# Daily bars have no more stamps in a day than there are exchanges.
+_MOST_EXCHANGES = 25
+
+
+@dataclass
+class StampedRows:
+    """The rows of a `Fragment`, before their stamps are dated. An empty row's label is -1."""
+
+    clock: LocalTimes
+    label_of_row: Ints
+    assets: list[str]
+    asset_of_row: Ints | None
+    values: Floats
+
+    def _cells(self) -> tuple[Ints, Ints]:
+        """The row and the asset of each value."""
+        rows, columns = np.nonzero(~np.isnan(self.values) & (self.label_of_row >= 0)[:, None])
+        return rows, columns if self.asset_of_row is None else self.asset_of_row[rows]
+
+    def has_two_stamps_a_day(self) -> bool:
+        """Whether any one asset has. Daily bars from several exchanges close at different hours."""
+        if not self.clock.shares_a_day:
+            return False
+        # A few rows settle it for real bars, and save sorting them all.
+        head = slice(max(2, 2**16 // self.values.shape[1]))
+        owners = None if self.asset_of_row is None else self.asset_of_row[head]
+        first = StampedRows(
+            self.clock, self.label_of_row[head], self.assets, owners, self.values[head]
+        )
+        return first._repeats_a_day() or self._repeats_a_day()
+
+    def _repeats_a_day(self) -> bool:
+        rows, assets = self._cells()
+        labels, owners = self.label_of_row[rows], assets.astype(np.int64) << 32
+        days = self.clock.local[labels] // DAY
+        return len(np.unique(owners + days)) < len(np.unique(owners + labels))
+
+    def blank_live_rows(self) -> int | None:
+        """Keep a day's first value where daily bars have a stray quote. None if they are intraday.
+
+        The values change in place, and this gives the number of rows that lost one.
+        """
+        if np.unique(self.clock.local // DAY, return_counts=True)[1].min() >= _MOST_EXCHANGES:
+            return None
+        rows = np.flatnonzero(self.label_of_row >= 0)
+        owners = None if self.asset_of_row is None else self.asset_of_row[rows]
+        crowded = live_rows(self.clock.local[self.label_of_row[rows]], owners)
+        if not crowded:
+            return None
+        count = blank_later_quotes(self.values, [rows[day] for day in crowded])
+        self.label_of_row = np.where(np.isnan(self.values).all(axis=1), -1, self.label_of_row)
+        return count
+
+    def evening_bars(self, evening: Bools) -> Iterator[tuple[str, EveningBars]]:
+        """The tally of each asset that has a value on one of the labels that are `evening`."""
+        rows, assets = self._cells()
+        order = np.argsort(assets, kind="stable")
+        starts = np.flatnonzero(np.diff(assets[order], prepend=-1))
+        for own in np.split(order, starts)[1:]:
+            labels = self.label_of_row[rows[own]]
+            if evening[labels].any():
+                bars = EveningBars.of(self.clock.local[labels], evening[labels])
+                yield self.assets[assets[own[0]]], bars
+
+    def dated(self, daily: bool) -> Fragment:
+        """The rows on their instants, or as daily bars on the dates of their stamps."""
+        stamps = as_instants(self.clock.local, self.clock.offsets, daily)
+        time_of_row = self.label_of_row
+        if not (stamps[1:] > stamps[:-1]).all():
+            stamps, time_of_label = np.unique(stamps, return_inverse=True)
+            time_of_row = np.append(time_of_label, -1).astype(np.int32)[time_of_row]
+        return Fragment(stamps, self.assets, time_of_row, self.asset_of_row, self.values)
+
+    def on_next_days(self, evening: Bools, next_day: Collection[str]) -> list[Fragment]:
+        """The rows as daily bars, with the `evening` ones of the assets in `next_day` a day on."""
+        moves = np.array([asset in next_day for asset in self.assets])
+        if self.asset_of_row is not None:
+            return [self._moved(evening, moves[self.asset_of_row], slice(None))]
+        return [
+            self._moved(evening, is_moved, np.flatnonzero(moves == is_moved))
+            for is_moved in np.unique(moves)
+        ]
+
+    def _moved(self, evening: Bools, is_moved: Bools | np.bool_, columns: Ints | slice) -> Fragment:
+        values = self.values[:, columns]
+        priced = (self.label_of_row >= 0) & ~np.isnan(values).all(axis=1)
+        days = self.clock.local[self.label_of_row] // DAY + (evening[self.label_of_row] & is_moved)
+        dates = np.unique(days[priced])
+        time_of_row = np.where(priced, dates.searchsorted(days), -1)
+        assets = np.array(self.assets, dtype=object)[columns].tolist()
+        return Fragment(
+            (dates * DAY).view("M8[ns]"), assets, time_of_row, self.asset_of_row, values
+        )

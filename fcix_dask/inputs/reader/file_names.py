@@ -1,0 +1,159 @@
+"""What the names of files say of their assets, once it is known which dates each file has."""
+
+import posixpath
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from fcix_dask.errors import Diagnostics, counted, some
+from fcix_dask.inputs.formats.plan import TablePlan
+from fcix_dask.inputs.infer import vocabulary
+from fcix_dask.inputs.infer.periods_in_names import without_period
+from fcix_dask.inputs.locations import InputFile
+from fcix_dask.inputs.precedent import Precedent
+from fcix_dask.inputs.reader.parsing import ParsedInput
+
+_WEEK = np.timedelta64(7, "D")
+# Columns that vendors also use for a currency, a source or a kind of security.
+_VAGUE_LABELS = ("id", "name", "variable", "code", "asset", "security", "instrument", "stock")
+
+
+class _Contents(NamedTuple):
+    """The assets of one table, and its first and last stamp."""
+
+    table: TablePlan
+    assets: frozenset[str]
+    first: np.datetime64
+    last: np.datetime64
+
+
+def _lone_assets(parsed: ParsedInput) -> list[_Contents]:
+    """The tables that hold one asset each."""
+    found: dict[str, _Contents] = {}
+    for piece, reading in zip(parsed.pieces, parsed.readings, strict=True):
+        if reading.span:
+            own = _Contents(piece.table, frozenset(reading.assets), *reading.span)
+            earlier = found.get(piece.table.name, own)
+            found[piece.table.name] = _Contents(
+                piece.table,
+                own.assets | earlier.assets,
+                min(own.first, earlier.first),
+                max(own.last, earlier.last),
+            )
+    return [each for each in found.values() if len(each.assets) == 1]
+
+
+def _follow_each_other(files: Sequence[_Contents]) -> bool:
+    """Whether each file begins where the one before ends, give or take a little."""
+    for one, later in pairwise(sorted(files, key=lambda each: each.first)):
+        shorter = min(one.last - one.first, later.last - later.first)
+        if later.first == one.first or one.last - later.first > min(_WEEK, shorter / 4):
+            return False
+    return True
+
+
+def _may_mislabel(file: _Contents) -> bool:
+    """Whether the file's one asset is named by a header or column that need not hold tickers."""
+    layout, (name,) = file.table.layout, file.assets
+    column = layout.parts[0].asset
+    if name.casefold() in file.table.file.source.stem.casefold():
+        return False
+    if column is None:
+        return bool(layout.taken) and not vocabulary.is_code(name)
+    label = vocabulary.key(layout.headings[column])
+    return label in _VAGUE_LABELS or label not in vocabulary.ASSETS
+
+
+def named_after_files(
+    tables: list[TablePlan], parsed: ParsedInput, diagnostics: Diagnostics
+) -> list[TablePlan] | None:
+    """The tables with their files' names for tickers, if their own label tells no two apart.
+
+    CoinMarketCap's `name`, for one, is the code of the dollar in every file.
+    """
+    by_label: dict[frozenset[str], list[_Contents]] = {}
+    for file in filter(_may_mislabel, _lone_assets(parsed)):
+        by_label.setdefault(file.assets, []).append(file)
+    shared = [
+        label
+        for label, files in by_label.items()
+        if len({each.table.file.source.stem for each in files}) > 1
+        and not _follow_each_other(files)
+    ]
+    if not shared:
+        return None
+    chosen = {each.table.name for label in shared for each in by_label[label]}
+    diagnostics.note(
+        f"Named the assets of {counted(len(chosen), 'file')} after the files, as they all call "
+        f"theirs {some(repr(name) for label in shared for name in label)}."
+    )
+    return [_with_own_name(table) if table.name in chosen else table for table in tables]
+
+
+def _with_own_name(table: TablePlan) -> TablePlan:
+    name = (table.file.source.stem,)
+    part = replace(table.layout.parts[0], names=name, asset=None, issue=None, series=None)
+    return replace(table, layout=replace(table.layout, parts=(part,)))
+
+
+def _ticker_of(source: InputFile) -> str:
+    """The file's name without its period; or if it is only a period, its folder's name."""
+    folder = posixpath.basename(posixpath.dirname(source.name.replace("\\", "/")))
+    return without_period(source.stem) or folder or source.stem
+
+
+def are_named_for_good(tables: Sequence[TablePlan]) -> bool:
+    """Whether the headers and the files' names give the assets, whatever the rows may hold."""
+    labels: set[str] = set()
+    for table in tables:
+        source, parts = table.file.source, table.layout.parts
+        if any(part.asset is not None for part in parts):
+            return False
+        if parts[0].names == (source.stem,):
+            if _ticker_of(source) != source.stem:
+                return False
+        elif len(parts[0].names) == 1:
+            if parts[0].names[0] in labels:
+                return False
+            labels.add(parts[0].names[0])
+    return True
+
+
+def joined_names(
+    parsed: ParsedInput, precedent: Precedent, diagnostics: Diagnostics
+) -> dict[str, str]:
+    """The asset of each file that holds one period of it, by the file's name.
+
+    Such files are named alike and follow each other in time, where futures with their months in
+    their names overlap. In an update, one file is enough to go on with a stored asset.
+    """
+    by_ticker: dict[str, list[_Contents]] = {}
+    for file in _lone_assets(parsed):
+        source = file.table.file.source
+        # In Tokyo and Taipei, 2002 is a ticker too.
+        years = {str(each)[:4] for each in (file.first, file.last)}
+        is_code = len(source.stem) == 4 and source.stem.isdecimal() and source.stem not in years
+        if file.table.layout.parts[0].names == (source.stem,) and not is_code:
+            by_ticker.setdefault(_ticker_of(source), []).append(file)
+    chained = {ticker: files for ticker, files in by_ticker.items() if _follow_each_other(files)}
+    is_split = any(len({each.assets for each in files}) > 1 for files in chained.values())
+    stored: dict[str, list[str]] = {}
+    for asset in precedent.assets:
+        stored.setdefault(without_period(asset), []).append(asset)
+
+    names: dict[str, str] = {}
+    for ticker, files in chained.items():
+        own = stored.get(ticker, [])
+        if is_split or precedent.knows(ticker) or len(own) == 1:
+            stems = (name for each in files for name in each.assets if not precedent.knows(name))
+            names |= dict.fromkeys(stems, own[0] if len(own) == 1 else ticker)
+    if names := {stem: name for stem, name in names.items() if stem != name}:
+        stem, name = next(iter(names.items()))
+        diagnostics.note(
+            f"Took {counted(len(names), 'file')} for periods of "
+            f"{counted(len(set(names.values())), 'asset')}, such as {stem} for a part of {name}."
+        )
+    return names

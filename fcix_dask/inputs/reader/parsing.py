@@ -1,0 +1,102 @@
+"""The reader's second step: parse every piece, and again those that misjudged what all show."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fcix_dask.errors import Diagnostics
+from fcix_dask.inputs.fetching import fetching_once
+from fcix_dask.inputs.infer.consensus import settle
+from fcix_dask.inputs.infer.kinds import ValueKind
+from fcix_dask.inputs.precedent import Precedent
+from fcix_dask.inputs.reader import pivot
+from fcix_dask.inputs.reader.batches import Map, in_batches
+from fcix_dask.inputs.reader.fragments import read_piece
+from fcix_dask.inputs.reader.parse_counts import report_counts
+from fcix_dask.inputs.reader.piece_values import Answers, ParsedPiece
+from fcix_dask.inputs.reader.pieces import Piece
+from fcix_dask.inputs.reader.pivot import InMemoryFragment, SpillFile
+from fcix_dask.settings import ReadOptions
+
+
+@dataclass(frozen=True)
+class _ParsedBatch:
+    """What one task made of its pieces. Their numbers are in `stored`, and not in `readings`."""
+
+    readings: list[ParsedPiece]
+    stored: Sequence[InMemoryFragment | SpillFile]
+    n_weights: int
+
+
+@fetching_once()
+def _read_batch(
+    options: ReadOptions, scratch: str | None, jobs: list[tuple[Piece, Answers]]
+) -> _ParsedBatch:
+    readings = [read_piece(piece, options, answers) for piece, answers in jobs]
+    fragments = [each for reading in readings for each in reading.fragments if each.assets]
+    weights = fragments if options.values == ValueKind.WEIGHTS else []
+    return _ParsedBatch(
+        [reading.without_numbers() for reading in readings],
+        pivot.spill(fragments, scratch) if scratch else pivot.hold(fragments),
+        sum(int(np.count_nonzero(each.values > 0)) for each in weights),
+    )
+
+
+@dataclass(frozen=True)
+class ParsedInput:
+    """All the pieces, each with the answers that it was read by and with what it held."""
+
+    pieces: list[Piece]
+    answers: list[Answers]
+    readings: list[ParsedPiece]
+    stored: list[InMemoryFragment | SpillFile]
+    n_weights: int
+    notes: list[str]
+
+    @property
+    def next_day(self) -> list[str]:
+        """The assets whose bars were dated on the day after their stamps."""
+        return sorted(set().union(*(each.next_day for each in self.answers)))
+
+    def tell(self, diagnostics: Diagnostics) -> None:
+        """Say what was decided, and what was done with odd rows."""
+        for note in self.notes:
+            diagnostics.note(note)
+        pairs = [
+            (piece.table.name, own) for piece, own in zip(self.pieces, self.readings, strict=True)
+        ]
+        for name, reading in pairs:
+            for warning in reading.warnings:
+                diagnostics.warn(f"{name} {warning}.")
+        report_counts(((name, reading.parse_counts) for name, reading in pairs), diagnostics)
+
+
+def parse_pieces(
+    pieces: list[Piece], options: ReadOptions, precedent: Precedent, run: Map, scratch: str | None
+) -> ParsedInput:
+    """With a `scratch` folder the numbers wait there, and otherwise in memory."""
+    work, first = partial(_read_batch, options, scratch), Answers(intraday=precedent.intraday)
+    groups = in_batches(range(len(pieces)), lambda at: pieces[at].weight)
+    batches = run("parse-prices", work, [[(pieces[at], first) for at in each] for each in groups])
+    readings = [reading for batch in batches for reading in batch.readings]
+    tables = [piece.table for piece in pieces]
+    answers, notes = settle(list(zip(tables, readings, strict=True)), options, precedent)
+    again = [
+        number
+        for number, group in enumerate(groups)
+        if not all(readings[at].agrees_with(answers[at]) for at in group)
+    ]
+    if again:
+        jobs = [[(pieces[at], answers[at]) for at in groups[number]] for number in again]
+        for number, batch in zip(again, run("parse-again", work, jobs), strict=True):
+            batches[number] = batch
+    return ParsedInput(
+        pieces,
+        answers,
+        [reading for batch in batches for reading in batch.readings],
+        [each for batch in batches for each in batch.stored],
+        sum(batch.n_weights for batch in batches),
+        notes,
+    )

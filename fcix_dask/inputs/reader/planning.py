@@ -1,0 +1,68 @@
+"""The reader's first step: open every file on the workers, and plan its tables."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from fcix_dask.errors import Diagnostics, InputError, counted
+from fcix_dask.inputs.fetching import fetching_once
+from fcix_dask.inputs.formats.plan import TablePlan
+from fcix_dask.inputs.locations import InputFile, NotPrices
+from fcix_dask.inputs.reader.batches import Map, in_batches
+from fcix_dask.inputs.reader.pieces import plan_tables
+from fcix_dask.messages import template_of
+from fcix_dask.settings import ReadOptions
+
+
+def _fetching_order(sources: Sequence[InputFile]) -> list[int]:
+    """The members of an archive are taken as they lie in it, so that neighbours share a request."""
+    firsts: dict[str, int] = {}
+    places = [(firsts.setdefault(each.url, at), each.offset) for at, each in enumerate(sources)]
+    return sorted(range(len(sources)), key=places.__getitem__)
+
+
+@fetching_once()
+def _plan_all(
+    options: ReadOptions, scratch: str, sources: list[InputFile]
+) -> list[Sequence[TablePlan | str]]:
+    """The tables of each source, or the reason for which it was skipped."""
+    plans: list[Sequence[TablePlan | str]] = []
+    for source in sources:
+        try:
+            plans.append(plan_tables(source, options, scratch))
+        except NotPrices as error:
+            if not source.may_skip:
+                raise InputError(template_of(error)) from None
+            plans.append([template_of(error)])
+    return plans
+
+
+def plan_inputs(
+    sources: Sequence[InputFile],
+    options: ReadOptions,
+    run: Map,
+    scratch: str,
+    diagnostics: Diagnostics,
+) -> list[TablePlan]:
+    """The tables of all the sources. The user is told what was taken, and what was skipped."""
+    order = _fetching_order(sources)
+    batches = in_batches([sources[at] for at in order], lambda source: source.size)
+    work = partial(_plan_all, options, scratch)
+    made = [own for batch in run("open-files", work, batches) for own in batch]
+    plans = [plan for at in np.argsort(order) for plan in made[at]]
+    tables = [plan for plan in plans if isinstance(plan, TablePlan)]
+    skipped = [plan for plan in plans if isinstance(plan, str)]
+    if not tables:
+        raise InputError(f"No file holds a table of prices. {skipped[0]}")
+    for reason in skipped:
+        diagnostics.warn(f"Skipped a file that is not a price table: {reason}")
+    choices = Counter(table.layout.taken for table in tables if table.layout.taken)
+    for taken, count in choices.items():
+        first = next(table.name for table in tables if table.layout.taken == taken)
+        diagnostics.note(f"Took {taken} from {first if count == 1 else counted(count, 'file')}.")
+    for table in tables:
+        if table.file.note:
+            diagnostics.note(f"{table.name}: {table.file.note}.")
+    return tables
