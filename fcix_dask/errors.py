@@ -77,18 +77,34 @@ def warn_caller(text: str, category: type[FcixWarning] = FcixWarning) -> None:
 
 @dataclass
 class Diagnostics:
-    """What a stage has told the user, kept so that it can be stored with the results."""
+    """What a stage has told the user, kept so that it can be stored with the results.
+
+    A warning that only repeats one of the `standing` ones is kept, but not shown again. The others
+    are the `news`.
+    """
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    standing: list[str] = field(default_factory=list)
+    news: list[str] = field(default_factory=list)
 
     def note(self, text: str) -> None:
         self.notes.append(for_command(text))
         log.info(text)
 
     def warn(self, text: str, category: type[FcixWarning] = FcixWarning) -> None:
-        self.warnings.append(for_command(text))
-        warn_caller(text, category)
+        self.warnings.append(said := for_command(text))
+        is_repeat = any(_gist(said) <= _gist(each) for each in self.standing)
+        if category is ConvergenceWarning or not is_repeat:
+            self.news.append(said)
+            warn_caller(text, category)
+
+
+def _gist(warning: str) -> set[str]:
+    """The words of a warning, less the figures that each new date moves a little."""
+    return set(
+        re.findall(r"[^\s,.:()]+", re.sub(r"-?\d+\.\d+%?|\d+%|\b(19|20)\d\d\b(?!-)", "", warning))
+    )
 
 
 def some(names: Iterable[object], most: int = 5) -> str:

@@ -1,6 +1,7 @@
 """What the stamps alone tell of a market: its sessions, its own days, and its frequency."""
 
 import numpy as np
+import pandas as pd
 
 from fcix_dask._types import Floats, Ints, Times
 
@@ -10,17 +11,18 @@ FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
 _MINUTE = 60 * 10**9
 _ALWAYS_A_BREAK, _SHORTEST_BREAK = 240 * _MINUTE, 10 * _MINUTE
 _SHARE_OF_DAYS = 0.3
+_FEWEST_DAYS, _FIRST_STEPS, _MONTH_OF_DAYS = 15, 5, 30
 # The longest usual step between dates, in days, and how many such steps make a year.
 _FREQUENCIES = ((4.5, 252), (10, 52), (20, 26), (45, 12), (135, 4), (270, 2), (np.inf, 1))
 
 
-def _ticks(times: Times) -> Ints:
+def _ticks(times: Times | Ints) -> Ints:
     return times.astype("datetime64[ns]", copy=False).view(np.int64)
 
 
-def weekday(ticks: Ints | int) -> Ints:
-    """The day of the week of stamps in nanoseconds, from 0 for Monday."""
-    return np.asarray((ticks // DAY + 3) % 7)
+def weekday(times: Times | Ints) -> Ints:
+    """The day of the week, from 0 for Monday. Whole numbers are taken for nanoseconds."""
+    return (_ticks(times) // DAY + 3) % 7
 
 
 def has_bars(times: Times) -> bool:
@@ -90,15 +92,31 @@ def periods_per_year(times: Times) -> float:
 
 
 def periods_per_year_so_far(times: Times) -> Floats:
-    """At each stamp, what `periods_per_year` makes of the stamps up to it."""
+    """At each stamp, the `periods_per_year` of the last month of days. The calendar may change.
+
+    The first few days, which show no frequency yet, take that of all of them.
+    """
     days, bars = np.unique(_ticks(market_days(times)) // DAY, return_counts=True)
-    parts = []
-    for day, count in enumerate(bars):
-        # The median of the earlier days' bars and this day's so far is one or two clips of those.
-        earlier, so_far = np.hstack([0, np.sort(bars[:day]), np.inf]), np.arange(1, count + 1)
-        low, high = (so_far.clip(*earlier[at : at + 2]) for at in (day // 2, (day + 1) // 2))
-        parts.append(_days_per_year(days[: day + 1]) * (low + high) / 2)
-    return np.concatenate(parts)
+    if len(days) < 2:
+        return np.repeat(_days_per_year(days) * bars, bars).astype(np.float64)
+    steps, known = np.diff(days), np.arange(len(days)).clip(min(_FIRST_STEPS, len(days) - 1))
+    longest, counts = np.array(_FREQUENCIES).T
+    per_year = counts[longest.searchsorted(_medians_so_far(steps))][known - 1]
+    # Six days a week leave five longer steps in a month, and a few lost days of a coin only one.
+    skips = np.append(0, np.cumsum(steps > 1))
+    n_steps = known.clip(max=_MONTH_OF_DAYS)
+    has_weekends = (n_steps >= 6) & (skips[known] - skips[known - n_steps] < n_steps / 10)
+    per_year[has_weekends] = 365
+    # A day is not over until the next begins, so its own bars do not count.
+    usual_bars = _medians_so_far(bars)[(np.arange(len(days)) - 1).clip(0)]
+    return np.repeat(per_year * usual_bars, bars)
+
+
+def _medians_so_far(counts: Ints) -> Floats:
+    """At each place, the median of the last month's counts."""
+    if (counts == counts[0]).all():
+        return counts.astype(np.float64)
+    return np.asarray(pd.Series(counts).rolling(21, min_periods=1).median())
 
 
 def odd_days(times: Times) -> list[tuple[np.datetime64, slice]]:
@@ -113,3 +131,16 @@ def odd_days(times: Times) -> list[tuple[np.datetime64, slice]]:
     is_rare, sizes = days_with_hour[hours] <= 0.1 * len(days), np.bincount(own)
     odd = np.flatnonzero(np.bincount(own, is_rare) > sizes / 2)
     return [(days[at], slice(first[at], first[at] + sizes[at])) for at in odd]
+
+
+def on_new_weekdays(days: Times) -> Ints:
+    """The rows of daily dates that fall on a weekday which the last year lacks, and stay alone."""
+    if len(days) <= _FEWEST_DAYS or np.median(np.diff(_ticks(days))) > DAY:
+        return np.empty(0, dtype=np.intp)
+    weekdays, found = weekday(days), []
+    for rows in (np.flatnonzero(weekdays == each) for each in range(7)):
+        is_first = (np.diff(rows, prepend=-len(days) - 250) > 250) & (rows >= _FEWEST_DAYS)
+        # A market that opens on Saturdays from then on has more of them within a month.
+        is_kept_up = rows.searchsorted(rows + 30) - np.arange(len(rows)) > 2
+        found.append(rows[is_first & ~is_kept_up])
+    return np.sort(np.concatenate(found))

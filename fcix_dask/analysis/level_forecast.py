@@ -6,7 +6,7 @@ import pandas as pd
 from fcix_dask._types import Floats
 from fcix_dask.analysis.level import dates_in_a_month
 from fcix_dask.analysis.seasons import daily_means, floored_logs, part_of_quarter
-from fcix_dask.market_hours import periods_per_year
+from fcix_dask.market_hours import periods_per_year_so_far
 
 COVERAGE = 0.8
 _FEWEST_ROWS, _FEWEST_ERRORS = 36, 20
@@ -33,7 +33,7 @@ def level_forecasts(fcix: pd.Series, lag: int = 1) -> pd.DataFrame:
     day, and `outcome` the level a month later. Data slower than monthly have no rows.
     """
     daily = daily_means(fcix)
-    per_year = periods_per_year(daily.index.to_numpy())
+    per_year = periods_per_year_so_far(daily.index.to_numpy())[-1]
     month = dates_in_a_month(per_year)
     spans = sorted({1, max(1, round(per_year / 52)), month, 3 * month})
     means = {span: floored_logs(daily.rolling(span).mean()) for span in spans}
@@ -56,8 +56,8 @@ def level_forecasts(fcix: pd.Series, lag: int = 1) -> pd.DataFrame:
         "last_month": now,
         "outcome": outcome,
     }
-    scale = periods_per_year(fcix.index.to_numpy()) / lag
-    table = 100 * np.sqrt(scale * np.exp(pd.DataFrame(logs, daily.index)))
+    scale = daily_means(pd.Series(periods_per_year_so_far(fcix.index.to_numpy()), fcix.index)) / lag
+    table = 100 * np.sqrt(np.exp(pd.DataFrame(logs, daily.index)).mul(scale, axis=0))
     return table[table["low"].notna() & (per_year >= 12)]
 
 

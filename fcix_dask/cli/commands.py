@@ -162,7 +162,7 @@ def update(folder: str, as_json: bool, **_: Any) -> None:
     inside it. The stored settings are kept, bar --end. --exclude, --overrides, --members,
     --weights and --rename need no INPUT.
     """
-    with reporting() as terminal, _session(terminal):
+    with reporting(quiet_in_logs=as_json) as terminal, _session(terminal):
         flags = typed_flags(UpdateOptions)
         _tell(fcix_dask.Results(folder).update(flags.pop("inputs", None), **flags), folder, as_json)
 

@@ -20,21 +20,28 @@ _LOG_EVERY_SECONDS = 30
 
 
 class Terminal(logging.Handler):
-    """One live line for the stage under way, on a terminal; one line a stage in a log."""
+    """One live line for the stage under way, on a terminal; one line a stage in a log.
 
-    def __init__(self) -> None:
+    With `quiet_in_logs`, a log gets only warnings and errors, so that cron mails nothing else.
+    """
+
+    def __init__(self, quiet_in_logs: bool = False) -> None:
         super().__init__()
         self._began, self._logged = dict[str, float](), 0.0
         self._is_live = sys.stderr.isatty()
+        self._is_quiet = quiet_in_logs and not self._is_live
 
     def say(self, text: str, **style: Any) -> None:
         text = printable(text)
         click.echo(("\r\x1b[K" if self._is_live else "") + click.style(text, **style), err=True)
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.say(for_command(record.msg))
+        if not self._is_quiet:
+            self.say(for_command(record.msg))
 
     def progress(self, label: str, done: int, total: int) -> None:
+        if self._is_quiet:
+            return
         now = time.monotonic()
         # Sections of the study run side by side, so several stages can be under way.
         seconds = now - self._began.setdefault(label, now)
@@ -68,9 +75,9 @@ def _system_fault(error: OSError) -> str:
 
 
 @contextmanager
-def reporting() -> Iterator[Terminal]:
+def reporting(quiet_in_logs: bool = False) -> Iterator[Terminal]:
     """Show what the library says, and turn its errors into one message and an exit code."""
-    terminal = Terminal()
+    terminal = Terminal(quiet_in_logs)
     before = signal.signal(signal.SIGTERM, _stop)
     try:
         with notes_to(terminal), warnings.catch_warnings():

@@ -12,14 +12,11 @@ from fcix_dask.readings.known_values import NO_WARNING, chance_text
 from fcix_dask.readings.records import Checks, SessionSoFar, Today
 from fcix_dask.readings.verdict import moved
 from fcix_dask.report.summary import listed
+from fcix_dask.returns.suspect_wording import KINDS
 from fcix_dask.stamps import day_text
 
 _WIDTH, _LABEL, _MOST_GROUPS, _MOST_NAMES = 80, 11, 3, 5
-_KINDS = {
-    "split": "like a split",
-    "reversal": "undoes the date before",
-    "screened": "too large, so left out",
-}
+_KINDS = KINDS | {"reversal": "undoes the date before", "screened": "too large, so left out"}
 
 
 def _level(found: Today) -> str:
@@ -99,7 +96,7 @@ def _checks(checks: Checks) -> list[tuple[str, str]]:
     if checks.suspects is None or checks.missing is None:
         return []
     suspects = [
-        "the session is outside the usual hours"
+        f"{'the session is' if each['kind'] == 'session' else 'a date'} {_KINDS[str(each['kind'])]}"
         if each["return"] is None
         else f"{each['asset']} {each['return']:+.0%} ({_KINDS[str(each['kind'])]})"
         for each in checks.suspects

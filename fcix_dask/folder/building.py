@@ -39,7 +39,7 @@ from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.audit import summarise
-from fcix_dask.returns.suspects import suspects_warning
+from fcix_dask.returns.suspect_wording import suspects_warning
 from fcix_dask.settings import IndexOptions
 from fcix_dask.store import schema
 from fcix_dask.store.files import absolute

@@ -12,7 +12,7 @@ from fcix_dask.errors import Diagnostics
 from fcix_dask.folder.earlier_releases import is_copy_without_digest
 from fcix_dask.folder.manifest import is_readable, is_weighted
 from fcix_dask.folder.snapshot import Snapshot
-from fcix_dask.market_hours import periods_per_year
+from fcix_dask.market_hours import periods_per_year_so_far
 from fcix_dask.returns import audit, suspects
 from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.returns.suspects import Suspect
@@ -59,7 +59,7 @@ def _by_column(names: Sequence[str], rows: Sequence[Sequence[object]]) -> Column
 
 def _group_columns(index: xr.Dataset, lag: int) -> Columns:
     dates, groups = np.array(stamp_text(index["time"].values), object), index["group"].values
-    per_year = periods_per_year(index["time"].values)
+    per_year = periods_per_year_so_far(index["time"].values)
     levels = [level_of(own, lag, per_year) for _, own in index["fcix_by_group"].to_pandas().items()]
     weights = {"weight": index["weight_by_group"].values.ravel()} if is_weighted(index) else {}
     return {

@@ -19,6 +19,7 @@ from fcix_dask.messages import command, for_command
 from fcix_dask.returns import audit, suspects
 from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.returns.last_prices import LastPrices
+from fcix_dask.returns.suspect_wording import summarise_suspects
 from fcix_dask.store.datasets import write_store
 from fcix_dask.store.publish import Step
 from fcix_dask.store.schema import ANALYSIS, INDEX, TENSOR
@@ -47,7 +48,7 @@ class Draft:
             provenance=self.provenance,
             tables=self.result.source.tables,
             fit=self.result.fit,
-            suspects_summary=suspects.summarise_suspects(self.result.suspects),
+            suspects_summary=summarise_suspects(self.result.suspects),
             notes=list(notes),
             warnings=self.warnings,
             set_aside=list(map(for_command, audit.summarise(self.entries))),

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fcix_dask._types import Floats, Ints, Times
+from fcix_dask._types import Floats, Times
 from fcix_dask.errors import InputError
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.audit import Cells, Reason
 from fcix_dask.returns.breakdown import Breakdown, CrossSections, break_down
 from fcix_dask.returns.grouping import Group
-from fcix_dask.returns.inspection import Inspection, inspect_block
+from fcix_dask.returns.inspection import Inspection, InspectionPlan, inspect_block
 from fcix_dask.returns.rules import Rules, SetAside
 from fcix_dask.stamps import day_text
 from fcix_dask.tensor.slices import AnyBlock, Block, presence
@@ -79,21 +79,23 @@ def block_of_returns(
     rules: Rules,
     start: int,
     weights: Lazy | None,
-    years: Ints | None,
+    plan: InspectionPlan | None,
     groups: Sequence[Group],
     from_prices: bool,
 ) -> ScreenedBlock:
-    """Apply the rules to a block of returns. Given the `years` of its dates, inspect it too."""
+    """Apply the rules to a block of returns. Given a `plan`, inspect it too."""
     returns, lead = rules.pick(stored), start - rules.first_row_needed(start)
     if weights:
         # Weights are stored by row, and products of arrays in different orders are slow.
         returns = np.ascontiguousarray(returns)
-    were_there = returns[lead:] > 0 if from_prices and years is not None else None
+    were_there = returns[lead:] > 0 if from_prices and plan else None
     market, single, set_aside, large_moves = _screened(returns, rules, start, weights)
     own, kernels = [group.of(market, start) for group in groups], rules.kernels
     inspection = breakdown = None
-    if years is not None:
-        inspection = inspect_block(single.returns, were_there, large_moves, start, years, kernels)
+    if plan:
+        inspection = inspect_block(
+            single.returns, were_there, large_moves, start, plan, groups, kernels
+        )
         breakdown = break_down(market, own, kernels)
     size = (2 if weights else 1) * (returns.nbytes + sum(each.returns.nbytes for each in own))
     whole, *blocks = (kernels.block(each.returns, start, each.weights) for each in (market, *own))

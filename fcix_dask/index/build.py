@@ -30,7 +30,11 @@ from fcix_dask.store.sizes import rows_per_chunk
 
 
 def build_source(
-    given: PriceInput, options: IndexOptions, run: RunContext, holidays: list[str] | None = None
+    given: PriceInput,
+    options: IndexOptions,
+    tables: AssetTables,
+    run: RunContext,
+    holidays: list[str] | None = None,
 ) -> BuiltSource:
     """Open the input as a panel, and make of it the returns or comparisons to fit.
 
@@ -43,7 +47,10 @@ def build_source(
         excluded = asset_entries(Reason.EXCLUDED, panel.excluded)
         if panel.store or panel.holds_comparisons:
             return _built_in_place(panel, options, excluded, holidays)
-        returns = take_returns(panel, options, run.executor, run.diagnostics)
+        groups = {
+            options.rename.get(row.asset, row.asset): row.group for row in tables.groups or []
+        }
+        returns = take_returns(panel, options, groups, run.executor, run.diagnostics)
         source = run.workspace.keep_returns(returns, options.chunk_rows, run.executor)
         base_date = None if returns.base is None else str(returns.base)
         audit = excluded + asset_entries(Reason.NEXT_DAY, panel.next_day) + returns.audit
@@ -99,7 +106,7 @@ def index_of_input(
     holidays: list[str] | None = None,
 ) -> tuple[BuiltSource, IndexResult]:
     """Build the input's source, and compute its index."""
-    built = build_source(given, options, run, holidays)
+    built = build_source(given, options, tables, run, holidays)
     built = replace(built, warnings=list(run.diagnostics.warnings))
     tables = tables.matched(built.source.stored_assets, options, run.diagnostics)
     return built, compute_index(replace(built.source, weights=weights), options, tables, run)

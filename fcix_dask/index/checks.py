@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fcix_dask._types import Times
+from fcix_dask._types import Floats, Times
 from fcix_dask.errors import (
     ConvergenceWarning,
     Diagnostics,
@@ -15,12 +15,14 @@ from fcix_dask.errors import (
 )
 from fcix_dask.index.fitting import Fits
 from fcix_dask.index.sources import ReturnsSource, Source
+from fcix_dask.index.workspace import RunContext
 from fcix_dask.messages import option
 from fcix_dask.returns import audit
 from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.returns.calendar import is_padded
 from fcix_dask.returns.grouping import UNGROUPED
 from fcix_dask.returns.inspection import STALE_RUN, Gaps, Inspection
+from fcix_dask.returns.out_of_step import find_out_of_step
 from fcix_dask.returns.rules import SetAside
 from fcix_dask.returns.suspects import Suspects, find_suspects, with_settled
 from fcix_dask.settings import FitOptions
@@ -28,6 +30,7 @@ from fcix_dask.stamps import stamp_text
 from fcix_dask.tensor.als import Fit
 
 _STALE_SHARE = 0.02
+_MOST_FLAGS = 12
 FEW_ASSETS = 50
 FEW_DATES = 50
 _ODD_LOADING, _ODD_SPREADS = 0.05, 8
@@ -42,7 +45,7 @@ class PaddedDates(Exception):
 
 
 def check_fit(
-    source: Source, fits: Fits, options: FitOptions, diagnostics: Diagnostics
+    source: Source, fits: Fits, options: FitOptions, run: RunContext
 ) -> tuple[list[AuditEntry], Suspects]:
     """What the rules and the fit have set aside, and the returns that look wrong."""
     found, times, assets = fits.attribution, source.times, source.assets
@@ -51,9 +54,7 @@ def check_fit(
     ]
     suspects = Suspects()
     if isinstance(source, ReturnsSource) and found.inspection:
-        more, suspects = _check_returns(
-            source, found.inspection, found.set_aside, options, diagnostics
-        )
+        more, suspects = _check_returns(source, found.inspection, found.set_aside, options, run)
         entries += more
     breaks = np.empty(0, int) if source.rules.breaks is None else source.rules.breaks
     unvalued = np.setdiff1d(np.flatnonzero(~fits.valued), breaks)
@@ -70,20 +71,23 @@ def _check_returns(
     found: Inspection,
     set_aside: SetAside,
     options: FitOptions,
-    diagnostics: Diagnostics,
+    run: RunContext,
 ) -> tuple[list[AuditEntry], Suspects]:
     times, assets, years = source.times, source.assets, source.years
     if source.may_have_holidays and (padded := is_padded(found.unchanged, found.counts)).any():
         raise PaddedDates(stamp_text(times[padded]))
     if options.stale is None:
-        _warn_of_stale_prices(found, source, diagnostics)
+        _warn_of_stale_prices(found, source, run.diagnostics)
+    if found.clues:
+        _warn_if_out_of_step(found.clues.sample, source, run.diagnostics)
     entries = []
     if source.rules.breaks is not None:
         entries += audit.date_entries(Reason.OVERNIGHT, times[source.rules.breaks])
     if found.gaps and options.gaps == "skip":
         entries += _gap_entries(found.gaps, times, assets)
+    odd = source.odd_dates(found.doubtful_rows(), run.executor)
     suspects = find_suspects(
-        found, set_aside[Reason.LARGE_MOVE], source.rules, times, years, assets
+        found, set_aside[Reason.LARGE_MOVE], odd, source.rules, times, years, assets
     )
     suspects = replace(suspects, ignore_weights=source.weights is not None)
     return entries, with_settled(suspects, source.tables.overrides or [])
@@ -119,6 +123,30 @@ def _warn_of_stale_prices(
         f"they are {shares.max():.0%} of the returns, and lower {index} by about "
         f"{max(effect, 0):.0%}. To count them as absent, pass {option('stale', STALE_RUN)}."
     )
+
+
+def _warn_if_out_of_step(sample: Floats, source: ReturnsSource, diagnostics: Diagnostics) -> None:
+    """The `sample` has the returns of the source's sampled dates. The latest finding is told."""
+    parts = np.split(sample, np.cumsum([len(span) for span in source.sampled[:-1]], dtype=int))
+    for span, returns in reversed(list(zip(source.sampled, parts, strict=True))):
+        camps = find_out_of_step(returns)
+        for camp in camps:
+            names = [source.assets[at] for at in camp.columns]
+            fault, other, way = (
+                ("early", "next", "later") if camp.is_early else ("late", "last", "earlier")
+            )
+            first, last = (str(source.times[at])[:4] for at in (span[0], span[-1]))
+            years = f"In {last}" if first == last else f"From {first} to {last}"
+            flags = option("exclude", names) if len(names) <= _MOST_FLAGS else option("exclude")
+            diagnostics.warn(
+                f"Some prices seem to be dated one date too {fault}: {some(names, _MOST_FLAGS)}. "
+                f"{years} they move with the other assets' {other} date (correlation "
+                f"{camp.other_date:.2f}), and hardly with the same one ({camp.same_date:.2f}). "
+                "That distorts the index, even if their market only closes at another hour. "
+                f"Move them one trading date {way} in the input, or leave them out with {flags}"
+            )
+        if camps:
+            return
 
 
 def warn_of_poor_fit(

@@ -61,7 +61,7 @@ def compute_index(
     source = prepared.source
     start = earlier.loadings(source.assets) if earlier else np.ones((2, len(source.assets)))
     fits = fit_market_and_groups(prepared, start, options.max_sweeps, run)
-    audit, suspects = check_fit(source, fits, options, run.diagnostics)
+    audit, suspects = check_fit(source, fits, options, run)
 
     live = None
     if options.point_in_time:

@@ -12,7 +12,7 @@ from fcix_dask.index.attribution import leader_variables
 from fcix_dask.index.fitting import Fits
 from fcix_dask.index.point_in_time import PointInTime
 from fcix_dask.index.sources import Source
-from fcix_dask.market_hours import periods_per_year
+from fcix_dask.market_hours import periods_per_year_so_far
 from fcix_dask.returns.breakdown import ByGroup
 from fcix_dask.store.schema import variable
 from fcix_dask.store.writing import labels
@@ -51,7 +51,7 @@ def describe_fits(
     }
     variables = {name: values[valued] for name, values in by_date.items() if values is not None}
     times = source.times[valued]
-    fcix, per_year = pd.Series(variables["fcix"]), periods_per_year(times)
+    fcix, per_year = pd.Series(variables["fcix"]), periods_per_year_so_far(times)
     variables["level"] = level_of(fcix, source.rules.lag, per_year).to_numpy()
     if market:
         variables["comovement"] = comovement(fcix, market.net_return[valued], per_year)

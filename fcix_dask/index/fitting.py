@@ -15,6 +15,7 @@ from fcix_dask.errors import (
 from fcix_dask.index.attribution import DateAttribution, attribute_block, join_attributions
 from fcix_dask.index.blocks import MARKET, ScreenedBlock
 from fcix_dask.index.prepare import Prepared
+from fcix_dask.index.sources import Source
 from fcix_dask.index.workspace import RunContext
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
@@ -121,6 +122,23 @@ class Fits:
         return ~np.isnan(self.market.index)
 
 
+def _no_pairs(source: Source) -> InputError:
+    """The error for data that gives no value at all. It names only the options that are in use."""
+    in_use = {
+        "lag": source.rules.lag > 1,
+        "stale": source.rules.stale,
+        "members": source.tables.members,
+        "overrides": source.tables.overrides,
+        "weights": source.weights,
+    }
+    flags = ", ".join(option(name) for name, is_used in in_use.items() if is_used)
+    return InputError(
+        f"{source.name} has no date with returns for two assets. They must have prices on the same "
+        f"two dates in a row, and move by less than {option('max_move')} allows. Give more dates"
+        + (f", or check {flags}." if flags else " that they share.")
+    )
+
+
 def fit_market_and_groups(
     prepared: Prepared, start: Floats, max_sweeps: int, run: RunContext
 ) -> Fits:
@@ -136,10 +154,6 @@ def fit_market_and_groups(
             "fit", prepared.market_chunks, whole, market | groups, max_sweeps, run, details
         )
     if not (fits[MARKET].n_assets > 1).any():
-        raise InputError(
-            f"{prepared.source.name} has no date with returns for two assets. Give more dates, or "
-            f"check {option('lag')}, {option('max_move')}, {option('members')} and "
-            f"{option('weights')}."
-        )
+        raise _no_pairs(prepared.source)
     attribution = details.result(fits[MARKET], run.executor)
     return Fits(fits[MARKET], [fits[number] for number in groups], attribution)

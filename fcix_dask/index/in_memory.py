@@ -21,7 +21,7 @@ from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.parallel.current import current_executor
 from fcix_dask.parallel.executors import Executor, ProgressCallback
 from fcix_dask.returns.audit import Reason, as_rows, summarise
-from fcix_dask.returns.suspects import suspects_warning
+from fcix_dask.returns.suspect_wording import suspects_warning
 from fcix_dask.settings import FitOptions, IndexOptions, part
 
 if TYPE_CHECKING:

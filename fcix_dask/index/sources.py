@@ -23,13 +23,16 @@ from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.inputs.side_tables.members import interval_rows
 from fcix_dask.inputs.side_tables.overrides import override_rows
 from fcix_dask.inputs.side_tables.weights import Weights
-from fcix_dask.market_hours import market_days, session_starts
+from fcix_dask.market_hours import has_bars, market_days, session_starts
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows
 from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.returns.grouping import Group, plan_groups
+from fcix_dask.returns.inspection import InspectionPlan
 from fcix_dask.returns.last_prices import LastPrices
+from fcix_dask.returns.odd_dates import OddDate, find_odd_dates
+from fcix_dask.returns.out_of_step import sampled_spans
 from fcix_dask.returns.rules import Rules
 from fcix_dask.returns.weighting import Weighting
 from fcix_dask.settings import FitOptions, refuse_unless_default
@@ -135,6 +138,18 @@ class ReturnsSource(Source):
     def years(self) -> Ints:
         return (market_days(self.times).astype("datetime64[Y]").astype(int) + 1970).astype(np.int16)
 
+    @cached_property
+    def sampled(self) -> list[range]:
+        """The runs of dates on which assets are tested for being out of step. Bars have none."""
+        return [] if has_bars(self.times) else sampled_spans(len(self.times), len(self.assets))
+
+    @cached_property
+    def _inspection_plan(self) -> InspectionPlan:
+        is_sampled = np.zeros(len(self.times), dtype=bool)
+        for span in self.sampled:
+            is_sampled[span.start : span.stop] = True
+        return InspectionPlan(self.years, is_sampled if self.sampled else None)
+
     def _breaks(self, options: FitOptions) -> Ints | None:
         return overnight_rows(self.times, options)
 
@@ -167,16 +182,20 @@ class ReturnsSource(Source):
     def values(self, start: int, stop: int) -> Lazy:
         return self.screened(start, stop).then(fitted_returns)
 
+    def odd_dates(self, rows: Ints, executor: Executor) -> list[OddDate]:
+        """Judge these rows by their single returns, with any that the screen would take."""
+        unscreened = replace(self, rules=replace(self.rules, max_move=None, lag=1))
+        return find_odd_dates(unscreened.values, self.edges, rows, self.groups, executor)
+
     def with_lag(self, lag: int) -> Self:
         return replace(self, rules=replace(self.rules, lag=lag))
 
     def chunk(self, start: int, stop: int, inspect: bool = False) -> Lazy:
-        years = self.years[start:stop] if inspect else None
         return self.read(
             start,
             stop,
             block_of_returns,
-            years=years,
+            plan=self._inspection_plan.of_rows(start, stop) if inspect else None,
             groups=self.groups,
             from_prices=self.from_prices,
         )

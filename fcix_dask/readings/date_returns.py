@@ -1,8 +1,9 @@
 """What a date's own returns add to its reading: its leading assets, and the checks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import compress
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,14 +13,16 @@ from fcix_dask._types import Bools, Times
 from fcix_dask.index.blocks import Screened
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.inputs.side_tables.overrides import EVERY_ASSET
-from fcix_dask.market_hours import odd_days
+from fcix_dask.market_hours import has_bars, odd_days, on_new_weekdays
+from fcix_dask.parallel.executors import Executor
 from fcix_dask.readings.groups import by_share
 from fcix_dask.readings.periods import LargeMove, large_moves_in
 from fcix_dask.readings.records import Checks
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.breakdown import CrossSections, break_down
+from fcix_dask.returns.odd_dates import LOOKBACK
 from fcix_dask.returns.rules import within
-from fcix_dask.returns.suspects import large_moves
+from fcix_dask.returns.suspects import judge_large_moves
 from fcix_dask.tensor.als import TOLERANCE
 from fcix_dask.tensor.totals import as_shares, squared_deviations, weight_shares
 
@@ -46,6 +49,7 @@ class DateReturns:
     share_down: float | None = None
     weights_date: str | None = None
     unpriced_weight: float | None = None
+    looks_wrong: bool = False  # whether a suspect is more likely an error than real
 
     @classmethod
     def stored_in(cls, index: xr.Dataset) -> Self:
@@ -68,20 +72,21 @@ class DateReturns:
         screened = recent.large_moves.take(recent.large_moves.rows == row)
         suspects = _suspects(source, row, screened, counts)
         is_missing = (recent.fitted.returns > 0).any(axis=0) & np.isnan(returns) & counts
-        missing = set(compress(source.assets, is_missing)) - {each["asset"] for each in suspects}
+        missing = set(compress(source.assets, is_missing)) - {each.asset for each in suspects}
         market, weights_date, unpriced = break_down(date, [], source.rules.kernels), None, None
         if weighting := source.weighting:
             weights_date = weighting.weights.date_of(weighting.in_force[row - source.rules.lag + 1])
             unpriced = max(0.0, round(1 - float(market.weight[0]), 12))
         return cls(
             _assets(date, source.assets),
-            Checks(suspects, sorted(missing)),
+            Checks([each.as_dict() for each in suspects], sorted(missing)),
             large_moves_in(screened, source),
             float(market.net_return[0]),
             float(market.breadth[0]),
             float((returns < 1).sum() / (returns > 0).sum()),
             weights_date,
             unpriced,
+            any(each.is_likely for each in suspects),
         )
 
 
@@ -102,26 +107,46 @@ def _counts(source: ReturnsSource, row: int, date: CrossSections) -> Bools:
     return is_member & (date.weights.by_date()[0] > 0) if date.weights else is_member
 
 
+class _DateSuspect(NamedTuple):
+    asset: str
+    kind: str
+    net_return: float | None
+    is_likely: bool
+
+    def as_dict(self) -> dict[str, str | float | None]:
+        return {"asset": self.asset, "kind": self.kind, "return": self.net_return}
+
+
 def _suspects(
     source: ReturnsSource, row: int, screened: Cells, counts: Bools
-) -> list[dict[str, str | float | None]]:
+) -> list[_DateSuspect]:
     """The suspects of one row, found afresh, as the stored list was made with hindsight."""
-    chunk = source.chunk(max(row - 1, 0), row + 1, inspect=True).value()
-    assert chunk.inspection is not None
+    source, kept, shape = source.with_groups(), source.rules.kept, (1, len(source.assets))
+    is_open = np.ones(shape[1], bool) if kept is None else ~within(kept, row, shape)[0]
+    whole = list(_of_whole_date(source, row))[:1] if is_open.any() else []
+    if any(each.is_likely and each.kind != "session" for each in whole):
+        return whole
+    start = max(row - LOOKBACK, 0)
+    found = source.chunk(start, row + 1, inspect=True).value().inspection
     # Whether a screened fall is ever undone is not known yet.
-    moves = large_moves(chunk.inspection, Cells.none())
-    kinds = {
-        (each.column, each.value): each.kind for each in moves[moves["row"] == row].itertuples()
+    moves = judge_large_moves(found, Cells.none(), source.years[start : row + 1], start)
+    singles = {
+        each.column: _DateSuspect(
+            source.assets[each.column], each.kind, each.value - 1, each.is_likely
+        )
+        for each in moves[moves["row"] == row].itertuples()
     }
-    kinds |= dict.fromkeys(zip(screened.columns, screened.values, strict=True), "screened")
-    rules, shape, assets = source.rules, (1, len(source.assets)), source.assets
-    is_open = (
-        np.ones(len(assets), bool) if rules.kept is None else ~within(rules.kept, row, shape)[0]
-    )
-    found: list[dict[str, str | float | None]] = []
-    if is_open.any() and any(rows.stop > row for _, rows in odd_days(source.times[: row + 1])):
-        found.append({"asset": EVERY_ASSET, "kind": "session", "return": None})
-    for (column, value), kind in sorted(kinds.items(), key=lambda each: assets[each[0][0]]):
-        if is_open[column] and counts[column]:
-            found.append({"asset": assets[column], "kind": kind, "return": float(value - 1)})
-    return found
+    for column, value in zip(screened.columns.tolist(), screened.values.tolist(), strict=True):
+        singles[column] = _DateSuspect(source.assets[column], "screened", value - 1, False)
+    return whole + sorted(each for at, each in singles.items() if is_open[at] and counts[at])
+
+
+def _of_whole_date(source: ReturnsSource, row: int) -> Iterator[_DateSuspect]:
+    times = source.times[: row + 1]
+    if any(rows.stop > row for _, rows in odd_days(times)):
+        yield _DateSuspect(EVERY_ASSET, "session", None, True)
+    if not has_bars(times):
+        for each in source.odd_dates(np.array([row]), Executor()):
+            yield _DateSuspect(EVERY_ASSET, each.kind, None, True)
+    if row in on_new_weekdays(times):
+        yield _DateSuspect(EVERY_ASSET, "weekday", None, False)

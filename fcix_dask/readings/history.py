@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcix_dask.analysis.level import levels_as_known
+from fcix_dask.analysis.level import level_of
 from fcix_dask.analysis.seasons import Rank, ranks
 from fcix_dask.analysis.states import states_as_known
 from fcix_dask.errors import InputError, warn_caller
@@ -49,7 +49,7 @@ def all_readings(index: xr.Dataset, overnight: pd.Series | None) -> pd.DataFrame
     table = pd.DataFrame(
         {
             "fcix": values,
-            "level": levels_as_known(values, lag_of(index)),
+            "level": level_of(values, lag_of(index)),
             "percentile": _percentiles(ranks(values, np.arange(len(values)))),
         }
     ).join(states[["state", "probability"]])

@@ -11,7 +11,7 @@ from fcix_dask.analysis.level_forecast import level_forecasts
 from fcix_dask.analysis.seasons import FEWEST_VALUES, Rank, rank_of_last
 from fcix_dask.analysis.states import filtered_states, weekly_logs
 from fcix_dask.folder.manifest import has_converged, is_weighted, lag_of
-from fcix_dask.market_hours import has_bars, market_days, periods_per_year
+from fcix_dask.market_hours import has_bars, market_days, periods_per_year_so_far
 from fcix_dask.readings import verdict
 from fcix_dask.readings.date_returns import DateReturns
 from fcix_dask.readings.evidence import Evidence
@@ -43,7 +43,7 @@ def _comovement(facts: Facts) -> float | None:
     """From the values that were known, where the stored series rests on later loadings too."""
     if facts.moves is None:
         return None
-    values, per_year = facts.values, periods_per_year(facts.values.index.to_numpy())
+    values, per_year = facts.values, periods_per_year_so_far(facts.values.index.to_numpy())
     return _number(comovement(values, facts.moves.reindex(values.index).to_numpy(), per_year)[-1])
 
 
@@ -56,7 +56,9 @@ def _date_facts(index: xr.Dataset, date: DateReturns) -> Facts:
     elif date.market_return is not None:
         moves = pd.Series([date.market_return], times[-1:])
     return Facts(
-        unit="bar" if has_bars(times) else _UNITS.get(int(periods_per_year(times)), "period"),
+        unit="bar"
+        if has_bars(times)
+        else _UNITS.get(int(periods_per_year_so_far(times)[-1]), "period"),
         lag=lag_of(index),
         market="the weighted market" if is_weighted(index) else "the market",
         values=values,
@@ -120,7 +122,7 @@ def _verdict(
         said += [night, verdict.last_bar(facts)]
     else:
         said = verdict.verdict(facts, is_state_high)
-    if any(each["kind"] != "screened" for each in evidence.date.checks.suspects or []):
+    if evidence.date.looks_wrong:
         said.append("Some of its prices look wrong.")
     return " ".join(filter(None, said)), so_far
 
@@ -130,8 +132,9 @@ def reading(evidence: Evidence, top: int = 5) -> Today:
     index, date = evidence.index, evidence.date
     facts, last = _date_facts(index, date), index.isel(time=-1)
     values, rank, lag = facts.values, facts.rank, facts.lag
-    times, levels = values.index.to_numpy(), level_of(values, lag)
-    days, month = market_days(times), dates_in_a_month(periods_per_year(times))
+    times = values.index.to_numpy()
+    days, per_year = market_days(times), periods_per_year_so_far(times)
+    levels, month = level_of(values, lag, per_year), dates_in_a_month(per_year[-1])
     level = _number(levels.iloc[-1])
     states = filtered_states(weekly_logs(values), last_year_only=True)
     state = None if states.empty else str(states["state"].iloc[-1])

@@ -107,8 +107,8 @@ def join_coverage(parts: Sequence[Coverage]) -> Coverage:
     )
 
 
-def trading_rows(coverage: Coverage, times: Times, min_share: float) -> Ints:
-    """The dates with a price for `min_share` of the assets then listed.
+def n_listed(coverage: Coverage, times: Times) -> Ints:
+    """The assets that are listed on each date.
 
     An asset is listed from its first price to its last. One priced within a week of either end
     is listed right to that end, or a lone weekend price at the edge would pass as a full market.
@@ -119,7 +119,13 @@ def trading_rows(coverage: Coverage, times: Times, min_share: float) -> Ints:
     last = np.where(times[last] > times[-1] - _EDGE, len(times) - 1, last)
     size = len(times) + 1
     listed = np.cumsum(np.bincount(first, minlength=size) - np.bincount(last + 1, minlength=size))
-    return np.flatnonzero((coverage.counts > 0) & (coverage.counts >= min_share * listed[:-1]))
+    return listed[:-1]
+
+
+def trading_rows(coverage: Coverage, times: Times, min_share: float) -> Ints:
+    """The dates with a price for `min_share` of the assets then listed."""
+    is_full = coverage.counts >= min_share * n_listed(coverage, times)
+    return np.flatnonzero((coverage.counts > 0) & is_full)
 
 
 def with_known_listings(coverage: Coverage, listed_before: Sequence[int], unseen: int) -> Coverage:

@@ -1,6 +1,6 @@
 """From a table of prices or returns to gross returns on trading dates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -11,7 +11,7 @@ from fcix_dask._types import Ints, Times
 from fcix_dask.errors import Diagnostics, InputError, counted
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel, check_assets, settled_kind
-from fcix_dask.market_hours import session_starts
+from fcix_dask.market_hours import has_bars, session_starts
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows, even_edges, itself
@@ -27,6 +27,12 @@ from fcix_dask.returns.calendar import (
 )
 from fcix_dask.returns.gross import bridged_rows, gross_rows, usable_rows
 from fcix_dask.returns.last_prices import LastPrices, find_last_prices
+from fcix_dask.returns.mixed_calendars import (
+    count_dates_lost,
+    dates_lost_warning,
+    may_lose_dates,
+    staggered_periods,
+)
 from fcix_dask.settings import FitOptions, refuse_unless_default
 from fcix_dask.stamps import day_text
 from fcix_dask.store.sizes import rows_per_chunk
@@ -55,8 +61,13 @@ def survey(panel: Panel, kind: ValueKind, executor: Executor) -> Coverage:
 
 
 def take_returns(
-    panel: Panel, options: FitOptions, executor: Executor, diagnostics: Diagnostics
+    panel: Panel,
+    options: FitOptions,
+    groups: Mapping[str, str],
+    executor: Executor,
+    diagnostics: Diagnostics,
 ) -> Returns:
+    """The panel's returns on its trading dates. Its assets' `groups` serve only in warnings."""
     panel = panel.cut(options.start, options.end)
     check_assets(panel.assets, panel.name)
     kind = settled_kind(panel, executor, diagnostics)
@@ -64,19 +75,16 @@ def take_returns(
     if kind != ValueKind.PRICES:
         refuse_unless_default(options, ["gaps"], f"{panel.name} holds returns, not prices")
     trading = trading_rows(coverage, panel.times, options.min_coverage)
+    staggered = staggered_periods(coverage, panel.times)
     if len(trading) < (2 if kind == ValueKind.PRICES else 1):
         found = f"one trading date, {day_text(panel.times[trading[0]])}" if len(trading) else "none"
-        raise InputError(
-            f"{panel.name}: a return needs prices on two trading dates, and it has {found}. "
+        remedy = (
             f"Give more dates, or see {option('start')}, {option('end')} and "
             f"{option('min_coverage')}."
         )
-    priced = np.count_nonzero(coverage.counts)
-    if len(trading) < 0.6 * priced:
-        diagnostics.warn(
-            f"Only {len(trading):,} of the {counted(int(priced), 'date')} in {panel.name} have "
-            f"prices for enough assets. Check that the assets share a calendar, or lower "
-            f"{option('min_coverage')}."
+        raise InputError(
+            f"{panel.name}: a return needs prices on two trading dates, and it has {found}. "
+            f"{staggered or remedy}"
         )
     holidays = find_holidays(trading, panel, kind, coverage, options, executor)
     if len(holidays) == len(trading) - (kind == ValueKind.PRICES):
@@ -85,7 +93,32 @@ def take_returns(
             f"Check the prices, or pass {option('holidays', 'keep')}."
         )
     returns = returns_on(trading, panel, kind, coverage, holidays)
-    return bridged(returns, panel, options, executor) if options.gaps == "bridge" else returns
+    if options.gaps == "bridge":
+        returns = bridged(returns, panel, options, executor)
+
+    warning = ""
+    if staggered:
+        lost = count_dates_lost(panel, kind, holidays, returns.rows, len(returns.times), executor)
+        if np.count_nonzero(lost.own > lost.lost) < 2:
+            raise InputError(f"{panel.name} has no date with returns for two assets. {staggered}")
+        warning = f"{staggered} Until then, no date compares them all."
+    elif not has_bars(panel.times) and may_lose_dates(coverage, panel.times, trading):
+        lost = count_dates_lost(panel, kind, holidays, returns.rows, len(returns.times), executor)
+        can_bridge = kind == ValueKind.PRICES and options.gaps != "bridge"
+        warning = dates_lost_warning(lost, panel.assets, groups, can_bridge)
+    if warning := warning or _few_trading_dates(panel, coverage, trading):
+        diagnostics.warn(warning)
+    return returns
+
+
+def _few_trading_dates(panel: Panel, coverage: Coverage, trading: Ints) -> str:
+    if len(trading) >= 0.6 * (priced := np.count_nonzero(coverage.counts)):
+        return ""
+    return (
+        f"Only {len(trading):,} of the {counted(int(priced), 'date')} in {panel.name} have prices "
+        f"for enough assets. Check that the assets share a calendar, or lower "
+        f"{option('min_coverage')}."
+    )
 
 
 def find_holidays(

@@ -3,18 +3,28 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.returns.audit import Cells
+from fcix_dask.returns.breakdown import CrossSections
 from fcix_dask.returns.calendar import rows_before
+from fcix_dask.returns.grouping import Group
+from fcix_dask.returns.large_moves import LARGE, LargeMoves
+from fcix_dask.returns.odd_dates import (
+    is_mostly_unchanged,
+    may_have_shifted,
+    may_repeat,
+    stale_rows,
+)
 from fcix_dask.returns.rules import beyond
 from fcix_dask.tensor.kernels import Kernels
 from fcix_dask.tensor.slices import count_rows
+from fcix_dask.tensor.spread import Spread
 
-# A wrong price that is nine tenths undone still moves this far on its way back.
-LARGE = 1.5**0.9
+_FEWEST_PROBES = 24
 STALE_RUN = 10
 _MOST_GAPS_LISTED = 10_000
 
@@ -105,6 +115,35 @@ class Runs:
         return Runs(stale, head.clip(max=STALE_RUN - 1), tail.clip(max=STALE_RUN - 1), by_asset)
 
 
+class InspectionPlan(NamedTuple):
+    """Each date's year, and whether it is in the sample. Intraday bars have no sample."""
+
+    years: Ints
+    is_sampled: Bools | None
+
+    def of_rows(self, start: int, stop: int) -> "InspectionPlan":
+        sampled = None if self.is_sampled is None else self.is_sampled[start:stop]
+        return InspectionPlan(self.years[start:stop], sampled)
+
+
+class DailyClues(NamedTuple):
+    """Enough of daily returns to tell which dates need a closer look, and who is out of step."""
+
+    is_marked: Bools  # the dates that may have a stale group, or many assets in another unit
+    probes: Floats  # the returns of a few assets, on all dates
+    sample: Floats  # those of all assets, on the sampled dates
+
+    @classmethod
+    def of(
+        cls, returns: Floats, spread: Spread, start: int, groups: Sequence[Group], is_sampled: Bools
+    ) -> "DailyClues":
+        is_marked, n_assets = may_have_shifted(returns, spread), returns.shape[1]
+        for group in groups if spread.unchanged.any() else ():
+            is_marked |= is_mostly_unchanged(group.of(CrossSections(returns, None), start).returns)
+        step = max(1, min(n_assets // _FEWEST_PROBES, 64))
+        return cls(is_marked, returns[:, ::step].copy(), returns[is_sampled].astype(np.float32))
+
+
 @dataclass(frozen=True)
 class Inspection:
     """Statistics of the lag-1 returns, after the rules. A deviation is as in `Spread`."""
@@ -114,16 +153,27 @@ class Inspection:
     mean: Floats
     squares: Floats  # the sum of squared deviations
     widest: Cells  # the return with the largest deviation
-    large: Cells  # all returns beyond LARGE, screened or not
-    medians: Floats  # the market's return on the date of each of those
+    large: LargeMoves
     yearly: dict[int, Floats]  # each asset's part in the sum of the dates' variances
     runs: Runs
     gaps: Gaps | None  # only where the returns were made from prices
+    clues: DailyClues | None
 
     @property
     def variance(self) -> Floats:
         """Each date's variance of log returns, which is very nearly the index."""
         return self.squares / np.maximum(self.counts - 1, 1)
+
+    def doubtful_rows(self) -> Ints:
+        """The dates that `find_odd_dates` should look at. Clean data seldom has any."""
+        if self.clues is None:
+            return np.empty(0, dtype=np.intp)
+        is_doubtful, probes = self.clues.is_marked.copy(), self.clues.probes
+        is_doubtful[stale_rows(self.unchanged, self.counts)[0]] = True
+        is_doubtful |= may_repeat(probes)
+        # A change of unit can be so large that the screen takes it.
+        is_doubtful |= np.bincount(self.large.cells.rows, minlength=len(probes)) >= 5
+        return np.flatnonzero(is_doubtful)
 
 
 def inspect_block(
@@ -131,42 +181,32 @@ def inspect_block(
     stored: Bools | None,
     screened: Cells,
     start: int,
-    years: Ints,
+    plan: InspectionPlan,
+    groups: Sequence[Group],
     kernels: Kernels,
 ) -> Inspection:
     """Inspect one block. To find gaps, pass `stored`: where it had returns before the rules."""
-    spread, dates = kernels.spread(returns, years), np.arange(len(returns))
+    spread, dates = kernels.spread(returns, plan.years), np.arange(len(returns))
     reach = np.sqrt(spread.largest) + np.abs(spread.mean)
     large = beyond(returns, LARGE, np.flatnonzero(reach > 0.99 * np.log(LARGE)), start)
-    large = Cells.join([large, screened])
+    is_sampled = plan.is_sampled
     return Inspection(
         spread.counts,
         spread.unchanged,
         spread.mean,
         spread.squares,
         Cells(dates + start, spread.widest, returns[dates, spread.widest]),
-        large,
-        _medians(returns, large.rows - start),
+        LargeMoves.of(Cells.join([large, screened]), returns, start, groups),
         spread.yearly,
         Runs.of(returns == 1) if spread.unchanged.any() else Runs.none(*returns.shape),
         None if stored is None else Gaps.of(stored, returns > 0, start),
+        None if is_sampled is None else DailyClues.of(returns, spread, start, groups, is_sampled),
     )
-
-
-def _medians(returns: Floats, rows: Ints) -> Floats:
-    """The median return on each of the `rows`. Among a few assets, large moves are left out."""
-    unique, places = np.unique(rows, return_inverse=True)
-    own = returns[unique]
-    is_few = count_rows(own > 0)[:, None] < 5
-    own[is_few & ((own > LARGE) | (own < 1 / LARGE))] = np.nan
-    own.sort(axis=1)
-    counts, dates = count_rows(own > 0), np.arange(len(own))
-    middle = (own[dates, (counts - 1) // 2] + own[dates, counts // 2]) / 2
-    return np.where(counts > 0, middle, 1.0)[places]
 
 
 def join_inspections(parts: Sequence[Inspection]) -> Inspection:
     """Join the inspections of consecutive blocks."""
+    clues = [part.clues for part in parts if part.clues]
     yearly: dict[int, Floats] = {}
     for year, sums in (each for part in parts for each in part.yearly.items()):
         yearly[year] = yearly[year] + sums if year in yearly else sums
@@ -176,9 +216,9 @@ def join_inspections(parts: Sequence[Inspection]) -> Inspection:
         np.concatenate([part.mean for part in parts]),
         np.concatenate([part.squares for part in parts]),
         Cells.join([part.widest for part in parts]),
-        Cells.join([part.large for part in parts]),
-        np.concatenate([part.medians for part in parts]),
+        LargeMoves.join([part.large for part in parts]),
         yearly,
         reduce(Runs.then, (part.runs for part in parts)),
         parts[0].gaps and reduce(Gaps.then, (part.gaps for part in parts if part.gaps)),
+        DailyClues(*map(np.concatenate, zip(*clues, strict=True))) if clues else None,
     )

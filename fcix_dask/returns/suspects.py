@@ -1,6 +1,5 @@
-"""Returns that look wrong. They are listed, and never removed unasked."""
+"""Returns and dates that may be wrong. They are listed, and never removed unasked."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -8,40 +7,31 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fcix_dask._types import Ints, Times
-from fcix_dask.errors import counted
+from fcix_dask._types import Floats, Ints, Times
 from fcix_dask.inputs.side_tables.overrides import EVERY_ASSET, Override
-from fcix_dask.market_hours import odd_days
-from fcix_dask.messages import option
+from fcix_dask.market_hours import odd_days, on_new_weekdays
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.inspection import Inspection
+from fcix_dask.returns.large_moves import LARGE, classify
+from fcix_dask.returns.odd_dates import LOOKBACK, OddDate
 from fcix_dask.returns.rules import Rules, among
 from fcix_dask.stamps import day_text, stamp_text
 
 COLUMNS = ("asset", "date", "action", "kind", "value", "share")
 
-SPLITS, SPLIT_SLACK = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100]), 0.03
-_REVERSAL, _LEFT_OVER = np.log(1.5), 0.1
 # Among a few assets one always leads, so its move must also be this many usual deviations.
 _FEWEST_ASSETS, _FEWEST_DEVIATIONS = 10, 7
 _YEAR_SHARE, _TIMES_FAIR_SHARE, _FEWEST_DATES = 0.1, 5, 10
 
-KINDS = {
-    "split": "like a split",
-    "reversal": "undone on the next date",
-    "collapse": "screened but never undone",
-    "dominant": "over half of a high date",
-    "session": "outside the usual hours",
-    "year": "over a tenth of a year",
-}
-# Real markets have such dates every year, so they are listed but raise no warning.
-_ORDINARY = ("dominant", "settled")
+# Real markets have such dates and years, so they are listed but are nothing to check.
+NEWS = ("dominant", "volatile")
 
 
 class Suspect(NamedTuple):
     """A row of suspects.csv.
 
-    `value` is the gross return. `share` is of its date or year, or for a session of all dates.
+    `value` is the gross return. `share` is of its date or year; for a session, of all dates; and
+    for a whole date, of that date's prices.
     """
 
     asset: str
@@ -51,12 +41,17 @@ class Suspect(NamedTuple):
     value: float | None
     share: float | None
 
+    @property
+    def needs_check(self) -> bool:
+        return not self.action and self.kind not in NEWS
+
 
 @dataclass(frozen=True)
 class Suspects:
-    """Worst first. Those that are in the index make the `share` of its sum.
+    """Likely errors, then possible ones, then news; and within each, what matters most first.
 
-    The checks count all assets alike, so those of a weighted index `ignore_weights`.
+    Those to check that are in the index make the `share` of its sum. The checks
+    count all assets alike, so those of a weighted index `ignore_weights`.
     """
 
     rows: list[Suspect] = field(default_factory=list)
@@ -65,60 +60,52 @@ class Suspects:
 
     @property
     def are_alarming(self) -> bool:
-        return any(row.kind not in _ORDINARY for row in self.rows)
+        return any(row.needs_check for row in self.rows)
 
 
-def large_moves(found: Inspection, screened: Cells) -> pd.DataFrame:
-    large = found.large
-    with np.errstate(divide="ignore", invalid="ignore"):
-        logs = np.log(large.values)
-    moves = pd.DataFrame({"row": large.rows, "column": large.columns, "value": large.values})
-    moves["log"], moves["own"] = logs, logs - np.log(found.medians)
-    places = pd.MultiIndex.from_frame(moves[["row", "column"]])
-    moves["screened"] = places.isin(pd.MultiIndex.from_arrays([screened.rows, screened.columns]))
-    moves = moves[np.isfinite(logs)].sort_values(["column", "row"], ignore_index=True)
+class _Found(NamedTuple):
+    """A suspect, and its `part` in the sum of the index, by which it is ranked."""
 
-    after = moves.shift(-1)
-    is_next = (after["column"] == moves["column"]) & (after["row"] == moves["row"] + 1)
-    size = moves["log"].abs()
-    starts = (
-        is_next & (size > _REVERSAL) & ((moves["log"] + after["log"]).abs() <= _LEFT_OVER * size)
-    )
-    distance = np.abs(moves["own"].abs().to_numpy()[:, None] - SPLITS).min(axis=1)
-    is_fall = moves["screened"] & (moves["log"] < 0)
-    moves["kind"] = np.select(
-        [
-            is_fall & ~_is_undone(moves, is_fall),
-            moves["screened"],
-            starts | starts.shift(fill_value=False),
-            distance < SPLIT_SLACK,
-        ],
-        ["collapse", "", "reversal", "split"],
-        "",
-    )
-    return moves[moves["kind"] != ""]
+    row: Suspect
+    part: float
+    is_likely: bool
 
 
-def _is_undone(moves: pd.DataFrame, is_fall: pd.Series) -> pd.Series:
-    """Whether the asset ever has a rise of about the size of this fall, earlier or later."""
-    falls, rises = moves[is_fall], moves[moves["log"] > 0].sort_values("log")
-    nearest = pd.merge_asof(
-        falls.assign(size=-falls["log"]).sort_values("size").reset_index(),
-        rises.assign(size=rises["log"])[["column", "size", "log"]],
-        on="size",
-        by="column",
-        direction="nearest",
-    ).set_index("index")
-    undone = (nearest["log_y"] - nearest["size"]).abs() <= 2 * _LEFT_OVER * nearest["size"]
-    return undone.reindex(moves.index, fill_value=False)
+def judge_large_moves(
+    found: Inspection, screened: Cells, years: Ints, start: int = 0
+) -> pd.DataFrame:
+    """What `classify` makes of an inspection of these `years`, which begins at the row `start`."""
+    cells, spread = found.large.cells, np.sqrt(found.variance)
+    rows, places = np.unique(cells.rows - start, return_inverse=True)
+    usual = [np.median(spread[max(0, row - LOOKBACK) : max(row, 1)]) for row in rows]
+    own = _own_spreads(found, screened, years, start)
+    moves = classify(found.large, screened, np.array(usual)[places], own)
+    has_peers = found.counts[moves["row"] - start] >= _FEWEST_ASSETS
+    return moves[(moves["kind"] != "jump") | has_peers]
+
+
+def _own_spreads(found: Inspection, screened: Cells, years: Ints, start: int) -> Floats:
+    """For each large move, its asset's other deviations over that year and the one before."""
+    cells, rows = found.large.cells, found.large.cells.rows - start
+    others = np.maximum(found.counts[rows] - 1, 1)
+    is_in = ~among(np.column_stack([screened.columns, screened.rows, screened.rows + 1]), cells)
+    own_part = (np.log(np.where(is_in, cells.values, 1)) - found.mean[rows]) ** 2 / others
+    variances = np.zeros(len(rows))
+    for year in np.unique(years[rows]).tolist():
+        chosen = years[rows] == year
+        sums = found.yearly[year] + found.yearly.get(year - 1, 0)
+        n_dates = np.ptp(years.searchsorted([year - 1, year + 1]))
+        variances[chosen] = (sums[cells.columns] - own_part)[chosen] * others[chosen] / n_dates
+    return np.sqrt(variances.clip(0))
 
 
 def _dominant(found: Inspection) -> Cells:
+    """The returns that make over half of their date, if that is high or they are large."""
     variance, widest = found.variance[found.counts > 1], found.widest
     square = (np.log(widest.values) - found.mean) ** 2
     return widest.take(
         (found.counts >= _FEWEST_ASSETS)
-        & (found.variance > np.quantile(variance, 0.95))
+        & ((found.variance > np.quantile(variance, 0.95)) | (square > np.log(LARGE) ** 2))
         & (square > found.squares / 2)
         & (square > _FEWEST_DEVIATIONS**2 * np.median(variance))
     )
@@ -134,11 +121,16 @@ def _year_limit(found: Inspection, years: Ints, year: int) -> tuple[Ints, float]
     return rows, float(share * found.yearly[year].sum())
 
 
-def _dated(found: Inspection, screened: Cells, rules: Rules, years: Ints) -> pd.DataFrame:
+def _single_returns(found: Inspection, screened: Cells, rules: Rules, years: Ints) -> pd.DataFrame:
     """`part` is what each adds to the sum of the index, and `share` that over its date's."""
     high = _dominant(found)
-    table = {"row": high.rows, "column": high.columns, "value": high.values, "kind": "dominant"}
-    dated = pd.concat([large_moves(found, screened), pd.DataFrame(table)])
+    news = {"row": high.rows, "column": high.columns, "value": high.values}
+    dated = pd.concat(
+        [
+            judge_large_moves(found, screened, years),
+            pd.DataFrame(news).assign(kind="dominant", is_likely=False),
+        ]
+    )
     dated = dated.drop_duplicates(["row", "column"], ignore_index=True)
     cells = Cells(*(dated[name].to_numpy() for name in ("row", "column", "value")))
     square = (np.log(cells.values) - found.mean[cells.rows]) ** 2
@@ -176,40 +168,72 @@ def _heavy_years(
                 )
 
 
+def _whole_dates(
+    found: Inspection, odd: Sequence[OddDate], times: Times
+) -> Iterator[tuple[range, _Found]]:
+    """The suspects that are of all assets, each with its rows."""
+    variance = found.variance
+    for day, rows in odd_days(times):
+        part = float(variance[rows].sum())
+        share = round(part / float(variance.sum() or 1), 4)
+        suspect = Suspect(EVERY_ASSET, day_text(day), "", "session", None, share)
+        yield range(rows.start, rows.stop), _Found(suspect, part, True)
+    for each in odd:
+        share = round(each.n_odd / each.compared, 4)
+        suspect = Suspect(EVERY_ASSET, day_text(times[each.row]), "", each.kind, None, share)
+        part = variance[each.row] * (share if each.kind == "stale" else 1)
+        yield range(each.row, each.row + 1), _Found(suspect, part, True)
+    for row in (
+        np.setdiff1d(on_new_weekdays(times), [each.row for each in odd]).astype(int).tolist()
+    ):
+        suspect = Suspect(EVERY_ASSET, day_text(times[row]), "", "weekday", None, 1.0)
+        yield range(row, row + 1), _Found(suspect, variance[row], False)
+
+
+def _is_open(rows: range, found: Inspection, rules: Rules) -> bool:
+    """Whether these dates have returns that the user has not yet kept."""
+    ends = Cells(np.array([rows[0], rows[-1]]), np.zeros(2, int), np.ones(2))
+    is_kept = rules.kept is not None and among(rules.kept, ends).all()
+    return not is_kept and found.counts[rows.start : rows.stop].max() > 1
+
+
 def find_suspects(
-    found: Inspection, screened: Cells, rules: Rules, times: Times, years: Ints, assets: list[str]
+    found: Inspection,
+    screened: Cells,
+    odd: Sequence[OddDate],
+    rules: Rules,
+    times: Times,
+    years: Ints,
+    assets: list[str],
 ) -> Suspects:
-    odd = odd_days(times)
+    dates = [each for each in _whole_dates(found, odd, times) if _is_open(each[0], found, rules)]
     is_heavy = (sums.max() > _year_limit(found, years, y)[1] for y, sums in found.yearly.items())
-    if not (odd or len(found.large.rows) or len(_dominant(found).rows) or any(is_heavy)):
+    if not (dates or len(found.large.cells.rows) or len(_dominant(found).rows) or any(is_heavy)):
         return Suspects()  # Building the tables would take longer than the fit.
-    dated = _dated(found, screened, rules, years)
-    ranked, heavy = [], set()
-    odd_years = set()
-    for day, rows in odd:
-        ends = Cells(np.array([rows.start, rows.stop - 1]), np.zeros(2, int), np.ones(2))
-        part = found.variance[rows].sum()
-        if part and (rules.kept is None or not among(rules.kept, ends).all()):
-            share = round(float(part / found.variance.sum()), 4)
-            ranked.append((part, Suspect(EVERY_ASSET, day_text(day), "", "session", None, share)))
-            dated = dated[~dated["row"].between(rows.start, rows.stop - 1)]
-            odd_years.add(years[rows.start])
-    for year, column, share, part in _heavy_years(found, dated, rules, years):
-        if year in odd_years:
-            continue
-        heavy.add((year, column))
-        ranked.append(
-            (part, Suspect(assets[column], str(year), "", "year", None, round(float(share), 4)))
-        )
-    for each, date in zip(dated.itertuples(), stamp_text(times[dated["row"]]), strict=True):
+    # A date that is wrong as a whole explains its single returns, and a session its year.
+    singles = _single_returns(found, screened, rules, years)
+    singles = singles[
+        ~singles["row"].isin([row for rows, each in dates if each.is_likely for row in rows])
+    ]
+    explained = {years[rows.start] for rows, each in dates if each.row.kind == "session"}
+    ranked, heavy = [each for _, each in dates], set()
+    for year, column, share, part in _heavy_years(found, singles, rules, years):
+        if year not in explained:
+            heavy.add((year, column))
+            # Among 20 blue chips, the most volatile often makes a third.
+            is_gross = share > min(0.5, 2 * _TIMES_FAIR_SHARE / found.counts[years == year].mean())
+            kind = "year" if is_gross else "volatile"
+            suspect = Suspect(assets[column], str(year), "", kind, None, round(float(share), 4))
+            ranked.append(_Found(suspect, part, False))
+    for each, date in zip(singles.itertuples(), stamp_text(times[singles["row"]]), strict=True):
         if not (each.is_settled or (each.kind == "dominant" and (each.year, each.column) in heavy)):
-            row = Suspect(
+            suspect = Suspect(
                 assets[each.column], date, "", each.kind, each.value, round(each.share, 4)
             )
-            ranked.append((each.part, row))
-    ranked.sort(key=lambda each: (each[1].kind in _ORDINARY, -each[0]))
-    inside = sum(part for part, row in ranked if row.kind != "collapse")
-    return Suspects([row for _, row in ranked], float(inside / (found.variance.sum() or 1)))
+            ranked.append(_Found(suspect, each.part, each.is_likely))
+    ranked.sort(key=lambda each: (each.row.kind in NEWS, not each.is_likely, -each.part))
+    inside = sum(each.part for each in ranked if each.row.kind not in ("collapse", *NEWS))
+    return Suspects([each.row for each in ranked], float(inside / (found.variance.sum() or 1)))
 
 
 def with_settled(suspects: Suspects, overrides: Sequence[Override]) -> Suspects:
@@ -220,41 +244,5 @@ def with_settled(suspects: Suspects, overrides: Sequence[Override]) -> Suspects:
     return replace(suspects, rows=[*suspects.rows, *settled])
 
 
-def describe(row: Suspect) -> str:
-    if row.kind == "session":
-        return f"the session of {row.date} ({row.share:.0%} of the whole index)"
-    if row.value is None:
-        return f"{row.asset} in {row.date} ({row.share:.0%} of that year)"
-    verb = "would be " if row.kind == "collapse" else ""
-    return f"{row.asset} {row.value - 1:+.0%} on {row.date} ({verb}{row.share:.0%} of that date)"
-
-
-def summarise_suspects(suspects: Suspects) -> list[str]:
-    """What looks wrong, and how much of the index it makes."""
-    rows = [row for row in suspects.rows if not row.action]
-    if not rows:
-        return []
-    kinds = Counter(row.kind for row in rows)
-    tally = ", ".join(f"{kinds[kind]:,} {words}" for kind, words in KINDS.items() if kind in kinds)
-    share = "under 0.1%" if suspects.share < 0.001 else f"{suspects.share:.1%}"
-    unweighted = ", before weights" if suspects.ignore_weights else ""
-    if not suspects.are_alarming:
-        return [
-            f"No sign of a bad price. On {counted(len(rows), 'high date')} one asset makes over "
-            f"half{unweighted}."
-        ]
-    return [
-        f"{len(rows):,} to check, making {share} of the index{unweighted}: {tally}",
-        f"The worst{unweighted}: {' and '.join(map(describe, rows[:2]))}",
-    ]
-
-
 def suspects_table(rows: Sequence[Suspect]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=COLUMNS).astype({"value": float, "share": float})
-
-
-def suspects_warning(suspects: Suspects, where: str) -> str:
-    return (
-        f"Suspect returns (see {where}): {'. '.join(summarise_suspects(suspects))}. They are "
-        f"left as they are; keep or drop each with {option('overrides')}."
-    )

@@ -248,3 +248,10 @@ class RawBlock:
 
 
 AnyBlock = Block | RawBlock
+
+
+def row_medians(values: Floats) -> Floats:
+    """Each row's median, less NaN. A row with no number has NaN, and raises no warning."""
+    ordered, counts = np.sort(values, axis=1), count_rows(values == values)
+    rows = np.arange(len(values))
+    return np.asarray(ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2

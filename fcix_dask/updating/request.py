@@ -217,7 +217,7 @@ def _precedent(before: Snapshot, edits: AssetEdits, options: IndexOptions) -> Pr
         intraday=is_intraday(times),
         assets=frozenset(edits.names.get(asset, asset) for asset in before.source.stored_assets),
         next_day=frozenset(each.asset for each in entries if each.reason is Reason.NEXT_DAY),
-        has_sundays=SUNDAY in weekday(np.append(times, thin).view(np.int64)),
+        has_sundays=SUNDAY in weekday(np.append(times, thin)),
         renames=options.rename,
     )
 

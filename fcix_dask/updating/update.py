@@ -14,11 +14,12 @@ from fcix_dask.index.point_in_time import PointInTime
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.side_tables.asset_tables import side_files
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.returns.suspects import Suspects, describe
+from fcix_dask.returns.suspect_wording import describe
 from fcix_dask.stamps import day_text
 from fcix_dask.store.staging import StagedWork, Writer
 from fcix_dask.updating.apply import apply_edit, publish_edit, with_standing_warnings
 from fcix_dask.updating.change import Change
+from fcix_dask.updating.checks.added_dates import check_added_dates
 from fcix_dask.updating.checks.incoming import validate_update
 from fcix_dask.updating.edit import FolderEdit
 from fcix_dask.updating.merge import MergeOutcome, merge_returns
@@ -42,29 +43,33 @@ def update_folder(
     if note := earlier_rules_note(folder.name, before.provenance.settings):
         diagnostics.note(note)
 
+    diagnostics.standing = list(before.provenance.reading_warnings)
     new_weights = request.weights.read(executor, work.scratch) if request.weights else None
     weights = merge_weights(before.source, new_weights, request.given, executor, diagnostics)
     with _opened(request, work, executor) as panel:
         merged = _check_and_merge(before, request, panel, executor, diagnostics)
+        # What follows is of the folder and not of this input, and every fit would repeat it.
+        diagnostics.standing += before.manifest.warnings
         edit = edit_for_update(before, request, merged, weights, diagnostics)
+        if not request.given.force:
+            check_added_dates(merged.plan, edit.tables.groups or [], executor)
         if not changes_anything(before, request, edit):
             work.discard()
             summary = f"{folder.name} gains nothing from this, so nothing was changed."
             log.info(summary)
-            warnings = _news(before, diagnostics.warnings, [])
             return Change(
                 "nothing new",
                 summary,
                 before.index,
-                warnings=warnings,
+                warnings=diagnostics.news,
                 notes=diagnostics.notes,
                 dry_run=dry_run,
             )
-        draft, warnings = _fit(before, edit, work, executor, diagnostics)
+        draft = _fit(before, edit, work, executor, diagnostics)
 
     summary = summary_of(before, request, edit)
     diagnostics.note(f"A dry run, so none of this is kept. {summary}" if dry_run else summary)
-    draft = _with_entry(draft, request, merged, summary, warnings)
+    draft = _with_entry(draft, request, merged, summary, diagnostics.news)
     if dry_run:
         work.discard()
         index = draft.index(diagnostics.notes)
@@ -78,7 +83,7 @@ def update_folder(
         dates_added=merged.dates_added,
         assets_added=merged.assets_added,
         returns_changed=len(merged.replaced.rows),
-        warnings=warnings,
+        warnings=diagnostics.news,
         notes=diagnostics.notes,
         dry_run=dry_run,
     )
@@ -114,20 +119,12 @@ def _fit(
     work: StagedWork,
     executor: Executor,
     diagnostics: Diagnostics,
-) -> tuple[Draft, list[str]]:
-    """The fitted results, and the warnings that are this update's own."""
-    of_input = list(diagnostics.warnings)
+) -> Draft:
     draft = apply_edit(before, edit, work, executor, diagnostics)
+    diagnostics.standing = []
     _warn_of_revised_values(before, draft.result, diagnostics)
     _warn_of_new_suspects(draft.result, edit.returns.dates_added, diagnostics)
-    draft = replace(draft, warnings=with_standing_warnings(edit.provenance, diagnostics.warnings))
-    return draft, _news(before, of_input, diagnostics.warnings[len(of_input) :])
-
-
-def _news(before: Snapshot, of_input: list[str], of_fit: list[str]) -> list[str]:
-    """The warnings, less those that the first input gave and those that every fit repeats."""
-    new = [*of_input, *(each for each in of_fit if each not in before.manifest.warnings)]
-    return [each for each in new if each not in before.provenance.reading_warnings]
+    return replace(draft, warnings=with_standing_warnings(edit.provenance, diagnostics.warnings))
 
 
 def _warn_of_revised_values(
@@ -144,10 +141,9 @@ def _warn_of_revised_values(
 
 def _warn_of_new_suspects(result: IndexResult, dates: list[str], diagnostics: Diagnostics) -> None:
     added = set(dates)
-    new = Suspects([row for row in result.suspects.rows if row.date in added and not row.action])
-    if new.are_alarming:
+    if new := [row for row in result.suspects.rows if row.date in added and row.needs_check]:
         diagnostics.warn(
-            f"The new dates have suspect returns: {some(map(describe, new.rows), 3)}. They are "
+            f"The new dates have suspect returns: {some(map(describe, new), 3)}. They are "
             "listed in suspects.csv."
         )
 

@@ -94,7 +94,6 @@ def test_unknown_fields_that_leave_a_doubt_are_refused_until_the_close_is_named(
             in_memory(table)
 
 
-
 def test_a_close_that_comes_first_under_no_header_is_named_by_number(here):
     name = saved(BARS[list("chlov")], header=False)
     with pytest.raises(InputError, match="column number with `value_column`"):

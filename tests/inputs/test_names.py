@@ -60,8 +60,7 @@ def test_an_update_renames_and_matches_too(here, fcix):
     old[14:20].to_csv("b.csv")
     fcix("index", "a.csv", "--rename", "FB=META", "-o", "out")
     fcix("update", "out", "b.csv", "--members", "members.csv")
-    with pytest.warns(FcixWarning):
-        open_results("out").update(PRICES[19:])
+    open_results("out").update(PRICES[19:])
     close(series("out"), expected(PRICES.drop(columns="GE")), 1e-9)
 
 

@@ -4,12 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import bars, close, holdings, market
-from hypothesis import given
-from hypothesis import strategies as st
 
 from fcix_dask import InputError, build_index
 from fcix_dask.analysis.states import filtered_states, states_as_known, weekly_logs
-from fcix_dask.market_hours import periods_per_year, periods_per_year_so_far
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcix_dask.errors.FcixWarning")
 
@@ -69,16 +66,3 @@ def test_a_state_is_told_from_its_week_so_far_even_at_the_floor():
     for date in dates[-13::2]:
         told = filtered_states(weekly_logs(values[:date])).iloc[-1]
         close(found.loc[date][1:].astype(float), told[1:].astype(float))
-
-
-@given(st.lists(st.integers(2, 6), min_size=3, max_size=9))
-def test_the_values_in_a_year_as_they_were_known(counts):
-    days = pd.bdate_range("2024-01-01 10:00", periods=len(counts), normalize=False)
-    times = np.concatenate(
-        [pd.date_range(day, periods=n, freq="5min") for day, n in zip(days, counts, strict=True)]
-    )
-    close(
-        periods_per_year_so_far(times),
-        [periods_per_year(times[: at + 1]) for at in range(len(times))],
-        0,
-    )

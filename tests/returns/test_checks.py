@@ -188,7 +188,7 @@ def test_the_summarys_advice_settles_the_suspects(here, fcix):
     prices = dirty()
     prices.to_csv("prices.csv")
     said = fcix("index", "prices.csv", "-o", "out")
-    assert "6 to check, making" in said.out and "Warning" not in said.err
+    assert "5 to check, making" in said.out and "Warning" not in said.err
     table = pd.read_csv("out/suspects.csv", dtype=str)
     table["action"] = np.where(table["kind"].isin(["collapse", "dominant"]), "Keep", "drop")
     table.to_csv("out/suspects.csv", index=False, sep=";", encoding="utf-8-sig")

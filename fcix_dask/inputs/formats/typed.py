@@ -75,16 +75,23 @@ def typed_outline(
         )
     numbers = None
     if len(names) <= _MOST_SAMPLED:
-        floats = [at for at, cell in enumerate(typical) if cell == _A_NUMBER]
-        read = [each.to_pylist() for each in first_rows(floats).columns] if floats else []
-        true = [
-            dict(zip(floats, map(cell_text, row), strict=True)) for row in zip(*read, strict=True)
-        ]
+        typed = [at for at, cell in enumerate(typical) if cell is not None]
+        read = [_true_cells(each) for each in first_rows(typed).columns] if typed else []
+        true = [dict(zip(typed, row, strict=True)) for row in zip(*read, strict=True)]
         numbers = [
             [own.get(at, cell) for at, cell in enumerate(sample[min(row, len(sample) - 1)])]
             for row, own in enumerate(true)
         ]
     return Outline([(0, names)], sample, date, numbers=numbers)
+
+
+def _true_cells(column: pa.Array | pa.ChunkedArray) -> list[str]:
+    """The cells as text. Stamps only show the order of the rows, so they lose their zone."""
+    if pa.types.is_timestamp(column.type):
+        column = column.cast(pa.timestamp(column.type.unit))
+    if pa.types.is_temporal(column.type):
+        column = column.cast(pa.string())
+    return [cell_text(cell) for cell in column.to_pylist()]
 
 
 def _is_price(cell: str, options: ReadOptions) -> bool:

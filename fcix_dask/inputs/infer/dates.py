@@ -262,7 +262,9 @@ def _with_taiwan_years(texts: list[str]) -> list[str]:
 
 def _weekdays(texts: Iterable[str], order: str) -> set[int]:
     meanings = ((readings(text) or ("", {}))[1] for text in texts)
-    return {int(weekday(each[order][0])) for each in meanings if order in each}
+    return set(
+        weekday(np.array([each[order][0] for each in meanings if order in each], int)).tolist()
+    )
 
 
 def _without_far_fetched(clocks: dict[str, LocalTimes]) -> dict[str, LocalTimes]:

@@ -143,7 +143,7 @@ class _Columns:
         names, figures = [self.names[at] for at in rest], self._figures(rest)
         if figures is None:
             return None
-        dates = [row[self.date] for row in self.sample]
+        dates = [row[self.date] for row in self.numbers]
         close = close_among(figures, names, dates)
         return None if close is None else rest[close]
 

@@ -32,7 +32,7 @@ def _later_end(figures: Floats, bars: Bars, dates: list[str], ratio: float) -> i
     """The end of a bar from which the next bar's other end starts."""
     first, last = ((readings(each) or ("", {}))[1] for each in (dates[0], dates[-1]))
     falling = {first[order] > last[order] for order in first.keys() & last.keys()}
-    if len(falling) != 1:
+    if len(falling) != 1 or first == last:
         return None
     rows = figures[(figures[:, bars.ends] > 0).all(axis=1)][:: -1 if falling.pop() else 1]
     for opens, closes in (bars.ends, bars.ends[::-1]):

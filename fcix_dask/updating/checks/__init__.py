@@ -1,1 +1,1 @@
-"""Whether new prices can follow the stored ones. `incoming.py` calls the others."""
+"""Whether new prices can follow the stored ones. `incoming.py` calls most of the others."""

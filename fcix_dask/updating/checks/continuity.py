@@ -14,8 +14,8 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import even_edges
 from fcix_dask.returns.calendar import Coverage, is_padded
 from fcix_dask.returns.from_panel import Returns, trading_prices
+from fcix_dask.returns.large_moves import SPLIT_SLACK, SPLITS, centre_and_spread, is_part_of_turmoil
 from fcix_dask.returns.last_prices import as_arrays
-from fcix_dask.returns.suspects import SPLIT_SLACK, SPLITS
 from fcix_dask.stamps import day_text
 from fcix_dask.store.sizes import rows_per_chunk
 from fcix_dask.tensor.slices import count_rows
@@ -65,15 +65,17 @@ def check_scale(stored: Floats, new: Floats, panel: Panel) -> None:
 
 
 def check_no_repeat(stored: StoredReturns, new: Returns, first: Floats) -> None:
-    """The `first` new returns may be yesterday's file under today's date."""
+    """The `first` new returns may be an earlier file under today's date."""
     columns = stored.columns_of(new.assets)
-    before = np.where(columns >= 0, stored.recent[-1, columns], np.nan)
-    gaps = np.abs(first - before)[(before != 1) & (first > 0) & (before > 0)]
-    if is_padded(np.sum(gaps < 1e-9), np.array(len(gaps))):
+    before = np.where(columns >= 0, stored.recent[:, columns], np.nan)
+    compared = (before != 1) & (first > 0) & (before > 0)
+    repeats = is_padded(
+        count_rows(compared & (np.abs(first - before) < 1e-9)), count_rows(compared)
+    )
+    for date in stored.times[-len(before) :][repeats][-1:]:
         raise InputError(
-            f"{new.name}: its first new returns repeat those of {day_text(stored.times[-1])}. Is "
-            f"it out of date? Mend it, or pass {option('force', True)} if they are real. Nothing "
-            "was changed."
+            f"{new.name}: its first new returns repeat those of {day_text(date)}. Is it out of "
+            f"date? Mend it, or pass {option('force', True)} if they are real. Nothing was changed."
         )
 
 
@@ -149,7 +151,7 @@ def _shift(panel: Panel, new: Returns, row: int, usual: float) -> str:
     return ""
 
 
-def check_no_split(panel: Panel, new: Returns) -> None:
+def check_no_split(stored: StoredReturns, panel: Panel, new: Returns) -> None:
     """Closes alone are set against our last prices, which no vendor has adjusted since."""
     returns = new.rows(0, 1).value()[0] if len(new.times) else np.empty(0)
     if not (returns > 0).any():
@@ -157,6 +159,8 @@ def check_no_split(panel: Panel, new: Returns) -> None:
     market = np.nanmedian(returns) if (returns > 0).sum() > 4 else 1.0
     sizes = np.abs(np.log(returns / market))[:, None]
     is_like = (np.abs(sizes - np.append(SPLITS, np.log(1.5))) < 2 * SPLIT_SLACK).any(axis=1)
+    usual = float(np.median(centre_and_spread(stored.recent)[1]))
+    is_like &= ~is_part_of_turmoil(sizes[:, 0], centre_and_spread(returns[None])[1], usual)
     if len(splits := np.flatnonzero(is_like | (sizes[:, 0] > np.log(3)))):
         raise InputError(
             f"{panel.name}: these moves since the last stored prices look like splits: "

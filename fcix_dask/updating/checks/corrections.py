@@ -12,8 +12,8 @@ from fcix_dask.inputs.panel import Panel
 from fcix_dask.messages import option
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.from_panel import Returns, trading_prices
+from fcix_dask.returns.large_moves import SPLITS
 from fcix_dask.returns.last_prices import LastPrices, as_arrays, ticks
-from fcix_dask.returns.suspects import SPLITS
 from fcix_dask.stamps import day_text
 from fcix_dask.updating.stored_returns import StoredReturns
 

@@ -86,9 +86,9 @@ def validate_update(
             coverage = survey(panel, kind, executor)
     trading, holidays = _trading_rows(panel, stored, kind, coverage, options, executor)
     if not force:
-        schedule.check_frequency(
-            stored, np.setdiff1d(panel.times[trading], stored.calendar), panel.name
-        )
+        added = np.setdiff1d(panel.times[trading], stored.calendar)
+        schedule.check_frequency(stored, added, panel.name)
+        schedule.check_weekdays(stored, added, panel.name)
     trading = _without_unplaceable(trading, panel, stored, from_prices, diagnostics)
     if not len(trading) + len(holidays):
         raise InputError(f"{panel.name} has no trading date to add or to compare. Check its dates.")
@@ -106,7 +106,7 @@ def validate_update(
         if (is_added := ~np.isin(returns.times, stored.times)).any():
             continuity.check_plausible(stored, panel, returns, is_added, executor)
         if is_alone:
-            continuity.check_no_split(panel, returns)
+            continuity.check_no_split(stored, panel, returns)
     return _incoming(returns, panel, stored, coverage, trading)
 
 

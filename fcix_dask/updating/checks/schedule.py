@@ -3,11 +3,12 @@
 import datetime
 
 import numpy as np
+import pandas as pd
 
 from fcix_dask._types import Times
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.panel import Panel
-from fcix_dask.market_hours import has_bars, market_days, session_starts
+from fcix_dask.market_hours import has_bars, market_days, on_new_weekdays, session_starts, weekday
 from fcix_dask.messages import command, option
 from fcix_dask.stamps import day_text, is_intraday, stamp_text
 from fcix_dask.updating.stored_returns import StoredReturns
@@ -66,6 +67,21 @@ def check_frequency(stored: StoredReturns, added: Times, name: str) -> None:
         )
 
 
+def check_weekdays(stored: StoredReturns, added: Times, name: str) -> None:
+    """Refuse a date such as a Saturday, if the market has not traded on one of late."""
+    times = np.union1d(stored.calendar, added)
+    days = market_days(times)
+    known, unique = days[~np.isin(times, added)], np.unique(days)
+    for day in np.setdiff1d(unique[on_new_weekdays(unique)], known):
+        day_name = pd.Timestamp(day).day_name()
+        n_before = min(_RECENT_DATES, int(unique.searchsorted(day)))
+        raise InputError(
+            f"{name} has prices on {day_name} {day_text(day)}, but none of the {n_before} dates "
+            f"before it is a {day_name}. Mend the date or delete its rows, or pass "
+            f"{option('force', True)} if the market was open. Nothing was changed."
+        )
+
+
 def _span(step: np.timedelta64) -> str:
     for unit, word in (("D", "day"), ("h", "hour"), ("m", "minute"), ("s", "second")):
         if count := int(step.astype(f"m8[{unit}]").astype(int)):
@@ -80,10 +96,10 @@ def skipped(stored: StoredReturns, first: np.datetime64) -> list[str]:
     if usual >= 5 * _DAY or (has_bars(times) and len(times) - 1 not in session_starts(times)):
         return stamp_text(times[-2:-1] + usual) if first - times[-2] > 1.5 * usual else []
     days = np.unique(market_days(times).astype("datetime64[D]"))
-    weekdays = np.bincount((days[-_RECENT_DATES:].astype(int) + 3) % 7, minlength=7)
+    weekdays = np.bincount(weekday(days[-_RECENT_DATES:]), minlength=7)
     is_usual = weekdays >= weekdays.max() / 2 if len(days) > 10 else np.arange(7) < 5
     between = np.arange(market_days(times)[-2].astype("datetime64[D]") + 1, days[-1])
-    between = between[is_usual[(between.astype(int) + 3) % 7] & ~np.isin(between, stored.holidays)]
+    between = between[is_usual[weekday(between)] & ~np.isin(between, stored.holidays)]
     return stamp_text(between)
 
 
