@@ -57,7 +57,9 @@ def refusal(history, evening, sectors):
         panel = as_frame(evening, options, said).panel
         new = validate_update(panel, stored, options, False, executor, said)
         merged = merge_returns(stored, new, UpdateOptions(), False, executor, said)
-        groups = [GroupInterval(asset=name, group=own, start="", end="") for name, own in sectors.items()]
+        groups = [
+            GroupInterval(asset=name, group=own, start="", end="") for name, own in sectors.items()
+        ]
         check_added_dates(merged.plan, groups, executor)
     except InputError as error:
         return str(error)
@@ -134,7 +136,7 @@ def planted_evenings(prices, sectors):
         shares = {way: f"{count / N_PLANTED:.0%}" for way, count in found.items()}
         show(
             f"  {fault[0]} {fault[1]}",
-            f"refused {shares['groups']}, without groups {shares['none']}; listed {shares['build']}",
+            "refused {groups}, without groups {none}; listed {build}".format(**shares),
         )
 
 
@@ -148,9 +150,13 @@ def planted_prices(prices, sectors):
         for row, column in zip(rows, columns, strict=True):
             wrong.iloc[row : length and row + length, column] *= factor
             cells.add((prices.columns[column], f"{prices.index[row]:%F}"))
-        found = [each for each in suspects_of(wrong, groups=sectors.reset_index()) if each[:2] in cells]
+        found = [
+            each for each in suspects_of(wrong, groups=sectors.reset_index()) if each[:2] in cells
+        ]
         to_check = sum(each.needs_check for each in found)
-        show(f"  {name}", f"to check {to_check / N_PLANTED:.0%}, listed {len(found) / N_PLANTED:.0%}")
+        show(
+            f"  {name}", f"to check {to_check / N_PLANTED:.0%}, listed {len(found) / N_PLANTED:.0%}"
+        )
 
 
 def is_warned_of(prices):
@@ -159,17 +165,26 @@ def is_warned_of(prices):
 
 
 def out_of_step(prices):
-    for n_assets, n_shifted, n_dates in ((15, 9, 500), (15, 1, 500), (100, 10, 500), (100, 10, 120)):
+    for n_assets, n_shifted, n_dates in (
+        (15, 9, 500),
+        (15, 1, 500),
+        (100, 10, 500),
+        (100, 10, 120),
+    ):
         found = Counter()
         for _ in range(N_PLANTED):
             start = RANDOM.integers(len(prices) - n_dates - 1)
-            own = prices[start : start + n_dates + 1].dropna(axis=1).sample(n_assets, axis=1, random_state=RANDOM)
+            own = (
+                prices[start : start + n_dates + 1]
+                .dropna(axis=1)
+                .sample(n_assets, axis=1, random_state=RANDOM)
+            )
             found["clean"] += is_warned_of(own)
             own.iloc[:, :n_shifted] = own.iloc[:, :n_shifted].shift(RANDOM.choice([-1, 1]))
             found["shifted"] += is_warned_of(own)
         show(
             f"  {n_shifted} of {n_assets} assets, on {n_dates} dates",
-            f"warned {found['shifted'] / N_PLANTED:.0%}; when clean {found['clean'] / N_PLANTED:.1%}",
+            f"warned {found['shifted'] / N_PLANTED:.0%}; if clean {found['clean'] / N_PLANTED:.1%}",
         )
 
 
@@ -189,8 +204,12 @@ def main():
         "50 of them": us.sample(50, axis=1, random_state=0),
         "20 of them": us.dropna(axis=1).sample(20, axis=1, random_state=0),
         "Mixed vendors": pd.read_parquet(PANELS / "us_alt_mixed_vendor_1990_2019.parquet"),
-        "With leavers": pd.read_parquet(PANELS / "sp500_with_leavers_2013_2018.parquet")["2013-03":],
-        "Financials": pd.read_csv(PANELS / "us_financials_with_lehman.csv", index_col=0, parse_dates=True),
+        "With leavers": pd.read_parquet(PANELS / "sp500_with_leavers_2013_2018.parquet")[
+            "2013-03":
+        ],
+        "Financials": pd.read_csv(
+            PANELS / "us_financials_with_lehman.csv", index_col=0, parse_dates=True
+        ),
         "Exchange rates": pd.read_parquet(PANELS / "fx_quoted_crosses_daily.parquet")["2010-05":],
     }
     for name, prices in panels.items():

@@ -3,7 +3,12 @@ import pandas as pd
 import pytest
 from helpers import bars
 
-from fcix_dask.market_hours import market_days, periods_per_year, session_starts
+from fcix_dask.market_hours import (
+    market_days,
+    periods_per_year,
+    periods_per_year_so_far,
+    session_starts,
+)
 
 MARKETS = {
     "New York, across a change of clocks": ("America/New_York", ("09:30", "16:00")),
@@ -42,3 +47,11 @@ def test_a_market_that_never_closes_has_no_break_though_bars_are_missing(step):
 def test_the_frequency(step, expected):
     times = pd.date_range("2000-01-01", periods=480, freq=step).to_numpy("M8[ns]")
     assert periods_per_year(times) == expected
+
+
+@pytest.mark.parametrize("step", ["B", "D", "W", "BME", "QE", "h"])
+def test_an_ordinary_calendar_has_one_frequency_though_dates_are_missing(step):
+    times = pd.date_range("2000-01-03", periods=960, freq=step).to_numpy("M8[ns]")
+    times = np.delete(times, np.arange(25, len(times), 250 if step == "h" else 23)[1:])
+    first = {"D": 7, "h": 7 * 24}.get(step, 0)  # A week must pass to show the weekends.
+    assert set(periods_per_year_so_far(times)[first:]) == {periods_per_year(times)}

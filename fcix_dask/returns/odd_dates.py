@@ -35,15 +35,26 @@ _MOST_NAMES = 3
 
 
 class _Shift(NamedTuple):
-    """A `share` of the assets that move one way from the median, by so much and so many MADs."""
+    """A `share` of the assets, and `fewest`, that move one way from the median by `size`.
+
+    They do so by `deviations` of the date's MADs too, and their own MAD is at most `scatter` such.
+    """
 
     share: float
+    fewest: int
     size: float
     deviations: float
+    scatter: float
 
 
-# The second is about the step from the dollar to the euro.
-_SHIFTS = _Shift(0.05, np.log(1.1), 8), _Shift(0.08, 0.06, 6)
+# One exchange rate moves its assets alike, where a sector's crash scatters them. The first of these
+# allows for several currencies, and the last for the small step from the dollar to the euro.
+_SHIFTS = (
+    _Shift(0.09, _FEWEST_ASSETS, np.log(1.1), 8, np.inf),
+    _Shift(0.05, _FEWEST_ASSETS, np.log(1.1), 8, 1.5),
+    _Shift(0.08, 10, 0.06, 6, 1.2),
+)
+_LEAST_SHIFTED = min(each.share for each in _SHIFTS)
 
 
 class OddDate(NamedTuple):
@@ -134,8 +145,11 @@ def _shifted_assets(returns: Floats) -> Bools:
     found = np.zeros(returns.shape, dtype=bool)
     for shift, sign in product(_SHIFTS, (1, -1)):
         is_far = sign * deviations > np.maximum(shift.size, shift.deviations * spread)
-        are_many = count_rows(is_far) >= np.maximum(_FEWEST_ASSETS, shift.share * counts)
-        found[are_many] = is_far[are_many]
+        rows = np.flatnonzero(count_rows(is_far) >= np.maximum(shift.fewest, shift.share * counts))
+        far = np.where(is_far[rows], deviations[rows], np.nan)
+        scatter = row_medians(np.abs(far - row_medians(far)[:, None]))
+        rows = rows[scatter <= shift.scatter * spread[rows, 0].clip(1e-9)]
+        found[rows] = is_far[rows]
     return found
 
 
@@ -144,7 +158,7 @@ def may_have_shifted(returns: Floats, spread: Spread) -> Bools:
     rows = np.flatnonzero((spread.largest > 0.09**2) & (spread.counts >= 2 * _FEWEST_ASSETS))
     own, centre = returns[rows], np.exp(spread.mean[rows, None])
     n_far = np.maximum(count_rows(own > 1.05 * centre), count_rows(own < centre / 1.05))
-    rows = rows[n_far >= np.maximum(_FEWEST_ASSETS, _SHIFTS[0].share * spread.counts[rows])]
+    rows = rows[n_far >= np.maximum(_FEWEST_ASSETS, _LEAST_SHIFTED * spread.counts[rows])]
     found = np.zeros(len(returns), dtype=bool)
     found[rows] = _shifted_assets(returns[rows]).any(axis=1)
     return found

@@ -13,6 +13,7 @@ _MOST_DATES, _FEWEST_DATES, _MOST_CELLS = 500, 30, 2**22
 # Of panels in which every asset is in step, about this share would still pass the first test.
 _FALSE_ALARMS = 1e-4
 _LEAST_CORRELATION, _TIMES_SAME_DATE = 0.2, 2.5
+_LAST, _SAME, _NEXT = range(3)
 
 
 class OutOfStep(NamedTuple):
@@ -53,6 +54,10 @@ def _correlations(moves: np.ndarray, present: np.ndarray, among: Bools) -> tuple
     return products / np.sqrt((squares * own).clip(1e-9)), counts
 
 
+def _z_scores(correlations: Floats, counts: Floats) -> Floats:
+    return np.arctanh(correlations.clip(-0.99, 0.99)) * np.sqrt(counts)
+
+
 def find_out_of_step(returns: Floats) -> list[OutOfStep]:
     """Test gross returns on consecutive dates. Of two camps, only the smaller is named."""
     present = (returns > 0).astype(np.float32)
@@ -65,22 +70,22 @@ def find_out_of_step(returns: Floats) -> list[OutOfStep]:
     least_z = np.sqrt(2 * np.log(max(1, is_used.sum()) / _FALSE_ALARMS))
 
     found, counts = _correlations(moves, present, is_used)
-    is_clear = np.arctanh(found.clip(-0.99, 0.99)) * np.sqrt(counts) > least_z
-    camps = []
-    for side in (2, 0):
-        camp = is_used & (found[side] > np.maximum(found[1] / 2, 0))
-        if not (camp & is_clear[side]).any():
+    scores, camps = _z_scores(found, counts), []
+    for side in (_NEXT, _LAST):
+        if not (is_used & (scores[side] > least_z) & (found[side] > found[_SAME] / 2)).any():
             continue
-        # Against the rest alone, the same date shows nothing if the camp is truly out of step.
-        against_rest, _ = _correlations(moves, present, is_used & ~(camp & is_clear[side]))
-        other, same = against_rest[side], against_rest[1]
-        is_sure = np.arctanh(other.clip(-0.99, 0.99)) * np.sqrt(counts[side]) > least_z - 1.5
+        # Against the rest alone, the same date shows nothing if these are truly out of step.
+        is_leaning = (scores[side] > 2) & (found[side] > 2 * found[_NEXT - side])
+        against_rest, _ = _correlations(moves, present, is_used & ~is_leaning)
+        other, same = against_rest[side], against_rest[_SAME]
         is_out = (
-            is_used & is_sure & (other > np.maximum(_LEAST_CORRELATION, _TIMES_SAME_DATE * same))
+            is_used
+            & (_z_scores(other, counts[side]) > least_z - 1.5)
+            & (other > np.maximum(_LEAST_CORRELATION, _TIMES_SAME_DATE * same))
         )
         if len(columns := np.flatnonzero(is_out)):
             figures = (float(np.median(each[columns])) for each in (other, same))
-            camps.append(OutOfStep(columns, side == 2, *figures))
+            camps.append(OutOfStep(columns, side == _NEXT, *figures))
     if len(camps) == 2 and sum(len(each.columns) for each in camps) > is_used.sum() / 2:
         return [min(camps, key=lambda each: len(each.columns))]
     return camps

@@ -73,3 +73,15 @@ def test_other_frequencies_and_values_that_are_not_positive(step):
     assert 0 < last["low"] < last["high"] < np.inf
     assert filtered_states(weekly_logs(values), True)["probability"].between(1 / 3, 1).all()
     assert rank_of_last(values).percentile == 0
+
+
+def test_the_level_takes_its_scale_from_the_dates_up_to_it():
+    coins, stocks = pd.date_range("2021", "2023-12-31"), pd.bdate_range("2024", "2029")
+    values = pd.Series(1e-4, coins.append(stocks)) * np.random.default_rng(0).lognormal(
+        0, 1, len(coins) + len(stocks)
+    )
+    found = level_of(values)
+    for end in ("2021-02-15", "2023-06-30", "2024-01-10", "2024-06-28"):
+        close(level_of(values[:end]), found[:end], 1e-9)
+    close(found["2023"], 100 * np.sqrt(365 * values.rolling(30).mean()["2023"]), 1e-9)
+    close(found["2024-02":], 100 * np.sqrt(252 * values.rolling(21).mean()["2024-02":]), 1e-9)

@@ -145,14 +145,30 @@ def seeds():
         "datastream_error_column.csv",
         "nse_bhavcopy/cm17MAR2021bhav.csv",
         "yahoo_live_row/AAA.csv",
+        "investing_dot_thousands.csv",
+        "investing_french_months.csv",
+        "live_row_with_time.csv",
+        "local_midnight_in_utc.csv",
+        "lseg_price_history.csv",
+        "twse_roc_years.csv",
+        "unix_time_before_1979.csv",
+        "wide_two_clock_times.csv",
+        "boursorama.txt",
+        "b3_cotahist.txt",
+        "tej_close_d/AAA.csv",
     ):
         yield "a.csv", (cases / name).read_bytes()
+    yield "a.xlsx", (cases / "datastream_request_table.xlsx").read_bytes()
+    yield (
+        "a.csv",
+        pd.concat({"P": prices, "RI": prices}, axis=1).swaplevel(axis=1).to_csv().encode(),
+    )
     yield "a.csv", long.assign(DLRET=["S", "-0.3", ""] * 14).to_csv(index=False).encode()
     yield "a.csv", prices.to_csv().replace("\n", "\nCURRENCY,E,E,E\n#N/A,1,2,3\n", 1).encode()
 
 
 @pytest.mark.parametrize(
-    "number", [0, *(pytest.param(number, marks=pytest.mark.slow) for number in range(1, 19))]
+    "number", [0, *(pytest.param(number, marks=pytest.mark.slow) for number in range(1, 32))]
 )
 def test_fuzzing_gives_data_or_our_own_error(here, number):
     name, original = list(seeds())[number]

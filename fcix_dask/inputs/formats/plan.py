@@ -80,11 +80,16 @@ def number_columns(parts: tuple[ColumnGroup, ...]) -> set[int]:
     return {at for part in parts for at in (*part.values, *part.adjustments.factors)}
 
 
+def _has_delimiter(line: str) -> bool:
+    """In a padded line, commas may belong to a name or a number."""
+    is_padded = "  " in line and "," not in line.split()[0]
+    return bool(re.search(r"[;\t|]" if is_padded else r"[;\t|,]", line))
+
+
 def is_fixed_width(lines: Sequence[str]) -> bool:
     """Whether most lines are of one length, and nothing but their places tells fields apart."""
     filled = [line.rstrip("\r\n") for line in lines[:200] if line.strip()]
-    # A comma between digits may be a decimal mark, but not in a line with no gaps.
-    bare = [line for line in filled if not re.search(r"[;\t|]|\D,|,\D|^\S*,|^(?!.*  ).*,", line)]
+    bare = [line for line in filled if not _has_delimiter(line)]
     lengths = Counter(len(line) for line in bare if len(line) >= 14 and re.search(r"\d{3}", line))
     return max(lengths.values(), default=0) >= max(3, 0.6 * len(filled))
 

@@ -1,8 +1,9 @@
 """The names of months in many languages, and the years of other calendars than the Western one."""
-# ruff: noqa: RUF001
 
+# ruff: noqa: RUF001
 import re
 import unicodedata
+from collections.abc import Sequence
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december",
@@ -29,8 +30,10 @@ _SHORTEST_NAME = 3
 TAIWAN_YEAR_0 = 1911
 # Thailand's year 2564 is 2021.
 BUDDHIST_YEARS, BUDDHIST_LEAD = range(2443, 2700), 543
-_JAPANESE_YEAR_0 = {"s": 1925, "昭和": 1925, "h": 1988, "平成": 1988, "r": 2018, "令和": 2018}
-_JAPANESE_YEAR = re.compile(rf"^({'|'.join(_JAPANESE_YEAR_0)})(\d\d?|元)(?=[-/.年])")
+# Japan's eras, by their initials too, and Taiwan's.
+_YEAR_0 = {"s": 1925, "昭和": 1925, "h": 1988, "平成": 1988, "r": 2018, "令和": 2018}
+_YEAR_0["民國"] = TAIWAN_YEAR_0
+_ERA = re.compile(rf"^({'|'.join(_YEAR_0)})(\d{{1,3}}|元)(?=[-/.年])")
 
 
 def _plain(word: str) -> str:
@@ -64,9 +67,14 @@ def month_number(text: str) -> int | None:
 
 def in_western_form(text: str) -> str:
     """'2021-3-15' for 2021年3月15日, 2021년 3월 15일 or Japan's r3.3.15, given in lower case."""
-    if era := _JAPANESE_YEAR.match(text):
-        year = _JAPANESE_YEAR_0[era[1]] + int(era[2].replace("元", "1"))
+    if era := _ERA.match(text):
+        year = _YEAR_0[era[1]] + int(era[2].replace("元", "1"))
         text = f"{year}{text[era.end() :]}"
     if text.isascii():
         return text
-    return re.sub(r" ?[年月년월] ?(?=\d)", "-", text.removeprefix("民國")).rstrip("月日월일")
+    return re.sub(r" ?[年月년월] ?(?=\d)", "-", text).rstrip("月日월일")
+
+
+def is_taiwanese(headings: Sequence[str]) -> bool:
+    """Whether a header has words in the script and usage of Taiwan's exchanges."""
+    return bool(re.search("收盤|開盤|證券代號", "".join(headings[:40])))

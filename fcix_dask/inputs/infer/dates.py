@@ -2,7 +2,6 @@
 
 import calendar
 import re
-from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 
@@ -19,7 +18,7 @@ from fcix_dask.inputs.infer.calendars import (
 )
 from fcix_dask.inputs.infer.local_times import LocalTimes, from_typed
 from fcix_dask.inputs.infer.unix_time import early_unix_times, unix_time
-from fcix_dask.market_hours import DAY, SUNDAY, weekday
+from fcix_dask.market_hours import DAY
 from fcix_dask.messages import option
 
 ORDERS = ("day-first", "month-first", "year-first")
@@ -30,7 +29,7 @@ _CLOCK = re.compile(
     re.I | re.A,
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
-_SHORT_TAIWAN = re.compile(r"[5-9]\d(/\d\d?/\d\d?|[01]\d[0-3]\d)")
+_SHORT_TAIWAN = re.compile(r"[5-9]\d/\d\d?/\d\d?")
 _FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er)\b|\bde\b|(?<=\d) ?[r\u0433]\.$")
 _EPOCH, _EXCEL_EPOCH = date(1970, 1, 1), date(1899, 12, 30)
 # A workbook may count its days from 1904, as Excel for the Mac did.
@@ -190,7 +189,10 @@ def date_remedy(label: str) -> str:
 
 
 def from_labels(
-    labels: pa.Array, date_format: str | None, counts_from_1904: bool = False
+    labels: pa.Array,
+    date_format: str | None,
+    counts_from_1904: bool = False,
+    is_taiwanese: bool = False,
 ) -> dict[str, LocalTimes]:
     """What the distinct labels of a column mean, in each order that fits them all."""
     pattern = as_pattern(date_format)
@@ -198,7 +200,8 @@ def from_labels(
         return {"": clock}
     texts = labels.to_pylist()
     try:
-        shape, meanings = _read_alike(texts if pattern else _with_taiwan_years(texts), pattern)
+        spelt = texts if date_format else _with_taiwan_years(texts, is_taiwanese)
+        shape, meanings = _read_alike(spelt, pattern)
     except BadCell:
         if pattern or (ticks := early_unix_times(texts)) is None:
             raise
@@ -246,25 +249,12 @@ def _fitting_orders(meanings: list[dict[str, Moment]], date_format: str | None) 
     return [order for order in reach if reach[order] == len(meanings)]
 
 
-def _with_taiwan_years(texts: list[str]) -> list[str]:
-    """The labels with years of three digits, if their years of two are Taiwan's.
-
-    They are if other years have three digits, or if that alone leaves no Sunday among the dates.
-    """
+def _with_taiwan_years(texts: list[str], is_taiwanese: bool) -> list[str]:
+    """The labels with Taiwan's years of two digits as three, if the file or other years say so."""
     longer = {text: f"0{text}" for text in texts if _SHORT_TAIWAN.fullmatch(text)}
-    if not longer:
-        return texts
-    has_long_years = any((readings(text) or ("",))[0] == _TAIWAN for text in texts)
-    western, taiwans = _weekdays(longer, "year-first"), _weekdays(longer.values(), "")
-    is_likelier = len(longer) >= 15 and SUNDAY in western - taiwans
-    return [longer.get(text, text) for text in texts] if has_long_years or is_likelier else texts
-
-
-def _weekdays(texts: Iterable[str], order: str) -> set[int]:
-    meanings = ((readings(text) or ("", {}))[1] for text in texts)
-    return set(
-        weekday(np.array([each[order][0] for each in meanings if order in each], int)).tolist()
-    )
+    if longer and (is_taiwanese or any((readings(each) or ("",))[0] == _TAIWAN for each in texts)):
+        return [longer.get(text, text) for text in texts]
+    return texts
 
 
 def _without_far_fetched(clocks: dict[str, LocalTimes]) -> dict[str, LocalTimes]:

@@ -163,7 +163,12 @@ class _Columns:
             is_clear = not vocabulary.could_be_ticker(names[named]) or holds_fields(names)
             if not has_decimals and (is_clear or self._is_text(named)):
                 return named
-        text = [at for at in self.others[:50] if self._is_text(at)]
+        # A volume such as 2.2M is text too.
+        text = [
+            at
+            for at in self.others[:50]
+            if self._is_text(at) and not vocabulary.is_field(self.names[at])
+        ]
         if len(self.others) == 2 and len(text) == 1:
             return text[0]
         dates = [row[self.date] for row in self.sample]

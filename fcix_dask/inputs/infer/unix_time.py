@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 from decimal import Decimal
+from itertools import pairwise
+from statistics import median
 
 import numpy as np
 
@@ -31,15 +33,17 @@ def may_be_early_unix_time(text: str) -> bool:
 def early_unix_times(texts: Sequence[str]) -> Ints | None:
     """Nanoseconds, if this is a column of daily or slower bars that begins before 1979.
 
-    Alone, such a number could be a date of another kind or in another unit. So the largest sets the
-    unit of all, and they must lie about a day or more apart.
+    Alone, such a number could be a date of another kind or in another unit. So the unit is the
+    smallest in which they lie about a day or more apart.
     """
     if not all(may_be_early_unix_time(text) or unix_time(text) for text in texts):
         return None
     numbers = [int(Decimal(text)) for text in texts]
-    low, high = min(numbers), max(numbers)
-    for unit in (unit for unit in _UNITS if low * unit > _EARLIEST and high * unit < _LATEST):
-        ticks = np.array([number * unit for number in numbers], dtype=np.int64)
-        steps = np.diff(np.unique(ticks))
-        return ticks if not len(steps) or np.median(steps) > DAY / 4 else None
-    return None
+    distinct = sorted(set(numbers))
+    units = [
+        each for each in _UNITS if distinct[0] * each > _EARLIEST and distinct[-1] * each < _LATEST
+    ]
+    if len(distinct) > 1:
+        step = median(later - one for one, later in pairwise(distinct))
+        units = [each for each in reversed(units) if step * each > 0.9 * DAY]
+    return np.array([number * units[0] for number in numbers], dtype=np.int64) if units else None

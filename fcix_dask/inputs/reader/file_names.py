@@ -1,6 +1,5 @@
 """What the names of files say of their assets, once it is known which dates each file has."""
 
-import posixpath
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -12,7 +11,6 @@ from fcix_dask.errors import Diagnostics, counted, some
 from fcix_dask.inputs.formats.plan import TablePlan
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.periods_in_names import without_period
-from fcix_dask.inputs.locations import InputFile
 from fcix_dask.inputs.precedent import Precedent
 from fcix_dask.inputs.reader.parsing import ParsedInput
 
@@ -99,12 +97,6 @@ def _with_own_name(table: TablePlan) -> TablePlan:
     return replace(table, layout=replace(table.layout, parts=(part,)))
 
 
-def _ticker_of(source: InputFile) -> str:
-    """The file's name without its period; or if it is only a period, its folder's name."""
-    folder = posixpath.basename(posixpath.dirname(source.name.replace("\\", "/")))
-    return without_period(source.stem) or folder or source.stem
-
-
 def are_named_for_good(tables: Sequence[TablePlan]) -> bool:
     """Whether the headers and the files' names give the assets, whatever the rows may hold."""
     labels: set[str] = set()
@@ -113,7 +105,7 @@ def are_named_for_good(tables: Sequence[TablePlan]) -> bool:
         if any(part.asset is not None for part in parts):
             return False
         if parts[0].names == (source.stem,):
-            if _ticker_of(source) != source.stem:
+            if without_period(source.stem) != source.stem:
                 return False
         elif len(parts[0].names) == 1:
             if parts[0].names[0] in labels:
@@ -133,11 +125,8 @@ def joined_names(
     by_ticker: dict[str, list[_Contents]] = {}
     for file in _lone_assets(parsed):
         source = file.table.file.source
-        # In Tokyo and Taipei, 2002 is a ticker too.
-        years = {str(each)[:4] for each in (file.first, file.last)}
-        is_code = len(source.stem) == 4 and source.stem.isdecimal() and source.stem not in years
-        if file.table.layout.parts[0].names == (source.stem,) and not is_code:
-            by_ticker.setdefault(_ticker_of(source), []).append(file)
+        if file.table.layout.parts[0].names == (source.stem,):
+            by_ticker.setdefault(without_period(source.stem) or source.stem, []).append(file)
     chained = {ticker: files for ticker, files in by_ticker.items() if _follow_each_other(files)}
     is_split = any(len({each.assets for each in files}) > 1 for files in chained.values())
     stored: dict[str, list[str]] = {}

@@ -1,7 +1,9 @@
 """The reader's first step: open every file on the workers, and plan its tables."""
 
+import posixpath
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from fcix_dask.errors import Diagnostics, InputError, counted
 from fcix_dask.inputs.fetching import fetching_once
 from fcix_dask.inputs.formats.plan import TablePlan
+from fcix_dask.inputs.infer.periods_in_names import without_period
 from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.inputs.reader.batches import Map, in_batches
 from fcix_dask.inputs.reader.pieces import plan_tables
@@ -39,6 +42,21 @@ def _plan_all(
     return plans
 
 
+def _with_folder_names(sources: Sequence[InputFile]) -> list[InputFile]:
+    """The sources, named after their folders too where those are as in AAPL/2021-03.csv."""
+    folders = [posixpath.dirname(each.name.replace("\\", "/")) for each in sources]
+    with_tickers = {
+        own for own, each in zip(folders, sources, strict=True) if without_period(each.stem)
+    }
+    names = {own: posixpath.basename(own) for own in set(folders) - with_tickers}
+    # In Tokyo and Taipei, 2002 is a ticker too. So one such folder is not enough.
+    names = {own: name for own, name in names.items() if len(names) > 1 and without_period(name)}
+    return [
+        replace(each, ticker=f"{names[own]}_{each.stem}") if own in names else each
+        for own, each in zip(folders, sources, strict=True)
+    ]
+
+
 def plan_inputs(
     sources: Sequence[InputFile],
     options: ReadOptions,
@@ -47,6 +65,7 @@ def plan_inputs(
     diagnostics: Diagnostics,
 ) -> list[TablePlan]:
     """The tables of all the sources. The user is told what was taken, and what was skipped."""
+    sources = _with_folder_names(sources)
     order = _fetching_order(sources)
     batches = in_batches([sources[at] for at in order], lambda source: source.size)
     work = partial(_plan_all, options, scratch)
