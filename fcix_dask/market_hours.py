@@ -101,7 +101,7 @@ def periods_per_year_so_far(times: Times) -> Floats:
         return np.repeat(_days_per_year(days) * bars, bars).astype(np.float64)
     steps, known = np.diff(days), np.arange(len(days)).clip(min(_FIRST_STEPS, len(days) - 1))
     longest, counts = np.array(_FREQUENCIES).T
-    per_year = counts[longest.searchsorted(_medians_so_far(steps))][known - 1]
+    per_year = counts[_medians_so_far(longest.searchsorted(steps)).astype(int)][known - 1]
     # Six days a week leave five longer steps in a month, and a few lost days of a coin only one.
     skips = np.append(0, np.cumsum(steps > 1))
     n_steps = known.clip(max=_MONTH_OF_DAYS)

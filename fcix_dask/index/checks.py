@@ -85,10 +85,9 @@ def _check_returns(
         entries += audit.date_entries(Reason.OVERNIGHT, times[source.rules.breaks])
     if found.gaps and options.gaps == "skip":
         entries += _gap_entries(found.gaps, times, assets)
-    odd = source.odd_dates(found.doubtful_rows(), run.executor)
-    suspects = find_suspects(
-        found, set_aside[Reason.LARGE_MOVE], odd, source.rules, times, years, assets
-    )
+    screened = set_aside[Reason.LARGE_MOVE]
+    odd = source.odd_dates(found.doubtful_rows(screened), run.executor)
+    suspects = find_suspects(found, screened, odd, source.rules, times, years, assets)
     suspects = replace(suspects, ignore_weights=source.weights is not None)
     return entries, with_settled(suspects, source.tables.overrides or [])
 

@@ -164,7 +164,7 @@ class Inspection:
         """Each date's variance of log returns, which is very nearly the index."""
         return self.squares / np.maximum(self.counts - 1, 1)
 
-    def doubtful_rows(self) -> Ints:
+    def doubtful_rows(self, screened: Cells) -> Ints:
         """The dates that `find_odd_dates` should look at. Clean data seldom has any."""
         if self.clues is None:
             return np.empty(0, dtype=np.intp)
@@ -172,7 +172,7 @@ class Inspection:
         is_doubtful[stale_rows(self.unchanged, self.counts)[0]] = True
         is_doubtful |= may_repeat(probes)
         # A change of unit can be so large that the screen takes it.
-        is_doubtful |= np.bincount(self.large.cells.rows, minlength=len(probes)) >= 5
+        is_doubtful |= np.bincount(screened.rows, minlength=len(probes)) >= 5
         return np.flatnonzero(is_doubtful)
 
 

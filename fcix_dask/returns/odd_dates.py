@@ -133,8 +133,10 @@ def _repeats(returns: Floats) -> tuple[Ints, Ints]:
 
 def may_repeat(probes: Floats) -> Bools:
     """The dates on which the returns of a few assets hint at an earlier date's prices."""
-    counts = _repeats(probes)[0]
-    return (counts >= 3) & (counts >= _REPEATED * count_rows(probes > 0))
+    counts, compared = _repeats(probes)[0], count_rows(probes > 0)
+    # Where ticks are coarse, a third of so few come back by chance.
+    is_coarse = np.convolve(count_rows(probes == 1), np.ones(10))[: len(probes)] > compared
+    return (counts >= 3) & (counts >= np.where(is_coarse, 0.5, _REPEATED) * compared)
 
 
 def _shifted_assets(returns: Floats) -> Bools:
@@ -161,6 +163,17 @@ def may_have_shifted(returns: Floats, spread: Spread) -> Bools:
     rows = rows[n_far >= np.maximum(_FEWEST_ASSETS, _LEAST_SHIFTED * spread.counts[rows])]
     found = np.zeros(len(returns), dtype=bool)
     found[rows] = _shifted_assets(returns[rows]).any(axis=1)
+    return found
+
+
+def _odd_dates_by_run(
+    returns: Floats, start: int, rows: Ints, groups: Sequence[Group]
+) -> list[OddDate]:
+    """`_odd_dates`, without the work on the dates between rows that lie far apart."""
+    found = []
+    for own in np.split(rows, np.flatnonzero(np.diff(rows) > LOOKBACK) + 1):
+        first = max(start, int(own[0]) - LOOKBACK)
+        found += _odd_dates(returns[first - start : own[-1] + 1 - start], first, own, groups)
     return found
 
 
@@ -222,7 +235,7 @@ def find_odd_dates(
         if len(own):
             start = max(0, int(own[0]) - LOOKBACK)
             block = returns(start, int(own[-1]) + 1)
-            blocks.append(block.then(_odd_dates, start=start, rows=own, groups=groups))
+            blocks.append(block.then(_odd_dates_by_run, start=start, rows=own, groups=groups))
     found = executor.map("check-dates", itself, blocks, None) if blocks else []
     return [each for part in found for each in part]
 

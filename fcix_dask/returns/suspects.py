@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from fcix_dask._types import Floats, Ints, Times
 from fcix_dask.inputs.side_tables.overrides import EVERY_ASSET, Override
@@ -16,6 +17,7 @@ from fcix_dask.returns.large_moves import LARGE, classify
 from fcix_dask.returns.odd_dates import LOOKBACK, OddDate
 from fcix_dask.returns.rules import Rules, among
 from fcix_dask.stamps import day_text, stamp_text
+from fcix_dask.tensor.slices import row_medians
 
 COLUMNS = ("asset", "date", "action", "kind", "value", "share")
 
@@ -77,9 +79,9 @@ def judge_large_moves(
     """What `classify` makes of an inspection of these `years`, which begins at the row `start`."""
     cells, spread = found.large.cells, np.sqrt(found.variance)
     rows, places = np.unique(cells.rows - start, return_inverse=True)
-    usual = [np.median(spread[max(0, row - LOOKBACK) : max(row, 1)]) for row in rows]
+    earlier = sliding_window_view(np.append(np.full(LOOKBACK, np.nan), spread), LOOKBACK)[rows]
     own = _own_spreads(found, screened, years, start)
-    moves = classify(found.large, screened, np.array(usual)[places], own)
+    moves = classify(found.large, screened, row_medians(earlier)[places], own)
     has_peers = found.counts[moves["row"] - start] >= _FEWEST_ASSETS
     return moves[(moves["kind"] != "jump") | has_peers]
 

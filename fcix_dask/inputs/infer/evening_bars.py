@@ -12,7 +12,7 @@ import numpy as np
 
 from fcix_dask._types import Bools, Ints
 from fcix_dask.inputs.infer.local_times import LocalTimes
-from fcix_dask.market_hours import DAY, FRIDAY, SATURDAY, SUNDAY, weekday
+from fcix_dask.market_hours import DAY, FRIDAY, SATURDAY, SUNDAY
 
 _MINUTE = 60 * 10**9
 _HOUR = 60 * _MINUTE
@@ -47,12 +47,6 @@ class EveningBars:
     by_weekday: Ints
     times_of_day: frozenset[int]
     n_others: int
-
-    @classmethod
-    def of(cls, local: Ints, evening: Bools) -> "EveningBars":
-        own = local[evening]
-        times = frozenset(np.unique(own % DAY).tolist())
-        return cls(np.bincount(weekday(own), minlength=7), times, len(local) - len(own))
 
     def __add__(self, other: "EveningBars") -> "EveningBars":
         return EveningBars(

@@ -1,16 +1,17 @@
 """Rows whose stamps have a time of day: whether they are daily bars, and of which day."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.inputs.infer.evening_bars import EveningBars
 from fcix_dask.inputs.infer.live_rows import blank_later_quotes, live_rows
 from fcix_dask.inputs.infer.local_times import LocalTimes
 from fcix_dask.inputs.reader.piece_values import Fragment
-from fcix_dask.market_hours import DAY
+from fcix_dask.market_hours import DAY, weekday
 from fcix_dask.stamps import as_instants
 
 # Daily bars have no more stamps in a day than there are exchanges.
@@ -29,8 +30,11 @@ class StampedRows:
 
     def _cells(self) -> tuple[Ints, Ints]:
         """The row and the asset of each value."""
-        rows, columns = np.nonzero(~np.isnan(self.values) & (self.label_of_row >= 0)[:, None])
-        return rows, columns if self.asset_of_row is None else self.asset_of_row[rows]
+        if self.asset_of_row is None:
+            rows, columns = np.nonzero(~np.isnan(self.values) & (self.label_of_row >= 0)[:, None])
+            return rows, columns
+        rows = np.flatnonzero(self.label_of_row >= 0)
+        return rows, self.asset_of_row[rows]
 
     def has_two_stamps_a_day(self) -> bool:
         """Whether any one asset has. Daily bars from several exchanges close at different hours."""
@@ -66,16 +70,26 @@ class StampedRows:
         self.label_of_row = np.where(np.isnan(self.values).all(axis=1), -1, self.label_of_row)
         return count
 
-    def evening_bars(self, evening: Bools) -> Iterator[tuple[str, EveningBars]]:
+    def evening_bars(self, evening: Bools) -> dict[str, EveningBars]:
         """The tally of each asset that has a value on one of the labels that are `evening`."""
         rows, assets = self._cells()
-        order = np.argsort(assets, kind="stable")
-        starts = np.flatnonzero(np.diff(assets[order], prepend=-1))
-        for own in np.split(order, starts)[1:]:
-            labels = self.label_of_row[rows[own]]
-            if evening[labels].any():
-                bars = EveningBars.of(self.clock.local[labels], evening[labels])
-                yield self.assets[assets[own[0]]], bars
+        times, time_of_label = np.unique(self.clock.local % DAY, return_inverse=True)
+        # Each label falls on one of 7 weekdays, or in an eighth place if it is no evening's.
+        places = np.where(evening, weekday(self.clock.local), 7)
+        labels, owners = self.label_of_row[rows], assets.astype(np.int64)
+        counts = np.bincount(owners * 8 + places[labels], minlength=8 * len(self.assets)).reshape(
+            -1, 8
+        )
+        pairs = pd.unique((owners * len(times) + time_of_label[labels])[evening[labels]])
+        own_times: dict[int, set[int]] = {}
+        for asset, time in zip(*np.divmod(pairs, len(times)), strict=True):
+            own_times.setdefault(asset, set()).add(int(times[time]))
+        return {
+            self.assets[asset]: EveningBars(
+                counts[asset, :7], frozenset(own), int(counts[asset, 7])
+            )
+            for asset, own in own_times.items()
+        }
 
     def dated(self, daily: bool) -> Fragment:
         """The rows on their instants, or as daily bars on the dates of their stamps."""
