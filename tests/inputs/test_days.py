@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 import openpyxl
@@ -176,6 +177,9 @@ CALENDARS = {
     "Korea": lambda day: f"{day:%Y년 %m월 %d일}",
     "Japan": lambda day: f"H{day.year - 1988}.{day.month}.{day.day}",
     "French": lambda day: f"{day.day} {FRENCH[day.month - 1].title()}. {day.year}",
+    "French, with accents apart": lambda day: normalize(
+        "NFD", f"{day.day} {FRENCH[day.month - 1]} {day.year}"
+    ),
     "Polish": lambda day: f"{day.day} {POLISH[day.month - 1]} {day.year}",
     "Portuguese": lambda day: (
         f"{day.day} de {(PORTUGUESE + POLISH[6:])[day.month - 1]} de {day.year}"
@@ -273,3 +277,11 @@ def test_time_zones_need_no_database_of_the_system(here):
     command = ["unshare", "--mount", "sh", "-c", hide, sys.executable, script]
     done = subprocess.run(command, capture_output=True, text=True)
     assert [np.datetime64(each) for each in done.stdout.split()] == list(DAYS[:2]), done.stderr
+
+
+def test_a_live_quote_after_the_last_of_two_bars(here):
+    PRICES[:3].set_axis([*DAYS[:2].strftime("%F"), f"{DAYS[1]:%F} 22:31:02-04:00"]).to_csv(
+        "prices.csv"
+    )
+    with pytest.warns(FcixWarning, match="first stamp was kept"):
+        is_prices(read_prices("prices.csv"), PRICES[:2])

@@ -8,6 +8,7 @@ import pytest
 from helpers import close, market, quiet_index, same_index
 
 from fcix_dask import InputError, build_index, read_prices
+from fcix_dask.errors import FcixWarning
 from fcix_dask.inputs import limits
 from fcix_dask.inputs.infer.periods_in_names import without_period
 
@@ -273,3 +274,9 @@ def test_a_few_assets_with_other_weeks_get_a_warning():
     found = quiet_index(staggered)
     assert "one price a week" in found.attrs["warnings"][0]
     same_index(found, quiet_index(prices.iloc[:, :4]))
+
+
+def test_a_row_of_totals_is_no_evidence_of_the_decimal_mark(here):
+    saved(one_asset(ABOUT_1000[:5], continental("{:,.0f}"), "2,20M") + "Total,1977.025,\n")
+    with pytest.warns(FcixWarning, match="no date"):
+        close(read_prices("prices.csv")[:, 0], ABOUT_1000[:5])

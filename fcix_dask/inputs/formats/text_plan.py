@@ -121,8 +121,11 @@ def _plan(file: PlainFile, options: ReadOptions) -> TablePlan:
 def _decimal_marks(
     outline: Outline, layout: Layout, first_line: str, options: ReadOptions
 ) -> DecimalMarks:
+    # A row of totals below the prices may have been written by another program.
+    rows = [row for row in outline.sample if re.search(r"\d", row[outline.date_column])]
+
     def mark_of(columns: Iterable[int]) -> str | None:
-        return evident_mark(row[at] for at in islice(columns, 200) for row in outline.sample)
+        return evident_mark(row[at] for at in islice(columns, 200) for row in rows)
 
     values = [column for part in layout.parts for column in part.values]
     if certain := options.decimal or mark_of(values):

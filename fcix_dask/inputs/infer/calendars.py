@@ -72,6 +72,7 @@ def in_western_form(text: str) -> str:
         text = f"{year}{text[era.end() :]}"
     if text.isascii():
         return text
+    text = unicodedata.normalize("NFC", text)
     return re.sub(r" ?[年月년월] ?(?=\d)", "-", text).rstrip("月日월일")
 
 

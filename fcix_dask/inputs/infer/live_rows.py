@@ -19,7 +19,9 @@ def live_rows(local: Ints, assets: Ints | None = None) -> list[Ints] | None:
     stops = np.append(starts[1:], len(stamps))
     crowded = stamps[starts] != stamps[stops - 1]
     n_assets = 1 + np.count_nonzero(np.diff(owners))
-    if crowded.sum() > min(len(starts) / 3, max(n_assets, len(starts) / 50)):
+    # An evening's file has few days, but then no day has more than the bar and one quote.
+    share = 1 / 2 if (stops - starts).max() == 2 else 1 / 3
+    if crowded.sum() > min(share * len(starts), max(n_assets, len(starts) / 50)):
         return None
     clocks = stamps[starts] % DAY
     if np.isin(clocks[~crowded], clocks[crowded]).mean() < 0.3 / n_assets:
