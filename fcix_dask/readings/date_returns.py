@@ -20,7 +20,7 @@ from fcix_dask.readings.periods import LargeMove, large_moves_in
 from fcix_dask.readings.records import Checks
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.breakdown import CrossSections, break_down
-from fcix_dask.returns.odd_dates import LOOKBACK
+from fcix_dask.returns.date_signs import LOOKBACK
 from fcix_dask.returns.rules import within
 from fcix_dask.returns.suspects import judge_large_moves
 from fcix_dask.tensor.als import TOLERANCE

@@ -11,14 +11,14 @@ from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.breakdown import CrossSections
 from fcix_dask.returns.calendar import rows_before
-from fcix_dask.returns.grouping import Group
-from fcix_dask.returns.large_moves import LARGE, LargeMoves
-from fcix_dask.returns.odd_dates import (
+from fcix_dask.returns.date_signs import (
     is_mostly_unchanged,
     may_have_shifted,
     may_repeat,
     stale_rows,
 )
+from fcix_dask.returns.grouping import Group
+from fcix_dask.returns.large_moves import LARGE, LargeMoves
 from fcix_dask.returns.rules import beyond
 from fcix_dask.tensor.kernels import Kernels
 from fcix_dask.tensor.slices import count_rows

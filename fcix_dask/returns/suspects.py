@@ -12,9 +12,10 @@ from fcix_dask._types import Floats, Ints, Times
 from fcix_dask.inputs.side_tables.overrides import EVERY_ASSET, Override
 from fcix_dask.market_hours import odd_days, on_new_weekdays
 from fcix_dask.returns.audit import Cells
+from fcix_dask.returns.date_signs import LOOKBACK
 from fcix_dask.returns.inspection import Inspection
 from fcix_dask.returns.large_moves import LARGE, classify
-from fcix_dask.returns.odd_dates import LOOKBACK, OddDate
+from fcix_dask.returns.odd_dates import OddDate
 from fcix_dask.returns.rules import Rules, among
 from fcix_dask.stamps import day_text, stamp_text
 from fcix_dask.tensor.slices import row_medians

@@ -213,6 +213,11 @@ def test_a_summary_above_the_prices(here, name):
     assert "not the summary" in found.attrs["notes"][0]
 
 
+def test_earlier_prices_under_another_header_are_no_summary(here):
+    with pytest.raises(InputError, match="line 22"):
+        read_prices(saved(PRICES.iloc[:20, :2].to_csv() + PRICES[20:].to_csv()))
+
+
 STATIC = {
     "one date": pd.DataFrame({"Date": PRICES.index[-1], "Ticker": list(PRICES), "Price": 5.5}),
     "listings": pd.DataFrame({"Name": list(PRICES), "Date": PRICES.index[:3], "Value": 5.5}),

@@ -5,8 +5,9 @@ import pandas as pd
 import pyarrow as pa
 
 from fcix_dask.errors import InputError
-from fcix_dask.inputs.infer import dates
 from fcix_dask.inputs.infer.code_pages import label_text
+from fcix_dask.inputs.infer.date_column import from_labels
+from fcix_dask.inputs.infer.dates import BadCell
 from fcix_dask.inputs.infer.evening_bars import is_evening
 from fcix_dask.inputs.infer.local_times import LocalTimes, from_index
 from fcix_dask.inputs.precedent import Precedent
@@ -28,8 +29,8 @@ def read_index(index: pd.Index, date_format: str | None, name: str) -> LocalTime
         return from_index(index)
     try:
         labels = pa.array(list(map(label_text, index)), pa.string())
-        clock, *others = dates.from_labels(labels, date_format).values()
-    except dates.BadCell as bad:
+        clock, *others = from_labels(labels, date_format).values()
+    except BadCell as bad:
         raise InputError(
             f"{name} has {index[bad.position]!r} among its dates. Give it a DatetimeIndex."
         ) from None

@@ -1,13 +1,9 @@
-"""Dates as people write them. The order of day and month is decided by the whole column."""
+"""One date as people write it: its shape, and what it means in each order of day and month."""
 
 import calendar
 import re
 from datetime import date, datetime, timedelta
 from functools import lru_cache
-
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from fcix_dask.inputs.infer.calendars import (
     BUDDHIST_LEAD,
@@ -16,8 +12,7 @@ from fcix_dask.inputs.infer.calendars import (
     in_western_form,
     month_named,
 )
-from fcix_dask.inputs.infer.local_times import LocalTimes, from_typed
-from fcix_dask.inputs.infer.unix_time import early_unix_times, unix_time
+from fcix_dask.inputs.infer.unix_time import unix_time
 from fcix_dask.market_hours import DAY
 from fcix_dask.messages import option
 
@@ -29,13 +24,11 @@ _CLOCK = re.compile(
     re.I | re.A,
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
-_SHORT_TAIWAN = re.compile(r"[5-9]\d/\d\d?/\d\d?")
+
 _FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er)\b|\bde\b|(?<=\d) ?[r\u0433]\.$")
 _EPOCH, _EXCEL_EPOCH = date(1970, 1, 1), date(1899, 12, 30)
-# A workbook may count its days from 1904, as Excel for the Mac did.
-_TO_1904 = 1462 * DAY
 # Shapes that a whole column is treated by.
-_SERIAL, _UNIX, _TAIWAN, _ZONED = "Excel serial", "Unix time", "Taiwan's year", " with a zone"
+SERIAL, UNIX, TAIWAN, ZONED = "Excel serial", "Unix time", "Taiwan's year", " with a zone"
 # Forms that only a pattern can describe, to try before one is asked for.
 _PATTERNS = (
     "%d%m%Y", "%m%d%Y", "%y%m%d", "%d%m%y", "%Y%m%d%H%M", "%Y%m%d%H%M%S", "%Y%m%d %H%M%S",
@@ -72,14 +65,14 @@ def _from_number(text: str) -> tuple[str, int | None] | None:
     if re.fullmatch(r"[0-9]{8}", whole):
         return "YYYYMMDD", _day(max(int(whole[:4]), 100), int(whole[4:6]), int(whole[6:]))
     if re.fullmatch(r"(0[5-9]|1[0-2])[0-9][01][0-9][0-3][0-9]", whole):
-        return _TAIWAN, _day(TAIWAN_YEAR_0 + int(whole[:3]), int(whole[3:5]), int(whole[5:]))
+        return TAIWAN, _day(TAIWAN_YEAR_0 + int(whole[:3]), int(whole[3:5]), int(whole[5:]))
     if re.fullmatch(r"(1[89]|20)[0-9]{4}", whole):
         return "YYYYMM", _day(int(whole[:4]), int(whole[4:]), None)
     if re.fullmatch(r"[1-6][0-9]{4}([.,][0-9]+)?", text):
         seconds = round(float(text.replace(",", ".")) * 86_400)
-        return _SERIAL, seconds * 10**9 + (_EXCEL_EPOCH - _EPOCH).days * DAY
+        return SERIAL, seconds * 10**9 + (_EXCEL_EPOCH - _EPOCH).days * DAY
     ticks = unix_time(text)
-    return None if ticks is None else (_UNIX, ticks)
+    return None if ticks is None else (UNIX, ticks)
 
 
 def _from_fields(text: str) -> tuple[str, dict[str, int | None]] | None:
@@ -90,7 +83,7 @@ def _from_fields(text: str) -> tuple[str, dict[str, int | None]] | None:
         if len(numbers[1]) == 4:
             return "year first", {"": _day(max(a, 100), b, c)}
         if len(numbers[1]) == 3 and a < 150:
-            return _TAIWAN, {"": _day(TAIWAN_YEAR_0 + a, b, c)}
+            return TAIWAN, {"": _day(TAIWAN_YEAR_0 + a, b, c)}
         if len(numbers[3]) == 3 or len(numbers[1]) == 3:
             return None
         year_first = _day(a, b, c) if len(numbers[1]) == 2 else None
@@ -138,7 +131,7 @@ def readings(label: str, pattern: str | None = None) -> tuple[str, dict[str, Mom
     shaped = (number[0], {"": number[1]}) if number else _from_fields(text)
     if shaped is None:
         return None
-    shape = shaped[0] + (_ZONED if found and found[6] else "")
+    shape = shaped[0] + (ZONED if found and found[6] else "")
     return shape, {
         order: (day + clock[0], clock[1]) for order, day in shaped[1].items() if day is not None
     }
@@ -153,7 +146,7 @@ def _by_pattern(label: str, pattern: str) -> tuple[str, dict[str, Moment]] | Non
         return None
     tick = timedelta(microseconds=1)
     local = (moment.replace(tzinfo=None) - datetime(1970, 1, 1)) // tick
-    return pattern + _ZONED * bool(moment.tzinfo), {
+    return pattern + ZONED * bool(moment.tzinfo), {
         "": (local * 1000, (moment.utcoffset() or timedelta()) // tick * 1000)
     }
 
@@ -166,18 +159,6 @@ def looks_like_date(cell: str, date_format: str | None = None) -> bool:
     return bool(cell) and bool(readings(cell) or readings(cell, as_pattern(date_format)))
 
 
-def _from_iso(labels: pa.Array) -> LocalTimes | None:
-    try:
-        if not re.search(r":\d\d[+\-Z]", labels[0].as_py()):
-            return from_typed(labels.cast(pa.timestamp("ns")))
-        instants = from_typed(labels.cast(pa.timestamp("ns", "UTC"))).local
-        bare = pc.replace_substring_regex(labels, r"(Z|[+-]\d\d(:?\d\d)?)$", "")
-        local = from_typed(bare.cast(pa.timestamp("ns"))).local
-        return LocalTimes(local, local - instants)
-    except pa.ArrowInvalid:
-        return None
-
-
 def date_remedy(label: str) -> str:
     """What to do about a column of dates in a form that we do not know. It has no full stop."""
     if patterns := [each for each in _PATTERNS if readings(label, each)]:
@@ -186,80 +167,3 @@ def date_remedy(label: str) -> str:
     return (
         f"Write the dates as YYYY-MM-DD, or give their strftime pattern as {option('date_format')}"
     )
-
-
-def from_labels(
-    labels: pa.Array,
-    date_format: str | None,
-    counts_from_1904: bool = False,
-    is_taiwanese: bool = False,
-) -> dict[str, LocalTimes]:
-    """What the distinct labels of a column mean, in each order that fits them all."""
-    pattern = as_pattern(date_format)
-    if not pattern and len(labels) and (clock := _from_iso(labels)):
-        return {"": clock}
-    texts = labels.to_pylist()
-    try:
-        spelt = texts if date_format else _with_taiwan_years(texts, is_taiwanese)
-        shape, meanings = _read_alike(spelt, pattern)
-    except BadCell:
-        if pattern or (ticks := early_unix_times(texts)) is None:
-            raise
-        return {"": LocalTimes(ticks, np.zeros_like(ticks))}
-    shift = _TO_1904 if counts_from_1904 and shape == _SERIAL else 0
-    has_zone = shape == _UNIX or shape.endswith(_ZONED)
-    clocks = {}
-    for order in _fitting_orders(meanings, date_format):
-        local, offsets = np.array([each[order] for each in meanings], np.int64).reshape(-1, 2).T
-        clocks[order] = LocalTimes(local + shift, offsets if has_zone else None)
-    return _without_far_fetched(clocks)
-
-
-def _read_alike(texts: list[str], pattern: str | None) -> tuple[str, list[dict[str, Moment]]]:
-    """The one shape of all the labels, and the meanings of each."""
-    shapes: set[str] = set()
-    meanings = []
-    for position, label in enumerate(texts):
-        shape, meaning = readings(label, pattern) or ("", {})
-        meanings.append(meaning)
-        if not meaning:
-            known = f"of the form {pattern}" if pattern else "that exists, in a form that we know"
-            remedy = "Mend it" if position or pattern else date_remedy(label)
-            raise BadCell(position, f"is not a date {known}. {remedy}")
-        # A plain date has no zone, and may stand beside a live quote that has.
-        fitting = {shape} if ":" in label else {shape, shape + _ZONED}
-        shapes = shapes & fitting if position else fitting
-        if not shapes:
-            raise BadCell(position, f"is not written like {texts[0]!r}. Write all dates one way")
-    return min(shapes, default=""), meanings
-
-
-def _fitting_orders(meanings: list[dict[str, Moment]], date_format: str | None) -> list[str]:
-    """The orders of day, month and year in which every label is a date."""
-    if not meanings:
-        return [""]
-    orders = [date_format] if date_format in ORDERS and "" not in meanings[0] else meanings[0]
-    reach = {
-        order: next((at for at, each in enumerate(meanings) if order not in each), len(meanings))
-        for order in orders
-    }
-    best = max(reach, key=lambda order: reach[order])
-    if reach[best] < len(meanings):
-        raise BadCell(reach[best], f"is not a {best} date, as the others are taken to be. Mend it")
-    return [order for order in reach if reach[order] == len(meanings)]
-
-
-def _with_taiwan_years(texts: list[str], is_taiwanese: bool) -> list[str]:
-    """The labels with Taiwan's years of two digits as three, if the file or other years say so."""
-    longer = {text: f"0{text}" for text in texts if _SHORT_TAIWAN.fullmatch(text)}
-    if longer and (is_taiwanese or any((readings(each) or ("",))[0] == _TAIWAN for each in texts)):
-        return [longer.get(text, text) for text in texts]
-    return texts
-
-
-def _without_far_fetched(clocks: dict[str, LocalTimes]) -> dict[str, LocalTimes]:
-    """With two-digit years, one end of a label moves by days or the other by whole years."""
-    if "year-first" not in clocks or len(clocks["year-first"].local) < 3:
-        return clocks
-    steps = {order: np.median(np.abs(np.diff(clock.local))) for order, clock in clocks.items()}
-    return {order: clocks[order] for order in clocks if steps[order] <= 60 * min(steps.values())}

@@ -178,8 +178,14 @@ def _dated_runs(lines: Sequence[str], delimiter: str, options: ReadOptions) -> I
 def _main_table(runs: Sequence[_DatedRows]) -> _DatedRows:
     """The first run, unless a better one follows under a header of its own."""
     first, *later = runs
-    others = [run for run in later if run.header != first.header and _is_header(run.header)]
+    others = [run for run in later if _is_header(run.header) and not _goes_on(first, run)]
     return max([first, *others], key=lambda run: run.merit)
+
+
+def _goes_on(first: _DatedRows, later: _DatedRows) -> bool:
+    """Whether these are two tables of prices, as joining files leaves them."""
+    have_tickers = all(any(map(vocabulary.is_code, each.header[1:])) for each in (first, later))
+    return first.header == later.header or (first.n_rows > 2 and have_tickers)
 
 
 def _is_header(row: Row) -> bool:

@@ -8,8 +8,9 @@ import pyarrow.compute as pc
 
 from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.errors import InputError
-from fcix_dask.inputs.infer import dates, numbers
+from fcix_dask.inputs.infer import numbers
 from fcix_dask.inputs.infer.calendars import is_taiwanese
+from fcix_dask.inputs.infer.date_column import from_labels
 from fcix_dask.inputs.infer.dates import BadCell
 from fcix_dask.inputs.infer.evening_bars import is_evening
 from fcix_dask.inputs.infer.kinds import ValueKind, check_signs
@@ -199,7 +200,7 @@ class _PieceReader(ValueReader):
         text = text if given.all() else text.filter(given)
         try:
             date_format = self.answers.date_format or self.options.date_format
-            clocks = dates.from_labels(
+            clocks = from_labels(
                 text,
                 date_format,
                 self.table.file.source.counts_from_1904,

@@ -13,8 +13,10 @@ from fcix_dask.errors import Diagnostics, InputError, did_you_mean, some
 from fcix_dask.inputs.formats.memory import index_columns
 from fcix_dask.inputs.formats.plain import library_faults
 from fcix_dask.inputs.formats.unpack import unpack
-from fcix_dask.inputs.infer import dates, vocabulary
+from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.code_pages import decode, label_text
+from fcix_dask.inputs.infer.date_column import from_labels
+from fcix_dask.inputs.infer.dates import BadCell
 from fcix_dask.inputs.infer.outline import Row, likely_delimiter, split_line, tidy
 from fcix_dask.inputs.locations import InputFile, NotPrices, find_sources
 from fcix_dask.inputs.table_like import TableLike, collected
@@ -128,11 +130,11 @@ class SideTable:
         column = pa.array(labels, pa.string())
         try:
             try:
-                clocks = dates.from_labels(column, date_format, self.counts_from_1904)
-            except dates.BadCell:
+                clocks = from_labels(column, date_format, self.counts_from_1904)
+            except BadCell:
                 # --date-format may be meant for the prices alone.
-                clocks = dates.from_labels(column, None, self.counts_from_1904)
-        except dates.BadCell as bad:
+                clocks = from_labels(column, None, self.counts_from_1904)
+        except BadCell as bad:
             line, cell = cells[bad.position]
             raise InputError(f"{self.name}, line {line}: {cell!r} {bad.cause}.") from None
         first, *others = (clock.local for clock in clocks.values())

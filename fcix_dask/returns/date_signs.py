@@ -1,0 +1,157 @@
+"""The signs, in daily returns, that many prices of a date are stale, repeated or in another unit.
+
+The limits are set so that real stocks seldom show them. docs/benchmarks.md has the counts.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from fcix_dask._types import Bools, Floats, Ints
+from fcix_dask.tensor.slices import count_rows, row_medians
+from fcix_dask.tensor.spread import Spread
+
+# A date is judged against this many before it, which is a quarter of trading days.
+LOOKBACK = 63
+_FEWEST_ASSETS, _FEWEST_DATES = 5, 5
+# Unchanged prices: so many points above the highest share of late; or in a large market, twice it.
+_MORE_STALE, _TIMES_STALE, _FEWEST_MORE = 0.15, 2, 10
+STALE_GROUP = 0.8
+_FURTHEST_REPEAT, _REPEATED = 21, 1 / 3
+# A price is unchanged, or back where it was, by chance at least this often.
+_LEAST_RATE = 0.01
+# Minus the log of the chance below which a count is no accident.
+_SURPRISE = 14
+
+
+class _Shift(NamedTuple):
+    """A `share` of the assets, and `fewest`, that move one way from the median by `size`.
+
+    They do so by `deviations` of the date's MADs too, and their own MAD is at most `scatter` such.
+    """
+
+    share: float
+    fewest: int
+    size: float
+    deviations: float
+    scatter: float
+
+
+# One exchange rate moves its assets alike, where a sector's crash scatters them. The first of these
+# allows for several currencies, and the last for the small step from the dollar to the euro.
+_SHIFTS = (
+    _Shift(0.09, _FEWEST_ASSETS, np.log(1.1), 8, np.inf),
+    _Shift(0.05, _FEWEST_ASSETS, np.log(1.1), 8, 1.5),
+    _Shift(0.08, 10, 0.06, 6, 1.2),
+)
+_LEAST_SHIFTED = min(each.share for each in _SHIFTS)
+
+
+def _is_beyond_chance(count: Ints, compared: Ints, rate: Floats | float) -> Bools:
+    """Whether so many of so few are no accident at this rate, by Chernoff's bound."""
+    share = np.clip(count / np.maximum(compared, 1), 1e-9, 1 - 1e-9)
+    rate = np.clip(rate, _LEAST_RATE, 1 - 1e-9)
+    divergence = share * np.log(share / rate) + (1 - share) * np.log((1 - share) / (1 - rate))
+    return np.asarray((share > rate) & (compared * divergence > _SURPRISE))
+
+
+def stale_rows(unchanged: Ints, compared: Ints) -> tuple[Ints, Floats]:
+    """The rows with far more unchanged prices than earlier ones, and the highest share of those."""
+    rows = np.flatnonzero(unchanged >= _FEWEST_ASSETS)
+    shares = np.where(compared > 0, unchanged / np.maximum(compared, 1), -1)
+    earlier = sliding_window_view(np.append(np.full(LOOKBACK, -1.0), shares), LOOKBACK)[rows]
+    earlier.sort(axis=1)
+    # One or two bad dates that were let in must not excuse a quarter of others.
+    earlier[:, -2:][_is_far_above(earlier[:, -2:], earlier[:, -3:-2], compared[rows, None])] = -1
+    highest, n_earlier = earlier.max(axis=1), (earlier >= 0).sum(axis=1)
+    usual = earlier.clip(0).sum(axis=1) / np.maximum(n_earlier, 1)
+    is_stale = (
+        (n_earlier >= _FEWEST_DATES)
+        & _is_far_above(shares[rows], highest, compared[rows])
+        & _is_beyond_chance(unchanged[rows], compared[rows], usual)
+    )
+    return rows[is_stale], highest[is_stale]
+
+
+def _is_far_above(share: Floats, highest: Floats, compared: Ints) -> Bools:
+    is_many_more = (share - highest) * compared >= _FEWEST_MORE
+    is_twice = share > _TIMES_STALE * highest + _LEAST_RATE
+    return (share > highest + _MORE_STALE) | (is_twice & is_many_more)
+
+
+def is_mostly_unchanged(returns: Floats) -> Bools:
+    """The dates on which these returns of one group could make it stale."""
+    unchanged = count_rows(returns == 1)
+    return (unchanged >= _FEWEST_ASSETS - 1) & (unchanged >= STALE_GROUP * count_rows(returns > 0))
+
+
+def _price_levels(returns: Floats) -> Ints:
+    """Log prices in whole steps, as (assets, 1 + dates), so that equal prices are equal here."""
+    logs = np.log(np.where(returns > 0, returns, 1.0)).T
+    levels = np.zeros((len(logs), 1 + len(returns)), dtype=np.int32)
+    levels[:, 1:] = np.rint(logs.cumsum(axis=1).clip(-4000, 4000) / 2e-6)
+    return levels
+
+
+def _repeats(returns: Floats) -> tuple[Ints, Ints]:
+    """For each date, the most assets that went back to one earlier date's prices, and how far."""
+    levels = _price_levels(returns)
+    moved = levels[:, 1:] != levels[:, :-1]
+    counts = np.zeros((_FURTHEST_REPEAT + 1, len(returns)), dtype=np.int32)
+    for back in range(2, min(_FURTHEST_REPEAT, len(returns)) + 1):
+        is_back = (levels[:, back:] == levels[:, :-back]) & moved[:, back - 1 :]
+        if is_back.any():
+            counts[back, back - 1 :] = is_back.sum(axis=0, dtype=np.int32)
+    return counts.max(axis=0), counts.argmax(axis=0)
+
+
+def repeated_rows(returns: Floats) -> tuple[Bools, Ints]:
+    """Which dates have many of an earlier date's prices, and how many rows back that date lies."""
+    (counts, backs), compared = _repeats(returns), count_rows(returns > 0)
+    # Coarse ticks bring a price back about as often as they leave it unchanged.
+    rate = np.count_nonzero(returns == 1) / max(1, compared.sum())
+    is_many = counts >= np.maximum(_FEWEST_ASSETS, _REPEATED * compared)
+    return is_many & _is_beyond_chance(counts, compared, rate), backs
+
+
+def assets_that_return(returns: Floats) -> Ints:
+    """The assets that the last of these returns takes back to their price before the first."""
+    levels = _price_levels(returns)
+    return np.flatnonzero((levels[:, -1] == 0) & (levels[:, -2] != 0))
+
+
+def may_repeat(probes: Floats) -> Bools:
+    """The dates on which the returns of a few assets hint at an earlier date's prices."""
+    counts, compared = _repeats(probes)[0], count_rows(probes > 0)
+    # Where ticks are coarse, a third of so few come back by chance.
+    is_coarse = np.convolve(count_rows(probes == 1), np.ones(10))[: len(probes)] > compared
+    return (counts >= 3) & (counts >= np.where(is_coarse, 0.5, _REPEATED) * compared)
+
+
+def shifted_assets(returns: Floats) -> Bools:
+    """On each date, the assets that moved one way together and far from the rest, if many did."""
+    deviations = np.log(returns)
+    deviations -= row_medians(deviations)[:, None]
+    spread, counts = row_medians(np.abs(deviations))[:, None], count_rows(returns > 0)
+    found = np.zeros(returns.shape, dtype=bool)
+    for shift, sign in product(_SHIFTS, (1, -1)):
+        is_far = sign * deviations > np.maximum(shift.size, shift.deviations * spread)
+        rows = np.flatnonzero(count_rows(is_far) >= np.maximum(shift.fewest, shift.share * counts))
+        far = np.where(is_far[rows], deviations[rows], np.nan)
+        scatter = row_medians(np.abs(far - row_medians(far)[:, None]))
+        rows = rows[scatter <= shift.scatter * spread[rows, 0].clip(1e-9)]
+        found[rows] = is_far[rows]
+    return found
+
+
+def may_have_shifted(returns: Floats, spread: Spread) -> Bools:
+    """The dates that have `shifted_assets`. Cheap tests spare most dates the sorting."""
+    rows = np.flatnonzero((spread.largest > 0.09**2) & (spread.counts >= 2 * _FEWEST_ASSETS))
+    own, centre = returns[rows], np.exp(spread.mean[rows, None])
+    n_far = np.maximum(count_rows(own > 1.05 * centre), count_rows(own < centre / 1.05))
+    rows = rows[n_far >= np.maximum(_FEWEST_ASSETS, _LEAST_SHIFTED * spread.counts[rows])]
+    found = np.zeros(len(returns), dtype=bool)
+    found[rows] = shifted_assets(returns[rows]).any(axis=1)
+    return found
