@@ -96,8 +96,8 @@ def spoilt(prices, row, fault, sectors):
         evening.loc[evening.index[1], columns] = evening.iloc[0][columns]
     elif kind == "an earlier date's":
         evening.iloc[1] = prices.iloc[row - size]
-    elif kind == "a tenth times":
-        evening.iloc[1, some_of(prices, row, 0.1)] *= size
+    elif kind.endswith("times"):
+        evening.iloc[1, some_of(prices, row, 0.5 if "half" in kind else 0.1)] *= size
     else:
         evening.iloc[1] = evening.iloc[0] * RANDOM.lognormal(0, 0.001, prices.shape[1])
         evening.index = [evening.index[0], evening.index[0] + pd.offsets.Week(weekday=5)]
@@ -114,6 +114,7 @@ FAULTS = (
     ("a tenth times", 0.8),
     ("a tenth times", 1.3),
     ("a tenth times", 100),
+    ("half times", 0.8),
     ("a Saturday", ""),
 )
 

@@ -101,10 +101,9 @@ class Diagnostics:
 
 
 def _gist(warning: str) -> set[str]:
-    """The words of a warning, less the figures that each new date moves a little."""
-    return set(
-        re.findall(r"[^\s,.:()]+", re.sub(r"-?\d+\.\d+%?|\d+%|\b(19|20)\d\d\b(?!-)", "", warning))
-    )
+    """The words of a warning, less the names of files and the figures that each new date moves."""
+    passing = r"\S+\.[a-z]{2,8}\b|-?\d+\.\d+%?|\d+%|\b(19|20)\d\d\b(?!-)"
+    return set(re.findall(r"[^\s,.:()]+", re.sub(passing, "", warning)))
 
 
 def some(names: Iterable[object], most: int = 5) -> str:

@@ -150,16 +150,16 @@ class ReadOptions(Options):
     values: Values | None = declare(
         None, "What the numbers are, if the file does not say. Returns are 0.01 for 1%."
     )
-    date_column: str | None = declare(None, "The column of dates.", "NAME")
-    asset_column: str | None = declare(None, "The column of tickers in a long table.", "NAME")
-    value_column: str | None = declare(None, "The column of prices or returns.", "NAME")
+    date_column: Text | None = declare(None, "The column of dates.", "NAME")
+    asset_column: Text | None = declare(None, "The column of tickers in a long table.", "NAME")
+    value_column: Text | None = declare(None, "The column of prices or returns.", "NAME")
     date_format: str | None = declare(
         None, "day-first, month-first, or a pattern such as %d/%m/%Y.", "FORMAT"
     )
     bar_day: Literal["own", "next"] | None = declare(
         None,
-        "The day of a daily bar that is stamped from noon on. Default: the next, if the stamps run "
-        "from Sunday to Thursday evening.",
+        "The day of a daily bar that is stamped from 11:00 on. Default: the next, if the stamps "
+        "run from Sunday to Thursday evening.",
     )
     decimal: Literal["point", "comma"] | None = declare(None, "The decimal mark.")
     encoding: Annotated[str, BeforeValidator(_codec_name)] | None = declare(

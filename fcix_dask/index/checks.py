@@ -20,6 +20,7 @@ from fcix_dask.messages import option
 from fcix_dask.returns import audit
 from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.returns.calendar import is_padded
+from fcix_dask.returns.date_signs import LOOKBACK
 from fcix_dask.returns.grouping import UNGROUPED
 from fcix_dask.returns.inspection import STALE_RUN, Gaps, Inspection
 from fcix_dask.returns.out_of_step import find_out_of_step
@@ -127,7 +128,12 @@ def _warn_of_stale_prices(
 def _warn_if_out_of_step(sample: Floats, source: ReturnsSource, diagnostics: Diagnostics) -> None:
     """The `sample` has the returns of the source's sampled dates. The latest finding is told."""
     parts = np.split(sample, np.cumsum([len(span) for span in source.sampled[:-1]], dtype=int))
-    for span, returns in reversed(list(zip(source.sampled, parts, strict=True))):
+    windows = list(zip(source.sampled, parts, strict=True))[::-1]
+    # A vendor that has just changed its dates is lost in a long window.
+    windows += [
+        (span[-LOOKBACK:], own[-LOOKBACK:]) for span, own in windows[:1] if len(span) > LOOKBACK
+    ]
+    for span, returns in windows:
         camps = find_out_of_step(returns)
         for camp in camps:
             names = [source.assets[at] for at in camp.columns]

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from fcix_dask.inputs.infer.periods_in_names import without_period
 
 
@@ -19,6 +21,7 @@ class Precedent:
     next_day: frozenset[str] = frozenset()
     has_sundays: bool = False
     renames: Mapping[str, str] = field(default_factory=dict)
+    last_date: np.datetime64 | None = None
 
     @property
     def keeps_own_days(self) -> bool:

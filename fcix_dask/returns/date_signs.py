@@ -19,7 +19,8 @@ _FEWEST_ASSETS, _FEWEST_DATES = 5, 5
 # Unchanged prices: so many points above the highest share of late; or in a large market, twice it.
 _MORE_STALE, _TIMES_STALE, _FEWEST_MORE = 0.15, 2, 10
 STALE_GROUP = 0.8
-_FURTHEST_REPEAT, _REPEATED = 21, 1 / 3
+# A third of the prices repeat those of a date within the LOOKBACK. The probes look back a month.
+_REPEATED, _FURTHEST_PROBED = 1 / 3, 21
 # A price is unchanged, or back where it was, by chance at least this often.
 _LEAST_RATE = 0.01
 # Minus the log of the chance below which a count is no accident.
@@ -46,6 +47,9 @@ _SHIFTS = (
     _Shift(0.05, _FEWEST_ASSETS, np.log(1.1), 8, 1.5),
     _Shift(0.08, 10, 0.06, 6, 1.2),
 )
+_CAMPS = _Shift(0.25, _FEWEST_ASSETS, 0.06, 8, np.inf)
+# A shift is also this many times the median gap between those assets and the rest.
+_TIMES_USUAL_GAP = 15
 _LEAST_SHIFTED = min(each.share for each in _SHIFTS)
 
 
@@ -95,12 +99,12 @@ def _price_levels(returns: Floats) -> Ints:
     return levels
 
 
-def _repeats(returns: Floats) -> tuple[Ints, Ints]:
+def _repeats(returns: Floats, furthest: int) -> tuple[Ints, Ints]:
     """For each date, the most assets that went back to one earlier date's prices, and how far."""
     levels = _price_levels(returns)
     moved = levels[:, 1:] != levels[:, :-1]
-    counts = np.zeros((_FURTHEST_REPEAT + 1, len(returns)), dtype=np.int32)
-    for back in range(2, min(_FURTHEST_REPEAT, len(returns)) + 1):
+    counts = np.zeros((furthest + 1, len(returns)), dtype=np.int32)
+    for back in range(2, min(furthest, len(returns)) + 1):
         is_back = (levels[:, back:] == levels[:, :-back]) & moved[:, back - 1 :]
         if is_back.any():
             counts[back, back - 1 :] = is_back.sum(axis=0, dtype=np.int32)
@@ -109,7 +113,7 @@ def _repeats(returns: Floats) -> tuple[Ints, Ints]:
 
 def repeated_rows(returns: Floats) -> tuple[Bools, Ints]:
     """Which dates have many of an earlier date's prices, and how many rows back that date lies."""
-    (counts, backs), compared = _repeats(returns), count_rows(returns > 0)
+    (counts, backs), compared = _repeats(returns, LOOKBACK), count_rows(returns > 0)
     # Coarse ticks bring a price back about as often as they leave it unchanged.
     rate = np.count_nonzero(returns == 1) / max(1, compared.sum())
     is_many = counts >= np.maximum(_FEWEST_ASSETS, _REPEATED * compared)
@@ -124,7 +128,7 @@ def assets_that_return(returns: Floats) -> Ints:
 
 def may_repeat(probes: Floats) -> Bools:
     """The dates on which the returns of a few assets hint at an earlier date's prices."""
-    counts, compared = _repeats(probes)[0], count_rows(probes > 0)
+    counts, compared = _repeats(probes, _FURTHEST_PROBED)[0], count_rows(probes > 0)
     # Where ticks are coarse, a third of so few come back by chance.
     is_coarse = np.convolve(count_rows(probes == 1), np.ones(10))[: len(probes)] > compared
     return (counts >= 3) & (counts >= np.where(is_coarse, 0.5, _REPEATED) * compared)
@@ -143,7 +147,36 @@ def shifted_assets(returns: Floats) -> Bools:
         scatter = row_medians(np.abs(far - row_medians(far)[:, None]))
         rows = rows[scatter <= shift.scatter * spread[rows, 0].clip(1e-9)]
         found[rows] = is_far[rows]
-    return found
+    return np.where(found.any(axis=1, keepdims=True), found, _smaller_camp(deviations))
+
+
+def _smaller_camp(logs: Floats) -> Bools:
+    """The same where about half have shifted, so that the median lies between two tight camps."""
+    is_upper = logs > np.nansum(logs, axis=1, keepdims=True) / count_rows(logs == logs)[
+        :, None
+    ].clip(1)
+    camps = np.where(is_upper, logs, np.nan), np.where(is_upper, np.nan, logs)
+    upper, lower = (row_medians(each)[:, None] for each in camps)
+    scatter = row_medians(np.abs(logs - np.where(is_upper, upper, lower)))[:, None]
+    n_upper, n_lower = (count_rows(each == each)[:, None] for each in camps)
+    are_apart = upper - lower > np.maximum(_CAMPS.size, _CAMPS.deviations * scatter)
+    are_large = np.minimum(n_upper, n_lower) >= np.maximum(
+        _CAMPS.fewest, _CAMPS.share * (n_upper + n_lower)
+    )
+    return np.asarray(are_apart & are_large & (logs == logs) & (is_upper == (n_upper <= n_lower)))
+
+
+def part_often(returns: Floats, columns: Ints) -> bool:
+    """Whether these assets' gap to the rest on the last date is in keeping with the earlier ones'.
+
+    A sector, or coins beside stocks, can move far as one. A chance set of tickers cannot.
+    """
+    logs = np.log(returns)
+    gaps = row_medians(logs[:, columns]) - row_medians(np.delete(logs, columns, axis=1))
+    earlier = gaps[:-1][~np.isnan(gaps[:-1])]
+    return len(earlier) >= _FEWEST_DATES and abs(gaps[-1]) < _TIMES_USUAL_GAP * np.median(
+        abs(earlier)
+    )
 
 
 def may_have_shifted(returns: Floats, spread: Spread) -> Bools:

@@ -14,6 +14,7 @@ from fcix_dask.returns.date_signs import (
     LOOKBACK,
     STALE_GROUP,
     assets_that_return,
+    part_often,
     repeated_rows,
     shifted_assets,
     stale_rows,
@@ -29,7 +30,7 @@ class OddDate(NamedTuple):
     """The evidence against one row: `n_odd` of its `compared` returns, among them the `columns`.
 
     For 'stale', `figure` is the highest share of late; for 'repeat', how many rows back the prices
-    were the same; and for 'unit', the net move against the median.
+    were the same; and for 'unit', the net move against the rest.
     """
 
     row: int
@@ -93,9 +94,11 @@ def _repeated(returns: Floats, rows: Ints) -> Iterator[OddDate]:
 
 def _shifted(returns: Floats, rows: Ints) -> Iterator[OddDate]:
     for row, is_shifted in zip(rows, shifted_assets(returns[rows]), strict=True):
-        if len(named := np.flatnonzero(is_shifted)):
+        named = np.flatnonzero(is_shifted)
+        if len(named) and not part_often(returns[max(0, row - LOOKBACK) : row + 1], named):
             own = returns[row][returns[row] > 0]
-            move = float(np.median(returns[row, named]) / np.median(own)) - 1
+            rest = returns[row][(returns[row] > 0) & ~is_shifted]
+            move = float(np.median(returns[row, named]) / np.median(rest)) - 1
             yield OddDate(int(row), "unit", len(named), len(own), move, named)
 
 

@@ -224,8 +224,8 @@ def find_suspects(
         if year not in explained:
             heavy.add((year, column))
             # Among 20 blue chips, the most volatile often makes a third.
-            is_gross = share > min(0.5, 2 * _TIMES_FAIR_SHARE / found.counts[years == year].mean())
-            kind = "year" if is_gross else "volatile"
+            has_many = found.counts[years == year].max() >= _TIMES_FAIR_SHARE / _YEAR_SHARE
+            kind = "year" if has_many or share > 0.5 else "volatile"
             suspect = Suspect(assets[column], str(year), "", kind, None, round(float(share), 4))
             ranked.append(_Found(suspect, part, False))
     for each, date in zip(singles.itertuples(), stamp_text(times[singles["row"]]), strict=True):

@@ -219,6 +219,7 @@ def _precedent(before: Snapshot, edits: AssetEdits, options: IndexOptions) -> Pr
         next_day=frozenset(each.asset for each in entries if each.reason is Reason.NEXT_DAY),
         has_sundays=SUNDAY in weekday(np.append(times, thin)),
         renames=options.rename,
+        last_date=times[-1],
     )
 
 

@@ -13,7 +13,10 @@ from fcix_dask.index.compute import IndexResult
 from fcix_dask.index.point_in_time import PointInTime
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.side_tables.asset_tables import side_files
+from fcix_dask.inputs.side_tables.overrides import EVERY_ASSET
+from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
+from fcix_dask.returns.audit import Reason
 from fcix_dask.returns.suspect_wording import describe
 from fcix_dask.stamps import day_text
 from fcix_dask.store.staging import StagedWork, Writer
@@ -145,6 +148,19 @@ def _warn_of_new_suspects(result: IndexResult, dates: list[str], diagnostics: Di
         diagnostics.warn(
             f"The new dates have suspect returns: {some(map(describe, new), 3)}. They are "
             "listed in suspects.csv."
+        )
+    listed = {(row.date, row.asset) for row in result.suspects.rows}
+    screened = [
+        f"{each.asset} {(each.value or 0) - 1:+.0%} on {each.date}"
+        for each in result.audit
+        if each.reason is Reason.LARGE_MOVE
+        and each.date in added
+        and listed.isdisjoint({(each.date, each.asset), (each.date, EVERY_ASSET)})
+    ]
+    if screened:
+        diagnostics.warn(
+            f"The screen set aside {some(screened, 3)}. If a price is wrong, send it again with "
+            f"{option('restated', 'take')}."
         )
 
 

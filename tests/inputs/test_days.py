@@ -105,6 +105,7 @@ def test_any_mixture_of_stamps_in_any_layout(here, monkeypatch, names):
     [
         ("Asia/Jerusalem", "17:25", "UTC"),
         ("Asia/Jerusalem", "17:30", "Asia/Jerusalem"),
+        ("Asia/Jerusalem", "18:00", "Asia/Jerusalem"),
         ("Asia/Jerusalem", "00:00", "UTC"),
         ("Asia/Riyadh", "15:00", "UTC"),
         (None, "15:00", None),
@@ -122,6 +123,8 @@ def test_the_user_can_state_the_day(here):
     coins.shift(-8, freq="h").to_csv("coins.csv")
     is_prices(read_prices("coins.csv"), coins.shift(-1, freq="D"))
     is_prices(read_prices("coins.csv", bar_day="next"), coins)
+    PRICES.set_axis(at("Pacific/Auckland", "00:00").tz_convert("UTC")).to_csv("nz.csv")
+    is_prices(read_prices("nz.csv", bar_day="next"))
     PRICES.set_axis(STAMPS["futures, in UTC"]).to_csv("futures.csv")
     is_prices(read_prices("futures.csv", bar_day="own"), PRICES.shift(-1, freq="D"))
 
@@ -147,6 +150,32 @@ def test_an_evening_with_no_sunday_is_dated_as_the_folder_was(here, bar_day, as_
         assert out.update(part(slice(last - 2, last))).status == "added"
     expected = prices if bar_day is None else prices.shift(-1, freq="D")
     same_index(out.index, quiet_index(expected[:37]))
+
+
+@pytest.mark.parametrize("first", ["futures, in UTC", "a close in UTC"])
+def test_an_update_whose_vendor_changed_its_stamps_is_refused_with_the_flag_that_reads_it(
+    here, first
+):
+    later, flag = ("a close in UTC", "own") if "futures" in first else ("futures, in UTC", "next")
+    out = build_index(PRICES.set_axis(STAMPS[first])[:32], "out")
+    evening = PRICES.set_axis(STAMPS[later])[31:34]
+    with pytest.raises(InputError, match=f"a day off.*bar_day='{flag}'"):
+        out.update(evening)
+    out.update(evening, bar_day=flag)
+    same_index(out.index, quiet_index(PRICES[:34]))
+
+
+@pytest.mark.parametrize("pattern", ["%d/%m/%Y", "%m/%d/%Y"])
+def test_the_folders_last_date_settles_an_evenings_order_of_day_and_month(here, pattern):
+    out = build_index(PRICES[:"2021-04-06"], "out")
+    PRICES["2021-04-06":"2021-04-07"].to_csv("evening.csv", date_format=pattern)
+    assert out.update("evening.csv").dates_added == ["2021-04-07"]
+
+
+@pytest.mark.parametrize("pattern", ["%Y%m%d 170000", "%d.%m.%Y 00:00:00.000 GMT+0100"])
+def test_clocks_as_histdata_and_dukascopy_write_them(here, pattern):
+    PRICES.to_csv("prices.csv", date_format=pattern)
+    is_prices(read_prices("prices.csv"))
 
 
 def spelt(labels):

@@ -104,6 +104,7 @@ def save_months(pattern, prices=PRICES):
         "{asset} {month:%b %Y}.csv",
         "{asset}/{month:%Y-%m}.csv",
         "{asset}_part_{number}.csv",
+        "{asset}/{month:%Y}/{month:%m}/data.csv",
     ],
 )
 def test_a_file_for_each_asset_and_period(here, pattern):
@@ -111,6 +112,12 @@ def test_a_file_for_each_asset_and_period(here, pattern):
     is_prices(read_prices("all"))
     found = read_prices("all", exclude="A01", rename={"A02": "X"})
     is_prices(found, PRICES.drop(columns="A01").rename(columns={"A02": "X"}))
+
+
+def test_periods_under_names_that_we_do_not_know_get_a_warning(here):
+    save_months("all/{asset}_batch{number}.csv", PRICES.set_axis(["A", "B", "C"], axis=1))
+    with pytest.warns(FcixWarning, match="follow each other in time.*'A_batch2': 'A_batch1'"):
+        read_prices("all")
 
 
 @pytest.mark.parametrize("first_months", [1, 2])
@@ -131,7 +138,7 @@ def test_contracts_and_codes_with_a_year_in_their_names_stay_apart(here, names):
     is_prices(read_prices("all"), PRICES.set_axis(names, axis=1))
 
 
-@pytest.mark.parametrize("name", ["MAR", "PAGE", "2020.HK", "BRK-B", "sh.600000"])
+@pytest.mark.parametrize("name", ["MAR", "PAGE", "2020.HK", "F", "BRK-B", "sh.600000"])
 def test_a_ticker_has_no_period(name):
     assert without_period(name) == without_period(f"{name}_2021") == name
 
@@ -141,6 +148,7 @@ def test_a_ticker_has_no_period(name):
     [
         lambda table: table.assign(name="2781"),
         lambda table: table.assign(source="kraken"),
+        lambda table: table.assign(symbol="NASDAQ"),
         lambda table: table.add_suffix("_d"),
         lambda table: table.add_prefix("spot_"),
         lambda table: table.add_suffix(" daily"),
@@ -179,6 +187,10 @@ CLOSES = {
     "RI": long_table("RI", P=1.5),
     "a row of P": with_datatypes(["P"]),
     "a row of P and RI": with_datatypes(["P", "MV", "RI"]),
+    "RI above a currency": with_datatypes(["P", "RI"]).replace(
+        "\n2020", f"\nCurrency{',U$' * 6}\n2020", 1
+    ),
+    "A00_RI": pd.concat([2 * PRICES.add_suffix("_P"), PRICES.add_suffix("_RI")], axis=1).to_csv(),
     "X(RI)": with_datatypes(["X(P)", "X(RI)~U$"]),
 }
 
@@ -186,6 +198,13 @@ CLOSES = {
 @pytest.mark.parametrize("name", CLOSES)
 def test_less_usual_names_of_the_close(here, name):
     is_prices(read_prices(saved(CLOSES[name])))
+
+
+@pytest.mark.parametrize("name", ["ClsYld", "close_lag1", "CloseVol", "ShrCls", "PrevCls"])
+def test_a_name_that_only_mentions_the_close_is_not_taken(here, name):
+    with pytest.raises(InputError, match="`value_column`"):
+        read_prices(saved(long_table("Mark", **{name: 1.5})))
+    is_prices(read_prices("prices.csv", value_column=3))
 
 
 def test_datatypes_in_a_file_for_each_asset_and_as_tickers(here):
@@ -211,6 +230,16 @@ def test_a_summary_above_the_prices(here, name):
     found = read_prices(saved(SUMMARIES[name] + PRICES.to_csv()))
     is_prices(found)
     assert "not the summary" in found.attrs["notes"][0]
+
+
+def test_statistics_between_the_header_and_the_prices(here):
+    is_prices(
+        read_prices(
+            saved(
+                pd.concat([PRICES.agg(["min", "max", "mean"]), PRICES.rename(index=str)]).to_csv()
+            )
+        )
+    )
 
 
 def test_earlier_prices_under_another_header_are_no_summary(here):

@@ -21,11 +21,12 @@ def kinds(prices, **options):
 
 
 def test_a_halving_is_no_split_if_its_group_fell_with_it():
-    prices = market(100, 60)
+    prices = market(250, 60)
+    prices.iloc[:, :8] *= market(250, 1, seed=2).pow(3).to_numpy()
     prices.iloc[80:, :8] *= [0.5, 0.7, 0.68, 0.74, 0.72, 0.66, 0.75, 0.71]
     prices.iloc[80:, 8:] *= np.random.default_rng(0).lognormal(0, 0.04, 52)
     groups = pd.DataFrame({"asset": prices.columns, "group": ["oil"] * 8 + ["other"] * 52})
-    assert "A00" not in kinds(prices, groups=groups)
+    assert not kinds(prices, groups=groups)
 
 
 def test_likely_errors_come_first_then_possible_ones_then_news():
@@ -128,3 +129,29 @@ def test_a_group_that_the_common_calendar_costs_many_dates_is_named():
     with pytest.warns(FcixWarning, match="costs each of A00, A01, A02 and 1 more 70 of its 759"):
         chaos_index(prices)
     chaos_index(prices, groups=groups, gaps="bridge")
+
+
+def test_a_shift_of_the_last_months_alone_is_seen():
+    prices = with_a_market(600, 30).pow(0.5) * np.exp(
+        np.random.default_rng(5).normal(0, 0.02, (600, 1)).cumsum(axis=0)
+    )
+    prices.iloc[-70:, :3] = prices.shift().iloc[-70:, :3]
+    with pytest.warns(FcixWarning, match="too late: A00, A01, A02"):
+        chaos_index(prices)
+
+
+@pytest.mark.filterwarnings("ignore:The assets do not all trade")
+def test_the_weekend_prices_of_coins_are_no_partial_download(here):
+    prices = market(70, 9).set_axis(pd.date_range("2021-03-01", periods=70))
+    prices.loc[prices.index.day_of_week > 4, "A03":] = np.nan
+    out = build_index(prices[:61], "out")
+    assert not out.update(prices[60:64]).warnings
+
+
+def test_a_footer_that_every_file_has_is_told_once(here):
+    prices = market(45, 3)
+    for name, rows in (("history.csv", prices[:40]), ("evening.csv", prices[39:41])):
+        (here / name).write_text(rows.to_csv() + "Source: a vendor\n")
+    with pytest.warns(FcixWarning, match="Source"):
+        out = build_index("history.csv", "out")
+    assert not out.update("evening.csv").warnings

@@ -38,8 +38,8 @@ def of_last_week(prices):
     prices.iloc[ROW] = prices.iloc[ROW - 5]
 
 
-def in_another_unit(prices, factor):
-    prices.iloc[ROW, ::10] *= factor
+def in_another_unit(prices, factor, every=10):
+    prices.iloc[ROW, ::every] *= factor
 
 
 def on_saturday(prices):
@@ -61,6 +61,11 @@ FAULTS = {
     "a sector stale": (lambda p: not_refreshed(p, slice(3, None, 11)), "stale", "unchanged"),
     "last week's": (of_last_week, "repeat", "exactly those of 20"),
     "pounds": (lambda p: in_another_unit(p, 0.78), "unit", "by about -2.% against the rest"),
+    "half in pounds": (
+        lambda p: in_another_unit(p, 0.78, 2),
+        "unit",
+        "does not look like|another currency",
+    ),
     "pence": (lambda p: in_another_unit(p, 100), "unit", "does not look like|another currency"),
     "a Saturday": (on_saturday, "weekday", "on Saturday"),
 }
@@ -123,6 +128,28 @@ def odd_rows(prices):
         Executor(),
     )
     return [f"{prices.index[each.row + 1]:%F}" for each in found]
+
+
+def test_last_months_prices_are_a_repeat_too():
+    prices = market(80, 20)
+    prices.iloc[70] = prices.iloc[40]
+    assert odd_rows(prices) == [f"{prices.index[70]:%F}"]
+
+
+def test_assets_that_often_move_as_one_may_do_so_by_much():
+    prices, sector = market(80, 40).pow(0.3), np.random.default_rng(1).normal(0, 0.02, (80, 1))
+    prices.iloc[70:, :8] *= 1.14
+    assert odd_rows(prices) == [f"{prices.index[70]:%F}"]
+    prices.iloc[:, :8] *= np.exp(sector.cumsum(axis=0))
+    assert not odd_rows(prices)
+
+
+def test_a_price_that_the_screen_takes_from_an_evening_is_told(here):
+    prices = market(110, 60)
+    out = build_index(prices[:ROW], "out")
+    wrong = prices[ROW - 1 : ROW + 1] * np.where(np.arange(120).reshape(2, 60) == 60, 100, 1)
+    assert "The screen set aside A00 +" in out.update(wrong).warnings[0]
+    assert out.update(prices[ROW - 1 : ROW + 1], restated="take").returns_changed == 1
 
 
 def test_one_bad_date_does_not_excuse_the_next():

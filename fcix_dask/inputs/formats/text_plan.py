@@ -35,7 +35,7 @@ from fcix_dask.inputs.infer.outline import (
     split_line,
 )
 from fcix_dask.inputs.locations import NotPrices
-from fcix_dask.messages import template_of
+from fcix_dask.messages import option, template_of
 from fcix_dask.settings import ReadOptions
 
 _BETWEEN_CELLS = r"[,;\t\r\n]"
@@ -156,5 +156,5 @@ def _no_table(name: str, lines: list[str], options: ReadOptions) -> InputError:
     return NotPrices(
         f"{name} has no rows with a date and a number; it begins {filled[0][1].strip()[:60]!r}. "
         "If it is a table of prices, write its dates as YYYY-MM-DD, under a header such as "
-        "date,AAA,BBB."
+        f"date,AAA,BBB; or give their strftime pattern as {option('date_format')}."
     )

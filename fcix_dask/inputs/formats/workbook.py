@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 
 _ROWS_SEARCHED = 260
+_NO_PRICES = re.compile(r"dividends?|(stock )?splits|events|holidays|notes|summary", re.I)
 _NO_TICKER = re.compile(
     r"(sheet|tabelle|feuil|hoja|foglio|table|лист)\s*\d+|daily|weekly|monthly|quarterly|annual"
     r"|yearly|raw|unadjusted|prices|data\s*\d*|(19|20)\d\d[-_ ](q?\d\d?|(19|20)\d\d)",
@@ -135,7 +136,7 @@ def _choose_sheets(
         cells = book.get_sheet_by_name(name).to_python()
         if _is_dated(list(_as_text(cells[:_ROWS_SEARCHED])), options):
             dated.append(name)
-            series += [] if _is_static(cells, options) else [name]
+            series += [] if _NO_PRICES.fullmatch(name) or _is_static(cells, options) else [name]
     dated = series or dated
     if len(dated) > 1:
         others = [name for name in names if name not in dated]

@@ -2,11 +2,15 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+import numpy as np
+
 from fcix_dask.errors import InputError, some
 from fcix_dask.inputs.formats.plan import TablePlan
+from fcix_dask.inputs.infer import dates
 from fcix_dask.inputs.infer.evening_bars import opening_next_day
 from fcix_dask.inputs.precedent import Precedent
 from fcix_dask.inputs.reader.piece_values import Answers, ParsedPiece, Question
+from fcix_dask.market_hours import DAY
 from fcix_dask.messages import option
 from fcix_dask.settings import ReadOptions
 
@@ -18,8 +22,8 @@ def settle(
     readings: Readings, options: ReadOptions, precedent: Precedent
 ) -> tuple[list[Answers], list[str]]:
     """The answers for each piece, and notes on those that a file took from the others."""
-    orders, order_notes = _agreed("date_format", readings)
-    marks, mark_notes = _agreed("decimal", readings)
+    orders, order_notes = _agreed("date_format", readings, precedent)
+    marks, mark_notes = _agreed("decimal", readings, precedent)
     intraday = precedent.intraday or any(reading.intraday for _, reading in readings)
     next_day = frozenset[str]() if intraday else _next_day(readings, options, precedent)
     answers = [
@@ -44,7 +48,9 @@ def _next_day(readings: Readings, options: ReadOptions, precedent: Precedent) ->
     return opening_next_day(tallies, set(filter(precedent.opens_next_day, names)))
 
 
-def _agreed(question: Question, readings: Readings) -> tuple[dict[str, str], list[str]]:
+def _agreed(
+    question: Question, readings: Readings, precedent: Precedent
+) -> tuple[dict[str, str], list[str]]:
     """Each file's answer, from its own cells or else from other evidence. Raises if it has none."""
     tables = {table.name: table for table, _ in readings}
     fitting: dict[str, list[str]] = {}
@@ -60,6 +66,8 @@ def _agreed(question: Question, readings: Readings) -> tuple[dict[str, str], lis
     if question == "decimal":
         answers = _shown_marks(tables.values()) | answers
         usual = _usual_marks(readings, examples)
+    elif precedent.last_date is not None:
+        usual = _orders_near(precedent.last_date, examples)
 
     shown: dict[str | None, set[str]] = {}
     for name, answer in answers.items():
@@ -88,6 +96,18 @@ def _agreed(question: Question, readings: Readings) -> tuple[dict[str, str], lis
         for answer, names in borrowed.items()
     ]
     return {name: answers[name] for name in fitting}, notes
+
+
+def _orders_near(last_date: np.datetime64, examples: Mapping[str, str]) -> dict[str, str]:
+    """In an update, each file's order of dates that puts its doubtful one near the stored end."""
+    found = {}
+    for name, cell in examples.items():
+        meanings = (dates.readings(cell) or ("", {}))[1]
+        gaps = {order: abs(own[0] - last_date.astype(np.int64)) for order, own in meanings.items()}
+        # The readings of one label lie at least 27 days apart.
+        if len(near := [order for order, gap in gaps.items() if gap <= 12 * DAY]) == 1:
+            found[name] = near[0]
+    return found
 
 
 def _shown_marks(tables: Iterable[TablePlan]) -> dict[str, str]:

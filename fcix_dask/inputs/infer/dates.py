@@ -20,9 +20,10 @@ ORDERS = ("day-first", "month-first", "year-first")
 
 _CLOCK = re.compile(
     r"(?:[T ,]+|(?<=\d{4}):)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?\s*([ap]m)?"
-    r"\s*(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$",
+    r"\s*(?:(?:utc|gmt)(?=[+-]))?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$",
     re.I | re.A,
 )
+_BARE_CLOCK = re.compile(r"^(\d{8})[ t](\d\d)(\d\d)(\d\d)(?=z?$)")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 
 _FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er)\b|\bde\b|(?<=\d) ?[r\u0433]\.$")
@@ -31,8 +32,8 @@ _EPOCH, _EXCEL_EPOCH = date(1970, 1, 1), date(1899, 12, 30)
 SERIAL, UNIX, TAIWAN, ZONED = "Excel serial", "Unix time", "Taiwan's year", " with a zone"
 # Forms that only a pattern can describe, to try before one is asked for.
 _PATTERNS = (
-    "%d%m%Y", "%m%d%Y", "%y%m%d", "%d%m%y", "%Y%m%d%H%M", "%Y%m%d%H%M%S", "%Y%m%d %H%M%S",
-    "%Y%m%dT%H%M%S", "%m/%Y", "%m.%Y", "%m-%Y", "%b %y", "%b-%y", "%Y",
+    "%d%m%Y", "%m%d%Y", "%y%m%d", "%d%m%y", "%Y%m%d%H%M", "%Y%m%d%H%M%S",
+    "%m/%Y", "%m.%Y", "%m-%Y", "%b %y", "%b-%y", "%Y",
 )  # fmt: skip
 _LATEST_SHORT_YEAR = date.today().year + 1
 
@@ -122,6 +123,7 @@ def readings(label: str, pattern: str | None = None) -> tuple[str, dict[str, Mom
     text, clock = _WEEKDAY.sub("", label.lower().replace("\xa0", " ").lstrip("'")), (0, 0)
     if len(text) > 60:
         return None
+    text = _BARE_CLOCK.sub(r"\1 \2:\3:\4", text)
     if found := _CLOCK.search(text):
         if (time_of_day := _time_of_day(found)) is None:
             return "time", {}

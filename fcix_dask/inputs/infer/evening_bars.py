@@ -19,7 +19,7 @@ _HOUR = 60 * _MINUTE
 
 
 def is_evening(clock: LocalTimes, is_stated: bool = False) -> Bools:
-    """Which stamps could open the next day. If the user has stated that, all from noon on do.
+    """Which stamps could open the next day. If the user has stated that, all from 11:00 do.
 
     Tel Aviv, Riyadh and Cairo have really traded from Sunday to Thursday. They close by 15:30 in
     UTC and by 17:30 on their own clocks, so an earlier stamp counts only if it is a full hour that
@@ -27,7 +27,7 @@ def is_evening(clock: LocalTimes, is_stated: bool = False) -> Bools:
     """
     time = clock.local % DAY
     if is_stated:
-        return np.asarray(time >= 12 * _HOUR)
+        return np.asarray(time >= 11 * _HOUR)  # Midnight in New Zealand's summer, in UTC.
     is_full_hour = time % _HOUR == 0
     if clock.offsets is None:
         is_late = time >= np.where(is_full_hour, 16, 18) * _HOUR
@@ -42,23 +42,28 @@ def is_evening(clock: LocalTimes, is_stated: bool = False) -> Bools:
 
 @dataclass(frozen=True)
 class EveningBars:
-    """An asset's bars with an evening stamp: how many fall on each weekday, and their times."""
+    """An asset's bars with an evening stamp: how many fall on each weekday, and their times.
+
+    `others` counts its other bars by weekday.
+    """
 
     by_weekday: Ints
     times_of_day: frozenset[int]
-    n_others: int
+    others: Ints
 
     def __add__(self, other: "EveningBars") -> "EveningBars":
         return EveningBars(
             self.by_weekday + other.by_weekday,
             self.times_of_day | other.times_of_day,
-            self.n_others + other.n_others,
+            self.others + other.others,
         )
 
     @property
     def opens_next_day(self) -> bool | None:
         """What the weekdays show. None if they have both Fridays and Sundays, or neither."""
         fridays, saturdays, sundays = self.by_weekday[[FRIDAY, SATURDAY, SUNDAY]]
+        if 4 * self.others[SUNDAY] > sundays > 0:
+            return False  # It trades on Sundays, and closes late in a part of the year.
         # A few days of a market that never closes may have a weekend but no Friday.
         is_short = saturdays and self.by_weekday.sum() < 7
         if sundays > 4 * fridays and not is_short:
@@ -88,5 +93,5 @@ def opening_next_day(
         asset
         for asset, own in bars.items()
         if verdicts[asset]
-        or (verdicts[asset] is None and not own.n_others and own.times_of_day <= opening_times)
+        or (verdicts[asset] is None and not own.others.any() and own.times_of_day <= opening_times)
     )

@@ -73,8 +73,11 @@ def read_header(outline: Outline, file: str) -> Header:
 
     if len(rows) > 1 and not any(values(rows[-1])):
         rows.pop()
-    if named := _datatypes_named(rows[-1]):
-        return _with_datatypes(named, rows[-1], rows[-2] if len(rows) > 1 else None, date)
+    *upper, lowest = [
+        row for row in rows if vocabulary.key(row[date]) not in vocabulary.ANNOTATIONS
+    ] or rows
+    if named := _datatypes_named(lowest):
+        return _with_datatypes(named, lowest, upper[-1] if upper else None, date)
     rows = _without_annotations(rows, date)
     if datatypes := _datastream_fields(rows[-1], date):
         return datatypes
@@ -118,7 +121,14 @@ def _without_annotations(rows: list[Row], date: int) -> list[Row]:
 def _datatypes_named(row: Row) -> Row | None:
     """The row with words for Datastream's codes, if it has P or RI and no ticker beside them."""
     codes = [found[1] if found else "" for found in map(_BARE_DATATYPE.fullmatch, row)]
-    labels = (*vocabulary.DATES, *vocabulary.ASSETS, *vocabulary.ANNOTATIONS, "datatype", "")
+    labels = (
+        *vocabulary.DATES,
+        *vocabulary.ASSETS,
+        *vocabulary.ANNOTATIONS,
+        "datatype",
+        "field",
+        "",
+    )
     others = [cell for cell, code in zip(row, codes, strict=True) if not code]
     words = [cell for cell in others if not vocabulary.is_ticker_like(cell)]
     is_long = all(vocabulary.first_named(words, each) is not None for each in _LABELS)
@@ -140,7 +150,15 @@ def _with_datatypes(names: Row, spelt: Row, before: Row | None, date: int) -> He
 
 
 def _datastream_fields(row: Row, date: int) -> Header | None:
-    """ALPHA - MARKET VALUE or U:ALP(MV), if there are several datatypes. A price has no suffix."""
+    """ALPHA - MARKET VALUE, U:ALP(MV) or ALP_MV, if there are several datatypes.
+
+    A price may have no suffix.
+    """
+    if all(re.fullmatch(rf".+_({'|'.join(_DATATYPES)})", cell) for cell in row[date + 1 :]):
+        row = [
+            *row[: date + 1],
+            *(re.sub(r"_([A-Z]+)$", r"(\1)", cell) for cell in row[date + 1 :]),
+        ]
     pairs = []
     for cell in row:
         found = _DATATYPE.fullmatch(cell)

@@ -143,7 +143,8 @@ class _Columns:
         names, figures = [self.names[at] for at in rest], self._figures(rest)
         if figures is None:
             return None
-        dates = [row[self.date] for row in self.numbers]
+        dating = [self.date] if self.time is None else [self.date, self.time]
+        dates = [" ".join(row[at] for at in dating) for row in self.numbers]
         close = close_among(figures, names, dates)
         return None if close is None else rest[close]
 
@@ -234,7 +235,7 @@ class _Columns:
         return [
             at
             for at in columns
-            if vocabulary.resembles_close(self.names[at]) and not self._is_text(at)
+            if vocabulary.is_close_alone(self.names[at]) and not self._is_text(at)
         ]
 
     def _series(self, asset: int) -> int | None:

@@ -24,6 +24,10 @@ _UNIX_NAMES = (
 )  # fmt: skip
 _EARLY_UNIX_NAMES = ("date", "datetime", "timestamp", "time", *_UNIX_NAMES[2:])
 
+# Labels of rows that sum up the columns, between the header and the prices.
+_STATISTIC = re.compile(
+    r"m(in|ax)(imum)?|mean|average|avg|median|st(d|dev|ddev)|count|sum|total|high|low"
+)
 _UNTIDY = re.compile(r"[^!#-&(-~]")
 
 Row = list[str]
@@ -233,6 +237,11 @@ def find_outline(lines: Sequence[str], options: ReadOptions) -> Outline | None:
     while start and len(rows[start - 1]) == width and is_error(rows[start - 1][date_column]):
         start -= 1
     above = [(number, row) for number, row in enumerate(rows[:start], 1) if any(row)]
+    n_above = len(above)
+    while len(above) > 1 and _STATISTIC.fullmatch(
+        vocabulary.key("".join(above[-1][1][date_column:][:1]))
+    ):
+        above.pop()
     if above and _lacks_only_details(above[-1][1], width):
         shortest, width = width, len(above[-1][1])
         body = [row + [""] * (width - len(row)) for row in body if len(row) >= shortest]
@@ -245,5 +254,5 @@ def find_outline(lines: Sequence[str], options: ReadOptions) -> Outline | None:
         delimiter,
         start + 1,
         is_long=runs[-1].n_rows > _MOST_SUMMARY_ROWS,
-        follows_summary=main is not runs[0],
+        follows_summary=main is not runs[0] or len(above) < n_above,
     )

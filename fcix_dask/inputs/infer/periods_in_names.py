@@ -6,12 +6,13 @@ from fcix_dask.inputs.infer.calendars import month_named
 
 # A year, alone or run together with its month, day or quarter; or the number of a part.
 _PERIOD = re.compile(
-    r"(19|20)\d\d(\d\d|\d{4}|[qhwm]\d\d?)?|(\d{4}|[qh]\d)(19|20)\d\d|(part|page|chunk)\d+|\(\d+\)",
+    r"(19|20)\d\d(\d\d|\d{4}|[qhwm]\d\d?)?|(\d{4}|[qh]\d)(19|20)\d\d|fy\d\d"
+    r"|(part|page|chunk)\d+|\(\d+\)",
     re.I,
 )
 # Beside a period, these belong to it: a month, a day, a quarter, or the length of the bars.
-_BESIDE_A_PERIOD = re.compile(r"\d{1,3}|[qh]\d|to|from|\d+(s|m|min|h|d|w|mo)", re.I)
-_BETWEEN_WORDS = re.compile(r"([-_ ]+|\.(?=\d)|(?<=[A-Za-z]{3})(?=(?:19|20)\d\d))")
+_BESIDE_A_PERIOD = re.compile(r"\d{1,3}|[qh]\d|fy|to|from|\d+(s|m|min|h|d|w|mo)", re.I)
+_BETWEEN_WORDS = re.compile(r"([-_ ]+|\.(?=\d)|(?<=[A-Za-z])(?=(?:19|20)\d\d))")
 
 
 def without_period(stem: str) -> str:

@@ -23,7 +23,7 @@ def close_among(figures: Floats, names: list[str], dates: list[str]) -> int | No
         return 3 if is_usual and _later_end(figures, bars, dates, 1) == 3 else None
     if _has_other_price(figures, bars):
         return None
-    if len(alike := [at for at in bars.ends if vocabulary.resembles_close(names[at].lower())]) == 1:
+    if len(alike := [at for at in bars.ends if vocabulary.resembles_close(names[at])]) == 1:
         return alike[0]
     return _later_end(figures, bars, dates, _SURE_GAP) if len(figures) >= _FEWEST_ROWS else None
 

@@ -61,8 +61,17 @@ CRSP_RETURNS = ("ret", "dlyret", "mthret")
 CRSP_PRICE_RETURNS = ("retx", "dlyretx", "mthretx")
 _MARKED_AS_ADJUSTED = tuple(
     name
-    for close in ("close", "closeprice", "closingprice", "price", "last")
-    for mark in ("adj", "adjusted", "fixed", "splitadj", "splitadjusted", "hfq", "qfq")
+    for close in ("close", "closeprice", "closingprice", "price", "prc", "px", "last")
+    for mark in (
+        "adj",
+        "adjusted",
+        "fixed",
+        "splitadj",
+        "splitadjusted",
+        "splitdivadj",
+        "hfq",
+        "qfq",
+    )
     for name in (mark + close, close + mark)
 )
 # Words that qualify a field, as in close_d, and could otherwise be taken for its ticker.
@@ -71,9 +80,10 @@ QUALIFIERS = (
     "share", "raw", "official", "bid", "ask", "mid",
 )  # fmt: skip
 # How a close's name begins in languages that we list, and in their vendors' abbreviations.
-_CLOSE_STEMS = re.compile(r"clo[st]|cls|cier|chius|schlu|fech|sl[ou]t|zamk|settle|收|終|종|закр")
-_OTHER_THAN_CLOSE = re.compile(
-    r"prev|precl|prior|yest|anterior|vortag|time|date|chg|change|return|pct|diff|昨|前日"
+_CLOSE_STEMS = "clo[st]|cls|cier|chius|schlu|fech|sl[ou]t|zamk|settle|收|終|종|закр"
+_PRICE_WORDS = "(?:price|pric|prc|pr|px|kurs|rate|raw|official|daily|eod|usd|tr|d)*"
+_CLOSE_ALONE = re.compile(
+    rf"{_PRICE_WORDS}(?:{_CLOSE_STEMS})(?:e|g|ing|ure|re|ura|ss|ment)?{_PRICE_WORDS}"
 )
 
 
@@ -92,7 +102,8 @@ MEANINGS = (
         (
             "adjclose", "adjustedclose", "closeadj", "closeadjusted", "adjusted", "adjprice",
             "adjustedprice", "adjustedclosingprice", "totalreturnindex", "totreturnindexgrossdvds",
-            "totreturnind", "adjustmentclose", "adjprcwd", "sdqadjclose", *_MARKED_AS_ADJUSTED,
+            "totreturnind", "trtotalreturnindex",
+            "adjustmentclose", "adjprcwd", "sdqadjclose", *_MARKED_AS_ADJUSTED,
             *_keys(languages.ADJUSTED_CLOSES),
         ),
     ),
@@ -149,9 +160,13 @@ def is_vague(name: str) -> bool:
 
 
 def resembles_close(name: str) -> bool:
-    """Whether a name that we do not know is probably the close's, as ClsPx or <CloseRaw> is."""
-    is_alike = _CLOSE_STEMS.search(key(name)) and not _OTHER_THAN_CLOSE.search(key(name))
-    return bool(is_alike) and not is_ticker_like(name)
+    """Whether a name that we do not know has a word for the close in it, whatever else it has."""
+    return bool(re.search(_CLOSE_STEMS, key(name)))
+
+
+def is_close_alone(name: str) -> bool:
+    """Whether it says no more than that. ClsPx is a close, but ClsYld and close_lag1 are not."""
+    return bool(_CLOSE_ALONE.fullmatch(key(name))) and not is_ticker_like(name)
 
 
 def is_code(name: str) -> bool:

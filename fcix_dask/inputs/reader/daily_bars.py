@@ -74,20 +74,18 @@ class StampedRows:
         """The tally of each asset that has a value on one of the labels that are `evening`."""
         rows, assets = self._cells()
         times, time_of_label = np.unique(self.clock.local % DAY, return_inverse=True)
-        # Each label falls on one of 7 weekdays, or in an eighth place if it is no evening's.
-        places = np.where(evening, weekday(self.clock.local), 7)
+        # Each asset has 14 counts: of its evening bars by weekday, and of its others.
+        places = weekday(self.clock.local) + 7 * ~evening
         labels, owners = self.label_of_row[rows], assets.astype(np.int64)
-        counts = np.bincount(owners * 8 + places[labels], minlength=8 * len(self.assets)).reshape(
-            -1, 8
+        counts = np.bincount(owners * 14 + places[labels], minlength=14 * len(self.assets)).reshape(
+            -1, 2, 7
         )
         pairs = pd.unique((owners * len(times) + time_of_label[labels])[evening[labels]])
         own_times: dict[int, set[int]] = {}
         for asset, time in zip(*np.divmod(pairs, len(times)), strict=True):
             own_times.setdefault(asset, set()).add(int(times[time]))
         return {
-            self.assets[asset]: EveningBars(
-                counts[asset, :7], frozenset(own), int(counts[asset, 7])
-            )
+            self.assets[asset]: EveningBars(counts[asset, 0], frozenset(own), counts[asset, 1])
             for asset, own in own_times.items()
         }
 

@@ -1,6 +1,7 @@
 """What the names of files say of their assets, once it is known which dates each file has."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.infer.periods_in_names import without_period
 from fcix_dask.inputs.precedent import Precedent
 from fcix_dask.inputs.reader.parsing import ParsedInput
+from fcix_dask.messages import option
 
 _WEEK = np.timedelta64(7, "D")
 # Columns that vendors also use for a currency, a source or a kind of security.
@@ -54,15 +56,19 @@ def _follow_each_other(files: Sequence[_Contents]) -> bool:
 
 
 def _may_mislabel(file: _Contents) -> bool:
-    """Whether the file's one asset is named by a header or column that need not hold tickers."""
+    """Whether the file's one asset is named by a header or a column, unlike the file."""
     layout, (name,) = file.table.layout, file.assets
-    column = layout.parts[0].asset
-    if name.casefold() in file.table.file.source.stem.casefold():
-        return False
-    if column is None:
-        return bool(layout.taken) and not vocabulary.is_code(name)
+    is_labelled = layout.parts[0].asset is not None or bool(layout.taken)
+    return is_labelled and name.casefold() not in file.table.file.source.stem.casefold()
+
+
+def _fewest_alike(file: _Contents) -> int:
+    """How many files must share its label to discredit that. Two may be downloads of one ticker."""
+    layout, (name,) = file.table.layout, file.assets
+    if (column := layout.parts[0].asset) is None:
+        return 3 if vocabulary.is_code(name) else 2
     label = vocabulary.key(layout.headings[column])
-    return label in _VAGUE_LABELS or label not in vocabulary.ASSETS
+    return 3 if label in vocabulary.ASSETS and label not in _VAGUE_LABELS else 2
 
 
 def named_after_files(
@@ -78,7 +84,7 @@ def named_after_files(
     shared = [
         label
         for label, files in by_label.items()
-        if len({each.table.file.source.stem for each in files}) > 1
+        if len({each.table.file.source.stem for each in files}) >= _fewest_alike(files[0])
         and not _follow_each_other(files)
     ]
     if not shared:
@@ -146,3 +152,31 @@ def joined_names(
             f"{counted(len(set(names.values())), 'asset')}, such as {stem} for a part of {name}."
         )
     return names
+
+
+def warn_of_split_assets(
+    parsed: ParsedInput, asset_of: Mapping[str, str], diagnostics: Diagnostics
+) -> None:
+    """Tell of assets that look like periods of one, but whose files' names do not say so."""
+    by_letters: dict[str, list[_Contents]] = {}
+    for file in _lone_assets(parsed):
+        stem = file.table.file.source.stem
+        if (
+            file.assets == {stem}
+            and asset_of.get(stem) == stem
+            and (key := re.sub(r"\d+", "", stem))
+        ):
+            by_letters.setdefault(key, []).append(file)
+    chains = [
+        names
+        for files in by_letters.values()
+        if len(names := sorted(set().union(*(each.assets for each in files)))) > 1
+        and _follow_each_other(files)
+    ]
+    if sum(map(len, chains)) > 2:
+        first, *later = chains[0]
+        diagnostics.warn(
+            f"{some(chains[0], 3)} count as different assets, but they follow each other in time. "
+            "If they are periods of one, put each file's year in its name, as in AAPL_2021.csv, or "
+            f"join them with {option('rename', {later[0]: first})} and so on."
+        )

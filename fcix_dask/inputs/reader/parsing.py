@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from fcix_dask.errors import Diagnostics
+from fcix_dask.errors import Diagnostics, counted
 from fcix_dask.inputs.fetching import fetching_once
 from fcix_dask.inputs.infer.consensus import settle
 from fcix_dask.inputs.infer.kinds import ValueKind
@@ -67,9 +67,13 @@ class ParsedInput:
         pairs = [
             (piece.table.name, own) for piece, own in zip(self.pieces, self.readings, strict=True)
         ]
+        files: dict[str, list[str]] = {}
         for name, reading in pairs:
             for warning in reading.warnings:
-                diagnostics.warn(f"{name} {warning}.")
+                files.setdefault(warning, []).append(name)
+        for warning, (name, *others) in files.items():
+            more = f" The same holds for {counted(len(others), 'other file')}." if others else ""
+            diagnostics.warn(f"{name} {warning}.{more}")
         report_counts(((name, reading.parse_counts) for name, reading in pairs), diagnostics)
 
 

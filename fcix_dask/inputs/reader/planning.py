@@ -1,10 +1,10 @@
 """The reader's first step: open every file on the workers, and plan its tables."""
 
-import posixpath
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from fcix_dask.inputs.reader.batches import Map, in_batches
 from fcix_dask.inputs.reader.pieces import plan_tables
 from fcix_dask.messages import template_of
 from fcix_dask.settings import ReadOptions
+
+_NO_TICKER = ("", "data", "prices", "price", "history", "daily", "bars", "ohlcv", "quotes")
 
 
 def _fetching_order(sources: Sequence[InputFile]) -> list[int]:
@@ -43,18 +45,33 @@ def _plan_all(
 
 
 def _with_folder_names(sources: Sequence[InputFile]) -> list[InputFile]:
-    """The sources, named after their folders too where those are as in AAPL/2021-03.csv."""
-    folders = [posixpath.dirname(each.name.replace("\\", "/")) for each in sources]
+    """The sources, named by their paths if these are as in AAPL/2021.csv or AAPL/2021/data.csv."""
+    folders = [tuple(each.name.replace("\\", "/").split("/")[:-1]) for each in sources]
     with_tickers = {
-        own for own, each in zip(folders, sources, strict=True) if without_period(each.stem)
-    }
-    names = {own: posixpath.basename(own) for own in set(folders) - with_tickers}
-    # In Tokyo and Taipei, 2002 is a ticker too. So one such folder is not enough.
-    names = {own: name for own, name in names.items() if len(names) > 1 and without_period(name)}
-    return [
-        replace(each, ticker=f"{names[own]}_{each.stem}") if own in names else each
+        own
         for own, each in zip(folders, sources, strict=True)
-    ]
+        if each.partitions or without_period(each.stem).lower() not in _NO_TICKER
+    }
+    nameless = set(folders) - with_tickers
+    # In Tokyo and Taipei, 2002 is a ticker too. So one such folder is not enough.
+    if len(nameless) < 2:
+        return list(sources)
+    n_shared = len(
+        list(takewhile(lambda names: len(set(names)) == 1, zip(*nameless, strict=False)))
+    )
+
+    def named(source: InputFile, folder: tuple[str, ...]) -> InputFile:
+        words = [
+            each for each in (*folder[n_shared:], source.stem) if each.lower() not in _NO_TICKER
+        ]
+        ticker = "_".join(words)
+        return (
+            replace(source, ticker=ticker)
+            if folder in nameless and without_period(ticker)
+            else source
+        )
+
+    return list(map(named, sources, folders))
 
 
 def plan_inputs(

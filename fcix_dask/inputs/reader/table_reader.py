@@ -21,7 +21,12 @@ from fcix_dask.inputs.precedent import NO_PRECEDENT, Precedent
 from fcix_dask.inputs.reader import pivot, regrouping
 from fcix_dask.inputs.reader.advice import check_columns, conflict_advice, next_day_note, one_kind
 from fcix_dask.inputs.reader.batches import Map
-from fcix_dask.inputs.reader.file_names import are_named_for_good, joined_names, named_after_files
+from fcix_dask.inputs.reader.file_names import (
+    are_named_for_good,
+    joined_names,
+    named_after_files,
+    warn_of_split_assets,
+)
 from fcix_dask.inputs.reader.fragments import read_piece
 from fcix_dask.inputs.reader.parsing import ParsedInput, parse_pieces
 from fcix_dask.inputs.reader.pieces import Piece, cut
@@ -98,6 +103,7 @@ class TableReader:
         if any(part.asset is not None for table in tables for part in table.layout.parts):
             self.assets.sort()
         self._check_assets(diagnostics)
+        warn_of_split_assets(parsed, self._asset_of, diagnostics)
         self.excluded, self.n_weights = self.naming.excluded, parsed.n_weights
         moved = (self._asset_of.get(name) for name in parsed.next_day)
         self.next_day = list(dict.fromkeys(filter(None, moved)))

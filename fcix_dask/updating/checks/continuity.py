@@ -119,12 +119,13 @@ def check_plausible(
     returns = new.rows(row, row + 1).value()[0]
     largest = np.argsort(-np.nan_to_num(np.abs(np.log(returns))))[:3]
     cause = _shift(panel, new, row, usual)
+    how_many = f"{wild[at]:.0f} of its {counts[at]:.0f}" if wild[at] else "some"
     if new.base is not None and np.nanmedian(returns) < 0.5:
         cause = f" If the file holds returns, say so with {option('values')}."
     raise InputError(
         f"{panel.name}: the row of {day_text(new.times[row])} does not look like this market. "
         f"Its typical return is {deviation[at]:.1%} from the median, against {usual:.1%} of late, "
-        f"and {wild[at]:.0f} of its {counts[at]:.0f} assets jump, such as "
+        f"and {how_many} assets jump, such as "
         f"{some(f'{new.assets[each]} {returns[each] - 1:+.0%}' for each in largest)}."
         f"{cause} Mend it, or pass {option('force', True)} if it is real. "
         "Nothing was changed."

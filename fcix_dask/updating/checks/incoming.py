@@ -8,6 +8,7 @@ from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel, settled_kind
+from fcix_dask.market_hours import weekday
 from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows
@@ -22,8 +23,9 @@ from fcix_dask.returns.from_panel import (
 )
 from fcix_dask.returns.last_prices import rounding_slack
 from fcix_dask.settings import FitOptions
-from fcix_dask.stamps import day_text, stamp_text
+from fcix_dask.stamps import day_text, is_intraday, stamp_text
 from fcix_dask.updating.checks import continuity, duplicate_assets, schedule
+from fcix_dask.updating.checks.alignment import check_same_days
 from fcix_dask.updating.checks.prepend_last_prices import prepend_last_prices, with_bridges
 from fcix_dask.updating.stored_returns import StoredReturns
 
@@ -76,6 +78,8 @@ def validate_update(
     is_alone, as_sent = from_prices and panel.times[0] > last, panel
     if not force:
         schedule.check_not_future(panel)
+        if from_prices and not is_intraday(stored.times):
+            check_same_days(stored, panel)
     if is_alone:
         panel = prepend_last_prices(panel, stored, options, force, diagnostics)
     coverage = survey(panel, kind, executor)
@@ -209,6 +213,9 @@ def _tell_of_dates(
     times = panel.times
     is_thin = (times > stored.times[-1]) & (coverage.counts > 0)
     is_thin[trading] = is_thin[holidays] = False
+    # Coins beside stocks have had prices on every weekend that the folder has left out.
+    weekends = np.setdiff1d(weekday(stored.thin_dates), weekday(stored.times[-250:]))
+    is_thin &= ~np.isin(weekday(times), weekends)
     # Between trading dates, a few prices are those of assets that trade at weekends.
     is_partial = coverage.counts >= coverage.counts.max() / 5
     is_last = np.arange(len(times)) > trading.max(initial=-1)
