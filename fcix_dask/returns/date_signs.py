@@ -166,17 +166,18 @@ def _smaller_camp(logs: Floats) -> Bools:
     return np.asarray(are_apart & are_large & (logs == logs) & (is_upper == (n_upper <= n_lower)))
 
 
-def part_often(returns: Floats, columns: Ints) -> bool:
+def often_move_apart(returns: Floats, columns: Ints) -> bool:
     """Whether these assets' gap to the rest on the last date is in keeping with the earlier ones'.
 
     A sector, or coins beside stocks, can move far as one. A chance set of tickers cannot.
+    With too few earlier dates, they get the benefit of the doubt.
     """
     logs = np.log(returns)
     gaps = row_medians(logs[:, columns]) - row_medians(np.delete(logs, columns, axis=1))
     earlier = gaps[:-1][~np.isnan(gaps[:-1])]
-    return len(earlier) >= _FEWEST_DATES and abs(gaps[-1]) < _TIMES_USUAL_GAP * np.median(
-        abs(earlier)
-    )
+    if len(earlier) < _FEWEST_DATES:
+        return True
+    return bool(abs(gaps[-1]) < _TIMES_USUAL_GAP * np.median(abs(earlier)))
 
 
 def may_have_shifted(returns: Floats, spread: Spread) -> Bools:

@@ -14,7 +14,7 @@ from fcix_dask.returns.date_signs import (
     LOOKBACK,
     STALE_GROUP,
     assets_that_return,
-    part_often,
+    often_move_apart,
     repeated_rows,
     shifted_assets,
     stale_rows,
@@ -95,7 +95,7 @@ def _repeated(returns: Floats, rows: Ints) -> Iterator[OddDate]:
 def _shifted(returns: Floats, rows: Ints) -> Iterator[OddDate]:
     for row, is_shifted in zip(rows, shifted_assets(returns[rows]), strict=True):
         named = np.flatnonzero(is_shifted)
-        if len(named) and not part_often(returns[max(0, row - LOOKBACK) : row + 1], named):
+        if len(named) and not often_move_apart(returns[max(0, row - LOOKBACK) : row + 1], named):
             own = returns[row][returns[row] > 0]
             rest = returns[row][(returns[row] > 0) & ~is_shifted]
             move = float(np.median(returns[row, named]) / np.median(rest)) - 1
