@@ -171,6 +171,11 @@ def _heavy_years(
                 )
 
 
+def _kind_of_year(share: float, n_assets: int) -> str:
+    """Among 20 blue chips, the most volatile often makes a third of a year, and that is real."""
+    return "year" if n_assets >= _TIMES_FAIR_SHARE / _YEAR_SHARE or share > 0.5 else "volatile"
+
+
 def _whole_dates(
     found: Inspection, odd: Sequence[OddDate], times: Times
 ) -> Iterator[tuple[range, _Found]]:
@@ -186,9 +191,7 @@ def _whole_dates(
         suspect = Suspect(EVERY_ASSET, day_text(times[each.row]), "", each.kind, None, share)
         part = variance[each.row] * (share if each.kind == "stale" else 1)
         yield range(each.row, each.row + 1), _Found(suspect, part, True)
-    for row in (
-        np.setdiff1d(on_new_weekdays(times), [each.row for each in odd]).astype(int).tolist()
-    ):
+    for row in sorted(set(on_new_weekdays(times).tolist()) - {each.row for each in odd}):
         suspect = Suspect(EVERY_ASSET, day_text(times[row]), "", "weekday", None, 1.0)
         yield range(row, row + 1), _Found(suspect, variance[row], False)
 
@@ -223,9 +226,7 @@ def find_suspects(
     for year, column, share, part in _heavy_years(found, singles, rules, years):
         if year not in explained:
             heavy.add((year, column))
-            # Among 20 blue chips, the most volatile often makes a third.
-            has_many = found.counts[years == year].max() >= _TIMES_FAIR_SHARE / _YEAR_SHARE
-            kind = "year" if has_many or share > 0.5 else "volatile"
+            kind = _kind_of_year(share, found.counts[years == year].max())
             suspect = Suspect(assets[column], str(year), "", kind, None, round(float(share), 4))
             ranked.append(_Found(suspect, part, False))
     for each, date in zip(singles.itertuples(), stamp_text(times[singles["row"]]), strict=True):

@@ -160,6 +160,13 @@ def test_a_label_that_all_files_share_is_no_ticker(here, spoil):
     is_prices(read_prices("all"))
 
 
+def test_overlapping_downloads_that_agree_are_one_asset(here):
+    table = PRICES["A00"].to_frame("close").assign(name="A00")
+    for name, rows in {"one": table[:40], "two": table[20:], "three": table[30:]}.items():
+        saved(rows.to_csv(), f"all/{name}.csv")
+    is_prices(read_prices("all"), PRICES[["A00"]])
+
+
 def test_two_downloads_of_one_ticker_are_still_one_asset(here):
     table = PRICES["A00"].to_frame("close").assign(ticker="A00")
     saved(table.to_csv(), "all/old.csv")

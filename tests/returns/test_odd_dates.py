@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import US_PANEL, market, quiet_index, snapshot
+from helpers import US_PANEL, market, quiet_index, same_index, snapshot
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -104,6 +104,15 @@ def test_such_a_date_in_a_first_build_is_the_first_suspect(prices, fault):
     for action in ("keep", "drop"):
         again = quiet_index(prices, overrides=own.assign(action=action), **options)
         assert not any(asset == "*" and not done for asset, _, done, *_ in again.attrs["suspects"])
+
+
+def test_a_stale_evening_that_was_let_in_can_be_corrected(here):
+    prices = market(110, 60)
+    out, right = build_index(prices[:ROW], "out"), prices.copy()
+    not_refreshed(prices, slice(None, None, 2))
+    out.update(prices[ROW - 1 : ROW + 1], force=True)
+    assert out.update(right[ROW - 1 : ROW + 2], restated="take").status == "added"
+    same_index(out.index, quiet_index(right[: ROW + 2]))
 
 
 def test_assets_without_weight_count_as_evidence_and_excluded_ones_do_not(here):

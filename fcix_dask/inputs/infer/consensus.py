@@ -48,11 +48,8 @@ def _next_day(readings: Readings, options: ReadOptions, precedent: Precedent) ->
     return opening_next_day(tallies, set(filter(precedent.opens_next_day, names)))
 
 
-def _agreed(
-    question: Question, readings: Readings, precedent: Precedent
-) -> tuple[dict[str, str], list[str]]:
-    """Each file's answer, from its own cells or else from other evidence. Raises if it has none."""
-    tables = {table.name: table for table, _ in readings}
+def _fitting(question: Question, readings: Readings) -> tuple[dict[str, list[str]], dict[str, str]]:
+    """For each file that raises the question: the answers that suit it, and a doubtful cell."""
     fitting: dict[str, list[str]] = {}
     examples: dict[str, str] = {}
     for table, reading in readings:
@@ -61,8 +58,17 @@ def _agreed(
             # Where pieces disagree, the second reading fails at the cell that is to blame.
             fitting[table.name] = [each for each in earlier if each in own] or earlier[:1]
             examples[table.name] = examples.get(table.name) or reading.ambiguous_cells[question]
+    return fitting, examples
+
+
+def _agreed(
+    question: Question, readings: Readings, precedent: Precedent
+) -> tuple[dict[str, str], list[str]]:
+    """Each file's answer, from its own cells or else from other evidence. Raises if it has none."""
+    tables = {table.name: table for table, _ in readings}
+    fitting, examples = _fitting(question, readings)
     answers = {name: options[0] for name, options in fitting.items() if len(options) == 1}
-    usual: dict[str, str] = {}
+    usual: dict[str, str] = {}  # what holds if no like file says otherwise
     if question == "decimal":
         answers = _shown_marks(tables.values()) | answers
         usual = _usual_marks(readings, examples)

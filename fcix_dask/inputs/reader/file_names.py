@@ -1,9 +1,9 @@
 """What the names of files say of their assets, once it is known which dates each file has."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -22,28 +22,34 @@ _VAGUE_LABELS = ("id", "name", "variable", "code", "asset", "security", "instrum
 
 
 class _Contents(NamedTuple):
-    """The assets of one table, and its first and last stamp."""
+    """A table with one asset, and its values at the ends of its pieces."""
 
     table: TablePlan
-    assets: frozenset[str]
-    first: np.datetime64
-    last: np.datetime64
+    asset: str
+    ends: dict[np.datetime64, float]
+
+    @property
+    def stem(self) -> str:
+        return self.table.file.source.stem
+
+    @property
+    def first(self) -> np.datetime64:
+        return min(self.ends)
+
+    @property
+    def last(self) -> np.datetime64:
+        return max(self.ends)
 
 
-def _lone_assets(parsed: ParsedInput) -> list[_Contents]:
+def _lone_assets(parsed: ParsedInput) -> Iterator[_Contents]:
     """The tables that hold one asset each."""
-    found: dict[str, _Contents] = {}
-    for piece, reading in zip(parsed.pieces, parsed.readings, strict=True):
-        if reading.span:
-            own = _Contents(piece.table, frozenset(reading.assets), *reading.span)
-            earlier = found.get(piece.table.name, own)
-            found[piece.table.name] = _Contents(
-                piece.table,
-                own.assets | earlier.assets,
-                min(own.first, earlier.first),
-                max(own.last, earlier.last),
-            )
-    return [each for each in found.values() if len(each.assets) == 1]
+    pairs = zip(parsed.pieces, parsed.readings, strict=True)
+    for _, group in groupby(pairs, lambda pair: pair[0].table.name):
+        pieces, readings = zip(*group, strict=True)
+        assets = {asset for each in readings for asset in each.assets}
+        ends = {time: value for each in readings for time, value in each.ends.items()}
+        if len(assets) == 1 and ends:
+            yield _Contents(pieces[0].table, assets.pop(), ends)
 
 
 def _follow_each_other(files: Sequence[_Contents]) -> bool:
@@ -57,16 +63,22 @@ def _follow_each_other(files: Sequence[_Contents]) -> bool:
 
 def _may_mislabel(file: _Contents) -> bool:
     """Whether the file's one asset is named by a header or a column, unlike the file."""
-    layout, (name,) = file.table.layout, file.assets
+    layout = file.table.layout
     is_labelled = layout.parts[0].asset is not None or bool(layout.taken)
-    return is_labelled and name.casefold() not in file.table.file.source.stem.casefold()
+    return is_labelled and file.asset.casefold() not in file.stem.casefold()
+
+
+def _disagree(files: Sequence[_Contents]) -> bool:
+    """Whether two of the files have different values on one date."""
+    claims = {pair for each in files for pair in each.ends.items()}
+    return len(dict(claims)) < len(claims)
 
 
 def _fewest_alike(file: _Contents) -> int:
     """How many files must share its label to discredit that. Two may be downloads of one ticker."""
-    layout, (name,) = file.table.layout, file.assets
+    layout = file.table.layout
     if (column := layout.parts[0].asset) is None:
-        return 3 if vocabulary.is_code(name) else 2
+        return 3 if vocabulary.is_code(file.asset) else 2
     label = vocabulary.key(layout.headings[column])
     return 3 if label in vocabulary.ASSETS and label not in _VAGUE_LABELS else 2
 
@@ -78,21 +90,20 @@ def named_after_files(
 
     CoinMarketCap's `name`, for one, is the code of the dollar in every file.
     """
-    by_label: dict[frozenset[str], list[_Contents]] = {}
+    by_label: dict[str, list[_Contents]] = {}
     for file in filter(_may_mislabel, _lone_assets(parsed)):
-        by_label.setdefault(file.assets, []).append(file)
+        by_label.setdefault(file.asset, []).append(file)
     shared = [
         label
         for label, files in by_label.items()
-        if len({each.table.file.source.stem for each in files}) >= _fewest_alike(files[0])
-        and not _follow_each_other(files)
+        if len({each.stem for each in files}) >= _fewest_alike(files[0]) and _disagree(files)
     ]
     if not shared:
         return None
     chosen = {each.table.name for label in shared for each in by_label[label]}
     diagnostics.note(
         f"Named the assets of {counted(len(chosen), 'file')} after the files, as they all call "
-        f"theirs {some(repr(name) for label in shared for name in label)}."
+        f"theirs {some(map(repr, shared))}."
     )
     return [_with_own_name(table) if table.name in chosen else table for table in tables]
 
@@ -103,7 +114,7 @@ def _with_own_name(table: TablePlan) -> TablePlan:
     return replace(table, layout=replace(table.layout, parts=(part,)))
 
 
-def are_named_for_good(tables: Sequence[TablePlan]) -> bool:
+def headers_name_all_assets(tables: Sequence[TablePlan]) -> bool:
     """Whether the headers and the files' names give the assets, whatever the rows may hold."""
     labels: set[str] = set()
     for table in tables:
@@ -130,11 +141,10 @@ def joined_names(
     """
     by_ticker: dict[str, list[_Contents]] = {}
     for file in _lone_assets(parsed):
-        source = file.table.file.source
-        if file.table.layout.parts[0].names == (source.stem,):
-            by_ticker.setdefault(without_period(source.stem) or source.stem, []).append(file)
+        if file.table.layout.parts[0].names == (file.stem,):
+            by_ticker.setdefault(without_period(file.stem) or file.stem, []).append(file)
     chained = {ticker: files for ticker, files in by_ticker.items() if _follow_each_other(files)}
-    is_split = any(len({each.assets for each in files}) > 1 for files in chained.values())
+    is_split = any(len({each.stem for each in files}) > 1 for files in chained.values())
     stored: dict[str, list[str]] = {}
     for asset in precedent.assets:
         stored.setdefault(without_period(asset), []).append(asset)
@@ -143,7 +153,7 @@ def joined_names(
     for ticker, files in chained.items():
         own = stored.get(ticker, [])
         if is_split or precedent.knows(ticker) or len(own) == 1:
-            stems = (name for each in files for name in each.assets if not precedent.knows(name))
+            stems = (each.stem for each in files if not precedent.knows(each.stem))
             names |= dict.fromkeys(stems, own[0] if len(own) == 1 else ticker)
     if names := {stem: name for stem, name in names.items() if stem != name}:
         stem, name = next(iter(names.items()))
@@ -160,18 +170,13 @@ def warn_of_split_assets(
     """Tell of assets that look like periods of one, but whose files' names do not say so."""
     by_letters: dict[str, list[_Contents]] = {}
     for file in _lone_assets(parsed):
-        stem = file.table.file.source.stem
-        if (
-            file.assets == {stem}
-            and asset_of.get(stem) == stem
-            and (key := re.sub(r"\d+", "", stem))
-        ):
-            by_letters.setdefault(key, []).append(file)
+        letters = re.sub(r"\d+", "", file.stem)
+        if letters and file.asset == file.stem == asset_of.get(file.stem):
+            by_letters.setdefault(letters, []).append(file)
     chains = [
         names
         for files in by_letters.values()
-        if len(names := sorted(set().union(*(each.assets for each in files)))) > 1
-        and _follow_each_other(files)
+        if len(names := sorted({each.stem for each in files})) > 1 and _follow_each_other(files)
     ]
     if sum(map(len, chains)) > 2:
         first, *later = chains[0]

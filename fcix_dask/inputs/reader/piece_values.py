@@ -85,15 +85,18 @@ class ParsedPiece:
     warnings: list[str] = field(default_factory=list)
     parse_counts: Counter[Oddity] = field(default_factory=Counter)
     assets: list[str] = field(default_factory=list)
-    span: tuple[np.datetime64, np.datetime64] | None = None
+    ends: dict[np.datetime64, float] = field(default_factory=dict)
 
     def without_numbers(self) -> Self:
-        """The reading for the driver, with the `assets` and the `span` of its fragments."""
-        ends = [each.times[at] for each in self.fragments if len(each.times) for at in (0, -1)]
+        """The reading for the driver: its `assets`, and if it has one, the `ends` of its values."""
         assets = [asset for each in self.fragments for asset in each.assets]
-        return replace(
-            self, fragments=[], assets=assets, span=(min(ends), max(ends)) if ends else None
-        )
+        ends = {}
+        for each in self.fragments if len(assets) == 1 else ():
+            if len(rows := np.flatnonzero(each.time_of_row >= 0)):
+                places = each.time_of_row[rows]
+                for row in rows[[places.argmin(), places.argmax()]]:
+                    ends[each.times[each.time_of_row[row]]] = float(each.values[row, 0])
+        return replace(self, fragments=[], assets=assets, ends=ends)
 
     def agrees_with(self, answers: Answers) -> bool:
         """Whether a first reading did as these answers say, so that it needs no second."""

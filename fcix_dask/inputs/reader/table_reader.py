@@ -22,7 +22,7 @@ from fcix_dask.inputs.reader import pivot, regrouping
 from fcix_dask.inputs.reader.advice import check_columns, conflict_advice, next_day_note, one_kind
 from fcix_dask.inputs.reader.batches import Map
 from fcix_dask.inputs.reader.file_names import (
-    are_named_for_good,
+    headers_name_all_assets,
     joined_names,
     named_after_files,
     warn_of_split_assets,
@@ -82,7 +82,7 @@ class TableReader:
             return parse_pieces(pieces, options, precedent, run, scratch if to_disk else None)
 
         # Where the headers name all the assets, those that are excluded need not be parsed.
-        naming = naming_of(_in_headers(tables)) if are_named_for_good(tables) else None
+        naming = naming_of(_in_headers(tables)) if headers_name_all_assets(tables) else None
         left_out = frozenset(naming.excluded if naming else exclude)
         check_columns(tables, left_out, diagnostics)
         parsed = parse(tables, left_out)

@@ -76,7 +76,9 @@ def open_weights(
             f"{option('layout', 'factored')}, the default, which can."
         )
     # The reader knows one more kind of values than users can name for their prices.
-    reading = IndexOptions(date_format=options.date_format, encoding=options.encoding)
+    reading = IndexOptions(
+        date_format=options.date_format, bar_day=options.bar_day, encoding=options.encoding
+    )
     reading = reading.model_copy(update={"values": ValueKind.WEIGHTS})
     with _in_our_terms():
         if not isinstance(given, str):

@@ -20,7 +20,9 @@ def check_same_days(stored: StoredReturns, panel: Panel) -> None:
     """Refuse a file that has the stored last prices a row before or after the last stored date."""
     last = stored.times[-1]
     dates, prices = as_arrays(stored.last_prices, panel.assets)
-    prices = np.where(dates == last, prices, np.nan)
+    # A stored price that was stale is the day before's too, and a file may come to correct it.
+    has_moved = stored.recent[-1, stored.columns_of(panel.assets)] != 1
+    prices = np.where((dates == last) & has_moved, prices, np.nan)
 
     def matches(row: int) -> Bools:
         if not 0 <= row < len(panel.times):
