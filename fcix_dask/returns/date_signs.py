@@ -143,8 +143,7 @@ def shifted_assets(returns: Floats) -> Bools:
     for shift, sign in product(_SHIFTS, (1, -1)):
         is_far = sign * deviations > np.maximum(shift.size, shift.deviations * spread)
         rows = np.flatnonzero(count_rows(is_far) >= np.maximum(shift.fewest, shift.share * counts))
-        far = np.where(is_far[rows], deviations[rows], np.nan)
-        scatter = row_medians(np.abs(far - row_medians(far)[:, None]))
+        _, scatter = _median_and_mad(np.where(is_far[rows], deviations[rows], np.nan))
         rows = rows[scatter <= shift.scatter * spread[rows, 0].clip(1e-9)]
         found[rows] = is_far[rows]
     return np.where(found.any(axis=1, keepdims=True), found, _smaller_camp(deviations))
@@ -152,18 +151,25 @@ def shifted_assets(returns: Floats) -> Bools:
 
 def _smaller_camp(logs: Floats) -> Bools:
     """The same where about half have shifted, so that the median lies between two tight camps."""
-    is_upper = logs > np.nansum(logs, axis=1, keepdims=True) / count_rows(logs == logs)[
-        :, None
-    ].clip(1)
-    camps = np.where(is_upper, logs, np.nan), np.where(is_upper, np.nan, logs)
-    upper, lower = (row_medians(each)[:, None] for each in camps)
-    scatter = row_medians(np.abs(logs - np.where(is_upper, upper, lower)))[:, None]
-    n_upper, n_lower = (count_rows(each == each)[:, None] for each in camps)
-    are_apart = upper - lower > np.maximum(_CAMPS.size, _CAMPS.deviations * scatter)
-    are_large = np.minimum(n_upper, n_lower) >= np.maximum(
-        _CAMPS.fewest, _CAMPS.share * (n_upper + n_lower)
+    counts = count_rows(logs == logs)
+    means = np.nansum(logs, axis=1) / counts.clip(1)
+    camps = np.stack([logs > means[:, None], logs <= means[:, None]])
+    (upper, upper_scatter), (lower, lower_scatter) = (
+        _median_and_mad(np.where(each, logs, np.nan)) for each in camps
     )
-    return np.asarray(are_apart & are_large & (logs == logs) & (is_upper == (n_upper <= n_lower)))
+    least_gap = np.maximum(
+        _CAMPS.size, _CAMPS.deviations * np.maximum(upper_scatter, lower_scatter)
+    )
+    sizes = camps.sum(axis=2)
+    is_split = (upper - lower > least_gap) & (
+        sizes.min(axis=0) >= np.maximum(_CAMPS.fewest, _CAMPS.share * counts)
+    )
+    return np.asarray(camps[sizes.argmin(axis=0), np.arange(len(logs))] & is_split[:, None])
+
+
+def _median_and_mad(values: Floats) -> tuple[Floats, Floats]:
+    medians = row_medians(values)
+    return medians, row_medians(np.abs(values - medians[:, None]))
 
 
 def often_move_apart(returns: Floats, columns: Ints) -> bool:

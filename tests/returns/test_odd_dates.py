@@ -183,6 +183,10 @@ def test_a_market_that_begins_to_trade_at_weekends_is_no_suspect():
 @pytest.mark.slow
 def test_no_real_date_of_the_us_panel_shows_a_sign_but_two_with_leavers_do(shared):
     assert not odd_rows(pd.read_parquet(US_PANEL))
+    banks = pd.read_csv(
+        shared / "data/panel/us_financials_with_lehman.csv", index_col=0, parse_dates=True
+    )
+    assert not odd_rows(banks.where(banks > 0))
     leavers = pd.read_parquet(shared / "data/panel/sp500_with_leavers_2013_2018.parquet")
     listed = suspects_table(quiet_index(leavers).attrs["suspects"])
     assert sorted(listed["date"][listed["asset"] == "*"]) == ["2014-07-18", "2014-08-04"]
