@@ -40,13 +40,15 @@ class StampedRows:
         """Whether any one asset has. Daily bars from several exchanges close at different hours."""
         if not self.clock.shares_a_day:
             return False
-        # A few rows settle it for real bars, and save sorting them all.
-        head = slice(max(2, 2**16 // self.values.shape[1]))
-        owners = None if self.asset_of_row is None else self.asset_of_row[head]
-        first = StampedRows(
-            self.clock, self.label_of_row[head], self.assets, owners, self.values[head]
-        )
-        return first._repeats_a_day() or self._repeats_a_day()
+        # The first rows settle it for real bars, and save sorting them all.
+        n_rows = [max(2, n_cells // self.values.shape[1]) for n_cells in (2**11, 2**16)]
+        return any(self._head(each)._repeats_a_day() for each in (*n_rows, len(self.values)))
+
+    def _head(self, n_rows: int) -> "StampedRows":
+        owners = None if self.asset_of_row is None else self.asset_of_row[:n_rows]
+        labels, values = self.label_of_row[:n_rows], self.values[:n_rows]
+        return StampedRows(self.clock, labels, self.assets, owners, values)
+
 
     def _repeats_a_day(self) -> bool:
         rows, assets = self._cells()
