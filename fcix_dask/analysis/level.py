@@ -15,10 +15,12 @@ def dates_in_a_month(per_year: float) -> int:
 
 def _last_months_means(values: Floats, per_year: Floats) -> Floats:
     """On each date, the mean of the month's values, whose number follows from its `per_year`."""
-    means = np.empty(len(values))
+    means = np.full(len(values), np.nan)
     edges = [0, *np.flatnonzero(np.diff(per_year)) + 1, len(values)]
     for start, stop in pairwise(edges if len(values) else []):
         month = dates_in_a_month(per_year[start])
+        if stop < month:
+            continue
         first = max(0, start - month + 1)
         means[start:stop] = (
             pd.Series(values[first:stop]).rolling(month).mean().to_numpy()[start - first :]

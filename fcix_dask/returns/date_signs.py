@@ -99,36 +99,35 @@ def _price_levels(returns: Floats) -> Ints:
     return levels
 
 
-def _repeats(returns: Floats, furthest: int) -> tuple[Ints, Ints]:
-    """For each date, the most assets that went back to one earlier date's prices, and how far."""
+def _most_repeated(returns: Floats) -> Ints:
+    """For each date, the most assets that went back to the prices of one date in the last month."""
     levels = _price_levels(returns)
-    moved = levels[:, 1:] != levels[:, :-1]
-    counts = np.zeros((furthest + 1, len(returns)), dtype=np.int32)
-    for back in range(2, min(furthest, len(returns)) + 1):
+    moved, most = levels[:, 1:] != levels[:, :-1], np.zeros(len(returns), dtype=np.int64)
+    for back in range(2, min(_FURTHEST_PROBED, len(returns)) + 1):
         is_back = (levels[:, back:] == levels[:, :-back]) & moved[:, back - 1 :]
         if is_back.any():
-            counts[back, back - 1 :] = is_back.sum(axis=0, dtype=np.int32)
-    return counts.max(axis=0), counts.argmax(axis=0)
+            np.maximum(most[back - 1 :], is_back.sum(axis=0), out=most[back - 1 :])
+    return most
 
 
-def repeated_rows(returns: Floats) -> tuple[Bools, Ints]:
-    """Which dates have many of an earlier date's prices, and how many rows back that date lies."""
-    (counts, backs), compared = _repeats(returns, LOOKBACK), count_rows(returns > 0)
-    # Coarse ticks bring a price back about as often as they leave it unchanged.
-    rate = np.count_nonzero(returns == 1) / max(1, compared.sum())
-    is_many = counts >= np.maximum(_FEWEST_ASSETS, _REPEATED * compared)
-    return is_many & _is_beyond_chance(counts, compared, rate), backs
-
-
-def assets_that_return(returns: Floats) -> Ints:
-    """The assets that the last of these returns takes back to their price before the first."""
+def repeated_prices(returns: Floats) -> tuple[int, Ints] | None:
+    """How many rows back the date lies whose prices the last one repeats, and those assets."""
     levels = _price_levels(returns)
-    return np.flatnonzero((levels[:, -1] == 0) & (levels[:, -2] != 0))
+    is_back = (levels[:, :-2] == levels[:, -1:]) & (levels[:, -1:] != levels[:, -2:-1])
+    counts, compared = is_back.sum(axis=0), np.count_nonzero(returns[-1] > 0)
+    if counts.max(initial=0) < max(_FEWEST_ASSETS, _REPEATED * compared):
+        return None
+    # Coarse ticks bring a price back about as often as they leave it unchanged.
+    rate = np.count_nonzero(returns == 1) / np.count_nonzero(returns > 0)
+    if not _is_beyond_chance(counts.max(), np.array(compared), rate):
+        return None
+    back = 2 + int(counts[::-1].argmax())
+    return back, np.flatnonzero(is_back[:, 1 - back])
 
 
 def may_repeat(probes: Floats) -> Bools:
     """The dates on which the returns of a few assets hint at an earlier date's prices."""
-    counts, compared = _repeats(probes, _FURTHEST_PROBED)[0], count_rows(probes > 0)
+    counts, compared = _most_repeated(probes), count_rows(probes > 0)
     # Where ticks are coarse, a third of so few come back by chance.
     is_coarse = np.convolve(count_rows(probes == 1), np.ones(10))[: len(probes)] > compared
     return (counts >= 3) & (counts >= np.where(is_coarse, 0.5, _REPEATED) * compared)

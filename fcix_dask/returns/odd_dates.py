@@ -13,9 +13,8 @@ from fcix_dask.returns.calendar import padded_returns
 from fcix_dask.returns.date_signs import (
     LOOKBACK,
     STALE_GROUP,
-    assets_that_return,
     often_move_apart,
-    repeated_rows,
+    repeated_prices,
     shifted_assets,
     stale_rows,
 )
@@ -84,12 +83,10 @@ def _stale(returns: Floats, columns: Ints, rows: Ints) -> Iterator[OddDate]:
 
 
 def _repeated(returns: Floats, rows: Ints) -> Iterator[OddDate]:
-    is_repeat, backs = repeated_rows(returns)
-    for row in rows[is_repeat[rows]]:
-        named = assets_that_return(returns[row + 1 - backs[row] : row + 1])
-        yield OddDate(
-            int(row), "repeat", len(named), int((returns[row] > 0).sum()), backs[row], named
-        )
+    for row in rows.tolist():
+        if found := repeated_prices(returns[max(0, row + 1 - LOOKBACK) : row + 1]):
+            back, named = found
+            yield OddDate(row, "repeat", len(named), int((returns[row] > 0).sum()), back, named)
 
 
 def _shifted(returns: Floats, rows: Ints) -> Iterator[OddDate]:

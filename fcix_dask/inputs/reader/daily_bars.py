@@ -49,7 +49,6 @@ class StampedRows:
         labels, values = self.label_of_row[:n_rows], self.values[:n_rows]
         return StampedRows(self.clock, labels, self.assets, owners, values)
 
-
     def _repeats_a_day(self) -> bool:
         rows, assets = self._cells()
         labels, owners = self.label_of_row[rows], assets.astype(np.int64) << 32
