@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fcix_dask._types import Bools, Floats, Ints
-from fcix_dask.tensor.slices import count_rows, row_medians
+from fcix_dask.tensor.slices import count_rows, row_medians, row_medians_and_mads
 from fcix_dask.tensor.spread import Spread
 
 # A date is judged against this many before it, which is a quarter of trading days.
@@ -142,7 +142,7 @@ def shifted_assets(returns: Floats) -> Bools:
     for shift, sign in product(_SHIFTS, (1, -1)):
         is_far = sign * deviations > np.maximum(shift.size, shift.deviations * spread)
         rows = np.flatnonzero(count_rows(is_far) >= np.maximum(shift.fewest, shift.share * counts))
-        _, scatter = _median_and_mad(np.where(is_far[rows], deviations[rows], np.nan))
+        _, scatter = row_medians_and_mads(np.where(is_far[rows], deviations[rows], np.nan))
         rows = rows[scatter <= shift.scatter * spread[rows, 0].clip(1e-9)]
         found[rows] = is_far[rows]
     return np.where(found.any(axis=1, keepdims=True), found, _smaller_camp(deviations))
@@ -154,7 +154,7 @@ def _smaller_camp(logs: Floats) -> Bools:
     means = np.nansum(logs, axis=1) / counts.clip(1)
     camps = np.stack([logs > means[:, None], logs <= means[:, None]])
     (upper, upper_scatter), (lower, lower_scatter) = (
-        _median_and_mad(np.where(each, logs, np.nan)) for each in camps
+        row_medians_and_mads(np.where(each, logs, np.nan)) for each in camps
     )
     least_gap = np.maximum(
         _CAMPS.size, _CAMPS.deviations * np.maximum(upper_scatter, lower_scatter)
@@ -164,11 +164,6 @@ def _smaller_camp(logs: Floats) -> Bools:
         sizes.min(axis=0) >= np.maximum(_CAMPS.fewest, _CAMPS.share * counts)
     )
     return np.asarray(camps[sizes.argmin(axis=0), np.arange(len(logs))] & is_split[:, None])
-
-
-def _median_and_mad(values: Floats) -> tuple[Floats, Floats]:
-    medians = row_medians(values)
-    return medians, row_medians(np.abs(values - medians[:, None]))
 
 
 def often_move_apart(returns: Floats, columns: Ints) -> bool:

@@ -11,7 +11,7 @@ from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.breakdown import CrossSections
 from fcix_dask.returns.grouping import Group
 from fcix_dask.returns.rules import among
-from fcix_dask.tensor.slices import count_rows, row_medians
+from fcix_dask.tensor.slices import count_rows, row_medians_and_mads
 
 # A wrong price that is nine tenths undone still moves this far on its way back.
 LARGE = 1.5**0.9
@@ -72,9 +72,8 @@ def centre_and_spread(returns: Floats) -> tuple[Floats, Floats]:
     # Among a few assets, a large move would drag the median along.
     is_few = count_rows(returns > 0)[:, None] < _FEWEST_PEERS
     logs[is_few & (np.abs(logs) > np.log(LARGE))] = np.nan
-    centres = row_medians(logs)
-    spreads = _PER_MAD * row_medians(np.abs(logs - centres[:, None]))
-    return np.nan_to_num(centres), np.nan_to_num(spreads)
+    centres, mads = row_medians_and_mads(logs)
+    return np.nan_to_num(centres), np.nan_to_num(_PER_MAD * mads)
 
 
 def is_part_of_turmoil(sizes: Floats, spreads: Floats, usual: Floats | float) -> Bools:

@@ -255,3 +255,9 @@ def row_medians(values: Floats) -> Floats:
     ordered, counts = np.sort(values, axis=1), count_rows(values == values)
     rows = np.arange(len(values))
     return np.asarray(ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2
+
+
+def row_medians_and_mads(values: Floats) -> tuple[Floats, Floats]:
+    """Each row's median, and its median absolute deviation from that."""
+    medians = row_medians(values)
+    return medians, row_medians(np.abs(values - medians[:, None]))
