@@ -22,6 +22,11 @@ class DecimalMarks(NamedTuple):
     in_other_columns: str | None = None
     usual: str | None = "point"  # in files that are delimited and quoted as this one is
 
+    @property
+    def likely(self) -> str | None:
+        """The mark to go by where none is certain."""
+        return self.in_other_columns or self.usual
+
 
 @dataclass(frozen=True)
 class TablePlan:

@@ -152,7 +152,7 @@ class TextPiece:
             data = decode(data, self.table.file.encoding).encode()
         if self.table.delimiter == " ":
             data = re.sub(rb"[ \t]+", b" ", re.sub(rb"(?m)^[ \t]+|[ \t\r]+$", b"", data))
-        likely = self.table.marks.in_other_columns or self.table.marks.usual
+        likely = self.table.marks.likely
         quick = mark or ("point" if likely == "point" else None)
         if quick and not (quick == "comma" and self.table.delimiter == ","):
             try:

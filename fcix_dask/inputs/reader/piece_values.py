@@ -167,7 +167,7 @@ class ValueReader:
             self._refuse_lone_percent([columns[at] for at in text], np.delete(out, text, axis=0))
             errors = pc.match_substring_regex(joined, numbers.SPREADSHEET_ERROR)
             self._count(_ERRORS, pc.sum(errors).as_py() or 0)
-            likely = self.table.marks.in_other_columns or self.table.marks.usual or "point"
+            likely = self.table.marks.likely or "point"
             try:
                 found = numbers.from_text(
                     joined, self.mark, likely, self.layout.kind, self.layout.crsp, self._remedy()
