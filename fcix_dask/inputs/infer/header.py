@@ -121,6 +121,8 @@ def _without_annotations(rows: list[Row], date: int) -> list[Row]:
 def _datatypes_named(row: Row) -> Row | None:
     """The row with words for Datastream's codes, if it has P or RI and no ticker beside them."""
     codes = [found[1] if found else "" for found in map(_BARE_DATATYPE.fullmatch, row)]
+    if not {"P", "RI", "PI"} & set(codes):
+        return None
     labels = (
         *vocabulary.DATES,
         *vocabulary.ASSETS,
@@ -132,9 +134,7 @@ def _datatypes_named(row: Row) -> Row | None:
     others = [cell for cell, code in zip(row, codes, strict=True) if not code]
     words = [cell for cell in others if not vocabulary.is_ticker_like(cell)]
     is_long = all(vocabulary.first_named(words, each) is not None for each in _LABELS)
-    if not {"P", "RI", "PI"} & set(codes) or (
-        not is_long and any(vocabulary.key(cell) not in labels for cell in others)
-    ):
+    if not is_long and any(vocabulary.key(cell) not in labels for cell in others):
         return None
     return [_DATATYPES[code] if code else cell for cell, code in zip(row, codes, strict=True)]
 
