@@ -95,8 +95,9 @@ def test_assets_a_date_out_of_step_are_named_with_a_remedy_that_works(n_shifted,
     is_early = (step < 0) == (named == n_shifted)
     with pytest.warns(FcixWarning, match="one date too") as caught:
         chaos_index(prices, chunk_rows=rows)
-    assert f"too {'early' if is_early else 'late'}: {', '.join(names)}." in str(caught[0].message)
-    assert f"exclude={list(names)}" in str(caught[0].message)
+    message = str(caught.pop(FcixWarning).message)
+    assert f"too {'early' if is_early else 'late'}: {', '.join(names)}." in message
+    assert f"exclude={list(names)}" in message
     chaos_index(prices, exclude=names)
     prices[names] = prices[names].shift(1 if is_early else -1)
     chaos_index(prices)
