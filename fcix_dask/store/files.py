@@ -106,18 +106,18 @@ def make_folder(path: str) -> None:
         os.makedirs(path)
 
 
-def write_whole(url: str, data: bytes | memoryview) -> None:
-    """Write a file so that nobody ever finds a part of it."""
+def write_whole(url: str, *parts: bytes | memoryview) -> None:
+    """Write a file so that nobody ever finds only some of it."""
     fs, path = locate(url)
     if not isinstance(fs, LocalFileSystem):
-        fs.pipe_file(path, bytes(data))
+        fs.pipe_file(path, b"".join(parts))
         return
     folder, name = os.path.split(path)
     make_folder(folder)
     partial = os.path.join(folder, f".{name}.{os.urandom(6).hex()}.partial")
     try:
         with open(partial, "wb") as file:
-            file.write(data)
+            file.writelines(parts)
         os.replace(partial, path)
     except BaseException:
         with suppress(OSError):

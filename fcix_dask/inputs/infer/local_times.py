@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from fcix_dask._types import Ints
+from fcix_dask.arrays import distinct
 from fcix_dask.market_hours import DAY
 
 
@@ -24,12 +25,17 @@ class LocalTimes:
     @property
     def has_clock(self) -> bool:
         """Whether these are more than plain dates."""
-        return bool((self.local % DAY).any() or (self.offsets is not None and self.offsets.any()))
+        has_offset = self.offsets is not None and self.offsets.any()
+        return bool(has_offset or any((part % DAY).any() for part in self._head_then_all()))
 
     @property
     def shares_a_day(self) -> bool:
         """Whether two different stamps fall on one local date."""
-        return len(np.unique(self.local // DAY)) < len(np.unique(self.local))
+        return any(len(distinct(own // DAY)) < len(distinct(own)) for own in self._head_then_all())
+
+    def _head_then_all(self) -> tuple[Ints, Ints]:
+        """The first few stamps of bars settle a question, and save a look at the rest."""
+        return self.local[:16], self.local
 
 
 def from_typed(column: pa.Array) -> LocalTimes:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fcix_dask._types import Bools, Floats, Ints
+from fcix_dask.arrays import distinct, in_order, runs
 from fcix_dask.inputs.infer.evening_bars import EveningBars
 from fcix_dask.inputs.infer.live_rows import blank_later_quotes, live_rows
 from fcix_dask.inputs.infer.local_times import LocalTimes
@@ -53,14 +54,14 @@ class StampedRows:
         rows, assets = self._cells()
         labels, owners = self.label_of_row[rows], assets.astype(np.int64) << 32
         days = self.clock.local[labels] // DAY
-        return len(np.unique(owners + days)) < len(np.unique(owners + labels))
+        return len(distinct(owners + days)) < len(distinct(owners + labels))
 
     def blank_live_rows(self) -> int | None:
         """Keep a day's first value where daily bars have a stray quote. None if they are intraday.
 
         The values change in place, and this gives the number of rows that lost one.
         """
-        if np.unique(self.clock.local // DAY, return_counts=True)[1].min() >= _MOST_EXCHANGES:
+        if runs(in_order(self.clock.local // DAY))[1].min() >= _MOST_EXCHANGES:
             return None
         rows = np.flatnonzero(self.label_of_row >= 0)
         owners = None if self.asset_of_row is None else self.asset_of_row[rows]

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fcix_dask._types import Bools, Floats, Ints
+from fcix_dask.arrays import is_sorted, runs
 from fcix_dask.errors import InputError
 from fcix_dask.inputs.infer import numbers
 from fcix_dask.inputs.infer.calendars import is_taiwanese
@@ -44,9 +45,25 @@ def read_piece(piece: Piece, options: ReadOptions, answers: Answers) -> ParsedPi
 def _distinct(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
     """The distinct cells in order of appearance, and each row's place among them."""
     if pa.types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
+        coded = column.combine_chunks()
+        used, of_row = _used_codes(coded)
+        cells, of_code = _distinct(pa.chunked_array([coded.dictionary.take(used)]))
+        return cells, of_row if len(cells) == len(used) else of_code[of_row]
+    if pa.types.is_timestamp(column.type) and not column.null_count:
+        stamps = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+        if is_sorted(ticks := stamps.view(pa.int64()).to_numpy()):
+            labels, lengths = runs(ticks)
+            of_row = np.arange(len(labels), dtype=np.int32)
+            of_row = of_row if len(labels) == len(ticks) else of_row.repeat(lengths)
+            return pa.array(labels).view(column.type), of_row
     encoded = pc.dictionary_encode(column, null_encoding="encode").combine_chunks()
     return encoded.dictionary, encoded.indices.to_numpy()
+
+
+def _used_codes(coded: pa.DictionaryArray) -> tuple[pa.Array, Ints]:
+    if len(coded.dictionary) == 1 and not coded.null_count:
+        return pa.array([0]), np.zeros(len(coded), dtype=np.int32)
+    return _distinct(pa.chunked_array([coded.indices]))
 
 
 def _plain_days(column: pa.ChunkedArray) -> tuple[LocalTimes, Ints] | None:

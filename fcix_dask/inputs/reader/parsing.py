@@ -1,6 +1,5 @@
 """The reader's second step: parse every piece, and again those that misjudged what all show."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -15,18 +14,19 @@ from fcix_dask.inputs.reader import pivot
 from fcix_dask.inputs.reader.batches import Map, in_batches
 from fcix_dask.inputs.reader.fragments import read_piece
 from fcix_dask.inputs.reader.parse_counts import report_counts
-from fcix_dask.inputs.reader.piece_values import Answers, ParsedPiece
+from fcix_dask.inputs.reader.piece_values import Answers, Fragment, ParsedPiece
 from fcix_dask.inputs.reader.pieces import Piece
-from fcix_dask.inputs.reader.pivot import InMemoryFragment, SpillFile
+from fcix_dask.inputs.reader.spill import NamedFile, spill_named
 from fcix_dask.settings import ReadOptions
 
 
 @dataclass(frozen=True)
 class _ParsedBatch:
-    """What one task made of its pieces. Their numbers are in `stored`, and not in `readings`."""
+    """What one task made of its pieces. Their numbers are `held` in memory or `spilled`."""
 
     readings: list[ParsedPiece]
-    stored: Sequence[InMemoryFragment | SpillFile]
+    held: list[Fragment]
+    spilled: list[NamedFile]
     n_weights: int
 
 
@@ -37,9 +37,11 @@ def _read_batch(
     readings = [read_piece(piece, options, answers) for piece, answers in jobs]
     fragments = [each for reading in readings for each in reading.fragments if each.assets]
     weights = fragments if options.values == ValueKind.WEIGHTS else []
+    priced = [pivot.only_priced(each) for each in fragments]
     return _ParsedBatch(
         [reading.without_numbers() for reading in readings],
-        pivot.spill(fragments, scratch) if scratch else pivot.hold(fragments),
+        [] if scratch else priced,
+        spill_named(priced, scratch) if scratch else [],
         sum(int(np.count_nonzero(each.values > 0)) for each in weights),
     )
 
@@ -51,7 +53,8 @@ class ParsedInput:
     pieces: list[Piece]
     answers: list[Answers]
     readings: list[ParsedPiece]
-    stored: list[InMemoryFragment | SpillFile]
+    held: list[Fragment]
+    spilled: list[NamedFile]
     n_weights: int
     notes: list[str]
 
@@ -100,7 +103,8 @@ def parse_pieces(
         pieces,
         answers,
         [reading for batch in batches for reading in batch.readings],
-        [each for batch in batches for each in batch.stored],
+        [each for batch in batches for each in batch.held],
+        [each for batch in batches for each in batch.spilled],
         sum(batch.n_weights for batch in batches),
         notes,
     )

@@ -6,7 +6,7 @@ from dataclasses import replace
 from fcix_dask.errors import InputError
 from fcix_dask.inputs import limits
 from fcix_dask.inputs.formats.memory import MemoryPiece, MemoryTable, plan_memory
-from fcix_dask.inputs.formats.parquet import ParquetPiece, plan_parquet
+from fcix_dask.inputs.formats.parquet import ParquetPiece, TypedPlans
 from fcix_dask.inputs.formats.plan import TablePlan, number_columns
 from fcix_dask.inputs.formats.reshape import with_dates_down
 from fcix_dask.inputs.formats.text import TextPiece
@@ -70,13 +70,21 @@ def _narrowed(part: ColumnGroup, width: int) -> list[ColumnGroup]:
     ]
 
 
-def plan_tables(source: InputFile, options: ReadOptions, scratch: str) -> list[TablePlan]:
-    """One table, or one for each sheet of a workbook that has an asset on each."""
+def plan_tables(
+    source: InputFile, options: ReadOptions, scratch: str, typed: TypedPlans | None = None
+) -> list[TablePlan]:
+    """One table, or one for each sheet of a workbook that has an asset on each.
+
+    `typed` remembers the Parquet files that were planned before.
+    """
+    typed = typed or TypedPlans(options)
     if isinstance(source, MemoryTable):
         return [plan_memory(source, options)]
     files = [with_dates_down(each, options, scratch) for each in unpack(source, options, scratch)]
     try:
-        tables = [(plan_parquet if each.is_parquet else plan_text)(each, options) for each in files]
+        tables = [
+            typed.plan(each) if each.is_parquet else plan_text(each, options) for each in files
+        ]
     except NotPrices as error:
         if len(files) == 1:
             raise

@@ -1,19 +1,14 @@
-"""From fragments, in the order of the files, to rows of the panel, in the order of time.
+"""From fragments, in the order of the files, to rows of the panel, in the order of time."""
 
-A spill file holds a fragment sorted by date, so that any run of dates is one read.
-"""
-
-import uuid
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fcix_dask._types import Floats, Ints, Times
+from fcix_dask.arrays import union
 from fcix_dask.inputs.reader.piece_values import Fragment
-from fcix_dask.store.files import read_bytes, write_whole
 
 # Rows of the panel, its columns (one for each row, or for each column of values), and values.
 Placement = tuple[Ints, Ints, Floats]
@@ -24,7 +19,7 @@ class Conflict(Exception):
     """Two different numbers claim one cell of the panel: args are its row and column."""
 
 
-def _only_priced(fragment: Fragment) -> Fragment:
+def only_priced(fragment: Fragment) -> Fragment:
     """The same without empty rows, and as long rows unless each cell is claimed only once."""
     time_of_row, asset_of_row, values = fragment.time_of_row, fragment.asset_of_row, fragment.values
     priced = time_of_row >= 0
@@ -43,110 +38,28 @@ def _only_priced(fragment: Fragment) -> Fragment:
 
 
 def all_times(parts: Sequence[Times]) -> Times:
-    distinct = {each.tobytes(): each for each in parts}
-    return np.unique(np.concatenate(list(distinct.values())))
+    """The stamps that any of the parts has. Each is in order."""
+    return union([each.view(np.int64) for each in parts])[0].view("M8[ns]")
 
 
-def _joined(long: Sequence[Fragment]) -> Fragment:
-    if len(long) == 1:
-        return long[0]
-    times = all_times([each.times for each in long])
-    firsts = np.cumsum([0, *(len(each.assets) for each in long)])
-    return Fragment(
-        times,
-        [asset for each in long for asset in each.assets],
-        np.concatenate([times.searchsorted(each.times)[each.time_of_row] for each in long]),
-        np.concatenate([f + each.asset_of_row for f, each in zip(firsts, long, strict=False)]),
-        np.concatenate([each.values for each in long]),
-    )
-
-
-@dataclass(frozen=True)
-class InMemoryFragment:
-    """A fragment kept in memory, for a panel that is wanted whole."""
+class PlacedFragment(NamedTuple):
+    """A fragment with no empty rows, and the column of a table for each of its assets."""
 
     fragment: Fragment
+    columns: Ints
 
-    @property
-    def times(self) -> Times:
-        return self.fragment.times
-
-    @property
-    def assets(self) -> list[str]:
-        return self.fragment.assets
-
-    def placement(self, row_of_time: Ints, columns: Ints) -> Placement:
+    def placement(self, row_of_time: Ints) -> Placement:
+        """Its cells, given the table's row for each of its times."""
         each = self.fragment
-        chosen = columns if each.asset_of_row is None else columns.take(each.asset_of_row)
+        chosen = self.columns if each.asset_of_row is None else self.columns.take(each.asset_of_row)
         return row_of_time.take(each.time_of_row), chosen, each.values
 
 
-@dataclass(frozen=True)
-class SpillRange:
-    """The rows of a spill file that fall in one block of the panel."""
-
-    url: str
-    first: int
-    width: int
-    rows: Ints
-    repeats: Ints
-    columns: Ints
-
-    def placement(self) -> Placement:
-        size = 8 * (self.width + 1)
-        data = read_bytes(
-            self.url, self.first * size, (self.first + int(self.repeats.sum())) * size
-        )
-        table = np.frombuffer(data).reshape(-1, self.width + 1)
-        columns = self.columns[table[:, 0].astype(np.intp)] if self.width == 1 else self.columns
-        return np.repeat(self.rows, self.repeats), columns, table[:, 1:]
-
-
-@dataclass(frozen=True)
-class SpillFile:
-    """In the file, each row is its asset's number (in long rows) and then its values."""
-
-    times: Times
-    assets: list[str]
-    url: str
-    width: int
-    offsets: Ints
-
-    def spill_range(self, times: Times, columns: Ints) -> SpillRange | None:
-        low, high = self.times.searchsorted(times[0]), self.times.searchsorted(times[-1], "right")
-        if self.offsets[low] == self.offsets[high]:
-            return None
-        rows, repeats = (
-            times.searchsorted(self.times[low:high]),
-            np.diff(self.offsets[low : high + 1]),
-        )
-        return SpillRange(self.url, int(self.offsets[low]), self.width, rows, repeats, columns)
-
-
-def hold(fragments: Sequence[Fragment]) -> list[InMemoryFragment]:
-    return [InMemoryFragment(_only_priced(each)) for each in fragments]
-
-
-def spill(fragments: Sequence[Fragment], scratch: str) -> list[SpillFile]:
-    ready = [_only_priced(each) for each in fragments]
-    long = [each for each in ready if each.asset_of_row is not None]
-    wide = [each for each in ready if each.asset_of_row is None]
-    return [spill_file(each, scratch) for each in (*wide, *([_joined(long)] if long else []))]
-
-
-def spill_file(fragment: Fragment, scratch: str) -> SpillFile:
-    n_times, time_of_row = len(fragment.times), fragment.time_of_row
-    table = np.empty((len(time_of_row), fragment.values.shape[1] + 1))
-    table[:, 0] = 0 if fragment.asset_of_row is None else fragment.asset_of_row
-    table[:, 1:] = fragment.values
-    if (time_of_row[1:] < time_of_row[:-1]).any():
-        # Sixteen bits let NumPy sort by radix.
-        keys = time_of_row.astype(np.uint16) if n_times < 2**16 else time_of_row
-        table = table.take(keys.argsort(kind="stable"), axis=0)
-    url = f"{scratch}/{uuid.uuid4().hex}"
-    write_whole(url, table.reshape(-1).view(np.uint8).data)
-    offsets = np.append(0, np.bincount(time_of_row, minlength=n_times).cumsum())
-    return SpillFile(fragment.times, fragment.assets, url, fragment.values.shape[1], offsets)
+def placers_of(fragments: Sequence[PlacedFragment]) -> tuple[Times, list[Placer]]:
+    """The dates of the table that the fragments make, and what places each of them in it."""
+    ticks, rows = union([each.fragment.times.view(np.int64) for each in fragments])
+    placers = [partial(each.placement, own) for each, own in zip(fragments, rows, strict=True)]
+    return ticks.view("M8[ns]"), list(placers)
 
 
 def _scatter(out: Floats, place: Placer) -> tuple[Ints, Floats] | Placement:
@@ -201,18 +114,25 @@ def assemble(
 
 def _long_if_joined(placement: Placement) -> Placement:
     """A wide table can be copied in only if each of its columns has a place of its own."""
-    rows, columns, values = placement
+    _, columns, values = placement
     if values.shape[1] == 1 or len(np.unique(columns[columns >= 0])) == len(columns):
+        return placement
+    return as_long(placement)
+
+
+def as_long(placement: Placement) -> Placement:
+    """The same cells, one to a row."""
+    rows, columns, values = placement
+    if values.shape[1] == 1:
         return placement
     down, across = np.nonzero(~np.isnan(values))
     return rows[down], columns[across], values[down, across][:, None]
 
 
-def _region(rows: Ints, columns: Ints) -> tuple[slice, slice] | tuple[Ints, ...]:
-    if (np.diff(rows) == 1).all() and (np.diff(columns) == 1).all():
-        return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
-    return np.ix_(rows, columns)
-
-
-def assemble_ranges(ranges: Sequence[SpillRange], shape: tuple[int, int], first_row: int) -> Floats:
-    return assemble([spill_range.placement for spill_range in ranges], shape, first_row)
+def _region(rows: Ints, columns: Ints) -> tuple[slice | Ints, ...]:
+    down, across = (
+        slice(each[0], each[-1] + 1) if (np.diff(each) == 1).all() else each
+        for each in (rows, columns)
+    )
+    has_slice = isinstance(down, slice) or isinstance(across, slice)
+    return (down, across) if has_slice else np.ix_(rows, columns)

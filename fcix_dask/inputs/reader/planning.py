@@ -10,6 +10,7 @@ import numpy as np
 
 from fcix_dask.errors import Diagnostics, InputError, counted
 from fcix_dask.inputs.fetching import fetching_once
+from fcix_dask.inputs.formats.parquet import TypedPlans
 from fcix_dask.inputs.formats.plan import TablePlan
 from fcix_dask.inputs.infer.periods_in_names import without_period
 from fcix_dask.inputs.locations import InputFile, NotPrices
@@ -34,9 +35,10 @@ def _plan_all(
 ) -> list[Sequence[TablePlan | str]]:
     """The tables of each source, or the reason for which it was skipped."""
     plans: list[Sequence[TablePlan | str]] = []
+    typed = TypedPlans(options)
     for source in sources:
         try:
-            plans.append(plan_tables(source, options, scratch))
+            plans.append(plan_tables(source, options, scratch, typed))
         except NotPrices as error:
             if not source.may_skip:
                 raise InputError(template_of(error)) from None

@@ -1,4 +1,4 @@
-"""Merge spill files by date, where each read is a request that is waited and paid for.
+"""Merge spill files by date, so that a block of dates is a few reads.
 
 With a file for each ticker, every block of dates needs a part of every spill file. Each round
 here merges a few files and cuts them into shorter runs of dates, until a block needs only a few.
@@ -10,74 +10,59 @@ from itertools import pairwise
 
 import numpy as np
 
-from fcix_dask._types import Ints, Times
+from fcix_dask._types import Times
 from fcix_dask.inputs import limits
-from fcix_dask.inputs.reader import pivot
-from fcix_dask.inputs.reader.piece_values import Fragment
-from fcix_dask.inputs.reader.pivot import SpillFile, SpillRange
+from fcix_dask.inputs.reader.spill import Period, PlacedFile, SpilledTable, SpillRange, spill
+from fcix_dask.store.files import is_local
 
-# A spill file, and the panel's column for each of its assets.
-Placed = tuple[SpillFile, Ints]
-_Merge = tuple[Times, list[SpillRange]]
-_Run = Callable[[Callable[[_Merge], SpillFile], list[_Merge]], list[SpillFile]]
+_Merge = list[SpillRange]
+_Run = Callable[[Callable[[_Merge], list[PlacedFile]], list[_Merge]], list[list[PlacedFile]]]
 
-# A larger number saves rounds, each of which copies the data, but takes more requests in each.
-_FAN_IN = 8
+# A larger number saves rounds, each of which copies the data, but takes more reads in each. In an
+# object store, each read is a request that is waited and paid for.
+_FAN_IN, _LOCAL_FAN_IN = 8, 64
 
 
-def _merged(scratch: str, merge: _Merge) -> SpillFile:
-    """Long rows, whose assets are the panel's columns. Repeats stay, for `assemble` to judge."""
-    times, ranges = merge
-    cells = []
-    for each in ranges:
-        rows, columns, values = each.placement()
-        down, across = np.nonzero(~np.isnan(values))
-        columns = columns[down if each.width == 1 else across]
-        kept = columns >= 0
-        cells.append((rows[down[kept]], columns[kept], values[down[kept], across[kept]]))
-    rows, columns, values = map(np.concatenate, zip(*cells, strict=True))
-    return pivot.spill_file(Fragment(times, [], rows, columns, values[:, None]), scratch)
+def _merged(scratch: str, ranges: _Merge) -> list[PlacedFile]:
+    return spill([each.read() for each in ranges], scratch)
 
 
-def _merges(group: Sequence[Placed], times: Times) -> list[_Merge]:
+def _merges(group: Sequence[PlacedFile]) -> list[_Merge]:
     """Cut what a group holds into runs of dates that are each worth a task."""
-    sizes = np.zeros(len(times), dtype=np.int64)
-    for file, _ in group:
-        sizes[times.searchsorted(file.times)] += 16 * file.width * np.diff(file.offsets)
-    filled = np.flatnonzero(sizes)
-    before, total = (sizes.cumsum() - sizes)[filled], int(sizes.sum())
-    parts = before // -(-total // -(-total // limits.TASK_BYTES))
-    merges = []
-    for low, high in pairwise([0, *(np.flatnonzero(np.diff(parts)) + 1), len(filled)]):
-        own = times[filled[low] : filled[high - 1] + 1]
-        ranges = (file.spill_range(own, columns) for file, columns in group)
-        merges.append((own, [each for each in ranges if each]))
-    return merges
+    marks = np.concatenate([file.marks for file, _ in group])
+    sizes = np.concatenate([np.diff(file.ends, prepend=0) * file.row_bytes for file, _ in group])
+    order = marks.argsort()
+    marks, reached = marks[order], sizes[order].cumsum()
+    n_parts = -(-reached[-1] // limits.TASK_BYTES)
+    cuts = marks[reached.searchsorted(reached[-1] * np.arange(1, n_parts + 1) // n_parts)]
+    table = SpilledTable(group)
+    periods = pairwise([-(2**63), *np.unique(cuts).tolist()])
+    return [ranges for ends in periods if (ranges := table.ranges(Period(*ends)))]
 
 
 def regroup(
-    files: Sequence[Placed], times: Times, n_assets: int, block_rows: int, scratch: str, run: _Run
-) -> list[Placed]:
+    files: Sequence[PlacedFile], times: Times, block_rows: int, scratch: str, run: _Run
+) -> list[PlacedFile]:
     """The same cells, in files of which few are needed by many blocks of `block_rows` dates."""
-    everyone = np.arange(n_assets, dtype=np.int32)
+    fan_in, ticks = _LOCAL_FAN_IN if is_local(scratch) else _FAN_IN, times.view(np.int64)
 
-    def blocks(placed: Placed) -> range:
-        first, last = times.searchsorted(placed[0].times[[0, -1]]) // block_rows
+    def blocks(placed: PlacedFile) -> range:
+        first, last = ticks.searchsorted([placed.file.first, placed.file.marks[-1]]) // block_rows
         return range(first, last + 1)
 
-    def likeness(placed: Placed) -> tuple[int, int]:
+    def likeness(placed: PlacedFile) -> tuple[int, int]:
         own = blocks(placed)
         return len(own).bit_length() // 2, own.start + own.stop
 
-    done: list[Placed] = []
-    files, earlier_reads = [each for each in files if each[0].offsets[-1]], np.inf
+    done: list[PlacedFile] = []
+    earlier_reads = np.inf
     while True:
-        done += [each for each in files if len(blocks(each)) <= _FAN_IN]
-        broad = sorted((each for each in files if len(blocks(each)) > _FAN_IN), key=likeness)
+        done += [each for each in files if len(blocks(each)) <= fan_in]
+        broad = sorted((each for each in files if len(blocks(each)) > fan_in), key=likeness)
         reads = sum(len(blocks(each)) for each in broad)
-        if len(broad) <= _FAN_IN or reads > earlier_reads * 0.75:
+        if len(broad) <= fan_in or reads > earlier_reads * 0.75:
             return done + broad
-        groups = (broad[at : at + _FAN_IN] for at in range(0, len(broad), _FAN_IN))
-        merges = [merge for group in groups for merge in _merges(group, times)]
-        files = [(file, everyone) for file in run(partial(_merged, scratch), merges)]
+        groups = (broad[at : at + fan_in] for at in range(0, len(broad), fan_in))
+        merges = [merge for group in groups for merge in _merges(group)]
+        files = [file for made in run(partial(_merged, scratch), merges) for file in made]
         earlier_reads = reads

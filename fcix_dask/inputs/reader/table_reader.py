@@ -4,7 +4,8 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -15,30 +16,29 @@ from fcix_dask.inputs.formats.memory import MemoryTable
 from fcix_dask.inputs.formats.plan import TablePlan
 from fcix_dask.inputs.infer.code_pages import warn_if_garbled
 from fcix_dask.inputs.locations import InputFile
-from fcix_dask.inputs.names import Naming, clash
+from fcix_dask.inputs.names import Naming
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.precedent import NO_PRECEDENT, Precedent
-from fcix_dask.inputs.reader import pivot, regrouping
-from fcix_dask.inputs.reader.advice import check_columns, conflict_advice, next_day_note, one_kind
+from fcix_dask.inputs.reader import pivot, regrouping, spill
+from fcix_dask.inputs.reader.advice import check_columns, next_day_note, one_kind
 from fcix_dask.inputs.reader.batches import Map
+from fcix_dask.inputs.reader.conflicts import conflict_error
 from fcix_dask.inputs.reader.file_names import (
     headers_name_all_assets,
     joined_names,
     named_after_files,
     warn_of_split_assets,
 )
-from fcix_dask.inputs.reader.fragments import read_piece
 from fcix_dask.inputs.reader.parsing import ParsedInput, parse_pieces
-from fcix_dask.inputs.reader.pieces import Piece, cut
-from fcix_dask.inputs.reader.pivot import Conflict, InMemoryFragment, SpillFile
+from fcix_dask.inputs.reader.pieces import cut
+from fcix_dask.inputs.reader.pivot import Conflict, PlacedFragment
 from fcix_dask.inputs.reader.planning import plan_inputs
+from fcix_dask.inputs.reader.spill import PlacedFile, SpilledTable, period_of
 from fcix_dask.inputs.table_like import collected
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor, ThreadExecutor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.settings import IndexOptions, ReadOptions
-from fcix_dask.stamps import day_text
-from fcix_dask.store.files import is_local
 from fcix_dask.store.sizes import rows_per_chunk
 
 
@@ -109,21 +109,28 @@ class TableReader:
         self.next_day = list(dict.fromkeys(filter(None, moved)))
         if self.next_day:
             diagnostics.note(next_day_note(self.next_day))
-        self._lay_out(parsed)
+        self._lay_out(parsed, run, scratch)
 
-    def _lay_out(self, parsed: ParsedInput) -> None:
+    def _lay_out(self, parsed: ParsedInput, run: Map, scratch: str) -> None:
         """Find the table's dates, and its column for each asset of each stored fragment."""
-        self._jobs = list(zip(parsed.pieces, parsed.answers, parsed.readings, strict=True))
-        self._parsed = parsed.stored
-        self.times = pivot.all_times([each.times for each in self._parsed])
-        if not len(self.times):
-            raise InputError(f"{self.name} has no rows of data. Export it again.")
+        self._parsed = replace(parsed, held=[], spilled=[])
         columns = {asset: column for column, asset in enumerate(self.assets)}
         places = {name: columns[asset] for name, asset in self._asset_of.items()}
-        self._columns: list[Ints] = [
-            np.array([places.get(asset, -1) for asset in each.assets], dtype=np.int32)
-            for each in self._parsed
-        ]
+
+        @cache  # Files that list the same assets share one array.
+        def columns_of(assets: tuple[str, ...]) -> Ints:
+            return np.array([places.get(asset, -1) for asset in assets], dtype=np.int32)
+
+        held = [PlacedFragment(each, columns_of(tuple(each.assets))) for each in parsed.held]
+        self._spilled = SpilledTable(
+            [PlacedFile(file, columns_of(tuple(assets))) for file, assets in parsed.spilled]
+        )
+        if held:
+            self.times, self._placers = pivot.placers_of(held)
+        else:
+            self.times = spill.all_times([file for file, _ in parsed.spilled], run, scratch)
+        if not len(self.times):
+            raise InputError(f"{self.name} has no rows of data. Export it again.")
 
     def _check_assets(self, diagnostics: Diagnostics) -> None:
         if not self.assets:
@@ -144,49 +151,23 @@ class TableReader:
         warn_if_garbled(self.assets, self._options.encoding, diagnostics)
 
     def regroup(self, run: Map, scratch: str, chunk_rows: int | None) -> None:
-        """Make `block` take few requests, however many files there were."""
+        """Make `block` take few reads, however many files there were."""
         rows = rows_per_chunk(len(self.assets), len(self.times))
-        files = regrouping.regroup(
-            self._spilled(),
-            self.times,
-            len(self.assets),
-            min(rows, chunk_rows or rows),
-            scratch,
-            partial(run, "sort-by-date"),
-        )
-        self._parsed, self._columns = [file for file, _ in files], [own for _, own in files]
-
-    def _spilled(self) -> list[regrouping.Placed]:
-        pairs = zip(self._parsed, self._columns, strict=True)
-        return [(each, columns) for each, columns in pairs if isinstance(each, SpillFile)]
+        rows, sort = min(rows, chunk_rows or rows), partial(run, "sort-by-date")
+        files = regrouping.regroup(self._spilled.files, self.times, rows, scratch, sort)
+        self._spilled = SpilledTable(files)
 
     def whole(self, run: Map | None = None) -> Floats:
         """`run` must share this process's memory."""
-        everywhere = np.arange(len(self.times))
-        placers = [
-            partial(
-                held.placement,
-                everywhere
-                if len(held.times) == len(everywhere)
-                else self.times.searchsorted(held.times),
-                columns,
-            )
-            for held, columns in zip(self._parsed, self._columns, strict=True)
-            if isinstance(held, InMemoryFragment)
-        ]
         # With a file for each asset, threads would fight over the same lines of the cache.
-        mapper = partial(run, "pivot") if run and 8 * len(placers) < len(self.assets) else map
+        mapper = partial(run, "pivot") if run and 8 * len(self._placers) < len(self.assets) else map
         with self.explaining_conflicts():
-            return pivot.assemble(placers, (len(self.times), len(self.assets)), 0, mapper)
+            return pivot.assemble(self._placers, (len(self.times), len(self.assets)), 0, mapper)
 
     def block(self, start: int, stop: int) -> Callable[[], Floats]:
         """A small, picklable function that reads these rows on any worker."""
-        ranges = [
-            spill_range
-            for spilled, columns in self._spilled()
-            if (spill_range := spilled.spill_range(self.times[start:stop], columns))
-        ]
-        return partial(pivot.assemble_ranges, ranges, (stop - start, len(self.assets)), start)
+        ranges = self._spilled.ranges(period_of(self.times, start, stop))
+        return partial(spill.read_block, ranges, self.times[start:stop], len(self.assets), start)
 
     @contextmanager
     def explaining_conflicts(self) -> Iterator[None]:
@@ -195,36 +176,9 @@ class TableReader:
             yield
         except Conflict as conflict:
             time, asset = self.times[conflict.args[0]], self.assets[conflict.args[1]]
-            claims: dict[float, tuple[Piece, int]] = {}
-            origins = self.naming.origins()[asset]
             names = [name for name, own in self._asset_of.items() if own == asset]
-            for value, piece, row in (each for name in names for each in self._claims(time, name)):
-                claims.setdefault(value, (piece, row))
-                if len(claims) == 2:
-                    break
-            told = [f"{value:.12g} ({piece.place(row)})" for value, (piece, row) in claims.items()]
-            (one, row), *_, (other, other_row) = [*claims.values()] * 2
-            advice = conflict_advice(one.table, other.table, one is other and row == other_row)
-            if len(origins) > 1:
-                raise clash(origins, asset, f"on {day_text(time)}: {' and '.join(told)}") from None
-            raise InputError(
-                f"{asset} has two different values on {day_text(time)}: {' and '.join(told)}. "
-                + advice
-            ) from None
-
-    def _claims(self, time: np.datetime64, asset: str) -> Iterator[tuple[float, Piece, int]]:
-        for piece, answers, reading in self._jobs:
-            if asset not in reading.assets:
-                continue
-            for each in read_piece(piece, self._options, answers).fragments:
-                on_date = np.isin(each.time_of_row, np.flatnonzero(each.times == time))
-                own = [at for at, name in enumerate(each.assets) if name == asset]
-                if each.asset_of_row is not None:
-                    on_date, own = on_date & np.isin(each.asset_of_row, own), [0]
-                for row in np.flatnonzero(on_date):
-                    for value in each.values[row, own]:
-                        if not np.isnan(value):
-                            yield float(value), piece, int(row)
+            origins = self.naming.origins()[asset]
+            raise conflict_error(self._parsed, self._options, time, asset, names, origins) from None
 
 
 def read_table(
@@ -262,8 +216,7 @@ def open_files(
         precedent,
         options.rename,
     )
-    if not is_local(scratch):
-        files.regroup(run, scratch, options.chunk_rows)
+    files.regroup(run, scratch, options.chunk_rows)
     return files, Panel(
         files.name,
         files.times,

@@ -21,7 +21,7 @@ from fcix_dask.errors import Diagnostics, StorageError
 from fcix_dask.folder.location import Folder
 from fcix_dask.inputs import limits
 from fcix_dask.inputs.price_input import FileInput
-from fcix_dask.inputs.reader import pivot, regrouping
+from fcix_dask.inputs.reader import regrouping, spill
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.settings import IndexOptions
 from fcix_dask.store import files, lock
@@ -144,7 +144,7 @@ def test_a_block_does_not_ask_s3_for_every_file(s3, proxy, here, monkeypatch):
 
 
 def test_the_reads_for_each_file_grow_only_with_the_rounds(here, monkeypatch):
-    monkeypatch.setattr(pivot, "read_bytes", read := Mock(wraps=files.read_bytes))
+    monkeypatch.setattr(spill, "read_bytes", read := Mock(wraps=files.read_bytes))
     counts, scratch = [], f"memory://{here.name}"
     for n_files in (32, 64, 128):
         read.reset_mock()
