@@ -1,10 +1,10 @@
-"""The distinct values of arrays that are mostly in order already, as stamps are.
+"""Work on arrays that have an entry for each date, in less time or memory than NumPy's own takes.
 
-NumPy's `unique` hashes or sorts them all the same, which costs many times a look at neighbours.
+Stamps are mostly in order already. NumPy's `unique` and `isin` hash or sort them all the same.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from fcix_dask._types import Bools, Ints
 
 Array = TypeVar("Array", bound=NDArray[Any])
+# Joins the arrays of consecutive dates, as `np.concatenate` does.
+Concatenate = Callable[..., Any]
 _SLOTS_A_VALUE = 4
 
 
@@ -74,3 +76,40 @@ def among(values: NDArray[Any], ordered: NDArray[Any]) -> Bools:
     if not len(ordered):
         return np.zeros(len(values), dtype=bool)
     return np.asarray(ordered.take(ordered.searchsorted(values), mode="clip") == values)
+
+
+class Appender:
+    """Concatenates into arrays that have room for `n_dates`, so that the whole is never held twice.
+
+    If the first part is an earlier result, the others are written behind it.
+    """
+
+    def __init__(self, n_dates: int) -> None:
+        self._n_dates, self._rooms = n_dates, list[NDArray[Any]]()
+
+    def __call__(self, parts: Sequence[NDArray[Any]], axis: int = 0) -> NDArray[Any]:
+        first = parts[0]
+        room = next((each for each in self._rooms if each is first.base), None)
+        filled = 0 if room is None else first.shape[axis]
+        if room is None:
+            shape = (*first.shape[:axis], self._n_dates, *first.shape[axis + 1 :])
+            self._rooms.append(room := np.empty(shape, first.dtype))
+        by_date = room.swapaxes(0, axis)
+        for part in parts[filled > 0 :]:
+            by_date[filled : filled + part.shape[axis]] = part.swapaxes(0, axis)
+            filled += part.shape[axis]
+        return by_date[:filled].swapaxes(0, axis)
+
+
+def compacted(values: Array, chosen: Bools) -> Array:
+    """The `chosen` rows. They are moved to the front of `values`, which is spoilt."""
+    if chosen.all():
+        return values
+    if not values.flags.writeable:
+        return values[chosen]  # type: ignore[return-value]
+    filled = 0
+    for start in range(0, len(values), 2**14):
+        own = values[start : start + 2**14][chosen[start : start + 2**14]]
+        values[filled : filled + len(own)] = own
+        filled += len(own)
+    return values[:filled]  # type: ignore[return-value]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fcix_dask._types import Floats, Ints, Times
+from fcix_dask.arrays import runs
 
 DAY = 86_400 * 10**9
 FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
@@ -28,8 +29,8 @@ def weekday(times: Times | Ints) -> Ints:
 def has_bars(times: Times) -> bool:
     """Whether days hold several stamps. Daily closes with a time of day do not."""
     steps = np.diff(_ticks(times))
-    is_short = steps < 0.75 * DAY
-    return bool(is_short.any() and np.quantile(steps, 0.25) < 0.75 * DAY)
+    n_short = np.count_nonzero(steps < 0.75 * DAY)
+    return bool(n_short > len(steps) / 2 or (n_short and np.quantile(steps, 0.25) < 0.75 * DAY))
 
 
 def session_starts(times: Times) -> Ints:
@@ -42,7 +43,9 @@ def session_starts(times: Times) -> Ints:
         return np.empty(0, dtype=np.intp)
     ticks = _ticks(times)
     steps = np.diff(ticks)
-    bar = int(np.quantile(steps, 0.25, method="lower"))
+    bar = int(steps.min())
+    if np.count_nonzero(steps == bar) <= len(steps) / 2:
+        bar = int(np.quantile(steps, 0.25, method="lower"))
     pauses = np.flatnonzero((steps > 1.5 * bar) & (steps >= _SHORTEST_BREAK))
     begins, lengths = ticks[pauses] % DAY, steps[pauses]
     is_break = lengths >= max(_ALWAYS_A_BREAK, 3 * bar)
@@ -61,7 +64,7 @@ def market_days(times: Times) -> Times:
     It takes the date of its middle, which for stamps in UTC is the market's own date.
     """
     ticks, starts = _ticks(times), session_starts(times)
-    days = ticks - ticks % DAY
+    days = ticks // DAY * DAY
     if len(starts):
         edges = np.array([0, *starts, len(ticks)])
         first, last = ticks[edges[:-1]], ticks[edges[1:] - 1]
@@ -87,7 +90,7 @@ def periods_per_year(times: Times) -> float:
 
     For intraday stamps it is that of their days, times the usual number of bars in a day.
     """
-    days, bars = np.unique(_ticks(market_days(times)) // DAY, return_counts=True)
+    days, bars = runs(_ticks(market_days(times)) // DAY)
     return float(_days_per_year(days) * np.median(bars))
 
 
@@ -96,7 +99,7 @@ def periods_per_year_so_far(times: Times) -> Floats:
 
     The first few days, which show no frequency yet, take that of all of them.
     """
-    days, bars = np.unique(_ticks(market_days(times)) // DAY, return_counts=True)
+    days, bars = runs(_ticks(market_days(times)) // DAY)
     if len(days) < 2:
         return np.repeat(_days_per_year(days) * bars, bars).astype(np.float64)
     steps, known = np.diff(days), np.arange(len(days)).clip(min(_FIRST_STEPS, len(days) - 1))
@@ -123,13 +126,14 @@ def odd_days(times: Times) -> list[tuple[np.datetime64, slice]]:
     """Days that lie mostly outside the usual hours, as an exchange's test sessions do."""
     if not has_bars(times):
         return []
-    days, first, own = np.unique(market_days(times), return_index=True, return_inverse=True)
+    days, sizes = runs(market_days(times))
     if len(days) < 10:
         return []
-    hours = _ticks(times) % DAY // (60 * _MINUTE)
-    days_with_hour = np.bincount(np.unique(own * 24 + hours) % 24, minlength=24)
-    is_rare, sizes = days_with_hour[hours] <= 0.1 * len(days), np.bincount(own)
-    odd = np.flatnonzero(np.bincount(own, is_rare) > sizes / 2)
+    first, own = sizes.cumsum() - sizes, np.arange(len(days)).repeat(sizes)
+    bars = np.bincount(own * 24 + _ticks(times) // (60 * _MINUTE) % 24, minlength=24 * len(days))
+    bars = bars.reshape(-1, 24)
+    is_rare = np.count_nonzero(bars, axis=0) <= 0.1 * len(days)
+    odd = np.flatnonzero(bars[:, is_rare].sum(axis=1) > sizes / 2)
     return [(days[at], slice(first[at], first[at] + sizes[at])) for at in odd]
 
 

@@ -247,6 +247,7 @@ class IndexOptions(ReadOptions, FitOptions):
     overwrite: bool = declare(
         False, "Replace other results in the folder, once the new ones are whole."
     )
+    csv: bool = declare(True, "Write the series to fcix.csv and groups.csv, beside index.zarr.")
 
 
 class AnalysisOptions(Options):

@@ -11,13 +11,18 @@ from fcix_dask.market_hours import DAY, market_days
 from fcix_dask.messages import option
 
 
-def stamp_text(times: Times) -> list[str]:
-    """ISO text, no longer than the stamps need."""
-    ticks = times.astype("datetime64[ns]").view(np.int64)
-    for unit, size in (("D", DAY), ("s", 10**9), ("ms", 10**6), ("ns", 1)):  # noqa: B007
-        if not (ticks % size).any():
-            break
-    return list(times.astype(f"datetime64[{unit}]").astype(str).tolist())
+def text_unit(times: Times) -> str:
+    """The coarsest of the units D, s, ms and ns in which all these stamps can be written."""
+    ticks = times.astype("datetime64[ns]", copy=False).view(np.int64)
+    sizes = {"D": DAY, "s": 10**9, "ms": 10**6}
+    return next(
+        (unit for unit, size in sizes.items() if (ticks // size * size == ticks).all()), "ns"
+    )
+
+
+def stamp_text(times: Times, unit: str | None = None) -> list[str]:
+    """ISO text, by default no longer than the stamps need."""
+    return list(times.astype(f"datetime64[{unit or text_unit(times)}]").astype(str).tolist())
 
 
 def day_text(time: np.datetime64) -> str:

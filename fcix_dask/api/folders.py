@@ -57,6 +57,7 @@ def build_index(
     max_sweeps: int = 100,
     point_in_time: bool = False,
     overwrite: bool = False,
+    csv: bool = True,
     values: Values | None = None,
     date_column: str | None = None,
     asset_column: str | None = None,

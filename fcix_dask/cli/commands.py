@@ -83,7 +83,7 @@ def _run(job: Job, terminal: Terminal, tables: bool = False) -> None:
     with _session(terminal, job.cluster):
         results = run_loaded(job)
     folder = without_secrets(str(job.index.output)).rstrip("/")
-    show_index(results.index, folder)
+    show_index(results, folder)
     show_analysis(results.analysis, folder, tables)
     click.echo(f"The report is {folder}/report.html")
 
@@ -120,7 +120,7 @@ def index(**_: Any) -> None:
 
         flags: dict[str, Any] = {"output": None} | typed_flags(IndexOptions)
         results = fcix_dask.build_index(flags.pop("inputs"), **flags)
-        show_index(results.index, without_secrets(flags["output"]))
+        show_index(results, without_secrets(flags["output"]))
 
 
 @fcix.command()

@@ -3,18 +3,22 @@
 import textwrap
 from collections import Counter
 from collections.abc import Iterable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import click
 import xarray as xr
 from rich.console import Console
 
+from fcix_dask._types import Location
 from fcix_dask.cli.tables import plain_console, show_table
 from fcix_dask.errors import some
+from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import AnalysisManifest
 from fcix_dask.folder.sections import Section, sections_of
+from fcix_dask.folder.snapshot import read_folder
 from fcix_dask.messages import one_line, option
-from fcix_dask.report.summary import headlines, index_summary, listed
+from fcix_dask.report.summary import folder_summary, headlines, index_summary, listed
 
 if TYPE_CHECKING:
     from fcix_dask.stages.status import Status
@@ -103,8 +107,8 @@ def show_status(found: "Status") -> None:
     _show(rows + listed("Updates", lines))
 
 
-def show_index(index: xr.Dataset, folder: str) -> None:
-    _show(index_summary(index, folder))
+def show_index(location: Location, folder: str) -> None:
+    _show(read_folder(Folder(location), partial(folder_summary, folder=folder)))
 
 
 def show_change(change: "Change", folder: str) -> None:

@@ -65,7 +65,7 @@ class BuildPlan:
     def fingerprint(self) -> str:
         """A digest of the input and settings. Earlier releases' folders must keep theirs."""
         chosen = self.options.model_dump(
-            exclude_defaults=True, exclude={*_NOT_SETTINGS, *SIDE_INPUTS}
+            exclude_defaults=True, exclude={*_NOT_SETTINGS, *SIDE_INPUTS, "csv"}
         )
         members, *others = self.tables.stored().values()
         given = filter(None, [*others, self.weights and self.weights.fingerprint()])
@@ -114,7 +114,8 @@ def is_built(plan: BuildPlan, snapshot: Snapshot) -> bool:
             f"{option('output')}."
         )
     has_moved = made.input_store and [made.input_store.url] != plan.prices.locations
-    return not has_moved and view.has(SERIES) and view.has(AUDIT)
+    has_copies = view.has(AUDIT) and view.has(SERIES) == made.options.csv == plan.options.csv
+    return not has_moved and has_copies
 
 
 def confirm_built(plan: BuildPlan, snapshot: Snapshot, executor: Executor) -> None:

@@ -1,10 +1,12 @@
 """A folder's CSV files. They are copies of what index.zarr holds, and users may edit them."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 import xarray as xr
 
 from fcix_dask.analysis.level import level_of
@@ -16,14 +18,15 @@ from fcix_dask.market_hours import periods_per_year_so_far
 from fcix_dask.returns import audit, suspects
 from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.returns.suspects import Suspect
-from fcix_dask.stamps import stamp_text
-from fcix_dask.store.csv_files import csv_bytes
-from fcix_dask.store.files import write_whole
+from fcix_dask.stamps import text_unit
+from fcix_dask.store.csv_files import Columns, Table, csv_parts, guarded, stamp_cells
+from fcix_dask.store.files import read_bytes, read_streamed, write_streamed
 from fcix_dask.store.publish import Step
-from fcix_dask.store.schema import AUDIT, GROUPS, INDEX, SERIES, SUSPECTS
+from fcix_dask.store.schema import AUDIT, GROUPS, INDEX, SERIES, SIGNATURE_BYTES, SUSPECTS
 from fcix_dask.store.staging import StagedWork
 
-Columns = Mapping[str, Sequence[Any] | np.ndarray]
+_DIGITS = 8
+_EMPTY = hashlib.sha256().hexdigest()[:_DIGITS]
 # The columns of fcix.csv. Scripts may rely on their order, so new ones go last.
 _SERIES = (
     "fcix", "n_assets", "fcix_point_in_time", "level", "market_return", "breadth", "comovement",
@@ -39,67 +42,109 @@ class StagedCopies(NamedTuple):
 
 
 def csv_tables(
-    index: xr.Dataset, lag: int, entries: Sequence[AuditEntry], found: Sequence[Suspect]
-) -> dict[str, Columns]:
-    """The columns of each file, by its name."""
-    series = {name: index[name].values for name in _SERIES if name in index}
-    tables: dict[str, Columns] = {
-        SERIES: {"date": stamp_text(index["time"].values), **series},
-        AUDIT: _by_column(audit.COLUMNS, audit.as_rows(entries)),
-        SUSPECTS: _by_column(suspects.COLUMNS, found),
-    }
-    if "group" in index.dims:
-        tables[GROUPS] = _group_columns(index, lag)
+    index: xr.Dataset,
+    lag: int,
+    entries: Sequence[AuditEntry],
+    found: Sequence[Suspect],
+    with_series: bool,
+) -> dict[str, Table]:
+    """The table of each file, by its name."""
+    tables = {SERIES: _series_table(index)} if with_series else {}
+    tables[AUDIT] = _of_records(audit.COLUMNS, audit.as_rows(entries))
+    tables[SUSPECTS] = _of_records(suspects.COLUMNS, found)
+    if with_series and "group" in index.dims:
+        tables[GROUPS] = _group_table(index, lag)
     return tables
 
 
-def _by_column(names: Sequence[str], rows: Sequence[Sequence[object]]) -> Columns:
-    return {name: [row[at] for row in rows] for at, name in enumerate(names)}
+def _of_records(names: Sequence[str], records: Sequence[Sequence[object]]) -> Table:
+    return Table(
+        len(records),
+        lambda rows: {name: [each[at] for each in records[rows]] for at, name in enumerate(names)},
+    )
 
 
-def _group_columns(index: xr.Dataset, lag: int) -> Columns:
-    dates, groups = np.array(stamp_text(index["time"].values), object), index["group"].values
-    per_year = periods_per_year_so_far(index["time"].values)
-    levels = [level_of(own, lag, per_year) for _, own in index["fcix_by_group"].to_pandas().items()]
-    weights = {"weight": index["weight_by_group"].values.ravel()} if is_weighted(index) else {}
-    return {
-        "date": dates.repeat(len(groups)),
-        "group": np.tile(groups, len(dates)),
-        "fcix": index["fcix_by_group"].values.ravel(),
-        "contribution": index["contribution"].values.ravel(),
-        "n_assets": index["n_assets_by_group"].values.ravel(),
-        "return": index["return_by_group"].values.ravel(),
-        "level": np.column_stack(levels).ravel(),
-        **weights,
+def _series_table(index: xr.Dataset) -> Table:
+    times, series = (
+        index["time"].values,
+        {name: index[name].values for name in _SERIES if name in index},
+    )
+    unit = text_unit(times)
+
+    def columns(rows: slice) -> Columns:
+        return {"date": stamp_cells(times[rows], unit)} | {
+            name: own[rows] for name, own in series.items()
+        }
+
+    return Table(len(times), columns)
+
+
+def _group_table(index: xr.Dataset, lag: int) -> Table:
+    times, names = index["time"].values, guarded(pa.array(index["group"].values))
+    unit, per_year = text_unit(times), periods_per_year_so_far(times)
+    levels = np.empty_like(fcix := index["fcix_by_group"].values)
+    for at in range(len(names)):
+        levels[:, at] = level_of(pd.Series(fcix[:, at]), lag, per_year)
+    tables = {
+        "fcix": fcix,
+        "contribution": index["contribution"].values,
+        "n_assets": index["n_assets_by_group"].values,
+        "return": index["return_by_group"].values,
+        "level": levels,
     }
+    if is_weighted(index):
+        tables["weight"] = index["weight_by_group"].values
+
+    def columns(rows: slice) -> Columns:
+        dates, groups = np.divmod(np.arange(len(times[rows]) * len(names)), len(names))
+        labels = {"date": stamp_cells(times[rows], unit).take(dates), "group": names.take(groups)}
+        return labels | {name: table[rows].ravel() for name, table in tables.items()}
+
+    return Table(len(times), columns, len(names))
 
 
 def stage_copies(
-    before: Snapshot, work: StagedWork, tables: Mapping[str, Columns], diagnostics: Diagnostics
+    before: Snapshot, work: StagedWork, tables: Mapping[str, Table], diagnostics: Diagnostics
 ) -> StagedCopies:
     """Write the files with the staged work. One that the user edited is kept under another name."""
     has_manifest = is_readable(before.view.store(INDEX), "index")
     earlier = before.manifest.csv_digests if has_manifest else {}
-    steps, digests = [], {}
-    for name, columns in tables.items():
-        write_whole(work / name, data := csv_bytes(columns))
-        digests[name] = _digest(data)
-        found = before.view.read(name)
-        if (
-            found
-            and _digest(found) not in (earlier.get(name), digests[name])
-            and not is_copy_without_digest(name, found, earlier)
-        ):
-            kept = f"{name.removesuffix('.csv')}-edited-{_digest(found)}.csv"
-            write_whole(work / kept, found)
+    steps, digests = [], {name: _write(work / name, table) for name, table in tables.items()}
+    for name in dict.fromkeys([*tables, *earlier, SERIES]):
+        place = before.view.place(name)
+        found = _digest(read_streamed(place)) if place else _EMPTY
+        is_edited = found not in (_EMPTY, earlier.get(name), digests.get(name))
+        if is_edited and name not in (*tables, SERIES):
+            continue
+        if place and is_edited and not _is_from_first_release(name, place, earlier):
+            kept = f"{name.removesuffix('.csv')}-edited-{found}.csv"
+            write_streamed(work / kept, read_streamed(place))
             steps.append(Step("file", kept))
             diagnostics.note(f"Your edited {name} is kept as {before.folder.name}/{kept}.")
-        steps.append(Step("file", name))
-    for name in earlier.keys() - tables.keys():
-        if _digest(before.view.read(name) or b"") == earlier[name]:
-            steps.append(Step("remove", name))
+        if place or name in tables:
+            steps.append(Step("file" if name in tables else "remove", name))
     return StagedCopies(steps, digests)
 
 
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:8]
+def _is_from_first_release(name: str, url: str, digests: Mapping[str, str]) -> bool:
+    return is_copy_without_digest(name, read_bytes(url, 0, SIGNATURE_BYTES), digests)
+
+
+def _write(url: str, table: Table) -> str:
+    """Write the file, and give its digest."""
+    digest = hashlib.sha256()
+
+    def parts() -> Iterator[bytes]:
+        for part in csv_parts(table):
+            digest.update(part)
+            yield part
+
+    write_streamed(url, parts())
+    return digest.hexdigest()[:_DIGITS]
+
+
+def _digest(parts: Iterable[bytes]) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part)
+    return digest.hexdigest()[:_DIGITS]

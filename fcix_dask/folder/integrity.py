@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from fcix_dask.errors import InputError
+from fcix_dask.folder.manifest import is_readable
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.folder.staleness import staleness
 from fcix_dask.messages import for_command
@@ -67,6 +68,7 @@ def _check_part(snapshot: Snapshot, name: str, verify: bool) -> str:
         name in (SERIES, AUDIT)
         and view.has(INDEX)
         and not is_signed(name, view.read(name, SIGNATURE_BYTES))
+        and (name == AUDIT or _has_series_file(snapshot))
     ):
         raise damaged(snapshot.folder / name, "missing or changed")
     if not view.has(name):
@@ -82,3 +84,8 @@ def _check_part(snapshot: Snapshot, name: str, verify: bool) -> str:
             return "unverified"
         verify_chunks(arrays, ThreadExecutor())
     return "complete"
+
+
+def _has_series_file(snapshot: Snapshot) -> bool:
+    """Whether the folder was made with one, as far as its index can tell."""
+    return not is_readable(snapshot.view.store(INDEX), "index") or snapshot.provenance.options.csv

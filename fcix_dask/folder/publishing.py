@@ -71,7 +71,8 @@ def publish_draft(
     """
     work = draft.workspace.work
     result = draft.result
-    tables = csv_tables(result.index, result.source.rules.lag, draft.entries, result.suspects.rows)
+    lag, with_series = result.source.rules.lag, draft.provenance.options.csv
+    tables = csv_tables(result.index, lag, draft.entries, result.suspects.rows, with_series)
     copies = stage_copies(before, work, tables, diagnostics)
     index = draft.index(diagnostics.notes, copies.digests)
     _stage_index(draft, index)

@@ -64,12 +64,20 @@ class Snapshot:
     def provenance(self) -> Provenance:
         return self.manifest.provenance
 
-    def variables(self, *names: str) -> xr.Dataset:
-        """Those of these variables that the index has, with coordinates; without names, all."""
-        if names and "level" not in names:
-            return self._index.dataset(names=names)
+    def variables(self, *names: str, rows: slice | None = None) -> xr.Dataset:
+        """Those of these variables that the index has, with coordinates; without names, all.
+
+        `rows` picks a run of dates.
+        """
+        if self._index.has("level") or (names and "level" not in names):
+            return self._index.dataset(names=names or None, rows=rows)
         index = self._index.dataset(names={"fcix", *names} if names else None)
-        return earlier_releases.with_later_variables(index, lag_of(index))
+        index = earlier_releases.with_later_variables(index, lag_of(index))
+        return index if rows is None else index.isel(time=rows)
+
+    @property
+    def n_dates(self) -> int:
+        return self._index.size("time")
 
     @cached_property
     def index(self) -> xr.Dataset:

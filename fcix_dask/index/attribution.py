@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from fcix_dask._types import Floats, Ints
+from fcix_dask.arrays import Concatenate
 from fcix_dask.errors import Diagnostics, InputError, did_you_mean
 from fcix_dask.index.blocks import Screened, ScreenedBlock
 from fcix_dask.index.sources import ReturnsSource, Source
@@ -40,14 +41,16 @@ def attribute_block(x: Floats, y: Floats, top: int, chunk: ScreenedBlock) -> Dat
     return DateAttribution(chunk.set_aside, chunk.inspection, leaders, chunk.breakdown)
 
 
-def join_attributions(parts: Sequence[DateAttribution]) -> DateAttribution:
+def join_attributions(
+    parts: Sequence[DateAttribution], concatenate: Concatenate = np.concatenate
+) -> DateAttribution:
     inspections = [part.inspection for part in parts if part.inspection]
     breakdowns = [part.breakdown for part in parts if part.breakdown]
     return DateAttribution(
         {why: Cells.join([part.set_aside[why] for part in parts]) for why in parts[0].set_aside},
-        join_inspections(inspections) if inspections else None,
-        np.concatenate([part.leaders for part in parts], axis=1),
-        join_breakdowns(breakdowns) if breakdowns else None,
+        join_inspections(inspections, concatenate) if inspections else None,
+        concatenate([part.leaders for part in parts], axis=1),
+        join_breakdowns(breakdowns, concatenate) if breakdowns else None,
     )
 
 
@@ -55,7 +58,7 @@ def leader_variables(leaders: Floats, assets: list[str]) -> dict[str, np.ndarray
     if not leaders.size:
         return {}
     positions, influence, returns = leaders
-    names = np.array([*assets, ""], dtype=object)[positions.astype(np.intp)]
+    names = np.array([*assets, ""], dtype=object)[positions.astype(np.int32)]
     return {"top_asset": names, "top_influence": influence, "top_return": returns}
 
 

@@ -97,6 +97,7 @@ def block_of_returns(
             single.returns, were_there, large_moves, start, plan, groups, kernels
         )
         breakdown = break_down(market, own, kernels)
+        breakdown = breakdown if weights else breakdown.without_group_weights()
     size = (2 if weights else 1) * (returns.nbytes + sum(each.returns.nbytes for each in own))
     whole, *blocks = (kernels.block(each.returns, start, each.weights) for each in (market, *own))
     return ScreenedBlock(whole, size, set_aside, inspection, blocks, breakdown)

@@ -8,6 +8,7 @@ import xarray as xr
 
 from fcix_dask._types import Floats
 from fcix_dask.analysis.level import comovement, level_of
+from fcix_dask.arrays import compacted
 from fcix_dask.index.attribution import leader_variables
 from fcix_dask.index.fitting import Fits
 from fcix_dask.index.point_in_time import PointInTime
@@ -15,7 +16,7 @@ from fcix_dask.index.sources import Source
 from fcix_dask.market_hours import periods_per_year_so_far
 from fcix_dask.returns.breakdown import ByGroup
 from fcix_dask.store.schema import variable
-from fcix_dask.store.writing import labels
+from fcix_dask.store.writing import as_it_is, labels
 from fcix_dask.tensor.als import Fit
 
 
@@ -34,8 +35,10 @@ class FitSummary(NamedTuple):
 def describe_fits(
     source: Source, fits: Fits, live: PointInTime | None, raw_eigenvalue: Floats | None
 ) -> xr.Dataset:
+    """The arrays of the `fits` are taken over, as a copy would double the driver's memory."""
     fit, valued, seen = fits.market, fits.valued, fits.market.seen[0]
     market = fits.attribution.breakdown
+    by_group = _group_tables(source, fits, market.groups, live) if market and market.groups else {}
     by_date = {
         "fcix": fit.index,
         "eigenvalue": fit.eigenvalue,
@@ -49,15 +52,17 @@ def describe_fits(
         "effective_assets": fit.effective_assets if source.weights else None,
         **leader_variables(fits.attribution.leaders, source.assets),
     }
-    variables = {name: values[valued] for name, values in by_date.items() if values is not None}
+    variables: dict[str, np.ndarray] = {
+        name: compacted(values, valued) for name, values in by_date.items() if values is not None
+    }
     times = source.times[valued]
-    fcix, per_year = pd.Series(variables["fcix"]), periods_per_year_so_far(times)
+    fcix, per_year = pd.Series(variables["fcix"], copy=False), periods_per_year_so_far(times)
     variables["level"] = level_of(fcix, source.rules.lag, per_year).to_numpy()
     if market:
-        variables["comovement"] = comovement(fcix, market.net_return[valued], per_year)
+        variables["comovement"] = comovement(fcix, variables["market_return"], per_year)
     variables |= {"x": fit.x[0, seen], "y": fit.y[0, seen], "error": np.array(fit.errors)}
     index = xr.Dataset(
-        {name: variable(name, values) for name, values in variables.items()},
+        {name: as_it_is(*variable(name, values)) for name, values in variables.items()},
         coords={
             "time": times,
             "asset": labels(source.assets)[seen],
@@ -65,18 +70,22 @@ def describe_fits(
         },
         attrs=FitSummary.of(fit)._asdict(),
     )
-    if market and market.groups:
-        index.update(_group_variables(source, fits, market.groups, live).isel(time=valued))
+    if by_group:
+        is_seen = by_group["n_assets_by_group"].any(axis=0)
+        index.coords["group"] = labels([group.name for group in source.groups])[is_seen]
+        for name, table in by_group.items():
+            own = compacted(table, valued)
+            index[name] = variable(name, own if is_seen.all() else own[:, is_seen])
     return index
 
 
-def _group_variables(
+def _group_tables(
     source: Source, fits: Fits, groups: ByGroup, live: PointInTime | None
-) -> xr.Dataset:
-    """The variables of the groups that ever have a return, over all dates of the source."""
+) -> dict[str, np.ndarray]:
+    """The variables of all the groups, over all dates of the source."""
     tables: dict[str, np.ndarray] = {
         "fcix_by_group": np.column_stack([fit.index for fit in fits.groups]),
-        "contribution": fits.market.index[:, None] * groups.share,
+        "contribution": np.multiply(fits.market.index[:, None], groups.share, out=groups.share),
         "n_assets_by_group": groups.n_assets,
         "return_by_group": groups.net_return,
     }
@@ -84,8 +93,4 @@ def _group_variables(
         tables["weight_by_group"] = groups.weight
     if live:
         tables["fcix_by_group_point_in_time"] = np.column_stack(list(live.groups.values()))
-    found = xr.Dataset(
-        {name: variable(name, values) for name, values in tables.items()},
-        coords={"time": source.times, "group": labels([group.name for group in source.groups])},
-    )
-    return found.isel(group=groups.n_assets.any(axis=0))
+    return tables

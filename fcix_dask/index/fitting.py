@@ -1,6 +1,6 @@
 """The second step of the index: fit the market and its groups, in sweeps over the blocks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcix_dask._types import Bools, Floats
+from fcix_dask.arrays import Appender, Concatenate
 from fcix_dask.errors import (
     InputError,
     log,
@@ -19,7 +20,7 @@ from fcix_dask.index.sources import Source
 from fcix_dask.index.workspace import RunContext
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.parallel.lazy import Lazy
+from fcix_dask.parallel.lazy import Lazy, T
 from fcix_dask.parallel.timeline import Sweep
 from fcix_dask.tensor.als import TOLERANCE, Checkpoint, Fit, Fitter
 from fcix_dask.tensor.sweep import Sums, Trial, Windows, add_sums, sweep_block
@@ -39,10 +40,23 @@ def _sweep_chunk(trials: dict[int, Trial], top: int | None, chunk: ScreenedBlock
     return _Swept(sums, attribute_block(trials[MARKET].x[0], trials[MARKET].y[0], top, chunk))
 
 
-def _join_swept(parts: Sequence[_Swept]) -> _Swept:
-    sums = {number: add_sums([part.sums[number] for part in parts]) for number in parts[0].sums}
+def _join_swept(parts: Sequence[_Swept], concatenate: Concatenate = np.concatenate) -> _Swept:
+    sums = {
+        number: add_sums([part.sums[number] for part in parts], concatenate)
+        for number in parts[0].sums
+    }
     found = [part.attribution for part in parts if part.attribution]
-    return _Swept(sums, join_attributions(found) if found else None)
+    return _Swept(sums, join_attributions(found, concatenate) if found else None)
+
+
+def _gathered(parts: Iterable[T], join: Callable[[Sequence[T], Concatenate], T], n_dates: int) -> T:
+    """Join the parts of a pass as they come, so that the driver holds each date's figures once."""
+    whole: list[T] = []
+    append = Appender(n_dates)
+    for part in parts:
+        whole = [join([*whole, part], append)]
+        del part
+    return whole[0]
 
 
 @dataclass
@@ -64,7 +78,9 @@ class DetailsPass:
             if np.array_equal(trial.x, fit.x) and np.array_equal(trial.y, fit.y):
                 return attribution
         work = partial(attribute_block, fit.x[0], fit.y[0], self.top)
-        return executor.reduce("explain-dates", work, self.chunks, join_attributions)
+        self.found = None
+        parts = executor.reduce_in_parts("explain-dates", work, self.chunks, join_attributions)
+        return _gathered(parts, join_attributions, len(fit.index))
 
 
 def run_fits(
@@ -75,36 +91,48 @@ def run_fits(
     max_sweeps: int,
     run: RunContext,
     details_pass: DetailsPass | None = None,
+    batch: int | None = None,
 ) -> dict[int, Fit]:
     """Fit several parts of the chunks in the same passes: the market and its groups, or lags.
 
     Each starts from its `loadings`, as (2, assets). The market resumes from a checkpoint, if any.
+    A `batch` of windows leaves its progress to the caller.
     """
+    checkpoint = name if batch is None else f"{name}-{batch}"
     title = name.replace("-", " ").capitalize()
     starts = {
         number: Checkpoint(np.broadcast_to(own, (len(windows), *own.shape)))
         for number, own in loadings.items()
     }
-    if MARKET in starts and (saved := run.workspace.load(name)):
+    if MARKET in starts and (saved := run.workspace.load(checkpoint)):
         starts[MARKET] = saved
-        log.info(f"{title}: resuming at sweep {len(saved.errors) + 1}.")
-    fitters = {number: Fitter(windows, start, max_sweeps) for number, start in starts.items()}
+        if not batch:
+            log.info(f"{title}: resuming at sweep {len(saved.errors) + 1}.")
+    fitters = {
+        number: Fitter(windows, start, max_sweeps, number != MARKET or not windows.is_whole)
+        for number, start in starts.items()
+    }
 
     while active := {number: fitter for number, fitter in fitters.items() if not fitter.is_done}:
         trials = {number: fitter.trial() for number, fitter in active.items()}
         details = details_pass if MARKET in active and active[MARKET].is_nearly_done else None
         work = partial(_sweep_chunk, trials, details.top if details else None)
         count = 1 + max(len(fitter.errors) for fitter in active.values())
-        blocks, label = details.chunks if details else chunks, f"{title}, sweep {count}"
-        swept = run.executor.reduce(f"{name}-sweep", work, blocks, _join_swept, label)
-        if details and swept.attribution:
-            details.found = trials[MARKET], swept.attribution
-        for number, sums in swept.sums.items():
-            active[number].advance(sums)
+        label = f"{title}, sweep {count}" if batch is None else None
+        if details:
+            details.found = None
+        blocks = details.chunks if details else chunks
+        parts = run.executor.reduce_in_parts(f"{name}-sweep", work, blocks, _join_swept, label)
+        sums, attribution = _gathered(parts, _join_swept, windows.n_dates)
+        if details and attribution:
+            details.found = trials[MARKET], attribution
+        for number in active:
+            active[number].advance(sums.pop(number))
+        del attribution
         error, change = fitters[min(fitters)].error, max(f.change for f in active.values())
         run.executor.on_sweep(Sweep(title, count, max_sweeps, error, change, TOLERANCE))
         if MARKET in active:
-            run.workspace.save(name, active[MARKET].checkpoint())
+            run.workspace.save(checkpoint, active[MARKET].checkpoint())
     return {number: fitter.result() for number, fitter in fitters.items()}
 
 
@@ -150,8 +178,10 @@ def fit_market_and_groups(
         fits = run_fits("fit", prepared.market_chunks, whole, market, max_sweeps, run)
         fits |= run_fits("groups", prepared.plain_chunks, whole, groups, max_sweeps, run)
     else:
+        # Blocks in memory have no read to spare, and a sweep that is not the last would waste it.
+        rider = None if prepared.is_in_memory else details
         fits = run_fits(
-            "fit", prepared.market_chunks, whole, market | groups, max_sweeps, run, details
+            "fit", prepared.market_chunks, whole, market | groups, max_sweeps, run, rider
         )
     if not (fits[MARKET].n_assets > 1).any():
         raise _no_pairs(prepared.source)

@@ -1,5 +1,7 @@
 """The series that uses no later data: each month is scored with a fit to the months before it."""
 
+import math
+from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -8,14 +10,20 @@ import pandas as pd
 import xarray as xr
 
 from fcix_dask._types import Bools, Floats, Ints, Times
+from fcix_dask.arrays import among
 from fcix_dask.errors import ConvergenceWarning, some
 from fcix_dask.index.blocks import MARKET
 from fcix_dask.index.fitting import run_fits
 from fcix_dask.index.prepare import Prepared
+from fcix_dask.index.sources import Source
 from fcix_dask.index.workspace import RunContext
 from fcix_dask.market_hours import market_days
 from fcix_dask.messages import option
 from fcix_dask.tensor.sweep import Windows
+
+_NAME = "point-in-time"
+# Large data make a pass dear and a plain fit large, so their batches may be larger too.
+_LOADINGS_A_BATCH, _CELLS_A_LOADING = (2**18, 2**20), 256
 
 
 def _no_values() -> pd.Series:
@@ -57,8 +65,9 @@ def fit_point_in_time(
 
     # These lists go by the number of the fit.
     known = [final.market, *(final.groups.get(name, _no_values()) for name in names)]
-    is_final = np.array([np.isin(times, own.index) for own in known])
-    series = [own.reindex(times).astype(float) for own in known]
+    is_final = np.array([among(times, own.index.to_numpy("M8[ns]")) for own in known])
+    dates = pd.DatetimeIndex(times)
+    series = [own.reindex(dates).astype(float) for own in known]
     needed = np.flatnonzero(wanted & ~is_final.all(axis=0))
     if starts.size and needed.size:
         starts = starts[max(0, starts.searchsorted(needed[0], "right") - 1) :]
@@ -72,17 +81,39 @@ def _fit_months(
     prepared: Prepared, months: Times, starts: Ints, max_sweeps: int, run: RunContext
 ) -> dict[int, Floats]:
     """Each fit's index on all dates. Only the months that begin at the rows `starts` have one."""
-    windows = Windows.expanding(starts, len(months))
-    ones = {MARKET: np.ones((2, len(prepared.source.assets)))} | prepared.group_starts
-    fits = run_fits("point-in-time", prepared.plain_chunks, windows, ones, max_sweeps, run)
-    if not (converged := np.all([fit.converged for fit in fits.values()], axis=0)).all():
+    source, windows = prepared.source, Windows.expanding(starts, len(months))
+    ones = {MARKET: np.ones((2, len(source.assets)))} | prepared.group_starts
+    values = {number: np.full(len(months), np.nan) for number in ones}
+    converged = np.ones(len(windows), dtype=bool)
+    batches, report = _batches(len(windows), source), run.executor.reporter(_NAME)
+    for done, chosen in enumerate(batches):
+        own, batch = windows.take(chosen), done if len(batches) > 1 else None
+        if batch is not None:
+            report(done, len(batches))
+        chunks = prepared.plain_chunks[: bisect_left(source.edges, own.score_stop[-1])]
+        fits = run_fits(_NAME, chunks, own, ones, max_sweeps, run, batch=batch)
+        for number, fit in fits.items():
+            converged[chosen] &= fit.converged
+            for at in np.flatnonzero(fit.seen.any(axis=1)):
+                rows = slice(own.score_start[at], own.score_stop[at])
+                values[number][rows] = fit.index[rows]
+    if len(batches) > 1:
+        report(1, 1)
+    if not converged.all():
         run.diagnostics.warn(
             f"The point-in-time fit did not converge for {some(months[starts[~converged]])}. "
             f"Look for bad prices before then, or raise {option('max_sweeps')}.",
             ConvergenceWarning,
         )
-    values = {number: fit.index for number, fit in fits.items()}
-    for number, fit in fits.items():
-        for unfitted in np.flatnonzero(~fit.seen.any(axis=1)):
-            values[number][windows.score_start[unfitted] : windows.score_stop[unfitted]] = np.nan
     return values
+
+
+def _batches(n_months: int, source: Source) -> list[Ints]:
+    """The months that are fitted together. Each batch reads the data again.
+
+    The driver and every task hold several numbers for each month and asset of a batch.
+    """
+    n_assets = len(source.assets) + sum(len(group.columns) for group in source.groups)
+    loadings = np.clip(len(source.times) * n_assets // _CELLS_A_LOADING, *_LOADINGS_A_BATCH)
+    n_batches = min(n_months, math.ceil(n_months * n_assets / loadings))
+    return np.array_split(np.arange(n_months), n_batches)

@@ -34,6 +34,7 @@ class Prepared:
     market_chunks: Sequence[Lazy]
     plain_chunks: Sequence[Lazy]  # in the cheapest form, with the groups
     inspected_chunks: Sequence[Lazy]  # the same, with what the checks need
+    is_in_memory: bool = False
 
     @property
     def has_slices(self) -> bool:
@@ -69,7 +70,7 @@ def prepare(source: Source, options: FitOptions, tables: AssetTables, run: RunCo
     is_kept = executor.has_room(source.n_bytes)
     chunks = executor.keep("load-chunk", source.chunks(inspect=is_kept), source.n_bytes)
     inspected = chunks if is_kept else source.chunks(inspect=True)
-    return Prepared(source, audit, False, chunks, chunks, inspected)
+    return Prepared(source, audit, False, chunks, chunks, inspected, is_kept)
 
 
 def _grouped(source: Source) -> Source:

@@ -12,3 +12,5 @@ MAX_WORKBOOK_BYTES = 2 * 10**9
 # Files are parsed in pieces of this size, and small pieces share a task.
 PIECE_BYTES = TASK_BYTES = 16 * 2**20
 PIECE_CELLS = 4_000_000
+# Up to this size, an input's fingerprint is taken without waiting for a worker.
+DRIVER_DIGESTS_BYTES = 256 * 2**20

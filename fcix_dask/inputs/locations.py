@@ -161,6 +161,11 @@ def _members(archive: InputFile) -> list[InputFile]:
     ]
 
 
+def bytes_to_digest(source: InputFile) -> int:
+    """What `content_digest` reads. An archive or an object store has a checksum ready."""
+    return 0 if source.member or source.etag else source.size
+
+
 def content_digest(source: InputFile) -> str:
     """A digest of the file's bytes and of its name, which may hold a ticker or a date."""
     digest = hashlib.sha256(f"{source.stem} {source.etag}".encode(errors="replace"))

@@ -2,7 +2,7 @@
 
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from functools import cached_property, partial
@@ -11,10 +11,12 @@ from typing import Self
 import numpy as np
 
 from fcix_dask.errors import Diagnostics, InputError, without_secrets
+from fcix_dask.inputs import limits
 from fcix_dask.inputs.frames.frame import NAME, as_frame
-from fcix_dask.inputs.locations import content_digest, find_sources
+from fcix_dask.inputs.locations import InputFile, bytes_to_digest, content_digest, find_sources
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.precedent import NO_PRECEDENT, Precedent
+from fcix_dask.inputs.reader.batches import in_batches
 from fcix_dask.inputs.reader.table_reader import open_files
 from fcix_dask.inputs.stores.as_panel import settle_store_kind, store_panel, with_names_of
 from fcix_dask.inputs.stores.input_store import is_store, open_input
@@ -41,6 +43,10 @@ class PriceInput(ABC):
     ) -> AbstractContextManager[Panel]:
         """The panel, which can be read until the block ends."""
 
+    def take_fingerprint(self, get_executor: Callable[[], Executor]) -> str:
+        """The `fingerprint`, for which the workers read an input that is large."""
+        return self.fingerprint
+
     def respelt(self, options: IndexOptions) -> IndexOptions:
         """The options as a folder must store them to open this input again."""
         return options
@@ -48,6 +54,10 @@ class PriceInput(ABC):
     def loaded(self) -> Self:
         """The input with any Dask array computed, for tasks that cannot wait on other tasks."""
         return self
+
+
+def _digests(files: Sequence[InputFile]) -> list[str]:
+    return list(map(content_digest, files))
 
 
 class FileInput(PriceInput):
@@ -66,11 +76,19 @@ class FileInput(PriceInput):
         ]
         self.locations = [without_secrets(absolute(each)) for each in locations]
         self._diagnostics, self._precedent = diagnostics, precedent
+        self._fingerprint: str | None = None
 
-    @cached_property
+    @property
     def fingerprint(self) -> str:
-        digests = ThreadExecutor().map_values("fingerprint", content_digest, self._files)
-        return schema.fingerprint(digests)
+        return self.take_fingerprint(ThreadExecutor)
+
+    def take_fingerprint(self, get_executor: Callable[[], Executor]) -> str:
+        if self._fingerprint is None:
+            is_large = sum(map(bytes_to_digest, self._files)) > limits.DRIVER_DIGESTS_BYTES
+            run = (get_executor() if is_large else ThreadExecutor()).map_values
+            batches = run("fingerprint-files", _digests, in_batches(self._files, bytes_to_digest))
+            self._fingerprint = schema.fingerprint([each for own in batches for each in own])
+        return self._fingerprint
 
     @contextmanager
     def opened(self, options: IndexOptions, executor: Executor, scratch: str) -> Iterator[Panel]:

@@ -6,7 +6,8 @@ import math
 import os
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import dask
@@ -39,8 +40,16 @@ def _tasks_to_reduce(n_items: int, threads: int) -> int:
 
 
 def _fold(work: Callable[[Any], Any], combine: Any, steps: Sequence[Any], *sources: Any) -> Any:
-    results = [work(evaluate(*each)) for each in zip(sources, steps, strict=True)]
+    results: list[Any] = []
+    for each in zip(sources, steps, strict=True):
+        if len(results) == _BLOCKS_A_TASK:
+            results = [combine(results)]
+        results.append(work(evaluate(*each)))
     return combine(results)
+
+
+def _listed(work: Callable[[Any], T], value: Any) -> list[T]:
+    return [work(value)]
 
 
 def _join(combine: Any, *parts: Any) -> Any:
@@ -51,7 +60,7 @@ def _only(results: list[Any]) -> Any:
     return results[0]
 
 
-def _chained(lists: Sequence[list[Any]]) -> list[Any]:
+def _chained(lists: Iterable[list[Any]]) -> list[Any]:
     return list(itertools.chain.from_iterable(lists))
 
 
@@ -113,21 +122,21 @@ class DaskExecutor(Executor):
     ) -> list[T]:
         if not items:
             return []
-        graph = _Graph(name, work)
-        leaves = graph.leaves(items, itself, _most_tasks(self._threads()))
+        graph = _Graph(name, partial(_listed, work))
+        leaves = graph.leaves(items, _chained, _most_tasks(self._threads()))
         return _chained(self._run(graph, leaves, graph.tree(leaves, _chained), label))
 
-    def reduce(
+    def reduce_in_parts(
         self,
         name: str,
         work: Callable[[Any], T],
         items: Sequence[Lazy],
         combine: Callable[[Sequence[T]], T],
         label: str | None = "",
-    ) -> T:
+    ) -> Iterator[T]:
         graph = _Graph(name, work)
         leaves = graph.leaves(items, combine, _tasks_to_reduce(len(items), self._threads()))
-        return combine(self._run(graph, leaves, graph.tree(leaves, combine), label))
+        return self._run(graph, leaves, graph.tree(leaves, combine), label)
 
     def keep(self, name: str, items: Sequence[Lazy], n_bytes: int) -> Sequence[Lazy]:
         if self.client is None or not self.has_room(n_bytes) or len(items) > _MOST_KEPT:
@@ -167,10 +176,14 @@ class DaskExecutor(Executor):
             self.client.sync(self.client.scheduler.identity, n_workers=-1)["workers"].values()
         )
 
-    def _run(self, graph: _Graph, leaves: list[Any], roots: list[Any], label: str | None) -> Any:
+    def _run(
+        self, graph: _Graph, leaves: list[Any], roots: list[Any], label: str | None
+    ) -> Iterator[Any]:
+        """The results of the `roots`. Each is fetched when it is asked for, and then let go."""
         if self.client is None:
-            return (dask.base.get_scheduler() or dask.threaded.get)(graph.tasks, roots)
-        report = self._reporter(graph.name, label)
+            yield from (dask.base.get_scheduler() or dask.threaded.get)(graph.tasks, roots)
+            return
+        report = self.reporter(graph.name, label)
         # A sample of the tasks stands for them all; each is let go as soon as it is done.
         sample = [key for key in leaves[:: math.ceil(len(leaves) / 64)] if key not in roots]
         futures = self.client.get(graph.tasks, [*roots, *sample], sync=False)
@@ -189,7 +202,9 @@ class DaskExecutor(Executor):
                     self._check()
                     stall.check(left, self._workers)
                     checked = time.monotonic()
-            value = self.client.gather(results)
+            for future in results:
+                yield self.client.gather(future)
+                future.release()
         except KilledWorker as error:
             raise FcixError(
                 f"Workers kept dying in the stage '{label or graph.name}', most likely for lack of "
@@ -200,7 +215,6 @@ class DaskExecutor(Executor):
             for future in (*results, *watched):
                 future.release()
         report(1, 1)
-        return value
 
 
 class _StallWatch:

@@ -1,7 +1,7 @@
 """Map and reduce over lazy blocks. This base runs them in turn, in the calling thread."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from functools import partial
@@ -32,7 +32,8 @@ class Executor:
         self._progress = progress
         self.on_sweep: Callable[[Sweep], None] = lambda _: None
 
-    def _reporter(self, name: str, label: str | None) -> Callable[[int, int], None]:
+    def reporter(self, name: str, label: str | None = "") -> Callable[[int, int], None]:
+        """What shows a stage's progress, given how many of its steps are done, and of how many."""
         progress = no_progress if label is None else self._progress
         return partial(progress, label or name.replace("-", " ").capitalize())
 
@@ -43,14 +44,29 @@ class Executor:
         items: Sequence[Lazy],
         label: str | None = "",
     ) -> list[T]:
-        return self._gathered(name, label, (work(item.value()) for item in items), len(items))
+        return list(self._reported(name, label, self._results(work, items), len(items)))
 
-    def _gathered(self, name: str, label: str | None, results: Iterable[T], total: int) -> list[T]:
-        report, gathered = self._reporter(name, label), []
-        for result in results:
-            gathered.append(result)
-            report(len(gathered), total)
-        return gathered
+    def _results(self, work: Callable[[Any], T], items: Sequence[Lazy]) -> Iterator[T]:
+        return (work(item.value()) for item in items)
+
+    def _reported(
+        self, name: str, label: str | None, results: Iterable[T], total: int
+    ) -> Iterator[T]:
+        report = self.reporter(name, label)
+        for done, result in enumerate(results, 1):
+            report(done, total)
+            yield result
+
+    def reduce_in_parts(
+        self,
+        name: str,
+        work: Callable[[Any], T],
+        items: Sequence[Lazy],
+        combine: Callable[[Sequence[T]], T],
+        label: str | None = "",
+    ) -> Iterator[T]:
+        """As `reduce`, but the last join is left to the caller, who gets one part at a time."""
+        return self._reported(name, label, self._results(work, items), len(items))
 
     def reduce(
         self,
@@ -61,7 +77,7 @@ class Executor:
         label: str | None = "",
     ) -> T:
         """Map, and join consecutive results with `combine`, which may be given its own results."""
-        return combine(self.map(name, work, items, label))
+        return combine(list(self.reduce_in_parts(name, work, items, combine, label)))
 
     def keep(self, name: str, items: Sequence[Lazy], n_bytes: int) -> Sequence[Lazy]:
         """The same items, held in memory if they fit."""
@@ -88,15 +104,8 @@ class ThreadExecutor(Executor):
     def memory_per_thread(self) -> float:
         return usable_memory() / _THREADS
 
-    def map(
-        self,
-        name: str,
-        work: Callable[[Any], T],
-        items: Sequence[Lazy],
-        label: str | None = "",
-    ) -> list[T]:
+    def _results(self, work: Callable[[Any], T], items: Sequence[Lazy]) -> Iterator[T]:
         # These threads are the parallelism, and BLAS would start more inside each.
         limit = threadpool_limits(1) if len(items) > 1 else nullcontext()
         with limit, ThreadPoolExecutor(_THREADS) as pool:
-            results = pool.map(lambda item: work(item.value()), items)
-            return self._gathered(name, label, results, len(items))
+            yield from pool.map(lambda item: work(item.value()), items)

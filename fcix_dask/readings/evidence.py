@@ -4,22 +4,50 @@ import datetime
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
+from fcix_dask._types import Times
+from fcix_dask.arrays import distinct
 from fcix_dask.folder.earlier_releases import NO_MARKET_SERIES
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.market_hours import has_bars, market_days
 from fcix_dask.readings.date_returns import DateReturns
-from fcix_dask.readings.known_values import known_until
+from fcix_dask.readings.known_values import POINT_IN_TIME, known_until, known_values
 from fcix_dask.readings.sessions import SessionReturns, has_sessions, read_session
+
+_SERIES = ("fcix", POINT_IN_TIME)
+_DETAILS = (
+    "n_assets", "market_return", "breadth", "between_share", "effective_assets", "contribution",
+    "fcix_by_group", "fcix_by_group_point_in_time", "n_assets_by_group", "return_by_group",
+    "weight_by_group",
+)  # fmt: skip
+_YEAR_AND_A_MONTH, _FEWEST_DAYS = np.timedelta64(400, "D"), 280
+
+
+def _first_recent_row(times: Times) -> int:
+    """Where the details that a reading needs begin. Bars are ranked among the past year's.
+
+    Slower dates are few, and their season takes many years.
+    """
+    if not has_bars(times):
+        return 0
+    days = distinct(market_days(times))
+    first = min(days[-1] - _YEAR_AND_A_MONTH, days[max(0, len(days) - _FEWEST_DAYS)])
+    return int(times.searchsorted(first))
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """What a folder holds for one date: the `index` up to it, and what its returns add."""
+    """What a folder holds for one date, and what its returns add.
+
+    `values` are the index as it was known, on all dates up to it. `index` may begin later.
+    """
 
     index: xr.Dataset
+    values: pd.Series
     date: DateReturns
     session: SessionReturns | None = None
     notes: tuple[str, ...] = ()
@@ -27,8 +55,10 @@ class Evidence:
     @classmethod
     def read(cls, snapshot: Snapshot, date: str | None = None) -> Self:
         """The evidence at the end of this ISO `date`, or on the last."""
-        whole, source, notes, session = snapshot.index, snapshot.source, [], None
-        index = whole if date is None else known_until(whole, date, snapshot.folder.name)
+        whole, source, notes, session = snapshot.variables(*_SERIES), snapshot.source, [], None
+        known = whole if date is None else known_until(whole, date, snapshot.folder.name)
+        start = _first_recent_row(known["time"].values)
+        index = snapshot.variables(*_SERIES, *_DETAILS, rows=slice(start, known.sizes["time"]))
         if isinstance(source, ReturnsSource):
             found = DateReturns.read(source, index["time"].values)
             session = read_session(index, source) if has_sessions(index) else None
@@ -44,11 +74,11 @@ class Evidence:
         else:
             found = DateReturns()
             notes.append("The input held comparisons, so there are no returns to rank or check.")
-        if index is not whole and snapshot.provenance.options.missing == "drop":
+        if known is not whole and snapshot.provenance.options.missing == "drop":
             notes.append(
                 "This folder keeps only assets with no gap, and later dates had a part in that "
                 "choice."
             )
         last_day = market_days(whole["time"].values)[-1].astype("datetime64[D]").item()
         checks = replace(found.checks, age_days=max(0, (datetime.date.today() - last_day).days))
-        return cls(index, replace(found, checks=checks), session, tuple(notes))
+        return cls(index, known_values(known), replace(found, checks=checks), session, tuple(notes))

@@ -122,11 +122,12 @@ def _rows_of(index: xr.Dataset, first: str, last: str, folder: str) -> slice:
 
 def explain_date(snapshot: Snapshot, wanted: str, top: int) -> Explanation:
     """Explain the highest value within the ISO date `wanted`, or the last if that is ''."""
-    index = snapshot.variables(*_SERIES, "x", "y", *_GROUP_COLUMNS)
+    index = snapshot.variables("fcix", "x", "y")
     times, values = index["time"].values, index["fcix"].values
     rows = _rows_of(index, wanted, wanted, snapshot.folder.name)
     at, n_values = rows.start + int(values[rows].argmax()), rows.stop - rows.start
     source = snapshot.source
+    day = snapshot.variables(*_SERIES, *_GROUP_COLUMNS, rows=slice(at, at + 1)).isel(time=0)
     row = int(source.times.searchsorted(times[at]))
     check_fits_a_worker(source.row_cells, 1, Executor(), FEWER_ASSETS)
     chunk = source.chunk(row, row + 1).value()
@@ -136,12 +137,12 @@ def explain_date(snapshot: Snapshot, wanted: str, top: int) -> Explanation:
     places, influence, returns = found[:, found[0] >= 0]
     share = influence / values[at] if values[at] > 0 else np.nan
     names = pd.Index([source.assets[int(place)] for place in places], name="asset")
-    percentile, count = float(100 * (values <= values[at]).mean()), int(index["n_assets"][at])
+    percentile, count = float(100 * (values <= values[at]).mean()), int(day["n_assets"])
     notes = [
         f"FCIX on {day_text(times[at])} is {with_digits(values[at])}, from {count:,} assets: at "
         f"percentile {percentile:.1f} of {counted(len(values), 'date')}."
     ]
-    if (level := float(index["level"][at])) >= 0:
+    if (level := float(day["level"])) >= 0:
         notes.append(f"The level, over the month to then, is {level:.1f}% a year.")
     if n_values > 1:
         notes.append(f"{HIGHEST_OF} {n_values:,} values in {wanted}.")
@@ -165,9 +166,9 @@ def explain_date(snapshot: Snapshot, wanted: str, top: int) -> Explanation:
         count,
         table,
         tuple(notes),
-        _groups(index.isel(time=at)),
-        market_return=float(index["market_return"][at]) if "market_return" in index else None,
-        weighted=is_weighted(index),
+        _groups(day),
+        market_return=float(day["market_return"]) if "market_return" in day else None,
+        weighted=is_weighted(day),
     )
 
 
@@ -175,14 +176,14 @@ def explain_period(
     snapshot: Snapshot, first: str, last: str, top: int, executor: Executor
 ) -> Explanation:
     """Explain the dates from one ISO date to another. '' is the last date."""
-    whole, source = snapshot.variables("fcix", *_GROUP_COLUMNS), snapshot.source
+    whole, source = snapshot.variables("fcix"), snapshot.source
     if not isinstance(source, ReturnsSource):
         raise InputError(
             f"{snapshot.folder.name} holds comparisons, and a period's shares need returns. Leave "
             f"out {option('to')} to explain one date."
         )
     rows = _rows_of(whole, first, last, snapshot.folder.name)
-    index, n_dates = whole.isel(time=rows), rows.stop - rows.start
+    index, n_dates = snapshot.variables("fcix", *_GROUP_COLUMNS, rows=rows), rows.stop - rows.start
     period, times = period_of(index["fcix"].to_series(), source, executor), index["time"].values
     means = whole["fcix"].to_series().rolling(n_dates).mean().to_numpy()[n_dates - 1 :]
     mean, percentile = float(index["fcix"].mean()), float(100 * (means <= means[rows.start]).mean())

@@ -13,14 +13,12 @@ from fcix_dask.analysis.states import filtered_states, weekly_logs
 from fcix_dask.folder.manifest import has_converged, is_weighted, lag_of
 from fcix_dask.market_hours import has_bars, market_days, periods_per_year_so_far
 from fcix_dask.readings import verdict
-from fcix_dask.readings.date_returns import DateReturns
 from fcix_dask.readings.evidence import Evidence
 from fcix_dask.readings.groups import group_readings, usual_shares
 from fcix_dask.readings.known_values import (
     NO_FORECAST,
     NO_STATES,
     is_point_in_time,
-    known_values,
     rank_of_last_move,
 )
 from fcix_dask.readings.records import SessionSoFar, Today
@@ -43,12 +41,14 @@ def _comovement(facts: Facts) -> float | None:
     """From the values that were known, where the stored series rests on later loadings too."""
     if facts.moves is None:
         return None
-    values, per_year = facts.values, periods_per_year_so_far(facts.values.index.to_numpy())
+    values = facts.values[facts.moves.index[0] :] if len(facts.moves) > 1 else facts.values
+    per_year = periods_per_year_so_far(values.index.to_numpy())
     return _number(comovement(values, facts.moves.reindex(values.index).to_numpy(), per_year)[-1])
 
 
-def _date_facts(index: xr.Dataset, date: DateReturns) -> Facts:
-    values, times = known_values(index), index["time"].values
+def _date_facts(evidence: Evidence) -> Facts:
+    index, values, date = evidence.index, evidence.values, evidence.date
+    times = index["time"].values
     usual = usual_shares(index) if "contribution" in index else None
     moves, breadth = None, date.breadth
     if "market_return" in index:
@@ -130,7 +130,7 @@ def _verdict(
 def reading(evidence: Evidence, top: int = 5) -> Today:
     """Read the last date of the evidence, and list its `top` assets."""
     index, date = evidence.index, evidence.date
-    facts, last = _date_facts(index, date), index.isel(time=-1)
+    facts, last = _date_facts(evidence), index.isel(time=-1)
     values, rank, lag = facts.values, facts.rank, facts.lag
     times = values.index.to_numpy()
     days, per_year = market_days(times), periods_per_year_so_far(times)

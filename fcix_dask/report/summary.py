@@ -1,7 +1,7 @@
 """The index in a few labelled lines, for the terminal and for Jupyter."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import islice
 
 import numpy as np
@@ -10,8 +10,9 @@ import xarray as xr
 
 from fcix_dask.folder.manifest import Manifest, is_weighted
 from fcix_dask.folder.sections import Section
+from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.messages import command, either, option
-from fcix_dask.stamps import stamp_text
+from fcix_dask.stamps import stamp_text, text_unit
 
 _HIGHEST, _MOST_HEADLINES = 5, 6
 
@@ -69,23 +70,37 @@ def headlines(sections: Mapping[str, Section]) -> dict[str, str]:
     return dict(islice((chosen or firsts).items(), _MOST_HEADLINES))
 
 
+def folder_summary(snapshot: Snapshot, folder: str) -> list[tuple[str, str]]:
+    """The `index_summary` of a folder, of which it reads no more than it tells."""
+
+    def leaders(row: int) -> xr.DataArray:
+        return snapshot.variables("top_asset", rows=slice(row, row + 1))["top_asset"][0]
+
+    index = snapshot.variables("fcix", "n_assets", "level", "effective_assets", "asset")
+    return _summary(index, leaders, folder)
+
+
 def index_summary(index: xr.Dataset, folder: str) -> list[tuple[str, str]]:
-    dates, values, counts = (
-        stamp_text(index["time"].values),
-        index["fcix"].values,
-        index["n_assets"],
-    )
+    return _summary(index, lambda row: index["top_asset"][row], folder)
+
+
+def _summary(
+    index: xr.Dataset, leaders: Callable[[int], xr.DataArray], folder: str
+) -> list[tuple[str, str]]:
+    times, values, counts = index["time"].values, index["fcix"].values, index["n_assets"]
+    rows = np.argpartition(-values, min(_HIGHEST, len(values)) - 1)[:_HIGHEST]
+    rows = rows[np.lexsort((rows, -values[rows]))]
+    first, last, *dates = stamp_text(times[[0, -1, *rows]], text_unit(times))
     manifest, low, high = Manifest.of(index), int(counts.min()), int(counts.max())
-    leaders = index["top_asset"].values
     highest = [
-        f"{dates[row]}  {values[row]:.4g}  {', '.join(filter(None, leaders[row]))}"
-        for row in np.argsort(-values)[:_HIGHEST]
+        f"{date}  {values[row]:.4g}  {', '.join(filter(None, leaders(row).values))}"
+        for date, row in zip(dates, rows, strict=True)
     ]
     fit = manifest.fit
     state = "converged" if fit.converged else "NOT CONVERGED"
     return [
         ("Level", _level(index["level"].to_series().dropna())),
-        ("Dates", f"{len(dates):,}, from {dates[0]} to {dates[-1]}"),
+        ("Dates", f"{len(times):,}, from {first} to {last}"),
         (
             "Assets",
             f"{index.sizes['asset']:,}" + (f", {low:,} to {high:,} a date" if low < high else ""),
@@ -99,5 +114,8 @@ def index_summary(index: xr.Dataset, folder: str) -> list[tuple[str, str]]:
         *listed("Highest", highest),
         *listed("Set aside", set_aside_lines(manifest) or ["nothing"]),
         *listed("Suspects", _suspects(manifest, folder)),
-        ("Results", f"{folder}: fcix.csv, audit.csv, index.zarr"),
+        (
+            "Results",
+            f"{folder}: {'fcix.csv, ' * manifest.provenance.options.csv}audit.csv, index.zarr",
+        ),
     ]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
+from fcix_dask.arrays import Concatenate
 from fcix_dask.tensor.kernels import Kernels
 from fcix_dask.tensor.totals import Totals, as_shares, log_totals
 from fcix_dask.tensor.weights import BlockWeights
@@ -48,6 +49,12 @@ class Breakdown(NamedTuple):
     between_share: Floats | None = None
     seen: Bools | None = None
 
+    def without_group_weights(self) -> "Breakdown":
+        """The same in less memory, for an index that has no weights to store."""
+        if self.groups is None:
+            return self
+        return self._replace(groups=self.groups._replace(weight=np.empty((len(self.weight), 0))))
+
 
 def break_down(
     market: CrossSections, groups: Sequence[CrossSections], kernels: Kernels
@@ -88,17 +95,19 @@ def _split(totals: Totals, logs: Floats, squares: Floats) -> tuple[ByGroup, Floa
     return by_group, share_between.clip(max=1)
 
 
-def join_breakdowns(parts: Sequence[Breakdown]) -> Breakdown:
+def join_breakdowns(
+    parts: Sequence[Breakdown], concatenate: Concatenate = np.concatenate
+) -> Breakdown:
     """Join those of consecutive blocks."""
     market = Breakdown(
-        np.concatenate([part.net_return for part in parts]),
-        np.concatenate([part.breadth for part in parts]),
-        np.concatenate([part.weight for part in parts]),
+        concatenate([part.net_return for part in parts]),
+        concatenate([part.breadth for part in parts]),
+        concatenate([part.weight for part in parts]),
     )
     if not (groups := [part.groups for part in parts if part.groups]):
         return market
     return market._replace(
-        groups=ByGroup(*map(np.concatenate, zip(*groups, strict=True))),
-        between_share=np.concatenate([np.asarray(part.between_share) for part in parts]),
+        groups=ByGroup(*map(concatenate, zip(*groups, strict=True))),
+        between_share=concatenate([np.asarray(part.between_share) for part in parts]),
         seen=np.logical_or.reduce([part.seen for part in parts if part.seen is not None]),
     )

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from fcix_dask._types import Ints, Times
+from fcix_dask.arrays import among
 from fcix_dask.errors import Diagnostics, InputError, counted
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel, check_assets, settled_kind
@@ -169,7 +170,7 @@ def returns_on(
     entries = coverage.unusable.entries(bad, panel.times, panel.assets)
     entries += audit.date_entries(Reason.THIN_DATE, np.delete(panel.times, trading))
     entries += audit.date_entries(Reason.HOLIDAY, panel.times[holidays])
-    trading = np.setdiff1d(trading, holidays, assume_unique=True)
+    trading = trading[~among(trading, holidays)]
     rows = gross_rows(panel.rows, kind, trading, all_usable)
     times = panel.times[trading]
     last_prices = partial(

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
+from fcix_dask.arrays import Concatenate
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.breakdown import CrossSections
 from fcix_dask.returns.calendar import rows_before
@@ -104,10 +105,10 @@ class Runs:
         counts[STALE_RUN - 1 :] = count_rows(stale)
         return cls(counts, head, tail, stale.sum(axis=0))
 
-    def then(self, later: "Runs") -> "Runs":
+    def then(self, later: "Runs", concatenate: Concatenate = np.concatenate) -> "Runs":
         places = np.arange(1, min(STALE_RUN - 1, len(later.stale)) + 1)[:, None]
         carried = (places <= later.head) & (places + self.tail >= STALE_RUN)
-        stale = np.concatenate([self.stale, later.stale])
+        stale = concatenate([self.stale, later.stale])
         stale[len(self.stale) :][: len(places)] += carried.sum(axis=1)
         head = np.where(self.head == len(self.stale), self.head + later.head, self.head)
         tail = np.where(later.tail == len(later.stale), later.tail + self.tail, later.tail)
@@ -204,21 +205,24 @@ def inspect_block(
     )
 
 
-def join_inspections(parts: Sequence[Inspection]) -> Inspection:
+def join_inspections(
+    parts: Sequence[Inspection], concatenate: Concatenate = np.concatenate
+) -> Inspection:
     """Join the inspections of consecutive blocks."""
     clues = [part.clues for part in parts if part.clues]
+    widest = [(part.widest.rows, part.widest.columns, part.widest.values) for part in parts]
     yearly: dict[int, Floats] = {}
     for year, sums in (each for part in parts for each in part.yearly.items()):
-        yearly[year] = yearly[year] + sums if year in yearly else sums
+        yearly[year] = yearly.get(year, 0) + sums
     return Inspection(
-        np.concatenate([part.counts for part in parts]),
-        np.concatenate([part.unchanged for part in parts]),
-        np.concatenate([part.mean for part in parts]),
-        np.concatenate([part.squares for part in parts]),
-        Cells.join([part.widest for part in parts]),
+        concatenate([part.counts for part in parts]),
+        concatenate([part.unchanged for part in parts]),
+        concatenate([part.mean for part in parts]),
+        concatenate([part.squares for part in parts]),
+        Cells(*map(concatenate, zip(*widest, strict=True))),
         LargeMoves.join([part.large for part in parts]),
         yearly,
-        reduce(Runs.then, (part.runs for part in parts)),
+        reduce(partial(Runs.then, concatenate=concatenate), (part.runs for part in parts)),
         parts[0].gaps and reduce(Gaps.then, (part.gaps for part in parts if part.gaps)),
         DailyClues(*map(np.concatenate, zip(*clues, strict=True))) if clues else None,
     )

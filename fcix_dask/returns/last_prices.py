@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcix_dask._types import Floats, Ints, Times
+from fcix_dask.arrays import among
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.returns.calendar import Coverage
 from fcix_dask.returns.gross import only_usable
@@ -33,7 +34,7 @@ def find_last_prices(panel: Panel, coverage: Coverage, trading: Ints) -> LastPri
     if (is_later := rows > end).any():
         rows = np.minimum(rows, end)
         prices = np.where(is_later, only_usable(panel.rows(end, end + 1).value()[0]), prices)
-    known = np.flatnonzero(np.isin(rows, trading) & (prices > 0))
+    known = np.flatnonzero(among(rows, trading) & (prices > 0))
     dates = stamp_text(panel.times[rows[known]])
     return {
         panel.assets[at]: LastPrice(date, float(prices[at]))

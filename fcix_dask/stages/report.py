@@ -8,6 +8,7 @@ from fcix_dask.folder.snapshot import Snapshot, read_manifest
 from fcix_dask.messages import template_of
 from fcix_dask.readings.date_returns import DateReturns
 from fcix_dask.readings.evidence import Evidence
+from fcix_dask.readings.known_values import known_values
 from fcix_dask.readings.records import Today
 from fcix_dask.readings.today import reading
 from fcix_dask.report import figures
@@ -53,7 +54,8 @@ def _today(snapshot: Snapshot) -> Today:
         return reading(Evidence.read(snapshot))
     except InputError as error:
         warn_caller(f"The page's verdict lacks the checks of its date. {template_of(error)}")
-        return reading(Evidence(snapshot.index, DateReturns.stored_in(snapshot.index)))
+        index = snapshot.index
+        return reading(Evidence(index, known_values(index), DateReturns.stored_in(index)))
 
 
 def _save_figures(results: StoredResults, events: pd.Series | None, folder: str) -> None:

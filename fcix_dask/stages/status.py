@@ -110,11 +110,11 @@ def _contents(
     condition = condition_of(snapshot, verify)
     if condition.stores[INDEX] != "complete":
         return condition, None, []
-    index, fit = snapshot.variables("time", "asset"), snapshot.manifest.fit
-    first, last = (day_text(time) for time in index["time"].values[[0, -1]])
+    ends = (snapshot.variables("time", rows=each) for each in (slice(1), slice(-1, None)))
+    (first, last), fit = (day_text(each["time"].values[0]) for each in ends), snapshot.manifest.fit
     facts = IndexFacts(
-        dates=index.sizes["time"],
-        assets=index.sizes["asset"],
+        dates=snapshot.n_dates,
+        assets=snapshot.variables("asset").sizes["asset"],
         first=first,
         last=last,
         sweeps=fit.sweeps,

@@ -31,7 +31,7 @@ def run_update(
             return refit_store(plan, before, writer, lambda: session.executor)
         check_has_own_returns(folder, before.provenance)
         diagnostics = Diagnostics()
-        request = read_request(before, given, table, sides, diagnostics)
+        request = read_request(before, given, table, sides, lambda: session.executor, diagnostics)
         return update_folder(before, request, writer, session.executor, diagnostics)
 
 

@@ -21,6 +21,8 @@ from fcix_dask.store.files import locate, read_bytes, write_whole
 
 # Returns hardly compress. This level only squeezes runs of NaN, and decodes as fast as a copy.
 CODEC = Zstd(level=-1, checksum=True)
+# Any level decodes alike. On returns with gaps this one is nearly as tight, and twice as fast.
+ENCODER = Zstd(level=-5, checksum=True)
 _scratch = threading.local()
 
 
@@ -121,7 +123,7 @@ class StoredArray:
                 padded = np.full(self.chunks, np.nan)
                 padded[tuple(map(slice, chunk.shape))] = chunk
                 chunk = padded
-            write_whole(f"{self.url}/{key}", CODEC.encode(np.ascontiguousarray(chunk)))
+            write_whole(f"{self.url}/{key}", ENCODER.encode(np.ascontiguousarray(chunk)))
 
     def fault(self, number: int) -> str | None:
         """What is wrong with the `number`-th run of dates, if anything."""

@@ -1,15 +1,17 @@
 """Write a store's metadata, and its variables that are small enough for memory."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import xarray as xr
 import zarr
+from numcodecs import VLenUTF8
 from zarr.core.metadata import ArrayV2Metadata
 from zarr.storage import MemoryStore
 
-from fcix_dask.store.chunks import CODEC, StoredArray
+from fcix_dask.store.chunks import CODEC, ENCODER, StoredArray
 from fcix_dask.store.files import locate, write_whole
 from fcix_dask.store.schema import VARIABLES
 
@@ -18,8 +20,12 @@ FITTED = ("returns", "comparison")
 LARGE = (*FITTED, "weights")
 # Without these two a folder is no store, so they are written last and deleted first.
 SEALS = (".zmetadata", ".zgroup")
-# A fixed size, so that appending to a coordinate leaves its old chunks valid.
+TIME_UNITS = "nanoseconds since 1970-01-01"
+# Few, so that one date is read quickly. A coordinate that may grow always has so many in a chunk,
+# and then appending to it leaves its old chunks valid.
 _SMALL_CHUNK_ROWS = 2**14
+_FILES_AT_ONCE = 64
+_PLAIN_TYPES = tuple(map(np.dtype, ("<f8", "<i8", "<M8[ns]", "O")))
 
 
 def _encoding(dataset: xr.Dataset, growable: bool) -> dict[str, dict[str, Any]]:
@@ -27,10 +33,10 @@ def _encoding(dataset: xr.Dataset, growable: bool) -> dict[str, dict[str, Any]]:
     for name, each in dataset.variables.items():
         own: dict[str, Any] = {"compressors": (CODEC,)}
         if each.ndim:
-            rows = _SMALL_CHUNK_ROWS if growable else max(1, min(len(each), 2**20))
+            rows = _SMALL_CHUNK_ROWS if growable else max(1, min(len(each), _SMALL_CHUNK_ROWS))
             own["chunks"] = (rows, *(max(1, size) for size in each.shape[1:]))
         if each.dtype.kind == "M":
-            own |= {"units": "nanoseconds since 1970-01-01", "dtype": "int64"}
+            own |= {"units": TIME_UNITS, "dtype": "int64"}
         encoding[str(name)] = own
     return encoding
 
@@ -41,6 +47,35 @@ def _in_nanoseconds(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.assign({name: each.astype("datetime64[ns]") for name, each in dates.items()})
 
 
+def _is_long_and_plain(dataset: xr.Dataset) -> bool:
+    """Whether it has many dates, and `_later_chunks` can write all that goes by them."""
+    by_date = [each for each in dataset.variables.values() if "time" in each.dims]
+    return dataset.sizes.get("time", 0) > _SMALL_CHUNK_ROWS and all(
+        each.dims[0] == "time" and each.size and each.dtype in _PLAIN_TYPES for each in by_date
+    )
+
+
+def _later_chunks(path: str, values: np.ndarray) -> Iterator[tuple[str, bytes]]:
+    """All chunks but the first. xarray would take several times as long, and copy the whole."""
+    rows, is_text = _SMALL_CHUNK_ROWS, values.dtype == object
+    for start in range(rows, len(values), rows):
+        chunk = np.resize(values[start : start + rows], (rows, *values.shape[1:]))
+        data = VLenUTF8().encode(chunk) if is_text else chunk.view(np.uint8)
+        yield f"{path}/{start // rows}{'.0' * (values.ndim - 1)}", ENCODER.encode(data)
+
+
+def _send(url: str, files: Iterable[tuple[str, bytes]]) -> None:
+    """Write files into a store. An object store takes several at once."""
+    fs, path = locate(url)
+    waiting = iter(files)
+    while batch := dict(islice(waiting, _FILES_AT_ONCE)):
+        if "://" in url:
+            fs.pipe({f"{path}/{key}": value for key, value in batch.items()})
+        else:
+            for key, value in batch.items():
+                write_whole(f"{url}/{key}", value)
+
+
 def write_store(
     url: str, content: xr.Dataset | xr.DataTree, large: Mapping[str, StoredArray] | None = None
 ) -> None:
@@ -49,7 +84,10 @@ def write_store(
     memory = MemoryStore(files)
     nodes = content.subtree if isinstance(content, xr.DataTree) else [xr.DataTree(content)]
     for node in nodes:
-        dataset = _in_nanoseconds(node.to_dataset(inherit=False).drop_encoding())
+        whole = node.to_dataset(inherit=False)
+        is_long = _is_long_and_plain(whole)
+        head = whole.isel(time=slice(_SMALL_CHUNK_ROWS)) if is_long else whole
+        dataset = _in_nanoseconds(head.drop_encoding())
         dataset.to_zarr(
             memory,
             group=node.path.strip("/") or None,
@@ -59,6 +97,11 @@ def write_store(
             write_empty_chunks=True,
             encoding=_encoding(dataset, growable=bool(large)),
         )
+        for key, each in whole.variables.items():
+            if is_long and "time" in each.dims:
+                path = f"{node.path}/{key}".strip("/")
+                zarr.open_array(memory, path=path, zarr_format=2).resize(each.shape)
+                _send(url, _later_chunks(path, each.values))
     for name, array in (large or {}).items():
         dimensions, meaning = VARIABLES[name]
         zarr.create_array(
@@ -73,14 +116,10 @@ def write_store(
             attributes={"_ARRAY_DIMENSIONS": list(dimensions), "long_name": meaning},
         )
     zarr.consolidate_metadata(memory, zarr_format=2)
-    data = {key: buffer.to_bytes() for key, buffer in files.items()}
-    seals = {key: data.pop(key) for key in SEALS}
-    if "://" in url:
-        fs, path = locate(url)
-        fs.pipe({f"{path}/{key}": value for key, value in data.items()})
-        data = {}
-    for key, value in (data | seals).items():
-        write_whole(f"{url}/{key}", value)
+    seals = {key: files.pop(key) for key in SEALS}
+    _send(url, ((key, buffer.to_bytes()) for key, buffer in files.items()))
+    for key, buffer in seals.items():
+        write_whole(f"{url}/{key}", buffer.to_bytes())
 
 
 def has_our_layout(array: "zarr.Array[Any]") -> bool:

@@ -6,7 +6,7 @@ so use the functions here, and not fsspec's `exists`, `isdir` or `isfile`, or th
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any
 
@@ -16,6 +16,7 @@ from fsspec.implementations.local import LocalFileSystem
 from fcix_dask.errors import InputError, without_secrets
 
 _ABSENT = (FileNotFoundError, NotADirectoryError)
+_PART_BYTES = 8 * 2**20
 
 
 def _info(fs: fsspec.AbstractFileSystem, path: str) -> dict[str, Any] | None:
@@ -109,8 +110,19 @@ def make_folder(path: str) -> None:
 def write_whole(url: str, *parts: bytes | memoryview) -> None:
     """Write a file so that nobody ever finds only some of it."""
     fs, path = locate(url)
-    if not isinstance(fs, LocalFileSystem):
+    if isinstance(fs, LocalFileSystem):
+        write_streamed(url, parts)
+    else:
         fs.pipe_file(path, b"".join(parts))
+
+
+def write_streamed(url: str, parts: Iterable[bytes | memoryview]) -> None:
+    """As `write_whole`, for a file that is made part by part, and is never held in memory."""
+    fs, path = locate(url)
+    if not isinstance(fs, LocalFileSystem):
+        with storage_faults(url), fs.open(path, "wb") as remote:
+            for part in parts:
+                remote.write(part)
         return
     folder, name = os.path.split(path)
     make_folder(folder)
@@ -134,6 +146,13 @@ def read_bytes(url: str, start: int | None = None, stop: int | None = None) -> b
         return file.read(
             -1 if stop is None else min(stop, os.fstat(file.fileno()).st_size) - (start or 0)
         )
+
+
+def read_streamed(url: str) -> Iterator[bytes]:
+    """A file's bytes, part by part."""
+    size = (file_info(url) or {}).get("size", 0)
+    for start in range(0, size, _PART_BYTES):
+        yield read_bytes(url, start, min(size, start + _PART_BYTES))
 
 
 def read_if_present(url: str, stop: int | None = None) -> bytes | None:

@@ -4,8 +4,8 @@ import copy
 import itertools
 import json
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,49 +16,69 @@ from numcodecs import VLenUTF8
 
 from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.store.chunks import CODEC, DamagedStore, StoredArray, damaged
-from fcix_dask.store.datasets import LARGE
-from fcix_dask.store.files import names_in, read_each
+from fcix_dask.store.datasets import LARGE, TIME_UNITS
+from fcix_dask.store.files import is_local, names_in, read_each
 from fcix_dask.store.schema import check_version
+from fcix_dask.store.writing import as_it_is
+
+_CHUNKS_AT_ONCE = 64
 
 
 @dataclass(frozen=True)
 class _SmallArray:
-    """An array that is read whole, as the store's metadata describe it."""
+    """An array that is read into memory: all of it, or some `rows`."""
 
     path: str
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
     dtype: str
     attrs: dict[str, Any]
+    rows: slice | None = None
 
     @property
     def dimensions(self) -> list[str]:
         return list(self.attrs["_ARRAY_DIMENSIONS"])
 
-    def regions(self) -> Iterator[tuple[str, tuple[slice, ...]]]:
-        """The key of each chunk, and the part of the array that it holds."""
-        counts = (math.ceil(n / size) for n, size in zip(self.shape, self.chunks, strict=True))
-        for place in itertools.product(*map(range, counts)):
-            pairs = zip(place, self.chunks, strict=True)
-            key = f"{self.path}/{'.'.join(map(str, place)) or '0'}"
-            yield key, tuple(slice(at * size, (at + 1) * size) for at, size in pairs)
+    @property
+    def _wanted(self) -> list[range]:
+        wanted = [range(size) for size in self.shape]
+        return wanted if self.rows is None else [wanted[0][self.rows], *wanted[1:]]
 
-    def assemble(self, chunks: Mapping[str, bytes]) -> xr.Variable:
-        """The array, from its decompressed chunks. Text becomes Python strings."""
-        values = np.empty(self.shape, self.dtype)
-        for key, region in self.regions():
-            data, target = chunks[key], values[region] if region else values
-            cells = (
-                VLenUTF8().decode(data)
-                if values.dtype == object
-                else np.frombuffer(data, self.dtype)
-            )
-            target[...] = cells.reshape(self.chunks)[tuple(map(slice, target.shape))]
+    def places(self) -> dict[str, tuple[int, ...]]:
+        """The key of each chunk that is wanted, and its number along each dimension."""
+        numbers = (
+            range(own.start // size, math.ceil(own.stop / size) if own else 0)
+            for own, size in zip(self._wanted, self.chunks, strict=True)
+        )
+        places = itertools.product(*numbers)
+        return {f"{self.path}/{'.'.join(map(str, place)) or '0'}": place for place in places}
+
+    def assemble(self, chunks: Iterator[bytes]) -> xr.Variable:
+        """The array, from the next decompressed `chunks`. Text becomes Python strings."""
+        values = np.empty([len(each) for each in self._wanted], self.dtype)
+        for place in self.places().values():
+            source, target = [], []
+            for at, size, own in zip(place, self.chunks, self._wanted, strict=True):
+                low, high = max(own.start, at * size), min(own.stop, (at + 1) * size)
+                source.append(slice(low - at * size, high - at * size))
+                target.append(slice(low - own.start, high - own.start))
+            values[tuple(target)] = self._cells(next(chunks)).reshape(self.chunks)[tuple(source)]
         attrs = {key: each for key, each in self.attrs.items() if key != "_ARRAY_DIMENSIONS"}
         if values.dtype == object and values.ndim == 1:
             # pandas would otherwise give the labels a string type of its own.
             return xr.Variable(self.dimensions, pd.Index(values, object), attrs)
-        return xr.Variable(self.dimensions, values, attrs)
+        if attrs.get("units") == TIME_UNITS:
+            # xarray would make several copies to decode these.
+            encoding = {key: attrs.pop(key) for key in ("units", "calendar") if key in attrs}
+            return xr.Variable(self.dimensions, values.view("M8[ns]"), attrs, encoding)
+        return as_it_is(self.dimensions, values, attrs)
+
+    def _cells(self, data: bytes) -> np.ndarray:
+        if np.dtype(self.dtype) != object:
+            return np.frombuffer(data, self.dtype)
+        # A ticker that many dates name is then one string.
+        codes, texts = pd.factorize(VLenUTF8().decode(data))
+        return np.asarray(texts, dtype=object).take(codes)
 
 
 @dataclass(frozen=True)
@@ -141,22 +161,35 @@ class Store:
                 arrays[name] = _SmallArray(path, shape, chunks, array["dtype"], attrs)
         return arrays
 
-    def _chunks(self, arrays: Iterable[_SmallArray]) -> dict[str, bytes]:
-        """Every chunk of the arrays, checked and decompressed."""
-        keys = [key for array in arrays for key, _ in array.regions()]
-        chunks = self._files(keys)
-        for key in keys:
-            if key not in chunks:
-                raise self._damaged(key, "missing")
-            try:
-                chunks[key] = CODEC.decode(chunks[key])
-            except (RuntimeError, ValueError, IndexError):
-                raise self._damaged(key, "corrupt") from None
-        return chunks
+    def _chunks(self, arrays: Iterable[_SmallArray]) -> Iterator[bytes]:
+        """The chunks of the arrays in turn, checked and decompressed."""
+        keys = [key for array in arrays for key in array.places()]
+        step = 1 if is_local(self.url) else _CHUNKS_AT_ONCE
+        for batch in (keys[at : at + step] for at in range(0, len(keys), step)):
+            found = self._files(batch)
+            for key in batch:
+                if key not in found:
+                    raise self._damaged(key, "missing")
+                try:
+                    yield CODEC.decode(found.pop(key))
+                except (RuntimeError, ValueError, IndexError):
+                    raise self._damaged(key, "corrupt") from None
 
-    def dataset(self, group: str = "", names: Collection[str] | None = None) -> xr.Dataset:
-        """A group's small variables: all, or those that it has of `names`, with coordinates."""
-        arrays = self._small_arrays(group)
+    def size(self, name: str) -> int:
+        """The length of a variable, which is not read."""
+        return int(self._metadata[f"{name}/.zarray"]["shape"][0])
+
+    def dataset(
+        self, group: str = "", names: Collection[str] | None = None, rows: slice | None = None
+    ) -> xr.Dataset:
+        """A group's small variables: all, or those that it has of `names`, with coordinates.
+
+        `rows` picks a run of dates, and only their chunks are read.
+        """
+        arrays = {
+            name: replace(array, rows=rows) if array.dimensions[:1] == ["time"] else array
+            for name, array in self._small_arrays(group).items()
+        }
         if names is not None:
             found = arrays.keys() & set(names)
             wanted = found.union(*(arrays[name].dimensions for name in found))
@@ -175,9 +208,9 @@ class Store:
 
     def check_whole(self) -> None:
         """Raise unless every chunk is there. Large chunks are checked for damage only when read."""
-        self._chunks(
-            each for group in self._groups() for each in self._small_arrays(group).values()
-        )
+        small = (each for group in self._groups() for each in self._small_arrays(group).values())
+        for _ in self._chunks(small):
+            pass
         for name, array in self.large_arrays().items():
             present = {*names_in(array.url), *(names_in(array.beneath) if array.beneath else ())}
             for key in array.keys():  # noqa: SIM118

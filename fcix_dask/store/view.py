@@ -8,7 +8,7 @@ after reading, and begins again if it is not.
 from collections.abc import Sequence
 from typing import Any
 
-from fcix_dask.store.files import exists, file_info, read_if_present
+from fcix_dask.store.files import exists, file_info, is_file, read_if_present
 from fcix_dask.store.publish import Journal
 from fcix_dask.store.reading import Store
 
@@ -43,6 +43,10 @@ class View:
 
     def has(self, name: str) -> bool:
         return any(map(exists, self._places(name)))
+
+    def place(self, name: str) -> str | None:
+        """The URL at which a file lies; or None if there is no such file."""
+        return next(filter(is_file, self._places(name)), None)
 
     def store(self, name: str) -> Store:
         """A store, which need not exist. It is kept, so that its metadata are read once."""

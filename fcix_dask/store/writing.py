@@ -2,9 +2,12 @@
 
 import bisect
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
 from fcix_dask._types import Floats
 from fcix_dask.errors import InputError, log, size_text
@@ -88,3 +91,10 @@ def write_chunks(
 
 def labels(assets: list[str]) -> pd.Index:
     return pd.Index(assets, dtype=object)
+
+
+def as_it_is(
+    dimensions: Sequence[str], values: np.ndarray, attrs: Mapping[str, Any]
+) -> xr.Variable:
+    """A variable of these very values. xarray would pass text through pandas, cell by cell."""
+    return xr.Variable(dimensions, values, attrs, fastpath=True)

@@ -7,12 +7,13 @@ update of x or of y alone, which cannot raise it.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from fcix_dask._types import Bools, Floats
 from fcix_dask.tensor.cohorts import Cohorts, Holdings, Listings
-from fcix_dask.tensor.sweep import Sums, Trial, Windows, inconsistency
+from fcix_dask.tensor.sweep import Sums, Trial, Windows, index_of
 
 TOLERANCE = 1e-12
 _ROUNDING = 1e-14
@@ -37,21 +38,35 @@ class Fit:
     x: Floats
     y: Floats
     seen: Bools
-    z: Floats
-    eigenvalue: Floats
-    n_assets: Floats
-    square_sum: Floats  # of the weights
+    scores: Floats  # as in `Sums`. A brief fit has only its `index`.
     errors: list[float]
     converged: Bools
 
-    @property
+    @cached_property
     def index(self) -> Floats:
-        return inconsistency(self.eigenvalue, self.n_assets, self.square_sum)
+        return index_of(self.scores)
+
+    @property
+    def z(self) -> Floats:
+        return self._score(0)
+
+    @property
+    def eigenvalue(self) -> Floats:
+        return self._score(1)
+
+    @property
+    def n_assets(self) -> Floats:
+        return self._score(2)
+
+    def _score(self, row: int) -> Floats:
+        assert len(self.scores) > 1
+        return np.asarray(self.scores[row])
 
     @property
     def effective_assets(self) -> Floats:
         """The number of equal weights that would be as concentrated as each date's."""
-        return self.n_assets**2 / np.where(self.square_sum > 0, self.square_sum, np.nan)
+        square_sum = self._score(3)
+        return self.n_assets**2 / np.where(square_sum > 0, square_sum, np.nan)
 
 
 class _Search:
@@ -75,10 +90,10 @@ class _Search:
         if not self._safe and not misfit <= self.misfit + _ROUNDING:
             self._retreat()
             return
-        index = inconsistency(*scores[1:])
+        index = index_of(scores)
         moved = np.abs(self.trying - self.point).max()
         if moved > 0:
-            change = _largest(index - inconsistency(*self.scores[1:]))
+            change = _largest(index - index_of(self.scores))
             self._sensitivity = max(self._sensitivity, 2 * change / moved, _LEAST_SENSITIVITY)
         self.point, self.misfit, self.scores[:] = self.trying, misfit, scores
         self.seen = normal[1] > 0
@@ -135,11 +150,16 @@ def _largest(values: Floats) -> float:
 
 
 class Fitter:
-    """Fits z_t x_i y_j in each window. The caller runs each `trial` over the data."""
+    """Fits z_t x_i y_j in each window. The caller runs each `trial` over the data.
 
-    def __init__(self, windows: Windows, start: Checkpoint, max_sweeps: int) -> None:
-        self._windows, self.errors = windows, list(start.errors)
-        self._scores = np.full((4, int(windows.score_stop[-1])), np.nan)
+    A fit that `is_brief` keeps a quarter of the numbers for each date, and gives only its index.
+    """
+
+    def __init__(
+        self, windows: Windows, start: Checkpoint, max_sweeps: int, is_brief: bool = False
+    ) -> None:
+        self._windows, self.errors, self._is_brief = windows, list(start.errors), is_brief
+        self._scores = np.full((1 if is_brief else 4, int(windows.score_stop[-1])), np.nan)
         ends = zip(windows.score_start, windows.score_stop, strict=True)
         self._spans = [slice(*each) for each in ends]
         self._searches = [
@@ -170,7 +190,7 @@ class Fitter:
 
     def trial(self) -> Trial:
         x, y = np.exp(np.stack([self._searches[fit].trying for fit in self._active], axis=1))
-        return Trial(x, y, self._windows.take(self._active), with_energy=self._is_first)
+        return Trial(x, y, self._windows.take(self._active), self._is_first, self._is_brief)
 
     def advance(self, sums: Sums) -> None:
         for row, fit in enumerate(self._active):
@@ -193,15 +213,12 @@ class Fitter:
         return Checkpoint(np.exp([search.point for search in self._searches]), self.errors[:-1])
 
     def result(self) -> Fit:
-        reached, (z, eigenvalue, n_assets, square_sum) = self.checkpoint().loadings, self._scores
+        reached = self.checkpoint().loadings
         return Fit(
             x=reached[:, 0],
             y=reached[:, 1],
             seen=np.array([search.seen for search in self._searches]),
-            z=z,
-            eigenvalue=eigenvalue,
-            n_assets=n_assets,
-            square_sum=square_sum,
+            scores=self._scores,
             errors=self.errors,
             converged=np.array([search.converged for search in self._searches]),
         )

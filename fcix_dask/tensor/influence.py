@@ -4,7 +4,7 @@ import numpy as np
 
 from fcix_dask._types import Floats, Ints
 from fcix_dask.tensor.compiled import Loops, loop_data, loops_for
-from fcix_dask.tensor.slices import AnyBlock, Factored, RawBlock, Slices, sum_of_the_others
+from fcix_dask.tensor.slices import AnyBlock, Factored, RawBlock, Slices, Weighted
 from fcix_dask.tensor.sweep import inconsistency
 
 
@@ -35,13 +35,17 @@ def _of_rows(block: RawBlock, x: Floats, y: Floats, top: int, loops: Loops) -> F
 
 def _of_tile(tile: Slices, x: Floats, y: Floats, top: int) -> Floats:
     mask, own, counts = tile.mask, tile.present_weights, tile.counts
-    terms = [mask * term for term in (x * x, y * y, x * y)]
+    terms = np.stack([x * x, y * y, x * y])
+    sums = terms @ mask.T
     cross, without = tile.cross_without_each(x, y)
-    eigenvalue = cross * _over_norms(*(term.sum(axis=1) for term in terms))
-    without *= _over_norms(*map(sum_of_the_others, terms))
+    eigenvalue = cross * _over_norms(*sums)
+    xx, yy, xy = (whole[:, None] - own * term for whole, term in zip(sums, terms, strict=True))
+    without *= _over_norms(xx, yy, xy)
+    # Without weights, each asset of a date leaves as many others, so its eigenvalue ranks it.
     rest = np.subtract(counts[:, None], own), np.subtract(tile.square_sums[:, None], own * own)
-    without = inconsistency(without, *rest)
-    without += ~tile.present * 1e300
+    if is_weighted := isinstance(tile, Weighted):
+        without = inconsistency(without, *rest)
+    np.copyto(without, np.inf, where=~tile.present)
     dates = np.arange(len(tile))
     assets = np.full((len(tile), top), -1)
     lowest = np.full((len(tile), top), np.nan)
@@ -49,6 +53,7 @@ def _of_tile(tile: Slices, x: Floats, y: Floats, top: int) -> Floats:
         assets[:, place] = without.argmin(axis=1)
         lowest[:, place] = without[dates, assets[:, place]]
         without[dates, assets[:, place]] = np.inf
+    lowest = lowest if is_weighted else inconsistency(lowest, *rest)
     returns = tile.returns if isinstance(tile, Factored) else None
     index = inconsistency(eigenvalue, counts, tile.square_sums)
     return _ranked(assets, lowest, index, counts, returns)

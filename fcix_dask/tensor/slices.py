@@ -36,6 +36,9 @@ def tile_spans(values: Floats) -> list[slice]:
 def count_rows(chosen: Bools) -> Ints:
     if not chosen.any():
         return np.zeros(len(chosen), dtype=np.int64)
+    if chosen.shape[1] < 256:
+        # The counts fit in a byte, and on short rows this is twice as fast as a sum.
+        return np.asarray(np.einsum("ti->t", chosen.view(np.uint8)), dtype=np.int64)
     narrowest = np.uint16 if chosen.shape[1] < 2**16 else np.uint32
     return np.asarray(chosen.view(np.uint8).sum(axis=1, dtype=narrowest), dtype=np.int64)
 
@@ -125,7 +128,7 @@ class Factored(Slices):
 
     def cross_without_each(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         rx, sy = self.returns * (self.present_weights * x), self.mask * y / self.returns
-        cross = rx.sum(axis=1) * sy.sum(axis=1)
+        cross = row_sums(rx) * row_sums(sy)
         return cross, np.multiply(sum_of_the_others(rx), sum_of_the_others(sy), out=rx)
 
     def full(self) -> Floats:
@@ -198,9 +201,14 @@ class Dense(Slices):
         return self.slices
 
 
+def row_sums(values: Floats) -> Floats:
+    """As a product, which on short rows is several times as fast as NumPy's sum."""
+    return values @ np.ones(values.shape[-1], values.dtype)
+
+
 def sum_of_the_others(terms: Floats) -> Floats:
     """Each row's sum less each of its terms, in place."""
-    return np.subtract(terms.sum(axis=-1, keepdims=True), terms, out=terms)
+    return np.subtract(row_sums(terms)[..., None], terms, out=terms)
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,14 @@
 """One sweep of the masked ALS, as a step for each block and a way to add the steps up."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
+from fcix_dask.arrays import Concatenate
 from fcix_dask.tensor.cohorts import run_length
 from fcix_dask.tensor.compiled import Loops, loop_data, loops_for
 from fcix_dask.tensor.slices import AnyBlock, Block, RawBlock, Weighted, presence
@@ -22,15 +23,16 @@ class Windows:
     fit_stop: Ints
     score_start: Ints
     score_stop: Ints
+    n_dates: int  # of all the data
 
     @classmethod
     def whole(cls, n_dates: int) -> "Windows":
-        return cls(np.array([n_dates]), np.array([0]), np.array([n_dates]))
+        return cls(np.array([n_dates]), np.array([0]), np.array([n_dates]), n_dates)
 
     @classmethod
     def expanding(cls, period_starts: Ints, n_dates: int) -> "Windows":
         """Score each period with a fit to all earlier dates."""
-        return cls(period_starts, period_starts, np.append(period_starts[1:], n_dates))
+        return cls(period_starts, period_starts, np.append(period_starts[1:], n_dates), n_dates)
 
     def __len__(self) -> int:
         return len(self.fit_stop)
@@ -40,17 +42,20 @@ class Windows:
         return len(self) == 1 and self.score_start[0] == 0
 
     def take(self, fits: Ints) -> "Windows":
-        return Windows(self.fit_stop[fits], self.score_start[fits], self.score_stop[fits])
+        return Windows(
+            self.fit_stop[fits], self.score_start[fits], self.score_stop[fits], self.n_dates
+        )
 
 
 @dataclass(frozen=True)
 class Trial:
-    """The loadings to try, one row for each window."""
+    """The loadings to try, one row for each window. A brief trial's scores are the index alone."""
 
     x: Floats
     y: Floats
     windows: Windows
     with_energy: bool
+    is_brief: bool = False
 
 
 @dataclass(frozen=True)
@@ -71,8 +76,15 @@ def sweep_block(trial: Trial, block: AnyBlock) -> Sums:
     """Solve for z on each date, and gather what the next x and y need."""
     # Many windows at once are matrix products, which BLAS does best.
     if trial.windows.is_whole and isinstance(block, RawBlock) and (loops := loops_for(block)):
-        return _sweep_rows(trial, block, loops)
-    return _sweep_tiles(trial, Block(block.start, block.tiles))
+        sums = _sweep_rows(trial, block, loops)
+    else:
+        sums = _sweep_tiles(trial, Block(block.start, block.tiles))
+    return replace(sums, scores=index_of(sums.scores)[None]) if trial.is_brief else sums
+
+
+def index_of(scores: Floats) -> Floats:
+    """The index, from the scores of a full trial or of a brief one."""
+    return scores[0] if len(scores) == 1 else inconsistency(*scores[1:])
 
 
 def _runs(trial: Trial, start: int, stop: int) -> list[tuple[int, slice]]:
@@ -175,7 +187,7 @@ def _spans_of_tiles(block: Block) -> Ints:
     return reduce(np.minimum, spans)
 
 
-def add_sums(parts: Sequence[Sums]) -> Sums:
+def add_sums(parts: Sequence[Sums], concatenate: Concatenate = np.concatenate) -> Sums:
     """Join the sums of consecutive runs of dates."""
     held: dict[int, Floats] = {}
     for number, own in (each for part in parts for each in part.held.items()):
@@ -184,7 +196,7 @@ def add_sums(parts: Sequence[Sums]) -> Sums:
         sum((part.normal for part in parts[1:]), parts[0].normal),
         np.sum([part.fitted for part in parts], axis=0),
         np.sum([part.energy for part in parts], axis=0),
-        np.concatenate([part.scores for part in parts], axis=1),
+        concatenate([part.scores for part in parts], axis=1),
         None if parts[0].spans is None else np.min([np.asarray(p.spans) for p in parts], axis=0),
         held,
     )

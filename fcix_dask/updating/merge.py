@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fcix_dask._types import Bools
+from fcix_dask.arrays import among, distinct
 from fcix_dask.errors import Diagnostics, InputError, counted
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
@@ -45,7 +46,8 @@ class MergeOutcome:
 
     @property
     def dates_removed(self) -> list[str]:
-        return stamp_text(np.setdiff1d(self.plan.stored.times, self.plan.times))
+        stored = self.plan.stored.times
+        return stamp_text(stored[~among(stored, self.plan.times)])
 
     @property
     def assets_added(self) -> list[str]:
@@ -87,7 +89,7 @@ def merge_returns(
     """Lay the new returns over the stored ones. `bridges` says that returns may span gaps."""
     if new is None:
         return MergeOutcome(MergePlan(stored, stored.times, stored.assets, Cells.none()))
-    times = np.union1d(stored.times, new.returns.times)
+    times = distinct(np.concatenate([stored.times, new.returns.times]))
     assets = list(dict.fromkeys([*stored.assets, *new.returns.assets]))
     mended, wrong, corrected = (
         replace(cells, rows=times.searchsorted(stored.times[cells.rows]))
@@ -124,7 +126,7 @@ def _mend_neighbours(
     it is left to be found as a restatement.
     """
     times, from_prices = new.returns.times, new.returns.base is not None
-    is_late = ~np.isin(times, stored.times)
+    is_late = ~among(times, stored.times)
     columns, parts = stored.columns_of(new.returns.assets), []
     for after in np.flatnonzero(is_late[:-1] & ~is_late[1:]) + 1:
         first = int(np.flatnonzero(np.append(True, ~is_late[:after]))[-1])

@@ -1,10 +1,12 @@
 """From an update's request and merged returns to the edit of the folder, and its summary."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from fcix_dask._types import Times
+from fcix_dask.arrays import among
 from fcix_dask.errors import Diagnostics, counted, some
 from fcix_dask.folder.manifest import Provenance
 from fcix_dask.folder.snapshot import Snapshot
@@ -154,9 +156,7 @@ def _reading_audit(
         *asset_entries(Reason.EXCLUDED, request.assets.excluded),
     ]
     latest = {(each.reason, each.date, each.asset): each for each in entries}.values()
-    trading = set(merged.plan.times.tolist())
-    return [
-        each
-        for each in latest
-        if each.reason.kind != "date" or np.datetime64(each.date, "ns").item() not in trading
-    ]
+    dates = np.array(
+        [each.date if each.reason.kind == "date" else "NaT" for each in latest], "M8[ns]"
+    )
+    return list(compress(latest, ~among(dates, merged.plan.times)))

@@ -115,6 +115,8 @@ class MergePlan:
     def old_rows(self) -> Ints:
         """The stored row of each date, or -1 for a new one."""
         old = self.stored.times
+        if np.array_equal(old, self.times[: len(old)]):
+            return np.append(np.arange(len(old)), np.full(len(self.times) - len(old), -1))
         rows = old.searchsorted(self.times).clip(max=len(old) - 1)
         return np.where(old[rows] == self.times, rows, -1)
 

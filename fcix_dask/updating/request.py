@@ -1,7 +1,7 @@
 """What the user asks of an update, checked and matched with what the folder holds."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -26,6 +26,7 @@ from fcix_dask.inputs.stores.input_store import is_store
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.market_hours import SUNDAY, weekday
 from fcix_dask.messages import command, option
+from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.audit import Reason
 from fcix_dask.settings import (
     FitOptions,
@@ -178,6 +179,7 @@ def read_request(
     given: UpdateOptions,
     table: TableLike | None,
     sides: Mapping[str, TableLike],
+    get_executor: Callable[[], Executor],
     diagnostics: Diagnostics,
 ) -> UpdateRequest:
     """Match the options with the folder, and open the input. A `table` stands in for files."""
@@ -202,7 +204,7 @@ def read_request(
         _note_stored_flags(stored, given, diagnostics)
     fingerprint = schema.fingerprint(
         before.manifest.fingerprint,
-        prices and prices.fingerprint,
+        prices and prices.take_fingerprint(get_executor),
         given.model_dump(exclude={"inputs", "dry_run", *SIDE_INPUTS}),
         tables.stored(),
         weights and weights.fingerprint(),

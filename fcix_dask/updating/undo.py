@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from fcix_dask._types import Times
+from fcix_dask.arrays import among
 from fcix_dask.errors import Diagnostics, InputError, counted
 from fcix_dask.folder.history import ReplacedReturns, UndoRecord
 from fcix_dask.folder.publishing import Draft
@@ -90,11 +91,11 @@ def _edit_for_undo(before: Snapshot, record: UndoRecord) -> FolderEdit:
         provenance = replace(provenance, fingerprint=schema.fingerprint(later.fingerprint, "undo"))
 
     stored = StoredReturns.of(before, record.names)
-    times = np.setdiff1d(stored.times, np.array(record.dates_added, "M8[ns]"))
+    times = stored.times[~among(stored.times, np.array(record.dates_added, "M8[ns]"))]
     replaced, dates = record.returns, np.array(record.returns.dates, "M8[ns]")
     patch = Cells(
         times.searchsorted(dates), np.array(replaced.columns, int), np.array(replaced.values, float)
-    ).take(np.isin(dates, times))
+    ).take(among(dates, times))
 
     weights = restore_weights(before.source.weights, record.weights)
     final = before.point_in_time.before(weights.first_change(times))

@@ -107,7 +107,7 @@ class PlacedFile(NamedTuple):
     def range_of(self, period: Period) -> SpillRange | None:
         file = self.file
         low = file.marks.searchsorted(period.after, "right")
-        high = min(file.marks.searchsorted(period.until), len(file.marks) - 1)
+        high = min(int(file.marks.searchsorted(period.until)), len(file.marks) - 1)
         start, stop = int(file.ends[low - 1]) if low else 0, int(file.ends[high])
         if start >= stop or file.first > period.until:
             return None
@@ -141,6 +141,8 @@ def _placement(spill_range: SpillRange, times: Times) -> pivot.Placement:
 def spill_named(fragments: Sequence[Fragment], scratch: str) -> list[NamedFile]:
     """Spill fragments that have no empty rows."""
     names = list(dict.fromkeys(asset for each in fragments for asset in each.assets))
+    if all(each.asset_of_row is not None for each in fragments):
+        names.sort()  # As in the panel, into which a run of columns is the quickest to copy.
     numbers = {name: at for at, name in enumerate(names)}
     placed = [
         PlacedFragment(each, np.array([numbers[name] for name in each.assets], dtype=np.int32))
