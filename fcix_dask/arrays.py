@@ -48,6 +48,11 @@ def distinct(values: Array) -> Array:
     return ordered[begins_run(ordered)]  # type: ignore[return-value]
 
 
+def merged(one: Array, other: Array) -> Array:
+    """The distinct values of both, in order."""
+    return distinct(np.concatenate([one, other]))  # type: ignore[return-value]
+
+
 def union(parts: Sequence[Ints]) -> tuple[Ints, list[Ints]]:
     """All the numbers of parts that are each distinct and in order, and the parts' places in them.
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fcix_dask._types import Bools
-from fcix_dask.arrays import among, distinct
+from fcix_dask.arrays import among, merged
 from fcix_dask.errors import Diagnostics, InputError, counted
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
@@ -89,7 +89,7 @@ def merge_returns(
     """Lay the new returns over the stored ones. `bridges` says that returns may span gaps."""
     if new is None:
         return MergeOutcome(MergePlan(stored, stored.times, stored.assets, Cells.none()))
-    times = distinct(np.concatenate([stored.times, new.returns.times]))
+    times = merged(stored.times, new.returns.times)
     assets = list(dict.fromkeys([*stored.assets, *new.returns.assets]))
     mended, wrong, corrected = (
         replace(cells, rows=times.searchsorted(stored.times[cells.rows]))

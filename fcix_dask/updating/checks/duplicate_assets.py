@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fcix_dask.arrays import among
 from fcix_dask.errors import InputError, some
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.messages import command, option
@@ -14,7 +15,7 @@ _DATES, _TOLERANCE = 60, 2e-4
 
 def _by_returns(stored: StoredReturns, new: Returns) -> dict[str, str]:
     """Compare the past that each asset gains with that of all stored assets."""
-    common = np.flatnonzero(np.isin(new.times, stored.times))[-_DATES:]
+    common = np.flatnonzero(among(new.times, stored.times))[-_DATES:]
     if not len(common):
         return {}
     rows = stored.times.searchsorted(new.times[common])

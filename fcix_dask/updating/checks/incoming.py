@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
+from fcix_dask.arrays import among, merged
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel, settled_kind
@@ -90,7 +91,7 @@ def validate_update(
             coverage = survey(panel, kind, executor)
     trading, holidays = _trading_rows(panel, stored, kind, coverage, options, executor)
     if not force:
-        added = np.setdiff1d(panel.times[trading], stored.calendar)
+        added = panel.times[trading][~among(panel.times[trading], stored.calendar)]
         schedule.check_frequency(stored, added, panel.name)
         schedule.check_weekdays(stored, added, panel.name)
     trading = _without_unplaceable(trading, panel, stored, from_prices, diagnostics)
@@ -107,7 +108,7 @@ def validate_update(
         _check_later_dates(panel, stored, coverage, returns, force, diagnostics)
     if not force:
         duplicate_assets.check_no_duplicate(stored, panel, returns)
-        if (is_added := ~np.isin(returns.times, stored.times)).any():
+        if (is_added := ~among(returns.times, stored.times)).any():
             continuity.check_plausible(stored, panel, returns, is_added, executor)
         if is_alone:
             continuity.check_no_split(stored, panel, returns)
@@ -135,7 +136,7 @@ def _check_later_dates(
 
 def _check_overlap(panel: Panel, stored: StoredReturns, coverage: Coverage) -> None:
     times, last = panel.times, stored.times[-1]
-    is_stored = np.isin(times, stored.calendar) & (coverage.counts > 0)
+    is_stored = among(times, stored.calendar) & (coverage.counts > 0)
     if not (is_stored & (times == last)).any() and (times[-1] > last or not is_stored.any()):
         raise InputError(
             f"{panel.name} runs from {day_text(times[0])} to {day_text(times[-1])}, with no prices "
@@ -163,7 +164,7 @@ def _trading_rows(
     )
     known = [columns[asset] for asset in stored.assets if asset in columns]
     listed = with_known_listings(coverage, known, int(absent))
-    is_stored = np.isin(panel.times, stored.calendar) & (coverage.counts > 0)
+    is_stored = among(panel.times, stored.calendar) & (coverage.counts > 0)
     own = trading_rows(listed, panel.times, options.min_coverage)
     trading = np.union1d(own, np.flatnonzero(is_stored))
     holidays = find_holidays(trading, panel, kind, coverage, options, executor)
@@ -179,7 +180,7 @@ def _without_unplaceable(
 ) -> Ints:
     """The trading rows, less the late dates for which the file lacks the stored dates around."""
     times, calendar = panel.times[trading], stored.calendar
-    is_late = ~np.isin(times, calendar) & (times < calendar[-1])
+    is_late = ~among(times, calendar) & (times < calendar[-1])
     place = calendar.searchsorted(times).clip(1, len(calendar) - 1)
     has_before, has_after = np.isin(calendar[place - 1], times), np.isin(calendar[place], times)
     # The returns of a thin date were carried into the next.
@@ -245,9 +246,7 @@ def _incoming(
     if not from_prices:
         return new
     # Where a file of prices skips a stored date, its next return spans two.
-    spans_two = (
-        np.diff(np.union1d(stored.calendar, times[trading]).searchsorted(times[trading])) > 1
-    )
+    spans_two = np.diff(merged(stored.calendar, times[trading]).searchsorted(times[trading])) > 1
     prices, stored_ticks = trading_prices(returns, panel)[1], stored.ticks_of(returns.assets)
 
     def slack(start: int, stop: int) -> Lazy:

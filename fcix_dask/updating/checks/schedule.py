@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fcix_dask._types import Times
+from fcix_dask.arrays import among, distinct, merged
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.market_hours import has_bars, market_days, on_new_weekdays, session_starts, weekday
@@ -49,9 +50,9 @@ def check_frequency(stored: StoredReturns, added: Times, name: str) -> None:
     calendar, usual = stored.calendar, _usual_step(stored.calendar)
     if len(calendar) < 3 or not len(added):
         return
-    merged = np.union1d(calendar, added)
-    is_new = np.isin(merged, added)
-    steps = np.diff(merged)[is_new[1:] | is_new[:-1]]
+    times = merged(calendar, added)
+    is_new = among(times, added)
+    steps = np.diff(times)[is_new[1:] | is_new[:-1]]
     if has_bars(calendar):
         found = np.sort(steps)[len(steps) // 4]
         is_other = len(steps) > 4 and not usual / 1.9 < found < usual * 1.9
@@ -69,9 +70,9 @@ def check_frequency(stored: StoredReturns, added: Times, name: str) -> None:
 
 def check_weekdays(stored: StoredReturns, added: Times, name: str) -> None:
     """Refuse a date such as a Saturday, if the market has not traded on one of late."""
-    times = np.union1d(stored.calendar, added)
+    times = merged(stored.calendar, added)
     days = market_days(times)
-    known, unique = days[~np.isin(times, added)], np.unique(days)
+    known, unique = distinct(days[~among(times, added)]), distinct(days)
     for day in np.setdiff1d(unique[on_new_weekdays(unique)], known):
         day_name = pd.Timestamp(day).day_name()
         n_before = min(_RECENT_DATES, int(unique.searchsorted(day)))
