@@ -41,6 +41,12 @@ def _move_limit(value: Any) -> float | None:
     raise ValueError("give a factor above 1, such as 3, or 'off'")
 
 
+def _interval_name(value: object) -> str:
+    from fcix_dask.intervals import Interval  # It imports NumPy, which --help does without.
+
+    return Interval.of(str(value).strip()).name
+
+
 def _path_text(value: object) -> object:
     if value == "":
         raise ValueError("give a path or a URL")
@@ -189,6 +195,11 @@ class FitOptions(Options):
         None,
         "A table of asset and weight, such as a portfolio or market values. It may have dates.",
         FILE_AND_COLUMN,
+    )
+    resample: Annotated[str, BeforeValidator(_interval_name)] | None = declare(
+        None,
+        "Use each asset's last price in each interval: such as 5min or 1h, or D, W or M.",
+        "INTERVAL",
     )
     lag: int = declare(1, "Take returns over this many trading dates.", "L", ge=1)
     max_move: Annotated[float | None, BeforeValidator(_move_limit)] = declare(

@@ -36,6 +36,19 @@ def market(n_dates=60, n_assets=6, seed=0, ragged=False, start="2020-01-01"):
     return pd.DataFrame(prices, dates, [f"A{number:02}" for number in range(n_assets)])
 
 
+def trades(n_days, n_assets, n_a_day, opens="09:30", hours=6.5, seed=0):
+    """Rows of timestamp, ticker and price, in order of time. No two have one stamp."""
+    random = np.random.default_rng(seed)
+    starts = pd.bdate_range("2021-03-01", periods=n_days).as_unit("ns") + pd.Timedelta(
+        f"{opens}:00"
+    )
+    since = random.integers(1, hours * 3600e9, (n_days, n_a_day)).astype("m8[ns]")
+    rows = pd.DataFrame({"timestamp": np.sort(starts.to_numpy()[:, None] + since, axis=None)})
+    rows["ticker"] = [f"A{number:02}" for number in random.integers(n_assets, size=len(rows))]
+    steps = pd.Series(random.normal(0, 1e-3, len(rows)))
+    return rows.assign(price=50 * np.exp(steps.groupby(rows["ticker"]).cumsum()))
+
+
 def quiet_index(prices, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FcixWarning)

@@ -31,6 +31,7 @@ def chaos_index(
     members: Location | TableLike | None = None,
     groups: Location | TableLike | None = None,
     weights: Location | TableLike | Mapping[str, float] | None = None,
+    resample: str | None = None,
     lag: int = 1,
     max_move: float | Literal["off"] | None = 3.0,
     missing: Literal["pairwise", "drop"] = "pairwise",

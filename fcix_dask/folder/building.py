@@ -168,6 +168,7 @@ def _draft(
         reading_warnings=built.warnings,
         base_date=built.base_date,
         input_store=built.store,
+        open_interval=built.open_interval,
     )
     warnings = list(plan.diagnostics.warnings)
     return Draft(provenance, workspace, result, built.audit, built.last_prices, warnings)

@@ -2,10 +2,11 @@
 
 import gzip
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 from fcix_dask.folder.manifest import Provenance
+from fcix_dask.inputs.resampling import OpenInterval
 from fcix_dask.inputs.side_tables.asset_tables import SIDE_TABLES, AssetTables, StoredRows
 from fcix_dask.returns.audit import AuditEntry, as_rows
 from fcix_dask.returns.last_prices import LastPrice, LastPrices
@@ -55,6 +56,9 @@ class UndoRecord:
     audit_added: list[AuditEntry]
     audit_removed: list[AuditEntry]
     weights: ReplacedWeights | None = None  # None if they did not change
+    # The earlier open interval, which may be none, in a list that is empty if it did not change.
+    open_interval: list[OpenInterval | None] = field(default_factory=list)
+    reopened: str | None = None  # a date that gave way, whose returns are among those replaced
 
     def earlier_provenance(self, later: Provenance) -> Provenance:
         """The provenance before this update, which must be the last one of `later`."""
@@ -64,6 +68,7 @@ class UndoRecord:
             input_fingerprint=self.input_fingerprint,
             inputs=later.inputs[: self.n_inputs],
             settings=self.settings or later.settings,
+            open_interval=next(iter(self.open_interval), later.open_interval),
             updates=later.updates[:-1],
         )
 
@@ -90,6 +95,8 @@ class UndoRecord:
             "audit_added": as_rows(self.audit_added),
             "audit_removed": as_rows(self.audit_removed),
             **({"weights": self.weights} if self.weights else {}),
+            **({"open_interval": self.open_interval} if self.open_interval else {}),
+            **({"reopened": self.reopened} if self.reopened else {}),
         }
         return gzip.compress(json.dumps(stored).encode(), 6, mtime=0)
 
@@ -113,6 +120,8 @@ class UndoRecord:
             audit_added=list(map(AuditEntry.from_row, stored["audit_added"])),
             audit_removed=list(map(AuditEntry.from_row, stored["audit_removed"])),
             weights=ReplacedWeights(*stored["weights"]) if "weights" in stored else None,
+            open_interval=[own and OpenInterval(*own) for own in stored.get("open_interval", [])],
+            reopened=stored.get("reopened"),
         )
 
 

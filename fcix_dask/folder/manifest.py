@@ -10,6 +10,7 @@ from fcix_dask._version import __version__
 from fcix_dask.folder.earlier_releases import with_earlier_rules, with_later_attributes
 from fcix_dask.index.describe import FitSummary
 from fcix_dask.index.sources import StoreReference
+from fcix_dask.inputs.resampling import OpenInterval
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.settings import IndexOptions, validated
 from fcix_dask.store.chunks import DamagedStore
@@ -34,7 +35,8 @@ class Provenance:
     """What results were made from, which is known before they are fitted.
 
     `settings` are the options as stored. `base_date` is that of the first prices, if the input
-    held prices. `input_store` is set if a Zarr store was fitted in place.
+    held prices. `input_store` is set if a Zarr store was fitted in place, and
+    `open_interval` if the input was resampled.
     """
 
     fingerprint: str
@@ -44,6 +46,7 @@ class Provenance:
     reading_warnings: list[str]
     base_date: str | None = None
     input_store: StoreReference | None = None
+    open_interval: OpenInterval | None = None
     updates: list[UpdateEntry] = field(default_factory=list)
 
     @cached_property
@@ -104,6 +107,7 @@ class Manifest:
             reading_warnings=attrs["reading_warnings"],
             base_date=None if store else attrs["base_date"],
             input_store=store,
+            open_interval=OpenInterval(**last) if (last := attrs.get("open_interval")) else None,
             updates=[UpdateEntry(**each) for each in attrs["updates"]],
         )
         return cls(
@@ -132,6 +136,9 @@ class Manifest:
             "set_aside": self.set_aside,
             "csv_digests": self.csv_digests,
             **_if_weighted(self.is_weighted),
+            **(
+                {"open_interval": last._asdict()} if (last := self.provenance.open_interval) else {}
+            ),
         }
 
 

@@ -17,8 +17,10 @@ from fcix_dask.index.workspace import RunContext
 from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.price_input import PriceInput
+from fcix_dask.inputs.resampling import OpenInterval, resample, tell_of_resampling
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.inputs.side_tables.weights import Weights
+from fcix_dask.intervals import Interval
 from fcix_dask.parallel.lazy import Lazy, even_edges, shifted
 from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries, date_entries
 from fcix_dask.returns.calendar import drops_holidays
@@ -45,8 +47,13 @@ def build_source(
     with given.opened(options, run.executor, run.workspace.scratch) as panel:
         panel.check_names()
         excluded = asset_entries(Reason.EXCLUDED, panel.excluded)
-        if panel.store or panel.holds_comparisons:
+        last = None
+        if options.resample:
+            panel, last = _resampled(panel.cut(options.start, options.end), options.resample, run)
+        elif panel.store or panel.holds_comparisons:
             return _built_in_place(panel, options, excluded, holidays)
+        else:
+            panel = panel.cut(options.start, options.end)
         groups = {
             options.rename.get(row.asset, row.asset): row.group for row in tables.groups or []
         }
@@ -54,9 +61,16 @@ def build_source(
         source = run.workspace.keep_returns(returns, options.chunk_rows, run.executor)
         base_date = None if returns.base is None else str(returns.base)
         audit = excluded + asset_entries(Reason.NEXT_DAY, panel.next_day) + returns.audit
-        built = BuiltSource(source, audit, base_date, returns.last_prices())
+        built = BuiltSource(source, audit, base_date, returns.last_prices(), open_interval=last)
     run.workspace.save_returns(built, run.diagnostics)
     return built
+
+
+def _resampled(panel: Panel, name: str, run: RunContext) -> tuple[Panel, OpenInterval]:
+    interval = Interval.of(name)
+    result = resample(panel, interval, run.executor, run.workspace.scratch, run.diagnostics)
+    tell_of_resampling(result, interval, run.diagnostics)
+    return result.panel, result.open_interval()
 
 
 def _built_in_place(

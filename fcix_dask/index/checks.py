@@ -60,7 +60,7 @@ def check_fit(
     breaks = np.empty(0, int) if source.rules.breaks is None else source.rules.breaks
     unvalued = np.setdiff1d(np.flatnonzero(~fits.valued), breaks)
     unused = [assets[at] for at in np.flatnonzero(~fits.market.seen[0])]
-    first = source.weights.first_rows(times)[0] if source.weights else 0
+    first = source.weights.first_rows(source.weighed_at)[0] if source.weights else 0
     entries += audit.date_entries(Reason.BEFORE_WEIGHTS, times[unvalued[unvalued < first]])
     entries += audit.date_entries(Reason.NO_PAIR, times[unvalued[unvalued >= first]])
     why = Reason.NO_WEIGHT if source.weights else Reason.UNUSED

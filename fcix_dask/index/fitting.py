@@ -18,10 +18,12 @@ from fcix_dask.index.blocks import MARKET, ScreenedBlock
 from fcix_dask.index.prepare import Prepared
 from fcix_dask.index.sources import Source
 from fcix_dask.index.workspace import RunContext
+from fcix_dask.market_hours import has_bars
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, T
 from fcix_dask.parallel.timeline import Sweep
+from fcix_dask.returns.sparse import RESAMPLE_SPARSE
 from fcix_dask.tensor.als import TOLERANCE, Checkpoint, Fit, Fitter
 from fcix_dask.tensor.sweep import Sums, Trial, Windows, add_sums, sweep_block
 
@@ -164,6 +166,7 @@ def _no_pairs(source: Source) -> InputError:
         f"{source.name} has no date with returns for two assets. They must have prices on the same "
         f"two dates in a row, and move by less than {option('max_move')} allows. Give more dates"
         + (f", or check {flags}." if flags else " that they share.")
+        + (f" {RESAMPLE_SPARSE}" if has_bars(source.times) else "")
     )
 
 

@@ -77,4 +77,6 @@ def index_of_table(
 def _needs_dates(options: IndexOptions, tables: AssetTables) -> bool:
     has_dated_groups = any(row.start or row.end for row in tables.groups or [])
     is_dated = tables.members or tables.overrides or has_dated_groups
-    return bool(options.start or options.end or options.point_in_time or is_dated)
+    return bool(
+        options.start or options.end or options.point_in_time or options.resample or is_dated
+    )

@@ -19,10 +19,12 @@ from fcix_dask.index.blocks import (
     fitted_returns,
     screen_block,
 )
+from fcix_dask.inputs.resampling import OpenInterval
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.inputs.side_tables.members import interval_rows
 from fcix_dask.inputs.side_tables.overrides import override_rows
 from fcix_dask.inputs.side_tables.weights import Weights
+from fcix_dask.intervals import Interval
 from fcix_dask.market_hours import has_bars, market_days, session_starts
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
@@ -53,17 +55,24 @@ class Source(ABC):
     tables: AssetTables = AssetTables()  # noqa: RUF009
     groups: Sequence[Group] = ()
     weights: Weights | None = None
+    resample: str | None = None
 
     @property
     def assets(self) -> list[str]:
         columns = self.rules.columns
         return self.stored_assets if columns is None else [self.stored_assets[at] for at in columns]
 
+    @cached_property
+    def weighed_at(self) -> Times:
+        """When each date takes its weights. A week's are those of its first day, not its last."""
+        return Interval.of(self.resample).beginnings(self.times) if self.resample else self.times
+
     def with_rules(self, options: FitOptions, tables: AssetTables) -> Self:
         rules = Rules(
             options.max_move, options.lag, stale=options.stale, breaks=self._breaks(options)
         )
-        return replace(self, rules=rules, tables=tables).with_assets(self.assets)
+        ruled = replace(self, rules=rules, tables=tables, resample=options.resample)
+        return ruled.with_assets(self.assets)
 
     def _breaks(self, options: FitOptions) -> Ints | None:
         return None
@@ -159,7 +168,7 @@ class ReturnsSource(Source):
 
     @cached_property
     def weighting(self) -> Weighting | None:
-        return Weighting.of(self.weights, self.times, self.assets) if self.weights else None
+        return Weighting.of(self.weights, self.weighed_at, self.assets) if self.weights else None
 
     def read(self, start: int, stop: int, step: Callable[..., object], **more: object) -> Lazy:
         """What `step` makes of the stored returns that these dates need.
@@ -255,3 +264,4 @@ class BuiltSource:
     last_prices: LastPrices = field(default_factory=dict)
     store: StoreReference | None = None
     warnings: list[str] = field(default_factory=list)
+    open_interval: OpenInterval | None = None

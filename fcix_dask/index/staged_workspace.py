@@ -13,6 +13,7 @@ from fcix_dask.errors import Diagnostics, log
 from fcix_dask.index.blocks import as_slices
 from fcix_dask.index.sources import BuiltSource, ComparisonSource, ReturnsSource
 from fcix_dask.index.workspace import Workspace
+from fcix_dask.inputs.resampling import OpenInterval
 from fcix_dask.inputs.side_tables.weights import Weights
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
@@ -73,6 +74,7 @@ class StagedWorkspace(Workspace):
             "rows": self.arrays["returns"].chunks[0],
             "last_prices": built.last_prices,
             "base": built.base_date,
+            "open_interval": built.open_interval,
             "audit": as_rows(built.audit),
             "notes": diagnostics.notes,
             "warnings": diagnostics.warnings,
@@ -96,6 +98,7 @@ class StagedWorkspace(Workspace):
             [AuditEntry.from_row(row) for row in facts["audit"]],
             facts["base"],
             {asset: LastPrice(*own) for asset, own in facts["last_prices"].items()},
+            open_interval=OpenInterval(*last) if (last := facts.get("open_interval")) else None,
         )
 
     def load(self, name: str) -> Checkpoint | None:

@@ -20,7 +20,7 @@ _LONG_WEEKEND, _FEW_DATES = np.timedelta64(4, "D"), 5
 
 def check_weight_dates(weights: Weights, source: Source, diagnostics: Diagnostics) -> None:
     """Raise if the weights are never in force, and warn if they may know the returns they weigh."""
-    times, in_force = source.times, weights.in_force(source.times)
+    times, in_force = source.times, weights.in_force(source.weighed_at)
     if in_force[-1] < 0:
         raise InputError(
             f"The first date of {option('weights')} is {weights.date_of(0)}, and weights hold from "

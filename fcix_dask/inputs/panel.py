@@ -36,15 +36,17 @@ class Panel:
     holds_comparisons: bool = False  # if so, its rows are slices (asset_i, asset_j)
     store: StoreBlocks | None = None
     next_day: Sequence[str] = ()  # assets whose bars were dated a day after their stamps
+    is_resampled: bool = False
 
     def check_names(self) -> None:
         if self.naming_fault:
             raise InputError(self.naming_fault)
 
     def cut(self, start: str | None, end: str | None) -> "Panel":
-        window = between(self.times, start, end, self.name)
-        rows = shifted(self.rows, window.start)
-        return replace(self, times=self.times[window], rows=rows)
+        return self.part(between(self.times, start, end, self.name))
+
+    def part(self, rows: slice) -> "Panel":
+        return replace(self, times=self.times[rows], rows=shifted(self.rows, rows.start))
 
 
 def check_assets(assets: Sequence[str], name: str) -> None:
@@ -57,6 +59,8 @@ def check_assets(assets: Sequence[str], name: str) -> None:
 
 
 def settled_kind(panel: Panel, executor: Executor, diagnostics: Diagnostics) -> ValueKind:
+    if panel.is_resampled:  # Its kind was settled on the way, and a month's returns are larger.
+        return panel.kind
     n_dates = len(panel.times)
     last = panel.rows(max(0, n_dates - rows_per_chunk(len(panel.assets), n_dates)), n_dates)
     settle = partial(settle_kind, kind=panel.kind, stated=panel.stated, source=panel.name)

@@ -34,6 +34,7 @@ from fcix_dask.returns.mixed_calendars import (
     may_lose_dates,
     staggered_periods,
 )
+from fcix_dask.returns.sparse import refuse_trades, sparse_remedy
 from fcix_dask.settings import FitOptions, refuse_unless_default
 from fcix_dask.stamps import day_text
 from fcix_dask.store.sizes import rows_per_chunk
@@ -69,8 +70,8 @@ def take_returns(
     diagnostics: Diagnostics,
 ) -> Returns:
     """The panel's returns on its trading dates. Its assets' `groups` serve only in warnings."""
-    panel = panel.cut(options.start, options.end)
     check_assets(panel.assets, panel.name)
+    refuse_trades(panel, options.min_coverage, executor)
     kind = settled_kind(panel, executor, diagnostics)
     coverage = survey(panel, kind, executor)
     if kind != ValueKind.PRICES:
@@ -83,6 +84,7 @@ def take_returns(
             f"Give more dates, or see {option('start')}, {option('end')} and "
             f"{option('min_coverage')}."
         )
+        remedy += sparse_remedy(panel) if len(panel.times) > 2 else ""
         raise InputError(
             f"{panel.name}: a return needs prices on two trading dates, and it has {found}. "
             f"{staggered or remedy}"
@@ -118,7 +120,7 @@ def _few_trading_dates(panel: Panel, coverage: Coverage, trading: Ints) -> str:
     return (
         f"Only {len(trading):,} of the {counted(int(priced), 'date')} in {panel.name} have prices "
         f"for enough assets. Check that the assets share a calendar, or lower "
-        f"{option('min_coverage')}."
+        f"{option('min_coverage')}.{sparse_remedy(panel)}"
     )
 
 

@@ -5,8 +5,9 @@ import os
 import shutil
 
 from fcix_dask.errors import InputError, size_text
-from fcix_dask.messages import option
+from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
+from fcix_dask.parallel.memory import usable_memory
 from fcix_dask.store.files import exists, is_local, locate
 
 # Reading, checking and fitting a chunk takes up to this many times its size.
@@ -35,6 +36,18 @@ def check_fits_a_worker(
         f"{size_text(_WORKING_COPIES * one_date * rows)} to work on, but a worker thread has "
         f"{size_text(memory)}. {remedy or usual}, or give each thread more memory."
     )
+
+
+def check_fits_in_memory(name: str, n_dates: int, n_assets: int, is_intraday: bool) -> None:
+    """Raise if this process cannot hold a table of this size."""
+    needed = bytes_of(n_assets, n_dates)
+    if needed > CHUNK_BYTES and needed > (memory := usable_memory()):
+        coarser = f" For trades or sparse bars, pass {option('resample', '5min')}." * is_intraday
+        raise InputError(
+            f"{name} makes a table of {n_dates:,} dates by {n_assets:,} assets, which takes "
+            f"{size_text(needed)}, but {size_text(memory)} of memory is free. Give the files to "
+            f"{command('index')}, which reads them in parts.{coarser}"
+        )
 
 
 CHUNK_BYTES = 16 * 2**20

@@ -8,6 +8,7 @@ import numpy as np
 from fcix_dask._types import Bools
 from fcix_dask.arrays import among, merged
 from fcix_dask.errors import Diagnostics, InputError, counted
+from fcix_dask.inputs.resampling import OpenInterval
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.audit import AuditEntry, Cells, Reason
@@ -26,13 +27,14 @@ class MergeOutcome:
     """What a plan does to the stored returns.
 
     `replaced` holds the stored returns that go, `gained` each asset's first new return, and `audit`
-    the loser of each restatement.
+    the loser of each restatement. In a resampled folder, `open_interval` is now the last.
     """
 
     plan: MergePlan
     replaced: Cells = field(default_factory=Cells.none)
     gained: Cells = field(default_factory=Cells.none)
     audit: list[AuditEntry] = field(default_factory=list)
+    open_interval: OpenInterval | None = None
 
     @cached_property
     def dates_added(self) -> list[str]:
@@ -47,6 +49,8 @@ class MergeOutcome:
     @property
     def dates_removed(self) -> list[str]:
         stored = self.plan.stored.times
+        if (reopened := self.plan.stored.reopened) is not None:
+            stored = np.append(stored, reopened)
         return stamp_text(stored[~among(stored, self.plan.times)])
 
     @property

@@ -16,6 +16,7 @@ from fcix_dask.inputs.side_tables.asset_tables import AssetTables, side_files
 from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
 from fcix_dask.returns.last_prices import later_prices
 from fcix_dask.settings import FitOptions
+from fcix_dask.stamps import day_text
 from fcix_dask.updating.edit import FolderEdit, renamed_audit
 from fcix_dask.updating.merge import MergeOutcome
 from fcix_dask.updating.request import UpdateRequest
@@ -31,7 +32,9 @@ def edit_for_update(
 ) -> FolderEdit:
     tables, new = _tables(before, request, merged, diagnostics), merged.plan.new
     return FolderEdit(
-        provenance=_provenance(before.provenance, request),
+        provenance=replace(
+            _provenance(before.provenance, request), open_interval=merged.open_interval
+        ),
         returns=merged,
         tables=tables,
         weights=weights,
@@ -51,6 +54,7 @@ def changes_anything(before: Snapshot, request: UpdateRequest, edit: FolderEdit)
         edit.returns.adds_or_changes
         or edit.weights.replaced
         or request.settings
+        or edit.provenance.open_interval != before.provenance.open_interval
         or edit.tables != _old_tables(before, request)
         or holidays.difference(before.reading_audit)
     )
@@ -60,7 +64,11 @@ def summary_of(before: Snapshot, request: UpdateRequest, edit: FolderEdit) -> st
     """What the update does, in one sentence."""
     merged, assets, old_tables = edit.returns, request.assets, _old_tables(before, request).stored()
     n_dates, n_assets = len(merged.dates_added), len(merged.assets_added)
+    reopened = merged.plan.stored.reopened
+    n_dates = max(0, n_dates - (reopened is not None))
     parts = [f"Added {counted(n_dates, 'date')} and {counted(n_assets, 'asset')}"]
+    if reopened is not None:
+        parts.append(f"carried on the interval that had reached {day_text(reopened)}")
     if merged.late_dates:
         parts.append(f"put in {some(merged.late_dates, 3)} among the stored dates")
     if len(merged.replaced.rows):

@@ -60,7 +60,7 @@ class _Overlay:
             stored[has_row, :width], is_old[has_row, :width] = read[rows - rows[0], :width], True
         places = self.patch.rows - self.start, self.patch.columns
         patched = replace(self.patch, values=stored[places])
-        stored[places] = self.patch.values
+        stored[places], is_old[places] = self.patch.values, True
         return stored, is_old, patched
 
     def _compared(self, stored: Floats, is_old: Bools) -> tuple[Floats, Bools]:

@@ -215,8 +215,9 @@ def read_request(
 def _precedent(before: Snapshot, edits: AssetEdits, options: IndexOptions) -> Precedent:
     times, entries = before.source.times, renamed_audit(before.reading_audit, edits.names)
     thin = np.array([each.date for each in entries if each.reason is Reason.THIN_DATE], "M8[ns]")
+    last = before.provenance.open_interval
     return Precedent(
-        intraday=is_intraday(times),
+        intraday=last.is_intraday if last else is_intraday(times),
         assets=frozenset(edits.names.get(asset, asset) for asset in before.source.stored_assets),
         next_day=frozenset(each.asset for each in entries if each.reason is Reason.NEXT_DAY),
         has_sundays=SUNDAY in weekday(np.append(times, thin)),

@@ -23,6 +23,7 @@ class StoredReturns:
 
     `excluded` assets are still stored. `base` is the date of the first prices, if any.
     `prices_after` gives the last prices as they were when the folder had just reached a date.
+    `reopened` is the stamp of a last row that the `array` has, but that an update makes anew.
     """
 
     name: str
@@ -36,6 +37,7 @@ class StoredReturns:
     holidays: Times
     prices_after: Callable[[np.datetime64], LastPrices]
     retaken: Collection[tuple[str, str]]  # the date and asset of returns that an update replaced
+    reopened: np.datetime64 | None = None
 
     @classmethod
     def of(
@@ -84,7 +86,9 @@ class StoredReturns:
         """The assets that count, and have a stored return after `time`."""
         start = int(self.times.searchsorted(time, "right"))
         active = np.zeros(len(self.assets), dtype=bool)
-        for low, high in pairwise([start, *(edge for edge in self.array.edges if edge > start)]):
+        stop = len(self.times)
+        edges = {start, stop, *(edge for edge in self.array.edges if start < edge < stop)}
+        for low, high in pairwise(sorted(edges)):
             active |= ~np.isnan(self.array.read(low, high)).all(axis=0)
         return [
             self.assets[at] for at in np.flatnonzero(active) if self.assets[at] not in self.excluded

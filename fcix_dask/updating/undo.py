@@ -36,7 +36,8 @@ def undo_record_for(
     before: Snapshot, draft: Draft, edit: FolderEdit, names: Mapping[str, str]
 ) -> UndoRecord:
     """What an update replaces on its way from `before` to `draft`. It gives assets new `names`."""
-    earlier, merged, cells = before.provenance, edit.returns, edit.returns.replaced
+    earlier, merged = before.provenance, edit.returns
+    reopened, was_open = merged.plan.stored.reopened, earlier.open_interval
     old_tables, new_tables = before.manifest.tables.stored(), draft.result.source.tables.stored()
     old_values = before.point_in_time.market.dropna()
     new_values = PointInTime.of(draft.result.index).market.reindex(old_values.index)
@@ -52,9 +53,7 @@ def undo_record_for(
         n_assets=len(merged.plan.stored.assets),
         names={new: old for old, new in names.items()},
         dates_added=merged.dates_added,
-        returns=ReplacedReturns(
-            stamp_text(merged.plan.times[cells.rows]), cells.columns.tolist(), cells.values.tolist()
-        ),
+        returns=_replaced_returns(merged),
         point_in_time=dict(
             zip(stamp_text(revised.index.to_numpy()), revised.tolist(), strict=True)
         ),
@@ -64,7 +63,19 @@ def undo_record_for(
             old_audit.difference(draft.reading_audit), key=lambda each: str(each.as_row())
         ),
         weights=edit.weights.replaced,
+        open_interval=[] if was_open == merged.open_interval else [was_open],
+        reopened=None if reopened is None else day_text(reopened),
     )
+
+
+def _replaced_returns(merged: MergeOutcome) -> ReplacedReturns:
+    cells, stored = merged.replaced, merged.plan.stored
+    dates, columns, values = merged.plan.times[cells.rows], cells.columns, cells.values
+    if stored.reopened is not None:
+        row = stored.array.read(len(stored.times), len(stored.times) + 1)[0]
+        dates = np.append(dates, np.full(len(row), stored.reopened))
+        columns, values = np.append(columns, np.arange(len(row))), np.append(values, row)
+    return ReplacedReturns(stamp_text(dates), columns.tolist(), values.tolist())
 
 
 def take_back(before: Snapshot, writer: Writer, get_executor: Callable[[], Executor]) -> Change:
@@ -92,6 +103,8 @@ def _edit_for_undo(before: Snapshot, record: UndoRecord) -> FolderEdit:
 
     stored = StoredReturns.of(before, record.names)
     times = stored.times[~among(stored.times, np.array(record.dates_added, "M8[ns]"))]
+    if record.reopened:
+        times = np.append(times, np.datetime64(record.reopened, "ns"))
     replaced, dates = record.returns, np.array(record.returns.dates, "M8[ns]")
     patch = Cells(
         times.searchsorted(dates), np.array(replaced.columns, int), np.array(replaced.values, float)
@@ -154,6 +167,7 @@ def _edit_for_cut(before: Snapshot, after: str, times: Times) -> FolderEdit:
         provenance=replace(
             earlier,
             fingerprint=schema.fingerprint(earlier.fingerprint, after),
+            open_interval=None,
             updates=[each for each in earlier.updates if each not in gone],
         ),
         returns=MergeOutcome(MergePlan(stored, times, stored.assets, Cells.none())),

@@ -4,6 +4,8 @@ import datetime
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
+import numpy as np
+
 from fcix_dask.errors import Diagnostics, counted, log, some
 from fcix_dask.folder.earlier_releases import earlier_rules_note
 from fcix_dask.folder.manifest import UpdateEntry
@@ -14,6 +16,7 @@ from fcix_dask.index.point_in_time import PointInTime
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.side_tables.asset_tables import side_files
 from fcix_dask.inputs.side_tables.overrides import EVERY_ASSET
+from fcix_dask.intervals import Interval
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.audit import Reason
@@ -27,6 +30,7 @@ from fcix_dask.updating.checks.incoming import validate_update
 from fcix_dask.updating.edit import FolderEdit
 from fcix_dask.updating.merge import MergeOutcome, merge_returns
 from fcix_dask.updating.next_state import changes_anything, edit_for_update, summary_of
+from fcix_dask.updating.reopening import resample_update
 from fcix_dask.updating.request import UpdateRequest
 from fcix_dask.updating.stored_returns import StoredReturns
 from fcix_dask.updating.undo import undo_record_for
@@ -50,7 +54,7 @@ def update_folder(
     new_weights = request.weights.read(executor, work.scratch) if request.weights else None
     weights = merge_weights(before.source, new_weights, request.given, executor, diagnostics)
     with _opened(request, work, executor) as panel:
-        merged = _check_and_merge(before, request, panel, executor, diagnostics)
+        merged = _check_and_merge(before, request, panel, executor, work.scratch, diagnostics)
         # What follows is of the folder and not of this input, and every fit would repeat it.
         diagnostics.standing += before.manifest.warnings
         edit = edit_for_update(before, request, merged, weights, diagnostics)
@@ -84,6 +88,7 @@ def update_folder(
         summary,
         index,
         dates_added=merged.dates_added,
+        dates_removed=merged.dates_removed,
         assets_added=merged.assets_added,
         returns_changed=len(merged.replaced.rows),
         warnings=diagnostics.news,
@@ -105,15 +110,23 @@ def _check_and_merge(
     request: UpdateRequest,
     panel: Panel | None,
     executor: Executor,
+    scratch: str,
     diagnostics: Diagnostics,
 ) -> MergeOutcome:
     given, options, new = request.given, request.options, None
     stored = StoredReturns.of(before, request.assets.names, options.exclude)
     request.assets.check(panel, stored.name)
+    panel, last = panel and panel.cut(options.start, options.end), before.provenance.open_interval
+    last = last and last.renamed(request.assets.names)
+    if panel and options.resample:
+        interval = Interval.of(options.resample)
+        panel, stored, last = resample_update(
+            panel, stored, interval, last, executor, scratch, diagnostics
+        )
     if panel:
-        panel = panel.cut(options.start, options.end)
         new = validate_update(panel, stored, options, given.force, executor, diagnostics)
-    return merge_returns(stored, new, given, options.gaps == "bridge", executor, diagnostics)
+    merged = merge_returns(stored, new, given, options.gaps == "bridge", executor, diagnostics)
+    return replace(merged, open_interval=last)
 
 
 def _fit(
@@ -125,15 +138,15 @@ def _fit(
 ) -> Draft:
     draft = apply_edit(before, edit, work, executor, diagnostics)
     diagnostics.standing = []
-    _warn_of_revised_values(before, draft.result, diagnostics)
+    _warn_of_revised_values(before, edit.returns.plan.stored.times[-1], draft.result, diagnostics)
     _warn_of_new_suspects(draft.result, edit.returns.dates_added, diagnostics)
     return replace(draft, warnings=with_standing_warnings(edit.provenance, diagnostics.warnings))
 
 
 def _warn_of_revised_values(
-    before: Snapshot, result: IndexResult, diagnostics: Diagnostics
+    before: Snapshot, last: np.datetime64, result: IndexResult, diagnostics: Diagnostics
 ) -> None:
-    old = before.point_in_time.market
+    old = before.point_in_time.market[:last]
     new = PointInTime.of(result.index).market.reindex(old.index)
     if len(moved := old.index[(new - old).abs() > 1e-10]):
         diagnostics.warn(

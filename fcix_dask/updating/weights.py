@@ -64,7 +64,7 @@ def merge_weights(
     if new is None:
         return WeightsEdit(stored)
     if stored is None:
-        n_lost = int(new.first_rows(source.times)[0])
+        n_lost = int(new.first_rows(source.weighed_at)[0])
         lost = f", with no value on the {counted(n_lost, 'date')} before they begin" * bool(n_lost)
         diagnostics.warn(
             f"{source.name} had no weights, so this makes its whole index a weighted one{lost}. To "
@@ -77,7 +77,7 @@ def merge_weights(
     names = list(dict.fromkeys([*stored.names, *new.names]))
     differs = ~_is_stored(new, stored, names, given.tolerance, executor)
     # A snapshot revises the past unless it is later than all that have been in force.
-    revises = differs & (new.ticks <= stored.ticks[stored.in_force(source.times)[-1]])
+    revises = differs & (new.ticks <= stored.ticks[stored.in_force(source.weighed_at)[-1]])
     if revises.any() and not given.restated:
         raise _restatement_error(new, np.flatnonzero(revises), source.name)
     taken = np.flatnonzero(differs if given.restated == "take" else differs & ~revises)
@@ -94,7 +94,7 @@ def merge_weights(
             len(stored.names), new.ticks[taken].tolist(), stored.ticks[goes].tolist(), values
         ),
     )
-    if len(past := source.times[source.times >= edit.first_change(source.times)]):
+    if len(past := source.times[source.times >= edit.first_change(source.weighed_at)]):
         diagnostics.warn(
             f"The new weights hold from {day_text(past[0])}, so they change the index on "
             f"{counted(len(past), 'stored date')}. To avoid that, add weights before the prices "

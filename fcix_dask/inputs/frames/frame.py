@@ -172,7 +172,16 @@ def _inferred(
     diagnostics: Diagnostics,
     precedent: Precedent,
 ) -> Frame:
-    read = read_table(table, NAME, options, options.exclude, diagnostics, precedent, options.rename)
+    read = read_table(
+        table,
+        NAME,
+        options,
+        options.exclude,
+        diagnostics,
+        precedent,
+        options.rename,
+        options.resample,
+    )
     # A file lends its name to a lone asset, but a table has none to lend.
     if read.assets == [NAME]:
         raise InputError(

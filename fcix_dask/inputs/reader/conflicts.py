@@ -5,13 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fcix_dask.errors import InputError
+from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.names import clash
 from fcix_dask.inputs.reader.advice import conflict_advice
 from fcix_dask.inputs.reader.fragments import read_piece
 from fcix_dask.inputs.reader.parsing import ParsedInput
 from fcix_dask.inputs.reader.pieces import Piece
+from fcix_dask.messages import option
 from fcix_dask.settings import ReadOptions
-from fcix_dask.stamps import day_text
+from fcix_dask.stamps import day_text, is_intraday
 
 
 def conflict_error(
@@ -34,6 +36,8 @@ def conflict_error(
         return clash(origins, asset, f"on {day_text(time)}: {told}")
     (one, row), *_, (other, other_row) = [*claims.values()] * 2
     advice = conflict_advice(one.table, other.table, one is other and row == other_row)
+    if one.table.layout.kind == ValueKind.PRICES and is_intraday(np.array([time])):
+        advice += f" If they are trades, pass {option('resample', '1min')}, which takes the last."
     return InputError(f"{asset} has two different values on {day_text(time)}: {told}. {advice}")
 
 

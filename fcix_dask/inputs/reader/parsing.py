@@ -17,6 +17,8 @@ from fcix_dask.inputs.reader.parse_counts import report_counts
 from fcix_dask.inputs.reader.piece_values import Answers, Fragment, ParsedPiece
 from fcix_dask.inputs.reader.pieces import Piece
 from fcix_dask.inputs.reader.spill import NamedFile, spill_named
+from fcix_dask.inputs.reader.thinning import thinned
+from fcix_dask.intervals import Interval
 from fcix_dask.settings import ReadOptions
 
 
@@ -32,12 +34,17 @@ class _ParsedBatch:
 
 @fetching_once()
 def _read_batch(
-    options: ReadOptions, scratch: str | None, jobs: list[tuple[Piece, Answers]]
+    options: ReadOptions,
+    scratch: str | None,
+    interval: Interval | None,
+    jobs: list[tuple[Piece, Answers]],
 ) -> _ParsedBatch:
     readings = [read_piece(piece, options, answers) for piece, answers in jobs]
     fragments = [each for reading in readings for each in reading.fragments if each.assets]
     weights = fragments if options.values == ValueKind.WEIGHTS else []
     priced = [pivot.only_priced(each) for each in fragments]
+    if interval and any(reading.intraday for reading in readings):
+        priced = [thinned(each, interval) for each in priced]
     return _ParsedBatch(
         [reading.without_numbers() for reading in readings],
         [] if scratch else priced,
@@ -81,10 +88,21 @@ class ParsedInput:
 
 
 def parse_pieces(
-    pieces: list[Piece], options: ReadOptions, precedent: Precedent, run: Map, scratch: str | None
+    pieces: list[Piece],
+    options: ReadOptions,
+    precedent: Precedent,
+    run: Map,
+    scratch: str | None,
+    interval: Interval | None,
 ) -> ParsedInput:
-    """With a `scratch` folder the numbers wait there, and otherwise in memory."""
-    work, first = partial(_read_batch, options, scratch), Answers(intraday=precedent.intraday)
+    """With a `scratch` folder the numbers wait there, and otherwise in memory.
+
+    Prices with times of day are thinned for any `interval`.
+    """
+    work, first = (
+        partial(_read_batch, options, scratch, interval),
+        Answers(intraday=precedent.intraday),
+    )
     groups = in_batches(range(len(pieces)), lambda at: pieces[at].weight)
     batches = run("parse-prices", work, [[(pieces[at], first) for at in each] for each in groups])
     readings = [reading for batch in batches for reading in batch.readings]

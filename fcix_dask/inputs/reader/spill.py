@@ -21,6 +21,8 @@ from fcix_dask.inputs.reader import pivot
 from fcix_dask.inputs.reader.batches import Map
 from fcix_dask.inputs.reader.piece_values import Fragment
 from fcix_dask.inputs.reader.pivot import Conflict, PlacedFragment, Placer
+from fcix_dask.inputs.reader.thinning import latest_prices, thinned_times
+from fcix_dask.intervals import Interval
 from fcix_dask.store.files import read_bytes, write_whole
 
 _MOST_MARKS = 256
@@ -133,6 +135,10 @@ def read_block(ranges: Sequence[SpillRange], times: Times, n_assets: int, first_
     return pivot.assemble(placers, (len(times), n_assets), first_row)
 
 
+def read_thinned_block(ranges: Sequence[SpillRange], times: Times, n_assets: int) -> Floats:
+    return latest_prices((each.read() for each in ranges), times, n_assets)
+
+
 def _placement(spill_range: SpillRange, times: Times) -> pivot.Placement:
     placed = spill_range.read()
     return placed.placement(times.searchsorted(placed.fragment.times))
@@ -193,22 +199,24 @@ def _write(words: Ints, width: int, times: Times, scratch: str) -> SpillFile:
     return SpillFile(url, width, len(ticks), int(ticks[0]), marks, ends)
 
 
-def all_times(files: Sequence[SpillFile], run: Map, scratch: str) -> Times:
-    """The stamps that any of the files has."""
+def all_times(
+    files: Sequence[SpillFile], run: Map, scratch: str, interval: Interval | None
+) -> Times:
+    """The stamps that any of the files has, thinned for any `interval`."""
     while len(files) > _MOST_JOINED:
         size = min(_MOST_JOINED, math.ceil(len(files) / _MOST_JOINED) + 2)
         groups = [files[at : at + size] for at in range(0, len(files), size)]
-        files = run("join-dates", partial(_joined_times, scratch), groups)
-    return _times_of(files)
+        files = run("join-dates", partial(_joined_times, scratch, interval), groups)
+    return _times_of(files, interval)
 
 
-def _times_of(files: Sequence[SpillFile]) -> Times:
+def _times_of(files: Sequence[SpillFile], interval: Interval | None) -> Times:
     times = np.empty(0, _STAMP)
     for file in files:
-        times = pivot.all_times([times, file.times()])
+        times = thinned_times(pivot.all_times([times, file.times()]), interval)
     return times
 
 
-def _joined_times(scratch: str, files: Sequence[SpillFile]) -> SpillFile:
+def _joined_times(scratch: str, interval: Interval | None, files: Sequence[SpillFile]) -> SpillFile:
     """A file with the stamps of these files, and no rows."""
-    return _write(np.empty((0, _row_words(1)), np.int64), 1, _times_of(files), scratch)
+    return _write(np.empty((0, _row_words(1)), np.int64), 1, _times_of(files, interval), scratch)

@@ -15,6 +15,7 @@ from fcix_dask.inputs import limits
 from fcix_dask.inputs.formats.memory import MemoryTable
 from fcix_dask.inputs.formats.plan import TablePlan
 from fcix_dask.inputs.infer.code_pages import warn_if_garbled
+from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.locations import InputFile
 from fcix_dask.inputs.names import Naming
 from fcix_dask.inputs.panel import Panel
@@ -34,12 +35,15 @@ from fcix_dask.inputs.reader.pieces import cut
 from fcix_dask.inputs.reader.pivot import Conflict, PlacedFragment
 from fcix_dask.inputs.reader.planning import plan_inputs
 from fcix_dask.inputs.reader.spill import PlacedFile, SpilledTable, period_of
+from fcix_dask.inputs.reader.thinning import latest_prices, thinned_times
 from fcix_dask.inputs.table_like import collected
+from fcix_dask.intervals import Interval
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor, ThreadExecutor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.settings import IndexOptions, ReadOptions
-from fcix_dask.store.sizes import rows_per_chunk
+from fcix_dask.stamps import is_intraday
+from fcix_dask.store.sizes import check_fits_in_memory, rows_per_chunk
 
 
 def _in_headers(tables: Sequence[TablePlan]) -> list[str]:
@@ -54,6 +58,7 @@ class TableReader:
     With `to_disk`, the numbers wait in `scratch` and `block` reads runs of dates. Without it they
     stay in memory, for `whole`. `next_day` are the assets whose bars are stamped a day early.
     In a table of weights, `n_weights` counts the positive ones that were read, repeats included.
+    Intraday prices are thinned if the caller is going to `resample` them.
     """
 
     def __init__(
@@ -67,11 +72,13 @@ class TableReader:
         diagnostics: Diagnostics,
         precedent: Precedent = NO_PRECEDENT,
         rename: Mapping[str, str] | None = None,
+        resample: str | None = None,
     ) -> None:
         self._options = options
         tables = plan_inputs(sources, options, run, scratch, diagnostics)
         self.name = tables[0].name + (f" and {len(tables) - 1:,} more" if len(tables) > 1 else "")
         self.kind = one_kind(tables)
+        interval = Interval.of(resample) if resample and self.kind == ValueKind.PRICES else None
 
         def naming_of(names: Iterable[str]) -> Naming:
             known = dict.fromkeys(names)
@@ -79,7 +86,8 @@ class TableReader:
 
         def parse(tables: list[TablePlan], left_out: frozenset[str]) -> ParsedInput:
             pieces = [piece for table in tables for piece in cut(table, left_out)]
-            return parse_pieces(pieces, options, precedent, run, scratch if to_disk else None)
+            place = scratch if to_disk else None
+            return parse_pieces(pieces, options, precedent, run, place, interval)
 
         # Where the headers name all the assets, those that are excluded need not be parsed.
         naming = naming_of(_in_headers(tables)) if headers_name_all_assets(tables) else None
@@ -109,6 +117,7 @@ class TableReader:
         self.next_day = list(dict.fromkeys(filter(None, moved)))
         if self.next_day:
             diagnostics.note(next_day_note(self.next_day))
+        self._thinned_for = interval if any(each.intraday for each in parsed.readings) else None
         self._lay_out(parsed, run, scratch)
 
     def _lay_out(self, parsed: ParsedInput, run: Map, scratch: str) -> None:
@@ -121,14 +130,16 @@ class TableReader:
         def columns_of(assets: tuple[str, ...]) -> Ints:
             return np.array([places.get(asset, -1) for asset in assets], dtype=np.int32)
 
-        held = [PlacedFragment(each, columns_of(tuple(each.assets))) for each in parsed.held]
+        self._held = [PlacedFragment(each, columns_of(tuple(each.assets))) for each in parsed.held]
         self._spilled = SpilledTable(
             [PlacedFile(file, columns_of(tuple(assets))) for file, assets in parsed.spilled]
         )
-        if held:
-            self.times, self._placers = pivot.placers_of(held)
+        if self._held:
+            times, self._placers = pivot.placers_of(self._held)
+            self.times = thinned_times(times, self._thinned_for)
         else:
-            self.times = spill.all_times([file for file, _ in parsed.spilled], run, scratch)
+            files = [file for file, _ in parsed.spilled]
+            self.times = spill.all_times(files, run, scratch, self._thinned_for)
         if not len(self.times):
             raise InputError(f"{self.name} has no rows of data. Export it again.")
 
@@ -159,6 +170,9 @@ class TableReader:
 
     def whole(self, run: Map | None = None) -> Floats:
         """`run` must share this process's memory."""
+        check_fits_in_memory(self.name, len(self.times), len(self.assets), is_intraday(self.times))
+        if self._thinned_for:
+            return latest_prices(self._held, self.times, len(self.assets))
         # With a file for each asset, threads would fight over the same lines of the cache.
         mapper = partial(run, "pivot") if run and 8 * len(self._placers) < len(self.assets) else map
         with self.explaining_conflicts():
@@ -167,7 +181,10 @@ class TableReader:
     def block(self, start: int, stop: int) -> Callable[[], Floats]:
         """A small, picklable function that reads these rows on any worker."""
         ranges = self._spilled.ranges(period_of(self.times, start, stop))
-        return partial(spill.read_block, ranges, self.times[start:stop], len(self.assets), start)
+        block = ranges, self.times[start:stop], len(self.assets)
+        if self._thinned_for:
+            return partial(spill.read_thinned_block, *block)
+        return partial(spill.read_block, *block, start)
 
     @contextmanager
     def explaining_conflicts(self) -> Iterator[None]:
@@ -189,11 +206,14 @@ def read_table(
     diagnostics: Diagnostics,
     precedent: Precedent = NO_PRECEDENT,
     rename: Mapping[str, str] | None = None,
+    resample: str | None = None,
 ) -> TableReader:
     """The reader of a table in memory. Nothing is written."""
     source = MemoryTable.of(collected(table, name), name, options)
     run = Executor().map_values
-    return TableReader([source], options, exclude, run, "", False, diagnostics, precedent, rename)
+    return TableReader(
+        [source], options, exclude, run, "", False, diagnostics, precedent, rename, resample
+    )
 
 
 def open_files(
@@ -215,6 +235,7 @@ def open_files(
         diagnostics,
         precedent,
         options.rename,
+        options.resample,
     )
     files.regroup(run, scratch, options.chunk_rows)
     return files, Panel(

@@ -90,7 +90,7 @@ def validate_update(
             panel = with_bridges(panel, stored, options, coverage)
             coverage = survey(panel, kind, executor)
     trading, holidays = _trading_rows(panel, stored, kind, coverage, options, executor)
-    if not force:
+    if not (force or panel.is_resampled):
         added = panel.times[trading][~among(panel.times[trading], stored.calendar)]
         schedule.check_frequency(stored, added, panel.name)
         schedule.check_weekdays(stored, added, panel.name)

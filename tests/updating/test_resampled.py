@@ -1,0 +1,77 @@
+"""An update carries on a resampled folder's last interval, and equals a fresh run."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from helpers import close, market, quiet_index, trades
+
+from fcix_dask import InputError, build_index
+
+pytestmark = pytest.mark.filterwarnings("ignore::fcix_dask.FcixWarning")
+
+
+def same(found, expected):
+    np.testing.assert_array_equal(found["time"], expected["time"])
+    for name in {"fcix", "fcix_point_in_time", "n_assets"}.intersection(expected):
+        close(found[name], expected[name])
+
+
+@pytest.mark.parametrize("values", ["prices", "returns"])
+@pytest.mark.parametrize("overlap", [0, 1, 12])
+@pytest.mark.parametrize("name", ["W", "M"])
+def test_days_complete_a_week_or_a_month_and_can_be_taken_back(here, name, overlap, values):
+    table = market(130, 7, seed=overlap, ragged=True)
+    table = table if values == "prices" else table.pct_change(fill_method=None)[1:]
+    options = {"resample": name, "values": values, "point_in_time": True}
+    found, stops = build_index(table[:96], "out", **options), [96, 97, 99, 106, 112]
+    for start, stop in pairwise(stops):
+        # An asset that has gone is not in the later downloads.
+        new = table[start - overlap : stop]
+        change = found.update(new.loc[:, table[start:stop].notna().any()])
+        same(found.index, quiet_index(table[:stop], **options))
+        assert not [each for each in change.warnings if "changes the past" in each]
+        assert found.update(new[-1:].dropna(axis=1)).status == "nothing new"
+    for stop in stops[-2::-1]:
+        found.undo()
+        same(found.index, quiet_index(table[:stop], **options))
+    found.update(table[96:100])
+    same(found.index, quiet_index(table[:100], **options))
+
+
+@pytest.mark.parametrize(("name", "opens"), [("1h", "09:30"), ("D", "09:30"), ("D", "-01:00")])
+def test_trades_come_in_files_that_end_anywhere(here, name, opens):
+    rows = trades(8, 6, 1500, opens=opens)
+    stops = [8500, 8503, 8700, 9000, 9004, 9100, 10_500, 12_000]
+    found = build_index(rows[: stops[0]], "out", resample=name)
+    for start, stop in pairwise(stops):
+        rows[start:stop].to_parquet("new.parquet", index=False)
+        found.update("new.parquet")
+        same(found.index, quiet_index(rows[:stop], resample=name))
+
+
+def test_the_summary_and_the_dates_tell_of_a_week_that_goes_on(here):
+    prices = market(70, 6)
+    found = build_index(prices[:"2020-03-18"], "out", resample="W")
+    change = found.update(prices["2020-03-19":"2020-03-20"])
+    assert change.summary.endswith("0 assets; carried on the interval that had reached 2020-03-18.")
+    assert (change.dates_removed, change.dates_added) == (["2020-03-18"], ["2020-03-20"])
+    assert found.update(prices["2020-03-09":"2020-03-17"]).status == "nothing new"
+    prices.loc["2020-03-13", "A02"] *= 1.05
+    with pytest.raises(InputError, match="restates 2 stored returns"):
+        found.update(prices["2020-03-02":"2020-03-27"])
+
+
+def test_a_week_that_is_left_unfinished_is_warned_of(here):
+    prices = market(70, 6)
+    found = build_index(prices[:"2020-03-18"], "out", resample="W")
+    (warning,) = found.update(prices["2020-03-23":"2020-03-24"]).warnings
+    assert "a week lacks 2 weekdays" in warning
+
+
+def test_a_folder_that_was_cut_goes_on_from_a_whole_week(here):
+    prices = market(70, 6)
+    found = build_index(prices, "out", resample="W")
+    found.undo(after="2020-03-15")
+    found.update(prices["2020-03-13":"2020-03-24"])
+    same(found.index, quiet_index(prices[:"2020-03-24"], resample="W"))
