@@ -19,7 +19,7 @@ from fcix_dask.api.arguments import (
 )
 from fcix_dask.api.context import session_for
 from fcix_dask.folder.compared import read_compared
-from fcix_dask.folder.lazy_tensor import lazy_tensor
+from fcix_dask.folder.lazy_tensor import lazy_returns, lazy_tensor
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.snapshot import read_analysis, read_folder
 from fcix_dask.index.attribution import asset_contributions
@@ -108,6 +108,11 @@ class Results(os.PathLike[str]):
     def tensor(self) -> xr.DataArray:
         """The tensor as it was fitted: lazy, over (time, asset_i, asset_j), NaN where absent."""
         return read_folder(self._folder, lazy_tensor)
+
+    @property
+    def returns(self) -> xr.DataArray:
+        """The gross returns as they were read, before any screen: lazy, over (time, asset)."""
+        return read_folder(self._folder, lazy_returns)
 
     @documenting(AnalysisOptions)
     def analyze(
@@ -227,7 +232,8 @@ class Results(os.PathLike[str]):
         Parameters
         ----------
         prices : table, str, path, or a list of paths, optional
-            New prices or returns. Adjusted prices should include the last stored date.
+            New prices or returns. Adjusted prices should include the last stored date. A folder
+            that was made from a Zarr store needs none: it takes the store's new dates.
 
         Returns
         -------

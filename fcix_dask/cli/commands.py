@@ -160,7 +160,8 @@ def update(folder: str, as_json: bool, **_: Any) -> None:
 
     A file of adjusted prices should include the last stored date, as its returns are taken from
     inside it. The stored settings are kept, bar --end. --exclude, --overrides, --members,
-    --weights and --rename need no INPUT.
+    --weights and --rename need no INPUT. Nor does a folder that was made from a Zarr store: it
+    takes the dates that the store has gained.
     """
     with reporting(quiet_in_logs=as_json) as terminal, _session(terminal):
         flags = typed_flags(UpdateOptions)

@@ -12,7 +12,7 @@ from rich.console import Console
 
 from fcix_dask._types import Location
 from fcix_dask.cli.tables import plain_console, show_table
-from fcix_dask.errors import some
+from fcix_dask.errors import counted, some
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import AnalysisManifest
 from fcix_dask.folder.sections import Section, sections_of
@@ -91,6 +91,8 @@ def show_status(found: "Status") -> None:
         fit = "" if index["converged"] else "; NOT CONVERGED"
         assets = f"{index['assets']:,} {'weighted ' * index['weighted']}assets"
         rows.append(("Index", f"{assets}, {index['first']} to {index['last']}{fit}"))
+    if count := found["new_dates"]:
+        rows.append(("Input", f"The store has {counted(count, 'new date')}, for fcix update."))
     words = {
         "unverified": "has every chunk; --verify reads them too",
         "in place": "not needed, as the input is a store",

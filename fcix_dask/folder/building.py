@@ -1,6 +1,7 @@
 """Make a folder from prices: plan it, see whether it is made already, and build it."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,12 +22,13 @@ from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import Provenance
 from fcix_dask.folder.publishing import Draft, publish_draft
 from fcix_dask.folder.snapshot import Snapshot
+from fcix_dask.folder.source import FoundStore
 from fcix_dask.index.build import index_of_input
 from fcix_dask.index.checks import PaddedDates
 from fcix_dask.index.staged_workspace import StagedWorkspace
 from fcix_dask.index.workspace import RunContext
 from fcix_dask.inputs.locations import file_and_column
-from fcix_dask.inputs.price_input import PriceInput, open_prices
+from fcix_dask.inputs.price_input import PriceInput, StoreInput, open_prices
 from fcix_dask.inputs.side_tables.asset_tables import (
     SIDE_INPUTS,
     AssetTables,
@@ -64,12 +66,15 @@ class BuildPlan:
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the input and settings. Earlier releases' folders must keep theirs."""
+        return self.fingerprint_with(self.prices.fingerprint)
+
+    def fingerprint_with(self, prices: str) -> str:
         chosen = self.options.model_dump(
             exclude_defaults=True, exclude={*_NOT_SETTINGS, *SIDE_INPUTS, "csv"}
         )
         members, *others = self.tables.stored().values()
         given = filter(None, [*others, self.weights and self.weights.fingerprint()])
-        return schema.fingerprint(self.prices.fingerprint, chosen, members, *given)
+        return schema.fingerprint(prices, chosen, members, *given)
 
 
 def plan_build(
@@ -106,16 +111,30 @@ def is_built(plan: BuildPlan, snapshot: Snapshot) -> bool:
         return False
     made = snapshot.provenance if has_index else None
     if made is None or made.fingerprint != plan.fingerprint:
-        is_same_input = made and made.input_fingerprint == plan.prices.fingerprint
-        raise InputError(
-            f"{folder.name} holds results from "
-            f"{'other settings' if is_same_input else 'other input'}. Pass "
-            f"{option('overwrite', True)} to replace them and any updates, or choose another "
-            f"{option('output')}."
-        )
+        found = made and _same_store(plan, snapshot)
+        if made is None or not found:
+            is_same_input = made and made.input_fingerprint == plan.prices.fingerprint
+            raise InputError(
+                f"{folder.name} holds results from "
+                f"{'other settings' if is_same_input else 'other input'}. Pass "
+                f"{option('overwrite', True)} to replace them and any updates, or choose another "
+                f"{option('output')}."
+            )
+        if snapshot.gains_from(found, plan.options.end):
+            return False
     has_moved = made.input_store and [made.input_store.url] != plan.prices.locations
     has_copies = view.has(AUDIT) and view.has(SERIES) == made.options.csv == plan.options.csv
     return not has_moved and has_copies
+
+
+def _same_store(plan: BuildPlan, snapshot: Snapshot) -> FoundStore | None:
+    """The plan's store, if with these settings it is the folder's, grown or copied since."""
+    made = snapshot.provenance
+    is_of_stores = made.input_store and isinstance(plan.prices, StoreInput)
+    if is_of_stores and plan.fingerprint_with(made.input_fingerprint) == made.fingerprint:
+        with suppress(InputError):
+            return snapshot.store_at(plan.prices.locations[0])
+    return None
 
 
 def confirm_built(plan: BuildPlan, snapshot: Snapshot, executor: Executor) -> None:

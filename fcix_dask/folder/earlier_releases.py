@@ -30,8 +30,14 @@ NO_MARKET_SERIES = (
 
 
 def with_later_attributes(attrs: Mapping[str, Any]) -> dict[str, Any]:
-    """An index's attributes, with those that the first release did not write as empty."""
-    return {"holidays": [], "updates": [], "suspects_summary": [], "csv_digests": {}} | dict(attrs)
+    """An index's attributes, with those that earlier releases did not write as empty."""
+    later: dict[str, Any] = {
+        "holidays": [],
+        "updates": [],
+        "suspects_summary": [],
+        "csv_digests": {},
+    }
+    return later | {"input_marks": {"rows": 1, "digests": ""}} | dict(attrs)
 
 
 def with_earlier_rules(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -95,22 +101,9 @@ def _last_written(url: str) -> float:
     return max(each if isinstance(each, float) else np.nan for each in seconds)
 
 
-def still_gives(source: Source, index: xr.Dataset, store_url: str, index_url: str) -> bool:
-    """Whether an input store, under the index's loadings, has its dates and time factor.
+def is_trusted_unread(source: Source, store_url: str, index_url: str) -> bool:
+    """Whether a large input store is older than the index that the first release made of it.
 
-    The first release knew a store by the fingerprint in the store's attributes, which outlives a
-    change to the data. A large store is trusted unread if it is older than the index.
+    That release knew a store by the fingerprint in its attributes, which outlives a change.
     """
-    if source.n_bytes > _QUICKLY_READ and _last_written(store_url) < _last_written(index_url):
-        return True
-    x, y = index["x"].values, index["y"].values
-    factors = []
-    for chunk in source.chunks():
-        for tile in chunk.value().block.tiles:
-            norms = (tile.presence @ x**2) * (tile.presence @ y**2)
-            factors.append(tile.cross_without_each(x, y)[0] / np.where(norms > 0, norms, np.nan))
-    z = np.concatenate(factors)
-    valued = ~np.isnan(z)
-    return np.array_equal(source.times[valued], index["time"].values) and np.allclose(
-        z[valued], index["z"].values, rtol=1e-11, atol=0
-    )
+    return source.n_bytes > _QUICKLY_READ and _last_written(store_url) < _last_written(index_url)

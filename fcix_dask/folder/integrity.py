@@ -27,10 +27,14 @@ _ALWAYS_VERIFY_BYTES = 2 * 10**9
 
 
 class Condition(NamedTuple):
-    """A word for each store and file, such as 'complete', and a message for each fault."""
+    """A word for each store and file, such as 'complete', and a message for each fault.
+
+    `new_dates` counts those that an input store has gained.
+    """
 
     stores: dict[str, str]
     faults: list[str]
+    new_dates: int
 
 
 def verify_chunks(arrays: Iterable[StoredArray], executor: Executor) -> None:
@@ -43,7 +47,7 @@ def verify_chunks(arrays: Iterable[StoredArray], executor: Executor) -> None:
 
 def condition_of(snapshot: Snapshot, verify: bool) -> Condition:
     """Check each part, and then that they belong together. `verify` reads even a large tensor."""
-    stores, faults = {}, []
+    stores, faults, new_dates = {}, [], 0
     for name in (TENSOR, INDEX, SERIES, AUDIT, ANALYSIS, REPORT):
         try:
             stores[name] = _check_part(snapshot, name, verify)
@@ -53,12 +57,14 @@ def condition_of(snapshot: Snapshot, verify: bool) -> Condition:
     if not faults and stores[INDEX] == "complete":
         try:
             _ = snapshot.source
+            if (found := snapshot.input_store) and not found.is_untouched:
+                new_dates = len(found.dates_until(snapshot.provenance.options.end))
         except InputError as error:
             faults.append(for_command(error))
         if stores[TENSOR] == "absent" and not faults:
             stores[TENSOR] = "in place"
         stores |= {name: "stale" for name, is_stale in staleness(snapshot.view).items() if is_stale}
-    return Condition(stores, faults)
+    return Condition(stores, faults, new_dates)
 
 
 def _check_part(snapshot: Snapshot, name: str, verify: bool) -> str:

@@ -1,5 +1,6 @@
-"""The tensor behind a folder's index, as a Dask array."""
+"""The tensor and the returns behind a folder's index, as Dask arrays."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -11,6 +12,7 @@ from fcix_dask.errors import InputError
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.snapshot import Snapshot, read_folder
 from fcix_dask.index.blocks import as_slices
+from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.parallel.current import current_executor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.store.schema import fingerprint, variable
@@ -50,6 +52,35 @@ class _Opened:
         return state == self.fingerprint
 
 
+def _reader(snapshot: Snapshot) -> Callable[[Lazy], Floats]:
+    # An input store lies outside the folder, so no update changes it.
+    if snapshot.provenance.input_store:
+        return Lazy.value
+    return _Opened(snapshot.folder, snapshot.manifest.fingerprint, snapshot.source.times[-1]).read
+
+
+def _name(what: str, snapshot: Snapshot) -> str:
+    return f"open-{what}-{fingerprint(snapshot.folder.url, snapshot.manifest.fingerprint)}"
+
+
+def lazy_returns(snapshot: Snapshot) -> xr.DataArray:
+    """The gross returns of the index's assets, before the screen, the lag and the other rules."""
+    import dask.array as da
+    from dask.task_spec import Task
+
+    source, read, name = snapshot.source, _reader(snapshot), _name("returns", snapshot)
+    if not isinstance(source, ReturnsSource):
+        raise InputError(f"{snapshot.folder.name} holds comparisons, not returns. Use its tensor.")
+    graph = {
+        (name, at, 0): Task((name, at, 0), read, source.stored(*span).then(source.rules.pick))
+        for at, span in enumerate(pairwise(source.edges))
+    }
+    chunks = tuple(np.diff(source.edges).tolist()), (len(source.assets),)
+    dimensions, data, attrs = variable("returns", da.Array(graph, name, chunks, dtype=np.float64))
+    coords = {"time": source.times, "asset": labels(source.assets)}
+    return xr.DataArray(data, coords, dimensions, "returns", attrs)
+
+
 def _some_slices(values: Floats, rows: Ints) -> Floats:
     return as_slices(values[rows])
 
@@ -63,10 +94,7 @@ def lazy_tensor(snapshot: Snapshot) -> xr.DataArray:
     valued, n_assets = source.times.searchsorted(times), len(source.assets)
     most = rows_per_chunk(n_assets**2, len(valued))
     check_fits_a_worker(n_assets**2, most, current_executor(lazy=True), FEWER_ASSETS)
-    opened = _Opened(snapshot.folder, snapshot.manifest.fingerprint, source.times[-1])
-    # An input store lies outside the folder, so no update changes it.
-    read = Lazy.value if snapshot.provenance.input_store else opened.read
-    name = f"open-tensor-{fingerprint(snapshot.folder.url, snapshot.manifest.fingerprint)}"
+    read, name = _reader(snapshot), _name("tensor", snapshot)
     graph: dict[tuple[str | int, ...], object] = {}
     sizes: list[int] = []
     for start, stop in pairwise(source.edges):

@@ -57,7 +57,12 @@ class Provenance:
         """The attributes that the 'tensor' and the 'index' share."""
         store = self.input_store
         origin: dict[str, Any] = (
-            {"holidays": store.holidays, "input_store": store.url, "input_kind": store.kind}
+            {
+                "holidays": store.holidays,
+                "input_store": store.url,
+                "input_kind": store.kind,
+                "input_marks": {"rows": store.rows_a_mark, "digests": " ".join(store.marks)},
+            }
             if store
             else {"base_date": self.base_date}
         )
@@ -98,7 +103,14 @@ class Manifest:
         attrs = with_later_attributes(index.attrs)
         store = None
         if "input_store" in attrs:
-            store = StoreReference(attrs["input_store"], attrs["input_kind"], attrs["holidays"])
+            marks = attrs["input_marks"]
+            store = StoreReference(
+                attrs["input_store"],
+                attrs["input_kind"],
+                attrs["holidays"],
+                marks["digests"].split(),
+                marks["rows"],
+            )
         provenance = Provenance(
             fingerprint=attrs["fingerprint"],
             input_fingerprint=attrs["input_fingerprint"],

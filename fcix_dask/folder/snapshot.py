@@ -22,7 +22,7 @@ from fcix_dask.folder.manifest import (
     lag_of,
 )
 from fcix_dask.folder.records import from_group
-from fcix_dask.folder.source import source_from_store
+from fcix_dask.folder.source import FoundStore, find_store
 from fcix_dask.folder.stored_weights import stored_weights
 from fcix_dask.index.point_in_time import PointInTime
 from fcix_dask.index.sources import Source
@@ -139,19 +139,38 @@ class Snapshot:
     @cached_property
     def source(self) -> Source:
         """The numbers behind the index, read through the rules with which they were fitted."""
-        return replace(self._unweighted_source(), weights=stored_weights(self.tensor))
-
-    def _unweighted_source(self) -> Source:
         made, tensor = self.provenance, self.tensor
-        if made.input_store:
-            factors = self.variables("x", "y", "z")
-            return source_from_store(self.folder, self.manifest, made.input_store, factors)
+        if self.input_store:
+            return self.input_store.source
         assert tensor is not None
         frame, returns = tensor.dataset(names=("time", "asset")), self.arrays["returns"]
         times, assets = frame["time"].values, frame["asset"].values.tolist()
         source = stored_source(self.folder.name, times, assets, returns, bool(made.base_date))
         fitted = self.variables("asset")["asset"].values.tolist()
-        return source.with_assets(fitted).with_rules(made.options, self.manifest.tables)
+        source = source.with_assets(fitted).with_rules(made.options, self.manifest.tables)
+        return replace(source, weights=stored_weights(tensor))
+
+    @cached_property
+    def input_store(self) -> FoundStore | None:
+        """The store that was fitted in place, if any. One whose past has changed is an error."""
+        reference = self.provenance.input_store
+        return self.store_at(reference.url) if reference else None
+
+    def gains_from(self, found: FoundStore, end: str | None) -> bool:
+        """Whether the input store has assets, or dates up to `end`, that were not fitted."""
+        if found.is_untouched and end == self.provenance.options.end:
+            return False
+        known = {*found.source.assets, *(each.asset for each in self.audit)}
+        return bool(len(found.dates_until(end)) or not known.issuperset(found.assets))
+
+    def store_at(self, url: str) -> FoundStore:
+        """The same, for a store that may have been moved or copied to `url`."""
+        assert self.provenance.input_store
+        reference, weights = (
+            self.provenance.input_store._replace(url=url),
+            stored_weights(self.tensor),
+        )
+        return find_store(self.folder, self.manifest, reference, self.variables, weights)
 
     @cached_property
     def analysis_manifest(self) -> AnalysisManifest | None:

@@ -28,7 +28,7 @@ from fcix_dask.returns.from_panel import take_returns
 from fcix_dask.returns.gross import gross_rows
 from fcix_dask.settings import IndexOptions
 from fcix_dask.stamps import between
-from fcix_dask.store.sizes import rows_per_chunk
+from fcix_dask.store.sizes import check_fits_the_driver, rows_per_chunk
 
 
 def build_source(
@@ -58,6 +58,7 @@ def build_source(
             options.rename.get(row.asset, row.asset): row.group for row in tables.groups or []
         }
         returns = take_returns(panel, options, groups, run.executor, run.diagnostics)
+        check_fits_the_driver(returns.name, len(returns.times), tables.n_groups)
         source = run.workspace.keep_returns(returns, options.chunk_rows, run.executor)
         base_date = None if returns.base is None else str(returns.base)
         audit = excluded + asset_entries(Reason.NEXT_DAY, panel.next_day) + returns.audit
@@ -77,10 +78,11 @@ def _built_in_place(
     panel: Panel, options: IndexOptions, excluded: list[AuditEntry], holidays: list[str] | None
 ) -> BuiltSource:
     kind, dates = "comparison" if panel.holds_comparisons else panel.kind.value, holidays or []
+    store = panel.store
     return BuiltSource(
         source_in_place(panel, options, holidays),
         excluded + date_entries(Reason.HOLIDAY, np.array(dates, "M8[ns]")),
-        store=StoreReference(panel.store.url, kind, dates) if panel.store else None,
+        store=store and StoreReference(store.url, kind, dates, store.marks, store.rows_a_mark),
     )
 
 

@@ -17,7 +17,12 @@ from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.returns.grouping import UNGROUPED
 from fcix_dask.settings import FitOptions
-from fcix_dask.store.sizes import FEWER_ASSETS, check_fits_a_worker, rows_per_chunk
+from fcix_dask.store.sizes import (
+    FEWER_ASSETS,
+    check_fits_a_worker,
+    check_fits_the_driver,
+    rows_per_chunk,
+)
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,7 @@ class Prepared:
 
 def prepare(source: Source, options: FitOptions, tables: AssetTables, run: RunContext) -> Prepared:
     executor = run.executor
+    check_fits_the_driver(source.name, len(source.times), tables.n_groups)
     if isinstance(source, ComparisonSource):
         check_fits_a_worker(len(source.stored_assets) ** 2, 1, executor, FEWER_ASSETS)
     check_fits_a_worker(source.row_cells, int(np.diff(source.edges).max()), executor)

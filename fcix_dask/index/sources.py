@@ -244,11 +244,16 @@ class ComparisonSource(Source):
 
 
 class StoreReference(NamedTuple):
-    """A Zarr store that was fitted in place: what kind of values it holds, and its holidays."""
+    """A Zarr store that was fitted in place: what kind of values it holds, and its holidays.
+
+    The `marks` show which of its files have been touched since. Earlier releases took none.
+    """
 
     url: str
     kind: str
     holidays: list[str]
+    marks: Sequence[str] = ()
+    rows_a_mark: int = 1
 
 
 @dataclass(frozen=True)

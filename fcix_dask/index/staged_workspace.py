@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from fcix_dask._types import Times
-from fcix_dask.errors import Diagnostics, log
+from fcix_dask.errors import Diagnostics, log, size_text
 from fcix_dask.index.blocks import as_slices
 from fcix_dask.index.sources import BuiltSource, ComparisonSource, ReturnsSource
 from fcix_dask.index.workspace import Workspace
@@ -140,8 +140,8 @@ def write_returns(
     """Write these chunks of the returns, if they fit the workers and the disk."""
     check_fits_a_worker(array.shape[1], array.chunks[0], executor)
     # Gaps compress, so only a disk that is far too small is known to be so beforehand.
-    if bytes_to_write(array, keys) / 10 > free_space(array.url):
-        raise OSError(
-            errno.ENOSPC, os.strerror(errno.ENOSPC), array.url.partition(f"/{PRIVATE}/")[0]
-        )
+    if (needed := bytes_to_write(array, keys)) / 10 > (free := free_space(array.url)):
+        sizes = f"the returns take up to {size_text(needed)}, and {size_text(free)} is free"
+        folder = array.url.partition(f"/{PRIVATE}/")[0]
+        raise OSError(errno.ENOSPC, f"{os.strerror(errno.ENOSPC)}: {sizes}", folder)
     write_chunks("write-returns", array, rows, executor, keys)

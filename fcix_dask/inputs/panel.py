@@ -15,10 +15,15 @@ from fcix_dask.store.sizes import rows_per_chunk
 
 
 class StoreBlocks(NamedTuple):
-    """The Zarr store in which a panel lies, and how many of its dates to read at a time."""
+    """The Zarr store in which a panel lies, and how many of its dates to read at a time.
+
+    The `marks` of its files are as `InputStore.marks` gives them.
+    """
 
     url: str
     rows: int
+    marks: list[str]
+    rows_a_mark: int
 
 
 @dataclass(frozen=True)

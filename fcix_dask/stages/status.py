@@ -45,6 +45,7 @@ class Status(TypedDict):
     faults: list[str]
     index: IndexFacts | None
     updates: list[dict[str, Any]]  # the fields of each UpdateEntry
+    new_dates: int  # that an input store has gained
 
 
 def status(location: str, verify: bool = False, ask: AskQueue = job_states) -> Status:
@@ -70,6 +71,7 @@ def status(location: str, verify: bool = False, ask: AskQueue = job_states) -> S
         "faults": condition.faults,
         "index": index,
         "updates": list(map(asdict, updates)),
+        "new_dates": condition.new_dates,
     }
 
 

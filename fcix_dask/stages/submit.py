@@ -11,6 +11,7 @@ from fcix_dask.inputs.stores.input_store import is_store
 from fcix_dask.job import Job, load_job
 from fcix_dask.messages import command, either
 from fcix_dask.parallel.cluster import queues
+from fcix_dask.stages.driver_memory import with_driver_memory
 from fcix_dask.store.files import exists
 
 
@@ -50,7 +51,7 @@ def submit_job(file: str, dry_run: bool) -> Submission:
         )
     from fcix_dask.parallel.cluster.scripts import BatchJobs
 
-    batch = BatchJobs(job.cluster, folder.logs)
+    batch = BatchJobs(with_driver_memory(job), folder.logs)
     arguments, seconds = ["run", "--job", os.path.abspath(file)], batch.driver_seconds()
     driver = batch.driver_script(arguments, seconds)
     planned = Submission(kind, folder.name, {"driver": driver, "workers": batch.worker_script()})

@@ -7,8 +7,9 @@ from fcix_dask.folder.location import Folder
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.settings import UpdateOptions
 from fcix_dask.stages.session import Session
+from fcix_dask.store.files import absolute
 from fcix_dask.updating.change import Change
-from fcix_dask.updating.refit import check_has_own_returns, plan_refit, refit_store
+from fcix_dask.updating.refit import check_has_own_returns, refit_store
 from fcix_dask.updating.request import check_request, read_request
 from fcix_dask.updating.undo import cut_after, take_back
 from fcix_dask.updating.update import update_folder
@@ -26,9 +27,10 @@ def run_update(
     check_request(folder, given, has_prices, sides)
     with session.changing(folder) as (before, writer):
         store = before.provenance.input_store
+        if store and list(map(absolute, given.inputs)) == [store.url]:
+            given, has_prices = given.model_copy(update={"inputs": []}), False
         if store and not (has_prices or given.dry_run or given.rename):
-            plan = plan_refit(before, store.url, given, sides)
-            return refit_store(plan, before, writer, lambda: session.executor)
+            return refit_store(before, given, sides, writer, lambda: session.executor)
         check_has_own_returns(folder, before.provenance)
         diagnostics = Diagnostics()
         request = read_request(before, given, table, sides, lambda: session.executor, diagnostics)

@@ -4,7 +4,7 @@ import math
 import os
 import shutil
 
-from fcix_dask.errors import InputError, size_text
+from fcix_dask.errors import InputError, counted, size_text
 from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.memory import usable_memory
@@ -12,6 +12,7 @@ from fcix_dask.store.files import exists, is_local, locate
 
 # Reading, checking and fitting a chunk takes up to this many times its size.
 _WORKING_COPIES = 4
+_BYTES_A_DATE, _BYTES_A_GROUP = 400, 50
 FEWER_ASSETS = "Make the tensor of fewer assets"
 
 
@@ -36,6 +37,23 @@ def check_fits_a_worker(
         f"{size_text(_WORKING_COPIES * one_date * rows)} to work on, but a worker thread has "
         f"{size_text(memory)}. {remedy or usual}, or give each thread more memory."
     )
+
+
+def driver_bytes(n_dates: int, n_groups: int) -> int:
+    """The driver's memory for the figures of each date, as benchmarks/driver.py measures it."""
+    return n_dates * (_BYTES_A_DATE + _BYTES_A_GROUP * n_groups)
+
+
+def check_fits_the_driver(name: str, n_dates: int, n_groups: int) -> None:
+    needed = driver_bytes(n_dates, n_groups)
+    if needed > CHUNK_BYTES and needed > (memory := usable_memory()):
+        groups = f" and {counted(n_groups, 'group')}" if n_groups else ""
+        raise InputError(
+            f"With {n_dates:,} dates{groups}, the index of {name} takes {size_text(needed)} of the "
+            f"driver's memory, but {size_text(memory)} is free. Give it more (in a job file, "
+            f"{option('driver_memory')}), or take fewer dates with {option('resample')} or "
+            f"{option('start')}."
+        )
 
 
 def check_fits_in_memory(name: str, n_dates: int, n_assets: int, is_intraday: bool) -> None:

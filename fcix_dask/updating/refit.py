@@ -1,8 +1,9 @@
-"""A folder that was made from a Zarr store. It can take new settings, but no new prices."""
+"""A folder that was made from a Zarr store. It takes the store's new dates, or new settings."""
 
 from collections.abc import Callable, Mapping
 
-from fcix_dask.errors import Diagnostics, InputError
+from fcix_dask.arrays import among
+from fcix_dask.errors import Diagnostics, InputError, counted, log
 from fcix_dask.folder.building import BuildPlan, build_folder
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import Provenance
@@ -15,10 +16,11 @@ from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.settings import IndexOptions, UpdateOptions, validated
+from fcix_dask.stamps import stamp_text
 from fcix_dask.store import schema
 from fcix_dask.store.staging import Writer
 from fcix_dask.updating.change import Change
-from fcix_dask.updating.request import new_side_tables, warn_of_options_for_prices
+from fcix_dask.updating.request import changes_settings, new_side_tables, warn_of_options_for_prices
 from fcix_dask.updating.weights import merge_weights
 
 
@@ -26,18 +28,25 @@ def check_has_own_returns(folder: Folder, provenance: Provenance) -> None:
     """Raise if the folder was made from a store, and so has no returns of its own to change."""
     if provenance.input_store:
         raise InputError(
-            f"{folder.name} was made from a Zarr store, which fcix never changes. Run "
-            f"{command('index')} on that store again, with {option('overwrite', True)}."
+            f"{folder.name} was made from a Zarr store, which fcix never changes. To take "
+            f"dates that you have appended to it, run {command('update', folder.name)} with no "
+            f"input. For any other change, run {command('index')} on that store again, with "
+            f"{option('overwrite', True)}."
         )
 
 
-def plan_refit(
-    before: Snapshot, url: str, given: UpdateOptions, sides: Mapping[str, TableLike]
+def _plan_refit(
+    before: Snapshot,
+    url: str,
+    given: UpdateOptions,
+    end: str | None,
+    sides: Mapping[str, TableLike],
 ) -> BuildPlan:
     """The plan that fits the store at `url` again, with the update's settings."""
-    source = before.source  # It refuses a store that has changed.
+    source = before.source
     stored, diagnostics = before.provenance.options, Diagnostics()
-    warn_of_options_for_prices(before.folder, given, sides, diagnostics)
+    unused = given.model_copy(update={"end": None}) if given.end == end else given
+    warn_of_options_for_prices(before.folder, unused, sides, diagnostics)
     new_tables, new_weights = new_side_tables(stored, given, sides, diagnostics)
     tables = before.manifest.tables.replaced_by(new_tables)
     # The user knows the assets by their new names, and the stored options by the store's.
@@ -45,6 +54,7 @@ def plan_refit(
     excluded = [*stored.exclude, *(in_store.get(name, name) for name in given.exclude)]
     changes = {
         "inputs": [url],
+        "end": end,
         "exclude": list(dict.fromkeys(excluded)),
         "point_in_time": stored.point_in_time or given.point_in_time,
     }
@@ -66,8 +76,38 @@ def plan_refit(
 
 
 def refit_store(
-    plan: BuildPlan, before: Snapshot, writer: Writer, get_executor: Callable[[], Executor]
+    before: Snapshot,
+    given: UpdateOptions,
+    sides: Mapping[str, TableLike],
+    writer: Writer,
+    get_executor: Callable[[], Executor],
 ) -> Change:
+    """Fit the folder's store again, unless that would change nothing."""
+    found, made, name = before.input_store, before.provenance, before.folder.name
+    assert found and made.input_store
+    has_settings = changes_settings(given, sides)
+    # As with files, only an update that comes for new dates goes past a stored end.
+    end = made.options.end if has_settings else given.end
+    if not (has_settings or before.gains_from(found, end)):
+        summary = f"{made.input_store.url} has no new dates, so {name} was not changed."
+        log.info(summary)
+        return Change("nothing new", summary, before.index)
+    plan = _plan_refit(before, made.input_store.url, given, end, sides)
     index, told = build_folder(plan, before, writer, get_executor), plan.diagnostics
-    summary = "Fitted the store again with the new settings. This cannot be taken back."
-    return Change("changed", summary, index, warnings=told.warnings, notes=told.notes)
+    dates = stamp_text(found.later_dates[among(found.later_dates, index["time"].values)])
+    known = set(found.source.assets)
+    assets = [asset for asset in index["asset"].values.tolist() if asset not in known]
+    added = f"Added {counted(len(dates), 'date')} and {counted(len(assets), 'asset')}. "
+    summary = (
+        f"{added if dates or not has_settings else ''}Fitted the store again"
+        f"{' with the new settings' * has_settings}. This cannot be taken back."
+    )
+    return Change(
+        "added" if dates else "changed",
+        summary,
+        index,
+        dates_added=dates,
+        assets_added=assets,
+        warnings=told.warnings,
+        notes=told.notes,
+    )

@@ -9,7 +9,7 @@ import numpy as np
 
 from fcix_dask.errors import Diagnostics, InputError, without_secrets
 from fcix_dask.folder.location import Folder
-from fcix_dask.folder.snapshot import Snapshot
+from fcix_dask.folder.snapshot import Snapshot, read_manifest
 from fcix_dask.inputs.locations import file_and_column
 from fcix_dask.inputs.names import match_names
 from fcix_dask.inputs.panel import Panel
@@ -129,12 +129,16 @@ class UpdateRequest:
         return "point_in_time" in self.settings
 
 
+def changes_settings(given: UpdateOptions, sides: Mapping[str, TableLike]) -> bool:
+    return bool(given.exclude or given.rename or given.point_in_time or side_files(given) or sides)
+
+
 def check_request(
     folder: Folder, given: UpdateOptions, has_prices: bool, sides: Mapping[str, TableLike]
 ) -> None:
     """Refuse an update that asks for nothing, or whose input cannot be one."""
-    changes = given.exclude or given.rename or given.point_in_time or side_files(given) or sides
-    if not (has_prices or changes):
+    is_bare = not (has_prices or changes_settings(given, sides))
+    if is_bare and not read_manifest(folder).provenance.input_store:
         raise InputError(
             f"There is nothing to update {folder.name} with. Give new prices, or an option such as "
             f"{option('groups')}, {option('exclude')} or {option('overrides')}."

@@ -55,13 +55,13 @@ def test_the_first_release_keeps_its_rules_and_loses_no_attribute():
 def test_an_input_store_takes_the_place_of_the_base_date():
     manifest, store = (
         Manifest.of(stored(SECOND, "index")),
-        StoreReference("in.zarr", "gross", ["2020-01-20"]),
+        StoreReference("in.zarr", "gross", ["2020-01-20"], ["0a1b2c3d", "4e5f6a7b"], 10),
     )
     manifest = replace(
         manifest, provenance=replace(manifest.provenance, base_date=None, input_store=store)
     )
     attrs = manifest.attrs()
-    assert (attrs["input_store"], attrs["input_kind"], attrs["holidays"]) == store
+    assert (attrs["input_store"], attrs["input_kind"], attrs["holidays"]) == store[:3]
     assert "base_date" not in attrs and Manifest.of(as_json(attrs)) == manifest
 
 

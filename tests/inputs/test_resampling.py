@@ -36,7 +36,8 @@ def test_trades_give_each_intervals_last_price(here, monkeypatch, rule, parted_b
     rows = trades(4, 6, 3000)
     expected = quiet_index(last_prices(rows, rule))
     if parted_by is None:
-        return same(quiet_index(rows.sample(frac=1, random_state=0), resample=rule), expected)
+        same(quiet_index(rows.sample(frac=1, random_state=0), resample=rule), expected)
+        return
     (here / "trades").mkdir()
     parts = rows["ticker"] if parted_by == "ticker" else np.arange(len(rows)) % 19
     for name, own in rows.groupby(parts):

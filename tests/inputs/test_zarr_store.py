@@ -44,19 +44,29 @@ def append(dataset):
     later.to_zarr("s.zarr", append_dim="time")
 
 
-@pytest.mark.parametrize("by_attribute", [False, True])
-@pytest.mark.parametrize("alter", [change, append])
-def test_an_altered_simulation_is_other_input(simulated, fcix, alter, by_attribute):
-    fcix("index", "s.zarr", "-o", "out")
-    if by_attribute:  # As earlier versions recorded it.
-        file = Path("out/index.zarr/.zmetadata")
-        content = json.loads(file.read_text())
+def as_released(simulated, release):
+    """Make the folder record its store as that release did."""
+    file = Path("out/index.zarr/.zmetadata")
+    content = json.loads(file.read_text())
+    if release != "this":
+        del content["metadata"][".zattrs"]["input_marks"]
+    if release == "first":
         content["metadata"][".zattrs"]["input_fingerprint"] = simulated.attrs["fingerprint"]
-        file.write_text(json.dumps(content))
+    file.write_text(json.dumps(content))
+
+
+@pytest.mark.parametrize("release", ["first", "second", "this"])
+@pytest.mark.parametrize("has_grown", [False, True])
+def test_an_altered_simulation_is_other_input(simulated, fcix, has_grown, release):
+    fcix("index", "s.zarr", "-o", "out")
+    as_released(simulated, release)
     assert explain("out", "1990-01-05").n_assets > 1
-    alter(simulated)
+    if has_grown:
+        append(simulated)
+        assert explain("out", "1990-01-05").n_assets > 1
+    change(simulated)
     assert "other input" in fcix("index", "s.zarr", "-o", "out", code=2).err
-    with pytest.raises(InputError, match="has changed since"):
+    with pytest.raises(InputError, match=r"has changed since.*1990-01-05 is not as it was"):
         open_tensor("out")
 
 

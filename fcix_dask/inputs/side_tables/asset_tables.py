@@ -42,6 +42,10 @@ class AssetTables:
             rows("members", Membership), rows("overrides", Override), rows("groups", GroupInterval)
         )
 
+    @property
+    def n_groups(self) -> int:
+        return len({row.group for row in self.groups or []})
+
     def stored(self) -> dict[str, StoredRows | None]:
         """The tables by name, as the lists of text that a folder stores."""
         return {name: rows and list(map(list, rows)) for name, rows in vars(self).items()}

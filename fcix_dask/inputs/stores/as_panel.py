@@ -100,5 +100,5 @@ def store_panel(store: InputStore, options: IndexOptions, kind: str) -> Panel:
         stated=True,
         excluded=options.exclude,
         holds_comparisons=is_tensor,
-        store=StoreBlocks(url, block_rows),
+        store=StoreBlocks(url, block_rows, store.marks(store.rows_a_mark), store.rows_a_mark),
     )

@@ -2,16 +2,17 @@
 
 import hashlib
 import math
+import re
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 import xarray as xr
 import zarr
 
-from fcix_dask._types import Floats, Times
+from fcix_dask._types import Bools, Floats, Times
 from fcix_dask.errors import Diagnostics, InputError, StorageError, some, without_secrets
 from fcix_dask.inputs.stores.coding import Coding
 from fcix_dask.store import datasets
@@ -26,6 +27,10 @@ from fcix_dask.store.files import (
 )
 from fcix_dask.store.reading import Store
 from fcix_dask.store.schema import VARIABLES, fingerprint
+
+_MOST_MARKS = 512
+# What a file manager or an editor leaves in a folder. Zarr's own hidden files begin with ".z".
+_CLUTTER = re.compile(r"(^|/)(\.[^z]|Thumbs\.db$|desktop\.ini$)")
 
 
 def is_store(url: str) -> bool:
@@ -84,6 +89,7 @@ class InputStore:
 
     `fingerprint` comes from the store's files.
     `claimed_fingerprint` is the one in its attributes, which outlives any change to the data.
+    `versions` has a digest of the files of each chunk of dates, and of how they are decoded.
     """
 
     url: str
@@ -93,6 +99,24 @@ class InputStore:
     assets: list[str]
     array: StoredArray | _ThroughXarray
     claimed_fingerprint: str | None
+    versions: Sequence[str] = ()
+
+    @property
+    def rows_a_mark(self) -> int:
+        return self.array.chunks[0] * math.ceil(len(self.versions) / _MOST_MARKS)
+
+    def marks(self, rows: int) -> list[str]:
+        """A short digest of the files of every so many dates, by which a change can be placed."""
+        step = max(1, rows // self.array.chunks[0])
+        starts = range(0, len(self.versions), step)
+        return [fingerprint(rows, self.versions[at : at + step])[:8] for at in starts]
+
+    def touched_since(self, marks: Sequence[str], rows: int) -> Bools:
+        """Which dates lie in other files than gave these `marks`, of so many `rows` each."""
+        touched = np.ones(len(self.times), dtype=bool)
+        for at, (was, now) in enumerate(zip(marks, self.marks(rows), strict=False)):
+            touched[at * rows : (at + 1) * rows] = was != now
+        return touched
 
 
 def open_input(url: str, diagnostics: Diagnostics) -> InputStore:
@@ -101,7 +125,7 @@ def open_input(url: str, diagnostics: Diagnostics) -> InputStore:
     if not exists(url):
         raise InputError(f"{name} does not exist. Check the name.")
     _ = Store(url).kind  # It refuses a newer format.
-    files = files_in(url)
+    files = {key: each for key, each in files_in(url).items() if not _CLUTTER.search(key)}
     digest = fingerprint([(key, each["size"], _version(each)) for key, each in files.items()])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -117,22 +141,30 @@ def open_input(url: str, diagnostics: Diagnostics) -> InputStore:
         )
     coding, chunks = Coding.of(name, array, stored.fill_value), stored.shards or stored.chunks
     counts = [math.ceil(n / size) for n, size in zip(stored.shape, chunks, strict=True)]
-    keys = (f"{variable}/{stored.metadata.encode_chunk_key(at)}" for at in np.ndindex(*counts))
-    absent = [key for key in keys if key not in files]
+    keys = {at: f"{variable}/{stored.metadata.encode_chunk_key(at)}" for at in np.ndindex(*counts)}
+    absent = [key for key in keys.values() if key not in files]
+
+    def checked(digest: str, reader: StoredArray | _ThroughXarray) -> InputStore:
+        store = _checked(url, digest, variable, dataset, reader)
+        by_date: list[list[object]] = [[] for _ in range(counts[array.dims.index("time")])]
+        for at, key in keys.items():
+            file = files.get(key, {})
+            by_date[at[array.dims.index("time")]].append((file.get("size"), _version(file)))
+        form = fingerprint(store.assets, repr(coding), chunks, str(stored.dtype), array.dims)
+        return replace(store, versions=[fingerprint(form, each) for each in by_date])
+
     if array.dims == dimensions and coding.is_plain and datasets.has_our_layout(stored):
         if not absent:
-            own = StoredArray(f"{url}/{variable}", stored.shape, chunks)
             if "fcix_store" in dataset.attrs and is_local(url):
                 digest = _content_digest(url, files)
-            return _checked(url, digest, variable, dataset, own)
+            return checked(digest, StoredArray(f"{url}/{variable}", stored.shape, chunks))
         if datasets.has_every_chunk_written(stored):
             raise damaged(f"{url}/{absent[0]}", "missing")
     if absent:
         lack = f"{name} lacks {len(absent):,} of the {math.prod(counts):,} chunks of {variable}"
         _judge_absent_chunks(lack, coding.absent_chunks_read_as, diagnostics)
     in_order = tuple(chunks[array.dims.index(each)] for each in dimensions)
-    reader = _ThroughXarray(url, digest, variable, in_order, coding)
-    return _checked(url, digest, variable, dataset, reader)
+    return checked(digest, _ThroughXarray(url, digest, variable, in_order, coding))
 
 
 def _version(file: Mapping[str, object]) -> object:

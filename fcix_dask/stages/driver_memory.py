@@ -1,0 +1,79 @@
+"""How much memory a job's driver will need, worked out before the job waits in the queue."""
+
+import math
+import warnings
+from typing import NamedTuple
+
+from dask.utils import parse_bytes
+
+from fcix_dask.arrays import distinct
+from fcix_dask.errors import (
+    Diagnostics,
+    FcixError,
+    FcixWarning,
+    InputError,
+    log,
+    size_text,
+    warn_caller,
+)
+from fcix_dask.inputs.locations import find_sources
+from fcix_dask.inputs.reader.estimate import estimate_dates
+from fcix_dask.inputs.side_tables.asset_tables import load_tables
+from fcix_dask.inputs.stores.input_store import is_store, open_input
+from fcix_dask.intervals import Interval
+from fcix_dask.job import Job
+from fcix_dask.settings import ClusterOptions, IndexOptions
+from fcix_dask.stamps import between
+from fcix_dask.store.sizes import driver_bytes
+
+# The libraries, the scheduler and its dashboard.
+_BASE_BYTES = 2**29
+# Room for an estimate of the dates that is too low, and for the analyses.
+_MARGIN = 1.5
+
+
+class _Dates(NamedTuple):
+    n: int
+    is_exact: bool
+
+
+def _count_dates(options: IndexOptions) -> _Dates | None:
+    if not is_store(options.inputs[0]):
+        count = estimate_dates(find_sources(options.inputs), options)
+        return _Dates(count, False) if count else None
+    times = open_input(options.inputs[0], Diagnostics()).times
+    times = times[between(times, options.start, options.end, options.inputs[0])]
+    if options.resample:
+        times = distinct(Interval.of(options.resample).ends(times))
+    return _Dates(len(times), True)
+
+
+def with_driver_memory(job: Job) -> ClusterOptions:
+    """The job's cluster. A driver whose memory was not chosen gets more if it needs that."""
+    cluster = job.cluster
+    try:
+        with warnings.catch_warnings(action="ignore", category=FcixWarning):
+            dates = _count_dates(job.index)
+            n_groups = load_tables(job.index, {}, Diagnostics()).n_groups
+    except FcixError:  # The job has more to go by than a sample, and tells of a real fault.
+        dates = None
+    if dates is None:
+        log.info(f"The driver asks for {cluster.driver_memory}. Its need could not be estimated.")
+        return cluster
+    needed, asked = (
+        _BASE_BYTES + driver_bytes(dates.n, n_groups),
+        parse_bytes(cluster.driver_memory),
+    )
+    count = f"{dates.n:,}" if dates.is_exact else f"about {float(f'{dates.n:.2g}'):,.0f}"
+    need = f"The driver needs about {size_text(needed)} for {count} dates"
+    enough = f"{math.ceil(_MARGIN * needed / 2**30)}GiB"
+    if "driver_memory" not in cluster.model_fields_set and parse_bytes(enough) > asked:
+        cluster = cluster.model_copy(update={"driver_memory": enough})
+    elif needed > asked:
+        fault = f'{need}, but driver_memory is {cluster.driver_memory}. Set it to "{enough}".'
+        if dates.is_exact:
+            raise InputError(fault)
+        warn_caller(fault)
+        return cluster
+    log.info(f"{need}, and asks for {cluster.driver_memory}.")
+    return cluster
