@@ -93,9 +93,11 @@ def is_mostly_unchanged(returns: Floats) -> Bools:
 
 def _price_levels(returns: Floats) -> Ints:
     """Log prices in whole steps, as (assets, 1 + dates), so that equal prices are equal here."""
-    logs = np.log(np.where(returns > 0, returns, 1.0)).T
+    logs = np.array(returns.T, order="C")
+    logs[~(logs > 0)] = 1
+    np.log(logs, out=logs).cumsum(axis=1, out=logs).clip(-4000, 4000, out=logs)
     levels = np.zeros((len(logs), 1 + len(returns)), dtype=np.int32)
-    levels[:, 1:] = np.rint(logs.cumsum(axis=1).clip(-4000, 4000) / 2e-6)
+    levels[:, 1:] = np.rint(np.divide(logs, 2e-6, out=logs), out=logs)
     return levels
 
 
@@ -106,7 +108,7 @@ def _most_repeated(returns: Floats) -> Ints:
     for back in range(2, min(_FURTHEST_PROBED, len(returns)) + 1):
         is_back = (levels[:, back:] == levels[:, :-back]) & moved[:, back - 1 :]
         if is_back.any():
-            np.maximum(most[back - 1 :], is_back.sum(axis=0), out=most[back - 1 :])
+            np.maximum(most[back - 1 :], count_rows(is_back.T), out=most[back - 1 :])
     return most
 
 
