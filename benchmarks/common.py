@@ -45,7 +45,7 @@ def side_by_side(*works, rounds=5):
     return np.min(times, axis=0)
 
 
-def peak_memory(command):
+def peak_memory(command, with_children=True):
     """Run a command; give its seconds and the peak resident bytes of its largest process."""
     began, peak = time.perf_counter(), 0
     process = psutil.Popen(
@@ -53,7 +53,7 @@ def peak_memory(command):
     )
     while process.poll() is None:
         with suppress(psutil.Error):
-            family = [process, *process.children(recursive=True)]
+            family = [process, *(process.children(recursive=True) if with_children else ())]
             peak = max(peak, *(each.memory_info().rss for each in family))
         time.sleep(0.05)
     if process.returncode:

@@ -1,4 +1,4 @@
-"""`chaos_index` in memory, against tensorly and against one pass over the returns."""
+"""`chaos_index` in memory, against pandas, against tensorly and against one pass over the returns."""
 
 import numpy as np
 from common import prices, scaled, show, side_by_side, timed
@@ -6,6 +6,30 @@ from tensorly.decomposition import parafac
 from threadpoolctl import threadpool_limits
 
 from fcix_dask import chaos_index
+from fcix_dask.tensor.als import Checkpoint, Fitter
+from fcix_dask.tensor.slices import Block
+from fcix_dask.tensor.sweep import Windows, sweep_block
+
+
+def against_pandas():
+    table = prices(scaled(7558) + 1, scaled(200))
+
+    def fit_alone():
+        """The returns and the sweeps, with no check and no description."""
+        values = table.to_numpy()
+        block, windows = Block.of(values[1:] / values[:-1]), Windows.whole(len(table) - 1)
+        fitter = Fitter(windows, Checkpoint(np.ones((1, 2, table.shape[1]))), 100)
+        while not fitter.is_done:
+            fitter.advance(sweep_block(fitter.trial(), block))
+
+    ours, bare, theirs = side_by_side(
+        lambda: chaos_index(table), fit_alone, lambda: np.log(table).diff().var(axis=1), rounds=40
+    )
+    show(
+        f"{table.shape[1]} assets, against pandas' variance",
+        f"{ours / theirs:.1f} times ({ours * 1e3:.0f} ms, {theirs * 1e3:.0f} ms), of which the "
+        f"returns and the sweeps are {bare / theirs:.1f}",
+    )
 
 
 def against_tensorly():
@@ -47,6 +71,7 @@ def against_one_pass(how):
 
 
 if __name__ == "__main__":
+    against_pandas()
     against_one_pass("")
     # The baseline uses every core, and chaos_index one.
     with threadpool_limits(1):
