@@ -23,7 +23,7 @@ from fcix_dask.tensor.sweep import Windows
 
 _NAME = "point-in-time"
 # Large data make a pass dear and a plain fit large, so their batches may be larger too.
-_LOADINGS_A_BATCH, _CELLS_A_LOADING = (2**18, 2**20), 256
+_LOADINGS_A_BATCH, _CELLS_A_LOADING = (2**18, 2**20), 32
 
 
 def _no_values() -> pd.Series:

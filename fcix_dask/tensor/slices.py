@@ -18,6 +18,8 @@ from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.tensor.weights import BlockWeights
 
 TILE_CELLS = 2**17
+# A tile adds to sums that are as large as a row for each fit, which very few rows do not repay.
+_FEWEST_ROWS = 32
 # Stands for an absent return: it adds nothing to a sum, and 0 / ABSENT is 0 where 0 / 0 is not.
 ABSENT = 1e-100
 
@@ -29,7 +31,7 @@ def presence(values: Floats) -> Bools:
 
 def tile_spans(values: Floats) -> list[slice]:
     """Runs of dates that each stay in the processor's cache."""
-    rows = max(1, TILE_CELLS // values[0].size)
+    rows = max(_FEWEST_ROWS if values.ndim == 2 else 1, TILE_CELLS // values[0].size)
     return [slice(at, at + rows) for at in range(0, len(values), rows)]
 
 

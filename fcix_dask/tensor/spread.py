@@ -7,7 +7,7 @@ import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.tensor.compiled import Loops
-from fcix_dask.tensor.slices import count_rows, row_sums, tile_spans
+from fcix_dask.tensor.slices import count_rows
 
 
 class Spread(NamedTuple):
@@ -23,17 +23,6 @@ class Spread(NamedTuple):
 
 
 def spread_by_numpy(returns: Floats, years: Ints) -> Spread:
-    """Tile by tile, as the many steps on each then find it in the processor's cache."""
-    parts = [_spread_of_tile(returns[span], years[span]) for span in tile_spans(returns)]
-    *by_date, by_year = zip(*parts, strict=True)
-    yearly: dict[int, Floats] = {}
-    for year, sums in (each for own in by_year for each in own.items()):
-        yearly[year] = yearly.get(year, 0) + sums
-    counts, unchanged, mean, squares, widest, largest = map(np.concatenate, by_date)
-    return Spread(counts, unchanged, mean, squares, widest, largest, yearly)
-
-
-def _spread_of_tile(returns: Floats, years: Ints) -> Spread:
     present = returns > 0
     counts = count_rows(present)
     squared, mean = _squared_deviations(returns, present, counts)
@@ -43,7 +32,7 @@ def _spread_of_tile(returns: Floats, years: Ints) -> Spread:
         counts,
         count_rows(returns == 1),
         mean,
-        row_sums(squared).astype(np.float64),
+        squared.sum(axis=1).astype(np.float64),
         widest,
         squared[np.arange(len(returns)), widest].astype(np.float64),
         {int(years[a]): (weights[a:b] @ squared[a:b]).astype(np.float64) for a, b in spans},
@@ -71,7 +60,7 @@ def _squared_deviations(returns: Floats, present: Bools, counts: Ints) -> tuple[
             bits *= present
             bits += one
         np.log(logs, out=logs)
-        if not np.isfinite(sums := row_sums(logs)).all():
+        if not np.isfinite(sums := logs.sum(axis=1)).all():
             sums = logs.clip(-80, 80, out=logs).sum(axis=1)
     mean = sums / np.maximum(counts, 1)
     logs -= mean[:, None].astype(np.float32)
