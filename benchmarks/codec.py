@@ -8,10 +8,10 @@ import zarr
 from common import scaled, show, side_by_side
 from numcodecs import Blosc, Zstd
 
-from fcix_dask.store.chunks import CODEC, StoredArray
+from fcix_dask.store.chunks import CODEC, ENCODER, StoredArray
 
 CODECS = {
-    "Ours: Zstandard -1, with a checksum": CODEC,
+    "Ours: Zstandard -5, with a checksum": ENCODER,
     "Zstandard 1, with a checksum": Zstd(1, checksum=True),
     "Blosc LZ4, shuffled, with no checksum": Blosc("lz4"),
 }

@@ -55,8 +55,11 @@ def _session(terminal: Terminal, cluster: ClusterOptions | None = None) -> Itera
     """The calls inside run on the cluster that the flags describe."""
     options = cluster or from_flags(ClusterOptions)
     from fcix_dask.api.context import using
+    from fcix_dask.parallel.cluster.processes import allocate_as_a_worker
     from fcix_dask.stages.session import Session
 
+    if options.kind == "local" and not (options.workers or options.scheduler):
+        allocate_as_a_worker()  # The workers are threads of this process.
     with using(Session(options, terminal.progress)) as session:
         yield session
 

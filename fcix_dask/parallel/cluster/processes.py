@@ -1,5 +1,6 @@
 """How worker processes start. This imports little, so that they can start before anything else."""
 
+import ctypes
 import multiprocessing
 import os
 import signal
@@ -11,13 +12,16 @@ import psutil
 
 from fcix_dask.parallel.memory import usable_memory
 
+# These let glibc reuse a chunk's memory, rather than fault in fresh pages for each.
+_TRIM_BYTES, _MMAP_BYTES = 2**27, 2**25
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
 # Dask's threads are the parallelism. A thread pool inside each would oversubscribe the cores.
 WORKER_ENVIRONMENT = dict.fromkeys(
     ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 ) | {
-    # Lets the allocator reuse a chunk's memory rather than fault in fresh pages for each.
-    "MALLOC_TRIM_THRESHOLD_": str(2**27),
-    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(_TRIM_BYTES),
+    "MALLOC_MMAP_THRESHOLD_": str(_MMAP_BYTES),
     "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False",
 }
 
@@ -25,6 +29,13 @@ WORKER_ENVIRONMENT = dict.fromkeys(
 HASH_SEED = "6640"
 _MOST_WORKERS, _BYTES_A_WORKER = 8, 2 * 2**30
 _preloaded: list[str] = []
+
+
+def allocate_as_a_worker() -> None:
+    """Give this process a worker's allocator, which its environment can set only at the start."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_TRIM_THRESHOLD, _TRIM_BYTES)
+        mallopt(_M_MMAP_THRESHOLD, _MMAP_BYTES)
 
 
 def affordable_workers() -> int:
