@@ -1,4 +1,4 @@
-"""`chaos_index` in memory, against pandas, against tensorly and against one pass over the returns."""
+"""`chaos_index` in memory, against pandas, tensorly and one pass over the returns."""
 
 import numpy as np
 from common import prices, scaled, show, side_by_side, timed

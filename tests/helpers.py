@@ -36,6 +36,17 @@ def market(n_dates=60, n_assets=6, seed=0, ragged=False, start="2020-01-01"):
     return pd.DataFrame(prices, dates, [f"A{number:02}" for number in range(n_assets)])
 
 
+def minute_prices(n_days, n_assets, absent=0.05):
+    """An hour of minute bars a day, of which a share is absent."""
+    days = pd.bdate_range("2020-01-01", periods=n_days).as_unit("ns").to_numpy()
+    stamps = (days[:, None] + np.arange(571, 631) * np.timedelta64(1, "m")).ravel()
+    random = np.random.default_rng(0)
+    prices = 50 * np.exp(random.normal(0, 1e-3, (len(stamps), n_assets)).cumsum(axis=0))
+    prices[random.random(prices.shape) < absent] = np.nan
+    names = [f"A{number:02}" for number in range(n_assets)]
+    return pd.DataFrame(prices, pd.Index(stamps, name="timestamp"), names)
+
+
 def trades(n_days, n_assets, n_a_day, opens="09:30", hours=6.5, seed=0):
     """Rows of timestamp, ticker and price, in order of time. No two have one stamp."""
     random = np.random.default_rng(seed)

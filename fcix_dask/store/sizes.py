@@ -49,7 +49,7 @@ def check_fits_the_driver(name: str, n_dates: int, n_groups: int) -> None:
     if needed > CHUNK_BYTES and needed > (memory := usable_memory()):
         groups = f" and {counted(n_groups, 'group')}" if n_groups else ""
         raise InputError(
-            f"With {n_dates:,} dates{groups}, the index of {name} takes {size_text(needed)} of the "
+            f"{name} has {n_dates:,} dates{groups}, whose index takes {size_text(needed)} of the "
             f"driver's memory, but {size_text(memory)} is free. Give it more (in a job file, "
             f"{option('driver_memory')}), or take fewer dates with {option('resample')} or "
             f"{option('start')}."

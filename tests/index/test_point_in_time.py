@@ -1,3 +1,6 @@
+import math
+from unittest.mock import Mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fcix_dask import InputError
+from fcix_dask.index import point_in_time
 
 PRICES = market(130, 8, ragged=True)
 
@@ -45,3 +49,18 @@ def test_on_the_us_panel(us_results):
 def test_a_universe_chosen_with_hindsight_is_refused():
     with pytest.raises(InputError, match="hindsight"):
         live(PRICES, missing="drop")
+
+
+@pytest.mark.parametrize("months_a_batch", [1, 4])
+def test_months_in_batches_give_what_all_at_once_do(monkeypatch, months_a_batch):
+    prices = market(300, 10, ragged=True)
+    groups = pd.DataFrame({"asset": prices.columns, "group": ["a", "b"] * 5})
+    options = {"point_in_time": True, "groups": groups, "chunk_rows": 32}
+    expected = quiet_index(prices, **options)
+    monkeypatch.setattr(point_in_time, "_LOADINGS_A_BATCH", (1, 20 * months_a_batch))
+    monkeypatch.setattr(point_in_time, "_CELLS_A_LOADING", 1)
+    monkeypatch.setattr(point_in_time, "run_fits", fits := Mock(wraps=point_in_time.run_fits))
+    found = quiet_index(prices, **options)
+    assert fits.call_count == math.ceil(13 / months_a_batch)
+    for name in ("fcix_point_in_time", "fcix_by_group_point_in_time"):
+        close(found[name], expected[name])

@@ -8,9 +8,10 @@ from pathlib import Path
 import dask
 import pytest
 import yaml
-from helpers import ROOT, close, need, series
+from helpers import ROOT, close, market, need, series
 
 from fcix_dask.job import load_job
+from fcix_dask.store import sizes
 
 INDEX = '[index]\ninputs = ["prices.csv"]\noutput = "out"\n'
 
@@ -120,3 +121,20 @@ def test_the_shell_scripts_parse():
     for script in [*ROOT.glob("deploy/*/*.sh"), *ROOT.glob("deploy/slurm/*-slurm")]:
         assert subprocess.run(["bash", "-n", script]).returncode == 0
         assert script.stat().st_mode & 0o100
+
+
+def test_submit_sizes_the_driver_by_the_dates(here, fcix, monkeypatch):
+    fcix("simulate", "-o", "s.zarr", "--assets", 4, "--steps", 1000)
+    market(1000, 4).to_parquet("p.parquet")
+
+    def submitted(source, memory="", code=0):
+        job = f'[index]\ninputs = ["{source}"]\noutput = "out"\n[cluster]\nkind = "slurm"\n{memory}'
+        (here / "job.toml").write_text(job)
+        return fcix("submit", "job.toml", "--dry-run", code=code)
+
+    assert "for 1,000 dates, and asks for 4GiB" in submitted("s.zarr").err
+    monkeypatch.setattr(sizes, "_BYTES_A_DATE", 10**7)
+    assert "--mem=15G" in submitted("s.zarr").out
+    chosen = 'driver_memory = "4GiB"'
+    assert 'Set it to "15GiB"' in submitted("s.zarr", chosen, code=2).err
+    assert "Warning: The driver needs about 10.5 GB for about" in submitted("p.parquet", chosen).err
