@@ -94,16 +94,16 @@ class TakingTurns(Executor):
         with self._turns.waiting():
             return self._executor.map(name, work, items, label)
 
-    def reduce(
+    def reduce_in_parts(
         self,
         name: str,
         work: Callable[[Any], T],
         items: Sequence[Lazy],
         combine: Callable[[Sequence[T]], T],
         label: str | None = "",
-    ) -> T:
+    ) -> Iterator[T]:
         with self._turns.waiting():
-            return self._executor.reduce(name, work, items, combine, label)
+            return iter(list(self._executor.reduce_in_parts(name, work, items, combine, label)))
 
     def keep(self, name: str, items: Sequence[Lazy], n_bytes: int) -> Sequence[Lazy]:
         return self._executor.keep(name, items, n_bytes)

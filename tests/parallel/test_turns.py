@@ -2,10 +2,12 @@
 
 import threading
 from collections import deque
+from unittest.mock import MagicMock, Mock
 
 import pytest
 
-from fcix_dask.parallel.executors import ThreadExecutor
+from fcix_dask.parallel.executors import Executor, ThreadExecutor
+from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.parallel.turns import TakingTurns, Turns
 
 
@@ -49,3 +51,9 @@ def test_a_failure_ends_the_other_job_and_is_raised(place, error):
         if thread.daemon:
             thread.join(30)
             assert not thread.is_alive()
+
+
+def test_a_pass_in_parts_runs_on_the_executor_beneath():
+    beneath = Mock(wraps=Executor())
+    parts = TakingTurns(beneath, MagicMock()).reduce_in_parts("pass", abs, [Lazy.of(-2)], sum)
+    assert list(parts) == [2] and beneath.reduce_in_parts.call_count == 1
