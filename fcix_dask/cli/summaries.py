@@ -95,6 +95,7 @@ def show_status(found: "Status") -> None:
         rows.append(("Input", f"The store has {counted(count, 'new date')}, for fcix update."))
     words = {
         "unverified": "has every chunk; --verify reads them too",
+        "not wanted": "left out, as was asked",
         "in place": "not needed, as the input is a store",
     }
     rows += listed(

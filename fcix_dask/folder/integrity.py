@@ -61,6 +61,8 @@ def condition_of(snapshot: Snapshot, verify: bool) -> Condition:
                 new_dates = len(found.dates_until(snapshot.provenance.options.end))
         except InputError as error:
             faults.append(for_command(error))
+        if stores[SERIES] == "absent":
+            stores[SERIES] = "not wanted"
         if stores[TENSOR] == "absent" and not faults:
             stores[TENSOR] = "in place"
         stores |= {name: "stale" for name, is_stale in staleness(snapshot.view).items() if is_stale}

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from fcix_dask._types import Times
 from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.inputs.infer.kinds import ValueKind, settle_kind
@@ -41,7 +43,11 @@ class Panel:
     holds_comparisons: bool = False  # if so, its rows are slices (asset_i, asset_j)
     store: StoreBlocks | None = None
     next_day: Sequence[str] = ()  # assets whose bars were dated a day after their stamps
-    is_resampled: bool = False
+    resampled_from: np.datetime64 | None = None  # the first stamp of the input, if it was
+
+    @property
+    def is_resampled(self) -> bool:
+        return self.resampled_from is not None
 
     def check_names(self) -> None:
         if self.naming_fault:

@@ -19,6 +19,7 @@ from fcix_dask.errors import Diagnostics, InputError, counted
 from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
 from fcix_dask.inputs.panel import Panel, settled_kind
 from fcix_dask.intervals import Interval
+from fcix_dask.market_hours import DAY
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, even_edges, itself
@@ -28,6 +29,7 @@ from fcix_dask.store.sizes import CHUNK_BYTES, bytes_of, rows_per_chunk
 
 # A result up to this size is held by the driver. A larger one waits on disk, if there is one.
 _HELD_BYTES = CHUNK_BYTES
+_RECENT_BARS = 5000
 
 
 class OpenInterval(NamedTuple):
@@ -46,6 +48,19 @@ class OpenInterval(NamedTuple):
 
     def row(self, assets: Sequence[str]) -> Floats:
         return np.array([self.values.get(asset, np.nan) for asset in assets])
+
+    def is_short(self, interval: Interval, times: Times) -> bool:
+        """Whether it is the last of an index's `times`, and ends before trading usually does."""
+        stamp = np.array([self.stamp], "M8[ns]")
+        if stamp[0] != times[-1]:
+            return False
+        if interval.step:
+            clocks = times[-_RECENT_BARS:].view(np.int64) % DAY
+            return bool(stamp < interval.ends(stamp)) and clocks[-1] not in clocks[:-1]
+        days = (each.astype("M8[D]") + 1 for each in (stamp, interval.ends(stamp)))
+        hours = np.diff(np.array(self.sessions, "M8[ns]").reshape(-1, 2)).view(np.int64).ravel()
+        is_early = len(hours) > 1 and hours[-1] < 0.9 * np.median(hours[:-1])
+        return bool(np.busday_count(*days) > 0 or (is_early and interval.name == "D"))
 
     def renamed(self, names: Mapping[str, str]) -> "OpenInterval":
         return self._replace(values={names.get(old, old): own for old, own in self.values.items()})
@@ -158,7 +173,13 @@ def resample(
 
     stamps = interval.stamps(times, last_rows)
     new = replace(
-        panel, times=stamps, rows=rows, kind=new_kind, stated=True, store=None, is_resampled=True
+        panel,
+        times=stamps,
+        rows=rows,
+        kind=new_kind,
+        stated=True,
+        store=None,
+        resampled_from=times[0],
     )
     return Resampled(new, times[last_rows], is_intraday(times), interval.last_sessions(times))
 

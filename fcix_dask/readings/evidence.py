@@ -13,6 +13,7 @@ from fcix_dask.arrays import distinct
 from fcix_dask.folder.earlier_releases import NO_MARKET_SERIES
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.index.sources import ReturnsSource
+from fcix_dask.intervals import Interval
 from fcix_dask.market_hours import has_bars, market_days
 from fcix_dask.readings.date_returns import DateReturns
 from fcix_dask.readings.known_values import POINT_IN_TIME, known_until, known_values
@@ -44,6 +45,7 @@ class Evidence:
     """What a folder holds for one date, and what its returns add.
 
     `values` are the index as it was known, on all dates up to it. `index` may begin later.
+    `short_until` is the last stamp of the input, if the date is an interval that is not over.
     """
 
     index: xr.Dataset
@@ -51,6 +53,7 @@ class Evidence:
     date: DateReturns
     session: SessionReturns | None = None
     notes: tuple[str, ...] = ()
+    short_until: str = ""
 
     @classmethod
     def read(cls, snapshot: Snapshot, date: str | None = None) -> Self:
@@ -79,6 +82,13 @@ class Evidence:
                 "This folder keeps only assets with no gap, and later dates had a part in that "
                 "choice."
             )
+        until, made = "", snapshot.provenance
+        last, name = made.open_interval, made.options.resample
+        if last and name and last.is_short(Interval.of(name), index["time"].values):
+            until = last.until[:19]
+            notes.append("The last interval is not over, which lowers its value and the level.")
         last_day = market_days(whole["time"].values)[-1].astype("datetime64[D]").item()
         checks = replace(found.checks, age_days=max(0, (datetime.date.today() - last_day).days))
-        return cls(index, known_values(known), replace(found, checks=checks), session, tuple(notes))
+        return cls(
+            index, known_values(known), replace(found, checks=checks), session, tuple(notes), until
+        )

@@ -71,6 +71,7 @@ def _date_facts(evidence: Evidence) -> Facts:
         groups=group_readings(index, usual),
         usual=usual,
         large_moves=date.large_moves,
+        short_until=evidence.short_until,
     )
 
 
@@ -83,6 +84,7 @@ def _session_facts(bar: Facts, session: SessionReturns) -> Facts:
     return replace(
         bar,
         unit="session",
+        short_until="",
         values=values,
         rank=rank_of_last(values),
         moves=moves,

@@ -24,7 +24,8 @@ class Facts:
     """What is known of one day, bar or session, which is the `unit`. Its returns span `lag` units.
 
     `values` and `moves` are the index and the market's net return up to it. `assets` and `groups`
-    have each one's `share` and `return`, with the largest share first.
+    have each one's `share` and `return`, with the largest share first. A unit that is not over
+    has data `short_until` a stamp.
     """
 
     unit: str
@@ -40,6 +41,7 @@ class Facts:
     groups: pd.DataFrame
     usual: UsualShares | None
     large_moves: Sequence[LargeMove]
+    short_until: str = ""
 
 
 def moved(net_return: float) -> str:
@@ -62,6 +64,11 @@ def verdict(facts: Facts, is_state_high: bool, apart_from: str = "") -> list[str
     """The sentences. `apart_from` is something large that the figures leave out."""
     apart_from = "what the screen set aside" if facts.large_moves else apart_from
     headline = _headline(facts, is_state_high, apart_from)
+    if facts.short_until:
+        headline += (
+            f" It has data until {facts.short_until}, and is ranked among whole {facts.unit}s, so "
+            "its percentiles are too low."
+        )
     said = [headline, _market_half(facts), _spread_half(facts), _where(facts), _set_aside(facts)]
     return [sentence for sentence in said if sentence]
 
@@ -78,13 +85,15 @@ def last_bar(facts: Facts) -> str:
 
 
 def _headline(facts: Facts, is_state_high: bool, apart_from: str) -> str:
-    unit = f"{facts.unit} so far" if facts.unit == "session" else facts.unit
+    unit = f"{facts.unit} so far" if facts.unit == "session" or facts.short_until else facts.unit
     unit = f"run of {facts.lag} {unit}s" if facts.lag > 1 else unit
     spread, move = (rank.percentile if rank else 0 for rank in (facts.rank, facts.market_rank))
     if (highest := max(spread, move)) >= _NOTABLE:
         is_rally = spread < _NOTABLE and facts.moves is not None and facts.moves.iloc[-1] > 0
         degree = "An unusually" if highest >= _UNUSUAL else "A fairly"
         return f"{degree} {'strong' if is_rally else 'turbulent'} {unit}."
+    if facts.short_until:
+        return f"It is too early to say whether this {facts.unit} is unusual."
     if facts.rank is None:
         return f"There is too little history to say whether this {facts.unit} is unusual."
     if facts.market_rank is None:

@@ -28,10 +28,11 @@ def check_has_own_returns(folder: Folder, provenance: Provenance) -> None:
     """Raise if the folder was made from a store, and so has no returns of its own to change."""
     if provenance.input_store:
         raise InputError(
-            f"{folder.name} was made from a Zarr store, which fcix never changes. To take "
-            f"dates that you have appended to it, run {command('update', folder.name)} with no "
-            f"input. For any other change, run {command('index')} on that store again, with "
-            f"{option('overwrite', True)}."
+            f"{folder.name} was made from a Zarr store, which fcix never changes. An update can "
+            f"take dates that were appended to it, or new settings; but there is no undo, no "
+            f"{option('dry_run')}, no {option('rename')} and no other input. For those, run "
+            f"{command('index')} on the store with {option('overwrite', True)}, or into another "
+            "folder."
         )
 
 
@@ -95,6 +96,11 @@ def refit_store(
     plan = _plan_refit(before, made.input_store.url, given, end, sides)
     index, told = build_folder(plan, before, writer, get_executor), plan.diagnostics
     dates = stamp_text(found.later_dates[among(found.later_dates, index["time"].values)])
+    if not dates and not has_settings and (n_lost := len(found.dates_until(end))):
+        told.warn(
+            f"None of the store's {counted(n_lost, 'new date')} has a value; audit.csv says why. "
+            "Check that they hold the same kind of return as the earlier ones, net or gross."
+        )
     known = set(found.source.assets)
     assets = [asset for asset in index["asset"].values.tolist() if asset not in known]
     added = f"Added {counted(len(dates), 'date')} and {counted(len(assets), 'asset')}. "

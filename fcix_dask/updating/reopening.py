@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcix_dask._types import Floats, Times
-from fcix_dask.errors import Diagnostics, InputError, counted
+from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.resampling import OpenInterval, reduced, resample
@@ -22,6 +22,8 @@ from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.last_prices import LastPrice, as_arrays
 from fcix_dask.stamps import day_text
 from fcix_dask.updating.stored_returns import StoredReturns
+
+_ROUNDING = 5e-4
 
 
 class ResampledUpdate(NamedTuple):
@@ -61,9 +63,19 @@ def resample_update(
     row = int(ends.searchsorted(open_end))
     if was_open and row < len(ends) and ends[row] == open_end and new.until[row] > until:
         stored = _reopened(stored, was_open, new.panel)
+        if not row and was_open.are_prices:
+            _warn_of_changed_prices(panel, was_open, stored, diagnostics)
         new = new._replace(panel=_carried_on(new.panel, row, was_open, stored, has_own_start))
     now_open = new.open_interval() if has_news else was_open
     result = replace(new.panel, times=_stored_stamps(new.panel.times, stored.calendar, interval))
+    for at in np.flatnonzero(new.panel.times > result.times)[:1]:
+        before = stored.calendar[max(0, stored.calendar.searchsorted(result.times[at]) - 1)]
+        raise InputError(
+            f"{panel.name} has data until {day_text(new.until[at])} in the {interval.noun} that "
+            f"{stored.name} ended on {day_text(result.times[at])}. To make that one anew, cut the "
+            f"folder with {command('undo', stored.name)} and {option('after', day_text(before))}, "
+            "then give all the data from that date on. Nothing was changed."
+        )
     if new.until[-1] < until and (ends[-1] == open_end or new.panel.times[-1] < result.times[-1]):
         diagnostics.note(
             f"{panel.name} ends on {day_text(new.until[-1])}, and {stored.name} has later data of "
@@ -141,6 +153,23 @@ def _stored_stamps(stamps: Times, calendar: Times, interval: Interval) -> Times:
     ends, stored_ends = interval.ends(stamps), interval.ends(calendar)
     places = stored_ends.searchsorted(ends).clip(max=len(calendar) - 1)
     return np.where(stored_ends[places] == ends, calendar[places], stamps)
+
+
+def _warn_of_changed_prices(
+    panel: Panel, was_open: OpenInterval, stored: StoredReturns, diagnostics: Diagnostics
+) -> None:
+    """An input that begins within the open interval takes its returns from our earlier prices."""
+    row = int(panel.times.searchsorted(until := np.datetime64(was_open.until, "ns")))
+    if panel.times[row] != until:
+        return
+    changes = panel.rows(row, row + 1).value()[0] / was_open.row(panel.assets) - 1
+    if len(changed := np.flatnonzero(np.abs(changes) > _ROUNDING)):
+        diagnostics.warn(
+            f"These prices of {was_open.until} have changed: "
+            f"{some(f'{panel.assets[at]} {changes[at]:+.2%}' for at in changed)}. If that is for a "
+            f"dividend, it now counts as a fall: take this update back with "
+            f"{command('undo', stored.name)} and give prices from {day_text(stored.times[-1])} on."
+        )
 
 
 def _warn_of_skipped_days(

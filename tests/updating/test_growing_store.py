@@ -63,6 +63,13 @@ def test_the_command_updates_up_to_an_end_and_so_does_the_same_index_command(sto
     assert "Dates      120" in fcix("index", store, "-o", "out").out
 
 
+def test_new_dates_without_a_value_are_warned_of(store):
+    found = build_index(store, "out")
+    write(slice(95, 97), append_dim="time")
+    zarr.open_array(f"{store}/returns", mode="r+")[95:] = 0.01
+    assert "net or gross" in found.update().warnings[-1]
+
+
 def test_clutter_and_copies_are_no_change(store):
     found = build_index(store, "out")
     for folder in (store, f"{store}/returns"):

@@ -67,6 +67,38 @@ def test_a_week_that_is_left_unfinished_is_warned_of(here):
     found = build_index(prices[:"2020-03-18"], "out", resample="W")
     (warning,) = found.update(prices["2020-03-23":"2020-03-24"]).warnings
     assert "a week lacks 2 weekdays" in warning
+    # Friday's prices must not go under Wednesday's stamp.
+    with pytest.raises(InputError, match=r"ended on 2020-03-18.*after='2020-03-13'"):
+        found.update(prices["2020-03-13":"2020-03-24"], restated="take")
+
+
+def test_a_dividend_within_the_open_week_is_warned_of(here):
+    prices = market(70, 6)
+    found = build_index(prices[:"2020-03-17"], "out", resample="W")
+    prices["A01"] *= 0.97
+    change = found.update(prices["2020-03-16":"2020-03-18"])
+    assert "A01 -3.00%" in change.warnings[0] and "from 2020-03-13 on" in change.warnings[0]
+    assert any("begins on 2020-03-16" in note for note in change.notes)
+    found.undo()
+    assert not found.update(prices["2020-03-13":"2020-03-18"]).warnings
+    same(found.index, quiet_index(prices[:"2020-03-18"], resample="W"))
+
+
+def test_today_does_not_call_a_part_of_a_week_calm(here):
+    prices = market(400, 30)
+    found = build_index(prices[:"2021-06-07"], "out", resample="W")
+    said = found.today().verdict
+    assert said.startswith("It is too early to say whether this week is unusual. It has data until")
+    found.update(prices["2021-06-04":"2021-06-11"])
+    assert "It has data until" not in found.today().verdict
+
+
+@pytest.mark.parametrize("name", ["1h", "D"])
+@pytest.mark.parametrize(("stop", "is_over"), [(-650, False), (None, True)])
+def test_today_knows_a_close_from_the_middle_of_a_day(here, name, stop, is_over):
+    rows = trades(8, 6, 1500, opens="09:15", hours=6.25)[:stop]
+    notes = build_index(rows, "out", resample=name).today().notes
+    assert any("not over" in note for note in notes) != is_over
 
 
 def test_a_folder_that_was_cut_goes_on_from_a_whole_week(here):

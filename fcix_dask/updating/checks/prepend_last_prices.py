@@ -37,7 +37,8 @@ def prepend_last_prices(
     """The panel with the stored last prices as its first row, for a file with no overlap."""
     last, prices = stored.times[-1], _lendable(stored, panel.assets, options)
     overlap = f"Download again from {day_text(last)} or earlier"
-    opening = f"{panel.name} begins on {day_text(panel.times[0])}"
+    first = panel.times[0] if panel.resampled_from is None else panel.resampled_from
+    opening = f"{panel.name} begins on {day_text(first)}"
     if last not in as_arrays(stored.last_prices, stored.active)[0]:
         raise InputError(
             f"{opening}, and {stored.name} keeps no prices of {day_text(last)}, its last date, to "
