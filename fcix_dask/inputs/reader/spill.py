@@ -29,6 +29,8 @@ _MOST_MARKS = 256
 # The driver reads the stamps of so many files itself. More are first joined by the workers.
 _MOST_JOINED = 16
 _WORD = 8
+# The width of a file of long rows.
+_LONG = 0
 _STAMP = np.dtype("M8[ns]")
 
 
@@ -46,12 +48,12 @@ def period_of(times: Times, start: int, stop: int) -> Period:
 
 
 def _row_words(width: int) -> int:
-    return 1 + max(2, width)
+    return 3 if width == _LONG else width + 1
 
 
 @dataclass(frozen=True, slots=True)
 class SpillFile:
-    """Rows of `width` values. Those up to each of the `marks` end at its place in `ends`."""
+    """Rows of a `width`. Those up to each of the `marks` end at its place in `ends`."""
 
     url: str
     width: int
@@ -94,8 +96,13 @@ class SpillRange:
         words = words[slice(*words[:, -1].searchsorted(self.period, "right"))]
         ticks, repeats = runs(words[:, -1])
         time_of_row = np.arange(len(ticks)).repeat(repeats)
-        asset_of_row = words[:, 1] if self.width == 1 else None
-        values = words[:, : self.width].view(np.float64)
+        values, asset_of_row = words[:, : max(1, self.width)].view(np.float64), None
+        if self.width == _LONG:
+            asset_of_row = words[:, 1]
+        elif self.width == 1:  # A fragment with one column is long, and has no empty row.
+            is_priced = ~np.isnan(values[:, 0])
+            time_of_row, values = time_of_row[is_priced], values[is_priced]
+            asset_of_row = np.zeros(len(values), dtype=np.intp)
         fragment = Fragment(ticks.view(_STAMP), [], time_of_row, asset_of_row, values)
         return PlacedFragment(fragment, self.columns)
 
@@ -166,12 +173,12 @@ def spill(fragments: Sequence[PlacedFragment], scratch: str) -> list[PlacedFile]
     own = [PlacedFragment(each, columns.searchsorted(of_each)) for each, of_each in fragments]
     times, placers = pivot.placers_of(own)
     n_cells = sum(each.fragment.values.size for each in own)
-    if len(columns) > 1 and len(times) * _row_words(len(columns)) <= n_cells * _row_words(1):
+    if len(times) * _row_words(len(columns)) <= n_cells * _row_words(_LONG):
         # Long rows keep both sides of a conflict, which only the whole table can judge.
         with suppress(Conflict):
             words = _wide(placers, times, len(columns))
             return [PlacedFile(_write(words, len(columns), times, scratch), columns)]
-    return [PlacedFile(_write(_long(placers, times), 1, times, scratch), columns)]
+    return [PlacedFile(_write(_long(placers, times), _LONG, times, scratch), columns)]
 
 
 def _wide(placers: Sequence[Placer], times: Times, n_assets: int) -> Ints:
@@ -219,4 +226,6 @@ def _times_of(files: Sequence[SpillFile], interval: Interval | None) -> Times:
 
 def _joined_times(scratch: str, interval: Interval | None, files: Sequence[SpillFile]) -> SpillFile:
     """A file with the stamps of these files, and no rows."""
-    return _write(np.empty((0, _row_words(1)), np.int64), 1, _times_of(files, interval), scratch)
+    return _write(
+        np.empty((0, _row_words(_LONG)), np.int64), _LONG, _times_of(files, interval), scratch
+    )

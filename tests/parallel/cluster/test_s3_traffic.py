@@ -153,8 +153,7 @@ def test_the_reads_for_each_file_grow_only_with_the_rounds(here, monkeypatch):
     files.remove(scratch)
     # A round of merging reads each file eight times at most, and n files take log8(n) rounds.
     for n_files, count in zip((32, 64, 128), counts, strict=True):
-        for_the_stamps = n_files
-        assert n_files <= count - for_the_stamps <= 8 * n_files * np.ceil(np.log2(n_files) / 3)
+        assert n_files <= count <= 8 * n_files * np.ceil(np.log2(n_files) / 3)
 
 
 def test_rounds_of_merging_keep_every_cell_and_every_conflict(here, monkeypatch):
