@@ -94,7 +94,7 @@ def merge_weights(
             len(stored.names), new.ticks[taken].tolist(), stored.ticks[goes].tolist(), values
         ),
     )
-    if len(past := source.times[source.times >= edit.first_change(source.weighed_at)]):
+    if len(past := source.times[source.weighed_at >= edit.first_change(source.weighed_at)]):
         diagnostics.warn(
             f"The new weights hold from {day_text(past[0])}, so they change the index on "
             f"{counted(len(past), 'stored date')}. To avoid that, add weights before the prices "

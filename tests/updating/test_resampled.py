@@ -107,3 +107,11 @@ def test_a_folder_that_was_cut_goes_on_from_a_whole_week(here):
     found.undo(after="2020-03-15")
     found.update(prices["2020-03-13":"2020-03-24"])
     same(found.index, quiet_index(prices[:"2020-03-24"], resample="W"))
+
+
+def test_weights_from_the_last_week_do_not_change_the_past(here):
+    prices = market(70, 6)[:"2020-03-20"]
+    found = build_index(prices, "out", resample="W", weights=prices[:"2020-03-13"])
+    before = found.fcix
+    assert found.update(weights=prices[-1:]).warnings == []
+    close(found.fcix, before)
