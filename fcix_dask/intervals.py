@@ -10,7 +10,7 @@ import numpy as np
 
 from fcix_dask._types import Ints, Times
 from fcix_dask.arrays import runs
-from fcix_dask.market_hours import DAY, FRIDAY, market_days, weekday
+from fcix_dask.market_hours import DAY, FRIDAY, is_intraday, market_days, weekday
 
 _SECOND = 10**9
 _UNITS = {"s": _SECOND, "min": 60 * _SECOND, "h": 3600 * _SECOND}
@@ -57,13 +57,13 @@ class Interval:
         return np.concatenate([*(each[each < times[0]] for each in earlier), times])
 
     def _days(self, times: Times) -> Times:
-        if not (times.view(np.int64) % DAY).any():
+        if not is_intraday(times):
             return times
         return market_days(self._after_sessions(times))[-len(times) :]
 
     def last_sessions(self, times: Times) -> list[list[str]]:
         """The `sessions` for an input that follows these stamps."""
-        if self.step or not (times.view(np.int64) % DAY).any():
+        if self.step or not is_intraday(times):
             return []
         times = self._after_sessions(times)
         sizes = runs(market_days(times))[1]

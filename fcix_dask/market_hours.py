@@ -26,6 +26,10 @@ def weekday(times: Times | Ints) -> Ints:
     return (_ticks(times) // DAY + 3) % 7
 
 
+def is_intraday(times: Times) -> bool:
+    return bool((times.view(np.int64) % DAY).any())
+
+
 def has_bars(times: Times) -> bool:
     """Whether days hold several stamps. Daily closes with a time of day do not."""
     steps = np.diff(_ticks(times))

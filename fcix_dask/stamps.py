@@ -71,7 +71,3 @@ def as_instants(ticks: Ints, offsets: Ints | None, daily: bool) -> Times:
     elif offsets is not None:
         ticks = ticks - offsets
     return ticks.view("datetime64[ns]")
-
-
-def is_intraday(times: Times) -> bool:
-    return bool((times.view(np.int64) % DAY).any())

@@ -36,8 +36,9 @@ def with_later_attributes(attrs: Mapping[str, Any]) -> dict[str, Any]:
         "updates": [],
         "suspects_summary": [],
         "csv_digests": {},
+        "input_marks": {"rows": 1, "digests": ""},
     }
-    return later | {"input_marks": {"rows": 1, "digests": ""}} | dict(attrs)
+    return later | dict(attrs)
 
 
 def with_earlier_rules(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,8 +7,10 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from fcix_dask._types import Times
 from fcix_dask.errors import FcixError, InputError, warn_caller
 from fcix_dask.folder import earlier_releases
 from fcix_dask.folder.history import UndoRecord, record_name
@@ -78,6 +80,12 @@ class Snapshot:
     @property
     def n_dates(self) -> int:
         return self._index.size("time")
+
+    @cached_property
+    def ends(self) -> Times:
+        """The first and last date of the index. Those between are not read."""
+        rows = slice(1), slice(-1, None)
+        return np.concatenate([self.variables("time", rows=each)["time"].values for each in rows])
 
     @cached_property
     def index(self) -> xr.Dataset:
@@ -164,13 +172,13 @@ class Snapshot:
         return bool(len(found.dates_until(end)) or not known.issuperset(found.assets))
 
     def store_at(self, url: str) -> FoundStore:
-        """The same, for a store that may have been moved or copied to `url`."""
+        """The input store, looked for at a `url` to which it may have been moved or copied."""
         assert self.provenance.input_store
         reference, weights = (
             self.provenance.input_store._replace(url=url),
             stored_weights(self.tensor),
         )
-        return find_store(self.folder, self.manifest, reference, self.variables, weights)
+        return find_store(self.folder, self.manifest, reference, self.variables, self.ends, weights)
 
     @cached_property
     def analysis_manifest(self) -> AnalysisManifest | None:

@@ -52,9 +52,10 @@ def find_store(
     manifest: Manifest,
     reference: StoreReference,
     variables: Callable[..., xr.Dataset],
+    ends: Times,
     weights: Weights | None,
 ) -> FoundStore:
-    """`variables` reads the folder's index, as `Snapshot.variables` does."""
+    """`variables` and `ends` are of the folder's index, as in `Snapshot`."""
     if not exists(reference.url):
         raise InputError(
             f"{folder.name} was made from {reference.url}, which is gone. If it has moved, run "
@@ -66,7 +67,6 @@ def find_store(
         store_panel(store, options, reference.kind),
     )
     assets = variables("asset")["asset"].values.tolist()
-    ends = [variables("time", rows=each)["time"].values[0] for each in (slice(1), slice(-1, None))]
     first, last = panel.times.searchsorted(ends, "right")
     is_untouched = known == store.fingerprint
 

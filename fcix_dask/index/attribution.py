@@ -58,7 +58,7 @@ def leader_variables(leaders: Floats, assets: list[str]) -> dict[str, np.ndarray
     if not leaders.size:
         return {}
     positions, influence, returns = leaders
-    names = np.array([*assets, ""], dtype=object)[positions.astype(np.int32)]
+    names = np.array([*assets, ""], dtype=object)[positions.astype(np.intp)]
     return {"top_asset": names, "top_influence": influence, "top_return": returns}
 
 

@@ -47,13 +47,11 @@ def build_source(
     with given.opened(options, run.executor, run.workspace.scratch) as panel:
         panel.check_names()
         excluded = asset_entries(Reason.EXCLUDED, panel.excluded)
-        last = None
-        if options.resample:
-            panel, last = _resampled(panel.cut(options.start, options.end), options.resample, run)
-        elif panel.store or panel.holds_comparisons:
+        if (panel.store or panel.holds_comparisons) and not options.resample:
             return _built_in_place(panel, options, excluded, holidays)
-        else:
-            panel = panel.cut(options.start, options.end)
+        panel, last = panel.cut(options.start, options.end), None
+        if options.resample:
+            panel, last = _resampled(panel, options.resample, run)
         groups = {
             options.rename.get(row.asset, row.asset): row.group for row in tables.groups or []
         }

@@ -19,11 +19,11 @@ from fcix_dask.errors import Diagnostics, InputError, counted
 from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
 from fcix_dask.inputs.panel import Panel, settled_kind
 from fcix_dask.intervals import Interval
-from fcix_dask.market_hours import DAY
+from fcix_dask.market_hours import DAY, is_intraday
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, even_edges, itself
-from fcix_dask.stamps import day_text, is_intraday
+from fcix_dask.stamps import day_text
 from fcix_dask.store.files import read_bytes, write_whole
 from fcix_dask.store.sizes import CHUNK_BYTES, bytes_of, rows_per_chunk
 

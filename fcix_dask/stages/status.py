@@ -112,8 +112,7 @@ def _contents(
     condition = condition_of(snapshot, verify)
     if condition.stores[INDEX] != "complete":
         return condition, None, []
-    ends = (snapshot.variables("time", rows=each) for each in (slice(1), slice(-1, None)))
-    (first, last), fit = (day_text(each["time"].values[0]) for each in ends), snapshot.manifest.fit
+    (first, last), fit = map(day_text, snapshot.ends), snapshot.manifest.fit
     facts = IndexFacts(
         dates=snapshot.n_dates,
         assets=snapshot.variables("asset").sizes["asset"],

@@ -24,7 +24,7 @@ from fcix_dask.inputs.side_tables.asset_tables import (
 from fcix_dask.inputs.side_tables.weights_input import WeightsInput, open_weights
 from fcix_dask.inputs.stores.input_store import is_store
 from fcix_dask.inputs.table_like import TableLike
-from fcix_dask.market_hours import SUNDAY, weekday
+from fcix_dask.market_hours import SUNDAY, is_intraday, weekday
 from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.audit import Reason
@@ -37,7 +37,6 @@ from fcix_dask.settings import (
     part,
     validated,
 )
-from fcix_dask.stamps import is_intraday
 from fcix_dask.store import schema
 from fcix_dask.store.files import absolute
 from fcix_dask.updating.edit import renamed_audit

@@ -11,9 +11,10 @@ from fcix_dask.inputs.reader.advice import conflict_advice
 from fcix_dask.inputs.reader.fragments import read_piece
 from fcix_dask.inputs.reader.parsing import ParsedInput
 from fcix_dask.inputs.reader.pieces import Piece
+from fcix_dask.market_hours import is_intraday
 from fcix_dask.messages import option
 from fcix_dask.settings import ReadOptions
-from fcix_dask.stamps import day_text, is_intraday
+from fcix_dask.stamps import day_text
 
 
 def conflict_error(

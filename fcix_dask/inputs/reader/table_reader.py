@@ -38,11 +38,11 @@ from fcix_dask.inputs.reader.spill import PlacedFile, SpilledTable, period_of
 from fcix_dask.inputs.reader.thinning import latest_prices, thinned_times
 from fcix_dask.inputs.table_like import collected
 from fcix_dask.intervals import Interval
+from fcix_dask.market_hours import is_intraday
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor, ThreadExecutor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.settings import IndexOptions, ReadOptions
-from fcix_dask.stamps import is_intraday
 from fcix_dask.store.sizes import check_fits_in_memory, rows_per_chunk
 
 

@@ -9,7 +9,7 @@ from fcix_dask.arrays import among, merged
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel, settled_kind
-from fcix_dask.market_hours import weekday
+from fcix_dask.market_hours import is_intraday, weekday
 from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows
@@ -24,7 +24,7 @@ from fcix_dask.returns.from_panel import (
 )
 from fcix_dask.returns.last_prices import rounding_slack
 from fcix_dask.settings import FitOptions
-from fcix_dask.stamps import day_text, is_intraday, stamp_text
+from fcix_dask.stamps import day_text, stamp_text
 from fcix_dask.updating.checks import continuity, duplicate_assets, schedule
 from fcix_dask.updating.checks.alignment import check_same_days
 from fcix_dask.updating.checks.prepend_last_prices import prepend_last_prices, with_bridges

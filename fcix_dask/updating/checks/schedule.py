@@ -9,9 +9,16 @@ from fcix_dask._types import Times
 from fcix_dask.arrays import among, distinct, merged
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.panel import Panel
-from fcix_dask.market_hours import has_bars, market_days, on_new_weekdays, session_starts, weekday
+from fcix_dask.market_hours import (
+    has_bars,
+    is_intraday,
+    market_days,
+    on_new_weekdays,
+    session_starts,
+    weekday,
+)
 from fcix_dask.messages import command, option
-from fcix_dask.stamps import day_text, is_intraday, stamp_text
+from fcix_dask.stamps import day_text, stamp_text
 from fcix_dask.updating.stored_returns import StoredReturns
 
 _RECENT_DATES = 250
