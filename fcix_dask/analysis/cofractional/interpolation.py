@@ -5,6 +5,7 @@ give all of them to rounding. We keep the R of those filtered series rather than
 which would square the loss of precision. Bootstrap copies need less, and take the Gram matrix.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
@@ -23,6 +24,7 @@ _ROUNDING, _RIDGE = 1e-15, 1e-14
 # The most error that we accept in a regressor, as a share of what it adds to those before it.
 _TOLERANCE = 1e-5
 _TOLERANCE_FOR_SLOPES = 1e-8  # An optimiser takes finite differences.
+_ROUGH_TOLERANCE = 1e-3  # The log-likelihood is then still good to about 1e-4.
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,7 @@ class InterpolatedLikelihood(ProfileLikelihood):
 
     basis: Basis
     quick: bool = False
+    tolerance: float = _TOLERANCE_FOR_SLOPES
 
     def __post_init__(self) -> None:
         sample, (padded, spectra, ones, mix) = self.sample, _filters(self.basis)
@@ -116,6 +119,12 @@ class InterpolatedLikelihood(ProfileLikelihood):
         small = self._root[:, 1:].reshape(len(self._root), width, count) @ mix
         self._by_node = small.transpose(2, 1, 0).reshape(self.basis.count, -1)
         self._sizes = np.linalg.norm(small, axis=0).sum(axis=1)
+
+    @cached_property
+    def rough(self) -> ProfileLikelihood:
+        twin = copy(self)
+        twin.tolerance, twin._factors = _ROUGH_TOLERANCE, {}
+        return twin
 
     def factors(self, points: Floats, lags: int) -> Floats:
         """For each (d, b), the R of the short-run regressors, the long-run ones and the left side.
@@ -145,7 +154,7 @@ class InterpolatedLikelihood(ProfileLikelihood):
     def factor(self, d: float, b: float, lags: int) -> Floats:
         if self._factors.get((d, b), (-1,))[0] < lags:
             designs, errors = self._designs(np.array([[d, b]]), lags)
-            if not np.isnan(self._checked(designs, errors, lags, _TOLERANCE_FOR_SLOPES)).any():
+            if not np.isnan(self._checked(designs, errors, lags, self.tolerance)).any():
                 self._factors[d, b] = lags, r_factor(designs[0])
         return super().factor(d, b, lags)
 

@@ -1,6 +1,7 @@
 """The likelihood at fixed d and b: a reduced-rank regression, by QR throughout."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -156,6 +157,11 @@ class ProfileLikelihood:
 
     sample: EstimationSample
     _factors: dict[tuple[float, float], tuple[int, Floats]] = field(default_factory=dict)
+
+    @cached_property
+    def rough(self) -> "ProfileLikelihood":
+        """The same likelihood, where possible quicker and less precise, for finding its peaks."""
+        return self
 
     def factor(self, d: float, b: float, lags: int) -> Floats:
         if self._factors.get((d, b), (-1,))[0] < lags:

@@ -132,7 +132,7 @@ def _refits(
     rows = ((each[:, None] + np.arange(_block_length(size))).ravel()[:size] for each in blocks)
     draws = []
     for copy in rebuilder.copies(errors[each % size] for each in rows):
-        profile = likelihood_of(copy, lags, model.space, quick=True)
+        profile = likelihood_of(copy, lags, model.space, quick=True).rough
         objective = partial(profile.loglik, spec=model.spec)
         loglik, d, b = model.space.maximise_from(objective, start, precision=1e-2)
         if not np.isfinite(loglik):

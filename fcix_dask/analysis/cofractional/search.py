@@ -19,6 +19,7 @@ LocalMaximum = tuple[float, float, float]  # loglik, d, b
 _GRID = 24
 _MAXIMA_REFINED = 4
 _SAME_MAXIMUM = 0.01
+_MAY_BE_HIGHEST = 1.0  # in log-likelihood
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,9 +121,15 @@ class ParameterSpace:
 
 
 def global_search(
-    space: ParameterSpace, loglik: LogLikelihood, also_from: Sequence[Point] = ()
+    space: ParameterSpace,
+    loglik: LogLikelihood,
+    also_from: Sequence[Point] = (),
+    precise: LogLikelihood | None = None,
 ) -> tuple[list[LocalMaximum], Floats]:
-    """The local maxima, highest first, and the surface as rows of (d, b, loglik)."""
+    """The local maxima, highest first, and the surface as rows of (d, b, loglik).
+
+    If `loglik` is rough, the maxima that may be the highest are climbed again on the `precise` one.
+    """
     points = space.grid()
     inside = ~np.isnan(points[..., 0])
     logliks = np.full(inside.shape, -np.inf)
@@ -136,11 +143,22 @@ def global_search(
     starts = points[is_maximum][np.argsort(-logliks[is_maximum])][:_MAXIMA_REFINED].tolist()
     found = [space.maximise_from(loglik, (d, b)) for d, b in starts]
     found += [space.maximise_from(loglik, at) for at in also_from if loglik(*at) > max(found)[0]]
+    maxima = _distinct(found)
+    if precise:
+        least = maxima[0][0] - _MAY_BE_HIGHEST
+        maxima = _distinct(
+            [space.maximise_from(precise, at[1:]) if at[0] > least else at for at in maxima]
+        )
+    return maxima, np.column_stack([points[inside], logliks[inside]])
+
+
+def _distinct(found: Sequence[LocalMaximum]) -> list[LocalMaximum]:
+    """The maxima, highest first, without those that were reached twice."""
     maxima: list[LocalMaximum] = []
     for maximum in sorted(found, reverse=True):
         if all(np.abs(np.subtract(maximum, other)[1:]).max() > _SAME_MAXIMUM for other in maxima):
             maxima.append(maximum)
-    return maxima, np.column_stack([points[inside], logliks[inside]])
+    return maxima
 
 
 def identification_diagnostics(

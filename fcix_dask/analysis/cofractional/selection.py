@@ -153,7 +153,7 @@ def fcvar_lag_table(
     profile = likelihood_of(sample, max_lags, space)
     for point in space.grid().reshape(-1, 2).tolist():
         if not np.isnan(point[0]):
-            profile.factor(point[0], point[1], max_lags)
+            profile.rough.factor(point[0], point[1], max_lags)
     specs = (Specification(lags, width if rank is None else rank) for lags in range(max_lags + 1))
     fits = _nested_fits(profile, space, specs)
     table = _table(fits, "lags", "aic", "bic", "hqc")

@@ -11,6 +11,7 @@ from fcix_dask import InputError, analysis
 from fcix_dask.analysis.cofractional.bootstrap import Rebuilder, WildBootstrap, treated_like
 from fcix_dask.analysis.cofractional.design import estimation_sample
 from fcix_dask.analysis.cofractional.equal_memory import equal_memory
+from fcix_dask.analysis.cofractional.estimate import fit_specification
 from fcix_dask.analysis.cofractional.grid_search import Hypothesis, grid_maxima
 from fcix_dask.analysis.cofractional.interpolation import InterpolatedLikelihood, basis_for
 from fcix_dask.analysis.cofractional.likelihood import ProfileLikelihood, Specification
@@ -50,6 +51,16 @@ def test_the_searches_have_the_likelihood_of_the_full_regression(deterministic, 
         Specification(2, rank),
     )
     close(exact.loglik(0.83, 0.57, spec), exact.solve(0.83, 0.57, spec).loglik, 1e-9)
+
+
+def test_a_rough_search_ends_at_the_maximum_of_the_exact_one():
+    sample, spec = estimation_sample(DATA, 6, "both", 0), Specification(6, 1)
+    fast = interpolated(sample, 6)
+    found, exact = (
+        fit_specification(each, SPACE, spec) for each in (fast, ProfileLikelihood(sample))
+    )
+    close(found.loglik, exact.loglik, 1e-5)
+    close(found.surface["loglik"], exact.surface["loglik"], 1e-3)
 
 
 def test_many_lags_and_a_small_b_go_back_to_the_data():
