@@ -1,5 +1,6 @@
 """The wild bootstrap of a likelihood ratio (Boswijk, Cavaliere, Rahbek and Taylor 2016)."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from fcix_dask._types import Floats
-from fcix_dask.analysis._checks import generator, whole_number
+from fcix_dask._types import Bools, Floats
+from fcix_dask.analysis._checks import flag, generator, whole_number
 from fcix_dask.analysis._types import Seed
 from fcix_dask.analysis.cofractional.design import EstimationSample
 from fcix_dask.analysis.cofractional.grid_search import Hypothesis, grid_maxima
@@ -21,8 +22,13 @@ from fcix_dask.errors import InputError, wrong_type
 # The builtin `map`, or one that runs its calls elsewhere and keeps their order.
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
+USE_DRAWS = "For a bootstrap test, pass draws=199."
 # Beyond this growth of a shock, a copy is all explosion and rounding.
 _EXPLOSIVE = 1e8
+_SMALLEST_BATCH = 10
+# A sequential test stops once its p-value must exceed this, and so many copies have reached the
+# statistic. Such a p-value is good to about a fifth of itself.
+STOPS_ABOVE, _FEWEST_REACHED = 0.1, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +63,7 @@ def check_mapper(mapper: object) -> None:
 
 def map_draws(work: Callable[[Any], list[Any]], draws: Any, mapper: Mapper) -> list[Any]:
     """A result for each draw, from batches that are long enough to be worth a task."""
-    size = max(25, len(draws) // 400)
+    size = max(_SMALLEST_BATCH, len(draws) // 400)
     batches = [draws[start : start + size] for start in range(0, len(draws), size)]
     return [result for batch in mapper(work, batches) for result in batch]
 
@@ -93,16 +99,38 @@ def _statistics(
     ]
 
 
+def sequential_p_value(reaches: Callable[[range], Bools], draws: int, enough: int) -> float:
+    """Besag and Clifford's p-value: it stops once `enough` copies have reached the statistic.
+
+    `reaches` tells which of some numbered draws do. They count in the order of their numbers, so
+    the result does not depend on how many are made at a time.
+    """
+    reached, done, count = list[int](), 0, enough
+    while done < draws:
+        numbers = range(done, min(done + count, draws))
+        reached += (done + np.flatnonzero(reaches(numbers))).tolist()
+        if len(reached) >= enough:
+            return enough / (reached[enough - 1] + 1)
+        done = numbers.stop
+        # As many more as are likely to be needed.
+        count = max((enough - len(reached)) * done // max(len(reached), 1), _SMALLEST_BATCH)
+    return (1 + len(reached)) / (1 + draws)
+
+
 @dataclass(frozen=True)
 class WildBootstrap:
+    """How the copies of a test are drawn. A `sequential` one may stop before its `draws`."""
+
     draws: int
     seed: Seed
     mapper: Mapper
+    sequential: bool = False
 
     def __post_init__(self) -> None:
         whole_number(self.draws, "draws", 0)
         generator(self.seed)
         check_mapper(self.mapper)
+        flag(self.sequential, "sequential")
 
     def p_value(
         self,
@@ -121,12 +149,17 @@ class WildBootstrap:
             return np.nan, ("The fit under the null explodes, so it has no bootstrap p-value.",)
         seed = int(generator(self.seed).integers(2**63))
         work = partial(_statistics, rebuilder, residuals - residuals.mean(axis=0), hypotheses, seed)
-        copies = np.array(map_draws(work, range(self.draws), self.mapper))
         own, notes = _statistic(sample, *hypotheses), []
         if not abs(own - exact) < max(2, exact / 10):
             notes.append(
                 f"The bootstrap's coarser search of d and b gives LR = {own:.1f}, not {exact:.1f}. "
                 "Its p-value is for that statistic, which every copy shares."
             )
-        # A copy that cannot be fitted counts against rejecting.
-        return (1 + int((~(copies < own)).sum())) / (1 + self.draws), tuple(notes)
+
+        def reaches(draws: range) -> Bools:
+            # A copy that cannot be fitted counts against rejecting.
+            return ~(np.array(map_draws(work, draws, self.mapper)) < own)
+
+        enough = max(math.ceil(STOPS_ABOVE * (self.draws + 1)), _FEWEST_REACHED)
+        enough = enough if self.sequential else self.draws + 1
+        return sequential_p_value(reaches, self.draws, enough), tuple(notes)

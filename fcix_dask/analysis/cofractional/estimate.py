@@ -1,7 +1,7 @@
 """The maximum-likelihood estimate of an FCVAR, and what it can tell."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,11 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
-from fcix_dask._types import Floats
 from fcix_dask.analysis._checks import as_array, whole_number
 from fcix_dask.analysis._result import Result, one_row
 from fcix_dask.analysis._types import Seed
-from fcix_dask.analysis.cofractional.bootstrap import Mapper, WildBootstrap
+from fcix_dask.analysis.cofractional.bootstrap import USE_DRAWS, Mapper, WildBootstrap
 from fcix_dask.analysis.cofractional.grid_search import Hypothesis
 from fcix_dask.analysis.cofractional.likelihood import (
     ProfileEstimates,
@@ -22,7 +21,7 @@ from fcix_dask.analysis.cofractional.likelihood import (
     normalised,
     residuals_of,
 )
-from fcix_dask.analysis.cofractional.process import FcvarProcess
+from fcix_dask.analysis.cofractional.process import FcvarProcess, doubts_of
 from fcix_dask.analysis.cofractional.restrictions import Restrictions, solution_space
 from fcix_dask.analysis.cofractional.search import (
     ParameterSpace,
@@ -32,11 +31,12 @@ from fcix_dask.analysis.cofractional.search import (
     parameter_space,
 )
 from fcix_dask.analysis.cofractional.uncertainty import StandardErrors, standard_errors
-from fcix_dask.analysis.cofractional.white_noise import white_noise_tests
+from fcix_dask.analysis.cofractional.white_noise import (
+    CHANGING_VARIANCE,
+    has_changing_variance,
+    white_noise_tests,
+)
 from fcix_dask.errors import InputError
-
-# L_b is about b L, so even at the usual bound of b = 0.1 a full correction in one step is only 10.
-_LARGEST_PULL = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,6 +197,7 @@ class Fcvar(Result, FcvarProcess):
         draws: int = 0,
         seed: Seed = 0,
         mapper: Mapper = map,
+        sequential: bool = False,
     ) -> "LikelihoodRatio":
         """Test the null that linear restrictions hold, by the likelihood ratio.
 
@@ -218,6 +219,8 @@ class Fcvar(Result, FcvarProcess):
             The seed of the random draws. None gives other draws at each call.
         mapper : callable, default map
             Runs batches of draws, as the builtin does. A pool's ``map`` gives the same result.
+        sequential : bool, default False
+            Whether the bootstrap may stop early, as in `fcvar_rank_table`.
 
         Returns
         -------
@@ -247,7 +250,7 @@ class Fcvar(Result, FcvarProcess):
             None if value is None else as_array(value, name) for name, value in given.items()
         )
         state, width = self._state, len(self.omega)
-        bootstrap = WildBootstrap(draws, seed, mapper)
+        bootstrap = WildBootstrap(draws, seed, mapper, sequential)
         if state.spec.restrictions:
             raise InputError("This fit is restricted already. Test them all from the free one.")
         restrictions = None
@@ -257,18 +260,7 @@ class Fcvar(Result, FcvarProcess):
             free_alpha = solution_space(alpha, None, width * self.rank, "alpha")[1]
             free_beta = solution_space(beta, beta_values, state.estimates.beta.size, "beta")
             restrictions = Restrictions(free_alpha, *free_beta, self.rank)
-        space = state.space
-        if db is not None:
-            fixed = (
-                solution_space(space.directions.T, None, 2, "d and b")[1].T
-                if space.dimension
-                else np.eye(2)
-            )
-            point, ways = solution_space(db, db_values, 2, "d and b")
-            new = solution_space(ways.T, None, 2, "d and b")[1].T if ways.size else np.eye(2)
-            values = [*(fixed @ space.origin), *(new @ point)]
-            origin, directions = solution_space(np.vstack([fixed, new]), values, 2, "d and b")
-            space = replace(space, origin=origin.round(12), directions=directions)
+        space = state.space if db is None else state.space.restricted(db, db_values)
         restricted = fit_specification(
             state.profile, space, Specification(self.lags, self.rank, restrictions)
         )
@@ -281,8 +273,11 @@ class Fcvar(Result, FcvarProcess):
                 "The restricted d and b fit better than any in the bounds. Widen them."
             )
         statistic = max(statistic, 0.0)
-        drawn = restricted._bootstrap_against(self, bootstrap) if draws else (None, ())
-        return LikelihoodRatio(statistic, df, float(chdtrc(df, statistic)), restricted, *drawn)
+        test = partial(LikelihoodRatio, statistic, df, float(chdtrc(df, statistic)), restricted)
+        if draws:
+            return test(*restricted._bootstrap_against(self, bootstrap))
+        caution = f"{CHANGING_VARIANCE} So this p-value can be far too small. {USE_DRAWS}"
+        return test(notes=(caution,) * has_changing_variance(self.residuals))
 
     def _bootstrap_against(
         self, free: "Fcvar", bootstrap: WildBootstrap
@@ -335,7 +330,7 @@ class LikelihoodRatio(Result):
     bootstrap_p_value : float or None
         The wild bootstrap's p-value, if there were draws. It allows for changing variance.
     notes : tuple of str
-        What is in doubt about the bootstrap, in words.
+        What is in doubt about the test, in words.
     """
 
     statistic: float
@@ -349,22 +344,6 @@ class LikelihoodRatio(Result):
         row = one_row("restrictions hold", LR=self.statistic, df=self.df, p_value=self.p_value)
         drawn = self.bootstrap_p_value
         return row if drawn is None else row.assign(bootstrap_p_value=drawn)
-
-
-def _doubts_of(process: FcvarProcess, values: Floats) -> list[str]:
-    doubts = []
-    if not process.is_stable:
-        doubts.append(
-            "A root lies in the explosive region, so forecasts and responses may not settle."
-        )
-    # alpha beta' X against X, which depends neither on units nor on how beta is normalised.
-    pull = ((values @ process.pi.T).std(axis=0) / values.std(axis=0)).max()
-    if pull > _LARGEST_PULL:
-        doubts.append(
-            f"alpha is too large to be a speed of adjustment: its term is {pull:,.0f} times the "
-            f"size of the series, and other terms cancel it. Use fewer lags, or a larger b."
-        )
-    return doubts
 
 
 def fit_specification(
@@ -392,7 +371,7 @@ def fit_specification(
     estimates = estimates if spec.restrictions else normalised(estimates)
     process = estimates.process(sample, lags, d, b)
     is_identified, found = identification_diagnostics(space, maxima, surface)
-    doubts = _doubts_of(process, sample.values)
+    doubts = doubts_of(process, sample.values)
     return Fcvar(
         **vars(process),
         loglik=estimates.loglik,

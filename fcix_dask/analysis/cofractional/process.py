@@ -11,6 +11,9 @@ from fcix_dask.analysis._types import Seed, TableLike
 from fcix_dask.analysis.cofractional.design import filtered
 from fcix_dask.errors import InputError, wrong_type
 
+# L_b is about b L, so even at the usual bound of b = 0.1 a full correction in one step is only 10.
+_LARGEST_PULL = 20
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FcvarProcess:
@@ -206,3 +209,20 @@ class FcvarProcess:
         shocks = np.zeros((whole_number(steps, "steps", 0) + 1, *self.omega.shape))
         shocks[0] = np.eye(len(self.omega))
         return self._iterate(shocks, constants=False)
+
+
+def doubts_of(process: FcvarProcess, values: Floats) -> list[str]:
+    """What makes a process that was fitted to these values implausible, in words."""
+    doubts = []
+    if not process.is_stable:
+        doubts.append(
+            "A root lies in the explosive region, so forecasts and responses may not settle."
+        )
+    # alpha beta' X against X, which depends neither on units nor on how beta is normalised.
+    pull = ((values @ process.pi.T).std(axis=0) / values.std(axis=0)).max()
+    if pull > _LARGEST_PULL:
+        doubts.append(
+            f"alpha is too large to be a speed of adjustment: its term is {pull:,.0f} times the "
+            f"size of the series, and other terms cancel it. Use fewer lags, or a larger b."
+        )
+    return doubts

@@ -1,15 +1,18 @@
 """The global search over d and b: a grid on the whole region, then a polish of its best peaks."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.ndimage import maximum_filter
 from scipy.optimize import minimize, minimize_scalar
 
 from fcix_dask._types import Floats
 from fcix_dask.analysis._checks import flag, real_number, real_numbers
+from fcix_dask.analysis.cofractional.restrictions import solution_space
 from fcix_dask.errors import InputError
 
 Point = tuple[float, float]
@@ -41,6 +44,20 @@ class ParameterSpace:
     @property
     def dimension(self) -> int:
         return self.directions.shape[1]
+
+    def restricted(self, matrix: ArrayLike, values: ArrayLike | None) -> Self:
+        """The part of this space in which matrix (d, b)' = values."""
+
+        def normals(directions: Floats) -> Floats:
+            if not directions.size:
+                return np.eye(2)
+            return solution_space(directions.T, None, 2, "d and b")[1].T
+
+        point, ways = solution_space(matrix, values, 2, "d and b")
+        fixed, new = normals(self.directions), normals(ways)
+        both = [*(fixed @ self.origin), *(new @ point)]
+        origin, directions = solution_space(np.vstack([fixed, new]), both, 2, "d and b")
+        return replace(self, origin=origin.round(12), directions=directions)
 
     def ends(self) -> tuple[Floats, Floats]:
         """Where a line enters and leaves the region. Bounds do not apply to what is fixed."""

@@ -1,7 +1,7 @@
 """Choose the lag order and the rank. Every row has its own global search."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 from fcix_dask.analysis._checks import whole_number
 from fcix_dask.analysis._result import Result
 from fcix_dask.analysis._types import Seed, TableLike
-from fcix_dask.analysis.cofractional.bootstrap import Mapper, WildBootstrap
+from fcix_dask.analysis.cofractional.bootstrap import USE_DRAWS, Mapper, WildBootstrap
 from fcix_dask.analysis.cofractional.design import (
     Deterministic,
     estimation_sample,
@@ -21,7 +21,7 @@ from fcix_dask.analysis.cofractional.interpolation import likelihood_of
 from fcix_dask.analysis.cofractional.likelihood import ProfileLikelihood, Specification
 from fcix_dask.analysis.cofractional.rank_distribution import WEAK_BELOW, fcvar_rank_p_value
 from fcix_dask.analysis.cofractional.search import ParameterSpace, parameter_space
-from fcix_dask.analysis.cofractional.white_noise import has_changing_variance
+from fcix_dask.analysis.cofractional.white_noise import CHANGING_VARIANCE, has_changing_variance
 
 _HELD_ROWS = 20
 
@@ -40,6 +40,8 @@ class LagTable(Result):
         The number of lags that each information criterion chooses.
     fits : tuple of Fcvar
         The fit of each row.
+    notes : tuple of str
+        A caution if the residuals' variance changes, which the tests take as constant.
     """
 
     table: pd.DataFrame
@@ -47,6 +49,7 @@ class LagTable(Result):
     bic: int
     hqc: int
     fits: tuple[Fcvar, ...]
+    notes: tuple[str, ...] = ()
 
     def summary(self) -> pd.DataFrame:
         return self.table
@@ -162,7 +165,8 @@ def fcvar_lag_table(
     horizon = min(12, profile.sample.size // 3)
     table["white_noise_p_value"] = [fit.white_noise(horizon)["Q_p_value"].iloc[-1] for fit in fits]
     aic, bic, hqc = (int(table[criterion].idxmin()) for criterion in ("aic", "bic", "hqc"))
-    return LagTable(table, aic, bic, hqc, fits)
+    notes = (f"{CHANGING_VARIANCE} So these p-values can be far too small.",)
+    return LagTable(table, aic, bic, hqc, fits, notes * has_changing_variance(fits[-1].residuals))
 
 
 def fcvar_rank_table(
@@ -179,6 +183,7 @@ def fcvar_rank_table(
     draws: int = 0,
     seed: Seed = 0,
     mapper: Mapper = map,
+    sequential: bool = False,
 ) -> RankTable:
     """Test each cointegration rank of an FCVAR against the full one.
 
@@ -199,6 +204,9 @@ def fcvar_rank_table(
         The seed of the random draws. None gives other draws at each call.
     mapper : callable, default map
         Runs batches of draws, as the builtin does. A pool's ``map`` gives the same result.
+    sequential : bool, default False
+        Whether a bootstrap stops once its p-value must be above 10%. That saves most draws of a
+        test that does not reject, whose p-value is then rougher. Smaller ones are unchanged.
 
     Returns
     -------
@@ -219,6 +227,7 @@ def fcvar_rank_table(
            autoregressive model. Econometrica 80.
     .. [2] MacKinnon and Nielsen (2014). Numerical distribution functions of fractional unit root
            and cointegration tests. Journal of Applied Econometrics 29.
+    .. [3] Besag and Clifford (1991). Sequential Monte Carlo p-values. Biometrika 78.
 
     Examples
     --------
@@ -230,7 +239,7 @@ def fcvar_rank_table(
     >>> analysis.fcvar_rank_table(data, lags=0, d=0.4, b=0.4, deterministic="none").rank
     1
     """
-    bootstrap = WildBootstrap(draws, seed, mapper)
+    bootstrap = WildBootstrap(draws, seed, mapper, sequential)
     sample = estimation_sample(data, lags, deterministic, initial)
     warn_of_raw_levels(sample, lags)
     space, width = parameter_space(d, b, equal, ordered, bounds), sample.n_series
@@ -263,10 +272,10 @@ def fcvar_rank_table(
         "Theory does not cover this model's p-values: they are approximate, and reject too often."
     )
     if is_volatile:
-        note += " The residuals' variance changes over time, and the theory takes it as constant."
+        note += f" {CHANGING_VARIANCE}"
     ranks = RankTable(table, chosen, fits, (note,) if any(approximate) else ())
     if not draws:
-        return ranks
+        return replace(ranks, notes=tuple(f"{note} {USE_DRAWS}" for note in ranks.notes))
     if sample.has_rho and not initial:
         # The jump from 0 to the first value would swamp the LR of data and copies alike.
         first = min(_HELD_ROWS, len(sample.values) // 20)

@@ -7,6 +7,10 @@ from scipy.special import chdtrc
 from fcix_dask._types import Floats
 from fcix_dask.analysis._checks import whole_number
 
+CHANGING_VARIANCE = (
+    "The residuals' variance changes over time, and the theory takes it as constant."
+)
+
 
 def _portmanteau(errors: Floats, lags: int) -> float:
     size = len(errors)

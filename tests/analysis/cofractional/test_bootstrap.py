@@ -8,7 +8,12 @@ from analysis.cofractional.planted import DATA, TRUTH
 from helpers import close
 
 from fcix_dask import InputError, analysis
-from fcix_dask.analysis.cofractional.bootstrap import Rebuilder, WildBootstrap, treated_like
+from fcix_dask.analysis.cofractional.bootstrap import (
+    Rebuilder,
+    WildBootstrap,
+    sequential_p_value,
+    treated_like,
+)
 from fcix_dask.analysis.cofractional.design import estimation_sample
 from fcix_dask.analysis.cofractional.equal_memory import equal_memory
 from fcix_dask.analysis.cofractional.estimate import fit_specification
@@ -114,6 +119,39 @@ def test_restrictions_are_tested_alike_in_any_pool():
         pooled = fit.test(**true, mapper=pool.map).bootstrap_p_value
     assert pooled == fit.test(**true).bootstrap_p_value > 0.05
     assert fit.test(alpha=[[1, 0]]).bootstrap_p_value is None
+
+
+@pytest.mark.parametrize("share", [0, 0.03, 0.09, 0.3, 0.8, 1])
+def test_a_sequential_p_value_is_that_of_drawing_one_at_a_time(share):
+    reached, asked = np.random.default_rng(0).random(199) < share, []
+
+    def reaches(draws):
+        asked.extend(draws)
+        return reached[draws]
+
+    found, total = sequential_p_value(reaches, 199, 20), reached.sum()
+    assert found == (
+        (total + 1) / 200 if total < 20 else 20 / (reached.cumsum().tolist().index(20) + 1)
+    )
+    assert asked == list(range(len(asked))) and (len(asked) < 100) == (share >= 0.3)
+
+
+def test_a_sequential_p_value_holds_its_size():
+    rows = np.random.default_rng(0).random((4000, 200))
+    found = np.array([sequential_p_value((row[1:] >= row[0]).take, 199, 20) for row in rows])
+    close([np.mean(found <= level) for level in (0.05, 0.25, 0.5)], [0.05, 0.25, 0.5], 0.02)
+
+
+def test_a_sequential_test_stops_only_if_it_cannot_reject():
+    fit, drawn = analysis.fcvar(DATA, 0, 1, d=0.8, b=0.6), []
+
+    def mapper(work, batches):
+        drawn.extend(number for batch in batches for number in batch)
+        return map(work, batches)
+
+    true = fit.test(beta=[[0.8, 1, 0]], draws=199, sequential=True, mapper=mapper)
+    assert true.bootstrap_p_value > 0.1 and len(drawn) < 199
+    assert fit.test(alpha=[[1, 0]], draws=39, sequential=True).bootstrap_p_value == 1 / 40
 
 
 def test_an_explosive_null_has_no_p_value():

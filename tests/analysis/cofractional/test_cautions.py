@@ -42,6 +42,20 @@ def test_changing_variance_makes_the_level_model_approximate():
     assert volatile.table["approximate"][:2].all() and "variance changes" in volatile.notes[0]
 
 
+def test_every_asymptotic_test_says_when_changing_variance_breaks_it():
+    def notes(data, **options):
+        found = (
+            analysis.fcvar_lag_table(data, 1, d=0.4, b=0.4),
+            analysis.fcvar(data, 0, d=0.4, b=0.4).test(alpha=[[1, 0]], **options),
+        )
+        return [" ".join(each.notes) for each in found]
+
+    volatile = NOISE * np.repeat([1, 5, 1], 200)[:, None]
+    assert not any(notes(NOISE)) and all("far too small" in each for each in notes(volatile))
+    assert "far too small" not in notes(volatile, draws=3)[1]
+    assert "pass draws=199" in repr(analysis.fcvar_rank_table(volatile, 0, d=0.4, b=0.4))
+
+
 def test_an_explosive_fit_is_not_identified():
     data = analysis.FcvarProcess(
         d=1, b=1, alpha=[0.03, 0], beta=[1, -1], gamma=[], omega=np.eye(2)
