@@ -9,11 +9,20 @@ from scipy.linalg import orth
 from scipy.special import chdtrc, ndtri
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis._checks import aligned_pair, as_series
+from fcix_dask.analysis._checks import (
+    aligned_pair,
+    as_series,
+    as_table,
+    is_labelled,
+    numbers,
+    on_common_dates,
+    refuse_if_sorted,
+    standardised,
+)
 from fcix_dask.analysis._result import Result, one_row
-from fcix_dask.analysis._types import SeriesLike
+from fcix_dask.analysis._types import SeriesLike, TableLike
 from fcix_dask.analysis.spans import TRADING_DAYS, Spans, spans_of
-from fcix_dask.errors import InputError
+from fcix_dask.errors import InputError, counted
 
 FEWEST_POINTS = 30
 # No span is longer than this part of the sample, as the dates before the first full one are lost.
@@ -82,7 +91,30 @@ def past_means(values: Floats, spans: Sequence[int], start: int) -> Floats:
     return np.column_stack([(sums[dates] - sums[dates - span]) / span for span in spans])
 
 
-def granger_test(source: SeriesLike, target: SeriesLike) -> GrangerTest:
+def _control_values(controls: TableLike, source: SeriesLike, target: SeriesLike) -> Floats:
+    """The controls on the dates of the test, centred and scaled. They must have them all."""
+    table = as_table(controls, "controls")
+    pair = [as_series(each) for each in (source, target)]
+    dated = [own for own, given in zip(pair, (source, target), strict=True) if is_labelled(given)]
+    dates = on_common_dates(*pair)[0].index if len(dated) == 2 else (dated or pair)[0].index
+    if dated and is_labelled(controls):
+        table = table.reindex(dates)
+    else:
+        refuse_if_sorted(controls, table, "controls")
+        for name, given, used in zip(("source", "target"), (source, target), pair, strict=True):
+            refuse_if_sorted(given, used, name)
+    if len(table) != len(dates) or table.empty:
+        raise InputError(
+            f"controls has {len(table):,} rows and {counted(table.shape[1], 'column')}, but needs "
+            f"a column or more, on the {len(dates):,} dates of the series. Align them first."
+        )
+    columns = [numbers(each, 1, f"The control {name!r}") for name, each in table.items()]
+    return standardised(np.column_stack(columns))
+
+
+def granger_test(
+    source: SeriesLike, target: SeriesLike, *, controls: TableLike | None = None
+) -> GrangerTest:
     """Test whether the source's past helps to predict the target, beyond the target's own past.
 
     Parameters
@@ -91,6 +123,9 @@ def granger_test(source: SeriesLike, target: SeriesLike) -> GrangerTest:
         At least 30 finite values in time order. Two labelled series are compared on their common
         dates, with a warning if that leaves some out. Arrays must have the same length, and count
         as trading days.
+    controls : Series, DataFrame or array_like, optional
+        Other series whose past is allowed for too, such as the market's return. They need a value
+        on every date of the test.
 
     Returns
     -------
@@ -102,7 +137,8 @@ def granger_test(source: SeriesLike, target: SeriesLike) -> GrangerTest:
     Both series become normal scores, so that a few extreme dates do not decide. The target is
     regressed on a constant and its own means over the last 1, 2, 3, 5, 10, 21, 63 and 252 trading
     days, which take up long memory. The test is of adding the source's means over 1, 5 and 21.
-    The spans follow the frequency of the dates, and those above an eighth of the sample are
+    Any `controls` are in both regressions, as they are given, with their means over those three
+    spans. The spans follow the frequency of the dates, and those above an eighth of the sample are
     dropped. Helping to predict is not causing: both series may follow a third.
 
     References
@@ -130,6 +166,11 @@ def granger_test(source: SeriesLike, target: SeriesLike) -> GrangerTest:
     start = target_spans[-1]
     size = len(effect) - start
     own = np.column_stack([np.ones(size), past_means(effect, target_spans, start)])
+    if controls is not None:
+        others = _control_values(controls, source, target).T
+        own = np.hstack([own, *(past_means(each, source_spans, start) for each in others)])
+        if size <= own.shape[1] + len(source_spans):
+            raise InputError(f"{len(effect):,} dates are too few for {len(others)} controls.")
     both = np.column_stack([effect[start:], past_means(cause, source_spans, start)])
     unexplained = both - own @ np.linalg.lstsq(own, both, rcond=_ROUNDING)[0]
     # HC3: a residual is shrunk by its leverage, which would make a short sample reject too often.

@@ -2,10 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from helpers import VIX
 from scipy.signal import lfilter
 from scipy.stats import chi2, norm
 
-from fcix_dask import InputError, analysis
+from fcix_dask import InputError, analysis, open_results, read_prices
 
 
 def persistent_pair(seed, size=600):
@@ -13,10 +14,13 @@ def persistent_pair(seed, size=600):
     return np.exp(lfilter([1], [1, -0.95], shocks) / 4)
 
 
-def test_it_is_the_robust_score_test_of_statsmodels():
+@pytest.mark.parametrize("n_controls", [0, 2])
+def test_it_is_the_robust_score_test_of_statsmodels(n_controls):
+    controls = pd.DataFrame(np.random.default_rng(1).standard_t(5, (2100, n_controls)))
     source, target = map(pd.Series, persistent_pair(0, 2100))
     x, y = (pd.Series(norm.ppf(each.rank() / 2101)) for each in (source, target))
     own = [y.rolling(span).mean().shift() for span in (1, 2, 3, 5, 10, 21, 63, 252)]
+    own += [controls.rolling(span).mean().shift() for span in (1, 5, 21)]
     other = [x.rolling(span).mean().shift() for span in (1, 5, 21)]
     own, other = (np.column_stack(each)[252:] for each in (own, other))
     own = sm.add_constant(own)
@@ -26,12 +30,12 @@ def test_it_is_the_robust_score_test_of_statsmodels():
     inflated = scores / (1 - full.get_influence().hat_matrix_diag[:, None])
     expected = scores.sum(axis=0) @ np.linalg.solve(inflated.T @ inflated, scores.sum(axis=0))
 
-    found = analysis.granger_test(source, target)
+    found = analysis.granger_test(source, target, controls=controls if n_controls else None)
     assert (found.df, found.n_obs) == (3, 2100 - 252)
     assert found.statistic == pytest.approx(expected)
     assert found.summary()["p_value"].item() == pytest.approx(chi2.sf(expected, 3))
     # Wald's test takes its covariance from the larger model, so it agrees only in the limit.
-    wald = full.wald_test(np.eye(12)[9:], scalar=True).statistic
+    wald = full.wald_test(np.eye(len(full.params))[-3:], scalar=True).statistic
     assert found.statistic == pytest.approx(wald, rel=0.05)
 
 
@@ -60,3 +64,42 @@ def test_a_series_is_not_tested_against_itself():
     series = persistent_pair(2)[0]
     with pytest.raises(InputError, match="nothing to test"):
         analysis.granger_test(series, np.log(series))
+
+
+def both_follow_the_market(seed):
+    market, first, second = np.random.default_rng(seed).standard_t(5, (3, 600))
+    columns = {"source": first - market, "target": second - np.roll(market, 1), "market": market}
+    return pd.DataFrame(columns, pd.bdate_range("2020", periods=600))
+
+
+def test_a_control_takes_away_the_lead_that_it_explains():
+    def rejects(data, **options):
+        return analysis.granger_test(data["source"], data["target"], **options).p_value < 0.05
+
+    samples = [both_follow_the_market(seed) for seed in range(100)]
+    assert all(map(rejects, samples))
+    assert 0.01 <= np.mean([rejects(each, controls=each["market"]) for each in samples]) <= 0.1
+
+
+def test_controls_are_matched_by_date_and_none_is_filled_in():
+    data = both_follow_the_market(0)
+    source, target, market = data["source"][10:], data["target"][10:], data["market"]
+    expected = analysis.granger_test(source.values, target.values, controls=market.values[10:])
+    assert analysis.granger_test(source, target, controls=market[::-1]) == expected
+    for controls, cause in [
+        (market[:-1], "'market' is nan at 2022-04-19"),
+        (market.values, "600 rows .* 590 dates"),
+        (market * 0, "constant"),
+        (np.random.default_rng(0).normal(size=(590, 200)), "too few for 200 controls"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            analysis.granger_test(source, target, controls=controls)
+
+
+@pytest.mark.xdist_group("us")
+def test_the_real_vix_leads_only_without_the_market(us_results):
+    index = open_results(us_results).index
+    vix = read_prices(VIX, values="prices").to_pandas().iloc[:, 0]
+    pair = pd.concat([vix, index["fcix"].to_series()], axis=1, keys=[0, 1], sort=True).dropna()
+    assert analysis.granger_test(pair[0], pair[1]).p_value < 1e-8
+    assert analysis.granger_test(pair[0], pair[1], controls=index["market_return"]).p_value > 0.4
