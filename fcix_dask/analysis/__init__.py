@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from fcix_dask.analysis.granger import granger_test
     from fcix_dask.analysis.matrices import comparison_matrix
     from fcix_dask.analysis.memory import fractional_difference, local_whittle
+    from fcix_dask.analysis.projections import local_projections
     from fcix_dask.analysis.regimes import period_means, segment
     from fcix_dask.analysis.rivals import rival_measures
     from fcix_dask.analysis.transfer import transfer_entropy
@@ -38,6 +39,7 @@ __all__ = [
     "granger_test",
     "impulse_responses",
     "information_dynamics",
+    "local_projections",
     "local_whittle",
     "period_means",
     "regularity_class",
@@ -64,6 +66,7 @@ _MODULES = {
     "granger": ("granger_test",),
     "matrices": ("comparison_matrix",),
     "memory": ("fractional_difference", "local_whittle"),
+    "projections": ("local_projections",),
     "regimes": ("period_means", "segment"),
     "rivals": ("rival_measures",),
     "transfer": ("transfer_entropy",),

@@ -118,7 +118,7 @@ def is_labelled(data: object) -> bool:
     return isinstance(data, pd.Series | pd.DataFrame) or hasattr(data, "to_pandas")
 
 
-def refuse_if_sorted(given: object, used: pd.Series, name: str) -> None:
+def refuse_if_sorted(given: object, used: pd.Series | pd.DataFrame, name: str) -> None:
     """Where values are matched by position, sorting one side would pair the wrong ones."""
     own = unwrapped(given)
     if isinstance(own, pd.Series | pd.DataFrame) and not own.index.equals(used.index):
@@ -149,6 +149,29 @@ def as_table(data: object, name: str) -> pd.DataFrame:
     if table is None:
         raise wrong_type(data, name, "a table of numbers, with a row for each date")
     return in_time_order(table, name)
+
+
+def series_table(data: object) -> pd.DataFrame:
+    """The argument `data` as series in time order. An array's are named x1, x2 and so on."""
+    table, frame = unwrapped(data), pd.DataFrame()
+    with suppress(TypeError, ValueError):
+        if np.asarray(table).ndim in (1, 2):
+            frame = pd.DataFrame(table)
+    if frame.empty:
+        raise wrong_type(data, "data", "a table of numbers, with a row for each date")
+    if not hasattr(table, "index"):
+        frame = frame.set_axis([f"x{number + 1}" for number in range(frame.shape[1])], axis=1)
+    return in_time_order(frame, "data")
+
+
+def column_values(frame: pd.DataFrame, least: int) -> Floats:
+    """The values of a `series_table`, of which each column must pass as `numbers`."""
+    return np.column_stack(
+        [
+            numbers(as_series(x, f"The column {name!r} of data"), least, f"The series {name!r}")
+            for name, x in frame.items()
+        ]
+    )
 
 
 def numbers(

@@ -26,6 +26,7 @@ CALLS = {
     ),
     "fractional_difference": lambda t, x, y: analysis.fractional_difference(x, 0.4),
     "granger_test": lambda t, x, y: analysis.granger_test(x, y).p_value,
+    "local_projections": lambda t, x, y: analysis.local_projections(t, 5).responses,
     "local_whittle": lambda t, x, y: analysis.local_whittle(x, method="exact").d,
     "period_means": lambda t, x, y: analysis.period_means(x),
     "regularity_class": lambda t, x, y: len(analysis.regularity_class(x)),

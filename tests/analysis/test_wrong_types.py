@@ -40,6 +40,7 @@ CALLS = {
     "information_dynamics": dict.fromkeys(["alpha", "beta", "gamma", "delta", "theta"], 1),
     "information_dynamics.blow_up_time": {"start": (1, 1)},
     "information_dynamics.trajectory": {"start": (1, 1), "times": [0, 0.1]},
+    "local_projections": {"data": TABLE, "steps": 5},
     "local_whittle": {"series": F},
     "period_means": {"series": F},
     "regularity_class": {"index": F},

@@ -1,6 +1,5 @@
 """The filtered series of the model, and the small matrix that stands for them."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Literal, get_args
@@ -11,11 +10,9 @@ from scipy.linalg import lapack
 
 from fcix_dask._types import Floats, Ints
 from fcix_dask.analysis._checks import (
-    as_series,
-    in_time_order,
-    numbers,
+    column_values,
+    series_table,
     standardised,
-    unwrapped,
     whole_number,
 )
 from fcix_dask.analysis._types import TableLike
@@ -130,24 +127,10 @@ def estimation_sample(
     if not isinstance(deterministic, str) or deterministic not in get_args(Deterministic):
         choices = ", ".join(get_args(Deterministic))
         raise wrong_type(deterministic, "deterministic", f"one of {choices}")
-    table = unwrapped(data)
-    frame = pd.DataFrame()
-    with suppress(TypeError, ValueError):
-        if np.asarray(table).ndim in (1, 2):
-            frame = pd.DataFrame(table)
-    if frame.empty:
-        raise wrong_type(data, "data", "a table of numbers, with a row for each date")
-    if not hasattr(table, "index"):
-        frame = frame.set_axis([f"x{number + 1}" for number in range(frame.shape[1])], axis=1)
-    frame = in_time_order(frame, "data")
+    frame = series_table(data)
     lags, initial = whole_number(lags, "lags", 0), whole_number(initial, "initial", 0)
     least = initial + (lags + 3) * (frame.shape[1] + 1) + 10
-    values = np.column_stack(
-        [
-            numbers(as_series(x, f"The column {name!r} of data"), least, f"The series {name!r}")
-            for name, x in frame.items()
-        ]
-    )
+    values = column_values(frame, least)
     if np.linalg.svd(standardised(values), compute_uv=False)[-1] < 1e-9 * np.sqrt(len(values)):
         raise InputError(
             "One series is a copy or an exact combination of the others, so the model has no "

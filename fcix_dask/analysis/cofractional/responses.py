@@ -1,7 +1,6 @@
 """Orthogonalised impulse responses, with bootstrap bands."""
 
 from collections.abc import Hashable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fcix_dask._types import Floats
-from fcix_dask.analysis._checks import generator, real_number, whole_number
+from fcix_dask.analysis._checks import generator, whole_number
 from fcix_dask.analysis._result import Result
 from fcix_dask.analysis._types import Seed
 from fcix_dask.analysis.cofractional.bootstrap import Mapper, Rebuilder, check_mapper, map_draws
@@ -20,6 +19,7 @@ from fcix_dask.analysis.cofractional.interpolation import (
 )
 from fcix_dask.analysis.cofractional.search import Point
 from fcix_dask.analysis.entropy import approximate_entropy
+from fcix_dask.analysis.shocks import band_level, causal_order, response_table
 from fcix_dask.errors import InputError, wrong_type
 
 _Draws = list[tuple[Floats, Floats]]  # moving-average weights and the covariance of shocks
@@ -39,6 +39,8 @@ class ImpulseResponses(Result):
         The pointwise bands in the same layout, or None without bootstraps.
     cholesky : DataFrame
         The effect at step 0 of each shock (column) on each series (row).
+    notes : tuple of str
+        A caution about the bands, if there are any.
     """
 
     responses: pd.DataFrame
@@ -47,6 +49,14 @@ class ImpulseResponses(Result):
     cholesky: pd.DataFrame
     _draws: _Draws
     _level: float
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        caution = (
+            "These bands are far too narrow on persistent, heavy-tailed series: 90% bands held the "
+            "truth about half the time. For bands that hold, use local_projections."
+        )
+        return () if self.lower is None else (caution,)
 
     def reordered(self, order: Sequence[Hashable]) -> "ImpulseResponses":
         """Orthogonalise the same fit and the same bootstraps in another causal order.
@@ -87,29 +97,16 @@ class ImpulseResponses(Result):
         )
 
 
-def _causal_order(order: Sequence[Hashable] | None, names: list[Hashable]) -> list[Hashable]:
-    with suppress(TypeError):
-        listed = names if order is None else list(order)
-        if len(listed) == len(names) and set(listed) == set(names):
-            return listed
-    raise wrong_type(order, "order", f"a list that has each of {names} once")
-
-
 def _orthogonalised(
     draws: _Draws, names: list[Hashable], order: Sequence[Hashable] | None, level: float
 ) -> ImpulseResponses:
-    places = [names.index(name) for name in _causal_order(order, names)]
+    places = [names.index(name) for name in causal_order(order, names)]
     there, back = np.ix_(places, places), np.ix_(np.argsort(places), np.argsort(places))
     factors = [np.linalg.cholesky(omega[there])[back] for _, omega in draws]
     paths = np.array(
         [weights @ factor for (weights, _), factor in zip(draws, factors, strict=True)]
     )
-    columns = pd.MultiIndex.from_product([names, names], names=["shock", "response"])
-
-    def table(values: Floats) -> pd.DataFrame:
-        steps = pd.RangeIndex(len(values), name="step")
-        return pd.DataFrame(values.mT.reshape(len(values), -1), steps, columns)
-
+    table = partial(response_table, names=names)
     lower = upper = None
     if len(draws) > 1:
         lower, upper = map(
@@ -195,7 +192,8 @@ def impulse_responses(
     Notes
     -----
     Each bootstrap estimates d and b again, but starts from the fit's own values. The bands
-    therefore do not allow for other local maxima of the likelihood.
+    therefore do not allow for other local maxima of the likelihood. On financial data they are far
+    too narrow, as d and b are weakly identified. Those of `local_projections` hold.
 
     References
     ----------
@@ -215,10 +213,8 @@ def impulse_responses(
     """
     if not isinstance(fit, Fcvar):
         raise wrong_type(fit, "fit", "the result of fcvar")
-    steps, level = whole_number(steps, "steps", 3), real_number(level, "level")
-    order = _causal_order(order, list(fit.data.columns))
-    if not 0 < level < 1:
-        raise InputError(f"level is {level}, but must lie between 0 and 1.")
+    steps, level = whole_number(steps, "steps", 3), band_level(level)
+    order = causal_order(order, list(fit.data.columns))
     check_mapper(mapper)
     draws = [(fit.moving_average(steps), fit.omega)]
     if whole_number(bootstraps, "bootstraps", 0):
