@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from helpers import close
 from statsmodels.tsa.ar_model import AutoReg
 
@@ -28,3 +29,16 @@ def test_self_entropy():
     assert found.order == 1 and abs(found.value + 0.5 * np.log(1 - 0.8**2)) < 0.05
     expected = 0.5 * np.log(series[3:].var() / AutoReg(series, 3).fit().sigma2)
     close(analysis.self_entropy(series, 3).value, expected)
+
+
+@pytest.mark.parametrize(("size", "order"), [(5, 3), (513, 1), (1100, 2), (700, 4)])
+@pytest.mark.parametrize("tolerance", [0, 0.1, 0.3, 99])
+def test_approximate_entropy_is_pincus_sum_even_with_ties_at_the_tolerance(size, order, tolerance):
+    values = np.random.default_rng(size).normal(size=size).round(1)
+
+    def mean_log_share(length):
+        words = np.lib.stride_tricks.sliding_window_view(values, length)
+        return np.log((abs(words - words[:, None]).max(axis=2) <= tolerance).mean(axis=1)).mean()
+
+    expected = mean_log_share(order) - mean_log_share(order + 1)
+    assert analysis.approximate_entropy(values, order, tolerance) == pytest.approx(expected)
