@@ -18,7 +18,7 @@ from fcix_dask.analysis._checks import (
 )
 from fcix_dask.analysis._result import Result, one_row
 from fcix_dask.analysis._types import Seed, SeriesLike
-from fcix_dask.analysis.granger import regression_spans
+from fcix_dask.analysis.granger import normal_scores, past_means, regression_spans
 from fcix_dask.analysis.sieve import Sieve
 from fcix_dask.errors import InputError, wrong_type
 
@@ -26,11 +26,17 @@ _BURN_IN = 50
 _MAX_CELLS = 2**16
 _MAX_SIMULATED = 2**23
 _MOST_STATES = 10
+_MEMORY_SPAN, _SURE = 21, 2.5  # dates, and standard errors
 # Points simulated in one task. It is fixed, so that the tasks do not depend on the workers.
 _BATCH_POINTS = 2**18
 NEGATIVE_RENYI = (
     "Renyi's transfer entropy can be negative, as knowing more can raise that entropy. A negative "
     "effective value means that a shuffled source scores higher, and is no flow the other way."
+)
+_PERSISTENT = (
+    "The target remembers more than the 'markov' null allows, so this p-value can be far too "
+    "small: the test finds flows between such series even if they are unrelated. Pass "
+    "null='sieve', or use granger_test."
 )
 
 MapDraws: TypeAlias = Callable[
@@ -55,7 +61,8 @@ class TransferEntropy(Result):
     se : float or None
         The standard deviation of the bootstraps, or None without them.
     notes : tuple of str
-        Remarks on a discrete series, a negative value, or more patterns of bins than points.
+        A caution if the test fails on such series. Also remarks on a discrete series, a negative
+        value, or more patterns of bins than points.
     """
 
     value: float
@@ -149,6 +156,20 @@ def _markov_bootstrap(target: Ints, order: int, count: int, random: np.random.Ge
     return target[path[_BURN_IN:].T]
 
 
+def _outlasts_chain(values: Floats, symbols: Ints, order: int) -> bool:
+    """Whether, given its last `order` bins, a series' level or size follows its earlier past."""
+    span = min(_MEMORY_SPAN, (len(values) - order) // 2)
+    history, scores = _history_codes(symbols, order)[span:], normal_scores(values)
+    for each in (scores, np.abs(scores)):
+        both = pd.DataFrame(past_means(each[:-order], [span], span)).assign(
+            now=each[span + order :]
+        )
+        products = (both - both.groupby(history).transform("mean")).prod(axis=1)
+        if products.sum() > _SURE * np.linalg.norm(products) + 1e-9:
+            return True
+    return False
+
+
 def _sieve_draws(
     sieve: Sieve, bins: tuple[Ints, Ints], lags: tuple[int, int], q: float, seed: int, draws: range
 ) -> list[float]:
@@ -216,9 +237,9 @@ def transfer_entropy(
     -----
     Under the "markov" null the binned target is a Markov chain of its own, whose order is its lag.
     A series with long memory, such as volatility, is no such chain, and the test then rejects far
-    too often. The "sieve" null simulates both series from the regressions of `granger_test`, with
-    the tested direction switched off. It keeps their memory, their correlation on the same date,
-    and the other direction. It is meant for continuous series.
+    too often, as the result's `notes` will say. The "sieve" null simulates both series from the
+    regressions of `granger_test`, with the tested direction switched off. It keeps their memory,
+    their correlation on the same date, and the other direction. It is meant for continuous series.
 
     References
     ----------
@@ -274,6 +295,8 @@ def transfer_entropy(
         null_draws += [_plug_in_estimate(cause, each, orders, q) for each in copies]
 
     notes = []
+    if null == "markov" and null_draws and _outlasts_chain(series[1], effect, target_lags):
+        notes.append(_PERSISTENT)
     cells = (int(cause.max()) + 1) ** source_lags * (int(effect.max()) + 1) ** (target_lags + 1)
     if cells > size:
         notes.append("There are more patterns than points, so the raw value is mostly bias.")

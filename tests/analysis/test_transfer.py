@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import close
 
@@ -86,3 +87,17 @@ def test_a_negative_value_is_explained():
     found = [analysis.transfer_entropy(*pair, q=0.1, shuffles=20, bootstraps=0) for pair in pairs]
     negative = [min(each.value, each.effective) < 0 for each in found]
     assert any(negative) and negative == ["can be negative" in repr(each) for each in found]
+
+
+def test_the_default_test_says_that_it_fails_on_a_placebo(shared):
+    real = pd.read_csv(shared / "reference/us_fcix_1990_2019.csv").dropna()
+    placebo, fcix = np.roll(real["vix"], 2520), real["fcix"].to_numpy()
+    for pair in ((placebo, fcix), (fcix, placebo), (placebo[:1000], fcix[-1000:])):
+        assert "null='sieve'" in repr(analysis.transfer_entropy(*pair, shuffles=0, bootstraps=9))
+    for options in ({"null": "sieve", "bootstraps": 9}, {"bootstraps": 0}):
+        assert not analysis.transfer_entropy(placebo, fcix, shuffles=0, **options).notes
+
+
+def test_series_without_memory_get_no_such_caution():
+    for noise in np.random.default_rng(0).normal(size=(20, 2, 1000)):
+        assert not analysis.transfer_entropy(*noise, shuffles=0, bootstraps=1).notes
