@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -89,6 +88,19 @@ def _project(basis: Floats, pivot: float, outcomes: Floats) -> tuple[Floats, Flo
     return weights @ outcomes, scores.T @ scores
 
 
+def _bias_corrected(paths: Floats, controls: Floats) -> Floats:
+    """Paths along the first axis, without their bias in a short sample (Herbst and Johannsen).
+
+    The controls of later dates hold the shock, and so take up part of the response. They are given
+    as an orthonormal basis.
+    """
+    rows, corrected = np.ascontiguousarray(controls), paths.copy()
+    overlaps = [np.vdot(rows[gap:], rows[:-gap]) / len(rows) for gap in range(1, len(paths))]
+    for step in range(1, len(paths)):
+        corrected[step] += np.tensordot(overlaps[:step], corrected[step - 1 :: -1], 1)
+    return corrected
+
+
 def _critical_values(n_obs: int, steps: Ints, tail: float) -> Floats:
     """Student's t on the number of windows that do not overlap. Normal ones cover too little."""
     return np.asarray(stdtrit(np.maximum(n_obs / (steps + 1), 1), 1 - tail))
@@ -163,12 +175,16 @@ def local_projections(
     eighth of the sample are dropped. These controls leave the shock unpredictable, so White's
     standard errors (HC3) need no allowance for overlap [2]_. All steps use the same dates.
 
+    In a short sample of persistent series, the estimates are too near 0 at late steps. So each band
+    is widened to hold its own bias-corrected form too [3]_.
+
     References
     ----------
     .. [1] Jorda (2005). Estimation and inference of impulse responses by local projections.
            American Economic Review 95.
     .. [2] Montiel Olea and Plagborg-Moller (2021). Local projection inference is simpler and more
            robust than you think. Econometrica 89.
+    .. [3] Herbst and Johannsen (2024). Bias in local projections. Journal of Econometrics 240.
 
     Examples
     --------
@@ -206,14 +222,19 @@ def local_projections(
             paths[:, response, shock] = path
             errors[:, response, shock] = np.sqrt(covariance.diagonal())
             may_peak[:, response, shock] = _may_peak(path, covariance, n_obs, level)
-    units, table = np.divide.outer(*[raw.std(axis=0)] * 2), partial(response_table, names=names)
-    responses, se = table(paths * units), table(errors * units)
-    margins = se.mul(_critical_values(n_obs, np.arange(steps + 1), (1 - level) / 2), axis=0)
+    margins = errors * _critical_values(n_obs, np.arange(steps + 1), (1 - level) / 2)[:, None, None]
+    edges = np.stack([paths - margins, paths + margins], axis=1)
+    edges = np.concatenate([edges, _bias_corrected(edges, basis[:, :-width])], axis=1)
+    units = np.divide.outer(raw.std(axis=0), raw.std(axis=0))
+    responses, lower, upper, se = (
+        response_table(each * units, names)
+        for each in (paths, edges.min(axis=1), edges.max(axis=1), errors)
+    )
     notes = []
     if steps > (most := len(raw) // DATES_A_STEP):
         notes.append(
             f"With {len(raw):,} dates, the responses beyond step {most} can be much too small, and "
             "their bands may miss the truth more often than they say."
         )
-    bands = responses - margins, responses + margins
-    return LocalProjections(responses, *bands, se, table(may_peak), level, n_obs, tuple(notes))
+    peaks = response_table(may_peak, names)
+    return LocalProjections(responses, lower, upper, se, peaks, level, n_obs, tuple(notes))

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from helpers import VIX
+from helpers import VIX, close
 from scipy.signal import lfilter
 from scipy.stats import chi2, norm
 
@@ -102,4 +102,6 @@ def test_the_real_vix_leads_only_without_the_market(us_results):
     vix = read_prices(VIX, values="prices").to_pandas().iloc[:, 0]
     pair = pd.concat([vix, index["fcix"].to_series()], axis=1, keys=[0, 1], sort=True).dropna()
     assert analysis.granger_test(pair[0], pair[1]).p_value < 1e-8
-    assert analysis.granger_test(pair[0], pair[1], controls=index["market_return"]).p_value > 0.4
+    returns = open_results(us_results).returns.load()
+    mean_log_return = np.log(returns.where(abs(np.log(returns)) < np.log(3))).mean("asset")
+    close(analysis.granger_test(pair[0], pair[1], controls=mean_log_return).p_value, 0.45, 0.005)

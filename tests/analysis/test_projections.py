@@ -8,9 +8,9 @@ from scipy.signal import lfilter
 from fcix_dask import InputError, analysis
 
 
-def persistent(seed, size=1000, width=2):
+def persistent(seed, size=1000, width=2, root=0.95):
     shocks = np.random.default_rng(seed).standard_t(4, (size, width))
-    return pd.DataFrame(lfilter([1], [1, -0.95], shocks, axis=0), columns=list("abc")[:width])
+    return pd.DataFrame(lfilter([1], [1, -root], shocks, axis=0), columns=list("abc")[:width])
 
 
 @pytest.mark.parametrize("step", [1, 7, 20])
@@ -38,9 +38,11 @@ def test_a_shock_is_one_unit_and_moves_at_once_only_what_comes_after_it():
     assert first.lower.index.equals(layout.responses.index)
 
 
-def test_the_bands_hold_the_true_responses():
-    truth = np.outer(0.95 ** np.arange(41), [1, 0, 0, 1])
-    found = [analysis.local_projections(persistent(seed), 40) for seed in range(100)]
+@pytest.mark.parametrize("root", [0.95, 0.99])
+def test_the_bands_hold_the_true_responses(root):
+    truth = root ** np.arange(81)[:, None]
+    samples = (persistent(seed, root=root) for seed in range(100))
+    found = [analysis.local_projections(each["a"]) for each in samples]
     held = np.array([(each.lower <= truth) & (truth <= each.upper) for each in found])
     assert 0.85 < held[:, 1:21].mean() < 0.95 and 0.8 < held[:, 21:].mean() < 0.95
 
@@ -73,7 +75,7 @@ def test_one_series_will_do_and_a_short_sample_is_told():
         (lambda data: data[:40], "fewer steps"),
         (lambda data: data.assign(b=data["a"].shift(fill_value=0)), "has no shocks"),
         (lambda data: data.assign(b=1), "'b' is constant"),
-        (lambda data: data.mask(data > 20), "is nan"),
+        (lambda data: data.mask(data == data.max()), "is nan"),
         (lambda data: data.set_axis(["a", "a"], axis=1), "one name"),
     ],
 )
