@@ -1,10 +1,12 @@
 """Long memory: fractional differences, and the order d of a series."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.optimize import minimize_scalar
 
@@ -23,6 +25,7 @@ from fcix_dask.errors import InputError, wrong_type
 
 _DIFFERENCING_ORDERS = (-1, 0, 1, 2)
 _LOWEST_D, _HIGHEST_D = -1.5, 2.5
+_WHITENING_LAGS = 10
 
 
 def difference_weights(d: float, size: int) -> Floats:
@@ -102,18 +105,21 @@ class LocalWhittle(Result):
     notes : tuple of str
         A caution if the search stuck at a jump or a bound, where the standard error is only a
         guide.
+    robust_se : float
+        A standard error that allows for changing variance. On financial data `se` and the
+        summary's interval are too small, often by half.
     """
 
     d: float
     se: float
     frequencies: int
     notes: tuple[str, ...] = ()
+    robust_se: float = np.nan
 
     def summary(self) -> pd.DataFrame:
         low, high = self.d - 1.96 * self.se, self.d + 1.96 * self.se
-        return one_row(
-            "local Whittle", d=self.d, se=self.se, low=low, high=high, m=self.frequencies
-        )
+        columns = {"d": self.d, "se": self.se, "low": low, "high": high, "m": self.frequencies}
+        return one_row("local Whittle", **columns, robust_se=self.robust_se)
 
 
 def _differenced(values: Floats, times: int) -> Floats:
@@ -162,6 +168,31 @@ def _exact_estimate(values: Floats, count: int, start: float) -> float:
     return float(minimize_scalar(objective, bounds=bounds, options={"xatol": 1e-10}).x)
 
 
+def _shocks(values: Floats, d: float) -> Floats:
+    """A series without its long memory and a short autoregression, at variance 1."""
+    level = values[0] if d > 0.5 else values.mean()
+    short = CausalFilter(difference_weights(d, len(values)))(values - level)
+    words = sliding_window_view(short, min(_WHITENING_LAGS, len(values) // 10) + 1)
+    past = np.column_stack([np.ones(len(words)), words[:, :-1]])
+    errors = words[:, -1] - past @ np.linalg.lstsq(past, words[:, -1])[0]
+    return np.asarray(errors / (errors.std() or 1))
+
+
+def robust_covariance(series: Sequence[Floats], orders: Sequence[float], count: int) -> Floats:
+    """The covariance of local Whittle estimates on `count` frequencies, if variances change.
+
+    An estimate's error is a sum over pairs of dates of a weight times their two shocks. This is the
+    variance that flipping each date's signs at random would give it, found without the draws.
+    """
+    shocks = np.array([_shocks(*each) for each in zip(series, orders, strict=True)])
+    size, logs = shocks.shape[1], np.log(np.arange(1, count + 1))
+    logs -= logs.mean()
+    weights = fft.fft(np.append(0, logs), len(series[0])).real[1:size] ** 2
+    spectra = np.abs(fft.rfft(shocks * shocks[:, None], 2 * size)) ** 2
+    products = fft.irfft(spectra)[..., 1:size] @ weights
+    return np.asarray(products / (np.arange(size - 1, 0, -1) @ weights) / (4 * logs @ logs))
+
+
 def local_whittle(
     series: SeriesLike,
     frequencies: int | None = None,
@@ -186,7 +217,7 @@ def local_whittle(
     Returns
     -------
     LocalWhittle
-        The estimate and its standard error.
+        The estimate and its standard errors.
 
     References
     ----------
@@ -227,4 +258,5 @@ def local_whittle(
             f"The estimate stuck at d = {d:.1f}, where the objective jumps, so it and its standard "
             f"error are only a guide.{remedy}"
         )
-    return LocalWhittle(d, float(0.5 / np.sqrt(count)), count, tuple(notes))
+    robust_se = float(np.sqrt(abs(robust_covariance([values], [d], count).item())))
+    return LocalWhittle(d, float(0.5 / np.sqrt(count)), count, tuple(notes), robust_se)
