@@ -25,7 +25,7 @@ Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 USE_DRAWS = "For a bootstrap test, pass draws=199."
 # Beyond this growth of a shock, a copy is all explosion and rounding.
 _EXPLOSIVE = 1e8
-_SMALLEST_BATCH = 10
+_SMALLEST_BATCH, _SMALLEST_ROUND = 5, 10
 # A sequential test stops once its p-value must exceed this, and so many copies have reached the
 # statistic. Such a p-value is good to about a fifth of itself.
 STOPS_ABOVE, _FEWEST_REACHED = 0.1, 20
@@ -113,7 +113,7 @@ def sequential_p_value(reaches: Callable[[range], Bools], draws: int, enough: in
             return enough / (reached[enough - 1] + 1)
         done = numbers.stop
         # As many more as are likely to be needed.
-        count = max((enough - len(reached)) * done // max(len(reached), 1), _SMALLEST_BATCH)
+        count = max((enough - len(reached)) * done // max(len(reached), 1), _SMALLEST_ROUND)
     return (1 + len(reached)) / (1 + draws)
 
 

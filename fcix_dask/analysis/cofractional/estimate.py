@@ -363,9 +363,8 @@ def fit_specification(
         notes.append("With rank 0 and no lags, b is not in the model: it is shown equal to d.")
         fixed = space.origin[0] if not space.directions[0].any() else None
         space, also_from = parameter_space(fixed, None, True, True, (space.low, space.high)), ()
-    rough = partial(profile.rough.loglik, spec=spec)
-    precise = None if profile.rough is profile else partial(profile.loglik, spec=spec)
-    maxima, surface = global_search(space, rough, also_from, precise)
+    loglik = partial(profile.logliks, spec=spec)
+    maxima, surface = global_search(space, loglik, also_from, profile.rough(spec))
     _, d, b = maxima[0]
     estimates = profile.solve(d, b, spec)
     estimates = estimates if spec.restrictions else normalised(estimates)

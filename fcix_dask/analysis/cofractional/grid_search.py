@@ -47,7 +47,7 @@ def grid_maxima(profile: InterpolatedLikelihood, *hypotheses: Hypothesis) -> lis
         if precise.any() and has_closed_form(sample, spec):
             values = logliks_of(sample, factors[precise], spec)
         else:
-            values = np.array([profile.loglik(d, b, spec) for d, b in points.tolist()])
+            values = profile.logliks(points, spec)
         return float(values.max()), points[values.argmax()]
 
     maxima = []

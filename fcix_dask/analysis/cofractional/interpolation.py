@@ -5,7 +5,6 @@ give all of them to rounding. We keep the R of those filtered series rather than
 which would square the loss of precision. Bootstrap copies need less, and take the Gram matrix.
 """
 
-from copy import copy
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
@@ -16,8 +15,13 @@ from scipy.special import comb
 
 from fcix_dask._types import Floats
 from fcix_dask.analysis.cofractional.design import EstimationSample, r_factor
-from fcix_dask.analysis.cofractional.likelihood import ProfileLikelihood
-from fcix_dask.analysis.cofractional.search import ParameterSpace
+from fcix_dask.analysis.cofractional.likelihood import (
+    ProfileLikelihood,
+    Specification,
+    has_closed_form,
+    logliks_of,
+)
+from fcix_dask.analysis.cofractional.search import LogLikelihood, ParameterSpace
 from fcix_dask.analysis.memory import CausalFilter, difference_weights
 
 _ROUNDING, _RIDGE = 1e-15, 1e-14
@@ -102,7 +106,6 @@ class InterpolatedLikelihood(ProfileLikelihood):
 
     basis: Basis
     quick: bool = False
-    tolerance: float = _TOLERANCE_FOR_SLOPES
 
     def __post_init__(self) -> None:
         sample, (padded, spectra, ones, mix) = self.sample, _filters(self.basis)
@@ -120,11 +123,15 @@ class InterpolatedLikelihood(ProfileLikelihood):
         self._by_node = small.transpose(2, 1, 0).reshape(self.basis.count, -1)
         self._sizes = np.linalg.norm(small, axis=0).sum(axis=1)
 
-    @cached_property
-    def rough(self) -> ProfileLikelihood:
-        twin = copy(self)
-        twin.tolerance, twin._factors = _ROUGH_TOLERANCE, {}
-        return twin
+    def rough(self, spec: Specification) -> LogLikelihood | None:
+        def logliks(points: Floats) -> Floats:
+            factors = self._checked(*self._designs(points, spec.lags), spec.lags, _ROUGH_TOLERANCE)
+            found, is_lost = np.empty(len(points)), np.isnan(factors[:, 0, 0])
+            found[~is_lost] = logliks_of(self.sample, factors[~is_lost], spec)
+            found[is_lost] = self.logliks(points[is_lost], spec)
+            return found
+
+        return logliks if has_closed_form(self.sample, spec) else None
 
     def factors(self, points: Floats, lags: int) -> Floats:
         """For each (d, b), the R of the short-run regressors, the long-run ones and the left side.
@@ -154,7 +161,7 @@ class InterpolatedLikelihood(ProfileLikelihood):
     def factor(self, d: float, b: float, lags: int) -> Floats:
         if self._factors.get((d, b), (-1,))[0] < lags:
             designs, errors = self._designs(np.array([[d, b]]), lags)
-            if not np.isnan(self._checked(designs, errors, lags, self.tolerance)).any():
+            if not np.isnan(self._checked(designs, errors, lags, _TOLERANCE_FOR_SLOPES)).any():
                 self._factors[d, b] = lags, r_factor(designs[0])
         return super().factor(d, b, lags)
 

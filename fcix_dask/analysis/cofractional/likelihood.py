@@ -1,7 +1,6 @@
 """The likelihood at fixed d and b: a reduced-rank regression, by QR throughout."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -11,6 +10,7 @@ from fcix_dask._types import Floats
 from fcix_dask.analysis.cofractional.design import EstimationSample, r_factor
 from fcix_dask.analysis.cofractional.process import FcvarProcess
 from fcix_dask.analysis.cofractional.restrictions import Restrictions
+from fcix_dask.analysis.cofractional.search import LogLikelihood
 
 _COLLINEAR = 1e-13
 
@@ -158,10 +158,16 @@ class ProfileLikelihood:
     sample: EstimationSample
     _factors: dict[tuple[float, float], tuple[int, Floats]] = field(default_factory=dict)
 
-    @cached_property
-    def rough(self) -> "ProfileLikelihood":
-        """The same likelihood, where possible quicker and less precise, for finding its peaks."""
-        return self
+    def __getstate__(self) -> dict[str, object]:
+        """Without the factors of a search, which are many and can be made again."""
+        return vars(self) | {"_factors": {}}
+
+    def rough(self, spec: Specification) -> LogLikelihood | None:
+        """A quicker and less precise `logliks` for finding its peaks, if there is one."""
+        return None
+
+    def logliks(self, points: Floats, spec: Specification) -> Floats:
+        return np.array([self.loglik(d, b, spec) for d, b in points.tolist()])
 
     def factor(self, d: float, b: float, lags: int) -> Floats:
         if self._factors.get((d, b), (-1,))[0] < lags:

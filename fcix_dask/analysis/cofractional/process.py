@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 from fcix_dask._types import Floats
 from fcix_dask.analysis._checks import as_array, generator, real_number, whole_number
@@ -13,6 +14,31 @@ from fcix_dask.errors import InputError, wrong_type
 
 # L_b is about b L, so even at the usual bound of b = 0.1 a full correction in one step is only 10.
 _LARGEST_PULL = 20
+_LONGEST_DIRECT = 1000
+
+
+def _recurse(path: Floats, polynomial: Floats, known: int) -> None:
+    """Add to each step of a path, after the `known` ones, the lag polynomial of those before it.
+
+    `path` is (steps, series, paths) and `polynomial` is (series, lag, series). Step by step, a long
+    path would take quadratic time. So its first half acts on its second in one convolution.
+    """
+    size, width = path.shape[:2]
+    if size <= _LONGEST_DIRECT:
+        # Oldest lag first, so that each step is one product with the path so far.
+        weights = np.ascontiguousarray(polynomial[:, size - 1 : 0 : -1]).reshape(width, -1)
+        flat = path.reshape(size * width, -1)
+        for step in range(max(known, 1), size):
+            path[step] += weights[:, -step * width :] @ flat[: step * width]
+    elif known < size:
+        half, padded = max(size // 2, known), fft.next_fast_len(size, real=True)
+        _recurse(path[:half], polynomial, known)
+        spectra = (
+            fft.rfft(polynomial[:, :size], padded, axis=1),
+            fft.rfft(path[:half], padded, axis=0),
+        )
+        path[half:] += fft.irfft(np.einsum("ifj,fjp->fip", *spectra), padded, axis=0)[half:size]
+        _recurse(path[half:], polynomial, 0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -134,8 +160,6 @@ class FcvarProcess:
             np.array([-own, long, *short]),
             np.array([np.eye(width), self.pi, *self.gamma]),
         )
-        # Oldest lag first, so that each step is one product with the path so far.
-        weights = np.ascontiguousarray(polynomial[:, :0:-1]).reshape(width, -1)
         level = self.mu if constants and self.mu is not None else np.zeros(width)
         path = np.empty((size, width, shocks.shape[2]))
         path[known:] = shocks
@@ -145,10 +169,8 @@ class FcvarProcess:
             path[known:] += np.outer(long.cumsum()[known:], self.alpha @ self.rho)[:, :, None]
         if constants and self.xi is not None:
             path[known:] += self.xi[:, None]
-        flat = path.reshape(size * width, -1)
         with np.errstate(over="ignore", invalid="ignore"):
-            for step in range(max(known, 1), size):
-                path[step] += weights[:, -step * width :] @ flat[: step * width]
+            _recurse(path, polynomial, known)
         if not np.isfinite(path).all():
             raise InputError("The process explodes before the last step. See its roots.")
         return path[known:] + level[:, None]

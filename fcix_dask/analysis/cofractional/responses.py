@@ -129,8 +129,8 @@ def _refits(
     rows = ((each[:, None] + np.arange(_block_length(size))).ravel()[:size] for each in blocks)
     draws = []
     for copy in rebuilder.copies(errors[each % size] for each in rows):
-        profile = likelihood_of(copy, lags, model.space, quick=True).rough
-        objective = partial(profile.loglik, spec=model.spec)
+        profile = likelihood_of(copy, lags, model.space, quick=True)
+        objective = profile.rough(model.spec) or partial(profile.logliks, spec=model.spec)
         loglik, d, b = model.space.maximise_from(objective, start, precision=1e-2)
         if not np.isfinite(loglik):
             raise InputError(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -16,12 +16,14 @@ from fcix_dask.analysis.cofractional.restrictions import solution_space
 from fcix_dask.errors import InputError
 
 Point = tuple[float, float]
-LogLikelihood = Callable[[float, float], float]
+LogLikelihood = Callable[[Floats], Floats]  # at each row (d, b)
 LocalMaximum = tuple[float, float, float]  # loglik, d, b
 
 _GRID = 24
+_STEP = 1e-5  # of a finite difference
 _MAXIMA_REFINED = 4
 _SAME_MAXIMUM = 0.01
+_PRECISELY, _ROUGHLY = 1e-11, 1e-7  # the gain at which a climb stops
 _MAY_BE_HIGHEST = 1.0  # in log-likelihood
 
 
@@ -89,13 +91,13 @@ class ParameterSpace:
         return points
 
     def maximise_from(
-        self, loglik: LogLikelihood, start: Point, precision: float = 1e-11, restarts: int = 10
+        self, loglik: LogLikelihood, start: Point, precision: float = _PRECISELY, restarts: int = 10
     ) -> LocalMaximum:
         """The local maximum that is reached from `start`."""
-        at_start = loglik(*start)
+        at_start = float(loglik(np.array([start]))[0])
 
-        def objective(point: Sequence[float]) -> float:
-            return min(at_start - loglik(float(point[0]), float(point[1])), 1e6)
+        def losses(points: Floats) -> Floats:
+            return np.minimum(at_start - loglik(points), 1e6)
 
         if self.dimension == 0 or not np.isfinite(at_start):
             return (at_start, *start)
@@ -104,28 +106,34 @@ class ParameterSpace:
             span = last - first
             at, reach = (np.array(start) - first) @ span / (span @ span or 1), 1.5 / _GRID
             found = minimize_scalar(
-                lambda t: objective(first + t * span),
+                lambda t: losses((first + t * span)[None])[0],
                 bounds=(max(at - reach, 0), min(at + reach, 1)),
                 options={"xatol": precision**0.5 / 10},
             )
             d, b = first + found.x * span
         else:
             # b as a share of its range turns the triangle into a box.
-            def point(u: Sequence[float]) -> Point:
-                return u[0] / 20, self.low + u[1] / 20 * (
-                    (u[0] / 20 if self.ordered else self.high) - self.low
-                )
+            def points(u: Floats) -> Floats:
+                d, share = u.T / 20
+                room = (d if self.ordered else self.high) - self.low
+                return np.column_stack([d, self.low + share * room])
+
+            def loss_and_slope(u: Floats) -> tuple[float, Floats]:
+                steps = np.where(u + _STEP > np.transpose(box)[1], -_STEP, _STEP)
+                found = losses(points(np.vstack([u, u + np.diag(steps)])))
+                return found[0], (found[1:] - found[0]) / steps
 
             room = (start[0] if self.ordered else self.high) - self.low
             box = [(20 * self.low, 20 * self.high), (0, 20)]
             found = minimize(
-                lambda u: objective(point(u)),
+                loss_and_slope,
                 [20 * start[0], 20 * (start[1] - self.low) / room if room else 10],
+                jac=True,
                 method="L-BFGS-B",
                 bounds=box,
-                options={"eps": 1e-5, "ftol": precision, "gtol": 1e-4, "maxfun": 300},
+                options={"ftol": precision, "gtol": 1e-4, "maxfun": 100},
             )
-            d, b = point(found.x)
+            d, b = points(found.x)[0]
             # On a narrow ridge its memory of the curvature can stall it, well short of the top.
             slope = np.clip(found.x - found.jac, *np.transpose(box)) - found.x
             if restarts and np.abs(slope).max() > 1e-2 and found.fun < -1e-4:
@@ -141,16 +149,16 @@ def global_search(
     space: ParameterSpace,
     loglik: LogLikelihood,
     also_from: Sequence[Point] = (),
-    precise: LogLikelihood | None = None,
+    rough: LogLikelihood | None = None,
 ) -> tuple[list[LocalMaximum], Floats]:
     """The local maxima, highest first, and the surface as rows of (d, b, loglik).
 
-    If `loglik` is rough, the maxima that may be the highest are climbed again on the `precise` one.
+    If there is a `rough` likelihood, `loglik` serves only to finish those that may be the highest.
     """
-    points = space.grid()
+    points, quick = space.grid(), rough or loglik
     inside = ~np.isnan(points[..., 0])
     logliks = np.full(inside.shape, -np.inf)
-    logliks[inside] = [loglik(d, b) for d, b in points[inside].tolist()]
+    logliks[inside] = quick(points[inside])
     is_maximum = np.isfinite(logliks) & (logliks == maximum_filter(logliks, size=3, mode="nearest"))
     if not is_maximum.any():
         raise InputError(
@@ -158,13 +166,14 @@ def global_search(
             "larger b, or series that do not follow exactly from each other's past."
         )
     starts = points[is_maximum][np.argsort(-logliks[is_maximum])][:_MAXIMA_REFINED].tolist()
-    found = [space.maximise_from(loglik, (d, b)) for d, b in starts]
-    found += [space.maximise_from(loglik, at) for at in also_from if loglik(*at) > max(found)[0]]
+    climb = partial(space.maximise_from, quick, precision=_ROUGHLY if rough else _PRECISELY)
+    found = [climb((d, b)) for d, b in starts]
+    found += [climb(at) for at in also_from if quick(np.array([at]))[0] > max(found)[0]]
     maxima = _distinct(found)
-    if precise:
+    if rough:
         least = maxima[0][0] - _MAY_BE_HIGHEST
         maxima = _distinct(
-            [space.maximise_from(precise, at[1:]) if at[0] > least else at for at in maxima]
+            [space.maximise_from(loglik, at[1:]) if at[0] > least else at for at in maxima]
         )
     return maxima, np.column_stack([points[inside], logliks[inside]])
 

@@ -154,9 +154,11 @@ def fcvar_lag_table(
     warn_of_raw_levels(sample, max_lags)
     space, width = parameter_space(d, b, equal, ordered, bounds), sample.n_series
     profile = likelihood_of(sample, max_lags, space)
-    for point in space.grid().reshape(-1, 2).tolist():
-        if not np.isnan(point[0]):
-            profile.rough.factor(point[0], point[1], max_lags)
+    if not profile.rough(Specification(max_lags, width)):
+        # At each point of the grid, the largest model's factor serves all the others.
+        for point in space.grid().reshape(-1, 2).tolist():
+            if not np.isnan(point[0]):
+                profile.factor(point[0], point[1], max_lags)
     specs = (Specification(lags, width if rank is None else rank) for lags in range(max_lags + 1))
     fits = _nested_fits(profile, space, specs)
     table = _table(fits, "lags", "aic", "bic", "hqc")
@@ -276,19 +278,26 @@ def fcvar_rank_table(
     ranks = RankTable(table, chosen, fits, (note,) if any(approximate) else ())
     if not draws:
         return replace(ranks, notes=tuple(f"{note} {USE_DRAWS}" for note in ranks.notes))
-    if sample.has_rho and not initial:
-        # The jump from 0 to the first value would swamp the LR of data and copies alike.
-        first = min(_HELD_ROWS, len(sample.values) // 20)
-        # With no lag, rank 0 cannot fit series of unequal memory, and is rejected for that.
-        lags = max(lags, 1)
-        profile = likelihood_of(estimation_sample(data, lags, deterministic, first), lags, space)
-        fits = _nested_fits(
-            profile, space, (Specification(lags, rank) for rank in range(width + 1))
-        )
-    return _with_bootstrap(ranks, fits, bootstrap)
+    return with_bootstrap(ranks, bootstrap_fits(ranks), bootstrap)
 
 
-def _with_bootstrap(ranks: RankTable, fits: Sequence[Fcvar], bootstrap: WildBootstrap) -> RankTable:
+def bootstrap_fits(ranks: RankTable) -> tuple[Fcvar, ...]:
+    """The fits of each rank that the bootstrap tests, which need not be those of the table."""
+    state = ranks.fits[-1]._state
+    sample, space = state.profile.sample, state.space
+    if sample.initial or not sample.has_rho:
+        return ranks.fits
+    # The jump from 0 to the first value would swamp the LR of data and copies alike.
+    first = min(_HELD_ROWS, len(sample.values) // 20)
+    # With no lag, rank 0 cannot fit series of unequal memory, and is rejected for that.
+    lags = max(state.spec.lags, 1)
+    held = estimation_sample(sample.frame, lags, sample.deterministic, first)
+    specs = (Specification(lags, rank) for rank in range(len(ranks.fits)))
+    return _nested_fits(likelihood_of(held, lags, space), space, specs)
+
+
+def with_bootstrap(ranks: RankTable, fits: Sequence[Fcvar], bootstrap: WildBootstrap) -> RankTable:
+    """The table with the bootstrap's tests of its `bootstrap_fits`."""
     *nulls, full = fits
     tests = [null._bootstrap_against(full, bootstrap) for null in nulls]
     p_values = [*(p_value for p_value, _ in tests), np.nan]
@@ -297,7 +306,10 @@ def _with_bootstrap(ranks: RankTable, fits: Sequence[Fcvar], bootstrap: WildBoot
     table["bootstrap_LR"] = [*(max(2 * (full.loglik - null.loglik), 0) for null in nulls), np.nan]
     chosen = next(rank for rank, p_value in enumerate(p_values) if not p_value <= 0.05)
     notes = [
-        note.replace("model's p-values", "model's asymptotic p-values") for note in ranks.notes
+        note.replace("model's p-values", "model's asymptotic p-values").removesuffix(
+            f" {USE_DRAWS}"
+        )
+        for note in ranks.notes
     ]
     notes += [f"At rank {rank}: {note}" for rank, (_, own) in enumerate(tests) for note in own]
     return RankTable(table, chosen, ranks.fits, tuple(notes))

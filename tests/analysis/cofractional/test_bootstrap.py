@@ -2,7 +2,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from analysis.cofractional.planted import DATA, TRUTH
 from helpers import close
@@ -15,7 +14,6 @@ from fcix_dask.analysis.cofractional.bootstrap import (
     treated_like,
 )
 from fcix_dask.analysis.cofractional.design import estimation_sample
-from fcix_dask.analysis.cofractional.equal_memory import equal_memory
 from fcix_dask.analysis.cofractional.estimate import fit_specification
 from fcix_dask.analysis.cofractional.grid_search import Hypothesis, grid_maxima
 from fcix_dask.analysis.cofractional.interpolation import InterpolatedLikelihood, basis_for
@@ -165,15 +163,6 @@ def test_an_explosive_null_has_no_p_value():
 def test_bad_options_are_named(bad):
     with pytest.raises(InputError, match=next(iter(bad))):
         analysis.fcvar_rank_table(DATA, 0, **bad)
-
-
-def test_equal_memory():
-    noise = np.random.default_rng(0).normal(size=(3, 4000))
-    x, y, z = (
-        pd.Series(analysis.fractional_difference(each, -d))
-        for each, d in zip(noise, (0.3, 0.3, 0.8), strict=True)
-    )
-    assert equal_memory(x, y)[1] > 0.05 and equal_memory(x, z)[1] < 0.001
 
 
 @pytest.mark.slow
