@@ -2,7 +2,8 @@
 
 Every function takes a results folder or its `Results`, draws on `ax` or on new axes, and returns
 them. `level`, `index`, `monthly_index`, `assets` and the two figures of groups also take the
-Dataset that `chaos_index` gives.
+Dataset that `chaos_index` gives. The figures of regimes, responses, the FCVAR and the dynamical
+system also take your own results from `fcix_dask.analysis`.
 """
 
 from fcix_dask.report.figures import assets, index, level
@@ -16,6 +17,7 @@ from fcix_dask.study.forecast import forecast
 from fcix_dask.study.groups import contributions, group_heat_map
 from fcix_dask.study.impulse_responses import impulse_response
 from fcix_dask.study.lag_study import lag_study
+from fcix_dask.study.local_projections import local_projection
 from fcix_dask.study.long_memory import autocorrelation, spectrum
 from fcix_dask.study.regimes import regimes
 from fcix_dask.study.rivals import rival
@@ -38,6 +40,7 @@ __all__ = [
     "lag_study",
     "level",
     "likelihood_surface",
+    "local_projection",
     "monthly_index",
     "phase_portrait",
     "regimes",

@@ -11,6 +11,9 @@ import pandas as pd
 import pytest
 
 from fcix_dask import FcixWarning, chaos_index
+from fcix_dask.parallel.executors import Executor, no_progress
+from fcix_dask.settings import AnalysisOptions
+from fcix_dask.study.context import Study
 
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("FCIX_SHARED", ROOT.parent / "shared"))
@@ -163,3 +166,12 @@ def same_index(found, expected, tolerance=1e-10):
                 values,
                 1e4 * tolerance if name in ("level", "comovement") else tolerance,
             )
+
+
+def study_of(fcix, vix=None, market=None, compared=None, **options):
+    """A study of these series, in this thread and with no tensor."""
+    index = pd.DataFrame({"fcix": fcix} | ({} if market is None else {"market_return": market}))
+    index = index.rename_axis("time").to_xarray()
+    return Study(
+        index, None, vix, AnalysisOptions(**options), Executor, no_progress, compared or {}
+    )

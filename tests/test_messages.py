@@ -40,7 +40,7 @@ def test_no_text_is_shown_or_stored_with_a_token():
 
 @pytest.mark.slow
 def test_a_report_without_analyses_and_a_study_with_too_few_draws(here, fcix, monkeypatch):
-    monkeypatch.setattr("fcix_dask.study.run.CATALOGUE", [fcvar.SECTION])
+    monkeypatch.setattr("fcix_dask.study.plan.CATALOGUE", [fcvar.SECTION])
     build_index(market(130), "out")
     market(130, 1, seed=1).to_csv("vix.csv")
     assert "Run fcix analyze out" in fcix("report", "out").err

@@ -1,6 +1,6 @@
 """Slower series, and the regimes in them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -77,6 +77,7 @@ class Segmentation(Result):
     regimes: pd.DataFrame
     gamma: float
     penalty: float | None
+    _series: pd.Series | None = field(default=None, compare=False)  # for its figure
 
     def summary(self) -> pd.DataFrame:
         return self.regimes
@@ -160,4 +161,6 @@ def segment(
     ]
     numbered = pd.RangeIndex(1, len(rows) + 1, name="regime")
     regimes = pd.DataFrame(rows, numbered, ["start", "end", "length", "mean", "spread"])
-    return Segmentation(tuple(map(int, ends[:-1])), regimes, gamma / values.var(ddof=1), penalty)
+    return Segmentation(
+        tuple(map(int, ends[:-1])), regimes, gamma / values.var(ddof=1), penalty, labelled
+    )

@@ -17,11 +17,11 @@ from fcix_dask.api.arguments import (
     split_prices,
     warn_of_unused_reading,
 )
+from fcix_dask.api.contents import FolderContents
 from fcix_dask.api.context import session_for
 from fcix_dask.folder.compared import read_compared
-from fcix_dask.folder.lazy_tensor import lazy_returns, lazy_tensor
 from fcix_dask.folder.location import Folder
-from fcix_dask.folder.snapshot import read_analysis, read_folder
+from fcix_dask.folder.snapshot import read_folder
 from fcix_dask.index.attribution import asset_contributions
 from fcix_dask.inputs.side_tables.asset_tables import SIDE_INPUTS
 from fcix_dask.inputs.side_tables.events import load_events
@@ -29,8 +29,6 @@ from fcix_dask.inputs.side_tables.series import read_vix
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.readings.explanation import Explanation
 from fcix_dask.readings.records import Today
-from fcix_dask.returns.audit import audit_table
-from fcix_dask.returns.suspects import suspects_table
 from fcix_dask.settings import AnalysisOptions, ReportOptions, UpdateOptions, Values, as_date
 from fcix_dask.stages.cancel import cancel_run
 from fcix_dask.stages.explain import run_explain
@@ -43,7 +41,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
-class Results(os.PathLike[str]):
+class Results(FolderContents, os.PathLike[str]):
     """A results folder. Get one from `build_index`, `open_results` or `run`.
 
     It holds only the folder's name, so every attribute shows what is stored now. It can be given
@@ -77,43 +75,6 @@ class Results(os.PathLike[str]):
 
         return card(self._folder)
 
-    @property
-    def index(self) -> xr.Dataset:
-        """The contents of index.zarr, in memory."""
-        return read_folder(self._folder, lambda snapshot: snapshot.index)
-
-    @property
-    def fcix(self) -> pd.Series:
-        """The index, by date."""
-        return read_folder(self._folder, lambda snapshot: snapshot.variables("fcix"))[
-            "fcix"
-        ].to_series()
-
-    @property
-    def audit(self) -> pd.DataFrame:
-        """Every price, return, date and asset that was set aside, with the reason."""
-        return audit_table(read_folder(self._folder, lambda snapshot: snapshot.audit))
-
-    @property
-    def suspects(self) -> pd.DataFrame:
-        """What looks wrong, worst first. With `action` filled in, it serves as `overrides`."""
-        return suspects_table(read_folder(self._folder, lambda snapshot: snapshot.suspects))
-
-    @property
-    def analysis(self) -> xr.DataTree:
-        """The contents of analysis.zarr, in memory. It warns if they are of an earlier index."""
-        return read_analysis(self._folder)
-
-    @property
-    def tensor(self) -> xr.DataArray:
-        """The tensor as it was fitted: lazy, over (time, asset_i, asset_j), NaN where absent."""
-        return read_folder(self._folder, lazy_tensor)
-
-    @property
-    def returns(self) -> xr.DataArray:
-        """The gross returns as they were read, before any screen: lazy, over (time, asset)."""
-        return read_folder(self._folder, lazy_returns)
-
     @documenting(AnalysisOptions)
     def analyze(
         self,
@@ -136,18 +97,24 @@ class Results(os.PathLike[str]):
         draws: int = 199,
         bootstraps: int = 99,
         seed: int = 0,
+        only: str | Iterable[str] = (),
         client: "Client | None" = None,
     ) -> xr.DataTree:
         """Run the analyses, and store them in analysis.zarr.
+
+        A stored section is kept while the index, and the series and options that it reads, stay the
+        same. So is one whose series this call does not give again.
 
         Parameters
         ----------
         vix : Series, table, str or path, optional
             The VIX, or any one dated series to set beside the index. Without it, the analyses of
-            the pair are left out.
+            the pair are not computed.
         compare : mapping, optional
             Other series by name: each a Series, a table of several, another results folder, or a
             path, which may end in ``:COLUMN``. They may be daily, weekly or monthly.
+        only : str, or a list of them, optional
+            Compute only these sections, such as "granger", and leave the others as they are.
 
         Returns
         -------

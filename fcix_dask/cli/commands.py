@@ -15,6 +15,7 @@ from fcix_dask.cli.flags import Command, flags_of, from_flags, typed_flags
 from fcix_dask.cli.terminal import Terminal, reporting
 from fcix_dask.errors import FcixError, InputError, without_secrets
 from fcix_dask.job import TABLES, Job, load_job
+from fcix_dask.messages import one_line
 from fcix_dask.settings import (
     AnalysisOptions,
     ClusterOptions,
@@ -75,7 +76,7 @@ def _cluster_for_analysis() -> ClusterOptions:
     if is_unsized and study.get("vix") and (workers := processes.affordable_workers()) > 1:
         cluster = cluster.model_copy(update={"workers": workers, "cores": 1})
     if cluster.workers:
-        processes.preload(["fcix_dask.study.catalogue", "scipy.spatial"])
+        processes.preload(["fcix_dask.study.catalogue"])
     return cluster
 
 
@@ -87,7 +88,7 @@ def _run(job: Job, terminal: Terminal, tables: bool = False) -> None:
         results = run_loaded(job)
     folder = without_secrets(str(job.index.output)).rstrip("/")
     show_index(results, folder)
-    show_analysis(results.analysis, folder, tables)
+    show_analysis(results.analysis, folder, tables, job.analysis.only)
     click.echo(f"The report is {folder}/report.html")
 
 
@@ -126,21 +127,26 @@ def index(**_: Any) -> None:
         show_index(results, without_secrets(flags["output"]))
 
 
-@fcix.command()
+@fcix.command(context_settings={"allow_extra_args": True})
 @_FOLDER
 @_TABLES
 @flags_of(AnalysisOptions, ClusterOptions)
 def analyze(folder: str, tables: bool, **_: Any) -> None:
     """Run the paper's analyses on the index in DIR.
 
-    Regimes, long memory, the lag study and rival measures; with --vix also the FCVAR, impulse
-    responses and information flow. Prints the main findings, and stores all in analysis.zarr.
+    Regimes, long memory, the lag study and rival measures; with --vix also leads, responses to
+    shocks, the FCVAR and information flow. Prints the main findings, and stores all in
+    analysis.zarr. A stored section is kept until what it depends on changes.
     """
+    flags, context = typed_flags(AnalysisOptions), click.get_current_context()
+    if context.args and "only" not in flags:
+        context.fail(f"Got unexpected extra argument ({one_line(context.args[0])})")
+    only = [*flags.pop("only", ()), *context.args]  # --only takes several names at once too.
     with reporting() as terminal, _session(terminal, _cluster_for_analysis()):
         from fcix_dask.cli.summaries import show_analysis
 
-        tree = fcix_dask.Results(folder).analyze(**typed_flags(AnalysisOptions))
-        show_analysis(tree, without_secrets(folder), tables)
+        tree = fcix_dask.Results(folder).analyze(**flags, only=only)
+        show_analysis(tree, without_secrets(folder), tables, only)
 
 
 @fcix.command()

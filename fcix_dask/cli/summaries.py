@@ -2,7 +2,7 @@
 
 import textwrap
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -32,13 +32,14 @@ def _show(rows: list[tuple[str, str]]) -> None:
         click.echo(f"{click.style(label.ljust(11), bold=True)}{one_line(text)}")
 
 
-def show_analysis(tree: xr.DataTree, folder: str, tables: bool) -> None:
+def show_analysis(tree: xr.DataTree, folder: str, tables: bool, only: Collection[str]) -> None:
+    """Print the headlines; or in full, the sections that `only` names, or with `tables` all."""
     console, sections = plain_console(), sections_of(tree)
     is_weighted = AnalysisManifest.of(tree).is_weighted
-    if tables:
+    if tables or only:
         if is_weighted:
             console.print("The index is weighted.")
-        _show_sections(console, sections.values())
+        _show_sections(console, [sections[name] for name in sections if name in (only or sections)])
         console.print(f"\nEverything is in {folder}/analysis.zarr")
         return
     console.print(f"\nFindings{', of the weighted index' * is_weighted}", style="bold")

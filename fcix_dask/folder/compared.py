@@ -21,16 +21,21 @@ from fcix_dask.store.schema import INDEX
 
 @dataclass(frozen=True)
 class Compared:
-    """The `series` by name, and as `markets` the levels of those that are another folder's."""
+    """The `series` by name, and as `markets` the levels of those that are another folder's.
+
+    `names` are those that the user gave, each of which may stand for several series.
+    """
 
     series: dict[str, pd.Series] = field(default_factory=dict)
     markets: dict[str, xr.Dataset] = field(default_factory=dict)
+    names: list[str] = field(default_factory=list)
 
 
 def read_compared(options: AnalysisOptions, tables: Mapping[str, TableLike] = {}) -> Compared:
     """Read the `tables`, and the files and folders that the options name."""
-    compared = Compared()
-    for name, source in (options.compare | dict(tables)).items():
+    sources = options.compare | dict(tables)
+    compared = Compared(names=list(sources))
+    for name, source in sources.items():
         location, column = file_and_column(source) if isinstance(source, str) else ("", None)
         if not (location and _is_results(location)):
             compared.series.update(read_series(name, source))

@@ -1,6 +1,7 @@
 """analysis.zarr: a group for each analysis, with its series, and a subgroup for each table."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,11 +21,25 @@ class SectionTable:
 
 
 @dataclass(frozen=True)
+class Recipe:
+    """What a section was computed from. Sections of earlier releases have an empty one.
+
+    `settings` are the options that it read, with the names of any other series' files. `digest`
+    stands for the methods and those options, and `series_digest` for the other series' values.
+    """
+
+    settings: dict[str, Any] = field(default_factory=dict)
+    digest: str = ""
+    series_digest: str = ""
+
+
+@dataclass(frozen=True)
 class Section:
     """The results of one analysis. `findings` are sentences, and `skipped` says why it has none.
 
     `headline` is what a reader with two minutes should know, if anything, in words that need no
     other sentence. The report and the terminal open with the sections' headlines.
+    `has_failed` tells a skipped section that was tried from one that the inputs did not call for.
     """
 
     findings: list[str] = field(default_factory=list)
@@ -33,6 +48,8 @@ class Section:
     title: str = ""
     skipped: str = ""
     headline: str = ""
+    has_failed: bool = False
+    recipe: Recipe = field(default_factory=Recipe)
 
 
 def _spelled(value: Any) -> Any:
@@ -65,6 +82,8 @@ def as_tree(sections: dict[str, Section], attrs: dict[str, object]) -> xr.DataTr
             skipped=section.skipped,
             headline=section.headline,
             tables=list(section.tables),
+            failed=section.has_failed,
+            recipe=asdict(section.recipe),
         )
         for key, table in section.tables.items():
             frame = table.frame
@@ -91,5 +110,16 @@ def sections_of(tree: xr.DataTree) -> dict[str, Section]:
             about["title"],
             about["skipped"],
             about.get("headline", ""),
+            about.get("failed", False),
+            Recipe(**about.get("recipe", {})),
         )
     return sections
+
+
+def tables_of(sections: Mapping[str, Section]) -> dict[str, SectionTable]:
+    """Every table of the study, by its path in analysis.zarr, such as 'fcvar/rank_table'."""
+    return {
+        f"{name}/{key}": table
+        for name, section in sections.items()
+        for key, table in section.tables.items()
+    }

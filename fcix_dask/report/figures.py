@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -34,7 +35,9 @@ LEVEL_LABEL = "Level, % a year"
 def companion(results: StoredResults) -> pd.Series | None:
     """What to draw beside the level: the VIX if it covers half the dates, or else volatility."""
     if results.has("correlation"):
-        vix = results.section("correlation").data[PARTNER].to_series()
+        data = results.section("correlation").data
+        vix = data[PARTNER].to_series()
+        vix = np.exp(vix) if data.attrs.get("in_logs") else vix
         if 2 * len(vix) >= results.fcix.index.normalize().nunique():
             return vix.rename(PARTNER)
     if results.has("rivals"):

@@ -99,9 +99,12 @@ def _section(
     figures = [] if found.skipped else [_figure(each, results) for each in pictures]
     tables = [_table(table) for table in found.tables.values()]
     introduction = next((spec.introduction for spec in CATALOGUE if spec.name == name), "")
-    return _SectionView(
-        name, found.title, introduction, found.skipped, found.findings, figures, tables
-    )
+    findings = list(found.findings)
+    own, whole = found.recipe.settings, results.analysis_settings
+    if others := {key: value for key, value in own.items() if value != whole.get(key)}:
+        texts = (f"{key} = {text}" for key, text in _setting_texts(others, every=True).items())
+        findings.append(f"This section was computed with other settings: {', '.join(texts)}.")
+    return _SectionView(name, found.title, introduction, found.skipped, findings, figures, tables)
 
 
 def _highest(results: StoredResults) -> SectionTable:
@@ -111,8 +114,8 @@ def _highest(results: StoredResults) -> SectionTable:
     return SectionTable("The highest dates", pd.DataFrame(columns, dates.rename("date")))
 
 
-def _settings(title: str, settings: Mapping[str, object]) -> SectionTable:
-    """Files go by their names alone, as the page is meant to be sent on."""
+def _setting_texts(settings: Mapping[str, object], every: bool = False) -> dict[str, str]:
+    """The settings that are set, or `every` one. Files go by name alone, as the page is sent on."""
     if isinstance(compared := settings.get("compare"), dict):
         settings = {
             **settings,
@@ -122,15 +125,25 @@ def _settings(title: str, settings: Mapping[str, object]) -> SectionTable:
         key: [f"{old}={new}" for old, new in value.items()] if isinstance(value, dict) else value
         for key, value in settings.items()
     }
+
+    def unset(key: str) -> str:
+        return "off" if key == "max_move" else "the default"
+
     texts = {
-        key: ", ".join(value) if isinstance(value, list) else "off" if value is None else str(value)
+        key: ", ".join(value)
+        if isinstance(value, list)
+        else unset(key)
+        if value is None
+        else str(value)
         for key, value in settings.items()
-        if value not in (None, []) or key == "max_move"
+        if every or value not in (None, []) or key == "max_move"
     }
-    files = {key: file_name(texts[key]) for key in _FILES if key in texts}
-    return SectionTable(
-        title, pd.Series(texts | files).rename_axis("name").to_frame("value"), False
-    )
+    return texts | {key: file_name(texts[key]) for key in _FILES if key in texts}
+
+
+def _settings(title: str, settings: Mapping[str, object]) -> SectionTable:
+    texts = pd.Series(_setting_texts(settings))
+    return SectionTable(title, texts.rename_axis("name").to_frame("value"), is_main=False)
 
 
 def _locations(results: StoredResults, made: Provenance, folder: str) -> list[str]:

@@ -14,7 +14,7 @@ from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.messages import command, either, option
 from fcix_dask.stamps import stamp_text, text_unit
 
-_HIGHEST, _MOST_HEADLINES = 5, 6
+_HIGHEST, _MOST_HEADLINES = 5, 8
 
 
 def listed(label: str, lines: list[str]) -> list[tuple[str, str]]:

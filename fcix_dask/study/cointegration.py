@@ -1,13 +1,17 @@
 """What the tests say about a long-run relation, in sentences that claim no more."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from fcix_dask import analysis
-from fcix_dask.analysis.cofractional.equal_memory import equal_memory
+from fcix_dask.analysis.bandwidths import USUAL_POWER
+from fcix_dask.analysis.cofractional.bootstrap import STOPS_ABOVE
 from fcix_dask.errors import counted
 from fcix_dask.messages import option
 from fcix_dask.study.context import PAIR, PARTNER, Study, p_text
+from fcix_dask.study.long_memory import equal_orders
 
 _FEWEST_DRAWS = 19  # With fewer, no p-value reaches 5%.
 
@@ -31,12 +35,9 @@ def caveat(study: Study, subject: str) -> list[str]:
 
 
 def verdict(study: Study) -> str:
-    tested, dates = tested_rank(study), study.pair.index
-    both = f"FCIX and {PARTNER}"
-    if len(dates) < len(study.fcix):
-        both += (
-            f", on their {len(dates):,} common dates ({dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d})"
-        )
+    tested, both = tested_rank(study), f"FCIX and {PARTNER}"
+    if len(study.pair) < len(study.fcix):
+        both += f", on {study.pairing.sample_text}"
     if tested is None:
         if study.options.draws >= _FEWEST_DRAWS:
             return f"Cointegration is untested for {both}: the fit under the null explodes."
@@ -78,30 +79,26 @@ def memory(study: Study) -> tuple[pd.DataFrame, list[str]]:
     rows = {}
     for name, (values, implied) in series.items():
         own = analysis.local_whittle(values)
-        rows[name] = {"d": own.d, "se": own.se, "model_d": implied}
+        rows[name] = {"d": own.d, "se": own.se, "robust_se": own.robust_se, "model_d": implied}
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("measured")
-    d, p_value = table["d"], equal_memory(pair["FCIX"], pair[PARTNER])[1]
-    table["equal_d_p_value"] = pd.Series(p_value, PAIR)
-    findings = [
-        f"The model gives both series one d. By local Whittle, FCIX has {d['FCIX']:.2f} and "
-        f"{PARTNER} has {d[PARTNER]:.2f}: equal d is {'' if p_value <= 0.05 else 'not '}rejected "
-        f"({p_text(p_value)}), by an asymptotic test that rejects too often if variance changes."
-    ]
+    d, bandwidths = table["d"], study.bandwidths
+    table["equal_d_p_value"] = pd.Series(bandwidths["equal_d_p_value"][USUAL_POWER], PAIR)
+    findings = [f"The model gives both series one d. {equal_orders(bandwidths)}"]
     if fit.rank == 1:
         findings.append(
             f"The equilibrium error's own d is {d['equilibrium error']:.2f}, where the fit implies "
-            f"{fit.d - fit.b:.2f}. Cointegration needs it to be below the d of both series."
+            f"{fit.d - fit.b:.2f}. Cointegration needs it to be below the d of both series, which "
+            f"at the same bandwidth are {d['FCIX']:.2f} and {d[PARTNER]:.2f}."
         )
     return table, findings
 
 
 def weak_exogeneity(study: Study) -> tuple[pd.DataFrame, list[str]]:
     """For a fit of rank 1: does each series fail to adjust to the equilibrium error?"""
-    draws, seed = study.options.draws, study.options.seed
-    tests = {
-        name: study.fit.test(alpha=[row], draws=draws, seed=seed, mapper=study.map)
-        for name, row in zip(PAIR, np.eye(2), strict=True)
-    }
+    draws, tests = study.options.draws, dict(study.fits.exogeneity)
+    for name, test in tests.items() if draws else ():
+        drawn, notes = test.restricted._bootstrap_against(study.fit, study.bootstrap)
+        tests[name] = replace(test, bootstrap_p_value=drawn, notes=notes)
     table = pd.concat([test.summary() for test in tests.values()])
     table.index = pd.Index([f"{name} is weakly exogenous" for name in PAIR], name="null")
     if draws:
@@ -113,8 +110,16 @@ def weak_exogeneity(study: Study) -> tuple[pd.DataFrame, list[str]]:
             findings.append(
                 f"At rank 1, the null that {name} does not adjust to the equilibrium error (weak "
                 f"exogeneity) is {'' if p_value <= 0.05 else 'not '}rejected: bootstrap "
-                f"{p_text(p_value)}, of {counted(draws, 'draw')}; chi-squared "
-                f"{p_text(test.p_value)}."
+                f"{p_text(p_value)}; chi-squared {p_text(test.p_value)}."
             )
-        findings += [f"Weak exogeneity of {name}: {note}" for note in test.notes]
+        findings += [f"Weak exogeneity of {name}: {note}" for note in test.notes if draws]
     return table, findings
+
+
+def about_draws(study: Study) -> list[str]:
+    if (draws := study.options.draws) < _FEWEST_DRAWS:
+        return []
+    return [
+        f"Each bootstrap has up to {counted(draws, 'draw')}. It may stop once its p-value must be "
+        f"above {STOPS_ABOVE}, so such a p-value is only rough."
+    ]

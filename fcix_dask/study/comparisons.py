@@ -5,15 +5,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from fcix_dask import analysis
-from fcix_dask.analysis._checks import numbers
-from fcix_dask.analysis.alignment import at_common_frequency
 from fcix_dask.analysis.correlation import supported_lead
-from fcix_dask.drawing.canvas import GREY, ORANGE, canvas, legend, width_in_points
+from fcix_dask.drawing.canvas import BLUE, GREY, ORANGE, canvas, legend, width_in_points
 from fcix_dask.drawing.picture import WIDE, Picture
 from fcix_dask.errors import InputError, counted, some
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.messages import one_line, template_of
-from fcix_dask.study.context import Study, by_day
+from fcix_dask.study.context import Study
+from fcix_dask.study.granger import controlled_p_value, lacking_market
+from fcix_dask.study.pairing import Pairing
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
@@ -22,75 +22,107 @@ _MOST_TOLD, _MOST_DRAWN = 4, 25
 _WAYS = ("to_FCIX", "from_FCIX")
 
 
-def _compared(study: Study, name: str) -> dict[str, object]:
-    pair, period = at_common_frequency(study.fcix, by_day(study.compared[name]))
-    if study.options.logs:
-        pair = pair[pair[0] > 0]
-    fcix, other = study.analysed(pair[0]), study.analysed(pair[1])
-    numbers(other, _FEWEST_PERIODS, f"On the {period}s that it shares with the index, it")
+def _compared(pairing: Pairing) -> dict[str, object]:
+    fcix, other, market = pairing.fcix, pairing.other, pairing.market
     return {
-        "period": period,
-        "periods": len(pair),
-        "first": f"{pair.index[0]:%Y-%m-%d}",
-        "last": f"{pair.index[-1]:%Y-%m-%d}",
-        "in_logs": bool(study.options.logs and (pair[1] > 0).all()),
+        "period": pairing.periods.name,
+        "periods": len(fcix),
+        "first": f"{fcix.index[0]:%Y-%m-%d}",
+        "last": f"{fcix.index[-1]:%Y-%m-%d}",
+        "in_logs": pairing.is_in_logs,
         "correlation": fcix.corr(other),
         "FCIX_leads_by": supported_lead(fcix, other),
         "to_FCIX_p_value": analysis.granger_test(other, fcix).p_value,
         "from_FCIX_p_value": analysis.granger_test(fcix, other).p_value,
+        "to_FCIX_controlled_p_value": controlled_p_value(other, fcix, market),
+        "from_FCIX_controlled_p_value": controlled_p_value(fcix, other, market),
     }
+
+
+def _with_q_values(table: pd.DataFrame) -> pd.DataFrame:
+    """The plain tests are one family, and the controlled ones another."""
+    from scipy.stats import false_discovery_control
+
+    for family in (_WAYS, [f"{way}_controlled" for way in _WAYS]):
+        values = table[[f"{test}_p_value" for test in family]].to_numpy(dtype=float, copy=True)
+        is_tested = ~np.isnan(values)
+        values[is_tested] = false_discovery_control(values[is_tested])
+        table[[f"{test}_q_value" for test in family]] = values
+    return table
+
+
+def _lead(claim: str, row: pd.Series, way: str) -> str:
+    """A sentence on one direction, if either of its tests finds a lead."""
+    plain, controlled = row[f"{way}_q_value"], row[f"{way}_controlled_q_value"]
+    allowed = "the market's return is allowed for"
+    if plain > _FALSE_DISCOVERIES:
+        return f"{claim} only when {allowed}." if controlled <= _FALSE_DISCOVERIES else ""
+    if np.isnan(controlled):
+        return f"{claim}."
+    return (
+        f"{claim}, {'even when' if controlled <= _FALSE_DISCOVERIES else 'but not once'} {allowed}."
+    )
 
 
 def _sentence(name: str, row: pd.Series) -> str:
     lead, period = int(row["FCIX_leads_by"]), row["period"]
     leader = f"{'FCIX' if lead > 0 else name} leads by {counted(abs(lead), period)}"
-    to_fcix, from_fcix = (row[f"{way}_q_value"] <= _FALSE_DISCOVERIES for way in _WAYS)
-    verdict = {
-        (True, True): "Each helps to predict the other",
-        (True, False): f"{name} helps to predict FCIX; the reverse is not shown",
-        (False, True): f"FCIX helps to predict {name}; the reverse is not shown",
-        (False, False): "Neither is shown to help predict the other",
-    }[to_fcix, from_fcix]
+    claims = (f"{name} helps to predict FCIX", f"FCIX helps to predict {name}")
+    leads = [
+        said for claim, way in zip(claims, _WAYS, strict=True) if (said := _lead(claim, row, way))
+    ]
+    rest = {0: ["Neither is shown to help predict the other."], 1: ["The reverse is not shown."]}
     return (
         f"{name} has a correlation of {row['correlation']:.2f} with the index, over "
         f"{counted(row['periods'], period)} from {row['first']} to {row['last']}, and "
-        f"{leader if lead else 'neither clearly leads'}. {verdict}."
+        f"{leader if lead else 'neither clearly leads'}. "
+        + " ".join(leads + rest.get(len(leads), []))
+    )
+
+
+def _headline(table: pd.DataFrame) -> str:
+    found = table.filter(like="_q_value") <= _FALSE_DISCOVERIES
+    plain = [found[f"{way}_q_value"] for way in _WAYS]
+    both = [
+        (each & found[f"{way}_controlled_q_value"]).sum()
+        for each, way in zip(plain, _WAYS, strict=True)
+    ]
+    said = (
+        f"Of {len(table)} other series, {table.index[0]} moves most closely with the index "
+        f"(correlation {table['correlation'].iloc[0]:.2f}); {plain[0].sum()} of them help to "
+        f"predict it, and it helps to predict {plain[1].sum()}."
+    )
+    if table["from_FCIX_controlled_q_value"].isna().all() or not np.any(plain):
+        return said
+    return (
+        f"{said} Once the market's return is allowed for, {both[0]} and {both[1]} of those remain."
     )
 
 
 def compute(study: Study) -> Section:
-    from scipy.stats import false_discovery_control
-
-    rows, failures = {}, []
-    for name in study.compared:
+    rows, notes, failures = {}, [], []
+    for name, series in study.compared.items():
         try:
-            rows[name] = _compared(study, name)
+            pairing = study.pair_with(series, name, _FEWEST_PERIODS)
+            rows[name] = _compared(pairing)
+            notes += [note for note in pairing.notes if note not in notes]
         except (InputError, np.linalg.LinAlgError) as error:
             failures.append(f"{name} was left out. {template_of(error)}")
     if not rows:
         raise InputError(" ".join(failures[:_MOST_TOLD]))
-    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("series")
-    p_values = table[[f"{way}_p_value" for way in _WAYS]].to_numpy(dtype=float)
-    table[[f"{way}_q_value" for way in _WAYS]] = false_discovery_control(p_values.ravel()).reshape(
-        -1, 2
-    )
+    table = _with_q_values(pd.DataFrame.from_dict(rows, orient="index").rename_axis("series"))
     table = table.sort_values("correlation", key=abs, ascending=False, kind="stable")
     findings = [_sentence(str(name), row) for name, row in table.head(_MOST_TOLD).iterrows()]
-    headline = findings[0]
     if len(table) > 1:
-        to_fcix, from_fcix = (
-            (table[f"{way}_q_value"] <= _FALSE_DISCOVERIES).sum() for way in _WAYS
-        )
-        headline = (
-            f"Of {len(table)} other series, {table.index[0]} moves most closely with the index "
-            f"(correlation {table['correlation'].iloc[0]:.2f}); {to_fcix} of them help to predict "
-            f"it, and it helps to predict {from_fcix}."
-        )
-        findings.insert(0, headline)
-    findings.append(
+        findings.insert(0, _headline(table))
+    headline = " ".join([findings[0], *lacking_market(study)])
+    findings += [
         f"These verdicts hold the false discovery rate at {_FALSE_DISCOVERIES:.0%} over all "
-        f"{p_values.size} Granger tests. The correlations are descriptions, and are not tested."
-    )
+        f"{2 * len(table)} Granger tests, and likewise over the controlled ones. The correlations "
+        "are descriptions, and are not tested.",
+        *lacking_market(study),
+        *notes[:_MOST_TOLD],
+    ]
     if study.options.logs and len(levels := table.index[~table["in_logs"]]):
         findings.append(f"These are not always positive, so they are not in logs: {some(levels)}.")
     if not study.options.logs:
@@ -126,12 +158,15 @@ def comparisons(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     part = f", the closest {len(table)} of {len(whole)}" if len(whole) > len(table) else ""
     ax = canvas(ax, f"Correlation with FCIX{part}", height=1.5 + 0.2 * len(table))
     ax.grid(visible=False)
-    places, predicts = (
-        np.arange(len(table)),
-        (table["to_FCIX_q_value"] <= _FALSE_DISCOVERIES).to_numpy(),
+    places = np.arange(len(table))
+    predicts = (table["to_FCIX_q_value"] <= _FALSE_DISCOVERIES).to_numpy()
+    # Analyses of earlier releases have no controlled tests.
+    fails = (
+        table.reindex(columns=["to_FCIX_controlled_q_value"]).to_numpy()[:, 0] > _FALSE_DISCOVERIES
     )
     for chosen, colour, label in (
-        (predicts, ORANGE, "Helps to predict FCIX"),
+        (predicts & ~fails, ORANGE, "Helps to predict FCIX"),
+        (predicts & fails, BLUE, "Not beyond the market's return"),
         (~predicts, GREY, "Not shown to"),
     ):
         if chosen.any():
@@ -144,7 +179,7 @@ def comparisons(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     ax.set_yticks(places, names, fontsize="small", parse_math=False)
     ax.set_ylim(max(len(table), 6) - 0.4, -0.6)
     ax.axvline(0, color=GREY, linewidth=0.6)
-    legend(ax)
+    legend(ax, 3 if width_in_points(ax) > 400 else 1)
     return ax
 
 
@@ -154,10 +189,12 @@ SECTION = SectionSpec(
     introduction=(
         "The index is averaged over each series' own weeks or months. One series helps to predict "
         "another if its past adds to a forecast from the other's own past, by the robust Granger "
-        "test; that is no proof of cause. A q-value is a p-value that allows for making many tests."
+        "test; that is no proof of cause. A q-value is a p-value that allows for making many "
+        "tests. A controlled test also allows for the market's past return."
     ),
     compute=compute,
     needs={Need.COMPARED},
+    options=["compare", "logs"],
     pictures=[
         Picture(
             "comparisons",

@@ -1,8 +1,7 @@
 """What the sections of an analysis share. Costly things are worked out once, when first needed."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,22 +10,26 @@ import pandas as pd
 import xarray as xr
 
 from fcix_dask import analysis
-from fcix_dask.analysis._checks import numbers, on_common_dates
-from fcix_dask.analysis.cofractional.responses import ImpulseResponses
-from fcix_dask.analysis.cofractional.selection import LagTable, RankTable
-from fcix_dask.errors import InputError
+from fcix_dask.analysis.bandwidths import memory_by_bandwidth
+from fcix_dask.analysis.cofractional.bootstrap import WildBootstrap
+from fcix_dask.analysis.cofractional.selection import RankTable, with_bootstrap
+from fcix_dask.errors import InputError, log
 from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.parallel.lazy import Lazy, T
+from fcix_dask.parallel.lazy import Lazy, T, itself
 from fcix_dask.settings import AnalysisOptions
+from fcix_dask.study.fcvar_fits import FcvarFits, fit_all
+from fcix_dask.study.pairing import Pairing, pair_up
 from fcix_dask.tensor.als import TOLERANCE
 
 # The second series that the FCVAR, and all else on one pair, sets beside the index.
 PARTNER = "VIX"
 PAIR = ["FCIX", PARTNER]
 WAYS = (("FCIX", PARTNER), (PARTNER, "FCIX"))
-BOUNDS = (0.1, 1.0)
-_FEWEST_COMMON_DATES = 60
+# The options on which `Study.pair` and `Study.fit` depend.
+PAIR_OPTIONS = ("vix", "logs")
+FIT_OPTIONS = (*PAIR_OPTIONS, "lags", "max_lags", "rank", "draws", "seed")
+_FEWEST_COMMON_DATES, _MOST_NOTES = 60, 3
 
 
 def by_day(series: pd.Series) -> pd.Series:
@@ -38,23 +41,20 @@ def p_text(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
 
 
-def _lag_table(data: pd.DataFrame, max_lags: int) -> LagTable:
-    """Without its fits, which are large and would have to travel."""
-    return replace(analysis.fcvar_lag_table(data, max_lags, bounds=BOUNDS), fits=())
-
-
 @dataclass
 class Study:
-    """`second_series` are daily at most. `get_executor` may start a cluster, so call it late."""
+    """The inputs of one analysis. `get_executor` may start a cluster, so call it late."""
 
     index: xr.Dataset
     tensor: Source
-    second_series: Mapping[str, pd.Series]
+    vix: pd.Series | None
     options: AnalysisOptions
     get_executor: Callable[[], Executor]
     advance: Callable[[str, int, int], None]
     compared: Mapping[str, pd.Series] = field(default_factory=dict)
     markets: Mapping[str, xr.Dataset] = field(default_factory=dict)  # other folders' levels
+    _fitting: Sequence[Lazy] = ()
+    _told: list[str] = field(default_factory=list)
 
     @cached_property
     def every_value(self) -> pd.Series:
@@ -75,60 +75,74 @@ class Study:
         """Like the builtin, as tasks on the workers. The section must declare Need.WORKERS."""
         return self.get_executor().map(name, work, [Lazy.of(item) for item in items], None)
 
-    def analysed(self, series: pd.Series) -> pd.Series:
-        """With `logs`, the logarithm of a series that is positive. Any other stays as it is."""
-        return np.log(series) if self.options.logs and (series > 0).all() else series
-
     @cached_property
     def analysed_fcix(self) -> pd.Series:
         """With `logs`, the few dates on which the index is not positive are left out."""
         return np.log(self.fcix[self.fcix > 0]) if self.options.logs else self.fcix
 
-    def pair_with(self, name: str) -> pd.DataFrame:
-        """The index and one second series, on their common dates."""
-        common = on_common_dates(self.analysed_fcix, self.analysed(self.second_series[name]))
-        both = dict(zip(("FCIX", name), common, strict=True))
-        for label, series in both.items():
-            numbers(series, _FEWEST_COMMON_DATES, f"On the common dates, {label}")
-        return pd.DataFrame(both).rename_axis("time")
+    @cached_property
+    def market(self) -> pd.Series | None:
+        """The market's return. Tensors of comparisons and folders of old releases have none."""
+        has_market = "market_return" in self.index
+        return by_day(self.index["market_return"].to_series()) if has_market else None
+
+    def pair_with(
+        self, series: pd.Series, name: str, fewest: int = _FEWEST_COMMON_DATES
+    ) -> Pairing:
+        pairing = pair_up(self.fcix, series, self.market, name, self.options.logs, fewest)
+        for note in pairing.notes:
+            if note not in self._told and len(self._told) < _MOST_NOTES:
+                self._told.append(note)
+                log.info(note)
+        return pairing
 
     @cached_property
-    def usable_series(self) -> dict[str, pd.Series]:
-        """Second series on the dates that each shares with the index, if it can be paired."""
-        usable = {}
-        for name in self.second_series:
-            with suppress(InputError):  # The sections on the pair say why.
-                usable[name] = self.pair_with(name)[name]
-        return usable
+    def pairing(self) -> Pairing:
+        """The index and the VIX. The section must declare Need.VIX."""
+        assert self.vix is not None
+        return self.pair_with(self.vix, PARTNER)
+
+    @cached_property
+    def has_pair(self) -> bool:
+        """Whether there is a VIX that can be paired. If not, the pair's sections say why."""
+        try:
+            return self.vix is not None and self.pairing is not None
+        except InputError:
+            return False
 
     @cached_property
     def pair(self) -> pd.DataFrame:
-        return self.pair_with(PARTNER)
+        return pd.DataFrame({"FCIX": self.pairing.fcix, PARTNER: self.pairing.other})
 
     @cached_property
     def standardised(self) -> pd.DataFrame:
         return (self.pair - self.pair.mean()) / self.pair.std()
 
     @cached_property
-    def lag_table(self) -> LagTable:
-        work = partial(_lag_table, max_lags=self.options.max_lags)
-        return self.map(work, [self.standardised], "choose-lags")[0]
+    def bandwidths(self) -> pd.DataFrame:
+        """The orders d of the pair, by bandwidth."""
+        return memory_by_bandwidth(self.pair)
+
+    def start_fits(self) -> None:
+        """Have a worker begin on `fits`, as a Dask future. Without a cluster, this makes them."""
+        if not self._fitting:
+            work = Lazy(partial(fit_all, self.standardised, self.options))
+            self._fitting = self.get_executor().keep("fit-fcvar", [work], 0)
 
     @cached_property
-    def rank_table(self) -> RankTable:
-        lags = self.lag_table.hqc if self.options.lags is None else self.options.lags
-        draws, seed = self.options.draws, self.options.seed
-        return analysis.fcvar_rank_table(
-            self.standardised, lags, bounds=BOUNDS, draws=draws, seed=seed, mapper=self.map
-        )
+    def fits(self) -> FcvarFits:
+        self.start_fits()
+        return self.get_executor().map("gather-fcvar", itself, self._fitting, None)[0]
 
     @property
     def fit(self) -> analysis.Fcvar:
-        return self.rank_table.fits[self.options.rank]
+        return self.fits.ranks.fits[self.options.rank]
+
+    @property
+    def bootstrap(self) -> WildBootstrap:
+        return WildBootstrap(self.options.draws, self.options.seed, self.map, sequential=True)
 
     @cached_property
-    def responses(self) -> ImpulseResponses:
-        options = self.options
-        return analysis.impulse_responses(
-            self.fit, bootstraps=options.bootstraps, seed=options.seed, mapper=self.map
-        )
+    def rank_table(self) -> RankTable:
+        ranks, tested = self.fits.ranks, self.fits.tested
+        return with_bootstrap(ranks, tested, self.bootstrap) if tested else ranks

@@ -10,20 +10,16 @@ from fcix_dask.drawing.canvas import BLUE, GREY, canvas, colour_of, legend, over
 from fcix_dask.drawing.picture import WIDE, Picture
 from fcix_dask.errors import counted
 from fcix_dask.folder.sections import Section, SectionTable
-from fcix_dask.study.context import PAIR, PARTNER, Study
+from fcix_dask.study.context import PAIR, PAIR_OPTIONS, PARTNER, Study, by_day
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
 
-def sample_text(pair: pd.DataFrame) -> str:
-    first, last = pair.index[[0, -1]]
-    return f"the {len(pair):,} common dates from {first:%Y-%m-%d} to {last:%Y-%m-%d}"
-
-
-def _lead(pair: pd.DataFrame, cross: pd.Series) -> str:
+def _lead(pair: pd.DataFrame, cross: pd.Series, period: str) -> str:
     if not (peak := int(cross.abs().idxmax())):
-        return "It is strongest on the same date, so it shows no lead."
-    earlier, gap = "FCIX" if peak > 0 else PARTNER, counted(abs(peak), "date")
+        same = "on the same date" if period == "date" else f"in the same {period}"
+        return f"It is strongest {same}, so it shows no lead."
+    earlier, gap = "FCIX" if peak > 0 else PARTNER, counted(abs(peak), period)
     if supported_lead(pair["FCIX"], pair[PARTNER]):
         return f"It is strongest, at {cross[peak]:.3f}, when {earlier} leads by {gap}."
     return (
@@ -33,16 +29,22 @@ def _lead(pair: pd.DataFrame, cross: pd.Series) -> str:
 
 
 def compute(study: Study) -> Section:
-    pair = study.pair
+    assert study.vix is not None
+    pair, pairing, periods = study.pair, study.pairing, study.pairing.periods
     cross = analysis.cross_correlation(pair["FCIX"], pair[PARTNER], lead_lags(len(pair)))
-    left_out = [len(each) - len(pair) for each in (study.fcix, study.second_series[PARTNER])]
+    left_out = [len(periods.means(each)) - len(pair) for each in (study.fcix, by_day(study.vix))]
     findings = [
-        f"On {sample_text(pair)} the correlation is {cross[0]:.3f}. {_lead(pair, cross)}",
+        f"On {pairing.sample_text} the correlation is {cross[0]:.3f}. "
+        f"{_lead(pair, cross, periods.name)}",
         f"Left out for lack of a partner: {counted(left_out[0], 'date')} of FCIX and "
-        f"{left_out[1]:,} of {PARTNER}.",
+        f"{left_out[1]:,} of {PARTNER}."
+        if periods.name == "date"
+        else f"All analyses of the pair take each series' mean over each {periods.name}.",
+        *pairing.notes,
     ]
     table = pair.agg(["mean", "std", "min", "max"]).T.rename_axis("series")
-    data = xr.Dataset({**pair, "cross_correlation": cross}, attrs={"left_out": left_out})
+    about = {"left_out": left_out, "period": periods.name, "in_logs": pairing.is_in_logs}
+    data = xr.Dataset({**pair, "cross_correlation": cross}, attrs=about)
     return Section(
         findings, data, {"levels": SectionTable("On the common dates", table, is_main=False)}
     )
@@ -99,9 +101,11 @@ def cross_correlation(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     >>> plot.cross_correlation(results).get_xlabel()
     'Dates by which FCIX leads'
     """
-    curve = results_of(results).section("correlation").data["cross_correlation"].to_series()
-    ax = canvas(ax, "Dates by which FCIX leads", "Correlation")
-    ax.plot(curve, color=BLUE, linewidth=1.2)
+    data = results_of(results).section("correlation").data
+    ax = canvas(
+        ax, f"{data.attrs.get('period', 'date').capitalize()}s by which FCIX leads", "Correlation"
+    )
+    ax.plot(data["cross_correlation"].to_series(), color=BLUE, linewidth=1.2)
     ax.axvline(0, color=GREY, linewidth=0.6)
     return ax
 
@@ -114,7 +118,8 @@ SECTION = SectionSpec(
         "compares the index with the VIX some dates earlier or later, to see which moves first."
     ),
     compute=compute,
-    needs={Need.SECOND_SERIES},
+    needs={Need.VIX},
+    options=PAIR_OPTIONS,
     pictures=[
         Picture("standardised", "Both series, standardised.", standardised),
         Picture("cross_correlation", "Cross-correlation.", cross_correlation, (WIDE[0], 2.6)),

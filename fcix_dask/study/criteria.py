@@ -126,7 +126,8 @@ SECTION = SectionSpec(
         "(homogeneity)."
     ),
     compute=compute,
-    needs={Need.TENSOR},
+    needs={Need.WORKERS},
+    options=["extreme_share", "consistency_tolerance", "homogeneity_limit"],
     unweighted="The four criteria",
     pictures=one_for_each(criterion, _CAPTIONS, HALF),
 )

@@ -6,13 +6,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fcix_dask import analysis
+from fcix_dask.analysis.dynamics import InformationDynamics
 from fcix_dask.drawing.canvas import BLUE, GREY, ORANGE, canvas, legend
 from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.errors import InputError
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.study.cointegration import caveat
-from fcix_dask.study.context import PAIR, PARTNER, WAYS, Study
-from fcix_dask.study.correlation import sample_text
+from fcix_dask.study.context import FIT_OPTIONS, PAIR, PARTNER, WAYS, Study
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
@@ -52,7 +52,7 @@ def compute(study: Study) -> Section:
         f"start below it in both F and V fall to 0, and others grow without bound.",
         "The system is an illustration, and no test supports it. Its rates rest on the two "
         "transfer entropies, whether or not they differ from chance, and on the FCVAR's impulse "
-        f"response, all from {sample_text(pair)}.",
+        f"response, all from {study.pairing.sample_text}.",
         "It mixes bits and nats as the paper does, and is not fitted to either series.",
         *caveat(study, "Its rate theta rests"),
     ]
@@ -70,15 +70,16 @@ def compute(study: Study) -> Section:
     return Section(findings, data, tables)
 
 
-def phase_portrait(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
+def phase_portrait(results: ResultsLike | InformationDynamics, *, ax: Axes | None = None) -> Axes:
     """Draw the flow of the dynamical system around its four critical points.
 
     If the interior point is not positive there is no portrait, and `InputError` is raised.
 
     Parameters
     ----------
-    results : str, path-like or Results
-        A results folder or its `Results`, after `analyze` with a second series.
+    results : str, path-like, Results or InformationDynamics
+        A results folder or its `Results`, after `analyze` with a second series. Or your own result
+        of `analysis.information_dynamics`.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made.
 
@@ -94,8 +95,11 @@ def phase_portrait(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     >>> ax.get_xlabel(), ax.get_ylabel()
     ('F', 'V')
     """
-    section = results_of(results).section("dynamics")
-    points, rates = section.tables["critical_points"].frame, section.data.attrs
+    if isinstance(results, InformationDynamics):
+        points, rates = results.critical_points, vars(results)
+    else:
+        section = results_of(results).section("dynamics")
+        points, rates = section.tables["critical_points"].frame, section.data.attrs
     corner = points.loc["interior", ["F", "V"]].to_numpy(dtype=float)
     if not (np.isfinite(corner) & (corner > 0)).all():
         raise InputError("The interior critical point is not positive, so there is no portrait.")
@@ -139,6 +143,7 @@ SECTION = SectionSpec(
         "into a sink, away from a source, and past a saddle."
     ),
     compute=compute,
-    needs={Need.SECOND_SERIES, Need.FCVAR},
+    needs={Need.VIX, Need.WORKERS, Need.FCVAR},
+    options=FIT_OPTIONS,
     pictures=[Picture("phase_portrait", "Flow and critical points.", phase_portrait, HALF)],
 )

@@ -5,25 +5,27 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from fcix_dask.analysis.cofractional.bootstrap import USE_DRAWS
+from fcix_dask.analysis.cofractional.estimate import Fcvar
 from fcix_dask.drawing.canvas import GREY, ORANGE, canvas, over_time
 from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.errors import InputError, counted
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.study import cointegration
-from fcix_dask.study.context import PAIR, Study, p_text
+from fcix_dask.study.context import FIT_OPTIONS, PAIR, Study, p_text
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
 
 def compute(study: Study) -> Section:
-    fit, ranks, lags = study.fit, study.rank_table, study.lag_table
+    fit, ranks, lags = study.fit, study.rank_table, study.fits.lags
     headline, paper = cointegration.verdict(study), ranks.table["paper_p_value"]
     memory, on_memory = cointegration.memory(study)
     findings = [
         headline,
         f"The paper's chi-squared test, which rejects far too often on such data, gives "
         f"{p_text(paper[0])} for rank 0 and {p_text(paper[1])} for rank 1.",
-        *ranks.notes,
+        *(note.removesuffix(f" {USE_DRAWS}") for note in ranks.notes),
         f"With {counted(fit.lags, 'lag')} and rank {fit.rank}, the standardised series give "
         f"d = {fit.d:.3f} and b = {fit.b:.3f}.",
         *cointegration.caveat(study, "The estimates, the equilibrium error and the forecast rest"),
@@ -36,8 +38,11 @@ def compute(study: Study) -> Section:
         tests["restrictions"] = SectionTable("Weak exogeneity", restrictions)
         findings += on_restrictions
     findings += [
+        *cointegration.about_draws(study),
         f"AIC, BIC and HQC choose {lags.aic}, {lags.bic} and {lags.hqc} lags, of at most "
-        f"{study.options.max_lags}.",
+        f"{study.options.max_lags}."
+        + " The p-values beside them suppose a constant variance, and can be far too small."
+        * bool(lags.notes),
         *fit._remarks()[1:],
     ]
     noise = fit.white_noise()
@@ -87,15 +92,15 @@ def compute(study: Study) -> Section:
 _DROPS = (0, 1, 3, 10, 30, 100)
 
 
-def equilibrium_error(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
+def equilibrium_error(results: ResultsLike | Fcvar, *, ax: Axes | None = None) -> Axes:
     """Draw how far the standardised series stand from their first fitted relation.
 
     An FCVAR of rank 0 has no such relation, and raises `InputError`.
 
     Parameters
     ----------
-    results : str, path-like or Results
-        A results folder or its `Results`, after `analyze` with a second series.
+    results : str, path-like, Results or Fcvar
+        A results folder or its `Results`, after `analyze` with a second series. Or your own fit.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made.
 
@@ -110,24 +115,28 @@ def equilibrium_error(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     >>> plot.equilibrium_error(results).get_ylabel()
     'Equilibrium error'
     """
-    data = results_of(results).section("fcvar").data
-    if "equilibrium_error" not in data:
+    if isinstance(results, Fcvar):
+        errors = results.equilibrium_error
+    else:
+        data = results_of(results).section("fcvar").data
+        errors = pd.DataFrame(data["equilibrium_error"].to_pandas() if data.attrs["rank"] else None)
+    if errors.empty:
         raise InputError("At rank 0 there is no long-run relation, and so no equilibrium error.")
     ax = canvas(ax, ylabel="Equilibrium error")
-    over_time(ax, data["equilibrium_error"].isel(relation=0).to_series())
+    over_time(ax, errors.iloc[:, 0])
     ax.axhline(0, color=GREY, linewidth=0.6)
     return ax
 
 
-def likelihood_surface(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
+def likelihood_surface(results: ResultsLike | Fcvar, *, ax: Axes | None = None) -> Axes:
     """Draw how far the FCVAR's log-likelihood lies below its maximum, over d and b.
 
     A fall of under 3 is inside the 95% confidence region. Other local maxima are marked.
 
     Parameters
     ----------
-    results : str, path-like or Results
-        A results folder or its `Results`, after `analyze` with a second series.
+    results : str, path-like, Results or Fcvar
+        A results folder or its `Results`, after `analyze` with a second series. Or your own fit.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made.
 
@@ -143,9 +152,16 @@ def likelihood_surface(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     >>> ax.get_xlabel(), ax.get_ylabel()
     ('d', 'b')
     """
-    section = results_of(results).section("fcvar")
-    peaks, names = section.tables["maxima"].frame, ("d", "b", "loglik")
-    d, b, loglik = (np.append(section.data[f"surface_{name}"], peaks[name]) for name in names)
+    names = ("d", "b", "loglik")
+    if isinstance(results, Fcvar):
+        peaks, surface = results.maxima, results.surface
+    else:
+        section = results_of(results).section("fcvar")
+        peaks = section.tables["maxima"].frame
+        surface = pd.DataFrame({name: section.data[f"surface_{name}"] for name in names})
+    if not surface.duplicated("d").any() or not surface.duplicated("b").any():
+        raise InputError("This fit did not search both d and b, so it has no surface.")
+    d, b, loglik = (np.append(surface[name], peaks[name]) for name in names)
     known = np.isfinite(loglik)
     drop = (loglik[known].max() - loglik[known]).clip(1e-9, 2 * _DROPS[-1])
     ax = canvas(ax, "d", "b", height=5)
@@ -174,7 +190,8 @@ SECTION = SectionSpec(
         "compare with the paper."
     ),
     compute=compute,
-    needs={Need.SECOND_SERIES, Need.WORKERS, Need.FCVAR},
+    needs={Need.VIX, Need.WORKERS, Need.FCVAR},
+    options=FIT_OPTIONS,
     pictures=[
         Picture(
             "equilibrium_error",

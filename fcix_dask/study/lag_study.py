@@ -43,7 +43,7 @@ def compute(study: Study) -> Section:
         if index.empty or len(days := by_day(index)) < 10:
             raise InputError(f"At lag {lag}, under 10 dates have a value.")
         daily.append(days.to_numpy())
-    entropies = study.map(analysis.approximate_entropy, daily, "entropy-by-lag")
+    entropies = map(analysis.approximate_entropy, daily)
     rows = {
         lag: (fits[lag].errors[-1], indices[lag].mean(), entropy)
         for lag, entropy in zip(_LAGS, entropies, strict=True)
@@ -131,6 +131,6 @@ SECTION = SectionSpec(
         "it."
     ),
     compute=compute,
-    needs={Need.TENSOR, Need.RETURNS, Need.WORKERS},
+    needs={Need.RETURNS, Need.WORKERS},
     pictures=one_for_each(lag_study, _CAPTIONS, THIRD),
 )

@@ -6,37 +6,75 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fcix_dask import analysis
+from fcix_dask.analysis.bandwidths import USUAL_POWER, memory_by_bandwidth
 from fcix_dask.drawing.canvas import GREY, canvas, colour_of, legend
 from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.folder.sections import Section, SectionTable
-from fcix_dask.study.context import Study, p_text
+from fcix_dask.study.context import PAIR, PAIR_OPTIONS, PARTNER, Study, p_text
 from fcix_dask.study.spec import SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
 
-def _kind_of_memory(d: float, se: float) -> str:
-    if abs(d) < 1.96 * se:
-        return "no sign of long memory"
-    if d < 0:
-        return "anti-persistent"
-    if d + 1.96 * se >= 1:
-        return "a unit root cannot be ruled out"
-    if abs(d - 0.5) < 1.96 * se:
-        return "long memory, near the edge of stationarity"
-    return "long memory, and " + ("stationary" if d < 0.5 else "mean-reverting but not stationary")
+def _kind_of_memory(d: pd.Series, se: pd.Series) -> str:
+    """What holds at every bandwidth, by 95% intervals."""
+    low, high = d - 1.96 * se, d + 1.96 * se
+    if (high < 0).all():
+        return "it is anti-persistent at each"
+    if not (count := (low > 0).sum()):
+        return "none shows long memory"
+    if count < len(d):
+        return f"long memory is shown at only {count} of the {len(d)}"
+    if (high >= 1).any():
+        return "each shows long memory, and a unit root cannot be ruled out"
+    if (high < 0.5).all():
+        return "each shows long memory in a stationary series"
+    if (low > 0.5).all():
+        return "each shows long memory in a series that reverts to its mean but is not stationary"
+    return "each shows long memory and no unit root, but they leave open whether it is stationary"
 
 
-def _headline(d: float, se: float) -> str:
-    if d < 1.96 * se:
+def _range(values: pd.Series) -> str:
+    return " to ".join(dict.fromkeys([f"{values.min():.2f}", f"{values.max():.2f}"]))
+
+
+def _order(name: str, table: pd.DataFrame) -> str:
+    d, se = table[f"{name}_d"], table[f"{name}_se"]
+    return (
+        f"{name} has d = {_range(d)} according to the bandwidth (robust standard errors "
+        f"{_range(se)}): {_kind_of_memory(d, se)}."
+    )
+
+
+def equal_orders(table: pd.DataFrame) -> str:
+    """What the table by bandwidth says of whether the index and the VIX have one d."""
+    p_values, gaps = table["equal_d_p_value"], table["FCIX_d"] - table[f"{PARTNER}_d"]
+    count, tried = (p_values <= 0.05).sum(), f"of the {len(table)} bandwidths"
+    if not count:
+        return f"Equal d is rejected at none {tried}."
+    if count == len(table) and np.sign(gaps).nunique() == 1:
+        higher = "FCIX" if gaps.sum() > 0 else PARTNER
+        return f"{higher} has the higher d, and equal d is rejected at each {tried}."
+    return (
+        f"Whether FCIX and {PARTNER} have the same d depends on the bandwidth, and is not settled: "
+        f"equal d is rejected at {count} {tried}, with up to {p_text(p_values.max())}."
+    )
+
+
+def _headline(table: pd.DataFrame) -> str:
+    if not (table["FCIX_d"] > 1.96 * table["FCIX_se"]).all():
         return ""
     return (
-        f"Stress fades slowly: the index's memory is {d:.2f} (standard error {se:.2f}), on a scale "
-        "where shocks fade quickly at 0 and never at 1."
+        f"Stress fades slowly: the index's memory is {_range(table['FCIX_d'])}, according to how "
+        "it is measured, on a scale where shocks fade quickly at 0 and never at 1."
     )
 
 
 def compute(study: Study) -> Section:
-    series = {"FCIX": study.analysed_fcix} | study.usable_series
+    # Lags and frequencies are the index's own, so a slower VIX is only in the table by bandwidth.
+    is_alike = (
+        study.has_pair and len(study.pairing.periods.means(study.fcix)) > len(study.fcix) / 1.5
+    )
+    series = {"FCIX": study.analysed_fcix} | ({PARTNER: study.pair[PARTNER]} if is_alike else {})
     orders = {name: analysis.local_whittle(each, method="exact") for name, each in series.items()}
     roots = {name: analysis.stationarity(each) for name, each in series.items()}
     shortest = min(map(len, series.values()))
@@ -51,16 +89,16 @@ def compute(study: Study) -> Section:
     data = xr.Dataset(
         {key: pd.DataFrame(each).rename_axis(columns="series") for key, each in curves.items()}
     )
-    findings = [
-        " ".join(
-            [
-                f"{name} has d = {each.d:.2f} (standard error {each.se:.2f}): "
-                f"{_kind_of_memory(each.d, each.se)}.",
-                *each.notes,
-            ]
+    if study.has_pair:
+        bandwidths = study.bandwidths
+        findings = [_order(name, bandwidths) for name in PAIR]
+        findings.append(
+            f"Both are measured on {study.pairing.sample_text}. {equal_orders(bandwidths)}"
         )
-        for name, each in orders.items()
-    ]
+    else:
+        bandwidths = memory_by_bandwidth(series["FCIX"].to_frame("FCIX"))
+        findings = [_order("FCIX", bandwidths)]
+    findings += [f"For {name}: {note}" for name, each in orders.items() for note in each.notes]
     fcix = roots["FCIX"]
     if fcix.adf_p_value < 0.05 and fcix.kpss_p_value < 0.05:
         findings.append(
@@ -73,13 +111,16 @@ def compute(study: Study) -> Section:
         [each.summary().add_prefix(f"{name} ", axis=0) for name, each in roots.items()]
     )
     tables = {
+        "bandwidths": SectionTable(
+            "Exact local Whittle on T^power frequencies, with robust standard errors", bandwidths
+        ),
         "whittle": SectionTable(
-            "Exact local Whittle, beside the paper's extended estimate",
+            f"On T^{USUAL_POWER} frequencies, beside the paper's extended estimate",
             whittle.rename_axis("series"),
         ),
         "unit_roots": SectionTable("Unit-root tests", tests.rename_axis("test")),
     }
-    return Section(findings, data, tables, headline=_headline(orders["FCIX"].d, orders["FCIX"].se))
+    return Section(findings, data, tables, headline=_headline(bandwidths))
 
 
 def autocorrelation(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
@@ -150,9 +191,12 @@ SECTION = SectionSpec(
         "A series has long memory if a shock fades slowly, over months or years. The order d "
         "measures this: at 0 shocks fade quickly, and at 1, called a unit root, they never do. "
         "Below 0.5 the series is stationary, which means that it varies about a fixed mean. ADF is "
-        "a test of d = 1, and KPSS of d = 0."
+        "a test of d = 1, and KPSS of d = 0. An estimate of d depends on its bandwidth, which is "
+        "how many of the slowest cycles it uses, so several are tried. A robust standard error "
+        "allows for bursts of volatility."
     ),
     compute=compute,
+    options=PAIR_OPTIONS,
     pictures=[
         Picture("autocorrelation", "Autocorrelation.", autocorrelation, HALF),
         Picture("spectrum", "Spectra, at unit variance.", spectrum, HALF),

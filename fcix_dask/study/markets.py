@@ -75,6 +75,7 @@ SECTION = SectionSpec(
     ),
     compute=compute,
     needs={Need.MARKETS},
+    options=["compare"],
     pictures=[
         Picture("markets", "Each market's level on its own dates, over this index's time.", _draw)
     ],

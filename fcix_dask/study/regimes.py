@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fcix_dask import analysis
+from fcix_dask.analysis.regimes import Segmentation
 from fcix_dask.drawing.canvas import GREY, ORANGE, canvas, legend, over_time
 from fcix_dask.drawing.picture import Picture
 from fcix_dask.errors import InputError, counted
@@ -40,13 +41,14 @@ def compute(study: Study) -> Section:
     return Section(findings, data, {"table": SectionTable("Regimes", table)})
 
 
-def regimes(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
+def regimes(results: ResultsLike | Segmentation, *, ax: Axes | None = None) -> Axes:
     """Draw the monthly index, and the mean of each regime.
 
     Parameters
     ----------
-    results : str, path-like or Results
-        A results folder or its `Results`, after `analyze`.
+    results : str, path-like, Results or Segmentation
+        A results folder or its `Results`, after `analyze`. Or your own result of
+        `analysis.segment`, whose series is then drawn.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made.
 
@@ -61,10 +63,15 @@ def regimes(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     >>> plot.regimes(results).get_legend_handles_labels()[1]
     ['Monthly index', 'Mean of the regime']
     """
-    found = results_of(results)
-    table = found.section("regimes").tables["table"].frame
-    ax = canvas(ax, ylabel="FCIX, monthly mean")
-    over_time(ax, mid_month_means(found.fcix), label="Monthly index")
+    if isinstance(results, Segmentation):
+        table, series = results.regimes, pd.Series(results._series)
+        ax = canvas(ax, ylabel=str(series.name or ""))
+        over_time(ax, series, label="Series")
+    else:
+        found = results_of(results)
+        table = found.section("regimes").tables["table"].frame
+        ax = canvas(ax, ylabel="FCIX, monthly mean")
+        over_time(ax, mid_month_means(found.fcix), label="Monthly index")
     ends = table["end"]
     for start, end in zip(table["start"][1::2], ends[1::2], strict=True):
         ax.axvspan(start, end, color=GREY, alpha=0.12, linewidth=0)
@@ -81,5 +88,6 @@ SECTION = SectionSpec(
         "are found with hindsight, from all dates at once."
     ),
     compute=compute,
+    options=["breaks", "min_size"],
     pictures=[Picture("regimes", "Regimes of the monthly index.", regimes)],
 )

@@ -11,18 +11,19 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fcix_dask import analysis
-from fcix_dask._types import Times
+from fcix_dask._types import Floats, Times
 from fcix_dask.analysis.forecasting import ForecastTest
 from fcix_dask.analysis.rivals import MAX_ASSETS, trailing_volatility
 from fcix_dask.analysis.spans import TRADING_DAYS, Spans, spans_of
 from fcix_dask.drawing.canvas import GREY, canvas, one_of, over_time
 from fcix_dask.drawing.picture import HALF, one_for_each
 from fcix_dask.errors import InputError
+from fcix_dask.folder.manifest import lag_of
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.market_hours import market_days
 from fcix_dask.messages import option, template_of
 from fcix_dask.parallel.lazy import Lazy, even_edges, itself
-from fcix_dask.study.context import Study, by_day, p_text
+from fcix_dask.study.context import PAIR_OPTIONS, PARTNER, Study, by_day, p_text
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
@@ -42,6 +43,17 @@ def _measures_of(
     daily = _by_day(pd.concat(parts))
     gross = np.exp(daily).set_axis(assets, axis=1)
     return analysis.rival_measures(gross, window=spans.window, stride=spans.stride).iloc[lead:]
+
+
+def _dispersion_of(gross: Floats) -> Floats:
+    return np.asarray(pd.DataFrame(np.log(gross)).std(axis=1))
+
+
+def _dispersion_at_lag(study: Study) -> pd.Series:
+    """The dispersion of the returns that the index is made from, over as many dates as its lag."""
+    tensor, executor = study.returns, study.get_executor()
+    blocks = [tensor.values(start, stop) for start, stop in pairwise(tensor.edges)]
+    return pd.Series(executor.reduce("dispersion", _dispersion_of, blocks, np.concatenate, None))
 
 
 def _measures(study: Study) -> tuple[pd.DataFrame, Spans]:
@@ -64,6 +76,8 @@ def _measures(study: Study) -> tuple[pd.DataFrame, Spans]:
     )
     # A block's few dates may suggest another frequency than all of them do.
     volatility = trailing_volatility(found["market"], spans.horizon, spans.per_year)
+    if lag_of(study.index) > 1 and len(days) == len(firsts) - 1:
+        found["dispersion"] = _dispersion_at_lag(study).set_axis(days)
     return found.assign(realised_volatility=volatility), spans
 
 
@@ -91,10 +105,12 @@ def _forecast_tests(
     for name in candidates.columns.drop("realised_volatility"):
         test = _test(own[spans.horizon], candidates[name], own)
         rows[f"volatility: {name}"] = test.summary()
-    for target, series in study.usable_series.items():
+    if study.has_pair:
+        means = {name: study.pairing.periods.means(x) for name, x in candidates.items()}
         with suppress(InputError):  # The findings say that it was not forecast.
             rows |= {
-                f"{target}: {name}": _test(series, x).summary() for name, x in candidates.items()
+                f"{PARTNER}: {name}": _test(study.pairing.other, x).summary()
+                for name, x in means.items()
             }
     return (
         pd.concat(rows.values())
@@ -131,14 +147,12 @@ def _moves_with(study: Study, volatility: pd.Series) -> str:
     if level.empty:
         return ""
     level = by_day(level)
-    others = {"the market's realised volatility (how much it moved lately)": volatility} | {
-        f"the {name}": series
-        for name, series in study.usable_series.items()
-        if 2 * len(series) >= len(level)
-    }
-    pairs = {
-        name: pd.concat([level, x], axis=1, join="inner").dropna() for name, x in others.items()
-    }
+    others = {"the market's realised volatility (how much it moved lately)": (level, volatility)}
+    if study.has_pair:
+        own = study.pairing.periods.means(level)
+        if 2 * len(study.pair) >= len(own):
+            others[f"the {PARTNER}"] = (own, study.pairing.other)
+    pairs = {name: pd.concat(both, axis=1, join="inner").dropna() for name, both in others.items()}
     parts = [
         f"{pair.corr().iloc[0, 1]:.2f} with {name}"
         for name, pair in pairs.items()
@@ -183,16 +197,17 @@ def compute(study: Study) -> Section:
         findings[0] += (
             " The rivals use whole days' returns, and FCIX is the mean over a day's bars."
         )
+    elif (lag := lag_of(study.index)) > 1:
+        findings[0] += f" Both take returns over {lag} dates, and the other rivals over one."
     headline = _moves_with(study, found["realised_volatility"])
     try:
         tests = _forecast_tests(study, measures.assign(FCIX=fcix), found["market"], spans)
         tables["forecasts"] = SectionTable("Gain over a HAR forecast, out of sample", tests)
         headline += f" {_worth(tests.at['volatility: FCIX', 'gain'])}" if headline else ""
-        periods = {name: spans_of(each.index) for name, each in study.usable_series.items()}
-        findings += [
-            _verdict(tests, each, periods.get(each, spans).horizon_name)
-            for each in ("volatility", *study.second_series)
-        ]
+        findings.append(_verdict(tests, "volatility", spans.horizon_name))
+        if study.vix is not None:
+            ahead = spans_of(study.pair.index) if study.has_pair else spans
+            findings.append(_verdict(tests, PARTNER, ahead.horizon_name))
         if not is_live:
             findings.append(
                 "These tests favour FCIX a little, as its loadings use all dates; see "
@@ -278,7 +293,8 @@ SECTION = SectionSpec(
         "small Clark-West or Diebold-Mariano p-value says that a gain is unlikely to be chance."
     ),
     compute=compute,
-    needs={Need.TENSOR, Need.RETURNS},
+    needs={Need.RETURNS, Need.WORKERS},
+    options=PAIR_OPTIONS,
     unweighted="Realised volatility and the other rival measures",
     pictures=one_for_each(rival, _CAPTIONS, HALF),
 )

@@ -1,7 +1,7 @@
-"""Computing every section. One that cannot be computed says why, and the others go on."""
+"""Computing sections. One that cannot be computed says why, and the others go on."""
 
-from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,34 +11,48 @@ from fcix_dask.folder.manifest import is_weighted
 from fcix_dask.folder.sections import Section
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.messages import either, option, template_of
-from fcix_dask.parallel.turns import Job, TakingTurns, Turns
 from fcix_dask.store.chunks import DamagedStore
-from fcix_dask.study.catalogue import CATALOGUE
-from fcix_dask.study.context import PARTNER, Study
+from fcix_dask.study.context import Study
 from fcix_dask.study.spec import Need, SectionSpec
 
+_FAILURES = (InputError, np.linalg.LinAlgError)
+_LACKING = {
+    Need.RETURNS: "It needs returns, and the input was a tensor of comparisons.",
+    Need.VIX: f"It needs a second series: pass {either(option('vix', 'FILE'), option('vix'))}.",
+    Need.GROUPS: f"It needs an index that was made with {option('groups')}.",
+    Need.COMPARED: f"It needs other series: pass {option('compare')}.",
+    Need.MARKETS: f"It needs another results folder: pass one to {option('compare')}.",
+}
+# Without these a section is left out, and not shown as skipped.
+_OPTIONAL = {Need.GROUPS, Need.COMPARED, Need.MARKETS}
 
-def _unmet_need(spec: SectionSpec, study: Study) -> str:
+
+def unmet_need(spec: SectionSpec, study: Study) -> str:
     """Why these inputs do not call for the section, if so. That is no failure."""
-    if Need.RETURNS in spec.needs and not isinstance(study.tensor, ReturnsSource):
-        return "It needs returns, and the input was a tensor of comparisons."
-    if Need.SECOND_SERIES in spec.needs and PARTNER not in study.second_series:
-        return f"It needs a second series: pass {either(option('vix', 'FILE'), option('vix'))}."
-    return ""
+    has = {
+        Need.RETURNS: isinstance(study.tensor, ReturnsSource),
+        Need.VIX: study.vix is not None,
+        Need.GROUPS: "contribution" in study.index,
+        Need.COMPARED: bool(study.compared),
+        Need.MARKETS: bool(study.markets),
+    }
+    return next((_LACKING[need] for need in has if need in spec.needs and not has[need]), "")
 
 
-def _uses_workers(spec: SectionSpec) -> bool:
-    return any(need in spec.needs for need in (Need.TENSOR, Need.WORKERS, Need.FCVAR))
+def is_left_out(spec: SectionSpec, study: Study) -> bool:
+    return bool(_OPTIONAL.intersection(spec.needs) and unmet_need(spec, study))
 
 
-def _compute(spec: SectionSpec, study: Study) -> Section | Exception:
+def _compute(spec: SectionSpec, study: Study) -> Section:
+    if reason := unmet_need(spec, study):
+        return Section(title=spec.title, skipped=reason)
     study.advance(spec.title, 0, 1)
     try:
         found = spec.compute(study)
     except DamagedStore:
         raise
-    except (InputError, np.linalg.LinAlgError) as error:
-        return error
+    except _FAILURES as error:
+        return Section(title=spec.title, skipped=template_of(error), has_failed=True)
     study.advance(spec.title, 1, 1)
     if spec.unweighted and is_weighted(study.index):
         caveat = f"{spec.unweighted} cannot take weights, and count all assets that have one alike."
@@ -47,47 +61,26 @@ def _compute(spec: SectionSpec, study: Study) -> Section | Exception:
     return replace(found, title=spec.title)
 
 
-def _compute_all(
-    specs: Sequence[SectionSpec], study: Study, release_workers: Callable[[], None]
-) -> dict[str, Section | Exception]:
-    """Those that use workers go first and side by side. Then the cluster is given back."""
-    found, turns = dict[str, Section | Exception](), Turns()
-
-    def job(*own: SectionSpec) -> Job:
-        return lambda: found.update((spec.name, _compute(spec, study)) for spec in own)
-
-    rest = deque(job(spec) for spec in specs if not _uses_workers(spec))
-    if on_workers := [spec for spec in specs if _uses_workers(spec)]:
-        executor = TakingTurns(study.get_executor(), turns)
-        study = replace(study, get_executor=lambda: executor)
-        chain = [spec for spec in on_workers if Need.FCVAR in spec.needs]
-        others = [job(spec) for spec in on_workers if spec not in chain]
-        turns.run([job(*chain), *others], rest)
-    release_workers()
-    for left in rest:
-        left()
-    return found
-
-
 def compute_sections(
-    study: Study, release_workers: Callable[[], None], diagnostics: Diagnostics
+    specs: Sequence[SectionSpec], study: Study, release_workers: Callable[[], None]
 ) -> dict[str, Section]:
-    has = {
-        Need.GROUPS: "contribution" in study.index,
-        Need.COMPARED: bool(study.compared),
-        Need.MARKETS: bool(study.markets),
-    }
-    wanted = [spec for spec in CATALOGUE if all(has.get(need, True) for need in spec.needs)]
-    possible = [spec for spec in wanted if not _unmet_need(spec, study)]
-    computed = _compute_all(possible, study, release_workers)
-    sections, failures = {}, dict[str, list[str]]()
-    for spec in wanted:
-        found = computed[spec.name] if spec in possible else _unmet_need(spec, study)
-        if isinstance(found, Exception):
-            failures.setdefault(template_of(found), []).append(spec.title)
-        if not isinstance(found, Section):
-            found = Section(title=spec.title, skipped=template_of(found))
-        sections[spec.name] = found
-    for reason, titles in failures.items():
-        diagnostics.warn(f"Could not compute: {', '.join(titles)}. {reason}")
-    return sections
+    """Compute those that use workers, give the cluster back, and then compute the rest.
+
+    The FCVAR's fits take one core for long, so they are begun first and their sections come last.
+    """
+    on_workers = [spec for spec in specs if Need.WORKERS in spec.needs]
+    if any(Need.FCVAR in spec.needs for spec in specs) and study.has_pair:
+        with suppress(*_FAILURES):  # Each of those sections tries again, and says why.
+            study.start_fits()
+    on_workers.sort(key=lambda spec: Need.FCVAR in spec.needs)
+    found = {spec.name: _compute(spec, study) for spec in on_workers}
+    release_workers()
+    return found | {spec.name: _compute(spec, study) for spec in specs if spec.name not in found}
+
+
+def warn_of_failures(sections: Iterable[Section], diagnostics: Diagnostics) -> None:
+    titles = dict[str, list[str]]()
+    for section in (each for each in sections if each.has_failed):
+        titles.setdefault(section.skipped, []).append(section.title)
+    for reason, own in titles.items():
+        diagnostics.warn(f"Could not compute: {', '.join(own)}. {reason}")

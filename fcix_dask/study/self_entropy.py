@@ -5,14 +5,13 @@ import pandas as pd
 
 from fcix_dask import analysis
 from fcix_dask.folder.sections import Section, SectionTable
-from fcix_dask.study.context import PARTNER, Study
+from fcix_dask.study.context import PAIR_OPTIONS, Study
 from fcix_dask.study.spec import SectionSpec
 
 
 def compute(study: Study) -> Section:
     # On the pair's dates if there is one, as the flows between the two are drawn beside these.
-    fcix = study.pair["FCIX"] if PARTNER in study.usable_series else study.analysed_fcix
-    series = {"FCIX": fcix} | study.usable_series
+    series = dict(study.pair.items()) if study.has_pair else {"FCIX": study.analysed_fcix}
     found = {name: analysis.self_entropy(each) for name, each in series.items()}
     findings = [
         f"{name}'s own past explains {1 - np.exp(-2 * each.value):.0%} of its variance "
@@ -33,4 +32,5 @@ SECTION = SectionSpec(
         "nats, a unit of information equal to 1.44 bits."
     ),
     compute=compute,
+    options=PAIR_OPTIONS,
 )

@@ -12,20 +12,21 @@ from fcix_dask.study.context import Study
 class Need(Enum):
     """What a section needs beside the index."""
 
-    TENSOR = auto()  # It reads the tensor, on the workers.
-    WORKERS = auto()  # It has other work for them, such as bootstrap draws.
-    FCVAR = auto()  # It rests on `Study.fit`. Such sections run one after another.
+    WORKERS = auto()  # It reads the tensor on them, or has other work such as bootstrap draws.
+    FCVAR = auto()  # It rests on `Study.fits`, which a worker makes while other sections go on.
     RETURNS = auto()  # The tensor must be made from returns, and not be given as comparisons.
     GROUPS = auto()  # Without groups the section is left out, and not shown as skipped.
     COMPARED = auto()  # Likewise without series to compare.
     MARKETS = auto()  # Likewise without other results folders among them.
-    SECOND_SERIES = auto()  # The partner of `Study.pair`.
+    VIX = auto()  # The partner of `Study.pair`.
 
 
 @dataclass(frozen=True)
 class SectionSpec:
     """`name` is the group in analysis.zarr. `compute` is called only if all `needs` are met.
 
+    `options` names all that it reads, 'vix' and 'compare' among them. While those and the index
+    stay the same, the stored section is kept.
     `introduction` tells a newcomer what the section asks, and defines the terms that it uses.
     `unweighted` names the part of it that cannot take weights, which a weighted index is told.
     """
@@ -34,6 +35,7 @@ class SectionSpec:
     title: str
     compute: Callable[[Study], Section]
     needs: Collection[Need] = ()
+    options: Collection[str] = ()
     pictures: Sequence[Picture] = ()
     introduction: str = ""
     unweighted: str = ""

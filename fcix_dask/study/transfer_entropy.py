@@ -7,24 +7,30 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
 from fcix_dask import analysis
-from fcix_dask.analysis.transfer import NEGATIVE_RENYI
+from fcix_dask.analysis.transfer import NEGATIVE_RENYI, TransferEntropy
 from fcix_dask.drawing.canvas import canvas, colour_of
 from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.errors import counted
 from fcix_dask.folder.sections import Section, SectionTable
-from fcix_dask.study.context import WAYS, Study, p_text
-from fcix_dask.study.correlation import sample_text
+from fcix_dask.study.context import PAIR_OPTIONS, PARTNER, WAYS, Study, p_text
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
 _RENYI_ORDER = 0.1
 _PAPER_DRAWS = 300
+_Flow = tuple[str, str, float]  # source, target, and the order of the entropy
 
 
-def _flow(study: Study, source: str, target: str, q: float) -> dict[str, float | None]:
-    pair, options = study.pair, study.options
+def _papers_test(pair: pd.DataFrame, seed: int, flow: _Flow) -> TransferEntropy:
+    source, target, q = flow
+    return analysis.transfer_entropy(
+        pair[source], pair[target], q=q, seed=seed, bootstraps=_PAPER_DRAWS
+    )
+
+
+def _row(study: Study, flow: _Flow, paper: TransferEntropy) -> dict[str, float | None]:
+    (source, target, q), pair, options = flow, study.pair, study.options
     test = partial(analysis.transfer_entropy, pair[source], pair[target], q=q, seed=options.seed)
-    paper = test(bootstraps=_PAPER_DRAWS)
     sieve = test(shuffles=0, null="sieve", bootstraps=options.draws, map_draws=study.map)
     return {
         "bits": paper.value,
@@ -48,17 +54,21 @@ def _verdict(p_value: float, draws: int) -> str:
 
 def compute(study: Study) -> Section:
     flows = {
-        f"{name}: {a} -> {b}": _flow(study, a, b, q)
+        f"{name}: {a} -> {b}": (a, b, q)
         for name, q in (("Shannon", 1), (f"Renyi {_RENYI_ORDER}", _RENYI_ORDER))
         for a, b in WAYS
     }
-    table = pd.DataFrame.from_dict(flows, orient="index", dtype=float).rename_axis("flow")
+    papers = study.map(partial(_papers_test, study.pair, study.options.seed), list(flows.values()))
+    rows = {
+        name: _row(study, flows[name], paper) for name, paper in zip(flows, papers, strict=True)
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index", dtype=float).rename_axis("flow")
     forth, back, draws = table.iloc[0], table.iloc[1], study.options.draws
     told = [
         f"{a} tells {row['bits']:.4f} bits of the next {b} ({_verdict(row['p_value'], draws)})"
         for (a, b), row in zip(WAYS, (forth, back), strict=True)
     ]
-    findings = [f"On {sample_text(study.pair)}, {told[0]}, and {told[1]}."]
+    findings = [f"On {study.pairing.sample_text}, {told[0]}, and {told[1]}."]
     if draws:
         findings.append(
             f"These p-values come from {counted(draws, 'draw')} of a sieve bootstrap, which keeps "
@@ -101,7 +111,11 @@ def information_flow(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     """
     found = results_of(results)
     flows = found.section("transfer_entropy").tables["table"].frame["bits"]
-    own = found.section("self_entropy").tables["table"].frame["nats"]
+    own = (
+        found.section("self_entropy").tables["table"].frame["nats"]
+        if found.has("self_entropy")
+        else {}
+    )
     ax = canvas(ax)
     ax.set(xlim=(-1.6, 1.6), ylim=(-1, 1), aspect="equal")
     ax.set_axis_off()
@@ -109,7 +123,7 @@ def information_flow(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
         bits, colour = flows[f"Shannon: {name} -> {other}"], colour_of(name)
         ax.add_patch(Circle((side, 0), 0.5, facecolor=(colour, 0.1), edgecolor=colour))
         ax.text(side, 0.17, name, ha="center", va="center", size="large", weight="bold")
-        about = f"self-entropy\n{own[name]:.3f} nats"
+        about = f"self-entropy\n{own[name]:.3f} nats" if PARTNER in own else ""
         ax.text(side, -0.13, about, ha="center", va="center", size="small")
         arrow = {
             "arrowstyle": "-|>",
@@ -132,6 +146,7 @@ SECTION = SectionSpec(
         "takes off what a shuffled source would score."
     ),
     compute=compute,
-    needs={Need.SECOND_SERIES, Need.WORKERS},
+    needs={Need.VIX, Need.WORKERS},
+    options=[*PAIR_OPTIONS, "draws", "seed"],
     pictures=[Picture("information_flow", "Wider arrows carry more.", information_flow, HALF)],
 )

@@ -197,3 +197,18 @@ def test_names_work_with_idxmax_and_where(here):
     assert set(index["contribution"].idxmax("group").values) == {"a", "b"}
     assert (index["top_asset"].where(high.to_xarray()).notnull()[:, 0] == high.values).all()
     assert results.analysis["fcvar/omega"][0].idxmax() == "FCIX"
+
+
+def test_every_table_is_a_plain_frame_that_xarray_alone_gives_too(analysed_folder, here):
+    results = open_results(shutil.copytree(analysed_folder, "out"))
+    assert {"fcvar/rank_table", "lag_study/table"} < set(results.tables)
+    assert len(results.table("fcvar/rank_table")) == 3
+    tree = xr.open_datatree("out/analysis.zarr", engine="zarr")
+    results.analyze(only="averages")
+    for name in results.tables:
+        table, columns = results.table(name), tree[name].attrs["columns"]
+        alone = xr.open_zarr("out/analysis.zarr", group=name).to_dataframe()[columns]
+        assert table.to_csv() == alone.to_csv()
+        assert table.to_csv() == tree[name].to_dataset()[columns].to_dataframe().to_csv()
+    with pytest.raises(InputError, match=r"no table 'fcvar'. It has .*fcvar/rank_table"):
+        results.table("fcvar")

@@ -51,7 +51,7 @@ def test_a_users_comparisons(here, shrink):
         lambda: build_index("own.zarr", "other"),
         lambda: explain("out", "2021"),
         lambda: criteria.compute(
-            Study(index, source, {}, AnalysisOptions(), Executor, no_progress)
+            Study(index, source, None, AnalysisOptions(), Executor, no_progress)
         ),
     ):
         with refused():

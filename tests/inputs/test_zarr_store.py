@@ -167,7 +167,7 @@ def test_two_subsets_are_two_dask_arrays(simulated, fcix):
 
 @pytest.mark.parametrize("rename", [{"a00": "NEW"}, {"A00": "A01", "A01": "A00"}])
 def test_a_renamed_store_serves_every_later_stage(here, monkeypatch, rename):
-    monkeypatch.setattr("fcix_dask.study.run.CATALOGUE", [criteria.SECTION])
+    monkeypatch.setattr("fcix_dask.study.plan.CATALOGUE", [criteria.SECTION])
     prices = market().rename_axis(index="time", columns="asset")
     returns = xr.DataArray((prices / prices.shift())[1:], name="returns")
     returns.assign_coords(asset=pd.Index(prices.columns, object)).to_zarr("m.zarr", zarr_format=2)

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
-from fcix_dask import InputError, plot
+from fcix_dask import InputError, analysis, open_results, plot
 from fcix_dask.drawing.canvas import thinned
 
 
@@ -109,3 +109,33 @@ def test_many_groups_with_odd_names_are_drawn():
 def test_without_groups_the_option_is_named(draw):
     with pytest.raises(InputError, match=r"no groups\. Give them with `groups`"):
         draw(quiet_index(market()))
+
+
+def test_figures_take_a_users_own_fits():
+    trend, gap = np.random.default_rng(0).normal(size=(2, 300))
+    data = pd.DataFrame({"a": trend.cumsum() + gap, "b": trend.cumsum()})
+    fit, projections = analysis.fcvar(data, 0), analysis.local_projections(data, 10)
+    responses = analysis.impulse_responses(fit, bootstraps=2)
+    for draw, own, line, has_band in [
+        (plot.local_projection, projections, projections.responses["b", "a"], True),
+        (plot.impulse_response, responses, responses.responses["b", "a"], False),
+        (plot.impulse_response, fit, responses.responses["b", "a"], False),
+        (plot.equilibrium_error, fit, fit.equilibrium_error[1], False),
+    ]:
+        ax = draw(own, ax=Figure().subplots())
+        assert list(ax.lines[0].get_ydata()) == list(line) and bool(ax.collections) == has_band
+    ax = plot.likelihood_surface(fit, ax=Figure().subplots())
+    assert ax.lines[0].get_xydata().tolist() == [[fit.d, fit.b]]
+    ax = plot.regimes(analysis.segment(data["a"], 2), ax=Figure().subplots())
+    assert len(ax.collections[0].get_segments()) == 3
+    system = analysis.information_dynamics(1, 1, 1, 2, 1)
+    assert plot.phase_portrait(system, ax=Figure().subplots()).get_ylim()[1] == 3
+    with pytest.raises(InputError, match="no surface"):
+        plot.likelihood_surface(analysis.fcvar(data, 0, equal=True))
+    with pytest.raises(InputError, match="not one of 'a', 'b'"):
+        plot.local_projection(projections, "a", "c")
+
+
+def test_the_stored_bands_of_the_fcvar_are_not_drawn(analysed_folder):
+    assert "lower" in open_results(analysed_folder).analysis["impulse_responses"]
+    assert not plot.impulse_response(analysed_folder, ax=Figure().subplots()).collections

@@ -13,9 +13,16 @@ from fcix_dask import open_tensor
 from fcix_dask.settings import AnalysisOptions
 from fcix_dask.stages.analyze import run_analysis
 from fcix_dask.stages.session import Session
-from fcix_dask.study import averages
 
-PAIRED = {"correlation", "granger", "fcvar", "impulse_responses", "transfer_entropy", "dynamics"}
+PAIRED = {
+    "correlation",
+    "granger",
+    "fcvar",
+    "impulse_responses",
+    "transfer_entropy",
+    "dynamics",
+    "local_projections",
+}
 
 
 def stored(folder="out"):
@@ -96,7 +103,7 @@ def test_without_a_vix_the_rest_runs_and_matches_direct_sums(prices, fcix):
     ("change", "reason"),
     [
         (lambda vix: vix.shift(5000, freq="D"), "no date"),
-        (lambda vix: vix.resample("BME").last(), "differ in frequency"),
+        (lambda vix: vix.resample("BME").last(), "On the common months"),
         (lambda vix: vix * 0 + 20.5, "constant"),
         (lambda vix: vix[:20], "needs at least 60"),
     ],
@@ -129,7 +136,6 @@ def test_options_are_used_and_a_seed_repeats(here, fcix):
     for rank in (0, 2):
         fcix("analyze", "out", *flags, "--draws", 0, "--rank", rank, "--breaks", 99)
         assert skipped(stored()) == {"regimes"} and stored()["fcvar"].attrs["rank"] == rank
-    assert "drops the stored analyses against" in fcix("analyze", "out").err
 
 
 def test_faults_in_the_call(prices, fcix):
@@ -177,24 +183,3 @@ def test_a_series_from_memory_is_on_record(prices, fcix):
     assert later.attrs["fingerprint"] != first.attrs["fingerprint"]
     fcix("report", "out")
     assert "<td>vix</td><td>a series in memory</td>" in Path("out/report.html").read_text()
-    assert "against a series in memory" in " ".join(fcix("analyze", "out").err.split())
-
-
-def test_nothing_is_computed_again_until_something_changes(here, fcix, monkeypatch):
-    monkeypatch.setattr("fcix_dask.study.run.CATALOGUE", [averages.SECTION])
-    prices = market(100)
-    prices[:90].to_csv("prices.csv")
-    prices[["A00"]].to_csv("vix.csv")
-    fcix("index", "prices.csv", "-o", "out")
-
-    def is_computed(*flags):
-        return "already holds" not in fcix("analyze", "out", "--vix", "vix.csv", *flags).err
-
-    assert is_computed() and not is_computed()
-    prices[["A01"]].to_csv("vix.csv")
-    assert is_computed() and is_computed("--seed", 1) and not is_computed("--seed", 1)
-    prices[89:].to_csv("new.csv")
-    fcix("update", "out", "new.csv")
-    assert is_computed("--seed", 1)
-    Path("out/analysis.zarr/averages/monthly/0").unlink()
-    assert is_computed("--seed", 1)

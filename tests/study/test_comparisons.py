@@ -4,13 +4,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, market
+from helpers import close, market, study_of
 
 from fcix_dask import InputError, build_index, open_results
-from fcix_dask.analysis.alignment import at_common_frequency
+from fcix_dask.analysis.alignment import Periods
 from fcix_dask.study import comparisons, long_memory
 
 DAYS = pd.bdate_range("2000-01-10", "2011-12-14")
+
+
+def at_common_frequency(first, second):
+    periods = Periods.common(first, second)
+    both = [periods.means(each) for each in (first, second)]
+    return pd.concat(both, axis=1, keys=[0, 1], join="inner"), periods.name
 
 
 @pytest.fixture
@@ -34,7 +40,7 @@ def test_a_slow_series_meets_the_mean_of_its_calendar_period(daily, stamps):
     )
 
 
-@pytest.mark.parametrize("stamps", ["W-FRI", "W-WED", "MS"])
+@pytest.mark.parametrize("stamps", ["W-FRI", "W-WED", "W-MON", "MS"])
 def test_no_row_holds_anything_from_after_its_date(daily, stamps):
     slow = (
         pd.Series(1.0, pd.date_range("2000", "2012", freq=stamps))
@@ -48,9 +54,36 @@ def test_no_row_holds_anything_from_after_its_date(daily, stamps):
     close(at_common_frequency(slow, daily)[0][1], pair[0])
 
 
+@pytest.mark.parametrize("other_step", ["B", "W-FRI", "W-MON", "BME"])
+@pytest.mark.parametrize("is_the_index", [True, False])
+def test_a_week_stamped_on_monday_sees_no_more_than_on_friday(daily, other_step, is_the_index):
+    """Each week's value is made of that week's days, and so must not foretell them."""
+    on_friday = daily.resample("W-FRI").mean()[:-1]
+    on_friday *= np.random.default_rng(1).lognormal(0, 0.2, len(on_friday))
+    other = daily.resample(other_step.replace("MON", "FRI")).mean()
+    other = other.shift(-4, freq="D") if other_step == "W-MON" else other
+    tables = []
+    for weekly in (on_friday, on_friday.shift(-4, freq="D")):
+        fcix, compared = (weekly, other) if is_the_index else (other, weekly)
+        found = comparisons.compute(study_of(fcix, compared={"X": compared}))
+        tables.append(
+            found.tables["table"].frame[["correlation", "to_FCIX_p_value", "from_FCIX_p_value"]]
+        )
+    close(*tables, 1e-9)
+    assert tables[1].iloc[0, 0] > 0.7 and "stamped on Mondays" in " ".join(found.findings)
+
+
+def test_a_sunday_ends_its_week_and_that_is_said(daily):
+    found = comparisons.compute(study_of(daily, compared={"X": (daily**2).resample("W").mean()}))
+    assert found.tables["table"].frame.at["X", "correlation"] > 0.7
+    assert "X is weekly and stamped on Sundays" in found.findings[-1]
+
+
 @pytest.fixture
 def only_comparisons(monkeypatch):
-    monkeypatch.setattr("fcix_dask.study.run.CATALOGUE", [long_memory.SECTION, comparisons.SECTION])
+    monkeypatch.setattr(
+        "fcix_dask.study.plan.CATALOGUE", [long_memory.SECTION, comparisons.SECTION]
+    )
 
 
 @pytest.mark.usefixtures("only_comparisons")
@@ -78,7 +111,7 @@ def test_the_one_series_that_drives_the_market_is_found_among_forty(here, fcix):
         "--logs",
     )
     assert "Of 41 other series" in said.out
-    table = open_results("out").analysis["comparisons/table"].to_dataset().to_dataframe()
+    table = open_results("out").table("comparisons/table")
     assert set(table.index[table["to_FCIX_q_value"] < 0.05]) == {"One", "News: n7"}
     assert (table["from_FCIX_q_value"] > 0.05).all() and not table["in_logs"].any()
     assert table.loc["One", "FCIX_leads_by"] == -1 and table.loc["One", "period"] == "month"

@@ -14,10 +14,10 @@ from fcix_dask.study.context import Study
 pytestmark = pytest.mark.filterwarnings("ignore::fcix_dask.FcixWarning")
 
 
-def rivals_of(prices):
-    index = build_index(prices, "out").index
+def rivals_of(prices, **options):
+    index = build_index(prices, "out", **options).index
     tensor = Snapshot(Folder("out")).source
-    return rivals.compute(Study(index, tensor, {}, AnalysisOptions(), Executor, no_progress))
+    return rivals.compute(Study(index, tensor, None, AnalysisOptions(), Executor, no_progress))
 
 
 @pytest.mark.parametrize(
@@ -43,3 +43,32 @@ def test_a_day_is_the_markets_own(here):
     local = analysis.period_means(prices["A00"], "day")
     assert analysis.period_means(prices["A00"].tz_convert(None), "day").equals(local)
     assert list(rivals_of(prices).data["time"].values) == list(local.index.values)
+
+
+def test_an_index_of_longer_returns_meets_the_variance_of_those_returns(here):
+    prices = market(1000, 30, ragged=True)
+    found = rivals_of(prices, lag=5, chunk_rows=70)
+    own = np.log(prices).diff().rolling(5).sum().std(axis=1)
+    close(found.data["dispersion"].dropna("time"), own.dropna())
+    assert found.tables["correlations"].frame.at["dispersion squared", "Pearson"] > 0.99
+    assert "Both take returns over 5 dates" in found.findings[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("index_step", "vix_step", "period"),
+    [("W-FRI", "B", "week"), ("W-MON", "B", "week"), ("MS", "B", "month"), ("B", "W-FRI", "week")],
+)
+def test_every_section_runs_on_series_of_different_frequencies(here, index_step, vix_step, period):
+    dates = pd.date_range("1990", periods=1500 if index_step == "B" else 400, freq=index_step)
+    days = pd.date_range(dates[0], dates[-1], freq=vix_step)
+    spells = np.where(np.arange(len(dates)) // 50 % 2, 2.0, 0.5)
+    prices = np.exp(np.log(market(len(dates), 8)).diff().fillna(0).mul(spells, axis=0).cumsum())
+    results = build_index(prices.set_axis(dates), "out")
+    vix = market(len(days))["A00"].set_axis(days)
+    tree = results.analyze(vix=vix, max_lags=0, draws=0, bootstraps=0)
+    assert {name for name in tree.children if tree[name].attrs["skipped"]} <= {"states", "forecast"}
+    assert f"common {period}s" in tree["granger"].attrs["headline"]
+    assert "VIX: FCIX" in results.table("rivals/forecasts").index
+    assert ("VIX" in results.table("long_memory/whittle").index) == (index_step != "B")
+    assert results.table("granger/table")["controlled_p_value"].notna().all()

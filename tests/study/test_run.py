@@ -1,15 +1,18 @@
 """The sections' declarations, and what is made of them."""
 
-from fcix_dask.errors import Diagnostics
+import pytest
+
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.snapshot import Snapshot
-from fcix_dask.parallel.executors import ThreadExecutor
+from fcix_dask.parallel.executors import Executor, no_progress
 from fcix_dask.settings import AnalysisOptions
 from fcix_dask.study.catalogue import CATALOGUE
 from fcix_dask.study.context import Study
-from fcix_dask.study.run import compute_sections
+from fcix_dask.study.run import compute_sections, unmet_need
 from fcix_dask.study.spec import Need
 from fcix_dask.study.stored import results_of
+
+QUICK = AnalysisOptions(max_lags=0, draws=1, bootstraps=1)
 
 
 def test_names_and_titles_are_those_of_format_1(analysed_folder):
@@ -19,23 +22,45 @@ def test_names_and_titles_are_those_of_format_1(analysed_folder):
     assert len(set(files)) == len(files)
 
 
-def test_workers_are_given_back_for_good_and_series_keep_their_names(analysed_folder):
-    stored, calls, diagnostics = Snapshot(Folder(analysed_folder)), [], Diagnostics()
-    index = stored.index
-    other = results_of(analysed_folder).section("correlation").data["VIX"].to_series()
+def study_in(folder, options, get_executor=Executor):
+    stored = Snapshot(Folder(folder))
+    vix = results_of(folder).section("correlation").data["VIX"].to_series()
+    return Study(stored.index, stored.source, vix, options, get_executor, no_progress, {"X": vix})
+
+
+def test_workers_are_given_back_for_good(analysed_folder):
+    calls = []
 
     def get_executor():
         calls.append("use")
-        return ThreadExecutor()
+        return Executor()
 
-    tensor, options = stored.source, AnalysisOptions()
-    study = Study(index, tensor, {"EPU": other}, options, get_executor, lambda *_: None)
-    sections = compute_sections(study, lambda: calls.append("release"), diagnostics)
+    study = study_in(analysed_folder, QUICK, get_executor)
+    specs = [spec for spec in CATALOGUE if not unmet_need(spec, study)]
+    sections = compute_sections(specs, study, lambda: calls.append("release"))
     assert calls[0] == "use" and "use" not in calls[calls.index("release") :]
-    assert list(sections["long_memory"].tables["whittle"].frame.index) == ["FCIX", "EPU"]
-    unpaired = {spec.name for spec in CATALOGUE if Need.SECOND_SERIES in spec.needs}
-    assert {name for name, each in sections.items() if each.skipped} == unpaired | {
-        "states",
-        "forecast",
-    }
-    assert not diagnostics.warnings
+    assert {name for name, each in sections.items() if each.skipped} == {"states", "forecast"}
+
+
+class Watched:
+    """Options that note which of them are read."""
+
+    def __init__(self):
+        self.read = set()
+
+    def __getattr__(self, name):
+        self.read.add(name)
+        return getattr(QUICK, name)
+
+
+@pytest.mark.parametrize("spec", CATALOGUE, ids=lambda spec: spec.name)
+def test_a_section_declares_all_that_it_reads(analysed_folder, spec):
+    """Otherwise it would be kept when it should not be."""
+    study = study_in(analysed_folder, options := Watched())
+    if "vix" not in spec.options:
+        del study.vix
+    if "compare" not in spec.options:
+        del study.compared, study.markets
+    if not {Need.GROUPS, Need.MARKETS} & set(spec.needs):
+        spec.compute(study)
+    assert options.read == set(spec.options) - {"vix", "compare"}

@@ -1,0 +1,124 @@
+"""Which sections a call computes, and which stored ones it keeps."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from fcix_dask._version import __version__
+from fcix_dask.errors import InputError
+from fcix_dask.folder.sections import Recipe, Section
+from fcix_dask.messages import option
+from fcix_dask.store.schema import fingerprint
+from fcix_dask.study.catalogue import CATALOGUE
+from fcix_dask.study.context import Study
+from fcix_dask.study.run import is_left_out, unmet_need
+from fcix_dask.study.spec import SectionSpec
+
+# Raise it when a section changes, so that stored ones are not taken for current.
+_METHODS = 6
+# The options that name other series, each with those that say how its file is read.
+SERIES_OPTIONS = {
+    "vix": ("vix", "vix_column", "vix_date_format", "vix_decimal", "vix_sheet"),
+    "compare": ("compare",),
+}
+
+
+@dataclass
+class Plan:
+    """The sections to `compute`, and the stored ones that are kept.
+
+    Those that are `current` are what this call would give. Those that are `left` are not: the call
+    lacks their series, or does not name them. `recipes` has this call's, for every section.
+    """
+
+    recipes: dict[str, Recipe]
+    compute: list[SectionSpec] = field(default_factory=list)
+    current: dict[str, Section] = field(default_factory=dict)
+    left: dict[str, Section] = field(default_factory=dict)
+
+    def joined(self, computed: Mapping[str, Section]) -> dict[str, Section]:
+        """All sections in the catalogue's order, each with its recipe."""
+        own = {**self.current, **computed}
+        found = self.left | {name: replace(own[name], recipe=self.recipes[name]) for name in own}
+        return {spec.name: found[spec.name] for spec in CATALOGUE if spec.name in found}
+
+
+def check_section_names(only: Collection[str]) -> None:
+    names = [spec.name for spec in CATALOGUE]
+    for name in (name for name in only if name not in names):
+        raise InputError(f"{option('only', name)} names no section. They are {', '.join(names)}.")
+
+
+def settings_of(spec: SectionSpec, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The section's own among a call's settings, without those of series that were not given."""
+    return {
+        key: settings.get(key)
+        for name in spec.options
+        for key in SERIES_OPTIONS.get(name, [name])
+        if name not in SERIES_OPTIONS or settings.get(name)
+    }
+
+
+def _digest_of(named: Mapping[str, pd.Series]) -> str:
+    values = [
+        [name, each.index.astype(str).tolist(), each.tolist()] for name, each in named.items()
+    ]
+    return fingerprint(values) if values else ""
+
+
+def _recipes(study: Study, settings: Mapping[str, Any]) -> dict[str, Recipe]:
+    levels = {f"{name} level": each["level"].to_series() for name, each in study.markets.items()}
+    series = {
+        "vix": _digest_of({} if study.vix is None else {"vix": study.vix}),
+        "compare": _digest_of({**study.compared, **levels}),
+    }
+
+    def recipe(spec: SectionSpec) -> Recipe:
+        plain = {name: settings[name] for name in spec.options if name not in series}
+        return Recipe(
+            settings_of(spec, settings),
+            fingerprint(plain, __version__, _METHODS),
+            "".join(series.get(name, "") for name in spec.options),
+        )
+
+    return {spec.name: recipe(spec) for spec in CATALOGUE}
+
+
+def plan_study(study: Study, settings: Mapping[str, Any], stored: Mapping[str, Section]) -> Plan:
+    """Plan a call with these `settings`, given the sections that are `stored` for this index."""
+    plan, only = Plan(_recipes(study, settings)), study.options.only
+    for spec in CATALOGUE:
+        recipe, old, reason = (
+            plan.recipes[spec.name],
+            stored.get(spec.name),
+            unmet_need(spec, study),
+        )
+        is_named = not only or spec.name in only
+        if only and is_named and reason:
+            raise InputError(f"{option('only', spec.name)} cannot be computed. {reason}")
+        if old and (old.recipe.digest, old.recipe.series_digest) == (
+            recipe.digest,
+            recipe.series_digest,
+        ):
+            plan.current[spec.name] = old
+        elif old and (not is_named or _outlasts_its_series(old, recipe, bool(reason))):
+            plan.left[spec.name] = old
+        elif is_named and not is_left_out(spec, study):
+            plan.compute.append(spec)
+    return plan
+
+
+def lacks_series(old: Recipe, new: Recipe) -> bool:
+    """Whether a section was computed with other series, and the call gives none."""
+    return any(name in old.settings and name not in new.settings for name in SERIES_OPTIONS)
+
+
+def _outlasts_its_series(old: Section, recipe: Recipe, needs_it: bool) -> bool:
+    """Whether to keep a section whose series is not given again.
+
+    One that can do without it is computed anew only if the call changes its other options.
+    """
+    is_otherwise_same = old.recipe.digest == recipe.digest
+    return lacks_series(old.recipe, recipe) and not old.skipped and (needs_it or is_otherwise_same)
