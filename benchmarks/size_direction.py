@@ -2,11 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from common import SHARED, scaled, show
+from common import SHARED, US_PANEL, scaled, show
 from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
 
-from fcix_dask import analysis
+from fcix_dask import analysis, chaos_index, read_prices
 from fcix_dask.analysis.correlation import supported_lead
 from fcix_dask.settings import AnalysisOptions
 
@@ -15,6 +15,10 @@ US_PAIR = SHARED / "reference/us_fcix_1990_2019.csv"
 
 def granger(source, target):
     return analysis.granger_test(source, target).p_value < 0.05
+
+
+def controlled(source, target, market):
+    return analysis.granger_test(source, target, controls=market).p_value < 0.05
 
 
 def sieve(source, target):
@@ -55,6 +59,35 @@ def placebos(count):
         yield pd.Series(np.roll(real["vix"], shift), real.index), real["fcix"]
 
 
+def led_by_the_market(seed, effect=0.0, size=2000, frequency="B"):
+    """A fall of the market raises the smooth series at once, and the noisy one a date later."""
+    random = np.random.default_rng(seed)
+    length = size + 500
+    scale = np.exp(lfilter([0.1], [1, -0.97], random.normal(size=length)))
+    market, first, second = scale * random.standard_t(4, (3, length))
+    smooth = lfilter([0.2], [1, -0.98], 0.7 * (first - market))
+    news = second + np.roll(-0.3 * market + effect * first, 1)
+    noisy = lfilter([1, -0.8], [1, -0.98], news)
+    dates = pd.date_range("1990", periods=size, freq=frequency)
+    pair = [np.exp(each / each.std() / 2) for each in (smooth, noisy)]
+    return [pd.Series(each[-size:], dates) for each in (*pair, market)]
+
+
+def controlled_cases(count, rolls):
+    yield "led by the market", map(led_by_the_market, range(count))
+    yield "the same, 520 weeks", (led_by_the_market(k, 0, 520, "W") for k in range(count))
+    yield "the same, 360 months", (led_by_the_market(k, 0, 360, "MS") for k in range(count))
+    yield (
+        "against the true direction",
+        ((y, x, m) for x, y, m in map(led_by_the_market, range(count))),
+    )
+    yield "power", (led_by_the_market(k, effect=0.3) for k in range(count))
+    if US_PAIR.exists():
+        market = chaos_index(read_prices(US_PANEL))["market_return"].to_series()
+        yield "placebo, VIX to FCIX", ((*pair, market) for pair in placebos(rolls))
+        yield "placebo, FCIX to VIX", ((*pair[::-1], market) for pair in placebos(rolls))
+
+
 def simulated(count, **design):
     return (volatilities(seed, **design) for seed in range(count))
 
@@ -88,6 +121,9 @@ def quick_tests():
         "60 days": simulated(scaled(400, 1), size=60),
     }
     measure("Granger, shared volatility", granger, shorter.items())
+    uncontrolled = (led_by_the_market(seed)[:2] for seed in range(scaled(400, 1)))
+    measure("Granger", granger, [("led by the market", uncontrolled)])
+    measure("Controlled Granger", controlled, controlled_cases(scaled(400, 1), scaled(200, 1)))
     measure("Lead", lead, cases(scaled(100, 1), scaled(50, 1)))
 
 

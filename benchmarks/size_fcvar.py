@@ -9,8 +9,8 @@ from common import SHARED, scaled, show
 from threadpoolctl import threadpool_limits
 
 from fcix_dask import analysis
-from fcix_dask.analysis.cofractional.equal_memory import equal_memory
-from fcix_dask.study.context import BOUNDS
+from fcix_dask.analysis.bandwidths import memory_by_bandwidth
+from fcix_dask.study.fcvar_fits import BOUNDS
 
 # A bootstrap test at 5% has the same size with 19 draws as with 199, and a little less power.
 DRAWS, DATES = scaled(19, 3), scaled(1000, 300)
@@ -29,16 +29,16 @@ def share(name, p_values):
     show(name, f"{np.mean(np.array(p_values) <= 0.05):.1%} of {len(p_values)}")
 
 
-def samples(process, count):
+def samples(process, count, dates=DATES):
     """Shocks are Student's t(5) with a persistent volatility, and have the variance OMEGA."""
     for seed in range(scaled(count, 1)):
         random = np.random.default_rng(seed)
         level = [random.normal(0, 0.6)]
-        for step in random.normal(0, 0.6 * np.sqrt(1 - 0.98**2), DATES - 1):
+        for step in random.normal(0, 0.6 * np.sqrt(1 - 0.98**2), dates - 1):
             level.append(0.98 * level[-1] + step)
-        shocks = random.standard_t(5, (DATES, 2)) * 0.6**0.5 @ np.linalg.cholesky(OMEGA).T
+        shocks = random.standard_t(5, (dates, 2)) * 0.6**0.5 @ np.linalg.cholesky(OMEGA).T
         shocks *= np.exp(np.array(level) - 0.36)[:, None]
-        yield pd.DataFrame(process.simulate(DATES, shocks=shocks))
+        yield pd.DataFrame(process.simulate(dates, shocks=shocks))
 
 
 def ranks(pair, seed, draws=DRAWS):
@@ -56,7 +56,6 @@ def rejections(name, tables, rank):
 def size():
     pairs = list(samples(APART, 100))
     rejections("Rank 0 when true", [ranks(pair, at) for at, pair in enumerate(pairs)], 0)
-    share("Equal d when true", [equal_memory(pair[0], pair[1])[1] for pair in pairs])
 
 
 def power():
@@ -86,6 +85,20 @@ def placebos():
     rejections("Rank 0 on the VIX rolled round", tables, 0)
 
 
+def memory():
+    for dates in (DATES, scaled(7558, 300)):
+        tables = [memory_by_bandwidth(pair) for pair in samples(APART, 200, dates)]
+        for power, rows in pd.concat(tables).groupby("power"):
+            errors, usual = abs(rows["0_d"] - APART.d), 0.5 / np.sqrt(rows["frequencies"])
+            held = [np.mean(errors < 1.96 * se) for se in (rows["0_se"], usual)]
+            name = f"{dates:,} dates, T^{power}"
+            show(
+                f"{name}: robust and usual 95% intervals hold d", "{:.0%} and {:.0%}".format(*held)
+            )
+            share(f"{name}: equal d when true", rows["equal_d_p_value"])
+        share("Equal d when true, at every bandwidth", [t["equal_d_p_value"].max() for t in tables])
+
+
 def coverage():
     steps, held = [1, 5, 20, 80], []
     truth = (TIED.moving_average(80) @ np.linalg.cholesky(OMEGA)).mT.reshape(81, -1)
@@ -99,7 +112,9 @@ def coverage():
         show(f"90% bands hold the truth at step {step}", f"{found:.0%} of 4 x {len(held)}")
 
 
-PARTS = {part.__name__: part for part in (size, power, power_without_lags, placebos, coverage)}
+PARTS = {
+    part.__name__: part for part in (size, power, power_without_lags, placebos, memory, coverage)
+}
 
 if __name__ == "__main__":
     threadpool_limits(1)
