@@ -43,12 +43,7 @@ def show_analysis(tree: xr.DataTree, folder: str, tables: bool, only: Collection
         console.print(f"\nEverything is in {folder}/analysis.zarr")
         return
     console.print(f"\nFindings{', of the weighted index' * is_weighted}", style="bold")
-    for line in headlines(sections).values():
-        click.echo(
-            textwrap.fill(
-                one_line(line), min(console.width, 100), initial_indent="- ", subsequent_indent="  "
-            )
-        )
+    _show_findings(console, headlines(sections).values())
     reasons = Counter(each.skipped for each in sections.values() if each.skipped)
     for reason, _ in reasons.most_common(_REASONS):
         titles = (each.title for each in sections.values() if each.skipped == reason)
@@ -59,11 +54,23 @@ def show_analysis(tree: xr.DataTree, folder: str, tables: bool, only: Collection
     click.echo(f"\n{one_line(rest)}")
 
 
+def _show_findings(console: Console, findings: Iterable[str]) -> None:
+    width = min(console.width, 100)
+    for line in map(one_line, findings):
+        # A flag such as --max-lags stays on one line.
+        click.echo(
+            textwrap.fill(
+                line, width, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+            )
+        )
+
+
 def _show_sections(console: Console, sections: Iterable[Section]) -> None:
     for section in sections:
         console.print(f"\n{section.title}", style="bold underline")
-        findings = ["Not computed.", section.skipped] if section.skipped else section.findings
-        console.print(one_line(" ".join(findings)))
+        _show_findings(
+            console, [f"Not computed. {section.skipped}"] if section.skipped else section.findings
+        )
         for table in section.tables.values():
             if table.is_main:
                 show_table(console, table.title, table.frame)

@@ -1,5 +1,7 @@
 """Tables on standard output."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 from rich import box
 from rich.console import Console
@@ -8,22 +10,34 @@ from rich.table import Table
 from fcix_dask.messages import one_line
 from fcix_dask.report.tables import as_text
 
+_GAP = 3
+
+
+def _parts(cells: list[list[str]], room: int) -> Iterator[list[int]]:
+    """The numbers of the columns, in runs that fit the room. Each begins with the labels."""
+    widths = [max(map(len, column)) + _GAP for column in zip(*cells, strict=True)]
+    part = [0]
+    for at in range(1, len(widths)):
+        if len(part) > 1 and sum(widths[each] for each in (*part, at)) > room + _GAP:
+            yield part
+            part = [0]
+        part.append(at)
+    yield part
+
 
 def show_table(console: Console, title: str, frame: pd.DataFrame) -> None:
-    header, *rows = as_text(frame)
-    table = Table(
-        box=box.SIMPLE_HEAD,
-        title=one_line(title),
-        title_justify="left",
-        pad_edge=False,
-        show_edge=False,
-    )
-    for number, name in enumerate(header):
-        table.add_column(one_line(name), justify="right" if number else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*map(one_line, row))
-    console.print()
-    console.print(table)
+    """Print a table, in several parts if it is wider than the terminal."""
+    header, *rows = cells = [list(map(one_line, row)) for row in as_text(frame)]
+    console.print(f"\n{one_line(title)}", style="italic")
+    for number, part in enumerate(_parts(cells, console.width)):
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+        for at in part:
+            table.add_column(header[at], justify="right" if at else "left", overflow="fold")
+        for row in rows:
+            table.add_row(*(row[at] for at in part))
+        if number:
+            console.print()
+        console.print(table)
 
 
 def plain_console() -> Console:

@@ -84,9 +84,10 @@ def write_store(
     memory = MemoryStore(files)
     nodes = content.subtree if isinstance(content, xr.DataTree) else [xr.DataTree(content)]
     for node in nodes:
+        own = node.to_dataset(inherit=False)
         # A tree drops the labels that a group shares with its parent, but it may be opened alone.
-        whole = node.to_dataset()
-        whole = whole.drop_dims(set(whole.dims) - set(node.to_dataset(inherit=False).dims))
+        shared = [name for name in own.dims if name in node.coords and name not in own.variables]
+        whole = own.assign_coords({name: node.coords[name].variable for name in shared})
         is_long = _is_long_and_plain(whole)
         head = whole.isel(time=slice(_SMALL_CHUNK_ROWS)) if is_long else whole
         dataset = _in_nanoseconds(head.drop_encoding())

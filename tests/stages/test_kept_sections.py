@@ -130,3 +130,9 @@ def test_an_earlier_releases_sections_are_kept_until_they_are_asked_for(analysed
     with pytest.warns(FcixWarning, match="lose their parts on the VIX"):
         results.analyze()
     assert results.table("fcvar/rank_table").equals(before)
+
+
+def test_a_wide_table_is_printed_in_parts_with_no_broken_cell(analyze, fcix):
+    OTHER.to_csv("other.csv")
+    said = fcix("analyze", "out", "--compare", "X=other.csv", "--only", "comparisons").out
+    assert said.count("\nX  ") > 1 and "from FCIX controlled q value" in said
