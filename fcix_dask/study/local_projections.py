@@ -1,5 +1,7 @@
 """How each series responds to a shock in the other: the leading estimate, with bands that hold."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -15,6 +17,7 @@ from fcix_dask.study.responses import (
     ORDERS,
     by_path,
     draw_response,
+    in_full,
     response_arrays,
     response_pictures,
     units_of,
@@ -60,24 +63,26 @@ def _verdict(path: xr.Dataset, shock: str, response: str) -> str:
     return f"After an unexpected rise in {shock}, {response} is {way}. {_peak(path)}"
 
 
-def _sizes(path: xr.Dataset, shocked: pd.Series, response: str) -> str:
-    """The first order's response to a round shock, of about the series' usual change."""
-    rise, steps = 10 ** np.floor(np.log10(shocked.diff().std())), path["step"].values
+def _usual_shocks(pair: pd.DataFrame, in_logs: Collection[str]) -> xr.DataArray:
+    """A round size for each series' shock, near its usual change. One unit of FCIX is absurd."""
+    sizes = 10 ** np.floor(np.log10(pair.diff().std()))
+    return xr.DataArray(sizes.mask(sizes.index.isin(in_logs), 1).rename_axis("shock"))
+
+
+def _sizes(path: xr.Dataset, shock: str, response: str) -> str:
+    """The first order's response to the usual shock, at two steps."""
+    rise, steps = path["usual_shock"].item(), path["step"].values
     own, logs = path.isel(order=0) * rise, path.attrs["in_logs"]
 
     def told(step: int) -> str:
-        value, low, high = (_plain(own[name][step].item()) for name in _BANDS)
+        value, low, high = (in_full(own[name][step].item()) for name in _BANDS)
         return f"{value} ({low} to {high}) after {counted(step, path.attrs['period'])}"
 
-    first, second = (f"{'log ' * (name in logs)}{name}" for name in (shocked.name, response))
+    first, second = (f"{'log ' * (name in logs)}{name}" for name in (shock, response))
     return (
-        f"With FCIX ordered first, the estimated response of {second} to a shock of {_plain(rise)} "
+        f"With FCIX ordered first, the estimated response of {second} to a shock of {in_full(rise)} "
         f"in {first} is {told(1)}, and {told(min(_PAPERS_PEAK, steps[-1]))}."
     )
-
-
-def _plain(value: float) -> str:
-    return np.format_float_positional(value, 2, fractional=False, trim="-")
 
 
 def _listed(data: xr.Dataset) -> pd.DataFrame:
@@ -108,10 +113,11 @@ def compute(study: Study) -> Section:
     data = response_arrays(by_order, **_BANDS, se="se", may_peak="may_peak").assign_attrs(
         units_of(study)
     )
+    data["usual_shock"] = _usual_shocks(pair, data.attrs["in_logs"])
     findings = []
     for shock, response in WAYS[::-1]:
         path = data.sel(shock=shock, response=response)
-        findings += [_verdict(path, shock, response), _sizes(path, pair[shock], response)]
+        findings += [_verdict(path, shock, response), _sizes(path, shock, response)]
     findings.append(
         f"These use {study.pairing.sample_text}. Each 90% band is for its step alone. The "
         "order decides who is credited with moves at step 0, and the data cannot choose it. A "
@@ -132,9 +138,10 @@ def local_projection(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the response of one series to a shock of one unit, with its pointwise band.
+    """Draw the response of one series to a shock, with its pointwise band.
 
-    A folder has a line for each order of the two series.
+    A folder has a line for each order of the two series, and a shock of the round size that the
+    axis names. Your own result has a shock of one unit.
 
     Parameters
     ----------
@@ -181,7 +188,7 @@ SECTION = SectionSpec(
     options=PAIR_OPTIONS,
     pictures=response_pictures(
         "projection",
-        "Response of {response} to a {shock} shock of one unit, with 90% bands.",
+        "Response of {response} to a {shock} shock, with 90% bands.",
         local_projection,
     ),
 )

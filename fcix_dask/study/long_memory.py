@@ -6,6 +6,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fcix_dask import analysis
+from fcix_dask.analysis.alignment import Periods
 from fcix_dask.analysis.bandwidths import USUAL_POWER, memory_by_bandwidth
 from fcix_dask.drawing.canvas import GREY, canvas, colour_of, legend
 from fcix_dask.drawing.picture import HALF, Picture
@@ -13,6 +14,8 @@ from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.study.context import PAIR, PAIR_OPTIONS, PARTNER, Study, p_text
 from fcix_dask.study.spec import SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
+
+_NEARLY_ALL = 0.95
 
 
 def _kind_of_memory(d: pd.Series, se: pd.Series) -> str:
@@ -69,11 +72,28 @@ def _headline(table: pd.DataFrame) -> str:
     )
 
 
+def _by_bandwidth(study: Study) -> tuple[dict[str, SectionTable], list[str]]:
+    """The tables and their findings. The first table is of all, or nearly all, of the index."""
+    title = "Exact local Whittle on T^power frequencies, with robust standard errors"
+    tables, findings = {}, []
+    if not study.has_pair or len(study.pair) < _NEARLY_ALL * len(study.analysed_fcix):
+        alone = memory_by_bandwidth(study.analysed_fcix.to_frame("FCIX"))
+        tables["index_bandwidths" if study.has_pair else "bandwidths"] = SectionTable(title, alone)
+        findings.append(_order("FCIX", alone))
+    if study.has_pair:
+        both = study.bandwidths
+        tables["bandwidths"] = SectionTable(
+            "The same, on the common dates" if tables else title, both
+        )
+        first, second = (_order(name, both) for name in PAIR)
+        findings += [f"On {study.pairing.sample_text}, {first}", second, equal_orders(both)]
+    return tables, findings
+
+
 def compute(study: Study) -> Section:
     # Lags and frequencies are the index's own, so a slower VIX is only in the table by bandwidth.
-    is_alike = (
-        study.has_pair and len(study.pairing.periods.means(study.fcix)) > len(study.fcix) / 1.5
-    )
+    own_period = Periods.common(study.fcix, study.fcix).name
+    is_alike = study.has_pair and study.pairing.periods.name == own_period
     series = {"FCIX": study.analysed_fcix} | ({PARTNER: study.pair[PARTNER]} if is_alike else {})
     orders = {name: analysis.local_whittle(each, method="exact") for name, each in series.items()}
     roots = {name: analysis.stationarity(each) for name, each in series.items()}
@@ -89,15 +109,7 @@ def compute(study: Study) -> Section:
     data = xr.Dataset(
         {key: pd.DataFrame(each).rename_axis(columns="series") for key, each in curves.items()}
     )
-    if study.has_pair:
-        bandwidths = study.bandwidths
-        findings = [_order(name, bandwidths) for name in PAIR]
-        findings.append(
-            f"Both are measured on {study.pairing.sample_text}. {equal_orders(bandwidths)}"
-        )
-    else:
-        bandwidths = memory_by_bandwidth(series["FCIX"].to_frame("FCIX"))
-        findings = [_order("FCIX", bandwidths)]
+    by_bandwidth, findings = _by_bandwidth(study)
     findings += [f"For {name}: {note}" for name, each in orders.items() for note in each.notes]
     fcix = roots["FCIX"]
     if fcix.adf_p_value < 0.05 and fcix.kpss_p_value < 0.05:
@@ -111,16 +123,16 @@ def compute(study: Study) -> Section:
         [each.summary().add_prefix(f"{name} ", axis=0) for name, each in roots.items()]
     )
     tables = {
-        "bandwidths": SectionTable(
-            "Exact local Whittle on T^power frequencies, with robust standard errors", bandwidths
-        ),
+        **by_bandwidth,
         "whittle": SectionTable(
             f"On T^{USUAL_POWER} frequencies, beside the paper's extended estimate",
             whittle.rename_axis("series"),
         ),
         "unit_roots": SectionTable("Unit-root tests", tests.rename_axis("test")),
     }
-    return Section(findings, data, tables, headline=_headline(bandwidths))
+    return Section(
+        findings, data, tables, headline=_headline(next(iter(by_bandwidth.values())).frame)
+    )
 
 
 def autocorrelation(results: ResultsLike, *, ax: Axes | None = None) -> Axes:

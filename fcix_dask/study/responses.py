@@ -41,6 +41,11 @@ def units_of(study: Study) -> dict[str, object]:
     return {"period": study.pairing.periods.name, "in_logs": in_logs}
 
 
+def in_full(value: float) -> str:
+    """Two significant digits, with no exponent."""
+    return np.format_float_positional(value, 2, fractional=False, trim="-")
+
+
 def draw_response(data: xr.Dataset, shock: str, response: str, ax: Axes | None) -> Axes:
     """A line for each order, with a band if `data` has one."""
     names = data["shock"].values.tolist()
@@ -49,11 +54,12 @@ def draw_response(data: xr.Dataset, shock: str, response: str, ax: Axes | None) 
     response = names[0] if response == "FCIX" and response not in names else response
     data = data.sel(shock=one_of(str(shock), names), response=one_of(str(response), names))
     periods, logs = data.attrs.get("period", "date").capitalize(), data.attrs.get("in_logs", [])
-    ax = canvas(
-        ax,
-        f"{periods}s after a {shock} shock",
-        f"Change in {'log ' * (response in logs)}{response}",
-    )
+    shocked, changed = (f"{'log ' * (name in logs)}{name}" for name in (shock, response))
+    after = f"a {shocked} shock"
+    if "usual_shock" in data:
+        size = data["usual_shock"].item()
+        data, after = data * size, f"a shock of {in_full(size)} in {shocked}"
+    ax = canvas(ax, f"{periods}s after {after}", f"Change in {changed}")
     for order, colour, line in zip(data["order"].values, (BLUE, ORANGE), ("-", "--"), strict=False):
         own = data.sel(order=order)
         ax.plot(own["step"], own["value"], line, color=colour, linewidth=1.3, label=order)

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import close, study_of
+from matplotlib.figure import Figure
 from scipy.signal import lfilter
 
 from fcix_dask import analysis
 from fcix_dask.study import local_projections, long_memory
+from fcix_dask.study.responses import draw_response
 
 DATES = pd.bdate_range("2000", periods=2000)
 NEWS, NOISE = (pd.Series(each, DATES) for each in np.random.default_rng(0).normal(size=(2, 2000)))
@@ -56,3 +58,16 @@ def test_short_memory_that_one_bandwidth_takes_for_long_is_no_headline():
     found = long_memory.compute(study_of(pd.Series(lfilter([1], [1, -0.8], NOISE), DATES), NEWS))
     assert "shown at only" in found.findings[0] and not found.headline
     assert "depends on the bandwidth, and is not settled" in found.findings[2]
+
+
+def test_a_short_vix_does_not_change_the_headline_on_the_index():
+    fcix = analysis.fractional_difference(NOISE, -0.6)
+    alone, paired = (long_memory.compute(study_of(fcix, vix)) for vix in (None, NEWS[-500:]))
+    assert paired.headline == alone.headline != "" and "On the 500 common" in paired.findings[1]
+
+
+def test_the_figure_names_the_size_of_its_shock():
+    found = local_projections.compute(study_of(NOISE / 2000, NEWS))
+    ax = draw_response(found.data, "FCIX", "VIX", Figure().subplots())
+    assert ax.get_xlabel() == "Dates after a shock of 0.0001 in FCIX"
+    close(ax.lines[0].get_ydata(), found.data["value"][0, :, 0, 1] / 10_000)
