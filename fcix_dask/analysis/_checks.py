@@ -99,6 +99,13 @@ def _times_of(labels: pd.Index, name: str) -> pd.Index | None:
     )
 
 
+def timestamps(labels: pd.Index) -> pd.DatetimeIndex | None:
+    """Dates of any accepted form as timestamps, or None if the labels are not dates."""
+    times = _times_of(labels, "a series")
+    times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
+    return times if isinstance(times, pd.DatetimeIndex) else None
+
+
 def in_time_order(data: _Labelled, name: str) -> _Labelled:
     """Dated rows, oldest first and with their own labels. Any others stay as they are."""
     times = _times_of(data.index, name)

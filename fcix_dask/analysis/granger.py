@@ -18,6 +18,7 @@ from fcix_dask.analysis._checks import (
     on_common_dates,
     refuse_if_sorted,
     standardised,
+    timestamps,
 )
 from fcix_dask.analysis._result import Result, one_row
 from fcix_dask.analysis._types import SeriesLike, TableLike
@@ -79,8 +80,8 @@ def regression_spans(
 
 
 def _frequency(*series: SeriesLike) -> Spans:
-    labels = [as_series(each).index for each in series]
-    dated = [each for each in labels if isinstance(each, pd.DatetimeIndex)]
+    labels = [timestamps(as_series(each).index) for each in series]
+    dated = [each for each in labels if each is not None]
     return spans_of(dated[0].intersection(dated[-1])) if dated else TRADING_DAYS
 
 
@@ -98,6 +99,11 @@ def _control_values(controls: TableLike, source: SeriesLike, target: SeriesLike)
     dated = [own for own, given in zip(pair, (source, target), strict=True) if is_labelled(given)]
     dates = on_common_dates(*pair)[0].index if len(dated) == 2 else (dated or pair)[0].index
     if dated and is_labelled(controls):
+        if len(lacking := dates[~dates.isin(table.index)]):
+            raise InputError(
+                f"controls lacks {len(lacking):,} of the {len(dates):,} dates of the series, first "
+                f"{lacking[0]}. Label it as they are, or cut them to its dates."
+            )
         table = table.reindex(dates)
     else:
         refuse_if_sorted(controls, table, "controls")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from fcix_dask.analysis._checks import timestamps
 from fcix_dask.market_hours import market_days, periods_per_year
 
 
@@ -45,9 +46,9 @@ _BY_FREQUENCY = {
 
 def spans_of(labels: pd.Index) -> Spans:
     """Labels that are no dates count as trading days. Intraday HAR spans are whole days of bars."""
-    if not isinstance(labels, pd.DatetimeIndex) or labels.nunique() < 2:
+    if (dates := timestamps(labels)) is None or dates.nunique() < 2:
         return TRADING_DAYS
-    times = np.unique(labels.dropna().tz_localize(None).to_numpy())
+    times = np.unique(dates.dropna().tz_localize(None).to_numpy())
     days, counts = np.unique(market_days(times), return_counts=True)
     spans, bars = _BY_FREQUENCY[periods_per_year(days)], round(np.median(counts))
     short, middle, long = (bars * span for span in spans.har)

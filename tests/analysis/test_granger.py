@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from helpers import VIX, close
+from helpers import US_PANEL, VIX, close
 from scipy.signal import lfilter
 from scipy.stats import chi2, norm
 
@@ -55,6 +55,13 @@ def test_spans_follow_frequency_and_length(frequency, size, source_spans, longes
     assert (found.source_spans, found.n_obs) == (source_spans, size - longest)
 
 
+def test_dates_of_every_form_tell_the_frequency():
+    dates = pd.date_range("1990", periods=600, freq="W")
+    for labels in (dates.to_period("W"), dates.strftime("%Y-%m-%d"), dates.date):
+        found = analysis.granger_test(*(pd.Series(each, labels) for each in persistent_pair(1)))
+        assert found.source_spans == (1, 4, 13)
+
+
 def test_unrelated_persistent_series_are_seldom_rejected():
     p_values = np.array([analysis.granger_test(*persistent_pair(k)).p_value for k in range(200)])
     assert 0.01 <= np.mean(p_values < 0.05) <= 0.08
@@ -87,7 +94,9 @@ def test_controls_are_matched_by_date_and_none_is_filled_in():
     expected = analysis.granger_test(source.values, target.values, controls=market.values[10:])
     assert analysis.granger_test(source, target, controls=market[::-1]) == expected
     for controls, cause in [
-        (market[:-1], "'market' is nan at 2022-04-19"),
+        (market[:-1], "lacks 1 of the 590 dates of the series, first 2022-04-19"),
+        (market.tz_localize("UTC"), "lacks 590"),
+        (market.mask(market > 3), "'market' is nan at"),
         (market.values, "600 rows .* 590 dates"),
         (market * 0, "constant"),
         (np.random.default_rng(0).normal(size=(590, 200)), "too few for 200 controls"),
@@ -102,6 +111,9 @@ def test_the_real_vix_leads_only_without_the_market(us_results):
     vix = read_prices(VIX, values="prices").to_pandas().iloc[:, 0]
     pair = pd.concat([vix, index["fcix"].to_series()], axis=1, keys=[0, 1], sort=True).dropna()
     assert analysis.granger_test(pair[0], pair[1]).p_value < 1e-8
-    returns = open_results(us_results).returns.load()
-    mean_log_return = np.log(returns.where(abs(np.log(returns)) < np.log(3))).mean("asset")
+    assert analysis.granger_test(pair[0], pair[1], controls=index["market_return"]).p_value > 0.05
+    # The known figure is for the mean log return, within the screen.
+    prices = pd.read_parquet(US_PANEL)
+    logs = np.log(prices / prices.shift())
+    mean_log_return = logs.where(logs.abs() < np.log(3)).mean(axis=1)
     close(analysis.granger_test(pair[0], pair[1], controls=mean_log_return).p_value, 0.45, 0.005)
