@@ -54,6 +54,9 @@ class Periods:
         starts = pd.DatetimeIndex(np.maximum(ends - step, ends.insert(0, ends[0] - step)[:-1]))
         return cls(_WORDS[per_year], starts, ends)
 
+    def are_those_of(self, series: pd.Series) -> bool:
+        return self.name == self.common(series, series).name
+
     def means(self, series: pd.Series) -> pd.Series:
         """The mean in each period. One that the series barely reaches, at either end, has none."""
         if self.starts is None or self.ends is None:

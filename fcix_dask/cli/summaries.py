@@ -18,7 +18,7 @@ from fcix_dask.folder.manifest import AnalysisManifest
 from fcix_dask.folder.sections import Section, sections_of
 from fcix_dask.folder.snapshot import read_folder
 from fcix_dask.messages import one_line, option
-from fcix_dask.report.summary import folder_summary, headlines, index_summary, listed
+from fcix_dask.report.summary import folder_summary, headlines, index_summary, listed, outdated
 
 if TYPE_CHECKING:
     from fcix_dask.stages.status import Status
@@ -36,6 +36,8 @@ def show_analysis(tree: xr.DataTree, folder: str, tables: bool, only: Collection
     """Print the headlines; or in full, the sections that `only` names, or with `tables` all."""
     console, sections = plain_console(), sections_of(tree)
     is_weighted = AnalysisManifest.of(tree).is_weighted
+    if caution := outdated(sections):
+        click.echo(one_line(caution))
     if tables or only:
         if is_weighted:
             console.print("The index is weighted.")

@@ -22,7 +22,7 @@ from fcix_dask.report import figures, opening
 from fcix_dask.report.chart import MOST_POINTS, date_format, leaders, live_charts
 from fcix_dask.report.figures import STATE_COLOURS, companion, state_spans
 from fcix_dask.report.paths import file_name, without_folders
-from fcix_dask.report.summary import headlines, set_aside_lines
+from fcix_dask.report.summary import headlines, outdated, set_aside_lines
 from fcix_dask.report.tables import as_text
 from fcix_dask.study import averages
 from fcix_dask.study.averages import events_within
@@ -195,7 +195,7 @@ def render_page(
         inputs=[file_name(each) for each in made.inputs],
         warnings=[*manifest.warnings, *opening.suspects(manifest)],
         set_aside=set_aside_lines(manifest),
-        no_analysis=results.no_analysis,
+        no_analysis=results.no_analysis or outdated(results.sections),
         today=today,
         date=f"{today.date:{date_format(index)}}",
         cards=opening.cards(today),

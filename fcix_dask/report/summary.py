@@ -15,6 +15,7 @@ from fcix_dask.messages import command, either, option
 from fcix_dask.stamps import stamp_text, text_unit
 
 _HIGHEST, _MOST_HEADLINES = 5, 8
+_REVISED = ("comparisons", "long_memory", "granger", "fcvar", "impulse_responses")
 
 
 def listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
@@ -68,6 +69,17 @@ def headlines(sections: Mapping[str, Section]) -> dict[str, str]:
     chosen = {name: each.headline for name, each in sections.items() if each.headline}
     firsts = {name: each.findings[0] for name, each in sections.items() if each.findings}
     return dict(islice((chosen or firsts).items(), _MOST_HEADLINES))
+
+
+def outdated(sections: Mapping[str, Section]) -> str:
+    """A caution if sections of earlier releases hold findings that we have since withdrawn."""
+    own = (sections[name] for name in _REVISED if name in sections)
+    titles = [each.title for each in own if not (each.recipe.digest or each.skipped)]
+    return (
+        f"These sections are from an earlier release, whose findings on leads, responses and "
+        f"memory claim too much: {', '.join(titles)}. Renew them with {command('analyze')} and the "
+        "same series."
+    ) * bool(titles)
 
 
 def folder_summary(snapshot: Snapshot, folder: str) -> list[tuple[str, str]]:

@@ -9,13 +9,21 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from fcix_dask.errors import Diagnostics, counted, log, some, warn_caller, without_secrets
+from fcix_dask.errors import (
+    Diagnostics,
+    InputError,
+    counted,
+    log,
+    some,
+    warn_caller,
+    without_secrets,
+)
 from fcix_dask.folder.compared import Compared
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import AnalysisManifest
 from fcix_dask.folder.sections import Recipe, Section, as_tree, sections_of
 from fcix_dask.folder.snapshot import Snapshot
-from fcix_dask.messages import option
+from fcix_dask.messages import option, template_of
 from fcix_dask.settings import AnalysisOptions
 from fcix_dask.stages.session import Session
 from fcix_dask.store import schema
@@ -28,6 +36,7 @@ from fcix_dask.study.catalogue import CATALOGUE
 from fcix_dask.study.context import PARTNER, Study
 from fcix_dask.study.plan import Plan, check_section_names, lacks_series, plan_study, settings_of
 from fcix_dask.study.run import compute_sections, warn_of_failures
+from fcix_dask.study.spec import Need
 
 # In the stored settings, where the name of a file would be.
 _IN_MEMORY = "a series in memory"
@@ -115,8 +124,7 @@ def _tell_of_kept(plan: Plan, folder: Folder) -> None:
         log.info(f"Kept {counted(count, 'section')} whose inputs and options have not changed.")
     if titles := [section.title for section in plan.left.values() if not section.skipped]:
         log.info(
-            f"Kept with the series and options of an earlier call, as this one leaves them out: "
-            f"{some(titles, len(CATALOGUE))}."
+            f"Kept with the series and options of an earlier call: {some(titles, len(CATALOGUE))}."
         )
 
 
@@ -132,6 +140,21 @@ def _tell_of_logs(study: Study, diagnostics: Diagnostics) -> None:
         diagnostics.warn(
             f"{PARTNER} is not always positive, so it is analysed as it is, not in logs."
         )
+
+
+def _without_useless_vix(study: Study, stored: Mapping[str, Section]) -> Study:
+    """The study without a VIX that cannot be paired, if that would wipe out sound sections."""
+    paired = (stored.get(spec.name) for spec in CATALOGUE if Need.VIX in spec.needs)
+    if study.vix is not None and any(each and not each.skipped for each in paired):
+        try:
+            study.pair_with(study.vix, PARTNER)
+        except InputError as error:
+            warn_caller(
+                f"{template_of(error)} So this ignores {option('vix')}, and keeps the analyses "
+                "against the earlier series."
+            )
+            return replace(study, vix=None)
+    return study
 
 
 def run_analysis(
@@ -160,7 +183,9 @@ def run_analysis(
             compared.series,
             compared.markets,
         )
-        asked, stored = _settings(options, vix is not None, compared), _stored_sections(before)
+        stored = _stored_sections(before)
+        study = _without_useless_vix(study, stored)
+        asked = _settings(options, study.vix is not None, compared)
         plan = plan_study(study, asked, stored)
         settings = _whole_settings(asked, plan)
         if earlier:

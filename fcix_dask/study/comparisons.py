@@ -11,8 +11,8 @@ from fcix_dask.drawing.picture import WIDE, Picture
 from fcix_dask.errors import InputError, counted, some
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.messages import one_line, template_of
-from fcix_dask.study.context import Study
-from fcix_dask.study.granger import controlled_p_value, lacking_market
+from fcix_dask.study.context import Study, p_text
+from fcix_dask.study.granger import averaging_caveat, controlled_p_value, lacking_market
 from fcix_dask.study.pairing import Pairing
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
@@ -54,23 +54,25 @@ def _with_q_values(table: pd.DataFrame) -> pd.DataFrame:
 def _lead(claim: str, row: pd.Series, way: str) -> str:
     """A sentence on one direction, if either of its tests finds a lead."""
     plain, controlled = row[f"{way}_q_value"], row[f"{way}_controlled_q_value"]
-    allowed = "the market's return is allowed for"
+    allowed = f"the market's return is allowed for ({p_text(controlled).replace('p', 'q')})"
     if plain > _FALSE_DISCOVERIES:
         return f"{claim} only when {allowed}." if controlled <= _FALSE_DISCOVERIES else ""
     if np.isnan(controlled):
         return f"{claim}."
-    return (
-        f"{claim}, {'even when' if controlled <= _FALSE_DISCOVERIES else 'but not once'} {allowed}."
-    )
+    survives = controlled <= _FALSE_DISCOVERIES
+    return f"{claim}, {'even when' if survives else 'but not once'} {allowed}."
 
 
-def _sentence(name: str, row: pd.Series) -> str:
+def _sentence(name: str, row: pd.Series, pairing: Pairing) -> str:
     lead, period = int(row["FCIX_leads_by"]), row["period"]
     leader = f"{'FCIX' if lead > 0 else name} leads by {counted(abs(lead), period)}"
     claims = (f"{name} helps to predict FCIX", f"FCIX helps to predict {name}")
-    leads = [
-        said for claim, way in zip(claims, _WAYS, strict=True) if (said := _lead(claim, row, way))
-    ]
+    to_fcix, from_fcix = (_lead(claim, row, way) for claim, way in zip(claims, _WAYS, strict=True))
+    if to_fcix and pairing.averaged == "fcix":
+        to_fcix += f" {averaging_caveat('FCIX', pairing)}"
+    if from_fcix and pairing.averaged == "other":
+        from_fcix += f" {averaging_caveat(name, pairing)}"
+    leads = [each for each in (to_fcix, from_fcix) if each]
     rest = {0: ["Neither is shown to help predict the other."], 1: ["The reverse is not shown."]}
     return (
         f"{name} has a correlation of {row['correlation']:.2f} with the index, over "
@@ -94,33 +96,38 @@ def _headline(table: pd.DataFrame) -> str:
     )
     if table["from_FCIX_controlled_q_value"].isna().all() or not np.any(plain):
         return said
-    return (
-        f"{said} Once the market's return is allowed for, {both[0]} and {both[1]} of those remain."
-    )
+    return f"{said} With the market's return allowed for, those counts are {both[0]} and {both[1]}."
 
 
 def compute(study: Study) -> Section:
-    rows, notes, failures = {}, [], []
+    rows, pairings, failures = {}, {}, []
     for name, series in study.compared.items():
         try:
             pairing = study.pair_with(series, name, _FEWEST_PERIODS)
-            rows[name] = _compared(pairing)
-            notes += [note for note in pairing.notes if note not in notes]
+            rows[name], pairings[name] = _compared(pairing), pairing
         except (InputError, np.linalg.LinAlgError) as error:
             failures.append(f"{name} was left out. {template_of(error)}")
     if not rows:
         raise InputError(" ".join(failures[:_MOST_TOLD]))
     table = _with_q_values(pd.DataFrame.from_dict(rows, orient="index").rename_axis("series"))
     table = table.sort_values("correlation", key=abs, ascending=False, kind="stable")
-    findings = [_sentence(str(name), row) for name, row in table.head(_MOST_TOLD).iterrows()]
+    findings = [
+        _sentence(str(name), row, pairings[str(name)])
+        for name, row in table.head(_MOST_TOLD).iterrows()
+    ]
     if len(table) > 1:
         findings.insert(0, _headline(table))
-    headline = " ".join([findings[0], *lacking_market(study)])
+    caveats = [*lacking_market(study), *study.overlap_caveat]
+    if len(table) > 1 and any(each.averaged for each in pairings.values()):
+        caveats.append("A series that is averaged to a slower frequency can seem to be led.")
+    headline = " ".join([findings[0], *caveats])
+    notes = list(dict.fromkeys(note for each in pairings.values() for note in each.notes))
     findings += [
         f"These verdicts hold the false discovery rate at {_FALSE_DISCOVERIES:.0%} over all "
-        f"{2 * len(table)} Granger tests, and likewise over the controlled ones. The correlations "
-        "are descriptions, and are not tested.",
-        *lacking_market(study),
+        f"{2 * len(table)} Granger tests, and likewise over the controlled ones. That gives the "
+        "q-values, which are stricter than p-values. No lead is checked in each half of the dates, "
+        "and the correlations are not tested.",
+        *caveats,
         *notes[:_MOST_TOLD],
     ]
     if study.options.logs and len(levels := table.index[~table["in_logs"]]):
@@ -166,7 +173,7 @@ def comparisons(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     )
     for chosen, colour, label in (
         (predicts & ~fails, ORANGE, "Helps to predict FCIX"),
-        (predicts & fails, BLUE, "Not beyond the market's return"),
+        (predicts & fails, BLUE, "Helps, but not beyond the market's return"),
         (~predicts, GREY, "Not shown to"),
     ):
         if chosen.any():

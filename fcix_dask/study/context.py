@@ -14,6 +14,7 @@ from fcix_dask.analysis.bandwidths import memory_by_bandwidth
 from fcix_dask.analysis.cofractional.bootstrap import WildBootstrap
 from fcix_dask.analysis.cofractional.selection import RankTable, with_bootstrap
 from fcix_dask.errors import InputError, log
+from fcix_dask.folder.manifest import lag_of
 from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, T, itself
@@ -101,6 +102,16 @@ class Study:
         """The index and the VIX. The section must declare Need.VIX."""
         assert self.vix is not None
         return self.pair_with(self.vix, PARTNER)
+
+    @property
+    def overlap_caveat(self) -> list[str]:
+        """For tests of direction, if the returns of one day's index reach into earlier days."""
+        if (lag := lag_of(self.index)) == 1 or len(self.fcix) < len(self.every_value):
+            return []
+        return [
+            f"At lag {lag} the index repeats earlier dates' returns, so a series that only moves "
+            "with it seems to lead it. Judge direction at lag 1."
+        ]
 
     @cached_property
     def has_pair(self) -> bool:

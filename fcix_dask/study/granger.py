@@ -9,6 +9,7 @@ from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.messages import command
 from fcix_dask.study.context import PAIR_OPTIONS, WAYS, Study, p_text
+from fcix_dask.study.pairing import Pairing
 from fcix_dask.study.spec import Need, SectionSpec
 
 _LEVEL = 0.05
@@ -34,6 +35,14 @@ def lacking_market(study: Study) -> list[str]:
     if isinstance(study.tensor, ReturnsSource):
         why = f"this folder is of an earlier release, and gets it at its next {command('update')}"
     return [f"These tests do not allow for the market's return, which can explain a lead: {why}."]
+
+
+def averaging_caveat(target: str, pairing: Pairing) -> str:
+    """For a lead over a series that was averaged. Its late values foretell its next mean."""
+    return (
+        f"But {target} is averaged over each {pairing.periods.name}, which can make a series that "
+        "only moves with it seem to lead it."
+    )
 
 
 def _tests(pair: pd.DataFrame, market: pd.Series | None) -> pd.DataFrame:
@@ -73,7 +82,8 @@ def _verdict(source: str, target: str, tests: pd.DataFrame) -> str:
     if (failed := halves.index[~(halves < _LEVEL)]).empty:
         return f"{claim}, and in each half too"
     where = "either half" if len(failed) > 1 else f"the {failed[0]}"
-    return f"{claim}, but that is fragile, as it is not found in {where} alone"
+    both = " by both tests" * bool((tests["p_value"] < _LEVEL).all())
+    return f"{claim}, but that is fragile, as it is not found{both} in {where} alone"
 
 
 def compute(study: Study) -> Section:
@@ -81,7 +91,12 @@ def compute(study: Study) -> Section:
     by_way = {way: table[table["source"] == way[0]].set_index("sample") for way in WAYS}
     stronger_first = sorted(WAYS, key=lambda way: by_way[way].at["all", "p_value"])
     verdicts = "; ".join(_verdict(*way, by_way[way]) for way in stronger_first)
-    headline = " ".join([f"On {study.pairing.sample_text}, {verdicts}.", *lacking_market(study)])
+    pairing, caveats = study.pairing, [*lacking_market(study), *study.overlap_caveat]
+    for side, way in (("other", WAYS[0]), ("fcix", WAYS[1])):
+        is_found = by_way[way].loc["all", ["p_value", "controlled_p_value"]].min() < _LEVEL
+        if pairing.averaged == side and is_found:
+            caveats.insert(0, averaging_caveat(way[1], pairing))
+    headline = " ".join([f"On {pairing.sample_text}, {verdicts}.", *caveats])
     findings = [
         headline,
         "Helping to predict is not causing: both series may follow the same news, one sooner.",

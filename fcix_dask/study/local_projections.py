@@ -45,12 +45,14 @@ def _peak(path: xr.Dataset) -> str:
     steps, period = path["step"].values[path["may_peak"].any("order")], path.attrs["period"]
     if len(steps) == 1:
         return f"The response peaks at step {steps[0]}."
-    is_like_paper = period == "date" and _PAPERS_PEAK in steps
-    return (
+    if len(steps) >= path.sizes["step"] - 1:
+        return "The peak is not identified: it may lie at any step."
+    said = (
         f"The peak is not identified: it may lie at any of {len(steps)} steps, from {steps[0]} to "
-        f"{counted(steps[-1], period)} after the shock"
-        f"{f', and step {_PAPERS_PEAK}, which the paper gives, is one' * is_like_paper}."
+        f"{counted(steps[-1], period)} after the shock."
     )
+    is_like_paper = period == "date" and _PAPERS_PEAK in steps
+    return said + f" The paper's day {_PAPERS_PEAK} is neither shown nor ruled out." * is_like_paper
 
 
 def _verdict(path: xr.Dataset, shock: str, response: str) -> str:
@@ -79,9 +81,10 @@ def _sizes(path: xr.Dataset, shock: str, response: str) -> str:
         return f"{value} ({low} to {high}) after {counted(step, path.attrs['period'])}"
 
     first, second = (f"{'log ' * (name in logs)}{name}" for name in (shock, response))
+    later = min(_PAPERS_PEAK, steps[-1])
     return (
-        f"With FCIX ordered first, the estimated response of {second} to a shock of {in_full(rise)} "
-        f"in {first} is {told(1)}, and {told(min(_PAPERS_PEAK, steps[-1]))}."
+        f"With FCIX ordered first, the estimated response of {second} to a shock of "
+        f"{in_full(rise)} in {first} is {told(1)}, and {told(later)}."
     )
 
 
@@ -128,7 +131,8 @@ def compute(study: Study) -> Section:
         "table": SectionTable("Responses to a shock of one unit, with 90% bands", _listed(data)),
         "peaks": SectionTable("The steps at which each response may peak", peaks),
     }
-    return Section(findings, data, tables, headline=findings[0])
+    headline = " ".join([findings[0], *study.overlap_caveat])
+    return Section([*findings, *study.overlap_caveat], data, tables, headline=headline)
 
 
 def local_projection(

@@ -6,7 +6,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fcix_dask import analysis
-from fcix_dask.analysis.alignment import Periods
 from fcix_dask.analysis.bandwidths import USUAL_POWER, memory_by_bandwidth
 from fcix_dask.drawing.canvas import GREY, canvas, colour_of, legend
 from fcix_dask.drawing.picture import HALF, Picture
@@ -22,18 +21,20 @@ def _kind_of_memory(d: pd.Series, se: pd.Series) -> str:
     """What holds at every bandwidth, by 95% intervals."""
     low, high = d - 1.96 * se, d + 1.96 * se
     if (high < 0).all():
-        return "it is anti-persistent at each"
+        return "at every one it is anti-persistent"
     if not (count := (low > 0).sum()):
-        return "none shows long memory"
+        return "none of them shows long memory"
     if count < len(d):
         return f"long memory is shown at only {count} of the {len(d)}"
     if (high >= 1).any():
-        return "each shows long memory, and a unit root cannot be ruled out"
+        return "all of them show long memory, and a unit root cannot be ruled out"
     if (high < 0.5).all():
-        return "each shows long memory in a stationary series"
+        return "all of them show long memory in a stationary series"
     if (low > 0.5).all():
-        return "each shows long memory in a series that reverts to its mean but is not stationary"
-    return "each shows long memory and no unit root, but they leave open whether it is stationary"
+        return (
+            "all of them show long memory, and a series that is mean-reverting but not stationary"
+        )
+    return "all of them show long memory and no unit root, but leave open whether it is stationary"
 
 
 def _range(values: pd.Series) -> str:
@@ -43,7 +44,7 @@ def _range(values: pd.Series) -> str:
 def _order(name: str, table: pd.DataFrame) -> str:
     d, se = table[f"{name}_d"], table[f"{name}_se"]
     return (
-        f"{name} has d = {_range(d)} according to the bandwidth (robust standard errors "
+        f"{name} has d = {_range(d)} over {len(table)} bandwidths (robust standard errors "
         f"{_range(se)}): {_kind_of_memory(d, se)}."
     )
 
@@ -59,16 +60,16 @@ def equal_orders(table: pd.DataFrame) -> str:
         return f"{higher} has the higher d, and equal d is rejected at each {tried}."
     return (
         f"Whether FCIX and {PARTNER} have the same d depends on the bandwidth, and is not settled: "
-        f"equal d is rejected at {count} {tried}, with up to {p_text(p_values.max())}."
+        f"equal d is rejected at {count} {tried}."
     )
 
 
-def _headline(table: pd.DataFrame) -> str:
+def _headline(table: pd.DataFrame, logs: bool) -> str:
     if not (table["FCIX_d"] > 1.96 * table["FCIX_se"]).all():
         return ""
     return (
-        f"Stress fades slowly: the index's memory is {_range(table['FCIX_d'])}, according to how "
-        "it is measured, on a scale where shocks fade quickly at 0 and never at 1."
+        f"Stress fades slowly: the {'log ' * logs}index's memory is {_range(table['FCIX_d'])}, "
+        "according to how it is measured, on a scale where shocks fade quickly at 0 and never at 1."
     )
 
 
@@ -83,7 +84,7 @@ def _by_bandwidth(study: Study) -> tuple[dict[str, SectionTable], list[str]]:
     if study.has_pair:
         both = study.bandwidths
         tables["bandwidths"] = SectionTable(
-            "The same, on the common dates" if tables else title, both
+            f"The same, on the common {study.pairing.periods.name}s" if tables else title, both
         )
         first, second = (_order(name, both) for name in PAIR)
         findings += [f"On {study.pairing.sample_text}, {first}", second, equal_orders(both)]
@@ -92,8 +93,7 @@ def _by_bandwidth(study: Study) -> tuple[dict[str, SectionTable], list[str]]:
 
 def compute(study: Study) -> Section:
     # Lags and frequencies are the index's own, so a slower VIX is only in the table by bandwidth.
-    own_period = Periods.common(study.fcix, study.fcix).name
-    is_alike = study.has_pair and study.pairing.periods.name == own_period
+    is_alike = study.has_pair and study.pairing.averaged != "fcix"
     series = {"FCIX": study.analysed_fcix} | ({PARTNER: study.pair[PARTNER]} if is_alike else {})
     orders = {name: analysis.local_whittle(each, method="exact") for name, each in series.items()}
     roots = {name: analysis.stationarity(each) for name, each in series.items()}
@@ -125,13 +125,16 @@ def compute(study: Study) -> Section:
     tables = {
         **by_bandwidth,
         "whittle": SectionTable(
-            f"On T^{USUAL_POWER} frequencies, beside the paper's extended estimate",
+            f"As in the paper: T^{USUAL_POWER} frequencies, and an interval that is too narrow",
             whittle.rename_axis("series"),
         ),
         "unit_roots": SectionTable("Unit-root tests", tests.rename_axis("test")),
     }
     return Section(
-        findings, data, tables, headline=_headline(next(iter(by_bandwidth.values())).frame)
+        findings,
+        data,
+        tables,
+        headline=_headline(next(iter(by_bandwidth.values())).frame, study.options.logs),
     )
 
 

@@ -1,6 +1,7 @@
 """The index beside one other series, on the periods that they share."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from fcix_dask.analysis.alignment import MONDAY, Periods, weekly_stamp
 from fcix_dask.errors import InputError, counted
 from fcix_dask.market_hours import FRIDAY, SATURDAY
 
+Side = Literal["fcix", "other"]
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
@@ -18,7 +20,8 @@ _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Su
 class Pairing:
     """The index and the `other` series, as they are analysed, and the market's return if known.
 
-    `is_in_logs` is of the other series. `notes` tell how weekly stamps were read.
+    `is_in_logs` is of the other series. `averaged` names the one that is faster than the periods,
+    if either is. `notes` tell how weekly stamps were read.
     """
 
     fcix: pd.Series
@@ -26,6 +29,7 @@ class Pairing:
     market: pd.Series | None
     periods: Periods
     is_in_logs: bool
+    averaged: Side | None
     notes: list[str]
 
     @property
@@ -79,4 +83,6 @@ def pair_up(
         numbers(series, fewest, f"On the common {periods.name}s, {label}")
     notes = _weekly_notes("The index", fcix) + _weekly_notes(name, other)
     market = None if market is None else periods.means(market).reindex(common)
-    return Pairing(own, theirs, market, periods, is_in_logs, notes)
+    sides: dict[Side, pd.Series] = {"fcix": fcix, "other": other}
+    averaged = next((side for side in sides if not periods.are_those_of(sides[side])), None)
+    return Pairing(own, theirs, market, periods, is_in_logs, averaged, notes)

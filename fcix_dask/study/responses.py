@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from fcix_dask.drawing.canvas import BLUE, GREY, ORANGE, canvas, legend, one_of
 from fcix_dask.drawing.picture import HALF, Picture
@@ -65,6 +66,7 @@ def draw_response(data: xr.Dataset, shock: str, response: str, ax: Axes | None) 
         ax.plot(own["step"], own["value"], line, color=colour, linewidth=1.3, label=order)
         if "lower" in own:
             ax.fill_between(own["step"], own["lower"], own["upper"], fc=colour, alpha=0.15)
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     ax.axhline(0, color=GREY, linewidth=0.6)
     if data.sizes["order"] > 1:
         legend(ax)

@@ -295,6 +295,7 @@ SECTION = SectionSpec(
     compute=compute,
     needs={Need.RETURNS, Need.WORKERS},
     options=PAIR_OPTIONS,
+    logged="a second series that is always positive",
     unweighted="Realised volatility and the other rival measures",
     pictures=one_for_each(rival, _CAPTIONS, HALF),
 )

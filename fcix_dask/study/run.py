@@ -54,6 +54,9 @@ def _compute(spec: SectionSpec, study: Study) -> Section:
     except _FAILURES as error:
         return Section(title=spec.title, skipped=template_of(error), has_failed=True)
     study.advance(spec.title, 1, 1)
+    if "logs" in spec.options and study.options.logs:
+        said = f"This section takes the logarithm of {spec.logged}."
+        found = replace(found, findings=[*found.findings, said])
     if spec.unweighted and is_weighted(study.index):
         caveat = f"{spec.unweighted} cannot take weights, and count all assets that have one alike."
         headline = found.headline and f"{found.headline} {caveat}"

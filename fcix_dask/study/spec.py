@@ -29,6 +29,7 @@ class SectionSpec:
     stay the same, the stored section is kept.
     `introduction` tells a newcomer what the section asks, and defines the terms that it uses.
     `unweighted` names the part of it that cannot take weights, which a weighted index is told.
+    `logged` names what it takes the logarithm of, if it reads the option `logs`.
     """
 
     name: str
@@ -39,3 +40,4 @@ class SectionSpec:
     pictures: Sequence[Picture] = ()
     introduction: str = ""
     unweighted: str = ""
+    logged: str = "the index, and of each second series that is always positive"

@@ -68,7 +68,7 @@ def compute(study: Study) -> Section:
         f"{a} tells {row['bits']:.4f} bits of the next {b} ({_verdict(row['p_value'], draws)})"
         for (a, b), row in zip(WAYS, (forth, back), strict=True)
     ]
-    findings = [f"On {study.pairing.sample_text}, {told[0]}, and {told[1]}."]
+    findings = [f"On {study.pairing.sample_text}, {told[0]}, and {told[1]}.", *study.overlap_caveat]
     if draws:
         findings.append(
             f"These p-values come from {counted(draws, 'draw')} of a sieve bootstrap, which keeps "

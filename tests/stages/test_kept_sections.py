@@ -57,7 +57,7 @@ def test_a_series_that_is_not_given_again_keeps_its_sections(analyze, caplog):
     first = stored()
     with caplog.at_level("INFO", "fcix_dask"):
         assert analyze(compare={"X": OTHER}) == ["comparisons"]
-    assert "leaves them out: Self-entropy, FCIX and VIX, Which moves first." in caplog.text
+    assert "an earlier call: Self-entropy, FCIX and VIX, Which moves first." in caplog.text
     assert analyze(breaks=1) == ["regimes"] and "comparisons" in stored()
     for name in WITH_VIX:
         xr.testing.assert_identical(stored()[name].to_dataset(), first[name].to_dataset())
@@ -71,6 +71,15 @@ def test_a_section_of_other_settings_says_so_in_the_report(analyze):
         assert analyze(logs=True) == ["self_entropy"]
     page = Path(open_results("out").report()).read_text()
     assert page.count("computed with other settings: logs = False.") == 2
+    assert page.count("takes the logarithm of the index") == 1 and "earlier release" not in page
+
+
+def test_a_wrong_vix_wipes_out_nothing(analyze):
+    analyze(vix=VIX)
+    first = stored()
+    with pytest.warns(FcixWarning, match="no date in common.* keeps the analyses"):
+        assert analyze(vix=VIX.shift(5000, freq="D")) == []
+    xr.testing.assert_identical(stored(), first)
 
 
 def test_a_compared_series_that_is_replaced_is_named(analyze):
@@ -95,6 +104,13 @@ def test_nothing_is_kept_of_another_index_or_a_damaged_store(analyze, spoil):
     assert stored()["granger"].attrs["skipped"] and not stored().attrs["settings"]["vix"]
     with pytest.warns(FcixWarning, match="so this drops them"):
         assert list(open_results("copy").analyze(vix=VIX, only="granger").children) == ["granger"]
+
+
+def test_a_table_of_an_earlier_index_comes_with_a_warning(analyze):
+    analyze()
+    open_results("out").update(PRICES[189:])
+    with pytest.warns(FcixWarning, match="of an earlier index"):
+        open_results("out").table("regimes/table")
 
 
 def test_only_computes_what_it_names_and_leaves_the_rest(analyze, fcix):
@@ -130,6 +146,7 @@ def test_an_earlier_releases_sections_are_kept_until_they_are_asked_for(analysed
     with pytest.warns(FcixWarning, match="lose their parts on the VIX"):
         results.analyze()
     assert results.table("fcvar/rank_table").equals(before)
+    assert "claim too much: Fractional cointegration" in Path(results.report()).read_text()
 
 
 def test_a_wide_table_is_printed_in_parts_with_no_broken_cell(analyze, fcix):

@@ -35,7 +35,7 @@ def test_a_lead_that_is_the_markets_own_is_told_so():
     said = " ".join(found.findings)
     assert "Echo helps to predict FCIX, but not once" in said
     assert "Own helps to predict FCIX, even when" in said
-    assert "3 of them help to predict it" in said and "1 and 0 of those remain" in found.headline
+    assert "3 of them help to predict it" in said and "those counts are 1 and 0" in found.headline
 
 
 def test_without_the_markets_return_the_verdict_says_that_it_lacks_the_control():
@@ -68,3 +68,22 @@ def test_transfer_entropy_leads_with_the_sieve():
     assert "next FCIX (more than chance, p = 0.025)" in found.findings[0]
     assert "too few draws" in transfer_entropy.compute(led_by_vix(2, draws=9)).findings[0]
     assert "not tested" in transfer_entropy.compute(led_by_vix(2, draws=0)).findings[0]
+
+
+def test_a_lead_over_overlapping_returns_comes_with_its_cause():
+    study = study_of(NOISE.rolling(5).sum().dropna(), NOISE + NEWS)
+    assert "seems to lead" not in granger.compute(study).headline
+    study.index.attrs["settings"] = {"lag": 5}
+    said = granger.compute(study).headline
+    assert "VIX helps to predict FCIX (p < 0.001)" in said and "Judge direction at lag 1" in said
+
+
+def test_a_lead_over_an_averaged_series_comes_with_its_cause():
+    days = pd.bdate_range("2000", periods=5000)
+    news = pd.Series(np.random.default_rng(0).normal(size=5000), days)
+    weekly, level = news.resample("W-FRI").sum(), news.ewm(alpha=0.02).mean()
+    caveat = "is averaged over each week, which can make"
+    assert f"VIX {caveat}" in granger.compute(study_of(weekly, level)).headline
+    assert f"FCIX {caveat}" in granger.compute(study_of(level, weekly)).headline
+    assert f"X {caveat}" in comparisons.compute(study_of(weekly, compared={"X": level})).headline
+    assert caveat not in granger.compute(study_of(weekly, level.resample("W-FRI").last())).headline

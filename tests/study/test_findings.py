@@ -26,7 +26,7 @@ NEWS, NOISE = (pd.Series(each, DATES) for each in np.random.default_rng(0).norma
 def test_a_response_and_its_peak_are_stated_only_if_shown(weights, said):
     found = local_projections.compute(study_of(NOISE + lfilter(weights, [1], NEWS), NEWS))
     assert said in found.headline and "VIX is not shown to respond" in found.findings[2]
-    assert ("step 10, which the paper" in found.headline) == (len(weights) > 10)
+    assert ("day 10 is neither" in found.headline) == (len(weights) > 10)
 
 
 def test_the_stored_responses_are_those_of_the_function():
@@ -43,8 +43,8 @@ def test_the_stored_responses_are_those_of_the_function():
 @pytest.mark.parametrize(
     ("d", "kind", "equal"),
     [
-        (0, "none shows long memory", "rejected at none"),
-        (1, "each shows long memory, and a unit root cannot", "FCIX has the higher d"),
+        (0, "none of them shows long memory", "rejected at none"),
+        (1, "all of them show long memory, and a unit root cannot", "FCIX has the higher d"),
     ],
 )
 def test_memory_is_told_across_the_bandwidths(d, kind, equal):

@@ -92,7 +92,7 @@ def test_the_robustness_table(shared):
     prices = pd.read_parquet(US_PANEL)[:"2019"]
     vix = read_prices(VIX, values="prices").to_pandas().iloc[:, 0]
 
-    def pair(prices=prices, vix=vix, **options):
+    def pair(**options):
         index = quiet_index(prices, **options)[["fcix", "market_return"]]
         return index.to_dataframe().assign(vix=vix).dropna()
 
@@ -114,7 +114,7 @@ def test_the_robustness_table(shared):
         clean["2010":],
         pair(max_move="off"),
         pair(max_move="off", exclude="BRK"),
-        pair(prices.resample("W-FRI").last(), vix.resample("W-FRI").mean()),
+        pair(resample="W"),
         pair(weights=US_PANEL.with_name("sp500_market_caps.csv")),
     ]
     assert not lacking(map(row, variants))
