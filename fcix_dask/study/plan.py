@@ -1,6 +1,7 @@
 """Which sections a call computes, and which stored ones it keeps."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,8 +9,11 @@ import pandas as pd
 
 from fcix_dask._version import __version__
 from fcix_dask.errors import InputError
-from fcix_dask.folder.sections import Recipe, Section
+from fcix_dask.folder.manifest import AnalysisManifest
+from fcix_dask.folder.sections import Recipe, Section, sections_of
+from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.messages import option
+from fcix_dask.store.chunks import DamagedStore
 from fcix_dask.store.schema import fingerprint
 from fcix_dask.study.catalogue import CATALOGUE
 from fcix_dask.study.context import Study
@@ -19,7 +23,7 @@ from fcix_dask.study.spec import SectionSpec
 # Raise it when a section changes, so that stored ones are not taken for current.
 _METHODS = 6
 # The options that name other series, each with those that say how its file is read.
-SERIES_OPTIONS = {
+_SERIES_OPTIONS = {
     "vix": ("vix", "vix_column", "vix_date_format", "vix_decimal", "vix_sheet"),
     "compare": ("compare",),
 }
@@ -30,13 +34,25 @@ class Plan:
     """The sections to `compute`, and the stored ones that are kept.
 
     Those that are `current` are what this call would give. Those that are `left` are not: the call
-    lacks their series, or does not name them. `recipes` has this call's, for every section.
+    lacks their series, or does not name them. `recipes` has this call's, for every section, and
+    `asked` its settings.
     """
 
+    asked: Mapping[str, Any]
     recipes: dict[str, Recipe]
     compute: list[SectionSpec] = field(default_factory=list)
     current: dict[str, Section] = field(default_factory=dict)
     left: dict[str, Section] = field(default_factory=dict)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The call's settings, but with the left sections' for options that only they read."""
+        whole = dict(self.asked)
+        for section in self.left.values():
+            whole |= section.recipe.settings
+        for name in (*self.current, *(spec.name for spec in self.compute)):
+            whole |= self.recipes[name].settings
+        return whole
 
     def joined(self, computed: Mapping[str, Section]) -> dict[str, Section]:
         """All sections in the catalogue's order, each with its recipe."""
@@ -51,14 +67,28 @@ def check_section_names(only: Collection[str]) -> None:
         raise InputError(f"{option('only', name)} names no section. They are {', '.join(names)}.")
 
 
-def settings_of(spec: SectionSpec, settings: Mapping[str, Any]) -> dict[str, Any]:
+def _settings_of(spec: SectionSpec, settings: Mapping[str, Any]) -> dict[str, Any]:
     """The section's own among a call's settings, without those of series that were not given."""
     return {
         key: settings.get(key)
         for name in spec.options
-        for key in SERIES_OPTIONS.get(name, [name])
-        if name not in SERIES_OPTIONS or settings.get(name)
+        for key in _SERIES_OPTIONS.get(name, [name])
+        if name not in _SERIES_OPTIONS or settings.get(name)
     }
+
+
+def stored_sections(before: Snapshot) -> dict[str, Section]:
+    """The folder's sections, if they are whole and of its present index."""
+    with suppress(DamagedStore):
+        if before.is_analysis_current and (tree := before.analysis) is not None:
+            sections, settings = sections_of(tree), AnalysisManifest.of(tree).settings
+            for spec in CATALOGUE:
+                # Earlier releases recorded the settings only for the whole study.
+                if spec.name in sections and not sections[spec.name].recipe.digest:
+                    recipe = sections[spec.name].recipe.settings or _settings_of(spec, settings)
+                    sections[spec.name] = replace(sections[spec.name], recipe=Recipe(recipe))
+            return sections
+    return {}
 
 
 def _digest_of(named: Mapping[str, pd.Series]) -> str:
@@ -78,7 +108,7 @@ def _recipes(study: Study, settings: Mapping[str, Any]) -> dict[str, Recipe]:
     def recipe(spec: SectionSpec) -> Recipe:
         plain = {name: settings[name] for name in spec.options if name not in series}
         return Recipe(
-            settings_of(spec, settings),
+            _settings_of(spec, settings),
             fingerprint(plain, __version__, _METHODS),
             "".join(series.get(name, "") for name in spec.options),
         )
@@ -88,37 +118,23 @@ def _recipes(study: Study, settings: Mapping[str, Any]) -> dict[str, Recipe]:
 
 def plan_study(study: Study, settings: Mapping[str, Any], stored: Mapping[str, Section]) -> Plan:
     """Plan a call with these `settings`, given the sections that are `stored` for this index."""
-    plan, only = Plan(_recipes(study, settings)), study.options.only
+    plan, only = Plan(settings, _recipes(study, settings)), study.options.only
     for spec in CATALOGUE:
-        recipe, old, reason = (
-            plan.recipes[spec.name],
-            stored.get(spec.name),
-            unmet_need(spec, study),
-        )
-        is_named = not only or spec.name in only
+        new, old = plan.recipes[spec.name], stored.get(spec.name)
+        is_named, reason = not only or spec.name in only, unmet_need(spec, study)
         if only and is_named and reason:
             raise InputError(f"{option('only', spec.name)} cannot be computed. {reason}")
-        if old and (old.recipe.digest, old.recipe.series_digest) == (
-            recipe.digest,
-            recipe.series_digest,
-        ):
-            plan.current[spec.name] = old
-        elif old and (not is_named or _outlasts_its_series(old, recipe, bool(reason))):
-            plan.left[spec.name] = old
-        elif is_named and not is_left_out(spec, study):
+        if old:
+            has_same_options = old.recipe.digest == new.digest
+            if has_same_options and old.recipe.series_digest == new.series_digest:
+                plan.current[spec.name] = old
+                continue
+            # A section outlasts a series that is not given again. But one that can do without it
+            # is computed anew if its other options have changed.
+            lacks_series = not new.series_digest and _SERIES_OPTIONS.keys() & spec.options
+            if not is_named or (lacks_series and not old.skipped and (reason or has_same_options)):
+                plan.left[spec.name] = old
+                continue
+        if is_named and not is_left_out(spec, study):
             plan.compute.append(spec)
     return plan
-
-
-def lacks_series(old: Recipe, new: Recipe) -> bool:
-    """Whether a section was computed with other series, and the call gives none."""
-    return any(name in old.settings and name not in new.settings for name in SERIES_OPTIONS)
-
-
-def _outlasts_its_series(old: Section, recipe: Recipe, needs_it: bool) -> bool:
-    """Whether to keep a section whose series is not given again.
-
-    One that can do without it is computed anew only if the call changes its other options.
-    """
-    is_otherwise_same = old.recipe.digest == recipe.digest
-    return lacks_series(old.recipe, recipe) and not old.skipped and (needs_it or is_otherwise_same)

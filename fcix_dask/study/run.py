@@ -1,12 +1,12 @@
 """Computing sections. One that cannot be computed says why, and the others go on."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from fcix_dask.errors import Diagnostics, InputError
+from fcix_dask.errors import InputError
 from fcix_dask.folder.manifest import is_weighted
 from fcix_dask.folder.sections import Section
 from fcix_dask.index.sources import ReturnsSource
@@ -79,11 +79,3 @@ def compute_sections(
     found = {spec.name: _compute(spec, study) for spec in on_workers}
     release_workers()
     return found | {spec.name: _compute(spec, study) for spec in specs if spec.name not in found}
-
-
-def warn_of_failures(sections: Iterable[Section], diagnostics: Diagnostics) -> None:
-    titles = dict[str, list[str]]()
-    for section in (each for each in sections if each.has_failed):
-        titles.setdefault(section.skipped, []).append(section.title)
-    for reason, own in titles.items():
-        diagnostics.warn(f"Could not compute: {', '.join(own)}. {reason}")

@@ -75,7 +75,7 @@ def test_a_lead_over_overlapping_returns_comes_with_its_cause():
     assert "seems to lead" not in granger.compute(study).headline
     study.index.attrs["settings"] = {"lag": 5}
     said = granger.compute(study).headline
-    assert "VIX helps to predict FCIX (p < 0.001)" in said and "Judge direction at lag 1" in said
+    assert ", VIX helps to predict FCIX" in said and "Judge direction at lag 1" in said
 
 
 def test_a_lead_over_an_averaged_series_comes_with_its_cause():

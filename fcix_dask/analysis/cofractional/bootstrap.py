@@ -27,8 +27,8 @@ USE_DRAWS = "For a bootstrap test, pass draws=199."
 _EXPLOSIVE = 1e8
 _SMALLEST_BATCH, _SMALLEST_ROUND = 5, 10
 # A sequential test stops once its p-value must exceed this, and so many copies have reached the
-# statistic. Such a p-value is good to about a fifth of itself.
-STOPS_ABOVE, _FEWEST_REACHED = 0.1, 20
+# statistic. Such a p-value is good to about a third of itself.
+STOPS_ABOVE, _FEWEST_REACHED = 0.05, 10
 
 
 @dataclass(frozen=True, eq=False)

@@ -161,7 +161,8 @@ class InterpolatedLikelihood(ProfileLikelihood):
     def factor(self, d: float, b: float, lags: int) -> Floats:
         if self._factors.get((d, b), (-1,))[0] < lags:
             designs, errors = self._designs(np.array([[d, b]]), lags)
-            if not np.isnan(self._checked(designs, errors, lags, _TOLERANCE_FOR_SLOPES)).any():
+            tolerance = _TOLERANCE if self.quick else _TOLERANCE_FOR_SLOPES
+            if not np.isnan(self._checked(designs, errors, lags, tolerance)).any():
                 self._factors[d, b] = lags, r_factor(designs[0])
         return super().factor(d, b, lags)
 

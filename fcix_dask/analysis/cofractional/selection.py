@@ -207,7 +207,7 @@ def fcvar_rank_table(
     mapper : callable, default map
         Runs batches of draws, as the builtin does. A pool's ``map`` gives the same result.
     sequential : bool, default False
-        Whether a bootstrap stops once its p-value must be above 10%. That saves most draws of a
+        Whether a bootstrap stops once its p-value must be above 5%. That saves most draws of a
         test that does not reject, whose p-value is then rougher. Smaller ones are unchanged.
 
     Returns

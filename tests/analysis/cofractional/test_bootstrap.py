@@ -148,7 +148,7 @@ def test_a_sequential_test_stops_only_if_it_cannot_reject():
         return map(work, batches)
 
     true = fit.test(beta=[[0.8, 1, 0]], draws=199, sequential=True, mapper=mapper)
-    assert true.bootstrap_p_value > 0.1 and len(drawn) < 199
+    assert true.bootstrap_p_value > 0.05 and len(drawn) < 199
     assert fit.test(alpha=[[1, 0]], draws=39, sequential=True).bootstrap_p_value == 1 / 40
 
 
