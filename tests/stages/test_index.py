@@ -175,7 +175,6 @@ def test_bad_files_get_one_message_and_leave_nothing(here, fcix, text, message):
         (["--lag", "99"], "no date with returns for two assets"),
         (["--exclude", "A01x"], "Did you mean 'A01'?"),
         (["--memory", "4000"], "with its unit"),
-        (["--scheduler", "nonsense://x"], "No Dask scheduler answers"),
     ],
 )
 def test_bad_flags(prices, fcix, flags, message):
@@ -258,3 +257,10 @@ def test_an_input_store_may_move(here, fcix):
     fcix("index", "b.zarr", "-o", "out")
     assert "not needed, as the input is a store" in fcix("status", "out").out
     assert "not a results folder" in fcix("explain", "out/index.zarr", "1990", code=2).err
+
+
+def test_a_scheduler_that_does_not_answer(prices):
+    """In a process of its own, as a client that fails to start stays Dask's scheduler."""
+    words = [*FCIX, "index", "prices.csv", "-o", "out", "--scheduler", "nonsense://x"]
+    done = subprocess.run(words, capture_output=True, text=True)
+    assert done.returncode == 2 and "No Dask scheduler answers" in done.stderr
