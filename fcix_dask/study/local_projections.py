@@ -194,5 +194,5 @@ SECTION = SectionSpec(
         "projection",
         "Response of {response} to a {shock} shock, with 90% bands.",
         local_projection,
-    ),
+    )[: len(WAYS)],
 )
