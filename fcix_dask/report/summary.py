@@ -14,7 +14,7 @@ from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.messages import command, either, option
 from fcix_dask.stamps import stamp_text, text_unit
 
-_HIGHEST, _MOST_HEADLINES = 5, 8
+_HIGHEST, _MOST_HEADLINES = 5, 7
 _REVISED = ("comparisons", "long_memory", "granger", "fcvar", "impulse_responses")
 
 

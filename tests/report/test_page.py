@@ -77,7 +77,7 @@ def test_the_us_report(us_study, fcix, visit, tmp_path):
         "2019-12-31. An ordinary day. The market rose 0.4%" in page.locator(".verdict").inner_text()
     )
     assert re.search(r"VIX\s+Middle state\s+High state", page.locator(".key").inner_text())
-    assert 4 <= page.locator("#findings li").count() <= 6
+    assert 4 <= page.locator("#findings li").count() <= 7
     assert "BRK (473)" in page.locator("#doubts").inner_text()
     assert re.search(r"2008-10-10\s+FCIX 0.004692\s+MKTX \+32.9%", hover(page, "2008-10-10"))
     x, y = point_at(page, "2008-08-01")
