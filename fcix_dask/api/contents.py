@@ -82,7 +82,6 @@ class FolderContents:
         tables = tables_of(sections)
         if isinstance(name, str) and name in tables:
             return tables[name].frame
-        section = sections.get(str(name).partition("/")[0])
-        if section and section.skipped:
-            raise InputError(f"'{section.title}' was not computed. {section.skipped}")
+        if section := sections.get(str(name).partition("/")[0]):
+            section.check_computed()
         raise InputError(f"The study has no table {name!r}. It has {', '.join(tables) or 'none'}.")

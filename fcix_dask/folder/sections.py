@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fcix_dask.errors import InputError
 from fcix_dask.messages import with_flags
 
 
@@ -50,6 +51,10 @@ class Section:
     headline: str = ""
     has_failed: bool = False
     recipe: Recipe = field(default_factory=Recipe)
+
+    def check_computed(self) -> None:
+        if self.skipped:
+            raise InputError(f"'{self.title}' was not computed. {self.skipped}")
 
 
 def _spelled(value: Any) -> Any:

@@ -72,9 +72,9 @@ class Study:
         assert isinstance(self.tensor, ReturnsSource), "the section must declare Need.RETURNS"
         return self.tensor
 
-    def map(self, work: Callable[[Any], T], items: Sequence[Any], name: str = "draws") -> list[T]:
+    def map(self, work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         """Like the builtin, as tasks on the workers. The section must declare Need.WORKERS."""
-        return self.get_executor().map(name, work, [Lazy.of(item) for item in items], None)
+        return self.get_executor().map("draws", work, [Lazy.of(item) for item in items], None)
 
     @cached_property
     def analysed_fcix(self) -> pd.Series:

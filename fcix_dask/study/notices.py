@@ -76,7 +76,7 @@ def without_useless_vix(study: Study, stored: Mapping[str, Section]) -> Study:
     paired = (stored.get(spec.name) for spec in CATALOGUE if Need.VIX in spec.needs)
     if study.vix is not None and any(each and not each.skipped for each in paired):
         try:
-            study.pair_with(study.vix, PARTNER)
+            _ = study.pairing  # The sections then reuse it.
         except InputError as error:
             warn_caller(
                 f"{template_of(error)} So this ignores {option('vix')}, and keeps the analyses "

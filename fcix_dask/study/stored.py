@@ -57,8 +57,7 @@ class StoredResults:
                 self.no_analysis or f"The analysis lacks this. Run {command('analyze')} again."
             )
         found = self.sections[name]
-        if found.skipped:
-            raise InputError(f"'{found.title}' was not computed. {found.skipped}")
+        found.check_computed()
         return found
 
 
