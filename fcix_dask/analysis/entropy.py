@@ -38,7 +38,7 @@ def _matches(values: Floats, radius: float, order: int) -> list[Ints]:
     """For each stretch of `order` points, and of one more, how many such stretches match it.
 
     The values that match one are a range of ranks. So their set, as bits, is the difference of two
-    rows in a table of the sets below each rank. That is over ten times as fast as a k-d tree.
+    rows in a table of the sets below each rank. That is several times as fast as a k-d tree.
     """
     levels, ranks = np.unique(values, return_inverse=True)
     size, high = len(values), _reach(levels, radius)[ranks]
