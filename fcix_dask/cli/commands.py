@@ -65,26 +65,26 @@ def _session(terminal: Terminal, cluster: ClusterOptions | None = None) -> Itera
         yield session
 
 
-def _cluster_for_analysis() -> ClusterOptions:
-    """Bootstrap draws are mostly Python, which threads cannot run side by side."""
+def _for_study(cluster: ClusterOptions, has_vix: bool) -> ClusterOptions:
+    """The cluster for a study. Its draws are mostly Python, which threads cannot run together."""
     from fcix_dask.parallel.cluster import processes
 
-    cluster, study = from_flags(ClusterOptions), typed_flags(AnalysisOptions)
     if cluster.scheduler or cluster.kind != "local":
         return cluster
     is_unsized = not (cluster.workers or cluster.cores or cluster.memory)
-    if is_unsized and study.get("vix") and (workers := processes.affordable_workers()) > 1:
-        cluster = cluster.model_copy(update={"workers": workers, "cores": 1})
+    if is_unsized and has_vix and (workers := processes.affordable_workers()) > 1:
+        cluster = cluster.model_copy(update={"workers": workers})
     if cluster.workers:
         processes.preload(["fcix_dask.study.catalogue"])
     return cluster
 
 
 def _run(job: Job, terminal: Terminal, tables: bool = False) -> None:
+    cluster = _for_study(job.cluster, bool(job.analysis.vix))
     from fcix_dask.api.jobs import run_loaded
     from fcix_dask.cli.summaries import show_analysis, show_index
 
-    with _session(terminal, job.cluster):
+    with _session(terminal, cluster):
         results = run_loaded(job)
     folder = without_secrets(str(job.index.output)).rstrip("/")
     show_index(results, folder)
@@ -142,7 +142,10 @@ def analyze(folder: str, tables: bool, **_: Any) -> None:
     if context.args and "only" not in flags:
         context.fail(f"Got unexpected extra argument ({one_line(context.args[0])})")
     only = [*flags.pop("only", ()), *context.args]  # --only takes several names at once too.
-    with reporting() as terminal, _session(terminal, _cluster_for_analysis()):
+    with (
+        reporting() as terminal,
+        _session(terminal, _for_study(from_flags(ClusterOptions), "vix" in flags)),
+    ):
         from fcix_dask.cli.summaries import show_analysis
 
         tree = fcix_dask.Results(folder).analyze(**flags, only=only)
