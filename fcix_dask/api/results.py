@@ -251,6 +251,7 @@ class Results(FolderContents, os.PathLike[str]):
         alert_above: float | None = None,
         max_age: int | None = None,
         alert_move: float | None = None,
+        html: Location | None = None,
     ) -> Today:
         """Say what the market did, how far apart assets moved, and whether that is unusual.
 
@@ -269,6 +270,8 @@ class Results(FolderContents, os.PathLike[str]):
             Add to `alerts` if the folder's last date is more than this many calendar days old.
         alert_move : float, optional
             Add to `alerts` if the market rose or fell by more than this many percent.
+        html : str or path, optional
+            Also write the reading to this file, as a small page that mail programs can show.
 
         Returns
         -------
@@ -281,7 +284,8 @@ class Results(FolderContents, os.PathLike[str]):
         >>> list(Results(results).today().assets.columns)
         ['share', 'return']
         """
-        return today_of(self._folder, date, top, alert_above, max_age, alert_move)
+        note = None if html is None else as_location(html, "html")
+        return today_of(self._folder, date, top, alert_above, max_age, alert_move, note)
 
     def readings(self) -> pd.DataFrame:
         """Give every date's reading as it would have been told that day, to back-test an alert.

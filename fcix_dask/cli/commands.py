@@ -214,6 +214,7 @@ def _tell(change: "Change", folder: str, as_json: bool) -> None:
     "--alert-move", type=float, metavar="PERCENT", help="Exit with 3 if the market moved more."
 )
 @click.option("--max-age", type=int, metavar="DAYS", help="Exit with 3 if the data are older.")
+@click.option("--html", metavar="FILE", help="Write a note to mail. Cron then sees only alerts.")
 @_JSON
 def today(folder: str, as_json: bool, **flags: Any) -> None:
     """Say what the market did, and if today is unusual.
@@ -225,7 +226,10 @@ def today(folder: str, as_json: bool, **flags: Any) -> None:
         from fcix_dask.cli.today import show_today
 
         found = fcix_dask.Results(folder).today(**flags)
-        click.echo(json.dumps(found.to_dict(), indent=2)) if as_json else show_today(found)
+        if as_json:
+            click.echo(json.dumps(found.to_dict(), indent=2))
+        elif found.alerts or not flags["html"] or sys.stdout.isatty():
+            show_today(found)
     if found.alerts:
         sys.exit(3)
 

@@ -27,7 +27,8 @@ def _parts(cells: list[list[str]], room: int) -> Iterator[list[int]]:
 
 def show_table(console: Console, title: str, frame: pd.DataFrame) -> None:
     """Print a table, in several parts if it is wider than the terminal."""
-    header, *rows = cells = [list(map(one_line, row)) for row in as_text(frame)]
+    text = as_text(frame)
+    header, *rows = cells = [list(map(one_line, row)) for row in (text.header, *text.rows)]
     console.print(f"\n{one_line(title)}", style="italic")
     for number, part in enumerate(_parts(cells, console.width)):
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)

@@ -1,5 +1,8 @@
 """Labels for events, spread out along the top of the axes so that they never collide."""
 
+from collections import Counter
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
@@ -24,6 +27,25 @@ def spread(wanted: Floats, gap: float) -> Floats:
 def shortened(name: str, longest: int = _LONGEST) -> str:
     name = "".join(char if char.isprintable() else " " for char in name)  # SVG allows no others.
     return name if len(name) <= longest else name[: longest - 1] + "\N{HORIZONTAL ELLIPSIS}"
+
+
+def told_apart(names: Sequence[str], longest: int) -> list[str]:
+    """Short labels that all differ: cut at the end if that will do, else in the middle.
+
+    Names that still look alike are numbered in the order of their full spelling.
+    """
+    labels = {name: shortened(name, longest) for name in names}
+
+    def clashing() -> list[str]:
+        counts = Counter(labels.values())
+        return sorted(name for name in names if counts[labels[name]] > 1)
+
+    for name in clashing():
+        if len(name) > longest:
+            labels[name] = shortened(name, longest // 3) + shortened(name[-2 * longest // 3 :])
+    for number, name in enumerate(clashing(), 1):
+        labels[name] = f"{shortened(name, longest - 5)} ({number})"
+    return [labels[name] for name in names]
 
 
 class EventLabels(Artist):

@@ -11,6 +11,7 @@ import matplotlib.style
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 # Inches. The page shows a figure at about this size, so that all lettering is alike.
 WIDE, HALF, THIRD = (9.6, 3.2), (4.7, 3.1), (3.3, 2.8)
@@ -58,6 +59,9 @@ class Picture:
             self.draw(results, ax=figure.subplots())
             if formats == ("svg",):  # Our fonts may lack glyphs, but the browser sets this text.
                 warnings.simplefilter("ignore", UserWarning)
+            # Left to `savefig`, the layout would cost one more drawing of the whole figure.
+            ConstrainedLayoutEngine().execute(figure)
+            figure.set_layout_engine(None)
             for form in formats:
                 figure.savefig(file := io.BytesIO(), format=form, metadata=_NO_DATE[form])
                 files[form] = file.getvalue()

@@ -115,6 +115,11 @@ class Snapshot:
         """The part of the audit that a new fit cannot work out again."""
         return [each for each in self.audit if each.reason in FROM_READING]
 
+    @property
+    def has_suspects(self) -> bool:
+        """Whether they were looked for, which the first release did not do."""
+        return self._index.has("suspects")
+
     @cached_property
     def suspects(self) -> list[Suspect]:
         if (rows := self._records("suspects")) is None:

@@ -58,8 +58,21 @@ class Evidence:
     @classmethod
     def read(cls, snapshot: Snapshot, date: str | None = None) -> Self:
         """The evidence at the end of this ISO `date`, or on the last."""
-        whole, source, notes, session = snapshot.variables(*_SERIES), snapshot.source, [], None
+        whole = snapshot.variables(*_SERIES)
         known = whole if date is None else known_until(whole, date, snapshot.folder.name)
+        return cls._at_end_of(known, whole, snapshot)
+
+    def day_before(self, snapshot: Snapshot) -> Self | None:
+        """The evidence at the end of the trading day before, if any. It needs no point-in-time."""
+        whole = snapshot.variables(*_SERIES)
+        times = whole["time"].values
+        days = market_days(times)
+        stop = days.searchsorted(days[times.searchsorted(self.index["time"].values[-1])])
+        return self._at_end_of(whole.isel(time=slice(stop)), whole, snapshot) if stop else None
+
+    @classmethod
+    def _at_end_of(cls, known: xr.Dataset, whole: xr.Dataset, snapshot: Snapshot) -> Self:
+        source, notes, session = snapshot.source, [], None
         start = _first_recent_row(known["time"].values)
         index = snapshot.variables(*_SERIES, *_DETAILS, rows=slice(start, known.sizes["time"]))
         if isinstance(source, ReturnsSource):

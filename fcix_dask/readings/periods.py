@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fcix_dask._types import Floats
+from fcix_dask._types import Floats, Ints
 from fcix_dask.index.blocks import Screened
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.parallel.executors import Executor
@@ -125,3 +125,39 @@ def period_of(fcix: pd.Series, source: ReturnsSource, executor: Executor) -> Per
         groups=table(sums.by_group, [group.name for group in source.groups], "group"),
         large_moves=large_moves_in(sums.large_moves, source),
     )
+
+
+class AssetSums(NamedTuple):
+    """Each asset's summed `contribution` and `log_return` in some periods, as (periods, assets)."""
+
+    assets: list[str]
+    contribution: Floats
+    log_return: Floats
+
+
+def _sums_by_period(screened: Screened, fcix: Floats, periods: Ints) -> tuple[Ints, Floats]:
+    """The periods that a block touches, and its part of their `AssetSums`."""
+    by_date = np.array(
+        [fcix[:, None] * asset_shares(*screened.fitted), np.log(screened.single.returns)]
+    )
+    by_date[np.isnan(by_date) | np.isnan(fcix)[:, None]] = 0
+    touched, firsts = np.unique(periods, return_index=True)
+    return touched, np.add.reduceat(by_date, firsts, axis=1)
+
+
+def asset_sums(fcix: pd.Series, starts: Ints, source: ReturnsSource) -> AssetSums:
+    """The sums of `period_of` for consecutive periods, which begin at the rows `starts` of `fcix`.
+
+    The blocks are read one by one, in this process.
+    """
+    firsts = source.times.searchsorted(fcix.index.to_numpy()[starts])
+    last = int(source.times.searchsorted(fcix.index.to_numpy()[-1]))
+    sums = np.zeros((2, len(starts), len(source.assets)))
+    for start, stop in source.spans(int(firsts[0]), last + 1):
+        touched, own = _sums_by_period(
+            source.screened(start, stop).value(),
+            fcix.reindex(source.times[start:stop]).to_numpy(),
+            firsts.searchsorted(np.arange(start, stop), "right") - 1,
+        )
+        sums[:, touched] += own
+    return AssetSums(source.assets, *sums)

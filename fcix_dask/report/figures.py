@@ -49,6 +49,8 @@ def companion(results: StoredResults) -> pd.Series | None:
 def level(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     """Draw the level, in percent a year, with the middle and high states shaded.
 
+    The first years, which have no state yet, are hatched.
+
     After `analyze`, the VIX or else the market's realised volatility is drawn beside it. An index
     of under a month has no level, and raises `InputError`.
 
@@ -84,8 +86,13 @@ def level(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
             transform=ax.get_xaxis_transform(), linewidth=0, label=f"{state.capitalize()} state",
             zorder=0,
         )  # fmt: skip
+    if len(found.states):
+        ax.axvspan(
+            found.level.index[0], found.states.index[0], fill=False, hatch="///",
+            edgecolor="#d1d5db", linewidth=0, label="No state yet", zorder=0,
+        )  # fmt: skip
     ax.set_ylim(bottom=0)
-    legend(ax, columns=4 if width_in_points(ax) > 350 else 2)
+    legend(ax, columns=5 if width_in_points(ax) > 450 else 2)
     return ax
 
 
@@ -155,3 +162,8 @@ ASSETS_PICTURE = Picture("assets", "Assets with a return on each date.", assets,
 def pictures(events: pd.Series | None) -> dict[str, list[Picture]]:
     """By the name of the section in analysis.zarr."""
     return {spec.name: [each.with_events(events) for each in spec.pictures] for spec in CATALOGUE}
+
+
+def all_pictures(events: pd.Series | None) -> list[Picture]:
+    of_sections = [each for own in pictures(events).values() for each in own]
+    return [LEVEL_PICTURE, INDEX_PICTURE, ASSETS_PICTURE, *of_sections]

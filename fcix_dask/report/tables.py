@@ -1,7 +1,49 @@
-"""Tables as text for people to read, on the page and in the terminal."""
+"""Tables as text: rounded for people to read, or with every digit as CSV."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+
+from fcix_dask.messages import one_line
+from fcix_dask.stamps import text_unit
+from fcix_dask.store.csv_files import Columns, Table, stamp_cells
+
+
+class TextTable(NamedTuple):
+    """A table whose cells are written out. Columns that are not text align on the right."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    is_text: Sequence[bool]
+
+
+def signed(net_return: float) -> str:
+    """'+1.2%'. A move that would round to nothing gets a second decimal."""
+    return f"{net_return:+,.{2 if abs(net_return) < 0.0005 else 1}%}"
+
+
+def date_format(index: xr.Dataset) -> str:
+    times = pd.DatetimeIndex(index["time"].values)
+    if times.is_normalized:
+        return "%Y-%m-%d"
+    return "%Y-%m-%d %H:%M:%S" if times.second.any() else "%Y-%m-%d %H:%M"
+
+
+def leaders(index: xr.Dataset) -> list[str]:
+    """For each date, the assets with most influence and their returns."""
+    return [
+        ", ".join(
+            one_line(name if np.isnan(gross) else f"{name} {gross - 1:+.1%}")
+            for name, gross in zip(names, returns, strict=True)
+            if name
+        )
+        for names, returns in zip(
+            index["top_asset"].values, index["top_return"].values, strict=True
+        )
+    ]
 
 
 def _readable(value: object, column: str) -> str:
@@ -18,10 +60,35 @@ def _readable(value: object, column: str) -> str:
     return str(value).removesuffix(" 00:00:00")
 
 
-def as_text(frame: pd.DataFrame) -> list[list[str]]:
-    """The header and rows of a table, its index first."""
-    header = [
-        str(name).replace("p_value", "p-value").replace("_", " ")
-        for name in (frame.index.name, *frame)
-    ]
-    return [header, *(list(map(_readable, row, header)) for row in frame.itertuples())]
+def file_stem(name: str) -> str:
+    """The name of a table's file or sheet: 'fcvar/rank_table' is 'fcvar_rank_table'."""
+    return name.replace("/", "_")
+
+
+def heading(name: object) -> str:
+    """A column's name in words."""
+    return str(name).replace("p_value", "p-value").replace("_", " ")
+
+
+def as_text(frame: pd.DataFrame) -> TextTable:
+    """A table with its index as the first column, and its numbers rounded."""
+    header = [heading(name) for name in (frame.index.name, *frame)]
+    rows = [list(map(_readable, row, header)) for row in frame.itertuples()]
+    return TextTable(header, rows, [True, *(kind.kind not in "fiu" for kind in frame.dtypes)])
+
+
+def as_csv_table(frame: pd.DataFrame) -> Table:
+    """A table to write as CSV, with its index as the first column."""
+    flat = frame.reset_index(allow_duplicates=True)
+    stamps = {name: own.to_numpy() for name, own in flat.items() if own.dtype.kind == "M"}
+    units = {name: text_unit(own[~np.isnat(own)]) for name, own in stamps.items()}
+
+    def columns(rows: slice) -> Columns:
+        return {
+            str(name): stamp_cells(stamps[name][rows], units[name])
+            if name in stamps
+            else own[rows].to_numpy()
+            for name, own in flat.items()
+        }
+
+    return Table(len(flat), columns)

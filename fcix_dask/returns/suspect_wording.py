@@ -3,7 +3,6 @@
 from collections import Counter
 
 from fcix_dask.errors import counted
-from fcix_dask.inputs.side_tables.overrides import EVERY_ASSET
 from fcix_dask.messages import option
 from fcix_dask.returns.suspects import NEWS, Suspect, Suspects
 
@@ -25,7 +24,7 @@ KINDS = {
 def describe(row: Suspect) -> str:
     if row.kind == "session":
         return f"the session of {row.date} ({row.share:.0%} of the whole index)"
-    if row.asset == EVERY_ASSET:
+    if row.is_of_whole_date:
         many = "" if row.kind == "weekday" else f" ({row.share:.0%} of them)"
         return f"{row.date}, {KINDS[row.kind]}{many}"
     if row.value is None:

@@ -48,6 +48,10 @@ class Suspect(NamedTuple):
     def needs_check(self) -> bool:
         return not self.action and self.kind not in NEWS
 
+    @property
+    def is_of_whole_date(self) -> bool:
+        return self.asset == EVERY_ASSET
+
 
 @dataclass(frozen=True)
 class Suspects:

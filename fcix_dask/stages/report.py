@@ -5,15 +5,17 @@ import pandas as pd
 from fcix_dask.errors import InputError, counted, log, warn_caller, without_secrets
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.snapshot import Snapshot, read_manifest
+from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.messages import template_of
 from fcix_dask.readings.date_returns import DateReturns
+from fcix_dask.readings.episodes import episodes_of
 from fcix_dask.readings.evidence import Evidence
 from fcix_dask.readings.known_values import known_values
-from fcix_dask.readings.records import Today
+from fcix_dask.readings.periods import asset_sums
 from fcix_dask.readings.today import reading
 from fcix_dask.report import figures
-from fcix_dask.report.page import render_page
-from fcix_dask.returns import audit
+from fcix_dask.report.page.render import PageContents, render_page
+from fcix_dask.report.page.timeline import Timeline
 from fcix_dask.settings import ReportOptions
 from fcix_dask.store.files import write_whole
 from fcix_dask.store.publish import Step
@@ -36,10 +38,7 @@ def run_report(location: str, events: pd.Series | None, options: ReportOptions) 
             outside := len(events) - len(events_within(results.fcix, events))
         ):
             log.info(f"Left out {counted(outside, 'event')} beyond the dates of the index.")
-        set_aside = pd.DataFrame(audit.as_rows(before.audit), columns=audit.COLUMNS).set_index(
-            "kind"
-        )
-        page = render_page(results, before.manifest, _today(before), set_aside, events, folder.name)
+        page = render_page(_contents(before, results, events))
         work = writer.stage("report", before.manifest.fingerprint)
         write_whole(work / REPORT, page.encode())
         work.publish([Step("file", REPORT)])
@@ -48,25 +47,39 @@ def run_report(location: str, events: pd.Series | None, options: ReportOptions) 
     return f"{folder.name}/{REPORT}"
 
 
-def _today(snapshot: Snapshot) -> Today:
-    """The reading of `fcix today`. Without the returns, the stored index alone must serve."""
+def _contents(snapshot: Snapshot, results: StoredResults, events: pd.Series | None) -> PageContents:
+    index, assets = results.index, None
+    episodes = episodes_of(index)
+    timeline = Timeline.of(index, episodes)
     try:
-        return reading(Evidence.read(snapshot))
+        today = reading(Evidence.read(snapshot))
+        if isinstance(source := snapshot.source, ReturnsSource):
+            starts = timeline.starts[timeline.first_with_assets :]
+            assets = asset_sums(results.fcix, starts, source)
     except InputError as error:
-        warn_caller(f"The page's verdict lacks the checks of its date. {template_of(error)}")
-        index = snapshot.index
-        return reading(Evidence(index, known_values(index), DateReturns.stored_in(index)))
+        # Without the returns, the stored index alone must serve.
+        warn_caller(
+            "The page's verdict lacks the checks of its date, and its ranges lack their assets. "
+            + template_of(error)
+        )
+        today = reading(Evidence(index, known_values(index), DateReturns.stored_in(index)))
+    return PageContents(
+        folder=snapshot.folder.name,
+        results=results,
+        manifest=snapshot.manifest,
+        today=today,
+        audit=snapshot.audit,
+        suspects=snapshot.suspects if snapshot.has_suspects else [],
+        events=events,
+        episodes=episodes,
+        timeline=timeline,
+        assets=assets,
+    )
 
 
 def _save_figures(results: StoredResults, events: pd.Series | None, folder: str) -> None:
     saved = 0
-    by_section = figures.pictures(events).values()
-    for picture in (
-        figures.LEVEL_PICTURE,
-        figures.INDEX_PICTURE,
-        figures.ASSETS_PICTURE,
-        *(each for own in by_section for each in own),
-    ):
+    for picture in figures.all_pictures(events):
         try:
             files = picture.render(results, "pdf", "png")
         except InputError:

@@ -8,17 +8,21 @@ from functools import partial
 import pandas as pd
 
 from fcix_dask.analysis._checks import real_number, whole_number
-from fcix_dask.errors import InputError, counted, warn_caller
+from fcix_dask.errors import InputError, counted, warn_caller, without_secrets
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import lag_of
-from fcix_dask.folder.snapshot import read_folder
+from fcix_dask.folder.snapshot import Snapshot, read_folder
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.readings.evidence import Evidence
 from fcix_dask.readings.history import all_readings, read_history
 from fcix_dask.readings.records import Today
 from fcix_dask.readings.today import reading
+from fcix_dask.report import note
+from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.settings import as_date
+from fcix_dask.store.files import exists, is_file, link_target, read_if_present, write_whole
+from fcix_dask.store.schema import SIGNATURE_BYTES
 
 
 def _moves(found: Today, lag: int) -> dict[str, float]:
@@ -61,6 +65,7 @@ def today_of(
     alert_above: float | None = None,
     max_age: int | None = None,
     alert_move: float | None = None,
+    html: str | None = None,
 ) -> Today:
     top = whole_number(top, "top", 1)
     if max_age is not None:
@@ -76,10 +81,34 @@ def today_of(
             "It alerts on a rise as well as on a fall."
         )
     wanted = None if date is None else as_date(date)
-    evidence = read_folder(folder, partial(Evidence.read, date=wanted))
+    if html is not None:
+        _check_note_file(html)
+
+    def read(snapshot: Snapshot) -> tuple[Evidence, Evidence | None, list[AuditEntry]]:
+        evidence = Evidence.read(snapshot, wanted)
+        if html is None:
+            return evidence, None, []
+        return evidence, evidence.day_before(snapshot), snapshot.audit
+
+    evidence, before, audit = read_folder(folder, read)
     found = reading(evidence, top)
     alerts = _alerts(found, lag_of(evidence.index), alert_above, alert_move, max_age)
-    return replace(found, alerts=tuple(alerts))
+    found = replace(found, alerts=tuple(alerts))
+    if html is not None:
+        earlier = before and reading(before)
+        page = note.render_note(found, evidence, earlier, audit, folder.name, wanted is None)
+        write_whole(link_target(html), page.encode())
+    return found
+
+
+def _check_note_file(url: str) -> None:
+    """A note replaces only an earlier note, or an empty file."""
+    start = read_if_present(url, SIGNATURE_BYTES) if is_file(url) else None
+    if exists(url) and (start is None or (start and note.SIGNATURE not in start)):
+        raise InputError(
+            f"{without_secrets(url)} exists and is not a note of ours, so it stays. Give "
+            f"{option('html')} the name of a new file, such as note.html."
+        )
 
 
 def readings_of(folder: Folder, executor: Executor) -> pd.DataFrame:

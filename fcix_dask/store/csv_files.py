@@ -5,7 +5,7 @@ import io
 import os
 import re
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -56,7 +56,7 @@ def csv_bytes(columns: Columns, with_header: bool = True) -> bytes:
         for each in columns.values()
     ]
     rows = io.BytesIO()
-    header = (",".join(columns) + "\n").encode() if with_header else b""
+    header = _quoted_rows([guarded(pa.array(list(columns))).to_pylist()]) if with_header else b""
     try:
         options = arrow_csv.WriteOptions(include_header=False, quoting_style="none")
         rows.write(header)
@@ -64,9 +64,12 @@ def csv_bytes(columns: Columns, with_header: bool = True) -> bytes:
         return rows.getvalue()
     except pa.ArrowInvalid:
         # Some text needs quotes. Arrow would then quote all text, and every date with it.
-        text, cells = io.StringIO(), zip(*(each.to_pylist() for each in arrays), strict=True)
-        csv.writer(text, lineterminator="\n").writerows(cells)
-        return header + text.getvalue().encode()
+        return header + _quoted_rows(zip(*(each.to_pylist() for each in arrays), strict=True))
+
+
+def _quoted_rows(rows: Iterable[Iterable[object]]) -> bytes:
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
+    return text.getvalue().encode()
 
 
 def csv_parts(table: Table) -> Iterator[bytes]:

@@ -101,6 +101,11 @@ def absolute(url: str) -> str:
     return locate(url)[1] if is_local(url) else url.rstrip("/")
 
 
+def link_target(url: str) -> str:
+    """Where a local link leads. To write a file whole at the link would replace the link."""
+    return os.path.realpath(absolute(url)) if is_local(url) else url
+
+
 def make_folder(path: str) -> None:
     """Make a local folder. With `exist_ok`, a failed look at it would be reported as "exists"."""
     with suppress(FileExistsError):

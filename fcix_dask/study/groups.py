@@ -9,7 +9,7 @@ from matplotlib.ticker import PercentFormatter
 
 from fcix_dask.analysis.level import dates_in_a_month
 from fcix_dask.drawing.canvas import MANY_COLOURS, canvas, date_axis
-from fcix_dask.drawing.labels import shortened
+from fcix_dask.drawing.labels import told_apart
 from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.errors import InputError
 from fcix_dask.folder.sections import Section, SectionTable
@@ -141,7 +141,7 @@ def contributions(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     date_axis(ax, most=5)
-    names = [shortened(name, _LONGEST_NAME) for name in shares]
+    names = told_apart(list(shares), _LONGEST_NAME)
     key = ax.legend(
         layers[::-1], names[::-1], loc="center left", bbox_to_anchor=(1, 0.5), frameon=False,
         fontsize=8, handlelength=0.8, handletextpad=0.4, borderaxespad=0.1,
@@ -190,7 +190,7 @@ def group_heat_map(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
         edges, np.arange(means.shape[1] + 1), _against_norm(means).clip(lower=0.1).T,
         cmap="RdBu_r", norm=LogNorm(1 / 3, 3), rasterized=True,
     )  # fmt: skip
-    names = [shortened(name, _LONGEST_NAME) for name in means]
+    names = told_apart(list(means), _LONGEST_NAME)
     ax.set_yticks(np.arange(len(names)) + 0.5, names, fontsize=8, parse_math=False)
     ax.tick_params(axis="y", length=0)
     ax.invert_yaxis()

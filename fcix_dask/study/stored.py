@@ -45,7 +45,9 @@ class StoredResults:
 
     @cached_property
     def states(self) -> pd.Series:
-        """The state of each week. It is kept, as it takes seconds to fit."""
+        """The state of each week. It is kept, as without the analysis it takes seconds to fit."""
+        if self.has("states"):
+            return self.sections["states"].data["state"].to_series()
         return states_of(self.index)["state"]
 
     def has(self, name: str) -> bool:

@@ -1,0 +1,78 @@
+"""The doubts about the data that lead a page: those that are recent, or touch much of the index."""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from fcix_dask.errors import counted, some
+from fcix_dask.returns.audit import AuditEntry, Reason
+from fcix_dask.returns.suspect_wording import describe
+from fcix_dask.returns.suspects import Suspect
+
+RECENT = pd.DateOffset(months=3)
+_MUCH = 0.05
+# What is set aside because the data are faulty, and not because a setting asks for it.
+_FAULTS = {
+    Reason.BAD_PRICE: "with no positive value",
+    Reason.BAD_RETURN: "that cannot be right",
+    Reason.THIN_DATE: "with too few prices",
+    Reason.LARGE_MOVE: "too large to trust",
+}
+# A folder stores its warnings as text. These words mark those that bear on much of the index.
+_WIDE_WARNING = re.compile(
+    r"^Loadings far from the rest|^Some prices seem to be dated|^The index ends on"
+    r"|lower the .*index by about \d\d"
+)
+
+
+def set_aside_within(audit: Sequence[AuditEntry], first: str, last: str = "9999") -> str:
+    """The faulty data that were set aside between two ISO dates, in words; or nothing."""
+    said = []
+    for reason, words in _FAULTS.items():
+        own = [each for each in audit if each.reason is reason and first <= each.date[:10] <= last]
+        if names := dict.fromkeys(each.asset or each.date for each in own):
+            said.append(f"{counted(len(own), reason.kind)} {words} ({some(names, 3)})")
+    return "; ".join(said)
+
+
+def _share_of_index(suspects: Sequence[Suspect], fcix: pd.Series) -> float:
+    """The part of the summed index that the suspects make. A suspect date counts whole."""
+    total, by_date, sessions = fcix.sum(), dict[str, float](), 0.0
+    for each in suspects:
+        if each.kind == "session":
+            sessions += each.share or 0
+        elif each.kind != "collapse":  # That return is screened, so it is not in the index.
+            share = 1 if each.is_of_whole_date else each.share or 0
+            by_date[each.date] = min(1, by_date.get(each.date, 0) + share)
+    values = fcix.reindex(pd.to_datetime(list(by_date), format="ISO8601")).fillna(0)
+    return float(sessions + values @ list(by_date.values()) / total) if total > 0 else 0.0
+
+
+def _worst(suspects: Sequence[Suspect]) -> str:
+    return describe(suspects[0]) if len(suspects) == 1 else f"the worst is {describe(suspects[0])}"
+
+
+def _without_advice(warning: str) -> str:
+    """The sentences that name no flag. The page's second part has the whole warning."""
+    return " ".join(each for each in re.split(r"(?<=\.) ", warning) if " --" not in each)
+
+
+def leading_doubts(
+    fcix: pd.Series,
+    suspects: Sequence[Suspect],
+    audit: Sequence[AuditEntry],
+    warnings: Sequence[str],
+) -> list[str]:
+    """Sentences for the first screen. Those on the last date itself come from its reading."""
+    since = f"{fcix.index[-1] - RECENT:%Y-%m-%d}"
+    to_check = [each for each in suspects if each.needs_check]
+    doubts = [_without_advice(each) for each in warnings if _WIDE_WARNING.search(each)]
+    if (share := _share_of_index(to_check, fcix)) >= _MUCH:
+        doubts.append(f"Suspect prices make {share:.0%} of the whole index: {_worst(to_check)}.")
+    if recent := [each for each in to_check if each.date >= since]:
+        count = counted(len(recent), "suspect")
+        doubts.append(f"The last three months have {count} to check: {_worst(recent)}.")
+    if set_aside := set_aside_within(audit, since):
+        doubts.append(f"Set aside in the last three months: {set_aside}.")
+    return doubts

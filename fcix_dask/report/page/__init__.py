@@ -1,0 +1,1 @@
+"""report.html: the present, which can be explored, and then the study."""

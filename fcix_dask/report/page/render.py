@@ -1,0 +1,109 @@
+"""Putting the page together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from fcix_dask.errors import counted
+from fcix_dask.folder.manifest import Manifest
+from fcix_dask.folder.sections import Section, SectionTable
+from fcix_dask.readings.episodes import Episodes
+from fcix_dask.readings.periods import AssetSums
+from fcix_dask.readings.records import Today
+from fcix_dask.report import figures, reading_lines
+from fcix_dask.report.doubts import leading_doubts
+from fcix_dask.report.html import render
+from fcix_dask.report.page import present, study
+from fcix_dask.report.page.timeline import Timeline
+from fcix_dask.report.page.views import figure_view, table_view
+from fcix_dask.report.paths import file_name
+from fcix_dask.report.summary import headlines, outdated, set_aside_lines
+from fcix_dask.report.tables import date_format, signed
+from fcix_dask.returns.audit import AuditEntry
+from fcix_dask.returns.suspects import Suspect
+from fcix_dask.study import averages
+from fcix_dask.study.averages import events_within
+from fcix_dask.study.stored import StoredResults
+
+
+@dataclass(frozen=True)
+class PageContents:
+    """All that a page is made from. Without the returns there are no `assets`."""
+
+    folder: str
+    results: StoredResults
+    manifest: Manifest
+    today: Today
+    audit: Sequence[AuditEntry]
+    suspects: Sequence[Suspect]
+    events: pd.Series | None
+    episodes: Episodes
+    timeline: Timeline
+    assets: AssetSums | None
+
+
+def _present(page: PageContents) -> dict[str, object]:
+    results, today, manifest = page.results, page.today, page.manifest
+    move, lines = reading_lines.market_move(today), reading_lines.page_lines(today)
+    standing = leading_doubts(results.fcix, page.suspects, page.audit, manifest.warnings)
+    return {
+        "today": today,
+        "date": f"{today.date:{date_format(results.index)}}",
+        "move": "" if move is None else signed(move),
+        "leaders": reading_lines.leading_tables(today),
+        "cards": [line for line in lines if line.figure],
+        "lines": [line for line in lines if not line.figure],
+        "doubts": [*reading_lines.date_doubts(today.checks), *standing],
+        "chart": present.chart_view(results, page.timeline, page.assets),
+        "episodes": present.episodes_view(results.level, page.episodes, page.timeline),
+    }
+
+
+def _sections(page: PageContents) -> list[study.SectionView]:
+    results, pictures = page.results, figures.pictures(page.events)
+    sections = results.sections or {averages.SECTION.name: Section(title=averages.SECTION.title)}
+    shown = []
+    for name, found in sections.items():
+        own = (
+            [] if found.skipped else [figure_view(each, results) for each in pictures.get(name, [])]
+        )
+        shown.append(study.section_view(name, found, own, results))
+    if len(marked := events_within(results.fcix, page.events)):
+        listed = SectionTable("Events", marked.rename_axis("date").to_frame("event"), is_main=False)
+        shown[0].tables.append(table_view("events", listed))
+    return shown
+
+
+def _study(page: PageContents) -> dict[str, object]:
+    results, manifest = page.results, page.manifest
+    return {
+        "no_analysis": results.no_analysis or outdated(results.sections),
+        "headlines": headlines(results.sections),
+        "raw_index": figure_view(figures.INDEX_PICTURE, results),
+        "highest": study.highest_dates(results),
+        "sections": _sections(page),
+        "warnings": [*manifest.warnings, *study.suspects_warning(manifest)],
+        "set_aside": set_aside_lines(manifest),
+        "counts": figure_view(figures.ASSETS_PICTURE, results),
+        "fit": manifest.fit,
+        "notes": manifest.notes,
+        "audit": study.audit_view(page.audit),
+        "about": study.settings_views(results, manifest),
+    }
+
+
+def render_page(page: PageContents) -> str:
+    results, made, times = page.results, page.manifest.provenance, page.results.fcix.index
+    settings = {**made.settings, **results.analysis_settings}
+    files = [str(settings[key]) for key in study.FILES if settings.get(key)]
+    return render(
+        "page.html",
+        [page.folder, *made.inputs, *files],
+        sources=f"{page.manifest.fingerprint} {results.analysis_fingerprint}",
+        span=f"{times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}",
+        assets=counted(results.index.sizes["asset"], "asset"),
+        inputs=[file_name(each) for each in made.inputs],
+        **_present(page),
+        **_study(page),
+    )
