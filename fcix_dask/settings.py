@@ -349,8 +349,8 @@ class ClusterOptions(Options):
     kind: Literal["local", "slurm", "pbs", "lsf", "sge"] = declare("local", "Where workers run.")
     workers: int | None = declare(
         None,
-        "Worker processes, or jobs in a queue. Default: threads in this process, but the command "
-        "analyze starts a process for each core when it is given the VIX.",
+        "Worker processes, or jobs in a queue. Default: threads in this process, but the commands "
+        "run and analyze start a process for each core when they are given the VIX.",
         "N",
         ge=1,
     )

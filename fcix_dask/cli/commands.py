@@ -3,6 +3,7 @@
 import json
 import shlex
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -79,17 +80,12 @@ def _for_study(cluster: ClusterOptions, has_vix: bool) -> ClusterOptions:
     return cluster
 
 
-def _run(job: Job, terminal: Terminal, tables: bool = False) -> None:
+def _run(job: Job, terminal: Terminal) -> "fcix_dask.Results":
     cluster = _for_study(job.cluster, bool(job.analysis.vix))
     from fcix_dask.api.jobs import run_loaded
-    from fcix_dask.cli.summaries import show_analysis, show_index
 
     with _session(terminal, cluster):
-        results = run_loaded(job)
-    folder = without_secrets(str(job.index.output)).rstrip("/")
-    show_index(results, folder)
-    show_analysis(results.analysis, folder, tables, job.analysis.only)
-    click.echo(f"The report is {folder}/report.html")
+        return run_loaded(job)
 
 
 @fcix.command()
@@ -103,11 +99,14 @@ def run(job: str | None, tables: bool, **_: Any) -> None:
     Give INPUT and -o DIR, as for index, or a job file with --job.
     """
     with reporting() as terminal:
-        _run(
-            load_job(job, {name: typed_flags(model) for name, model in TABLES.items()}),
-            terminal,
-            tables,
-        )
+        loaded = load_job(job, {name: typed_flags(model) for name, model in TABLES.items()})
+        results = _run(loaded, terminal)
+        from fcix_dask.cli.summaries import show_analysis, show_index
+
+        folder = without_secrets(str(loaded.index.output)).rstrip("/")
+        show_index(results, folder)
+        show_analysis(results.analysis, folder, tables, loaded.analysis.only)
+        click.echo(f"The report is {folder}/report.html")
 
 
 @fcix.command()
@@ -335,9 +334,11 @@ def simulate(**_: Any) -> None:
 @click.option("--overwrite", is_flag=True, help="Replace other results in DIR.")
 def demo(output: str, overwrite: bool) -> None:
     """Run on 20 real stocks, with their sectors and the VIX."""
-    with reporting() as terminal:
-        from fcix_dask.stages.demo import SECTORS, demo_files
+    with reporting(quiet_in_logs=True) as terminal:
+        from fcix_dask.stages.demo import KNOWN_WARNINGS, demo_job
 
-        prices, vix = demo_files()
-        chosen = {"inputs": [prices], "output": output, "overwrite": overwrite, "groups": SECTORS}
-        _run(load_job(None, {"index": chosen, "analysis": {"vix": vix}}), terminal)
+        warnings.filterwarnings("ignore", KNOWN_WARNINGS)
+        results = _run(demo_job(output, overwrite), terminal)
+        from fcix_dask.cli.summaries import show_demo
+
+        show_demo(results.analysis, without_secrets(output).rstrip("/"))

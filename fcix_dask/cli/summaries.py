@@ -1,5 +1,6 @@
 """What the commands print on standard output."""
 
+import shlex
 import textwrap
 from collections import Counter
 from collections.abc import Collection, Iterable
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from fcix_dask.stages.status import Status
     from fcix_dask.updating.change import Change
 
-_UPDATES, _REASONS = 10, 3
+_UPDATES, _REASONS, _DEMO_FINDINGS = 10, 3, 5
 
 
 def _show(rows: list[tuple[str, str]]) -> None:
@@ -54,6 +55,24 @@ def show_analysis(tree: xr.DataTree, folder: str, tables: bool, only: Collection
         click.echo("More was not computed, and the report says why.")
     rest = f"The rest is in {folder}/analysis.zarr, and {option('tables', True)} prints it."
     click.echo(f"\n{one_line(rest)}")
+
+
+def show_demo(tree: xr.DataTree, folder: str) -> None:
+    """One screen: what was run, the first findings, and what to try next."""
+    console, quoted = plain_console(), shlex.quote(folder)
+    click.echo(
+        "The demo measured how far apart the daily returns of 20 US stocks were. So few\n"
+        "stocks give a noisy index, and to be quick its tests took few random draws.\n"
+    )
+    _show_findings(console, list(headlines(sections_of(tree)).values())[:_DEMO_FINDINGS])
+    click.echo()
+    _show(
+        [
+            ("Open", f"{folder}/report.html"),
+            ("Then try", f"fcix today {quoted}"),
+            ("", f"fcix export {quoted} -o tables.xlsx"),
+        ]
+    )
 
 
 def _show_findings(console: Console, findings: Iterable[str]) -> None:

@@ -1,6 +1,7 @@
 """A figure with its name, caption and size, and turning it into files."""
 
 import io
+import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -28,6 +29,8 @@ _STYLE = {
 }
 
 
+# Matplotlib's style is global, and a worker may have several threads.
+_DRAWING = threading.Lock()
 _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
 
@@ -53,7 +56,7 @@ class Picture:
 
     def render(self, results: object, *formats: str, for_phone: bool = False) -> dict[str, bytes]:
         files = {}
-        with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        with _DRAWING, matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
             size = (_PHONE_WIDTH, 0.9 * self.size[1]) if for_phone else self.size
             figure = Figure(size, layout="constrained")
             self.draw(results, ax=figure.subplots())

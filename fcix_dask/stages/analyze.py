@@ -86,7 +86,9 @@ def run_analysis(
             warn_of_losses(earlier, stored, plan, study)
         tell_of_kept(plan, folder.name)
         tell_of_logs(study, diagnostics)
-        sections = plan.joined(compute_sections(plan.compute, study, session.release_workers))
+        # Processes on this machine keep nobody waiting, and can draw a report's figures.
+        release = None if session.own_processes else session.release_workers
+        sections = plan.joined(compute_sections(plan.compute, study, release))
         warn_of_failures(
             (sections[name] for name in sections if name not in plan.left), diagnostics
         )

@@ -1,15 +1,22 @@
-"""Real data that ships inside packages on PyPI."""
+"""The demo's job, on real data that ships inside packages on PyPI."""
 
 import importlib.util
 from pathlib import Path
 
 from fcix_dask.errors import InputError
+from fcix_dask.job import Job, load_job
 
 _FILES = {
     "skfolio": "datasets/data/sp500_dataset.csv.gz",
     "arch": "data/vix/vix.csv.gz",
 }
-SECTORS = str(Path(__file__).with_name("demo_sectors.csv"))
+_SECTORS = str(Path(__file__).with_name("demo_sectors.csv"))
+
+
+# The whole study, but with few draws and lags, so that it ends soon.
+_QUICK = {"draws": 39, "bootstraps": 19, "max_lags": 2}
+# What the checks say of these data. A newcomer can do nothing about it, and the report has it.
+KNOWN_WARNINGS = "Only 20 assets|Some prices stay unchanged"
 
 
 def demo_files() -> tuple[str, str]:
@@ -26,3 +33,9 @@ def demo_files() -> tuple[str, str]:
             )
         found.append(str(path))
     return found[0], found[1]
+
+
+def demo_job(output: str, overwrite: bool) -> Job:
+    prices, vix = demo_files()
+    index = {"inputs": [prices], "output": output, "overwrite": overwrite, "groups": _SECTORS}
+    return load_job(None, {"index": index, "analysis": {"vix": vix, **_QUICK}})

@@ -1,5 +1,8 @@
 """The third stage: stored results in, report.html and figures out."""
 
+from collections import ChainMap
+from functools import partial
+
 import pandas as pd
 
 from fcix_dask.errors import InputError, counted, log, warn_caller, without_secrets
@@ -7,6 +10,8 @@ from fcix_dask.folder.location import Folder
 from fcix_dask.folder.snapshot import Snapshot, read_manifest
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.messages import template_of
+from fcix_dask.parallel.executors import Executor
+from fcix_dask.parallel.lazy import Lazy, itself
 from fcix_dask.readings.date_returns import DateReturns
 from fcix_dask.readings.episodes import episodes_of
 from fcix_dask.readings.evidence import Evidence
@@ -14,18 +19,25 @@ from fcix_dask.readings.known_values import known_values
 from fcix_dask.readings.periods import asset_sums
 from fcix_dask.readings.today import reading
 from fcix_dask.report import figures
-from fcix_dask.report.page.render import PageContents, render_page
+from fcix_dask.report.page.render import PageContents, page_pictures, render_page
 from fcix_dask.report.page.timeline import Timeline
+from fcix_dask.report.page.views import figure_views
 from fcix_dask.settings import ReportOptions
+from fcix_dask.stages.session import Session
 from fcix_dask.store.files import write_whole
 from fcix_dask.store.publish import Step
 from fcix_dask.store.schema import REPORT
 from fcix_dask.study.averages import events_within
 from fcix_dask.study.stored import StoredResults, stored_results
 
+# A larger index would take longer to send to the workers than its figures take to draw.
+_MOST_BYTES_TO_SEND = 2**26
 
-def run_report(location: str, events: pd.Series | None, options: ReportOptions) -> str:
-    """Write the folder's report, and give the page's name."""
+
+def run_report(
+    location: str, events: pd.Series | None, options: ReportOptions, session: Session | None = None
+) -> str:
+    """Write the folder's report, and give the page's name. A `session` may lend its processes."""
     folder = Folder(location)
     read_manifest(folder)  # A wrong name is refused before a lock is made there.
     with folder.writing() as writer:
@@ -38,13 +50,26 @@ def run_report(location: str, events: pd.Series | None, options: ReportOptions) 
             outside := len(events) - len(events_within(results.fcix, events))
         ):
             log.info(f"Left out {counted(outside, 'event')} beyond the dates of the index.")
-        page = render_page(_contents(before, results, events))
+        page = _page(before, results, events, session)
         work = writer.stage("report", before.manifest.fingerprint)
         write_whole(work / REPORT, page.encode())
         work.publish([Step("file", REPORT)])
     if options.figures:
         _save_figures(results, events, options.figures.rstrip("/"))
     return f"{folder.name}/{REPORT}"
+
+
+def _page(
+    snapshot: Snapshot, results: StoredResults, events: pd.Series | None, session: Session | None
+) -> str:
+    """The page. Worker processes on this machine draw its figures while the rest is read."""
+    pictures, executor, n_parts = page_pictures(results, events), Executor(), 1
+    if session and session.own_processes and results.index.nbytes < _MOST_BYTES_TO_SEND:
+        executor, n_parts = session.executor, session.own_processes
+    parts = [Lazy(partial(figure_views, pictures[at::n_parts], results)) for at in range(n_parts)]
+    drawing = executor.keep("draw-figures", parts, 0)
+    contents = _contents(snapshot, results, events)
+    return render_page(contents, ChainMap(*executor.map("figures", itself, drawing, None)))
 
 
 def _contents(snapshot: Snapshot, results: StoredResults, events: pd.Series | None) -> PageContents:

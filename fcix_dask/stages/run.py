@@ -18,4 +18,4 @@ def run_job(job: Job, session: Session) -> None:
     check_section_names(job.analysis.only)
     run_index(job.index, session)
     run_analysis(folder, vix, job.analysis, session, compared)
-    run_report(folder, events, job.report)
+    run_report(folder, events, job.report, session)

@@ -54,6 +54,13 @@ class Session(ExitStack):
         with self.writing(folder) as writer:
             yield Snapshot(folder), writer
 
+    @property
+    def own_processes(self) -> int:
+        """The number of worker processes that the session starts on this machine."""
+        return (
+            (self._cluster.workers or 0) if self._cluster and self._cluster.kind == "local" else 0
+        )
+
     def release_workers(self) -> None:
         """Give the cluster back while the run goes on."""
         self._workers.close()

@@ -1,6 +1,6 @@
 """Computing sections. One that cannot be computed says why, and the others go on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -65,17 +65,26 @@ def _compute(spec: SectionSpec, study: Study) -> Section:
 
 
 def compute_sections(
-    specs: Sequence[SectionSpec], study: Study, release_workers: Callable[[], None]
+    specs: Sequence[SectionSpec], study: Study, release_workers: Callable[[], None] | None
 ) -> dict[str, Section]:
-    """Compute those that use workers, give the cluster back, and then compute the rest.
+    """Compute the sections, in the order that keeps the workers busiest.
 
     The FCVAR's fits take one core for long, so they are begun first and their sections come last.
+    If workers are to be released, the sections that need none follow that. If not, they fill the
+    wait for those fits.
     """
+
+    def computed(own: Iterable[SectionSpec]) -> dict[str, Section]:
+        return {spec.name: _compute(spec, study) for spec in own}
+
+    here = [spec for spec in specs if Need.WORKERS not in spec.needs]
     on_workers = [spec for spec in specs if Need.WORKERS in spec.needs]
     if any(Need.FCVAR in spec.needs for spec in specs) and study.has_pair:
         with suppress(*_FAILURES):  # Each of those sections tries again, and says why.
             study.start_fits()
     on_workers.sort(key=lambda spec: Need.FCVAR in spec.needs)
-    found = {spec.name: _compute(spec, study) for spec in on_workers}
+    if release_workers is None:
+        return computed([*here, *on_workers])
+    found = computed(on_workers)
     release_workers()
-    return found | {spec.name: _compute(spec, study) for spec in specs if spec.name not in found}
+    return found | computed(here)

@@ -93,10 +93,11 @@ def states(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     ax = canvas(ax, ylabel="Level, % a year")
     over_time(ax, data["level"].to_series(), label="Level")
     # A state holds from the date before to its own.
-    edges = np.repeat(data["week"].values, 2)[:-1]
-    edges = np.concatenate([edges[:1], edges])
+    told = data["state"].to_series()
+    ends = told[told != told.shift(-1)]
+    edges = np.concatenate([told.index[:1], np.repeat(ends.index, 2)[:-1]])
     for name, alpha in (("middle", 0.12), ("high", 0.35)):
-        height = np.repeat(data["state"].values == name, 2).astype(float)
+        height = np.repeat(ends.to_numpy() == name, 2).astype(float)
         ax.fill_between(
             edges, height, color=ORANGE, alpha=alpha, linewidth=0,
             transform=ax.get_xaxis_transform(), label=f"{name.capitalize()} state",

@@ -28,6 +28,7 @@ WORKER_ENVIRONMENT = dict.fromkeys(
 
 HASH_SEED = "6640"
 _MOST_WORKERS, _BYTES_A_WORKER = 8, 2 * 2**30
+_AFTER_PRELOAD = f"{__package__}.after_preload"
 _preloaded: list[str] = []
 
 
@@ -66,7 +67,7 @@ def preload(modules: Sequence[str]) -> None:
     interrupt, path = signal.signal(signal.SIGINT, signal.SIG_IGN), os.pathsep.join(sys.path)
     try:
         with worker_environment(PYTHONPATH=path, PYTHONSAFEPATH="1", PYTHONHASHSEED=HASH_SEED):
-            multiprocessing.set_forkserver_preload(["distributed", *modules])
+            multiprocessing.set_forkserver_preload(["distributed", *modules, _AFTER_PRELOAD])
             forkserver.ensure_running()
         _preloaded.extend(modules)
     except OSError:

@@ -1,10 +1,12 @@
 """Putting the page together."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import pandas as pd
 
+from fcix_dask.drawing.picture import Picture
 from fcix_dask.errors import counted
 from fcix_dask.folder.manifest import Manifest
 from fcix_dask.folder.sections import Section, SectionTable
@@ -16,7 +18,7 @@ from fcix_dask.report.doubts import leading_doubts
 from fcix_dask.report.html import render
 from fcix_dask.report.page import present, study
 from fcix_dask.report.page.timeline import Timeline
-from fcix_dask.report.page.views import figure_view, table_view
+from fcix_dask.report.page.views import FigureView, table_view
 from fcix_dask.report.paths import file_name
 from fcix_dask.report.summary import headlines, outdated, set_aside_lines
 from fcix_dask.report.tables import date_format, signed
@@ -60,32 +62,50 @@ def _present(page: PageContents) -> dict[str, object]:
     }
 
 
-def _sections(page: PageContents) -> list[study.SectionView]:
-    results, pictures = page.results, figures.pictures(page.events)
-    sections = results.sections or {averages.SECTION.name: Section(title=averages.SECTION.title)}
-    shown = []
-    for name, found in sections.items():
-        own = (
-            [] if found.skipped else [figure_view(each, results) for each in pictures.get(name, [])]
+def _pictures_by_section(
+    results: StoredResults, events: pd.Series | None
+) -> dict[str, list[Picture]]:
+    """Without an analysis, the first section's pictures can still be drawn."""
+    pictures, first = figures.pictures(events), averages.SECTION.name
+    if not results.sections:
+        return {first: pictures[first]}
+    return {name: pictures.get(name, []) if results.has(name) else [] for name in results.sections}
+
+
+def page_pictures(results: StoredResults, events: pd.Series | None) -> list[Picture]:
+    """All that `render_page` needs drawn."""
+    of_sections = chain(*_pictures_by_section(results, events).values())
+    return [figures.INDEX_PICTURE, figures.ASSETS_PICTURE, *of_sections]
+
+
+def _sections(page: PageContents, drawn: Mapping[str, FigureView]) -> list[study.SectionView]:
+    results, unanalysed = page.results, Section(title=averages.SECTION.title)
+    shown = [
+        study.section_view(
+            name,
+            results.sections.get(name, unanalysed),
+            [drawn[each.name] for each in own],
+            results,
         )
-        shown.append(study.section_view(name, found, own, results))
+        for name, own in _pictures_by_section(results, page.events).items()
+    ]
     if len(marked := events_within(results.fcix, page.events)):
         listed = SectionTable("Events", marked.rename_axis("date").to_frame("event"), is_main=False)
         shown[0].tables.append(table_view("events", listed))
     return shown
 
 
-def _study(page: PageContents) -> dict[str, object]:
+def _study(page: PageContents, drawn: Mapping[str, FigureView]) -> dict[str, object]:
     results, manifest = page.results, page.manifest
     return {
         "no_analysis": results.no_analysis or outdated(results.sections),
         "headlines": headlines(results.sections),
-        "raw_index": figure_view(figures.INDEX_PICTURE, results),
+        "raw_index": drawn[figures.INDEX_PICTURE.name],
         "highest": study.highest_dates(results),
-        "sections": _sections(page),
+        "sections": _sections(page, drawn),
         "warnings": [*manifest.warnings, *study.suspects_warning(manifest)],
         "set_aside": set_aside_lines(manifest),
-        "counts": figure_view(figures.ASSETS_PICTURE, results),
+        "counts": drawn[figures.ASSETS_PICTURE.name],
         "fit": manifest.fit,
         "notes": manifest.notes,
         "audit": study.audit_view(page.audit),
@@ -93,7 +113,8 @@ def _study(page: PageContents) -> dict[str, object]:
     }
 
 
-def render_page(page: PageContents) -> str:
+def render_page(page: PageContents, drawn: Mapping[str, FigureView]) -> str:
+    """The page, given the `page_pictures` as they were drawn, by name."""
     results, made, times = page.results, page.manifest.provenance, page.results.fcix.index
     settings = {**made.settings, **results.analysis_settings}
     files = [str(settings[key]) for key in study.FILES if settings.get(key)]
@@ -105,5 +126,5 @@ def render_page(page: PageContents) -> str:
         assets=counted(results.index.sizes["asset"], "asset"),
         inputs=[file_name(each) for each in made.inputs],
         **_present(page),
-        **_study(page),
+        **_study(page, drawn),
     )

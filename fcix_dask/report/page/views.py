@@ -2,6 +2,7 @@
 
 import re
 from base64 import b64encode
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fcix_dask.drawing.picture import HALF, THIRD, Picture
@@ -50,7 +51,7 @@ def _compact(svg: bytes) -> bytes:
     return re.sub(rb'<path [^>]*?\bd="[^"]*"', rounded, svg)
 
 
-def figure_view(picture: Picture, results: StoredResults) -> FigureView:
+def _figure_view(picture: Picture, results: StoredResults) -> FigureView:
     def image(for_phone: bool) -> str:
         svg = picture.render(results, "svg", for_phone=for_phone)["svg"]
         return _data_url("image/svg+xml", _compact(svg))
@@ -61,6 +62,10 @@ def figure_view(picture: Picture, results: StoredResults) -> FigureView:
         return FigureView(missing=template_of(error))
     width = {HALF: "half", THIRD: "third"}.get(picture.size, "wide")
     return FigureView(full, phone, picture.caption, width)
+
+
+def figure_views(pictures: Sequence[Picture], results: StoredResults) -> dict[str, FigureView]:
+    return {each.name: _figure_view(each, results) for each in pictures}
 
 
 def table_view(name: str, table: SectionTable) -> TableView:
