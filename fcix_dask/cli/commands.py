@@ -163,6 +163,23 @@ def report(folder: str, **_: Any) -> None:
 
 @fcix.command()
 @_FOLDER
+@click.option(
+    "-o", "--output", required=True, metavar="FILE.xlsx|FOLDER", help="A workbook, or a folder."
+)
+@click.option("--format", metavar="csv|latex", help="The form of a folder's tables. Default: csv.")
+@click.option("--overwrite", is_flag=True, help="Also replace files that were changed since.")
+def export(folder: str, output: str, **flags: Any) -> None:
+    """Write the series and all tables, for Excel or LaTeX.
+
+    A folder also gets the figures as PDF, and a record for a replication package: the inputs'
+    SHA-256, the settings, the command that repeats the run, and a paragraph on the method.
+    """
+    with reporting():
+        click.echo(one_line(f"Wrote {fcix_dask.Results(folder).export(output, **flags)}"))
+
+
+@fcix.command()
+@_FOLDER
 @click.argument("inputs", nargs=-1, metavar="[INPUT]...")
 @_JSON
 @flags_of(UpdateOptions, ClusterOptions)

@@ -37,7 +37,7 @@ def read_compared(options: AnalysisOptions, tables: Mapping[str, TableLike] = {}
     compared = Compared(names=list(sources))
     for name, source in sources.items():
         location, column = file_and_column(source) if isinstance(source, str) else ("", None)
-        if not (location and _is_results(location)):
+        if not (location and is_results(location)):
             compared.series.update(read_series(name, source))
             continue
         folder, column = Folder(location), column or "fcix"
@@ -49,7 +49,7 @@ def read_compared(options: AnalysisOptions, tables: Mapping[str, TableLike] = {}
     return compared
 
 
-def _is_results(location: str) -> bool:
+def is_results(location: str) -> bool:
     is_web = location.startswith(("http:", "https:"))
     return not is_web and is_folder(location) and exists(f"{location.rstrip('/')}/{INDEX}")
 

@@ -49,11 +49,11 @@ def csv_tables(
     with_series: bool,
 ) -> dict[str, Table]:
     """The table of each file, by its name."""
-    tables = {SERIES: _series_table(index)} if with_series else {}
+    tables = {SERIES: series_table(index)} if with_series else {}
     tables[AUDIT] = _of_records(audit.COLUMNS, audit.as_rows(entries))
     tables[SUSPECTS] = _of_records(suspects.COLUMNS, found)
     if with_series and "group" in index.dims:
-        tables[GROUPS] = _group_table(index, lag)
+        tables[GROUPS] = group_table(index, lag)
     return tables
 
 
@@ -64,7 +64,8 @@ def _of_records(names: Sequence[str], records: Sequence[Sequence[object]]) -> Ta
     )
 
 
-def _series_table(index: xr.Dataset) -> Table:
+def series_table(index: xr.Dataset) -> Table:
+    """The rows of fcix.csv."""
     times, series = (
         index["time"].values,
         {name: index[name].values for name in _SERIES if name in index},
@@ -79,7 +80,8 @@ def _series_table(index: xr.Dataset) -> Table:
     return Table(len(times), columns)
 
 
-def _group_table(index: xr.Dataset, lag: int) -> Table:
+def group_table(index: xr.Dataset, lag: int) -> Table:
+    """The rows of groups.csv. An index of an earlier release has no returns by group."""
     times, names = index["time"].values, guarded(pa.array(index["group"].values))
     unit, per_year = text_unit(times), periods_per_year_so_far(times)
     levels = np.empty_like(fcix := index["fcix_by_group"].values)
@@ -89,7 +91,7 @@ def _group_table(index: xr.Dataset, lag: int) -> Table:
         "fcix": fcix,
         "contribution": index["contribution"].values,
         "n_assets": index["n_assets_by_group"].values,
-        "return": index["return_by_group"].values,
+        **({"return": index["return_by_group"].values} if "return_by_group" in index else {}),
         "level": levels,
     }
     if is_weighted(index):

@@ -17,6 +17,9 @@ from fcix_dask.store.chunks import DamagedStore
 from fcix_dask.store.reading import Store
 from fcix_dask.store.schema import INDEX, identity
 
+# In the stored settings of an analysis, where the name of a file would be.
+IN_MEMORY = "a series in memory"
+
 
 @dataclass(frozen=True)
 class UpdateEntry:

@@ -219,10 +219,11 @@ def market_move(found: Today) -> float | None:
 
 def _leading_table(title: str, frame: pd.DataFrame) -> TextTable:
     columns = {key: own for key, own in _COLUMNS.items() if key in frame and frame[key].count()}
-    rows = [
-        [str(name), *("" if pd.isna(row[key]) else say(row[key]) for key, (_, say) in columns.items())]
-        for name, row in frame.iterrows()
-    ]  # fmt: skip
+
+    def cells(row: pd.Series) -> list[str]:
+        return ["" if pd.isna(row[key]) else say(row[key]) for key, (_, say) in columns.items()]
+
+    rows = [[str(name), *cells(row)] for name, row in frame.iterrows()]
     header = [title, *(heading for heading, _ in columns.values())]
     return TextTable(header, rows, [True] + [False] * len(columns))
 

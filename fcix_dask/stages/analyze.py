@@ -13,7 +13,7 @@ from fcix_dask.errors import (
 )
 from fcix_dask.folder.compared import Compared
 from fcix_dask.folder.location import Folder
-from fcix_dask.folder.manifest import AnalysisManifest
+from fcix_dask.folder.manifest import IN_MEMORY, AnalysisManifest
 from fcix_dask.folder.sections import as_tree
 from fcix_dask.settings import AnalysisOptions
 from fcix_dask.stages.session import Session
@@ -37,15 +37,12 @@ from fcix_dask.study.plan import (
 )
 from fcix_dask.study.run import compute_sections
 
-# In the stored settings, where the name of a file would be.
-_IN_MEMORY = "a series in memory"
-
 
 def _settings(options: AnalysisOptions, has_vix: bool, compared: Compared) -> dict[str, Any]:
     """The options as they are stored, with files under names that are safe to store."""
 
     def stored_name(file: str | None) -> str:
-        return without_secrets(absolute(file)) if file else _IN_MEMORY
+        return without_secrets(absolute(file)) if file else IN_MEMORY
 
     return options.model_dump(exclude={"only"}) | {
         "vix": stored_name(options.vix) if has_vix else None,

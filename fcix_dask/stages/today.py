@@ -95,7 +95,7 @@ def today_of(
     alerts = _alerts(found, lag_of(evidence.index), alert_above, alert_move, max_age)
     found = replace(found, alerts=tuple(alerts))
     if html is not None:
-        earlier = before and reading(before)
+        earlier = reading(before) if before else None
         page = note.render_note(found, evidence, earlier, audit, folder.name, wanted is None)
         write_whole(link_target(html), page.encode())
     return found

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fcix_dask._version import __version__
 from fcix_dask.errors import InputError
+from fcix_dask.folder.compared import Compared
 from fcix_dask.folder.manifest import AnalysisManifest
 from fcix_dask.folder.sections import Recipe, Section, sections_of
 from fcix_dask.folder.snapshot import Snapshot
@@ -98,19 +99,37 @@ def _digest_of(named: Mapping[str, pd.Series]) -> str:
     return fingerprint(values) if values else ""
 
 
-def _recipes(study: Study, settings: Mapping[str, Any]) -> dict[str, Recipe]:
-    levels = {f"{name} level": each["level"].to_series() for name, each in study.markets.items()}
-    series = {
-        "vix": _digest_of({} if study.vix is None else {"vix": study.vix}),
-        "compare": _digest_of({**study.compared, **levels}),
+def _series_digests(vix: pd.Series | None, compared: Compared) -> dict[str, str]:
+    levels = {f"{name} level": own["level"].to_series() for name, own in compared.markets.items()}
+    return {
+        "vix": _digest_of({} if vix is None else {"vix": vix}),
+        "compare": _digest_of({**compared.series, **levels}),
     }
+
+
+def _series_digest(spec: SectionSpec, digests: Mapping[str, str]) -> str:
+    return "".join(digests.get(name, "") for name in spec.options)
+
+
+def rest_on(sections: Mapping[str, Section], vix: pd.Series | None, compared: Compared) -> bool:
+    """Whether each section that read other series read these very ones."""
+    digests = _series_digests(vix, compared)
+    return all(
+        sections[spec.name].recipe.series_digest in ("", _series_digest(spec, digests))
+        for spec in CATALOGUE
+        if spec.name in sections
+    )
+
+
+def _recipes(study: Study, settings: Mapping[str, Any]) -> dict[str, Recipe]:
+    series = _series_digests(study.vix, Compared(dict(study.compared), dict(study.markets)))
 
     def recipe(spec: SectionSpec) -> Recipe:
         plain = {name: settings[name] for name in spec.options if name not in series}
         return Recipe(
             _settings_of(spec, settings),
             fingerprint(plain, __version__, _METHODS),
-            "".join(series.get(name, "") for name in spec.options),
+            _series_digest(spec, series),
         )
 
     return {spec.name: recipe(spec) for spec in CATALOGUE}

@@ -4,6 +4,7 @@ import os
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -24,7 +25,7 @@ class StoredResults:
 
     index: xr.Dataset
     sections: dict[str, Section] = field(default_factory=dict)
-    analysis_settings: Mapping[str, object] = field(default_factory=dict)
+    analysis_settings: Mapping[str, Any] = field(default_factory=dict)
     analysis_fingerprint: str = ""
     no_analysis: str = ""
 

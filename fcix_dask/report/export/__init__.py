@@ -1,0 +1,1 @@
+"""Results to take away: a workbook, or a folder of tables, figures and a record."""

@@ -1,0 +1,58 @@
+"""What every export holds."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import pandas as pd
+
+from fcix_dask.folder.copies import group_table, series_table
+from fcix_dask.folder.manifest import Manifest, lag_of
+from fcix_dask.folder.sections import SectionTable, tables_of
+from fcix_dask.folder.snapshot import Snapshot
+from fcix_dask.readings.episodes import episodes_of
+from fcix_dask.returns.audit import audit_table
+from fcix_dask.returns.suspects import suspects_table
+from fcix_dask.store.csv_files import Table
+from fcix_dask.study.stored import StoredResults, stored_results
+
+TITLES = {
+    "series": "The index, its level and the market, by date",
+    "groups": "Each group, by date",
+    "readings": "Each date's reading, as it would have been told that day",
+    "suspects": "What looks wrong in the prices",
+    "audit": "What was set aside",
+}
+
+
+@dataclass(frozen=True)
+class ExportContents:
+    """`series` and `records` are data, with the `TITLES` above. `tables` are fit for a manuscript.
+
+    The series can be too long to hold twice, so they give their rows only when asked.
+    """
+
+    folder: str
+    results: StoredResults
+    manifest: Manifest
+    series: dict[str, Table]
+    records: dict[str, pd.DataFrame]
+    tables: dict[str, SectionTable]
+
+    @classmethod
+    def read(cls, snapshot: Snapshot) -> Self:
+        """All but the readings, which take long to work out."""
+        results, tables = stored_results(snapshot), {}
+        index = results.index
+        series = {"series": series_table(index)}
+        if "group" in index.dims:
+            series["groups"] = group_table(index, lag_of(index))
+        records = {"audit": audit_table(snapshot.audit).set_index("kind")}
+        if snapshot.has_suspects:
+            records = {"suspects": suspects_table(snapshot.suspects).set_index("asset")} | records
+        if len(episodes := episodes_of(index).table):
+            tables["episodes"] = SectionTable("Episodes: the level in its highest tenth", episodes)
+        for name, table in tables_of(results.sections).items():
+            section = results.sections[name.partition("/")[0]].title
+            title = section if section == table.title else f"{section}. {table.title}"
+            tables[name] = SectionTable(title, table.frame)
+        return cls(snapshot.folder.name, results, snapshot.manifest, series, records, tables)

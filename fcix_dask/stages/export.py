@@ -1,0 +1,111 @@
+"""The command export: stored results in, a workbook or a replication package out."""
+
+from dataclasses import replace
+
+import pandas as pd
+import xarray as xr
+
+from fcix_dask.errors import InputError, log, warn_caller, without_secrets
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.snapshot import Snapshot, read_folder
+from fcix_dask.messages import option
+from fcix_dask.parallel.executors import Executor
+from fcix_dask.readings.history import all_readings, read_history
+from fcix_dask.readings.known_values import POINT_IN_TIME
+from fcix_dask.report.export import workbook
+from fcix_dask.report.export.contents import ExportContents
+from fcix_dask.report.export.package import would_be_lost, write_package
+from fcix_dask.report.summary import outdated
+from fcix_dask.stages.checksums import inputs_of
+from fcix_dask.store.files import is_file, is_folder, link_target, read_if_present, write_whole
+
+_WORKBOOK, _FORMATS = "xlsx", ("csv", "latex")
+# A name that ends in one of these is meant for one file, and no folder.
+_FILE_ENDINGS = (".xls", ".xlsm", ".ods", ".csv", ".tex", ".zip", ".pdf", ".html", ".json")
+
+
+def _format_of(output: str, given: str | None) -> str:
+    name, ending = without_secrets(output), output.lower()
+    if given not in (None, *_FORMATS):
+        raise InputError(
+            f"{option('format')} is {given!r}, but must be csv or latex. For a workbook, leave it "
+            "out and give a name that ends in .xlsx."
+        )
+    if not ending.endswith(".xlsx"):
+        if (
+            not output
+            or is_file(output)
+            or (ending.endswith(_FILE_ENDINGS) and not is_folder(output))
+        ):
+            raise InputError(
+                f"{name!r} is no name for an export. Give a workbook that ends in .xlsx, or a "
+                "folder for CSV or LaTeX files."
+            )
+        return given or "csv"
+    if given:
+        raise InputError(
+            f"{name} is a workbook, so {option('format')} cannot apply. Leave it out, or give a "
+            "folder."
+        )
+    if is_folder(output):
+        raise InputError(f"{name} is a folder. Give the workbook another name.")
+    return _WORKBOOK
+
+
+def _read(
+    snapshot: Snapshot, for_workbook: bool, executor: Executor
+) -> tuple[ExportContents, tuple[xr.Dataset, pd.Series | None] | None]:
+    """The contents, and what the readings are made from if the folder can have any."""
+    contents = ExportContents.read(snapshot)
+    if for_workbook:
+        workbook.check_fits(contents)
+    index = contents.results.index
+    has_readings = POINT_IN_TIME in index and index[POINT_IN_TIME].notnull().any()
+    return contents, read_history(snapshot, executor) if has_readings else None
+
+
+def _left_out(contents: ExportContents) -> list[str]:
+    """A sentence on each part that the folder cannot give."""
+    lacks = {
+        "The readings are left out, as they need a month of the point-in-time series, which "
+        f"{option('point_in_time', True)} adds.": "readings" not in contents.records,
+        "The suspects are left out, as the release that made this folder looked for none.": (
+            "suspects" not in contents.records
+        ),
+        f"The study's tables are left out. {contents.results.no_analysis}": (
+            contents.results.no_analysis
+        ),
+    }
+    return [sentence for sentence, holds in lacks.items() if holds]
+
+
+def _cautions(contents: ExportContents) -> list[str]:
+    unsettled = "The fit did NOT converge, so do not trust these tables."
+    said = [unsettled * (not contents.manifest.fit.converged), outdated(contents.results.sections)]
+    return list(filter(None, said))
+
+
+def run_export(
+    folder: Folder, output: str, format: str | None, overwrite: bool, executor: Executor
+) -> str:
+    """Write the export, and give its name."""
+    format, output = _format_of(output, format), output.rstrip("/") or output
+    is_workbook = format == _WORKBOOK
+    earlier = read_if_present(output) if is_workbook and not overwrite else None
+    if earlier and not workbook.is_untouched(earlier):
+        raise would_be_lost(output)
+    contents, history = read_folder(folder, lambda own: _read(own, is_workbook, executor))
+    if history:
+        readings = all_readings(*history).rename_axis("date")
+        contents = replace(contents, records={"readings": readings} | contents.records)
+    left_out, cautions = _left_out(contents), _cautions(contents)
+    for sentence in left_out:
+        log.info(sentence)
+    for caution in cautions:
+        warn_caller(caution)
+    if is_workbook:
+        write_whole(link_target(output), workbook.workbook_bytes(contents, [*cautions, *left_out]))
+    else:
+        inputs = inputs_of(folder.location, contents.manifest, contents.results)
+        write_package(output, contents, inputs, format, overwrite)
+    return without_secrets(output)
