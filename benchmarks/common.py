@@ -1,6 +1,7 @@
 """What the benchmarks share. Each prints ratios that were measured side by side, in one run."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -19,6 +20,7 @@ FCIX = [sys.executable, "-m", "fcix_dask"]
 SHARED = Path(os.environ.get("FCIX_SHARED", Path(__file__).parents[2] / "shared"))
 US_PANEL = SHARED / "data/panel/us_stocks_adj_close.parquet"
 # FCIX_BENCHMARK_SCALE=0.02 makes every size tiny, which is how the tests keep these scripts alive.
+ROOT = Path(__file__).parents[1]
 SCALE = float(os.environ.get("FCIX_BENCHMARK_SCALE", 1))
 
 
@@ -43,6 +45,29 @@ def side_by_side(*works, rounds=5):
     """The best time of each, taken in turn so that a busy moment hits them alike."""
     times = [[timed(work)[0] for work in works] for _ in range(rounds if SCALE >= 1 else 1)]
     return np.min(times, axis=0)
+
+
+def first_date():
+    """Where to begin the US panel. At full scale that is before its first date."""
+    return np.datetime64("2024-09-12") - scaled(13_000)
+
+
+def checkout(commit, scratch):
+    """A folder with the commit's files. None without its history, or below full scale."""
+    try:
+        run("git", "archive", "--format=zip", "-o", scratch / "other.zip", commit, cwd=ROOT)
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    shutil.unpack_archive(scratch / "other.zip", scratch / "other")
+    return scratch / "other" if SCALE >= 1 else None
+
+
+def against(name, ours, theirs, commit):
+    """Show our time as a ratio to the commit's, or alone if `theirs` is None."""
+    if theirs is None:
+        return show(name, f"{timed(ours)[0]:.1f} s")
+    now, then = side_by_side(ours, theirs, rounds=3)
+    return show(f"{name}, against {commit}", f"{now / then:.2f} times ({now:.1f} s, {then:.1f} s)")
 
 
 def peak_memory(command, with_children=True):

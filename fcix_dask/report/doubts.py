@@ -21,8 +21,7 @@ _FAULTS = {
 }
 # A folder stores its warnings as text. These words mark those that bear on much of the index.
 _WIDE_WARNING = re.compile(
-    r"^Loadings far from the rest|^Some prices seem to be dated|^The index ends on"
-    r"|lower the .*index by about \d\d"
+    r"^Some prices seem to be dated|^The index ends on|lower the .*index by about \d\d"
 )
 
 
@@ -31,6 +30,8 @@ def set_aside_within(audit: Sequence[AuditEntry], first: str, last: str = "9999"
     said = []
     for reason, words in _FAULTS.items():
         own = [each for each in audit if each.reason is reason and first <= each.date[:10] <= last]
+        if reason is Reason.THIN_DATE:  # Single bars with few trades are no fault.
+            own = [each for each in own if "T" not in each.date]
         if names := dict.fromkeys(each.asset or each.date for each in own):
             said.append(f"{counted(len(own), reason.kind)} {words} ({some(names, 3)})")
     return "; ".join(said)
@@ -68,9 +69,10 @@ def leading_doubts(
     since = f"{fcix.index[-1] - RECENT:%Y-%m-%d}"
     to_check = [each for each in suspects if each.needs_check]
     doubts = [_without_advice(each) for each in warnings if _WIDE_WARNING.search(each)]
-    if (share := _share_of_index(to_check, fcix)) >= _MUCH:
+    recent = [each for each in to_check if each.date >= since]
+    if is_much := (share := _share_of_index(to_check, fcix)) >= _MUCH:
         doubts.append(f"Suspect prices make {share:.0%} of the whole index: {_worst(to_check)}.")
-    if recent := [each for each in to_check if each.date >= since]:
+    if recent and not (is_much and recent == to_check):
         count = counted(len(recent), "suspect")
         doubts.append(f"The last three months have {count} to check: {_worst(recent)}.")
     if set_aside := set_aside_within(audit, since):

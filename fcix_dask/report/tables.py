@@ -21,8 +21,8 @@ class TextTable(NamedTuple):
 
 
 def signed(net_return: float) -> str:
-    """'+1.2%'. A move that would round to nothing gets a second decimal."""
-    return f"{net_return:+,.{2 if abs(net_return) < 0.0005 else 1}%}"
+    """'+1.2%'. As in the verdict, a move of under 0.1% gets a second decimal."""
+    return f"{net_return:+,.{2 if abs(net_return) < 0.00095 else 1}%}"
 
 
 def date_format(index: xr.Dataset) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import FCIX, close, market, quiet_index, series, snapshot
+from helpers import FCIX, close, finish, market, quiet_index, series, snapshot
 
 from fcix_dask import InputError, open_tensor
 
@@ -77,11 +77,14 @@ def test_help_loads_no_heavy_library():
 
 
 @pytest.mark.slow
-def test_the_demo(here, fcix):
-    said = fcix("demo")
-    assert "Only 20 assets" in said.err and len(series("fcix-demo")) == 8312
-    assert "correlates 0.64 with the market's realised" in " ".join(said.out.split())
-    assert "Ungrouped" not in said.err and "Health Care" in Path("fcix-demo/groups.csv").read_text()
+def test_the_demo_prints_one_screen_and_leaves_its_warnings_to_the_report(launch):
+    said = finish(launch("demo"))
+    assert "Warning" not in said and len(series("fcix-demo")) == 8312
+    assert sum(-(-len(line) // 100) or 1 for line in said.splitlines()) <= 24
+    assert "correlates 0.64 with the market's realised" in " ".join(said.split())
+    assert "Health Care" in Path("fcix-demo/groups.csv").read_text()
+    page = Path("fcix-demo/report.html").read_text()
+    assert "Only 20 assets" in page and 'class="skipped' not in page
 
 
 @pytest.mark.parametrize("zarr_format", [2, 3])

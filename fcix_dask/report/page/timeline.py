@@ -29,7 +29,7 @@ _RANGES = {
     "1 year": pd.DateOffset(years=1),
     "5 years": pd.DateOffset(years=5),
 }
-ALL = "All"
+_ALL = "All"
 _FEWEST_VALUES, _DAYS_AT_FIRST = 10, 50
 
 
@@ -48,6 +48,21 @@ def _starts_by_unit(times: Times, days: Times) -> dict[str, Ints]:
     return {name: by_unit[name] for name in by_unit if name in firsts.values()}
 
 
+def _cut(by_unit: dict[str, Ints], room: int) -> tuple[str, Ints]:
+    """The finest unit that fits all dates into about `room` periods, and the periods' first rows.
+
+    A fifth of the room or more is left for the latest periods of the finer units.
+    """
+    units = list(by_unit)
+    fitting = (
+        at for at, own in enumerate(by_unit.values()) if len(own) <= room * (0.8 if at else 1)
+    )
+    at = next(fitting, len(units) - 1)
+    latest = max(5, (room - len(by_unit[units[at]])) // max(1, at))
+    parts = [own[-latest:] if number < at else own for number, own in enumerate(by_unit.values())]
+    return units[at], np.concatenate(parts)
+
+
 def _ranges(days: Times) -> dict[str, int]:
     """The first row of each range that ends today and is worth a button."""
     last = pd.Timestamp(days[-1])
@@ -55,9 +70,15 @@ def _ranges(days: Times) -> dict[str, int]:
         name: int(days.searchsorted((last - back).to_datetime64(), "right"))
         for name, back in _RANGES.items()
     }
-    return {name: row for name, row in rows.items() if 0 < row <= len(days) - _FEWEST_VALUES} | {
-        ALL: 0
-    }
+    worth = {name: row for name, row in rows.items() if 0 < row <= len(days) - _FEWEST_VALUES}
+    return worth | {_ALL: 0}
+
+
+def _opening(ranges: dict[str, int], days: Times) -> str:
+    """The shortest range with enough days to show a level's course, or else the longest."""
+    recent = [name for name in ranges if name != _ALL] or [_ALL]
+    is_long = (name for name in recent if len(np.unique(days[ranges[name] :])) >= _DAYS_AT_FIRST)
+    return next(is_long, recent[-1])
 
 
 @dataclass(frozen=True)
@@ -79,23 +100,11 @@ class Timeline:
         times, n_assets = index["time"].values, index.sizes["asset"]
         days, cells = market_days(times), n_assets + index.sizes.get("group", 0)
         room = int(np.clip(MOST_CELLS // cells, _FEWEST_PERIODS, _MOST_PERIODS))
-        by_unit = _starts_by_unit(times, days)
-        units = list(by_unit)
-        # The oldest unit leaves room for the latest periods of the finer ones.
-        unit = next(
-            (each for each in units if len(by_unit[each]) <= room * (0.8 if each else 1)), units[-1]
-        )
-        finer = units[: units.index(unit)]
-        latest = max(5, (room - len(by_unit[unit])) // max(1, len(finer)))
-        ranges = _ranges(days)
-        parts = [by_unit[unit], *(by_unit[each][-latest:] for each in finer)]
-        parts += [np.array([*ranges.values()]), episodes.rows[:MOST_EPISODES].ravel()]
-        starts = np.setdiff1d(np.concatenate(parts), [len(times)])
-        long_enough = (
-            name for name, row in ranges.items() if len(np.unique(days[row:])) >= _DAYS_AT_FIRST
-        )
+        (unit, by_calendar), ranges = _cut(_starts_by_unit(times, days), room), _ranges(days)
+        named = [*ranges.values(), *episodes.rows[:MOST_EPISODES].ravel()]
+        starts = np.setdiff1d(np.append(by_calendar, named), [len(times)])
         first = starts.searchsorted(len(times) - _MOST_RETURNS // n_assets)
-        return cls(starts, unit, ranges, next(long_enough, ALL), min(int(first), len(starts) - 1))
+        return cls(starts, unit, ranges, _opening(ranges, days), min(int(first), len(starts) - 1))
 
     def period_at(self, row: int) -> int:
         """The number of the period that begins at this row."""

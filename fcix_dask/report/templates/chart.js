@@ -46,7 +46,7 @@ function valueAxis(panel, title, low, high, { isLog = false, unit = "" } = {}) {
   high = high > low ? high : low + 1;
   const y = (value) =>
     bottom - ((along(value) - along(low)) / (along(high) - along(low))) * (bottom - top);
-  const most = Math.max(2, Math.round((bottom - top) / 26));
+  const most = Math.max(3, Math.round((bottom - top) / 26));
   const ticks = isLog
     ? ticksBetween(Math.log10(low), Math.log10(high), most).map((power) => 10 ** power)
     : ticksBetween(low, high, most);
@@ -97,12 +97,13 @@ function shadeStates({ box, scale, top, bottom }) {
 function levelPanel(panel, view) {
   const own = view.group === null ? [] : groupLevels(view.group);
   const beside = points.beside?.map((value) => value ?? undefined) ?? [];
-  shadeStates(panel);
+  const thickness = panel.scale.shown.length > panel.scale.width ? 1.2 : 2;
+  if (points.state.some(Boolean)) shadeStates(panel);
   const high = extent(panel.scale, points.level, beside, own)[1];
   const y = valueAxis(panel, "Level, % a year", 0, 1.05 * high);
   line(panel, "beside", beside, y, GREY, 0.8);
-  line(panel, "level", points.level, y, BLUE, 2);
-  if (view.group !== null) line(panel, "group", own, y, ORANGE, 2);
+  line(panel, "level", points.level, y, BLUE, thickness);
+  if (view.group !== null) line(panel, "group", own, y, ORANGE, thickness);
 }
 
 function marketPanel(panel) {
@@ -131,8 +132,9 @@ function spreadPanel(panel) {
 // The colour of each group in the range. Of many groups, only the leading ones have one.
 function groupColours(view) {
   const { colours, names } = groups;
-  if (names.length <= colours.length) return new Map(names.map((_, at) => [at, colours[at]]));
-  const leading = ranked(groups, view.range).map((each) => each.number);
+  const areFew = names.length <= colours.length;
+  const leading = ranked(groups, areFew ? { first: 0, last: lastPeriod } : view.range).map((each) => each.number);
+  if (areFew) return new Map(leading.map((number, at) => [number, colours[at]]));
   const picked = leading.indexOf(view.group) >= colours.length - 1 ? [view.group] : [];
   const kept = [...leading.slice(0, colours.length - 1 - picked.length), ...picked];
   return new Map(kept.map((number, at) => [number, colours[at]]));

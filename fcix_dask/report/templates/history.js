@@ -65,6 +65,6 @@ function written(value, decimals) {
 
 function signed(netReturn) {
   const size = Math.abs(netReturn);
-  const percent = written(100 * size, size < 0.0005 ? 2 : size < 10 ? 1 : 0);
+  const percent = written(100 * size, size < 0.00095 ? 2 : size < 10 ? 1 : 0);
   return `${netReturn < 0 ? "-" : "+"}${percent}%`;
 }

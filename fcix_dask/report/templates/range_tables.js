@@ -44,28 +44,33 @@ function fillTable(place, title, rows, label) {
   }
 }
 
+// Groups without a colour of their own are folded away.
 function showGroups(place, view) {
   const all = ranked(groups, view.range), colours = groupColours(view);
-  const rows = all.filter((each) => colours.has(each.number));
-  fillTable(place, "Groups", rows, (cell, group) => {
+  const label = (cell, group) => {
     const button = element(cell, "button");
-    element(button, "i").style.background = colours.get(group.number);
+    element(button, "i").style.background = colours.get(group.number) ?? OTHERS;
     button.append(group.name);
     button.dataset.group = group.number;
     cell.parentElement.classList.toggle("picked", group.number === view.group);
-  });
-  if (rows.length < all.length) {
-    const rest = element(place, "p");
-    element(rest, "i").style.background = OTHERS;
-    rest.append(`${all.length - rows.length} more, which the download lists.`);
-  }
+  };
+  fillTable(place, "Groups", all.filter((each) => colours.has(each.number)), label);
+  const others = all.filter((each) => !colours.has(each.number));
+  if (!others.length) return;
+  const folded = element(place, "details");
+  element(folded, "summary", `${others.length} more groups`);
+  fillTable(folded, "Groups", others, label);
 }
 
 function showRange(view) {
   const { range } = view, first = firstPoint(range.first), last = lastPoint(range.last);
   const [forGroups, forAssets] = [byId("who-groups"), byId("who-assets")];
-  const ends = new Set([points.time[first], points.time[last]]);
-  byId("range").textContent = [...ends].join(" to ");
+  byId("range").replaceChildren();
+  element(byId("range"), "span", points.time[first]);
+  if (last > first) {
+    byId("range").append(" to ");
+    element(byId("range"), "span", points.time[last]);
+  }
   byId("range-figures").textContent = points.logMarket
     ? `The market: ${signed(marketSince(range, last) - 1)}`
     : "";
