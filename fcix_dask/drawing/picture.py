@@ -3,7 +3,7 @@
 import io
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
@@ -13,6 +13,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+from fcix_dask.errors import warn_caller
 
 # Inches. The page shows a figure at about this size, so that all lettering is alike.
 WIDE, HALF, THIRD = (9.6, 3.2), (4.7, 3.1), (3.3, 2.8)
@@ -55,13 +57,26 @@ class Picture:
         return self.size[0] == WIDE[0]
 
     def render(self, results: object, *formats: str, for_phone: bool = False) -> dict[str, bytes]:
+        with _DRAWING, warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            files = self._files(results, formats, for_phone)
+        # Matplotlib warns of each letter, and each time that it is measured.
+        others = [each for each in caught if not str(each.message).startswith("Glyph")]
+        if formats != ("svg",):  # In SVG the browser sets the text, with fonts of its own.
+            for each in others:
+                warnings.warn(each.message, stacklevel=2)
+            if len(others) < len(caught):
+                warn_caller(
+                    f"The figure {self.name} has a box for each letter that its font lacks."
+                )
+        return files
+
+    def _files(self, results: object, formats: Sequence[str], for_phone: bool) -> dict[str, bytes]:
         files = {}
-        with _DRAWING, matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        with matplotlib.style.context(["default", _STYLE]):
             size = (_PHONE_WIDTH, 0.9 * self.size[1]) if for_phone else self.size
             figure = Figure(size, layout="constrained")
             self.draw(results, ax=figure.subplots())
-            if formats == ("svg",):  # Our fonts may lack glyphs, but the browser sets this text.
-                warnings.simplefilter("ignore", UserWarning)
             # Left to `savefig`, the layout would cost one more drawing of the whole figure.
             ConstrainedLayoutEngine().execute(figure)
             figure.set_layout_engine(None)

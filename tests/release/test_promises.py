@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import json
 import re
 import shutil
 from pathlib import Path
@@ -124,6 +125,20 @@ def test_a_folder_with_groups_and_an_update_opens_whole(second, fcix):
 
 
 @pytest.mark.slow
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::fcix_dask.errors.FcixWarning")
+@pytest.mark.parametrize("release", ["old", "second"])
+def test_an_earlier_folder_gives_a_note_and_exports(request, release):
+    request.getfixturevalue(release)
+    results = fcix_dask.open_results("out")
+    assert results.today(html="note.html").verdict.split(".")[0] in Path("note.html").read_text()
+    sheets = pd.read_excel(results.export("t.xlsx"), None, engine="openpyxl")
+    close(sheets["series"]["fcix"], results.fcix)
+    assert "fcvar_rank_table" in sheets and ("groups" in sheets) == (release == "second")
+    record = json.loads(Path(results.export("package"), "record.json").read_text())
+    assert ("--holidays keep" in record["commands"][0]) == (release == "old")
+
+
 def test_a_folder_with_groups_and_an_update_is_reported_updated_and_undone(second):
     results = open_results("out")
     assert "Fractional cointegration" in Path(results.report()).read_text()

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from fcix_dask import InputError, analysis, open_results, plot
 from fcix_dask.drawing.canvas import thinned
+from fcix_dask.drawing.labels import told_apart
 
 
 def grouped(count):
@@ -139,3 +140,18 @@ def test_figures_take_a_users_own_fits():
 def test_the_stored_bands_of_the_fcvar_are_not_drawn(analysed_folder):
     assert "lower" in open_results(analysed_folder).analysis["impulse_responses"]
     assert not plot.impulse_response(analysed_folder, ax=Figure().subplots()).collections
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["Banks", "Semiconductors and Semiconductor Equipment"],
+        ["Electronic Equipment and Instruments", "Electronic Equipment and Components"],
+        [f"Electronic Equipment, class {at} of the list of all such classes" for at in range(12)],
+        ["a\tb", "a b"],
+    ],
+)
+def test_long_names_are_told_apart(names):
+    labels = told_apart(names, 24)
+    assert len(set(labels)) == len(names) and max(map(len, labels)) <= 24
+    assert all(label[0] == name[0] for label, name in zip(labels, names, strict=True))

@@ -17,43 +17,16 @@ from fcix_dask.study.catalogue import CATALOGUE
 SCRIPT = "</script><script>alert(1)</script>"
 
 
-@pytest.fixture
-def visit(browser):
-    """Open a report. Afterwards it must have logged no error, and asked for nothing."""
-    faults = []
-
-    def open_page(folder, width=1000):
-        url = Path(folder, "report.html").resolve().as_uri()
-        page = browser.new_page(viewport={"width": width, "height": 1000})
-        page.on("console", lambda said: said.type in ("error", "warning") and faults.append(said))
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda r: r.url.startswith((url, "data:")) or faults.append(r.url))
-        page.goto(url)
-        page.wait_for_function("() => Bokeh.documents[0]?.is_idle")
-        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
-        return page
-
-    yield open_page
-    assert not faults
-
-
-def point_at(page, date):
+def highest_values(page):
+    """What the chart tells of the whole history's highest spike."""
+    page.get_by_role("button", name="All", exact=True).click()
     page.locator("#chart").scroll_into_view_if_needed()
-    place = """time => {
-        window.view = Bokeh.index.roots.find(each => each.model.name == "index");
-        const box = view.el.getBoundingClientRect();
-        return [box.left + view.frame.x_scale.compute(time), box.top + 200];
-    }"""
-    x, y = page.evaluate(place, pd.Timestamp(date).value / 1e6)
-    page.mouse.move(x, y)
-    return x, y
-
-
-def hover(page, date):
-    point_at(page, date)
-    return page.locator(".bk-tooltip-content:visible").inner_text()
+    bars = re.findall(
+        r"M([\d.]+),[\d.]+V([-\d.e]+)", page.get_attribute("[data-series=spread]", "d")
+    )
+    box = page.locator("#chart").bounding_box()
+    page.mouse.move(box["x"] + float(min(bars, key=lambda bar: float(bar[1]))[0]), box["y"] + 100)
+    return page.inner_text("#readout")
 
 
 @pytest.mark.xdist_group("us")
@@ -66,7 +39,7 @@ def test_the_us_report(us_study, fcix, visit, tmp_path):
         for spec in CATALOGUE
         if spec.name not in ("groups", "markets", "comparisons")
     )
-    assert page.locator("figure").count() == count and page.locator(".skipped").count() == 0
+    assert page.locator("figure").count() == count - 1 and page.locator(".skipped").count() == 0
     assert [len(list(tmp_path.glob(f"figures/*.{end}"))) for end in ("pdf", "png")] == [count] * 2
     cards = page.locator(".cards").inner_text()
     assert (
@@ -76,18 +49,26 @@ def test_the_us_report(us_study, fcix, visit, tmp_path):
     assert (
         "2019-12-31. An ordinary day. The market rose 0.4%" in page.locator(".verdict").inner_text()
     )
-    assert re.search(r"VIX\s+Middle state\s+High state", page.locator(".key").inner_text())
+    assert re.search(
+        r"VIX\s+Low state\s+Middle state\s+High state", page.locator(".key").inner_text()
+    )
     assert 4 <= page.locator("#findings li").count() <= 7
     assert "BRK (473)" in page.locator("#doubts").inner_text()
-    assert re.search(r"2008-10-10\s+FCIX 0.004692\s+MKTX \+32.9%", hover(page, "2008-10-10"))
-    x, y = point_at(page, "2008-08-01")
-    page.mouse.down()
-    page.mouse.move(x + 40, y - 60, steps=3)
-    page.mouse.up()
-    page.wait_for_function("() => view.frame.x_range.start > Date.UTC(2008, 0)")
-    page.emulate_media(media="print")
-    assert page.locator("#still").is_visible() and not page.locator("#chart").is_visible()
-    visit(us_study, width=360)
+    assert page.locator("#leading-doubts").count() == 0
+    assert re.search(r"^2001-01-03 .* NVDA \+", highest_values(page))
+    page.select_option("#year", "2008")
+    told = open_results(us_study).explain("2008", to="2008").assets
+    assert page.locator("#who-assets td:first-child").all_inner_texts() == list(told.index)
+    for phone in (False, True):
+        page = visit(us_study, phone)
+        page.click("nav a[href='#fcvar']")
+        contents, heading = (page.locator(each).bounding_box() for each in ("nav", "#fcvar h2"))
+        assert contents["y"] == 0 and heading["y"] < 150, heading
+    with page.expect_download() as saving:
+        page.locator("a[download='fcvar_rank_table.csv']").click()
+    saved = pd.read_csv(saving.value.path(), index_col=0, float_precision="round_trip")
+    expected = open_results(us_study).table("fcvar/rank_table")
+    pd.testing.assert_frame_equal(saved, expected, check_exact=True, check_dtype=False)
 
 
 @pytest.mark.slow
@@ -102,7 +83,7 @@ def test_users_text_stays_text(here, fcix, visit):
     said = fcix("run", "<i>prices.csv", "-o", "out", "--events", "events.csv")
     assert "Left out 1 event" in said.err
     page = visit("out")
-    assert f"{SCRIPT} +" in hover(page, "2020-01-15 06:00")
+    assert f"{SCRIPT} +" in highest_values(page) and SCRIPT in page.inner_text("#who-assets")
     text = page.locator("body").text_content()
     assert all(each in text for each in ("<i>prices.csv", "<b>unused", "<script>$\\x$ 股"))
     drawn = page.locator("#averages img").get_attribute("src").partition(",")[2]
@@ -118,7 +99,7 @@ def test_a_long_intraday_series_keeps_its_spike(here, fcix, visit):
     assert "shows the index alone" in fcix("report", "out").err
     assert Path("out/report.html").stat().st_size < 4e6
     spike = pd.Timestamp(series("out").idxmax())
-    assert f"{spike:%Y-%m-%d %H:%M}" in hover(visit("out"), spike)
+    assert f"{spike:%Y-%m-%d %H:%M}" in highest_values(visit("out"))
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import re
 import zipfile
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime, time
 from functools import cache
 from typing import Any
 
@@ -155,7 +155,9 @@ def workbook_bytes(contents: ExportContents, left_out: Sequence[str]) -> bytes:
     titles = {name: TITLES[name] for name in data} | {key: own.title for key, own in tables.items()}
     remarks = [without_folders(each, [contents.folder]) for each in left_out]
     with xlsxwriter.Workbook(file := io.BytesIO(), {"constant_memory": True}) as book:
-        book.set_properties({"title": "Financial Chaos Index", "author": _AUTHOR})
+        # It is stamped with the day's start, so that even a save in the same second shows.
+        day = datetime.combine(datetime.now(UTC).date(), time())
+        book.set_properties({"title": "Financial Chaos Index", "author": _AUTHOR, "created": day})
         writer = _Writer(book)
         writer.contents(titles, [*remarks, method_paragraph(contents.results, contents.manifest)])
         for name, frame in (data | {key: own.frame for key, own in tables.items()}).items():
