@@ -1,36 +1,23 @@
 """Tables on standard output."""
 
-from collections.abc import Iterator
-
 import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
 from fcix_dask.messages import one_line
-from fcix_dask.report.tables import as_text
+from fcix_dask.report.tables import as_text, column_runs
 
 _GAP = 3
-
-
-def _parts(cells: list[list[str]], room: int) -> Iterator[list[int]]:
-    """The numbers of the columns, in runs that fit the room. Each begins with the labels."""
-    widths = [max(map(len, column)) + _GAP for column in zip(*cells, strict=True)]
-    part = [0]
-    for at in range(1, len(widths)):
-        if len(part) > 1 and sum(widths[each] for each in (*part, at)) > room + _GAP:
-            yield part
-            part = [0]
-        part.append(at)
-    yield part
 
 
 def show_table(console: Console, title: str, frame: pd.DataFrame) -> None:
     """Print a table, in several parts if it is wider than the terminal."""
     text = as_text(frame)
     header, *rows = cells = [list(map(one_line, row)) for row in (text.header, *text.rows)]
+    widths = [max(map(len, column)) + _GAP for column in zip(*cells, strict=True)]
     console.print(f"\n{one_line(title)}", style="italic")
-    for number, part in enumerate(_parts(cells, console.width)):
+    for number, part in enumerate(column_runs(widths, console.width + _GAP)):
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
         for at in part:
             table.add_column(header[at], justify="right" if at else "left", overflow="fold")

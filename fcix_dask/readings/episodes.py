@@ -8,7 +8,7 @@ import xarray as xr
 
 from fcix_dask._types import Ints
 
-HIGH_SHARE = 0.1
+_HIGH_SHARE, _SHORTEST_HISTORY = 0.1, np.timedelta64(90, "D")
 # A shorter dip does not end an episode.
 _LONGEST_DIP = np.timedelta64(31, "D")
 
@@ -45,8 +45,9 @@ def _described(index: xr.Dataset) -> dict[str, object]:
 
 def episodes_of(index: xr.Dataset) -> Episodes:
     level, times = index["level"].values, index["time"].values
-    known = level[~np.isnan(level)]
-    threshold = float(np.quantile(known, 1 - HIGH_SHARE)) if known.size else np.nan
+    known = times[~np.isnan(level)]
+    is_long = known.size and known[-1] - known[0] >= _SHORTEST_HISTORY
+    threshold = float(np.nanquantile(level, 1 - _HIGH_SHARE)) if is_long else np.nan
     high = np.flatnonzero(level > threshold)
     is_break = (np.diff(high) > 1) & (np.diff(times[high]) > _LONGEST_DIP)
     spells = np.split(high, np.flatnonzero(is_break) + 1) if high.size else []

@@ -37,6 +37,15 @@ def set_aside_within(audit: Sequence[AuditEntry], first: str, last: str = "9999"
     return "; ".join(said)
 
 
+def doubted_returns(
+    suspects: Sequence[Suspect], audit: Sequence[AuditEntry]
+) -> list[tuple[str, str]]:
+    """The asset and date of each suspect to check, and of each return that was screened."""
+    to_check = [each for each in suspects if each.needs_check and not each.is_of_whole_date]
+    screened = [each for each in audit if each.reason is Reason.LARGE_MOVE]
+    return [(each.asset, each.date) for own in (to_check, screened) for each in own]
+
+
 def _share_of_index(suspects: Sequence[Suspect], fcix: pd.Series) -> float:
     """The part of the summed index that the suspects make. A suspect date counts whole."""
     total, by_date, sessions = fcix.sum(), dict[str, float](), 0.0

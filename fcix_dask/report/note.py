@@ -39,9 +39,11 @@ class _Bars(NamedTuple):
 
 def _bars(title: str, values: pd.Series, say: Callable[[float], str]) -> _Bars:
     span = max(values.max(), 0) - min(values.min(), 0)
-    heights = np.round(_HEIGHT * values / (span or 1)).astype(int).tolist()
-    days = values.index.strftime("%Y-%m-%d")
-    labels = [f"{day}: {say(value)}" for day, value in zip(days, values, strict=True)]
+    heights = np.round(_HEIGHT * values.fillna(0) / (span or 1)).astype(int).tolist()
+    labels = [
+        f"{day:%Y-%m-%d}: {'none' if np.isnan(value) else say(value)}"
+        for day, value in values.items()
+    ]
     title = f"{title}: lowest {say(values.min())}, highest {say(values.max())}"
     return _Bars(title, list(zip(heights, labels, strict=True)), labels[0], labels[-1])
 
@@ -49,16 +51,17 @@ def _bars(title: str, values: pd.Series, say: Callable[[float], str]) -> _Bars:
 def _charts(evidence: Evidence) -> list[_Bars]:
     """The last three months, a bar for each day."""
     index, values, lag = evidence.index, evidence.values, lag_of(evidence.index)
-    charts, since = [], values.index[-1].normalize() - RECENT
+    times, charts = index["time"].values, []
+    days = pd.DatetimeIndex(market_days(times))
+    recent = days[days > days[-1] - RECENT].unique()
     level = level_of(values, lag).groupby(market_days(values.index.to_numpy())).last()
-    if len(level := level[level.index > since].dropna()):
+    if (level := level.reindex(recent)).count():
         charts.append(_bars("The level", level, "{:.1f}%".format))
-    times = index["time"].values
     # Returns over several bars overlap, so they do not add up to a day's.
     if "market_return" in index and (lag == 1 or not has_bars(times)):
-        logs = np.log1p(index["market_return"].to_series()).groupby(market_days(times)).sum()
+        logs = np.log1p(index["market_return"].to_series()).groupby(days).sum()
         span = " in each session" if has_bars(times) else f" over {lag} dates" if lag > 1 else ""
-        charts.append(_bars(f"The market's move{span}", np.expm1(logs[logs.index > since]), signed))
+        charts.append(_bars(f"The market's move{span}", np.expm1(logs[recent]), signed))
     return charts
 
 

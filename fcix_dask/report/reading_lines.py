@@ -48,17 +48,15 @@ def _level(found: Today) -> Line:
 
 
 def _asset(name: object, row: pd.Series) -> str:
-    return f"{name} {row['share']:.0%} ({row['return']:+.1%})"
+    return f"{name} {row['share']:.0%} ({signed(row['return'])})"
 
 
 def _group(name: object, row: pd.Series) -> str:
-    forms = {
-        "return": "{:+.1%}",
-        "share": "share {:.0%}",
-        "usual_share": "usually {:.0%}",
-        "percentile": "percentile {:.0f}",
-    }
-    said = [form.format(row[key]) for key, form in forms.items() if pd.notna(row[key])]
+    said = (
+        f"{heading.lower()} {say(row[key])}".removeprefix("return ")
+        for key, (heading, say) in _COLUMNS.items()
+        if pd.notna(row[key])
+    )
     return f"{name}: {', '.join(said)}"
 
 
@@ -193,13 +191,16 @@ def page_lines(found: Today) -> list[Line]:
     bars, age = [], counted(found.checks.age_days or 0, "day")
     if found.session:
         bars = [Line("Overnight", _overnight(found.session)), *_last_value_lines(found)]
+    notes = [] if bars else _usual(found)
+    if found.groups["percentile"].count():
+        notes.append("A group's percentile is that of the spread within it.")
     return _with_text(
         *_figure_lines(found),
         Line("Weights", _weights(found)),
         *bars,
         *_check_lines(found.checks),
         Line("Data", f"The last date was {age} old when this page was made."),
-        *_listed("Notes", [*([] if bars else _usual(found)), *found.notes, NO_WARNING]),
+        *_listed("Notes", [*notes, *found.notes, NO_WARNING]),
     )
 
 

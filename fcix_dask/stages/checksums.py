@@ -6,15 +6,16 @@ import logging
 import os
 import re
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 from fcix_dask.errors import FcixError, FcixWarning, counted, log, some, warn_caller
 from fcix_dask.folder.building import plan_build
 from fcix_dask.folder.compared import is_results, read_compared
-from fcix_dask.folder.manifest import IN_MEMORY, Manifest
+from fcix_dask.folder.manifest import IN_MEMORY, Manifest, Provenance
 from fcix_dask.inputs.locations import file_and_column, find_sources
 from fcix_dask.inputs.side_tables.asset_tables import SIDE_INPUTS
 from fcix_dask.inputs.side_tables.series import read_vix
@@ -25,9 +26,7 @@ from fcix_dask.store.files import exists
 from fcix_dask.study.plan import rest_on
 from fcix_dask.study.stored import StoredResults
 
-_CHANGED = (
-    "The inputs have changed since the results were made, so their checksums are not the run's."
-)
+_OF_THE_STUDY = ("vix", "compare")
 
 
 class _Given(NamedTuple):
@@ -108,47 +107,80 @@ def _quietly() -> Iterator[None]:
         log.setLevel(level)
 
 
-def _are_unchanged(folder: str, manifest: Manifest, results: StoredResults) -> bool:
-    """Whether the files give the digests that the folder stores. An update's cannot be retraced."""
-    made = manifest.provenance
+def _is_index_unchanged(folder: str, made: Provenance) -> bool:
     options = validated(IndexOptions, made.settings | {"inputs": made.inputs, "output": folder})
-    study = validated(AnalysisOptions, results.analysis_settings)
-    try:
-        with _quietly():
-            if not made.updates and plan_build(options, None, {}).fingerprint != made.fingerprint:
-                return False
-            return rest_on(results.sections, read_vix(study), read_compared(study))
-    except FcixError:
+    return plan_build(options, None, {}).fingerprint == made.fingerprint
+
+
+def _is_study_unchanged(results: StoredResults) -> bool:
+    options = validated(AnalysisOptions, results.analysis_settings)
+    return rest_on(results.sections, read_vix(options), read_compared(options))
+
+
+def _changed(
+    given: list[_Given], folder: str, made: Provenance, results: StoredResults
+) -> list[_Given]:
+    """The inputs of each stage whose stored digest they no longer give.
+
+    The digest of an updated index depends on what is not stored, so it cannot be checked.
+    """
+
+    def holds(check: Callable[[], bool]) -> bool:
+        with suppress(FcixError), _quietly():
+            return check()
         return False
+
+    of_index = bool(made.updates) or holds(lambda: _is_index_unchanged(folder, made))
+    of_study = holds(lambda: _is_study_unchanged(results))
+    return [each for each in given if not (of_study if each.role in _OF_THE_STUDY else of_index)]
+
+
+def _reused(made: Provenance) -> list[str]:
+    """The files that several updates read, and that so have lost all but their last contents."""
+    uses = Counter(each for update in made.updates for each in update.inputs)
+    return [name for name, count in uses.items() if count > 1 and not made.input_store]
 
 
 def inputs_of(folder: str, manifest: Manifest, results: StoredResults) -> Inputs:
     """Read the files now, as the folder has no checksums, and check them against its digests."""
     given, checksums, stores, lost = _given(manifest, results), list[Checksum](), [], []
-    parents = _parents([each.location for each in given])
+    made, parents = manifest.provenance, _parents([each.location for each in given])
     names = {each.text: _short(each.text, parents.get(each.location)) for each in given}
     for each in given:
         try:
             if is_store(each.location) or (each.role == "compare" and is_results(each.location)):
-                stores.append(names[each.text])
+                stores.append(each.text)
             else:
                 checksums += _checksums(each, parents.get(each.location))
         except (FcixError, OSError):
-            lost.append(names[each.text])
-    in_memory, n_updates = _in_memory(manifest, results), len(manifest.provenance.updates)
-    has_changed = not (lost or in_memory or _are_unchanged(folder, manifest, results))
-    is_early = any(not each.recipe.digest for each in results.sections.values())
-    caveats = {
-        _CHANGED: has_changed,
-        f"These inputs could not be read, and have no checksum: {some(lost, 20)}.": lost,
-        f"These inputs are Zarr stores, and have no checksum: {some(stores, 20)}.": stores,
+            lost.append(each.text)
+    in_memory, reused = _in_memory(manifest, results), _reused(made)
+    changed = (
+        [] if lost or in_memory else [each.text for each in _changed(given, folder, made, results)]
+    )
+
+    def listed(locations: list[str]) -> str:
+        return some((names.get(each, each) for each in locations), 20)
+
+    faults = {
+        "The inputs have changed since the results were made, so not all checksums are the run's. "
+        f"Look at {listed(changed)}.": changed,
+        f"These inputs could not be read, and have no checksum: {listed(lost)}.": lost,
+        f"Several updates read {listed(reused)}, so if it was replaced between them, the commands "
+        "cannot repeat the run.": reused,
+    }
+    limits = {
+        f"These inputs are Zarr stores, and have no checksum: {listed(stores)}.": stores,
         f"These were tables in memory, which the commands lack as files: {some(in_memory, 9)}. "
         "The other inputs were not checked against the results.": in_memory,
-        f"The results have had {counted(n_updates, 'update')}, whose own options are not stored. "
-        "The prices and side tables were not checked against the results.": n_updates,
-        "The study is from an earlier release, so its other series were not checked.": is_early,
+        f"The results have had {counted(len(made.updates), 'update')}, whose own options are not "
+        "stored. The prices and side tables were not checked against the results.": made.updates,
+        "The study is from an earlier release, so its other series were not checked.": any(
+            not each.recipe.digest for each in results.sections.values()
+        ),
     }
-    said = [words for words, holds in caveats.items() if holds]
-    if has_changed or lost:
-        warn_caller(f"{said[0]} The record says so.")
-    return Inputs(checksums, names, not said, said)
+    if said := [words for words, holds in faults.items() if holds]:
+        back = f"put back {some(changed + lost, 3)}, or " if changed or lost else ""
+        warn_caller(f"{' '.join(said)} For a whole record, {back}make the results in one new run.")
+    caveats = [words for words, holds in (faults | limits).items() if holds]
+    return Inputs(checksums, names, not caveats, caveats)

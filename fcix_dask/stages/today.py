@@ -19,6 +19,7 @@ from fcix_dask.readings.history import all_readings, read_history
 from fcix_dask.readings.records import Today
 from fcix_dask.readings.today import reading
 from fcix_dask.report import note
+from fcix_dask.report.reading_lines import percentile_text
 from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.settings import as_date
 from fcix_dask.store.files import exists, is_file, link_target, read_if_present, write_whole
@@ -44,7 +45,7 @@ def _alerts(
     if above is not None and found.percentile is None:
         warn_caller(f"There is no percentile yet, so {option('alert_above')} cannot alert.")
     elif above is not None and found.percentile is not None and found.percentile > above:
-        yield f"The percentile is {found.percentile:.1f}, above {above:g}."
+        yield f"The percentile is {percentile_text(found.percentile)}, above {above:g}."
     if move is not None and found.market_return is None:
         warn_caller(
             f"Comparisons show no move of the market, so {option('alert_move')} cannot alert."
@@ -103,6 +104,8 @@ def today_of(
 
 def _check_note_file(url: str) -> None:
     """A note replaces only an earlier note, or an empty file."""
+    if url == "-":
+        raise InputError(f"{option('html')} cannot print the note. Give it the name of a file.")
     start = read_if_present(url, SIGNATURE_BYTES) if is_file(url) else None
     if exists(url) and (start is None or (start and note.SIGNATURE not in start)):
         raise InputError(

@@ -35,4 +35,8 @@ def test_neighbouring_dates_are_one_episode_however_slow():
 
 @pytest.mark.parametrize("value", [np.nan, 0.0, 20.0])
 def test_a_level_that_never_moves_has_none(value):
-    assert episodes_of(index_of(np.full(50, value))).table.empty
+    assert episodes_of(index_of(np.full(500, value))).table.empty
+
+
+def test_a_short_history_has_none():
+    assert episodes_of(index_of(np.arange(60.0))).table.empty

@@ -33,12 +33,15 @@ def shown_range(page):
 def assert_range_is_explained(page, results):
     """The tables are those of `explain --to`, to the digits that they show."""
     first, *_, last = shown_range(page) * 2
-    told = results.explain(first, to=last)
+    told = results.explain(first, to=last, top=1000)
     places = {"#who-assets": told.assets, "#who-groups": told.groups}
     for place, expected in places.items():
         if expected is not None and len(expected):
             found = table(page, place)
-            assert list(found.index) == list(expected.index)
+            found.index = found.index.str.removesuffix(" (suspect prices)")
+            # The page holds shares to 0.00001, so nearer ones may change places.
+            leaders, expected = expected["share"][:10], expected.loc[found.index]
+            assert np.allclose(expected["share"], leaders, rtol=0, atol=1e-5)
             for column in found:
                 assert np.allclose(found[column], expected[column.lower()], rtol=2e-5, atol=5.2e-4)
     if said := page.inner_text("#range-figures"):
@@ -124,7 +127,8 @@ def test_the_lines_and_values_are_the_stored_ones(desk, visit):
     for name, values in {"level": index["level"], "group": own, "market": market_line}.items():
         path = page.get_attribute(f"[data-series={name}]", "d")
         heights = np.array(re.findall(r",([\d.]+)", path), float)
-        assert np.corrcoef(heights, values)[0, 1] < -0.999
+        slope, zero = np.polyfit(values, heights, 1)
+        assert slope < 0 and np.abs(zero + slope * values - heights).max() < 0.5 < np.ptp(heights)
     said = page.inner_text("#readout")
     assert f"Level {index['level'][-1]:.1f}% \N{MIDDLE DOT} Energy {own.iloc[-1]:.1f}%" in said
     assert f"Led by {desk.today().groups.index[0]}" in said
@@ -200,6 +204,18 @@ def test_the_keyboard_reaches_ranges_groups_and_dates(desk, visit):
         assert page.inner_text("#readout b") == date
 
 
+def test_dates_stay_as_they_are_typed(desk, visit):
+    page = visit(desk)
+    for field, keys in {"#from": "09152021", "#to": "09172021"}.items():
+        page.focus(field)
+        page.keyboard.type(keys)
+    assert shown_range(page) == ["2021-09-15", "2021-09-17"] and not page.is_visible(
+        "#range-remark"
+    )
+    page.fill("#from", "2023-01-02")
+    assert "no dates from 2023-01-02 to 2021-09-17" in page.inner_text("#range-remark")
+
+
 def test_no_state_yet_looks_unlike_every_state(desk, visit):
     page = visit(desk)
     assert not page.is_visible("#no-state-key")
@@ -259,10 +275,11 @@ def test_a_folder_too_large_for_the_page_is_still_told_truly(here, visit, monkey
     results = build_index(prices, "out", groups=halves(prices))
     results.report()
     page = visit("out")
-    assert "widens to whole years" in page.inner_text(".caption")
+    assert "at most to whole years" in page.inner_text(".caption")
     assert_range_is_explained(page, results)
     page.fill("#from", "2021-06-01")
-    assert shown_range(page)[0] <= "2021-06-01"
+    assert shown_range(page)[0] < "2021-06-01" == page.input_value("#from")
+    assert page.inner_text("#range-remark").startswith("Widened from 2021-06-01 to")
     assert_range_is_explained(page, results)
     page.select_option("#year", "2000")
     assert "The command fcix explain reads earlier periods" in page.inner_text("#who-assets")
@@ -274,14 +291,19 @@ def test_long_tables_and_long_names_reach_the_paper(here, visit):
     need(shutil.which("pdftotext"), "poppler-utils is not installed")
     prices = market(120, 64)
     prices.iloc[10:110:2, 0] *= 5
+    prices.iloc[-3:, 0] *= 1.5
     names = [f"Electronic equipment and instruments, class {at % 32:02}" for at in range(64)]
     groups = pd.DataFrame({"asset": prices.columns, "group": names})
     with warnings.catch_warnings(action="ignore"):
         results = build_index(prices, "out", groups=groups)
     results.analyze(only="groups")
     results.report()
-    visit("out").pdf(path="paper.pdf")
+    page = visit("out")
+    assert "A00 (suspect prices)" in page.inner_text("#who-assets")
+    page.reload()  # A program prints as soon as the page has loaded.
+    page.pdf(path="paper.pdf")
     text = subprocess.check_output(["pdftotext", "-raw", "paper.pdf", "-"], text=True)
     assert "The audit" in text and text.count("beyond the screen") > len(results.audit) == 100
+    assert "Each group's share" in text and "more groups" in text
     by_group = " ".join(text.partition("By group")[2].split())
     assert all(name in by_group for name in names)

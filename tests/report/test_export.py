@@ -22,6 +22,11 @@ from fcix_dask.report.export import latex, workbook
 
 NAMES = ["=SUM(1,2)", r"R&D_1 50% {#$} \input{x}", "[a]*--<b>~^|", "Börse 股", "http://a.example"]
 
+PLAIN_ARTICLE = r"""\documentclass{article}\usepackage{booktabs}\begin{document}
+\input{package/tables/granger_table}\input{package/tables/fcvar_rank_table}
+\input{package/tables/fcvar_lag_table}\input{package/tables/local_projections_table}
+\end{document}"""
+
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
@@ -81,7 +86,7 @@ class TestAWholeStudy:
         study.export("package")
         for name in study.tables:
             file = f"package/tables/{name.replace('/', '_')}.csv"
-            found = pd.read_csv(file, index_col=0, float_precision="round_trip")
+            found = pd.read_csv(file, index_col=0, dtype=str)
             assert_same_table(found, study.table(name))
         assert "'=SUM(1,2)" in pd.read_csv("package/tables/groups_table.csv", index_col=0).index
         assert Path("package/data/series.csv").read_bytes() == Path(study, "fcix.csv").read_bytes()
@@ -97,6 +102,9 @@ class TestAWholeStudy:
         text = subprocess.check_output(["pdftotext", "-raw", "package/all.pdf", "-"], text=True)
         assert all(name.replace("股", "[U+80A1]") in text for name in NAMES)
         numbers = [int(each) for each in re.findall(r"Table (\d+):", text)]
+        Path("plain.tex").write_text(PLAIN_ARTICLE)
+        done = subprocess.run([*compile_[:-1], "plain.tex"], capture_output=True)
+        assert done.returncode == 0 and b"Overfull" not in done.stdout, done.stdout[-2000:]
         assert numbers == list(range(1, len(study.tables) + 2))
 
     def test_the_record_repeats_the_run_from_its_inputs_alone(self, study, here, fcix):
@@ -131,7 +139,7 @@ def test_a_changed_or_lost_input_is_never_passed_off_as_the_runs(plain, changed)
     plain.export("package")
     assert record_in("package")["inputs_confirmed"]
     Path(changed).write_text(Path(changed).read_text().replace("2020-02-03", "2020-02-02"))
-    with pytest.warns(FcixWarning, match="have changed since the results were made"):
+    with pytest.warns(FcixWarning, match=f"have changed since .* Look at {changed}"):
         plain.export("package")
     assert not record_in("package")["inputs_confirmed"]
     Path(changed).unlink()
@@ -150,6 +158,10 @@ def test_the_record_of_updates_and_of_tables_in_memory(plain):
         "fcix update results new.csv",
     ]
     assert not record["inputs_confirmed"] and "1 update" in record["caveats"][0]
+    market(90)[79:].to_csv("new.csv")
+    plain.update("new.csv")
+    with pytest.warns(FcixWarning, match="Several updates read new.csv"):
+        plain.export("package")
     build_index(market(), "held", groups=halves(market()), weights=holdings(market())).export(
         "package"
     )
@@ -236,3 +248,14 @@ def test_latex_numbers_have_true_signs_and_even_decimals():
         r"y & $0.250$ & $0.500$ & $1$ \\",
         r"z &  & $1.000$ & $\infty$ \\",
     ]
+
+
+def test_a_long_table_of_long_names_fits_its_pages(here):
+    need(shutil.which("pdflatex"), "LaTeX is not installed")
+    names = [f"Electronic Equipment, Instruments and Components, class {at}" for at in range(70)]
+    frame = pd.DataFrame(np.ones((70, 9)), pd.Index(names, name="group")).add_prefix("a_long_name_")
+    source = latex.table_source("t", SectionTable("T", frame))
+    Path("t.tex").write_text(PLAIN_ARTICLE.splitlines()[0] + source + r"\end{document}")
+    said = subprocess.check_output(["pdflatex", "-interaction=nonstopmode", "t.tex"], text=True)
+    assert "Overfull" not in said and "too large" not in said
+    assert source.count("$1.00$") == frame.size

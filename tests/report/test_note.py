@@ -24,6 +24,7 @@ def test_the_note_has_the_day_the_months_and_the_change(desk, here, visit):
     today, before = desk.today(html="note.html"), desk.today("2024-01-08")
     source = Path("note.html").read_text()
     assert len(source) < 100_000 and not re.search(r"<(script|style|img|svg|link|a)\b", source)
+    assert max(map(len, source.splitlines())) < 998
     page = visit("note.html", phone=True)
     assert page.inner_text("#verdict") == today.verdict and page.locator(".warning").count() == 0
     for table in (today.groups, today.assets):

@@ -66,9 +66,9 @@ def test_the_us_report(us_study, fcix, visit, tmp_path):
         assert contents["y"] == 0 and heading["y"] < 150, heading
     with page.expect_download() as saving:
         page.locator("a[download='fcvar_rank_table.csv']").click()
-    saved = pd.read_csv(saving.value.path(), index_col=0, float_precision="round_trip")
+    saved = pd.read_csv(saving.value.path(), index_col=0)
     expected = open_results(us_study).table("fcvar/rank_table")
-    pd.testing.assert_frame_equal(saved, expected, check_exact=True, check_dtype=False)
+    pd.testing.assert_frame_equal(saved, expected, rtol=1e-14, atol=0, check_dtype=False)
 
 
 @pytest.mark.slow

@@ -16,7 +16,10 @@ from fcix_dask.report.page.timeline import MOST_CELLS, Timeline
 
 def timeline_of(times, n_assets):
     level = np.random.default_rng(0).normal(size=len(times)).cumsum()
-    index = xr.Dataset({"level": ("time", level)}, {"time": times.values, "asset": range(n_assets)})
+    index = xr.Dataset(
+        {"level": ("time", level), "fcix": ("time", level**2)},
+        {"time": times.values, "asset": range(n_assets)},
+    )
     return Timeline.of(index, episodes_of(index))
 
 

@@ -53,6 +53,6 @@ class ExportContents:
             tables["episodes"] = SectionTable("Episodes: the level in its highest tenth", episodes)
         for name, table in tables_of(results.sections).items():
             section = results.sections[name.partition("/")[0]].title
-            title = section if section == table.title else f"{section}. {table.title}"
+            title = table.title if table.title.startswith(section) else f"{section}. {table.title}"
             tables[name] = SectionTable(title, table.frame)
         return cls(snapshot.folder.name, results, snapshot.manifest, series, records, tables)

@@ -1,14 +1,17 @@
 """Tables for a manuscript, with booktabs, and a document that shows them all."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fcix_dask.folder.sections import SectionTable
 from fcix_dask.messages import one_line
-from fcix_dask.report.tables import as_text
+from fcix_dask.report.tables import as_text, column_runs
 
 # What TeX would take for markup, or would join into a dash or a quotation mark.
 _ESCAPES = {char: f"\\{char}" for char in "#$%&_{}"} | {
@@ -25,13 +28,31 @@ _ESCAPES = {char: f"\\{char}" for char in "#$%&_{}"} | {
     "*": "{*}",
 }
 _LIGATURE = re.compile(r"([-,'])(?=\1)")
+# Widths in characters. The room is that of a plain article, and the gap lies between columns.
+_ROOM, _GAP, _WIDEST_CELL, _NARROWEST_HEADING = 82, 2, 38, 8
 # A float cannot break across pages, so its later rows would fall off the paper.
-_MOST_FLOATING_ROWS = 30
+_MOST_LINES, _HEAD_LINES = 48, 4
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
-\usepackage[landscape, margin=15mm]{geometry}
-\usepackage{booktabs, graphicx, lmodern, longtable}
+\usepackage[margin=20mm]{geometry}
+\usepackage{booktabs, graphicx, lmodern}
 """
+_FILES_BETWEEN_BREAKS = 12  # LaTeX holds only so many floats that wait for a page.
+
+
+class _Column(NamedTuple):
+    """A column as LaTeX, with its `width` in characters and the `lines` that each cell takes."""
+
+    kind: str
+    heading: str
+    cells: list[str]
+    width: int
+    lines: list[int]
+
+
+class _Panel(NamedTuple):
+    source: list[str]
+    lines: int
 
 
 def escaped(text: str) -> str:
@@ -52,44 +73,66 @@ def _aligned(column: pd.Series, written: Sequence[str]) -> Sequence[str]:
     if str(column.name).endswith("p_value"):
         return ["" if pd.isna(p) else "< 0.001" if 0 < p < 0.001 else f"{p:.3f}" for p in column]
     if sizes.empty or sizes.min() < 1e-6 or sizes.max() > 1000 * sizes.min():
-        return written
+        return [
+            f"{value:.2e}" if 0 < abs(value) < 1e-4 else text
+            for value, text in zip(column, written, strict=True)
+        ]
     decimals = max(2, 2 - int(np.floor(np.log10(sizes.median()))), -int(np.log10(sizes.min())) + 2)
     return ["" if pd.isna(value) else f"{value:,.{decimals}f}" for value in column]
 
 
-def _body(frame: pd.DataFrame) -> list[str]:
-    _, rows, is_text = as_text(frame)
-    columns: list[Iterable[str]] = []
-    for at, written in enumerate(zip(*rows, strict=True)):
-        is_real = at and frame.dtypes.iloc[at - 1].kind == "f"
-        cells = _aligned(frame.iloc[:, at - 1], written) if is_real else written
-        columns.append(map(escaped if is_text[at] else _number, cells))
-    return list(map(_row, zip(*columns, strict=True)))
+def _columns(frame: pd.DataFrame) -> Iterator[_Column]:
+    header, rows, is_text = as_text(frame)
+    for at, name in enumerate(header):
+        written: Sequence[str] = [row[at] for row in rows]
+        if at and frame.dtypes.iloc[at - 1].kind == "f":
+            written = _aligned(frame.iloc[:, at - 1], written)
+        longest, side = max(map(len, written), default=0), "l" if is_text[at] else "r"
+        width = min(longest, _WIDEST_CELL)
+        words = textwrap.wrap(name, max(width, _NARROWEST_HEADING), break_long_words=False)
+        stacked = r"\\".join(map(escaped, words))
+        yield _Column(
+            kind=side if longest == width else r"p{0.45\linewidth}",
+            heading=rf"\shortstack[{side}]{{{stacked}}}" if len(words) > 1 else stacked,
+            cells=list(map(escaped if is_text[at] else _number, written)),
+            width=max([width, *map(len, words)]) + _GAP,
+            lines=[len(textwrap.wrap(each, _WIDEST_CELL)) or 1 for each in written],
+        )
 
 
 def _row(cells: Iterable[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 
+def _panels(frame: pd.DataFrame) -> Iterator[_Panel]:
+    """The table in pieces that each fit a page. A wide one repeats its labels in each."""
+    columns = list(_columns(frame))
+    for run in column_runs([each.width for each in columns], _ROOM):
+        own = [columns[at] for at in run]
+        kinds, headings = "".join(each.kind for each in own), _row(each.heading for each in own)
+        rows = list(map(_row, zip(*(each.cells for each in own), strict=True)))
+        lines = np.max([each.lines for each in own], axis=0, initial=1)
+        pages = (lines.cumsum() - 1) // (_MOST_LINES - _HEAD_LINES)
+        for page in np.unique(pages) if rows else [0]:
+            body = compress(rows, pages == page)
+            source = [rf"\begin{{tabular}}{{{kinds}}}", r"\toprule", headings, r"\midrule", *body]
+            height = _HEAD_LINES + int(lines[pages == page].sum())
+            yield _Panel([r"\par\smallskip", *source, r"\bottomrule", r"\end{tabular}"], height)
+
+
 def table_source(label: str, table: SectionTable) -> str:
-    """A table to \\input. It needs booktabs, and longtable if it has many rows."""
-    header, rows, is_text = as_text(table.frame)
-    columns = "{" + "".join("l" if each else "r" for each in is_text) + "}"
-    caption = rf"\caption{{{escaped(table.title)}}}\label{{tab:{label}}}"
-    head = [r"\toprule", _row(map(escaped, header)), r"\midrule"]
-    if len(rows) > _MOST_FLOATING_ROWS:
-        start = [r"\begingroup\small", rf"\begin{{longtable}}{columns}", caption + r" \\"]
-        head = [*head, r"\endfirsthead", *head, r"\endhead"]
-        end = [r"\end{longtable}", r"\endgroup"]
-    else:
-        start = [
-            r"\begin{table}[htbp]",
-            r"\centering\small",
-            caption + r"\smallskip",
-            rf"\begin{{tabular}}{columns}",
-        ]
-        end = [r"\end{tabular}", r"\end{table}"]
-    return "\n".join([*start, *head, *_body(table.frame), r"\bottomrule", *end, ""])
+    """A table to \\input, which needs only booktabs. A long one goes on in further floats."""
+    start = [r"\begin{table}[htbp]", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
+    source = [*start, rf"\caption{{{escaped(table.title)}}}\label{{tab:{label}}}"]
+    used = 0
+    for panel in _panels(table.frame):
+        if used and used + panel.lines > _MOST_LINES:
+            source, used = (
+                [*source, r"\end{table}", *start, rf"Table~\ref{{tab:{label}}}, continued"],
+                0,
+            )
+        source, used = source + panel.source, used + panel.lines
+    return "\n".join([*source, r"\end{table}", ""])
 
 
 def _stand_ins(sources: Iterable[str]) -> list[str]:
@@ -106,14 +149,13 @@ def _stand_ins(sources: Iterable[str]) -> list[str]:
 def document_source(inputs: Mapping[str, str], figures: Mapping[str, str]) -> str:
     """A document of all files. By their paths, `inputs` has sources, and `figures` captions."""
     lines = [_PREAMBLE, *_stand_ins(inputs.values()), r"\begin{document}"]
-    for path, source in inputs.items():
-        # A long table does not float, so it would overtake those that wait for a page.
-        lines += [r"\clearpage"] * ("{longtable}" in source) + [rf"\input{{{path}}}"]
+    for number, path in enumerate(inputs, 1):
+        lines += [rf"\input{{{path}}}", *[r"\clearpage"] * (number % _FILES_BETWEEN_BREAKS == 0)]
     lines.append(r"\clearpage")
     for path, caption in figures.items():
         lines += [
             r"\begin{figure}[htbp]",
-            rf"\centering\includegraphics{{{path}}}\caption{{{escaped(caption)}}}",
+            rf"\centering\includegraphics[scale=0.7]{{{path}}}\caption{{{escaped(caption)}}}",
             r"\end{figure}",
         ]
     return "\n".join([*lines, r"\end{document}", ""])

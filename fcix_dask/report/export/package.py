@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
-from fcix_dask.errors import InputError, without_secrets
+from fcix_dask.errors import InputError, log, some, without_secrets
 from fcix_dask.messages import option
 from fcix_dask.report.export import latex
 from fcix_dask.report.export.contents import TITLES, ExportContents
@@ -116,7 +116,9 @@ def write_package(
             raise would_be_lost(f"{folder}/{path}")
     for path, file in files.items():
         write_streamed(f"{folder}/{path}", file.parts)
-    for path in earlier - {RECORD, *files}:
+    if outdated := sorted(earlier - {RECORD, *files}):
+        log.info(f"Removed what only the earlier export had: {some(outdated, 3)}.")
+    for path in outdated:
         remove(f"{folder}/{path}")
     record["files"] = {path: _sha256(read_streamed(f"{folder}/{path}")) for path in files}
     write_whole(f"{folder}/{RECORD}", json.dumps(record, indent=2).encode() + b"\n")

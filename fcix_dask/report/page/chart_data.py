@@ -7,13 +7,14 @@ Lines are drawn through *points*, which are all dates unless there are too many.
 import gzip
 import json
 from base64 import b64encode
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcix_dask._types import Floats, Ints
+from fcix_dask._types import Floats, Ints, Times
 from fcix_dask.analysis.level import level_of
 from fcix_dask.analysis.states import STATES
 from fcix_dask.drawing.canvas import MANY_COLOURS, thinned
@@ -105,10 +106,22 @@ def _ever_listed(contribution: Floats) -> Ints:
     )
 
 
-def _assets(found: AssetSums, totals: Floats) -> Json:
+def _assets(found: AssetSums, totals: Floats, doubted: Mapping[str, Collection[int]]) -> Json:
     kept = _ever_listed(found.contribution)
     names = [found.assets[at] for at in kept]
-    return _sums(names, found.contribution[:, kept], found.log_return[:, kept], totals)
+    sums = _sums(names, found.contribution[:, kept], found.log_return[:, kept], totals)
+    return sums | {
+        "doubted": {at: sorted(doubted[name]) for at, name in enumerate(names) if name in doubted}
+    }
+
+
+def _doubted_periods(cells: Sequence[tuple[str, str]], firsts: Times) -> dict[str, set[int]]:
+    """By asset, the periods of these (asset, date) cells. The periods begin at `firsts`."""
+    dates = np.array([date for _, date in cells], "datetime64[ns]")
+    doubted: dict[str, set[int]] = {}
+    for (asset, _), period in zip(cells, firsts.searchsorted(dates, "right") - 1, strict=True):
+        doubted.setdefault(asset, set()).add(int(period))
+    return doubted
 
 
 def _group_levels(index: xr.Dataset, rows: Ints) -> Json:
@@ -145,11 +158,19 @@ def _groups(index: xr.Dataset, rows: Ints, starts: Ints, totals: Floats) -> Json
 
 
 def packed_chart_data(
-    results: StoredResults, timeline: Timeline, assets: AssetSums | None, beside: pd.Series | None
+    results: StoredResults,
+    timeline: Timeline,
+    assets: AssetSums | None,
+    doubted: Sequence[tuple[str, str]],
+    beside: pd.Series | None,
 ) -> str:
-    """JSON, gzipped and in base 64. The `assets` begin at the timeline's `first_with_assets`."""
+    """JSON, gzipped and in base 64. The `assets` begin at the timeline's `first_with_assets`.
+
+    `doubted` has the asset and date of each return that is in doubt.
+    """
     index, starts = results.index, timeline.starts
     rows, totals = _points(index, starts), np.add.reduceat(index["fcix"].values, starts)
+    by_asset = _doubted_periods(doubted, index["time"].values[starts])
     data = {
         "scale": _SCALE,
         "points": _series(results, rows, beside),
@@ -159,7 +180,7 @@ def packed_chart_data(
             "total": [float(f"{each:.7g}") if abs(each) > TOLERANCE else 0 for each in totals],
         },
         "groups": _groups(index, rows, starts, totals) if "contribution" in index else None,
-        "assets": assets and _assets(assets, totals[timeline.first_with_assets :]),
+        "assets": assets and _assets(assets, totals[timeline.first_with_assets :], by_asset),
         "firstWithAssets": timeline.first_with_assets,
         "listedAssets": LISTED_ASSETS,
     }

@@ -1,5 +1,6 @@
 """The page's first part: the latest reading, the chart's controls, and the episodes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -37,10 +38,15 @@ class ChartView:
     lag: int
 
 
-def chart_view(results: StoredResults, timeline: Timeline, assets: AssetSums | None) -> ChartView:
+def chart_view(
+    results: StoredResults,
+    timeline: Timeline,
+    assets: AssetSums | None,
+    doubted: Sequence[tuple[str, str]],
+) -> ChartView:
     index, beside = results.index, companion(results)
     return ChartView(
-        data=packed_chart_data(results, timeline, assets, beside),
+        data=packed_chart_data(results, timeline, assets, doubted, beside),
         ranges={name: timeline.period_at(row) for name, row in timeline.ranges.items()},
         opening=timeline.opening,
         unit=timeline.unit,

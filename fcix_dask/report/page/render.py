@@ -14,7 +14,7 @@ from fcix_dask.readings.episodes import Episodes
 from fcix_dask.readings.periods import AssetSums
 from fcix_dask.readings.records import Today
 from fcix_dask.report import figures, reading_lines
-from fcix_dask.report.doubts import leading_doubts
+from fcix_dask.report.doubts import doubted_returns, leading_doubts
 from fcix_dask.report.html import render
 from fcix_dask.report.page import present, study
 from fcix_dask.report.page.timeline import Timeline
@@ -48,6 +48,7 @@ class PageContents:
 def _present(page: PageContents) -> dict[str, object]:
     results, today, manifest = page.results, page.today, page.manifest
     move, lines = reading_lines.market_move(today), reading_lines.page_lines(today)
+    doubted = doubted_returns(page.suspects, page.audit)
     standing = leading_doubts(results.fcix, page.suspects, page.audit, manifest.warnings)
     return {
         "today": today,
@@ -57,7 +58,7 @@ def _present(page: PageContents) -> dict[str, object]:
         "cards": [line for line in lines if line.figure],
         "lines": [line for line in lines if not line.figure],
         "doubts": [*reading_lines.date_doubts(today.checks), *standing],
-        "chart": present.chart_view(results, page.timeline, page.assets),
+        "chart": present.chart_view(results, page.timeline, page.assets, doubted),
         "episodes": present.episodes_view(results.level, page.episodes, page.timeline),
     }
 

@@ -15,7 +15,8 @@ from fcix_dask._types import Ints, Times
 from fcix_dask.market_hours import market_days
 from fcix_dask.readings.episodes import Episodes
 
-MOST_EPISODES = 10
+# The episodes, and the dates with the highest index, can always be chosen exactly.
+MOST_EPISODES, _HIGHEST = 10, 10
 # A figure for each period and each asset or group takes about four bytes of the page.
 MOST_CELLS, _FEWEST_PERIODS, _MOST_PERIODS = 300_000, 60, 9_000
 # The assets' sums need a pass over the returns, which is cut short at this many.
@@ -70,7 +71,8 @@ def _ranges(days: Times) -> dict[str, int]:
         name: int(days.searchsorted((last - back).to_datetime64(), "right"))
         for name, back in _RANGES.items()
     }
-    worth = {name: row for name, row in rows.items() if 0 < row <= len(days) - _FEWEST_VALUES}
+    fewest = {name: 2 if name == "Day" else _FEWEST_VALUES for name in rows}
+    worth = {name: row for name, row in rows.items() if 0 < row <= len(days) - fewest[name]}
     return worth | {_ALL: 0}
 
 
@@ -101,7 +103,8 @@ class Timeline:
         days, cells = market_days(times), n_assets + index.sizes.get("group", 0)
         room = int(np.clip(MOST_CELLS // cells, _FEWEST_PERIODS, _MOST_PERIODS))
         (unit, by_calendar), ranges = _cut(_starts_by_unit(times, days), room), _ranges(days)
-        named = [*ranges.values(), *episodes.rows[:MOST_EPISODES].ravel()]
+        highest = np.argsort(index["fcix"].values)[-_HIGHEST:]
+        named = [*ranges.values(), *episodes.rows[:MOST_EPISODES].ravel(), *highest, *highest + 1]
         starts = np.setdiff1d(np.append(by_calendar, named), [len(times)])
         first = starts.searchsorted(len(times) - _MOST_RETURNS // n_assets)
         return cls(starts, unit, ranges, _opening(ranges, days), min(int(first), len(starts) - 1))

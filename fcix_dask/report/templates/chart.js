@@ -100,7 +100,8 @@ function levelPanel(panel, view) {
   const thickness = panel.scale.shown.length > panel.scale.width ? 1.2 : 2;
   if (points.state.some(Boolean)) shadeStates(panel);
   const high = extent(panel.scale, points.level, beside, own)[1];
-  const y = valueAxis(panel, "Level, % a year", 0, 1.05 * high);
+  const lack = points.level[panel.scale.shown[0]] === null ? " (none in the first month)" : "";
+  const y = valueAxis(panel, `Level, % a year${lack}`, 0, 1.05 * high);
   line(panel, "beside", beside, y, GREY, 0.8);
   line(panel, "level", points.level, y, BLUE, thickness);
   if (view.group !== null) line(panel, "group", own, y, ORANGE, thickness);

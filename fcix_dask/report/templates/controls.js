@@ -6,7 +6,10 @@ const rangeOfButton = ({ dataset }) => ({
   first: Number(dataset.first),
   last: Number(dataset.last ?? lastPeriod),
 });
-const rangeOfYear = (year) => rangeOfDays(`${year}-01-01`, `${year}-12-31`);
+function rangeOfYear(year) {
+  const [first, last] = pointsOfDays(`${year}-01-01`, `${year}-12-31`).map(periodOf);
+  return { first, last };
+}
 const isSame = (one, other) => one.first === other.first && one.last === other.last;
 const years = [...new Set(points.day.map((day) => day.slice(0, 4)))].reverse();
 
@@ -19,12 +22,10 @@ function point(at) {
   showValues(at, view);
 }
 
-// Makes the controls tell of the view. A date that is being typed is left alone.
-function showControls() {
+// Makes the controls tell of the view. Dates that a reader typed are left alone.
+function showControls(areTyped) {
   const ends = { from: scale.shown[0], to: scale.shown.at(-1) };
-  for (const [id, at] of Object.entries(ends)) {
-    if (byId(id) !== document.activeElement) byId(id).value = points.day[at];
-  }
+  if (!areTyped) Object.entries(ends).forEach(([id, at]) => (byId(id).value = points.day[at]));
   for (const button of rangeButtons) {
     button.setAttribute("aria-pressed", isSame(rangeOfButton(button), view.range));
   }
@@ -40,12 +41,31 @@ function showControls() {
   byId("group-key").lastChild.textContent = groups.names[view.group] + lack;
 }
 
-function show(change = {}) {
+function show(change = {}, areTyped = false) {
   Object.assign(view, change);
+  if (change.range) byId("range-remark").textContent = "";
   scale = drawChart(view);
   showRange(view);
-  showControls();
+  showControls(areTyped);
   point(scale.shown.includes(cursor) && !change.range ? cursor : scale.shown.at(-1));
+}
+
+// Shows the periods that hold the dates from one point to another, and says so if they hold more.
+function showPoints(first, last, areTyped = false) {
+  show({ range: { first: periodOf(first), last: periodOf(last) } }, areTyped);
+  if (scale.shown[0] < first || scale.shown.at(-1) > last) {
+    byId("range-remark").textContent =
+      `Widened from ${points.time[first]} to ${points.time[last]}, as the page holds older dates in less detail. The command fcix explain reads exact ones.`;
+  }
+}
+
+function showTypedDates() {
+  const [from, to] = [byId("from").value, byId("to").value];
+  // A year is typed digit by digit, and passes through 0002 and 0200.
+  if (from < "1000" || to < "1000") return;
+  const found = pointsOfDays(from, to);
+  if (found) showPoints(...found, true);
+  else byId("range-remark").textContent = `There are no dates from ${from} to ${to}, so this is still the earlier range.`;
 }
 
 function listenToControls() {
@@ -58,14 +78,7 @@ function listenToControls() {
   byId("year").append(...years.map((year) => new Option(year)));
   byId("year").onchange = ({ target }) => target.value && show({ range: rangeOfYear(target.value) });
   for (const input of [byId("from"), byId("to")]) {
-    Object.assign(input, { min: points.day[0], max: points.day.at(-1), onblur: showControls });
-    input.onchange = () => {
-      // A year is typed digit by digit, and passes through 0002 and 0200.
-      const [from, to] = [byId("from").value, byId("to").value];
-      if (from < "1000" || to < "1000") return;
-      const range = rangeOfDays(from, to) ?? rangeOfDays(...(input.id === "from" ? [from, "9999"] : ["0", to]));
-      if (range) show({ range });
-    };
+    Object.assign(input, { min: points.day[0], max: points.day.at(-1), onchange: showTypedDates });
   }
   byId("save-range").onclick = () => saveRange(view);
   if (!groups) return;
@@ -103,8 +116,7 @@ function listenToChart() {
   chart.onpointerup = (event) => {
     const ends = [dragStart ?? xOf(event), xOf(event)].sort((one, other) => one - other);
     chart.onpointercancel();
-    const [first, last] = ends.map((x) => periodOf(pointAt(scale, x)));
-    if (ends[1] - ends[0] >= SHORTEST_DRAG) show({ range: { first, last } });
+    if (ends[1] - ends[0] >= SHORTEST_DRAG) showPoints(...ends.map((x) => pointAt(scale, x)));
   };
   chart.onkeydown = (event) => {
     const [first, last] = [scale.shown[0], scale.shown.at(-1)];
@@ -120,3 +132,4 @@ function listenToChart() {
 show();
 listenToControls();
 listenToChart();
+letPageLoad();

@@ -7,6 +7,17 @@ async function unpack(base64) {
   return new Response(text).json();
 }
 
+// A program that prints the page waits only for its load event, which an open frame holds back.
+function holdPageLoad() {
+  const frame = document.body.appendChild(Object.assign(document.createElement("iframe"), { hidden: true }));
+  frame.contentDocument.open();
+  return () => {
+    frame.contentDocument.close();
+    frame.remove();
+  };
+}
+
+const letPageLoad = holdPageLoad();
 const byId = (id) => document.getElementById(id);
 const data = await unpack(byId("chart-data").textContent);
 const { points, periods, groups } = data;
@@ -18,11 +29,11 @@ const lastPoint = (period) => (periods.firstPoint[period + 1] ?? points.row.leng
 const periodOf = (point) => periods.firstPoint.findLastIndex((first) => first <= point);
 const pointsOf = (range) => sequence(firstPoint(range.first), lastPoint(range.last));
 
-// The shortest range that holds the dates from one day to another, or null if there are none.
-function rangeOfDays(from, to) {
+// The first and last point of the dates from one day to another, or null if there are none.
+function pointsOfDays(from, to) {
   const first = points.day.findIndex((day) => day >= from);
   const last = points.day.findLastIndex((day) => day <= to);
-  return first < 0 || last < first ? null : { first: periodOf(first), last: periodOf(last) };
+  return first < 0 || last < first ? null : [first, last];
 }
 
 // Each name's share of the range and its net return, the largest share first.

@@ -77,7 +77,11 @@ function showRange(view) {
   [forGroups, forAssets].forEach((each) => each.replaceChildren());
   if (groups) showGroups(forGroups, view);
   if (hasAssets(range)) {
-    fillTable(forAssets, "Leading assets", leadingAssets(range), (cell, asset) => cell.append(asset.name));
+    fillTable(forAssets, "Leading assets", leadingAssets(range), (cell, { name, number }) => {
+      const isDoubted = data.assets.doubted[number]?.some((at) => range.first <= at && at <= range.last);
+      cell.append(name);
+      if (isDoubted) element(cell, "small", " (suspect prices)");
+    });
   } else if (data.assets) {
     const since = points.time[firstPoint(data.firstWithAssets)];
     element(forAssets, "p", `This page lists assets from ${since} on. The command fcix explain reads earlier periods.`);
