@@ -269,7 +269,7 @@ def test_a_folder_too_large_for_the_page_is_still_told_truly(here, visit, monkey
     """Its periods are long, its lines thinned, and only some assets and dates are held."""
     monkeypatch.setattr(timeline, "MOST_CELLS", 100)
     monkeypatch.setattr(timeline, "_MOST_RETURNS", 80 * 1000)
-    monkeypatch.setattr(chart_data, "MOST_CELLS", 100)
+    monkeypatch.setattr(chart_data, "_MOST_ASSETS", 20)
     monkeypatch.setattr(chart_data, "MOST_POINTS", 100)
     prices = market(7000, 80, ragged=True, start="1997-01-01")
     results = build_index(prices, "out", groups=halves(prices))

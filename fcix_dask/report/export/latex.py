@@ -29,7 +29,7 @@ _ESCAPES = {char: f"\\{char}" for char in "#$%&_{}"} | {
 }
 _LIGATURE = re.compile(r"([-,'])(?=\1)")
 # Widths in characters. The room is that of a plain article, and the gap lies between columns.
-_ROOM, _GAP, _WIDEST_CELL, _NARROWEST_HEADING = 82, 2, 38, 8
+_ROOM, _GAP, _WIDEST_CELL, _NARROWEST_HEADING = 80, 2, 38, 8
 # A float cannot break across pages, so its later rows would fall off the paper.
 _MOST_LINES, _HEAD_LINES = 48, 4
 _PREAMBLE = r"""\documentclass{article}

@@ -22,14 +22,15 @@ from fcix_dask.folder.manifest import lag_of
 from fcix_dask.market_hours import market_days, periods_per_year_so_far
 from fcix_dask.messages import one_line
 from fcix_dask.readings.periods import AssetSums
-from fcix_dask.report.page.timeline import MOST_CELLS, Timeline
+from fcix_dask.report.page.timeline import Timeline
 from fcix_dask.report.tables import date_format, leaders
 from fcix_dask.study.stored import StoredResults
 from fcix_dask.tensor.als import TOLERANCE
 
 MOST_POINTS, _LATEST_POINTS = 12_000, 2_000
 _MOST_GROUP_LEVELS = 150_000
-LISTED_ASSETS = 10
+# With more assets the periods are so few that every range can be tried.
+_MOST_ASSETS, _LISTED_ASSETS = 2_000, 10
 # Shares and log returns go in units of 1 / _SCALE.
 _SCALE = 100_000
 Json = dict[str, Any]
@@ -97,12 +98,12 @@ def _sums(names: list[str], contribution: Floats, logs: Floats | None, totals: F
 
 
 def _ever_listed(contribution: Floats) -> Ints:
-    """The assets that are among the leaders of some range. Of a few assets, all."""
-    if contribution.size <= MOST_CELLS:
+    """The assets that are among the leaders of some range. Unless they are very many, all."""
+    if contribution.shape[1] <= _MOST_ASSETS:
         return np.arange(contribution.shape[1])
     sums = (contribution[first:].cumsum(axis=0) for first in range(len(contribution)))
     return np.unique(
-        np.concatenate([np.argpartition(-own, LISTED_ASSETS)[:, :LISTED_ASSETS] for own in sums])
+        np.concatenate([np.argpartition(-own, _LISTED_ASSETS)[:, :_LISTED_ASSETS] for own in sums])
     )
 
 
@@ -182,7 +183,7 @@ def packed_chart_data(
         "groups": _groups(index, rows, starts, totals) if "contribution" in index else None,
         "assets": assets and _assets(assets, totals[timeline.first_with_assets :], by_asset),
         "firstWithAssets": timeline.first_with_assets,
-        "listedAssets": LISTED_ASSETS,
+        "listedAssets": _LISTED_ASSETS,
     }
     text = json.dumps(data, separators=(",", ":"), allow_nan=False)
     return b64encode(gzip.compress(text.encode(), compresslevel=5, mtime=0)).decode()

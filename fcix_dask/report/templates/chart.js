@@ -1,7 +1,13 @@
 // The chart: panels that share one axis of trading time, drawn as SVG.
 
-const BLUE = "#0072b2", ORANGE = "#d55e00", GREY = "#6b7280", OTHERS = "#e5e7eb";
-const LEFT = 44, RIGHT = 6, TITLE = 22, AXIS = 20;
+const BLUE = "#0072b2",
+  ORANGE = "#d55e00",
+  GREY = "#6b7280",
+  OTHERS = "#e5e7eb";
+const LEFT = 44,
+  RIGHT = 6,
+  TITLE = 22,
+  AXIS = 20;
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 const chart = byId("chart");
 
@@ -62,7 +68,8 @@ function valueAxis(panel, title, low, high, { isLog = false, unit = "" } = {}) {
 
 // A line through the points. A value of null breaks it, and one that is undefined is passed over.
 function line({ box, scale }, name, values, y, colour, thickness) {
-  let path = "", isBroken = true;
+  let path = "",
+    isBroken = true;
   for (const point of scale.shown.filter((each) => values[each] !== undefined)) {
     if (values[point] !== null) {
       const place = `${scale.middle(point).toFixed(1)},${y(values[point]).toFixed(1)}`;
@@ -77,16 +84,23 @@ function line({ box, scale }, name, values, y, colour, thickness) {
 
 function extent(scale, ...series) {
   const values = series.flatMap((own) => scale.shown.map((at) => own[at])).filter(Number.isFinite);
-  return [values.reduce((a, b) => Math.min(a, b), Infinity), values.reduce((a, b) => Math.max(a, b), 0)];
+  return [
+    values.reduce((a, b) => Math.min(a, b), Infinity),
+    values.reduce((a, b) => Math.max(a, b), 0),
+  ];
 }
 
 // Behind the level. The low state is left white, and dates with no state yet are hatched.
 function shadeStates({ box, scale, top, bottom }) {
   const tile = { width: 6, height: 6, patternUnits: "userSpaceOnUse" };
-  shape(shape(box, "pattern", { id: "hatch", ...tile }), "path", { d: "M0,6L6,0", stroke: "#c9ced6" });
+  shape(shape(box, "pattern", { id: "hatch", ...tile }), "path", {
+    d: "M0,6L6,0",
+    stroke: "#c9ced6",
+  });
   const firsts = scale.shown.filter((at, i) => !i || points.state[at] !== points.state[at - 1]);
   firsts.forEach((point, i) => {
-    const state = points.state[point], x = scale.start(point);
+    const state = points.state[point],
+      x = scale.start(point);
     const colour = document.querySelector(`.key [data-state="${state}"]`)?.style.backgroundColor;
     const width = (i + 1 < firsts.length ? scale.start(firsts[i + 1]) : scale.width - RIGHT) - x;
     const fill = state ? (colour ?? "none") : "url(#hatch)";
@@ -125,16 +139,25 @@ function marketPanel(panel) {
 function spreadPanel(panel) {
   const { box, scale, bottom } = panel;
   const y = valueAxis(panel, "Spread of returns, %", 0, extent(scale, points.spread)[1]);
-  const bars = scale.shown.map((at) => `M${scale.middle(at).toFixed(1)},${bottom}V${y(points.spread[at])}`);
+  const bars = scale.shown.map(
+    (at) => `M${scale.middle(at).toFixed(1)},${bottom}V${y(points.spread[at])}`,
+  );
   const width = Math.max(1, 0.7 * (scale.end(scale.shown[0]) - scale.start(scale.shown[0])));
-  shape(box, "path", { d: bars.join(""), stroke: BLUE, "stroke-width": width, "data-series": "spread" });
+  shape(box, "path", {
+    d: bars.join(""),
+    stroke: BLUE,
+    "stroke-width": width,
+    "data-series": "spread",
+  });
 }
 
 // The colour of each group in the range. Of many groups, only the leading ones have one.
 function groupColours(view) {
   const { colours, names } = groups;
   const areFew = names.length <= colours.length;
-  const leading = ranked(groups, areFew ? { first: 0, last: lastPeriod } : view.range).map((each) => each.number);
+  const leading = ranked(groups, areFew ? { first: 0, last: lastPeriod } : view.range).map(
+    (each) => each.number,
+  );
   if (areFew) return new Map(leading.map((number, at) => [number, colours[at]]));
   const picked = leading.indexOf(view.group) >= colours.length - 1 ? [view.group] : [];
   const kept = [...leading.slice(0, colours.length - 1 - picked.length), ...picked];
@@ -159,18 +182,30 @@ function groupsPanel(panel, view) {
   const { box, scale, top, bottom } = panel;
   const y = valueAxis(panel, "Each group's share", 0, 100, { unit: "%" });
   const colours = groupColours(view);
-  const order = ranked(groups, view.range).map((each) => each.number).filter((at) => colours.has(at));
+  const order = ranked(groups, view.range)
+    .map((each) => each.number)
+    .filter((at) => colours.has(at));
   order.sort((one, other) => (other === view.group) - (one === view.group));
   for (const column of columnsOf(scale)) {
     const x = scale.start(firstPoint(column.first));
-    const place = { x, width: scale.end(lastPoint(column.last)) - x, "shape-rendering": "crispEdges" };
+    const place = {
+      x,
+      width: scale.end(lastPoint(column.last)) - x,
+      "shape-rendering": "crispEdges",
+    };
     const shares = new Map(ranked(groups, column).map((each) => [each.number, 100 * each.share]));
     if (shares.size) shape(box, "rect", { ...place, y: top, height: bottom - top, fill: OTHERS });
     let below = 0;
     for (const number of order.filter((at) => shares.get(at) > 0)) {
       const above = Math.min(100, below + shares.get(number));
       const opacity = [null, number].includes(view.group) ? 1 : 0.25;
-      shape(box, "rect", { ...place, y: y(above), height: y(below) - y(above), fill: colours.get(number), opacity });
+      shape(box, "rect", {
+        ...place,
+        y: y(above),
+        height: y(below) - y(above),
+        fill: colours.get(number),
+        opacity,
+      });
       below = above;
     }
   }
@@ -188,7 +223,8 @@ function timeAxis(scale, top) {
   ];
   const startsOf = (label) => scale.shown.filter((at) => at && label(at) !== label(at - 1));
   const label = units.find((each) => startsOf(each).length > 2) ?? units.at(-1);
-  const starts = startsOf(label), room = 20 + 7 * label(scale.shown[0]).length;
+  const starts = startsOf(label),
+    room = 20 + 7 * label(scale.shown[0]).length;
   const every = Math.ceil((starts.length * room) / (scale.width - LEFT));
   let free = 0;
   for (const point of starts.filter((_, at) => at % every === 0)) {
@@ -219,7 +255,13 @@ function drawChart(view) {
   }
   timeAxis(scale, bottom);
   shape(chart, "rect", { id: "selection", height: bottom, fill: BLUE, opacity: 0.18 });
-  shape(chart, "rect", { id: "cursor", y: TITLE, height: bottom - TITLE, fill: "#111827", opacity: 0.6 });
+  shape(chart, "rect", {
+    id: "cursor",
+    y: TITLE,
+    height: bottom - TITLE,
+    fill: "#111827",
+    opacity: 0.6,
+  });
   chart.setAttribute("viewBox", `0 0 ${scale.width} ${bottom + AXIS}`);
   return scale;
 }

@@ -18,7 +18,9 @@ let scale, cursor;
 
 function point(at) {
   cursor = at;
-  Object.entries({ x: scale.middle(at) - 0.5, width: 1 }).forEach((each) => byId("cursor").setAttribute(...each));
+  Object.entries({ x: scale.middle(at) - 0.5, width: 1 }).forEach((each) =>
+    byId("cursor").setAttribute(...each),
+  );
   showValues(at, view);
 }
 
@@ -31,12 +33,16 @@ function showControls(areTyped) {
   }
   const year = points.day[ends.to].slice(0, 4);
   byId("year").value = isSame(rangeOfYear(year), view.range) ? year : "";
-  byId("no-state-key")?.toggleAttribute("hidden", scale.shown.every((at) => points.state[at]));
+  byId("no-state-key")?.toggleAttribute(
+    "hidden",
+    scale.shown.every((at) => points.state[at]),
+  );
   byId("group-key").hidden = view.group === null;
   if (!groups) return;
   byId("group").value = view.group ?? "";
   if (view.group === null) return;
-  const levels = groupLevels(view.group), hasLevel = scale.shown.some((at) => levels[at] != null);
+  const levels = groupLevels(view.group),
+    hasLevel = scale.shown.some((at) => levels[at] != null);
   const lack = hasLevel ? "" : " has no level here, which needs two assets and a month";
   byId("group-key").lastChild.textContent = groups.names[view.group] + lack;
 }
@@ -65,7 +71,9 @@ function showTypedDates() {
   if (from < "1000" || to < "1000") return;
   const found = pointsOfDays(from, to);
   if (found) showPoints(...found, true);
-  else byId("range-remark").textContent = `There are no dates from ${from} to ${to}, so this is still the earlier range.`;
+  else
+    byId("range-remark").textContent =
+      `There are no dates from ${from} to ${to}, so this is still the earlier range.`;
 }
 
 function listenToControls() {
@@ -76,13 +84,15 @@ function listenToControls() {
     };
   }
   byId("year").append(...years.map((year) => new Option(year)));
-  byId("year").onchange = ({ target }) => target.value && show({ range: rangeOfYear(target.value) });
+  byId("year").onchange = ({ target }) =>
+    target.value && show({ range: rangeOfYear(target.value) });
   for (const input of [byId("from"), byId("to")]) {
     Object.assign(input, { min: points.day[0], max: points.day.at(-1), onchange: showTypedDates });
   }
   byId("save-range").onclick = () => saveRange(view);
   if (!groups) return;
-  byId("group").onchange = ({ target }) => show({ group: target.value ? Number(target.value) : null });
+  byId("group").onchange = ({ target }) =>
+    show({ group: target.value ? Number(target.value) : null });
   byId("who-groups").onclick = ({ target }) => {
     const picked = target.closest("button")?.dataset.group;
     if (picked === undefined) return;
@@ -120,7 +130,9 @@ function listenToChart() {
   };
   chart.onkeydown = (event) => {
     const [first, last] = [scale.shown[0], scale.shown.at(-1)];
-    const next = { ArrowLeft: cursor - 1, ArrowRight: cursor + 1, Home: first, End: last }[event.key];
+    const next = { ArrowLeft: cursor - 1, ArrowRight: cursor + 1, Home: first, End: last }[
+      event.key
+    ];
     if (next === undefined || event.altKey || event.metaKey) return;
     event.preventDefault();
     point(Math.min(last, Math.max(first, next)));

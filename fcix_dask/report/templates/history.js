@@ -9,7 +9,9 @@ async function unpack(base64) {
 
 // A program that prints the page waits only for its load event, which an open frame holds back.
 function holdPageLoad() {
-  const frame = document.body.appendChild(Object.assign(document.createElement("iframe"), { hidden: true }));
+  const frame = document.body.appendChild(
+    Object.assign(document.createElement("iframe"), { hidden: true }),
+  );
   frame.contentDocument.open();
   return () => {
     frame.contentDocument.close();

@@ -15,12 +15,22 @@ function showValues(point, view) {
     points.state[point] ? `State ${points.state[point]}` : "No state yet",
     points.move && `Market ${signed(points.move[point])}`,
     percent("Spread", points.spread[point], points.spread[point] < 0.1 ? 3 : 2),
-    leads && percent(`Led by ${groups.names[groups.leader[point]]}, share`, 100 * groups.leaderShare[point], 0),
+    leads &&
+      percent(
+        `Led by ${groups.names[groups.leader[point]]}, share`,
+        100 * groups.leaderShare[point],
+        0,
+      ),
     points.leaders[point],
   ];
   byId("readout").replaceChildren();
   element(byId("readout"), "b", points.time[point]);
-  byId("readout").append(said.filter(Boolean).map((each) => ` \u00b7 ${each}`).join(""));
+  byId("readout").append(
+    said
+      .filter(Boolean)
+      .map((each) => ` \u00b7 ${each}`)
+      .join(""),
+  );
 }
 
 const hasAssets = (range) => data.assets && range.first >= data.firstWithAssets;
@@ -31,10 +41,14 @@ function leadingAssets(range) {
 
 // Fills a table, and lets `label` fill the first cell of each row.
 function fillTable(place, title, rows, label) {
-  const table = element(place, "table"), hasReturns = rows.some((each) => each.netReturn !== null);
+  const table = element(place, "table"),
+    hasReturns = rows.some((each) => each.netReturn !== null);
   const numbers = (row, tag, netReturn, share) =>
-    (hasReturns ? [netReturn, share] : [share]).forEach((text) => (element(row, tag, text).className = "number"));
-  const header = table.createTHead().insertRow(), body = table.createTBody();
+    (hasReturns ? [netReturn, share] : [share]).forEach(
+      (text) => (element(row, tag, text).className = "number"),
+    );
+  const header = table.createTHead().insertRow(),
+    body = table.createTBody();
   element(header, "th", title);
   numbers(header, "th", "Return", "Share");
   for (const each of rows) {
@@ -46,7 +60,8 @@ function fillTable(place, title, rows, label) {
 
 // Groups without a colour of their own are folded away.
 function showGroups(place, view) {
-  const all = ranked(groups, view.range), colours = groupColours(view);
+  const all = ranked(groups, view.range),
+    colours = groupColours(view);
   const label = (cell, group) => {
     const button = element(cell, "button");
     element(button, "i").style.background = colours.get(group.number) ?? OTHERS;
@@ -54,7 +69,12 @@ function showGroups(place, view) {
     button.dataset.group = group.number;
     cell.parentElement.classList.toggle("picked", group.number === view.group);
   };
-  fillTable(place, "Groups", all.filter((each) => colours.has(each.number)), label);
+  fillTable(
+    place,
+    "Groups",
+    all.filter((each) => colours.has(each.number)),
+    label,
+  );
   const others = all.filter((each) => !colours.has(each.number));
   if (!others.length) return;
   const folded = element(place, "details");
@@ -63,7 +83,9 @@ function showGroups(place, view) {
 }
 
 function showRange(view) {
-  const { range } = view, first = firstPoint(range.first), last = lastPoint(range.last);
+  const { range } = view,
+    first = firstPoint(range.first),
+    last = lastPoint(range.last);
   const [forGroups, forAssets] = [byId("who-groups"), byId("who-assets")];
   byId("range").replaceChildren();
   element(byId("range"), "span", points.time[first]);
@@ -78,15 +100,25 @@ function showRange(view) {
   if (groups) showGroups(forGroups, view);
   if (hasAssets(range)) {
     fillTable(forAssets, "Leading assets", leadingAssets(range), (cell, { name, number }) => {
-      const isDoubted = data.assets.doubted[number]?.some((at) => range.first <= at && at <= range.last);
+      const isDoubted = data.assets.doubted[number]?.some(
+        (at) => range.first <= at && at <= range.last,
+      );
       cell.append(name);
       if (isDoubted) element(cell, "small", " (suspect prices)");
     });
   } else if (data.assets) {
     const since = points.time[firstPoint(data.firstWithAssets)];
-    element(forAssets, "p", `This page lists assets from ${since} on. The command fcix explain reads earlier periods.`);
+    element(
+      forAssets,
+      "p",
+      `This page lists assets from ${since} on. The command fcix explain reads earlier periods.`,
+    );
   } else {
-    element(forAssets, "p", "The page was made without the assets' returns, so it lists no assets.");
+    element(
+      forAssets,
+      "p",
+      "The page was made without the assets' returns, so it lists no assets.",
+    );
   }
 }
 
@@ -95,7 +127,13 @@ function saveRange({ range }) {
   const quoted = (text) => `"${text.replace(/^'*[-=+@]/, "'$&").replaceAll('"', '""')}"`;
   const ends = [points.time[firstPoint(range.first)], points.time[lastPoint(range.last)]];
   const lines = (kind, rows) =>
-    rows.map((each) => [...ends, kind, quoted(each.name), each.share.toFixed(4), each.netReturn?.toFixed(4)]);
+    rows.map((each) => [
+      ...ends,
+      kind,
+      quoted(each.name),
+      each.share.toFixed(4),
+      each.netReturn?.toFixed(4),
+    ]);
   const rows = [
     ["start", "end", "kind", "name", "share", "return"],
     ...lines("group", groups ? ranked(groups, range) : []),
@@ -103,5 +141,8 @@ function saveRange({ range }) {
   ];
   const file = new Blob([rows.map((row) => `${row.join(",")}\n`).join("")], { type: "text/csv" });
   const link = document.createElement("a");
-  Object.assign(link, { href: URL.createObjectURL(file), download: "who_made_the_range.csv" }).click();
+  Object.assign(link, {
+    href: URL.createObjectURL(file),
+    download: "who_made_the_range.csv",
+  }).click();
 }
