@@ -73,6 +73,7 @@ def leading_doubts(
     suspects: Sequence[Suspect],
     audit: Sequence[AuditEntry],
     warnings: Sequence[str],
+    weighted: bool = False,
 ) -> list[str]:
     """Sentences for the first screen. Those on the last date itself come from its reading."""
     since = f"{fcix.index[-1] - RECENT:%Y-%m-%d}"
@@ -84,6 +85,8 @@ def leading_doubts(
     if recent and not (is_much and recent == to_check):
         count = counted(len(recent), "suspect")
         doubts.append(f"The last three months have {count} to check: {_worst(recent)}.")
+    if weighted and (is_much or recent):
+        doubts[-1] += " The shares of suspects are before weights."
     if set_aside := set_aside_within(audit, since):
         doubts.append(f"Set aside in the last three months: {set_aside}.")
     return doubts

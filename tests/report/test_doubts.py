@@ -34,6 +34,12 @@ def test_recent_ones_lead():
     ]
 
 
+def test_a_weighted_index_says_that_the_shares_ignore_its_weights():
+    (said,) = leading_doubts(FCIX, [suspect("2020-10-01")], [], [], weighted=True)
+    assert said.endswith("(90% of that date). The shares of suspects are before weights.")
+    assert leading_doubts(FCIX, [suspect("2020-01-05")], [], [], weighted=True) == []
+
+
 def test_an_old_one_leads_if_it_makes_much_of_the_index():
     fcix = FCIX.mask(FCIX.index == "2020-01-05", 365)
     (said,) = leading_doubts(fcix, [suspect("2020-01-05")], [], [])

@@ -49,7 +49,9 @@ def _present(page: PageContents) -> dict[str, object]:
     results, today, manifest = page.results, page.today, page.manifest
     move, lines = reading_lines.market_move(today), reading_lines.page_lines(today)
     doubted = doubted_returns(page.suspects, page.audit)
-    standing = leading_doubts(results.fcix, page.suspects, page.audit, manifest.warnings)
+    standing = leading_doubts(
+        results.fcix, page.suspects, page.audit, manifest.warnings, today.weighted
+    )
     return {
         "today": today,
         "date": f"{today.date:{date_format(results.index)}}",
