@@ -31,6 +31,11 @@ def _format_of(output: str, given: str | None) -> str:
             f"{option('format')} is {given!r}, but must be csv or latex. For a workbook, leave it "
             "out and give a name that ends in .xlsx."
         )
+    if ".zarr/" in f"{ending}/":
+        raise InputError(
+            f"{name} is a Zarr store or lies in one, which must hold nothing else. Give the export "
+            "a name outside it."
+        )
     if not ending.endswith(".xlsx"):
         if (
             not output

@@ -218,6 +218,8 @@ def test_a_series_too_long_for_a_sheet_is_refused_with_advice_that_works(plain, 
         (["-o", "t.csv"], "no name for an export"),
         (["-o", "prices.csv"], "no name for an export"),
         (["-o", ""], "no name for an export"),
+        (["-o", "out/index.zarr"], "is a Zarr store or lies in one"),
+        (["-o", "out/index.zarr/t.xlsx"], "is a Zarr store or lies in one"),
     ],
 )
 def test_a_bad_name_or_format(plain, fcix, flags, message):

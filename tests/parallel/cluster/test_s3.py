@@ -3,6 +3,7 @@ import json
 from contextlib import suppress
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import xarray as xr
 from helpers import close, market, quiet_index, snapshot
@@ -29,6 +30,10 @@ def test_every_stage_runs_from_a_bucket_to_a_bucket(s3, here, fcix):
     assert open_tensor(out).notnull().all()
     stores = json.loads(fcix("status", out, "--json").out)["stores"]
     assert (stores["tensor.zarr"], stores["report.html"]) == ("complete", "stale")
+    fcix("export", out, "-o", f"{out}/package")
+    close(pd.read_csv(f"{out}/package/data/series.csv")["fcix"], index, 1e-10)
+    fcix("export", out, "-o", f"{out}/tables.xlsx")
+    assert s3.cat(f"{out}/tables.xlsx").startswith(b"PK")
     assert not any(b"testing-" in data for data in contents(s3, out).values())
     assert not list(here.iterdir()) and not s3.exists(f"{out}/.fcix")
     s3.rm(f"{out}/tensor.zarr/returns/1.0")
