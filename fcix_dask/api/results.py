@@ -265,7 +265,8 @@ class Results(FolderContents, FolderReadings, os.PathLike[str]):
 
         Examples
         --------
-        >>> Results(results).export("tables.xlsx")
+        >>> from fcix_dask import build_index
+        >>> build_index(prices, "study", point_in_time=True).export("tables.xlsx")
         'tables.xlsx'
         """
         from fcix_dask.stages.export import run_export

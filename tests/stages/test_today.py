@@ -143,12 +143,11 @@ def test_an_earlier_bar_reads_as_it_did_then(here):
 def test_the_report_says_what_today_says(whole):
     tree, found = whole.analyze(), whole.today()
     page = html.unescape(Path(whole.report()).read_text())
-    assert found.verdict in page and f"{chance_text(found.probability).capitalize()} likely" in page
+    page = " ".join(re.sub("<[^>]*>", " ", page).split())
+    assert found.verdict in page and f"Forecast a level of {found.forecast:.1f}" in page
+    assert f"State {found.state} (probability {chance_text(found.probability)})" in page
     for name, row in found.groups.iterrows():
-        assert (
-            f"{name} {row['share']:.0%} ({moved(row['return'])}; usually {row['usual_share']:.0%})"
-            in page
-        )
+        assert f"{name} {row['return']:+.1%} {row['share']:.0%} {row['usual_share']:.0%}" in page
     leader, usual = re.match(
         r".*? from (\w), with \d+% \((.*?)\)", tree["groups"].attrs["headline"]
     ).groups()
