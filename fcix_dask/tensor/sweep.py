@@ -122,7 +122,7 @@ def _sweep_tiles(trial: Trial, block: Block) -> Sums:
     normal = np.zeros((4, *trial.x.shape))
     fitted, energy = np.zeros((2, len(windows)))
     scores = np.full((4, sum(len(tile) for tile in block.tiles)), np.nan)
-    moments = np.stack([trial.x**2, trial.y**2, trial.x * trial.y])
+    squares = np.stack([trial.x**2, trial.y**2])
     wants_cohorts, held = trial.with_energy and len(windows) == 1, dict[int, Floats]()
     is_weighted = isinstance(block.tiles[0], Weighted)
     spans = _spans_of_tiles(block) if wants_cohorts and not is_weighted else None
@@ -134,8 +134,8 @@ def _sweep_tiles(trial: Trial, block: Block) -> Sums:
             break
         mask = tile.mask
         cross, pull, norms = tile.contract(mask, trial.x[first:], trial.y[first:])
-        xx, yy, xy = moments[:, first:] @ mask.T
-        scale = xx * yy
+        xx_yy = squares[:, first:] @ mask.T
+        scale = xx_yy[0] * xx_yy[1]
         z = cross / np.where(scale > 0, scale, np.inf)
 
         for fit in range(first, int(windows.score_start.searchsorted(stop))):
@@ -143,12 +143,13 @@ def _sweep_tiles(trial: Trial, block: Block) -> Sums:
             own = slice(low, windows.score_stop[fit] - start)
             out = scores[:, start - block.start : stop - block.start][:, own]
             out[0] = z[fit - first, own]
-            out[1] = (z[fit - first] * xy[fit - first])[own]
+            xy = mask @ (trial.x[fit] * trial.y[fit])
+            out[1] = (z[fit - first] * xy)[own]
             out[2], out[3] = tile.counts[own], tile.square_sums[own]
 
         learns = np.arange(start, stop) < windows.fit_stop[first:, None]
         z *= learns
-        weights = z * z * np.stack([yy, xx])
+        weights = z * z * xx_yy[::-1]
         if wants_cohorts and is_weighted:
             by_date = np.broadcast_to(mask, (len(tile), mask.shape[1]))
             for number, run in _runs(trial, start, stop):
