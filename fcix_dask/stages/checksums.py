@@ -17,7 +17,7 @@ from fcix_dask.folder.building import plan_build
 from fcix_dask.folder.compared import is_results, read_compared
 from fcix_dask.folder.manifest import IN_MEMORY, Manifest, Provenance
 from fcix_dask.inputs.locations import file_and_column, find_sources
-from fcix_dask.inputs.side_tables.asset_tables import SIDE_INPUTS
+from fcix_dask.inputs.side_tables.asset_tables import SIDE_INPUTS, SIDE_TABLES
 from fcix_dask.inputs.side_tables.series import read_vix
 from fcix_dask.inputs.stores.input_store import is_store
 from fcix_dask.report.export.record import Checksum, Inputs
@@ -63,7 +63,7 @@ def _in_memory(manifest: Manifest, results: StoredResults) -> list[str]:
         "vix": study.get("vix") == IN_MEMORY,
         "compare": IN_MEMORY in (study.get("compare") or {}).values(),
     }
-    for role in ("members", "overrides", "groups"):
+    for role in SIDE_TABLES:
         is_held[role] = bool(getattr(manifest.tables, role)) and not made.settings.get(role)
     return [role for role, holds in is_held.items() if holds]
 
