@@ -68,8 +68,8 @@ def _commands(contents: ExportContents, names: Mapping[str, str], format: str) -
     made, results = contents.manifest.provenance, contents.results
     later = {each for update in made.updates for each in update.inputs}
     first = [each for at, each in enumerate(made.inputs) if not at or each not in later]
-    updates = dict.fromkeys(tuple(each.inputs) for each in made.updates)
-    updates = {own: None for own in updates if not set(own) <= set(first)}
+    distinct = dict.fromkeys(tuple(each.inputs) for each in made.updates)
+    updates = [own for own in distinct if not set(own) <= set(first)]
     settings = {name: getattr(made.options, name) for name in IndexOptions.model_fields}
     build = [*(_paths(first, names) or ["PRICES"]), "-o", _RESULTS]
     build += _flags(_renamed(settings, names), IndexOptions)

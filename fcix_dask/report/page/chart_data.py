@@ -53,12 +53,10 @@ def _points(index: xr.Dataset, starts: Ints) -> Ints:
 def _states(results: StoredResults, days: pd.DatetimeIndex) -> list[str | None]:
     """A week's state is dated by its last day, and holds from the end of the week before."""
     states = results.states
-    own = (
-        states.reindex(days, method="bfill").where(days >= states.index.min())
-        if len(states)
-        else None
-    )
-    return [None] * len(days) if own is None else [each if each in STATES else None for each in own]
+    if states.empty:
+        return [None] * len(days)
+    own = states.reindex(days, method="bfill").where(days >= states.index.min())
+    return [each if each in STATES else None for each in own]
 
 
 def _series(results: StoredResults, rows: Ints, beside: pd.Series | None) -> Json:

@@ -17,7 +17,6 @@ from fcix_dask.report.figures import STATE_COLOURS, companion
 from fcix_dask.report.page.chart_data import MOST_POINTS, packed_chart_data
 from fcix_dask.report.page.timeline import MOST_EPISODES, Timeline
 from fcix_dask.report.page.views import TableView, table_view
-from fcix_dask.report.tables import TextTable
 from fcix_dask.study.stored import StoredResults
 
 
@@ -73,7 +72,8 @@ class EpisodesView:
 
     threshold: float
     place: str
-    header: TextTable
+    header: list[str]
+    is_text: list[bool]
     rows: list[EpisodeRow]
     download: TableView
 
@@ -125,7 +125,8 @@ def episodes_view(level: pd.Series, episodes: Episodes, timeline: Timeline) -> E
     return EpisodesView(
         episodes.threshold,
         _place(level, episodes),
-        TextTable([*cells[0]], [], is_text),
+        list(cells[0]),
+        is_text,
         rows,
         table_view("episodes", SectionTable("Episodes", episodes.table)),
     )
