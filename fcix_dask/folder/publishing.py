@@ -23,7 +23,7 @@ from fcix_dask.returns.suspect_wording import summarise_suspects
 from fcix_dask.store.datasets import write_store
 from fcix_dask.store.publish import Step
 from fcix_dask.store.schema import ANALYSIS, INDEX, TENSOR
-from fcix_dask.store.writing import labels
+from fcix_dask.store.writing import check_written, labels
 
 
 @dataclass(frozen=True)
@@ -107,6 +107,8 @@ def _stage_tensor(draft: Draft) -> Step:
     frame = xr.Dataset(coords=coords, attrs=draft.provenance.attrs("tensor"))
     if source.weights:
         frame.update(weight_labels(source.weights))
+    for array in arrays.values():
+        check_written(array, array.keys())
     write_store(draft.workspace.work / TENSOR, frame, arrays)
     lies_over_earlier_chunks = any(array.beneath for array in arrays.values())
     return Step("extend" if lies_over_earlier_chunks else "replace", TENSOR)

@@ -27,7 +27,7 @@ from fcix_dask.store.publish import PRIVATE
 from fcix_dask.store.schema import TENSOR
 from fcix_dask.store.sizes import check_fits_a_worker, free_space, rows_per_chunk
 from fcix_dask.store.staging import StagedWork
-from fcix_dask.store.writing import bytes_to_write, check_room, write_chunks
+from fcix_dask.store.writing import absent_chunks, bytes_to_write, check_room, write_chunks
 from fcix_dask.tensor.als import Checkpoint
 
 
@@ -86,13 +86,15 @@ class StagedWorkspace(Workspace):
         saved = self.work.saved("returns")
         if not saved or "last_prices" not in (facts := json.loads(str(saved["facts"]))):
             return None
+        times, assets = saved["times"].view("datetime64[ns]"), facts["assets"]
+        array = self.array("returns", (len(times), len(assets)), facts["rows"])
+        if absent_chunks(array, array.keys()):
+            return None
         log.info("Resuming: the returns were already written.")
         for note in facts["notes"][len(diagnostics.notes) :]:
             diagnostics.note(note)
         for warning in facts["warnings"][len(diagnostics.warnings) :]:
             diagnostics.warn(warning)
-        times, assets = saved["times"].view("datetime64[ns]"), facts["assets"]
-        array = self.array("returns", (len(times), len(assets)), facts["rows"])
         return BuiltSource(
             stored_source(facts["name"], times, assets, array, bool(facts["base"])),
             [AuditEntry.from_row(row) for row in facts["audit"]],

@@ -2,7 +2,8 @@
 
 import bisect
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from fcix_dask._types import Floats
-from fcix_dask.errors import InputError, log, size_text
+from fcix_dask.errors import FcixError, InputError, counted, log, size_text, without_secrets
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Rows, itself
 from fcix_dask.store.chunks import StoredArray
@@ -87,6 +88,24 @@ def write_chunks(
         for runs in groups.values()
     ]
     executor.map(name, itself, tasks)
+    # An earlier chunk beneath must not pass for the one that replaces it.
+    check_written(replace(array, beneath=None), wanted)
+
+
+def absent_chunks(array: StoredArray, keys: Iterable[str]) -> list[str]:
+    """Those of these chunks that this machine does not find."""
+    absent = set(keys).difference(names_in(array.url))
+    return sorted(absent.difference(names_in(array.beneath) if absent and array.beneath else ()))
+
+
+def check_written(array: StoredArray, keys: Collection[str]) -> None:
+    """Raise unless these chunks of an unpublished array are there."""
+    if absent := absent_chunks(array, keys):
+        raise FcixError(
+            f"{len(absent):,} of {counted(len(keys), 'chunk')} that workers wrote cannot be found "
+            f"from this machine, such as {without_secrets(array.url)}/{absent[0]}, so nothing was "
+            "published. Check that all workers share that folder, and run the same command again."
+        )
 
 
 def labels(assets: list[str]) -> pd.Index:
