@@ -93,7 +93,7 @@ class FolderReadings:
         True
         """
         with session_for(self._client) as session:
-            return readings_of(self._folder, session.executor)
+            return readings_of(self._folder, session.executor_to_read(self._folder))
 
     def explain(
         self, date: str | date, *, to: str | date | None = None, top: int = 10
@@ -156,10 +156,11 @@ class FolderReadings:
         is_one = isinstance(asset, str) or not isinstance(asset, Iterable)
         names = [str(each) for each in ([asset] if is_one else asset)]
         with session_for(self._client) as session:
+            executor = session.executor_to_read(self._folder)
             table = read_folder(
                 self._folder,
                 lambda snapshot: asset_contributions(
-                    snapshot.variables("fcix"), snapshot.source, names, session.executor
+                    snapshot.variables("fcix"), snapshot.source, names, executor
                 ),
             )
         return table.iloc[:, 0] if is_one else table

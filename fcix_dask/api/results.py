@@ -273,7 +273,8 @@ class Results(FolderContents, FolderReadings, os.PathLike[str]):
 
         location, overwrite = as_location(output, "output"), flag(overwrite, "overwrite")
         with session_for(self._client) as session:
-            return run_export(self._folder, location, format, overwrite, session.executor)
+            executor = session.executor_to_read(self._folder)
+            return run_export(self._folder, location, format, overwrite, executor)
 
     def status(self, *, verify: bool = False) -> Status:
         """Say what is being done to the folder, and check its stores.

@@ -39,7 +39,7 @@ from fcix_dask.inputs.side_tables.weights_input import WeightsInput, open_weight
 from fcix_dask.inputs.stores.input_store import is_store
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.messages import option
-from fcix_dask.parallel.executors import Executor
+from fcix_dask.parallel.executors import Executor, Place
 from fcix_dask.returns.audit import summarise
 from fcix_dask.returns.suspect_wording import suspects_warning
 from fcix_dask.settings import IndexOptions
@@ -62,6 +62,15 @@ class BuildPlan:
     tables: AssetTables
     weights: WeightsInput | None
     diagnostics: Diagnostics
+
+    @property
+    def places(self) -> list[Place]:
+        """What workers must share with us. To fit a store in place, they write nothing."""
+        only_read = isinstance(self.prices, StoreInput) and not (
+            self.weights or self.options.resample or self.options.layout == "dense"
+        )
+        inputs = [*self.prices.places, *(self.weights.places if self.weights else ())]
+        return [*inputs, *([] if only_read else [self.folder.for_writing])]
 
     @cached_property
     def fingerprint(self) -> str:
@@ -139,7 +148,7 @@ def _same_store(plan: BuildPlan, snapshot: Snapshot) -> FoundStore | None:
 
 def confirm_built(plan: BuildPlan, snapshot: Snapshot, executor: Executor) -> None:
     """Check the results that are there already, and repeat their warnings."""
-    verify_chunks(snapshot.arrays.values(), executor)
+    verify_chunks(snapshot.arrays.values(), executor.requiring(snapshot.places))
     snapshot.view.store(INDEX).check_whole()
     log.info(f"{plan.folder.name} already holds these results, and they are whole.")
     for warning in snapshot.manifest.warnings:
@@ -152,7 +161,7 @@ def build_folder(
     plan: BuildPlan, before: Snapshot, writer: Writer, get_executor: Callable[[], Executor]
 ) -> xr.Dataset:
     """Fit the prices, publish the results in place of any `before`, and give the index."""
-    work, executor = writer.stage("index", plan.fingerprint), get_executor()
+    work, executor = writer.stage("index", plan.fingerprint), get_executor().requiring(plan.places)
     try:
         draft = _draft(plan, work, executor, None)
     except PaddedDates as padded:

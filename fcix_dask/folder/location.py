@@ -19,6 +19,7 @@ from fcix_dask.store.files import (
     write_whole,
 )
 from fcix_dask.store.lock import last_record
+from fcix_dask.store.places import Writable
 from fcix_dask.store.publish import PRIVATE
 from fcix_dask.store.reading import Store
 from fcix_dask.store.schema import (
@@ -59,6 +60,11 @@ class Folder:
     def logs(self) -> str:
         """Where jobs write their logs. Queues need a file system, so a bucket's stay local."""
         return self / "logs" if is_local(self.url) else "fcix-logs"
+
+    @property
+    def for_writing(self) -> Writable:
+        """The folder as a place that workers write in."""
+        return Writable(self.url, f"{PRIVATE}/probe")
 
     def view(self) -> View:
         return View(self.url, (TENSOR, INDEX, ANALYSIS))

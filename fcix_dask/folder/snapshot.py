@@ -36,6 +36,7 @@ from fcix_dask.returns.last_prices import LastPrice, LastPrices
 from fcix_dask.returns.suspects import Suspect
 from fcix_dask.store.chunks import StoredArray, damaged
 from fcix_dask.store.files import is_file
+from fcix_dask.store.places import Readable, readable
 from fcix_dask.store.reading import Store
 from fcix_dask.store.schema import ANALYSIS, AUDIT, INDEX, TENSOR
 
@@ -148,6 +149,15 @@ class Snapshot:
     def arrays(self) -> dict[str, StoredArray]:
         """The large arrays of tensor.zarr, by name."""
         return self.tensor.large_arrays() if self.tensor else {}
+
+    @property
+    def places(self) -> list[Readable]:
+        """The stores that workers read for the `source`."""
+        store = self.provenance.input_store
+        urls = [store.url] if store else []
+        if not store or self.manifest.is_weighted:
+            urls.append(self.view.store(TENSOR).url)
+        return readable(urls)
 
     @cached_property
     def source(self) -> Source:

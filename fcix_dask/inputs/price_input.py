@@ -25,12 +25,14 @@ from fcix_dask.parallel.executors import Executor, ThreadExecutor
 from fcix_dask.settings import IndexOptions
 from fcix_dask.store import schema
 from fcix_dask.store.files import absolute
+from fcix_dask.store.places import Readable, readable
 
 
 class PriceInput(ABC):
-    """A user's prices or returns. `locations` are safe to store."""
+    """A user's prices or returns. `locations` are safe to store, and workers read `places`."""
 
     locations: list[str]
+    places: Sequence[Readable] = ()
 
     @property
     @abstractmethod
@@ -75,6 +77,7 @@ class FileInput(PriceInput):
             each for each in find_sources(locations) if not (each.may_skip and each.url in results)
         ]
         self.locations = [without_secrets(absolute(each)) for each in locations]
+        self.places = readable([each.url for each in self._files])
         self._diagnostics, self._precedent = diagnostics, precedent
         self._fingerprint: str | None = None
 
@@ -149,7 +152,7 @@ class StoreInput(PriceInput):
     def __init__(self, location: str, diagnostics: Diagnostics) -> None:
         url = absolute(location)
         self._store, self._diagnostics = open_input(url, diagnostics), diagnostics
-        self.locations = [without_secrets(url)]
+        self.locations, self.places = [without_secrets(url)], [Readable(url)]
 
     @property
     def fingerprint(self) -> str:

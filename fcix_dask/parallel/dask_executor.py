@@ -8,7 +8,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import dask
 from dask.delayed import Delayed
@@ -17,9 +17,10 @@ from distributed import Future, KilledWorker, wait
 
 from fcix_dask.errors import FcixError, counted, log, size_text
 from fcix_dask.messages import option
-from fcix_dask.parallel.executors import Executor, ProgressCallback, no_progress
+from fcix_dask.parallel.executors import Executor, Place, ProgressCallback, no_progress
 from fcix_dask.parallel.lazy import Lazy, T, evaluate, itself
 from fcix_dask.parallel.memory import usable_memory
+from fcix_dask.parallel.worker_checks import WorkerChecks
 
 # A task costs the scheduler milliseconds, so beyond these numbers each takes several blocks.
 _TASKS, _TASKS_A_THREAD = 256, 4
@@ -102,16 +103,31 @@ class _Graph:
 
 
 class DaskExecutor(Executor):
-    """An executor on a client's cluster, or without a client on Dask's default scheduler."""
+    """An executor on a client's cluster, or without a client on Dask's default scheduler.
+
+    `check` raises if no worker can be hoped for. Workers that are our `own_processes` on this
+    machine have our code and files, and all others are checked for them.
+    """
 
     def __init__(
         self,
         client: Any = None,
         progress: ProgressCallback = no_progress,
         check: Callable[[], None] = lambda: None,
+        own_processes: bool = False,
     ) -> None:
         super().__init__(progress)
         self.client, self._check = client, check
+        self._worker_checks = WorkerChecks(client) if client and not own_processes else None
+
+    def requiring(self, places: Iterable[Place]) -> Self:
+        if self._worker_checks:
+            self._worker_checks.require(places)
+        return self
+
+    def _check_workers(self) -> None:
+        if self._worker_checks:
+            self._worker_checks.check()
 
     def map(
         self,
@@ -143,6 +159,7 @@ class DaskExecutor(Executor):
             return items
         graph = _Graph(name, itself)
         keys = graph.leaves(items, _only, len(items))
+        self._check_workers()
         return [Lazy(future) for future in self.client.get(graph.tasks, keys, sync=False)]
 
     def has_room(self, n_bytes: int) -> bool:
@@ -186,13 +203,14 @@ class DaskExecutor(Executor):
         report = self.reporter(graph.name, label)
         # A sample of the tasks stands for them all; each is let go as soon as it is done.
         sample = [key for key in leaves[:: math.ceil(len(leaves) / 64)] if key not in roots]
+        self._check_workers()
         futures = self.client.get(graph.tasks, [*roots, *sample], sync=False)
         results, watched, total = futures[: len(roots)], futures[len(roots) :], len(futures)
         checked, stall = time.monotonic(), _StallWatch(label or graph.name)
         try:
             while pending := [each for each in results if not each.done()]:
-                for failed in (each for each in results if each.status == "error"):
-                    failed.result()
+                if any(each.status == "error" for each in results):
+                    break
                 watched = _unfinished(watched)
                 left = len(watched) + len(pending)
                 report(total - left, total)
@@ -200,8 +218,13 @@ class DaskExecutor(Executor):
                     wait(pending, timeout=0.2)
                 if time.monotonic() - checked > 1:
                     self._check()
+                    self._check_workers()
                     stall.check(left, self._workers)
                     checked = time.monotonic()
+            # A worker that has just joined may have made a result, or be the cause of an error.
+            self._check_workers()
+            for failed in (each for each in results if each.status == "error"):
+                failed.result()
             for future in results:
                 yield self.client.gather(future)
                 future.release()

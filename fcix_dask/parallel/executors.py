@@ -1,11 +1,12 @@
 """Map and reduce over lazy blocks. This base runs them in turn, in the calling thread."""
 
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 from threadpoolctl import threadpool_limits
 
@@ -14,11 +15,31 @@ from fcix_dask.parallel.memory import usable_memory
 from fcix_dask.parallel.timeline import Sweep
 
 ProgressCallback = Callable[[str, int, int], None]
+# Called on a worker, it gives what is wrong there, or None.
+PlaceTest = Callable[[], str | None]
 _THREADS = min(8, os.cpu_count() or 1)
 
 
 def no_progress(label: str, done: int, total: int) -> None:
     pass
+
+
+class Place(ABC):
+    """Storage that tasks use, and that a worker on another machine may lack. It is hashable."""
+
+    @property
+    @abstractmethod
+    def use(self) -> str:
+        """What workers must do, such as 'read prices.csv'."""
+
+    @property
+    @abstractmethod
+    def remedy(self) -> str:
+        """The advice for a user whose workers cannot."""
+
+    @abstractmethod
+    def test(self) -> AbstractContextManager[PlaceTest]:
+        """A test for the workers, which holds until the block ends."""
 
 
 class Executor:
@@ -31,6 +52,10 @@ class Executor:
     def __init__(self, progress: ProgressCallback = no_progress) -> None:
         self._progress = progress
         self.on_sweep: Callable[[Sweep], None] = lambda _: None
+
+    def requiring(self, places: Iterable[Place]) -> Self:
+        """This executor, which from now on refuses a worker that cannot use these places."""
+        return self
 
     def reporter(self, name: str, label: str | None = "") -> Callable[[int, int], None]:
         """What shows a stage's progress, given how many of its steps are done, and of how many."""

@@ -71,7 +71,7 @@ def run_analysis(
             before.source,
             vix,
             options,
-            lambda: session.executor,
+            lambda: session.executor.requiring(before.places),
             session.advance,
             compared.series,
             compared.markets,

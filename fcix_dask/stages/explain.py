@@ -22,7 +22,7 @@ def run_explain(
     first, top = _wanted(date), whole_number(top, "top", 1)
     if to is None:
         return read_folder(folder, partial(explain_date, wanted=first, top=top))
-    last, executor = _wanted(to), session.executor
+    last, executor = _wanted(to), session.executor_to_read(folder)
     return read_folder(
         folder, lambda snapshot: explain_period(snapshot, first, last, top, executor)
     )

@@ -18,7 +18,7 @@ def run_index(
     """Make the folder, unless it is made. A `table` and `sides` stand in for files."""
     plan = plan_build(options, table, sides)
     with session.writing(plan.folder) as writer:
-        plan.prices.take_fingerprint(lambda: session.executor)
+        plan.prices.take_fingerprint(lambda: session.executor.requiring(plan.places))
         before = Snapshot(plan.folder)
         if is_built(plan, before):
             confirm_built(plan, before, session.executor)

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 
 from fcix_dask.folder.location import Folder
-from fcix_dask.folder.snapshot import Snapshot, read_manifest
+from fcix_dask.folder.snapshot import Snapshot, read_folder, read_manifest
 from fcix_dask.parallel.current import current_executor
 from fcix_dask.parallel.executors import Executor, ProgressCallback
 from fcix_dask.parallel.timeline import Timeline
@@ -89,6 +89,10 @@ class Session(ExitStack):
             self._executor.on_sweep = self._timeline.swept
         return self._executor
 
+    def executor_to_read(self, folder: Folder) -> Executor:
+        """The executor, for tasks that read the numbers behind a folder's index."""
+        return self.executor.requiring(read_folder(folder, lambda snapshot: snapshot.places))
+
     def _start(self, options: ClusterOptions) -> Executor:
         from fcix_dask.parallel.cluster.connect import connect
         from fcix_dask.parallel.dask_executor import DaskExecutor
@@ -116,7 +120,8 @@ class Session(ExitStack):
                 time.sleep(0.25)
                 check()
             self.advance("Waiting for a worker", 1, 1)
-        return DaskExecutor(connection.client, self.advance, check)
+        is_here = options.kind == "local" and not options.scheduler
+        return DaskExecutor(connection.client, self.advance, check, is_here)
 
 
 def _stop_signal() -> int:

@@ -13,6 +13,7 @@ from fcix_dask.stages.session import Session
 from fcix_dask.store import datasets, schema
 from fcix_dask.store.chunks import StoredArray
 from fcix_dask.store.files import absolute, exists, names_in, remove
+from fcix_dask.store.places import Writable
 from fcix_dask.store.publish import replace_store
 from fcix_dask.store.reading import Store
 from fcix_dask.store.sizes import rows_per_chunk
@@ -43,14 +44,15 @@ def run_simulation(options: SimulateOptions, session: Session) -> Market:
     parent, _, own = url.rpartition("/")
     staged = f"{parent}/.{own}.{digest}.unfinished"
     array = StoredArray(f"{staged}/returns", shape, (min(rows, options.steps), options.assets))
-    check_room(array, array.keys(), "A market", "Make it smaller.", session.executor)
+    executor = session.executor.requiring([Writable(parent or "/", f".{own}.{digest}.probe")])
+    check_room(array, array.keys(), "A market", "Make it smaller.", executor)
 
     market = plan_market(options.assets, options.steps, options.seed, intraday)
 
     def returns(start: int, stop: int) -> Lazy:
         return Lazy(partial(market.assets.returns, start, market.volatility[start:stop]))
 
-    write_chunks("simulate-returns", array, returns, session.executor)
+    write_chunks("simulate-returns", array, returns, executor)
     truth = xr.Dataset(
         {each: schema.variable(each, getattr(market, each)) for each in ("crisis", "volatility")},
         coords={"time": market.times, "asset": labels(market.names)},

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from fcix_dask.errors import Diagnostics
 from fcix_dask.folder.location import Folder
 from fcix_dask.inputs.table_like import TableLike
+from fcix_dask.parallel.executors import Executor
 from fcix_dask.settings import UpdateOptions
 from fcix_dask.stages.session import Session
 from fcix_dask.store.files import absolute
@@ -34,14 +35,19 @@ def run_update(
         check_has_own_returns(folder, before.provenance)
         diagnostics = Diagnostics()
         request = read_request(before, given, table, sides, lambda: session.executor, diagnostics)
-        return update_folder(before, request, writer, session.executor, diagnostics)
+        executor = session.executor.requiring([*request.places, folder.for_writing])
+        return update_folder(before, request, writer, executor, diagnostics)
 
 
 def run_undo(location: str, after: str | None, session: Session) -> Change:
     """Take back the last update, or remove the dates `after` one."""
     folder = Folder(location)
+
+    def get_executor() -> Executor:
+        return session.executor.requiring([folder.for_writing])
+
     with session.changing(folder) as (before, writer):
         check_has_own_returns(folder, before.provenance)
         if after:
-            return cut_after(before, after, writer, lambda: session.executor)
-        return take_back(before, writer, lambda: session.executor)
+            return cut_after(before, after, writer, get_executor)
+        return take_back(before, writer, get_executor)

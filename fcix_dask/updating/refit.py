@@ -71,7 +71,8 @@ def _plan_refit(
         new = new_weights and new_weights.fingerprint()
         return schema.fingerprint(before.manifest.fingerprint, new, given.restated)
 
-    weights = WeightsInput(digest, read_weights) if source.weights or new_weights else None
+    places = new_weights.places if new_weights else ()
+    weights = WeightsInput(digest, read_weights, places) if source.weights or new_weights else None
     prices = StoreInput(url, diagnostics)
     return BuildPlan(options, before.folder, prices, tables, weights, diagnostics)
 

@@ -26,7 +26,7 @@ from fcix_dask.inputs.stores.input_store import is_store
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.market_hours import SUNDAY, is_intraday, weekday
 from fcix_dask.messages import command, option
-from fcix_dask.parallel.executors import Executor
+from fcix_dask.parallel.executors import Executor, Place
 from fcix_dask.returns.audit import Reason
 from fcix_dask.settings import (
     FitOptions,
@@ -124,6 +124,11 @@ class UpdateRequest:
     fingerprint: str
 
     @property
+    def places(self) -> list[Place]:
+        """The new files that workers read."""
+        return [place for given in (self.prices, self.weights) if given for place in given.places]
+
+    @property
     def adds_point_in_time(self) -> bool:
         return "point_in_time" in self.settings
 
@@ -207,7 +212,7 @@ def read_request(
         _note_stored_flags(stored, given, diagnostics)
     fingerprint = schema.fingerprint(
         before.manifest.fingerprint,
-        prices and prices.take_fingerprint(get_executor),
+        prices and prices.take_fingerprint(lambda: get_executor().requiring(prices.places)),
         given.model_dump(exclude={"inputs", "dry_run", *SIDE_INPUTS}),
         tables.stored(),
         weights and weights.fingerprint(),

@@ -37,6 +37,7 @@ from fcix_dask.parallel.executors import Executor, ThreadExecutor
 from fcix_dask.parallel.lazy import T
 from fcix_dask.settings import IndexOptions
 from fcix_dask.store import schema
+from fcix_dask.store.places import Readable, readable
 
 WeightsLike: TypeAlias = TableLike | Mapping[str, float]
 
@@ -56,11 +57,12 @@ class WeightsInput:
     """Weights that are yet to be read, as that may take a cluster.
 
     `read` takes the executor and a scratch folder, which is '' if all is to stay in memory. The
-    weights that it gives are checked, and last as long as that folder.
+    weights that it gives are checked, and last as long as that folder. Workers read `places`.
     """
 
     fingerprint: Callable[[], str]
     read: Callable[[Executor, str], Weights]
+    places: Sequence[Readable] = ()
 
 
 def open_weights(
@@ -97,6 +99,7 @@ def open_weights(
             ThreadExecutor().map_values("fingerprint", content_digest, files), column
         ),
         partial(_read_files, files, reading, diagnostics),
+        readable([each.url for each in files]),
     )
 
 
