@@ -1,6 +1,7 @@
 """Errors, warnings and the helpers that word them."""
 
 import difflib
+import errno
 import inspect
 import logging
 import re
@@ -13,6 +14,8 @@ from dataclasses import dataclass, field
 from numbers import Number
 
 from fcix_dask.messages import Message, for_command
+
+INTERRUPTED, OUT_OF_MEMORY = "interrupted", "The run ran out of memory."
 
 
 def _spelled_out(record: logging.LogRecord) -> bool:
@@ -104,6 +107,24 @@ def _gist(warning: str) -> set[str]:
     """The words of a warning, less the names of files and the figures that each new date moves."""
     passing = r"\S+\.[a-z]{2,8}\b|-?\d+\.\d+%?|\d+%|\b(19|20)\d\d\b(?!-)"
     return set(re.findall(r"[^\s,.:()]+", re.sub(passing, "", warning)))
+
+
+def failure_text(error: BaseException) -> str:
+    """What stopped a run, with the remedy if there is a known one. Options are spelled as flags."""
+    if isinstance(error, FcixError):
+        return for_command(error)
+    if isinstance(error, MemoryError):
+        return f"{OUT_OF_MEMORY} Give it more, then run the same command again to resume."
+    if isinstance(error, OSError):
+        place = f"{error.filename}: " if error.filename else ""
+        remedy = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Mend that"
+        return for_command(
+            f"{place}{error.strerror or error}. Earlier results were not harmed. {remedy}, then "
+            "run the same command again to resume."
+        )
+    if isinstance(error, Exception):
+        return for_command(f"{type(error).__name__}: {error}")
+    return INTERRUPTED
 
 
 def some(names: Iterable[object], most: int = 5) -> str:

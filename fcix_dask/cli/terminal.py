@@ -1,6 +1,5 @@
 """Progress, warnings and errors, all on standard error."""
 
-import errno
 import logging
 import signal
 import sys
@@ -12,7 +11,14 @@ from typing import Any
 
 import click
 
-from fcix_dask.errors import FcixError, FcixWarning, InputError, SummaryWarning, notes_to
+from fcix_dask.errors import (
+    FcixError,
+    FcixWarning,
+    InputError,
+    SummaryWarning,
+    failure_text,
+    notes_to,
+)
 from fcix_dask.messages import for_command, printable
 
 _BAR_WIDTH = 24
@@ -65,15 +71,6 @@ def _stop(number: int, frame: object) -> None:
     raise KeyboardInterrupt
 
 
-def _system_fault(error: OSError) -> str:
-    place = f"{error.filename}: " if error.filename else ""
-    remedy = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Mend that"
-    return (
-        f"{place}{error.strerror or error}. Earlier results were not harmed. {remedy}, then run "
-        "the same command again to resume."
-    )
-
-
 @contextmanager
 def reporting(quiet_in_logs: bool = False) -> Iterator[Terminal]:
     """Show what the library says, and turn its errors into one message and an exit code."""
@@ -89,9 +86,8 @@ def reporting(quiet_in_logs: bool = False) -> Iterator[Terminal]:
             yield terminal
     except BrokenPipeError:
         raise
-    except (FcixError, OSError) as error:
-        text = for_command(error) if isinstance(error, FcixError) else _system_fault(error)
-        terminal.say(f"Error: {text}", fg="red")
+    except (FcixError, OSError, MemoryError) as error:
+        terminal.say(f"Error: {failure_text(error)}", fg="red")
         sys.exit(2 if isinstance(error, InputError) else 1)
     except KeyboardInterrupt:
         terminal.say("Stopped. The same command resumes from what was finished.")

@@ -13,7 +13,7 @@ from typing import Any, Self
 import dask
 from dask.delayed import Delayed
 from dask.task_spec import DataNode, Task, TaskRef
-from distributed import Future, KilledWorker, wait
+from distributed import Future, KilledWorker
 
 from fcix_dask.errors import FcixError, counted, log, size_text
 from fcix_dask.messages import option
@@ -215,7 +215,8 @@ class DaskExecutor(Executor):
                 left = len(watched) + len(pending)
                 report(total - left, total)
                 with contextlib.suppress(TimeoutError):
-                    wait(pending, timeout=0.2)
+                    # distributed.wait would need the client to be the process's default.
+                    pending[0].exception(timeout=0.2)
                 if time.monotonic() - checked > 1:
                     self._check()
                     self._check_workers()

@@ -3,6 +3,9 @@
 import math
 import time
 from dataclasses import dataclass, field
+from enum import StrEnum
+
+from fcix_dask.errors import failure_text
 
 
 @dataclass(frozen=True)
@@ -30,11 +33,28 @@ class Stage:
         return self.seen - self.began
 
 
+class Outcome(StrEnum):
+    FINISHED = "Finished"
+    CANCELLED = "Cancelled"
+    FAILED = "Failed"
+
+
+@dataclass(frozen=True)
+class Ending:
+    """How a run ended, after how many `seconds`, and with what message if it failed."""
+
+    outcome: Outcome
+    seconds: float
+    error: str = ""
+
+
 @dataclass
 class Timeline:
-    """The run's thread writes it, and the dashboard's reads it."""
+    """A run so far. The run's thread writes it, and the dashboard's reads it."""
 
     title: str = ""
+    results: str = ""
+    ending: Ending | None = None
     began: float = field(default_factory=time.monotonic)
     stages: list[Stage] = field(default_factory=list)
 
@@ -48,6 +68,13 @@ class Timeline:
     def swept(self, sweep: Sweep) -> None:
         if self.stages:
             self.stages[-1].sweep = sweep
+
+    def end(self, error: BaseException | None) -> None:
+        seconds = time.monotonic() - self.began
+        if isinstance(error, Exception):
+            self.ending = Ending(Outcome.FAILED, seconds, failure_text(error))
+        else:
+            self.ending = Ending(Outcome.CANCELLED if error else Outcome.FINISHED, seconds)
 
     def time_left(self) -> tuple[str, float] | None:
         """In seconds, for the fit or else the stage under way. None if it is too early to say."""

@@ -3,10 +3,12 @@
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
+from fcix_dask.errors import without_secrets
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.snapshot import Snapshot, read_folder, read_manifest
 from fcix_dask.parallel.current import current_executor
@@ -15,6 +17,9 @@ from fcix_dask.parallel.timeline import Timeline
 from fcix_dask.settings import ClusterOptions
 from fcix_dask.stages.driver import driving
 from fcix_dask.store.staging import Writer
+
+if TYPE_CHECKING:
+    from fcix_dask.parallel.cluster.connect import Connection
 
 
 class Session(ExitStack):
@@ -32,8 +37,8 @@ class Session(ExitStack):
         self._status: dict[str, object] = {}
         self._facts: dict[str, object] = {}
         self._timeline, self._folders = Timeline(), set[str]()
-        self._count_workers: Callable[[], int] | None = None
-        self._counted, self._workers = 0.0, ExitStack()
+        self._connection: Connection | None = None
+        self._counted = 0.0
 
     @contextmanager
     def writing(self, folder: Folder) -> Iterator[Writer]:
@@ -41,7 +46,7 @@ class Session(ExitStack):
         with folder.writing() as writer:
             self._status, self._logs = writer.lock.record, folder.logs
             self._tell(**self._facts | {"stop_signal": _stop_signal()})
-            self._timeline.title = folder.name
+            self._timeline.title, self._timeline.results = folder.name, without_secrets(folder.url)
             if folder.url not in self._folders:
                 self._folders.add(folder.url)
                 self.enter_context(driving(folder))
@@ -62,8 +67,11 @@ class Session(ExitStack):
         )
 
     def release_workers(self) -> None:
-        """Give the cluster back while the run goes on."""
-        self._workers.close()
+        """Give the workers back while the run goes on."""
+        if connection := self._connection:
+            self._connection = None
+            connection.release()
+            self._tell(workers=0, jobs=[])
 
     def _tell(self, **facts: object) -> None:
         self._facts |= facts
@@ -72,9 +80,9 @@ class Session(ExitStack):
     def advance(self, label: str, done: int, total: int) -> None:
         self._status.update(stage=label, done=done / total)
         self._timeline.advance(label, done / total)
-        if self._count_workers and time.monotonic() - self._counted > 1:
+        if self._connection and time.monotonic() - self._counted > 1:
             self._counted = time.monotonic()
-            self._tell(workers=self._count_workers())
+            self._tell(workers=self._connection.workers.count())
         if self._progress:
             self._progress(label, done, total)
 
@@ -97,16 +105,9 @@ class Session(ExitStack):
         from fcix_dask.parallel.cluster.connect import connect
         from fcix_dask.parallel.dask_executor import DaskExecutor
 
-        connection = self.enter_context(self._workers).enter_context(
-            connect(options, self._logs, self._timeline)
-        )
-        self._workers.callback(
-            self._tell, dashboard=None, progress_page=None, tunnel=None, workers=0, jobs=[]
-        )
+        connection = self.enter_context(connect(options, self._logs, self._timeline))
+        self._connection = connection
         self._tell(**asdict(connection.links), kind=options.kind, cluster=connection.clusters)
-        self._count_workers = connection.workers.count
-        self._workers.callback(setattr, self, "_count_workers", None)
-
         checking = threading.Lock()
 
         def check() -> None:

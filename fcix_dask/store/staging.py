@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from fcix_dask._version import __version__
-from fcix_dask.errors import ClusterRefusal, InputError, log, some, without_secrets
-from fcix_dask.messages import for_command
+from fcix_dask.errors import ClusterRefusal, InputError, failure_text, log, some, without_secrets
 from fcix_dask.store.files import (
     exists,
     is_local,
@@ -113,11 +112,11 @@ def writing(url: str, name: str, main: str, afterwards: Callable[[], None]) -> I
     except InputError as error:
         keeps_work = _tidy_after_refusal(writer, error)
         is_unfinished = not exists(f"{url}/{main}") and bool(writer.unfinished_work())
-        lock.release(for_command(error) if keeps_work or is_unfinished else None)
+        lock.release(failure_text(error) if keeps_work or is_unfinished else None)
         _remove_if_empty(url, whole=is_new)
         raise
     except BaseException as error:
-        lock.release(for_command(error) if isinstance(error, Exception) else "interrupted")
+        lock.release(failure_text(error))
         raise
     lock.release()
     _remove_if_empty(url, whole=False)

@@ -8,15 +8,17 @@ from pathlib import Path
 from typing import Any
 
 import psutil
-from distributed.security import Security
+from distributed import Security
 
-from fcix_dask.errors import InputError, log
+from fcix_dask.errors import InputError
 from fcix_dask.parallel.cluster import queues
-from fcix_dask.parallel.cluster.scripts import BatchJobs, JobQueueCluster
+from fcix_dask.parallel.cluster.internals import import_dask_jobqueue
+from fcix_dask.parallel.cluster.scripts import BatchJobs
 
 
 @contextmanager
 def batch_cluster(batch: BatchJobs) -> Iterator[Any]:
+    """A cluster that has no job yet. Those that it gets leave the queue however we end."""
     options = batch.options
     queues.check_script(options.kind, batch.worker_script(), "workers'")
     os.makedirs(batch.logs, exist_ok=True)
@@ -27,16 +29,13 @@ def batch_cluster(batch: BatchJobs) -> Iterator[Any]:
         if options.interface:
             _check_interface(options.interface)
         scheduler = batch.scheduler_settings()
-        with JobQueueCluster(
+        with import_dask_jobqueue().JobQueueCluster(
             job_cls=batch.job_class,
             security=batch.security if options.tls else None,
             scheduler_options=scheduler,
             silence_logs=logging.CRITICAL,
             **settings,
         ) as cluster:
-            # Equal bounds replace each worker that is lost, and never cancel an idle one.
-            cluster.adapt(minimum_jobs=options.workers or 1, maximum_jobs=options.workers or 1)
-            log.info(f"Queued the worker jobs as {batch.name}; their logs are in {batch.logs}")
             yield cluster
 
 

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +11,20 @@ from dask.utils import parse_timedelta
 from distributed import Client, SpecCluster, performance_report
 
 from fcix_dask.errors import FcixError, InputError, counted, log
-from fcix_dask.parallel.cluster.dashboard import Links, login_host, serve_progress
+from fcix_dask.parallel.cluster import internals
+from fcix_dask.parallel.cluster.dashboard import (
+    Links,
+    login_host,
+    serving_progress,
+    usable_link_setting,
+)
 from fcix_dask.parallel.cluster.local import local_cluster
 from fcix_dask.parallel.cluster.processes import HASH_SEED, WORKER_ENVIRONMENT
 from fcix_dask.parallel.timeline import Timeline
 from fcix_dask.settings import ClusterOptions
+
+if TYPE_CHECKING:
+    from fcix_dask.parallel.cluster.watch import JobWatch
 
 
 class WorkerTracker:
@@ -47,9 +56,6 @@ class WorkerTracker:
         )
 
 
-if TYPE_CHECKING:
-    from fcix_dask.parallel.cluster.watch import JobWatch
-
 _CONFIG = {
     # Spot instances and walltimes end workers through no fault of their tasks.
     "distributed.scheduler.allowed-failures": 20,
@@ -63,16 +69,19 @@ _CONFIG = {
 
 
 class Connection:
+    """A client with its cluster's pages. `release` gives the workers back, and keeps the pages."""
+
     def __init__(
         self,
         client: Any,
         options: ClusterOptions,
         watch: "JobWatch | None",
         links: Links,
-        clusters: str | None,
+        release: Callable[[], None],
     ) -> None:
-        self.links, self.workers, self.clusters = links, WorkerTracker(client), clusters
+        self.links, self.workers, self.release = links, WorkerTracker(client), release
         self.client, self._options, self._watch = client, options, watch
+        self.clusters = watch.clusters if watch else None
         self._last_seen = time.monotonic()
 
     def jobs(self) -> list[str]:
@@ -94,46 +103,59 @@ class Connection:
 
 @contextmanager
 def connect(options: ClusterOptions, default_logs: str, timeline: Timeline) -> Iterator[Connection]:
-    with ExitStack() as stack:
-        stack.enter_context(dask.config.set(_CONFIG))
-        watch = clusters = None
-        if options.scheduler:
-            client = stack.enter_context(_join(options.scheduler))
-        elif options.kind == "local":
-            if options.queue or options.walltime or options.account or options.jobqueue:
-                log.info("Running on this machine, not in a queue, as the cluster's kind is local.")
-            client = stack.enter_context(_client_of(stack.enter_context(local_cluster(options))))
-        else:
-            from fcix_dask.parallel.cluster.batch import batch_cluster
-            from fcix_dask.parallel.cluster.scripts import BatchJobs
-            from fcix_dask.parallel.cluster.watch import JobWatch
-
-            batch = BatchJobs(options, default_logs)
-            client = stack.enter_context(_client_of(stack.enter_context(batch_cluster(batch))))
-            watch, clusters = JobWatch(batch, client.cluster), batch.clusters
-        if options.scheduler:
+    """Start or join the cluster that the options describe."""
+    with ExitStack() as stack, ExitStack() as working:
+        stack.enter_context(dask.config.set(_CONFIG | usable_link_setting()))
+        cluster, watch = (None, None) if options.scheduler else _start(options, default_logs, stack)
+        if cluster is None:
+            client = working.enter_context(_join(str(options.scheduler)))
             links = Links(client.dashboard_link)
         else:
-            links = serve_progress(client.cluster, timeline)
-            if watch or login_host():
+            links = stack.enter_context(serving_progress(cluster, timeline))
+            client = working.enter_context(_client_of(cluster))
+            if links.tunnel and (watch or login_host()):
                 log.info(f"To watch from your own machine, first run there: {links.tunnel}")
             log.info(f"Progress: {links.progress_page}")
         log.info(f"Dask dashboard: {links.dashboard}")
         if options.performance_report:
-            stack.enter_context(_kept_report(options.performance_report))
-        yield Connection(client, options, watch, links, clusters)
+            working.enter_context(_kept_report(options.performance_report))
+
+        def release() -> None:
+            working.close()
+            if watch:
+                watch.stop_replacing()
+            if cluster is not None:
+                cluster.scale(0)
+
+        yield Connection(client, options, watch, links, release)
+
+
+def _start(
+    options: ClusterOptions, default_logs: str, stack: ExitStack
+) -> tuple[SpecCluster, "JobWatch | None"]:
+    """A cluster that lasts as long as the stack, with the watch over its jobs if it has any."""
+    if options.kind == "local":
+        if options.queue or options.walltime or options.account or options.jobqueue:
+            log.info("Running on this machine, not in a queue, as the cluster's kind is local.")
+        return stack.enter_context(local_cluster(options)), None
+    from fcix_dask.parallel.cluster.batch import batch_cluster
+    from fcix_dask.parallel.cluster.scripts import BatchJobs
+    from fcix_dask.parallel.cluster.watch import JobWatch
+
+    batch = BatchJobs(options, default_logs)
+    cluster = stack.enter_context(batch_cluster(batch))
+    return cluster, JobWatch(batch, cluster)
 
 
 @contextmanager
 def _client_of(cluster: SpecCluster) -> Iterator[Client]:
     client = Client(cluster)
-    stream = client.scheduler_comm
+    abort_stream = internals.stream_aborter(client)
     try:
         with client:
             yield client
     finally:
-        # Its batching timer would fire as the loop stops: "Future exception was never retrieved".
-        cluster.loop.add_callback(stream.abort)
+        cluster.loop.add_callback(abort_stream)
 
 
 @contextmanager
@@ -147,7 +169,8 @@ def _kept_report(location: str) -> Iterator[None]:
 
 def _join(address: str) -> Any:
     try:
-        return Client(address, timeout=10)
+        # One that fails to join would stay the default of this process.
+        return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError) as error:
         raise InputError(
             f"No Dask scheduler answers at {address} ({str(error).splitlines()[0]}). Check the "

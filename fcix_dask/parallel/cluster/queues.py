@@ -6,8 +6,10 @@ import re
 import shlex
 import shutil
 import subprocess
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
 from fcix_dask.errors import ClusterRefusal, InputError, log
@@ -56,7 +58,14 @@ _ANSWERS = {
 
 
 class Refusal(ClusterRefusal):
-    """The queue said no, so no job was made."""
+    """The queue said no, in these `words`, so no job was made."""
+
+    def __init__(self, kind: str, whose: str, words: str) -> None:
+        self.words = "; ".join(words.strip().splitlines()).rstrip(".")
+        super().__init__(
+            f"{kind.upper()} refuses the {whose} job: {self.words}. Mend the cluster settings; "
+            "fcix submit --dry-run shows the scripts."
+        )
 
 
 class Queued(NamedTuple):
@@ -90,14 +99,18 @@ def _require(command: str, remedy: str = "") -> None:
 def check_script(kind: str, script: str, whose: str) -> None:
     """Raise now if the queue would refuse the script later. Only SLURM can be asked."""
     _require(_SUBMIT[kind], f", or pass {option('kind', 'local')}")
-    if kind == "slurm" and (done := _run("sbatch", "--test-only", script=script)).returncode:
-        raise refusal(kind, whose, done.stderr or done.stdout)
-
-
-def refusal(kind: str, whose: str, words: str) -> InputError:
-    return Refusal(
-        f"{kind.upper()} refuses the {whose} job: {'; '.join(words.strip().splitlines())}. Mend "
-        "the cluster settings; fcix submit --dry-run shows the scripts."
+    if kind != "slurm" or not (test := _run("sbatch", "--test-only", script=script)).returncode:
+        return
+    # That test also fails while the nodes are drained or down, and in the same words. A real job
+    # gets the true answer. It is put off and not held, as SLURM does not check a held one's size.
+    job, cluster = submit(kind, script, whose, flags=["--begin=now+1day"])
+    state = (slurm_jobs(f"--jobs={job}", cluster=cluster) or {}).get(job, "")
+    cancel(kind, job, cluster)
+    if "PartitionConfig" in state:  # It is larger than the partition, and would wait for ever.
+        raise Refusal(kind, whose, test.stderr)
+    log.info(
+        f"SLURM takes the {whose} job, but has no node for it now. They may be drained or down, so "
+        "the job will wait."
     )
 
 
@@ -110,14 +123,25 @@ def read_answer(kind: str, said: str) -> Queued | None:
     return None
 
 
-def submit(kind: str, script: str) -> Queued:
-    """Queue the driver's script."""
-    done = _run(_SUBMIT[kind], script=script)
+def submit(
+    kind: str,
+    script: str,
+    whose: str = "driver's",
+    as_file: bool = False,
+    flags: Sequence[str] = (),
+) -> Queued:
+    """Queue a script, which the queue's command reads from its input or else from a file."""
+    if as_file:
+        with tempfile.TemporaryDirectory(prefix="fcix-") as folder:
+            (file := Path(folder, "job.sh")).write_text(script)
+            done = _run(_SUBMIT[kind], *flags, str(file))
+    else:
+        done = _run(_SUBMIT[kind], *flags, script=script)
     if done.returncode:
-        raise refusal(kind, "driver's", done.stderr or done.stdout)
+        raise Refusal(kind, whose, done.stderr or done.stdout)
     if not (queued := read_answer(kind, done.stdout)):
         raise InputError(
-            f"{_SUBMIT[kind]} gave no id for the driver's job, but said "
+            f"{_SUBMIT[kind]} gave no id for the {whose} job, but said "
             f"{(done.stdout + done.stderr).strip()!r}. Look for the job in the queue before you "
             "submit again."
         )
@@ -161,6 +185,23 @@ def partition_limit(names: str | None, cluster: str | None) -> int | None:
         if (name in names.split(",") if names else is_default)
     ]
     return min(filter(None, limits), default=None)
+
+
+def _said_by(*words: str) -> str:
+    """All that a command prints, or nothing if this machine lacks it."""
+    done = _run(*words) if shutil.which(words[0]) else None
+    return done.stdout + done.stderr if done else ""
+
+
+def pbs_version() -> int:
+    """The major version of OpenPBS or PBS Professional; 0 for Torque, or if we cannot tell."""
+    found = re.search(r"pbs_version = \D*(\d+)", _said_by("qsub", "--version"))
+    return int(found[1]) if found else 0
+
+
+def lsf_reserves_per_core() -> bool:
+    """Whether this site's LSF multiplies a reservation of memory by the job's cores."""
+    return bool(re.search(r"RESOURCE_RESERVE_PER_(TASK|SLOT) *= *[yY]", _said_by("bparams", "-a")))
 
 
 @contextmanager

@@ -6,40 +6,26 @@ import os
 import re
 import secrets
 import shlex
-import signal
 import sys
 from dataclasses import dataclass, field
 from typing import Any
 
 import dask
 from dask.utils import parse_bytes, parse_timedelta
-from distributed.deploy.spec import ProcessInterface
-from distributed.security import Security
+from distributed import Security
 
 from fcix_dask.errors import InputError, did_you_mean
 from fcix_dask.messages import option
-from fcix_dask.parallel.cluster import queues
+from fcix_dask.parallel.cluster import dialects, queues
+from fcix_dask.parallel.cluster.dashboard import PLAIN_LINK
+from fcix_dask.parallel.cluster.internals import import_dask_jobqueue, job_class_of
 from fcix_dask.parallel.cluster.local import LOOPBACK
 from fcix_dask.parallel.cluster.processes import WORKER_ENVIRONMENT
 from fcix_dask.parallel.cluster.queues import to_seconds, to_text
+from fcix_dask.parallel.cluster.worker_job import worker_job_class
 from fcix_dask.settings import ClusterOptions
 
-# Importing it makes Ctrl-C exit with 0 and no word, as if the run had succeeded.
-_on_interrupt = signal.getsignal(signal.SIGINT)
-import dask_jobqueue  # noqa: E402
-from dask_jobqueue.slurm import slurm_format_bytes_ceil  # noqa: E402
-
-signal.signal(signal.SIGINT, _on_interrupt)
-JobQueueCluster = dask_jobqueue.JobQueueCluster
-
 _OURS = ("job_name", "name", "security", "protocol", "n_workers", "asynchronous", "job_cls", "loop")
-_DIRECTIVES = {
-    # A requeued job would erase its earlier log.
-    "slurm": ["--open-mode=append"],
-    # Grid Engine may ignore the script's first line.
-    "sge": ["-S /bin/bash"],
-}
-_ASKS_FOR_CORES = re.compile(r"\s*(-pe\s|-c\s*\d|--cpus-per-task)")
 _ERROR_LOG = re.compile(r"#(SBATCH|BSUB|PBS) -e ")
 
 
@@ -50,13 +36,13 @@ class BatchJobs:
     options: ClusterOptions
     default_logs: str
     name: str = field(default_factory=lambda: f"fcix-{secrets.token_hex(4)}")
-    refusals: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
+        job, cluster = job_class_of(self.options.kind), import_dask_jobqueue().JobQueueCluster
         known = {
             name
-            for each in (*self._plain_job.__mro__[:2], dask_jobqueue.JobQueueCluster)
-            for name in inspect.signature(each.__init__).parameters  # type: ignore[misc]
+            for each in (*job.__mro__[:2], cluster)
+            for name in inspect.signature(each.__init__).parameters
         }
         for key in self.options.jobqueue:
             if key in _OURS or key in ClusterOptions.model_fields:
@@ -72,10 +58,6 @@ class BatchJobs:
                 f"A queue cannot write logs to {self.logs!r}. Pass {option('log_directory')}."
             )
 
-    @property
-    def _plain_job(self) -> Any:
-        return getattr(dask_jobqueue, f"{self.options.kind.upper()}Cluster").job_cls
-
     def setting(self, key: str, default: Any = None) -> Any:
         """Ours, else what is passed on, else the site's."""
         site = self.options.jobqueue.get("config_name", self.options.kind)
@@ -89,6 +71,10 @@ class BatchJobs:
     def _listed(self, key: str) -> list[str]:
         found = self.setting(key, [])
         return [found] if isinstance(found, str) else list(found)
+
+    @property
+    def passes_environment(self) -> bool:
+        return dialects.passes_environment(self.options.kind, self._listed("job_extra_directives"))
 
     @property
     def clusters(self) -> str | None:
@@ -153,39 +139,7 @@ class BatchJobs:
 
     @property
     def job_class(self) -> Any:
-        batch, plain, kind = self, self._plain_job, self.options.kind
-
-        class Job(plain):  # type: ignore[misc, valid-type]
-            is_refused = False
-
-            def __init__(self, *args: Any, **settings: Any) -> None:
-                super().__init__(*args, **settings)
-                # On LSF alone, logs would take the worker's name and not the job's.
-                self.job_header: str = self.job_header.replace(
-                    f"{batch.logs}/{self.name}-%J", f"{batch.logs}/{self.job_name}-%J"
-                )
-
-            def _job_id_from_submit_output(self, out: str) -> str:
-                if not (queued := queues.read_answer(kind, out)):
-                    raise ValueError(f"it gave no job id, but said {out.strip()!r}")
-                if queued.cluster:
-                    self.cancel_command = shlex.join(queues.cancel_command(kind, queued.cluster))
-                return queued.job
-
-            def job_script(self) -> str:
-                return batch.quoted(super().job_script())
-
-            async def start(self) -> None:
-                # Dask would log a traceback and never try again. JobWatch does that.
-                try:
-                    await super().start()
-                except (RuntimeError, OSError, ValueError) as error:
-                    out, _, err = str(error).rpartition("stdout:")[2].partition("stderr:")
-                    batch.refusals.append(err.strip() or out.strip())
-                    self.is_refused = True
-                    await ProcessInterface.start(self)
-
-        return Job
+        return worker_job_class(self.options.kind, self.logs, self.quoted)
 
     def quoted(self, script: str) -> str:
         """dask-jobqueue writes folders into scripts as they are."""
@@ -214,23 +168,16 @@ class BatchJobs:
             settings["walltime"] = to_text(seconds, kind)
         elif self.options.walltime and "walltime" not in settings:
             settings["walltime"] = self.options.walltime
-        ours = _DIRECTIVES.get(kind, []) + (self._sge_size(settings) if kind == "sge" else [])
-        settings["job_extra_directives"] = [
-            *(each for each in ours if not any(s in each for s in settings["job_directives_skip"])),
-            *settings["job_extra_directives"],
+        given, skipped = settings["job_extra_directives"], settings["job_directives_skip"]
+        size = settings["cores"], parse_bytes(settings["memory"])
+        ours = dialects.own_directives(kind, *size, given, bool(self.setting("resource_spec")))
+        kept = [each for each in ours if not any(word in each for word in skipped)]
+        settings["job_extra_directives"] = [*kept, *given]
+        settings["job_script_prologue"] = [
+            *dialects.exports(kind, given),
+            *settings["job_script_prologue"],
         ]
         return {key: value for key, value in settings.items() if value is not None}
-
-    def _sge_size(self, settings: dict[str, Any]) -> list[str]:
-        """dask-jobqueue asks Grid Engine for nothing. These names are the usual ones."""
-        cores, asked = settings["cores"], []
-        if cores > 1 and not any(map(_ASKS_FOR_CORES.match, settings["job_extra_directives"])):
-            asked.append(f"-pe smp {cores}")
-        if not self.setting("resource_spec"):
-            # For each slot. Not h_vmem, which counts address space that threads never touch.
-            mebibytes = math.ceil(parse_bytes(settings["memory"]) / cores / 2**20)
-            asked.append(f"-l mem_free={mebibytes}M")
-        return asked
 
     def worker_settings(self) -> dict[str, Any]:
         options = self.options
@@ -289,7 +236,8 @@ class BatchJobs:
         """One core and its own memory, whatever the site sets for workers."""
         memory = parse_bytes(self.options.driver_memory)
         if self.options.kind == "slurm":
-            return {"job_cpu": 1, "job_mem": slurm_format_bytes_ceil(memory)}
+            size = f"{memory // 2**30}G" if memory % 2**30 == 0 else f"{math.ceil(memory / 2**20)}M"
+            return {"job_cpu": 1, "job_mem": size}
         if self.options.kind == "lsf":
             return {"ncpus": 1, "mem": memory}
         if self.options.kind == "pbs" and (spec := self.setting("resource_spec")):
@@ -309,7 +257,9 @@ class BatchJobs:
             memory=options.driver_memory,
             queue=options.driver_queue,
             walltime=options.driver_walltime,
-            job_extra_directives=[each for each in extra if not _ASKS_FOR_CORES.match(each)],
+            job_extra_directives=[
+                each for each in extra if not dialects.ASKS_FOR_CORES.match(each)
+            ],
             **self._driver_size(),
         )
         job = self._sample("", settings)
@@ -325,7 +275,9 @@ class BatchJobs:
             "\n".join([job.shebang, *header, "", *settings["job_script_prologue"]])
         )
         command = f"{settings['python']} -m fcix_dask {shlex.join(arguments)}"
-        return f"{opening}cd {shlex.quote(os.getcwd())}\nexec {command}\n"
+        # A proxy such as JupyterHub's cannot reach the loopback of the driver's node.
+        plain_links = f"export DASK_DISTRIBUTED__DASHBOARD__LINK={shlex.quote(PLAIN_LINK)}"
+        return f"{opening}{plain_links}\ncd {shlex.quote(os.getcwd())}\nexec {command}\n"
 
 
 def _lineage(folder: str) -> list[str]:

@@ -18,10 +18,19 @@ _MOST_REPLACED = 10
 
 
 class JobWatch:
+    """Queues a cluster's worker jobs, and keeps up their number."""
+
     def __init__(self, batch: BatchJobs, cluster: Any) -> None:
-        self._batch, self._cluster = batch, cluster
+        self._batch, self._cluster, self.clusters = batch, cluster, batch.clusters
         self._asked, self._has_worked, self._replaced = time.monotonic(), False, 0
         self._pause, self._tries = _FIRST_PAUSE_SECONDS, 0
+        # Equal bounds replace each worker that is lost, and never cancel an idle one.
+        wanted = batch.options.workers or 1
+        self._adaptive = cluster.adapt(minimum_jobs=wanted, maximum_jobs=wanted)
+        log.info(f"Queued the worker jobs as {batch.name}; their logs are in {batch.logs}")
+
+    def stop_replacing(self) -> None:
+        self._adaptive.stop()
 
     def jobs(self) -> dict[str, str]:
         """The name that Dask has for each job."""
@@ -58,15 +67,18 @@ class JobWatch:
             raise self._fault("The worker jobs ended before they connected.", queued)
 
     def _retry_refused(self, has_jobs: bool, overdue: bool) -> None:
-        refused = [name for name, job in list(self._cluster.workers.items()) if job.is_refused]
+        refused = {
+            name: job.refusal for name, job in list(self._cluster.workers.items()) if job.refusal
+        }
         self._tries = self._tries + 1 if refused and not has_jobs else 0
         if not refused:
             return
-        kind, words = self._batch.options.kind, self._batch.refusals[-1]
+        *_, latest = refused.values()
         if self._tries >= _MOST_TRIES or (self._tries and overdue):
-            raise queues.refusal(kind, "workers'", words)
-        log.info(f"{kind.upper()} refused a worker job ({' '.join(words.split())}). Trying again.")
-        self._cluster.sync(self._cluster.scale_down, refused)
+            raise latest
+        kind = self._batch.options.kind.upper()
+        log.info(f"{kind} refused a worker job ({latest.words}). Trying again.")
+        self._cluster.sync(self._cluster.scale_down, list(refused))
 
     def _fault(self, opening: str, queued: list[str]) -> FcixError:
         batch = self._batch

@@ -2,8 +2,10 @@
 
 import asyncio
 import os
+import subprocess
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import dask
 import pytest
@@ -137,24 +139,86 @@ def test_the_log_that_we_name_is_the_one_in_the_script(kind):
     assert kind == "pbs" or f"/{batch.name}-%J.err" in batch.worker_script()
 
 
+def test_a_job_that_is_larger_than_its_partition_is_refused(command):
+    command("sbatch", '[ "$1" = --test-only ] && echo Too large >&2 && exit 1; echo 71')
+    command("squeue", "echo 71 PENDING PartitionConfig")
+    command("scancel")
+    with pytest.raises(InputError, match="refuses the workers' job: Too large"):
+        queues.check_script("slurm", "", "workers'")
+    assert Path("scancel").read_text() == "71\n"
+
+
 def watch_for(seconds, job, monkeypatch):
     clock = SimpleNamespace(now=0)
     monkeypatch.setattr(watch, "time", SimpleNamespace(monotonic=lambda: clock.now))
-    batch = batch_of()
-    batch.refusals.append("Drained")
-    cluster = SimpleNamespace(workers={"0": job}, scale_down=None, sync=lambda *_: None)
-    watching = watch.JobWatch(batch, cluster)
+    cluster = Mock(workers={"0": job})
+    watching = watch.JobWatch(batch_of(), cluster)
     for clock.now in range(seconds):
         watching.check(0, overdue=False)
 
 
 def test_an_hours_wait_asks_the_queue_seldom(command, monkeypatch):
     command("squeue", "echo 71 PENDING Priority")
-    watch_for(3600, SimpleNamespace(job_id="71", is_refused=False), monkeypatch)
+    watch_for(3600, SimpleNamespace(job_id="71", refusal=None), monkeypatch)
     assert 25 < len(Path("squeue").read_text().splitlines()) < 35
 
 
 def test_a_queue_that_keeps_refusing_ends_the_run(command, monkeypatch):
     command("squeue")
+    job = SimpleNamespace(job_id=None, refusal=queues.Refusal("slurm", "workers'", "Drained"))
     with pytest.raises(InputError, match="refuses the workers' job: Drained"):
-        watch_for(60, SimpleNamespace(job_id=None, is_refused=True), monkeypatch)
+        watch_for(60, job, monkeypatch)
+
+
+@pytest.mark.parametrize("use_stdin", [True, False])
+def test_what_bsub_says_of_a_worker_reaches_the_user(command, use_stdin):
+    command(
+        "bsub", 'grep -c BSUB "$@" >lines; echo "Bad queue name. Job not submitted." >&2; false'
+    )
+    batch = batch_of("lsf", jobqueue={"use_stdin": use_stdin})
+
+    async def start():
+        job = batch.job_class("tcp://127.0.0.1:1", name="0", **batch.worker_settings())
+        await job.start()
+        return job
+
+    said = str(asyncio.run(start()).refusal)
+    assert "LSF refuses the workers' job: Bad queue name. Job not submitted. Mend" in said
+    assert int(Path("lines").read_text()) > 3 and (Path("bsub").read_text() == "\n") == use_stdin
+
+
+def test_lsf_reserves_the_memory_as_the_site_counts_it(command):
+    size = {"cores": 8, "memory": "16GiB"}
+    driver, worker = scripts("lsf", **size)
+    assert '-R "rusage[mem=4096MB]"' in driver and '-R "rusage[mem=16384MB]"' in worker
+    command("bparams", "echo '    RESOURCE_RESERVE_PER_TASK = Y'")
+    assert '-R "rusage[mem=2048MB]"' in scripts("lsf", **size)[1]
+    own = {"job_extra_directives": ['-R "rusage[mem=9]"']}
+    assert scripts("lsf", jobqueue=own, **size)[1].count("rusage") == 1
+
+
+@pytest.mark.parametrize(
+    ("version", "is_live"),
+    [("pbs_version = 23.06.06", True), ("pbs_version = PBSPro_13.1", False), ("Version: 6", False)],
+)
+def test_pbs_writes_its_log_at_once_where_it_can(command, version, is_live):
+    command("qsub", f"echo {version}")
+    assert [("#PBS -k oed" in script) for script in scripts("pbs")] == [is_live] * 2
+
+
+@pytest.mark.parametrize("kind", ["pbs", "sge"])
+def test_a_job_without_our_environment_gets_what_is_no_secret(kind, command, here, monkeypatch):
+    monkeypatch.setenv("AWS_PROFILE", "it's mine")
+    command("python", 'echo "$AWS_PROFILE $PATH $AWS_SECRET_ACCESS_KEY"')
+    for script in scripts(kind, jobqueue={"python": "python"}):
+        said = subprocess.check_output(["/bin/bash", "-c", script], env={}, text=True)
+        assert said == f"it's mine {os.environ['PATH']} \n"
+    assert "AWS_PROFILE" not in scripts(kind, jobqueue={"job_extra_directives": ["-V"]})[0]
+
+
+def test_keys_that_a_job_will_lack_are_told_of(command, s3, expected, fcix):
+    command("qsub", "echo 71.server")
+    s3.put("prices.csv", f"{s3.bucket}/prices.csv")
+    file = Path(job_file('kind = "pbs"'))
+    file.write_text(file.read_text().replace("prices.csv", f"{s3.bucket}/prices.csv"))
+    assert "Warning: PBS does not give a job the keys" in fcix("submit", file).err

@@ -5,6 +5,7 @@ import os
 import re
 import signal
 import subprocess
+import time
 from pathlib import Path
 
 import nbclient
@@ -13,6 +14,9 @@ import psutil
 import pytest
 import xarray as xr
 from helpers import ROOT, await_words, close, finish, listening, queue, series, wait_until
+
+from fcix_dask.settings import ClusterOptions
+from fcix_dask.stages.session import Session
 
 pytestmark = [pytest.mark.xdist_group("slurm"), pytest.mark.usefixtures("slurm")]
 ON_SLURM = ["--kind", "slurm", "--host", "127.0.0.1", "--memory", "2GiB", "--workers", 2]
@@ -84,6 +88,15 @@ def test_a_stopped_driver_leaves_no_job(expected, launch, stop):
     said = finish(driver, -9 if stop == signal.SIGKILL else 1)
     assert ("Stopped." in said) == (stop != signal.SIGKILL)
     await_empty_queue()
+
+
+def test_workers_that_are_given_back_leave_the_queue_for_good(here):
+    with Session(ClusterOptions(kind="slurm", host="127.0.0.1", memory="2GiB")) as session:
+        assert session.executor.map_values("add", abs, [-1]) == [1] and queue()
+        session.release_workers()
+        wait_until(lambda: not queue(), step=0.2)
+        time.sleep(2.5)  # Dask would have replaced them by now.
+        assert not queue()
 
 
 def test_workers_that_never_start_are_explained(expected, launch):
