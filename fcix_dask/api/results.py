@@ -287,8 +287,9 @@ class Results(FolderContents, FolderReadings, os.PathLike[str]):
         Returns
         -------
         dict
-            `state` is queued, running, failed, killed, damaged or complete. `stores` has a word
-            for each file, and `faults` describes any damage.
+            `state` is queued, running, failed, killed, damaged or complete. `cause` says what
+            stopped a run, if that was memory, disk or time. `stores` has a word for each file,
+            and `faults` describes any damage.
 
         Examples
         --------

@@ -13,13 +13,14 @@ from rich.console import Console
 
 from fcix_dask._types import Location
 from fcix_dask.cli.tables import plain_console, show_table
-from fcix_dask.errors import counted, some
+from fcix_dask.errors import INTERRUPTED, counted, some
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import AnalysisManifest
 from fcix_dask.folder.sections import Section, sections_of
 from fcix_dask.folder.snapshot import read_folder
 from fcix_dask.messages import one_line, option
 from fcix_dask.report.summary import folder_summary, headlines, index_summary, listed, outdated
+from fcix_dask.stages.driver import CANCELLED
 
 if TYPE_CHECKING:
     from fcix_dask.stages.status import Status
@@ -97,14 +98,25 @@ def _show_sections(console: Console, sections: Iterable[Section]) -> None:
                 show_table(console, table.title, table.frame)
 
 
+def _state_lines(found: "Status") -> list[str]:
+    """The state, and for a run that has stopped, what is left and what to do."""
+    state = found["state"]
+    lines = [f"{state}."]
+    if state not in ("failed", "killed"):
+        return lines
+    if state == "killed" and "running" in found["driver_job"].values():
+        lines[0] += " The driver has gone silent, though the queue lists its job."
+        lines.append("Wait for the queue to notice, or use fcix cancel and submit again.")
+    elif not found["cause"] and found["error"] in (None, INTERRUPTED, CANCELLED):
+        lines[0] += " Run the same command again to resume."
+    if found["index"] and not found["faults"]:
+        lines.append("That is the last run. The results that the folder holds are whole.")
+    return lines
+
+
 def show_status(found: "Status") -> None:
-    advice = (
-        " Run the same command again to resume." if found["state"] in ("failed", "killed") else ""
-    )
-    rows = [("State", f"{found['state']}.{advice}")]
-    if found["state"] == "killed" and "running" in found["driver_job"].values():
-        rows = [("State", "killed. The driver has gone silent, though the queue lists its job.")]
-        rows.append(("", "Wait for the queue to notice, or use fcix cancel and submit again."))
+    rows = listed("State", _state_lines(found))
+    rows += [("Cause", found["cause"])] if found["cause"] else []
     if found["stage"]:
         rows.append(("Stage", f"{found['stage']} ({found['stage_done']:.0%})"))
     rows += listed("Error", (found["error"] or "").splitlines())

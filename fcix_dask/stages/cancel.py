@@ -1,6 +1,7 @@
 """Stop the run that is making a folder. Its staged work stays."""
 
 import signal
+import sys
 import time
 from contextlib import suppress
 
@@ -53,12 +54,18 @@ def _stop_process(folder: Folder, driver: Driver) -> list[str]:
             f"{folder.name} is being written by process {pid} on {host}, which is not a job that "
             "fcix submitted. Cancel it from that machine."
         )
+    stop_signal = record.get("stop_signal", signal.SIGTERM)
+    if sys.platform == "win32" and stop_signal != signal.SIGTERM:
+        raise InputError(
+            f"{folder.name} is being written by a Python session (process {pid}), which Windows "
+            "lets no other process interrupt. Stop it there, with Ctrl-C or the stop button."
+        )
     try:
         process = psutil.Process(pid)
         # Checked once we hold the process, as psutil then guards against a reused pid.
         if not is_alive_here(record):
             return []
-        process.send_signal(record.get("stop_signal", signal.SIGTERM))
+        process.send_signal(stop_signal)
     except psutil.NoSuchProcess:
         return []
     except psutil.AccessDenied:

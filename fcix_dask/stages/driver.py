@@ -10,12 +10,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from fcix_dask.errors import failure_text
 from fcix_dask.folder.location import Folder
-from fcix_dask.messages import for_command
 from fcix_dask.parallel.cluster import queues
 
 AskQueue = Callable[[str | None, tuple[str, ...], str | None], dict[str, str]]
 CANCELLED = "The job was cancelled before it began its work."
+NEVER_BEGAN = "The job ended before it began its work. If it started, its log says why."
 _JOB_IDS = {"slurm": "SLURM_JOB_ID", "pbs": "PBS_JOBID", "lsf": "LSB_JOBID", "sge": "JOB_ID"}
 
 
@@ -65,8 +66,7 @@ def driver_of(folder: Folder, ask: AskQueue = job_states) -> Driver:
         )
     if noted == "begun":
         return Driver("killed", {}, note, job)
-    error = "The job ended before it began its work. If it started, its log says why."
-    return Driver("failed", {"error": error}, note, job)
+    return Driver("failed", {"error": NEVER_BEGAN}, note, job)
 
 
 @contextlib.contextmanager
@@ -92,10 +92,7 @@ def driving(folder: Folder) -> Iterator[None]:
     try:
         yield
     except BaseException as error:
-        tell(
-            state="failed",
-            error=for_command(error) if isinstance(error, Exception) else "interrupted",
-        )
+        tell(state="failed", error=failure_text(error))
         raise
     tell(state="finished")
 

@@ -12,6 +12,7 @@ from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import UpdateEntry
 from fcix_dask.folder.snapshot import Snapshot, read_folder
 from fcix_dask.stages.driver import AskQueue, Driver, driver_of, job_states
+from fcix_dask.stages.stop_causes import stop_cause
 from fcix_dask.stamps import day_text
 from fcix_dask.store.files import exists
 from fcix_dask.store.schema import INDEX, TENSOR
@@ -34,6 +35,7 @@ class Status(TypedDict):
     stage: str | None
     stage_done: float | None
     error: str | None
+    cause: str | None  # of a stop for memory, disk or time, with the setting to change
     driver_job: dict[str, str]
     log: str | None
     workers: int
@@ -60,6 +62,7 @@ def status(location: str, verify: bool = False, ask: AskQueue = job_states) -> S
         "stage": driver.record.get("stage"),
         "stage_done": driver.record.get("done"),
         "error": driver.record.get("error"),
+        "cause": stop_cause(folder, driver),
         "driver_job": driver.job,
         "log": driver.note.get("log"),
         "workers": live.get("workers", 0),

@@ -17,7 +17,9 @@ from typing import Any
 import psutil
 
 from fcix_dask.errors import FcixError, InputError, StorageError, log
+from fcix_dask.parallel.memory import usable_memory
 from fcix_dask.store.files import (
+    is_local,
     is_s3,
     locate,
     make_folder,
@@ -116,6 +118,24 @@ def _replace_on_s3(url: str, data: bytes, etag: str) -> None:
         fs.pipe_file(path, data)
 
 
+def _replace_file(url: str, data: bytes) -> None:
+    """Replace a lock. On a full disk it is written in place, which takes no new block."""
+    try:
+        write_whole(url, data)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT) or not is_local(url):
+            raise
+        with open(locate(url)[1], "r+b") as file:
+            file.write(data)
+            file.truncate()
+
+
+def _vital_signs() -> dict[str, float]:
+    """The time, and the memory by which `fcix status` can tell what killed the writer."""
+    used = psutil.Process().memory_info().rss
+    return {"beat": time.time(), "memory_used": used, "memory_left": usable_memory()}
+
+
 class Lock:
     def __init__(self, folder: str, name: str) -> None:
         self._folder, self._name = folder, name
@@ -182,11 +202,11 @@ class Lock:
             fs, path = locate(self._url)
             etag = fs.info(path).get("ETag") if is_s3(self._url) else None
             if self._is_ours():
-                data = json.dumps(self.record | {"beat": time.time()}).encode()
+                data = json.dumps(self.record | _vital_signs()).encode()
                 if etag:
                     _replace_on_s3(self._url, data, etag)
                 else:
-                    write_whole(self._url, data)
+                    _replace_file(self._url, data)
 
     def _bears_our_token(self) -> bool:
         return bool(_record(self._folder, self._number).get("token") == self.record["token"])

@@ -163,6 +163,9 @@ def test_a_full_disk_leaves_earlier_results_whole(expected, fcix):
             Path("disk/filler").write_bytes(bytes((disk.f_bavail - spare_blocks) * disk.f_bsize))
             assert "No space left on device" in fcix(*command, "--lag", 2, code=1).err
             assert snapshot("disk/out") == before
+            # With no block to spare there is no lock, and so no run to tell of.
+            cause = open_results("disk/out").status()["cause"]
+            assert not spare_blocks or cause.startswith("A disk was full. Free some space")
             subprocess.run(["rm", "-rf", "disk/out/.fcix"], check=True)
         Path("disk/filler").unlink()
         fcix(*command, "--lag", 2)

@@ -2,9 +2,11 @@
 
 import json
 import re
+import signal
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -15,7 +17,7 @@ from fcix_dask.folder.location import Folder
 from fcix_dask.parallel.cluster import queues
 from fcix_dask.parallel.timeline import Sweep, Timeline
 from fcix_dask.settings import ClusterOptions
-from fcix_dask.stages import status
+from fcix_dask.stages import cancel, status
 from fcix_dask.stages.session import Session
 from fcix_dask.store import lock
 
@@ -92,7 +94,7 @@ def test_watching_ends_with_the_run_and_spares_the_queue(expected, fcix, monkeyp
     assert json.loads(fcix("status", "out", "--watch", "--json").out)["state"] == "complete"
 
 
-def test_cancel_signals_only_the_writer(here, fcix):
+def test_cancel_signals_only_the_writer(here, fcix, monkeypatch):
     Path("out/.fcix").mkdir(parents=True)
     with psutil.Popen(["sleep", "60"]) as other:
         try:
@@ -102,6 +104,11 @@ def test_cancel_signals_only_the_writer(here, fcix):
             assert "Nothing is running" in fcix("cancel", "out").out
             file.write_text(json.dumps(record | {"host": "far", "beat": time.time()}))
             assert "on far" in fcix("cancel", "out", code=2).err
+            assert other.poll() is None
+            alive = {"machine": lock._machine(), "born": other.create_time()}
+            file.write_text(json.dumps(record | alive | {"stop_signal": signal.SIGINT}))
+            monkeypatch.setattr(cancel, "sys", SimpleNamespace(platform="win32"))
+            assert "Stop it there, with Ctrl-C" in fcix("cancel", "out", code=2).err
             assert other.poll() is None
         finally:
             other.kill()
@@ -129,8 +136,9 @@ def test_a_run_is_watched_in_a_browser_and_cancelled(expected, launch, fcix, bro
     said = finish(driver, 1)
     assert "was lost" in said and "replaces one" in said
     assert list(Path(out).glob(".fcix/work-*/*.npz"))
-    page.wait_for_selector("#ended")
-    assert fetched == {link}
+    assert page.inner_text("#ending").startswith("Cancelled after ")
+    assert "time left" not in page.inner_text("body") and page.is_hidden("#lost")
+    assert fetched == {link, f"{link}?next"}
 
 
 @pytest.mark.xdist_group("slurm")
