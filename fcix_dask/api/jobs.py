@@ -1,12 +1,17 @@
 """Run a job file here, or queue it."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from fcix_dask._types import Location
-from fcix_dask.api.arguments import as_location
+from fcix_dask.analysis._checks import flag
+from fcix_dask.api.arguments import as_location, split_prices
 from fcix_dask.api.context import session_for
 from fcix_dask.api.results import Results
+from fcix_dask.errors import InputError, wrong_type
 from fcix_dask.job import Job, load_job
+from fcix_dask.messages import option
+from fcix_dask.settings import UpdateOptions, refuse_unless_default, validated
 from fcix_dask.stages.submit import Submission, submit_job
 
 if TYPE_CHECKING:
@@ -47,7 +52,14 @@ def run_loaded(job: Job, client: "Client | None" = None) -> Results:
     return Results(str(job.index.output), client=client)
 
 
-def submit(job: Location, *, dry_run: bool = False) -> Submission:
+def submit(
+    job: Location,
+    *,
+    update: bool | Location | Iterable[Location] = False,
+    analyze: bool = False,
+    dry_run: bool = False,
+    **options: object,
+) -> Submission:
     """Queue a job file on SLURM, PBS, LSF or SGE, driver and all, and return at once.
 
     Follow it with ``open_results(submission.folder).status()``.
@@ -57,8 +69,16 @@ def submit(job: Location, *, dry_run: bool = False) -> Submission:
     job : str or path
         A TOML file whose [cluster] table names the kind of queue. It is read again when the job
         starts.
+    update : str, path, a list of paths, or True, optional
+        Queue only an update of the job's folder, with these files of new prices. True gives it
+        none, as for a store that has grown.
+    analyze : bool, default False
+        Queue only the analyses of the job's folder, as its [analysis] table describes them.
     dry_run : bool, default False
         Make the scripts, and queue nothing.
+    options
+        With `update`, keywords of `Results.update`, such as ``weights`` or ``force``. A table
+        must be given as a file.
 
     Returns
     -------
@@ -78,4 +98,16 @@ def submit(job: Location, *, dry_run: bool = False) -> Submission:
     >>> "#SBATCH" in submit("job.toml", dry_run=True).scripts["driver"]
     True
     """
-    return submit_job(as_location(job, "job"), dry_run)
+    file, given = as_location(job, "job"), validated(UpdateOptions, options)
+    if update is False or update is None:
+        refuse_unless_default(given, options, f"This is no {option('update')}")
+        return submit_job(file, dry_run, analyze=flag(analyze, "analyze"))
+    if analyze:
+        raise InputError(
+            f"{option('update')} and {option('analyze')} each queue one stage. Submit the "
+            "analysis when the update has ended."
+        )
+    inputs, table = ([], None) if update is True else split_prices(update)
+    if table is not None:
+        raise wrong_type(update, "update", "a path or a list of paths, which a queued job can read")
+    return submit_job(file, dry_run, given.model_copy(update={"inputs": inputs}))

@@ -4,8 +4,6 @@ import json
 import shlex
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -13,6 +11,7 @@ import click
 import fcix_dask
 from fcix_dask._version import __version__
 from fcix_dask.cli.flags import Command, flags_of, from_flags, typed_flags
+from fcix_dask.cli.setup import cluster_of, for_study, given_options, session_on
 from fcix_dask.cli.terminal import Terminal, reporting
 from fcix_dask.errors import FcixError, InputError, without_secrets
 from fcix_dask.job import TABLES, Job, load_job
@@ -27,7 +26,6 @@ from fcix_dask.settings import (
 )
 
 if TYPE_CHECKING:
-    from fcix_dask.stages.session import Session
     from fcix_dask.updating.change import Change
 
 _FOLDER = click.argument("folder", metavar="DIR")
@@ -52,39 +50,11 @@ def fcix() -> None:
     """The Financial Chaos Index, from files of prices. To see it work: fcix demo"""
 
 
-@contextmanager
-def _session(terminal: Terminal, cluster: ClusterOptions | None = None) -> Iterator["Session"]:
-    """The calls inside run on the cluster that the flags describe."""
-    options = cluster or from_flags(ClusterOptions)
-    from fcix_dask.api.context import using
-    from fcix_dask.parallel.cluster.processes import allocate_as_a_worker
-    from fcix_dask.stages.session import Session
-
-    if options.kind == "local" and not (options.workers or options.scheduler):
-        allocate_as_a_worker()  # The workers are threads of this process.
-    with using(Session(options, terminal.progress)) as session:
-        yield session
-
-
-def _for_study(cluster: ClusterOptions, has_vix: bool) -> ClusterOptions:
-    """The cluster for a study. Its draws are mostly Python, which threads cannot run together."""
-    from fcix_dask.parallel.cluster import processes
-
-    if cluster.scheduler or cluster.kind != "local":
-        return cluster
-    is_unsized = not (cluster.workers or cluster.cores or cluster.memory)
-    if is_unsized and has_vix and (workers := processes.affordable_workers()) > 1:
-        cluster = cluster.model_copy(update={"workers": workers})
-    if cluster.workers:
-        processes.preload(["fcix_dask.study.catalogue"])
-    return cluster
-
-
 def _run(job: Job, terminal: Terminal) -> "fcix_dask.Results":
-    cluster = _for_study(job.cluster, bool(job.analysis.vix))
+    cluster = for_study(job.cluster, bool(job.analysis.vix))
     from fcix_dask.api.jobs import run_loaded
 
-    with _session(terminal, cluster):
+    with session_on(terminal, cluster):
         return run_loaded(job)
 
 
@@ -118,7 +88,7 @@ def index(**_: Any) -> None:
     INPUT is files, folders, globs or URLs of prices or returns, or one Zarr store. Writes
     tensor.zarr, index.zarr, fcix.csv and audit.csv to DIR.
     """
-    with reporting() as terminal, _session(terminal):
+    with reporting() as terminal, session_on(terminal):
         from fcix_dask.cli.summaries import show_index
 
         flags: dict[str, Any] = {"output": None} | typed_flags(IndexOptions)
@@ -128,27 +98,27 @@ def index(**_: Any) -> None:
 
 @fcix.command(context_settings={"allow_extra_args": True})
 @_FOLDER
+@click.option("--job", metavar="FILE.toml", help="Take [analysis] and [cluster] from a job file.")
 @_TABLES
 @flags_of(AnalysisOptions, ClusterOptions)
-def analyze(folder: str, tables: bool, **_: Any) -> None:
+def analyze(folder: str, job: str | None, tables: bool, **_: Any) -> None:
     """Run the paper's analyses on the index in DIR.
 
     Regimes, long memory, the lag study and rival measures; with --vix also leads, responses to
     shocks, the FCVAR and information flow. Prints the main findings, and stores all in
     analysis.zarr. A stored section is kept until what it depends on changes.
     """
-    flags, context = typed_flags(AnalysisOptions), click.get_current_context()
-    if context.args and "only" not in flags:
+    context = click.get_current_context()
+    if context.args and "only" not in typed_flags(AnalysisOptions):
         context.fail(f"Got unexpected extra argument ({one_line(context.args[0])})")
-    only = [*flags.pop("only", ()), *context.args]  # --only takes several names at once too.
-    with (
-        reporting() as terminal,
-        _session(terminal, _for_study(from_flags(ClusterOptions), "vix" in flags)),
-    ):
-        from fcix_dask.cli.summaries import show_analysis
+    with reporting() as terminal:
+        flags = given_options(job, "analysis")
+        only = [*flags.pop("only", ()), *context.args]  # --only takes several names at once too.
+        with session_on(terminal, for_study(cluster_of(job), "vix" in flags)):
+            from fcix_dask.cli.summaries import show_analysis
 
-        tree = fcix_dask.Results(folder).analyze(**flags, only=only)
-        show_analysis(tree, without_secrets(folder), tables, only)
+            tree = fcix_dask.Results(folder).analyze(**flags, only=only)
+            show_analysis(tree, without_secrets(folder), tables, only)
 
 
 @fcix.command()
@@ -181,9 +151,10 @@ def export(folder: str, output: str, **flags: Any) -> None:
 @fcix.command()
 @_FOLDER
 @click.argument("inputs", nargs=-1, metavar="[INPUT]...")
+@click.option("--job", metavar="FILE.toml", help="Take [cluster] from a job file.")
 @_JSON
 @flags_of(UpdateOptions, ClusterOptions)
-def update(folder: str, as_json: bool, **_: Any) -> None:
+def update(folder: str, job: str | None, as_json: bool, **_: Any) -> None:
     """Add new dates and assets to the results in DIR.
 
     A file of adjusted prices should include the last stored date, as its returns are taken from
@@ -191,7 +162,7 @@ def update(folder: str, as_json: bool, **_: Any) -> None:
     --weights and --rename need no INPUT. Nor does a folder that was made from a Zarr store: it
     takes the dates that the store has gained.
     """
-    with reporting(quiet_in_logs=as_json) as terminal, _session(terminal):
+    with reporting(quiet_in_logs=as_json) as terminal, session_on(terminal, cluster_of(job)):
         flags = typed_flags(UpdateOptions)
         _tell(fcix_dask.Results(folder).update(flags.pop("inputs", None), **flags), folder, as_json)
 
@@ -206,7 +177,7 @@ def undo(folder: str, after: str | None, as_json: bool, **_: Any) -> None:
 
     Run it again for the one before. fcix status lists them.
     """
-    with reporting() as terminal, _session(terminal):
+    with reporting() as terminal, session_on(terminal):
         _tell(fcix_dask.Results(folder).undo(after=after), folder, as_json)
 
 
@@ -272,13 +243,20 @@ def explain(folder: str, date: str, to: str | None, top: int, as_json: bool) -> 
 
 @fcix.command()
 @click.argument("file", metavar="FILE.toml")
+@click.argument("inputs", nargs=-1, metavar="[--update [INPUT]...]")
+@click.option("--update", is_flag=True, help="Queue only an update of its folder, with INPUT.")
+@click.option("--analyze", is_flag=True, help="Queue only the analyses of its folder.")
 @click.option("--dry-run", is_flag=True, help="Print the scripts, and queue nothing.")
-def submit(file: str, dry_run: bool) -> None:
-    """Queue a job file, driver and all."""
+@flags_of(UpdateOptions, heading="With --update, as for fcix update", without=["dry_run"])
+def submit(file: str, update: bool, analyze: bool, dry_run: bool, **_: Any) -> None:
+    """Queue a job file, or just its update or analyses."""
     with reporting():
         from fcix_dask.stages.submit import OWNERS
 
-        sent = fcix_dask.submit(file, dry_run=dry_run)
+        flags: dict[str, Any] = typed_flags(UpdateOptions) | {"dry_run": dry_run}
+        if (inputs := flags.pop("inputs", ())) and not update:
+            raise InputError(f"Give one job file. To add {inputs[0]} to its folder, pass --update.")
+        sent = fcix_dask.submit(file, update=inputs or update, analyze=analyze, **flags)
     if dry_run:
         for who, script in sent.scripts.items():
             click.echo(f"# ---- The {OWNERS[who]} script ----\n{script}")
@@ -336,7 +314,7 @@ def cancel(folder: str) -> None:
 @flags_of(SimulateOptions, ClusterOptions)
 def simulate(**_: Any) -> None:
     """Write a market with planted crises, as input."""
-    with reporting() as terminal, _session(terminal) as session:
+    with reporting() as terminal, session_on(terminal) as session:
         options = from_flags(SimulateOptions)
         from fcix_dask.stages.simulate import run_simulation
 

@@ -1,6 +1,6 @@
 """Flags, made from the declarations in `settings`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, Literal, get_args, get_origin
 
 import click
@@ -89,14 +89,20 @@ def _flag(name: str, field: FieldInfo, section: str) -> Callable[[Any], Any]:
     )
 
 
-def flags_of(*models: type[Options]) -> Callable[[Any], Any]:
-    """Values reach the models as text, so flags and job files get the same checks and messages."""
+def flags_of(
+    *models: type[Options], heading: str | None = None, without: Collection[str] = ()
+) -> Callable[[Any], Any]:
+    """A decorator that adds the models' flags, under their usual headings or under one.
+
+    Values reach the models as text, so flags and job files get the same checks and messages.
+    """
 
     def decorate(command: Any) -> Any:
         fields = [(name, model) for model in models for name in model.model_fields]
         for name, model in sorted(fields, key=lambda each: each[0] != "output")[::-1]:
-            if name != "inputs" and not name.startswith("driver_"):
-                command = _flag(name, model.model_fields[name], _section(name, model))(command)
+            if name not in ("inputs", *without) and not name.startswith("driver_"):
+                section = heading or _section(name, model)
+                command = _flag(name, model.model_fields[name], section)(command)
         return command
 
     return decorate

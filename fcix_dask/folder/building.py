@@ -38,7 +38,7 @@ from fcix_dask.inputs.side_tables.asset_tables import (
 from fcix_dask.inputs.side_tables.weights_input import WeightsInput, open_weights
 from fcix_dask.inputs.stores.input_store import is_store
 from fcix_dask.inputs.table_like import TableLike
-from fcix_dask.messages import option
+from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor, Place
 from fcix_dask.returns.audit import summarise
 from fcix_dask.returns.suspect_wording import suspects_warning
@@ -111,6 +111,28 @@ def plan_build(
     return BuildPlan(options, folder, prices, tables, weights, diagnostics)
 
 
+class OtherResults(InputError):
+    """A folder holds results that a build would replace. `cause` says so, without a remedy."""
+
+    def __init__(self, folder: Folder, source: str, n_updates: int = 0) -> None:
+        name = folder.name
+        if n_updates:
+            updates = counted(n_updates, "update")
+            self.cause = f"{name} has had {updates}, which making it again would lose"
+            remedy = f"Go on with {command('update', name)} or {command('analyze', name)}"
+        else:
+            self.cause = f"{name} holds results from {source}"
+            remedy = f"Pass {option('overwrite', True)} to replace them"
+        super().__init__(f"{self.cause}. {remedy}, or choose another {option('output')}.")
+
+
+def check_settings_match(plan: BuildPlan, snapshot: Snapshot) -> None:
+    """Raise if the folder has updates or other settings. The prices are not read for this."""
+    made = snapshot.provenance
+    if plan.fingerprint_with(made.input_fingerprint) != made.fingerprint:
+        raise OtherResults(plan.folder, "other settings", len(made.updates))
+
+
 def is_built(plan: BuildPlan, snapshot: Snapshot) -> bool:
     """Whether the folder holds these very results. Raises if it holds others that must stay."""
     folder, view = plan.folder, snapshot.view
@@ -118,17 +140,13 @@ def is_built(plan: BuildPlan, snapshot: Snapshot) -> bool:
     folder.check_ours(TENSOR, INDEX, *([] if has_index else [SERIES, AUDIT]))
     if plan.options.overwrite or not (has_index or view.store(TENSOR).is_ours):
         return False
-    made = snapshot.provenance if has_index else None
-    if made is None or made.fingerprint != plan.fingerprint:
-        found = made and _same_store(plan, snapshot)
-        if made is None or not found:
-            is_same_input = made and made.input_fingerprint == plan.prices.fingerprint
-            raise InputError(
-                f"{folder.name} holds results from "
-                f"{'other settings' if is_same_input else 'other input'}. Pass "
-                f"{option('overwrite', True)} to replace them and any updates, or choose another "
-                f"{option('output')}."
-            )
+    if not has_index:
+        raise OtherResults(folder, "other input")
+    check_settings_match(plan, snapshot)
+    made = snapshot.provenance
+    if made.fingerprint != plan.fingerprint:
+        if not (found := _same_store(plan, snapshot)):
+            raise OtherResults(folder, "other input")
         if snapshot.gains_from(found, plan.options.end):
             return False
     has_moved = made.input_store and [made.input_store.url] != plan.prices.locations
@@ -137,10 +155,8 @@ def is_built(plan: BuildPlan, snapshot: Snapshot) -> bool:
 
 
 def _same_store(plan: BuildPlan, snapshot: Snapshot) -> FoundStore | None:
-    """The plan's store, if with these settings it is the folder's, grown or copied since."""
-    made = snapshot.provenance
-    is_of_stores = made.input_store and isinstance(plan.prices, StoreInput)
-    if is_of_stores and plan.fingerprint_with(made.input_fingerprint) == made.fingerprint:
+    """The plan's store, if it is the folder's, grown or copied since."""
+    if snapshot.provenance.input_store and isinstance(plan.prices, StoreInput):
         with suppress(InputError):
             return snapshot.store_at(plan.prices.locations[0])
     return None

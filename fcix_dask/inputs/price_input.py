@@ -33,6 +33,8 @@ class PriceInput(ABC):
 
     locations: list[str]
     places: Sequence[Readable] = ()
+    # Whether its fingerprint is work for a cluster.
+    is_large = False
 
     @property
     @abstractmethod
@@ -78,6 +80,7 @@ class FileInput(PriceInput):
         ]
         self.locations = [without_secrets(absolute(each)) for each in locations]
         self.places = readable([each.url for each in self._files])
+        self.is_large = sum(map(bytes_to_digest, self._files)) > limits.DRIVER_DIGESTS_BYTES
         self._diagnostics, self._precedent = diagnostics, precedent
         self._fingerprint: str | None = None
 
@@ -87,8 +90,7 @@ class FileInput(PriceInput):
 
     def take_fingerprint(self, get_executor: Callable[[], Executor]) -> str:
         if self._fingerprint is None:
-            is_large = sum(map(bytes_to_digest, self._files)) > limits.DRIVER_DIGESTS_BYTES
-            run = (get_executor() if is_large else ThreadExecutor()).map_values
+            run = (get_executor() if self.is_large else ThreadExecutor()).map_values
             batches = run("fingerprint-files", _digests, in_batches(self._files, bytes_to_digest))
             self._fingerprint = schema.fingerprint([each for own in batches for each in own])
         return self._fingerprint

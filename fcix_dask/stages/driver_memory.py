@@ -16,6 +16,8 @@ from fcix_dask.errors import (
     size_text,
     warn_caller,
 )
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.snapshot import Snapshot, read_folder
 from fcix_dask.inputs.locations import find_sources
 from fcix_dask.inputs.reader.estimate import estimate_dates
 from fcix_dask.inputs.side_tables.asset_tables import load_tables
@@ -48,15 +50,29 @@ def _count_dates(options: IndexOptions) -> _Dates | None:
     return _Dates(len(times), True)
 
 
-def with_driver_memory(job: Job) -> ClusterOptions:
-    """The job's cluster. A driver whose memory was not chosen gets more if it needs that."""
-    cluster = job.cluster
+def _size_of_input(options: IndexOptions) -> tuple[_Dates | None, int]:
+    """The dates, if they can be counted, and the number of groups."""
     try:
         with warnings.catch_warnings(action="ignore", category=FcixWarning):
-            dates = _count_dates(job.index)
-            n_groups = load_tables(job.index, {}, Diagnostics()).n_groups
+            return _count_dates(options), load_tables(options, {}, Diagnostics()).n_groups
     except FcixError:  # The job has more to go by than a sample, and tells of a real fault.
-        dates = None
+        return None, 0
+
+
+def _size_of_results(snapshot: Snapshot) -> tuple[_Dates | None, int]:
+    n_groups = snapshot.manifest.tables.n_groups
+    return _Dates(snapshot.n_dates, True), n_groups
+
+
+def with_driver_memory(job: Job, results: Folder | None) -> ClusterOptions:
+    """The job's cluster. A driver whose memory was not chosen gets more if it needs that.
+
+    It is sized by the `results` that it starts from, if any, and otherwise by the job's input.
+    """
+    cluster = job.cluster
+    dates, n_groups = (
+        read_folder(results, _size_of_results) if results else _size_of_input(job.index)
+    )
     if dates is None:
         log.info(f"The driver asks for {cluster.driver_memory}. Its need could not be estimated.")
         return cluster

@@ -3,16 +3,17 @@
 import os
 from dataclasses import dataclass, field, replace
 
-from fcix_dask.errors import InputError, without_secrets
+from fcix_dask.errors import InputError
 from fcix_dask.folder.location import Folder
-from fcix_dask.inputs.locations import file_and_column, find_sources
 from fcix_dask.inputs.side_tables.asset_tables import side_files
-from fcix_dask.inputs.stores.input_store import is_store
 from fcix_dask.job import Job, load_job
-from fcix_dask.messages import command, either
+from fcix_dask.messages import either
 from fcix_dask.parallel.cluster import queues
+from fcix_dask.settings import UpdateOptions, not_default
+from fcix_dask.stages import submit_checks
 from fcix_dask.stages.driver_memory import with_driver_memory
-from fcix_dask.store.files import exists
+from fcix_dask.study.plan import check_section_names
+from fcix_dask.updating.request import check_request
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,10 @@ class Submission:
 OWNERS = {"driver": "driver's", "workers": "workers'"}
 
 
-def submit_job(file: str, dry_run: bool) -> Submission:
+def submit_job(
+    file: str, dry_run: bool, update: UpdateOptions | None = None, analyze: bool = False
+) -> Submission:
+    """Queue the whole job, or with its cluster only an `update` of its folder, or its analysis."""
     job = load_job(file)
     kind, folder = job.cluster.kind, Folder(str(job.index.output))
     if kind == "local":
@@ -51,13 +55,18 @@ def submit_job(file: str, dry_run: bool) -> Submission:
         )
     from fcix_dask.parallel.cluster.scripts import BatchJobs
 
-    batch = BatchJobs(with_driver_memory(job), folder.logs)
-    arguments, seconds = ["run", "--job", os.path.abspath(file)], batch.driver_seconds()
+    is_whole = not (update or analyze)
+    batch = BatchJobs(with_driver_memory(job, None if is_whole else folder), folder.logs)
+    arguments, seconds = _command(file, folder, update, analyze), batch.driver_seconds()
     driver = batch.driver_script(arguments, seconds)
     planned = Submission(kind, folder.name, {"driver": driver, "workers": batch.worker_script()})
     if dry_run:
         return planned
-    _check_before_the_wait(job, folder, planned)
+    submit_checks.check_folder_is_free(folder)
+    _check_work(file, job, folder, update, analyze)
+    if not batch.passes_environment:
+        submit_checks.warn_of_keys_left_behind(job)
+    queues.check_script(kind, planned.scripts["workers"], OWNERS["workers"])
     os.makedirs(batch.logs, exist_ok=True)
     try:
         number, cluster = queues.submit(kind, driver)
@@ -67,32 +76,42 @@ def submit_job(file: str, dry_run: bool) -> Submission:
         # The time that we added may be more than the site allows.
         planned.scripts["driver"] = batch.driver_script(arguments, batch.worker_seconds)
         number, cluster = queues.submit(kind, planned.scripts["driver"])
-    log = batch.driver_log(number)
-    folder.note_submission(job=number, kind=kind, log=log, cluster=cluster or "")
+    log, memory = batch.driver_log(number), batch.options.driver_memory
+    folder.note_submission(job=number, kind=kind, log=log, cluster=cluster or "", memory=memory)
     return replace(planned, job=number, log=log)
 
 
-def _check_before_the_wait(job: Job, folder: Folder, planned: Submission) -> None:
-    with_columns = (*side_files(job.index).values(), *job.analysis.compare.values())
-    files = (
-        *job.index.inputs,
-        job.analysis.vix,
-        *(file_and_column(each)[0] for each in with_columns),
-        job.report.events,
-    )
-    for each in filter(None, files):
-        if not is_store(each):
-            find_sources([each])
-        elif not exists(each):
-            raise InputError(f"{without_secrets(each)} does not exist. Check the name.")
-    queues.check_script(planned.kind, planned.scripts["workers"], OWNERS["workers"])
-    earlier = folder.submission()
-    is_queued = (
-        earlier
-        and earlier["kind"] == "slurm"
-        and queues.slurm_jobs(f"--jobs={earlier['job']}", cluster=earlier.get("cluster"))
-    )
-    if is_queued or (folder.activity() or {}).get("state") == "running":
-        raise InputError(
-            f"Another job is already making {folder.name}. See: {command('status', folder.name)}"
-        )
+def _command(file: str, folder: Folder, update: UpdateOptions | None, analyze: bool) -> list[str]:
+    """The words after `fcix` in the driver's script, which runs in our working directory."""
+    from_file = ["--job", os.path.abspath(file)]
+    if update:
+        inputs = [f"./{each}" if each.startswith("-") else each for each in update.inputs]
+        return ["update", folder.url, *inputs, *_as_flags(update), *from_file]
+    return ["analyze", folder.url, *from_file] if analyze else ["run", *from_file]
+
+
+def _as_flags(options: UpdateOptions) -> list[str]:
+    """The words that set these options on a command line, less the inputs and the defaults."""
+    words = []
+    for name in not_default(options, [name for name, _ in options if name != "inputs"]):
+        flag, value = f"--{name.replace('_', '-')}", getattr(options, name)
+        if isinstance(value, dict):
+            value = [f"{key}={each}" for key, each in value.items()]
+        values = value if isinstance(value, list) else [value]
+        words += [flag] if value is True else [f"{flag}={each}" for each in values]
+    return words
+
+
+def _check_work(
+    file: str, job: Job, folder: Folder, update: UpdateOptions | None, analyze: bool
+) -> None:
+    if update:
+        check_request(folder, update, bool(update.inputs), {})
+        submit_checks.check_files(update.inputs, side_files(update).values())
+        return
+    check_section_names(job.analysis.only)
+    submit_checks.check_files([job.analysis.vix], job.analysis.compare.values())
+    if not analyze:
+        files = [*job.index.inputs, job.report.events]
+        submit_checks.check_files(files, side_files(job.index).values())
+        submit_checks.check_keeps_results(file, job, folder)

@@ -1,12 +1,14 @@
 """On a real SLURM, of a login host and three nodes."""
 
 import json
+import re
 import subprocess
 from pathlib import Path
 
 import pytest
-from helpers import FCIX, await_words, close, finish, queue, series, wait_until
+from helpers import FCIX, await_words, close, finish, market, queue, series, wait_until
 
+from fcix_dask import open_results
 from fcix_dask.folder.location import Folder
 from fcix_dask.parallel.cluster import queues
 
@@ -100,6 +102,46 @@ def test_a_driver_that_is_requeued_and_then_cancelled(nodes, expected, fcix):
     slurm("scancel", "--full", "--signal=KILL", driver)
     await_empty_queue()
     assert json.loads(fcix("status", "out", "--json").out)["state"] in ("failed", "killed")
+
+
+def test_a_job_waits_while_all_nodes_are_drained(nodes, expected, fcix):
+    slurm("scontrol", "update", "NodeName=node[1-3]", "State=DRAIN", "Reason=maintenance")
+    try:
+        assert "has no node for it now" in fcix("submit", job_file()).err
+        assert queue() == {Folder("out").submission()["job"]: "PENDING"}
+        assert "Cancelled job" in fcix("cancel", "out").out
+        assert "refuses the workers' job" in fcix("submit", job_file(memory="1TB"), code=2).err
+        assert not queue()
+    finally:
+        slurm("scontrol", "update", "NodeName=node[1-3]", "State=RESUME")
+
+
+def test_a_driver_that_is_killed_for_its_memory_is_explained(nodes, expected, fcix):
+    submit(fcix, queue="stuck", driver_queue="compute", driver_memory="150MiB")
+    await_empty_queue()
+    said = " ".join(fcix("status", "out").out.split())
+    assert "killed the driver for using too much memory. Raise driver_memory above 150MiB" in said
+    assert "same command" not in said
+
+
+def test_an_update_and_an_analysis_go_through_the_queue(nodes, expected, fcix):
+    prices = market(400, 12, ragged=True)
+    prices[:390].to_csv("prices.csv")
+    prices[389:].to_csv("new.csv")
+    fcix("index", "prices.csv", "-o", "out")
+    file = Path(job_file(workers=1))
+    file.write_text(file.read_text() + '\n[analysis]\nonly = ["regimes", "criteria"]\nbreaks = 1')
+    for words in (["--update", "new.csv", "--point-in-time"], ["--analyze"]):
+        fcix("submit", file, *words)
+        wait_until(lambda: not queue(), 200, step=0.5)
+        found = open_results("out").status()
+        log = Path(found["log"]).read_text()
+        assert found["state"] == "complete", log
+        assert re.search(r"-J \w+@login \w+@node", log) and "Queued the worker jobs" in log
+    close(series("out"), expected, 1e-10)
+    results = open_results("out")
+    assert "fcix_point_in_time" in results.index
+    assert results.analysis.attrs["settings"]["breaks"] == 1
 
 
 def test_a_bad_partition_fails_at_once(nodes, expected, fcix):

@@ -147,6 +147,10 @@ def test_workers_must_run_the_same_fcix(expected, client, fcix):
             said = fcix(*words, code=1).err
             assert f"{address} cannot run this job: fcix-dask 0." in said and "build" in said
         wait_until(lambda: len(client.nthreads()) == 1)
+        Path("other/fcix_dask/parallel/worker_checks.py").unlink()  # As in the first releases.
+        with worker(client, prepare="sys.path.insert(0, 'other')"):
+            assert "another fcix-dask is installed there" in fcix(*words, code=1).err
+        wait_until(lambda: len(client.nthreads()) == 1)
         fcix(*words)
     close(series("out"), expected)
 

@@ -1,0 +1,65 @@
+"""What can be refused before a job waits in the queue."""
+
+import os
+from collections.abc import Iterable
+
+from fcix_dask.errors import InputError, warn_caller, without_secrets
+from fcix_dask.folder.building import OtherResults, check_settings_match, is_built, plan_build
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.snapshot import Snapshot
+from fcix_dask.inputs.locations import file_and_column, find_sources
+from fcix_dask.inputs.stores.input_store import is_store
+from fcix_dask.job import Job
+from fcix_dask.messages import command, either
+from fcix_dask.parallel.cluster import queues
+from fcix_dask.store.files import exists, is_s3
+from fcix_dask.store.schema import INDEX
+
+
+def check_files(files: Iterable[str | None], with_columns: Iterable[str]) -> None:
+    """Raise if a file is not there. Those `with_columns` may be given as FILE:COLUMN."""
+    for each in filter(None, (*files, *(file_and_column(name)[0] for name in with_columns))):
+        if not is_store(each):
+            find_sources([each])
+        elif not exists(each):
+            raise InputError(f"{without_secrets(each)} does not exist. Check the name.")
+
+
+def check_folder_is_free(folder: Folder) -> None:
+    earlier = folder.submission()
+    is_queued = (
+        earlier
+        and earlier["kind"] == "slurm"
+        and queues.slurm_jobs(f"--jobs={earlier['job']}", cluster=earlier.get("cluster"))
+    )
+    if is_queued or (folder.activity() or {}).get("state") == "running":
+        raise InputError(
+            f"Another job is already making {folder.name}. See: {command('status', folder.name)}"
+        )
+
+
+def check_keeps_results(file: str, job: Job, folder: Folder) -> None:
+    """Raise if the job would stop at other results. Large inputs are too much to compare here."""
+    if job.index.overwrite or not (before := Snapshot(folder)).view.store(INDEX).is_ours:
+        return
+    plan = plan_build(job.index, None, {})
+    try:
+        (check_settings_match if plan.prices.is_large else is_built)(plan, before)
+    except OtherResults as refusal:
+        update = either(f"fcix submit {file} --update FILE", f"submit({file!r}, update=FILE)")
+        analyze = either(f"fcix submit {file} --analyze", f"submit({file!r}, analyze=True)")
+        raise InputError(
+            f"{refusal.cause}, so {file} was not queued. To add dates, use {update}; to renew the "
+            f"analyses, {analyze}. To build anew and keep these results, choose another output "
+            "under [index]."
+        ) from None
+
+
+def warn_of_keys_left_behind(job: Job) -> None:
+    """Tell of keys for S3 that a queue which passes on no environment will not give the job."""
+    uses_s3 = any(map(is_s3, (*job.index.inputs, str(job.index.output))))
+    if uses_s3 and "AWS_SECRET_ACCESS_KEY" in os.environ:
+        warn_caller(
+            f"{job.cluster.kind.upper()} does not give a job the keys for S3 that are in your "
+            "environment. Keep them in a profile, as aws configure does."
+        )
