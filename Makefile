@@ -17,7 +17,7 @@ quick: lint
 lint: .venv/test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(BIN)/mypy fcix_dask deploy/aws/fcix_aws
 	$(BIN)/lint-imports --no-logo
 
 $(BIN)/python:
@@ -28,8 +28,8 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
 
-# ParallelCluster pins libraries that we share, so its schema check has an environment of its own.
-.venv/pcluster: | $(BIN)/python
+# ParallelCluster pins libraries that we share, so AWS's tools have an environment of their own.
+.venv/pcluster: Makefile | $(BIN)/python
 	$(PYTHON) -m venv $@-tools
-	$@-tools/bin/python -m pip install --quiet --no-compile "aws-parallelcluster>=3.13"
+	$@-tools/bin/python -m pip install --quiet --no-compile "aws-parallelcluster>=3.13" awscli
 	touch $@

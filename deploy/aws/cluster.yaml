@@ -1,62 +1,69 @@
-# AWS ParallelCluster 3. cluster.sh puts your values in place of the examples:
-# us-east-1, subnet-0123456789abcdef0, example-key, example-bucket and 192.0.2.1/32.
-Region: us-east-1
+# For AWS ParallelCluster 3. fcix_aws/files.py puts a value in place of each $name.
+Region: $region
 Image:
   Os: ubuntu2404
 Imds:
   ImdsSupport: v2.0
 
 HeadNode:
-  InstanceType: m7i.large
+  InstanceType: $head_type
   Networking:
-    SubnetId: subnet-0123456789abcdef0
+    SubnetId: $subnet
   Ssh:
-    KeyName: example-key
-    AllowedIps: 192.0.2.1/32
-  Iam:
+    KeyName: $key
+    AllowedIps: $allowed_ips
+  Iam: &access
     # Only these prefixes of one bucket, and writing only under results/.
-    S3Access: &bucket
-      - BucketName: example-bucket
+    S3Access:
+      - BucketName: $bucket
         KeyName: setup/*
-      - BucketName: example-bucket
+      - BucketName: $bucket
         KeyName: prices/*
-      - BucketName: example-bucket
+      - BucketName: $bucket
         KeyName: results/*
         EnableWriteAccess: true
-    AdditionalIamPolicies: &listing
-      - Policy: arn:aws:iam::123456789012:policy/fcix-list-bucket
+    # Listing is a right on the bucket itself, which S3Access gives only with all of its objects.
+    AdditionalIamPolicies:
+      - Policy: $listing_policy
   CustomActions:
     OnNodeConfigured:
-      Script: s3://example-bucket/setup/setup-node.sh
-      Args: [s3://example-bucket/setup]
+      Script: $setup_script
+      Args: $setup_arguments
 
 SharedStorage:
   - Name: shared
     StorageType: Ebs
     MountDir: /shared
     EbsSettings:
-      Size: 50
+      Size: $shared_gib
       Encrypted: true
+
+Monitoring:
+  Logs:
+    # These logs outlive the cluster, so that they can explain one that failed to start.
+    CloudWatch:
+      RetentionInDays: $log_days
 
 Scheduling:
   Scheduler: slurm
   SlurmSettings:
     EnableMemoryBasedScheduling: true
-    ScaledownIdletime: 5
+    ScaledownIdletime: $idle_minutes
   SlurmQueues:
     # The driver holds the scheduler, so it must not be on a spot instance.
     - Name: driver
       CapacityType: ONDEMAND
       Networking: &network
-        SubnetIds: [subnet-0123456789abcdef0]
-      Iam: &access
-        S3Access: *bucket
-        AdditionalIamPolicies: *listing
+        SubnetIds: [$subnet]
+      Iam: *access
+      # The driver's clean-up job names no memory, and would otherwise wait for an empty node.
+      CustomSlurmSettings:
+        DefMemPerCPU: 256
       ComputeResources:
         - Name: general
-          InstanceType: m7i.xlarge
+          InstanceType: $driver_type
           MinCount: 0
-          MaxCount: 2
+          MaxCount: 1
     - Name: spot
       CapacityType: SPOT
       AllocationStrategy: price-capacity-optimized
@@ -64,9 +71,6 @@ Scheduling:
       Iam: *access
       ComputeResources:
         - Name: general
-          Instances:
-            - InstanceType: m6i.2xlarge
-            - InstanceType: m7i.2xlarge
-            - InstanceType: m6a.2xlarge
+          Instances: $worker_instances
           MinCount: 0
-          MaxCount: 100
+          MaxCount: $workers

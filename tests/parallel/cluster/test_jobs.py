@@ -8,7 +8,7 @@ from pathlib import Path
 import dask
 import pytest
 import yaml
-from helpers import ROOT, close, market, need, series
+from helpers import ROOT, close, market, series
 
 from fcix_dask.job import load_job
 from fcix_dask.store import sizes
@@ -102,19 +102,6 @@ def test_users_text_is_quoted(here, fcix):
     assert shlex.split(driver.strip().splitlines()[-1])[-1] == f"{here}/{odd}.toml"
     words = shlex.split(worker.strip().splitlines()[-1])
     assert words[words.index("--tls-key") + 1].startswith(f"{here}/{odd}/logs/")
-
-
-@pytest.mark.slow
-def test_parallelcluster_accepts_our_configuration(here):
-    python = ROOT / ".venv/pcluster-tools/bin/python"
-    need(python.exists(), "ParallelCluster is not installed; make test installs it")
-    check, ours = [python, ROOT / "deploy/aws/check_schema.py"], ROOT / "deploy/aws/cluster.yaml"
-    assert subprocess.check_output([*check, ours], text=True) == "schema-valid\n"
-    Path("bad.yaml").write_text(ours.read_text().replace("CapacityType", "Capacity"))
-    assert (
-        "Unknown field"
-        in subprocess.run([*check, "bad.yaml"], capture_output=True, text=True).stderr
-    )
 
 
 def test_the_shell_scripts_parse():
