@@ -19,6 +19,9 @@ HeadNode:
         KeyName: setup/*
       - BucketName: $bucket
         KeyName: prices/*
+      # For inputs directly in prices/, s3fs first asks whether "prices" is itself an object.
+      - BucketName: $bucket
+        KeyName: prices
       - BucketName: $bucket
         KeyName: results/*
         EnableWriteAccess: true

@@ -243,6 +243,8 @@ def test_the_released_variables_give_a_cluster_that_parallelcluster_accepts(aws,
     assert not aws.policies() and not (aws.pcluster / "status").exists()
     head = aws.configuration()["HeadNode"]
     assert head["Ssh"]["KeyName"] == odd and head["Networking"]["SubnetId"] == subnet
+    rights = {each["KeyName"]: "EnableWriteAccess" in each for each in head["Iam"]["S3Access"]}
+    assert rights == {"setup/*": False, "prices/*": False, "prices": False, "results/*": True}
 
     check, ours = (
         [AWS_TOOLS / "python", ROOT / "deploy/aws/check_schema.py"],
