@@ -73,6 +73,8 @@ def set_up_head_node(aws, root):
 def test_the_page_leads_to_results_and_a_deleted_cluster(aws, add_queue, fcix, here):
     blocks = re.findall("```bash\n(.*?)```", (ROOT / "docs/aws.md").read_text(), re.DOTALL)
     _install, prepare, upload, create, log_in, trial, own, fetch, delete = blocks
+    # A short market has fewer analyses, which are slow to write to the mock.
+    trial = re.sub(r"--steps \d+", "--steps 20", trial)
     (here / "deploy").symlink_to(ROOT / "deploy")
     (here / "minutes").mkdir()
     minute_prices(4, 12).to_parquet("minutes/1.parquet")
