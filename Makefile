@@ -17,7 +17,7 @@ quick: lint
 lint: .venv/test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy fcix_dask deploy/aws/fcix_aws
+	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
 $(BIN)/python:
