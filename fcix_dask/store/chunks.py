@@ -26,6 +26,11 @@ ENCODER = Zstd(level=-5, checksum=True)
 _scratch = threading.local()
 
 
+def has_checksum(head: bytes) -> bool:
+    """Whether a Zstandard frame that begins with these 5 bytes ends in a checksum (RFC 8878)."""
+    return len(head) > 4 and bool(head[4] & 0b100)
+
+
 class DamagedStore(InputError):
     """A chunk or metadata file is lost or corrupt."""
 

@@ -1,5 +1,6 @@
 """Write a store's metadata, and its variables that are small enough for memory."""
 
+import json
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
@@ -7,8 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 import zarr
-from numcodecs import VLenUTF8
-from zarr.core.metadata import ArrayV2Metadata
+from numcodecs import VLenUTF8, Zstd
 from zarr.storage import MemoryStore
 
 from fcix_dask.store.chunks import CODEC, ENCODER, StoredArray
@@ -76,6 +76,16 @@ def _send(url: str, files: Iterable[tuple[str, bytes]]) -> None:
                 write_whole(f"{url}/{key}", value)
 
 
+def _without_checksum_key(document: bytes) -> bytes:
+    """An array's metadata as tensorstore takes it, which refuses the codec's key "checksum".
+
+    The key only tells a writer to add checksums. Every reader checks those that a chunk has.
+    """
+    array = json.loads(document)
+    del array["compressor"]["checksum"]
+    return json.dumps(array, indent=2).encode()
+
+
 def write_store(
     url: str, content: xr.Dataset | xr.DataTree, large: Mapping[str, StoredArray] | None = None
 ) -> None:
@@ -118,6 +128,9 @@ def write_store(
             zarr_format=2,
             attributes={"_ARRAY_DIMENSIONS": list(dimensions), "long_name": meaning},
         )
+    for key, buffer in files.items():
+        if key.endswith(".zarray"):
+            files[key] = buffer.from_bytes(_without_checksum_key(buffer.to_bytes()))
     zarr.consolidate_metadata(memory, zarr_format=2)
     seals = {key: files.pop(key) for key in SEALS}
     _send(url, ((key, buffer.to_bytes()) for key, buffer in files.items()))
@@ -125,15 +138,21 @@ def write_store(
         write_whole(f"{url}/{key}", buffer.to_bytes())
 
 
+def chunk_key(array: "zarr.Array[Any]", place: tuple[int, ...]) -> str:
+    """The name of a chunk's file. Zarr has no public way to ask, so this alone uses its own."""
+    return array.metadata.encode_chunk_key(place)
+
+
 def has_our_layout(array: "zarr.Array[Any]") -> bool:
     """Whether `StoredArray` can read these chunks, whoever wrote them."""
-    found = array.metadata
     return (
-        isinstance(found, ArrayV2Metadata)
+        array.metadata.zarr_format == 2
         and array.dtype == np.dtype("<f8")
-        and (found.order, found.dimension_separator) == ("C", ".")
-        and not found.filters
-        and found.compressor == CODEC
+        and array.order == "C"
+        and "/" not in chunk_key(array, (0,) * array.ndim)
+        and not array.filters
+        # Earlier releases named the checksum in the metadata.
+        and array.compressors in ((Zstd(CODEC.level),), (CODEC,))
     )
 
 

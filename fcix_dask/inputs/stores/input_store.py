@@ -16,7 +16,7 @@ from fcix_dask._types import Bools, Floats, Times
 from fcix_dask.errors import Diagnostics, InputError, StorageError, some, without_secrets
 from fcix_dask.inputs.stores.coding import Coding
 from fcix_dask.store import datasets
-from fcix_dask.store.chunks import DamagedStore, StoredArray, damaged
+from fcix_dask.store.chunks import DamagedStore, StoredArray, damaged, has_checksum
 from fcix_dask.store.files import (
     exists,
     files_in,
@@ -141,7 +141,7 @@ def open_input(url: str, diagnostics: Diagnostics) -> InputStore:
         )
     coding, chunks = Coding.of(name, array, stored.fill_value), stored.shards or stored.chunks
     counts = [math.ceil(n / size) for n, size in zip(stored.shape, chunks, strict=True)]
-    keys = {at: f"{variable}/{stored.metadata.encode_chunk_key(at)}" for at in np.ndindex(*counts)}
+    keys = {at: f"{variable}/{datasets.chunk_key(stored, at)}" for at in np.ndindex(*counts)}
     absent = [key for key in keys.values() if key not in files]
 
     def checked(digest: str, reader: StoredArray | _ThroughXarray) -> InputStore:
@@ -179,6 +179,9 @@ def _content_digest(url: str, files: Mapping[str, Mapping[str, object]]) -> str:
         if folder not in datasets.LARGE or own.startswith("."):
             return hashlib.sha256(read_bytes(f"{url}/{key}")).hexdigest()
         size = int(str(files[key]["size"]))
+        if not has_checksum(read_bytes(f"{url}/{key}", 0, 5)):
+            # Another program wrote this chunk, and its end says nothing of the rest.
+            return size, _version(files[key])
         return size, read_bytes(f"{url}/{key}", max(0, size - 16)).hex()
 
     return fingerprint([(key, mark(key)) for key in files])
