@@ -18,6 +18,7 @@ from fcix_dask._types import Floats
 from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.messages import option, template_of
 from fcix_dask.store.files import locate, read_bytes, write_whole
+from fcix_dask.store.retries import retried
 
 # Returns hardly compress. This level only squeezes runs of NaN, and decodes as fast as a copy.
 CODEC = Zstd(level=-1, checksum=True)
@@ -42,6 +43,7 @@ def damaged(url: str, what: str) -> DamagedStore:
     )
 
 
+@retried
 def _read_file(url: str) -> bytes | memoryview:
     """Local files are read into a buffer that each thread keeps, which spares page faults."""
     if "://" in url:

@@ -14,11 +14,13 @@ import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from fcix_dask.errors import InputError, without_secrets
+from fcix_dask.store.retries import retried
 
 _ABSENT = (FileNotFoundError, NotADirectoryError)
 _PART_BYTES = 8 * 2**20
 
 
+@retried
 def _info(fs: fsspec.AbstractFileSystem, path: str) -> dict[str, Any] | None:
     try:
         return dict(fs.info(path))
@@ -112,6 +114,12 @@ def make_folder(path: str) -> None:
         os.makedirs(path)
 
 
+@retried
+def rename(old: str, new: str) -> None:
+    """Move a local file over another, or a local folder to a free name."""
+    os.replace(old, new)
+
+
 def write_whole(url: str, *parts: bytes | memoryview) -> None:
     """Write a file so that nobody ever finds only some of it."""
     fs, path = locate(url)
@@ -135,13 +143,14 @@ def write_streamed(url: str, parts: Iterable[bytes | memoryview]) -> None:
     try:
         with open(partial, "wb") as file:
             file.writelines(parts)
-        os.replace(partial, path)
+        rename(partial, path)
     except BaseException:
         with suppress(OSError):
             os.remove(partial)
         raise
 
 
+@retried
 def read_bytes(url: str, start: int | None = None, stop: int | None = None) -> bytes:
     fs, path = locate(url)
     if not isinstance(fs, LocalFileSystem):
@@ -191,6 +200,7 @@ def remove(url: str) -> None:
         fs.rm(path, recursive=True)
 
 
+@retried
 def names_in(url: str) -> list[str]:
     fs, path = locate(url)
     try:

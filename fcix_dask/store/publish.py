@@ -23,6 +23,7 @@ from fcix_dask.store.files import (
     make_folder,
     read_if_present,
     remove,
+    rename,
     write_whole,
 )
 
@@ -158,8 +159,8 @@ def replace_store(source: str, target: str) -> None:
         if _exchange(new, place):
             return
         remove(f"{new}.old")
-        os.rename(place, f"{new}.old")
-    os.rename(new, place)
+        rename(place, f"{new}.old")
+    rename(new, place)
 
 
 def _exchange(first: str, second: str) -> bool:
@@ -194,7 +195,7 @@ def _move_files(source: str, target: str, keys: list[str]) -> None:
     if is_local(source):
         for key in keys:
             make_folder(os.path.dirname(f"{new}/{key}"))
-            os.replace(f"{old}/{key}", f"{new}/{key}")
+            rename(f"{old}/{key}", f"{new}/{key}")
     elif keys:
         fs.copy(
             [f"{old}/{key}" for key in keys], [f"{new}/{key}" for key in keys], on_error="raise"

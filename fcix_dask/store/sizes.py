@@ -80,6 +80,7 @@ def free_space(url: str) -> float:
     if not is_local(url):
         return math.inf
     path = locate(url)[1]
-    while not exists(path):
+    # On Windows even the root, a drive, may be absent.
+    while not exists(path) and path != os.path.dirname(path):
         path = os.path.dirname(path)
     return shutil.disk_usage(path).free
