@@ -18,6 +18,10 @@ from fcix_dask.store.retries import retried
 
 _ABSENT = (FileNotFoundError, NotADirectoryError)
 _PART_BYTES = 8 * 2**20
+_OBJECT_STORES = ("s3://", "s3a://", "gs://", "gcs://", "az://", "abfs://", "abfss://")
+# botocore asks once, for a second, for an instance role's keys. This changes only its default: the
+# entry gives the name in its files, the variable, the default and the type.
+_ROLE_TRIES = ("metadata_service_num_attempts", "AWS_METADATA_SERVICE_NUM_ATTEMPTS", 3, int)
 
 
 @retried
@@ -63,6 +67,17 @@ def is_s3(url: str) -> bool:
     return url.startswith(("s3://", "s3a://"))
 
 
+def storage_options(url: str) -> dict[str, Any]:
+    """The options of the file system of `url`, also for a library that reaches it by itself."""
+    # A cached listing would hide what other workers have written.
+    options: dict[str, Any] = (
+        {"use_listings_cache": False} if url.startswith(_OBJECT_STORES) else {}
+    )
+    if is_s3(url):
+        options["session_vars"] = {_ROLE_TRIES[0]: _ROLE_TRIES}
+    return options
+
+
 def storage_faults(url: str) -> AbstractContextManager[None]:
     """Word the failures of a library that reaches `url` by itself, without `locate`."""
     if not is_s3(url):
@@ -83,15 +98,16 @@ def locate(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
         )
     try:
         if not is_s3(url):
-            fs, path = fsspec.url_to_fs(url)
+            fs, path = fsspec.url_to_fs(url, **storage_options(url))
             return _LOCAL if isinstance(fs, LocalFileSystem) else fs, path
         from fcix_dask.store.s3 import S3
 
-        # A cached listing would hide what other workers have written.
-        return S3(use_listings_cache=False), S3._strip_protocol(url)
+        return S3(**storage_options(url)), fsspec.core.strip_protocol(url)
     except (ImportError, ValueError) as error:
-        remedy = "Run: pip install s3fs" if is_s3(url) else str(error)
-        raise InputError(f"{without_secrets(url)} cannot be reached from here. {remedy}") from None
+        remedy = " Run: pip install --upgrade s3fs aiobotocore" if is_s3(url) else ""
+        raise InputError(
+            f"{without_secrets(url)} cannot be reached from here ({error}).{remedy}"
+        ) from None
 
 
 def is_local(url: str) -> bool:

@@ -4,11 +4,16 @@ import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import botocore
 from aiohttp import ClientError as TransferError
 from botocore import exceptions as boto
 from s3fs import S3FileSystem
 
 from fcix_dask.errors import AccessDenied, StorageError
+
+# s3fs drops any argument that botocore does not know, and so would renew a lock that was lost.
+if tuple(map(int, botocore.__version__.split(".")[:3])) < (1, 35, 69):
+    raise ImportError(f"botocore {botocore.__version__} has no conditional writes")
 
 _SET_KEYS = (
     "Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, for the workers as well"
@@ -89,7 +94,10 @@ def s3_faults(url: str) -> Iterator[None]:
 
 
 class S3(S3FileSystem):
-    """Requests, listings and downloads are the three ways in which s3fs meets the network."""
+    """Requests, listings and downloads are the three ways in which s3fs meets the network.
+
+    It has no public hook for any of them. All private names of s3fs that we use are in this class.
+    """
 
     async def _call_s3(self, method: str, *defaults: object, **request: object) -> dict:
         url = f"s3://{request.get('Bucket', '')}/{request.get('Key') or request.get('Prefix', '')}"

@@ -24,6 +24,7 @@ from fcix_dask.store.files import (
     is_local,
     read_bytes,
     storage_faults,
+    storage_options,
 )
 from fcix_dask.store.reading import Store
 from fcix_dask.store.schema import VARIABLES, fingerprint
@@ -48,7 +49,12 @@ def _open(url: str, digest: str) -> xr.Dataset:
     try:
         with storage_faults(url):
             return xr.open_dataset(
-                url, engine="zarr", consolidated=False, mask_and_scale=as_stored, cache=False
+                url,
+                engine="zarr",
+                consolidated=False,
+                mask_and_scale=as_stored,
+                cache=False,
+                storage_options=storage_options(url) or None,
             )
     except StorageError:
         raise
@@ -132,7 +138,9 @@ def open_input(url: str, diagnostics: Diagnostics) -> InputStore:
         dataset = _open(url, digest)
         variable = _variable(name, list(map(str, dataset)))
         with storage_faults(url):
-            stored = zarr.open_array(url, path=variable, mode="r")
+            stored = zarr.open_array(
+                url, path=variable, mode="r", storage_options=storage_options(url) or None
+            )
     array, dimensions = dataset[variable], VARIABLES[variable][0]
     if set(array.dims) != set(dimensions) or array.dtype.kind not in "fiu":
         raise InputError(
