@@ -1,13 +1,14 @@
 """What an analysis sets beside the index: series from tables, and other results folders."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 
 import pandas as pd
 import xarray as xr
 
-from fcix_dask.errors import InputError, log, some
+from fcix_dask.errors import InputError, StorageError, log, some
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import is_weighted
 from fcix_dask.folder.snapshot import Snapshot, read_folder
@@ -15,7 +16,8 @@ from fcix_dask.inputs.locations import file_and_column
 from fcix_dask.inputs.side_tables.series import read_series
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.settings import AnalysisOptions
-from fcix_dask.store.files import exists, is_folder
+from fcix_dask.store.files import exists, is_folder, is_web
+from fcix_dask.store.reading import Store
 from fcix_dask.store.schema import INDEX
 
 
@@ -50,8 +52,13 @@ def read_compared(options: AnalysisOptions, tables: Mapping[str, TableLike] = {}
 
 
 def is_results(location: str) -> bool:
-    is_web = location.startswith(("http:", "https:"))
-    return not is_web and is_folder(location) and exists(f"{location.rstrip('/')}/{INDEX}")
+    index = f"{location.rstrip('/')}/{INDEX}"
+    if not is_web(location):
+        return is_folder(location) and exists(index)
+    # A server may answer anything beneath a file. If it is at fault, reading the file says so.
+    with suppress(StorageError):
+        return "?" not in location and Store(index).is_ours
+    return False
 
 
 def _variables(snapshot: Snapshot, name: str) -> xr.Dataset:

@@ -16,7 +16,7 @@ from fcix_dask.messages import command, option
 from fcix_dask.returns import audit
 from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.store.csv_files import csv_rows
-from fcix_dask.store.files import files_in
+from fcix_dask.store.files import files_in, is_web
 from fcix_dask.store.schema import AUDIT, SERIES, is_signed, variable
 
 # What held before these options existed. A folder keeps the rules that it was made with.
@@ -107,4 +107,6 @@ def is_trusted_unread(source: Source, store_url: str, index_url: str) -> bool:
 
     That release knew a store by the fingerprint in its attributes, which outlives a change.
     """
-    return source.n_bytes > _QUICKLY_READ and _last_written(store_url) < _last_written(index_url)
+    if source.n_bytes <= _QUICKLY_READ or is_web(store_url) or is_web(index_url):
+        return False
+    return _last_written(store_url) < _last_written(index_url)

@@ -35,7 +35,7 @@ from fcix_dask.returns.audit import FROM_READING, AuditEntry
 from fcix_dask.returns.last_prices import LastPrice, LastPrices
 from fcix_dask.returns.suspects import Suspect
 from fcix_dask.store.chunks import StoredArray, damaged
-from fcix_dask.store.files import is_file
+from fcix_dask.store.files import is_file, is_web
 from fcix_dask.store.places import Readable, readable
 from fcix_dask.store.reading import Store
 from fcix_dask.store.schema import ANALYSIS, AUDIT, INDEX, TENSOR
@@ -265,10 +265,12 @@ def read_analysis(folder: Folder) -> xr.DataTree:
 
 def _no_index(folder: Folder) -> InputError:
     name = folder.name
-    if folder.url.endswith(".zarr") or is_file(folder.url):
+    if folder.url.endswith(".zarr") or (not is_web(folder.url) and is_file(folder.url)):
         return InputError(
             f"{name} is not a results folder. Give the one made by {command('index')}."
         )
+    if is_web(folder.url):
+        return InputError(f"{name} holds no {INDEX}, says its server. Check the address.")
     state = (folder.activity() or {}).get("state")
     remedy = {
         None: "Make it with: "

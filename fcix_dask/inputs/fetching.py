@@ -12,7 +12,8 @@ from contextvars import ContextVar
 from itertools import groupby
 from typing import IO, TYPE_CHECKING
 
-from fcix_dask.store.files import is_local, locate, read_bytes
+from fcix_dask.errors import InputError, without_secrets
+from fcix_dask.store.files import is_local, is_web, locate, read_bytes
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
@@ -111,7 +112,7 @@ def fetching_once() -> Iterator[None]:
 
 def is_read_in_parts(url: str) -> bool:
     """A web server need not serve ranges, so its files are copied whole."""
-    return "://" in url and not url.startswith("http") and "::" not in url and not is_local(url)
+    return "://" in url and not is_web(url) and "::" not in url and not is_local(url)
 
 
 def read_range(url: str, start: int, stop: int) -> bytes:
@@ -119,8 +120,18 @@ def read_range(url: str, start: int, stop: int) -> bytes:
     return blocks.read(url, start, stop) if blocks else read_bytes(url, start, stop)
 
 
-def open_url(url: str) -> IO[bytes]:
-    if is_read_in_parts(url):
+def check_serves_parts(url: str, what: str) -> None:
+    """Raise if this file, which is `what`, is on a web server that gives only whole files."""
+    if is_web(url) and not ((fs := locate(url)[0]).serves_parts(url) and fs.size(url)):
+        raise InputError(
+            f"{without_secrets(url)} is {what}, which is read in parts, but its server gives only "
+            "whole files. Download the data, and give your copy."
+        )
+
+
+def open_url(url: str, is_archive: bool = False) -> IO[bytes]:
+    """A file on a web server can only be read straight through, unless it `is_archive`."""
+    if is_read_in_parts(url) or (is_archive and is_web(url)):
         return io.BufferedReader(_RemoteFile(url, _SHARED.get() or _Blocks()))
     fs, path = locate(url)
     file: IO[bytes] = fs.open(path)

@@ -1,20 +1,23 @@
 """From what the user typed to a list of files."""
 
+import errno
 import glob
 import hashlib
 import posixpath
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass, replace
 from typing import IO
 from urllib.parse import unquote
 
 from fcix_dask.errors import InputError, StorageError, did_you_mean, without_secrets
-from fcix_dask.inputs.fetching import open_url
+from fcix_dask.inputs.fetching import check_serves_parts, open_url
 from fcix_dask.inputs.infer import vocabulary
-from fcix_dask.store.files import exists, locate
+from fcix_dask.inputs.stores.zipped import store_folder
+from fcix_dask.messages import command
+from fcix_dask.store.files import exists, is_web, locate
 
 _SUFFIXES = re.compile(
     r"(\.(csv|tsv|tab|txt|parquet|pq|xls[xmb]?|ods|dta|feather|arrows?|ipc|gz|bz2|xz))+$", re.I
@@ -63,7 +66,7 @@ class InputFile:
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
         try:
-            file = open_url(self.url)
+            file = open_url(self.url, is_archive=self.member is not None)
         except OSError as error:
             raise _unreachable(self.name, error) from None
         with file:
@@ -81,13 +84,21 @@ def _unreachable(name: str, error: Exception) -> InputError:
 
 def file_and_column(text: str) -> tuple[str, str | None]:
     """The parts of FILE:COLUMN. Both may hold colons, so the file is the longest that exists."""
-    first = text.find("://") + 3 if "://" in text else 2
+    # The colons of a drive, a password and a port come before the path.
+    first = host.end() if (host := re.search("://[^/]*", text)) else 2
     colons = [at for at in range(len(text) - 1, first - 1, -1) if text[at] == ":"]
     for at in [len(text), *colons] if colons else []:
         fs, path = locate(text[:at])
-        if exists(text[:at]) or (glob.has_magic(path) and fs.glob(path)):
-            return text[:at], text[at + 1 :] or None
+        # A web server may deny a file that it lacks. If it denies all, reading the file says so.
+        with suppress(StorageError) if is_web(text) else nullcontext():
+            if exists(text[:at]) or (_is_pattern(path) and fs.glob(path)):
+                return text[:at], text[at + 1 :] or None
     return text, None
+
+
+def _is_pattern(path: str) -> bool:
+    """In a web address, a question mark begins the query."""
+    return glob.has_magic(path.partition("?")[0] if is_web(path) else path)
 
 
 def find_sources(inputs: Sequence[str]) -> list[InputFile]:
@@ -115,6 +126,10 @@ def _files(given: str) -> list[InputFile]:
     if info and info["type"] != "directory":
         url = given if "://" in given else path
         return [InputFile(url, name, info["size"] or 0, etag=info.get("ETag"))]
+    if is_web(given):
+        if info:
+            raise InputError(f"{name} is a Zarr store, not a table. Give it to {command('index')}.")
+        return _listed_on_the_web(given)
     if not info and not glob.has_magic(path):
         folder = posixpath.dirname(path)
         beside = fs.ls(folder) if "://" not in given and fs.isdir(folder) else []
@@ -135,14 +150,46 @@ def _files(given: str) -> list[InputFile]:
     return files
 
 
+def _listed_on_the_web(pattern: str) -> list[InputFile]:
+    """The files that a server's pages of links name. Those pages tell no sizes."""
+    name = without_secrets(pattern)
+    if not _is_pattern(pattern):
+        raise InputError(f"{name} does not exist, says its server. Check the address.")
+    urls = sorted(locate(pattern)[0].glob(pattern))
+    urls = [url for url in urls if not _CLUTTER.search(url[pattern.rfind("/") :])]
+    if not urls:
+        raise InputError(f"The server lists no file like {name}. Give the address of each file.")
+    return [replace(file, may_skip=True) for url in urls for file in _files(url)]
+
+
+def _check_is_archive(source: InputFile) -> None:
+    """Raise unless a web server gives a zip archive here, and will give it in parts."""
+    with source.open() as file:
+        if file.read(512).lstrip().startswith(b"<"):
+            raise InputError(
+                f"{source.name} is a web page, not a zip archive. If it needs a login, download "
+                "the archive in a browser, and give your copy."
+            )
+    check_serves_parts(source.url, "a zip archive")
+
+
 def _members(archive: InputFile) -> list[InputFile]:
+    if is_web(archive.url):
+        _check_is_archive(archive)
     try:
-        with archive.open() as file, zipfile.ZipFile(file) as listing:
+        with open_url(archive.url, is_archive=True) as file, zipfile.ZipFile(file) as listing:
             members = [entry for entry in listing.infolist() if not entry.is_dir()]
     except StorageError:
         raise
-    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
+    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
+        if getattr(error, "errno", None) not in (None, errno.EINVAL):
+            raise _unreachable(archive.name, error) from None
         raise InputError(f"{archive.name} is not a whole zip archive. Download it again.") from None
+    if not archive.may_skip and store_folder([each.filename for each in members]) is not None:
+        raise InputError(
+            f"{archive.name} is a zipped Zarr store, which is read only from a disk, as the one "
+            f"input of {command('index')}. Give a local copy to that."
+        )
     members = [entry for entry in members if not _CLUTTER.search(entry.filename)]
     if not members:
         raise InputError(f"{archive.name} holds no file. Check the download.")

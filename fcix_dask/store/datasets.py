@@ -12,7 +12,7 @@ from numcodecs import VLenUTF8, Zstd
 from zarr.storage import MemoryStore
 
 from fcix_dask.store.chunks import CODEC, ENCODER, StoredArray
-from fcix_dask.store.files import locate, write_whole
+from fcix_dask.store.files import locate, refuse_web, write_whole
 from fcix_dask.store.schema import VARIABLES
 
 # The arrays that a fit can read, and all those that are too large for memory.
@@ -66,6 +66,7 @@ def _later_chunks(path: str, values: np.ndarray) -> Iterator[tuple[str, bytes]]:
 
 def _send(url: str, files: Iterable[tuple[str, bytes]]) -> None:
     """Write files into a store. An object store takes several at once."""
+    refuse_web(url)
     fs, path = locate(url)
     waiting = iter(files)
     while batch := dict(islice(waiting, _FILES_AT_ONCE)):

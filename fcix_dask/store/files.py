@@ -6,9 +6,10 @@ so use the functions here, and not fsspec's `exists`, `isdir` or `isfile`, or th
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext, suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
@@ -16,8 +17,9 @@ from fsspec.implementations.local import LocalFileSystem
 from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.store.retries import retried
 
+_T = TypeVar("_T")
 _ABSENT = (FileNotFoundError, NotADirectoryError)
-_PART_BYTES = 8 * 2**20
+_PART_BYTES, _REQUESTS_AT_ONCE = 8 * 2**20, 4
 _OBJECT_STORES = ("s3://", "s3a://", "gs://", "gcs://", "az://", "abfs://", "abfss://")
 # botocore asks once, for a second, for an instance role's keys. This changes only its default: the
 # entry gives the name in its files, the variable, the default and the type.
@@ -67,8 +69,16 @@ def is_s3(url: str) -> bool:
     return url.startswith(("s3://", "s3a://"))
 
 
+def is_web(url: str) -> bool:
+    return url.startswith(("http://", "https://"))
+
+
 def storage_options(url: str) -> dict[str, Any]:
     """The options of the file system of `url`, also for a library that reaches it by itself."""
+    if is_web(url):
+        from fcix_dask.store.web import OPTIONS
+
+        return OPTIONS
     # A cached listing would hide what other workers have written.
     options: dict[str, Any] = (
         {"use_listings_cache": False} if url.startswith(_OBJECT_STORES) else {}
@@ -80,6 +90,10 @@ def storage_options(url: str) -> dict[str, Any]:
 
 def storage_faults(url: str) -> AbstractContextManager[None]:
     """Word the failures of a library that reaches `url` by itself, without `locate`."""
+    if is_web(url):
+        from fcix_dask.store.web import web_faults
+
+        return web_faults(url)
     if not is_s3(url):
         return nullcontext()
     from fcix_dask.store.s3 import s3_faults
@@ -97,6 +111,10 @@ def locate(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
             "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY or use a profile."
         )
     try:
+        if is_web(url):
+            from fcix_dask.store.web import Web
+
+            return Web(), url
         if not is_s3(url):
             fs, path = fsspec.url_to_fs(url, **storage_options(url))
             return _LOCAL if isinstance(fs, LocalFileSystem) else fs, path
@@ -104,7 +122,8 @@ def locate(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
 
         return S3(**storage_options(url)), fsspec.core.strip_protocol(url)
     except (ImportError, ValueError) as error:
-        remedy = " Run: pip install --upgrade s3fs aiobotocore" if is_s3(url) else ""
+        needs = "--upgrade s3fs aiobotocore" if is_s3(url) else "aiohttp" if is_web(url) else None
+        remedy = f" Run: pip install {needs}" if needs else ""
         raise InputError(
             f"{without_secrets(url)} cannot be reached from here ({error}).{remedy}"
         ) from None
@@ -117,6 +136,15 @@ def is_local(url: str) -> bool:
 def absolute(url: str) -> str:
     """A name that means the same from any working directory."""
     return locate(url)[1] if is_local(url) else url.rstrip("/")
+
+
+def refuse_web(url: str) -> None:
+    """Raise if a place that is to be written is on a web server."""
+    if is_web(url):
+        raise InputError(
+            f"{without_secrets(url)} is on a web server, which fcix can only read. Write to a "
+            "disk or a bucket, and put a copy on the server."
+        )
 
 
 def link_target(url: str) -> str:
@@ -142,6 +170,7 @@ def write_whole(url: str, *parts: bytes | memoryview) -> None:
     if isinstance(fs, LocalFileSystem):
         write_streamed(url, parts)
     else:
+        refuse_web(url)
         fs.pipe_file(path, b"".join(parts))
 
 
@@ -149,6 +178,7 @@ def write_streamed(url: str, parts: Iterable[bytes | memoryview]) -> None:
     """As `write_whole`, for a file that is made part by part, and is never held in memory."""
     fs, path = locate(url)
     if not isinstance(fs, LocalFileSystem):
+        refuse_web(url)
         with storage_faults(url), fs.open(path, "wb") as remote:
             for part in parts:
                 remote.write(part)
@@ -231,11 +261,31 @@ def files_in(url: str) -> dict[str, dict[str, object]]:
     return {key[len(path) + 1 :]: each for key, each in fs.find(path, detail=True).items()}
 
 
+def _ask_each(ask: Callable[[str], _T | None], folder: str, names: Sequence[str]) -> dict[str, _T]:
+    """The answers that are not None, by name. A web server is asked for several at once."""
+    urls = [f"{folder}/{name}" for name in names]
+    if is_web(folder):
+        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+            found = list(pool.map(ask, urls))
+    else:
+        found = list(map(ask, urls))
+    return {name: each for name, each in zip(names, found, strict=True) if each is not None}
+
+
+def info_of_each(folder: str, names: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """As `files_in`, of those of some files that are there, where a folder cannot be listed."""
+    return _ask_each(file_info, folder, names)
+
+
+def present_in(folder: str, names: Sequence[str]) -> set[str]:
+    """Those of some files in a folder that are there."""
+    return set(info_of_each(folder, names) if is_web(folder) else names_in(folder)) & set(names)
+
+
 def read_each(folder: str, names: Sequence[str]) -> dict[str, bytes]:
     """Those of some files in a folder that are there. An object store is asked for all at once."""
-    if is_local(folder):
-        found = {name: read_if_present(f"{folder}/{name}") for name in names}
-        return {name: data for name, data in found.items() if data is not None}
+    if is_local(folder) or is_web(folder):
+        return _ask_each(read_if_present, folder, names)
     fs, path = locate(folder)
     paths = [f"{path}/{name}" for name in names]
     answers = fs.cat_ranges(paths, None, None, on_error="return") if paths else []

@@ -21,6 +21,7 @@ from fcix_dask.parallel.memory import usable_memory
 from fcix_dask.store.files import (
     is_local,
     is_s3,
+    is_web,
     locate,
     make_folder,
     names_in,
@@ -55,7 +56,8 @@ def _record(folder: str, number: int) -> dict[str, Any]:
 
 def last_record(folder: str) -> dict[str, Any] | None:
     """What the latest writer said, with the state 'running', 'failed' or 'killed'."""
-    numbers = _numbers(folder)
+    # Nobody writes through a web server, and it need not list a folder.
+    numbers = [] if is_web(folder) else _numbers(folder)
     record = _record(folder, numbers[-1]) if numbers else None
     if record and record["state"] == "running":
         alive = is_alive_here(record)

@@ -17,7 +17,7 @@ from numcodecs import VLenUTF8
 from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.store.chunks import CODEC, DamagedStore, StoredArray, damaged
 from fcix_dask.store.datasets import LARGE, TIME_UNITS
-from fcix_dask.store.files import is_local, names_in, read_each
+from fcix_dask.store.files import is_local, present_in, read_each
 from fcix_dask.store.schema import check_version
 from fcix_dask.store.writing import as_it_is
 
@@ -212,7 +212,8 @@ class Store:
         for _ in self._chunks(small):
             pass
         for name, array in self.large_arrays().items():
-            present = {*names_in(array.url), *(names_in(array.beneath) if array.beneath else ())}
-            for key in array.keys():  # noqa: SIM118
+            keys, folders = array.keys(), filter(None, (array.url, array.beneath))
+            present = {key for folder in folders for key in present_in(folder, keys)}
+            for key in keys:
                 if key not in present:
                     raise self._damaged(f"{name}/{key}", "missing")

@@ -16,6 +16,7 @@ from fcix_dask.store.files import (
     make_folder,
     names_in,
     read_bytes,
+    refuse_web,
     remove,
     write_whole,
 )
@@ -95,6 +96,7 @@ def writing(url: str, name: str, main: str, afterwards: Callable[[], None]) -> I
 
     A failure is left in the lock for `fcix status`. `main` is the store that a whole folder has.
     """
+    refuse_web(url)
     try:
         is_new = not exists(url)
         lock = Lock(f"{url}/{PRIVATE}", name)

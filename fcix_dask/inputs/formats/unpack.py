@@ -21,7 +21,7 @@ from fcix_dask.inputs.formats.to_parquet import ARROW_MAGIC, from_arrow, from_st
 from fcix_dask.inputs.formats.workbook import from_workbook
 from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.settings import ReadOptions
-from fcix_dask.store.files import locate
+from fcix_dask.store.files import is_web, locate
 
 _BLOCK = 1 << 22
 _PACKED: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase | IO[bytes]]] = {
@@ -42,7 +42,7 @@ def unpack(source: InputFile, options: ReadOptions, scratch: str) -> list[PlainF
             head = file.read(4096)
         opener = next((open_ for magic, open_ in _PACKED.items() if head.startswith(magic)), None)
         # A server that does not tell a file's size cannot serve parts of it.
-        if opener or source.member or (head and (not size or url.startswith("http"))):
+        if opener or source.member or (head and (not size or is_web(url))):
             with source.open() as file, scratch_file(scratch) as (url, out):
                 size = _copy_within_limits(opener(file) if opener else file, out, source)
             with open_url(url) as file:
@@ -119,10 +119,14 @@ def _check_is_text(source: InputFile, head: str) -> None:
     if not start:
         raise NotPrices(f"{source.name} is empty. Download or export it again.")
     if re.match(r"<(!doctype|!--|\?xml|html|head|body|h1|meta|title|error)\b", start):
-        raise refuse(
-            f"{source.name}, line 1: this is a web page, not a table. The download probably "
-            "failed or needed a login. Download it again."
+        remedy = (
+            "If it needs a login, download the table in a browser, and give your copy. If it "
+            "lists files, name them, or add a pattern such as /*.csv. A Zarr store's address must "
+            "end in .zarr."
+            if is_web(source.url)
+            else "The download probably failed or needed a login. Download it again."
         )
+        raise refuse(f"{source.name}, line 1: this is a web page, not a table. {remedy}")
     if re.match(r"[{\[]\s*[\"{\[]", start):
         raise refuse(
             f"{source.name}, line 1: this is JSON, not a table; it may be a server's error "

@@ -1,10 +1,13 @@
 """A Zarr store given as input. It is read in place and never changed."""
 
+import errno
 import hashlib
 import math
-import re
 import warnings
-from collections.abc import Mapping, Sequence
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -13,56 +16,57 @@ import xarray as xr
 import zarr
 
 from fcix_dask._types import Bools, Floats, Times
-from fcix_dask.errors import Diagnostics, InputError, StorageError, some, without_secrets
+from fcix_dask.errors import Diagnostics, FcixError, InputError, StorageError, some, without_secrets
 from fcix_dask.inputs.stores.coding import Coding
+from fcix_dask.inputs.stores.places import (
+    chunk_keys,
+    is_store,
+    open_group,
+    open_in_xarray,
+    store_files,
+)
 from fcix_dask.store import datasets
 from fcix_dask.store.chunks import DamagedStore, StoredArray, damaged, has_checksum
 from fcix_dask.store.files import (
     exists,
-    files_in,
-    is_folder,
+    is_file,
     is_local,
+    is_web,
     read_bytes,
     storage_faults,
-    storage_options,
 )
 from fcix_dask.store.reading import Store
-from fcix_dask.store.schema import VARIABLES, fingerprint
+from fcix_dask.store.schema import VARIABLES, check_version, fingerprint
+
+__all__ = ["InputStore", "is_store", "open_input"]
 
 _MOST_MARKS = 512
-# What a file manager or an editor leaves in a folder. Zarr's own hidden files begin with ".z".
-_CLUTTER = re.compile(r"(^|/)(\.[^z]|Thumbs\.db$|desktop\.ini$)")
+_UNREADABLE = (OSError, ValueError, RuntimeError, EOFError, zipfile.BadZipFile, zlib.error)
 
 
-def is_store(url: str) -> bool:
-    if url.rstrip("/").endswith(".zarr"):
-        return True
-    if url.startswith("http") or not is_folder(url):
-        return False
-    return any(exists(f"{url}/{each}") for each in (".zgroup", "zarr.json"))
+@contextmanager
+def _opening(url: str) -> Iterator[None]:
+    """Word the many errors that Zarr and xarray may raise at a store's metadata."""
+    try:
+        with storage_faults(url):
+            yield
+    except FcixError:
+        raise
+    except (*_UNREADABLE, KeyError, TypeError) as error:
+        if getattr(error, "errno", None) not in (None, errno.ENOENT, errno.EINVAL):
+            raise  # The system is at fault, and not the store.
+        raise InputError(
+            f"{without_secrets(url)} is not a whole Zarr store that xarray can open "
+            f"({str(error)[:120]}). Write it with Dataset.to_zarr."
+        ) from None
 
 
 @lru_cache(maxsize=4)
 def _open(url: str, digest: str) -> xr.Dataset:
     """The store in xarray. `digest` keeps a worker from using an earlier one at the same place."""
     as_stored = dict.fromkeys(datasets.LARGE, False)
-    try:
-        with storage_faults(url):
-            return xr.open_dataset(
-                url,
-                engine="zarr",
-                consolidated=False,
-                mask_and_scale=as_stored,
-                cache=False,
-                storage_options=storage_options(url) or None,
-            )
-    except StorageError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
-        raise InputError(
-            f"{without_secrets(url)} is not a whole Zarr store that xarray can open "
-            f"({str(error)[:120]}). Write it with Dataset.to_zarr."
-        ) from None
+    with _opening(url):
+        return open_in_xarray(url, mask_and_scale=as_stored, cache=False)
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,7 @@ class _ThroughXarray:
                 values = array.load().transpose(*VARIABLES[self.name][0]).values
         except StorageError:
             raise
-        except (RuntimeError, ValueError, EOFError, OSError) as error:
+        except _UNREADABLE as error:
             raise DamagedStore(
                 f"{without_secrets(self.url)}: a chunk of {self.name} in rows {start:,} to "
                 f"{stop:,} cannot be read ({str(error)[:120]}). Restore the store, or write it "
@@ -128,19 +132,22 @@ class InputStore:
 def open_input(url: str, diagnostics: Diagnostics) -> InputStore:
     """Open a user's store. Its attributes are not trusted, as they survive copies and changes."""
     name = without_secrets(url)
+    if is_web(url) and "?" in url:
+        raise InputError(
+            f"{name} is a store of many files, which an address with a query cannot reach. Give "
+            "it without, or give a local copy."
+        )
     if not exists(url):
         raise InputError(f"{name} does not exist. Check the name.")
     _ = Store(url).kind  # It refuses a newer format.
-    files = {key: each for key, each in files_in(url).items() if not _CLUTTER.search(key)}
-    digest = fingerprint([(key, each["size"], _version(each)) for key, each in files.items()])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with warnings.catch_warnings(action="ignore"), _opening(url):
+        files = store_files(url)
+        digest = fingerprint([(key, each["size"], _version(each)) for key, each in files.items()])
         dataset = _open(url, digest)
+        check_version(dataset.attrs, name)
         variable = _variable(name, list(map(str, dataset)))
-        with storage_faults(url):
-            stored = zarr.open_array(
-                url, path=variable, mode="r", storage_options=storage_options(url) or None
-            )
+        stored = open_group(url)[variable]
+    assert isinstance(stored, zarr.Array)
     array, dimensions = dataset[variable], VARIABLES[variable][0]
     if set(array.dims) != set(dimensions) or array.dtype.kind not in "fiu":
         raise InputError(
@@ -149,7 +156,7 @@ def open_input(url: str, diagnostics: Diagnostics) -> InputStore:
         )
     coding, chunks = Coding.of(name, array, stored.fill_value), stored.shards or stored.chunks
     counts = [math.ceil(n / size) for n, size in zip(stored.shape, chunks, strict=True)]
-    keys = {at: f"{variable}/{datasets.chunk_key(stored, at)}" for at in np.ndindex(*counts)}
+    keys = chunk_keys(variable, stored)
     absent = [key for key in keys.values() if key not in files]
 
     def checked(digest: str, reader: StoredArray | _ThroughXarray) -> InputStore:
@@ -162,12 +169,13 @@ def open_input(url: str, diagnostics: Diagnostics) -> InputStore:
         return replace(store, versions=[fingerprint(form, each) for each in by_date])
 
     if array.dims == dimensions and coding.is_plain and datasets.has_our_layout(stored):
-        if not absent:
+        if absent and datasets.has_every_chunk_written(stored):
+            raise damaged(f"{url}/{absent[0]}", "missing")
+        # Our own reader cannot see into a zip archive.
+        if not absent and not (is_local(url) and is_file(url)):
             if "fcix_store" in dataset.attrs and is_local(url):
                 digest = _content_digest(url, files)
             return checked(digest, StoredArray(f"{url}/{variable}", stored.shape, chunks))
-        if datasets.has_every_chunk_written(stored):
-            raise damaged(f"{url}/{absent[0]}", "missing")
     if absent:
         lack = f"{name} lacks {len(absent):,} of the {math.prod(counts):,} chunks of {variable}"
         _judge_absent_chunks(lack, coding.absent_chunks_read_as, diagnostics)
