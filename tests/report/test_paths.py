@@ -1,6 +1,6 @@
 import pytest
 
-from fcix_dask.report.paths import without_folders
+from fcix_dask.report.paths import file_name, without_folders
 
 
 @pytest.mark.parametrize(
@@ -16,3 +16,26 @@ from fcix_dask.report.paths import without_folders
 )
 def test_files_go_by_their_names(text, shown):
     assert without_folders(text, ["/home/ann/my data/p.csv"]) == shown
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        r"C:\Users\ann\p.csv",
+        "C:/Users/ann/p.csv",
+        r"c:\Users\Ann O'Lee\OneDrive - Bank/p.csv",
+        r"C:\\Users\\ann\\p.csv",
+        r"\\?\C:\Users\ann\p.csv",
+        r"\\desk.bank\share$\Ann Lee\p.csv",
+        "//desk/share/ann/p.csv",
+        r"..\ann\p.csv",
+        r"ann\raw\p.csv",
+        r"D:\Lee, Ann (risk)\raw\p.csv",
+        r"Lee, Ann (risk)\raw\p.csv",
+    ],
+)
+def test_paths_of_windows_too(path):
+    text = f"Read {path} and {path}, in EUR/USD ({path})."
+    known = ["D:/Lee, Ann (risk)/raw/p.csv"]
+    assert without_folders(text, known) == "Read p.csv and p.csv, in EUR/USD (p.csv)."
+    assert file_name(path) == "p.csv"

@@ -121,6 +121,7 @@ def render_page(page: PageContents, drawn: Mapping[str, FigureView]) -> str:
     results, made, times = page.results, page.manifest.provenance, page.results.fcix.index
     settings = {**made.settings, **results.analysis_settings}
     files = [str(settings[key]) for key in study.FILES if settings.get(key)]
+    files += (settings.get("compare") or {}).values()
     return render(
         "page.html",
         [page.folder, *made.inputs, *files],
