@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from itertools import takewhile
 from typing import NamedTuple
 
 from fcix_dask.errors import FcixError, FcixWarning, counted, log, some, warn_caller
@@ -76,7 +77,10 @@ def _parents(locations: list[str]) -> dict[str, str]:
         each: os.path.dirname(each) for each in local if glob.has_magic(each) and exists(each)
     }
     if len({os.path.relpath(*each) for each in parents.items()}) < len(parents):
-        parents = dict.fromkeys(local, os.path.commonpath(list(parents.values())))
+        # Locations are stored with forward slashes, which `commonpath` would turn on Windows.
+        levels = zip(*(each.split("/") for each in parents.values()), strict=False)
+        common = takewhile(lambda names: len(set(names)) == 1, levels)
+        parents = dict.fromkeys(local, "/".join(names[0] for names in common))
     return parents
 
 
