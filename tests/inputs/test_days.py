@@ -296,16 +296,21 @@ def test_a_zone_may_be_an_offset_but_must_exist(here):
 @pytest.mark.slow
 def test_time_zones_need_no_database_of_the_system(here):
     need(sys.platform == "linux" and os.geteuid() == 0, "hiding the system's zones needs root")
+    save_zoned("+05:30", at("Asia/Kolkata", "00:00"))
+    os.rename("prices.parquet", "offset.parquet")
     save_zoned("US/Eastern", at("America/New_York", "23:30"))
     script = (
         "import os, fcix_dask, pandas; assert not os.listdir('/usr/share/zoneinfo');"
+        "print(fcix_dask.read_prices('offset.parquet').time.values[0]);"
         "print(fcix_dask.read_prices('prices.parquet').time.values[0]);"
         "print(fcix_dask.chaos_index(pandas.read_parquet('prices.parquet')).time.values[0])"
     )
     hide = 'mkdir -p /usr/share/zoneinfo; mount -t tmpfs none /usr/share/zoneinfo && "$0" -c "$1"'
     command = ["unshare", "--mount", "sh", "-c", hide, sys.executable, script]
     done = subprocess.run(command, capture_output=True, text=True)
-    assert [np.datetime64(each) for each in done.stdout.split()] == list(DAYS[:2]), done.stderr
+    assert [np.datetime64(each) for each in done.stdout.split()] == list(DAYS[[0, 0, 1]]), (
+        done.stderr
+    )
 
 
 def test_a_live_quote_after_the_last_of_two_bars(here):
