@@ -6,6 +6,7 @@ import io
 import sys
 
 from fcix_dask.cli.commands import fcix
+from fcix_dask.drawing.cache import provide_cache_folder
 
 
 def main() -> None:
@@ -15,4 +16,5 @@ def main() -> None:
     # Looking for garbage among the libraries' objects slows the start and the exit.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
+    provide_cache_folder()
     fcix(prog_name="fcix")
