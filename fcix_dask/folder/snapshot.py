@@ -39,6 +39,7 @@ from fcix_dask.store.files import is_file, is_web
 from fcix_dask.store.places import Readable, readable
 from fcix_dask.store.reading import Store
 from fcix_dask.store.schema import ANALYSIS, AUDIT, INDEX, TENSOR
+from fcix_dask.store.sharing import explaining_denials
 
 _MOST_TRIES = 100
 
@@ -230,6 +231,11 @@ def read_folder(folder: Folder, read: Callable[[Snapshot], T]) -> T:
 
     If a writer publishes meanwhile, `read` is called again. So it should only read, and quickly.
     """
+    with explaining_denials(folder.url):
+        return _read_one_state(folder, read)
+
+
+def _read_one_state(folder: Folder, read: Callable[[Snapshot], T]) -> T:
     for _ in range(_MOST_TRIES):
         snapshot = Snapshot(folder)
         try:

@@ -16,11 +16,12 @@ from fsspec.implementations.local import LocalFileSystem
 
 from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.store.retries import retried
+from fcix_dask.store.sharing import share_like_parent
 
 _T = TypeVar("_T")
 _ABSENT = (FileNotFoundError, NotADirectoryError)
 _PART_BYTES, _REQUESTS_AT_ONCE = 8 * 2**20, 4
-_OBJECT_STORES = ("s3://", "s3a://", "gs://", "gcs://", "az://", "abfs://", "abfss://")
+_OTHER_OBJECT_STORES = ("gs://", "gcs://", "az://", "abfs://", "abfss://")
 # botocore asks once, for a second, for an instance role's keys. This changes only its default: the
 # entry gives the name in its files, the variable, the default and the type.
 _ROLE_TRIES = ("metadata_service_num_attempts", "AWS_METADATA_SERVICE_NUM_ATTEMPTS", 3, int)
@@ -80,12 +81,10 @@ def storage_options(url: str) -> dict[str, Any]:
 
         return OPTIONS
     # A cached listing would hide what other workers have written.
-    options: dict[str, Any] = (
-        {"use_listings_cache": False} if url.startswith(_OBJECT_STORES) else {}
-    )
+    uncached = {"use_listings_cache": False}
     if is_s3(url):
-        options["session_vars"] = {_ROLE_TRIES[0]: _ROLE_TRIES}
-    return options
+        return {**uncached, "session_vars": {_ROLE_TRIES[0]: _ROLE_TRIES}}
+    return uncached if url.startswith(_OTHER_OBJECT_STORES) else {}
 
 
 def storage_faults(url: str) -> AbstractContextManager[None]:
@@ -153,9 +152,18 @@ def link_target(url: str) -> str:
 
 
 def make_folder(path: str) -> None:
-    """Make a local folder. With `exist_ok`, a failed look at it would be reported as "exists"."""
-    with suppress(FileExistsError):
-        os.makedirs(path)
+    """Make a local folder and its parents. Each is shared as its parent is."""
+    try:
+        os.mkdir(path)
+    except FileExistsError:
+        return
+    except FileNotFoundError:
+        if (parent := os.path.dirname(path)) == path:
+            raise
+        make_folder(parent)
+        with suppress(FileExistsError):
+            os.mkdir(path)
+    share_like_parent(path)
 
 
 @retried

@@ -10,6 +10,7 @@ import json
 import os
 import re
 import socket
+import sys
 import threading
 import time
 from typing import Any
@@ -29,6 +30,7 @@ from fcix_dask.store.files import (
     remove,
     write_whole,
 )
+from fcix_dask.store.sharing import explaining_denials
 
 BEAT_SECONDS = 2.0
 LEASE_SECONDS = 30.0
@@ -56,9 +58,10 @@ def _record(folder: str, number: int) -> dict[str, Any]:
 
 def last_record(folder: str) -> dict[str, Any] | None:
     """What the latest writer said, with the state 'running', 'failed' or 'killed'."""
-    # Nobody writes through a web server, and it need not list a folder.
-    numbers = [] if is_web(folder) else _numbers(folder)
-    record = _record(folder, numbers[-1]) if numbers else None
+    with explaining_denials(folder.rpartition("/")[0]):
+        # Nobody writes through a web server, and it need not list a folder.
+        numbers = [] if is_web(folder) else _numbers(folder)
+        record = _record(folder, numbers[-1]) if numbers else None
     if record and record["state"] == "running":
         alive = is_alive_here(record)
         if alive is None:
@@ -68,16 +71,27 @@ def last_record(folder: str) -> dict[str, Any] | None:
 
 
 def is_alive_here(record: dict[str, Any]) -> bool | None:
-    """Whether the lock's writer is alive; None if it is on another machine."""
+    """Whether the lock's writer is alive; None if it is on another machine, or hidden from us."""
     if record.get("machine") != _machine():
         return None
     try:
         process = psutil.Process(record["pid"])
         return process.status() != "zombie" and abs(process.create_time() - record["born"]) < 5
     except psutil.NoSuchProcess:
-        return False
+        return None if _is_hidden(record["pid"]) else False
     except psutil.AccessDenied:
         return None
+
+
+def _is_hidden(pid: int) -> bool:
+    """Whether another user has this process. Login nodes often leave those out of /proc."""
+    if sys.platform == "win32":  # There, any signal ends the process.
+        return False
+    try:
+        os.kill(pid, 0)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return False
 
 
 def _is_held(folder: str, number: int) -> bool:

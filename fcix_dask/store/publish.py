@@ -26,9 +26,8 @@ from fcix_dask.store.files import (
     rename,
     write_whole,
 )
+from fcix_dask.store.schema import PRIVATE
 
-# Locks, staged work and the journal lie in this subfolder.
-PRIVATE = ".fcix"
 # After a swap the old store lies where the new one did. This file tells them apart until then.
 _NEW = ".unpublished"
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2

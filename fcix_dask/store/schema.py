@@ -13,6 +13,8 @@ FORMAT_VERSION = 1
 TENSOR, INDEX, ANALYSIS = "tensor.zarr", "index.zarr", "analysis.zarr"
 SERIES, AUDIT, SUSPECTS, REPORT = "fcix.csv", "audit.csv", "suspects.csv", "report.html"
 GROUPS, HISTORY = "groups.csv", "history.fcix"
+# Locks, staged work and the journal lie in this subfolder.
+PRIVATE = ".fcix"
 
 # A file is ours if it has this text within its first SIGNATURE_BYTES.
 SIGNATURES = {

@@ -12,6 +12,7 @@ from fcix_dask._version import __version__
 from fcix_dask.errors import ClusterRefusal, InputError, failure_text, log, some, without_secrets
 from fcix_dask.store.files import (
     exists,
+    is_folder,
     is_local,
     make_folder,
     names_in,
@@ -21,7 +22,9 @@ from fcix_dask.store.files import (
     write_whole,
 )
 from fcix_dask.store.lock import Lock
-from fcix_dask.store.publish import PRIVATE, Journal, Step, finish, publish
+from fcix_dask.store.publish import Journal, Step, finish, publish
+from fcix_dask.store.schema import PRIVATE
+from fcix_dask.store.sharing import check_may_change
 
 
 class Writer:
@@ -99,6 +102,8 @@ def writing(url: str, name: str, main: str, afterwards: Callable[[], None]) -> I
     refuse_web(url)
     try:
         is_new = not exists(url)
+        if is_local(url) and is_folder(url):
+            check_may_change(url, name)
         lock = Lock(f"{url}/{PRIVATE}", name)
     except (NotADirectoryError, PermissionError, FileNotFoundError) as error:
         raise InputError(
