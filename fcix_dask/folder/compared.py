@@ -16,7 +16,8 @@ from fcix_dask.inputs.locations import file_and_column
 from fcix_dask.inputs.side_tables.series import read_series
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.settings import AnalysisOptions
-from fcix_dask.store.files import exists, is_folder, is_web
+from fcix_dask.store.file_systems import is_web
+from fcix_dask.store.files import exists, is_folder
 from fcix_dask.store.reading import Store
 from fcix_dask.store.schema import INDEX
 

@@ -16,7 +16,8 @@ from fcix_dask.messages import command, option
 from fcix_dask.returns import audit
 from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.store.csv_files import csv_rows
-from fcix_dask.store.files import files_in, is_web
+from fcix_dask.store.file_systems import is_web
+from fcix_dask.store.files import files_in
 from fcix_dask.store.schema import AUDIT, SERIES, is_signed, variable
 
 # What held before these options existed. A folder keeps the rules that it was made with.

@@ -35,7 +35,8 @@ from fcix_dask.returns.audit import FROM_READING, AuditEntry
 from fcix_dask.returns.last_prices import LastPrice, LastPrices
 from fcix_dask.returns.suspects import Suspect
 from fcix_dask.store.chunks import StoredArray, damaged
-from fcix_dask.store.files import is_file, is_web
+from fcix_dask.store.file_systems import is_web
+from fcix_dask.store.files import is_file
 from fcix_dask.store.places import Readable, readable
 from fcix_dask.store.reading import Store
 from fcix_dask.store.schema import ANALYSIS, AUDIT, INDEX, TENSOR

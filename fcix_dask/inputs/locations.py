@@ -17,7 +17,8 @@ from fcix_dask.inputs.fetching import check_serves_parts, open_url
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.stores.zipped import store_folder
 from fcix_dask.messages import command
-from fcix_dask.store.files import exists, is_web, locate
+from fcix_dask.store.file_systems import is_web, locate
+from fcix_dask.store.files import exists
 
 _SUFFIXES = re.compile(
     r"(\.(csv|tsv|tab|txt|parquet|pq|xls[xmb]?|ods|dta|feather|arrows?|ipc|gz|bz2|xz))+$", re.I

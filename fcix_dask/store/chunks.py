@@ -17,7 +17,8 @@ from numcodecs import Zstd
 from fcix_dask._types import Floats
 from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.messages import option, template_of
-from fcix_dask.store.files import locate, read_bytes, write_whole
+from fcix_dask.store.file_systems import locate
+from fcix_dask.store.files import read_bytes, write_whole
 from fcix_dask.store.retries import retried
 
 # Returns hardly compress. This level only squeezes runs of NaN, and decodes as fast as a copy.

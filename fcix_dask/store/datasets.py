@@ -12,7 +12,8 @@ from numcodecs import VLenUTF8, Zstd
 from zarr.storage import MemoryStore
 
 from fcix_dask.store.chunks import CODEC, ENCODER, StoredArray
-from fcix_dask.store.files import locate, refuse_web, write_whole
+from fcix_dask.store.file_systems import locate
+from fcix_dask.store.files import refuse_web, write_whole
 from fcix_dask.store.schema import VARIABLES
 
 # The arrays that a fit can read, and all those that are too large for memory.

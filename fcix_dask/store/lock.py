@@ -19,17 +19,8 @@ import psutil
 
 from fcix_dask.errors import FcixError, InputError, StorageError, log
 from fcix_dask.parallel.memory import usable_memory
-from fcix_dask.store.files import (
-    is_local,
-    is_s3,
-    is_web,
-    locate,
-    make_folder,
-    names_in,
-    read_bytes,
-    remove,
-    write_whole,
-)
+from fcix_dask.store.file_systems import is_local, is_s3, is_web, locate
+from fcix_dask.store.files import make_folder, names_in, read_bytes, remove, write_whole
 from fcix_dask.store.sharing import explaining_denials
 
 BEAT_SECONDS = 2.0

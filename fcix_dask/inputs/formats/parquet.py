@@ -24,7 +24,7 @@ from fcix_dask.inputs.infer.layout import ColumnGroup, Layout, find_layout
 from fcix_dask.inputs.infer.outline import SAMPLE_ROWS
 from fcix_dask.inputs.locations import NotPrices
 from fcix_dask.settings import ReadOptions
-from fcix_dask.store.files import locate
+from fcix_dask.store.file_systems import locate
 
 
 @lru_cache(maxsize=2)

@@ -10,7 +10,7 @@ from typing import IO
 
 from fcix_dask.errors import InputError, StorageError, size_text
 from fcix_dask.inputs.locations import InputFile
-from fcix_dask.store.files import locate
+from fcix_dask.store.file_systems import locate
 
 
 @dataclass(frozen=True)

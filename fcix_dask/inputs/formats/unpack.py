@@ -21,7 +21,7 @@ from fcix_dask.inputs.formats.to_parquet import ARROW_MAGIC, from_arrow, from_st
 from fcix_dask.inputs.formats.workbook import from_workbook
 from fcix_dask.inputs.locations import InputFile, NotPrices
 from fcix_dask.settings import ReadOptions
-from fcix_dask.store.files import is_web, locate
+from fcix_dask.store.file_systems import is_web, locate
 
 _BLOCK = 1 << 22
 _PACKED: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase | IO[bytes]]] = {

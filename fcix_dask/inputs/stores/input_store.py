@@ -27,14 +27,8 @@ from fcix_dask.inputs.stores.places import (
 )
 from fcix_dask.store import datasets
 from fcix_dask.store.chunks import DamagedStore, StoredArray, damaged, has_checksum
-from fcix_dask.store.files import (
-    exists,
-    is_file,
-    is_local,
-    is_web,
-    read_bytes,
-    storage_faults,
-)
+from fcix_dask.store.file_systems import is_web, storage_faults
+from fcix_dask.store.files import exists, is_file, is_local, read_bytes
 from fcix_dask.store.reading import Store
 from fcix_dask.store.schema import VARIABLES, check_version, fingerprint
 

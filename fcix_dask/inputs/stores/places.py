@@ -15,15 +15,8 @@ from fcix_dask.errors import InputError, StorageError, without_secrets
 from fcix_dask.inputs.fetching import check_serves_parts
 from fcix_dask.inputs.stores.zipped import GROUP_FILES, ZippedStore
 from fcix_dask.store.datasets import FITTED, chunk_key
-from fcix_dask.store.files import (
-    exists,
-    files_in,
-    info_of_each,
-    is_folder,
-    is_web,
-    storage_faults,
-    storage_options,
-)
+from fcix_dask.store.file_systems import is_web, storage_faults, storage_options
+from fcix_dask.store.files import exists, files_in, info_of_each, is_folder
 
 # What a file manager or an editor leaves in a folder. Zarr's own hidden files begin with ".z".
 _CLUTTER = re.compile(r"(^|/)(\.[^z]|Thumbs\.db$|desktop\.ini$)")
