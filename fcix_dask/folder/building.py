@@ -36,7 +36,7 @@ from fcix_dask.inputs.side_tables.asset_tables import (
     side_files,
 )
 from fcix_dask.inputs.side_tables.weights_input import WeightsInput, open_weights
-from fcix_dask.inputs.stores.input_store import is_store
+from fcix_dask.inputs.stores.opening import is_store
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor, Place

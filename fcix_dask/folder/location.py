@@ -8,11 +8,11 @@ from typing import Any
 from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.folder.staleness import refresh_marks
 from fcix_dask.store import staging
+from fcix_dask.store.file_systems import is_local
 from fcix_dask.store.files import (
     absolute,
     exists,
     is_folder,
-    is_local,
     names_in,
     read_if_present,
     remove,
@@ -20,12 +20,12 @@ from fcix_dask.store.files import (
 )
 from fcix_dask.store.lock import last_record
 from fcix_dask.store.places import Writable
-from fcix_dask.store.publish import PRIVATE
 from fcix_dask.store.reading import Store
 from fcix_dask.store.schema import (
     ANALYSIS,
     GROUPS,
     INDEX,
+    PRIVATE,
     SIGNATURE_BYTES,
     SIGNATURES,
     SUSPECTS,

@@ -23,8 +23,7 @@ from fcix_dask.returns.from_panel import Returns
 from fcix_dask.returns.last_prices import LastPrice
 from fcix_dask.store.chunks import StoredArray
 from fcix_dask.store.files import remove
-from fcix_dask.store.publish import PRIVATE
-from fcix_dask.store.schema import TENSOR
+from fcix_dask.store.schema import PRIVATE, TENSOR
 from fcix_dask.store.sizes import check_fits_a_worker, free_space, rows_per_chunk
 from fcix_dask.store.staging import StagedWork
 from fcix_dask.store.writing import absent_chunks, bytes_to_write, check_room, write_chunks

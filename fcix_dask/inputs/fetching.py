@@ -13,8 +13,8 @@ from itertools import groupby
 from typing import IO, TYPE_CHECKING
 
 from fcix_dask.errors import InputError, without_secrets
-from fcix_dask.store.file_systems import is_web, locate
-from fcix_dask.store.files import is_local, read_bytes
+from fcix_dask.store.file_systems import is_local, is_web, locate
+from fcix_dask.store.files import read_bytes
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer

@@ -19,7 +19,8 @@ from fcix_dask.inputs.precedent import NO_PRECEDENT, Precedent
 from fcix_dask.inputs.reader.batches import in_batches
 from fcix_dask.inputs.reader.table_reader import open_files
 from fcix_dask.inputs.stores.as_panel import settle_store_kind, store_panel, with_names_of
-from fcix_dask.inputs.stores.input_store import is_store, open_input
+from fcix_dask.inputs.stores.input_store import open_input
+from fcix_dask.inputs.stores.opening import is_store
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.parallel.executors import Executor, ThreadExecutor
 from fcix_dask.settings import IndexOptions

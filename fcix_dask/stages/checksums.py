@@ -20,7 +20,7 @@ from fcix_dask.folder.manifest import IN_MEMORY, Manifest, Provenance
 from fcix_dask.inputs.locations import file_and_column, find_sources
 from fcix_dask.inputs.side_tables.asset_tables import SIDE_INPUTS, SIDE_TABLES
 from fcix_dask.inputs.side_tables.series import read_vix
-from fcix_dask.inputs.stores.input_store import is_store
+from fcix_dask.inputs.stores.opening import is_store
 from fcix_dask.report.export.record import Checksum, Inputs
 from fcix_dask.settings import AnalysisOptions, IndexOptions, validated
 from fcix_dask.store.files import exists

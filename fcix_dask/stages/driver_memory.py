@@ -21,7 +21,8 @@ from fcix_dask.folder.snapshot import Snapshot, read_folder
 from fcix_dask.inputs.locations import find_sources
 from fcix_dask.inputs.reader.estimate import estimate_dates
 from fcix_dask.inputs.side_tables.asset_tables import load_tables
-from fcix_dask.inputs.stores.input_store import is_store, open_input
+from fcix_dask.inputs.stores.input_store import open_input
+from fcix_dask.inputs.stores.opening import is_store
 from fcix_dask.intervals import Interval
 from fcix_dask.job import Job
 from fcix_dask.settings import ClusterOptions, IndexOptions

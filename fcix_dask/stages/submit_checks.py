@@ -8,11 +8,12 @@ from fcix_dask.folder.building import OtherResults, check_settings_match, is_bui
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.inputs.locations import file_and_column, find_sources
-from fcix_dask.inputs.stores.input_store import is_store
+from fcix_dask.inputs.stores.opening import is_store
 from fcix_dask.job import Job
 from fcix_dask.messages import command, either
 from fcix_dask.parallel.cluster import queues
-from fcix_dask.store.files import exists, is_s3
+from fcix_dask.store.file_systems import is_s3
+from fcix_dask.store.files import exists
 from fcix_dask.store.schema import INDEX
 
 

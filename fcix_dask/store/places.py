@@ -15,7 +15,8 @@ from functools import partial
 from fcix_dask.errors import FcixError, without_secrets
 from fcix_dask.messages import option, template_of
 from fcix_dask.parallel.executors import Place, PlaceTest
-from fcix_dask.store.files import exists, file_info, is_local, read_if_present, remove, write_whole
+from fcix_dask.store.file_systems import is_local
+from fcix_dask.store.files import exists, file_info, read_if_present, remove, write_whole
 
 # A job may have a million files. Those that share a disk or a bucket fare alike.
 _MOST_FILES = 8

@@ -14,12 +14,11 @@ from typing import Literal, NamedTuple
 
 from fcix_dask.errors import FcixError, StorageError, without_secrets
 from fcix_dask.store.datasets import SEALS
-from fcix_dask.store.file_systems import locate
+from fcix_dask.store.file_systems import is_local, locate
 from fcix_dask.store.files import (
     exists,
     file_info,
     files_in,
-    is_local,
     make_folder,
     read_if_present,
     remove,

@@ -17,7 +17,8 @@ from numcodecs import VLenUTF8
 from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.store.chunks import CODEC, DamagedStore, StoredArray, damaged
 from fcix_dask.store.datasets import LARGE, TIME_UNITS
-from fcix_dask.store.files import is_local, present_in, read_each
+from fcix_dask.store.file_systems import is_local
+from fcix_dask.store.files import present_in, read_each
 from fcix_dask.store.schema import check_version
 from fcix_dask.store.writing import as_it_is
 

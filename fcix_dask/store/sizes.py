@@ -8,8 +8,8 @@ from fcix_dask.errors import InputError, counted, size_text
 from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.memory import usable_memory
-from fcix_dask.store.file_systems import locate
-from fcix_dask.store.files import exists, is_local
+from fcix_dask.store.file_systems import is_local, locate
+from fcix_dask.store.files import exists
 
 # Reading, checking and fitting a chunk takes up to this many times its size.
 _WORKING_COPIES = 4

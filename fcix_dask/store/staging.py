@@ -10,10 +10,10 @@ import numpy as np
 
 from fcix_dask._version import __version__
 from fcix_dask.errors import ClusterRefusal, InputError, failure_text, log, some, without_secrets
+from fcix_dask.store.file_systems import is_local
 from fcix_dask.store.files import (
     exists,
     is_folder,
-    is_local,
     make_folder,
     names_in,
     read_bytes,

@@ -11,7 +11,8 @@ from zarr.storage import ZipStore
 
 from fcix_dask import InputError, build_index, open_results, read_prices
 from fcix_dask.errors import Diagnostics
-from fcix_dask.inputs.stores.input_store import is_store, open_input
+from fcix_dask.inputs.stores.input_store import open_input
+from fcix_dask.inputs.stores.opening import is_store
 from fcix_dask.store.files import remove, write_whole
 
 pytestmark = pytest.mark.filterwarnings(

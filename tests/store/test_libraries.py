@@ -47,7 +47,7 @@ def test_every_private_name_of_s3fs_is_listed():
 def test_zarr_has_its_private_name(zarr_format, key):
     array = zarr.create_array({}, shape=(2, 2), dtype="f8", zarr_format=zarr_format)
     group = zarr.create_group({}, zarr_format=zarr_format)
-    fault = f"zarr {zarr.__version__} has no consolidated_metadata. Mend inputs/stores/places.py."
+    fault = f"zarr {zarr.__version__} has no consolidated_metadata. Mend inputs/stores/opening.py."
     assert hasattr(group.metadata, "consolidated_metadata"), fault
     for name in ("encode_chunk_key", "zarr_format"):
         fault = f"zarr {zarr.__version__} has no metadata.{name}. Mend store/datasets.py."

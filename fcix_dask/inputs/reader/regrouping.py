@@ -13,7 +13,7 @@ import numpy as np
 from fcix_dask._types import Times
 from fcix_dask.inputs import limits
 from fcix_dask.inputs.reader.spill import Period, PlacedFile, SpilledTable, SpillRange, spill
-from fcix_dask.store.files import is_local
+from fcix_dask.store.file_systems import is_local
 
 _Merge = list[SpillRange]
 _Run = Callable[[Callable[[_Merge], list[PlacedFile]], list[_Merge]], list[list[PlacedFile]]]

@@ -18,21 +18,18 @@ import zarr
 from fcix_dask._types import Bools, Floats, Times
 from fcix_dask.errors import Diagnostics, FcixError, InputError, StorageError, some, without_secrets
 from fcix_dask.inputs.stores.coding import Coding
-from fcix_dask.inputs.stores.places import (
+from fcix_dask.inputs.stores.opening import (
     chunk_keys,
-    is_store,
     open_group,
     open_in_xarray,
     store_files,
 )
 from fcix_dask.store import datasets
 from fcix_dask.store.chunks import DamagedStore, StoredArray, damaged, has_checksum
-from fcix_dask.store.file_systems import is_web, storage_faults
-from fcix_dask.store.files import exists, is_file, is_local, read_bytes
+from fcix_dask.store.file_systems import is_local, is_web, storage_faults
+from fcix_dask.store.files import exists, is_file, read_bytes
 from fcix_dask.store.reading import Store
 from fcix_dask.store.schema import VARIABLES, check_version, fingerprint
-
-__all__ = ["InputStore", "is_store", "open_input"]
 
 _MOST_MARKS = 512
 _UNREADABLE = (OSError, ValueError, RuntimeError, EOFError, zipfile.BadZipFile, zlib.error)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from fcix_dask.store.file_systems import locate
-from fcix_dask.store.files import is_file, is_local
+from fcix_dask.store.file_systems import is_local, locate
+from fcix_dask.store.files import is_file
 
 GROUP_FILES = (".zgroup", "zarr.json")
 _ADDED_BY_MACOS = re.compile(r"__MACOSX/|\.DS_Store$")

@@ -1,4 +1,4 @@
-"""Where an input store lies: in a folder or a bucket, in a zip archive, or on a web server."""
+"""Open an input store wherever it lies: in a folder or a bucket, in a zip archive, or on a web server."""
 
 import math
 import re
