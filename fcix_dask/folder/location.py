@@ -32,6 +32,7 @@ from fcix_dask.store.schema import (
     TENSOR,
     is_signed,
 )
+from fcix_dask.store.sharing import check_may_change, share_like_parent
 from fcix_dask.store.view import View
 
 
@@ -60,6 +61,15 @@ class Folder:
     def logs(self) -> str:
         """Where jobs write their logs. Queues need a file system, so a bucket's stay local."""
         return self / "logs" if is_local(self.url) else "fcix-logs"
+
+    def share_logs(self) -> None:
+        """Let the jobs of all who may change the folder write their logs in it."""
+        if is_local(self.url) and is_folder(self.logs):
+            share_like_parent(self.logs)
+
+    def check_may_change(self) -> None:
+        if is_local(self.url) and is_folder(self.url):
+            check_may_change(self.url, self.name)
 
     @property
     def for_writing(self) -> Writable:

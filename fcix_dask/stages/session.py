@@ -33,7 +33,7 @@ class Session(ExitStack):
         super().__init__()
         self._cluster, self._progress = cluster, progress
         self._executor: Executor | None = None
-        self._logs = "fcix-logs"
+        self._folder: Folder | None = None
         self._status: dict[str, object] = {}
         self._facts: dict[str, object] = {}
         self._timeline, self._folders = Timeline(), set[str]()
@@ -44,7 +44,7 @@ class Session(ExitStack):
     def writing(self, folder: Folder) -> Iterator[Writer]:
         """Be the folder's writer, and tell `fcix status` what is going on through its lock."""
         with folder.writing() as writer:
-            self._status, self._logs = writer.lock.record, folder.logs
+            self._status, self._folder = writer.lock.record, folder
             self._tell(**self._facts | {"stop_signal": _stop_signal()})
             self._timeline.title, self._timeline.results = folder.name, without_secrets(folder.url)
             if folder.url not in self._folders:
@@ -105,8 +105,10 @@ class Session(ExitStack):
         from fcix_dask.parallel.cluster.connect import connect
         from fcix_dask.parallel.dask_executor import DaskExecutor
 
-        connection = self.enter_context(connect(options, self._logs, self._timeline))
-        self._connection = connection
+        logs = self._folder.logs if self._folder else "fcix-logs"
+        connection = self._connection = self.enter_context(connect(options, logs, self._timeline))
+        if self._folder and options.kind != "local":
+            self._folder.share_logs()
         self._tell(**asdict(connection.links), kind=options.kind, cluster=connection.clusters)
         checking = threading.Lock()
 

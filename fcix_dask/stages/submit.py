@@ -55,6 +55,8 @@ def submit_job(
         )
     from fcix_dask.parallel.cluster.scripts import BatchJobs
 
+    if not dry_run:
+        submit_checks.check_folder_is_free(folder)
     is_whole = not (update or analyze)
     batch = BatchJobs(with_driver_memory(job, None if is_whole else folder), folder.logs)
     arguments, seconds = _command(file, folder, update, analyze), batch.driver_seconds()
@@ -62,12 +64,12 @@ def submit_job(
     planned = Submission(kind, folder.name, {"driver": driver, "workers": batch.worker_script()})
     if dry_run:
         return planned
-    submit_checks.check_folder_is_free(folder)
     _check_work(file, job, folder, update, analyze)
     if not batch.passes_environment:
         submit_checks.warn_of_keys_left_behind(job)
     queues.check_script(kind, planned.scripts["workers"], OWNERS["workers"])
-    os.makedirs(batch.logs, exist_ok=True)
+    batch.make_log_folder()
+    folder.share_logs()
     try:
         number, cluster = queues.submit(kind, driver)
     except queues.Refusal:

@@ -27,6 +27,8 @@ def check_files(files: Iterable[str | None], with_columns: Iterable[str]) -> Non
 
 
 def check_folder_is_free(folder: Folder) -> None:
+    """Raise if this user may not change the folder, or if another run is at it."""
+    folder.check_may_change()
     earlier = folder.submission()
     is_queued = (
         earlier

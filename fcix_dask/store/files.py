@@ -23,7 +23,7 @@ from fcix_dask.store.file_systems import (
     storage_faults,
 )
 from fcix_dask.store.retries import retried
-from fcix_dask.store.sharing import share_like_parent
+from fcix_dask.store.sharing import is_inside_results, share_like_parent
 
 _T = TypeVar("_T")
 _PART_BYTES, _REQUESTS_AT_ONCE = 8 * 2**20, 4
@@ -49,7 +49,7 @@ def link_target(url: str) -> str:
 
 
 def make_folder(path: str) -> None:
-    """Make a local folder and its parents. Each is shared as its parent is."""
+    """Make a local folder and its parents. Within results, each is shared as its parent is."""
     try:
         os.mkdir(path)
     except FileExistsError:
@@ -60,7 +60,8 @@ def make_folder(path: str) -> None:
         make_folder(parent)
         with suppress(FileExistsError):
             os.mkdir(path)
-    share_like_parent(path)
+    if is_inside_results(path):
+        share_like_parent(path)
 
 
 @retried

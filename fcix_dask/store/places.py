@@ -16,12 +16,12 @@ from fcix_dask.errors import FcixError, without_secrets
 from fcix_dask.messages import option, template_of
 from fcix_dask.parallel.executors import Place, PlaceTest
 from fcix_dask.store.file_systems import is_local
-from fcix_dask.store.files import exists, file_info, read_if_present, remove, write_whole
+from fcix_dask.store.files import exists, file_info, read_bytes, read_each, remove, write_whole
 
 # A job may have a million files. Those that share a disk or a bucket fare alike.
 _MOST_FILES = 8
 _FIRST_BYTES = 2**16
-_STORE_METADATA = (".zmetadata", "zarr.json")
+_STORE_METADATA = (".zattrs", "zarr.json", "time/.zarray", "time/zarr.json")
 _REMOTE_REMEDY = "Give the workers the access to it that this machine has, such as keys or a role."
 
 
@@ -38,11 +38,12 @@ def _signature(url: str) -> str | None:
     if (info := file_info(url)) is None:
         return None
     if not is_local(url):
-        return str(info.get("ETag"))
-    is_file = info["type"] == "file"
-    parts = [url] if is_file else [f"{url}/{name}" for name in _STORE_METADATA]
-    content = b"".join(read_if_present(part, _FIRST_BYTES) or b"" for part in parts)
-    return f"{info['size'] * is_file} {hashlib.sha256(content).hexdigest()}"
+        return ""  # A URL means the same everywhere.
+    if info["type"] == "file":
+        content = [str(info["size"]).encode(), read_bytes(url, 0, _FIRST_BYTES)]
+    else:
+        content = list(read_each(url, _STORE_METADATA).values())
+    return hashlib.sha256(b"".join(content)).hexdigest()
 
 
 def _compare(url: str, ours: str | None) -> str | None:

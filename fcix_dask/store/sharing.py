@@ -21,12 +21,17 @@ class Unreadable(InputError, PermissionError):
     """A results folder that this user may not read."""
 
 
-def share_like_parent(path: str) -> None:
-    """Give a new folder of ours its parent's group, and that group's right to write.
+def is_inside_results(path: str) -> bool:
+    """Whether a new folder is part of some results. All stores are made beneath PRIVATE."""
+    return not {PRIVATE, HISTORY}.isdisjoint(path.split("/"))
 
-    All stores are made beneath PRIVATE. A umask that hides files from the group is respected.
+
+def share_like_parent(path: str) -> None:
+    """Give a folder of ours its parent's group, and that group's right to write.
+
+    A umask that hides files from the group is respected.
     """
-    if sys.platform == "win32" or {PRIVATE, HISTORY}.isdisjoint(path.split("/")):
+    if sys.platform == "win32":
         return
     parent, own = os.stat(os.path.dirname(path)), os.stat(path)
     if parent.st_mode & stat.S_ISVTX or not own.st_mode & parent.st_mode & stat.S_IRGRP:

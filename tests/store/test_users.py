@@ -207,3 +207,20 @@ def test_a_process_that_is_hidden_from_us_is_not_dead(here, monkeypatch, answer,
     monkeypatch.setattr(psutil, "Process", Mock(side_effect=psutil.NoSuchProcess(1)))
     monkeypatch.setattr(os, "kill", Mock(side_effect=answer))
     assert lock.is_alive_here(held.record) is alive
+
+
+def test_a_second_user_can_queue_a_job_in_a_shared_folder(as_user, desk):
+    for name in ("sbatch", "squeue", "sinfo"):
+        Path(name).write_text("#!/bin/sh\n" + "echo Submitted batch job 7" * (name == "sbatch"))
+        os.chmod(name, 0o755)
+    job = '[index]\ninputs = ["a.csv"]\noutput = "out"\n[cluster]\nkind = "slurm"\n'
+    Path("job.toml").write_text(job)
+    as_user(ANN, f"os.environ.update(PATH='{desk}:' + os.environ['PATH'])")
+    as_user(ANN, MAKE)
+    queue_update = "submit('job.toml', update='b.csv').job"
+    refusal = as_user(BOB, queue_update)
+    assert "belongs to" in refusal
+    follow(refusal, ANN)
+    assert as_user(ANN, queue_update) == as_user(BOB, queue_update) == "7"
+    os.chmod("out/logs", 0o755)
+    assert "Set log_directory to a folder of your own" in as_user(BOB, queue_update)

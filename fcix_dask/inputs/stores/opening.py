@@ -1,4 +1,4 @@
-"""Open an input store wherever it lies: in a folder or a bucket, in a zip archive, or on a web server."""
+"""Open an input store wherever it lies: in a folder, a bucket or a zip archive, or on the web."""
 
 import math
 import re

@@ -21,7 +21,7 @@ def batch_cluster(batch: BatchJobs) -> Iterator[Any]:
     """A cluster that has no job yet. Those that it gets leave the queue however we end."""
     options = batch.options
     queues.check_script(options.kind, batch.worker_script(), "workers'")
-    os.makedirs(batch.logs, exist_ok=True)
+    batch.make_log_folder()
     with queues.cancelled_at_exit(options.kind, batch.name, batch.keys, batch.clusters):
         if options.tls:
             _write_keys(batch)

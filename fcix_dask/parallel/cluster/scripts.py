@@ -7,6 +7,7 @@ import re
 import secrets
 import shlex
 import sys
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,7 +15,7 @@ import dask
 from dask.utils import parse_bytes, parse_timedelta
 from distributed import Security
 
-from fcix_dask.errors import InputError, did_you_mean
+from fcix_dask.errors import ClusterRefusal, InputError, did_you_mean
 from fcix_dask.messages import option
 from fcix_dask.parallel.cluster import dialects, queues
 from fcix_dask.parallel.cluster.dashboard import PLAIN_LINK
@@ -120,6 +121,19 @@ class BatchJobs:
         folder = str(self.setting("log_directory", self.default_logs))
         return folder if "://" in folder else os.path.abspath(os.path.expanduser(folder))
 
+    def make_log_folder(self) -> None:
+        """Make it, or raise. A job that cannot write its log ends without a word."""
+        with suppress(PermissionError):
+            os.makedirs(self.logs, exist_ok=True)
+        if not os.access(self.logs, os.W_OK | os.X_OK):
+            raise self._no_logs()
+
+    def _no_logs(self) -> ClusterRefusal:
+        return ClusterRefusal(
+            f"You may not write in {self.logs}, where the jobs' logs go. Set log_directory to a "
+            "folder of your own that the nodes can see."
+        )
+
     @property
     def keys(self) -> str:
         """A private folder that workers can see, for the certificates of this run alone."""
@@ -220,6 +234,8 @@ class BatchJobs:
             return self.job_class(address, name="NUMBER", **settings)
         except (TypeError, ValueError) as error:
             raise InputError(f"dask-jobqueue refuses these settings: {error}") from None
+        except PermissionError:
+            raise self._no_logs() from None
         finally:
             for folder in made if os.path.isdir(self.logs) else []:
                 os.rmdir(folder)
