@@ -20,7 +20,7 @@ from fcix_dask.folder.sections import Section, sections_of
 from fcix_dask.folder.snapshot import read_folder
 from fcix_dask.messages import one_line, option
 from fcix_dask.report.summary import folder_summary, headlines, index_summary, listed, outdated
-from fcix_dask.stages.driver import CANCELLED
+from fcix_dask.stages.driver import CANCELLED, NEVER_BEGAN
 
 if TYPE_CHECKING:
     from fcix_dask.stages.status import Status
@@ -110,7 +110,7 @@ def _state_lines(found: "Status") -> list[str]:
     elif not found["cause"] and found["error"] in (None, INTERRUPTED, CANCELLED):
         lines[0] += " Run the same command again to resume."
     if found["index"] and not found["faults"]:
-        lines.append("That is the last run. The results that the folder holds are whole.")
+        lines.append("That is the last run. The folder's index is whole.")
     return lines
 
 
@@ -119,7 +119,8 @@ def show_status(found: "Status") -> None:
     rows += [("Cause", found["cause"])] if found["cause"] else []
     if found["stage"]:
         rows.append(("Stage", f"{found['stage']} ({found['stage_done']:.0%})"))
-    rows += listed("Error", (found["error"] or "").splitlines())
+    is_explained = found["cause"] and found["error"] in (INTERRUPTED, NEVER_BEGAN)
+    rows += listed("Error", [] if is_explained else (found["error"] or "").splitlines())
     rows += [("Driver", f"job {job}, {state}") for job, state in found["driver_job"].items()]
     rows += [("Log", found["log"])] if found["log"] else []
     if found["dashboard"]:

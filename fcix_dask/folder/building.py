@@ -126,10 +126,14 @@ class OtherResults(InputError):
         super().__init__(f"{self.cause}. {remedy}, or choose another {option('output')}.")
 
 
+def _has_same_settings(plan: BuildPlan, made: Provenance) -> bool:
+    """Whether the plan would give these results, if it had their input. An update says no."""
+    return plan.fingerprint_with(made.input_fingerprint) == made.fingerprint
+
+
 def check_settings_match(plan: BuildPlan, snapshot: Snapshot) -> None:
     """Raise if the folder has updates or other settings. The prices are not read for this."""
-    made = snapshot.provenance
-    if plan.fingerprint_with(made.input_fingerprint) != made.fingerprint:
+    if not _has_same_settings(plan, made := snapshot.provenance):
         raise OtherResults(plan.folder, "other settings", len(made.updates))
 
 
@@ -142,11 +146,12 @@ def is_built(plan: BuildPlan, snapshot: Snapshot) -> bool:
         return False
     if not has_index:
         raise OtherResults(folder, "other input")
-    check_settings_match(plan, snapshot)
     made = snapshot.provenance
     if made.fingerprint != plan.fingerprint:
-        if not (found := _same_store(plan, snapshot)):
-            raise OtherResults(folder, "other input")
+        if not (found := _has_same_settings(plan, made) and _same_store(plan, snapshot)):
+            is_same_input = made.input_fingerprint == plan.prices.fingerprint
+            source = "other settings" if is_same_input else "other input"
+            raise OtherResults(folder, source, len(made.updates))
         if snapshot.gains_from(found, plan.options.end):
             return False
     has_moved = made.input_store and [made.input_store.url] != plan.prices.locations

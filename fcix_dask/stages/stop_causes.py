@@ -55,9 +55,9 @@ def _from_the_log(driver: Driver) -> str | None:
     if _FOR_MEMORY.search(said):
         return f"The queue killed the driver for using too much memory. {_more_memory(driver)}"
     if _FOR_TIME.search(said):
-        return f"The driver reached its time limit. {_change('Raise driver_walltime')}"
+        return f"The driver reached its time limit. {_change('Raise driver_walltime', driver)}"
     if _FOR_ANOTHER_JOB.search(said):
-        remedy = _change("Set driver_queue to a queue that is not preempted")
+        remedy = _change("Set driver_queue to a queue that is not preempted", driver)
         return f"The queue stopped the driver to make room for another job. {remedy}"
     return None
 
@@ -69,15 +69,16 @@ def _log_end(log: str | None) -> str:
     return ""
 
 
-def _change(what: str) -> str:
-    return f"{what} under [cluster] in the job file, and submit it again to resume."
+def _change(what: str, driver: Driver) -> str:
+    again = driver.note.get("command", "fcix submit")
+    return f"{what} under [cluster] in the job file, then run this again: {again}"
 
 
 def _more_memory(driver: Driver) -> str:
     if not driver.note:
         return "Give it more, or start workers of their own with --workers, and run it again."
     asked = driver.note.get("memory")
-    return _change(f"Raise driver_memory above {asked}" if asked else "Raise driver_memory")
+    return _change(f"Raise driver_memory above {asked}" if asked else "Raise driver_memory", driver)
 
 
 def _more_space(driver: Driver) -> str:

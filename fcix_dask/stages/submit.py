@@ -1,9 +1,10 @@
 """Queue a job's driver, so that nothing heavy runs on a login node."""
 
 import os
+import shlex
 from dataclasses import dataclass, field, replace
 
-from fcix_dask.errors import InputError
+from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.folder.location import Folder
 from fcix_dask.inputs.side_tables.asset_tables import side_files
 from fcix_dask.job import Job, load_job
@@ -78,8 +79,15 @@ def submit_job(
         # The time that we added may be more than the site allows.
         planned.scripts["driver"] = batch.driver_script(arguments, batch.worker_seconds)
         number, cluster = queues.submit(kind, planned.scripts["driver"])
-    log, memory = batch.driver_log(number), batch.options.driver_memory
-    folder.note_submission(job=number, kind=kind, log=log, cluster=cluster or "", memory=memory)
+    log = batch.driver_log(number)
+    folder.note_submission(
+        job=number,
+        kind=kind,
+        log=log,
+        cluster=cluster or "",
+        memory=batch.options.driver_memory,
+        command=_as_typed(file, update, analyze),
+    )
     return replace(planned, job=number, log=log)
 
 
@@ -90,6 +98,12 @@ def _command(file: str, folder: Folder, update: UpdateOptions | None, analyze: b
         inputs = [f"./{each}" if each.startswith("-") else each for each in update.inputs]
         return ["update", folder.url, *inputs, *_as_flags(update), *from_file]
     return ["analyze", folder.url, *from_file] if analyze else ["run", *from_file]
+
+
+def _as_typed(file: str, update: UpdateOptions | None, analyze: bool) -> str:
+    """The command that makes this submission, for `fcix status` to repeat."""
+    stage = ["--update", *update.inputs, *_as_flags(update)] if update else ["--analyze"] * analyze
+    return shlex.join(["fcix", "submit", file, *map(without_secrets, stage)])
 
 
 def _as_flags(options: UpdateOptions) -> list[str]:
@@ -107,6 +121,8 @@ def _as_flags(options: UpdateOptions) -> list[str]:
 def _check_work(
     file: str, job: Job, folder: Folder, update: UpdateOptions | None, analyze: bool
 ) -> None:
+    if update or analyze:
+        submit_checks.warn_of_ignored_settings(file, job, folder)
     if update:
         check_request(folder, update, bool(update.inputs), {})
         submit_checks.check_files(update.inputs, side_files(update).values())

@@ -6,12 +6,14 @@ from collections.abc import Iterable
 from fcix_dask.errors import InputError, warn_caller, without_secrets
 from fcix_dask.folder.building import OtherResults, check_settings_match, is_built, plan_build
 from fcix_dask.folder.location import Folder
-from fcix_dask.folder.snapshot import Snapshot
+from fcix_dask.folder.manifest import Provenance
+from fcix_dask.folder.snapshot import Snapshot, read_manifest
 from fcix_dask.inputs.locations import file_and_column, find_sources
 from fcix_dask.inputs.stores.opening import is_store
 from fcix_dask.job import Job
 from fcix_dask.messages import command, either
 from fcix_dask.parallel.cluster import queues
+from fcix_dask.settings import FitOptions, UpdateOptions
 from fcix_dask.store.file_systems import is_s3
 from fcix_dask.store.files import exists
 from fcix_dask.store.schema import INDEX
@@ -51,11 +53,30 @@ def check_keeps_results(file: str, job: Job, folder: Folder) -> None:
     except OtherResults as refusal:
         update = either(f"fcix submit {file} --update FILE", f"submit({file!r}, update=FILE)")
         analyze = either(f"fcix submit {file} --analyze", f"submit({file!r}, analyze=True)")
+        advice = f"To add dates, use {update}; to renew the analyses, {analyze}."
+        if changed := _changed_settings(job, before.provenance):
+            advice = f"It has another {' and '.join(changed)} than the folder."
         raise InputError(
-            f"{refusal.cause}, so {file} was not queued. To add dates, use {update}; to renew the "
-            f"analyses, {analyze}. To build anew and keep these results, choose another output "
-            "under [index]."
+            f"{refusal.cause}, so {file} was not queued. {advice} To build anew and keep these "
+            "results, choose another output under [index]."
         ) from None
+
+
+def _changed_settings(job: Job, made: Provenance) -> list[str]:
+    """The job's rules of the fit that differ from the folder's, of those that no update changes."""
+    fixed = FitOptions.model_fields.keys() - UpdateOptions.model_fields.keys()
+    given = sorted(fixed & job.index.model_fields_set)
+    return [name for name in given if getattr(job.index, name) != getattr(made.options, name)]
+
+
+def warn_of_ignored_settings(file: str, job: Job, folder: Folder) -> None:
+    """Tell of the settings under [index] that a stage on its own will not apply."""
+    if changed := _changed_settings(job, read_manifest(folder).provenance):
+        warn_caller(
+            f"{folder.name} keeps the settings that it was made with, so this ignores "
+            f"{' and '.join(changed)} in {file}. To use them, submit the whole job with another "
+            "output."
+        )
 
 
 def warn_of_keys_left_behind(job: Job) -> None:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from fcix_dask.errors import FcixError, without_secrets
-from fcix_dask.messages import option, template_of
+from fcix_dask.messages import template_of
 from fcix_dask.parallel.executors import Place, PlaceTest
 from fcix_dask.store.file_systems import is_local
 from fcix_dask.store.files import exists, file_info, read_bytes, read_each, remove, write_whole
@@ -102,10 +102,7 @@ class Writable(Place):
     def remedy(self) -> str:
         if not is_local(self.url):
             return _REMOTE_REMEDY
-        return (
-            f"Choose an {option('output')} that all workers mount under the same name and may "
-            "write in, or one in S3."
-        )
+        return "Keep the results on a disk that all workers mount and may write on, or in S3."
 
     @contextmanager
     def test(self) -> Iterator[PlaceTest]:

@@ -57,13 +57,24 @@ def test_a_job_that_would_lose_updates_is_refused_at_once(fcix, monkeypatch):
 
 def test_other_settings_and_other_input_are_refused_unless_they_may_overwrite(fcix):
     Path("job.toml").write_text(JOB.format("lag = 2"))
-    assert "from other settings" in fcix("submit", "job.toml", code=2).err
+    said = fcix("submit", "job.toml", code=2).err
+    assert "from other settings" in said and "another lag" in said and "--update" not in said
     Path("job.toml").write_text(JOB.format(""))
     market(60, 6, seed=1).to_csv("prices.csv")
     assert "from other input" in fcix("submit", "job.toml", code=2).err
     assert not Path("sbatch").exists()
     Path("job.toml").write_text(JOB.format("overwrite = true"))
     assert submit("job.toml").job == "7"
+
+
+def test_a_stage_tells_of_ignored_settings_and_is_named_when_it_stops(fcix):
+    assert "Warning" not in fcix("submit", "job.toml", "--analyze").err
+    Path("job.toml").write_text(JOB.format("max_move = 2"))
+    assert "ignores max_move in job.toml" in fcix("submit", "job.toml", "--update", "new.csv").err
+    Path(Results("out").status()["log"]).write_text("*** JOB 7 CANCELLED DUE TO TIME LIMIT ***")
+    assert Results("out").status()["cause"].endswith("again: fcix submit job.toml --update new.csv")
+    said = fcix("status", "out").out
+    assert "index is whole" in said and "before it began" not in said
 
 
 def test_the_driver_gets_an_updates_options_as_they_were_given(here):

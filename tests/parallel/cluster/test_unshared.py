@@ -79,7 +79,7 @@ def test_a_private_disk_is_refused_and_s3_works(s3, expected, client, fcix):
     with worker(client, mount) as address:
         said = fcix("index", "prices.csv", "-o", "disk/out", *joined, code=1).err
         assert f"The worker at {address} cannot write in {os.path.abspath('disk/out')}: " in said
-        assert "Choose an -o that all workers mount" in said
+        assert "Keep the results on a disk that all workers mount" in said
         assert [each.name for each in Path("disk/out").iterdir()] == [".fcix"]
         assert not list(Path("disk/out").rglob("probe"))
         said = fcix("index", "disk/prices.csv", "-o", "out", *joined, code=1).err
@@ -152,6 +152,14 @@ def test_workers_must_run_the_same_fcix(expected, client, fcix):
             assert "another fcix-dask is installed there" in fcix(*words, code=1).err
         wait_until(lambda: len(client.nthreads()) == 1)
         fcix(*words)
+    close(series("out"), expected)
+
+
+def test_a_worker_that_forbids_questions_is_told_of_and_used(expected, client, fcix):
+    forbid = "import dask; dask.config.set({'distributed.worker.blocked-handlers': ['run']})"
+    with worker(client, prepare=forbid) as address:
+        said = fcix("index", "prices.csv", "-o", "out", "--scheduler", client.scheduler.address).err
+    assert said.count(f"{address} could not be checked") == 1
     close(series("out"), expected)
 
 
