@@ -8,7 +8,8 @@ from contextlib import suppress
 from fcix_dask.errors import INTERRUPTED, OUT_OF_MEMORY, size_text
 from fcix_dask.folder.location import Folder
 from fcix_dask.stages.driver import NEVER_BEGAN, Driver
-from fcix_dask.store.files import file_info, read_bytes
+from fcix_dask.store.file_systems import is_local
+from fcix_dask.store.files import exists, file_info, is_folder, read_bytes
 from fcix_dask.store.sizes import free_space
 
 # What SLURM, PBS and LSF write in the log of a job that they end.
@@ -17,6 +18,8 @@ _FOR_MEMORY = re.compile(
 )
 _FOR_TIME = re.compile(r"DUE TO TIME LIMIT|job killed: walltime|TERM_RUNLIMIT")
 _FOR_ANOTHER_JOB = re.compile(r"DUE TO PREEMPTION|TERM_PREEMPT")
+# A driver prints this once, when it has locked the folder and started its cluster.
+_WORK_BEGINS = "Dask dashboard:"
 _LOG_BYTES = 2**13
 _FULL_DISK = (os.strerror(errno.ENOSPC), os.strerror(errno.EDQUOT))
 _LEAST_FREE_BYTES = 2**20
@@ -40,6 +43,8 @@ def stop_cause(folder: Folder, driver: Driver) -> str | None:
     if (free := free_space(folder.url)) < _LEAST_FREE_BYTES:
         evidence = f"{folder.name} has {size_text(free)} free"
         return f"Most likely a full disk: {evidence}. {_more_space(driver)}"
+    if error == NEVER_BEGAN:
+        return _unshared_folder(folder, driver.note["log"])
     used, left = driver.record.get("memory_used", 0), driver.record.get("memory_left", 0)
     if left < used / 4:
         return (
@@ -49,9 +54,26 @@ def stop_cause(folder: Folder, driver: Driver) -> str | None:
     return None
 
 
+def _unshared_folder(folder: Folder, log: str) -> str | None:
+    """Why a job left no trace in the folder, if its node has another disk of that name."""
+    remedy = "Set output and log_directory to a disk that all nodes mount, which /tmp is not."
+    with suppress(OSError):
+        if is_folder(logs := os.path.dirname(log)) and not exists(log):
+            return (
+                "The job left no log. Unless it was cancelled while it waited, its node could not "
+                f"write in {logs}. {remedy}"
+            )
+        if is_local(folder.url) and _WORK_BEGINS.encode() in read_bytes(log, 0, _LOG_BYTES):
+            return (
+                f"The log shows that the driver ran, but {folder.name} has no trace of it. Most "
+                f"likely its node has another folder of that name. {remedy}"
+            )
+    return None
+
+
 def _from_the_log(driver: Driver) -> str | None:
-    # A requeued job adds to its log. Each try prints this once, and only the last one counts.
-    said = _log_end(driver.note.get("log")).rpartition("Dask dashboard:")[2]
+    # A requeued job adds to its log, and only its last try counts.
+    said = _log_end(driver.note.get("log")).rpartition(_WORK_BEGINS)[2]
     if _FOR_MEMORY.search(said):
         return f"The queue killed the driver for using too much memory. {_more_memory(driver)}"
     if _FOR_TIME.search(said):

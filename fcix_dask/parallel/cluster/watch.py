@@ -93,7 +93,8 @@ class JobWatch:
         logs = [file for file in ours if file.stat().st_size]
         if not logs:
             return FcixError(
-                f"{opening} They left no log in {batch.logs}; check that nodes can write there."
+                f"{opening} They left no log in {batch.logs}, so their nodes may not share that "
+                "disk, as with /tmp. Keep the results and the logs on one that all nodes mount."
             )
         latest = max(logs, key=lambda file: file.stat().st_mtime)
         tail = "\n  ".join(latest.read_text(errors="replace").splitlines()[-_LOG_LINES:])

@@ -124,6 +124,28 @@ def test_a_driver_that_is_killed_for_its_memory_is_explained(nodes, expected, fc
     assert "same command" not in said
 
 
+def test_results_on_a_disk_that_nodes_do_not_share_are_explained(nodes, expected, fcix, here):
+    def index(*more):
+        words = [*FCIX, *INDEX, "--interface", "ib0", "--memory", "2GiB", *more]
+        done = subprocess.run([nodes.script, "on", "login", *words], capture_output=True, text=True)
+        assert done.returncode == 1 and not Path("out/tensor.zarr").exists()
+        return done.stderr
+
+    (out := here / "out").mkdir()
+    hosts = ("node1", "node2", "node3")
+    for host in hosts:
+        nodes.do("on", host, "mount", "-t", "tmpfs", "tmpfs", out)
+    try:
+        assert f"cannot write in {out}" in index("--log-directory", "logs")
+        assert "their nodes may not share that disk" in index()
+        submit(fcix)
+        await_empty_queue()
+        assert f"could not write in {out}/logs" in open_results("out").status()["cause"]
+    finally:
+        for host in hosts:
+            nodes.do("on", host, "umount", "--lazy", out)
+
+
 def test_an_update_and_an_analysis_go_through_the_queue(nodes, expected, fcix):
     prices = market(400, 12, ragged=True)
     prices[:390].to_csv("prices.csv")

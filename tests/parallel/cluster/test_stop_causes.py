@@ -48,6 +48,15 @@ def test_the_queues_last_words_name_a_setting(here, monkeypatch, log, setting, r
     assert (f" {setting} " in cause()) if setting else cause() is None
 
 
+def test_a_driver_that_ran_in_another_folder_of_the_same_name(here, monkeypatch):
+    monkeypatch.setattr(queues, "slurm_jobs", lambda *_, **__: {})
+    Folder("out").note_submission(job="7", kind="slurm", log=f"{here}/log")
+    Path("log").write_text("python: No such file or directory")
+    assert cause() is None
+    Path("log").write_text("Dask dashboard: x\nThe report is out/report.html")
+    assert "its node has another folder of that name" in cause()
+
+
 def test_without_a_log_only_evidence_gives_a_cause(here, fcix, monkeypatch):
     stopped(memory_used=4e9, memory_left=9e9)
     assert cause() is None and "killed. Run the same command again" in fcix("status", "out").out
