@@ -125,6 +125,9 @@ class OtherResults(InputError):
             remedy = f"Pass {option('overwrite', True)} to replace them"
         super().__init__(f"{self.cause}. {remedy}, or choose another {option('output')}.")
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return InputError, self.args  # It cannot be made again from its message, as pickle would.
+
 
 def _has_same_settings(plan: BuildPlan, made: Provenance) -> bool:
     """Whether the plan would give these results, if it had their input. An update says no."""

@@ -67,6 +67,9 @@ class Refusal(ClusterRefusal):
             "fcix submit --dry-run shows the scripts."
         )
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return InputError, self.args  # It cannot be made again from its message, as pickle would.
+
 
 class Queued(NamedTuple):
     job: str

@@ -1,6 +1,7 @@
 """What `submit` queues and what it refuses, with a stand-in for SLURM."""
 
 import os
+import pickle
 import shlex
 import subprocess
 import sys
@@ -9,9 +10,10 @@ from pathlib import Path
 import pytest
 from helpers import market, snapshot
 
-from fcix_dask import InputError, Results, submit
+from fcix_dask import InputError, Results, build_index, submit
 from fcix_dask.cli.commands import update as update_command
 from fcix_dask.inputs import limits
+from fcix_dask.parallel.cluster.queues import Refusal
 from fcix_dask.settings import UpdateOptions, validated
 
 JOB = '[index]\ninputs = ["prices.csv"]\noutput = "out"\n{}\n[cluster]\nkind = "slurm"\n'
@@ -65,6 +67,14 @@ def test_other_settings_and_other_input_are_refused_unless_they_may_overwrite(fc
     assert not Path("sbatch").exists()
     Path("job.toml").write_text(JOB.format("overwrite = true"))
     assert submit("job.toml").job == "7"
+
+
+def test_a_refusal_can_travel_from_a_process_of_a_pool():
+    with pytest.raises(InputError) as caught:
+        build_index("prices.csv", "out", lag=2)
+    for error in (caught.value, Refusal("slurm", "driver's", "No")):
+        copy = pickle.loads(pickle.dumps(error))
+        assert isinstance(copy, InputError) and str(copy) == str(error)
 
 
 def test_a_stage_tells_of_ignored_settings_and_is_named_when_it_stops(fcix):
