@@ -6,6 +6,7 @@ at last 'finished' or 'failed'. So a lock that is older than the job is never ta
 
 import contextlib
 import os
+import socket
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -41,12 +42,19 @@ class Driver:
         return bool(set(self.job.values()) - {"ended", "unknown"})
 
 
+def _process(host: object, pid: object) -> str:
+    return f"{pid} on {host}"
+
+
 def driver_of(folder: Folder, ask: AskQueue = job_states) -> Driver:
     record, note = folder.activity() or {}, folder.submission() or {}
     if record and note.get("state") == "finished":
         note = {}  # The lock is a later writer's.
     job = ask(note["kind"], (note["job"],), note.get("cluster")) if note else {}
     listed, noted = next(iter(job.values()), "ended"), note.get("state")
+    is_the_jobs = note.get("process") == _process(record.get("host"), record.get("pid"))
+    if record.get("state") == "running" and is_the_jobs and listed == "ended":
+        record = record | {"state": "killed"}  # Its last heartbeat may still be fresh.
     if record.get("state") == "running":
         return Driver("running", record, note, job)
     if noted == "queued" or note.get("error") == CANCELLED:
@@ -88,7 +96,7 @@ def driving(folder: Folder) -> Iterator[None]:
             if (folder.submission() or {}).get("job") == note["job"]:
                 folder.note_submission(**note | {"error": ""} | facts)
 
-    tell(state="begun")
+    tell(state="begun", process=_process(socket.gethostname(), os.getpid()))
     try:
         yield
     except BaseException as error:

@@ -14,6 +14,7 @@ from fcix_dask.job import Job
 from fcix_dask.messages import command, either
 from fcix_dask.parallel.cluster import queues
 from fcix_dask.settings import FitOptions, UpdateOptions
+from fcix_dask.stages.driver import driver_of
 from fcix_dask.store.file_systems import is_s3
 from fcix_dask.store.files import exists
 from fcix_dask.store.schema import INDEX
@@ -37,7 +38,7 @@ def check_folder_is_free(folder: Folder) -> None:
         and earlier["kind"] == "slurm"
         and queues.slurm_jobs(f"--jobs={earlier['job']}", cluster=earlier.get("cluster"))
     )
-    if is_queued or (folder.activity() or {}).get("state") == "running":
+    if is_queued or driver_of(folder).record.get("state") == "running":
         raise InputError(
             f"Another job is already making {folder.name}. See: {command('status', folder.name)}"
         )

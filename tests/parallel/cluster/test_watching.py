@@ -74,6 +74,15 @@ def test_runs_are_not_mixed(listed, monkeypatch):
     assert told() == ("failed", "third", {})
 
 
+def test_a_driver_whose_job_has_ended_is_killed_though_its_beat_is_fresh(listed):
+    Folder("out").note_submission(job="7", kind="slurm", log="log", state="begun", process="5 on n")
+    record = {"state": "running", "host": "n", "pid": 5, "beat": time.time()}
+    Path("out/.fcix/lock.0").write_text(json.dumps(record))
+    assert told()[0] == "killed"
+    Path("out/.fcix/lock.0").write_text(json.dumps(record | {"host": "login"}))
+    assert told()[0] == "running"
+
+
 def test_watching_ends_with_the_run_and_spares_the_queue(expected, fcix, monkeypatch):
     asked, looks = [], []
     monkeypatch.setattr(queues, "slurm_jobs", lambda *_, **__: asked.append(1) or {"7": "running"})
