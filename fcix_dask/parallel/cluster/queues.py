@@ -211,14 +211,15 @@ def lsf_reserves_per_core() -> bool:
 def cancelled_at_exit(
     kind: str, name: str, private_folder: str, cluster: str | None
 ) -> Iterator[None]:
-    """Cancel the jobs of this name, and delete the folder, however this process ends.
+    """Delete the folder, and cancel the jobs of this name, however this process ends.
 
     A small process waits for a pipe from us to close, which even SIGKILL does. SLURM ends that
     process along with a driver that is itself a job, so then a job that waits on ours does it.
     """
     command = shlex.join(cancel_command(kind, cluster))
     cancel = _CANCEL_BY_NAME[kind].format(cancel=command, name=name)
-    tidy = f"{cancel}; rm -rf -- {shlex.quote(private_folder)}"
+    # The folder goes first, as cancelling also ends the waiting job that would delete it.
+    tidy = f"rm -rf -- {shlex.quote(private_folder)}; {cancel}"
     # The second round catches a submission that was under way.
     script = (
         f'trap "" INT TERM HUP; read -r orderly; {tidy}; [ "$orderly" ] || {{ sleep 2; {cancel}; }}'
@@ -233,7 +234,7 @@ def cancelled_at_exit(
     )
     try:
         if kind == "slurm" and "SLURM_JOB_ID" in os.environ:
-            _queue_cleaner(name, f"rm -rf -- {shlex.quote(private_folder)}; {cancel}", cluster)
+            _queue_cleaner(name, tidy, cluster)
         yield
     finally:
         watcher.communicate(b"orderly\n")

@@ -89,6 +89,14 @@ def test_another_cluster_is_named_in_every_call(command, expected, fcix):
         assert all("--clusters=far" in call for call in Path(name).read_text().splitlines())
 
 
+def test_the_keys_are_gone_before_any_job_is_cancelled(command):
+    # SLURM may kill the process that tidies up, just when it has cancelled the job that backs it.
+    command("scancel", "kill -KILL $PPID")
+    with queues.cancelled_at_exit("slurm", "fcix-1", "keys", None):
+        Path("keys").mkdir()
+    assert "--name=fcix-1" in Path("scancel").read_text() and not Path("keys").exists()
+
+
 @pytest.mark.parametrize(
     ("kind", "drivers", "workers"),
     [
