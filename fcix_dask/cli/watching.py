@@ -11,14 +11,13 @@ from fcix_dask.stages.status import Status, watch
 
 
 def follow(folder: str, verify: bool, terminal: Terminal) -> Status:
-    shown: list[str] = []
+    shown: dict[str, str] = {}
 
     def show(driver: Driver) -> None:
-        lines = _lines(driver)
-        for line in lines:
-            if line not in shown:
+        for subject, line in _lines(driver).items():
+            if line != shown.get(subject):
                 terminal.say(f"{time.strftime('%H:%M:%S')}  {one_line(line)}")
-        shown[:] = lines
+                shown[subject] = line
 
     try:
         return watch(folder, show, verify)
@@ -27,17 +26,16 @@ def follow(folder: str, verify: bool, terminal: Terminal) -> Status:
         sys.exit(1)
 
 
-def _lines(driver: Driver) -> list[str]:
+def _lines(driver: Driver) -> dict[str, str]:
+    """A line for each subject. The links are missing for a moment between a run's stages."""
     record, parts = driver.record, [str(driver.state)]
     if driver.state != "running":
         parts += [f"the queue lists job {job} as {state}" for job, state in driver.job.items()]
-        return ["; ".join(parts)]
+        return {"state": "; ".join(parts)}
     if record.get("stage"):
         parts.append(f"{record['stage']} ({record['done']:.0%})")
     if record.get("dashboard"):
         parts.append(counted(record.get("workers", 0), "worker"))
     links = {"tunnel": "Tunnel", "progress_page": "Progress"}
-    return [
-        *(f"{name}: {record[key]}" for key, name in links.items() if record.get(key)),
-        "; ".join(parts),
-    ]
+    lines = {key: f"{name}: {record[key]}" for key, name in links.items() if record.get(key)}
+    return lines | {"state": "; ".join(parts)}

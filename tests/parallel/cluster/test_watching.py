@@ -13,11 +13,13 @@ import pytest
 from helpers import await_words, finish, queue, wait_until
 
 from fcix_dask import FcixError, Results
+from fcix_dask.cli import watching
 from fcix_dask.folder.location import Folder
 from fcix_dask.parallel.cluster import queues
 from fcix_dask.parallel.timeline import Sweep, Timeline
 from fcix_dask.settings import ClusterOptions
 from fcix_dask.stages import cancel, status
+from fcix_dask.stages.driver import Driver
 from fcix_dask.stages.session import Session
 from fcix_dask.store import lock
 
@@ -101,6 +103,18 @@ def test_watching_ends_with_the_run_and_spares_the_queue(expected, fcix, monkeyp
     submitted()
     fcix("index", "prices.csv", "-o", "out")
     assert json.loads(fcix("status", "out", "--watch", "--json").out)["state"] == "complete"
+
+
+def test_watching_gives_each_tunnel_once(monkeypatch):
+    # No lock is held between two stages, and a requeued driver has another tunnel.
+    def watch(folder, show, verify):
+        for tunnel in ("ssh a", None, "ssh a", "ssh b"):
+            show(Driver("running", {"tunnel": tunnel}, {}, {}))
+
+    monkeypatch.setattr(watching, "watch", watch)
+    said = []
+    watching.follow("out", False, SimpleNamespace(say=said.append))
+    assert [line.split("  ")[1] for line in said] == ["Tunnel: ssh a", "running", "Tunnel: ssh b"]
 
 
 def test_cancel_signals_only_the_writer(here, fcix, monkeypatch):
