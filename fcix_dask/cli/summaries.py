@@ -108,6 +108,7 @@ def _state_lines(found: "Status") -> list[str]:
         lines[0] += " The driver has gone silent, though the queue lists its job."
         lines.append("Wait for the queue to notice, or use fcix cancel and submit again.")
     elif not found["cause"] and found["error"] in (None, INTERRUPTED, CANCELLED):
+        lines[0] += " It was cancelled or interrupted." if found["error"] == INTERRUPTED else ""
         lines[0] += " Run the same command again to resume."
     if found["index"] and not found["faults"]:
         lines.append("That is the last run. The folder's index is whole.")
@@ -119,8 +120,9 @@ def show_status(found: "Status") -> None:
     rows += [("Cause", found["cause"])] if found["cause"] else []
     if found["stage"]:
         rows.append(("Stage", f"{found['stage']} ({found['stage_done']:.0%})"))
-    is_explained = found["cause"] and found["error"] in (INTERRUPTED, NEVER_BEGAN)
-    rows += listed("Error", [] if is_explained else (found["error"] or "").splitlines())
+    error = found["error"] or ""
+    is_explained = error == INTERRUPTED or (error == NEVER_BEGAN and found["cause"])
+    rows += listed("Error", [] if is_explained else error.splitlines())
     rows += [("Driver", f"job {job}, {state}") for job, state in found["driver_job"].items()]
     rows += [("Log", found["log"])] if found["log"] else []
     if found["dashboard"]:

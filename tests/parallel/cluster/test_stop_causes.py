@@ -57,6 +57,13 @@ def test_a_driver_that_ran_in_another_folder_of_the_same_name(here, monkeypatch)
     assert "its node has another folder of that name" in cause()
 
 
+def test_a_run_that_was_cancelled_shows_no_error(here, fcix):
+    stopped(state="failed", error="interrupted")
+    said = " ".join(fcix("status", "out").out.split())
+    assert "It was cancelled or interrupted. Run the same command again" in said
+    assert "Error" not in said
+
+
 def test_without_a_log_only_evidence_gives_a_cause(here, fcix, monkeypatch):
     stopped(memory_used=4e9, memory_left=9e9)
     assert cause() is None and "killed. Run the same command again" in fcix("status", "out").out
