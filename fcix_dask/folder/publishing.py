@@ -117,5 +117,12 @@ def _stage_tensor(draft: Draft) -> Step:
 def _tell_of_stale(folder: Folder) -> None:
     for name, is_stale in staleness(folder.view()).items():
         if is_stale:
-            stage = "analyze" if name == ANALYSIS else "report"
-            log.info(f"{name} is now stale. Renew it with: {command(stage, folder.name)}")
+            remedy = _how_to_analyze(folder) if name == ANALYSIS else command("report", folder.name)
+            log.info(f"{name} is now stale. Renew it with: {remedy}")
+
+
+def _how_to_analyze(folder: Folder) -> str:
+    """The command that renews the analysis, through the queue if this run is a submitted job."""
+    note = folder.submission() or {}
+    queued = note.get("analyze_command") if note.get("state") == "begun" else None
+    return queued or command("analyze", folder.name)

@@ -87,6 +87,7 @@ def submit_job(
         cluster=cluster or "",
         memory=batch.options.driver_memory,
         command=_as_typed(file, update, analyze),
+        analyze_command=_as_typed(file, None, analyze=True),
     )
     return replace(planned, job=number, log=log)
 

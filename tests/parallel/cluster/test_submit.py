@@ -87,6 +87,16 @@ def test_a_stage_tells_of_ignored_settings_and_is_named_when_it_stops(fcix):
     assert "index is whole" in said and "before it began" not in said
 
 
+def test_a_queued_update_says_to_renew_the_analysis_through_the_queue(fcix, monkeypatch):
+    fcix("analyze", "out", "--only", "regimes", "--breaks", 1)
+    fcix("submit", "job.toml", "--update", "new.csv")
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+    assert "Renew it with: fcix submit job.toml --analyze" in fcix("update", "out", "new.csv").err
+    monkeypatch.delenv("SLURM_JOB_ID")
+    fcix("analyze", "out", "--only", "regimes", "--breaks", 1)
+    assert "Renew it with: fcix analyze out" in fcix("undo", "out").err
+
+
 def test_the_driver_gets_an_updates_options_as_they_were_given(here):
     options = {"exclude": ["-A", "it's $B"], "rename": {"GC=F": "G=C"}, "force": True}
     options |= {"tolerance": 1e-7, "restated": "take", "weights": "w.csv:a b"}
