@@ -326,12 +326,17 @@ def simulate(**_: Any) -> None:
 
 @fcix.command()
 @click.option("-o", "--output", default="fcix-demo", metavar="DIR", help="Default: fcix-demo.")
-@click.option("--overwrite", is_flag=True, help="Replace other results in DIR.")
-def demo(output: str, overwrite: bool) -> None:
+@click.option("--data", is_flag=True, help="Only write its three CSV files to DIR, to practise on.")
+@click.option("--overwrite", is_flag=True, help="Replace other results, or files, in DIR.")
+def demo(output: str, data: bool, overwrite: bool) -> None:
     """Run on 20 real stocks, with their sectors and the VIX."""
     with reporting(quiet_in_logs=True) as terminal:
-        from fcix_dask.stages.demo import KNOWN_WARNINGS, demo_job
+        from fcix_dask.stages.demo import KNOWN_WARNINGS, demo_job, write_demo_files
 
+        if data:
+            names = ", ".join(write_demo_files(output, overwrite))
+            click.echo(one_line(f"Wrote {names} to the folder {without_secrets(output)}"))
+            return
         warnings.filterwarnings("ignore", KNOWN_WARNINGS)
         results = _run(demo_job(output, overwrite), terminal)
         from fcix_dask.cli.summaries import show_demo

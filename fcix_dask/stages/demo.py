@@ -1,10 +1,13 @@
-"""The demo's job, on real data that ships inside packages on PyPI."""
+"""The demo's job and its files: real data that ships inside packages on PyPI."""
 
+import gzip
 import importlib.util
 from pathlib import Path
 
-from fcix_dask.errors import InputError
+from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.job import Job, load_job
+from fcix_dask.messages import option
+from fcix_dask.store.files import read_if_present, write_whole
 
 _FILES = {
     "skfolio": "datasets/data/sp500_dataset.csv.gz",
@@ -39,3 +42,18 @@ def demo_job(output: str, overwrite: bool) -> Job:
     prices, vix = demo_files()
     index = {"inputs": [prices], "output": output, "overwrite": overwrite, "groups": _SECTORS}
     return load_job(None, {"index": index, "analysis": {"vix": vix, **_QUICK}})
+
+
+def write_demo_files(folder: str, overwrite: bool) -> list[str]:
+    """Write the demo's inputs as plain CSV files, and give their names."""
+    prices, vix = (gzip.decompress(Path(file).read_bytes()) for file in demo_files())
+    contents = {"prices.csv": prices, "sectors.csv": Path(_SECTORS).read_bytes(), "vix.csv": vix}
+    for name, content in contents.items():
+        if not overwrite and read_if_present(f"{folder}/{name}") not in (None, content):
+            raise InputError(
+                f"{without_secrets(folder)}/{name} exists and is not the demo's, so nothing was "
+                f"written. Choose another folder, or pass {option('overwrite', True)}."
+            )
+    for name, content in contents.items():
+        write_whole(f"{folder}/{name}", content)
+    return list(contents)

@@ -87,6 +87,16 @@ def test_the_demo_prints_one_screen_and_leaves_its_warnings_to_the_report(launch
     assert "Only 20 assets" in page and 'class="skipped' not in page
 
 
+def test_the_demos_data_replace_no_file_of_the_user(here, fcix):
+    Path("vix.csv").write_text("mine")
+    assert "vix.csv exists and is not the demo's" in fcix("demo", "--data", "-o", ".", code=2).err
+    assert [each.name for each in here.iterdir()] == ["vix.csv"]
+    for flags in (["-o", "new/folder"], ["-o", ".", "--overwrite"], ["-o", "."]):
+        fcix("demo", "--data", *flags)
+        assert pd.read_csv(f"{flags[1]}/prices.csv").shape == (8313, 21)
+    assert Path("vix.csv").read_text().startswith("Date")
+
+
 @pytest.mark.parametrize("zarr_format", [2, 3])
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
 def test_a_store_of_returns_is_used_in_place(prices, fcix, zarr_format):
