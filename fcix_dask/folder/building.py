@@ -40,7 +40,6 @@ from fcix_dask.inputs.stores.opening import is_store
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor, Place
-from fcix_dask.returns.audit import summarise
 from fcix_dask.returns.suspect_wording import suspects_warning
 from fcix_dask.settings import IndexOptions
 from fcix_dask.store import schema
@@ -195,7 +194,7 @@ def build_folder(
         work = writer.stage("index", schema.fingerprint(plan.fingerprint, padded.dates))
         draft = _draft(plan, work, executor, padded.dates)
     index = publish_draft(before, draft, plan.diagnostics, last=[Step("remove", HISTORY)])
-    if lines := summarise(draft.entries):
+    if lines := draft.set_aside:
         warn_caller(f"Set aside (see Results.audit): {'; '.join(lines)}", SummaryWarning)
     if draft.result.suspects.are_alarming:
         warn_caller(suspects_warning(draft.result.suspects, "Results.suspects"), SummaryWarning)

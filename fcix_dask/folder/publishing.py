@@ -42,6 +42,11 @@ class Draft:
         """The whole audit."""
         return [*self.reading_audit, *self.result.audit]
 
+    @property
+    def set_aside(self) -> list[str]:
+        """The audit in a few lines."""
+        return audit.summarise(self.entries, self.provenance.options.max_move)
+
     def index(self, notes: Sequence[str], csv_digests: Mapping[str, str] = {}) -> xr.Dataset:
         """The index with its manifest as attributes."""
         manifest = Manifest(
@@ -51,7 +56,7 @@ class Draft:
             suspects_summary=summarise_suspects(self.result.suspects),
             notes=list(notes),
             warnings=self.warnings,
-            set_aside=list(map(for_command, audit.summarise(self.entries))),
+            set_aside=list(map(for_command, self.set_aside)),
             csv_digests=dict(csv_digests),
             is_weighted=self.result.source.weights is not None,
         )

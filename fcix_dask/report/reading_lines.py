@@ -15,7 +15,12 @@ from fcix_dask.returns.suspect_wording import KINDS
 from fcix_dask.stamps import day_text
 
 _MOST_GROUPS, _MOST_NAMES = 3, 5
-_KINDS = KINDS | {"reversal": "undoes the date before", "screened": "too large, so left out"}
+_KINDS = {name: kind.seen for name, kind in KINDS.items()} | {
+    "reversal": "undoes the date before",
+    "screened": "too large, so left out",
+}
+# A smaller share would be shown as 0%.
+_LEAST_SHARE = 0.005
 
 
 # How the columns of a reading's tables are headed and written.
@@ -96,20 +101,30 @@ def _overnight(session: SessionSoFar) -> str:
 
 def _shared(found: Today) -> str:
     parts = {
-        "{:.0%} of the month's variance": found.comovement,
-        "{:.0%} of the date's spread, by group": found.between_share,
+        "{:.0%} of the month's variance was the market moving as one": found.comovement,
+        "{:.0%} of the date's spread was whole groups moving apart": found.between_share,
     }
     return "; ".join(words.format(share) for words, share in parts.items() if share is not None)
 
 
+def _with_a_share(assets: pd.DataFrame) -> pd.DataFrame:
+    """The leader, and the others whose share is worth showing."""
+    known = assets.dropna()
+    return known[known["share"] >= min(_LEAST_SHARE, known["share"].max())]
+
+
 def _leaders(label: str, span: str, assets: pd.DataFrame) -> Line:
-    leaders = ", ".join(_asset(*each) for each in assets.dropna().iterrows())
-    return Line(label, leaders and f"Shares of the {span}, and returns: {leaders}")
+    leaders = ", ".join(_asset(*each) for each in _with_a_share(assets).iterrows())
+    return Line(label, leaders and f"Shares of the spread {span}, with returns: {leaders}")
 
 
-def _usual(found: Today) -> list[str]:
-    has_usual = found.groups["usual_share"].notna().any()
-    return [f"The usual shares are means {found.usual_period}."] if has_usual else []
+def _group_notes(found: Today) -> list[str]:
+    """What the columns of the groups mean."""
+    meanings = {
+        "usual_share": f"The usual shares are means {found.usual_period}.",
+        "percentile": "A group's percentile is that of the spread within it.",
+    }
+    return [words for column, words in meanings.items() if found.groups[column].count()]
 
 
 def _listed(label: str, texts: list[str]) -> list[Line]:
@@ -124,7 +139,9 @@ def _figure_lines(found: Today) -> list[Line]:
     lines = [_level(found), _percentiles(found), Line("In common", _shared(found))]
     if found.state is not None:
         chance = chance_text(found.probability or 0)
-        lines.append(Line("State", f"(probability {chance})", found.state))
+        lines.append(
+            Line("State", f"(probability {chance}), compared with earlier years", found.state)
+        )
     if found.forecast is not None:
         span = f"{COVERAGE:.0%} range {found.forecast_low:.1f} to {found.forecast_high:.1f}"
         lines.append(Line("Forecast", f"in a month ({span})", f"a level of {found.forecast:.1f}"))
@@ -135,8 +152,8 @@ def _last_value_lines(found: Today) -> list[Line]:
     """Who made the date, or on intraday data the last bar."""
     groups = [_group(*each) for each in found.groups[:_MOST_GROUPS].iterrows()]
     return [
-        _leaders("Assets", "last bar" if found.session else "date", found.assets),
-        *_listed("Groups", groups + _usual(found)),
+        _leaders("Assets", "in the last bar" if found.session else "on this date", found.assets),
+        *_listed("Groups", groups + _group_notes(found)),
     ]
 
 
@@ -169,7 +186,7 @@ def terminal_lines(found: Today) -> list[Line]:
     session, age = [], counted(found.checks.age_days or 0, "day")
     if so_far := found.session:
         session = [
-            _leaders("Session", f"{counted(so_far.n_bars, 'bar')} so far", so_far.assets),
+            _leaders("Session", f"in the {counted(so_far.n_bars, 'bar')} so far", so_far.assets),
             Line("Overnight", _overnight(so_far)),
         ]
     return _with_text(
@@ -181,7 +198,7 @@ def terminal_lines(found: Today) -> list[Line]:
         *session,
         *_last_value_lines(found),
         *_check_lines(found.checks),
-        Line("Data", f"The last date is {age} old."),
+        Line("Data", f"The folder's last date is {age} old."),
         *_listed("Notes", [*found.notes, NO_WARNING]),
     )
 
@@ -191,9 +208,7 @@ def page_lines(found: Today) -> list[Line]:
     bars, age = [], counted(found.checks.age_days or 0, "day")
     if found.session:
         bars = [Line("Overnight", _overnight(found.session)), *_last_value_lines(found)]
-    notes = [] if bars else _usual(found)
-    if found.groups["percentile"].count():
-        notes.append("A group's percentile is that of the spread within it.")
+    notes = [] if bars else _group_notes(found)
     return _with_text(
         *_figure_lines(found),
         Line("Weights", _weights(found)),
@@ -233,7 +248,7 @@ def leading_tables(found: Today, most_groups: int = _MOST_GROUPS) -> dict[str, T
     """The `groups` and `assets` that made the date, or the session. Either may be absent."""
     own = found.session or found
     span = f" of the {counted(found.session.n_bars, 'bar')} so far" if found.session else ""
-    frames = {"groups": own.groups[:most_groups], "assets": own.assets.dropna()}
+    frames = {"groups": own.groups[:most_groups], "assets": _with_a_share(own.assets)}
     return {
         kind: _leading_table(f"Leading {kind}{span}", frame)
         for kind, frame in frames.items()

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fcix_dask.errors import counted
 from fcix_dask.folder.manifest import Manifest, is_weighted
 from fcix_dask.folder.sections import Section
 from fcix_dask.folder.snapshot import Snapshot
@@ -32,25 +33,16 @@ def _suspects(manifest: Manifest, folder: str) -> list[str]:
     )
     if len(lines) < 2:
         return lines
-    return [
-        *lines,
-        f"Write keep or drop under action in {file}, then run {again if is_from_store else update}",
-    ]
-
-
-def set_aside_lines(manifest: Manifest) -> list[str]:
-    """The audit's summary, with what it means that a move is beyond the screen."""
-    factor = str(manifest.provenance.options.max_move).removesuffix(".0")
-    screen = f"beyond the screen, a rise or fall by more than a factor of {factor}"
-    return [line.replace("beyond the screen", screen) for line in manifest.set_aside]
+    advice = f"For each possible error, write keep or drop in the column action of {file},"
+    return [*lines, advice, f"and then run {again if is_from_store else update}"]
 
 
 def _level(level: pd.Series) -> str:
     if level.empty:
         return "none yet, as it needs a month of dates"
     return (
-        f"{level.iloc[-1]:.1f}% a year; median {level.median():.1f}%, highest {level.max():.1f}% "
-        f"on {level.idxmax():%Y-%m-%d}"
+        f"{level.iloc[-1]:.1f}% a year at the end; median {level.median():.1f}%, "
+        f"highest {level.max():.1f}% on {level.idxmax():%Y-%m-%d}"
     )
 
 
@@ -105,26 +97,25 @@ def _summary(
     first, last, *dates = stamp_text(times[[0, -1, *rows]], text_unit(times))
     manifest, low, high = Manifest.of(index), int(counts.min()), int(counts.max())
     highest = [
-        f"{date}  {values[row]:.4g}  {', '.join(filter(None, leaders(row).values))}"
+        f"{date}  {values[row]:<9.4g} led by {', '.join(filter(None, leaders(row).values))}"
         for date, row in zip(dates, rows, strict=True)
     ]
     fit = manifest.fit
     state = "converged" if fit.converged else "NOT CONVERGED"
+    present = f", of which {low:,} to {high:,} have a return on any one date" * (low < high)
     return [
         ("Level", _level(index["level"].to_series().dropna())),
         ("Dates", f"{len(times):,}, from {first} to {last}"),
-        (
-            "Assets",
-            f"{index.sizes['asset']:,}" + (f", {low:,} to {high:,} a date" if low < high else ""),
-        ),
+        ("Assets", f"{index.sizes['asset']:,}{present}"),
         *_weights(index),
         (
             "Fit",
-            f"{state}; sweeps {fit.sweeps}; relative error {fit.relative_error:.6g}",
+            f"{state} after {counted(fit.sweeps, 'sweep')} over the data; "
+            f"relative error {fit.relative_error:.6g}",
         ),
         ("FCIX", f"raw values: mean {values.mean():.4g}, latest {values[-1]:.4g}"),
         *listed("Highest", highest),
-        *listed("Set aside", set_aside_lines(manifest) or ["nothing"]),
+        *listed("Set aside", manifest.set_aside or ["nothing"]),
         *listed("Suspects", _suspects(manifest, folder)),
         (
             "Results",

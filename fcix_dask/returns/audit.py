@@ -59,19 +59,25 @@ class Reason(Enum):
         return _WORDING.get(self, self.code)
 
 
+# Each follows a count of the reason's kind, as in "3 dates", where the stored code does not.
 _WORDING = {
-    Reason.THIN_DATE: f"too few of the listed assets have a price ({option('min_coverage')})",
-    Reason.HOLIDAY: f"a holiday, as nearly all prices are unchanged ({option('holidays')})",
-    Reason.OVERNIGHT: f"its returns span a break between sessions ({option('overnight')})",
-    Reason.STALE: f"of unchanged prices, absent from this date until it moves ({option('stale')})",
+    Reason.BAD_PRICE: "with no positive value",
+    Reason.BAD_RETURN: "with a loss of 100% or more, or no finite value",
+    Reason.THIN_DATE: f"on which too few assets have a price ({option('min_coverage')})",
+    Reason.HOLIDAY: f"taken for a holiday, as hardly a price changed ({option('holidays')})",
+    Reason.OVERNIGHT: f"whose returns span a night or a break in trading ({option('overnight')})",
+    Reason.STALE: f"of unchanged prices, during which the asset is absent ({option('stale')})",
     Reason.GAP: f"lost across a gap in the prices ({option('gaps')})",
-    Reason.MANY_GAPS: f"with this many moves lost across gaps in its prices ({option('gaps')})",
+    Reason.MANY_GAPS: f"with moves lost across gaps in the prices ({option('gaps')})",
     Reason.OVERRIDDEN: f"dropped by {option('overrides')}",
-    Reason.LARGE_MOVE: f"beyond the screen ({option('max_move')})",
+    Reason.KEPT_OLD: "restated by an update, where the stored value was kept",
+    Reason.TOOK_NEW: "restated by an update, where the new value was taken",
+    Reason.NO_PAIR: "with fewer than two returns",
     Reason.EXCLUDED: f"named by {option('exclude')}",
-    Reason.INCOMPLETE: f"has a gap ({option('missing', 'drop')})",
-    Reason.NOT_A_MEMBER: f"never a member on these dates ({option('members')})",
-    Reason.NO_WEIGHT: f"no weight on any date on which it has a return ({option('weights')})",
+    Reason.INCOMPLETE: f"with a gap ({option('missing', 'drop')})",
+    Reason.NOT_A_MEMBER: f"with no membership on these dates ({option('members')})",
+    Reason.UNUSED: "with no return on any date of the index",
+    Reason.NO_WEIGHT: f"with returns but no weight on their dates ({option('weights')})",
     Reason.BEFORE_WEIGHTS: f"before the first weights are in force ({option('weights')})",
 }
 
@@ -175,7 +181,7 @@ def from_text(row: Sequence[str]) -> AuditEntry:
     return AuditEntry.from_row((kind, date, asset, float(value) if value else None, words))
 
 
-def summarise(entries: Sequence[AuditEntry]) -> list[str]:
+def summarise(entries: Sequence[AuditEntry], max_move: float | None) -> list[str]:
     """One line for each reason, with the assets or dates that it hit most."""
     hit: dict[Reason, list[str]] = {}
     for each in entries:
@@ -184,7 +190,12 @@ def summarise(entries: Sequence[AuditEntry]) -> list[str]:
     lines = []
     for reason, own in hit.items():
         ranked = (f"{name} ({n:,})" if n > 1 else name for name, n in Counter(own).most_common())
-        lines.append(f"{counted(len(own), reason.kind)}, {reason.wording}: {some(ranked, 4)}")
+        why = reason.wording
+        if reason is Reason.LARGE_MOVE:
+            why = (
+                f"in which a price changed by over a factor of {max_move:g} ({option('max_move')})"
+            )
+        lines.append(f"{counted(len(own), reason.kind)} {why}: {some(ranked, 4)}")
     return lines
 
 

@@ -1,23 +1,32 @@
 """Suspects in words."""
 
 from collections import Counter
+from typing import NamedTuple
 
 from fcix_dask.errors import counted
 from fcix_dask.messages import option
 from fcix_dask.returns.suspects import NEWS, Suspect, Suspects
 
-# What was seen, to follow a count or the name of an asset.
+
+class Kind(NamedTuple):
+    """The words for one kind of suspect: what it is, what was seen, and what that often means."""
+
+    noun: str
+    seen: str
+    meaning: str
+
+
 KINDS = {
-    "stale": "with many prices unchanged",
-    "repeat": "with an earlier date's prices",
-    "unit": "with many prices as if in another currency",
-    "session": "outside the usual hours",
-    "weekday": "on an unusual day of the week",
-    "reversal": "undone on the next date",
-    "split": "like a split",
-    "jump": "far beyond the asset's usual moves",
-    "collapse": "screened but never undone",
-    "year": "over a tenth of a year",
+    "stale": Kind("date", "with many prices unchanged", "a feed that was not refreshed"),
+    "repeat": Kind("date", "with an earlier date's prices", "an old file under a new date"),
+    "unit": Kind("date", "with many prices as if in another currency", "a change of units"),
+    "session": Kind("session", "outside the usual hours", "an exchange's test"),
+    "weekday": Kind("date", "on an unusual day of the week", "a wrong date"),
+    "reversal": Kind("move", "there and back within two dates", "one wrong price"),
+    "split": Kind("move", "of the size of a split", "a split that was not adjusted for"),
+    "jump": Kind("move", "far beyond the asset's usual ones", "a spin-off not adjusted for"),
+    "collapse": Kind("fall", "set aside as too large, and never regained", "a real failure"),
+    "year": Kind("case", "of one asset making over a tenth of a year's index", "a junk series"),
 }
 
 
@@ -26,7 +35,7 @@ def describe(row: Suspect) -> str:
         return f"the session of {row.date} ({row.share:.0%} of the whole index)"
     if row.is_of_whole_date:
         many = "" if row.kind == "weekday" else f" ({row.share:.0%} of them)"
-        return f"{row.date}, {KINDS[row.kind]}{many}"
+        return f"{row.date}, {KINDS[row.kind].seen}{many}"
     if row.value is None:
         return f"{row.asset} in {row.date} ({row.share:.0%} of that year)"
     verb = "would be " if row.kind == "collapse" else ""
@@ -37,23 +46,26 @@ def summarise_suspects(suspects: Suspects) -> list[str]:
     """What may be wrong, and how much of the index it makes. If nothing is, under two lines."""
     rows = [row for row in suspects.rows if row.needs_check]
     n_news = sum(row.kind in NEWS for row in suspects.rows)
-    unweighted = ", before weights" if suspects.ignore_weights else ""
-    cases = counted(n_news, "case")
-    news = f"Listed as likely real news: {cases} of one asset leading a date or a year"
+    news = f"Probably real news: {counted(n_news, 'case')} of one asset leading a date or a year"
     if not rows:
         return [f"No sign of a bad price. {news}."] if n_news else []
-    kinds = Counter(row.kind for row in rows)
-    tally = ", ".join(f"{kinds[kind]:,} {words}" for kind, words in KINDS.items() if kind in kinds)
     share = "under 0.1%" if suspects.share < 0.001 else f"{suspects.share:.1%}"
+    unweighted = ", before weights" if suspects.ignore_weights else ""
+    counts = Counter(row.kind for row in rows)
     lines = [
-        f"{len(rows):,} to check, making {share} of the index{unweighted}: {tally}",
-        f"The worst{unweighted}: {' and '.join(map(describe, rows[:2]))}",
+        f"{counted(len(rows), 'possible error')} to check, making {share} of the index{unweighted}",
+        *(
+            f"{counted(counts[name], kind.noun)} {kind.seen}, which can mean {kind.meaning}"
+            for name, kind in KINDS.items()
+            if name in counts
+        ),
+        f"Check first: {' and '.join(map(describe, rows[:2]))}",
     ]
     return [*lines, news] if n_news else lines
 
 
 def suspects_warning(suspects: Suspects, where: str) -> str:
     return (
-        f"Suspect returns (see {where}): {'. '.join(summarise_suspects(suspects)[:2])}. They are "
+        f"Suspect returns (see {where}): {'. '.join(summarise_suspects(suspects))}. They are "
         f"left as they are; keep or drop each with {option('overrides')}."
     )

@@ -24,7 +24,7 @@ def test_an_entry_comes_back_from_its_row(reason):
 
 def test_a_summary_names_what_was_hit_most():
     entries = [AuditEntry(Reason.BAD_PRICE, "2020-01-02", asset) for asset in "ABB"]
-    assert audit.summarise(entries) == ["3 prices, not a positive number: B (2), A"]
+    assert audit.summarise(entries, 3) == ["3 prices with no positive value: B (2), A"]
 
 
 def test_a_folder_keeps_its_thin_dates_and_holidays_when_they_are_reworded(here, monkeypatch):

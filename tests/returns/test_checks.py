@@ -173,7 +173,7 @@ def test_each_kind_of_suspect_is_found(index_of):
 def test_a_split_among_two_assets_is_a_suspect():
     prices = market(10, 2)
     prices.iloc[5:, 0] /= 2
-    with pytest.warns(FcixWarning, match="1 like a split. The worst: A00 -5"):
+    with pytest.warns(FcixWarning, match="1 move of the size of a split.*first: A00 -5"):
         chaos_index(prices)
 
 
@@ -188,7 +188,7 @@ def test_the_summarys_advice_settles_the_suspects(here, fcix):
     prices = dirty()
     prices.to_csv("prices.csv")
     said = fcix("index", "prices.csv", "-o", "out")
-    assert "5 to check, making" in said.out and "Warning" not in said.err
+    assert "5 possible errors to check, making" in said.out and "Warning" not in said.err
     table = pd.read_csv("out/suspects.csv", dtype=str)
     table["action"] = np.where(table["kind"].isin(["collapse", "dominant"]), "Keep", "drop")
     table.to_csv("out/suspects.csv", index=False, sep=";", encoding="utf-8-sig")

@@ -16,7 +16,7 @@ def test_bad_prices_and_large_moves_are_missing_and_audited():
     prices = market()
     prices.iloc[10, 0], prices.iloc[20, 1], prices.iloc[25, 3] = 0, -4, np.inf
     prices.iloc[30:, 2] *= 5
-    with pytest.warns(FcixWarning, match="3 prices, not a positive number.*1 return, beyond"):
+    with pytest.warns(FcixWarning, match="3 prices with no positive.*1 return in .* factor of 3"):
         result = chaos_index(prices)
     clean = prices.where((prices > 0) & np.isfinite(prices))
     gross = (clean / clean.shift())[1:]

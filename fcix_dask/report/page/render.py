@@ -20,7 +20,7 @@ from fcix_dask.report.page import present, study
 from fcix_dask.report.page.timeline import Timeline
 from fcix_dask.report.page.views import FigureView, table_view
 from fcix_dask.report.paths import file_name
-from fcix_dask.report.summary import headlines, outdated, set_aside_lines
+from fcix_dask.report.summary import headlines, outdated
 from fcix_dask.report.tables import date_format, signed
 from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.returns.suspects import Suspect
@@ -107,7 +107,7 @@ def _study(page: PageContents, drawn: Mapping[str, FigureView]) -> dict[str, obj
         "highest": study.highest_dates(results),
         "sections": _sections(page, drawn),
         "warnings": [*manifest.warnings, *study.suspects_warning(manifest)],
-        "set_aside": set_aside_lines(manifest),
+        "set_aside": manifest.set_aside,
         "counts": drawn[figures.ASSETS_PICTURE.name],
         "fit": manifest.fit,
         "notes": manifest.notes,

@@ -63,11 +63,7 @@ def audit_view(entries: Sequence[AuditEntry]) -> TableView | None:
 
 def suspects_warning(manifest: Manifest) -> list[str]:
     lines = manifest.suspects_summary
-    meaning = (
-        "Suspects are returns large enough to be faults in the data, or to sway the index. They "
-        "count unless they were set aside (screened)"
-    )
-    return [f"{meaning}, and are listed in suspects.csv: {'. '.join(lines)}."] * (len(lines) > 1)
+    return [f"Suspects, which are listed in suspects.csv: {'. '.join(lines)}."] * (len(lines) > 1)
 
 
 def _setting_texts(settings: Mapping[str, object], every: bool = False) -> dict[str, str]:
