@@ -3,10 +3,15 @@ BIN := .venv/bin
 # Tests start many processes, and without cached bytecode each compiles the package again.
 PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup
 
-.PHONY: demo test quick lint
+.PHONY: demo docs test quick lint
 
 demo: .venv/demo
 	$(BIN)/fcix demo
+
+# This runs the notebooks. Any warning, such as a broken link or reference, fails the build.
+docs: .venv/docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs/site . build/site
+	@echo "Open build/site/index.html"
 
 test: lint .venv/pcluster
 	$(PYTEST)
@@ -24,7 +29,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 # One stamp for each extra of pyproject.toml.
-.venv/demo .venv/test: .venv/%: pyproject.toml | $(BIN)/python
+.venv/demo .venv/docs .venv/test: .venv/%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
 

@@ -70,7 +70,7 @@ def fcix(cluster):
         result = CliRunner().invoke(command, words, catch_exceptions=False)
         assert result.exit_code == code, result.output
         assert not has_token(result.output)
-        if code:
+        if code in (1, 2):
             assert result.stderr.count("Error:") == 1 and "Traceback" not in result.stderr
         return Outcome(result.stdout, result.stderr)
 

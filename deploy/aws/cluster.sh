@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Check an account, create the cluster or delete it. docs/aws.md gives the whole path.
+# Check an account, create the cluster or delete it. docs/guides/aws.md gives the whole path.
 #
 #   REGION=... BUCKET=... KEY=... ALLOWED_IPS=... deploy/aws/cluster.sh check|create
 #   REGION=... deploy/aws/cluster.sh delete

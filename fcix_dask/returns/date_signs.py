@@ -1,6 +1,6 @@
 """The signs, in daily returns, that many prices of a date are stale, repeated or in another unit.
 
-The limits are set so that real stocks seldom show them. docs/benchmarks.md has the counts.
+The limits are set so that real stocks seldom show them. The benchmarks have the counts.
 """
 
 from itertools import product

@@ -1,19 +1,24 @@
 """All that we show must run."""
 
-import os
 import re
-import shlex
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
 
+import manual
 import nbclient
 import nbformat
 import pytest
 from helpers import ROOT, market
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# The guide to minute bars needs SLURM, and has its own test.
+WALKS = [
+    *sorted(ROOT.glob("docs/start/*.md")),
+    ROOT / "docs/guides/morning.md",
+    ROOT / "docs/guides/replication.md",
+]
+OTHER_PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/reference/*.md"))]
 
 
 def named(paths):
@@ -21,9 +26,15 @@ def named(paths):
 
 
 @pytest.mark.slow
+@named(WALKS)
+def test_a_guide_shows_what_happens(file, here, fcix):
+    assert manual.follow(file, fcix) == file.read_text().count("```text") > 0
+
+
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Used the 319 common dates")
 @pytest.mark.filterwarnings("ignore:Could not compute. Dynamical system")  # on random prices
-@named([page for page in PAGES if re.search("```(sh|python)\n", page.read_text())])
+@named([page for page in OTHER_PAGES if re.search("```(sh|python)\n", page.read_text())])
 def test_the_examples_of_a_page(file, here, fcix):
     prices = market(330, 6)
     prices[:320].to_csv("prices.csv")
@@ -37,39 +48,7 @@ def test_the_examples_of_a_page(file, here, fcix):
     prices[:320:20].to_csv("holdings.csv")
     prices[319:320].to_csv("new-holdings.csv")
     Path("events.csv").write_text("date,event\n2020-03-11,Pandemic\n")
-    names = {}
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", file.read_text(), re.DOTALL):
-        if language == "toml":
-            Path("job.toml").write_text(code)
-        elif language == "python":
-            exec(code, names)
-        elif language == "sh":
-            for line in code.splitlines():
-                program, *words = shlex.split(line, comments=True)
-                assert program == "fcix" and fcix(*words).out
-
-
-@named(PAGES)
-def test_links_lead_somewhere(file):
-    for target, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", file.read_text()):
-        path = file.parent / target if target else file
-        assert path.exists()
-        if heading:
-            titles = re.findall("^#+ (.*)", path.read_text().lower(), re.MULTILINE)
-            assert heading in [re.sub("[?,]", "", title).replace(" ", "-") for title in titles]
-
-
-@pytest.mark.slow
-@named(sorted(ROOT.glob("notebooks/*.ipynb")))
-def test_a_notebook(file, here, monkeypatch):
-    monkeypatch.delenv("MPLBACKEND")
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    assert "subprocess" not in file.read_text()
-    notebook = nbformat.read(file, 4)
-    assert not any(cell.get("outputs") for cell in notebook.cells)
-    nbclient.execute(notebook, cwd=str(here))
-    outputs = [each for cell in notebook.cells for each in cell.get("outputs", [])]
-    assert {"image/png", "text/html"} <= {kind for each in outputs for kind in each.get("data", ())}
+    manual.follow(file, fcix)
 
 
 @pytest.mark.slow

@@ -90,7 +90,7 @@ def test_the_manuals_cron_line_is_silent_on_a_clean_evening(here):
     prices = market(300, 60)
     build_index(prices[:-1], "desk", point_in_time=True)
     prices[-5:].to_csv("evening.csv")
-    (line,) = re.findall(r"cd /srv/fcix && (.*)", (ROOT / "docs/daily.md").read_text())
+    (line,) = re.findall(r"cd /srv/fcix && (.*)", (ROOT / "docs/guides/morning.md").read_text())
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     done = subprocess.run(line, shell=True, capture_output=True, env=os.environ | path)
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")

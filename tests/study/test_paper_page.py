@@ -1,4 +1,4 @@
-"""Every figure of ours in docs/paper.md is that of a run."""
+"""Every figure of ours in docs/reference/paper.md is that of a run."""
 
 import pandas as pd
 import pytest
@@ -7,7 +7,7 @@ from helpers import ROOT, US_PANEL, VIX, quiet_index
 from fcix_dask import analysis, open_results, read_prices
 
 pytestmark = pytest.mark.xdist_group("us")
-PAGE = " ".join((ROOT / "docs/paper.md").read_text().split())
+PAGE = " ".join((ROOT / "docs/reference/paper.md").read_text().split())
 
 
 def lacking(texts):

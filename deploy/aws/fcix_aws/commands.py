@@ -102,7 +102,7 @@ def main(arguments: list[str]) -> int:
     """Run one command, and give its exit code: 2 if it was refused, or 1 if it failed."""
     commands = {"check": check, "create": create, "delete": delete}
     if len(arguments) != 1 or arguments[0] not in commands:
-        print("usage: cluster.sh check|create|delete. See docs/aws.md.", file=sys.stderr)
+        print("usage: cluster.sh check|create|delete. See docs/guides/aws.md.", file=sys.stderr)
         return 2
     try:
         commands[arguments[0]]()

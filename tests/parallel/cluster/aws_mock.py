@@ -1,4 +1,4 @@
-"""An empty AWS account on loopback, and a machine with the tools of docs/aws.md."""
+"""An empty AWS account on loopback, and a machine with the tools of docs/guides/aws.md."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""The commands of docs/aws.md, from an empty mock account to results and a deleted cluster."""
+"""The commands of the guide to AWS, from an empty mock account to a deleted cluster."""
 
 import os
 import re
@@ -71,7 +71,7 @@ def set_up_head_node(aws, root):
 
 
 def test_the_page_leads_to_results_and_a_deleted_cluster(aws, add_queue, fcix, here):
-    blocks = re.findall("```bash\n(.*?)```", (ROOT / "docs/aws.md").read_text(), re.DOTALL)
+    blocks = re.findall("```bash\n(.*?)```", (ROOT / "docs/guides/aws.md").read_text(), re.DOTALL)
     _install, prepare, upload, create, log_in, trial, own, fetch, delete = blocks
     # A short market has fewer analyses, which are slow to write to the mock.
     trial = re.sub(r"--steps \d+", "--steps 20", trial)
