@@ -1,12 +1,12 @@
 """Where a results folder is, who is working on it, and which of its files are ours."""
 
-import json
 import os
 from contextlib import AbstractContextManager
 from typing import Any
 
 from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.folder.staleness import refresh_marks
+from fcix_dask.folder.submission import SubmissionNote
 from fcix_dask.store import staging
 from fcix_dask.store.file_systems import is_local
 from fcix_dask.store.files import (
@@ -89,13 +89,13 @@ class Folder:
         """What the lock tells of the present writer, or of the last one if that failed."""
         return last_record(self / PRIVATE)
 
-    def submission(self) -> dict[str, str] | None:
+    def submission(self) -> SubmissionNote | None:
         """The note of the job that was queued to make this folder, if any."""
         data = read_if_present(self._submission)
-        return None if data is None else dict(json.loads(data))
+        return None if data is None else SubmissionNote.from_bytes(data)
 
-    def note_submission(self, **facts: str) -> None:
-        write_whole(self._submission, json.dumps({"state": "queued"} | facts).encode())
+    def note_submission(self, note: SubmissionNote) -> None:
+        write_whole(self._submission, note.to_bytes())
 
     def forget_submission(self) -> None:
         remove(self._submission)

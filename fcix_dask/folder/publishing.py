@@ -123,6 +123,6 @@ def _tell_of_stale(folder: Folder) -> None:
 
 def _how_to_analyze(folder: Folder) -> str:
     """The command that renews the analysis, through the queue if this run is a submitted job."""
-    note = folder.submission() or {}
-    queued = note.get("analyze_command") if note.get("state") == "begun" else None
+    note = folder.submission()
+    queued = note.analyze_command if note and note.state == "begun" else None
     return queued or command("analyze", folder.name)

@@ -4,11 +4,13 @@ import signal
 import sys
 import time
 from contextlib import suppress
+from dataclasses import replace
 
 import psutil
 
 from fcix_dask.errors import FcixError, InputError
 from fcix_dask.folder.location import Folder
+from fcix_dask.folder.submission import SubmissionNote
 from fcix_dask.parallel.cluster import queues
 from fcix_dask.stages.driver import CANCELLED, Driver
 from fcix_dask.stages.status import known_driver
@@ -21,29 +23,29 @@ def cancel_run(location: str) -> list[str]:
     """What was stopped, such as 'job 12' or 'process 3456'."""
     folder, stopped = Folder(location), []
     driver = known_driver(folder)
+    note = driver.note
     is_unknown = "unknown" in driver.job.values() and driver.state in ("queued", "running")
     has_job = driver.is_in_queue or is_unknown
     # While the job has not begun, a writer is some other run.
-    is_other = driver.note.get("state") == "queued" and is_alive_here(driver.record)
+    is_other = note and note.state == "queued" and is_alive_here(driver.record)
     if driver.record.get("state") == "running" and (is_other or not has_job):
         stopped += _stop_process(folder, driver)
-    if has_job:
-        stopped += _cancel_job(folder, driver)
+    if note and has_job:
+        _cancel_job(folder, note, driver)
+        stopped.append(f"job {note.job}")
     return stopped
 
 
-def _cancel_job(folder: Folder, driver: Driver) -> list[str]:
-    note, record = driver.note, driver.record
-    queues.cancel(note["kind"], note["job"], note.get("cluster"))
-    if note.get("state") == "queued":
+def _cancel_job(folder: Folder, note: SubmissionNote, driver: Driver) -> None:
+    queues.cancel(note.kind, note.job, note.cluster)
+    if note.state == "queued":
         if folder.submission() == note:
-            folder.note_submission(**note | {"state": "failed", "error": CANCELLED})
-        return [f"job {note['job']}"]
+            folder.note_submission(replace(note, state="failed", error=CANCELLED))
+        return
     # A driver whose node has died cannot cancel its workers.
-    for job in record.get("jobs", []):
+    for job in driver.record.get("jobs", []):
         with suppress(FcixError):  # The driver may have been quicker.
-            queues.cancel(note["kind"], job, record.get("cluster"))
-    return [f"job {note['job']}"]
+            queues.cancel(note.kind, job, driver.record.get("cluster"))
 
 
 def _stop_process(folder: Folder, driver: Driver) -> list[str]:

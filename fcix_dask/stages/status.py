@@ -64,7 +64,7 @@ def status(location: str, verify: bool = False, ask: AskQueue = job_states) -> S
         "error": driver.record.get("error"),
         "cause": stop_cause(folder, driver),
         "driver_job": driver.job,
-        "log": driver.note.get("log"),
+        "log": driver.note.log if driver.note else None,
         "workers": live.get("workers", 0),
         "worker_jobs": ask(live.get("kind"), tuple(live.get("jobs", ())), live.get("cluster")),
         "dashboard": live.get("dashboard"),

@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from fcix_dask.errors import INTERRUPTED, OUT_OF_MEMORY, size_text
 from fcix_dask.folder.location import Folder
+from fcix_dask.folder.submission import SubmissionNote
 from fcix_dask.stages.driver import NEVER_BEGAN, Driver
 from fcix_dask.store.file_systems import is_local
 from fcix_dask.store.files import exists, file_info, is_folder, read_bytes
@@ -43,8 +44,8 @@ def stop_cause(folder: Folder, driver: Driver) -> str | None:
     if (free := free_space(folder.url)) < _LEAST_FREE_BYTES:
         evidence = f"{folder.name} has {size_text(free)} free"
         return f"Most likely a full disk: {evidence}. {_more_space(driver)}"
-    if error == NEVER_BEGAN:
-        return _unshared_folder(folder, driver.note["log"])
+    if error == NEVER_BEGAN and driver.note:
+        return _unshared_folder(folder, driver.note.log)
     used, left = driver.record.get("memory_used", 0), driver.record.get("memory_left", 0)
     if left < used / 4:
         return (
@@ -72,35 +73,36 @@ def _unshared_folder(folder: Folder, log: str) -> str | None:
 
 
 def _from_the_log(driver: Driver) -> str | None:
+    if not driver.note:
+        return None
     # A requeued job adds to its log, and only its last try counts.
-    said = _log_end(driver.note.get("log")).rpartition(_WORK_BEGINS)[2]
+    said = _log_end(driver.note.log).rpartition(_WORK_BEGINS)[2]
     if _FOR_MEMORY.search(said):
         return f"The queue killed the driver for using too much memory. {_more_memory(driver)}"
     if _FOR_TIME.search(said):
-        return f"The driver reached its time limit. {_change('Raise driver_walltime', driver)}"
+        return f"The driver reached its time limit. {_change('Raise driver_walltime', driver.note)}"
     if _FOR_ANOTHER_JOB.search(said):
-        remedy = _change("Set driver_queue to a queue that is not preempted", driver)
+        remedy = _change("Set driver_queue to a queue that is not preempted", driver.note)
         return f"The queue stopped the driver to make room for another job. {remedy}"
     return None
 
 
-def _log_end(log: str | None) -> str:
+def _log_end(log: str) -> str:
     with suppress(OSError):  # The log may be on another machine, or another user's.
-        if log and (info := file_info(log)):
+        if info := file_info(log):
             return read_bytes(log, max(0, info["size"] - _LOG_BYTES)).decode(errors="replace")
     return ""
 
 
-def _change(what: str, driver: Driver) -> str:
-    again = driver.note.get("command", "fcix submit")
-    return f"{what} under [cluster] in the job file, then run this again: {again}"
+def _change(what: str, note: SubmissionNote) -> str:
+    return f"{what} under [cluster] in the job file, then run this again: {note.command}"
 
 
 def _more_memory(driver: Driver) -> str:
     if not driver.note:
         return "Give it more, or start workers of their own with --workers, and run it again."
-    asked = driver.note.get("memory")
-    return _change(f"Raise driver_memory above {asked}" if asked else "Raise driver_memory", driver)
+    above = f" above {driver.note.memory}" if driver.note.memory else ""
+    return _change(f"Raise driver_memory{above}", driver.note)
 
 
 def _more_space(driver: Driver) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.folder.location import Folder
+from fcix_dask.folder.submission import SubmissionNote
 from fcix_dask.inputs.side_tables.asset_tables import side_files
 from fcix_dask.job import Job, load_job
 from fcix_dask.messages import either
@@ -80,7 +81,7 @@ def submit_job(
         planned.scripts["driver"] = batch.driver_script(arguments, batch.worker_seconds)
         number, cluster = queues.submit(kind, planned.scripts["driver"])
     log = batch.driver_log(number)
-    folder.note_submission(
+    note = SubmissionNote(
         job=number,
         kind=kind,
         log=log,
@@ -89,6 +90,7 @@ def submit_job(
         command=_as_typed(file, update, analyze),
         analyze_command=_as_typed(file, None, analyze=True),
     )
+    folder.note_submission(note)
     return replace(planned, job=number, log=log)
 
 

@@ -35,8 +35,8 @@ def check_folder_is_free(folder: Folder) -> None:
     earlier = folder.submission()
     is_queued = (
         earlier
-        and earlier["kind"] == "slurm"
-        and queues.slurm_jobs(f"--jobs={earlier['job']}", cluster=earlier.get("cluster"))
+        and earlier.kind == "slurm"
+        and queues.slurm_jobs(f"--jobs={earlier.job}", cluster=earlier.cluster)
     )
     if is_queued or driver_of(folder).record.get("state") == "running":
         raise InputError(

@@ -30,7 +30,7 @@ def job_file(**cluster):
 def submit(fcix, **cluster):
     fcix("submit", job_file(**cluster))
     noted = Folder("out").submission()
-    return noted["job"], Path(noted["log"])
+    return noted.job, Path(noted.log)
 
 
 def await_log(log, words, driver, times=1):
@@ -108,7 +108,7 @@ def test_a_job_waits_while_all_nodes_are_drained(nodes, expected, fcix):
     slurm("scontrol", "update", "NodeName=node[1-3]", "State=DRAIN", "Reason=maintenance")
     try:
         assert "has no node for it now" in fcix("submit", job_file()).err
-        assert queue() == {Folder("out").submission()["job"]: "PENDING"}
+        assert queue() == {Folder("out").submission().job: "PENDING"}
         assert "Cancelled job" in fcix("cancel", "out").out
         assert "refuses the workers' job" in fcix("submit", job_file(memory="1TB"), code=2).err
         assert not queue()

@@ -72,7 +72,7 @@ def test_another_cluster_is_named_in_every_call(command, expected, fcix):
     command("scancel")
     file = job_file('kind = "slurm"\njobqueue.job_extra_directives = ["-M far"]')
     fcix("submit", file)
-    assert Folder("out").submission()["cluster"] == "far"
+    assert Folder("out").submission().cluster == "far"
     assert "Another job" in fcix("submit", file, code=2).err
     batch = batch_of(jobqueue={"job_extra_directives": ["--clusters=far"]})
     with queues.cancelled_at_exit("slurm", batch.name, batch.keys, batch.clusters):

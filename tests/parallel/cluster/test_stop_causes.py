@@ -9,6 +9,7 @@ from helpers import need
 
 from fcix_dask import Results
 from fcix_dask.folder.location import Folder
+from fcix_dask.folder.submission import SubmissionNote
 from fcix_dask.parallel.cluster import queues
 from fcix_dask.stages import stop_causes
 from fcix_dask.store import lock
@@ -43,14 +44,14 @@ def cause():
 def test_the_queues_last_words_name_a_setting(here, monkeypatch, log, setting, record):
     monkeypatch.setattr(queues, "slurm_jobs", lambda *_, **__: {})
     Path("log").write_text("Fit, sweep 1\n" * 5000 + log)
-    Folder("out").note_submission(job="7", kind="slurm", log="log", state="begun")
+    Folder("out").note_submission(SubmissionNote(job="7", kind="slurm", log="log", state="begun"))
     stopped(**record)
     assert (f" {setting} " in cause()) if setting else cause() is None
 
 
 def test_a_driver_that_ran_in_another_folder_of_the_same_name(here, monkeypatch):
     monkeypatch.setattr(queues, "slurm_jobs", lambda *_, **__: {})
-    Folder("out").note_submission(job="7", kind="slurm", log=f"{here}/log")
+    Folder("out").note_submission(SubmissionNote(job="7", kind="slurm", log=f"{here}/log"))
     Path("log").write_text("python: No such file or directory")
     assert cause() is None
     Path("log").write_text("Dask dashboard: x\nThe report is out/report.html")

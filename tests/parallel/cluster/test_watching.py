@@ -15,6 +15,7 @@ from helpers import await_words, finish, queue, wait_until
 from fcix_dask import FcixError, Results
 from fcix_dask.cli import watching
 from fcix_dask.folder.location import Folder
+from fcix_dask.folder.submission import SubmissionNote
 from fcix_dask.parallel.cluster import queues
 from fcix_dask.parallel.timeline import Sweep, Timeline
 from fcix_dask.settings import ClusterOptions
@@ -33,7 +34,7 @@ def listed(here, monkeypatch):
 
 
 def submitted(job="7"):
-    Folder("out").note_submission(job=job, kind="slurm", log="log")
+    Folder("out").note_submission(SubmissionNote(job=job, kind="slurm", log="log"))
 
 
 def fail(words):
@@ -77,7 +78,9 @@ def test_runs_are_not_mixed(listed, monkeypatch):
 
 
 def test_a_driver_whose_job_has_ended_is_killed_though_its_beat_is_fresh(listed):
-    Folder("out").note_submission(job="7", kind="slurm", log="log", state="begun", process="5 on n")
+    Folder("out").note_submission(
+        SubmissionNote(job="7", kind="slurm", log="log", state="begun", process="5 on n")
+    )
     record = {"state": "running", "host": "n", "pid": 5, "beat": time.time()}
     Path("out/.fcix/lock.0").write_text(json.dumps(record))
     assert told()[0] == "killed"
@@ -109,7 +112,7 @@ def test_watching_gives_each_tunnel_once(monkeypatch):
     # No lock is held between two stages, and a requeued driver has another tunnel.
     def watch(folder, show, verify):
         for tunnel in ("ssh a", None, "ssh a", "ssh b"):
-            show(Driver("running", {"tunnel": tunnel}, {}, {}))
+            show(Driver("running", {"tunnel": tunnel}, None, {}))
 
     monkeypatch.setattr(watching, "watch", watch)
     said = []
@@ -206,4 +209,4 @@ def test_a_job_runs_on_after_it_gives_back_its_workers(listed, monkeypatch):
             session.release_workers()
             session.advance("Regimes", 0, 1)
         assert told() == ("running", None, listed)
-    assert Folder("out").submission()["state"] == "finished"
+    assert Folder("out").submission().state == "finished"
