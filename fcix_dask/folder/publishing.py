@@ -124,5 +124,6 @@ def _tell_of_stale(folder: Folder) -> None:
 def _how_to_analyze(folder: Folder) -> str:
     """The command that renews the analysis, through the queue if this run is a submitted job."""
     note = folder.submission()
-    queued = note.analyze_command if note and note.state == "begun" else None
-    return queued or command("analyze", folder.name)
+    if note and note.is_this_job and note.analyze_command:
+        return note.analyze_command
+    return command("analyze", folder.name)

@@ -5,6 +5,7 @@ import pickle
 import shlex
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ from helpers import market, snapshot
 
 from fcix_dask import InputError, Results, build_index, submit
 from fcix_dask.cli.commands import update as update_command
+from fcix_dask.folder.location import Folder
 from fcix_dask.inputs import limits
 from fcix_dask.parallel.cluster.queues import Refusal
 from fcix_dask.settings import UpdateOptions, validated
@@ -95,6 +97,16 @@ def test_a_queued_update_says_to_renew_the_analysis_through_the_queue(fcix, monk
     monkeypatch.delenv("SLURM_JOB_ID")
     fcix("analyze", "out", "--only", "regimes", "--breaks", 1)
     assert "Renew it with: fcix analyze out" in fcix("undo", "out").err
+
+
+def test_an_update_by_hand_is_not_taken_for_a_dead_job_that_is_still_listed(fcix):
+    fcix("analyze", "out", "--only", "regimes", "--breaks", 1)
+    fcix("submit", "job.toml", "--update", "new.csv")
+    folder = Folder("out")
+    folder.note_submission(replace(folder.submission(), state="begun"))
+    Path("bin/squeue").write_text("#!/bin/sh\necho 7 RUNNING None")
+    assert "Renew it with: fcix analyze out" in fcix("update", "out", "new.csv").err
+    assert folder.submission().state == "begun"
 
 
 def test_the_driver_gets_an_updates_options_as_they_were_given(here):

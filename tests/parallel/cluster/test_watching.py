@@ -88,6 +88,14 @@ def test_a_driver_whose_job_has_ended_is_killed_though_its_beat_is_fresh(listed)
     assert told()[0] == "running"
 
 
+def test_a_note_of_another_release_is_read(listed):
+    Path("out/.fcix").mkdir(parents=True)
+    note = {"job": "7", "kind": "slurm", "log": "log", "a_later_key": "x"}
+    Path("out/.fcix/submitted.json").write_text(json.dumps(note))
+    listed["7"] = "pending (Priority)"
+    assert told() == ("queued", None, listed)
+
+
 def test_watching_ends_with_the_run_and_spares_the_queue(expected, fcix, monkeypatch):
     asked, looks = [], []
     monkeypatch.setattr(queues, "slurm_jobs", lambda *_, **__: asked.append(1) or {"7": "running"})
