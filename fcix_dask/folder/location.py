@@ -7,8 +7,9 @@ from typing import Any
 from fcix_dask.errors import InputError, without_secrets
 from fcix_dask.folder.staleness import refresh_marks
 from fcix_dask.folder.submission import SubmissionNote
+from fcix_dask.messages import command
 from fcix_dask.store import staging
-from fcix_dask.store.file_systems import is_local
+from fcix_dask.store.file_systems import is_local, is_web
 from fcix_dask.store.files import (
     absolute,
     exists,
@@ -35,6 +36,8 @@ from fcix_dask.store.schema import (
 from fcix_dask.store.sharing import check_may_change, share_like_parent
 from fcix_dask.store.view import View
 
+ON_A_COPY = "on a copy of the folder, as a web address can only be read"
+
 
 class Folder:
     """The place of some results. `name` is as the user gave it, and `url` works from anywhere."""
@@ -56,6 +59,13 @@ class Folder:
     def own_files(self) -> set[str]:
         """The URLs of our plain files, which must never be read as input."""
         return {self / name for name in (*SIGNATURES, SUSPECTS, GROUPS)}
+
+    @property
+    def analyze_advice(self) -> str:
+        """The words that follow 'Run' in advice to analyse the folder."""
+        if is_web(self.url):
+            return f"{command('analyze')} {ON_A_COPY}."
+        return command("analyze", self.name)
 
     @property
     def logs(self) -> str:

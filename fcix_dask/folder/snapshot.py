@@ -262,7 +262,7 @@ def read_analysis(folder: Folder) -> xr.DataTree:
         folder,
         lambda snapshot: (snapshot.manifest, snapshot.analysis, snapshot.is_analysis_current),
     )
-    remedy = command("analyze", folder.name)
+    remedy = folder.analyze_advice
     if tree is None:
         raise InputError(f"{folder.name} has not been analysed. Run {remedy}")
     if not is_current:

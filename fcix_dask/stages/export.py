@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from fcix_dask.errors import InputError, log, warn_caller, without_secrets
-from fcix_dask.folder.location import Folder
+from fcix_dask.folder.location import ON_A_COPY, Folder
 from fcix_dask.folder.snapshot import Snapshot, read_folder
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
@@ -17,6 +17,7 @@ from fcix_dask.report.export.contents import ExportContents
 from fcix_dask.report.export.package import would_be_lost, write_package
 from fcix_dask.report.summary import outdated
 from fcix_dask.stages.checksums import inputs_of
+from fcix_dask.store.file_systems import is_web
 from fcix_dask.store.files import is_file, is_folder, link_target, read_if_present, write_whole
 
 _WORKBOOK, _FORMATS = "xlsx", ("csv", "latex")
@@ -84,10 +85,14 @@ def _left_out(contents: ExportContents) -> list[str]:
     return [sentence for sentence, holds in lacks.items() if holds]
 
 
-def _cautions(contents: ExportContents) -> list[str]:
-    unsettled = "The fit did NOT converge, so do not trust these tables."
-    said = [unsettled * (not contents.manifest.fit.converged), outdated(contents.results.sections)]
-    return list(filter(None, said))
+def _cautions(contents: ExportContents, folder: Folder) -> list[str]:
+    """A sentence on each reason to doubt the tables."""
+    said = []
+    if not contents.manifest.fit.converged:
+        said.append("The fit did NOT converge, so do not trust these tables.")
+    if advice := outdated(contents.results.sections):
+        said.append(f"{advice} Do that {ON_A_COPY}." if is_web(folder.url) else advice)
+    return said
 
 
 def run_export(
@@ -103,7 +108,7 @@ def run_export(
     if history:
         readings = all_readings(*history).rename_axis("date")
         contents = replace(contents, records={"readings": readings} | contents.records)
-    left_out, cautions = _left_out(contents), _cautions(contents)
+    left_out, cautions = _left_out(contents), _cautions(contents, folder)
     for sentence in left_out:
         log.info(sentence)
     for caution in cautions:

@@ -95,7 +95,7 @@ def _kept_or_read(snapshot: Snapshot) -> tuple[Hashable, StoredResults]:
 
 def stored_results(snapshot: Snapshot) -> StoredResults:
     index, tree = snapshot.index, snapshot.analysis
-    remedy = f"Run {command('analyze', snapshot.folder.name)}"
+    remedy = f"Run {snapshot.folder.analyze_advice}"
     if tree is None:
         return StoredResults(index, no_analysis=f"The index has not been analysed. {remedy}")
     if not snapshot.is_analysis_current:

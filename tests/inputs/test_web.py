@@ -205,6 +205,20 @@ def test_a_folder_follows_its_store_on_the_web(site, fcix):
     assert "has changed since" in open_results("out").status()["faults"][0]
 
 
+def test_advice_on_a_results_folder_is_to_analyse_a_copy(site, analysed_folder, fcix):
+    shutil.copytree(analysed_folder, "out")
+    url = f"{site.url}/out"
+    outdated = " ".join(fcix("export", url, "-o", "old.xlsx").err.split())
+    assert "the same series. Do that on a copy of the folder" in outdated
+    assert "on a copy" not in fcix("export", "out", "-o", "local.xlsx").err
+    shutil.rmtree("out/analysis.zarr")
+    said = " ".join(fcix("export", url, "-o", "new.xlsx").err.split())
+    assert "Run fcix analyze on a copy of the folder" in said and f"analyze {url}" not in said
+    assert "Run fcix analyze out" in fcix("export", "out", "-o", "local.xlsx").err
+    with pytest.raises(InputError, match=r"Run Results\.analyze\(\) on a copy"):
+        _ = open_results(url).analysis
+
+
 def test_a_results_folder_is_read_but_never_written(site, analysed_folder, fcix):
     shutil.copytree(analysed_folder, "out")
     PRICES.to_csv("p.csv")
