@@ -6,7 +6,7 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any, TypedDict
 
-from fcix_dask.errors import InputError
+from fcix_dask.errors import InputError, warn_caller
 from fcix_dask.folder.integrity import Condition, condition_of
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import UpdateEntry
@@ -55,6 +55,11 @@ def status(location: str, verify: bool = False, ask: AskQueue = job_states) -> S
     folder = Folder(location)
     driver = known_driver(folder, ask)
     condition, index, updates = read_folder(folder, partial(_contents, verify=verify))
+    if condition.unreachable:
+        warn_caller(
+            "The input store was not checked, so it may have changed or have new dates. "
+            + condition.unreachable
+        )
     at_rest = "damaged" if condition.faults else "complete" if index else "failed"
     live = driver.record if driver.state == "running" else {}
     return {

@@ -205,6 +205,24 @@ def test_a_folder_follows_its_store_on_the_web(site, fcix):
     assert "has changed since" in open_results("out").status()["faults"][0]
 
 
+@pytest.mark.parametrize("fault", [503, "login", "down"])
+def test_status_says_that_a_store_out_of_reach_was_not_checked(site, fcix, fault):
+    save_store(zarr_format=2)
+    fcix("index", f"{site.url}/m.zarr", "-o", "out")
+    assert "input store" not in open_results("out").status()["stores"]
+    site.fault = fault
+    if fault == "down":
+        site.shutdown()
+        site.server_close()
+    with pytest.warns(FcixWarning, match=r"was not checked.*m\.zarr.*the server"):
+        found = open_results("out").status()
+    assert (found["state"], found["faults"], found["index"]["dates"]) == ("complete", [], 29)
+    said = fcix("status", "out")
+    assert "input store: unreachable" in said.out and "was not checked" in said.err
+    Path("out/fcix.csv").unlink()
+    assert "damaged" in fcix("status", "out", code=2).out
+
+
 def test_advice_on_a_results_folder_is_to_analyse_a_copy(site, analysed_folder, fcix):
     shutil.copytree(analysed_folder, "out")
     url = f"{site.url}/out"
