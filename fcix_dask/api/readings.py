@@ -75,7 +75,9 @@ class FolderReadings:
     def readings(self) -> pd.DataFrame:
         """Give every date's reading as it would have been told that day, to back-test an alert.
 
-        Each row equals `today` for its date, so it needs the point-in-time series.
+        Each row equals `today` for its date, so it needs the point-in-time series. In a folder made
+        with `resample`, the last interval may not be over. Its row is not marked, though its index,
+        level and percentiles are then too low; `today` says when that is so.
 
         Returns
         -------

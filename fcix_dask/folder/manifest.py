@@ -12,6 +12,7 @@ from fcix_dask.index.describe import FitSummary
 from fcix_dask.index.sources import StoreReference
 from fcix_dask.inputs.resampling import OpenInterval
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables
+from fcix_dask.intervals import Interval
 from fcix_dask.settings import IndexOptions, validated
 from fcix_dask.store.chunks import DamagedStore
 from fcix_dask.store.reading import Store
@@ -208,6 +209,16 @@ def fingerprint_of(store: Store) -> str:
 def lag_of(index: xr.Dataset) -> int:
     """The lag of any index: a folder's, that of `chaos_index`, or one that lost its attributes."""
     return int(index.attrs.get("settings", {}).get("lag", 1))
+
+
+def unfinished_until(index: xr.Dataset) -> str:
+    """The input's last stamp, if any index ends in a resampled interval that is not over."""
+    stored = index.attrs.get("open_interval")
+    name = index.attrs.get("settings", {}).get("resample")
+    if not (stored and name):
+        return ""
+    last = OpenInterval(**stored)
+    return last.until[:19] if last.is_short(Interval.of(name), index["time"].values) else ""
 
 
 def has_converged(index: xr.Dataset) -> bool:

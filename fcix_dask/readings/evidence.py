@@ -11,12 +11,17 @@ import xarray as xr
 from fcix_dask._types import Times
 from fcix_dask.arrays import distinct
 from fcix_dask.folder.earlier_releases import NO_MARKET_SERIES
+from fcix_dask.folder.manifest import unfinished_until
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.index.sources import ReturnsSource
-from fcix_dask.intervals import Interval
 from fcix_dask.market_hours import has_bars, market_days
 from fcix_dask.readings.date_returns import DateReturns
-from fcix_dask.readings.known_values import POINT_IN_TIME, known_until, known_values
+from fcix_dask.readings.known_values import (
+    POINT_IN_TIME,
+    known_until,
+    known_values,
+    unfinished_caveat,
+)
 from fcix_dask.readings.sessions import SessionReturns, has_sessions, read_session
 
 _SERIES = ("fcix", POINT_IN_TIME)
@@ -95,13 +100,14 @@ class Evidence:
                 "This folder keeps only assets with no gap, and later dates had a part in that "
                 "choice."
             )
-        until, made = "", snapshot.provenance
-        last, name = made.open_interval, made.options.resample
-        if last and name and last.is_short(Interval.of(name), index["time"].values):
-            until = last.until[:19]
-            notes.append("The last interval is not over, which lowers its value and the level.")
+        notes += unfinished_caveat(index)
         last_day = market_days(whole["time"].values)[-1].astype("datetime64[D]").item()
         checks = replace(found.checks, age_days=max(0, (datetime.date.today() - last_day).days))
         return cls(
-            index, known_values(known), replace(found, checks=checks), session, tuple(notes), until
+            index,
+            known_values(known),
+            replace(found, checks=checks),
+            session,
+            tuple(notes),
+            unfinished_until(index),
         )

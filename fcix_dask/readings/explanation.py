@@ -15,6 +15,7 @@ from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.market_hours import market_days
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
+from fcix_dask.readings.known_values import unfinished_caveat
 from fcix_dask.readings.periods import period_of
 from fcix_dask.readings.records import with_plain_tables
 from fcix_dask.returns.audit import Cells, Reason
@@ -146,6 +147,7 @@ def explain_date(snapshot: Snapshot, wanted: str, top: int) -> Explanation:
         notes.append(f"The level, over the month to then, is {level:.1f}% a year.")
     if n_values > 1:
         notes.append(f"{HIGHEST_OF} {n_values:,} values in {wanted}.")
+    notes += unfinished_caveat(index.isel(time=slice(at + 1)))
     if source.rules.lag > 1:
         notes.append(f"Returns are over {source.rules.lag} dates.")
     if count < 3:
@@ -192,6 +194,7 @@ def explain_period(
         f"{with_digits(mean)}, from {len(period.assets):,} assets: at percentile "
         f"{percentile:.1f} of {counted(len(means), 'run')} of {counted(n_dates, 'date')}."
     ]
+    notes += unfinished_caveat(whole.isel(time=slice(rows.stop)))
     if source.rules.breaks is not None:
         notes.append("The returns leave out those across breaks between sessions.")
     if period.large_moves:

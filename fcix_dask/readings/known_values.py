@@ -10,6 +10,7 @@ from fcix_dask._types import Ints
 from fcix_dask.analysis.seasons import Rank, ranks
 from fcix_dask.analysis.states import FEWEST_WEEKS, filtered_states, weekly_logs
 from fcix_dask.errors import InputError
+from fcix_dask.folder.manifest import unfinished_until
 from fcix_dask.market_hours import market_days
 from fcix_dask.messages import either, option
 from fcix_dask.stamps import day_text, rows_within
@@ -38,6 +39,16 @@ def known_values(index: xr.Dataset) -> pd.Series:
 def hindsight_caveat(index: xr.Dataset) -> list[str]:
     caveat = "With no point-in-time series, the index itself has loadings fitted to all dates."
     return [] if is_point_in_time(index) else [caveat]
+
+
+def unfinished_caveat(index: xr.Dataset) -> list[str]:
+    """The sentence, if any, that must follow a finding on the index's last date."""
+    caveat = "The last interval is not over, which lowers its value and the level."
+    return [caveat] if unfinished_until(index) else []
+
+
+def with_unfinished_caveat(finding: str, index: xr.Dataset) -> str:
+    return " ".join([finding, *unfinished_caveat(index)])
 
 
 def states_of(index: xr.Dataset) -> pd.DataFrame:

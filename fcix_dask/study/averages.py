@@ -16,6 +16,7 @@ from fcix_dask.drawing.labels import EventLabels
 from fcix_dask.drawing.picture import WIDE, Picture
 from fcix_dask.errors import InputError
 from fcix_dask.folder.sections import Section
+from fcix_dask.readings.known_values import with_unfinished_caveat
 from fcix_dask.study.context import Study
 from fcix_dask.study.spec import SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
@@ -26,24 +27,33 @@ def compute(study: Study) -> Section:
     monthly = analysis.period_means(fcix, "month").rename_axis("month")
     quarterly = analysis.period_means(fcix, "quarter").rename_axis("quarter")
     times = monthly.max() / monthly.median() if monthly.median() > 0 else 0
+    calmest = f"The calmest is {monthly.idxmin():%B %Y}, at {monthly.min():.3g}."
     findings = [
         f"The highest month is {monthly.idxmax():%B %Y}, with a raw index of {monthly.max():.3g}"
         + (f", or {times:.1f} times the median month." if times else "."),
-        f"The calmest is {monthly.idxmin():%B %Y}, at {monthly.min():.3g}.",
+        _on_low(calmest, monthly, study.index),
     ]
     if len(study.fcix) < len(fcix):
         findings.append("The index is intraday; the analyses of its time series use daily means.")
     data = xr.Dataset({"monthly": monthly, "quarterly": quarterly})
-    return Section(findings, data, headline=_headline(study.index["level"].to_series().dropna()))
+    return Section(findings, data, headline=_headline(study.index))
 
 
-def _headline(level: pd.Series) -> str:
+def _on_low(finding: str, values: pd.Series, index: xr.Dataset) -> str:
+    """A finding on the lowest of these values, which the last may be only for being unfinished."""
+    is_last = values.idxmin() == values.index[-1]
+    return with_unfinished_caveat(finding, index) if is_last else finding
+
+
+def _headline(index: xr.Dataset) -> str:
+    level = index["level"].to_series().dropna()
     if level.empty or not level.max() > 0:
         return ""
-    return (
+    finding = (
         f"The level peaked at {level.max():.1f}% a year in {level.idxmax():%B %Y}. Its median is "
         f"{level.median():.1f}%, and its low was {level.min():.1f}% in {level.idxmin():%B %Y}."
     )
+    return _on_low(finding, level, index)
 
 
 # Names by date. A mapping's keys are invariant, so each kind of date is listed.

@@ -8,7 +8,12 @@ from fcix_dask.drawing.canvas import ORANGE, canvas, legend, over_time
 from fcix_dask.drawing.picture import Picture
 from fcix_dask.folder.manifest import lag_of
 from fcix_dask.folder.sections import Section, SectionTable
-from fcix_dask.readings.known_values import NO_FORECAST, hindsight_caveat, known_values
+from fcix_dask.readings.known_values import (
+    NO_FORECAST,
+    hindsight_caveat,
+    known_values,
+    with_unfinished_caveat,
+)
 from fcix_dask.study.context import Study
 from fcix_dask.study.spec import SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
@@ -21,11 +26,12 @@ def compute(study: Study) -> Section:
     if found.empty:
         return Section(skipped=NO_FORECAST)
     last, judged = found.iloc[-1], found.dropna()
-    findings = [
+    latest = (
         f"The forecast of the level in a month is {last['forecast']:.1f}%, against "
         f"{last['last_month']:.1f}% now, with an {COVERAGE:.0%} range of {last['low']:.1f} to "
         f"{last['high']:.1f}."
-    ]
+    )
+    findings = [with_unfinished_caveat(latest, study.index)]
     data, tables = xr.Dataset.from_dataframe(found.rename_axis("day")), {}
     if (months := judged.index.to_period("M").nunique()) < _FEWEST_MONTHS:
         findings.append(f"Its record is under {_FEWEST_MONTHS} months long, too short to judge.")

@@ -16,6 +16,7 @@ from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.market_hours import periods_per_year
 from fcix_dask.messages import option
 from fcix_dask.readings.groups import usual_shares
+from fcix_dask.readings.known_values import with_unfinished_caveat
 from fcix_dask.study.context import Study
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
@@ -72,7 +73,8 @@ def compute(study: Study) -> Section:
 
     told = []
     if recent.iloc[-1].notna().any():
-        told.append(f"The largest part of last month's index came from {leader(recent.index[-1])}.")
+        latest = f"The largest part of last month's index came from {leader(recent.index[-1])}."
+        told.append(with_unfinished_caveat(latest, index))
     level = index["level"].to_series().dropna()
     if len(level) and level.max() > 0 and (peak := level.idxmax()) != level.index[-1]:
         told.append(f"At the peak in {peak:%B %Y}, the largest came from {leader(peak)}.")
@@ -83,10 +85,11 @@ def compute(study: Study) -> Section:
         *told,
     ]
     if len(ratios := table["level_over_own_median"].dropna()):
-        findings.append(
+        highest = (
             f"Against its own norm, {ratios.idxmax()} now stands highest, at {ratios.max():.2f} "
             "times its median level."
         )
+        findings.append(with_unfinished_caveat(highest, index))
     tables = {"table": SectionTable("By group", table)}
     return Section(findings, tables=tables, headline=" ".join(told))
 

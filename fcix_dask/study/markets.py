@@ -13,6 +13,7 @@ from fcix_dask.errors import InputError
 from fcix_dask.folder.manifest import is_weighted
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.market_hours import market_days
+from fcix_dask.readings.known_values import with_unfinished_caveat
 from fcix_dask.study.context import Study
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
@@ -43,8 +44,11 @@ def compute(study: Study) -> Section:
         for name, level in levels.items()
     }
     findings = [
-        f"{name} stood at {row['last_level']:.1f}% a year on {row['last']}. Its median since "
-        f"{row['first']} is {row['median_level']:.1f}%."
+        with_unfinished_caveat(
+            f"{name} stood at {row['last_level']:.1f}% a year on {row['last']}. Its median since "
+            f"{row['first']} is {row['median_level']:.1f}%.",
+            named[name],
+        )
         for name, row in rows.items()
     ]
     both = pd.DataFrame(levels).sort_index().rename_axis(index="day", columns="market")

@@ -11,6 +11,7 @@ from fcix_dask.drawing.picture import Picture
 from fcix_dask.errors import InputError, counted
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.messages import option
+from fcix_dask.readings.known_values import with_unfinished_caveat
 from fcix_dask.study.averages import mid_month_means
 from fcix_dask.study.context import Study
 from fcix_dask.study.spec import SectionSpec
@@ -30,10 +31,13 @@ def compute(study: Study) -> Section:
     how = (
         "as asked" if found.penalty is None else "by a penalty of log(T) a break, which is a choice"
     )
+    of_latest = (
+        f"The latest began in {latest['start']:%B %Y}; its mean is {latest['mean']:.3g}, against "
+        f"{monthly.mean():.3g} for all months."
+    )
     findings = [
         f"The monthly index is cut into {counted(len(table), 'regime')}, {how}.",
-        f"The latest began in {latest['start']:%B %Y}; its mean is {latest['mean']:.3g}, against "
-        f"{monthly.mean():.3g} for all months.",
+        with_unfinished_caveat(of_latest, study.index),
         "The regimes describe the past, and are no evidence of structural change: a persistent "
         "series whose law never changes is cut into regimes too.",
     ]

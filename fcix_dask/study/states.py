@@ -19,6 +19,7 @@ from fcix_dask.readings.known_values import (
     chance_text,
     hindsight_caveat,
     known_values,
+    with_unfinished_caveat,
 )
 from fcix_dask.stamps import day_text
 from fcix_dask.study.context import Study
@@ -47,10 +48,13 @@ def compute(study: Study) -> Section:
     }
     table = pd.DataFrame(columns).reindex([each for each in STATES if each in set(state)])
     agreement = float((state == hindsight).mean())
-    findings = [
+    now = (
         f"The market is in its {state.iloc[-1]} state, with probability "
         f"{chance_text(found['probability'].iloc[-1])}, and has been since "
-        f"{day_text(spell.index[spell == spell.iloc[-1]].values[0])}.",
+        f"{day_text(spell.index[spell == spell.iloc[-1]].values[0])}."
+    )
+    findings = [
+        with_unfinished_caveat(now, study.index),
         f"Told from earlier {unit}s alone, the state is the one seen with hindsight in "
         f"{agreement:.0%} of {counted(len(found), unit)}.",
         "The model always has three states, so it is no test that the market has three.",

@@ -1,10 +1,12 @@
 """An update carries on a resampled folder's last interval, and equals a fresh run."""
 
+import re
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import close, market, quiet_index, trades
+from helpers import close, halves, market, quiet_index, trades
 
 from fcix_dask import InputError, build_index
 
@@ -91,6 +93,32 @@ def test_today_does_not_call_a_part_of_a_week_calm(here):
     assert said.startswith("It is too early to say whether this week is unusual. It has data until")
     found.update(prices["2021-06-04":"2021-06-11"])
     assert "It has data until" not in found.today().verdict
+
+
+@pytest.mark.parametrize(("last", "is_over"), [("2024-08-05", False), ("2024-08-09", True)])
+def test_findings_on_the_latest_value_say_if_its_week_is_not_over(here, last, is_over):
+    prices, caveat = market(1300, 8)[:last], "The last interval is not over"
+    found = build_index(prices, "out", resample="W", groups=halves(prices))
+    whole = build_index(prices[:"2024-08-02"], "whole", resample="W")
+    names = ["states", "forecast", "groups", "markets", "regimes"]
+    tree = found.analyze(only=names, compare={"Whole": whole})
+    for name in names[:3]:
+        assert (caveat in tree[name].attrs["headline"]) != is_over
+        assert (caveat in " ".join(tree[name].attrs["findings"])) != is_over
+    assert (caveat in tree["regimes"].attrs["findings"][1]) != is_over
+    own, other = tree["markets"].attrs["findings"]
+    assert (caveat in own) != is_over and caveat not in other
+    place = re.search(r"The latest level, [^<]*", Path(found.report()).read_text())[0]
+    assert (caveat in place) != is_over
+    assert (caveat in " ".join(found.explain("latest").notes)) != is_over
+    assert caveat not in " ".join(found.explain("2024-08-02").notes)
+
+
+def test_a_month_is_not_called_the_calmest_for_being_unfinished(here):
+    found = build_index(market(400, 30)[:"2021-06-01"], "out", resample="M")
+    about = found.analyze(only="averages")["averages"].attrs
+    assert re.match(r"The calmest is June 2021, .* is not over", about["findings"][1])
+    assert re.search(r"its low was .* June 2021\. .* is not over", about["headline"])
 
 
 @pytest.mark.parametrize("name", ["1h", "D"])

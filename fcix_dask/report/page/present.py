@@ -12,6 +12,7 @@ from fcix_dask.folder.manifest import lag_of
 from fcix_dask.folder.sections import SectionTable
 from fcix_dask.market_hours import has_bars
 from fcix_dask.readings.episodes import Episodes
+from fcix_dask.readings.known_values import with_unfinished_caveat
 from fcix_dask.readings.periods import AssetSums
 from fcix_dask.report.figures import STATE_COLOURS, companion
 from fcix_dask.report.page.chart_data import MOST_POINTS, packed_chart_data
@@ -109,10 +110,12 @@ def _place(level: pd.Series, episodes: Episodes) -> str:
     )
 
 
-def episodes_view(level: pd.Series, episodes: Episodes, timeline: Timeline) -> EpisodesView | None:
+def episodes_view(
+    results: StoredResults, episodes: Episodes, timeline: Timeline
+) -> EpisodesView | None:
     if episodes.table.empty:
         return None
-    shown = episodes.table[:MOST_EPISODES]
+    level, shown = results.level, episodes.table[:MOST_EPISODES]
     cells = [_cells(episode) for _, episode in shown.iterrows()]
     rows = [
         EpisodeRow([*own.values()], (timeline.period_at(start), timeline.period_at(stop) - 1))
@@ -124,7 +127,7 @@ def episodes_view(level: pd.Series, episodes: Episodes, timeline: Timeline) -> E
     is_text = [name not in ("Peak level", "Length") for name in cells[0]]
     return EpisodesView(
         episodes.threshold,
-        _place(level, episodes),
+        with_unfinished_caveat(_place(level, episodes), results.index),
         list(cells[0]),
         is_text,
         rows,

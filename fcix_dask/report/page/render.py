@@ -61,7 +61,7 @@ def _present(page: PageContents) -> dict[str, object]:
         "lines": [line for line in lines if not line.figure],
         "doubts": [*reading_lines.date_doubts(today.checks), *standing],
         "chart": present.chart_view(results, page.timeline, page.assets, doubted),
-        "episodes": present.episodes_view(results.level, page.episodes, page.timeline),
+        "episodes": present.episodes_view(results, page.episodes, page.timeline),
     }
 
 
