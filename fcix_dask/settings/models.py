@@ -1,153 +1,28 @@
-"""Every option, declared once: for flags, job files and Python keywords alike."""
+"""The options of each stage and of the cluster, with their defaults and help."""
 
-import os
-import re
-import tomllib
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from datetime import datetime
-from numbers import Integral
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import model_validator
 
-from fcix_dask.errors import InputError, did_you_mean
 from fcix_dask.messages import option
-
-Values = Literal["prices", "returns", "percent", "log-returns"]
-
-
-def date_text(value: object) -> str:
-    text = str(value).strip()
-    if re.fullmatch(r"\d{4}(-(0[1-9]|1[0-2]))?", text):
-        return text
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        raise ValueError("write a date as YYYY-MM-DD, such as 2019-12-31") from None
-    # A Timestamp at midnight means the day; text that spells out a time means that instant.
-    has_time = len(text) > 10 if isinstance(value, str) else moment.time() != datetime.min.time()
-    return moment.isoformat() if has_time else moment.date().isoformat()
-
-
-def _move_limit(value: Any) -> float | None:
-    if value is None or value is False or str(value).lower() in ("off", "inf"):
-        return None
-    try:
-        if float(value) > 1:
-            return float(value)
-    except (TypeError, ValueError):
-        pass
-    raise ValueError("give a factor above 1, such as 3, or 'off'")
-
-
-def _interval_name(value: object) -> str:
-    from fcix_dask.intervals import Interval  # It imports NumPy, which --help does without.
-
-    return Interval.of(str(value).strip()).name
-
-
-def _path_text(value: object) -> object:
-    if value == "":
-        raise ValueError("give a path or a URL")
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-def _names(value: Any) -> list[str]:
-    single = isinstance(value, str | int | os.PathLike)
-    if not single and not isinstance(value, Iterable):
-        raise ValueError("give a name, or a list of names")
-    return [str(name) for name in ([value] if single else value)]
-
-
-def _codec_name(value: Any) -> str:
-    try:
-        "".encode(value)
-    except (LookupError, TypeError):
-        raise ValueError("give the name of an encoding, such as cp1252 or utf-8") from None
-    return str(value)
-
-
-def _matching(pattern: str, remedy: str) -> BeforeValidator:
-    def check(value: object) -> str:
-        if not re.fullmatch(pattern, str(value), re.ASCII):
-            raise ValueError(remedy)
-        return str(value)
-
-    return BeforeValidator(check)
-
-
-def _pairs(given: Any) -> dict[str, Any]:
-    """A table, or flags such as death_timeout=60 whose values are TOML or plain text."""
-    if isinstance(given, Mapping):
-        return {key.replace("-", "_"): value for key, value in given.items()}
-    if not isinstance(given, list | tuple) or not all("=" in str(each) for each in given):
-        raise ValueError("give KEY=VALUE, or in a job file a table")
-    pairs = dict(each.split("=", 1) for each in given)
-    for key, text in pairs.items():
-        with suppress(tomllib.TOMLDecodeError):
-            pairs[key] = tomllib.loads(f"value = {text}")["value"]
-    return _pairs(pairs)
-
-
-def _renames(given: object) -> dict[str, str]:
-    if isinstance(given, Mapping):
-        pairs = [list(pair) for pair in given.items()]
-    else:
-        # Tickers such as GC=F hold the sign too, so the middle one parts the names.
-        parts = [each.split("=") for each in _names([] if given is None else given)]
-        if any(len(each) % 2 for each in parts):
-            raise ValueError("give OLD=NEW, or a mapping in Python or a job file")
-        pairs = [
-            ["=".join(each[: len(each) // 2]), "=".join(each[len(each) // 2 :])] for each in parts
-        ]
-    renames: dict[str, str] = {}
-    for pair in pairs:
-        if not all(isinstance(name, str | Integral) and str(name).strip() for name in pair):
-            raise ValueError('give an old and a new name, in TOML with quotes: "BRK.B" = "BRK-B"')
-        old, new = (str(name).strip() for name in pair)
-        if renames.setdefault(old, new) != new:
-            raise ValueError(f"{old} has two new names; give one")
-    return renames
-
-
-def _named_files(given: object) -> dict[str, str]:
-    if isinstance(given, Mapping):
-        pairs = [(str(name), _path_text(file)) for name, file in given.items()]
-    else:
-        pairs = [each.partition("=")[::2] for each in _names([] if given is None else given)]
-    if not all(name.strip() and isinstance(file, str) and file for name, file in pairs):
-        raise ValueError("give NAME=FILE or NAME=FILE:COLUMN")
-    if len(dict(pairs)) < len(pairs):
-        raise ValueError("give each series a name of its own")
-    return {name.strip(): str(file) for name, file in pairs}
-
-
-def declare(default: Any, text: str, metavar: str | None = None, **limits: Any) -> Any:
-    """A field with its help text. Options whose metavar is in PATHS hold a path or URL."""
-    return Field(default, description=text, json_schema_extra={"metavar": metavar}, **limits)
-
-
-FILE_AND_COLUMN, NAMED_FILE = "FILE[:COLUMN]", "NAME=FILE[:COLUMN]"
-PATHS = ("FILE", FILE_AND_COLUMN, "DIR", "INPUT", NAMED_FILE)
-Date = Annotated[str, BeforeValidator(date_text)]
-Memory = Annotated[
-    str,
-    _matching(r"(?i)(?=.*[1-9])\d+(\.\d+)? ?[kMGT]i?B", "give a size with its unit, such as 4GiB"),
-]
-Duration = Annotated[
-    str, _matching(r"(?=.*[1-9])\d+(\.\d+)? ?[smhd]", "give a time such as 90s, 30m or 2h")
-]
-Walltime = Annotated[str, _matching(r"(\d+-)?\d+:[0-5]\d:[0-5]\d", "write it as HH:MM:SS")]
-# These go into job scripts, so nothing in them may mean anything to a shell.
-Word = Annotated[str, _matching(r"\w[\w.,:@/+-]*", "use only letters, digits and . , : @ / + - _")]
-PathOrUrl = Annotated[str, BeforeValidator(_path_text)]
-Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
-Names = Annotated[list[str], BeforeValidator(_names)]
-
-
-class Options(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+from fcix_dask.settings.base import FILE_AND_COLUMN, NAMED_FILE, Options, declare
+from fcix_dask.settings.values import (
+    Date,
+    Duration,
+    Encoding,
+    IntervalName,
+    KeysAndValues,
+    Memory,
+    MoveLimit,
+    NamedFiles,
+    Names,
+    PathOrUrl,
+    Renames,
+    Text,
+    Values,
+    Walltime,
+    Word,
+)
 
 
 class ReadOptions(Options):
@@ -168,7 +43,7 @@ class ReadOptions(Options):
         "run from Sunday to Thursday evening.",
     )
     decimal: Literal["point", "comma"] | None = declare(None, "The decimal mark.")
-    encoding: Annotated[str, BeforeValidator(_codec_name)] | None = declare(
+    encoding: Encoding | None = declare(
         None, "The code page of text that is not Unicode, such as cp1251.", "NAME"
     )
     sheet: Text | None = declare(None, "The sheet of a workbook, by name or number from 1.", "NAME")
@@ -180,7 +55,7 @@ class FitOptions(Options):
     start: Date | None = declare(None, "Use no price before this date.", "DATE")
     end: Date | None = declare(None, "Use no price after this date.", "DATE")
     exclude: Names = declare([], "Leave this asset out.", "TICKER")
-    rename: Annotated[dict[str, str], BeforeValidator(_renames)] = declare(
+    rename: Renames = declare(
         {}, "Give an asset another name. Assets that get one name are joined.", "OLD=NEW"
     )
     members: PathOrUrl | None = declare(
@@ -196,13 +71,13 @@ class FitOptions(Options):
         "A table of asset and weight, such as a portfolio or market values. It may have dates.",
         FILE_AND_COLUMN,
     )
-    resample: Annotated[str, BeforeValidator(_interval_name)] | None = declare(
+    resample: IntervalName | None = declare(
         None,
         "Use each asset's last price in each interval: such as 5min or 1h, or D, W or M.",
         "INTERVAL",
     )
     lag: int = declare(1, "Take returns over this many trading dates.", "L", ge=1)
-    max_move: Annotated[float | None, BeforeValidator(_move_limit)] = declare(
+    max_move: MoveLimit = declare(
         3.0, "Set aside gross returns beyond this factor, up or down.", "K|off"
     )
     missing: Literal["pairwise", "drop"] = declare(
@@ -273,7 +148,7 @@ class AnalysisOptions(Options):
     )
     vix_decimal: Literal["point", "comma"] | None = declare(None, "Its decimal mark.")
     vix_sheet: Text | None = declare(None, "Its sheet, in a workbook.", "NAME")
-    compare: Annotated[dict[str, str], BeforeValidator(_named_files)] = declare(
+    compare: NamedFiles = declare(
         {},
         "Other series to set beside FCIX, daily or slower: a file of any number, or another "
         "results folder.",
@@ -322,7 +197,7 @@ class UpdateOptions(ReadOptions):
     weights: PathOrUrl | None = declare(None, "Add later dates of weights.", FILE_AND_COLUMN)
     point_in_time: bool = declare(False, "Add a series that uses no later data.")
     exclude: Names = declare([], "Leave this asset out too, on all dates.", "TICKER")
-    rename: Annotated[dict[str, str], BeforeValidator(_renames)] = declare(
+    rename: Renames = declare(
         {}, "Give an asset another name, in the folder and in all later input.", "OLD=NEW"
     )
     force: bool = declare(False, "Take input that the checks would refuse as implausible.")
@@ -372,9 +247,7 @@ class ClusterOptions(Options):
     interface: Word | None = declare(None, "The network between nodes, such as ib0.", "NAME")
     host: Word | None = declare(None, "On one machine only: bind every socket here.", "ADDRESS")
     log_directory: PathOrUrl | None = declare(None, "For the jobs' logs. Default: DIR/logs.", "DIR")
-    jobqueue: Annotated[dict[str, Any], BeforeValidator(_pairs)] = declare(
-        {}, "Any other dask-jobqueue setting.", "KEY=VALUE"
-    )
+    jobqueue: KeysAndValues = declare({}, "Any other dask-jobqueue setting.", "KEY=VALUE")
     driver_memory: Memory = declare("4GiB", "Memory for a submitted driver.", "SIZE")
     driver_queue: Word | None = declare(None, "Its queue. Default: the workers'.", "NAME")
     driver_walltime: Walltime | None = declare(
@@ -392,49 +265,3 @@ class ClusterOptions(Options):
         if self.host and self.interface:
             raise ValueError("host and interface both choose the network. Give one")
         return self
-
-
-OptionsT = TypeVar("OptionsT", bound=Options)
-
-
-def validated(model: type[OptionsT], given: Mapping[str, Any], where: str = "") -> OptionsT:
-    """Build options, or raise one InputError. `where` names the file and table of the keys."""
-    try:
-        return model.model_validate(dict(given))
-    except ValidationError as error:
-        fault = error.errors()[0]
-    key = str(fault["loc"][0]) if fault["loc"] else ""
-    cause = str(fault.get("ctx", {}).get("error") or fault["msg"][0].lower() + fault["msg"][1:])
-    prefix = f"{where}: " if where else ""
-    if fault["type"] == "extra_forbidden":
-        hint = did_you_mean(key, model.model_fields) or f" Use {', '.join(model.model_fields)}."
-        raise InputError(f"{prefix}{key!r} is not an option.{hint}")
-    if not key:
-        raise InputError(f"{prefix}{cause}.")
-    name = key if where else option(key)
-    raise InputError(f"{prefix}{name} is {given.get(key)!r}: {cause}.")
-
-
-def part(model: type[OptionsT], options: Options) -> OptionsT:
-    """The share of `options` that `model` declares."""
-    return model.model_construct(**{name: getattr(options, name) for name in model.model_fields})
-
-
-def not_default(options: Options, names: Iterable[str]) -> list[str]:
-    """Those of these options that the user has set to something other than their default."""
-    fields = type(options).model_fields
-    return [name for name in names if getattr(options, name) != fields[name].default]
-
-
-def refuse_unless_default(options: Options, names: Iterable[str], why: str) -> None:
-    """Raise if any of these options, which cannot apply, is set."""
-    if given := list(map(option, not_default(options, names))):
-        them = "them" if len(given) > 1 else "it"
-        raise InputError(f"{why}, so {' and '.join(given)} cannot apply. Leave {them} out.")
-
-
-def as_date(value: object) -> str:
-    try:
-        return date_text(value)
-    except ValueError as error:
-        raise InputError(f"{value!r} is not a date: {error}.") from None
