@@ -5,56 +5,28 @@ import itertools
 import math
 import os
 import time
-import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, Self
 
 import dask
-from dask.delayed import Delayed
-from dask.task_spec import DataNode, Task, TaskRef
 from distributed import Future, KilledWorker
 
 from fcix_dask.errors import FcixError, counted, log, size_text
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor, Place, ProgressCallback, no_progress
-from fcix_dask.parallel.lazy import Lazy, T, evaluate, itself
+from fcix_dask.parallel.lazy import Lazy, T, itself
 from fcix_dask.parallel.memory import usable_memory
+from fcix_dask.parallel.task_graph import TaskGraph, most_tasks, tasks_to_reduce
 from fcix_dask.parallel.worker_checks import WorkerChecks
 
-# A task costs the scheduler milliseconds, so beyond these numbers each takes several blocks.
-_TASKS, _TASKS_A_THREAD = 256, 4
-_BLOCKS_A_TASK = 8
 _MOST_KEPT = 1024
-_FAN_IN = 8
 _SHARE_OF_MEMORY_TO_KEEP, _LIBRARIES_BYTES = 0.4, 300 * 2**20
 PAUSED_SECONDS, _SILENT_SECONDS = 60.0, 300.0
 
 
-def _most_tasks(threads: int) -> int:
-    return max(_TASKS, _TASKS_A_THREAD * threads)
-
-
-def _tasks_to_reduce(n_items: int, threads: int) -> int:
-    """A task's result is handled and may travel, so a few workers get fewer, longer tasks."""
-    return min(max(32, 16 * threads, n_items // _BLOCKS_A_TASK), _most_tasks(threads))
-
-
-def _fold(work: Callable[[Any], Any], combine: Any, steps: Sequence[Any], *sources: Any) -> Any:
-    results: list[Any] = []
-    for each in zip(sources, steps, strict=True):
-        if len(results) == _BLOCKS_A_TASK:
-            results = [combine(results)]
-        results.append(work(evaluate(*each)))
-    return combine(results)
-
-
 def _listed(work: Callable[[Any], T], value: Any) -> list[T]:
     return [work(value)]
-
-
-def _join(combine: Any, *parts: Any) -> Any:
-    return combine(parts)
 
 
 def _only(results: list[Any]) -> Any:
@@ -63,43 +35,6 @@ def _only(results: list[Any]) -> Any:
 
 def _chained(lists: Iterable[list[Any]]) -> list[Any]:
     return list(itertools.chain.from_iterable(lists))
-
-
-class _Graph:
-    def __init__(self, name: str, work: Callable[[Any], Any]) -> None:
-        self.name, self.token = name, uuid.uuid4().hex
-        # One copy of the work, and so of the loadings, goes to each worker.
-        self._work = f"settings-{self.token}"
-        self.tasks: dict[Any, Any] = {self._work: DataNode(self._work, work)}
-
-    def _source(self, item: Lazy) -> Any:
-        if isinstance(item.source, Delayed):
-            self.tasks.update(item.source.__dask_graph__())
-            return TaskRef(item.source.key)
-        return item.source
-
-    def leaves(self, items: Sequence[Lazy], combine: Any, most: int) -> list[Any]:
-        # Blocks that are already on workers stay apart, or they would have to travel.
-        size = 1 if isinstance(items[0].source, Delayed | Future) else math.ceil(len(items) / most)
-        keys = []
-        for at in range(0, len(items), size):
-            batch, key = items[at : at + size], (f"{self.name}-{self.token}", at)
-            steps = [item.steps for item in batch]
-            sources = map(self._source, batch)
-            self.tasks[key] = Task(key, _fold, TaskRef(self._work), combine, steps, *sources)
-            keys.append(key)
-        return keys
-
-    def tree(self, keys: list[Any], combine: Any) -> list[Any]:
-        """Add tasks that join the results to a few parts, as the whole can outgrow a worker."""
-        while len(keys) > _FAN_IN:
-            size = min(_FAN_IN, math.ceil(len(keys) / _FAN_IN))
-            level = [(f"combine-{self.token}", len(keys), at) for at in range(0, len(keys), size)]
-            for key in level:
-                parts = map(TaskRef, keys[key[2] : key[2] + size])
-                self.tasks[key] = Task(key, _join, combine, *parts)
-            keys = level
-        return keys
 
 
 class DaskExecutor(Executor):
@@ -138,8 +73,8 @@ class DaskExecutor(Executor):
     ) -> list[T]:
         if not items:
             return []
-        graph = _Graph(name, partial(_listed, work))
-        leaves = graph.leaves(items, _chained, _most_tasks(self._threads()))
+        graph = TaskGraph(name, partial(_listed, work))
+        leaves = graph.leaves(items, _chained, most_tasks(self._threads()))
         return _chained(self._run(graph, leaves, graph.tree(leaves, _chained), label))
 
     def reduce_in_parts(
@@ -150,14 +85,14 @@ class DaskExecutor(Executor):
         combine: Callable[[Sequence[T]], T],
         label: str | None = "",
     ) -> Iterator[T]:
-        graph = _Graph(name, work)
-        leaves = graph.leaves(items, combine, _tasks_to_reduce(len(items), self._threads()))
+        graph = TaskGraph(name, work)
+        leaves = graph.leaves(items, combine, tasks_to_reduce(len(items), self._threads()))
         return self._run(graph, leaves, graph.tree(leaves, combine), label)
 
     def keep(self, name: str, items: Sequence[Lazy], n_bytes: int) -> Sequence[Lazy]:
         if self.client is None or not self.has_room(n_bytes) or len(items) > _MOST_KEPT:
             return items
-        graph = _Graph(name, itself)
+        graph = TaskGraph(name, itself)
         keys = graph.leaves(items, _only, len(items))
         self._check_workers()
         return [Lazy(future) for future in self.client.get(graph.tasks, keys, sync=False)]
@@ -194,7 +129,7 @@ class DaskExecutor(Executor):
         )
 
     def _run(
-        self, graph: _Graph, leaves: list[Any], roots: list[Any], label: str | None
+        self, graph: TaskGraph, leaves: list[Any], roots: list[Any], label: str | None
     ) -> Iterator[Any]:
         """The results of the `roots`. Each is fetched when it is asked for, and then let go."""
         if self.client is None:
@@ -242,7 +177,10 @@ class DaskExecutor(Executor):
 
 
 class _StallWatch:
-    """A worker that is short of memory pauses, and may never resume. Ours are set not to."""
+    """Raises if a stage stalls on paused workers, and logs any other long silence.
+
+    A worker that is short of memory pauses, and may never resume. Ours are set not to.
+    """
 
     def __init__(self, stage: str) -> None:
         self._stage, self._left = stage, -1
