@@ -14,7 +14,7 @@ from fcix_dask.index.in_memory import index_of_table
 from fcix_dask.inputs.side_tables.asset_tables import SIDE_INPUTS
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.settings import IndexOptions, Values
-from fcix_dask.store.export import export
+from fcix_dask.store.single_index import write_single_index
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -129,4 +129,4 @@ def save_index(index: xr.Dataset, path: Location) -> None:
     """
     if not isinstance(index, xr.Dataset):
         raise wrong_type(index, "index", "the Dataset that chaos_index returns")
-    export(index, as_location(path, "path"))
+    write_single_index(index, as_location(path, "path"))

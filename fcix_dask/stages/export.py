@@ -16,7 +16,7 @@ from fcix_dask.report.export import workbook
 from fcix_dask.report.export.contents import ExportContents
 from fcix_dask.report.export.package import would_be_lost, write_package
 from fcix_dask.report.summary import outdated
-from fcix_dask.stages.checksums import inputs_of
+from fcix_dask.stages.export_inputs import inputs_of
 from fcix_dask.store.file_systems import is_web
 from fcix_dask.store.files import is_file, is_folder, link_target, read_if_present, write_whole
 

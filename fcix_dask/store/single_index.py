@@ -10,7 +10,8 @@ from fcix_dask.store.datasets import write_store
 from fcix_dask.store.files import absolute, exists, read_bytes, write_whole
 
 
-def export(index: xr.Dataset, url: str) -> None:
+def write_single_index(index: xr.Dataset, url: str) -> None:
+    """Write a new NetCDF file or Zarr store, as the name's ending asks."""
     name, url = without_secrets(url), absolute(url)
     if not url.endswith((".nc", ".zarr")):
         raise InputError(f"{name} must end in .nc for NetCDF, or in .zarr for Zarr.")
