@@ -1,6 +1,7 @@
 """The reading of every date, as it would have been told on that date."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -27,21 +28,29 @@ def _percentiles(found: Iterable[Rank | None]) -> list[float]:
     return [rank.percentile if rank else np.nan for rank in found]
 
 
-def read_history(snapshot: Snapshot, executor: Executor) -> tuple[xr.Dataset, pd.Series | None]:
+@dataclass(frozen=True)
+class History:
     """What `all_readings` needs: the index, and on intraday data each day's overnight return."""
+
+    index: xr.Dataset
+    overnight: pd.Series | None = None
+
+
+def read_history(snapshot: Snapshot, executor: Executor) -> History:
     index = snapshot.variables(
         POINT_IN_TIME, "market_return", "breadth", "n_assets", "effective_assets"
     )
     if POINT_IN_TIME not in index:
         raise no_point_in_time(snapshot.folder.name, "its index on each date")
     if not (has_sessions(index) and isinstance(source := snapshot.source, ReturnsSource)):
-        return index, None
+        return History(index)
     breaks = read_breaks(index, source, 0, len(source.times), executor)
-    return index, compounded_by_day(breaks.market_return.reindex(source.times))
+    return History(index, compounded_by_day(breaks.market_return.reindex(source.times)))
 
 
-def all_readings(index: xr.Dataset, overnight: pd.Series | None) -> pd.DataFrame:
+def all_readings(history: History) -> pd.DataFrame:
     """A row for each date that has a point-in-time value."""
+    index, overnight = history.index, history.overnight
     if index[POINT_IN_TIME].isnull().all():
         raise InputError("The point-in-time series has no value yet, as it needs an earlier month.")
     values = known_values(index.dropna("time", subset=[POINT_IN_TIME]))

@@ -2,15 +2,12 @@
 
 from dataclasses import replace
 
-import pandas as pd
-import xarray as xr
-
 from fcix_dask.errors import InputError, log, warn_caller, without_secrets
 from fcix_dask.folder.location import ON_A_COPY, Folder
 from fcix_dask.folder.snapshot import Snapshot, read_folder
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.readings.history import all_readings, read_history
+from fcix_dask.readings.history import History, all_readings, read_history
 from fcix_dask.readings.known_values import POINT_IN_TIME
 from fcix_dask.report.export import workbook
 from fcix_dask.report.export.contents import ExportContents
@@ -60,7 +57,7 @@ def _format_of(output: str, given: str | None) -> str:
 
 def _read(
     snapshot: Snapshot, for_workbook: bool, executor: Executor
-) -> tuple[ExportContents, tuple[xr.Dataset, pd.Series | None] | None]:
+) -> tuple[ExportContents, History | None]:
     """The contents, and what the readings are made from if the folder can have any."""
     contents = ExportContents.read(snapshot)
     if for_workbook:
@@ -106,7 +103,7 @@ def run_export(
         raise would_be_lost(output)
     contents, history = read_folder(folder, lambda own: _read(own, is_workbook, executor))
     if history:
-        readings = all_readings(*history).rename_axis("date")
+        readings = all_readings(history).rename_axis("date")
         contents = replace(contents, records={"readings": readings} | contents.records)
     left_out, cautions = _left_out(contents), _cautions(contents, folder)
     for sentence in left_out:

@@ -115,4 +115,4 @@ def _check_note_file(url: str) -> None:
 
 
 def readings_of(folder: Folder, executor: Executor) -> pd.DataFrame:
-    return all_readings(*read_folder(folder, partial(read_history, executor=executor)))
+    return all_readings(read_folder(folder, partial(read_history, executor=executor)))

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -47,20 +47,26 @@ _FOR_SIDE_TABLES = ("date_format", "encoding")
 _FOR_WEIGHTS = ("restated", "tolerance")
 
 
+class _UnknownName(NamedTuple):
+    """An asset that an `option` names and the folder lacks. The input must have it as `wanted`."""
+
+    option: str
+    wanted: str
+
+
 @dataclass(frozen=True)
 class AssetEdits:
     """An update's `exclude` and `rename`, which apply to the folder as well as to its input.
 
     `settings` are the stored ones that change. `renames` are as the user spelt them, and `names`
-    as the folder does. `unknown` are names that only the new prices can still supply, each with
-    its option and the name to look for.
+    as the folder does. `unknown` are names that only the new prices can still supply.
     """
 
     settings: dict[str, object]
     renames: dict[str, str]
     names: dict[str, str]
     excluded: list[str]
-    unknown: dict[str, tuple[str, str]]
+    unknown: dict[str, _UnknownName]
 
     @classmethod
     def of(
@@ -85,8 +91,10 @@ class AssetEdits:
         found = match_names(wanted, final, option("exclude"), diagnostics)
         already = [names.get(asset, asset) for asset in stored.exclude]
         excluded = [own for name in wanted if (own := found.get(name, name)) not in already]
-        unknown = {old: ("rename", new) for old, new in renames.items() if old not in olds}
-        unknown |= {name: ("exclude", name) for name in wanted if name not in found}
+        unknown = {
+            old: _UnknownName("rename", new) for old, new in renames.items() if old not in olds
+        }
+        unknown |= {name: _UnknownName("exclude", name) for name in wanted if name not in found}
         chained = {old: renames.get(new, new) for old, new in stored.rename.items()} | renames
         settings: dict[str, object] = {}
         if renames:
