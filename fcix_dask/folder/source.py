@@ -76,8 +76,8 @@ def find_store(
             f"{command('index')} again, with {option('overwrite', True)}."
         )
 
-    for gone in sorted(set(assets).difference(panel.assets)):
-        raise changed(f"it lacks {gone}")
+    if gone := set(assets).difference(panel.assets):
+        raise changed(f"it lacks {min(gone)}")
     if not first or not np.array_equal(panel.times[[first - 1, last - 1]], ends):
         raise changed("it has other dates")
     fitted = panel if is_untouched else panel.part(slice(0, int(last)))

@@ -229,7 +229,7 @@ class ComparisonSource(Source):
         why = f"{self.name} holds comparisons, not returns"
         refuse_unless_default(options, names, why)
         given = {"overrides": tables.overrides, "groups": tables.groups, "weights": self.weights}
-        for name in (name for name, table in given.items() if table):
+        if name := next((name for name, table in given.items() if table), None):
             raise InputError(f"{why}, so {option(name)} cannot apply. Leave it out.")
         return super().with_rules(options, tables)
 

@@ -64,8 +64,10 @@ class Plan:
 
 def check_section_names(only: Collection[str]) -> None:
     names = [spec.name for spec in CATALOGUE]
-    for name in (name for name in only if name not in names):
-        raise InputError(f"{option('only', name)} names no section. They are {', '.join(names)}.")
+    if unknown := [name for name in only if name not in names]:
+        raise InputError(
+            f"{option('only', unknown[0])} names no section. They are {', '.join(names)}."
+        )
 
 
 def _settings_of(spec: SectionSpec, settings: Mapping[str, Any]) -> dict[str, Any]:

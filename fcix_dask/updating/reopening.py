@@ -68,7 +68,8 @@ def resample_update(
         new = new._replace(panel=_carried_on(new.panel, row, was_open, stored, has_own_start))
     now_open = new.open_interval() if has_news else was_open
     result = replace(new.panel, times=_stored_stamps(new.panel.times, stored.calendar, interval))
-    for at in np.flatnonzero(new.panel.times > result.times)[:1]:
+    if (is_longer := new.panel.times > result.times).any():
+        at = int(is_longer.argmax())
         before = stored.calendar[max(0, stored.calendar.searchsorted(result.times[at]) - 1)]
         raise InputError(
             f"{panel.name} has data until {day_text(new.until[at])} in the {interval.noun} that "

@@ -81,11 +81,12 @@ class AssetEdits:
         olds = match_names(renames, assets, option("rename"), diagnostics)
         names = {olds[old]: new for old, new in renames.items() if old in olds}
         final = [names.get(asset, asset) for asset in assets]
-        for twice in (name for name, count in Counter(final).items() if count > 1):
+        if twice := [name for name, count in Counter(final).items() if count > 1]:
             raise InputError(
                 f"{option('rename')} would join two assets that {folder} already stores, as "
-                f"{twice}. Take back the update that added one with {command('undo', folder)} and "
-                f"repeat it with {option('rename')}, or leave one out with {option('exclude')}."
+                f"{twice[0]}. Take back the update that added one with {command('undo', folder)} "
+                f"and repeat it with {option('rename')}, or leave one out with "
+                f"{option('exclude')}."
             )
         wanted = [name for name in given.exclude if name not in stored.exclude]
         found = match_names(wanted, final, option("exclude"), diagnostics)

@@ -22,7 +22,7 @@ def read_vix(options: AnalysisOptions, table: TableLike | None = None) -> pd.Ser
     """The series in `table`, or else in the file that the options name."""
     given = {theirs: getattr(options, ours) for theirs, ours in _RENAMED.items()}
     if options.vix is None and table is None:
-        for name in (_RENAMED[key] for key, value in given.items() if value is not None):
+        if name := next((_RENAMED[key] for key in given if given[key] is not None), None):
             raise InputError(
                 f"{option(name)} describes the file of {option('vix')}. Give {option('vix')} too."
             )

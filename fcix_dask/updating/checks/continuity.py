@@ -72,7 +72,8 @@ def check_no_repeat(stored: StoredReturns, new: Returns, first: Floats) -> None:
     repeats = is_padded(
         count_rows(compared & (np.abs(first - before) < 1e-9)), count_rows(compared)
     )
-    for date in stored.times[-len(before) :][repeats][-1:]:
+    if repeats.any():
+        date = stored.times[-len(before) :][repeats][-1]
         raise InputError(
             f"{new.name}: its first new returns repeat those of {day_text(date)}. Is it out of "
             f"date? Mend it, or pass {option('force', True)} if they are real. Nothing was changed."
