@@ -30,10 +30,15 @@ def is_point_in_time(index: xr.Dataset) -> bool:
     return POINT_IN_TIME in index and bool(index[POINT_IN_TIME][-1].notnull())
 
 
-def known_values(index: xr.Dataset) -> pd.Series:
-    """The point-in-time series if there is one. An index that is 0 to rounding counts as 0."""
-    values = index[POINT_IN_TIME if is_point_in_time(index) else "fcix"].to_series().dropna()
+def without_rounding_noise(values: pd.Series) -> pd.Series:
+    """The values of an index, or zeros if all are 0 to rounding. That noise must not be studied."""
     return values if values.abs().max() > TOLERANCE else values.abs() * 0
+
+
+def known_values(index: xr.Dataset) -> pd.Series:
+    """The point-in-time series if there is one, and otherwise the index."""
+    name = POINT_IN_TIME if is_point_in_time(index) else "fcix"
+    return without_rounding_noise(index[name].to_series().dropna())
 
 
 def hindsight_caveat(index: xr.Dataset) -> list[str]:

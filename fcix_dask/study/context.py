@@ -18,10 +18,10 @@ from fcix_dask.folder.manifest import lag_of
 from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, T, itself
+from fcix_dask.readings.known_values import without_rounding_noise
 from fcix_dask.settings import AnalysisOptions
 from fcix_dask.study.fcvar_fits import FcvarFits, fit_all
 from fcix_dask.study.pairing import Pairing, pair_up
-from fcix_dask.tensor.als import TOLERANCE
 
 # The second series that the FCVAR, and all else on one pair, sets beside the index.
 PARTNER = "VIX"
@@ -59,12 +59,12 @@ class Study:
 
     @cached_property
     def every_value(self) -> pd.Series:
-        """An index that is 0 to rounding counts as 0, or its noise would be analysed."""
-        values = self.index["fcix"].to_series()
-        return values if values.abs().max() > TOLERANCE else values.abs() * 0
+        """The index on every date or bar."""
+        return without_rounding_noise(self.index["fcix"].to_series())
 
     @cached_property
     def fcix(self) -> pd.Series:
+        """The index, with bars as daily means."""
         return by_day(self.every_value)
 
     @property
