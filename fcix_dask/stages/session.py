@@ -34,21 +34,23 @@ class Session(ExitStack):
         self._cluster, self._progress = cluster, progress
         self._executor: Executor | None = None
         self._folder: Folder | None = None
-        self._status: dict[str, object] = {}
+        self._lock_record: dict[str, object] = {}
+        # What holds for the whole command. Each stage takes a new lock, and copies these into it.
         self._facts: dict[str, object] = {}
-        self._timeline, self._folders = Timeline(), set[str]()
+        self._timeline = Timeline()
+        self._driven_folders = set[str]()
         self._connection: Connection | None = None
-        self._counted = 0.0
+        self._workers_counted_at = 0.0
 
     @contextmanager
     def writing(self, folder: Folder) -> Iterator[Writer]:
         """Be the folder's writer, and tell `fcix status` what is going on through its lock."""
         with folder.writing() as writer:
-            self._status, self._folder = writer.lock.record, folder
+            self._lock_record, self._folder = writer.lock.record, folder
             self._tell(**self._facts | {"stop_signal": _stop_signal()})
             self._timeline.title, self._timeline.results = folder.name, without_secrets(folder.url)
-            if folder.url not in self._folders:
-                self._folders.add(folder.url)
+            if folder.url not in self._driven_folders:
+                self._driven_folders.add(folder.url)
                 self.enter_context(driving(folder))
             yield writer
 
@@ -74,14 +76,16 @@ class Session(ExitStack):
             self._tell(workers=0, jobs=[])
 
     def _tell(self, **facts: object) -> None:
+        """Put facts into the lock, where `fcix status` finds them."""
         self._facts |= facts
-        self._status.update(facts)
+        self._lock_record.update(facts)
 
     def advance(self, label: str, done: int, total: int) -> None:
-        self._status.update(stage=label, done=done / total)
+        """Show a stage's progress: in the lock, on the progress page and to the caller."""
+        self._lock_record.update(stage=label, done=done / total)
         self._timeline.advance(label, done / total)
-        if self._connection and time.monotonic() - self._counted > 1:
-            self._counted = time.monotonic()
+        if self._connection and time.monotonic() - self._workers_counted_at > 1:
+            self._workers_counted_at = time.monotonic()
             self._tell(workers=self._connection.workers.count())
         if self._progress:
             self._progress(label, done, total)
@@ -102,6 +106,7 @@ class Session(ExitStack):
         return self.executor.requiring(read_folder(folder, lambda snapshot: snapshot.places))
 
     def _start(self, options: ClusterOptions) -> Executor:
+        """Start or join the cluster, and wait for its first worker."""
         from fcix_dask.parallel.cluster.connect import connect
         from fcix_dask.parallel.dask_executor import DaskExecutor
 

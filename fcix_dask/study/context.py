@@ -47,7 +47,7 @@ class Study:
     """The inputs of one analysis. `get_executor` may start a cluster, so call it late."""
 
     index: xr.Dataset
-    tensor: Source
+    source: Source
     vix: pd.Series | None
     options: AnalysisOptions
     get_executor: Callable[[], Executor]
@@ -69,8 +69,8 @@ class Study:
 
     @property
     def returns(self) -> ReturnsSource:
-        assert isinstance(self.tensor, ReturnsSource), "the section must declare Need.RETURNS"
-        return self.tensor
+        assert isinstance(self.source, ReturnsSource), "the section must declare Need.RETURNS"
+        return self.source
 
     def map(self, work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         """Like the builtin, as tasks on the workers. The section must declare Need.WORKERS."""

@@ -30,20 +30,20 @@ def _criteria_of(values: Floats, z: Floats, xy: Floats, tolerance: float, limit:
 
 
 def compute(study: Study) -> Section:
-    tensor, index, options = study.tensor, study.index, study.options
-    z, xy = index["z"].reindex(time=tensor.times).values, (index["x"] * index["y"]).values
+    source, index, options = study.source, study.index, study.options
+    z, xy = index["z"].reindex(time=source.times).values, (index["x"] * index["y"]).values
     limits = {"tolerance": options.consistency_tolerance, "limit": options.homogeneity_limit}
     # A block comes with the date before it.
-    rows = int(np.diff(tensor.edges).max()) + 1
+    rows = int(np.diff(source.edges).max()) + 1
     check_fits_a_worker(
-        tensor.row_cells, rows, study.get_executor(), "Index fewer assets or smaller chunks"
+        source.row_cells, rows, study.get_executor(), "Index fewer assets or smaller chunks"
     )
     blocks = [
-        tensor.values(max(start - 1, 0), stop).then(_criteria_of, z=z[start:stop], xy=xy, **limits)
-        for start, stop in pairwise(tensor.edges)
+        source.values(max(start - 1, 0), stop).then(_criteria_of, z=z[start:stop], xy=xy, **limits)
+        for start, stop in pairwise(source.edges)
     ]
     found = study.get_executor().reduce("high-chaos-criteria", itself, blocks, np.concatenate, None)
-    values = pd.DataFrame(found, tensor.times, list(criteria.NAMES))[~np.isnan(z)].rename_axis(
+    values = pd.DataFrame(found, source.times, list(criteria.NAMES))[~np.isnan(z)].rename_axis(
         "time"
     )
     signs = pd.Series({name: -1 if name == "consistency" else 1 for name in values})

@@ -32,7 +32,7 @@ def lacking_market(study: Study) -> list[str]:
     if study.market is not None:
         return []
     why = "a tensor of comparisons has none"
-    if isinstance(study.tensor, ReturnsSource):
+    if isinstance(study.source, ReturnsSource):
         why = f"this folder is of an earlier release, and gets it at its next {command('update')}"
     return [f"These tests do not allow for the market's return, which can explain a lead: {why}."]
 

@@ -51,24 +51,24 @@ def _dispersion_of(gross: Floats) -> Floats:
 
 def _dispersion_at_lag(study: Study) -> pd.Series:
     """The dispersion of the returns that the index is made from, over as many dates as its lag."""
-    tensor, executor = study.returns, study.get_executor()
-    blocks = [tensor.values(start, stop) for start, stop in pairwise(tensor.edges)]
+    source, executor = study.returns, study.get_executor()
+    blocks = [source.values(start, stop) for start, stop in pairwise(source.edges)]
     return pd.Series(executor.reduce("dispersion", _dispersion_of, blocks, np.concatenate, None))
 
 
 def _measures(study: Study) -> tuple[pd.DataFrame, Spans]:
-    tensor = study.returns.with_lag(1)
-    days = market_days(tensor.times)
+    source = study.returns.with_lag(1)
+    days = market_days(source.times)
     spans = spans_of(pd.DatetimeIndex(days))
     firsts = np.append(np.unique(days, return_index=True)[1], len(days))
     jobs, is_small = [], len(days) == len(firsts) - 1
-    is_small &= _WINDOWS_A_TASK * spans.window * len(tensor.assets) <= _MOST_CELLS_A_TASK
+    is_small &= _WINDOWS_A_TASK * spans.window * len(source.assets) <= _MOST_CELLS_A_TASK
     size = spans.window * (_WINDOWS_A_TASK if is_small else 1)
     for start, stop in pairwise(even_edges(len(firsts) - 1, size)):
         lead = min(start, spans.window)
         low, high = int(firsts[start - lead]), int(firsts[stop])
-        blocks = [(days[a:b], tensor.values(a, b)) for a, b in tensor.spans(low, high)]
-        jobs.append(Lazy(partial(_measures_of, blocks, tensor.assets, lead, spans)))
+        blocks = [(days[a:b], source.values(a, b)) for a, b in source.spans(low, high)]
+        jobs.append(Lazy(partial(_measures_of, blocks, source.assets, lead, spans)))
     found = (
         study.get_executor()
         .reduce("rival-measures", itself, jobs, pd.concat, None)

@@ -30,7 +30,7 @@ _OPTIONAL = {Need.GROUPS, Need.COMPARED, Need.MARKETS}
 def unmet_need(spec: SectionSpec, study: Study) -> str:
     """Why these inputs do not call for the section, if so. That is no failure."""
     has = {
-        Need.RETURNS: isinstance(study.tensor, ReturnsSource),
+        Need.RETURNS: isinstance(study.source, ReturnsSource),
         Need.VIX: study.vix is not None,
         Need.GROUPS: "contribution" in study.index,
         Need.COMPARED: bool(study.compared),

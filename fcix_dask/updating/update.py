@@ -113,20 +113,22 @@ def _check_and_merge(
     scratch: str,
     diagnostics: Diagnostics,
 ) -> MergeOutcome:
-    given, options, new = request.given, request.options, None
+    given, options = request.given, request.options
     stored = StoredReturns.of(before, request.assets.names, options.exclude)
     request.assets.check(panel, stored.name)
-    panel, last = panel and panel.cut(options.start, options.end), before.provenance.open_interval
-    last = last and last.renamed(request.assets.names)
+    panel = panel and panel.cut(options.start, options.end)
+    was_open = before.provenance.open_interval
+    open_interval = was_open and was_open.renamed(request.assets.names)
     if panel and options.resample:
         interval = Interval.of(options.resample)
-        panel, stored, last = resample_update(
-            panel, stored, interval, last, executor, scratch, diagnostics
+        panel, stored, open_interval = resample_update(
+            panel, stored, interval, open_interval, executor, scratch, diagnostics
         )
+    new = None
     if panel:
         new = validate_update(panel, stored, options, given.force, executor, diagnostics)
     merged = merge_returns(stored, new, given, options.gaps == "bridge", executor, diagnostics)
-    return replace(merged, open_interval=last)
+    return replace(merged, open_interval=open_interval)
 
 
 def _fit(
