@@ -16,6 +16,8 @@ from fcix_dask.study.context import FIT_OPTIONS, PAIR, Study, p_text
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
+_FORECAST_STEPS = 21
+
 
 def compute(study: Study) -> Section:
     fit, ranks, lags = study.fit, study.rank_table, study.fits.lags
@@ -48,13 +50,25 @@ def compute(study: Study) -> Section:
     noise = fit.white_noise()
     if (noise["LM_p_value"] < 0.05).any():
         findings.append("The residuals are not white noise, even allowing for changing variance.")
+    tables = {
+        "lag_table": SectionTable("Lag order, at full rank", lags.table),
+        "rank_table": SectionTable("Rank tests", ranks.table),
+        **tests,
+        "estimates": SectionTable("Estimates", fit.summary().rename_axis("parameter")),
+        **_diagnostic_tables(fit, noise),
+    }
+    return Section(findings, _arrays(fit, study.pair), tables, headline=headline)
+
+
+def _arrays(fit: Fcvar, pair: pd.DataFrame) -> xr.Dataset:
+    """What the section stores of the fit. Its forecast is in the units of the `pair`."""
     relations = fit.equilibrium_error
     data = xr.Dataset(
         {
             "residuals": (("time", "series"), fit.residuals.to_numpy()),
             "forecast": (
                 ("step", "series"),
-                (fit.forecast(21) * study.pair.std() + study.pair.mean()).to_numpy(),
+                (fit.forecast(_FORECAST_STEPS) * pair.std() + pair.mean()).to_numpy(),
             ),
             "omega": (("series", "other"), fit.omega),
         }
@@ -63,29 +77,28 @@ def compute(study: Study) -> Section:
             "time": relations.index,
             "series": PAIR,
             "other": PAIR,
-            "step": np.arange(1, 22),
+            "step": np.arange(1, _FORECAST_STEPS + 1),
         },
         attrs={
             key: getattr(fit, key) for key in ("d", "b", "lags", "rank", "loglik", "is_identified")
         },
     )
+    for name, column in fit.surface.items():
+        data[f"surface_{name}"] = ("point", column.to_numpy())
+    return data
+
+
+def _diagnostic_tables(fit: Fcvar, noise: pd.DataFrame) -> dict[str, SectionTable]:
     roots = pd.DataFrame(
         {"real": fit.roots.real, "imaginary": fit.roots.imag, "modulus": abs(fit.roots)}
     )
-    tables = {
-        "lag_table": SectionTable("Lag order, at full rank", lags.table),
-        "rank_table": SectionTable("Rank tests", ranks.table),
-        **tests,
-        "estimates": SectionTable("Estimates", fit.summary().rename_axis("parameter")),
+    return {
         "white_noise": SectionTable(
             "White-noise tests", noise.rename_axis("residual"), is_main=False
         ),
         "maxima": SectionTable("Local maxima", fit.maxima.rename_axis("maximum"), is_main=False),
         "roots": SectionTable("Characteristic roots", roots.rename_axis("root"), is_main=False),
     }
-    for name, column in fit.surface.items():
-        data[f"surface_{name}"] = ("point", column.to_numpy())
-    return Section(findings, data, tables, headline=headline)
 
 
 # Falls in log-likelihood. 3 bounds the 95% confidence region.

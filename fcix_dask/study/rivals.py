@@ -23,6 +23,7 @@ from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.market_hours import market_days
 from fcix_dask.messages import option, template_of
 from fcix_dask.parallel.lazy import Lazy, even_edges, itself
+from fcix_dask.readings.known_values import POINT_IN_TIME
 from fcix_dask.study.context import PAIR_OPTIONS, PARTNER, Study, by_day, p_text
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
@@ -61,9 +62,10 @@ def _measures(study: Study) -> tuple[pd.DataFrame, Spans]:
     days = market_days(source.times)
     spans = spans_of(pd.DatetimeIndex(days))
     firsts = np.append(np.unique(days, return_index=True)[1], len(days))
-    jobs, is_small = [], len(days) == len(firsts) - 1
-    is_small &= _WINDOWS_A_TASK * spans.window * len(source.assets) <= _MOST_CELLS_A_TASK
-    size = spans.window * (_WINDOWS_A_TASK if is_small else 1)
+    has_one_row_a_day = len(days) == len(firsts) - 1
+    is_small = _WINDOWS_A_TASK * spans.window * len(source.assets) <= _MOST_CELLS_A_TASK
+    size = spans.window * (_WINDOWS_A_TASK if has_one_row_a_day and is_small else 1)
+    jobs = []
     for start, stop in pairwise(even_edges(len(firsts) - 1, size)):
         lead = min(start, spans.window)
         low, high = int(firsts[start - lead]), int(firsts[stop])
@@ -76,7 +78,7 @@ def _measures(study: Study) -> tuple[pd.DataFrame, Spans]:
     )
     # A block's few dates may suggest another frequency than all of them do.
     volatility = trailing_volatility(found["market"], spans.horizon, spans.per_year)
-    if lag_of(study.index) > 1 and len(days) == len(firsts) - 1:
+    if lag_of(study.index) > 1 and has_one_row_a_day:
         found["dispersion"] = _dispersion_at_lag(study).set_axis(days)
     return found.assign(realised_volatility=volatility), spans
 
@@ -168,37 +170,46 @@ def _worth(gain: float) -> str:
     )
 
 
-def compute(study: Study) -> Section:
-    found, spans = _measures(study)
-    is_live = "fcix_point_in_time" in study.index and bool(
-        study.index["fcix_point_in_time"].notnull().any()
-    )
-    fcix = by_day(study.index["fcix_point_in_time"].to_series().dropna()) if is_live else study.fcix
-    measures = found.drop(columns="market")
+def _correlations(fcix: pd.Series, measures: pd.DataFrame) -> pd.DataFrame:
+    """Pearson's and Spearman's correlation of the index with each measure that varies."""
     others = measures.assign(dispersion_squared=measures["dispersion"] ** 2).dropna(
         axis=1, thresh=3
     )
     others = others.loc[:, others.nunique() > 1]
-    if study.fcix.nunique() < 3 or "dispersion" not in others:
+    if fcix.nunique() < 3 or "dispersion" not in others:
         raise InputError("The index or the returns are constant, or too short to compare.")
-    with_fcix = others.assign(FCIX=study.fcix)
+    with_fcix = others.assign(FCIX=fcix)
     correlations = pd.DataFrame(
         {way: with_fcix.corr(way.lower())["FCIX"] for way in ("Pearson", "Spearman")}
     )
-    correlations = correlations.drop("FCIX").rename(index=lambda name: name.replace("_", " "))
+    return correlations.drop("FCIX").rename(index=lambda name: name.replace("_", " "))
+
+
+def _on_dispersion(study: Study, correlations: pd.DataFrame) -> str:
+    """The finding on how close the index is to the variance across assets."""
+    said = (
+        f"FCIX's correlation with the cross-sectional variance of log returns is "
+        f"{correlations.at['dispersion squared', 'Pearson']:.4f}."
+    )
+    if len(study.fcix) < len(study.every_value):
+        said += " The rivals use whole days' returns, and FCIX is the mean over a day's bars."
+    elif (lag := lag_of(study.index)) > 1:
+        said += f" Both take returns over {lag} dates, and the other rivals over one."
+    return said
+
+
+def compute(study: Study) -> Section:
+    found, spans = _measures(study)
+    point_in_time = POINT_IN_TIME in study.index and bool(
+        study.index[POINT_IN_TIME].notnull().any()
+    )
+    fcix = by_day(study.index[POINT_IN_TIME].to_series().dropna()) if point_in_time else study.fcix
+    measures = found.drop(columns="market")
+    correlations = _correlations(study.fcix, measures)
     tables = {
         "correlations": SectionTable("Correlation with FCIX", correlations.rename_axis("measure"))
     }
-    findings = [
-        f"FCIX's correlation with the cross-sectional variance of log returns is "
-        f"{correlations.at['dispersion squared', 'Pearson']:.4f}."
-    ]
-    if len(study.fcix) < len(study.every_value):
-        findings[0] += (
-            " The rivals use whole days' returns, and FCIX is the mean over a day's bars."
-        )
-    elif (lag := lag_of(study.index)) > 1:
-        findings[0] += f" Both take returns over {lag} dates, and the other rivals over one."
+    findings = [_on_dispersion(study, correlations)]
     headline = _moves_with(study, found["realised_volatility"])
     try:
         tests = _forecast_tests(study, measures.assign(FCIX=fcix), found["market"], spans)
@@ -208,7 +219,7 @@ def compute(study: Study) -> Section:
         if study.vix is not None:
             ahead = spans_of(study.pair.index) if study.has_pair else spans
             findings.append(_verdict(tests, PARTNER, ahead.horizon_name))
-        if not is_live:
+        if not point_in_time:
             findings.append(
                 "These tests favour FCIX a little, as its loadings use all dates; see "
                 f"{option('point_in_time', True)}."
@@ -228,7 +239,7 @@ def compute(study: Study) -> Section:
         "window": spans.window,
         "stride": spans.stride,
         "max_assets": MAX_ASSETS,
-        "point_in_time": is_live,
+        "point_in_time": point_in_time,
         "periods_per_year": spans.per_year,
     }
     return Section(findings, xr.Dataset(measures).assign_attrs(about), tables, headline=headline)
