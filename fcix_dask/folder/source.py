@@ -55,7 +55,10 @@ def find_store(
     ends: Times,
     weights: Weights | None,
 ) -> FoundStore:
-    """`variables` and `ends` are of the folder's index, as in `Snapshot`."""
+    """Open a folder's input store, or raise if it is gone or its past has changed.
+
+    `variables` and `ends` are of the folder's index, as in `Snapshot`.
+    """
     if not exists(reference.url):
         raise InputError(
             f"{folder.name} was made from {reference.url}, which is gone. If it has moved, run "

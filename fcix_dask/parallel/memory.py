@@ -12,7 +12,10 @@ _CGROUPS = Path("/sys/fs/cgroup")
 
 @cache
 def _cgroup_limits() -> list[int]:
-    """A container's or a batch job's limit may be set on any group above the process."""
+    """The memory limits of this process's control groups.
+
+    A container's or a batch job's limit may be set on any group above the process.
+    """
     limits = []
     with suppress(OSError, ValueError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():

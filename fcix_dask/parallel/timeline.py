@@ -77,7 +77,7 @@ class Timeline:
             self.ending = Ending(Outcome.CANCELLED if error else Outcome.FINISHED, seconds)
 
     def time_left(self) -> tuple[str, float] | None:
-        """In seconds, for the fit or else the stage under way. None if it is too early to say."""
+        """The name and seconds left of the fit, or else of the stage. None if it is too early."""
         stages = self.stages[-4:]
         if not stages:
             return None
@@ -96,7 +96,7 @@ class Timeline:
 
 
 def _sweeps_left(sweeps: list[Sweep]) -> int | None:
-    """If the change keeps shrinking by the same factor."""
+    """How many more sweeps the fit needs, if its change keeps shrinking by the same factor."""
     if len(sweeps) < 2:
         return None
     first, last = sweeps[0], sweeps[-1]

@@ -102,7 +102,7 @@ class WorkerChecks:
             raise FcixError(f"The Dask scheduler cannot run this job: {fault}. {remedy}")
 
     def _schedulers_build(self) -> object:
-        """The scheduler unpickles our tasks too. It may forbid the question."""
+        """The scheduler's build, as it unpickles our tasks too; or the error of asking for it."""
         try:
             return self._client.run_on_scheduler(this_build)
         except (ImportError, AttributeError, ValueError) as error:

@@ -72,7 +72,10 @@ def _summed(fcix: Floats, shares: Floats, net_returns: Floats, weights: Floats) 
 
 
 def _sums(screened: Screened, start: int, fcix: Floats, groups: Sequence[Group]) -> _Sums:
-    """Shares are of the returns that are fitted, and compounding needs those at lag 1."""
+    """The sums of one block.
+
+    Shares are of the returns that are fitted, and compounding needs those at lag 1.
+    """
     fitted, single = screened.fitted, screened.single
 
     def broken_down(market: CrossSections) -> Breakdown:

@@ -38,7 +38,10 @@ def _percentile(rank: Rank | None) -> float | None:
 
 
 def _comovement(facts: Facts) -> float | None:
-    """From the values that were known, where the stored series rests on later loadings too."""
+    """The last date's comovement, from the values that were known then.
+
+    The stored series rests on later loadings too.
+    """
     if facts.moves is None:
         return None
     values = facts.values[facts.moves.index[0] :] if len(facts.moves) > 1 else facts.values

@@ -163,7 +163,10 @@ def _spread_half(facts: Facts) -> str:
 
 
 def _where(facts: Facts) -> str:
-    """One name, one group or everywhere. Where both stand out, the name leads if it is most."""
+    """The sentence on where the spread came from: one asset, one group or everywhere.
+
+    If an asset and a group both stand out, the asset leads when it makes over half as much.
+    """
     assets, groups = facts.assets.dropna(subset="share"), facts.groups
     if assets.empty:
         return ""

@@ -160,7 +160,7 @@ ASSETS_PICTURE = Picture("assets", "Assets with a return on each date.", assets,
 
 
 def pictures(events: pd.Series | None) -> dict[str, list[Picture]]:
-    """By the name of the section in analysis.zarr."""
+    """The pictures of each section, by its name in analysis.zarr."""
     return {spec.name: [each.with_events(events) for each in spec.pictures] for spec in CATALOGUE}
 
 

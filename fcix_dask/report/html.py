@@ -11,7 +11,7 @@ from fcix_dask.report.paths import without_folders
 
 
 def _shown(value: object) -> object:
-    """Escaping leaves the characters that reorder text. Our own markup passes as it is."""
+    """A value that is safe to show. Escaping alone leaves the characters that reorder text."""
     is_text = isinstance(value, str) and not hasattr(value, "__html__")
     return printable(str(value)) if is_text else value
 

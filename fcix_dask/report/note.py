@@ -95,7 +95,7 @@ def _changes(found: Today, before: Today) -> TextTable:
 
 
 def _doubts(found: Today, audit: Sequence[AuditEntry], is_latest: bool) -> list[str]:
-    """The latest note also tells of a later date that was left out."""
+    """The doubts about the date. The latest note also tells of a later date that was left out."""
     doubts, day = date_doubts(found.checks), f"{found.date:%Y-%m-%d}"
     if set_aside := set_aside_within(audit, day, "9999" if is_latest else day):
         doubts.append(f"Set aside: {set_aside}.")

@@ -89,7 +89,7 @@ def _short(text: str, parent: str | None) -> str:
 
 
 def _checksums(given: _Given, parent: str | None) -> Iterator[Checksum]:
-    """An archive is one file, whatever it holds."""
+    """The checksum of each file of an input. An archive is one file, whatever it holds."""
     for url, source in {each.url: each for each in find_sources([given.location])}.items():
         digest, size = hashlib.sha256(), 0
         with replace(source, member=None).open() as file:
@@ -101,7 +101,7 @@ def _checksums(given: _Given, parent: str | None) -> Iterator[Checksum]:
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """What the readers say of a file was said when the results were made."""
+    """Silence the readers, whose notes and warnings were given when the results were made."""
     level = log.level
     log.setLevel(logging.WARNING)
     try:

@@ -103,7 +103,7 @@ def today_of(
 
 
 def _check_note_file(url: str) -> None:
-    """A note replaces only an earlier note, or an empty file."""
+    """Raise unless the name is free, or is that of an earlier note or an empty file."""
     if url == "-":
         raise InputError(f"{option('html')} cannot print the note. Give it the name of a file.")
     start = read_if_present(url, SIGNATURE_BYTES) if is_file(url) else None

@@ -46,7 +46,10 @@ def damaged(url: str, what: str) -> DamagedStore:
 
 @retried
 def _read_file(url: str) -> bytes | memoryview:
-    """Local files are read into a buffer that each thread keeps, which spares page faults."""
+    """A file's bytes.
+
+    A local one goes into a buffer that each thread keeps, to spare page faults.
+    """
     if "://" in url:
         return read_bytes(url)
     with open(locate(url)[1], "rb", buffering=0) as file:

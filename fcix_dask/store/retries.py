@@ -13,7 +13,10 @@ _PAUSES = (0, 0.01, 0.05, 0.2, 0.5, 1)
 
 
 def _is_passing(error: OSError) -> bool:
-    """NFS says "stale" of a file that was just replaced. Windows cannot replace an open one."""
+    """Whether the error may be gone on another try.
+
+    NFS says "stale" of a file that was just replaced. Windows cannot replace an open one.
+    """
     is_in_use = sys.platform == "win32" and isinstance(error, PermissionError)
     return is_in_use or error.errno == errno.ESTALE
 

@@ -73,7 +73,7 @@ CHUNK_BYTES = 16 * 2**20
 
 
 def rows_per_chunk(row_cells: int, n_rows: int) -> int:
-    """Sized by bytes. A short table still leaves room in its chunk for a year of updates."""
+    """The dates in a chunk, by its bytes. A short table leaves room for a year of updates."""
     return max(1, min(CHUNK_BYTES // bytes_of(row_cells), max(n_rows, 256)))
 
 

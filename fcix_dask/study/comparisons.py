@@ -40,7 +40,7 @@ def _compared(pairing: Pairing) -> dict[str, object]:
 
 
 def _with_q_values(table: pd.DataFrame) -> pd.DataFrame:
-    """The plain tests are one family, and the controlled ones another."""
+    """The table with q-values. The plain tests are one family, and the controlled ones another."""
     from scipy.stats import false_discovery_control
 
     for family in (_WAYS, [f"{way}_controlled" for way in _WAYS]):

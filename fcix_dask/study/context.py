@@ -78,7 +78,7 @@ class Study:
 
     @cached_property
     def analysed_fcix(self) -> pd.Series:
-        """With `logs`, the few dates on which the index is not positive are left out."""
+        """The index, or with `logs` its logarithm on the dates on which it is positive."""
         return np.log(self.fcix[self.fcix > 0]) if self.options.logs else self.fcix
 
     @cached_property
@@ -105,7 +105,7 @@ class Study:
 
     @property
     def overlap_caveat(self) -> list[str]:
-        """For tests of direction, if the returns of one day's index reach into earlier days."""
+        """The caveat on tests of direction, if one day's returns reach into earlier days."""
         if (lag := lag_of(self.index)) == 1 or len(self.fcix) < len(self.every_value):
             return []
         return [

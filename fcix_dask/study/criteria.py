@@ -21,7 +21,10 @@ from fcix_dask.tensor import criteria
 
 
 def _criteria_of(values: Floats, z: Floats, xy: Floats, tolerance: float, limit: float) -> Floats:
-    """`values` may begin one date before `z`, which is NaN on dates that have no value."""
+    """The criteria of each date of a block.
+
+    `values` may begin one date before `z`, which is NaN on dates that have no value.
+    """
     out, lead = np.full((len(z), len(criteria.NAMES)), np.nan), len(values) - len(z)
     for row in np.flatnonzero(~np.isnan(z)):
         before = values[row + lead - 1] if row + lead else None

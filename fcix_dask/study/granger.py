@@ -38,7 +38,7 @@ def lacking_market(study: Study) -> list[str]:
 
 
 def averaging_caveat(target: str, pairing: Pairing) -> str:
-    """For a lead over a series that was averaged. Its late values foretell its next mean."""
+    """The caveat on a lead over an averaged series, whose late values foretell its next mean."""
     return (
         f"But {target} is averaged over each {pairing.periods.name}, which can make a series that "
         "only moves with it seem to lead it."

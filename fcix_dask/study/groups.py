@@ -26,7 +26,7 @@ _PERIODS = {"h": "hour", "D": "day", "W": "week", "M": "month", "Q": "quarter", 
 
 
 def _by_group(index: xr.Dataset, name: str) -> pd.DataFrame:
-    """The group that contributes most comes first."""
+    """A variable by date and group. The group that contributes most comes first."""
     if "contribution" not in index:
         raise InputError(f"The index has no groups. Give them with {option('groups')}.")
     order = np.argsort(-index["contribution"].sum("time").values, kind="stable")
@@ -34,13 +34,13 @@ def _by_group(index: xr.Dataset, name: str) -> pd.DataFrame:
 
 
 def _shares(contributions: pd.DataFrame) -> pd.DataFrame:
-    """The index can be slightly negative, and then there is nothing to share."""
+    """Each group's share of each row. A row whose index is not positive has none."""
     total = contributions.sum(axis=1)
     return contributions.div(total.where(total > 0), axis=0)
 
 
 def _against_norm(means: pd.DataFrame) -> pd.DataFrame:
-    """The root puts the ratio on the scale of the level."""
+    """Each group's means over their median, as a root, which is the scale of the level."""
     norm = means.median()
     return (means.clip(lower=0) / norm.where(norm > 0)) ** 0.5
 
@@ -95,7 +95,7 @@ def compute(study: Study) -> Section:
 
 
 def _period_means(frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.DatetimeIndex, str]:
-    """Over the shortest period that leaves few enough to draw; with their edges, and its name."""
+    """The means by the shortest period that leaves few enough to draw, their edges, its name."""
     for code in _PERIODS:
         first, last = frame.index[[0, -1]].to_period(code)
         if (last - first).n < _MOST_PERIODS:

@@ -39,7 +39,10 @@ def _by_day(logs: pd.DataFrame) -> pd.DataFrame:
 def _measures_of(
     blocks: Sequence[tuple[Times, Lazy]], assets: list[str], lead: int, spans: Spans
 ) -> pd.DataFrame:
-    """Bars are summed into days as they are read, so that intraday data takes no more memory."""
+    """The rival measures of some blocks, without the `lead` days that only fill their window.
+
+    Bars are summed into days as they are read, so that intraday data takes no more memory.
+    """
     parts = [_by_day(pd.DataFrame(np.log(block.value()), days)) for days, block in blocks]
     daily = _by_day(pd.concat(parts))
     gross = np.exp(daily).set_axis(assets, axis=1)
@@ -144,7 +147,10 @@ def _verdict(tests: pd.DataFrame, target: str, period: str) -> str:
 
 
 def _moves_with(study: Study, volatility: pd.Series) -> str:
-    """A second series that covers under half of the dates would speak for too little of them."""
+    """The sentence on the level's correlations with realised volatility and the VIX.
+
+    A VIX that covers under half of the dates is left out.
+    """
     level = study.index["level"].to_series().dropna()
     if level.empty:
         return ""

@@ -43,7 +43,10 @@ def resample_update(
     scratch: str,
     diagnostics: Diagnostics,
 ) -> ResampledUpdate:
-    """`was_open` is the folder's last interval. A folder that was cut at a date has none."""
+    """Resample the input, and reopen the folder's last interval if the input carries it on.
+
+    `was_open` is that interval. A folder that was cut at a date has none.
+    """
     interval = replace(interval, sessions=was_open.sessions if was_open else ())
     until = np.datetime64(was_open.until, "ns") if was_open else stored.times[-1]
     open_end = _end(interval, np.datetime64(was_open.stamp, "ns") if was_open else until)
@@ -159,7 +162,10 @@ def _stored_stamps(stamps: Times, calendar: Times, interval: Interval) -> Times:
 def _warn_of_changed_prices(
     panel: Panel, was_open: OpenInterval, stored: StoredReturns, diagnostics: Diagnostics
 ) -> None:
-    """An input that begins within the open interval takes its returns from our earlier prices."""
+    """Warn if the input has other prices than the folder on the open interval's last stamp.
+
+    An input that begins within the open interval takes its returns from our earlier prices.
+    """
     row = int(panel.times.searchsorted(until := np.datetime64(was_open.until, "ns")))
     if panel.times[row] != until:
         return
@@ -181,7 +187,10 @@ def _warn_of_skipped_days(
     folder: str,
     diagnostics: Diagnostics,
 ) -> None:
-    """Days that are missing within a week or a month leave no gap among the resampled dates."""
+    """Warn if weekdays lie between the folder's data and the input's.
+
+    Days that are missing within a week or a month leave no gap among the resampled dates.
+    """
     if interval.name not in ("W", "M"):
         return
     after, first = np.datetime64(was_open.stamp, "D") + 1, panel.times[0].astype("M8[D]")

@@ -63,7 +63,10 @@ def own_directives(
 
 
 def _lsf_reservation(cores: int, n_bytes: int) -> list[str]:
-    """dask-jobqueue's -M only limits the memory, so LSF would fill a host beyond what it has."""
+    """The directive that reserves a job's memory.
+
+    dask-jobqueue's -M only limits the memory, so LSF would fill a host beyond what it has.
+    """
     shares = cores if queues.lsf_reserves_per_core() else 1
     return [f'-R "rusage[mem={_mebibytes(n_bytes / shares)}MB]"']
 

@@ -47,7 +47,10 @@ def affordable_workers() -> int:
 
 @contextmanager
 def worker_environment(**more: str) -> Iterator[None]:
-    """For the processes that start inside. A site may have set these to a whole node's cores."""
+    """Set the workers' variables for the processes that start within the block.
+
+    A site may have set their numbers of threads to a whole node's cores.
+    """
     before, own = dict(os.environ), WORKER_ENVIRONMENT | more
     os.environ.update(own)
     try:

@@ -17,7 +17,7 @@ from fcix_dask.messages import option
 
 
 def to_seconds(walltime: str, kind: str) -> int | None:
-    """None where there is no limit, or none that we can read."""
+    """A time limit in seconds; None where there is no limit, or none that we can read."""
     if walltime.isdecimal():
         return int(walltime) * (60 if kind in ("slurm", "lsf") else 1) or None
     if not re.fullmatch(r"(\d+-)?\d+:\d+(:\d+)?", walltime):
@@ -30,7 +30,7 @@ def to_seconds(walltime: str, kind: str) -> int | None:
 
 
 def to_text(seconds: int, kind: str) -> str:
-    """Without days, which only SLURM reads. LSF has no seconds either."""
+    """A time limit as a queue takes it. Only SLURM reads days, and LSF reads no seconds."""
     if kind == "lsf":
         hours, minutes = divmod(math.ceil(seconds / 60), 60)
         return f"{hours}:{minutes:02}"
@@ -77,7 +77,7 @@ class Queued(NamedTuple):
 
 
 def _environment() -> dict[str, str]:
-    """Without a user's defaults for squeue and scancel, which would hide some of our jobs."""
+    """Our environment, less the defaults for squeue and scancel that would hide some jobs."""
     return {k: v for k, v in os.environ.items() if not k.startswith(("SQUEUE_", "SCANCEL_"))}
 
 
@@ -241,7 +241,10 @@ def cancelled_at_exit(
 
 
 def _queue_cleaner(name: str, commands: str, cluster: str | None) -> None:
-    """It has the workers' name, so an orderly end cancels it with them."""
+    """Queue a job that runs `commands` once ours has ended.
+
+    It has the workers' name, so an orderly end cancels it with them.
+    """
     inherited = {"--partition": "SLURM_JOB_PARTITION", "--account": "SLURM_JOB_ACCOUNT"}
     if cluster:
         inherited["--clusters"] = "SLURM_CLUSTER_NAME"

@@ -60,7 +60,7 @@ class BatchJobs:
             )
 
     def setting(self, key: str, default: Any = None) -> Any:
-        """Ours, else what is passed on, else the site's."""
+        """A setting of the jobs: our option, else one under `jobqueue`, else the site's."""
         site = self.options.jobqueue.get("config_name", self.options.kind)
         found = (
             getattr(self.options, key, None),
@@ -96,7 +96,10 @@ class BatchJobs:
         return to_seconds(str(self.setting("walltime", "")), self.options.kind)
 
     def driver_seconds(self) -> int | None:
-        """By default, enough to wait for the workers and then to see them out."""
+        """The driver's time limit.
+
+        By default it can wait for the workers, and then outlast them.
+        """
         options = self.options
         if options.driver_walltime:
             return to_seconds(options.driver_walltime, options.kind)
@@ -142,7 +145,10 @@ class BatchJobs:
 
     @property
     def security(self) -> Any:
-        """One pair of files for all. dask-jobqueue's own could outlive a killed driver."""
+        """The TLS settings, with one key and certificate for the whole cluster.
+
+        The files that dask-jobqueue would make could outlive a killed driver.
+        """
         key, cert = f"{self.keys}/key.pem", f"{self.keys}/cert.pem"
         files = {
             f"tls_{role}_{part}": file
@@ -156,7 +162,7 @@ class BatchJobs:
         return worker_job_class(self.options.kind, self.logs, self.quoted)
 
     def quoted(self, script: str) -> str:
-        """dask-jobqueue writes folders into scripts as they are."""
+        """The script with our folders quoted for a shell, which dask-jobqueue leaves undone."""
         folders = re.compile("|".join(map(re.escape, (self.keys, self.logs))))
         lines = []
         for line in script.splitlines():
@@ -228,7 +234,7 @@ class BatchJobs:
         return settings
 
     def _sample(self, address: str, settings: dict[str, Any]) -> Any:
-        """A job to read from. It makes no folder for logs."""
+        """A job of dask-jobqueue to take a script from. It is not queued, and leaves no folder."""
         made = [folder for folder in _lineage(self.logs) if not os.path.exists(folder)]
         try:
             return self.job_class(address, name="NUMBER", **settings)
@@ -241,7 +247,7 @@ class BatchJobs:
                 os.rmdir(folder)
 
     def worker_script(self) -> str:
-        """With stand-ins for what only a running driver knows."""
+        """A worker's script, with stand-ins for what only a running driver knows."""
         settings, scheme = self.worker_settings(), "tcp"
         if self.options.tls:
             settings |= {"security": self.security, "protocol": "tls://"}
@@ -249,7 +255,7 @@ class BatchJobs:
         return str(self._sample(f"{scheme}://SCHEDULER", settings).job_script())
 
     def _driver_size(self) -> dict[str, Any]:
-        """One core and its own memory, whatever the site sets for workers."""
+        """The settings that give the driver one core and its memory, whatever workers get."""
         memory = parse_bytes(self.options.driver_memory)
         if self.options.kind == "slurm":
             size = f"{memory // 2**30}G" if memory % 2**30 == 0 else f"{math.ceil(memory / 2**20)}M"

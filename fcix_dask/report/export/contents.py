@@ -40,7 +40,7 @@ class ExportContents:
 
     @classmethod
     def read(cls, snapshot: Snapshot) -> Self:
-        """All but the readings, which take long to work out."""
+        """A folder's contents, without the readings, which take long to work out."""
         results, tables = stored_results(snapshot), {}
         index = results.index
         series = {"series": series_table(index)}

@@ -135,7 +135,10 @@ class _Writer:
 
 
 def _write_cell(sheet: Any, row: int, at: int, value: Any, number: Any, date: Any) -> None:
-    """Each type has a call of its own, as the general one takes text for formulas and links."""
+    """Write a value with the call for its type.
+
+    The general call takes text for formulas and links.
+    """
     if value is None or value != value or value == "":
         return
     if isinstance(value, bool):

@@ -51,7 +51,10 @@ def _points(index: xr.Dataset, starts: Ints) -> Ints:
 
 
 def _states(results: StoredResults, days: pd.DatetimeIndex) -> list[str | None]:
-    """A week's state is dated by its last day, and holds from the end of the week before."""
+    """The state on each of these days.
+
+    A week's state is dated by its last day, and holds from the end of the week before.
+    """
     states = results.states
     if states.empty:
         return [None] * len(days)

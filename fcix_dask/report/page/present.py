@@ -69,7 +69,10 @@ class EpisodeRow(NamedTuple):
 
 @dataclass(frozen=True)
 class EpisodesView:
-    """`place` says where the last date stands. `download` has all episodes, not just the `rows`."""
+    """The page's table of episodes.
+
+    `place` says where the last date stands. `download` has all episodes, not just the `rows`.
+    """
 
     threshold: float
     place: str

@@ -68,7 +68,7 @@ def _present(page: PageContents) -> dict[str, object]:
 def _pictures_by_section(
     results: StoredResults, events: pd.Series | None
 ) -> dict[str, list[Picture]]:
-    """Without an analysis, the first section's pictures can still be drawn."""
+    """The pictures of each section. Without an analysis, the first section's can still be drawn."""
     pictures, first = figures.pictures(events), averages.SECTION.name
     if not results.sections:
         return {first: pictures[first]}

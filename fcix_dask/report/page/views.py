@@ -18,7 +18,7 @@ _MOST_OPEN_ROWS = 6
 
 @dataclass(frozen=True)
 class FigureView:
-    """The images are data URLs. Without one, `missing` says why."""
+    """A figure, whose images are data URLs. Without an image, `missing` says why."""
 
     image: str = ""
     phone_image: str = ""
