@@ -29,15 +29,15 @@ _REGULARITY = {
 
 def compute(study: Study) -> Section:
     executor = study.get_executor()
-    tensor = study.returns.sized_for(executor)
+    source = study.returns.sized_for(executor)
     most = Manifest.of(study.index).provenance.options.max_sweeps
-    chunks = executor.keep("load-chunk", lagged_chunks(tensor, max(_LAGS)), tensor.n_bytes)
-    whole, ones = Windows.whole(len(tensor.times)), np.ones((2, len(tensor.assets)))
+    chunks = executor.keep("load-chunk", lagged_chunks(source, max(_LAGS)), source.n_bytes)
+    whole, ones = Windows.whole(len(source.times)), np.ones((2, len(source.assets)))
     starts = dict.fromkeys(_LAGS, ones)
     fits = run_fits(
         "lags", chunks, whole, starts, most, RunContext(executor, Diagnostics(), Workspace())
     )
-    indices = {lag: pd.Series(fit.index, tensor.times).dropna() for lag, fit in fits.items()}
+    indices = {lag: pd.Series(fit.index, source.times).dropna() for lag, fit in fits.items()}
     daily = []
     for lag, index in indices.items():
         if index.empty or len(days := by_day(index)) < 10:
