@@ -55,7 +55,10 @@ def find_store(
     ends: Times,
     weights: Weights | None,
 ) -> FoundStore:
-    """`variables` and `ends` are of the folder's index, as in `Snapshot`."""
+    """Open a folder's input store, or raise if it is gone or its past has changed.
+
+    `variables` and `ends` are of the folder's index, as in `Snapshot`.
+    """
     if not exists(reference.url):
         raise InputError(
             f"{folder.name} was made from {reference.url}, which is gone. If it has moved, run "
@@ -76,8 +79,8 @@ def find_store(
             f"{command('index')} again, with {option('overwrite', True)}."
         )
 
-    for gone in sorted(set(assets).difference(panel.assets)):
-        raise changed(f"it lacks {gone}")
+    if gone := set(assets).difference(panel.assets):
+        raise changed(f"it lacks {min(gone)}")
     if not first or not np.array_equal(panel.times[[first - 1, last - 1]], ends):
         raise changed("it has other dates")
     fitted = panel if is_untouched else panel.part(slice(0, int(last)))

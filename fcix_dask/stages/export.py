@@ -2,21 +2,19 @@
 
 from dataclasses import replace
 
-import pandas as pd
-import xarray as xr
-
 from fcix_dask.errors import InputError, log, warn_caller, without_secrets
-from fcix_dask.folder.location import Folder
+from fcix_dask.folder.location import ON_A_COPY, Folder
 from fcix_dask.folder.snapshot import Snapshot, read_folder
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.readings.history import all_readings, read_history
+from fcix_dask.readings.history import History, all_readings, read_history
 from fcix_dask.readings.known_values import POINT_IN_TIME
 from fcix_dask.report.export import workbook
 from fcix_dask.report.export.contents import ExportContents
 from fcix_dask.report.export.package import would_be_lost, write_package
 from fcix_dask.report.summary import outdated
-from fcix_dask.stages.checksums import inputs_of
+from fcix_dask.stages.export_inputs import inputs_of
+from fcix_dask.store.file_systems import is_web
 from fcix_dask.store.files import is_file, is_folder, link_target, read_if_present, write_whole
 
 _WORKBOOK, _FORMATS = "xlsx", ("csv", "latex")
@@ -59,7 +57,7 @@ def _format_of(output: str, given: str | None) -> str:
 
 def _read(
     snapshot: Snapshot, for_workbook: bool, executor: Executor
-) -> tuple[ExportContents, tuple[xr.Dataset, pd.Series | None] | None]:
+) -> tuple[ExportContents, History | None]:
     """The contents, and what the readings are made from if the folder can have any."""
     contents = ExportContents.read(snapshot)
     if for_workbook:
@@ -84,10 +82,14 @@ def _left_out(contents: ExportContents) -> list[str]:
     return [sentence for sentence, holds in lacks.items() if holds]
 
 
-def _cautions(contents: ExportContents) -> list[str]:
-    unsettled = "The fit did NOT converge, so do not trust these tables."
-    said = [unsettled * (not contents.manifest.fit.converged), outdated(contents.results.sections)]
-    return list(filter(None, said))
+def _cautions(contents: ExportContents, folder: Folder) -> list[str]:
+    """A sentence on each reason to doubt the tables."""
+    said = []
+    if not contents.manifest.fit.converged:
+        said.append("The fit did NOT converge, so do not trust these tables.")
+    if advice := outdated(contents.results.sections):
+        said.append(f"{advice} Do that {ON_A_COPY}." if is_web(folder.url) else advice)
+    return said
 
 
 def run_export(
@@ -101,9 +103,9 @@ def run_export(
         raise would_be_lost(output)
     contents, history = read_folder(folder, lambda own: _read(own, is_workbook, executor))
     if history:
-        readings = all_readings(*history).rename_axis("date")
+        readings = all_readings(history).rename_axis("date")
         contents = replace(contents, records={"readings": readings} | contents.records)
-    left_out, cautions = _left_out(contents), _cautions(contents)
+    left_out, cautions = _left_out(contents), _cautions(contents, folder)
     for sentence in left_out:
         log.info(sentence)
     for caution in cautions:

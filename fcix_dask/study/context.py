@@ -18,10 +18,10 @@ from fcix_dask.folder.manifest import lag_of
 from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, T, itself
+from fcix_dask.readings.known_values import without_rounding_noise
 from fcix_dask.settings import AnalysisOptions
 from fcix_dask.study.fcvar_fits import FcvarFits, fit_all
 from fcix_dask.study.pairing import Pairing, pair_up
-from fcix_dask.tensor.als import TOLERANCE
 
 # The second series that the FCVAR, and all else on one pair, sets beside the index.
 PARTNER = "VIX"
@@ -47,7 +47,7 @@ class Study:
     """The inputs of one analysis. `get_executor` may start a cluster, so call it late."""
 
     index: xr.Dataset
-    tensor: Source
+    source: Source
     vix: pd.Series | None
     options: AnalysisOptions
     get_executor: Callable[[], Executor]
@@ -59,18 +59,18 @@ class Study:
 
     @cached_property
     def every_value(self) -> pd.Series:
-        """An index that is 0 to rounding counts as 0, or its noise would be analysed."""
-        values = self.index["fcix"].to_series()
-        return values if values.abs().max() > TOLERANCE else values.abs() * 0
+        """The index on every date or bar."""
+        return without_rounding_noise(self.index["fcix"].to_series())
 
     @cached_property
     def fcix(self) -> pd.Series:
+        """The index, with bars as daily means."""
         return by_day(self.every_value)
 
     @property
     def returns(self) -> ReturnsSource:
-        assert isinstance(self.tensor, ReturnsSource), "the section must declare Need.RETURNS"
-        return self.tensor
+        assert isinstance(self.source, ReturnsSource), "the section must declare Need.RETURNS"
+        return self.source
 
     def map(self, work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         """Like the builtin, as tasks on the workers. The section must declare Need.WORKERS."""
@@ -78,7 +78,7 @@ class Study:
 
     @cached_property
     def analysed_fcix(self) -> pd.Series:
-        """With `logs`, the few dates on which the index is not positive are left out."""
+        """The index, or with `logs` its logarithm on the dates on which it is positive."""
         return np.log(self.fcix[self.fcix > 0]) if self.options.logs else self.fcix
 
     @cached_property
@@ -105,7 +105,7 @@ class Study:
 
     @property
     def overlap_caveat(self) -> list[str]:
-        """For tests of direction, if the returns of one day's index reach into earlier days."""
+        """The caveat on tests of direction, if one day's returns reach into earlier days."""
         if (lag := lag_of(self.index)) == 1 or len(self.fcix) < len(self.every_value):
             return []
         return [

@@ -32,13 +32,13 @@ def lacking_market(study: Study) -> list[str]:
     if study.market is not None:
         return []
     why = "a tensor of comparisons has none"
-    if isinstance(study.tensor, ReturnsSource):
+    if isinstance(study.source, ReturnsSource):
         why = f"this folder is of an earlier release, and gets it at its next {command('update')}"
     return [f"These tests do not allow for the market's return, which can explain a lead: {why}."]
 
 
 def averaging_caveat(target: str, pairing: Pairing) -> str:
-    """For a lead over a series that was averaged. Its late values foretell its next mean."""
+    """The caveat on a lead over an averaged series, whose late values foretell its next mean."""
     return (
         f"But {target} is averaged over each {pairing.periods.name}, which can make a series that "
         "only moves with it seem to lead it."

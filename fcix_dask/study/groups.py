@@ -16,6 +16,7 @@ from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.market_hours import periods_per_year
 from fcix_dask.messages import option
 from fcix_dask.readings.groups import usual_shares
+from fcix_dask.readings.known_values import with_unfinished_caveat
 from fcix_dask.study.context import Study
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
@@ -25,7 +26,7 @@ _PERIODS = {"h": "hour", "D": "day", "W": "week", "M": "month", "Q": "quarter", 
 
 
 def _by_group(index: xr.Dataset, name: str) -> pd.DataFrame:
-    """The group that contributes most comes first."""
+    """A variable by date and group. The group that contributes most comes first."""
     if "contribution" not in index:
         raise InputError(f"The index has no groups. Give them with {option('groups')}.")
     order = np.argsort(-index["contribution"].sum("time").values, kind="stable")
@@ -33,13 +34,13 @@ def _by_group(index: xr.Dataset, name: str) -> pd.DataFrame:
 
 
 def _shares(contributions: pd.DataFrame) -> pd.DataFrame:
-    """The index can be slightly negative, and then there is nothing to share."""
+    """Each group's share of each row. A row whose index is not positive has none."""
     total = contributions.sum(axis=1)
     return contributions.div(total.where(total > 0), axis=0)
 
 
 def _against_norm(means: pd.DataFrame) -> pd.DataFrame:
-    """The root puts the ratio on the scale of the level."""
+    """Each group's means over their median, as a root, which is the scale of the level."""
     norm = means.median()
     return (means.clip(lower=0) / norm.where(norm > 0)) ** 0.5
 
@@ -72,7 +73,8 @@ def compute(study: Study) -> Section:
 
     told = []
     if recent.iloc[-1].notna().any():
-        told.append(f"The largest part of last month's index came from {leader(recent.index[-1])}.")
+        latest = f"The largest part of last month's index came from {leader(recent.index[-1])}."
+        told.append(with_unfinished_caveat(latest, index))
     level = index["level"].to_series().dropna()
     if len(level) and level.max() > 0 and (peak := level.idxmax()) != level.index[-1]:
         told.append(f"At the peak in {peak:%B %Y}, the largest came from {leader(peak)}.")
@@ -83,16 +85,17 @@ def compute(study: Study) -> Section:
         *told,
     ]
     if len(ratios := table["level_over_own_median"].dropna()):
-        findings.append(
+        highest = (
             f"Against its own norm, {ratios.idxmax()} now stands highest, at {ratios.max():.2f} "
             "times its median level."
         )
+        findings.append(with_unfinished_caveat(highest, index))
     tables = {"table": SectionTable("By group", table)}
     return Section(findings, tables=tables, headline=" ".join(told))
 
 
 def _period_means(frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.DatetimeIndex, str]:
-    """Over the shortest period that leaves few enough to draw; with their edges, and its name."""
+    """The means by the shortest period that leaves few enough to draw, their edges, its name."""
     for code in _PERIODS:
         first, last = frame.index[[0, -1]].to_period(code)
         if (last - first).n < _MOST_PERIODS:

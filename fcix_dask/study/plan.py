@@ -22,7 +22,7 @@ from fcix_dask.study.run import is_left_out, unmet_need
 from fcix_dask.study.spec import SectionSpec
 
 # Raise it when a section changes, so that stored ones are not taken for current.
-_METHODS = 6
+_METHODS = 7
 # The options that name other series, each with those that say how its file is read.
 _SERIES_OPTIONS = {
     "vix": ("vix", "vix_column", "vix_date_format", "vix_decimal", "vix_sheet"),
@@ -64,8 +64,10 @@ class Plan:
 
 def check_section_names(only: Collection[str]) -> None:
     names = [spec.name for spec in CATALOGUE]
-    for name in (name for name in only if name not in names):
-        raise InputError(f"{option('only', name)} names no section. They are {', '.join(names)}.")
+    if unknown := [name for name in only if name not in names]:
+        raise InputError(
+            f"{option('only', unknown[0])} names no section. They are {', '.join(names)}."
+        )
 
 
 def _settings_of(spec: SectionSpec, settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -43,7 +43,10 @@ def resample_update(
     scratch: str,
     diagnostics: Diagnostics,
 ) -> ResampledUpdate:
-    """`was_open` is the folder's last interval. A folder that was cut at a date has none."""
+    """Resample the input, and reopen the folder's last interval if the input carries it on.
+
+    `was_open` is that interval. A folder that was cut at a date has none.
+    """
     interval = replace(interval, sessions=was_open.sessions if was_open else ())
     until = np.datetime64(was_open.until, "ns") if was_open else stored.times[-1]
     open_end = _end(interval, np.datetime64(was_open.stamp, "ns") if was_open else until)
@@ -68,7 +71,8 @@ def resample_update(
         new = new._replace(panel=_carried_on(new.panel, row, was_open, stored, has_own_start))
     now_open = new.open_interval() if has_news else was_open
     result = replace(new.panel, times=_stored_stamps(new.panel.times, stored.calendar, interval))
-    for at in np.flatnonzero(new.panel.times > result.times)[:1]:
+    if (is_longer := new.panel.times > result.times).any():
+        at = int(is_longer.argmax())
         before = stored.calendar[max(0, stored.calendar.searchsorted(result.times[at]) - 1)]
         raise InputError(
             f"{panel.name} has data until {day_text(new.until[at])} in the {interval.noun} that "
@@ -158,7 +162,10 @@ def _stored_stamps(stamps: Times, calendar: Times, interval: Interval) -> Times:
 def _warn_of_changed_prices(
     panel: Panel, was_open: OpenInterval, stored: StoredReturns, diagnostics: Diagnostics
 ) -> None:
-    """An input that begins within the open interval takes its returns from our earlier prices."""
+    """Warn if the input has other prices than the folder on the open interval's last stamp.
+
+    An input that begins within the open interval takes its returns from our earlier prices.
+    """
     row = int(panel.times.searchsorted(until := np.datetime64(was_open.until, "ns")))
     if panel.times[row] != until:
         return
@@ -180,7 +187,10 @@ def _warn_of_skipped_days(
     folder: str,
     diagnostics: Diagnostics,
 ) -> None:
-    """Days that are missing within a week or a month leave no gap among the resampled dates."""
+    """Warn if weekdays lie between the folder's data and the input's.
+
+    Days that are missing within a week or a month leave no gap among the resampled dates.
+    """
     if interval.name not in ("W", "M"):
         return
     after, first = np.datetime64(was_open.stamp, "D") + 1, panel.times[0].astype("M8[D]")

@@ -61,14 +61,14 @@ def _present(page: PageContents) -> dict[str, object]:
         "lines": [line for line in lines if not line.figure],
         "doubts": [*reading_lines.date_doubts(today.checks), *standing],
         "chart": present.chart_view(results, page.timeline, page.assets, doubted),
-        "episodes": present.episodes_view(results.level, page.episodes, page.timeline),
+        "episodes": present.episodes_view(results, page.episodes, page.timeline),
     }
 
 
 def _pictures_by_section(
     results: StoredResults, events: pd.Series | None
 ) -> dict[str, list[Picture]]:
-    """Without an analysis, the first section's pictures can still be drawn."""
+    """The pictures of each section. Without an analysis, the first section's can still be drawn."""
     pictures, first = figures.pictures(events), averages.SECTION.name
     if not results.sections:
         return {first: pictures[first]}
