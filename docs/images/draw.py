@@ -74,7 +74,7 @@ def typeset(table):
         rf"\begin{{document}}\input{{{table}}}\end{{document}}"
     )
     subprocess.run(["pdflatex", "-halt-on-error", "table.tex"], check=True, capture_output=True)
-    area = ["-x", "220", "-y", "250", "-W", "840", "-H", "260"]
+    area = ["-x", "220", "-y", "250", "-W", "840", "-H", "340"]
     subprocess.run(["pdftoppm", "-png", "-singlefile", *area, "table.pdf", HERE / "table"])
 
 
@@ -85,6 +85,6 @@ if __name__ == "__main__":
             os.chdir(folder)
             manual.follow(HERE.parent / page, fcix)
         draw_idea(open_results(folder / "sample/study"))
-        photograph(folder / "sample/study/report.html", "report.png", 1280, 800)
+        photograph(folder / "sample/study/report.html", "report.png", 1280, 930)
         photograph(folder / "morning/note.html", "note.png", 680, 900)
         typeset(folder / "replication/package/tables/fcvar_rank_table")

@@ -118,13 +118,9 @@ def _leaders(label: str, span: str, assets: pd.DataFrame) -> Line:
     return Line(label, leaders and f"Shares of the spread {span}, with returns: {leaders}")
 
 
-def _group_notes(found: Today) -> list[str]:
-    """What the columns of the groups mean."""
-    meanings = {
-        "usual_share": f"The usual shares are means {found.usual_period}.",
-        "percentile": "A group's percentile is that of the spread within it.",
-    }
-    return [words for column, words in meanings.items() if found.groups[column].count()]
+def _usual(found: Today) -> list[str]:
+    has_usual = found.groups["usual_share"].notna().any()
+    return [f"The usual shares are means {found.usual_period}."] if has_usual else []
 
 
 def _listed(label: str, texts: list[str]) -> list[Line]:
@@ -153,7 +149,7 @@ def _last_value_lines(found: Today) -> list[Line]:
     groups = [_group(*each) for each in found.groups[:_MOST_GROUPS].iterrows()]
     return [
         _leaders("Assets", "in the last bar" if found.session else "on this date", found.assets),
-        *_listed("Groups", groups + _group_notes(found)),
+        *_listed("Groups", groups + _usual(found)),
     ]
 
 
@@ -191,14 +187,13 @@ def terminal_lines(found: Today) -> list[Line]:
         ]
     return _with_text(
         *(Line("ALERT", alert) for alert in found.alerts),
-        date_line(found),
+        Line("Date", f"{date_line(found).text}; the folder's last date is {age} old"),
         Line("Weights", _weights(found)),
         Line("Verdict", found.verdict),
         *_figure_lines(found),
         *session,
         *_last_value_lines(found),
         *_check_lines(found.checks),
-        Line("Data", f"The folder's last date is {age} old."),
         *_listed("Notes", [*found.notes, NO_WARNING]),
     )
 
@@ -208,7 +203,9 @@ def page_lines(found: Today) -> list[Line]:
     bars, age = [], counted(found.checks.age_days or 0, "day")
     if found.session:
         bars = [Line("Overnight", _overnight(found.session)), *_last_value_lines(found)]
-    notes = [] if bars else _group_notes(found)
+    notes = [] if bars else _usual(found)
+    if found.groups["percentile"].count():
+        notes.append("A group's percentile is that of the spread within it.")
     return _with_text(
         *_figure_lines(found),
         Line("Weights", _weights(found)),

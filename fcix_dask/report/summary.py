@@ -13,6 +13,7 @@ from fcix_dask.folder.manifest import Manifest, is_weighted
 from fcix_dask.folder.sections import Section
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.messages import command, either, option
+from fcix_dask.readings.known_values import unfinished_caveat
 from fcix_dask.stamps import stamp_text, text_unit
 
 _HIGHEST, _MOST_HEADLINES = 5, 7
@@ -105,7 +106,7 @@ def _summary(
     present = f", of which {low:,} to {high:,} have a return on any one date" * (low < high)
     return [
         ("Level", _level(index["level"].to_series().dropna())),
-        ("Dates", f"{len(times):,}, from {first} to {last}"),
+        *listed("Dates", [f"{len(times):,}, from {first} to {last}", *unfinished_caveat(index)]),
         ("Assets", f"{index.sizes['asset']:,}{present}"),
         *_weights(index),
         (

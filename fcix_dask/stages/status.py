@@ -100,6 +100,8 @@ def watch(location: str, show: Callable[[Driver], None], verify: bool = False) -
         is_over = driver.state not in ("queued", "running") and not may_return
         # It takes two looks, as a run holds no lock for a moment between its stages.
         if is_over and was_over:
+            if any(word.startswith("pending") for word in driver.job.values()):
+                answers.clear()  # A short job has come and gone since the queue said that.
             return status(location, verify, ask)
         if not is_over:
             show(driver)

@@ -49,7 +49,7 @@ def compute(study: Study) -> Section:
     table = pd.DataFrame(columns).reindex([each for each in STATES if each in set(state)])
     agreement = float((state == hindsight).mean())
     now = (
-        f"The market is in its {state.iloc[-1]} state, with probability "
+        f"The index is in its {state.iloc[-1]} state, with probability "
         f"{chance_text(found['probability'].iloc[-1])}, and has been since "
         f"{day_text(spell.index[spell == spell.iloc[-1]].values[0])}."
     )

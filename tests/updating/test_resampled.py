@@ -9,6 +9,9 @@ import pytest
 from helpers import close, halves, market, quiet_index, trades
 
 from fcix_dask import InputError, build_index
+from fcix_dask.folder.location import Folder
+from fcix_dask.folder.snapshot import read_folder
+from fcix_dask.report.summary import folder_summary
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcix_dask.FcixWarning")
 
@@ -112,6 +115,8 @@ def test_findings_on_the_latest_value_say_if_its_week_is_not_over(here, last, is
     assert (caveat in place) != is_over
     assert (caveat in " ".join(found.explain("latest").notes)) != is_over
     assert caveat not in " ".join(found.explain("2024-08-02").notes)
+    summary = read_folder(Folder("out"), lambda snapshot: folder_summary(snapshot, "out"))
+    assert (caveat in str(summary)) != is_over
 
 
 def test_a_month_is_not_called_the_calmest_for_being_unfinished(here):

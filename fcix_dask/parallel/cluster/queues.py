@@ -173,7 +173,8 @@ def slurm_jobs(*selection: str, cluster: str | None = None) -> dict[str, str] | 
         return {} if "Invalid job id" in done.stderr else None
     rows = re.findall(r"^(\d\S*) ([A-Z_]+) (.*)$", done.stdout, re.MULTILINE)
     return {
-        job: state.lower() + (f" ({why})" if state == "PENDING" else "") for job, state, why in rows
+        job: state.lower() + (f" ({why})" if state == "PENDING" and why != "None" else "")
+        for job, state, why in rows
     }
 
 

@@ -5,6 +5,7 @@ import re
 import signal
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -114,6 +115,19 @@ def test_watching_ends_with_the_run_and_spares_the_queue(expected, fcix, monkeyp
     submitted()
     fcix("index", "prices.csv", "-o", "out")
     assert json.loads(fcix("status", "out", "--watch", "--json").out)["state"] == "complete"
+
+
+def test_a_short_job_is_not_called_pending_once_it_has_finished(expected, listed, fcix):
+    def finish_the_job(driver):
+        note = Folder("out").submission()
+        Folder("out").note_submission(replace(note, state="finished"))
+        listed.clear()
+
+    fcix("index", "prices.csv", "-o", "out")
+    listed["7"] = "pending"
+    submitted()
+    found = status.watch("out", finish_the_job)
+    assert (found["state"], found["driver_job"]) == ("complete", {"7": "ended"})
 
 
 def test_watching_gives_each_tunnel_once(monkeypatch):
