@@ -1,14 +1,17 @@
 """Slower series, and the regimes in them."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from fcix_dask._types import Floats
 from fcix_dask.analysis._checks import as_series, numbers, real_number, standardised, whole_number
 from fcix_dask.analysis._result import Result
 from fcix_dask.analysis._types import SeriesLike
+from fcix_dask.analysis.change_points import breaks_by_count, breaks_by_penalty
 from fcix_dask.errors import InputError, wrong_type
 from fcix_dask.market_hours import market_days
 
@@ -130,8 +133,6 @@ def segment(
     >>> analysis.segment(noise + np.repeat([0, 6, 0], 50)).breaks
     (50, 100)
     """
-    from ruptures import KernelCPD
-
     min_size = whole_number(min_size, "min_size", 2)
     penalty = None if penalty is None else real_number(penalty, "penalty")
     labelled = as_series(series)
@@ -151,16 +152,28 @@ def segment(
     ]
     squares = np.subtract.outer(subsample, subsample)[np.triu_indices(len(subsample), 1)] ** 2
     gamma = float(1 / (np.median(squares) or squares.mean()))
-    search = KernelCPD("rbf", min_size=min_size, params={"gamma": gamma}).fit(scaled)
     if breaks is None:
         penalty = penalty or float(np.log(len(values)))
-    ends = [len(values)] if breaks == 0 else search.predict(n_bkps=breaks, pen=penalty)
+    found = [] if breaks == 0 else _search(scaled, gamma, min_size, breaks, penalty)
     rows = [
         (part.index[0], part.index[-1], len(part), part.mean(), part.std())
-        for part in (labelled.iloc[a:b] for a, b in zip([0, *ends], ends, strict=False))
+        for part in (labelled.iloc[a:b] for a, b in pairwise([0, *found, len(values)]))
     ]
     numbered = pd.RangeIndex(1, len(rows) + 1, name="regime")
     regimes = pd.DataFrame(rows, numbered, ["start", "end", "length", "mean", "spread"])
-    return Segmentation(
-        tuple(map(int, ends[:-1])), regimes, gamma / values.var(ddof=1), penalty, labelled
-    )
+    return Segmentation(tuple(found), regimes, gamma / values.var(ddof=1), penalty, labelled)
+
+
+def _search(
+    values: Floats, gamma: float, min_size: int, breaks: int | None, penalty: float | None
+) -> list[int]:
+    """The breaks for a number or a penalty: by ruptures, or by our search where it is absent."""
+    try:
+        from ruptures import KernelCPD
+    except ImportError:
+        if penalty is not None:
+            return breaks_by_penalty(values, gamma, min_size, penalty)
+        assert breaks is not None
+        return breaks_by_count(values, gamma, min_size, int(breaks))
+    search = KernelCPD("rbf", min_size=min_size, params={"gamma": gamma}).fit(values)
+    return [int(end) for end in search.predict(n_bkps=breaks, pen=penalty)[:-1]]

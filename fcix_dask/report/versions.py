@@ -1,6 +1,7 @@
 """The versions that a report or an export names."""
 
-from importlib.metadata import version
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
 
 from fcix_dask._version import __version__
 from fcix_dask.folder.manifest import Manifest
@@ -10,5 +11,9 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "zarr", "dask", "statsmodels
 
 def versions(manifest: Manifest) -> dict[str, str]:
     """The release that made the index, and all that is installed now."""
-    ours = {"fcix-dask, for the index": manifest.version, "fcix-dask": __version__}
-    return ours | {name: version(name) for name in _LIBRARIES}
+    found = {"fcix-dask, for the index": manifest.version, "fcix-dask": __version__}
+    for name in _LIBRARIES:
+        # Newer Pythons have no ruptures.
+        with suppress(PackageNotFoundError):
+            found[name] = version(name)
+    return found
