@@ -95,7 +95,8 @@ def segment(
 ) -> Segmentation:
     """Split a series into regimes, at the points where its distribution changes.
 
-    The search is exact, under a Gaussian kernel whose bandwidth comes from the median heuristic.
+    The search tries every position, under a Gaussian kernel whose bandwidth comes from the median
+    heuristic. It is that of ruptures, or one that gives the same breaks where ruptures is absent.
 
     Parameters
     ----------
@@ -117,6 +118,9 @@ def segment(
     Notes
     -----
     This is a description and not a test: a persistent series gets breaks even if it is stationary.
+
+    The search is exact for a number of breaks. With a penalty it prunes (PELT), and a penalty far
+    below the default can then give breaks that cost slightly more than the least.
 
     References
     ----------
