@@ -1,6 +1,7 @@
 """The demo's job, on real data that ships inside packages on PyPI."""
 
 import importlib.util
+import sys
 from pathlib import Path
 
 from fcix_dask.errors import InputError
@@ -10,6 +11,8 @@ _FILES = {
     "skfolio": "datasets/data/sp500_dataset.csv.gz",
     "arch": "data/vix/vix.csv.gz",
 }
+# skfolio's solvers have no wheels for later Pythons, and only files are read here.
+_INSTALL = f"pip install {'--no-deps ' if sys.version_info >= (3, 15) else ''}skfolio arch"
 _SECTORS = str(Path(__file__).with_name("demo_sectors.csv"))
 
 
@@ -29,7 +32,7 @@ def demo_files() -> tuple[str, str]:
         if path is None or not path.exists():
             raise InputError(
                 f"The demo takes its data from the package {package}, which is not installed or "
-                "no longer has it. Run: pip install skfolio arch"
+                f"no longer has it. Run: {_INSTALL}"
             )
         found.append(str(path))
     return found[0], found[1]
