@@ -134,8 +134,8 @@ def odd_days(times: Times) -> list[tuple[np.datetime64, slice]]:
     if len(days) < 10:
         return []
     first, own = sizes.cumsum() - sizes, np.arange(len(days)).repeat(sizes)
-    bars = np.bincount(own * 24 + _ticks(times) // (60 * _MINUTE) % 24, minlength=24 * len(days))
-    bars = bars.reshape(-1, 24)
+    hours = _ticks(times) // (60 * _MINUTE) % 24
+    bars = np.bincount(own * 24 + hours, minlength=24 * len(days)).reshape(-1, 24)
     is_rare = np.count_nonzero(bars, axis=0) <= 0.1 * len(days)
     odd = np.flatnonzero(bars[:, is_rare].sum(axis=1) > sizes / 2)
     return [(days[at], slice(first[at], first[at] + sizes[at])) for at in odd]

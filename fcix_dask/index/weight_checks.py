@@ -28,7 +28,7 @@ def check_weight_dates(weights: Weights, source: Source, diagnostics: Diagnostic
             "weights, or leave out their dates to use them throughout."
         )
     spells = np.bincount(in_force[in_force >= 0])
-    if len(spells) > 2 and spells[-1] > 2 * max(spells[:-1].max(), _FEW_DATES):
+    if len(spells) > 2 and spells[-1] > 2 * max(int(spells[:-1].max()), _FEW_DATES):
         diagnostics.note(
             f"The last weights are of {weights.date_of(in_force[-1])}, and hold unchanged for the "
             f"{counted(spells[-1], 'date')} since."

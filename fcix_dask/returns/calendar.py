@@ -99,8 +99,8 @@ def join_coverage(parts: Sequence[Coverage]) -> Coverage:
     latest = np.argmax([part.last for part in parts], axis=0)
     return Coverage(
         np.concatenate([part.counts for part in parts]),
-        np.min([part.first for part in parts], axis=0),
-        np.max([part.last for part in parts], axis=0),
+        np.array([part.first for part in parts]).min(axis=0),
+        np.array([part.last for part in parts]).max(axis=0),
         Cells.join([part.unusable for part in parts]),
         np.concatenate([part.padded for part in parts]),
         np.array([part.last_values for part in parts])[latest, np.arange(len(latest))],

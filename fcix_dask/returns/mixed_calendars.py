@@ -30,7 +30,7 @@ def staggered_periods(coverage: Coverage, times: Times) -> str:
     """The cause and the remedy, if weekly or monthly prices are not all on the same days."""
     ever, priced = coverage.last >= 0, times[coverage.counts > 0]
     n_steps = coverage.counts.sum() - ever.sum()
-    if n_steps < max(2, ever.sum()):
+    if n_steps < max(2, int(ever.sum())):
         return ""
     day = np.timedelta64(1, "D")
     own_step = ((times[coverage.last[ever]] - times[coverage.first[ever]]) / day).sum() / n_steps

@@ -67,7 +67,7 @@ def find_out_of_step(returns: Floats) -> list[OutOfStep]:
     moves.clip(-1.5, 1.5, out=moves)
     moves -= present * (moves.sum(axis=0) / present.sum(axis=0).clip(1))
     is_used = present.sum(axis=0) >= _FEWEST_DATES
-    least_z = np.sqrt(2 * np.log(max(1, is_used.sum()) / _FALSE_ALARMS))
+    least_z = np.sqrt(2 * np.log(max(1, int(is_used.sum())) / _FALSE_ALARMS))
 
     found, counts = _correlations(moves, present, is_used)
     scores, camps = _z_scores(found, counts), []

@@ -204,7 +204,7 @@ def _is_open(rows: range, found: Inspection, rules: Rules) -> bool:
     """Whether these dates have returns that the user has not yet kept."""
     ends = Cells(np.array([rows[0], rows[-1]]), np.zeros(2, int), np.ones(2))
     is_kept = rules.kept is not None and among(rules.kept, ends).all()
-    return not is_kept and found.counts[rows.start : rows.stop].max() > 1
+    return not is_kept and int(found.counts[rows.start : rows.stop].max()) > 1
 
 
 def find_suspects(

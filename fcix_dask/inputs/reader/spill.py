@@ -91,8 +91,8 @@ class SpillRange:
     columns: Ints
 
     def read(self) -> PlacedFragment:
-        words = np.frombuffer(read_bytes(self.url, self.start, self.stop), np.int64)
-        words = words.reshape(-1, _row_words(self.width))
+        raw = read_bytes(self.url, self.start, self.stop)
+        words = np.frombuffer(raw, np.int64).reshape(-1, _row_words(self.width))
         words = words[slice(*words[:, -1].searchsorted(self.period, "right"))]
         ticks, repeats = runs(words[:, -1])
         time_of_row = np.arange(len(ticks)).repeat(repeats)

@@ -40,7 +40,9 @@ def check_same_days(stored: StoredReturns, panel: Panel) -> None:
         # Without the last date, a later row that repeats it is usually a padded holiday.
         is_moved = np.isin(panel.assets, list(panel.next_day))
         is_same = is_moved & matches(at)
-        found = {"own": (at, is_same & is_padded(is_same.sum(), (is_moved & (prices > 0)).sum()))}
+        compared = is_moved & (prices > 0)
+        is_holiday = is_padded(is_same.sum(keepdims=True), compared.sum(keepdims=True))
+        found = {"own": (at, is_same & is_holiday)}
     for bar_day, (row, is_off) in found.items():
         if is_off.sum() >= max(_FEWEST_ASSETS, _LEAST_SHARE * (prices > 0).sum()):
             names = some(compress(panel.assets, is_off), 3)
