@@ -78,7 +78,8 @@ class Interval:
         if self.name == "W":
             return days + (FRIDAY - weekday(days)) % 7 * np.timedelta64(1, "D")
         if self.name == "M":
-            return (days.astype("M8[M]") + 1).astype("M8[ns]") - np.timedelta64(1, "D")
+            next_months = days.astype("M8[M]") + np.timedelta64(1, "M")
+            return next_months.astype("M8[ns]") - np.timedelta64(1, "D")
         return days
 
     def stamps(self, times: Times, last_rows: Ints) -> Times:

@@ -34,7 +34,8 @@ def period(text: str) -> tuple[np.datetime64, np.datetime64]:
     if len(text) <= 10:
         first = np.datetime64(text)
         # Clipped, because nanoseconds cannot count as far as the 9999-12-31 that means "no end".
-        ends = np.array([first, first + 1]).astype("datetime64[D]")
+        length = np.timedelta64(1, np.datetime_data(first.dtype))
+        ends = np.array([first, first + length]).astype("datetime64[D]")
         ends = ends.clip(np.datetime64("1678-01-01"), np.datetime64("2262-01-01"))
         return ends[0].astype("datetime64[ns]"), ends[1] - np.timedelta64(1, "ns")
     moment = datetime.fromisoformat(text)

@@ -57,7 +57,8 @@ class OpenInterval(NamedTuple):
         if interval.step:
             clocks = times[-_RECENT_BARS:].view(np.int64) % DAY
             return bool(stamp < interval.ends(stamp)) and clocks[-1] not in clocks[:-1]
-        days = (each.astype("M8[D]") + 1 for each in (stamp, interval.ends(stamp)))
+        day = np.timedelta64(1, "D")
+        days = (each.astype("M8[D]") + day for each in (stamp, interval.ends(stamp)))
         hours = np.diff(np.array(self.sessions, "M8[ns]").reshape(-1, 2)).view(np.int64).ravel()
         is_early = len(hours) > 1 and hours[-1] < 0.9 * np.median(hours[:-1])
         return bool(np.busday_count(*days) > 0 or (is_early and interval.name == "D"))

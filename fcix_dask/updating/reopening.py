@@ -183,10 +183,11 @@ def _warn_of_skipped_days(
     """Days that are missing within a week or a month leave no gap among the resampled dates."""
     if interval.name not in ("W", "M"):
         return
-    after, first = np.datetime64(was_open.stamp, "D") + 1, panel.times[0].astype("M8[D]")
+    day = np.timedelta64(1, "D")
+    after, first = np.datetime64(was_open.stamp, "D") + day, panel.times[0].astype("M8[D]")
     if panel.kind == ValueKind.PRICES:
         # Only an interval's last prices count.
-        stop = open_end.astype("M8[D]") + 1
+        stop = open_end.astype("M8[D]") + day
         first = stop if first >= stop else after
     if (n_days := int(np.busday_count(after, first))) > 0:
         diagnostics.warn(

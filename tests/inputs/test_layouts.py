@@ -240,7 +240,7 @@ def test_fuzzing_gives_data_or_our_own_error(here, name):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FcixWarning)
             try:
-                assert (np.diff(read_prices(name)["time"]) > np.timedelta64(0)).all()
+                assert (np.diff(read_prices(name)["time"]) > np.timedelta64(0, "ns")).all()
             except InputError:
                 refused += 1
     assert refused

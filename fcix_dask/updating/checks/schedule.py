@@ -106,7 +106,7 @@ def skipped(stored: StoredReturns, first: np.datetime64) -> list[str]:
     days = np.unique(market_days(times).astype("datetime64[D]"))
     weekdays = np.bincount(weekday(days[-_RECENT_DATES:]), minlength=7)
     is_usual = weekdays >= weekdays.max() / 2 if len(days) > 10 else np.arange(7) < 5
-    between = np.arange(market_days(times)[-2].astype("datetime64[D]") + 1, days[-1])
+    between = np.arange(market_days(times)[-2].astype("datetime64[D]") + _DAY, days[-1])
     between = between[is_usual[weekday(between)] & ~np.isin(between, stored.holidays)]
     return stamp_text(between)
 
