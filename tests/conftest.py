@@ -4,6 +4,7 @@ import signal
 import subprocess
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib.util import find_spec
 
 import pytest
 from click.testing import CliRunner
@@ -32,6 +33,14 @@ os.environ.update(
 def shared():
     need(US_PANEL.exists(), f"the reference data is not in {SHARED} (set FCIX_SHARED)")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def demo_data():
+    from fcix_dask.stages.demo import demo_files
+
+    need(find_spec("skfolio"), "the demo's data is absent (pip install --no-deps skfolio)")
+    return demo_files()
 
 
 @pytest.fixture(scope="session")

@@ -9,7 +9,6 @@ from helpers import US_PANEL, halves, market, quiet_index
 
 from fcix_dask import FcixWarning, build_index, chaos_index
 from fcix_dask.returns.suspects import Suspect
-from fcix_dask.stages.demo import demo_files
 
 
 def suspects(prices, **options):
@@ -44,8 +43,8 @@ def test_likely_errors_come_first_then_possible_ones_then_news():
     ]
 
 
-def test_twenty_blue_chips_have_one_return_to_check():
-    prices = pd.read_csv(demo_files()[0], index_col=0, parse_dates=True)
+def test_twenty_blue_chips_have_one_return_to_check(demo_data):
+    prices = pd.read_csv(demo_data[0], index_col=0, parse_dates=True)
     found = suspects(prices)
     assert [each[:2] for each in found if each.needs_check] == [("RRC", "1990-04-10")]
     assert found[0].needs_check and len(found) > 200

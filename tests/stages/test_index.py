@@ -77,7 +77,7 @@ def test_help_loads_no_heavy_library():
 
 
 @pytest.mark.slow
-def test_the_demo_prints_one_screen_and_leaves_its_warnings_to_the_report(launch):
+def test_the_demo_prints_one_screen_and_leaves_its_warnings_to_the_report(launch, demo_data):
     said = finish(launch("demo"))
     assert "Warning" not in said and len(series("fcix-demo")) == 8312
     assert sum(-(-len(line) // 100) or 1 for line in said.splitlines()) <= 24
