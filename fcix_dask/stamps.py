@@ -1,7 +1,7 @@
 """Time stamps: datetime64[ns] without a zone. Daily bars sit at midnight; instants are in UTC."""
 
 from datetime import UTC, datetime
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -33,9 +33,9 @@ def period(text: str) -> tuple[np.datetime64, np.datetime64]:
     """The first and last instant of a year, month, day or time given as ISO text."""
     if len(text) <= 10:
         first = np.datetime64(text)
+        unit: Any = np.datetime_data(first.dtype)
         # Clipped, because nanoseconds cannot count as far as the 9999-12-31 that means "no end".
-        length = np.timedelta64(1, np.datetime_data(first.dtype))
-        ends = np.array([first, first + length]).astype("datetime64[D]")
+        ends = np.array([first, first + np.timedelta64(1, unit)]).astype("datetime64[D]")
         ends = ends.clip(np.datetime64("1678-01-01"), np.datetime64("2262-01-01"))
         return ends[0].astype("datetime64[ns]"), ends[1] - np.timedelta64(1, "ns")
     moment = datetime.fromisoformat(text)
