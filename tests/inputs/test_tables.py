@@ -32,7 +32,7 @@ FIELDS = pd.concat(
     {"Open": PRICES + 1, "Low": PRICES - 1, "Close": PRICES + 2, "Adj Close": PRICES}, axis=1
 )
 WIDE = PRICES.reset_index()
-LONG = FIELDS.stack().reset_index()
+LONG = FIELDS.stack(future_stack=True).reset_index()
 DECIMALS = {
     name: pa.array([None if x != x else Decimal(f"{x:.3f}") for x in column], pa.decimal128(12, 3))
     for name, column in PRICES.items()
