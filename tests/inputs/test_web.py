@@ -78,9 +78,6 @@ def save_store(**keywords):
     gross = (PRICES / PRICES.shift())[1:]
     coords = {"time": gross.index.values, "asset": pd.Index(gross.columns, object)}
     encoding = {"returns": {"chunks": (10, 6), **keywords.pop("encoding", {})}}
-    if keywords.get("zarr_format") == 3:
-        # Older releases of xarray would store 0.
-        encoding["returns"]["fill_value"] = np.nan
     xr.DataArray(gross.values, coords, name="returns").to_zarr(
         "m.zarr", encoding=encoding, **keywords
     )
