@@ -28,9 +28,11 @@ lint: .venv/test
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-# One stamp for each extra of pyproject.toml.
+# One stamp for each extra of pyproject.toml. Each needs the prices inside skfolio, which the
+# extra leaves out on Pythons for which its solvers have no wheels.
 .venv/demo .venv/docs .venv/test: .venv/%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --no-deps skfolio
 	touch $@
 
 # ParallelCluster pins libraries that we share, so AWS's tools have an environment of their own.
