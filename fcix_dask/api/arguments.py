@@ -2,10 +2,10 @@
 
 import inspect
 import os
-import re
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set, ValuesView
-from typing import Any, TypeVar, cast
+from types import NoneType, UnionType
+from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin
 
 import xarray as xr
 
@@ -87,6 +87,22 @@ def warn_of_unused_reading(options: ReadOptions, table: TableLike | None) -> Non
         )
 
 
+def _type_in_words(annotation: Any) -> str:
+    """A type as numpydoc writes it, such as ``{'keep', 'drop'} or None``."""
+    origin, parts = get_origin(annotation), get_args(annotation)
+    if origin is Literal:
+        return "{" + ", ".join(map(repr, parts)) + "}"
+    if origin in (Union, UnionType):
+        tables = get_args(TableLike)
+        names = ("table" if each in tables else _type_in_words(each) for each in parts)
+        return " or ".join(dict.fromkeys(names))
+    if origin in (Iterable, Mapping):
+        return f"{origin.__name__.lower()} of {' to '.join(map(_type_in_words, parts))}"
+    if isinstance(annotation, str):
+        return annotation.replace(" | ", " or ")
+    return "None" if annotation is NoneType else annotation.__name__
+
+
 def documenting(model: type[Options]) -> Callable[[Function], Function]:
     """Describe each keyword that the docstring leaves out, in the words of the command's help."""
 
@@ -95,8 +111,7 @@ def documenting(model: type[Options]) -> Callable[[Function], Function]:
         for name, each in inspect.signature(function).parameters.items():
             if each.kind is not each.KEYWORD_ONLY or f"\n{name} : " in text:
                 continue
-            kind = inspect.formatannotation(each.annotation).replace(str(TableLike), "table")
-            kind = re.sub(r"\b(\w+\.)+(?=\w)", "", kind).replace("'Client | None'", "Client | None")
+            kind = _type_in_words(each.annotation)
             about = (
                 _CLIENT if name == "client" else Message(str(model.model_fields[name].description))
             )
