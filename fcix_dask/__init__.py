@@ -8,6 +8,7 @@ from fcix_dask.errors import ConvergenceWarning, FcixError, FcixWarning, InputEr
 
 if TYPE_CHECKING:
     from fcix_dask import analysis, plot
+    from fcix_dask.api.demo import load_demo
     from fcix_dask.api.folders import build_index, explain, open_results, open_tensor, update
     from fcix_dask.api.index import chaos_index, save_index
     from fcix_dask.api.jobs import run, submit
@@ -25,6 +26,7 @@ __all__ = [
     "build_index",
     "chaos_index",
     "explain",
+    "load_demo",
     "open_results",
     "open_tensor",
     "plot",
@@ -37,6 +39,7 @@ __all__ = [
 
 # Loaded on first use, so that `fcix --help` needs no NumPy.
 _MODULES = {
+    "demo": ("load_demo",),
     "folders": ("build_index", "explain", "open_results", "open_tensor", "update"),
     "index": ("chaos_index", "save_index"),
     "jobs": ("run", "submit"),

@@ -16,7 +16,7 @@ _FILES = {
 }
 # skfolio's solvers have no wheels for later Pythons, and only files are read here.
 _INSTALL = f"pip install {'--no-deps ' if sys.version_info >= (3, 15) else ''}skfolio arch"
-_SECTORS = str(Path(__file__).with_name("demo_sectors.csv"))
+SECTORS_FILE = str(Path(__file__).with_name("demo_sectors.csv"))
 
 
 # The whole study, but with few draws and lags, so that it ends soon.
@@ -43,14 +43,18 @@ def demo_files() -> tuple[str, str]:
 
 def demo_job(output: str, overwrite: bool) -> Job:
     prices, vix = demo_files()
-    index = {"inputs": [prices], "output": output, "overwrite": overwrite, "groups": _SECTORS}
+    index = {"inputs": [prices], "output": output, "overwrite": overwrite, "groups": SECTORS_FILE}
     return load_job(None, {"index": index, "analysis": {"vix": vix, **_QUICK}})
 
 
 def write_demo_files(folder: str, overwrite: bool) -> list[str]:
     """Write the demo's inputs as plain CSV files, and give their names."""
     prices, vix = (gzip.decompress(Path(file).read_bytes()) for file in demo_files())
-    contents = {"prices.csv": prices, "sectors.csv": Path(_SECTORS).read_bytes(), "vix.csv": vix}
+    contents = {
+        "prices.csv": prices,
+        "sectors.csv": Path(SECTORS_FILE).read_bytes(),
+        "vix.csv": vix,
+    }
     for name, content in contents.items():
         if not overwrite and read_if_present(f"{folder}/{name}") not in (None, content):
             raise InputError(

@@ -16,6 +16,7 @@ from helpers import close, market, quiet_index, series
 import fcix_dask
 from fcix_dask import analysis, explain, open_results, open_tensor, plot, update
 from fcix_dask.analysis._result import Result
+from fcix_dask.api.demo import DemoData
 from fcix_dask.cli.commands import fcix as command
 from fcix_dask.job import TABLES
 from fcix_dask.readings.explanation import Explanation
@@ -52,6 +53,7 @@ def surface():
     yield from members(fcix_dask.Results)
     yield from members(Submission)
     yield from members(Change)
+    yield from members(DemoData)
     for name, each in command.commands.items():
         for flag in each.params:
             yield from (f"fcix {name} {word}" for word in (*flag.opts, *flag.secondary_opts))

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 from helpers import FCIX, close, finish, market, quiet_index, series, snapshot
 
-from fcix_dask import InputError, open_tensor
+from fcix_dask import InputError, load_demo, open_tensor, read_prices
 
 
 @pytest.fixture
@@ -95,6 +95,14 @@ def test_the_demos_data_replace_no_file_of_the_user(here, fcix):
         fcix("demo", "--data", *flags)
         assert pd.read_csv(f"{flags[1]}/prices.csv").shape == (8313, 21)
     assert Path("vix.csv").read_text().startswith("Date")
+
+
+def test_the_demos_data_are_the_same_in_python(here, fcix):
+    fcix("demo", "--data", "-o", ".")
+    demo = load_demo()
+    close(demo.prices, read_prices("prices.csv"))
+    close(demo.vix, read_prices("vix.csv").to_pandas().iloc[:, 0].dropna())
+    assert list(demo.sectors.index) == list(demo.prices) and demo.sectors["XOM"] == "Energy"
 
 
 @pytest.mark.parametrize("zarr_format", [2, 3])
