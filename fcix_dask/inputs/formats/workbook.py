@@ -67,7 +67,8 @@ def from_workbook(
         names, note = _choose_sheets(source, book, options)
         files = []
         for name in names:
-            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            tab = book.get_sheet_by_name(name, load_merged_cells=False)
+            rows = tab.to_python(skip_empty_area=False)
             sheet = replace(source, name=f"{source.name}, sheet {name}", ticker=name.strip())
             cells = (map(_cell_text, row) for row in rows)
             files.append(as_csv(sheet if len(names) > 1 else source, cells, scratch))
@@ -133,7 +134,7 @@ def _choose_sheets(
         )
     dated, series = [], []
     for name in names:
-        cells = book.get_sheet_by_name(name).to_python()
+        cells = book.get_sheet_by_name(name, load_merged_cells=False).to_python()
         if _is_dated(list(_as_text(cells[:_ROWS_SEARCHED])), options):
             dated.append(name)
             series += [] if _NO_PRICES.fullmatch(name) or _is_static(cells, options) else [name]
