@@ -141,13 +141,15 @@ class AnalysisOptions(Options):
 
     vix: PathOrUrl | None = declare(None, "The VIX, or any one series to set beside FCIX.", "FILE")
     vix_column: str | None = declare(
-        None, "The column of that series, if the file has several.", "NAME"
+        None, "The column of the VIX, if its file has several.", "NAME"
     )
     vix_date_format: str | None = declare(
-        None, f"The form of its dates, as for {option('date_format')}.", "FORMAT"
+        None, f"The form of the VIX's dates, as for {option('date_format')}.", "FORMAT"
     )
-    vix_decimal: Literal["point", "comma"] | None = declare(None, "Its decimal mark.")
-    vix_sheet: Text | None = declare(None, "Its sheet, in a workbook.", "NAME")
+    vix_decimal: Literal["point", "comma"] | None = declare(
+        None, "The decimal mark in the VIX's file."
+    )
+    vix_sheet: Text | None = declare(None, "The VIX's sheet, in a workbook.", "NAME")
     compare: NamedFiles = declare(
         {},
         "Other series to set beside FCIX, daily or slower: a file of any number, or another "
