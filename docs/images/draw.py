@@ -85,6 +85,6 @@ if __name__ == "__main__":
             os.chdir(folder)
             manual.follow(HERE.parent / page, fcix)
         draw_idea(open_results(folder / "sample/study"))
-        photograph(folder / "sample/study/report.html", "report.png", 1280, 1000)
+        photograph(folder / "sample/study/report.html", "report.png", 1280, 970)
         photograph(folder / "morning/note.html", "note.png", 680, 900)
         typeset(folder / "replication/package/tables/fcvar_rank_table")
