@@ -20,6 +20,7 @@ from fcix_dask.api.demo import DemoData
 from fcix_dask.cli.commands import fcix as command
 from fcix_dask.job import TABLES
 from fcix_dask.readings.explanation import Explanation
+from fcix_dask.returns.audit import Reason
 from fcix_dask.stages.submit import Submission
 from fcix_dask.updating.change import Change
 
@@ -126,17 +127,68 @@ def test_a_folder_with_groups_and_an_update_opens_whole(second, fcix):
     assert "2020-06-16" in fcix("today", "out").out
 
 
+def book():
+    """The prices, groups and weights of weights-0.2.0.zip, with a holiday and a thin date."""
+    prices = market(130, 6, ragged=True)
+    prices.iloc[30], prices.iloc[60, 1:] = prices.iloc[29], np.nan
+    prices.iloc[70, 1] *= 2
+    groups = pd.DataFrame({"asset": prices.columns, "group": list("aaabbb")})
+    weights = np.array([[6, 5, 4, 3, 2, 1], [1, 1, 2, 2, 3, 3], [1, 2, 3, 4, 5, 6]])
+    return prices, groups, pd.DataFrame(weights, prices.index[[0, 50, 116]], prices.columns)
+
+
+@pytest.fixture
+def third(here):
+    """Made from the first 115 dates and two snapshots, and updated to 120 and the third."""
+    shutil.unpack_archive(HERE / "weights-0.2.0.zip", here)
+    return book()
+
+
+def assert_is_a_fresh_book(results, prices, groups, weights):
+    fresh = quiet_index(prices, groups=groups, weights=weights, point_in_time=True)
+    assert set(fresh.data_vars) <= set(results.index.data_vars)
+    for name in set(fresh.data_vars) - {"error"}:
+        close(results.index[name], fresh[name], 1e-8)
+
+
+def test_a_weighted_folder_opens_whole(third, fcix):
+    prices, groups, weights = third
+    results = open_results("out")
+    status = results.status(verify=True)
+    assert set(status["stores"].values()) == {"complete"} and len(status["updates"]) == 1
+    assert results.index.attrs["fcix_dask_version"] == "0.2.0"
+    assert_is_a_fresh_book(results, prices[:120], groups, weights)
+    dates = results.audit.set_index("reason")["date"]
+    assert dates[Reason.HOLIDAY.code] == prices.index[30]
+    assert dates[Reason.THIN_DATE.code] == prices.index[60]
+    assert "reversal" in set(results.suspects["kind"])
+    assert results.table("granger/table")["controlled_p_value"].between(0, 1).any()
+    assert "Weights    Of 2020-06-11" in fcix("today", "out").out
+
+
 @pytest.mark.slow
+def test_a_weighted_folder_is_reported_updated_and_undone(third):
+    prices, groups, weights = third
+    results = open_results("out")
+    assert "Fractional cointegration" in Path(results.report()).read_text()
+    results.update(prices[119:])
+    assert_is_a_fresh_book(results, prices, groups, weights)
+    for n_dates, n_snapshots in ((120, 3), (115, 2)):
+        results.undo()
+        assert_is_a_fresh_book(results, prices[:n_dates], groups, weights[:n_snapshots])
+        assert {Reason.HOLIDAY.code, Reason.THIN_DATE.code} <= set(results.audit["reason"])
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fcix_dask.errors.FcixWarning")
-@pytest.mark.parametrize("release", ["old", "second"])
+@pytest.mark.parametrize("release", ["old", "second", "third"])
 def test_an_earlier_folder_gives_a_note_and_exports(request, release):
     request.getfixturevalue(release)
     results = fcix_dask.open_results("out")
     assert results.today(html="note.html").verdict.split(".")[0] in Path("note.html").read_text()
     sheets = pd.read_excel(results.export("t.xlsx"), None, engine="openpyxl")
     close(sheets["series"]["fcix"], results.fcix)
-    assert "fcvar_rank_table" in sheets and ("groups" in sheets) == (release == "second")
+    assert "fcvar_rank_table" in sheets and ("groups" in sheets) == (release != "old")
     record = json.loads(Path(results.export("package"), "record.json").read_text())
     assert ("--holidays keep" in record["commands"][0]) == (release == "old")
 
