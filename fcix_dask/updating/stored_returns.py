@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Self
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from fcix_dask._types import Floats, Ints, Times
 from fcix_dask.errors import InputError
 from fcix_dask.folder.snapshot import Snapshot
+from fcix_dask.index.sources import Source
 from fcix_dask.returns.audit import Reason
 from fcix_dask.returns.last_prices import LastPrices, as_arrays, ticks
 from fcix_dask.store.chunks import StoredArray
@@ -21,7 +22,8 @@ from fcix_dask.store.chunks import StoredArray
 class StoredReturns:
     """A folder's returns, with its last prices and the dates that it has left out.
 
-    `excluded` assets are still stored. `base` is the date of the first prices, if any.
+    `excluded` assets are still stored, and so are the `unheld`, which the latest weights leave out.
+    `base` is the date of the first prices, if any.
     `prices_after` gives the last prices as they were when the folder had just reached a date.
     `reopened` is the stamp of a last row that the `array` has, but that an update makes anew.
     """
@@ -32,6 +34,7 @@ class StoredReturns:
     array: StoredArray
     base: str | None
     excluded: Collection[str]
+    unheld: Collection[str]
     last_prices: LastPrices
     thin_dates: Times
     holidays: Times
@@ -57,6 +60,7 @@ class StoredReturns:
             array=snapshot.arrays["returns"],
             base=snapshot.provenance.base_date,
             excluded=excluded,
+            unheld={names.get(asset, asset) for asset in _unheld(snapshot.source)},
             last_prices={names.get(name, name): own for name, own in snapshot.last_prices.items()},
             thin_dates=dates(Reason.THIN_DATE),
             holidays=dates(Reason.HOLIDAY),
@@ -102,6 +106,13 @@ class StoredReturns:
         """The step to which each asset's last price is rounded, or NaN if none is kept."""
         prices = as_arrays(self.last_prices, assets)[1]
         return np.where(prices > 0, ticks(prices[None]), np.nan)
+
+
+def _unheld(source: Source) -> set[str]:
+    if (weights := source.weights) is None:
+        return set()
+    held = compress(weights.assets, weights.snapshot(len(weights.times) - 1) > 0)
+    return set(source.stored_assets).difference(held)
 
 
 def _prices_after(snapshot: Snapshot, date: np.datetime64) -> LastPrices:

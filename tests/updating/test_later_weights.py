@@ -40,6 +40,17 @@ def test_later_weights_and_new_names_leave_the_past_alone(here):
     assert_is_fresh(results, PRICES, WEIGHTS.drop(columns="A06"))
 
 
+def test_an_evening_needs_only_the_holdings(here):
+    prices = market(100, 12)
+    book = dict.fromkeys(prices.columns[:4], 1.0)
+    results = build_index(prices[:98], "out", weights=book)
+    partial = results.update(prices[96:].iloc[:, :1])
+    assert partial.status == "nothing new" and "NOT added" in partial.warnings[0]
+    change = results.update(prices[96:][list(book)])
+    assert len(change.dates_added) == 2 and not change.warnings
+    close(results.fcix, quiet_index(prices, weights=book)["fcix"], 1e-10)
+
+
 def test_weights_alone_wait_for_their_prices_and_can_be_sent_again(here, fcix):
     results = build_index(PRICES[:61], "out", weights=until(58), **OPTIONS)
     past = results.index

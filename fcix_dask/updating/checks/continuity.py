@@ -39,7 +39,7 @@ def check_assets_go_on(
             f"{panel.name} has none of the stored assets: it has {some(sorted(going_on), 3)}, "
             f"where {stored.name} has {some(active, 3)}. Name them alike."
         )
-    if ended := [asset for asset in active if asset not in going_on]:
+    if ended := [asset for asset in active if not (asset in going_on or asset in stored.unheld)]:
         fresh = sorted(going_on.difference(stored.assets))
         renamed = (
             f" If one is now called {some(fresh, 3)}, take this update back and repeat it with "
@@ -120,14 +120,14 @@ def check_plausible(
     returns = new.rows(row, row + 1).value()[0]
     largest = np.argsort(-np.nan_to_num(np.abs(np.log(returns))))[:3]
     cause = _shift(panel, new, row, usual)
-    how_many = f"{wild[at]:.0f} of its {counts[at]:.0f}" if wild[at] else "some"
+    how_many = f"{wild[at]:.0f} of its {counts[at]:.0f}" if wild[at] else "Some"
     if new.base is not None and np.nanmedian(returns) < 0.5:
         cause = f" If the file holds returns, say so with {option('values')}."
     raise InputError(
         f"{panel.name}: the row of {day_text(new.times[row])} does not look like this market. "
-        f"Its typical return is {deviation[at]:.1%} from the median, against {usual:.1%} of late, "
-        f"and {how_many} assets jump, such as "
-        f"{some(f'{new.assets[each]} {returns[each] - 1:+.0%}' for each in largest)}."
+        f"{how_many} assets jump, such as "
+        f"{some(f'{new.assets[each]} {returns[each] - 1:+.0%}' for each in largest)}. A typical "
+        f"asset's return lies {deviation[at]:.1%} from the market's, where {usual:.1%} is usual."
         f"{cause} Mend it, or pass {option('force', True)} if it is real. "
         "Nothing was changed."
     )

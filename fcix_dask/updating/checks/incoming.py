@@ -10,7 +10,7 @@ from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel, settled_kind
 from fcix_dask.market_hours import is_intraday, weekday
-from fcix_dask.messages import command, option
+from fcix_dask.messages import command
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows
 from fcix_dask.returns.calendar import Coverage, trading_rows, with_known_listings
@@ -156,12 +156,10 @@ def _trading_rows(
 ) -> tuple[Ints, Ints]:
     """The stored dates and the file's own trading dates; and its holidays."""
     columns = {asset: at for at, asset in enumerate(panel.assets)}
-    absent = sum(
-        asset not in columns or coverage.last[columns[asset]] < 0
-        for asset in stored.active_since(
-            min(panel.times[-1], stored.times[-1]) - np.timedelta64(7, "D")
-        )
-    )
+    active = stored.active_since(min(panel.times[-1], stored.times[-1]) - np.timedelta64(7, "D"))
+    # A portfolio's evening file needs only its holdings.
+    expected = set(active).difference(stored.unheld)
+    absent = sum(asset not in columns or coverage.last[columns[asset]] < 0 for asset in expected)
     known = [columns[asset] for asset in stored.assets if asset in columns]
     listed = with_known_listings(coverage, known, int(absent))
     is_stored = among(panel.times, stored.calendar) & (coverage.counts > 0)
@@ -222,7 +220,7 @@ def _tell_of_dates(
     is_last = np.arange(len(times)) > trading.max(initial=-1)
     if len(thin := times[is_thin & (is_last | is_partial)]):
         diagnostics.warn(
-            f"NOT added, as too few of the listed assets have a price ({option('min_coverage')}): "
+            "NOT added, as too few of the listed assets have a price: "
             f"{some(stamp_text(thin), 3)}. Is {panel.name} a partial download? Until a fuller "
             "file puts such a date in, the next date's returns span it."
         )
