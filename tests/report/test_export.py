@@ -252,6 +252,13 @@ def test_latex_numbers_have_true_signs_and_even_decimals():
     ]
 
 
+def test_a_latex_table_with_several_tests_says_which_to_cite():
+    frame = pd.DataFrame({"p_value": [0.001]}).rename_axis("rank")
+    assert "cite" not in latex.table_source("t", SectionTable("T", frame))
+    source = latex.table_source("t", SectionTable("T", frame.assign(bootstrap_p_value=0.4)))
+    assert "bootstrap p-value is the one to cite" in source and "paper" not in source
+
+
 def test_a_long_table_of_long_names_fits_its_pages(here):
     need(shutil.which("pdflatex"), "LaTeX is not installed")
     names = [f"Electronic Equipment, Instruments and Components, class {at}" for at in range(70)]

@@ -38,6 +38,14 @@ _PREAMBLE = r"""\documentclass{article}
 \usepackage{booktabs, graphicx, lmodern}
 """
 _FILES_BETWEEN_BREAKS = 12  # LaTeX holds only so many floats that wait for a page.
+# What a reader of the rank or restriction tests must know to cite the right column.
+_NOTES = {
+    "bootstrap_p_value": "The bootstrap p-value is the one to cite. The plain p-value is "
+    "asymptotic, and rejects too often if the variance changes over time.",
+    "approximate": "It is marked as approximate where theory does not cover it.",
+    "bootstrap_LR": "The bootstrap holds the first rows fixed, and so has an LR of its own.",
+    "paper_p_value": "The paper p-value is by the test of Ataei et al., which rejects too often.",
+}
 
 
 class _Column(NamedTuple):
@@ -132,7 +140,15 @@ def table_source(label: str, table: SectionTable) -> str:
                 0,
             )
         source, used = source + panel.source, used + panel.lines
-    return "\n".join([*source, r"\end{table}", ""])
+    return "\n".join([*source, *_note(table.frame), r"\end{table}", ""])
+
+
+def _note(frame: pd.DataFrame) -> list[str]:
+    """The lines under a table that has the p-values of several tests."""
+    if "bootstrap_p_value" not in frame:
+        return []
+    text = " ".join(sentence for column, sentence in _NOTES.items() if column in frame)
+    return [rf"\par\smallskip\parbox{{0.85\linewidth}}{{{escaped(text)}}}"]
 
 
 def _stand_ins(sources: Iterable[str]) -> list[str]:
