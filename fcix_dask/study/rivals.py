@@ -30,6 +30,7 @@ from fcix_dask.study.stored import ResultsLike, results_of
 
 # A task reads one window more than it reports on.
 _WINDOWS_A_TASK, _MOST_CELLS_A_TASK = 4, 2**20
+_SHORTEST_HISTORY = pd.Timedelta(days=365)
 
 
 def _by_day(logs: pd.DataFrame) -> pd.DataFrame:
@@ -149,10 +150,11 @@ def _verdict(tests: pd.DataFrame, target: str, period: str) -> str:
 def _moves_with(study: Study, volatility: pd.Series) -> str:
     """The sentence on the level's correlations with realised volatility and the VIX.
 
-    A VIX that covers under half of the dates is left out.
+    A VIX that covers under half of the dates is left out. Under a year of levels gets no
+    sentence: both series are means over a month, so they would correlate strongly by chance.
     """
     level = study.index["level"].to_series().dropna()
-    if level.empty:
+    if level.empty or level.index[-1] - level.index[0] < _SHORTEST_HISTORY:
         return ""
     level = by_day(level)
     others = {"the market's realised volatility (how much it moved lately)": (level, volatility)}

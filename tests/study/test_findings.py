@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close, study_of
+from helpers import close, market, study_of
 from matplotlib.figure import Figure
 from scipy.signal import lfilter
 
-from fcix_dask import analysis
+from fcix_dask import analysis, build_index
 from fcix_dask.study import local_projections, long_memory
 from fcix_dask.study.responses import draw_response
 
@@ -71,3 +71,10 @@ def test_the_figure_names_the_size_of_its_shock():
     ax = draw_response(found.data, "FCIX", "VIX", Figure().subplots())
     assert ax.get_xlabel() == "Dates after a shock of 0.0001 in FCIX"
     close(ax.lines[0].get_ydata(), found.data["value"][0, :, 0, 1] / 10_000)
+
+
+@pytest.mark.parametrize(("n_dates", "is_told"), [(120, False), (330, True)])
+def test_the_levels_correlation_needs_a_year(here, n_dates, is_told):
+    results = build_index(market(n_dates, 6), "out")
+    results.analyze(only="rivals")
+    assert ("level correlates" in str(results.analysis["rivals"].attrs)) == is_told
