@@ -49,9 +49,10 @@ def show_analysis(tree: xr.DataTree, folder: str, tables: bool, only: Collection
     console.print(f"\nFindings{', of the weighted index' * is_weighted}", style="bold")
     _show_findings(console, headlines(sections).values())
     reasons = Counter(each.skipped for each in sections.values() if each.skipped)
-    for reason, _ in reasons.most_common(_REASONS):
-        titles = (each.title for each in sections.values() if each.skipped == reason)
-        click.echo(one_line(f"Not computed: {some(titles, 2)}. {reason}"))
+    for reason, count in reasons.most_common(_REASONS):
+        title = next(each.title for each in sections.values() if each.skipped == reason)
+        others = f", and {count - 1} more for the same reason" * (count > 1)
+        click.echo(one_line(f"Not computed: the section '{title}'{others}. {reason}"))
     if len(reasons) > _REASONS:
         click.echo("More was not computed, and the report says why.")
     rest = f"The rest is in {folder}/analysis.zarr, and {option('tables', True)} prints it."

@@ -45,7 +45,7 @@ def _alerts(
     if above is not None and found.percentile is None:
         warn_caller(f"There is no percentile yet, so {option('alert_above')} cannot alert.")
     elif above is not None and found.percentile is not None and found.percentile > above:
-        yield f"The percentile is {percentile_text(found.percentile)}, above {above:g}."
+        yield f"The spread is at percentile {percentile_text(found.percentile)}, above {above:g}."
     if move is not None and found.market_return is None:
         warn_caller(
             f"Comparisons show no move of the market, so {option('alert_move')} cannot alert."

@@ -48,8 +48,8 @@ def _peak(path: xr.Dataset) -> str:
     if len(steps) >= path.sizes["step"] - 1:
         return "The peak is not identified: it may lie at any step."
     said = (
-        f"The peak is not identified: it may lie at any of {len(steps)} steps, from {steps[0]} to "
-        f"{counted(steps[-1], period)} after the shock."
+        f"The peak is not identified: it may come from {steps[0]} to "
+        f"{counted(steps[-1], period)} after the shock, at any of {len(steps)} of those steps."
     )
     is_like_paper = period == "date" and _PAPERS_PEAK in steps
     return said + f" The paper's day {_PAPERS_PEAK} is neither shown nor ruled out." * is_like_paper
