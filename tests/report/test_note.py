@@ -86,8 +86,10 @@ def test_it_replaces_only_a_note(here):
 
 
 @pytest.mark.slow
-def test_the_manuals_cron_line_is_silent_on_a_clean_evening(here):
-    prices = market(300, 60)
+def test_the_manuals_cron_line_is_silent_until_the_market_falls(here):
+    crash = market(301, 60)
+    crash.iloc[-1] *= 0.95
+    prices = crash[:-1]
     build_index(prices[:-1], "desk", point_in_time=True)
     prices[-5:].to_csv("evening.csv")
     (line,) = re.findall(r"cd /srv/fcix && (.*)", (ROOT / "docs/guides/morning.md").read_text())
@@ -95,8 +97,7 @@ def test_the_manuals_cron_line_is_silent_on_a_clean_evening(here):
     done = subprocess.run(line, shell=True, capture_output=True, env=os.environ | path)
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
     assert f"{prices.index[-1]:%Y-%m-%d}, 60 assets" in text_of("note.html")
-    done = subprocess.run(
-        f"{line} --alert-move 0", shell=True, capture_output=True, env=os.environ | path
-    )
+    crash[-5:].to_csv("evening.csv")
+    done = subprocess.run(line, shell=True, capture_output=True, env=os.environ | path)
     assert done.returncode == 3 and done.stdout.startswith(b"ALERT")
     assert "Alert: The market" in text_of("note.html")
