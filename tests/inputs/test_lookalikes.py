@@ -321,3 +321,9 @@ def test_a_row_of_totals_is_no_evidence_of_the_decimal_mark(here):
     saved(one_asset(ABOUT_1000[:5], continental("{:,.0f}"), "2,20M") + "Total,1977.025,\n")
     with pytest.warns(FcixWarning, match="no date"):
         close(read_prices("prices.csv")[:, 0], ABOUT_1000[:5])
+
+
+@pytest.mark.parametrize("units", [",-,-", ",$,$", "-,%,$"])
+def test_a_row_of_bare_units_names_no_asset(here, units):
+    rows = PRICES[["A01", "A00"]].to_csv(header=False)
+    is_prices(read_prices(saved(f"Date,Open,Close\n{units}\n{rows}", "A00.csv")), PRICES[["A00"]])

@@ -71,7 +71,9 @@ def read_header(outline: Outline, file: str) -> Header:
     def values(row: Row) -> Row:
         return [*row[:date], "", *row[date + 1 :]]
 
-    if len(rows) > 1 and not any(values(rows[-1])):
+    # Bare units, such as $ or a dash, would pass for a row of tickers.
+    is_symbols = not any(map(str.isalnum, "".join(rows[-1])))
+    if len(rows) > 1 and (is_symbols or not any(values(rows[-1]))):
         rows.pop()
     *upper, lowest = [
         row for row in rows if vocabulary.key(row[date]) not in vocabulary.ANNOTATIONS
