@@ -1,6 +1,6 @@
 import math
+import subprocess
 import sys
-import tracemalloc
 from importlib.util import find_spec
 from itertools import combinations, pairwise
 from unittest import mock
@@ -30,7 +30,9 @@ def kernel_cpd():
 
 
 def own_breaks(series, **options):
-    with mock.patch.dict(sys.modules, ruptures=None):
+    # mock.patch.dict would empty sys.modules for a moment, under the shared cluster's threads.
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(sys.modules, "ruptures", None)
         return analysis.segment(series, **options).breaks
 
 
@@ -118,12 +120,24 @@ def test_no_other_breaks_of_that_number_cost_less(min_size, count):
     assert breaks_by_count(values, 1, min_size, count) == list(best)
 
 
-@pytest.mark.parametrize("length", [2000, pytest.param(25_000, marks=pytest.mark.slow)])
+MEASURE = """
+import sys, tracemalloc
+import numpy as np
+from fcix_dask.analysis.change_points import breaks_by_count, breaks_by_penalty
+
+length = int(sys.argv[1])
+values = np.sin(np.arange(length) ** 2) + np.arange(length) // (length // 4) % 2 * 5
+tracemalloc.start()
+found = breaks_by_count(values, 0.2, 3, 3) + breaks_by_penalty(values, 0.2, 3, 10)
+print(*found, tracemalloc.get_traced_memory()[1])
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("length", [2000, 25_000])
 def test_memory_grows_with_the_length_alone(length):
-    values = np.sin(np.arange(length) ** 2) + np.arange(length) // (length // 4) % 2 * 5
-    tracemalloc.start()
-    found = breaks_by_count(values, 0.2, 3, 3), breaks_by_penalty(values, 0.2, 3, 10)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert found[0] == found[1] == [length // 4, length // 2, 3 * length // 4]
-    assert peak < 40 * values.nbytes
+    # In a process of its own, as tracemalloc also counts the shared cluster's threads.
+    said = subprocess.check_output([sys.executable, "-c", MEASURE, str(length)])
+    *found, peak = map(int, said.split())
+    assert found == 2 * [length // 4, length // 2, 3 * length // 4]
+    assert peak < 40 * 8 * length
