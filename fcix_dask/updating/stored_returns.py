@@ -34,12 +34,12 @@ class StoredReturns:
     array: StoredArray
     base: str | None
     excluded: Collection[str]
-    unheld: Collection[str]
     last_prices: LastPrices
     thin_dates: Times
     holidays: Times
     prices_after: Callable[[np.datetime64], LastPrices]
     retaken: Collection[tuple[str, str]]  # the date and asset of returns that an update replaced
+    unheld: Collection[str] = ()
     reopened: np.datetime64 | None = None
 
     @classmethod
