@@ -154,7 +154,7 @@ def _moves_with(study: Study, volatility: pd.Series) -> str:
     sentence: both series are means over a month, so they would correlate strongly by chance.
     """
     level = study.index["level"].to_series().dropna()
-    if level.empty or level.index[-1] - level.index[0] < _SHORTEST_HISTORY:
+    if level.empty:
         return ""
     level = by_day(level)
     others = {"the market's realised volatility (how much it moved lately)": (level, volatility)}
@@ -168,7 +168,8 @@ def _moves_with(study: Study, volatility: pd.Series) -> str:
         for name, pair in pairs.items()
         if pair.nunique().min() > 2
     ]
-    return f"The level correlates {' and '.join(parts)}." if parts else ""
+    is_long = level.index[-1] - level.index[0] >= _SHORTEST_HISTORY
+    return f"The level correlates {' and '.join(parts)}." if parts and is_long else ""
 
 
 def _worth(gain: float) -> str:
