@@ -24,7 +24,7 @@ from fcix_dask.intervals import Interval
 from fcix_dask.parallel.lazy import Lazy, even_edges, shifted
 from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries, date_entries
 from fcix_dask.returns.calendar import drops_holidays
-from fcix_dask.returns.from_panel import take_returns
+from fcix_dask.returns.from_panel import first_returns
 from fcix_dask.returns.gross import gross_rows
 from fcix_dask.settings import IndexOptions
 from fcix_dask.stamps import between
@@ -55,7 +55,7 @@ def build_source(
         groups = {
             options.rename.get(row.asset, row.asset): row.group for row in tables.groups or []
         }
-        returns = take_returns(panel, options, groups, run.executor, run.diagnostics)
+        returns = first_returns(panel, options, groups, run.executor, run.diagnostics)
         check_fits_the_driver(returns.name, len(returns.times), tables.n_groups)
         source = run.workspace.keep_returns(returns, options.chunk_rows, run.executor)
         base_date = None if returns.base is None else str(returns.base)

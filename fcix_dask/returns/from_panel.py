@@ -1,14 +1,15 @@
 """From a table of prices or returns to gross returns on trading dates."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from fcix_dask._types import Ints, Times
-from fcix_dask.arrays import among
+from fcix_dask.arrays import among, merged
 from fcix_dask.errors import Diagnostics, InputError, counted
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel, check_assets, settled_kind
@@ -25,6 +26,7 @@ from fcix_dask.returns.calendar import (
     join_coverage,
     padded_returns,
     trading_rows,
+    with_known_listings,
 )
 from fcix_dask.returns.gross import bridged_rows, gross_rows, usable_rows
 from fcix_dask.returns.last_prices import LastPrices, find_last_prices
@@ -53,6 +55,30 @@ class Returns:
     last_prices: Callable[[], LastPrices]
 
 
+@dataclass(frozen=True)
+class Past:
+    """What a folder knows of the dates before an update's panel. A first build has no past.
+
+    `calendar` has the stored trading dates. The `expected` assets traded lately, so a date that
+    lacks most of them is too thin.
+    """
+
+    calendar: Times = field(default_factory=lambda: np.empty(0, "M8[ns]"))
+    holidays: Times = field(default_factory=lambda: np.empty(0, "M8[ns]"))
+    assets: Collection[str] = ()
+    expected: Collection[str] = ()
+
+
+NO_PAST = Past()
+
+
+class TradingRows(NamedTuple):
+    """The rows of a panel that are trading dates, and those that are padded holidays."""
+
+    trading: Ints
+    holidays: Ints
+
+
 def survey(panel: Panel, kind: ValueKind, executor: Executor) -> Coverage:
     edges = even_edges(len(panel.times), rows_per_chunk(len(panel.assets), len(panel.times)))
     blocks = [
@@ -62,23 +88,85 @@ def survey(panel: Panel, kind: ValueKind, executor: Executor) -> Coverage:
     return executor.reduce("find-trading-dates", itself, blocks, join_coverage)
 
 
+def find_trading_rows(
+    panel: Panel,
+    kind: ValueKind,
+    coverage: Coverage,
+    options: FitOptions,
+    executor: Executor,
+    past: Past = NO_PAST,
+) -> TradingRows:
+    """Sort the panel's dates, for a build or an update. A stored date stays a trading date."""
+    columns = {asset: at for at, asset in enumerate(panel.assets)}
+    n_absent = sum(
+        name not in columns or coverage.last[columns[name]] < 0 for name in past.expected
+    )
+    known = [columns[asset] for asset in past.assets if asset in columns]
+    listed = with_known_listings(coverage, known, int(n_absent))
+    is_stored = among(panel.times, past.calendar) & (coverage.counts > 0)
+    full = merged(
+        trading_rows(listed, panel.times, options.min_coverage), np.flatnonzero(is_stored)
+    )
+    # A file's first date has no earlier prices to show that it is padded.
+    first = full[: int(kind == ValueKind.PRICES)]
+    holidays = np.union1d(
+        _padded_rows(full, panel, kind, coverage, options, executor),
+        first[np.isin(panel.times[first], past.holidays)],
+    )
+    holidays = holidays[~is_stored[holidays]]
+    return TradingRows(full[~among(full, holidays)], holidays)
+
+
 def take_returns(
+    panel: Panel,
+    kind: ValueKind,
+    coverage: Coverage,
+    dates: TradingRows,
+    options: FitOptions,
+    executor: Executor,
+) -> Returns:
+    """The returns between the panel's trading dates, for a build or an update."""
+    trading, from_prices = dates.trading, kind == ValueKind.PRICES
+    bad = Reason.BAD_PRICE if from_prices else Reason.BAD_RETURN
+    entries = coverage.unusable.entries(bad, panel.times, panel.assets)
+    entries += audit.date_entries(Reason.THIN_DATE, np.delete(panel.times, np.append(*dates)))
+    entries += audit.date_entries(Reason.HOLIDAY, panel.times[dates.holidays])
+    times = panel.times[trading]
+    if from_prices and options.gaps == "bridge":
+        breaks = session_starts(times) if options.overnight == "drop" else trading[:0]
+        shape = len(trading), len(panel.assets)
+        rows = bridged_rows(_prices_on(trading, panel), shape, breaks, executor)
+    else:
+        rows = gross_rows(panel.rows, kind, trading, not coverage.unusable.rows.size)
+    last_prices = partial(
+        find_last_prices, panel, coverage, trading if from_prices else trading[:0]
+    )
+    base = times[0] if from_prices else None
+    return Returns(panel.name, times[from_prices:], panel.assets, rows, entries, base, last_prices)
+
+
+def first_returns(
     panel: Panel,
     options: FitOptions,
     groups: Mapping[str, str],
     executor: Executor,
     diagnostics: Diagnostics,
 ) -> Returns:
-    """The panel's returns on its trading dates. Its assets' `groups` serve only in warnings."""
+    """The returns of a first build, if it can have any. The `groups` serve only in warnings."""
     check_assets(panel.assets, panel.name)
     refuse_trades(panel, options.min_coverage, executor)
     kind = settled_kind(panel, executor, diagnostics)
     coverage = survey(panel, kind, executor)
     if kind != ValueKind.PRICES:
         refuse_unless_default(options, ["gaps"], f"{panel.name} holds returns, not prices")
-    trading = trading_rows(coverage, panel.times, options.min_coverage)
+    trading, holidays = dates = find_trading_rows(panel, kind, coverage, options, executor)
     staggered = staggered_periods(coverage, panel.times)
     if len(trading) < (2 if kind == ValueKind.PRICES else 1):
+        if len(holidays):
+            raise InputError(
+                f"In {panel.name} nearly all prices are unchanged on every date, as on a holiday. "
+                f"Check the prices, or pass {option('holidays', 'keep')}."
+            )
         found = f"one trading date, {day_text(panel.times[trading[0]])}" if len(trading) else "none"
         remedy = (
             f"Give more dates, or see {option('start')}, {option('end')} and "
@@ -89,27 +177,19 @@ def take_returns(
             f"{panel.name}: a return needs prices on two trading dates, and it has {found}. "
             f"{staggered or remedy}"
         )
-    holidays = find_holidays(trading, panel, kind, coverage, options, executor)
-    if len(holidays) == len(trading) - (kind == ValueKind.PRICES):
-        raise InputError(
-            f"In {panel.name} nearly all prices are unchanged on every date, as on a holiday. "
-            f"Check the prices, or pass {option('holidays', 'keep')}."
-        )
-    returns = returns_on(trading, panel, kind, coverage, holidays)
-    if options.gaps == "bridge":
-        returns = bridged(returns, panel, options, executor)
+    returns = take_returns(panel, kind, coverage, dates, options, executor)
 
-    warning = ""
+    warning, full = "", np.append(trading, holidays)
     if staggered:
         lost = count_dates_lost(panel, kind, holidays, returns.rows, len(returns.times), executor)
         if np.count_nonzero(lost.own > lost.lost) < 2:
             raise InputError(f"{panel.name} has no date with returns for two assets. {staggered}")
         warning = f"{staggered} Until then, no date compares them all."
-    elif not has_bars(panel.times) and may_lose_dates(coverage, panel.times, trading):
+    elif not has_bars(panel.times) and may_lose_dates(coverage, panel.times, full):
         lost = count_dates_lost(panel, kind, holidays, returns.rows, len(returns.times), executor)
         can_bridge = kind == ValueKind.PRICES and options.gaps != "bridge"
         warning = dates_lost_warning(lost, panel.assets, groups, can_bridge)
-    if warning := warning or _few_trading_dates(panel, coverage, trading):
+    if warning := warning or _few_trading_dates(panel, coverage, full):
         diagnostics.warn(warning)
     return returns
 
@@ -124,7 +204,7 @@ def _few_trading_dates(panel: Panel, coverage: Coverage, trading: Ints) -> str:
     )
 
 
-def find_holidays(
+def _padded_rows(
     trading: Ints,
     panel: Panel,
     kind: ValueKind,
@@ -139,44 +219,21 @@ def find_holidays(
     if kind != ValueKind.PRICES or (np.diff(trading) == 1).all():
         return later[coverage.padded[later]]
     # The survey compared some dates with a row that is no trading date.
-    rows = returns_on(trading, panel, kind, coverage, trading[:0]).rows
+    rows = gross_rows(panel.rows, kind, trading, not coverage.unusable.rows.size)
     edges = even_edges(len(later), rows_per_chunk(len(panel.assets), len(later)))
     blocks = [rows(*span) for span in pairwise(edges)]
     return later[executor.reduce("find-holidays", padded_returns, blocks, np.concatenate)]
 
 
-def trading_prices(returns: Returns, panel: Panel) -> tuple[Ints, Rows]:
-    """The panel's rows behind the returns, and the usable prices in them."""
-    trading = panel.times.searchsorted(np.append(np.array([returns.base]), returns.times))
-
+def _prices_on(trading: Ints, panel: Panel) -> Rows:
     def prices(start: int, stop: int) -> Lazy:
         own = trading[start:stop]
         return panel.rows(int(own[0]), int(own[-1]) + 1).then(usable_rows, rows=own - own[0])
 
-    return trading, prices
+    return prices
 
 
-def bridged(returns: Returns, panel: Panel, options: FitOptions, executor: Executor) -> Returns:
-    trading, prices = trading_prices(returns, panel)
-    breaks = session_starts(panel.times[trading]) if options.overnight == "drop" else trading[:0]
-    shape = len(trading), len(panel.assets)
-    return replace(returns, rows=bridged_rows(prices, shape, breaks, executor))
-
-
-def returns_on(
-    trading: Ints, panel: Panel, kind: ValueKind, coverage: Coverage, holidays: Ints
-) -> Returns:
-    """The returns between the `trading` rows of the panel, less the `holidays`."""
-    from_prices, all_usable = kind == ValueKind.PRICES, not coverage.unusable.rows.size
-    bad = Reason.BAD_PRICE if from_prices else Reason.BAD_RETURN
-    entries = coverage.unusable.entries(bad, panel.times, panel.assets)
-    entries += audit.date_entries(Reason.THIN_DATE, np.delete(panel.times, trading))
-    entries += audit.date_entries(Reason.HOLIDAY, panel.times[holidays])
-    trading = trading[~among(trading, holidays)]
-    rows = gross_rows(panel.rows, kind, trading, all_usable)
-    times = panel.times[trading]
-    last_prices = partial(
-        find_last_prices, panel, coverage, trading if from_prices else trading[:0]
-    )
-    base = times[0] if from_prices else None
-    return Returns(panel.name, times[from_prices:], panel.assets, rows, entries, base, last_prices)
+def trading_prices(returns: Returns, panel: Panel) -> Rows:
+    """The usable prices behind the returns, which begin one date before them."""
+    dates = np.append(np.array([returns.base]), returns.times)
+    return _prices_on(panel.times.searchsorted(dates), panel)

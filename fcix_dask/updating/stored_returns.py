@@ -14,6 +14,7 @@ from fcix_dask.errors import InputError
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.index.sources import Source
 from fcix_dask.returns.audit import Reason
+from fcix_dask.returns.from_panel import Past
 from fcix_dask.returns.last_prices import LastPrices, as_arrays, ticks
 from fcix_dask.store.chunks import StoredArray
 
@@ -101,6 +102,13 @@ class StoredReturns:
     @cached_property
     def active(self) -> list[str]:
         return self.active_since(self.times[-1] - np.timedelta64(1, "ns"))
+
+    def past_of(self, times: Times) -> Past:
+        """What the folder knows that bears on an input with these dates."""
+        active = self.active_since(min(times[-1], self.times[-1]) - np.timedelta64(7, "D"))
+        # A portfolio's evening file needs only its holdings.
+        expected = set(active).difference(self.unheld)
+        return Past(self.calendar, self.holidays, self.assets, expected)
 
     def ticks_of(self, assets: Sequence[str]) -> Floats:
         """The step to which each asset's last price is rounded, or NaN if none is kept."""

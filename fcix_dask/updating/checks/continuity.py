@@ -137,7 +137,7 @@ def _shift(panel: Panel, new: Returns, row: int, usual: float) -> str:
     """The evidence, if a run of columns has jumped to the neighbours' last prices."""
     if new.base is None:
         return ""
-    before, after = np.log(trading_prices(new, panel)[1](row, row + 2).value())
+    before, after = np.log(trading_prices(new, panel)(row, row + 2).value())
     moves = np.abs(after - before)
     for step, side in ((1, "left"), (-1, "right")):
         gaps = np.abs(after - np.roll(before, step))

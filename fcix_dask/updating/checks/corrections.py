@@ -69,7 +69,7 @@ def find_corrections(
     returns = np.where(columns >= 0, stored.array.read(row, len(stored.times))[:, columns], np.nan)
     if not (returns[0] > 0).any():
         return nothing
-    prices = trading_prices(new, panel)[1](0, min(2, len(new.times) + 1)).value()
+    prices = trading_prices(new, panel)(0, min(2, len(new.times) + 1)).value()
     own = ticks(prices)
     slack = tolerance + (own + np.nan_to_num(stored.ticks_of(new.assets))) / 2 / prices[0]
     change, at_first = (

@@ -13,13 +13,13 @@ from fcix_dask.market_hours import is_intraday, weekday
 from fcix_dask.messages import command
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows
-from fcix_dask.returns.calendar import Coverage, trading_rows, with_known_listings
+from fcix_dask.returns.calendar import Coverage
 from fcix_dask.returns.from_panel import (
     Returns,
-    bridged,
-    find_holidays,
-    returns_on,
+    TradingRows,
+    find_trading_rows,
     survey,
+    take_returns,
     trading_prices,
 )
 from fcix_dask.returns.last_prices import rounding_slack
@@ -89,7 +89,8 @@ def validate_update(
         if options.gaps == "bridge":
             panel = with_bridges(panel, stored, options, coverage)
             coverage = survey(panel, kind, executor)
-    trading, holidays = _trading_rows(panel, stored, kind, coverage, options, executor)
+    past = stored.past_of(panel.times)
+    trading, holidays = find_trading_rows(panel, kind, coverage, options, executor, past)
     if not (force or panel.is_resampled):
         added = panel.times[trading][~among(panel.times[trading], stored.calendar)]
         schedule.check_frequency(stored, added, panel.name)
@@ -97,9 +98,7 @@ def validate_update(
     trading = _without_unplaceable(trading, panel, stored, from_prices, diagnostics)
     if not len(trading) + len(holidays):
         raise InputError(f"{panel.name} has no trading date to add or to compare. Check its dates.")
-    returns = returns_on(np.union1d(trading, holidays), panel, kind, coverage, holidays)
-    if options.gaps == "bridge" and from_prices:
-        returns = bridged(returns, panel, options, executor)
+    returns = take_returns(panel, kind, coverage, TradingRows(trading, holidays), options, executor)
 
     _tell_of_dates(panel, stored, coverage, trading, holidays, diagnostics)
     if not is_alone and returns.base is not None:
@@ -144,33 +143,6 @@ def _check_overlap(panel: Panel, stored: StoredReturns, coverage: Coverage) -> N
             f"return must come from inside one file. Download again from {day_text(last)} or "
             f"earlier; or, if that date is wrong, take it back with {command('undo', stored.name)}"
         )
-
-
-def _trading_rows(
-    panel: Panel,
-    stored: StoredReturns,
-    kind: ValueKind,
-    coverage: Coverage,
-    options: FitOptions,
-    executor: Executor,
-) -> tuple[Ints, Ints]:
-    """The stored dates and the file's own trading dates; and its holidays."""
-    columns = {asset: at for at, asset in enumerate(panel.assets)}
-    active = stored.active_since(min(panel.times[-1], stored.times[-1]) - np.timedelta64(7, "D"))
-    # A portfolio's evening file needs only its holdings.
-    expected = set(active).difference(stored.unheld)
-    absent = sum(asset not in columns or coverage.last[columns[asset]] < 0 for asset in expected)
-    known = [columns[asset] for asset in stored.assets if asset in columns]
-    listed = with_known_listings(coverage, known, int(absent))
-    is_stored = among(panel.times, stored.calendar) & (coverage.counts > 0)
-    own = trading_rows(listed, panel.times, options.min_coverage)
-    trading = np.union1d(own, np.flatnonzero(is_stored))
-    holidays = find_holidays(trading, panel, kind, coverage, options, executor)
-    # A file's first date has no earlier prices to show that it is padded.
-    first = trading[: int(kind == ValueKind.PRICES)]
-    holidays = np.union1d(holidays, first[np.isin(panel.times[first], stored.holidays)])
-    holidays = holidays[~is_stored[holidays]]
-    return np.setdiff1d(trading, holidays), holidays
 
 
 def _without_unplaceable(
@@ -245,7 +217,7 @@ def _incoming(
         return new
     # Where a file of prices skips a stored date, its next return spans two.
     spans_two = np.diff(merged(stored.calendar, times[trading]).searchsorted(times[trading])) > 1
-    prices, stored_ticks = trading_prices(returns, panel)[1], stored.ticks_of(returns.assets)
+    prices, stored_ticks = trading_prices(returns, panel), stored.ticks_of(returns.assets)
 
     def slack(start: int, stop: int) -> Lazy:
         return prices(start, stop + 1).then(rounding_slack, stored_ticks=stored_ticks)
