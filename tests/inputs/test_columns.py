@@ -235,6 +235,24 @@ def test_factors(here, name, factor, power):
         assert np.isnan(in_memory(table.assign(**{factor: [0, *factors[1:]]}))).sum() == 1
 
 
+@pytest.mark.parametrize("factor", ["trfd", "trfm"])
+def test_a_factor_that_is_empty_on_all_of_a_firms_rows_is_1(here, factor):
+    is_first = LONG["ticker"] == LONG["ticker"].iloc[0]
+    factors = pd.Series(2.0, LONG.index).mask(is_first)
+    table = LONG[["date", "ticker"]].assign(prccd=LONG.close / factors.fillna(1), ajexdi=1)
+    close(read_prices(saved(table.assign(**{factor: factors}))), PRICES)
+    close(in_memory(table.assign(**{factor: factors})), PRICES)
+
+
+def test_a_factor_that_a_firm_has_in_another_file_is_not_taken_for_1(here):
+    table = LONG[["date", "ticker"]].assign(prccd=LONG.close / 2, trfd=2.0)
+    is_last = table["date"] == table["date"].max()
+    table[~is_last].to_csv("early.csv", index=False)
+    table[is_last].assign(trfd=np.nan).to_csv("late.csv", index=False)
+    with pytest.warns(FcixWarning, match=f"{is_last.sum()} rows .* no positive 'trfd'"):
+        close(read_prices(["early.csv", "late.csv"]).dropna("time"), PRICES[:-1])
+
+
 def test_delisting_returns(here):
     last = ["0.1,-0.5", ",-0.3", "B,-0.3", "0.1,S", "0.1,-55", "0.1,-1", "0.1,"]
     rows = [f"{at},20200102,0.01,\n{at},20200103,{cells}\n" for at, cells in enumerate(last)]

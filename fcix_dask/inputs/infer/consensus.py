@@ -26,12 +26,14 @@ def settle(
     marks, mark_notes = _agreed("decimal", readings, precedent)
     intraday = precedent.intraday or any(reading.intraday for _, reading in readings)
     next_day = frozenset[str]() if intraday else _next_day(readings, options, precedent)
+    with_factor = frozenset().union(*(reading.with_factor for _, reading in readings))
     answers = [
         Answers(
             orders.get(table.name),
             marks.get(table.name),
             intraday,
             next_day.intersection(reading.evening_bars),
+            with_factor.intersection(reading.without_factor),
         )
         for table, reading in readings
     ]

@@ -124,6 +124,9 @@ class _PieceReader(ValueReader):
             kept = np.unique(asset_of_row[shares & (asset_of_row >= 0)])
             assets = [assets[at] for at in kept]
             asset_of_row = np.where(shares, kept.searchsorted(asset_of_row), -1)
+        if part.adjustments.factors:
+            values = self._times_factors(values, part, assets, asset_of_row)
+            priced = ~np.isnan(values)
         if "" in part.names:
             named = [bool(name) for name in part.names]
             values, priced = values[:, named], priced[:, named]

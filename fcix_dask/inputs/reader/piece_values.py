@@ -25,17 +25,14 @@ _FRENCH_MISSING = (-99.99, -999)
 
 _ERRORS = Oddity("Took a spreadsheet's error, such as #DIV/0!, for a missing value in {}.", "cell")
 _SHORT = Oddity("Read {} with too few fields, as only the last, unused ones seem to be lacking.")
-_DELISTED = Oddity(
-    f"Read a delisting return in {{}}. Like any move, it is screened by {option('max_move')}.",
-    warns=False,
-)
+_DELISTED = Oddity("Read a delisting return in {}.", warns=False)
 _UNKNOWN_DELISTING = Oddity(
     "The delisting return is a code for 'unknown' in {}, so any loss on delisting is left out. To "
     "count it, put an estimate in place of the code."
 )
 _WORTHLESS = Oddity(
     "The delisting return is -1 in {}. The index compares ratios and cannot use a total loss. To "
-    f"count it, put a number such as -0.9 in its place and pass {option('max_move', 'off')}."
+    "count it, put a number such as -0.9 in its place."
 )
 
 
@@ -52,6 +49,8 @@ class Fragment:
 
 # The options that a piece may not be able to tell by itself.
 Question = Literal["date_format", "decimal"]
+# An asset, and whether this factor of its closes divides them or multiplies them.
+AssetFactor = tuple[str, bool]
 
 
 @dataclass(frozen=True)
@@ -59,12 +58,14 @@ class Answers:
     """What all the pieces together have shown. A first reading has none of it.
 
     `next_day` are the assets whose bars with an evening stamp are of the day after it.
+    `needs_factor` are those that lack a factor on some rows here, and have it on other rows.
     """
 
     date_format: str | None = None
     decimal: str | None = None
     intraday: bool = False
     next_day: frozenset[str] = frozenset()
+    needs_factor: frozenset[AssetFactor] = frozenset()
 
 
 @dataclass
@@ -82,6 +83,8 @@ class ParsedPiece:
     intraday: bool | None = None
     evening_bars: dict[str, EveningBars] = field(default_factory=dict)
     lacks_some_marks: bool = False
+    with_factor: set[AssetFactor] = field(default_factory=set)
+    without_factor: set[AssetFactor] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
     parse_counts: Counter[Oddity] = field(default_factory=Counter)
     assets: list[str] = field(default_factory=list)
@@ -104,7 +107,7 @@ class ParsedPiece:
         return (
             all(getattr(answers, question) == answer for question, answer in used.items())
             and self.intraday in (None, answers.intraday)
-            and not answers.next_day
+            and not (answers.next_day or answers.needs_factor)
         )
 
 
@@ -225,18 +228,32 @@ class ValueReader:
             values = np.abs(values)
         elif self.layout.crsp or self.table.french:
             values[np.isin(values, _CRSP_MISSING if self.layout.crsp else _FRENCH_MISSING)] = np.nan
-        for column in adjustments.factors:
-            factor = self._numbers((column,))
+        if adjustments.delisting is not None:
+            values = self._with_delisting(values, adjustments.delisting)
+        return values
+
+    def _times_factors(
+        self, values: Floats, part: ColumnGroup, assets: list[str], asset_of_row: Ints | None
+    ) -> Floats:
+        """The closes as adjusted. A factor that is empty on all of an asset's rows is 1."""
+        places = np.zeros(len(values), np.intp) if asset_of_row is None else asset_of_row
+        is_priced = ~np.isnan(values[:, 0]) & (places >= 0)
+        for column in part.adjustments.factors:
+            factor, is_divisor = self._numbers((column,))[:, 0], column == part.adjustments.divisor
+            keys, is_empty = [(asset, is_divisor) for asset in assets], np.isnan(factor)
+            filled, empty = (np.unique(places[is_priced & each]) for each in (~is_empty, is_empty))
+            self.reading.with_factor.update(keys[at] for at in filled)
+            self.reading.without_factor.update(keys[at] for at in empty)
+            needed = [at for at, key in enumerate(keys) if key in self.answers.needs_factor]
+            factor[is_empty & ~np.isin(places, needed)] = 1
             factor[factor <= 0] = np.nan
             lacking = Oddity(
                 f"Left out {{}} with a price but no positive {self.layout.headings[column]!r}. "
-                f"Fill it in, with 1 for an asset that never needed adjusting."
+                "Fill it in."
             )
-            self._count(lacking, (np.isnan(factor) & ~np.isnan(values)).sum())
+            self._count(lacking, (np.isnan(factor) & ~np.isnan(values[:, 0])).sum())
             with np.errstate(invalid="ignore", over="ignore"):
-                values = values / factor if column == adjustments.divisor else values * factor
-        if adjustments.delisting is not None:
-            values = self._with_delisting(values, adjustments.delisting)
+                values = values / factor[:, None] if is_divisor else values * factor[:, None]
         return values
 
     def _with_delisting(self, returns: Floats, column: int) -> Floats:
