@@ -8,6 +8,7 @@ from fcix_dask.arrays import runs
 
 DAY = 86_400 * 10**9
 FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
+WEEKS_A_YEAR = 52
 
 _MINUTE = 60 * 10**9
 _ALWAYS_A_BREAK, _SHORTEST_BREAK = 240 * _MINUTE, 10 * _MINUTE

@@ -36,7 +36,7 @@ class FolderContents:
 
     @property
     def suspects(self) -> pd.DataFrame:
-        """What looks wrong, worst first. With `action` filled in, it serves as `overrides`."""
+        """What was set aside as wrong, and what is in doubt. Edited, it serves as `overrides`."""
         return suspects_table(read_folder(self._folder, lambda snapshot: snapshot.suspects))
 
     @property
@@ -51,7 +51,7 @@ class FolderContents:
 
     @property
     def returns(self) -> xr.DataArray:
-        """The gross returns as they were read, before any screen: lazy, over (time, asset)."""
+        """The gross returns as they are stored, unjudged: lazy, over (time, asset)."""
         return read_folder(self._folder, lazy_returns)
 
     @property

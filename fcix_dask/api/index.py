@@ -33,11 +33,12 @@ def chaos_index(
     weights: Location | TableLike | Mapping[str, float] | None = None,
     resample: str | None = None,
     lag: int = 1,
+    errors: Literal["drop", "keep"] = "drop",
     max_move: float | Literal["off"] | None = 3.0,
     missing: Literal["pairwise", "drop"] = "pairwise",
     min_coverage: float = 0.5,
     holidays: Literal["drop", "keep"] = "drop",
-    stale: int | None = None,
+    stale: int | Literal["off"] | None = None,
     gaps: Literal["skip", "bridge"] = "skip",
     overnight: Literal["drop", "keep"] = "drop",
     overrides: Location | TableLike | None = None,
@@ -74,7 +75,7 @@ def chaos_index(
         `comovement`. `groups` add `fcix_by_group`, `contribution`, `return_by_group` and
         `between_share`, and `weights` add `effective_assets`.
         ``attrs["audit"]`` lists all that was set aside, as audit.csv does, and
-        ``attrs["suspects"]`` what looks wrong but was left in, as suspects.csv does.
+        ``attrs["suspects"]`` each probable error and each doubt, as suspects.csv does.
 
     Raises
     ------

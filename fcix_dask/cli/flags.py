@@ -80,7 +80,7 @@ def _flag(name: str, field: FieldInfo, section: str) -> Callable[[Any], Any]:
         *(["-o"] if name == "output" else []),
         flag,
         name,
-        metavar="|".join(choices) or extra["metavar"],
+        metavar=extra["metavar"] or "|".join(choices),
         multiple=repeats,
         required=field.is_required(),
         help=text,

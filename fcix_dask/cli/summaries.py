@@ -16,10 +16,11 @@ from fcix_dask.cli.tables import plain_console, show_table
 from fcix_dask.errors import INTERRUPTED, counted, some
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import AnalysisManifest
+from fcix_dask.folder.migrate import outdated
 from fcix_dask.folder.sections import Section, sections_of
 from fcix_dask.folder.snapshot import read_folder
 from fcix_dask.messages import one_line, option
-from fcix_dask.report.summary import folder_summary, headlines, index_summary, listed, outdated
+from fcix_dask.report.summary import folder_summary, headlines, index_summary, listed
 from fcix_dask.stages.driver import CANCELLED, NEVER_BEGAN
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ from fcix_dask.errors import (
     warn_caller,
     without_secrets,
 )
-from fcix_dask.folder.earlier_releases import earlier_rules_note
+from fcix_dask.folder import migrate
 from fcix_dask.folder.integrity import verify_chunks
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import Provenance
@@ -24,7 +24,7 @@ from fcix_dask.folder.publishing import Draft, publish_draft
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.folder.source import FoundStore
 from fcix_dask.index.build import index_of_input
-from fcix_dask.index.checks import PaddedDates
+from fcix_dask.index.judgement import PaddedDates
 from fcix_dask.index.staged_workspace import StagedWorkspace
 from fcix_dask.index.workspace import RunContext
 from fcix_dask.inputs.locations import file_and_column
@@ -42,6 +42,7 @@ from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor, Place
 from fcix_dask.returns.suspect_wording import suspects_warning
 from fcix_dask.settings import IndexOptions
+from fcix_dask.stamps import day_text
 from fcix_dask.store import schema
 from fcix_dask.store.files import absolute
 from fcix_dask.store.publish import Step
@@ -73,13 +74,22 @@ class BuildPlan:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of the input and settings. Earlier releases' folders must keep theirs."""
-        return self.fingerprint_with(self.prices.fingerprint)
+        """A digest of the input, and of the settings that are not the default."""
+        return self._digest(self.prices.fingerprint, self._chosen)
 
-    def fingerprint_with(self, prices: str) -> str:
-        chosen = self.options.model_dump(
+    def gives(self, made: Provenance, prices: str | None = None) -> bool:
+        """Whether the plan gives these results, from its input or one with the digest `prices`."""
+        ways = migrate.fingerprinted_settings(self._chosen, made.options.errors)
+        prices = prices or self.prices.fingerprint
+        return any(self._digest(prices, chosen) == made.fingerprint for chosen in ways)
+
+    @property
+    def _chosen(self) -> dict[str, object]:
+        return self.options.model_dump(
             exclude_defaults=True, exclude={*_NOT_SETTINGS, *SIDE_INPUTS, "csv"}
         )
+
+    def _digest(self, prices: str, chosen: Mapping[str, object]) -> str:
         members, *others = self.tables.stored().values()
         given = filter(None, [*others, self.weights and self.weights.fingerprint()])
         return schema.fingerprint(prices, chosen, members, *given)
@@ -130,7 +140,7 @@ class OtherResults(InputError):
 
 def _has_same_settings(plan: BuildPlan, made: Provenance) -> bool:
     """Whether the plan would give these results, if it had their input. An update says no."""
-    return plan.fingerprint_with(made.input_fingerprint) == made.fingerprint
+    return plan.gives(made, made.input_fingerprint)
 
 
 def check_settings_match(plan: BuildPlan, snapshot: Snapshot) -> None:
@@ -149,7 +159,7 @@ def is_built(plan: BuildPlan, snapshot: Snapshot) -> bool:
     if not has_index:
         raise OtherResults(folder, "other input")
     made = snapshot.provenance
-    if made.fingerprint != plan.fingerprint:
+    if not plan.gives(made):
         if not (found := _has_same_settings(plan, made) and _same_store(plan, snapshot)):
             is_same_input = made.input_fingerprint == plan.prices.fingerprint
             source = "other settings" if is_same_input else "other input"
@@ -176,8 +186,10 @@ def confirm_built(plan: BuildPlan, snapshot: Snapshot, executor: Executor) -> No
     log.info(f"{plan.folder.name} already holds these results, and they are whole.")
     for warning in snapshot.manifest.warnings:
         plan.diagnostics.warn(warning)
-    if note := earlier_rules_note(plan.folder.name, snapshot.provenance.settings):
-        plan.diagnostics.warn(note)
+    if plan.options.errors != snapshot.provenance.options.errors:
+        plan.diagnostics.warn(
+            migrate.kept_rules_note(plan.folder.name, snapshot.provenance.options)
+        )
 
 
 def build_folder(
@@ -220,6 +232,7 @@ def _draft(
         base_date=built.base_date,
         input_store=built.store,
         open_interval=built.open_interval,
+        last_day=day_text(built.source.times[-1]) if built.holds_days else None,
     )
     warnings = list(plan.diagnostics.warnings)
     return Draft(provenance, workspace, result, built.audit, built.last_prices, warnings)

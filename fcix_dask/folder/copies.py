@@ -11,8 +11,8 @@ import xarray as xr
 
 from fcix_dask.analysis.level import level_of
 from fcix_dask.errors import Diagnostics
-from fcix_dask.folder.earlier_releases import is_copy_without_digest
 from fcix_dask.folder.manifest import is_readable, is_weighted
+from fcix_dask.folder.migrate import is_copy_without_digest
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.market_hours import periods_per_year_so_far
 from fcix_dask.returns import audit, suspects
@@ -81,7 +81,7 @@ def series_table(index: xr.Dataset) -> Table:
 
 
 def group_table(index: xr.Dataset, lag: int) -> Table:
-    """The rows of groups.csv. An index of an earlier release has no returns by group."""
+    """The rows of groups.csv. It has the returns if the index has them."""
     times, names = index["time"].values, guarded(pa.array(index["group"].values))
     unit, per_year = text_unit(times), periods_per_year_so_far(times)
     levels = np.empty_like(fcix := index["fcix_by_group"].values)

@@ -5,6 +5,7 @@ import json
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
+from fcix_dask.folder import migrate
 from fcix_dask.folder.manifest import Provenance
 from fcix_dask.inputs.resampling import OpenInterval
 from fcix_dask.inputs.side_tables.asset_tables import SIDE_TABLES, AssetTables, StoredRows
@@ -108,7 +109,7 @@ class UndoRecord:
             fingerprint=attrs["fingerprint"],
             input_fingerprint=attrs["input_fingerprint"],
             warnings=attrs["warnings"],
-            settings=attrs.get("settings"),
+            settings=migrate.settings(attrs["settings"]) if "settings" in attrs else None,
             tables={name: attrs[name] for name in SIDE_TABLES if name in attrs},
             n_inputs=stored["n_inputs"],
             n_assets=stored["n_assets"],

@@ -56,7 +56,9 @@ def _reader(snapshot: Snapshot) -> Callable[[Lazy], Floats]:
     # An input store lies outside the folder, so no update changes it.
     if snapshot.provenance.input_store:
         return Lazy.value
-    return _Opened(snapshot.folder, snapshot.manifest.fingerprint, snapshot.source.times[-1]).read
+    return _Opened(
+        snapshot.folder, snapshot.manifest.fingerprint, snapshot.source.days.times[-1]
+    ).read
 
 
 def _name(what: str, snapshot: Snapshot) -> str:
@@ -64,11 +66,11 @@ def _name(what: str, snapshot: Snapshot) -> str:
 
 
 def lazy_returns(snapshot: Snapshot) -> xr.DataArray:
-    """The gross returns of the index's assets, before the screen, the lag and the other rules."""
+    """The gross returns of the index's assets, as they are stored, before any rule."""
     import dask.array as da
     from dask.task_spec import Task
 
-    source, read, name = snapshot.source, _reader(snapshot), _name("returns", snapshot)
+    source, read, name = snapshot.source.days, _reader(snapshot), _name("returns", snapshot)
     if not isinstance(source, ReturnsSource):
         raise InputError(f"{snapshot.folder.name} holds comparisons, not returns. Use its tensor.")
     graph = {

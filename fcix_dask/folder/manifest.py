@@ -7,7 +7,7 @@ from typing import Any, Self
 import xarray as xr
 
 from fcix_dask._version import __version__
-from fcix_dask.folder.earlier_releases import with_earlier_rules, with_later_attributes
+from fcix_dask.folder import migrate
 from fcix_dask.index.describe import FitSummary
 from fcix_dask.index.sources import StoreReference
 from fcix_dask.inputs.resampling import OpenInterval
@@ -40,7 +40,8 @@ class Provenance:
 
     `settings` are the options as stored. `base_date` is that of the first prices, if the input
     held prices. `input_store` is set if a Zarr store was fitted in place, and
-    `open_interval` if the input was resampled.
+    `open_interval` if the input was resampled as it was read. A folder that holds days, and
+    compounds them to weeks or months, has its `last_day`.
     """
 
     fingerprint: str
@@ -51,11 +52,17 @@ class Provenance:
     base_date: str | None = None
     input_store: StoreReference | None = None
     open_interval: OpenInterval | None = None
+    last_day: str | None = None
     updates: list[UpdateEntry] = field(default_factory=list)
 
     @cached_property
     def options(self) -> IndexOptions:
-        return validated(IndexOptions, with_earlier_rules(self.settings), INDEX)
+        return validated(IndexOptions, self.settings, INDEX)
+
+    @property
+    def compounded_to(self) -> str | None:
+        """The interval to which the stored days are compounded, if they are."""
+        return self.options.resample if self.last_day else None
 
     def attrs(self, kind: str) -> dict[str, Any]:
         """The attributes that the 'tensor' and the 'index' share."""
@@ -104,7 +111,7 @@ class Manifest:
     @classmethod
     def of(cls, index: xr.Dataset | Store) -> Self:
         """The manifest of a folder's index, from any release."""
-        attrs = with_later_attributes(index.attrs)
+        attrs = migrate.attributes(index.attrs)
         store = None
         if "input_store" in attrs:
             marks = attrs["input_marks"]
@@ -124,6 +131,7 @@ class Manifest:
             base_date=None if store else attrs["base_date"],
             input_store=store,
             open_interval=OpenInterval(**last) if (last := attrs.get("open_interval")) else None,
+            last_day=attrs.get("last_day"),
             updates=[UpdateEntry(**each) for each in attrs["updates"]],
         )
         return cls(
@@ -152,6 +160,7 @@ class Manifest:
             "set_aside": self.set_aside,
             "csv_digests": self.csv_digests,
             **_if_weighted(self.is_weighted),
+            **({"last_day": day} if (day := self.provenance.last_day) else {}),
             **(
                 {"open_interval": last._asdict()} if (last := self.provenance.open_interval) else {}
             ),
@@ -213,11 +222,13 @@ def lag_of(index: xr.Dataset) -> int:
 
 def unfinished_until(index: xr.Dataset) -> str:
     """The input's last stamp, if any index ends in a resampled interval that is not over."""
-    stored = index.attrs.get("open_interval")
+    stored, day = index.attrs.get("open_interval"), index.attrs.get("last_day")
     name = index.attrs.get("settings", {}).get("resample")
-    if not (stored and name):
+    if not ((stored or day) and name):
         return ""
-    last = OpenInterval(**stored)
+    last = (
+        OpenInterval(**stored) if stored else OpenInterval(str(day), str(day), False, False, {}, [])
+    )
     return last.until[:19] if last.is_short(Interval.of(name), index["time"].values) else ""
 
 

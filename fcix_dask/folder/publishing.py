@@ -14,9 +14,10 @@ from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.folder.staleness import staleness
 from fcix_dask.folder.stored_weights import weight_labels
 from fcix_dask.index.compute import IndexResult
+from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.index.staged_workspace import StagedWorkspace
 from fcix_dask.messages import command, for_command
-from fcix_dask.returns import audit, suspects
+from fcix_dask.returns import audit, suspects, verdicts
 from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.returns.last_prices import LastPrices
 from fcix_dask.returns.suspect_wording import summarise_suspects
@@ -98,17 +99,22 @@ def _stage_index(draft: Draft, index: xr.Dataset) -> None:
         "suspects": as_group(suspects.COLUMNS, draft.result.suspects.rows),
         "last_prices": as_group(("asset", "date", "value"), prices),
     }
+    if isinstance(source := draft.result.source, ReturnsSource):
+        records = verdicts.as_records(source.verdicts, source.days.times, source.stored_assets)
+        groups["verdicts"] = as_group(verdicts.STORED_COLUMNS, records)
     write_store(draft.workspace.work / INDEX, xr.DataTree.from_dict(groups))
 
 
 def _stage_tensor(draft: Draft) -> Step:
     """Write the metadata of the staged chunks, and give the step that puts them in place."""
     source, arrays = draft.result.source, draft.workspace.arrays
-    coords: dict[str, object] = {"time": source.times}
+    coords: dict[str, object] = {"time": source.days.times}
     if "returns" in arrays:
         coords["asset"] = labels(source.stored_assets)
     if "comparison" in arrays:
         coords |= {name: labels(source.assets) for name in ("asset_i", "asset_j")}
+        if source.days is not source:
+            coords["interval"] = source.times
     frame = xr.Dataset(coords=coords, attrs=draft.provenance.attrs("tensor"))
     if source.weights:
         frame.update(weight_labels(source.weights))

@@ -23,7 +23,7 @@ class SectionTable:
 
 @dataclass(frozen=True)
 class Recipe:
-    """What a section was computed from. Sections of earlier releases have an empty one.
+    """What a section was computed from. One with no `digest` cannot be told to be current.
 
     `settings` are the options that it read, with the names of any other series' files. `digest`
     stands for the methods and those options, and `series_digest` for the other series' values.
@@ -114,9 +114,9 @@ def sections_of(tree: xr.DataTree) -> dict[str, Section]:
             tables,
             about["title"],
             about["skipped"],
-            about.get("headline", ""),
-            about.get("failed", False),
-            Recipe(**about.get("recipe", {})),
+            about["headline"],
+            about["failed"],
+            Recipe(**about["recipe"]),
         )
     return sections
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from fcix_dask._types import Times
 from fcix_dask.errors import FcixError, InputError, warn_caller
-from fcix_dask.folder import earlier_releases
+from fcix_dask.folder import migrate
 from fcix_dask.folder.history import UndoRecord, record_name
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import (
@@ -26,14 +26,16 @@ from fcix_dask.folder.manifest import (
 from fcix_dask.folder.records import from_group
 from fcix_dask.folder.source import FoundStore, find_store
 from fcix_dask.folder.stored_weights import stored_weights
+from fcix_dask.index.compounding import source_to_fit
 from fcix_dask.index.point_in_time import PointInTime
-from fcix_dask.index.sources import Source
+from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.index.staged_workspace import stored_source
 from fcix_dask.messages import command, either, option
 from fcix_dask.parallel.lazy import T
 from fcix_dask.returns.audit import FROM_READING, AuditEntry
 from fcix_dask.returns.last_prices import LastPrice, LastPrices
 from fcix_dask.returns.suspects import Suspect
+from fcix_dask.returns.verdicts import from_records
 from fcix_dask.store.chunks import StoredArray, damaged
 from fcix_dask.store.file_systems import is_web
 from fcix_dask.store.files import is_file
@@ -77,7 +79,7 @@ class Snapshot:
         if self._index.has("level") or (names and "level" not in names):
             return self._index.dataset(names=names or None, rows=rows)
         index = self._index.dataset(names={"fcix", *names} if names else None)
-        index = earlier_releases.with_later_variables(index, lag_of(index))
+        index = migrate.with_level(index, lag_of(index))
         return index if rows is None else index.isel(time=rows)
 
     @property
@@ -104,7 +106,7 @@ class Snapshot:
     @cached_property
     def audit(self) -> list[AuditEntry]:
         if (rows := self._records("audit")) is None:
-            return earlier_releases.audit_from_csv(self.folder.name, self.view.read(AUDIT))
+            return migrate.audit_from_csv(self.folder.name, self.view.read(AUDIT))
         try:
             return [AuditEntry.from_row(row) for row in rows]
         except ValueError:
@@ -116,17 +118,20 @@ class Snapshot:
     @cached_property
     def reading_audit(self) -> list[AuditEntry]:
         """The part of the audit that a new fit cannot work out again."""
-        return [each for each in self.audit if each.reason in FROM_READING]
+        entries = migrate.with_gap_moves(self.audit, lambda: self.variables("time")["time"].values)
+        return [each for each in entries if each.reason in FROM_READING]
 
     @property
-    def has_suspects(self) -> bool:
-        """Whether they were looked for, which the first release did not do."""
-        return self._index.has("suspects")
+    def earlier_rules_note(self) -> str | None:
+        """What to tell the user if the folder is of an earlier format, and keeps its rules."""
+        if not migrate.is_earlier(self._index.attrs):
+            return None
+        return migrate.kept_rules_note(self.folder.name, self.provenance.options)
 
     @cached_property
     def suspects(self) -> list[Suspect]:
         if (rows := self._records("suspects")) is None:
-            raise earlier_releases.no_suspects(self.folder.name)
+            return migrate.suspects(lambda: self.source)
         return [Suspect(*row) for row in rows]
 
     @cached_property
@@ -172,8 +177,15 @@ class Snapshot:
         times, assets = frame["time"].values, frame["asset"].values.tolist()
         source = stored_source(self.folder.name, times, assets, returns, bool(made.base_date))
         fitted = self.variables("asset")["asset"].values.tolist()
+        source = source_to_fit(source, (), made.compounded_to, made.base_date)
         source = source.with_assets(fitted).with_rules(made.options, self.manifest.tables)
-        return replace(source, weights=stored_weights(tensor))
+        return replace(self._with_verdicts(source), weights=stored_weights(tensor))
+
+    def _with_verdicts(self, source: ReturnsSource) -> ReturnsSource:
+        if (records := self._records("verdicts")) is None:
+            return migrate.with_verdicts(source)
+        verdicts = from_records(records, source.days.times, source.stored_assets)
+        return replace(source, verdicts=verdicts)
 
     @cached_property
     def input_store(self) -> FoundStore | None:
@@ -195,7 +207,15 @@ class Snapshot:
             self.provenance.input_store._replace(url=url),
             stored_weights(self.tensor),
         )
-        return find_store(self.folder, self.manifest, reference, self.variables, self.ends, weights)
+        return find_store(
+            self.folder,
+            self.manifest,
+            reference,
+            self.variables,
+            self.ends,
+            weights,
+            self._with_verdicts,
+        )
 
     @cached_property
     def analysis_manifest(self) -> AnalysisManifest | None:
@@ -208,7 +228,7 @@ class Snapshot:
         """The stored analyses, even if they are of an earlier index; None if there are none."""
         if not self.view.has(ANALYSIS):
             return None
-        return earlier_releases.with_tokens_spelled(self.view.store(ANALYSIS).tree())
+        return migrate.analysis(self.view.store(ANALYSIS).tree())
 
     @property
     def is_analysis_current(self) -> bool:

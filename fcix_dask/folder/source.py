@@ -15,12 +15,12 @@ import xarray as xr
 
 from fcix_dask._types import Bools, Floats, Times
 from fcix_dask.errors import Diagnostics, InputError
-from fcix_dask.folder.earlier_releases import is_trusted_unread
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import Manifest
+from fcix_dask.folder.migrate import is_trusted_unread
 from fcix_dask.index.blocks import ScreenedBlock
 from fcix_dask.index.build import source_in_place
-from fcix_dask.index.sources import Source, StoreReference
+from fcix_dask.index.sources import ReturnsSource, Source, StoreReference
 from fcix_dask.inputs.side_tables.weights import Weights
 from fcix_dask.inputs.stores.as_panel import store_panel
 from fcix_dask.inputs.stores.input_store import InputStore, open_input
@@ -54,10 +54,11 @@ def find_store(
     variables: Callable[..., xr.Dataset],
     ends: Times,
     weights: Weights | None,
+    with_verdicts: Callable[[ReturnsSource], ReturnsSource],
 ) -> FoundStore:
     """Open a folder's input store, or raise if it is gone or its past has changed.
 
-    `variables` and `ends` are of the folder's index, as in `Snapshot`.
+    `variables`, `ends` and `with_verdicts` are of the folder's index, as in `Snapshot`.
     """
     if not exists(reference.url):
         raise InputError(
@@ -85,9 +86,9 @@ def find_store(
         raise changed("it has other dates")
     fitted = panel if is_untouched else panel.part(slice(0, int(last)))
     source = source_in_place(fitted, options, reference.holidays)
-    source = replace(
-        source.with_assets(assets).with_rules(options, manifest.tables), weights=weights
-    )
+    source = source.with_assets(assets).with_rules(options, manifest.tables)
+    if isinstance(source, ReturnsSource):
+        source = replace(with_verdicts(source), weights=weights)
     is_trusted = is_untouched or (
         known == store.claimed_fingerprint and is_trusted_unread(source, store.url, folder / INDEX)
     )

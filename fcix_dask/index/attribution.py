@@ -17,7 +17,7 @@ from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.inputs.names import match_names
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
-from fcix_dask.returns.audit import Cells
+from fcix_dask.returns.audit import Cells, Reason
 from fcix_dask.returns.breakdown import Breakdown, join_breakdowns
 from fcix_dask.returns.inspection import Inspection, join_inspections
 from fcix_dask.returns.rules import SetAside
@@ -36,8 +36,16 @@ class DateAttribution:
     breakdown: Breakdown | None
 
 
+def leaders_of(chunk: ScreenedBlock, x: Floats, y: Floats, top: int) -> Floats:
+    """What `most_influential` gives, with each capped return at its true size."""
+    leaders, cells = most_influential(chunk.block, x, y, top), chunk.uncapped
+    moves, places = np.nonzero(leaders[0, cells.rows] == cells.columns[:, None])
+    leaders[2, cells.rows[moves], places] = cells.values[moves]
+    return leaders
+
+
 def attribute_block(x: Floats, y: Floats, top: int, chunk: ScreenedBlock) -> DateAttribution:
-    leaders = most_influential(chunk.block, x, y, top) if top else np.empty((3, 0, 0))
+    leaders = leaders_of(chunk, x, y, top) if top else np.empty((3, 0, 0))
     return DateAttribution(chunk.set_aside, chunk.inspection, leaders, chunk.breakdown)
 
 
@@ -45,9 +53,12 @@ def join_attributions(
     parts: Sequence[DateAttribution], concatenate: Concatenate = np.concatenate
 ) -> DateAttribution:
     inspections = [part.inspection for part in parts if part.inspection]
+    set_aside = {
+        why: [part.set_aside[why] for part in parts if why in part.set_aside] for why in Reason
+    }
     breakdowns = [part.breakdown for part in parts if part.breakdown]
     return DateAttribution(
-        {why: Cells.join([part.set_aside[why] for part in parts]) for why in parts[0].set_aside},
+        {why: Cells.join(cells) for why, cells in set_aside.items() if cells},
         join_inspections(inspections, concatenate) if inspections else None,
         concatenate([part.leaders for part in parts], axis=1),
         join_breakdowns(breakdowns, concatenate) if breakdowns else None,

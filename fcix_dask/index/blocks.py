@@ -1,20 +1,23 @@
 """What a worker makes of one block of a source: it applies the rules, and inspects it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from fcix_dask._types import Floats, Times
+from fcix_dask._types import Bools, Floats, Times
 from fcix_dask.errors import InputError
 from fcix_dask.parallel.lazy import Lazy
-from fcix_dask.returns.audit import Cells, Reason
+from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.breakdown import Breakdown, CrossSections, break_down
 from fcix_dask.returns.grouping import Group
 from fcix_dask.returns.inspection import Inspection, InspectionPlan, inspect_block
-from fcix_dask.returns.rules import Rules, SetAside
+from fcix_dask.returns.marks import Marks
+from fcix_dask.returns.rules import ERRORS, Judged, Rules, SetAside, fill_gaps
+from fcix_dask.returns.verdicts import Verdicts
 from fcix_dask.stamps import day_text
+from fcix_dask.tensor.kernels import Kernels
 from fcix_dask.tensor.slices import AnyBlock, Block, presence
 
 # Fits that share a pass go by number. The whole market has this one, and its groups 1, 2 and so on.
@@ -23,7 +26,10 @@ MARKET = 0
 
 @dataclass(frozen=True)
 class ScreenedBlock:
-    """A block, the returns that the rules took out of it, and what the checks need of it."""
+    """A block, the returns that the rules took out of it, and what the checks need of it.
+
+    `uncapped` has the true returns of those that the block holds at the limit.
+    """
 
     block: AnyBlock
     n_bytes: int
@@ -31,6 +37,8 @@ class ScreenedBlock:
     inspection: Inspection | None = None
     groups: Sequence[AnyBlock] = ()
     breakdown: Breakdown | None = None
+    uncapped: Cells = field(default_factory=Cells.none)
+    marks: Marks | None = None
 
     def __sizeof__(self) -> int:
         return self.n_bytes
@@ -44,63 +52,125 @@ def block_of_slices(slices: Floats, start: int) -> ScreenedBlock:
     return ScreenedBlock(Block.of(slices, start), slices.nbytes)
 
 
-class Screened(NamedTuple):
-    """A block under the rules: the returns to fit, the same at lag 1, and those taken out.
+class ReadBlock(NamedTuple):
+    """A block that has been judged, and what was seen of it before, if that was asked for."""
 
-    `large_moves` are the screen's part of `set_aside`, among the members that have a weight.
+    judged: Judged
+    were_there: Bools | None = None
+    marks: Marks | None = None
+
+
+def judge_block(
+    stored: Floats,
+    rules: Rules,
+    first_row: int,
+    verdicts: Verdicts,
+    notes_presence: bool,
+    mark: Callable[[Floats, int], Marks] | None,
+    lead: int,
+) -> ReadBlock:
+    """Apply the verdicts to stored returns. The first `lead` rows are an earlier block's."""
+    returns = rules.pick(stored)
+    were_there = returns[lead:] > 0 if notes_presence else None
+    marks = mark(returns[lead:], first_row + lead) if mark else None
+    return ReadBlock(rules.apply(returns, first_row, verdicts), were_there, marks)
+
+
+def unjudged_returns(stored: Floats, rules: Rules, first_row: int, gap_moves: Cells) -> Floats:
+    """The picked returns as they are stored, with these moves across gaps."""
+    returns = rules.pick(stored)
+    fill_gaps(returns, first_row, gap_moves)
+    Rules(None, 1).screen(returns, first_row)
+    return returns
+
+
+class Screened(NamedTuple):
+    """A block under the rules: the returns to fit, and those that were taken out.
+
+    `moves` are the returns as they count in a market's or a portfolio's, with every real move in
+    full, and `single` the same at lag 1. `errors` are of the members that have a weight.
     """
 
     fitted: CrossSections
+    moves: CrossSections
     single: CrossSections
+    fitted_single: CrossSections
     set_aside: SetAside
-    large_moves: Cells
+    errors: Cells
 
 
-def _screened(returns: Floats, rules: Rules, start: int, weights: Lazy | None) -> Screened:
-    """Apply the rules, in place, to picked returns from `first_row_needed(start)` on."""
-    set_aside, held = rules.set_aside(returns, start), weights.value() if weights else None
-    fitted = single = rules.finish(returns, start, held)
-    if rules.lag > 1:
-        single = rules.in_universe(returns[start - rules.first_row_needed(start) :], start, held, 1)
-    large_moves = rules.held(set_aside[Reason.LARGE_MOVE], start, single.weights)
-    return Screened(fitted, single, set_aside, large_moves)
+def screen_block(read: ReadBlock, rules: Rules, start: int, weights: Lazy | None) -> Screened:
+    """Apply the lag and the universe, in place, to returns from `first_row_needed(start)` on."""
+    judged, first = read.judged, rules.first_row_needed(start)
+    held = weights.value() if weights else None
+    if held:
+        # Weights are stored by row, and products of arrays in different orders are slow.
+        judged = judged._replace(returns=np.ascontiguousarray(judged.returns))
 
+    def lagged_and_single(returns: Floats) -> tuple[CrossSections, CrossSections]:
+        lagged = rules.finish(returns, start, held)
+        if rules.lag == 1:
+            return lagged, lagged
+        return lagged, rules.in_universe(returns[start - first :], start, held, 1)
 
-def screen_block(stored: Floats, rules: Rules, start: int, weights: Lazy | None) -> Screened:
-    return _screened(rules.pick(stored), rules, start, weights)
+    counted = judged.as_counted(first)
+    fitted, fitted_single = lagged_and_single(judged.returns)
+    moves, single = (
+        (fitted, fitted_single) if counted is judged.returns else lagged_and_single(counted)
+    )
+    set_aside = {why: cells.take(cells.rows >= start) for why, cells in judged.set_aside.items()}
+    errors = Cells.join([set_aside[why] for why in ERRORS if why in set_aside])
+    errors = rules.held(errors, start, single.weights)
+    return Screened(fitted, moves, single, fitted_single, set_aside, errors)
 
 
 def fitted_returns(screened: Screened) -> Floats:
     return screened.fitted.returns
 
 
+def _breakdown(
+    screened: Screened,
+    by_group: Sequence[CrossSections],
+    groups: Sequence[Group],
+    start: int,
+    kernels: Kernels,
+) -> Breakdown:
+    breakdown = break_down(screened.fitted, by_group, kernels)
+    if (moves := screened.moves) is screened.fitted:
+        return breakdown
+    return breakdown.with_returns_of(
+        break_down(moves, [group.of(moves, start) for group in groups], kernels)
+    )
+
+
 def block_of_returns(
-    stored: Floats,
+    read: ReadBlock,
     rules: Rules,
     start: int,
     weights: Lazy | None,
     plan: InspectionPlan | None,
     groups: Sequence[Group],
-    from_prices: bool,
 ) -> ScreenedBlock:
-    """Apply the rules to a block of returns. Given a `plan`, inspect it too."""
-    returns, lead = rules.pick(stored), start - rules.first_row_needed(start)
-    if weights:
-        # Weights are stored by row, and products of arrays in different orders are slow.
-        returns = np.ascontiguousarray(returns)
-    were_there = returns[lead:] > 0 if from_prices and plan else None
-    market, single, set_aside, large_moves = _screened(returns, rules, start, weights)
-    own, kernels = [group.of(market, start) for group in groups], rules.kernels
-    inspection = breakdown = None
+    """Make a block of judged returns ready for the fit. Given a `plan`, inspect it too."""
+    screened, kernels = screen_block(read, rules, start, weights), rules.kernels
+    market, moves = screened.fitted, screened.moves.returns
+    by_group = [group.of(market, start) for group in groups]
+    inspection, breakdown, uncapped = None, None, Cells.none()
     if plan:
         inspection = inspect_block(
-            single.returns, were_there, large_moves, start, plan, groups, kernels
+            screened.fitted_single.returns, read.were_there, screened.errors, start, plan, kernels
         )
-        breakdown = break_down(market, own, kernels)
+        breakdown = _breakdown(screened, by_group, groups, start, kernels)
         breakdown = breakdown if weights else breakdown.without_group_weights()
-    size = (2 if weights else 1) * (returns.nbytes + sum(each.returns.nbytes for each in own))
-    whole, *blocks = (kernels.block(each.returns, start, each.weights) for each in (market, *own))
-    return ScreenedBlock(whole, size, set_aside, inspection, blocks, breakdown)
+    if moves is not market.returns:
+        uncapped = Cells.where((moves != market.returns) & (market.returns > 0), moves, 0)
+    size = (2 if weights else 1) * sum(each.returns.nbytes for each in (market, *by_group))
+    whole, *blocks = (
+        kernels.block(each.returns, start, each.weights) for each in (market, *by_group)
+    )
+    return ScreenedBlock(
+        whole, size, screened.set_aside, inspection, blocks, breakdown, uncapped, read.marks
+    )
 
 
 def as_slices(values: Floats) -> Floats:

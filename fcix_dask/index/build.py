@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fcix_dask.index.compounding import source_to_fit
 from fcix_dask.index.compute import IndexResult, compute_index
 from fcix_dask.index.sources import (
     BuiltSource,
@@ -15,16 +16,22 @@ from fcix_dask.index.sources import (
 )
 from fcix_dask.index.workspace import RunContext
 from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
-from fcix_dask.inputs.panel import Panel
+from fcix_dask.inputs.panel import Panel, settled_kind
 from fcix_dask.inputs.price_input import PriceInput
-from fcix_dask.inputs.resampling import OpenInterval, resample, tell_of_resampling
+from fcix_dask.inputs.resampling import (
+    OpenInterval,
+    resample,
+    tell_of_resampling,
+    within_one_interval,
+)
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.inputs.side_tables.weights import Weights
 from fcix_dask.intervals import Interval
+from fcix_dask.market_hours import is_intraday
 from fcix_dask.parallel.lazy import Lazy, even_edges, shifted
 from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries, date_entries
 from fcix_dask.returns.calendar import drops_holidays
-from fcix_dask.returns.from_panel import first_returns
+from fcix_dask.returns.from_panel import first_returns, has_common_days
 from fcix_dask.returns.gross import gross_rows
 from fcix_dask.settings import IndexOptions
 from fcix_dask.stamps import between
@@ -49,27 +56,57 @@ def build_source(
         excluded = asset_entries(Reason.EXCLUDED, panel.excluded)
         if (panel.store or panel.holds_comparisons) and not options.resample:
             return _built_in_place(panel, options, excluded, holidays)
-        panel, last = panel.cut(options.start, options.end), None
-        if options.resample:
-            panel, last = _resampled(panel, options.resample, run)
+        panel, last, holds_days = _as_stored(panel.cut(options.start, options.end), options, run)
         groups = {
             options.rename.get(row.asset, row.asset): row.group for row in tables.groups or []
         }
-        returns = first_returns(panel, options, groups, run.executor, run.diagnostics)
+        returns = first_returns(
+            panel, options.for_days(holds_days), groups, run.executor, run.diagnostics
+        )
         check_fits_the_driver(returns.name, len(returns.times), tables.n_groups)
         source = run.workspace.keep_returns(returns, options.chunk_rows, run.executor)
         base_date = None if returns.base is None else str(returns.base)
         audit = excluded + asset_entries(Reason.NEXT_DAY, panel.next_day) + returns.audit
-        built = BuiltSource(source, audit, base_date, returns.last_prices(), open_interval=last)
+        built = BuiltSource(
+            source,
+            audit,
+            base_date,
+            returns.last_prices(),
+            open_interval=last,
+            holds_days=holds_days,
+        )
     run.workspace.save_returns(built, run.diagnostics)
     return built
 
 
-def _resampled(panel: Panel, name: str, run: RunContext) -> tuple[Panel, OpenInterval]:
-    interval = Interval.of(name)
+def _as_stored(
+    panel: Panel, options: IndexOptions, run: RunContext
+) -> tuple[Panel, OpenInterval | None, bool]:
+    """The panel whose returns are stored, its open interval, and whether it holds days to compound.
+
+    Errors show in days, so for weeks and months those are stored, where the input has them.
+    """
+    if not options.resample:
+        return panel, None, False
+    interval, last = Interval.of(options.resample), None
+    wants_days = interval.name in ("W", "M") and options.errors == "drop"
+    if wants_days and not panel.holds_comparisons:
+        kind = settled_kind(panel, run.executor, run.diagnostics)
+        days = panel = replace(panel, kind=kind, stated=True)
+        if is_intraday(panel.times):
+            closes = resample(
+                panel, Interval.of("D"), run.executor, run.workspace.scratch, run.diagnostics
+            )
+            days, last = closes.panel, closes.open_interval()
+        if has_common_days(days, days.kind, options, run.executor):
+            return days, last, True
     result = resample(panel, interval, run.executor, run.workspace.scratch, run.diagnostics)
-    tell_of_resampling(result, interval, run.diagnostics)
-    return result.panel, result.open_interval()
+    from_prices = result.panel.kind == ValueKind.PRICES
+    if len(result.until) == 1 and from_prices:
+        raise within_one_interval(panel.name, interval)
+    what = "last price" if from_prices else "compounded returns"
+    tell_of_resampling(what, interval, len(result.until), result.until[-1], run.diagnostics)
+    return result.panel, result.open_interval(), False
 
 
 def _built_in_place(
@@ -121,6 +158,18 @@ def index_of_input(
 ) -> tuple[BuiltSource, IndexResult]:
     """Build the input's source, and compute its index."""
     built = build_source(given, options, tables, run, holidays)
+    source = built.source
+    if isinstance(source, ReturnsSource):
+        interval = options.resample if built.holds_days else None
+        source = source_to_fit(source, built.audit, interval, built.base_date)
+        if interval:
+            tell_of_resampling(
+                "compounded daily returns",
+                Interval.of(interval),
+                len(source.times),
+                source.times[-1],
+                run.diagnostics,
+            )
     built = replace(built, warnings=list(run.diagnostics.warnings))
     tables = tables.matched(built.source.stored_assets, options, run.diagnostics)
-    return built, compute_index(replace(built.source, weights=weights), options, tables, run)
+    return built, compute_index(replace(source, weights=weights), options, tables, run)

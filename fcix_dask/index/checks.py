@@ -1,10 +1,11 @@
 """The checks of a fit and of its returns, which give the audit, the suspects and the warnings."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from fcix_dask._types import Floats, Times
+from fcix_dask._types import Bools, Floats, Times
 from fcix_dask.errors import (
     ConvergenceWarning,
     Diagnostics,
@@ -13,84 +14,120 @@ from fcix_dask.errors import (
     counted,
     some,
 )
+from fcix_dask.index.attribution import DateAttribution, attribute_block, join_attributions
 from fcix_dask.index.fitting import Fits
+from fcix_dask.index.prepare import Prepared
 from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.index.workspace import RunContext
+from fcix_dask.market_hours import market_days
 from fcix_dask.messages import option
+from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns import audit
-from fcix_dask.returns.audit import AuditEntry, Reason
-from fcix_dask.returns.calendar import is_padded
+from fcix_dask.returns.audit import AuditEntry, Cells, Reason
 from fcix_dask.returns.date_signs import LOOKBACK
 from fcix_dask.returns.grouping import UNGROUPED
-from fcix_dask.returns.inspection import STALE_RUN, Gaps, Inspection
+from fcix_dask.returns.inspection import Gaps
 from fcix_dask.returns.out_of_step import find_out_of_step
 from fcix_dask.returns.rules import SetAside
-from fcix_dask.returns.suspects import Suspects, find_suspects, with_settled
+from fcix_dask.returns.suspects import Suspect, Suspects, find_suspects, with_settled
+from fcix_dask.returns.verdicts import Kind, with_effect
 from fcix_dask.settings import FitOptions
-from fcix_dask.stamps import stamp_text
 from fcix_dask.tensor.als import Fit
 
-_STALE_SHARE = 0.02
 _MOST_FLAGS = 12
 FEW_ASSETS = 50
 FEW_DATES = 50
 _ODD_LOADING, _ODD_SPREADS = 0.05, 8
 
 
-class PaddedDates(Exception):
-    """A store that is read in place has padded holidays, and must be fitted again without them."""
-
-    def __init__(self, dates: list[str]) -> None:
-        super().__init__(dates)
-        self.dates = dates
-
-
-def check_fit(
-    source: Source, fits: Fits, options: FitOptions, run: RunContext
-) -> tuple[list[AuditEntry], Suspects]:
+def check_fit(prepared: Prepared, fits: Fits, run: RunContext) -> tuple[list[AuditEntry], Suspects]:
     """What the rules and the fit have set aside, and the returns that look wrong."""
-    found, times, assets = fits.attribution, source.times, source.assets
-    entries = [
-        each for why, cells in found.set_aside.items() for each in cells.entries(why, times, assets)
-    ]
-    suspects = Suspects()
-    if isinstance(source, ReturnsSource) and found.inspection:
-        more, suspects = _check_returns(source, found.inspection, found.set_aside, options, run)
-        entries += more
-    breaks = np.empty(0, int) if source.rules.breaks is None else source.rules.breaks
-    unvalued = np.setdiff1d(np.flatnonzero(~fits.valued), breaks)
-    unused = [assets[at] for at in np.flatnonzero(~fits.market.seen[0])]
+    source, entries, suspects = prepared.source, list[AuditEntry](), Suspects()
+    times, assets = source.times, source.assets
+    if isinstance(source, ReturnsSource):
+        is_compounded = source.days is not source
+        inspected = None if is_compounded else fits.attribution
+        entries, suspects = check_days(source, run.executor, run.diagnostics, inspected)
+        if is_compounded and not source.rules.drops_errors:
+            entries += _entries(fits.attribution.set_aside, source)
+    is_explained = fits.valued | is_in_odd_session(source)
+    if source.rules.breaks is not None:
+        is_explained[source.rules.breaks] = True
+    unvalued = np.flatnonzero(~is_explained)
     first = source.weights.first_rows(source.weighed_at)[0] if source.weights else 0
     entries += audit.date_entries(Reason.BEFORE_WEIGHTS, times[unvalued[unvalued < first]])
     entries += audit.date_entries(Reason.NO_PAIR, times[unvalued[unvalued >= first]])
+    junk = {each.asset for each in entries if each.reason is Reason.JUNK}
+    unseen = [assets[at] for at in np.flatnonzero(~fits.market.seen[0])]
+    unused = [asset for asset in (*prepared.unused, *unseen) if asset not in junk]
     why = Reason.NO_WEIGHT if source.weights else Reason.UNUSED
     return entries + audit.asset_entries(why, unused), suspects
 
 
-def _check_returns(
+def is_in_odd_session(source: Source) -> Bools:
+    """Which dates lie in a session that has been set aside."""
+    is_odd = np.zeros(len(source.times), dtype=bool)
+    if isinstance(source, ReturnsSource):
+        verdicts = with_effect(source.verdicts)
+        for verdict in verdicts[verdicts["kind"] == Kind.SESSION]:
+            is_odd[verdict["first"] : verdict["stop"]] = True
+    return is_odd
+
+
+def _entries(set_aside: SetAside, source: Source) -> list[AuditEntry]:
+    times, assets = source.times, source.assets
+    return [each for why, cells in set_aside.items() for each in cells.entries(why, times, assets)]
+
+
+def check_days(
     source: ReturnsSource,
-    found: Inspection,
-    set_aside: SetAside,
-    options: FitOptions,
-    run: RunContext,
+    executor: Executor,
+    diagnostics: Diagnostics,
+    attribution: DateAttribution | None = None,
 ) -> tuple[list[AuditEntry], Suspects]:
-    times, assets, years = source.times, source.assets, source.years
-    if source.may_have_holidays and (padded := is_padded(found.unchanged, found.counts)).any():
-        raise PaddedDates(stamp_text(times[padded]))
-    if options.stale is None:
-        _warn_of_stale_prices(found, source, run.diagnostics)
-    if found.clues:
-        _warn_if_out_of_step(found.clues.sample, source, run.diagnostics)
-    entries = []
-    if source.rules.breaks is not None:
-        entries += audit.date_entries(Reason.OVERNIGHT, times[source.rules.breaks])
-    if found.gaps and options.gaps == "skip":
-        entries += _gap_entries(found.gaps, times, assets)
-    screened = set_aside[Reason.LARGE_MOVE]
-    odd = source.odd_dates(found.doubtful_rows(screened), run.executor)
-    suspects = find_suspects(found, screened, odd, source.rules, times, years, assets)
-    suspects = replace(suspects, ignore_weights=source.weights is not None)
+    """The audit and the suspects of the judged days. They are read if no fit has inspected them."""
+    days = source.days
+    if attribution is None:
+        work = partial(attribute_block, np.empty(0), np.empty(0), 0)
+        blocks = days.chunks(inspect=True)
+        attribution = executor.reduce("check-days", work, blocks, join_attributions)
+    inspection, times, assets = attribution.inspection, days.times, days.assets
+    assert inspection is not None
+    entries = _verdict_entries(days) + _entries(attribution.set_aside, days)
+    if inspection.sample is not None:
+        _warn_if_out_of_step(inspection.sample, days, diagnostics)
+    if days.rules.breaks is not None:
+        entries += audit.date_entries(Reason.OVERNIGHT, times[days.rules.breaks])
+    if inspection.gaps and not days.rules.bridges:
+        entries += _gap_entries(inspection.gaps, times, assets)
+    suspects = find_suspects(
+        inspection, days.picked_verdicts, days.rules, times, days.years, assets
+    )
+    # The dense layout has left out the junk assets by now.
+    gone = [
+        each.asset for each in entries if each.reason is Reason.JUNK and each.asset not in assets
+    ]
+    rows = [Suspect(name, "", "drop", Kind.JUNK.value, None, None) for name in gone] + suspects.rows
+    suspects = replace(suspects, rows=rows, ignore_weights=source.weights is not None)
     return entries, with_settled(suspects, source.tables.overrides or [])
+
+
+def _verdict_entries(days: ReturnsSource) -> list[AuditEntry]:
+    """An entry for each session, asset and run that was set aside. Blocks list single returns."""
+    verdicts, assets = with_effect(days.verdicts), days.stored_assets
+    sessions, junk, idle = (
+        verdicts[verdicts["kind"] == kind] for kind in (Kind.SESSION, Kind.JUNK, Kind.IDLE)
+    )
+    dates = market_days(days.times)[sessions["first"]] if len(sessions) else days.times[:0]
+    runs = Cells(idle["first"], idle["column"], idle["value"]).in_order()
+    return [
+        *audit.date_entries(Reason.SESSION, dates),
+        *(
+            AuditEntry(Reason.JUNK, "", assets[each["column"]], float(each["value"]))
+            for each in junk
+        ),
+        *runs.entries(Reason.STALE, days.times, assets),
+    ]
 
 
 def _gap_entries(gaps: Gaps, times: Times, assets: list[str]) -> list[AuditEntry]:
@@ -98,31 +135,6 @@ def _gap_entries(gaps: Gaps, times: Times, assets: list[str]) -> list[AuditEntry
         return gaps.cells.in_order().entries(Reason.GAP, times, assets)
     worst = np.argsort(-gaps.counts, kind="stable")[: np.count_nonzero(gaps.counts)]
     return [AuditEntry(Reason.MANY_GAPS, "", assets[at], float(gaps.counts[at])) for at in worst]
-
-
-def _warn_of_stale_prices(
-    found: Inspection, source: ReturnsSource, diagnostics: Diagnostics
-) -> None:
-    years, assets = source.years, source.assets
-    index = "the unweighted index" if source.weights else "the index"
-    stale, own = found.runs.stale, years - years[0]
-    shares = np.bincount(own, stale) / np.maximum(np.bincount(own, found.counts), 1)
-    if shares.max() < _STALE_SHARE:
-        return
-    # Taking away log returns of 0 changes a date's count, but not its sum or its sum of squares.
-    counts, left = found.counts, found.counts - stale
-    dates = (own == shares.argmax()) & (left > 1)
-    squares = found.squares + counts * found.mean**2 * (1 - counts / np.maximum(left, 1))
-    without = (squares[dates] / (left[dates] - 1)).sum()
-    effect = 1 - found.variance[dates].sum() / without if without > 0 else 0.0
-    by_asset = found.runs.by_asset
-    worst = np.argsort(-by_asset, kind="stable")[: np.count_nonzero(by_asset)]
-    diagnostics.warn(
-        f"Some prices stay unchanged for {STALE_RUN} dates or more, as a vendor pads a dead or "
-        f"halted stock: {some((assets[at] for at in worst), 4)}. In {years[0] + shares.argmax()} "
-        f"they are {shares.max():.0%} of the returns, and lower {index} by about "
-        f"{max(effect, 0):.0%}. To count them as absent, pass {option('stale', STALE_RUN)}."
-    )
 
 
 def _warn_if_out_of_step(sample: Floats, source: ReturnsSource, diagnostics: Diagnostics) -> None:

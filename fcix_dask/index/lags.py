@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 
 from fcix_dask._types import Floats
+from fcix_dask.index.blocks import ReadBlock
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.rules import Rules, running_products
@@ -33,10 +34,8 @@ class LaggedBlock:
                 yield lag, self.rules.kernels.block(own.returns, self.start, own.weights)
 
 
-def _screened(stored: Floats, rules: Rules, start: int, weights: Lazy | None) -> LaggedBlock:
-    returns = rules.pick(stored)
-    rules.set_aside(returns, start)
-    return LaggedBlock(returns, rules, start, weights.value() if weights else None)
+def _screened(read: ReadBlock, rules: Rules, start: int, weights: Lazy | None) -> LaggedBlock:
+    return LaggedBlock(read.judged.returns, rules, start, weights.value() if weights else None)
 
 
 def lagged_chunks(source: ReturnsSource, longest: int) -> list[Lazy]:

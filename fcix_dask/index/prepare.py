@@ -9,7 +9,7 @@ from fcix_dask._types import Floats
 from fcix_dask.errors import InputError, some
 from fcix_dask.index.blocks import MARKET
 from fcix_dask.index.sources import ComparisonSource, ReturnsSource, Source
-from fcix_dask.index.universe import choose_universe
+from fcix_dask.index.universe import choose_universe, without_unused
 from fcix_dask.index.workspace import RunContext
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.messages import option
@@ -29,17 +29,18 @@ from fcix_dask.store.sizes import (
 class Prepared:
     """A source under its rules, and the blocks that each kind of pass reads.
 
-    `audit` lists the assets that the settings leave out. `is_expanded` says that the market is
+    `unused` are assets that the dense layout has left out. `is_expanded` says that the market is
     fitted from dense slices that were made from the returns, while its groups never are.
     """
 
     source: Source
-    audit: list[AuditEntry]
+    unused: list[str]
     is_expanded: bool
     market_chunks: Sequence[Lazy]
     plain_chunks: Sequence[Lazy]  # in the cheapest form, with the groups
     inspected_chunks: Sequence[Lazy]  # the same, with what the checks need
     is_in_memory: bool = False
+    marked_chunks: Sequence[Lazy] = ()  # the same, with what the judgement needs
 
     @property
     def has_slices(self) -> bool:
@@ -52,16 +53,24 @@ class Prepared:
         return {number: np.ones((2, len(group.columns))) for number, group in groups}
 
 
-def prepare(source: Source, options: FitOptions, tables: AssetTables, run: RunContext) -> Prepared:
+def under_settings(
+    source: Source, options: FitOptions, tables: AssetTables, run: RunContext
+) -> tuple[Source, list[AuditEntry]]:
+    """The source under the settings, and the assets that they leave out."""
     executor = run.executor
     check_fits_the_driver(source.name, len(source.times), tables.n_groups)
     if isinstance(source, ComparisonSource):
         check_fits_a_worker(len(source.stored_assets) ** 2, 1, executor, FEWER_ASSETS)
     check_fits_a_worker(source.row_cells, int(np.diff(source.edges).max()), executor)
     source, audit = choose_universe(source, options, tables, executor, run.diagnostics)
-    source = source.sized_for(executor)
+    return source.sized_for(executor), audit
 
+
+def prepare(source: Source, options: FitOptions, run: RunContext, mark: bool = False) -> Prepared:
+    """Lay out the source's blocks. With `mark`, their first read also serves the judgement."""
+    executor = run.executor
     if options.layout == "dense" and isinstance(source, ReturnsSource):
+        source, unused = without_unused(source, executor)
         source = run.workspace.in_order(source)
         rows = options.chunk_rows or rows_per_chunk(len(source.assets) ** 2, len(source.times))
         dense = run.workspace.dense(source, rows, executor)
@@ -69,14 +78,15 @@ def prepare(source: Source, options: FitOptions, tables: AssetTables, run: RunCo
             executor.keep("load-chunk", dense.chunks(), dense.n_bytes),
             _grouped(source),
         )
-        return Prepared(source, audit, True, slices, source.chunks(), source.chunks(inspect=True))
+        return Prepared(source, unused, True, slices, source.chunks(), source.chunks(inspect=True))
 
     # Blocks that stay in memory are inspected as they are loaded, which is their only read.
     source = _grouped(source)
     is_kept = executor.has_room(source.n_bytes)
-    chunks = executor.keep("load-chunk", source.chunks(inspect=is_kept), source.n_bytes)
+    chunks = executor.keep("load-chunk", source.chunks(is_kept, mark and is_kept), source.n_bytes)
     inspected = chunks if is_kept else source.chunks(inspect=True)
-    return Prepared(source, audit, False, chunks, chunks, inspected, is_kept)
+    marked = chunks if is_kept or not mark else source.chunks(mark=True)
+    return Prepared(source, [], False, chunks, chunks, inspected, is_kept, marked)
 
 
 def _grouped(source: Source) -> Source:

@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from fcix_dask._types import Ints, Times
+from fcix_dask._types import Floats, Ints, Times
+from fcix_dask.arrays import among
 from fcix_dask.errors import InputError
 from fcix_dask.index.blocks import (
     as_slices,
@@ -17,7 +18,9 @@ from fcix_dask.index.blocks import (
     block_of_slices,
     checked_slices,
     fitted_returns,
+    judge_block,
     screen_block,
+    unjudged_returns,
 )
 from fcix_dask.inputs.resampling import OpenInterval
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables
@@ -29,17 +32,20 @@ from fcix_dask.market_hours import has_bars, market_days, session_starts
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows
-from fcix_dask.returns.audit import AuditEntry
+from fcix_dask.returns.audit import AuditEntry, Cells
 from fcix_dask.returns.grouping import Group, plan_groups
 from fcix_dask.returns.inspection import InspectionPlan
 from fcix_dask.returns.last_prices import LastPrices
-from fcix_dask.returns.odd_dates import OddDate, find_odd_dates
+from fcix_dask.returns.marks import Marks, mark_block
 from fcix_dask.returns.out_of_step import sampled_spans
 from fcix_dask.returns.rules import Rules
+from fcix_dask.returns.verdicts import Verdicts, in_columns, no_verdicts, with_effect
 from fcix_dask.returns.weighting import Weighting
 from fcix_dask.settings import FitOptions, refuse_unless_default
 from fcix_dask.store.sizes import bytes_of
 from fcix_dask.tensor.kernels import Kernels
+
+_OFF = (None, "off")
 
 
 @dataclass(frozen=True)
@@ -68,14 +74,16 @@ class Source(ABC):
         return Interval.of(self.resample).beginnings(self.times) if self.resample else self.times
 
     def with_rules(self, options: FitOptions, tables: AssetTables) -> Self:
-        rules = Rules(
-            options.max_move, options.lag, stale=options.stale, breaks=self._breaks(options)
-        )
-        ruled = replace(self, rules=rules, tables=tables, resample=options.resample)
+        ruled = replace(self, rules=self._rules(options), tables=tables, resample=options.resample)
         return ruled.with_assets(self.assets)
 
-    def _breaks(self, options: FitOptions) -> Ints | None:
-        return None
+    def _rules(self, options: FitOptions) -> Rules:
+        return Rules(options.max_move, options.lag)
+
+    @property
+    def days(self) -> "Source":
+        """The source of what is stored and judged. Only one of weeks or months has another."""
+        return self
 
     def sized_for(self, executor: Executor) -> Self:
         """The source with the kernels that suit its size and these workers."""
@@ -117,14 +125,14 @@ class Source(ABC):
         """These dates as one array, in the cheapest form that there is. NaN is absent."""
 
     @abstractmethod
-    def chunk(self, start: int, stop: int, inspect: bool = False) -> Lazy:
-        """These dates as a `ScreenedBlock`."""
+    def chunk(self, start: int, stop: int, inspect: bool = False, mark: bool = False) -> Lazy:
+        """These dates as a `ScreenedBlock`, which can have an inspection and marks."""
 
     def slices(self, start: int, stop: int) -> Lazy:
         return self.values(start, stop).then(as_slices)
 
-    def chunks(self, inspect: bool = False) -> list[Lazy]:
-        return [self.chunk(*span, inspect) for span in pairwise(self.edges)]
+    def chunks(self, inspect: bool = False, mark: bool = False) -> list[Lazy]:
+        return [self.chunk(*span, inspect, mark) for span in pairwise(self.edges)]
 
 
 def overnight_rows(times: Times, options: FitOptions) -> Ints | None:
@@ -138,10 +146,56 @@ def overnight_rows(times: Times, options: FitOptions) -> Ints | None:
 
 @dataclass(frozen=True)
 class ReturnsSource(Source):
-    """Gross returns (time, asset), from which every slice follows."""
+    """Gross returns (time, asset), from which every slice follows.
+
+    `gap_moves` are the audit's moves across gaps, which the stored returns lack. The `verdicts`
+    go by the rows of `days` and the columns of `stored_assets`.
+    """
 
     from_prices: bool = False
     may_have_holidays: bool = False
+    gap_moves: Sequence[AuditEntry] = ()
+    verdicts: Verdicts = field(default_factory=no_verdicts)
+
+    @property
+    def days(self) -> "ReturnsSource":
+        return self
+
+    @cached_property
+    def has_bars(self) -> bool:
+        return has_bars(self.times)
+
+    @property
+    def _columns(self) -> Ints:
+        columns = self.rules.columns
+        return np.arange(len(self.stored_assets)) if columns is None else columns
+
+    @cached_property
+    def picked_verdicts(self) -> Verdicts:
+        """The verdicts on the `assets`, by their columns."""
+        places = np.full(len(self.stored_assets), -1)
+        places[self._columns] = np.arange(len(self._columns))
+        return in_columns(self.verdicts, places)
+
+    def with_picked_verdicts(self, verdicts: Verdicts) -> Self:
+        return replace(self, verdicts=in_columns(verdicts, self._columns))
+
+    @cached_property
+    def _effects(self) -> Verdicts:
+        return with_effect(self.picked_verdicts)
+
+    @cached_property
+    def gap_cells(self) -> Cells:
+        """The `gap_moves` of the `assets` whose size is known."""
+        columns = {asset: at for at, asset in enumerate(self.assets)}
+        moves = [each for each in self.gap_moves if each.asset in columns and each.value]
+        dates = np.array([each.date for each in moves], "M8[ns]")
+        cells = Cells(
+            self.times.searchsorted(dates),
+            np.array([columns[each.asset] for each in moves], int),
+            np.array([each.value for each in moves], float),
+        )
+        return cells.take(among(dates, self.times))
 
     @cached_property
     def years(self) -> Ints:
@@ -150,7 +204,7 @@ class ReturnsSource(Source):
     @cached_property
     def sampled(self) -> list[range]:
         """The runs of dates on which assets are tested for being out of step. Bars have none."""
-        return [] if has_bars(self.times) else sampled_spans(len(self.times), len(self.assets))
+        return [] if self.has_bars else sampled_spans(len(self.times), len(self.assets))
 
     @cached_property
     def _inspection_plan(self) -> InspectionPlan:
@@ -159,8 +213,15 @@ class ReturnsSource(Source):
             is_sampled[span.start : span.stop] = True
         return InspectionPlan(self.years, is_sampled if self.sampled else None)
 
-    def _breaks(self, options: FitOptions) -> Ints | None:
-        return overnight_rows(self.times, options)
+    def _rules(self, options: FitOptions) -> Rules:
+        return Rules(
+            options.max_move,
+            options.lag,
+            stale=options.stale_run(self.has_bars),
+            drops_errors=options.errors == "drop",
+            bridges=options.gaps == "bridge",
+            breaks=overnight_rows(self.times, options),
+        )
 
     @property
     def row_cells(self) -> int:
@@ -170,15 +231,53 @@ class ReturnsSource(Source):
     def weighting(self) -> Weighting | None:
         return Weighting.of(self.weights, self.weighed_at, self.assets) if self.weights else None
 
-    def read(self, start: int, stop: int, step: Callable[..., object], **more: object) -> Lazy:
-        """What `step` makes of the stored returns that these dates need.
+    @property
+    def _mark(self) -> Callable[[Floats, int], Marks]:
+        return partial(mark_block, rules=self.rules, groups=self.groups, has_bars=self.has_bars)
+
+    def marks(self, start: int, stop: int) -> Lazy:
+        """The `Marks` of these dates."""
+        return self.stored(start, stop).then(self.rules.pick).then(self._mark, start=start)
+
+    def unjudged(self, start: int, stop: int, with_gap_moves: bool = False) -> Lazy:
+        """The returns of the `assets` on these dates, under no rule."""
+        gaps = self.gap_cells
+        gaps = gaps.take((gaps.rows >= start) & (gaps.rows < stop) & with_gap_moves)
+        return self.stored(start, stop).then(
+            unjudged_returns, rules=self.rules, first_row=start, gap_moves=gaps
+        )
+
+    def judged(
+        self, first: int, stop: int, lead: int = 0, inspect: bool = False, mark: bool = False
+    ) -> Lazy:
+        """These dates as a `ReadBlock`. The first `lead` are neither inspected nor marked."""
+        verdicts = self._effects
+        return self.stored(first, stop).then(
+            judge_block,
+            rules=self.rules,
+            first_row=first,
+            verdicts=verdicts[(verdicts["first"] < stop) & (verdicts["stop"] > first)],
+            notes_presence=inspect and self.from_prices and self.has_bars,
+            mark=self._mark if mark else None,
+            lead=lead,
+        )
+
+    def read(
+        self,
+        start: int,
+        stop: int,
+        step: Callable[..., object],
+        inspect: bool = False,
+        mark: bool = False,
+    ) -> Lazy:
+        """What `step` makes of the `ReadBlock` that these dates need.
 
         It is also given the `rules`, the `start`, and the `weights` of the same rows, as a Lazy.
         """
         first = self.rules.first_row_needed(start)
         weights = self.weighting and self.weighting.block(first, stop)
-        stored = self.stored(first, stop)
-        return stored.then(step, rules=self.rules, start=start, weights=weights, **more)
+        block = self.judged(first, stop, start - first, inspect, mark)
+        return block.then(step, rules=self.rules, start=start, weights=weights)
 
     def screened(self, start: int, stop: int) -> Lazy:
         """These dates as `Screened`."""
@@ -191,23 +290,13 @@ class ReturnsSource(Source):
     def values(self, start: int, stop: int) -> Lazy:
         return self.screened(start, stop).then(fitted_returns)
 
-    def odd_dates(self, rows: Ints, executor: Executor) -> list[OddDate]:
-        """Judge these rows by their single returns, with any that the screen would take."""
-        unscreened = replace(self, rules=replace(self.rules, max_move=None, lag=1))
-        return find_odd_dates(unscreened.values, self.edges, rows, self.groups, executor)
-
     def with_lag(self, lag: int) -> Self:
         return replace(self, rules=replace(self.rules, lag=lag))
 
-    def chunk(self, start: int, stop: int, inspect: bool = False) -> Lazy:
-        return self.read(
-            start,
-            stop,
-            block_of_returns,
-            plan=self._inspection_plan.of_rows(start, stop) if inspect else None,
-            groups=self.groups,
-            from_prices=self.from_prices,
-        )
+    def chunk(self, start: int, stop: int, inspect: bool = False, mark: bool = False) -> Lazy:
+        plan = self._inspection_plan.of_rows(start, stop) if inspect else None
+        step = partial(block_of_returns, plan=plan, groups=self.groups)
+        return self.read(start, stop, step, inspect, mark)
 
 
 @dataclass(frozen=True)
@@ -219,13 +308,8 @@ class ComparisonSource(Source):
         return len(self.assets) ** 2
 
     def with_rules(self, options: FitOptions, tables: AssetTables) -> Self:
-        names = [
-            "lag",
-            "stale",
-            "gaps",
-            "min_coverage",
-            *(["max_move"] if options.max_move else []),
-        ]
+        names = ["lag", "gaps", "min_coverage"]
+        names += [name for name in ("stale", "max_move") if getattr(options, name) not in _OFF]
         why = f"{self.name} holds comparisons, not returns"
         refuse_unless_default(options, names, why)
         given = {"overrides": tables.overrides, "groups": tables.groups, "weights": self.weights}
@@ -239,14 +323,14 @@ class ComparisonSource(Source):
             checked_slices, rules=self.rules, start=start, **labels
         )
 
-    def chunk(self, start: int, stop: int, inspect: bool = False) -> Lazy:
+    def chunk(self, start: int, stop: int, inspect: bool = False, mark: bool = False) -> Lazy:
         return self.values(start, stop).then(block_of_slices, start=start)
 
 
 class StoreReference(NamedTuple):
     """A Zarr store that was fitted in place: what kind of values it holds, and its holidays.
 
-    The `marks` show which of its files have been touched since. Earlier releases took none.
+    The `marks` show which of its files have been touched since.
     """
 
     url: str
@@ -260,7 +344,8 @@ class StoreReference(NamedTuple):
 class BuiltSource:
     """A source, and what reading its input found that no later fit can work out again.
 
-    `base_date` is the date of the first prices, if the input held prices.
+    `base_date` is the date of the first prices, if the input held prices. A source that
+    `holds_days` is compounded to weeks or months as it is read.
     """
 
     source: Source
@@ -270,3 +355,4 @@ class BuiltSource:
     store: StoreReference | None = None
     warnings: list[str] = field(default_factory=list)
     open_interval: OpenInterval | None = None
+    holds_days: bool = False

@@ -74,6 +74,7 @@ class StagedWorkspace(Workspace):
             "last_prices": built.last_prices,
             "base": built.base_date,
             "open_interval": built.open_interval,
+            "holds_days": built.holds_days,
             "audit": as_rows(built.audit),
             "notes": diagnostics.notes,
             "warnings": diagnostics.warnings,
@@ -83,7 +84,7 @@ class StagedWorkspace(Workspace):
 
     def load_returns(self, diagnostics: Diagnostics) -> BuiltSource | None:
         saved = self.work.saved("returns")
-        if not saved or "last_prices" not in (facts := json.loads(str(saved["facts"]))):
+        if not saved or "holds_days" not in (facts := json.loads(str(saved["facts"]))):
             return None
         times, assets = saved["times"].view("datetime64[ns]"), facts["assets"]
         array = self.array("returns", (len(times), len(assets)), facts["rows"])
@@ -99,7 +100,8 @@ class StagedWorkspace(Workspace):
             [AuditEntry.from_row(row) for row in facts["audit"]],
             facts["base"],
             {asset: LastPrice(*own) for asset, own in facts["last_prices"].items()},
-            open_interval=OpenInterval(*last) if (last := facts.get("open_interval")) else None,
+            open_interval=OpenInterval(*last) if (last := facts["open_interval"]) else None,
+            holds_days=facts["holds_days"],
         )
 
     def load(self, name: str) -> Checkpoint | None:

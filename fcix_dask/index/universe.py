@@ -1,7 +1,7 @@
 """Which assets the settings leave in."""
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -57,7 +57,7 @@ def choose_universe(
 ) -> tuple[Source, list[AuditEntry]]:
     """Apply the settings, and say which assets they leave out."""
     source = source.with_rules(options, tables)
-    _warn_of_idle_overrides(source, diagnostics)
+    _warn_of_idle_overrides(source.days, diagnostics)
     entries: list[AuditEntry] = []
 
     def keep(chosen: Bools | Ints, reason: Reason, remedy: str) -> Source:
@@ -90,8 +90,17 @@ def choose_universe(
         source = keep(
             complete, Reason.INCOMPLETE, f"Use {option('missing', 'pairwise')}, or fewer dates."
         )
-    if options.layout == "dense" and isinstance(source, ReturnsSource):
-        blocks = [chunk.then(_is_used) for chunk in source.chunks()]
-        used = executor.reduce("find-assets", itself, blocks, np.logical_or.reduce)
-        source = keep(used, Reason.UNUSED, f"Give more dates, or a shorter {option('lag')}.")
     return source, entries
+
+
+def without_unused(source: ReturnsSource, executor: Executor) -> tuple[ReturnsSource, list[str]]:
+    """The source without the assets that have no return to fit, and those assets."""
+    blocks = [chunk.then(_is_used) for chunk in source.chunks()]
+    is_used = executor.reduce("find-assets", itself, blocks, np.logical_or.reduce)
+    if is_used.sum() < 2:
+        raise InputError(
+            f"{source.name}: under two assets have a return to fit. Give more dates, or a shorter "
+            f"{option('lag')}."
+        )
+    unused = list(compress(source.assets, ~is_used))
+    return source.with_assets(list(compress(source.assets, is_used))), unused

@@ -198,16 +198,19 @@ def _check_can_resample(panel: Panel, interval: Interval) -> None:
         )
 
 
-def tell_of_resampling(result: Resampled, interval: Interval, diagnostics: Diagnostics) -> None:
-    stamps = result.panel.times
-    if len(stamps) == 1 and result.panel.kind == ValueKind.PRICES:
-        raise InputError(
-            f"{result.panel.name} lies within one {interval.noun}, and a return needs prices "
-            f"in two. Give more dates, or choose a shorter {option('resample')}."
-        )
-    what = "last price" if result.panel.kind == ValueKind.PRICES else "compounded returns"
+def within_one_interval(name: str, interval: Interval) -> InputError:
+    """The error for prices that are too few to be resampled."""
+    return InputError(
+        f"{name} lies within one {interval.noun}, and a return needs prices in two. Give more "
+        f"dates, or choose a shorter {option('resample')}."
+    )
+
+
+def tell_of_resampling(
+    what: str, interval: Interval, count: int, until: np.datetime64, diagnostics: Diagnostics
+) -> None:
     length = f" of {interval.name}" if interval.step else ""
     diagnostics.note(
-        f"Took each asset's {what} in {counted(len(stamps), interval.noun)}{length}. The last has "
-        f"data until {day_text(result.until[-1])}; if it is not over, an update carries it on."
+        f"Took each asset's {what} in {counted(count, interval.noun)}{length}. The last has "
+        f"data until {day_text(until)}; if it is not over, an update carries it on."
     )

@@ -10,8 +10,8 @@ import xarray as xr
 
 from fcix_dask._types import Times
 from fcix_dask.arrays import distinct
-from fcix_dask.folder.earlier_releases import NO_MARKET_SERIES
 from fcix_dask.folder.manifest import unfinished_until
+from fcix_dask.folder.migrate import NO_MARKET_SERIES
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.market_hours import has_bars, market_days
@@ -81,7 +81,7 @@ class Evidence:
         start = _first_recent_row(known["time"].values)
         index = snapshot.variables(*_SERIES, *_DETAILS, rows=slice(start, known.sizes["time"]))
         if isinstance(source, ReturnsSource):
-            found = DateReturns.read(source, index["time"].values)
+            found = DateReturns.read(source, index["time"].values, snapshot.suspects)
             session = read_session(index, source) if has_sessions(index) else None
             if session is None and has_bars(index["time"].values):
                 notes.append("The session so far is read only at a lag of 1.")

@@ -11,6 +11,7 @@ from fcix_dask.analysis._result import Result
 from fcix_dask.errors import InputError, counted, some
 from fcix_dask.folder.manifest import is_weighted
 from fcix_dask.folder.snapshot import Snapshot
+from fcix_dask.index.attribution import leaders_of
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.market_hours import market_days
 from fcix_dask.messages import option
@@ -18,10 +19,10 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.readings.known_values import unfinished_caveat
 from fcix_dask.readings.periods import period_of
 from fcix_dask.readings.records import with_plain_tables
-from fcix_dask.returns.audit import Cells, Reason
+from fcix_dask.returns.audit import Cells
+from fcix_dask.returns.rules import ERRORS
 from fcix_dask.stamps import day_text, rows_within
 from fcix_dask.store.sizes import FEWER_ASSETS, check_fits_a_worker
-from fcix_dask.tensor.influence import most_influential
 from fcix_dask.tensor.totals import weight_shares
 
 # The stored variables of groups, and their columns in an explanation.
@@ -132,9 +133,9 @@ def explain_date(snapshot: Snapshot, wanted: str, top: int) -> Explanation:
     row = int(source.times.searchsorted(times[at]))
     check_fits_a_worker(source.row_cells, 1, Executor(), FEWER_ASSETS)
     chunk = source.chunk(row, row + 1).value()
-    found = most_influential(
-        chunk.block, index["x"].values, index["y"].values, min(top, len(source.assets))
-    )[:, 0]
+    found = leaders_of(chunk, index["x"].values, index["y"].values, min(top, len(source.assets)))[
+        :, 0
+    ]
     places, influence, returns = found[:, found[0] >= 0]
     share = influence / values[at] if values[at] > 0 else np.nan
     names = pd.Index([source.assets[int(place)] for place in places], name="asset")
@@ -152,10 +153,10 @@ def explain_date(snapshot: Snapshot, wanted: str, top: int) -> Explanation:
         notes.append(f"Returns are over {source.rules.lag} dates.")
     if count < 3:
         notes.append("With two assets, neither can be taken out.")
-    cells = chunk.set_aside.get(Reason.LARGE_MOVE, Cells.none())
+    cells = Cells.join([chunk.set_aside[why] for why in ERRORS if why in chunk.set_aside])
     screened = zip(cells.columns, cells.values, strict=True)
     if left_out := [f"{source.assets[column]} (x{value:.3g})" for column, value in screened]:
-        notes.append(f"The screen set aside {', '.join(left_out)}.")
+        notes.append(f"Set aside as probably wrong: {', '.join(left_out)}.")
     table = pd.DataFrame({"influence": influence, "share": share, "return": returns - 1}, names)
     if isinstance(source, ReturnsSource) and source.weights:
         weights = weight_shares(*source.screened(row, row + 1).value().fitted)[0]
@@ -201,7 +202,7 @@ def explain_period(
         moves = (
             f"{each.asset} ({each.net_return:+.0%} on {each.date})" for each in period.large_moves
         )
-        notes.append(f"The screen set aside {some(moves, _MOST_NAMES)}, which no figure counts.")
+        notes.append(f"Set aside as probably wrong, and in no figure: {some(moves, _MOST_NAMES)}.")
     groups = None
     if "group" in index.dims:
         groups = period.groups.copy()

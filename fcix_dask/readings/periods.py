@@ -22,7 +22,7 @@ from fcix_dask.tensor.totals import asset_shares, weight_shares
 
 
 class LargeMove(NamedTuple):
-    """A net return that the screen set aside."""
+    """A net return that was set aside as probably wrong."""
 
     asset: str
     date: str
@@ -38,7 +38,7 @@ def large_moves_in(cells: Cells, source: ReturnsSource) -> list[LargeMove]:
 
 @dataclass(frozen=True)
 class Period:
-    """What happened over some dates. Returns are compounded from those that the index uses.
+    """What happened over some dates. Returns are compounded with every real move in full.
 
     `assets` and `groups` have each one's mean `contribution`, its `share` of the summed index, its
     net `return`, and in a weighted index its mean `weight`. The largest share comes first.
@@ -74,7 +74,7 @@ def _summed(fcix: Floats, shares: Floats, net_returns: Floats, weights: Floats) 
 def _sums(screened: Screened, start: int, fcix: Floats, groups: Sequence[Group]) -> _Sums:
     """The sums of one block.
 
-    Shares are of the returns that are fitted, and compounding needs those at lag 1.
+    Shares are of the returns that are fitted, and compounding needs the real ones at lag 1.
     """
     fitted, single = screened.fitted, screened.single
 
@@ -86,7 +86,7 @@ def _sums(screened: Screened, start: int, fcix: Floats, groups: Sequence[Group])
         by_group = _summed(fcix, split.share, moves.groups.net_return, split.weight)
     by_asset = _summed(fcix, asset_shares(*fitted), single.returns - 1, weight_shares(*fitted))
     logs = np.nan_to_num(np.log1p(moves.net_return[~np.isnan(fcix)]))
-    return _Sums(by_asset, by_group, np.array([logs.sum(), logs @ logs]), screened.large_moves)
+    return _Sums(by_asset, by_group, np.array([logs.sum(), logs @ logs]), screened.errors)
 
 
 def _join(parts: Sequence[_Sums]) -> _Sums:

@@ -82,7 +82,7 @@ def read_session(index: xr.Dataset, source: ReturnsSource) -> SessionReturns:
 
 def _across_breaks(screened: Screened, start: int, rows: Ints) -> tuple[Floats, Cells]:
     """For each break, the market's return, the variance and the count; and the large moves."""
-    own, large = screened.single.of_dates(rows - start), screened.large_moves
+    own, large = screened.single.of_dates(rows - start), screened.errors
     figures = (
         break_down(own, [], Kernels()).net_return,
         squared_deviations(*own).sum(axis=1),

@@ -62,7 +62,7 @@ def _share(share: float) -> str:
 
 def verdict(facts: Facts, is_state_high: bool, apart_from: str = "") -> list[str]:
     """The sentences. `apart_from` is something large that the figures leave out."""
-    apart_from = "what the screen set aside" if facts.large_moves else apart_from
+    apart_from = "what was set aside" if facts.large_moves else apart_from
     headline = _headline(facts, is_state_high, apart_from)
     if facts.short_until:
         headline += (
@@ -209,9 +209,7 @@ def _set_aside(facts: Facts) -> str:
     moves = some(
         (f"{each.asset} {moved(each.net_return)}" for each in facts.large_moves), _MOST_NAMES
     )
-    return (
-        f"{moves}, which the screen set aside as perhaps a wrong price; no figure here counts it."
-    )
+    return f"{moves}, which was set aside as probably a wrong price; no figure here counts it."
 
 
 def overnight(net_return: float | None, share: float | None, market: str) -> str:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fcix_dask.errors import counted, some
 from fcix_dask.returns.audit import AuditEntry, Reason
+from fcix_dask.returns.rules import ERRORS
 from fcix_dask.returns.suspect_wording import describe
 from fcix_dask.returns.suspects import Suspect
 
@@ -18,11 +19,13 @@ _FAULTS = {
     Reason.BAD_RETURN: "that cannot be right",
     Reason.THIN_DATE: "with too few prices",
     Reason.LARGE_MOVE: "too large to trust",
+    Reason.WRONG_PRICE: "of a wrong price",
+    Reason.SPLIT: "of an unadjusted split",
+    Reason.ODD_DATE: "from bad prices of a whole date",
+    Reason.SESSION: "with a session at unusual times",
 }
 # A folder stores its warnings as text. These words mark those that bear on much of the index.
-_WIDE_WARNING = re.compile(
-    r"^Some prices seem to be dated|^The index ends on|lower the .*index by about \d\d"
-)
+_WIDE_WARNING = re.compile(r"^Some prices seem to be dated|^The index ends on")
 
 
 def set_aside_within(audit: Sequence[AuditEntry], first: str, last: str = "9999") -> str:
@@ -40,9 +43,9 @@ def set_aside_within(audit: Sequence[AuditEntry], first: str, last: str = "9999"
 def doubted_returns(
     suspects: Sequence[Suspect], audit: Sequence[AuditEntry]
 ) -> list[tuple[str, str]]:
-    """The asset and date of each suspect to check, and of each return that was screened."""
+    """The asset and date of each suspect to check, and of each return that was probably wrong."""
     to_check = [each for each in suspects if each.needs_check and not each.is_of_whole_date]
-    screened = [each for each in audit if each.reason is Reason.LARGE_MOVE]
+    screened = [each for each in audit if each.reason in ERRORS]
     return [(each.asset, each.date) for own in (to_check, screened) for each in own]
 
 
@@ -50,9 +53,9 @@ def _share_of_index(suspects: Sequence[Suspect], fcix: pd.Series) -> float:
     """The part of the summed index that the suspects make. A suspect date counts whole."""
     total, by_date, sessions = fcix.sum(), dict[str, float](), 0.0
     for each in suspects:
-        if each.kind == "session":
+        if each.kind in ("session", "junk"):
             sessions += each.share or 0
-        elif each.kind != "collapse":  # That return is screened, so it is not in the index.
+        else:
             share = 1 if each.is_of_whole_date else each.share or 0
             by_date[each.date] = min(1, by_date.get(each.date, 0) + share)
     values = fcix.reindex(pd.to_datetime(list(by_date), format="ISO8601")).fillna(0)

@@ -12,12 +12,11 @@ from fcix_dask.errors import counted
 from fcix_dask.folder.manifest import Manifest, is_weighted
 from fcix_dask.folder.sections import Section
 from fcix_dask.folder.snapshot import Snapshot
-from fcix_dask.messages import command, either, option
+from fcix_dask.messages import either, option
 from fcix_dask.readings.known_values import unfinished_caveat
 from fcix_dask.stamps import stamp_text, text_unit
 
 _HIGHEST, _MOST_HEADLINES = 5, 7
-_REVISED = ("comparisons", "long_memory", "granger", "fcvar", "impulse_responses")
 
 
 def listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
@@ -25,17 +24,14 @@ def listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
 
 
 def _suspects(manifest: Manifest, folder: str) -> list[str]:
-    lines, is_from_store = manifest.suspects_summary, bool(manifest.provenance.input_store)
-    file = f"{folder}/suspects.csv"
-    again = f"{command('index')} again with {option('overrides', file)} {option('overwrite', True)}"
+    lines, file = manifest.suspects_summary, f"{folder}/suspects.csv"
     update = either(
         f"fcix update {shlex.quote(folder)} {option('overrides', file)}",
         f"results.update({option('overrides', file)})",
     )
     if len(lines) < 2:
         return lines
-    advice = f"For each possible error, write keep or drop in the column action of {file},"
-    return [*lines, advice, f"and then run {again if is_from_store else update}"]
+    return [*lines, f"To decide, write keep or drop in {file},", f"and then run {update}"]
 
 
 def _level(level: pd.Series) -> str:
@@ -58,21 +54,10 @@ def _weights(index: xr.Dataset) -> list[tuple[str, str]]:
 
 
 def headlines(sections: Mapping[str, Section]) -> dict[str, str]:
-    """The findings that matter, by section. Older analyses declare none, and give their first."""
+    """The findings that matter, by section. If no section declares one, each gives its first."""
     chosen = {name: each.headline for name, each in sections.items() if each.headline}
     firsts = {name: each.findings[0] for name, each in sections.items() if each.findings}
     return dict(islice((chosen or firsts).items(), _MOST_HEADLINES))
-
-
-def outdated(sections: Mapping[str, Section]) -> str:
-    """A caution if sections of earlier releases hold findings that we have since withdrawn."""
-    own = (sections[name] for name in _REVISED if name in sections)
-    titles = [each.title for each in own if not (each.recipe.digest or each.skipped)]
-    return (
-        f"These sections are from an earlier release, whose findings on leads, responses and "
-        f"memory claim too much: {', '.join(titles)}. Renew them with {command('analyze')} and the "
-        "same series."
-    ) * bool(titles)
 
 
 def folder_summary(snapshot: Snapshot, folder: str) -> list[tuple[str, str]]:

@@ -32,6 +32,13 @@ class Reason(Enum):
     STALE = "run", "of unchanged prices, absent from this date until it moves (--stale)"
     GAP = "move", "lost across a gap in the prices (--gaps)"
     MANY_GAPS = "asset", "with this many moves lost across gaps in its prices (--gaps)"
+    GAP_MOVE = "move", "across a gap in the prices, so of more than one date (--gaps)"
+    SESSION = "date", "a session outside the usual hours or weekdays (--errors)"
+    JUNK = "asset", "with this many spikes and very large moves (--errors)"
+    ODD_DATE = "return", "from a price that is stale, repeated or in another unit (--errors)"
+    WRONG_PRICE = "return", "to or from a wrong price (--errors)"
+    SPLIT = "return", "a split that was not adjusted for (--errors)"
+    CAPPED = "return", "real and counted, but the fit takes it at the limit (--max-move)"
     OVERRIDDEN = "return", "dropped by --overrides"
     KEPT_OLD = "return", "restated by an update; the stored one was kept"
     TOOK_NEW = "return", "restated by an update; the new one was taken"
@@ -69,6 +76,7 @@ _WORDING = {
     Reason.STALE: f"of unchanged prices, during which the asset is absent ({option('stale')})",
     Reason.GAP: f"lost across a gap in the prices ({option('gaps')})",
     Reason.MANY_GAPS: f"with moves lost across gaps in the prices ({option('gaps')})",
+    Reason.GAP_MOVE: f"across a gap in the prices, so of more than one date ({option('gaps')})",
     Reason.OVERRIDDEN: f"dropped by {option('overrides')}",
     Reason.KEPT_OLD: "restated by an update, where the stored value was kept",
     Reason.TOOK_NEW: "restated by an update, where the new value was taken",
@@ -80,7 +88,14 @@ _WORDING = {
     Reason.NO_WEIGHT: f"with returns but no weight on their dates ({option('weights')})",
     Reason.BEFORE_WEIGHTS: f"before the first weights are in force ({option('weights')})",
 }
-
+# The summary has one line for all of these. Each has a noun, and the words that follow its count.
+ERROR_WORDING = {
+    Reason.SESSION: ("session", " at unusual times"),
+    Reason.JUNK: ("junk asset", ""),
+    Reason.ODD_DATE: ("return", " on dates with bad prices"),
+    Reason.WRONG_PRICE: ("return", " of wrong prices"),
+    Reason.SPLIT: ("unadjusted split", ""),
+}
 
 # The reasons that arise while files are read, which no later fit can work out again.
 FROM_READING = (
@@ -88,6 +103,7 @@ FROM_READING = (
     Reason.BAD_RETURN,
     Reason.THIN_DATE,
     Reason.HOLIDAY,
+    Reason.GAP_MOVE,
     Reason.KEPT_OLD,
     Reason.TOOK_NEW,
     Reason.EXCLUDED,
@@ -159,6 +175,11 @@ class Cells:
         order = np.lexsort((self.columns, self.rows))
         return Cells(self.rows[order], self.columns[order], self.values[order])
 
+    def distinct(self) -> "Cells":
+        """Each cell once, in order."""
+        _, firsts = np.unique((self.rows << 32) + self.columns, return_index=True)
+        return Cells(self.rows[firsts], self.columns[firsts], self.values[firsts])
+
     def entries(self, reason: Reason, times: Times, assets: Sequence[str]) -> list[AuditEntry]:
         cells = zip(stamp_text(times[self.rows]), self.columns, self.values.tolist(), strict=True)
         return [
@@ -182,20 +203,25 @@ def from_text(row: Sequence[str]) -> AuditEntry:
 
 
 def summarise(entries: Sequence[AuditEntry], max_move: float | None) -> list[str]:
-    """One line for each reason, with the assets or dates that it hit most."""
+    """One line for the errors and one for each other reason, with the assets or dates hit most."""
     hit: dict[Reason, list[str]] = {}
     for each in entries:
-        if each.reason is not Reason.NEXT_DAY:  # That sets nothing aside, and has its own note.
-            hit.setdefault(each.reason, []).append(each.asset or each.date)
-    lines = []
-    for reason, own in hit.items():
-        ranked = (f"{name} ({n:,})" if n > 1 else name for name, n in Counter(own).most_common())
+        if each.reason not in (Reason.NEXT_DAY, Reason.CAPPED):  # These set nothing aside.
+            name = each.date if each.reason is Reason.ODD_DATE else each.asset or each.date
+            hit.setdefault(each.reason, []).append(name)
+    errors = [
+        f"{counted(len(names), noun)}{words} ({some(dict(Counter(names).most_common()), 2)})"
+        for reason, (noun, words) in ERROR_WORDING.items()
+        if (names := hit.pop(reason, None))
+    ]
+    lines = [f"As errors: {', '.join(errors)}"] if errors else []
+    for reason, names in hit.items():
+        ranked = (f"{name} ({n:,})" if n > 1 else name for name, n in Counter(names).most_common())
         why = reason.wording
         if reason is Reason.LARGE_MOVE:
-            why = (
-                f"in which a price changed by over a factor of {max_move:g} ({option('max_move')})"
-            )
-        lines.append(f"{counted(len(own), reason.kind)} {why}: {some(ranked, 4)}")
+            limit = max_move or np.inf
+            why = f"in which a price changed by over a factor of {limit:g} ({option('max_move')})"
+        lines.append(f"{counted(len(names), reason.kind)} {why}: {some(ranked, 4)}")
     return lines
 
 

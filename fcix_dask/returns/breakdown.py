@@ -49,6 +49,13 @@ class Breakdown(NamedTuple):
     between_share: Floats | None = None
     seen: Bools | None = None
 
+    def with_returns_of(self, moves: "Breakdown") -> "Breakdown":
+        """The shares of the index as they are, beside the returns and weights of `moves`."""
+        groups = self.groups
+        if groups and moves.groups:
+            groups = groups._replace(weight=moves.groups.weight, net_return=moves.groups.net_return)
+        return moves._replace(groups=groups, between_share=self.between_share, seen=self.seen)
+
     def without_group_weights(self) -> "Breakdown":
         """The same in less memory, for an index that has no weights to store."""
         if self.groups is None:

@@ -128,6 +128,15 @@ def trading_rows(coverage: Coverage, times: Times, min_share: float) -> Ints:
     return np.flatnonzero((coverage.counts > 0) & is_full)
 
 
+def has_gaps(coverage: Coverage, trading: Ints) -> bool:
+    """Whether an asset lacks a price on a trading date between its first price and its last."""
+    ever = coverage.last >= 0
+    spans = trading.searchsorted(coverage.last[ever], "right") - trading.searchsorted(
+        coverage.first[ever]
+    )
+    return bool(spans.sum() > coverage.counts[trading].sum())
+
+
 def with_known_listings(coverage: Coverage, listed_before: Sequence[int], unseen: int) -> Coverage:
     """An update's coverage, with the assets that were listed before it, and `unseen` others."""
     first = coverage.first.copy()

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fcix_dask._types import Bools, Floats, Ints
+from fcix_dask.returns.gross import only_usable
 from fcix_dask.tensor.slices import count_rows, row_medians, row_medians_and_mads
-from fcix_dask.tensor.spread import Spread
 
 # A date is judged against this many before it, which is a quarter of trading days.
 LOOKBACK = 63
@@ -50,6 +50,11 @@ _SHIFTS = (
 _CAMPS = _Shift(0.25, _FEWEST_ASSETS, 0.06, 8, np.inf)
 # A shift is also this many times the median gap between those assets and the rest.
 _TIMES_USUAL_GAP = 15
+# On a date this many times wilder than usual, that gap grows with it.
+_TIMES_WILD = 1.5
+# A change of unit leaves its assets as close to each other as on any date. Real crashes scatter
+# them 6 to 15 times as widely.
+_TIMES_SCATTERED, _FEWEST_ALIKE = 3, 3
 _LEAST_SHIFTED = min(each.share for each in _SHIFTS)
 
 
@@ -179,15 +184,36 @@ def often_move_apart(returns: Floats, columns: Ints) -> bool:
     earlier = gaps[:-1][~np.isnan(gaps[:-1])]
     if len(earlier) < _FEWEST_DATES:
         return True
-    return bool(abs(gaps[-1]) < _TIMES_USUAL_GAP * np.median(abs(earlier)))
+    _, spreads = row_medians_and_mads(np.delete(logs, columns, axis=1))
+    wildness = spreads[-1] / max(_TIMES_WILD * np.nanmedian(spreads[:-1]), 1e-9)
+    return bool(abs(gaps[-1]) < _TIMES_USUAL_GAP * np.median(abs(earlier)) * max(1, wildness))
 
 
-def may_have_shifted(returns: Floats, spread: Spread) -> Bools:
+def are_scattered(returns: Floats) -> bool:
+    """Whether the last date moves these assets by different amounts, as a real crash does.
+
+    Several currencies would leave several tight camps, so the assets are cut at any wide gap.
+    """
+    logs = np.log(returns)
+    earlier = logs[:-1][count_rows(returns[:-1] > 0) > 1]
+    if not len(earlier):
+        return False
+    usual = _TIMES_SCATTERED * float(np.median(np.nanstd(earlier, axis=1)))
+    ordered = np.sort(logs[-1])
+    fewest = max(_FEWEST_ALIKE + (len(ordered) >= _FEWEST_ASSETS), len(ordered) / 4)
+    camps = np.split(ordered, np.flatnonzero(np.diff(ordered) > usual) + 1)
+    return not any(len(camp) >= fewest and camp.std() <= usual for camp in camps)
+
+
+def may_have_shifted(returns: Floats, probes: Floats, counts: Ints) -> Bools:
     """The dates that have `shifted_assets`. Cheap tests spare most dates the sorting."""
-    rows = np.flatnonzero((spread.largest > 0.09**2) & (spread.counts >= 2 * _FEWEST_ASSETS))
-    own, centre = returns[rows], np.exp(spread.mean[rows, None])
-    n_far = np.maximum(count_rows(own > 1.05 * centre), count_rows(own < centre / 1.05))
-    rows = rows[n_far >= np.maximum(_FEWEST_ASSETS, _LEAST_SHIFTED * spread.counts[rows])]
+    centres = np.nansum(probes, axis=1) / count_rows(probes > 0).clip(1)
+    highest, lowest = np.fmax.reduce(returns, axis=1), np.fmin.reduce(returns, axis=1)
+    is_wide = (highest > 1.09 * centres) | (lowest < centres / 1.09)
+    rows = np.flatnonzero(is_wide & (counts >= 2 * _FEWEST_ASSETS))
+    wide, centres = only_usable(returns[rows]), centres[rows, None]
+    n_far = np.maximum(count_rows(wide > 1.05 * centres), count_rows(wide < centres / 1.05))
+    has_many = n_far >= np.maximum(_FEWEST_ASSETS, _LEAST_SHIFTED * counts[rows])
     found = np.zeros(len(returns), dtype=bool)
-    found[rows] = shifted_assets(returns[rows]).any(axis=1)
+    found[rows[has_many]] = shifted_assets(wide[has_many]).any(axis=1)
     return found

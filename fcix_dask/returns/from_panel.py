@@ -13,7 +13,7 @@ from fcix_dask.arrays import among, merged
 from fcix_dask.errors import Diagnostics, InputError, counted
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel, check_assets, settled_kind
-from fcix_dask.market_hours import has_bars, session_starts
+from fcix_dask.market_hours import WEEKS_A_YEAR, has_bars, periods_per_year, session_starts
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows, even_edges, itself
@@ -23,11 +23,13 @@ from fcix_dask.returns.calendar import (
     Coverage,
     cover,
     drops_holidays,
+    has_gaps,
     join_coverage,
     padded_returns,
     trading_rows,
     with_known_listings,
 )
+from fcix_dask.returns.gap_moves import find_gap_moves
 from fcix_dask.returns.gross import bridged_rows, gross_rows, usable_rows
 from fcix_dask.returns.last_prices import LastPrices, find_last_prices
 from fcix_dask.returns.mixed_calendars import (
@@ -67,6 +69,7 @@ class Past:
     holidays: Times = field(default_factory=lambda: np.empty(0, "M8[ns]"))
     assets: Collection[str] = ()
     expected: Collection[str] = ()
+    last_prices: LastPrices = field(default_factory=dict)
 
 
 NO_PAST = Past()
@@ -124,6 +127,7 @@ def take_returns(
     dates: TradingRows,
     options: FitOptions,
     executor: Executor,
+    past: Past = NO_PAST,
 ) -> Returns:
     """The returns between the panel's trading dates, for a build or an update."""
     trading, from_prices = dates.trading, kind == ValueKind.PRICES
@@ -138,6 +142,10 @@ def take_returns(
         rows = bridged_rows(_prices_on(trading, panel), shape, breaks, executor)
     else:
         rows = gross_rows(panel.rows, kind, trading, not coverage.unusable.rows.size)
+        is_daily = from_prices and not (has_bars(times) or has_bars(past.calendar))
+        if is_daily and (past.last_prices or has_gaps(coverage, trading)):
+            prices = _prices_on(trading, panel)
+            entries += find_gap_moves(prices, times, panel.assets, past.last_prices, executor)
     last_prices = partial(
         find_last_prices, panel, coverage, trading if from_prices else trading[:0]
     )
@@ -179,19 +187,32 @@ def first_returns(
         )
     returns = take_returns(panel, kind, coverage, dates, options, executor)
 
+    # Days that are compounded lose no move to the other assets' holidays.
+    is_fitted_as_given = not has_bars(panel.times) and (panel.is_resampled or not options.resample)
     warning, full = "", np.append(trading, holidays)
     if staggered:
         lost = count_dates_lost(panel, kind, holidays, returns.rows, len(returns.times), executor)
         if np.count_nonzero(lost.own > lost.lost) < 2:
             raise InputError(f"{panel.name} has no date with returns for two assets. {staggered}")
         warning = f"{staggered} Until then, no date compares them all."
-    elif not has_bars(panel.times) and may_lose_dates(coverage, panel.times, full):
+    elif is_fitted_as_given and may_lose_dates(coverage, panel.times, full):
         lost = count_dates_lost(panel, kind, holidays, returns.rows, len(returns.times), executor)
         can_bridge = kind == ValueKind.PRICES and options.gaps != "bridge"
         warning = dates_lost_warning(lost, panel.assets, groups, can_bridge)
     if warning := warning or _few_trading_dates(panel, coverage, full):
         diagnostics.warn(warning)
     return returns
+
+
+def has_common_days(panel: Panel, kind: ValueKind, options: FitOptions, executor: Executor) -> bool:
+    """Whether the panel has daily values, and its assets share most of their dates."""
+    if periods_per_year(panel.times) <= WEEKS_A_YEAR:
+        return False
+    coverage = survey(panel, kind, executor)
+    trading = trading_rows(coverage, panel.times, options.min_coverage)
+    return not (
+        staggered_periods(coverage, panel.times) or _few_trading_dates(panel, coverage, trading)
+    )
 
 
 def _few_trading_dates(panel: Panel, coverage: Coverage, trading: Ints) -> str:

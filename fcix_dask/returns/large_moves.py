@@ -1,69 +1,152 @@
-"""Single returns beyond a factor of 1.5: what each looks like, against its date and its group."""
+"""Single large returns, each with the evidence that tells an error from a real move."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from operator import itemgetter
+from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
-from fcix_dask._types import Bools, Floats
+from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.returns.audit import Cells
-from fcix_dask.returns.breakdown import CrossSections
-from fcix_dask.returns.grouping import Group
-from fcix_dask.returns.rules import among
-from fcix_dask.tensor.slices import count_rows, row_medians_and_mads
+from fcix_dask.returns.date_signs import LOOKBACK
+from fcix_dask.tensor.slices import count_rows, row_medians, row_medians_and_mads
 
-# A wrong price that is nine tenths undone still moves this far on its way back.
-LARGE = 1.5**0.9
-SPLITS, SPLIT_SLACK = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100]), 0.03
-_REVERSAL, _LEFT_OVER = np.log(1.5), 0.1
+# The smallest move that is looked at. It is a 3:2 split on a date on which the asset rose 6%.
+LARGE = 1.41
+SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100])
+SPLIT_SLACK = 0.06
+THREE_FOR_TWO = np.log(1.5)
+_UNITS, _UNIT_SLACK = np.log([4, 5, 8, 10, 20, 25, 50, 100, 1000]), 0.04
+# A split is this many of the asset's usual deviations, and within so many of its factor.
+_SPLIT_DEVIATIONS, _SLACK_DEVIATIONS, _LEAST_SLACK = 10, 3, 0.015
+_SPIKE, _LEFT_OVER = np.log(1.5), 0.1
+_CALM_DATES, _CALM = 10, 0.05
 # A normal's standard deviation over its median absolute deviation.
 _PER_MAD = 1.48
-_FEWEST_PEERS = 5
+_FEWEST_PEERS, _FEWEST_FOR_A_JUMP = 5, 10
 # In deviations of its peers, a halving on an ordinary date is about 50. On a date that is so many
 # times wilder than usual, fewer than these are real.
 _TIMES_USUAL, _REAL_DEVIATIONS = 2, 20
+# A move is part of a crash if so many other assets go a third as far the same way.
+_FEWEST_COMPANIONS, _SHARE_OF_COMPANIONS = 2, 0.01
 # News seldom moves an asset by so many of its own deviations, but an unadjusted spin-off does.
 _OWN_DEVIATIONS = 35
+_MOVES_AT_ONCE = 2**13
 
 
-@dataclass(frozen=True)
-class LargeMoves:
-    """Returns beyond LARGE, screened or not, each with the `centre` and `spread` of its peers.
+class LargeMoves(NamedTuple):
+    """Large gross returns by row and column, and what is known of each. `sizes` are absolute logs.
 
-    Those are of log returns, and no large move sways them. The peers are the asset's group if that
-    is large enough, and else the market. No spread is below the market's.
+    A spike is a move that the next date undoes. `is_calm` is of the asset's ten dates before.
     """
 
-    cells: Cells
-    centres: Floats
-    spreads: Floats
+    rows: Ints
+    columns: Ints
+    values: Floats
+    sizes: Floats
+    begins_spike: Bools
+    ends_spike: Bools
+    is_calm: Bools
+    is_near_unit: Bools
+    is_like_split: Bools
+    is_like_three_for_two: Bools
+    is_jump: Bools
 
     @classmethod
-    def of(cls, cells: Cells, returns: Floats, start: int, groups: Sequence[Group]) -> "LargeMoves":
-        """The `cells` of a block of returns that begins at the row `start`."""
-        rows, places = np.unique(cells.rows - start, return_inverse=True)
-        centres, spreads = (each[places] for each in centre_and_spread(returns[rows]))
-        for group in groups:
-            is_in = np.isin(cells.columns, group.columns)
-            if not is_in.any():
-                continue
-            peers = group.of(CrossSections(returns, None), start).returns[rows]
-            is_in &= count_rows(peers > 0)[places] >= _FEWEST_PEERS
-            if group.spans is not None:
-                own = Cells(cells.rows, group.columns.searchsorted(cells.columns), cells.values)
-                is_in &= among(group.spans, own)
-            centre, spread = (each[places][is_in] for each in centre_and_spread(peers))
-            centres[is_in], spreads[is_in] = centre, np.maximum(spreads[is_in], spread)
-        return cls(cells, centres, spreads)
+    def join(cls, parts: Sequence[Self]) -> Self:
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    @classmethod
-    def join(cls, parts: Sequence["LargeMoves"]) -> "LargeMoves":
-        return cls(
-            Cells.join([part.cells for part in parts]),
-            np.concatenate([part.centres for part in parts]),
-            np.concatenate([part.spreads for part in parts]),
-        )
+    def take(self, chosen: Bools) -> Self:
+        return type(self)(*map(itemgetter(chosen), self))
+
+    @property
+    def cells(self) -> Cells:
+        return Cells(self.rows, self.columns, self.values)
+
+
+def beyond(returns: Floats, limit: float, rows: Ints, first_row: int) -> Cells:
+    """The moves by more than a factor of `limit`, among some `rows`."""
+    chosen = returns[rows]
+    cells = Cells.where((chosen < 1 / limit) | (chosen > limit), chosen, 0)
+    return Cells(rows[cells.rows] + first_row, cells.columns, cells.values)
+
+
+def examine_moves(returns: Floats, start: int, rows: Ints, limit: float) -> LargeMoves:
+    """The moves beyond `limit` on some `rows` of a block that begins at the row `start`.
+
+    The block should reach LOOKBACK dates before those rows, and one date after them.
+    """
+    cells = beyond(returns, limit, rows - start, 0)
+    batches = np.arange(len(cells.rows)) // _MOVES_AT_ONCE
+    moves = LargeMoves.join(
+        [_examined(returns, cells.take(batches == at)) for at in range(batches.max(initial=0) + 1)]
+    )
+    return moves._replace(rows=moves.rows + start)
+
+
+def _examined(returns: Floats, cells: Cells) -> LargeMoves:
+    # Each row of `logs` is one move's asset: the dates before, the move itself, and the next date.
+    around = cells.rows[:, None] + np.arange(-LOOKBACK, 2)
+    logs = np.log(returns[around.clip(0, len(returns) - 1), cells.columns[:, None]])
+    logs[(around < 0) | (around >= len(returns))] = np.nan
+    earlier, move = logs[:, :-2], logs[:, -2]
+
+    dates, places = np.unique(cells.rows, return_inverse=True)
+    centres, spreads = (each[places] for each in centre_and_spread(returns[dates]))
+    sizes, against_market = np.abs(move), np.abs(move - centres)
+    ordinary = np.where(np.abs(earlier) < np.log(LARGE), earlier, np.nan)
+    has_history = count_rows(ordinary == ordinary) >= _FEWEST_PEERS
+    deviations = np.where(has_history, _root_mean_square(ordinary), spreads)
+
+    slack = (_SLACK_DEVIATIONS * deviations).clip(_LEAST_SLACK, SPLIT_SLACK)
+    stands_out = against_market > _SPLIT_DEVIATIONS * deviations
+    for row in np.unique(cells.rows[stands_out]):
+        is_on_row = cells.rows == row
+        recent = returns[max(0, row - LOOKBACK) : row + 1]
+        stands_out[is_on_row] &= ~are_part_of_a_crash(recent, cells.columns[is_on_row])
+    is_jump = (
+        (against_market > np.maximum(_SPIKE, _REAL_DEVIATIONS * spreads))
+        & (against_market > _OWN_DEVIATIONS * deviations)
+        & (count_rows(returns[dates] > 0)[places] >= _FEWEST_FOR_A_JUMP)
+    )
+    ends_spike, begins_spike = _is_spike(logs[:, -3:]).T
+    return LargeMoves(
+        rows=cells.rows,
+        columns=cells.columns,
+        values=cells.values,
+        sizes=sizes,
+        begins_spike=begins_spike,
+        ends_spike=ends_spike,
+        is_calm=are_calm(earlier),
+        is_near_unit=np.minimum(distance(sizes, _UNITS), distance(against_market, _UNITS))
+        < _UNIT_SLACK,
+        is_like_split=stands_out & (distance(against_market, SPLITS) < slack),
+        is_like_three_for_two=stands_out & (np.abs(against_market - THREE_FOR_TWO) < slack),
+        is_jump=stands_out & is_jump,
+    )
+
+
+def distance(sizes: Floats, factors: Floats) -> Floats:
+    """How far each log size lies from the nearest of these log factors."""
+    return np.asarray(np.abs(sizes[:, None] - factors).min(axis=1))
+
+
+def _root_mean_square(logs: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.nansum(logs**2, axis=1) / count_rows(logs == logs).clip(1)))
+
+
+def _is_spike(logs: Floats) -> Bools:
+    """Which log returns of each row the next one undoes. The last has no next, and is left out."""
+    sizes = np.abs(logs[:, :-1])
+    return (sizes > _SPIKE) & (np.abs(logs[:, :-1] + logs[:, 1:]) <= _LEFT_OVER * sizes)
+
+
+def are_calm(logs: Floats) -> Bools:
+    """Whether each row of log returns ends calmly. Wrong prices that were undone do not count."""
+    recent = logs[:, -_CALM_DATES - 1 :].copy()
+    is_spike = _is_spike(recent)
+    recent[:, :-1][is_spike] = recent[:, 1:][is_spike] = np.nan
+    return _root_mean_square(recent[:, -_CALM_DATES:]) < _CALM
 
 
 def centre_and_spread(returns: Floats) -> tuple[Floats, Floats]:
@@ -76,67 +159,22 @@ def centre_and_spread(returns: Floats) -> tuple[Floats, Floats]:
     return np.nan_to_num(centres), np.nan_to_num(_PER_MAD * mads)
 
 
-def is_part_of_turmoil(sizes: Floats, spreads: Floats, usual: Floats | float) -> Bools:
-    """Whether moves of these log sizes are in keeping with a date far wilder than the `usual`."""
-    return (spreads > _TIMES_USUAL * usual) & (sizes < _REAL_DEVIATIONS * spreads)
+def are_part_of_a_crash(returns: Floats, columns: Ints) -> Bools:
+    """Whether the moves of these assets on the last date belong to a crash or a rally.
 
-
-def classify(
-    large: LargeMoves, screened: Cells, usual: Floats, own_spreads: Floats
-) -> pd.DataFrame:
-    """The `row`, `column`, `value`, `kind` and `is_likely` of the moves that may be errors.
-
-    For each move, `usual` is the market's spread on earlier dates, and `own_spreads` its asset's.
+    They do if the date is far wilder than those before it, or if several others went the same way.
     """
-    cells = large.cells
-    with np.errstate(divide="ignore", invalid="ignore"):
-        logs = np.log(cells.values)
-    sizes = np.abs(logs - large.centres)
-    moves = pd.DataFrame(
-        {
-            "row": cells.rows,
-            "column": cells.columns,
-            "value": cells.values,
-            "log": logs,
-            "is_split": (np.abs(sizes[:, None] - SPLITS).min(axis=1) < SPLIT_SLACK)
-            & ~is_part_of_turmoil(sizes, large.spreads, usual),
-            "stands_out": sizes > _REAL_DEVIATIONS * np.maximum(large.spreads, own_spreads),
-            "is_unlike_asset": sizes > _OWN_DEVIATIONS * own_spreads,
-        }
-    )
-    places = pd.MultiIndex.from_frame(moves[["row", "column"]])
-    moves["screened"] = places.isin(pd.MultiIndex.from_arrays([screened.rows, screened.columns]))
-    moves = moves[np.isfinite(logs)].sort_values(["column", "row"], ignore_index=True)
-
-    after = moves.shift(-1)
-    is_next = (after["column"] == moves["column"]) & (after["row"] == moves["row"] + 1)
-    size = moves["log"].abs()
-    starts = (
-        is_next & (size > _REVERSAL) & ((moves["log"] + after["log"]).abs() <= _LEFT_OVER * size)
-    )
-    is_fall = moves["screened"] & (moves["log"] < 0)
-    signs = {
-        "collapse": is_fall & ~_is_undone(moves, is_fall),
-        "": moves["screened"],
-        "reversal": starts | starts.shift(fill_value=False),
-        "split": moves["is_split"],
-        "jump": (size > _REVERSAL) & moves["stands_out"] & moves["is_unlike_asset"],
-    }
-    kinds = np.select(list(signs.values()), list(signs), "")
-    is_clear_split = (kinds == "split") & moves["stands_out"]
-    moves = moves.assign(kind=kinds, is_likely=(kinds == "reversal") | is_clear_split)
-    return moves.loc[kinds != "", ["row", "column", "value", "kind", "is_likely"]]
-
-
-def _is_undone(moves: pd.DataFrame, is_fall: pd.Series) -> pd.Series:
-    """Whether the asset ever has a rise of about the size of this fall, earlier or later."""
-    falls, rises = moves[is_fall], moves[moves["log"] > 0].sort_values("log")
-    nearest = pd.merge_asof(
-        falls.assign(size=-falls["log"]).sort_values("size").reset_index(),
-        rises.assign(size=rises["log"])[["column", "size", "log"]],
-        on="size",
-        by="column",
-        direction="nearest",
-    ).set_index("index")
-    undone = (nearest["log_y"] - nearest["size"]).abs() <= 2 * _LEFT_OVER * nearest["size"]
-    return undone.reindex(moves.index, fill_value=False)
+    # Every fifth date is enough to know the usual spread.
+    centres, spreads = centre_and_spread(returns[::-5])
+    moves = np.log(returns[-1]) - centres[0]
+    sizes, ways = np.abs(moves[columns]), np.sign(moves[columns])
+    usual = row_medians(np.append(spreads[1:], np.nan)[None])[0]
+    is_turmoil = (spreads[0] > _TIMES_USUAL * usual) & (sizes < _REAL_DEVIATIONS * spreads[0])
+    # Assets that split on one date are no company for each other.
+    is_like_split = distance(np.abs(moves), np.append(SPLITS, THREE_FOR_TWO)) < SPLIT_SLACK
+    others = np.sort(moves[~is_like_split & ~np.isnan(moves)])
+    n_companions = np.where(
+        ways < 0, others.searchsorted(-sizes / 3), len(others) - others.searchsorted(sizes / 3)
+    ) - (~is_like_split[columns]).astype(int)
+    fewest = max(_FEWEST_COMPANIONS, _SHARE_OF_COMPANIONS * len(others))
+    return np.asarray(is_turmoil | (n_companions >= fewest))

@@ -13,6 +13,7 @@ from fcix_dask.returns.calendar import padded_returns
 from fcix_dask.returns.date_signs import (
     LOOKBACK,
     STALE_GROUP,
+    are_scattered,
     often_move_apart,
     repeated_prices,
     shifted_assets,
@@ -91,8 +92,8 @@ def _repeated(returns: Floats, rows: Ints) -> Iterator[OddDate]:
 
 def _shifted(returns: Floats, rows: Ints) -> Iterator[OddDate]:
     for row, is_shifted in zip(rows, shifted_assets(returns[rows]), strict=True):
-        named = np.flatnonzero(is_shifted)
-        if len(named) and not often_move_apart(returns[max(0, row - LOOKBACK) : row + 1], named):
+        named, recent = np.flatnonzero(is_shifted), returns[max(0, row - LOOKBACK) : row + 1]
+        if len(named) and not (often_move_apart(recent, named) or are_scattered(recent[:, named])):
             own = returns[row][returns[row] > 0]
             rest = returns[row][(returns[row] > 0) & ~is_shifted]
             move = float(np.median(returns[row, named]) / np.median(rest)) - 1

@@ -1,14 +1,17 @@
-"""The screen, the lag, the universe and the overrides. They apply as blocks are read."""
+"""The verdicts, screen, lag, universe and overrides, which apply as blocks are read."""
 
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.returns.audit import Cells, Reason
 from fcix_dask.returns.breakdown import CrossSections
+from fcix_dask.returns.large_moves import LARGE, beyond
+from fcix_dask.returns.verdicts import ALL_ASSETS, SIGNS, Effect, Kind, Verdicts
 from fcix_dask.tensor.kernels import Kernels
 from fcix_dask.tensor.weights import BlockWeights
 
@@ -16,6 +19,27 @@ from fcix_dask.tensor.weights import BlockWeights
 _WIDEST_MOVE = 1e50
 
 SetAside = dict[Reason, Cells]
+# The single returns that are probably wrong.
+ERRORS = (Reason.LARGE_MOVE, Reason.WRONG_PRICE, Reason.SPLIT)
+
+
+class Judged(NamedTuple):
+    """A block's `returns` as the index takes them, and those that were taken out.
+
+    The `real` moves count in returns at these values, though the index caps them or lacks them.
+    """
+
+    returns: Floats
+    real: Cells
+    set_aside: SetAside
+
+    def as_counted(self, first_row: int) -> Floats:
+        """The returns with the real moves in full. It is a copy only if there are any."""
+        if not len(self.real.rows):
+            return self.returns
+        counted = self.returns.copy(order="K")
+        counted[self.real.rows - first_row, self.real.columns] = self.real.values
+        return counted
 
 
 @dataclass(frozen=True)
@@ -24,7 +48,7 @@ class Rules:
 
     `columns` picks the assets, and `breaks` are the rows that follow a break in trading.
     `intervals` of membership, and the `kept` and `dropped` returns, are rows of (picked asset,
-    first row, row to stop at).
+    first row, row to stop at). `stale`, `drops_errors` and `bridges` guide the judgement.
     """
 
     max_move: float | None
@@ -32,6 +56,8 @@ class Rules:
     columns: Ints | None = None
     intervals: Ints | None = None
     stale: int | None = None
+    drops_errors: bool = False
+    bridges: bool = False
     breaks: Ints | None = None
     kept: Ints | None = None
     dropped: Ints | None = None
@@ -46,27 +72,82 @@ class Rules:
         return values
 
     def first_row_needed(self, start: int) -> int:
-        return max(0, start - self.lag + 1 - (self.stale or 0))
+        return max(0, start - self.lag + 1)
 
-    def set_aside(self, returns: Floats, start: int) -> SetAside:
-        """Blank out picked returns in place, and say which of those from `start` on."""
-        first, found = self.first_row_needed(start), {}
-        if self.stale:
-            lengths = run_lengths(returns == 1)
-            found[Reason.STALE] = Cells.where(lengths == self.stale, returns, first)
-            returns[lengths >= self.stale] = np.nan
+    @property
+    def large_move(self) -> float:
+        """The factor beyond which a return is judged."""
+        return min(self.max_move or LARGE, LARGE)
+
+    def apply(self, returns: Floats, first_row: int, verdicts: Verdicts) -> Judged:
+        """Judge picked returns in place. An override beats a verdict, and that the screen."""
+        if len(verdicts):
+            gaps = verdicts[verdicts["kind"] == Kind.GAP]
+            fill_gaps(returns, first_row, Cells(gaps["first"], gaps["column"], gaps["value"]))
+        set_aside, real = {}, Cells.none()
         if self.breaks is not None:
-            low, high = self.breaks.searchsorted([first, first + len(returns)])
-            returns[self.breaks[low:high] - first] = np.nan
+            low, high = self.breaks.searchsorted([first_row, first_row + len(returns)])
+            returns[self.breaks[low:high] - first_row] = np.nan
         if self.dropped is not None:
-            chosen = within(self.dropped, first, returns.shape) & ~np.isnan(returns)
-            found[Reason.OVERRIDDEN] = Cells.where(chosen, returns, first)
+            chosen = within(self.dropped, first_row, returns.shape) & ~np.isnan(returns)
+            set_aside[Reason.OVERRIDDEN] = Cells.where(chosen, returns, first_row)
             returns[chosen] = np.nan
-        found[Reason.LARGE_MOVE] = self._screen(returns, first)
-        return {reason: cells.take(cells.rows >= start) for reason, cells in found.items()}
+        if len(verdicts):
+            set_aside |= self._drop(returns, first_row, verdicts[verdicts["effect"] == Effect.DROP])
+            real = self._keep_from_the_fit(returns, first_row, verdicts, set_aside)
+        screened = [set_aside.get(Reason.LARGE_MOVE, Cells.none()), self.screen(returns, first_row)]
+        set_aside[Reason.LARGE_MOVE] = Cells.join(screened).in_order()
+        return Judged(returns, real, set_aside)
+
+    def _cells(self, returns: Floats, first_row: int, verdicts: Verdicts) -> Cells:
+        """The returns that these verdicts are about, but for absent ones and those kept."""
+        is_of_all = verdicts["column"] == ALL_ASSETS
+        spans = np.column_stack([verdicts[name] for name in ("column", "first", "stop")])
+        for_each = spans[is_of_all].repeat(returns.shape[1], axis=0)
+        for_each[:, 0] = np.arange(len(for_each)) % returns.shape[1]
+        column, *ends = np.vstack([spans[~is_of_all], for_each]).T
+        first, stop = (np.clip(each - first_row, 0, len(returns)) for each in ends)
+        lengths = stop - first
+        rows = np.arange(lengths.sum()) + (stop - lengths.cumsum()).repeat(lengths)
+        columns = column.repeat(lengths)
+        cells = Cells(rows + first_row, columns, returns[rows, columns])
+        cells = cells.take(~np.isnan(cells.values))
+        return cells if self.kept is None else cells.take(~among(self.kept, cells))
+
+    def _drop(self, returns: Floats, first_row: int, verdicts: Verdicts) -> SetAside:
+        def dropped(*kinds: Kind) -> Cells:
+            cells = self._cells(returns, first_row, verdicts[np.isin(verdicts["kind"], kinds)])
+            returns[cells.rows - first_row, cells.columns] = np.nan
+            return cells
+
+        # The audit has one entry for each of these, and not one for each of their returns.
+        dropped(Kind.SESSION, Kind.JUNK, Kind.IDLE)
+        set_aside, too_large = {Reason.ODD_DATE: dropped(*SIGNS).distinct()}, [dropped(Kind.RISE)]
+        for reason, kind in ((Reason.WRONG_PRICE, Kind.REVERSAL), (Reason.SPLIT, Kind.SPLIT)):
+            cells = dropped(kind)
+            is_beyond = np.abs(np.log(cells.values)) > np.log(self.max_move or np.inf)
+            set_aside[reason] = cells.take(~is_beyond).in_order()
+            too_large.append(cells.take(is_beyond))
+        return set_aside | {Reason.LARGE_MOVE: Cells.join(too_large)}
+
+    def _keep_from_the_fit(
+        self, returns: Floats, first_row: int, verdicts: Verdicts, set_aside: SetAside
+    ) -> Cells:
+        """Blank out or cap the real moves that would distort the fit, and give them."""
+        unfitted = self._cells(returns, first_row, verdicts[verdicts["effect"] == Effect.UNFITTED])
+        returns[unfitted.rows - first_row, unfitted.columns] = np.nan
+        capped = self._cells(returns, first_row, verdicts[verdicts["effect"] == Effect.CAPPED])
+        self.cap(returns, first_row, capped)
+        set_aside[Reason.CAPPED] = capped.in_order()
+        return Cells.join([unfitted, capped])
+
+    def cap(self, returns: Floats, first_row: int, cells: Cells) -> None:
+        """Bring these returns to the limit in place, as a ratio of 1/0.06 bends every loading."""
+        limit = self.max_move or _WIDEST_MOVE
+        returns[cells.rows - first_row, cells.columns] = cells.values.clip(1 / limit, limit)
 
     def finish(self, returns: Floats, start: int, weights: BlockWeights | None) -> CrossSections:
-        """The returns to fit from `start` on, of those that `set_aside` has left."""
+        """The returns to fit from `start` on, of those that `apply` has left."""
         lead = start - self.first_row_needed(start)
         return self.in_universe(_compound(returns, self.lag)[lead:], start, weights, self.lag)
 
@@ -93,7 +174,8 @@ class Rules:
             return cells
         return cells.take(weights.table[weights.rows[cells.rows - start], cells.columns] > 0)
 
-    def _screen(self, returns: Floats, first_row: int) -> Cells:
+    def screen(self, returns: Floats, first_row: int) -> Cells:
+        """Blank out, in place, the returns beyond `max_move` that the user has not kept."""
         limit = min(self.max_move or np.inf, _WIDEST_MOVE)
         rows = self.kernels.rows_beyond(returns, limit)
         if not rows.size:
@@ -114,11 +196,11 @@ class Rules:
             values.transpose(0, 2, 1)[outside] = np.nan
 
 
-def beyond(returns: Floats, limit: float, rows: Ints, first_row: int) -> Cells:
-    """The moves by more than a factor of `limit`, among some `rows`."""
-    own = returns[rows]
-    cells = Cells.where((own < 1 / limit) | (own > limit), own, 0)
-    return Cells(rows[cells.rows] + first_row, cells.columns, cells.values)
+def fill_gaps(returns: Floats, first_row: int, moves: Cells) -> None:
+    """Put in, in place, the moves that end gaps, where the block has no return."""
+    moves = moves.take((moves.rows >= first_row) & (moves.rows < first_row + len(returns)))
+    moves = moves.take(np.isnan(returns[moves.rows - first_row, moves.columns]))
+    returns[moves.rows - first_row, moves.columns] = moves.values
 
 
 def within(spans: Ints, start: int, shape: tuple[int, ...]) -> Bools:
@@ -138,12 +220,6 @@ def among(spans: Ints, cells: Cells) -> Bools:
         np.sort((column << 32) + each).searchsorted(places, "right") for each in (first, stop)
     )
     return np.asarray(begun > ended)
-
-
-def run_lengths(chosen: Bools) -> Ints:
-    """For each cell, how many chosen cells in a row end with it."""
-    rows = np.arange(1, len(chosen) + 1, dtype=np.int32)[:, None]
-    return np.asarray(rows - np.maximum.accumulate(rows * ~chosen, axis=0))
 
 
 def running_products(returns: Floats) -> Iterator[Floats]:

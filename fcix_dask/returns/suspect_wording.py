@@ -4,7 +4,6 @@ from collections import Counter
 from typing import NamedTuple
 
 from fcix_dask.errors import counted
-from fcix_dask.messages import option
 from fcix_dask.returns.suspects import NEWS, Suspect, Suspects
 
 
@@ -25,30 +24,37 @@ KINDS = {
     "reversal": Kind("move", "there and back within two dates", "one wrong price"),
     "split": Kind("move", "of the size of a split", "a split that was not adjusted for"),
     "jump": Kind("move", "far beyond the asset's usual ones", "a spin-off not adjusted for"),
-    "collapse": Kind("fall", "set aside as too large, and never regained", "a real failure"),
+    "junk": Kind("asset", "with spikes and very large moves throughout", "a junk series"),
     "year": Kind("case", "of one asset making over a tenth of a year's index", "a junk series"),
 }
 
 
 def describe(row: Suspect) -> str:
+    """The suspect in a few words, with its share if it is in the index."""
+    share = "" if row.action else f"{row.share or 0:.0%}"
     if row.kind == "session":
-        return f"the session of {row.date} ({row.share:.0%} of the whole index)"
+        return f"the session of {row.date}" + (share and f" ({share} of the whole index)")
     if row.is_of_whole_date:
         many = "" if row.kind == "weekday" else f" ({row.share:.0%} of them)"
         return f"{row.date}, {KINDS[row.kind].seen}{many}"
+    if row.kind == "junk":
+        return f"all of {row.asset}" + (share and f" ({share} of the whole index)")
+    if row.kind == "idle":
+        return f"{row.asset} from {row.date} until its price moves"
     if row.value is None:
-        return f"{row.asset} in {row.date} ({row.share:.0%} of that year)"
-    verb = "would be " if row.kind == "collapse" else ""
-    return f"{row.asset} {row.value - 1:+.0%} on {row.date} ({verb}{row.share:.0%} of that date)"
+        return f"{row.asset} in {row.date} ({share} of that year)"
+    return f"{row.asset} {row.value - 1:+.0%} on {row.date}" + (
+        share and f" ({share} of that date)"
+    )
 
 
 def summarise_suspects(suspects: Suspects) -> list[str]:
-    """What may be wrong, and how much of the index it makes. If nothing is, under two lines."""
+    """The doubts, and how much of the index they make. If there are none, under two lines."""
     rows = [row for row in suspects.rows if row.needs_check]
-    n_news = sum(row.kind in NEWS for row in suspects.rows)
+    n_news = sum(row.kind in NEWS and not row.action for row in suspects.rows)
     news = f"Probably real news: {counted(n_news, 'case')} of one asset leading a date or a year"
     if not rows:
-        return [f"No sign of a bad price. {news}."] if n_news else []
+        return [f"Nothing to check. {news}."] if n_news else []
     share = "under 0.1%" if suspects.share < 0.001 else f"{suspects.share:.1%}"
     unweighted = ", before weights" if suspects.ignore_weights else ""
     counts = Counter(row.kind for row in rows)
@@ -65,7 +71,4 @@ def summarise_suspects(suspects: Suspects) -> list[str]:
 
 
 def suspects_warning(suspects: Suspects, where: str) -> str:
-    return (
-        f"Suspect returns (see {where}): {'. '.join(summarise_suspects(suspects))}. They are "
-        f"left as they are; keep or drop each with {option('overrides')}."
-    )
+    return f"Suspect returns (see {where}): {'. '.join(summarise_suspects(suspects))}."

@@ -18,6 +18,7 @@ from fcix_dask.settings.values import (
     Names,
     PathOrUrl,
     Renames,
+    RunLength,
     Text,
     Values,
     Walltime,
@@ -77,8 +78,11 @@ class FitOptions(Options):
         "INTERVAL",
     )
     lag: int = declare(1, "Take returns over this many trading dates.", "L", ge=1)
+    errors: Literal["drop", "keep"] = declare(
+        "drop", "Set probable errors aside and count real crashes, or apply the screen alone."
+    )
     max_move: MoveLimit = declare(
-        3.0, "Set aside gross returns beyond this factor, up or down.", "K|off"
+        3.0, "The screen: the index takes no gross return beyond this factor, up or down.", "K|off"
     )
     missing: Literal["pairwise", "drop"] = declare(
         "pairwise", "Use each asset when it has a return, or drop assets that have any gap."
@@ -89,14 +93,14 @@ class FitOptions(Options):
     holidays: Literal["drop", "keep"] = declare(
         "drop", "A date on which nearly all prices are unchanged is no trading date, or is one."
     )
-    stale: int | None = declare(
+    stale: RunLength = declare(
         None,
-        "From this many unchanged prices in a row, an asset is absent until it moves.",
-        "N",
-        ge=1,
+        "From this many unchanged prices in a row, an asset is absent until it moves. Default: 10, "
+        "but off for intraday bars or if errors are kept.",
+        "N|off",
     )
     gaps: Literal["skip", "bridge"] = declare(
-        "skip", "After a missing price, take no return, or the return since the last price."
+        "skip", "The index leaves out the move since the last price before a gap, or takes it."
     )
     overnight: Literal["drop", "keep"] = declare(
         "drop", "In intraday data, leave out or keep the returns across breaks between sessions."
@@ -110,6 +114,16 @@ class FitOptions(Options):
     chunk_rows: int | None = declare(None, "Dates in a chunk. Default: sized by bytes.", "N", ge=1)
     max_sweeps: int = declare(100, "Give up on convergence after this many sweeps.", "N", ge=1)
     point_in_time: bool = declare(False, "Add a series that uses no later data.")
+
+    def for_days(self, are_compounded: bool) -> Self:
+        """The options by which returns are stored. Days to compound are bridged only as read."""
+        return self.model_copy(update={"gaps": "skip"}) if are_compounded else self
+
+    def stale_run(self, has_bars: bool) -> int | None:
+        """The number of unchanged prices that makes an asset absent, if any."""
+        if self.stale is None:
+            return None if has_bars or self.errors == "keep" else 10
+        return None if self.stale == "off" else self.stale
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
@@ -198,6 +212,9 @@ class UpdateOptions(ReadOptions):
     )
     weights: PathOrUrl | None = declare(None, "Add later dates of weights.", FILE_AND_COLUMN)
     point_in_time: bool = declare(False, "Add a series that uses no later data.")
+    errors: Literal["drop", "keep"] | None = declare(
+        None, "From now on, set probable errors aside, or apply the screen alone."
+    )
     exclude: Names = declare([], "Leave this asset out too, on all dates.", "TICKER")
     rename: Renames = declare(
         {}, "Give an asset another name, in the folder and in all later input.", "OLD=NEW"

@@ -49,6 +49,16 @@ def _move_limit(value: Any) -> float | None:
     raise ValueError("give a factor above 1, such as 3, or 'off'")
 
 
+def _run_length(value: Any) -> int | str | None:
+    if value is None:
+        return None
+    if value is False or str(value).lower() == "off":
+        return "off"
+    if not re.fullmatch(r"[1-9]\d*(\.0)?", str(value), re.ASCII):
+        raise ValueError("give a whole number from 1 on, such as 10, or 'off'")
+    return int(float(value))
+
+
 def _interval_name(value: object) -> str:
     from fcix_dask.intervals import Interval  # It imports NumPy, which --help does without.
 
@@ -148,6 +158,7 @@ Names = Annotated[list[str], BeforeValidator(_names)]
 Encoding = Annotated[str, BeforeValidator(_codec_name)]
 IntervalName = Annotated[str, BeforeValidator(_interval_name)]
 MoveLimit = Annotated[float | None, BeforeValidator(_move_limit)]
+RunLength = Annotated[int | Literal["off"] | None, BeforeValidator(_run_length)]
 Renames = Annotated[dict[str, str], BeforeValidator(_renames)]
 NamedFiles = Annotated[dict[str, str], BeforeValidator(_named_files)]
 KeysAndValues = Annotated[dict[str, Any], BeforeValidator(_pairs)]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from fcix_dask.errors import InputError, log, warn_caller, without_secrets
 from fcix_dask.folder.location import ON_A_COPY, Folder
+from fcix_dask.folder.migrate import outdated
 from fcix_dask.folder.snapshot import Snapshot, read_folder
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
@@ -12,7 +13,6 @@ from fcix_dask.readings.known_values import POINT_IN_TIME
 from fcix_dask.report.export import workbook
 from fcix_dask.report.export.contents import ExportContents
 from fcix_dask.report.export.package import would_be_lost, write_package
-from fcix_dask.report.summary import outdated
 from fcix_dask.stages.export_inputs import inputs_of
 from fcix_dask.store.file_systems import is_web
 from fcix_dask.store.files import is_file, is_folder, link_target, read_if_present, write_whole
@@ -72,9 +72,6 @@ def _left_out(contents: ExportContents) -> list[str]:
     lacks = {
         "The readings are left out, as they need a month of the point-in-time series, which "
         f"{option('point_in_time', True)} adds.": "readings" not in contents.records,
-        "The suspects are left out, as the release that made this folder looked for none.": (
-            "suspects" not in contents.records
-        ),
         f"The study's tables are left out. {contents.results.no_analysis}": (
             contents.results.no_analysis
         ),

@@ -113,7 +113,7 @@ def _quietly() -> Iterator[None]:
 
 def _is_index_unchanged(folder: str, made: Provenance) -> bool:
     options = validated(IndexOptions, made.settings | {"inputs": made.inputs, "output": folder})
-    return plan_build(options, None, {}).fingerprint == made.fingerprint
+    return plan_build(options, None, {}).gives(made)
 
 
 def _is_study_unchanged(results: StoredResults) -> bool:
@@ -179,7 +179,7 @@ def inputs_of(folder: str, manifest: Manifest, results: StoredResults) -> Inputs
         "The other inputs were not checked against the results.": in_memory,
         f"The results have had {counted(len(made.updates), 'update')}, whose own options are not "
         "stored. The prices and side tables were not checked against the results.": made.updates,
-        "The study is from an earlier release, so its other series were not checked.": any(
+        "The study has no record of its other series, so they were not checked.": any(
             not each.recipe.digest for each in results.sections.values()
         ),
     }

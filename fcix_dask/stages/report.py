@@ -94,7 +94,7 @@ def _contents(snapshot: Snapshot, results: StoredResults, events: pd.Series | No
         manifest=snapshot.manifest,
         today=today,
         audit=snapshot.audit,
-        suspects=snapshot.suspects if snapshot.has_suspects else [],
+        suspects=snapshot.suspects,
         events=events,
         episodes=episodes,
         timeline=timeline,

@@ -119,6 +119,9 @@ def write_store(
                 _send(url, _later_chunks(path, each.values))
     for name, array in (large or {}).items():
         dimensions, meaning = VARIABLES[name]
+        if name == "comparison" and "interval" in content.coords:
+            # The slices are of weeks or months, while `time` has the days of the returns.
+            dimensions = ("interval", *dimensions[1:])
         zarr.create_array(
             memory,
             name=name,

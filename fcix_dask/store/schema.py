@@ -8,7 +8,7 @@ from typing import Any
 from fcix_dask._version import __version__
 from fcix_dask.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 TENSOR, INDEX, ANALYSIS = "tensor.zarr", "index.zarr", "analysis.zarr"
 SERIES, AUDIT, SUSPECTS, REPORT = "fcix.csv", "audit.csv", "suspects.csv", "report.html"

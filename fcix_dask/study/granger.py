@@ -5,9 +5,9 @@ import pandas as pd
 
 from fcix_dask import analysis
 from fcix_dask.errors import InputError
+from fcix_dask.folder.migrate import NO_MARKET_YET
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.index.sources import ReturnsSource
-from fcix_dask.messages import command
 from fcix_dask.study.context import PAIR_OPTIONS, WAYS, Study, p_text
 from fcix_dask.study.pairing import Pairing
 from fcix_dask.study.spec import Need, SectionSpec
@@ -33,7 +33,7 @@ def lacking_market(study: Study) -> list[str]:
         return []
     why = "a tensor of comparisons has none"
     if isinstance(study.source, ReturnsSource):
-        why = f"this folder is of an earlier release, and gets it at its next {command('update')}"
+        why = NO_MARKET_YET
     return [f"These tests do not allow for the market's return, which can explain a lead: {why}."]
 
 

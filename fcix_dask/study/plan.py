@@ -10,7 +10,6 @@ import pandas as pd
 from fcix_dask._version import __version__
 from fcix_dask.errors import InputError
 from fcix_dask.folder.compared import Compared
-from fcix_dask.folder.manifest import AnalysisManifest
 from fcix_dask.folder.sections import Recipe, Section, sections_of
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.messages import option
@@ -84,11 +83,10 @@ def stored_sections(before: Snapshot) -> dict[str, Section]:
     """The folder's sections, if they are whole and of its present index."""
     with suppress(DamagedStore):
         if before.is_analysis_current and (tree := before.analysis) is not None:
-            sections, settings = sections_of(tree), AnalysisManifest.of(tree).settings
+            sections = sections_of(tree)
             for spec in CATALOGUE:
-                # Earlier releases recorded the settings only for the whole study.
                 if spec.name in sections and not sections[spec.name].recipe.digest:
-                    recipe = sections[spec.name].recipe.settings or _settings_of(spec, settings)
+                    recipe = _settings_of(spec, sections[spec.name].recipe.settings)
                     sections[spec.name] = replace(sections[spec.name], recipe=Recipe(recipe))
             return sections
     return {}

@@ -12,11 +12,14 @@ from fcix_dask.folder.manifest import Provenance
 from fcix_dask.folder.publishing import Draft, publish_draft
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.folder.stored_weights import WEIGHT_LABELS
+from fcix_dask.index.compounding import source_to_fit
 from fcix_dask.index.compute import EarlierFit, compute_index
+from fcix_dask.index.judgement import judged_otherwise_from
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.index.staged_workspace import StagedWorkspace, stored_source, write_returns
 from fcix_dask.index.workspace import RunContext
 from fcix_dask.parallel.executors import Executor
+from fcix_dask.stamps import day_text
 from fcix_dask.store.chunks import StoredArray
 from fcix_dask.store.files import write_whole
 from fcix_dask.store.publish import Step
@@ -40,14 +43,18 @@ def apply_edit(
 
     from_prices, left_out = plan.stored.base is not None, set(options.exclude)
     source = stored_source(before.folder.name, plan.times, plan.assets, array, from_prices)
+    provenance = edit.provenance
+    if provenance.last_day:
+        provenance = replace(provenance, last_day=day_text(plan.times[-1]))
+    source = source_to_fit(source, edit.reading_audit, provenance.compounded_to, plan.stored.base)
     source = source.with_assets([asset for asset in plan.assets if asset not in left_out])
     if weights := edit.weights.weights:
         source = replace(source, weights=workspace.keep_weights(weights, executor))
     run = RunContext(executor, diagnostics, workspace)
-    earlier = EarlierFit(before.variables("x", "y"), edit.final)
+    earlier = EarlierFit(before.variables("x", "y"), edit.final, workspace.earlier_source)
     result = compute_index(source, options, edit.tables, run, earlier)
     warnings = with_standing_warnings(edit.provenance, diagnostics.warnings)
-    return Draft(edit.provenance, workspace, result, edit.reading_audit, edit.last_prices, warnings)
+    return Draft(provenance, workspace, result, edit.reading_audit, edit.last_prices, warnings)
 
 
 def with_standing_warnings(provenance: Provenance, warnings: list[str]) -> list[str]:
@@ -82,7 +89,8 @@ class _UpdateWorkspace(StagedWorkspace):
     def __init__(self, work: StagedWork, before: Snapshot, edit: FolderEdit) -> None:
         super().__init__(work)
         self._old = before.arrays
-        self._before = replace(before.source, stored_assets=edit.returns.plan.stored.assets)
+        assert isinstance(before.source, ReturnsSource)
+        self.earlier_source = replace(before.source, stored_assets=edit.returns.plan.stored.assets)
         self._changed = edit.returns.changed_rows()
         self._unchanged_snapshots = edit.weights.n_unchanged
 
@@ -104,19 +112,24 @@ class _UpdateWorkspace(StagedWorkspace):
 
     def in_order(self, source: ReturnsSource) -> ReturnsSource:
         kept = set(source.assets)
-        earlier = (asset for asset in self._before.assets if asset in kept)
+        earlier = (asset for asset in self.earlier_source.assets if asset in kept)
         return source.with_assets(list(dict.fromkeys([*earlier, *source.assets])))
 
     def _slices_to_write(self, source: ReturnsSource, array: StoredArray) -> Collection[str]:
-        old, before = self._old["comparison"], self._before
+        old, before = self._old["comparison"], self.earlier_source
         is_alike = (
             source.assets[: len(before.assets)] == before.assets
             and source.tables.for_the_fit == before.tables.for_the_fit
+            and source.rules.drops_errors == before.rules.drops_errors
+            and source.days is source
         )
-        stays = set(old.keys()) if is_alike else set()
+        if not is_alike:
+            return array.keys()
+        stays = set(old.keys())
+        is_changed = self._changed | (source.times >= judged_otherwise_from(before, source))
         for number, (start, stop) in enumerate(pairwise(array.edges)):
             # A lag carries a change into later dates.
             needed = slice(source.rules.first_row_needed(start), stop)
-            if stop > old.shape[0] or self._changed[needed].any():
+            if stop > old.shape[0] or is_changed[needed].any():
                 stays -= {key for key, _ in array.tiles(number)}
         return set(array.keys()) - stays

@@ -15,7 +15,7 @@ from fcix_dask.index.sources import overnight_rows
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables, side_files
 from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
 from fcix_dask.returns.last_prices import later_prices
-from fcix_dask.settings import FitOptions
+from fcix_dask.settings import FitOptions, UpdateOptions
 from fcix_dask.stamps import day_text
 from fcix_dask.updating.edit import FolderEdit, renamed_audit
 from fcix_dask.updating.merge import MergeOutcome
@@ -49,14 +49,15 @@ def edit_for_update(
 
 
 def changes_anything(before: Snapshot, request: UpdateRequest, edit: FolderEdit) -> bool:
-    holidays = {each for each in edit.reading_audit if each.reason is Reason.HOLIDAY}
+    telling = (Reason.HOLIDAY, Reason.GAP_MOVE)
+    entries = {each for each in edit.reading_audit if each.reason in telling}
     return bool(
         edit.returns.adds_or_changes
         or edit.weights.replaced
         or request.settings
         or edit.provenance.open_interval != before.provenance.open_interval
         or edit.tables != _old_tables(before, request)
-        or holidays.difference(before.reading_audit)
+        or entries.difference(before.reading_audit)
     )
 
 
@@ -86,6 +87,8 @@ def summary_of(before: Snapshot, request: UpdateRequest, edit: FolderEdit) -> st
             if is_dated
             else "took new weights"
         )
+    if errors := request.settings.get("errors"):
+        parts.append("set probable errors aside" if errors == "drop" else "took probable errors in")
     if request.adds_point_in_time:
         parts.append("added the point-in-time series")
     return "; ".join(parts) + "."
@@ -134,7 +137,8 @@ def _final_values(
     old = _old_tables(before, request)
     # Under a new name, an asset may have other weights.
     is_reweighted = before.source.weights and request.assets.names
-    if tables.for_the_fit != old.for_the_fit or request.assets.excluded or is_reweighted:
+    has_other_rules = tables.for_the_fit != old.for_the_fit or "errors" in request.settings
+    if has_other_rules or request.assets.excluded or is_reweighted:
         return PointInTime()
     first = merged.first_change(with_gains=request.given.restated != "keep")
     # New bars can change which of the earlier ones count as overnight.
@@ -151,14 +155,39 @@ def _overnight_times(times: Times, options: FitOptions) -> Times:
     return times[:0] if rows is None else times[rows]
 
 
+def _with_new_entries(
+    stored: list[AuditEntry], new: list[AuditEntry], merged: MergeOutcome, given: UpdateOptions
+) -> list[AuditEntry]:
+    """Both audits. A stored move across a gap gives way if it is restated, or the gap is filled."""
+    resent = {(each.date, each.asset): each for each in new if each.reason is Reason.GAP_MOVE}
+    was_missing = merged.replaced.take(np.isnan(merged.replaced.values))
+    mended = was_missing.entries(Reason.GAP_MOVE, merged.plan.times, merged.plan.assets)
+    filled = {(each.date, each.asset) for each in mended}
+    entries, repeated = [], set()
+    for each in stored:
+        if each.reason is Reason.GAP_MOVE:
+            if (each.date, each.asset) in filled:
+                continue
+            again = resent.get((each.date, each.asset))
+            change = (
+                abs(again.value / each.value - 1)
+                if again and again.value and each.value
+                else np.inf
+            )
+            if change <= given.tolerance or given.restated == "keep":
+                repeated.add(again)
+        entries.append(each)
+    return entries + [each for each in new if each not in repeated]
+
+
 def _reading_audit(
     before: Snapshot, request: UpdateRequest, merged: MergeOutcome
 ) -> list[AuditEntry]:
     """The stored entries and the new ones, less those of dates that have now been put in."""
     new = merged.plan.new
+    stored = renamed_audit(before.reading_audit, request.assets.names)
     entries = [
-        *renamed_audit(before.reading_audit, request.assets.names),
-        *(new.returns.audit if new else []),
+        *(_with_new_entries(stored, new.returns.audit, merged, request.given) if new else stored),
         *asset_entries(Reason.NEXT_DAY, new.panel.next_day if new else ()),
         *merged.audit,
         *asset_entries(Reason.EXCLUDED, request.assets.excluded),

@@ -57,6 +57,7 @@ def _plan_refit(
         "inputs": [url],
         "end": end,
         "exclude": list(dict.fromkeys(excluded)),
+        "errors": given.errors or stored.errors,
         "point_in_time": stored.point_in_time or given.point_in_time,
     }
     options = validated(IndexOptions, stored.model_dump() | changes | side_files(given))

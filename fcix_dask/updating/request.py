@@ -24,6 +24,7 @@ from fcix_dask.inputs.side_tables.asset_tables import (
 from fcix_dask.inputs.side_tables.weights_input import WeightsInput, open_weights
 from fcix_dask.inputs.stores.opening import is_store
 from fcix_dask.inputs.table_like import TableLike
+from fcix_dask.intervals import Interval
 from fcix_dask.market_hours import SUNDAY, is_intraday, weekday
 from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor, Place
@@ -143,7 +144,8 @@ class UpdateRequest:
 
 
 def changes_settings(given: UpdateOptions, sides: Mapping[str, TableLike]) -> bool:
-    return bool(given.exclude or given.rename or given.point_in_time or side_files(given) or sides)
+    named = given.exclude or given.rename or given.point_in_time or given.errors
+    return bool(named or side_files(given) or sides)
 
 
 def check_request(
@@ -185,7 +187,10 @@ def new_side_tables(
     diagnostics: Diagnostics,
 ) -> tuple[AssetTables, WeightsInput | None]:
     """The side tables that this update brings, read with its flags or else the stored ones."""
-    reading = {name: getattr(given, name) or getattr(stored, name) for name in _FOR_SIDE_TABLES}
+    reading = {
+        name: getattr(given, name) or getattr(stored, name)
+        for name in (*_FOR_SIDE_TABLES, "errors")
+    }
     files = {name: getattr(given, name) for name in SIDE_INPUTS}
     options = stored.model_copy(update=reading | files)
     return load_tables(options, sides, diagnostics), open_weights(options, sides, diagnostics)
@@ -208,6 +213,9 @@ def read_request(
     if given.point_in_time and not stored.point_in_time:
         validated(FitOptions, {"point_in_time": True, "missing": stored.missing})
         settings["point_in_time"] = True
+    if given.errors and given.errors != stored.errors:
+        _check_has_days(before)
+        settings["errors"] = given.errors
     reading = given.model_dump(include={"inputs", *ReadOptions.model_fields}, exclude_none=True)
     options = stored.model_copy(update=reading | settings | {"end": given.end})
     tables, weights = new_side_tables(stored, given, sides, diagnostics)
@@ -229,8 +237,19 @@ def read_request(
     return UpdateRequest(given, settings, options, assets, tables, weights, prices, fingerprint)
 
 
+def _check_has_days(before: Snapshot) -> None:
+    """Refuse to look for errors in weeks or months that were stored without their days."""
+    made = before.provenance
+    if made.options.errors == "keep" and made.options.resample in ("W", "M") and not made.last_day:
+        raise InputError(
+            f"{before.folder.name} holds {Interval.of(made.options.resample).noun}s, and errors "
+            f"show only in their days, so {option('errors', 'drop')} cannot apply. Run "
+            f"{command('index')} on all the data, with {option('overwrite', True)}."
+        )
+
+
 def _precedent(before: Snapshot, edits: AssetEdits, options: IndexOptions) -> Precedent:
-    times, entries = before.source.times, renamed_audit(before.reading_audit, edits.names)
+    times, entries = before.source.days.times, renamed_audit(before.reading_audit, edits.names)
     thin = np.array([each.date for each in entries if each.reason is Reason.THIN_DATE], "M8[ns]")
     last = before.provenance.open_interval
     return Precedent(

@@ -56,7 +56,7 @@ class StoredReturns:
         retaken = (each for each in entries if each.reason is Reason.TOOK_NEW)
         return cls(
             name=snapshot.folder.name,
-            times=snapshot.source.times,
+            times=snapshot.source.days.times,
             assets=[names.get(asset, asset) for asset in snapshot.source.stored_assets],
             array=snapshot.arrays["returns"],
             base=snapshot.provenance.base_date,
@@ -108,7 +108,7 @@ class StoredReturns:
         active = self.active_since(min(times[-1], self.times[-1]) - np.timedelta64(7, "D"))
         # A portfolio's evening file needs only its holdings.
         expected = set(active).difference(self.unheld)
-        return Past(self.calendar, self.holidays, self.assets, expected)
+        return Past(self.calendar, self.holidays, self.assets, expected, self.last_prices)
 
     def ticks_of(self, assets: Sequence[str]) -> Floats:
         """The step to which each asset's last price is rounded, or NaN if none is kept."""

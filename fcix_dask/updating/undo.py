@@ -137,7 +137,7 @@ def cut_after(
     before: Snapshot, after: str, writer: Writer, get_executor: Callable[[], Executor]
 ) -> Change:
     """Remove the dates after one, for good."""
-    name, times, diagnostics = before.folder.name, before.source.times, Diagnostics()
+    name, times, diagnostics = before.folder.name, before.source.days.times, Diagnostics()
     n_kept = rows_within(times, market_days(times), None, after)[1]
     if n_kept == len(times):
         return Change("nothing new", f"{name} has no date after {after}.", before.index)

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from fcix_dask.errors import Diagnostics, counted, log, some
-from fcix_dask.folder.earlier_releases import earlier_rules_note
 from fcix_dask.folder.manifest import UpdateEntry
 from fcix_dask.folder.publishing import Draft
 from fcix_dask.folder.snapshot import Snapshot
@@ -15,11 +14,10 @@ from fcix_dask.index.compute import IndexResult
 from fcix_dask.index.point_in_time import PointInTime
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.side_tables.asset_tables import side_files
-from fcix_dask.inputs.side_tables.overrides import EVERY_ASSET
 from fcix_dask.intervals import Interval
+from fcix_dask.market_hours import is_intraday
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.returns.audit import Reason
 from fcix_dask.returns.suspect_wording import describe
 from fcix_dask.stamps import day_text
 from fcix_dask.store.staging import StagedWork, Writer
@@ -47,7 +45,7 @@ def update_folder(
     """Check the new prices, merge them with the stored returns, fit again, and publish."""
     folder, dry_run = before.folder, request.given.dry_run
     work = writer.stage("trial" if dry_run else "index", request.fingerprint)
-    if note := earlier_rules_note(folder.name, before.provenance.settings):
+    if not request.given.errors and (note := before.earlier_rules_note):
         diagnostics.note(note)
 
     diagnostics.standing = list(before.provenance.reading_warnings)
@@ -113,14 +111,18 @@ def _check_and_merge(
     scratch: str,
     diagnostics: Diagnostics,
 ) -> MergeOutcome:
-    given, options = request.given, request.options
+    holds_days = bool(before.provenance.last_day)
+    given, options = request.given, request.options.for_days(holds_days)
     stored = StoredReturns.of(before, request.assets.names, options.exclude)
     request.assets.check(panel, stored.name)
     panel = panel and panel.cut(options.start, options.end)
     was_open = before.provenance.open_interval
     open_interval = was_open and was_open.renamed(request.assets.names)
-    if panel and options.resample:
-        interval = Interval.of(options.resample)
+    stored_as = options.resample
+    if holds_days:
+        stored_as = "D" if was_open or (panel and is_intraday(panel.times)) else None
+    if panel and stored_as:
+        interval = Interval.of(stored_as)
         panel, stored, open_interval = resample_update(
             panel, stored, interval, open_interval, executor, scratch, diagnostics
         )
@@ -141,7 +143,7 @@ def _fit(
     draft = apply_edit(before, edit, work, executor, diagnostics)
     diagnostics.standing = []
     _warn_of_revised_values(before, edit.returns.plan.stored.times[-1], draft.result, diagnostics)
-    _warn_of_new_suspects(draft.result, edit.returns.dates_added, diagnostics)
+    _warn_of_new_suspects(before, draft.result, edit.returns.dates_added, diagnostics)
     return replace(draft, warnings=with_standing_warnings(edit.provenance, diagnostics.warnings))
 
 
@@ -157,25 +159,27 @@ def _warn_of_revised_values(
         )
 
 
-def _warn_of_new_suspects(result: IndexResult, dates: list[str], diagnostics: Diagnostics) -> None:
-    added = set(dates)
-    if new := [row for row in result.suspects.rows if row.date in added and row.needs_check]:
+def _warn_of_new_suspects(
+    before: Snapshot, result: IndexResult, dates: list[str], diagnostics: Diagnostics
+) -> None:
+    """Tell of doubts on the new `dates`, and of the errors that they hold or reveal."""
+    added, rows = set(dates), result.suspects.rows
+    if doubts := [row for row in rows if row.date in added and row.needs_check]:
         diagnostics.warn(
-            f"The new dates have suspect returns: {some(map(describe, new), 3)}. They are "
+            f"The new dates have suspect returns: {some(map(describe, doubts), 3)}. They are "
             "listed in suspects.csv."
         )
-    listed = {(row.date, row.asset) for row in result.suspects.rows}
-    screened = [
-        f"{each.asset} {(each.value or 0) - 1:+.0%} on {each.date}"
-        for each in result.audit
-        if each.reason is Reason.LARGE_MOVE
-        and each.date in added
-        and listed.isdisjoint({(each.date, each.asset), (each.date, EVERY_ASSET)})
-    ]
-    if screened:
+    errors = [row for row in rows if row.action == "drop" and row.kind not in ("settled", "idle")]
+    new = [row for row in errors if row.date in added]
+    if errors and added and before.provenance.options.errors == "drop":
+        # The value stands for the asset, which the update may have renamed.
+        known = {(row.date, row.value) for row in before.suspects if row.action}
+        new = [row for row in errors if (row.date, row.value) not in known]
+    if new:
         diagnostics.warn(
-            f"The screen set aside {some(screened, 3)}. If a price is wrong, send it again with "
-            f"{option('restated', 'take')}."
+            f"Set aside as probably wrong: {some(map(describe, new), 3)}. Send the right prices "
+            f"with {option('restated', 'take')}, or write keep in suspects.csv and pass it as "
+            f"{option('overrides')}."
         )
 
 

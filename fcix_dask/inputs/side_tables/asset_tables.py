@@ -116,7 +116,8 @@ def load_tables(
         return read_rows(given, name, parse, diagnostics, options.encoding)
 
     members = read("members", partial(parse_members, diagnostics=diagnostics))
-    overrides, groups = read("overrides", parse_overrides), read("groups", parse_groups)
+    overrides = read("overrides", partial(parse_overrides, drops_errors=options.errors == "drop"))
+    groups = read("groups", parse_groups)
     return AssetTables(
         members,
         None if overrides is None else consistent_overrides(overrides),

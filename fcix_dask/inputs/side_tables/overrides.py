@@ -26,10 +26,13 @@ class Override(NamedTuple):
 
 EVERY_ASSET = "*"
 _ACTIONS = ("keep", "drop")
+_OF_SOME_ASSETS = ("stale", "repeat", "unit")
 _ISO = re.compile(r"\d{4}(-\d\d(-\d\d([T ]\d\d:\d\d.*)?)?)?")
 
 
-def parse_overrides(table: SideTable, date_format: str | None) -> list[tuple[str, Override]]:
+def parse_overrides(
+    table: SideTable, date_format: str | None, drops_errors: bool
+) -> list[tuple[str, Override]]:
     """Each override with its file and line. A row without an action is undecided, and skipped."""
     if len(table.rows) == 1 and "action" in table.rows[0][1]:
         return []
@@ -37,6 +40,17 @@ def parse_overrides(table: SideTable, date_format: str | None) -> list[tuple[str
         vocabulary.ASSETS, vocabulary.DATES, ("action",), called="asset, date and action"
     )
     rows = [(line, row) for line, row in rows if row[2]]
+    if drops_errors and table.header(("action",), ("kind",)):
+        # Such a row of suspects.csv is about some of a date's prices, which are set aside already.
+        kinds = table.columns(
+            vocabulary.ASSETS, ("kind",), ("action",), called="asset, kind and action"
+        )
+        agreed = {
+            line
+            for line, (asset, kind, action) in kinds
+            if asset == EVERY_ASSET and kind in _OF_SOME_ASSETS and action.lower() == "drop"
+        }
+        rows = [(line, row) for line, row in rows if line not in agreed]
     foreign = [(line, row[1]) for line, row in rows if row[1] and not _ISO.fullmatch(row[1])]
     days = table.days(foreign, date_format, keep_time=True) if foreign else {}
     overrides = []

@@ -46,9 +46,10 @@ class ExportContents:
         series = {"series": series_table(index)}
         if "group" in index.dims:
             series["groups"] = group_table(index, lag_of(index))
-        records = {"audit": audit_table(snapshot.audit).set_index("kind")}
-        if snapshot.has_suspects:
-            records = {"suspects": suspects_table(snapshot.suspects).set_index("asset")} | records
+        records = {
+            "suspects": suspects_table(snapshot.suspects).set_index("asset"),
+            "audit": audit_table(snapshot.audit).set_index("kind"),
+        }
         if len(episodes := episodes_of(index).table):
             tables["episodes"] = SectionTable("Episodes: the level in its highest tenth", episodes)
         for name, table in tables_of(results.sections).items():

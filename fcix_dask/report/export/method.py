@@ -44,18 +44,22 @@ def _has_returns(manifest: Manifest) -> bool:
     return not store or store.kind != "comparison"
 
 
-def _rules(manifest: Manifest) -> Iterator[str]:
+def _rules(manifest: Manifest, has_bars: bool) -> Iterator[str]:
     options, tables = manifest.provenance.options, manifest.tables
+    limit, stale = options.max_move or 0, options.stale_run(has_bars)
+    is_judged = options.errors == "drop"
     rules = {
         "Assets with any gap were dropped.": options.missing == "drop",
         "An asset counts whenever it has a return, and no price was filled in.": (
             options.missing != "drop"
         ),
         "After a gap, the return since the last price counts.": options.gaps == "bridge",
-        f"Rises and falls by more than a factor of {options.max_move or 0:g} were set aside.": (
-            options.max_move
-        ),
-        f"An asset was absent after {options.stale} unchanged prices in a row.": options.stale,
+        "Probable errors were set aside, and are listed in the audit.": is_judged,
+        f"The fit took any other move beyond a factor of {limit:g} at that limit.": limit
+        and is_judged,
+        f"Rises and falls by more than a factor of {limit:g} were set aside.": limit
+        and not is_judged,
+        f"An asset was absent after {stale} unchanged prices in a row.": stale,
         "Assets count only between the dates of their membership.": tables.members,
         f"We excluded {counted(len(options.exclude), 'asset')}.": options.exclude,
         "Some returns were kept or dropped by our own decision.": tables.overrides,
@@ -81,7 +85,7 @@ def _study(results: StoredResults) -> Iterator[str]:
 def method_paragraph(results: StoredResults, manifest: Manifest) -> str:
     said = list(_index(results, manifest))
     if _has_returns(manifest):
-        said += _rules(manifest)
+        said += _rules(manifest, has_bars(results.index["time"].values))
         if has_bars(results.index["time"].values):
             kept = "kept" if manifest.provenance.options.overnight == "keep" else "left out"
             said.append(f"Returns across the breaks between sessions were {kept}.")

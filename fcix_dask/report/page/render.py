@@ -9,6 +9,7 @@ import pandas as pd
 from fcix_dask.drawing.picture import Picture
 from fcix_dask.errors import counted
 from fcix_dask.folder.manifest import Manifest
+from fcix_dask.folder.migrate import outdated
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.readings.episodes import Episodes
 from fcix_dask.readings.periods import AssetSums
@@ -20,7 +21,7 @@ from fcix_dask.report.page import present, study
 from fcix_dask.report.page.timeline import Timeline
 from fcix_dask.report.page.views import FigureView, table_view
 from fcix_dask.report.paths import file_name
-from fcix_dask.report.summary import headlines, outdated
+from fcix_dask.report.summary import headlines
 from fcix_dask.report.tables import date_format, signed
 from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.returns.suspects import Suspect

@@ -49,5 +49,5 @@ def check_added_dates(plan: MergePlan, groups: Sequence[GroupInterval], executor
         f"{plan.new.panel.name}: on {day_text(plan.times[first.row])}, "
         f"{evidence(first, plan.times, plan.assets)}. {_CAUSES[first.kind]} "
         + (f"There are such signs on {more} too. " if later else "")
-        + f"Mend the file, or pass {option('force', True)} if it is right. Nothing was changed."
+        + f"Mend the file, or pass {option('force', True)} to take it. Nothing was changed."
     )

@@ -13,8 +13,16 @@ from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import even_edges
 from fcix_dask.returns.calendar import Coverage, is_padded
+from fcix_dask.returns.date_signs import are_scattered
 from fcix_dask.returns.from_panel import Returns, trading_prices
-from fcix_dask.returns.large_moves import SPLIT_SLACK, SPLITS, centre_and_spread, is_part_of_turmoil
+from fcix_dask.returns.large_moves import (
+    SPLIT_SLACK,
+    SPLITS,
+    THREE_FOR_TWO,
+    are_calm,
+    are_part_of_a_crash,
+    distance,
+)
 from fcix_dask.returns.last_prices import as_arrays
 from fcix_dask.stamps import day_text
 from fcix_dask.store.sizes import rows_per_chunk
@@ -25,6 +33,8 @@ from fcix_dask.updating.stored_returns import StoredReturns
 _OTHER_SCALE = 40
 # Deviations from a date's median log return: floors, and multiples of the usual one.
 _WIDE, _TIMES_WIDE, _WILD, _TIMES_WILD, _WILD_SHARE = 0.1, 6, 0.3, 12, 0.1
+# The factor by which one sound asset can move in a day, and the log of a whole market's.
+_FARTHEST, _FARTHEST_MARKET = 3, 0.5
 _FEWEST_SHIFTED, _MOST_ROWS_SEARCHED = 3, 20
 
 
@@ -91,9 +101,36 @@ def spreads(returns: Floats, usual: float) -> Floats:
     deviation = np.nanmedian(np.abs(logs - np.nanmedian(logs, axis=1, keepdims=True)), axis=1)
     middle = np.nanmedian(logs, axis=1, keepdims=True)
     # A whole market does not halve in a day: then its unit has changed.
-    middle[np.abs(middle) > 0.5] = 0
+    middle[np.abs(middle) > _FARTHEST_MARKET] = 0
     wild = count_rows(np.abs(logs - middle) > _wild_from(usual))
     return np.column_stack([counts, deviation, wild])
+
+
+def _until(row: int, stored: StoredReturns, new: Returns) -> Floats:
+    """The last returns of the new assets up to this row, of which the earliest may be stored."""
+    start, columns = max(0, row - len(stored.recent)), stored.columns_of(new.assets)
+    is_earlier = stored.times[-len(stored.recent) :] < new.times[start]
+    earlier = np.where(columns >= 0, stored.recent[is_earlier][:, columns], np.nan)
+    return np.vstack([earlier, new.rows(start, row + 1).value()])
+
+
+def _no_market_gives(returns: Floats) -> Bools:
+    """Which of the last returns more than triple, or lose over two thirds out of a calm."""
+    is_calm = are_calm(np.log(returns[:-1]).T)
+    return (returns[-1] > _FARTHEST) | ((returns[-1] < 1 / _FARTHEST) & is_calm)
+
+
+def _is_crash(returns: Floats, usual: float) -> bool:
+    """Whether the wild moves of the last date go one way by different amounts, as real ones do."""
+    moves = np.log(returns[-1])
+    middle = np.nanmedian(moves)
+    is_wild = np.abs(moves - middle) > _wild_from(usual)
+    return bool(
+        abs(middle) <= _FARTHEST_MARKET
+        and abs(np.sign(moves[is_wild] - middle).sum()) == is_wild.sum()
+        and not _no_market_gives(returns).any()
+        and are_scattered(returns[:, is_wild])
+    )
 
 
 def check_plausible(
@@ -109,7 +146,8 @@ def check_plausible(
     )
     counts, deviation, wild = found.T
     is_wrong = (deviation > max(_WIDE, _TIMES_WIDE * usual)) & (counts > 2)
-    is_wrong |= wild >= np.maximum(3, _WILD_SHARE * counts)
+    for at in np.flatnonzero(~is_wrong & (wild >= np.maximum(3, _WILD_SHARE * counts))):
+        is_wrong[at] = not _is_crash(_until(first + int(at), stored, new), usual)
     # A shift that begins near the end of a row moves too few assets to show in those figures.
     jumps = np.where(is_added[first:], wild, 0)
     for at in np.argsort(-jumps)[:_MOST_ROWS_SEARCHED]:
@@ -159,11 +197,10 @@ def check_no_split(stored: StoredReturns, panel: Panel, new: Returns) -> None:
     if not (returns > 0).any():
         return
     market = np.nanmedian(returns) if (returns > 0).sum() > 4 else 1.0
-    sizes = np.abs(np.log(returns / market))[:, None]
-    is_like = (np.abs(sizes - np.append(SPLITS, np.log(1.5))) < 2 * SPLIT_SLACK).any(axis=1)
-    usual = float(np.median(centre_and_spread(stored.recent)[1]))
-    is_like &= ~is_part_of_turmoil(sizes[:, 0], centre_and_spread(returns[None])[1], usual)
-    if len(splits := np.flatnonzero(is_like | (sizes[:, 0] > np.log(3)))):
+    recent, sizes = _until(0, stored, new), np.abs(np.log(returns / market))
+    is_like = distance(sizes, np.append(SPLITS, THREE_FOR_TWO)) < SPLIT_SLACK
+    is_like &= ~are_part_of_a_crash(recent, np.arange(len(returns))) & (sizes <= np.log(_FARTHEST))
+    if len(splits := np.flatnonzero(is_like | _no_market_gives(recent))):
         raise InputError(
             f"{panel.name}: these moves since the last stored prices look like splits: "
             f"{some(f'{new.assets[at]} {returns[at] - 1:+.0%}' for at in splits)}. Give adjusted "

@@ -98,7 +98,9 @@ def validate_update(
     trading = _without_unplaceable(trading, panel, stored, from_prices, diagnostics)
     if not len(trading) + len(holidays):
         raise InputError(f"{panel.name} has no trading date to add or to compare. Check its dates.")
-    returns = take_returns(panel, kind, coverage, TradingRows(trading, holidays), options, executor)
+    returns = take_returns(
+        panel, kind, coverage, TradingRows(trading, holidays), options, executor, past
+    )
 
     _tell_of_dates(panel, stored, coverage, trading, holidays, diagnostics)
     if not is_alone and returns.base is not None:

@@ -1,12 +1,14 @@
 """Lend a file the folder's last prices, where it has none to take its first returns from."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from fcix_dask._types import Floats
 from fcix_dask.errors import Diagnostics, InputError, some
 from fcix_dask.inputs.panel import Panel
+from fcix_dask.intervals import Interval
 from fcix_dask.market_hours import session_starts
 from fcix_dask.messages import option
 from fcix_dask.parallel.lazy import Lazy
@@ -45,7 +47,12 @@ def prepend_last_prices(
             f"take returns from. {overlap}; or, if it holds returns, say so with "
             f"{option('values')}."
         )
-    if not force and (missed := skipped(stored, panel.times[0])):
+    missed = skipped(stored, panel.times[0])
+    if options.resample in ("W", "M") and not panel.is_resampled:
+        # Of days that are compounded, only each interval's last price is needed.
+        ends = Interval.of(options.resample).ends(np.array([*missed, panel.times[0]], "M8[ns]"))
+        missed = list(compress(missed, ends[:-1] < ends[-1]))
+    if missed and not force:
         raise InputError(
             f"{opening}, but {stored.name} ends on {day_text(last)} and lacks {some(missed, 3)}. "
             f"{overlap}, or pass {option('force', True)} if the market was closed."

@@ -1,0 +1,182 @@
+"""Bring a folder of format 1 to the present format, in memory, as each part of it is read.
+
+The next write stores the result. Format 1 is that of three releases: the first stored no suspects,
+`level` or digests, and neither it nor the second stored the market's return.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fcix_dask._types import Times
+from fcix_dask.analysis.level import level_of
+from fcix_dask.errors import Diagnostics, InputError, warn_caller
+from fcix_dask.folder.sections import Section, as_plain_text
+from fcix_dask.index.checks import check_days
+from fcix_dask.index.judgement import find_marks, judge
+from fcix_dask.index.sources import ReturnsSource, Source
+from fcix_dask.market_hours import has_bars
+from fcix_dask.messages import command, option, template_of
+from fcix_dask.parallel.executors import ThreadExecutor
+from fcix_dask.returns import audit
+from fcix_dask.returns.audit import AuditEntry, Reason
+from fcix_dask.returns.suspects import Suspect
+from fcix_dask.settings import FitOptions
+from fcix_dask.store.csv_files import csv_rows
+from fcix_dask.store.file_systems import is_web
+from fcix_dask.store.files import files_in
+from fcix_dask.store.schema import AUDIT, SERIES, is_signed, variable
+
+# What held before these options existed. A folder keeps the rules that it was made with.
+_EARLIER_RULES = {"holidays": "keep", "overnight": "keep", "errors": "keep"}
+# Up to this size an input store is always read to check it.
+_QUICKLY_READ = 2**30
+# The sections whose findings the third release revised. It was the first to record a digest.
+_REVISED = ("comparisons", "long_memory", "granger", "fcvar", "impulse_responses")
+NO_MARKET_SERIES = (
+    "This folder is from before the market's past moves were stored, so this one has no "
+    "percentile. The next update adds them."
+)
+NO_MARKET_YET = f"this folder is of an earlier release, and gets it at its next {command('update')}"
+
+
+def settings(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The stored settings, with what held before each option that they lack."""
+    return dict(stored) | {
+        name: rule for name, rule in _EARLIER_RULES.items() if name not in stored
+    }
+
+
+def attributes(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """An index's attributes, with those that earlier releases did not write."""
+    later: dict[str, Any] = {
+        "holidays": [],
+        "updates": [],
+        "suspects_summary": [],
+        "csv_digests": {},
+        "input_marks": {"rows": 1, "digests": ""},
+    }
+    return later | dict(stored) | {"settings": settings(stored["settings"])}
+
+
+def fingerprinted_settings(chosen: Mapping[str, Any], made_with: str) -> list[dict[str, Any]]:
+    """The ways in which a folder's fingerprint may have taken in these `chosen` settings.
+
+    Format 1 kept errors without naming the option, and an undo brings such a fingerprint back.
+    """
+    without_errors = {name: value for name, value in chosen.items() if name != "errors"}
+    return [dict(chosen), *([without_errors] if made_with == "keep" else [])]
+
+
+def is_earlier(stored: Mapping[str, Any]) -> bool:
+    """Whether an index with these attributes is of format 1."""
+    return bool(stored["fcix_format_version"] < 2)
+
+
+def kept_rules_note(folder: str, options: FitOptions) -> str:
+    """What to tell the user of a folder whose `options` are the rules of format 1."""
+    kept = "probable errors were set aside"
+    if options.holidays == options.overnight == "keep":
+        kept = "padded holidays, overnight returns and probable errors were left out"
+    return (
+        f"{folder} is from before {kept}, and keeps them. For today's rules, run "
+        f"{command('index')} with {option('overwrite', True)}."
+    )
+
+
+def with_level(index: xr.Dataset, lag: int) -> xr.Dataset:
+    """The index with its `level`, which the first release did not store."""
+    level = level_of(index["fcix"].to_series(), lag).to_numpy()
+    return index.assign(level=variable("level", level))
+
+
+def with_verdicts(source: ReturnsSource) -> ReturnsSource:
+    """The source with its verdicts. In format 1 only an explicit `stale` gave any an effect."""
+    return _judged(source) if source.rules.stale else source
+
+
+def _judged(source: ReturnsSource) -> ReturnsSource:
+    return judge(source, find_marks(source, ThreadExecutor()), ThreadExecutor())
+
+
+def suspects(get_source: Callable[[], Source]) -> list[Suspect]:
+    """The suspects of a folder of the first release, which looked for none."""
+    try:
+        source = get_source()
+    except InputError as error:
+        warn_caller(f"No suspects could be looked for. {template_of(error)}")
+        return []
+    if not isinstance(source, ReturnsSource):
+        return []
+    return check_days(_judged(source), ThreadExecutor(), Diagnostics())[1].rows
+
+
+def audit_from_csv(folder: str, data: bytes | None) -> list[AuditEntry]:
+    """The first release's audit. It is in audit.csv alone, which may since have been spoilt."""
+    if data and is_signed(AUDIT, data):
+        with suppress(ValueError):
+            return [audit.from_text(row) for row in csv_rows(data) if any(row)]
+    warn_caller(
+        f"{folder}/{AUDIT} is missing or was changed, and this folder is too old to have "
+        "another copy. The index is unharmed, but the list of bad prices and thin dates is lost."
+    )
+    return []
+
+
+def with_gap_moves(
+    entries: Sequence[AuditEntry], get_times: Callable[[], Times]
+) -> list[AuditEntry]:
+    """The audit with each gap in daily prices as a move, whose size format 1 did not store."""
+    if not any(each.reason is Reason.GAP for each in entries) or has_bars(get_times()):
+        return list(entries)
+    return [
+        each._replace(reason=Reason.GAP_MOVE) if each.reason is Reason.GAP else each
+        for each in entries
+    ]
+
+
+def analysis(tree: xr.DataTree) -> xr.DataTree:
+    """Stored analyses with the later attributes, and without the second release's raw tokens."""
+    groups = {node.path: as_plain_text(node.to_dataset(inherit=False)) for node in tree.subtree}
+    # Until the third release, the settings were recorded only for the whole study.
+    later = {"headline": "", "failed": False, "recipe": {"settings": tree.attrs["settings"]}}
+    for name in tree.attrs["sections"]:
+        groups[f"/{name}"].attrs = later | groups[f"/{name}"].attrs
+    return xr.DataTree.from_dict(groups)
+
+
+def outdated(sections: Mapping[str, Section]) -> str:
+    """A caution if sections of earlier releases hold findings that we have since withdrawn."""
+    revised = (sections[name] for name in _REVISED if name in sections)
+    if not (titles := [each.title for each in revised if not (each.recipe.digest or each.skipped)]):
+        return ""
+    return (
+        f"These sections are from an earlier release, whose findings on leads, responses and "
+        f"memory claim too much: {', '.join(titles)}. Renew them with {command('analyze')} and the "
+        "same series."
+    )
+
+
+def is_copy_without_digest(name: str, data: bytes, digests: Mapping[str, str]) -> bool:
+    """Whether this is a CSV file of the first release, which noted no digests of its files."""
+    return name not in digests and name in (SERIES, AUDIT) and is_signed(name, data)
+
+
+def _last_written(url: str) -> float:
+    stamps = (each.get("mtime") or each.get("LastModified") for each in files_in(url).values())
+    seconds = (each.timestamp() if isinstance(each, datetime) else each for each in stamps)
+    return max(each if isinstance(each, float) else np.nan for each in seconds)
+
+
+def is_trusted_unread(source: Source, store_url: str, index_url: str) -> bool:
+    """Whether a large input store is older than the index that the first release made of it.
+
+    That release knew a store by the fingerprint in its attributes, which outlives a change.
+    """
+    if source.n_bytes <= _QUICKLY_READ or is_web(store_url) or is_web(index_url):
+        return False
+    return _last_written(store_url) < _last_written(index_url)

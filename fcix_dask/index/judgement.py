@@ -1,0 +1,259 @@
+"""Judge each doubtful return once. A build, an update, a table and a store all come through here.
+
+A probable error is set aside, a probably real move counts, and any other is listed as a doubt.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from fcix_dask._types import Bools, Ints
+from fcix_dask.arrays import runs
+from fcix_dask.index.sources import ReturnsSource
+from fcix_dask.market_hours import (
+    WEEKS_A_YEAR,
+    has_bars,
+    market_days,
+    odd_days,
+    on_new_weekdays,
+    periods_per_year,
+)
+from fcix_dask.parallel.executors import Executor
+from fcix_dask.parallel.lazy import itself
+from fcix_dask.returns.audit import Cells
+from fcix_dask.returns.calendar import is_padded
+from fcix_dask.returns.date_signs import LOOKBACK
+from fcix_dask.returns.large_moves import LargeMoves, examine_moves
+from fcix_dask.returns.marks import Marks, join_marks, long_runs
+from fcix_dask.returns.odd_dates import find_odd_dates
+from fcix_dask.returns.rules import among
+from fcix_dask.returns.verdicts import (
+    ALL_ASSETS,
+    Effect,
+    Kind,
+    Verdicts,
+    first_difference,
+    no_verdicts,
+    verdicts_on,
+)
+from fcix_dask.stamps import stamp_text
+
+# An asset is junk with this many spikes and moves beyond this factor, on this share of the dates.
+_FEWEST_FAULTS, _FAULTY_MOVE, _SHARE_OF_FAULTS = 10, 3.0, 0.001
+# In adjusted prices, up to this share of the lasting moves beyond this factor look like splits.
+_CHANCE_OF_A_LOOK_ALIKE, _LASTING_MOVE, _SIGNIFICANCE = 0.3, 1.8, 0.05
+# A rise undoes a fall of the same asset if their log sizes are this close.
+_SAME_SIZE = 0.1
+
+
+class PaddedDates(Exception):
+    """A store that is read in place has padded holidays, and must be fitted again without them."""
+
+    def __init__(self, dates: list[str]) -> None:
+        super().__init__(dates)
+        self.dates = dates
+
+
+def find_marks(source: ReturnsSource, executor: Executor) -> Marks:
+    """Mark the source's returns in a pass of their own."""
+    days = source.days.with_groups()
+    blocks = [days.marks(*span) for span in pairwise(days.edges)]
+    return executor.reduce("find-errors", itself, blocks, join_marks)
+
+
+def judge(source: ReturnsSource, marks: Marks, executor: Executor) -> ReturnsSource:
+    """The source with the verdicts on its returns. Only the marked dates are read again."""
+    days = source.days
+    if days.may_have_holidays and marks.dates:
+        is_holiday = is_padded(marks.dates.unchanged, marks.dates.compared)
+        if is_holiday.any():
+            raise PaddedDates(stamp_text(days.times[is_holiday]))
+    idle = _unless_kept(_idle_runs(days, marks), days)
+    whole_dates = _unless_kept(_odd_sessions(days), days)
+    whole_dates = np.append(whole_dates, _odd_dates(days, marks, executor))
+    resumed = _resumptions(days, idle)
+    moves = _large_moves(days, marks, whole_dates, executor)
+    singles = _of_moves(moves, days, resumed) if moves else no_verdicts()
+    verdicts = np.concatenate([whole_dates, resumed, _unless_kept(singles, days)])
+    if not days.rules.drops_errors:
+        # A week or a month has the moves across its gaps in any case, as its last prices do.
+        verdicts["effect"][(verdicts["kind"] != Kind.GAP) | (days is source)] = Effect.NONE
+    return source.with_picked_verdicts(np.append(verdicts, idle))
+
+
+def judged_otherwise_from(earlier: ReturnsSource, later: ReturnsSource) -> np.datetime64:
+    """The first date on which an update has changed a verdict on one of the earlier assets."""
+    names = set(earlier.assets)
+    was_judged = [at for at, asset in enumerate(later.stored_assets) if asset in names]
+    was_judged += [ALL_ASSETS, *np.unique(earlier.verdicts["column"])]
+    verdicts = later.verdicts[np.isin(later.verdicts["column"], was_judged)]
+    return first_difference(earlier.verdicts, earlier.days.times, verdicts, later.days.times)
+
+
+def _first_cells(verdicts: Verdicts) -> Cells:
+    return Cells(verdicts["first"], verdicts["column"].clip(0), verdicts["value"])
+
+
+def _spans(verdicts: Verdicts) -> Ints:
+    return np.column_stack([verdicts[name] for name in ("column", "first", "stop")])
+
+
+def _unless_kept(verdicts: Verdicts, days: ReturnsSource) -> Verdicts:
+    """The verdicts, less those that the user has overruled on their first date."""
+    if days.rules.kept is None:
+        return verdicts
+    is_kept = among(days.rules.kept, _first_cells(verdicts))
+    for at in np.flatnonzero(verdicts["column"] == ALL_ASSETS):
+        is_kept[at] = _is_date_kept(verdicts["first"][at], np.arange(len(days.assets)), days)
+    return verdicts[~is_kept]
+
+
+def _is_date_kept(row: int, columns: Ints, days: ReturnsSource) -> bool:
+    cells = Cells(np.full(len(columns), row), columns, np.ones(len(columns)))
+    return days.rules.kept is not None and bool(among(days.rules.kept, cells).all())
+
+
+def _idle_runs(days: ReturnsSource, marks: Marks) -> Verdicts:
+    """A price that has stayed unchanged `stale` times in a row is absent until it moves."""
+    if not (shortest := days.rules.stale):
+        return no_verdicts()
+    columns, first, stop = long_runs(marks, shortest).T
+    return verdicts_on(columns, first + shortest - 1, stop, Kind.IDLE, Effect.DROP, 1.0)
+
+
+def _resumptions(days: ReturnsSource, idle: Verdicts) -> Verdicts:
+    """The move that ends a gap or an idle run is real, but of more dates than the others'."""
+    gaps, ends = days.gap_cells, idle[idle["stop"] < len(days.times)]
+    ends = ends[:0] if days.rules.bridges else ends
+    return np.append(
+        verdicts_on(gaps.columns, gaps.rows, gaps.rows + 1, Kind.GAP, Effect.UNFITTED, gaps.values),
+        verdicts_on(ends["column"], ends["stop"], ends["stop"] + 1, Kind.RESUMED, Effect.UNFITTED),
+    )
+
+
+def _odd_sessions(days: ReturnsSource) -> Verdicts:
+    """A day of bars outside the usual hours or weekdays is an exchange's test.
+
+    A date of daily prices on an unusual weekday may be a special session, and is only a doubt.
+    """
+    times = days.times
+    if not has_bars(times):
+        rows = on_new_weekdays(times)
+        return verdicts_on(ALL_ASSETS, rows, rows + 1, Kind.WEEKDAY, Effect.NONE, 1.0)
+    dates, sizes = runs(market_days(times))
+    is_odd = np.isin(dates, np.array([date for date, _ in odd_days(times)], "M8[ns]"))
+    is_odd[on_new_weekdays(dates)] = True
+    stops = sizes.cumsum()[is_odd]
+    # The next bar's return is from the last price of the test.
+    after = np.minimum(stops + 1, len(times))
+    return verdicts_on(ALL_ASSETS, stops - sizes[is_odd], after, Kind.SESSION, Effect.DROP)
+
+
+def _odd_dates(days: ReturnsSource, marks: Marks, executor: Executor) -> Verdicts:
+    """Each odd date has a verdict that lists it, and one on each asset that shows its sign.
+
+    A wrong price enters two returns, so the next date's goes too.
+    """
+    found = [no_verdicts()]
+    if marks.dates and len(rows := marks.dates.doubtful_rows()):
+        groups = days.with_groups().groups
+        for odd in find_odd_dates(days.unjudged, days.edges, rows, groups, executor):
+            if not _is_date_kept(odd.row, odd.columns, days):
+                share, stop = odd.n_odd / odd.compared, min(odd.row + 2, len(days.times))
+                found += [
+                    verdicts_on(ALL_ASSETS, odd.row, odd.row + 1, odd.kind, Effect.NONE, share),
+                    verdicts_on(odd.columns, odd.row, stop, odd.kind, Effect.DROP),
+                ]
+    return np.concatenate(found)
+
+
+def _large_moves(
+    days: ReturnsSource, marks: Marks, whole_dates: Verdicts, executor: Executor
+) -> LargeMoves | None:
+    """The members' large moves that no odd date explains, with their evidence."""
+    gaps, limit = days.gap_cells, days.rules.large_move
+    rows = np.union1d(marks.large_rows, gaps.rows[np.abs(np.log(gaps.values)) > np.log(limit)])
+    explained = whole_dates[whole_dates["effect"] == Effect.DROP]
+    for first, stop in _spans(explained[explained["column"] == ALL_ASSETS])[:, 1:]:
+        rows = rows[(rows < first) | (rows >= stop)]
+    blocks = []
+    for chosen in filter(len, np.split(rows, rows.searchsorted(days.edges))):
+        start, stop = max(0, chosen[0] - LOOKBACK), min(chosen[-1] + 2, len(days.times))
+        block = days.unjudged(int(start), int(stop), with_gap_moves=True)
+        blocks.append(block.then(examine_moves, start=int(start), rows=chosen, limit=limit))
+    if not blocks:
+        return None
+    moves = executor.reduce("judge-moves", itself, blocks, LargeMoves.join, None)
+    counts = ~among(_spans(explained[explained["column"] != ALL_ASSETS]), moves.cells)
+    if days.rules.intervals is not None:
+        counts &= among(days.rules.intervals, moves.cells)
+    return moves.take(counts)
+
+
+def _of_moves(moves: LargeMoves, days: ReturnsSource, resumed: Verdicts) -> Verdicts:
+    """The verdicts on junk assets, and on the other assets' large moves."""
+    is_beyond = moves.sizes > np.log(days.rules.max_move or np.inf)
+    is_spike, ends_gap = moves.begins_spike | moves.ends_spike, among(_spans(resumed), moves.cells)
+    # A vendor's own returns are real, and real stocks do halve in a week and come back.
+    is_trusted = not days.from_prices or periods_per_year(days.times) <= WEEKS_A_YEAR
+    is_wild = moves.sizes > np.log(max(days.rules.max_move or 0, _FAULTY_MOVE))
+    is_fault = is_spike & is_wild if is_trusted else is_spike | is_wild
+    n_faults = np.bincount(moves.columns[is_fault], minlength=len(days.assets))
+    junk = np.flatnonzero(n_faults >= max(_FEWEST_FAULTS, _SHARE_OF_FAULTS * len(days.times)))
+    is_sound = ~np.isin(moves.columns, junk)
+
+    is_open = is_sound & ~(is_spike | ends_gap | is_trusted)
+    is_unadjusted = _is_unadjusted(moves.take(is_open))
+    is_calm_spike = moves.begins_spike & moves.is_calm & (not is_trusted)
+    is_rise = is_beyond & (moves.values > 1)
+    is_fall = is_beyond & (moves.values < 1)
+    is_split = moves.is_like_split | (moves.is_like_three_for_two & is_unadjusted)
+    # The first case that fits decides.
+    cases = [
+        (_either_leg(is_calm_spike | (is_spike & is_beyond), moves), Kind.REVERSAL, Effect.DROP),
+        (is_spike, Kind.REVERSAL, Effect.NONE),
+        (is_open & is_split & is_unadjusted & (moves.is_calm | ~is_fall), Kind.SPLIT, Effect.DROP),
+        (is_rise & (not is_trusted), Kind.RISE, Effect.DROP),
+        (is_open & is_fall & moves.is_near_unit & moves.is_calm, Kind.SPLIT, Effect.DROP),
+        (is_open & _undo_a_rise(is_fall, is_rise, moves), Kind.REVERSAL, Effect.DROP),
+        (is_beyond & is_open & is_split & moves.is_calm, Kind.SPLIT, Effect.CAPPED),
+        (is_fall, Kind.COLLAPSE, Effect.CAPPED),
+        (is_rise, Kind.SURGE, Effect.CAPPED),
+        (is_split & ~ends_gap, Kind.SPLIT, Effect.NONE),
+        (moves.is_jump & ~ends_gap, Kind.JUMP, Effect.NONE),
+    ]
+    fits, kinds, effects = map(np.array, zip(*cases, strict=True))
+    case = fits.argmax(axis=0)
+    singles = verdicts_on(
+        moves.columns, moves.rows, moves.rows + 1, kinds[case], effects[case], moves.values
+    )
+    left_out = verdicts_on(junk, 0, len(days.times), Kind.JUNK, Effect.DROP, n_faults[junk])
+    return np.append(left_out, singles[fits.any(axis=0) & is_sound])
+
+
+def _either_leg(chosen: Bools, moves: LargeMoves) -> Bools:
+    """Both moves of each spike of which one is chosen."""
+    rows, columns = moves.rows[chosen], moves.columns[chosen]
+    spans = [columns, rows - moves.ends_spike[chosen], rows + 1 + moves.begins_spike[chosen]]
+    return among(np.column_stack(spans), moves.cells)
+
+
+def _undo_a_rise(is_fall: Bools, is_rise: Bools, moves: LargeMoves) -> Bools:
+    """The falls whose asset rises as far on some date, as when a price is wrong for a while."""
+    undoes = np.zeros(len(is_fall), dtype=bool)
+    for at in np.flatnonzero(is_fall & np.isin(moves.columns, moves.columns[is_rise])):
+        sizes = moves.sizes[is_rise & (moves.columns == moves.columns[at])]
+        undoes[at] = (np.abs(sizes / moves.sizes[at] - 1) <= _SAME_SIZE).any()
+    return undoes
+
+
+def _is_unadjusted(lasting: LargeMoves) -> bool:
+    """Whether more dates have a move like a split than chance allows. One move cannot tell."""
+    is_large = lasting.sizes > np.log(_LASTING_MOVE)
+    n_dates = len(np.unique(lasting.rows[is_large]))
+    n_like = len(np.unique(lasting.rows[is_large & lasting.is_like_split]))
+    if n_like <= max(2, _CHANCE_OF_A_LOOK_ALIKE * n_dates):
+        return False
+    from scipy.special import bdtrc  # Few inputs get this far, and SciPy is slow to load.
+
+    return bool(bdtrc(n_like - 1, n_dates, _CHANCE_OF_A_LOOK_ALIKE) < _SIGNIFICANCE)
