@@ -17,7 +17,7 @@ from fcix_dask.analysis.level import level_of
 from fcix_dask.errors import Diagnostics, InputError, warn_caller
 from fcix_dask.folder.sections import Section, as_plain_text
 from fcix_dask.index.checks import check_days
-from fcix_dask.index.judgement import find_marks, judge
+from fcix_dask.index.judgement import judge
 from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.market_hours import has_bars
 from fcix_dask.messages import command, option, template_of
@@ -96,11 +96,7 @@ def with_level(index: xr.Dataset, lag: int) -> xr.Dataset:
 
 def with_verdicts(source: ReturnsSource) -> ReturnsSource:
     """The source with its verdicts. In format 1 only an explicit `stale` gave any an effect."""
-    return _judged(source) if source.rules.stale else source
-
-
-def _judged(source: ReturnsSource) -> ReturnsSource:
-    return judge(source, find_marks(source, ThreadExecutor()), ThreadExecutor())
+    return judge(source, ThreadExecutor()) if source.rules.stale else source
 
 
 def suspects(get_source: Callable[[], Source]) -> list[Suspect]:
@@ -112,7 +108,8 @@ def suspects(get_source: Callable[[], Source]) -> list[Suspect]:
         return []
     if not isinstance(source, ReturnsSource):
         return []
-    return check_days(_judged(source), ThreadExecutor(), Diagnostics())[1].rows
+    executor = ThreadExecutor()
+    return check_days(judge(source, executor), executor, Diagnostics())[1].rows
 
 
 def audit_from_csv(folder: str, data: bytes | None) -> list[AuditEntry]:

@@ -77,10 +77,12 @@ class Snapshot:
         `rows` picks a run of dates.
         """
         if self._index.has("level") or (names and "level" not in names):
-            return self._index.dataset(names=names or None, rows=rows)
-        index = self._index.dataset(names={"fcix", *names} if names else None)
-        index = migrate.with_level(index, lag_of(index))
-        return index if rows is None else index.isel(time=rows)
+            index = self._index.dataset(names=names or None, rows=rows)
+        else:
+            index = self._index.dataset(names={"fcix", *names} if names else None)
+            index = migrate.with_level(index, lag_of(index))
+            index = index if rows is None else index.isel(time=rows)
+        return index.assign_attrs(settings=migrate.settings(index.attrs["settings"]))
 
     @property
     def n_dates(self) -> int:

@@ -15,7 +15,7 @@ from fcix_dask.index.checks import (
 )
 from fcix_dask.index.describe import FitSummary, describe_fits
 from fcix_dask.index.fitting import Fits, first_sweep, fit_market_and_groups
-from fcix_dask.index.judgement import find_marks, judge, judged_otherwise_from
+from fcix_dask.index.judgement import judge, judge_dates, judge_returns, judged_otherwise_from
 from fcix_dask.index.point_in_time import PointInTime, fit_point_in_time
 from fcix_dask.index.prepare import Prepared, prepare, under_settings
 from fcix_dask.index.sources import ReturnsSource, Source
@@ -27,7 +27,7 @@ from fcix_dask.index.workspace import RunContext
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.returns.suspects import Suspects
-from fcix_dask.returns.verdicts import with_effect
+from fcix_dask.returns.verdicts import Kind, with_effect
 from fcix_dask.settings import FitOptions
 from fcix_dask.store.writing import labels
 from fcix_dask.tensor.sweep import Sums
@@ -75,15 +75,16 @@ def _judged_fit(
 
     if not isinstance(source, ReturnsSource):
         return fit(prepare(source, options, run))
-    may_be_clean = not (source.gap_moves or (earlier and len(earlier.source.verdicts)))
-    if not may_be_clean or options.layout == "dense" or source.days is not source:
-        source = judge(source, find_marks(source, run.executor), run.executor)
-        return fit(prepare(source, options, run))
+    had_errors = earlier and (with_effect(earlier.source.verdicts)["kind"] != Kind.GAP).any()
+    if had_errors or options.layout == "dense" or source.days is not source:
+        return fit(prepare(judge(source, run.executor), options, run))
+    source = judge_dates(source)
+    n_applied = len(with_effect(source.verdicts))
     prepared = prepare(source, options, run, mark=True)
     sums, marks = first_sweep(prepared, loadings(source.assets), options.max_sweeps, run)
-    source = judge(source.with_groups(), marks, run.executor)
+    source = judge_returns(source.with_groups(), marks, run.executor)
     del marks
-    if not len(with_effect(source.verdicts)):
+    if len(with_effect(source.verdicts)) == n_applied:
         return fit(replace(prepared, source=source), sums)
     del prepared, sums  # Their memory is needed again.
     return fit(prepare(source, options, run))

@@ -29,6 +29,7 @@ from fcix_dask.returns.odd_dates import find_odd_dates
 from fcix_dask.returns.rules import among
 from fcix_dask.returns.verdicts import (
     ALL_ASSETS,
+    SIGNS,
     Effect,
     Kind,
     Verdicts,
@@ -54,31 +55,48 @@ class PaddedDates(Exception):
         self.dates = dates
 
 
-def find_marks(source: ReturnsSource, executor: Executor) -> Marks:
-    """Mark the source's returns in a pass of their own."""
-    days = source.days.with_groups()
-    blocks = [days.marks(*span) for span in pairwise(days.edges)]
-    return executor.reduce("find-errors", itself, blocks, join_marks)
+def judge_dates(source: ReturnsSource) -> ReturnsSource:
+    """The source with the verdicts that need no returns to be read: on sessions, and on gaps."""
+    days, gaps = source.days, source.days.gap_cells
+    sessions = _unless_kept(_odd_sessions(days), days)
+    moves = verdicts_on(
+        gaps.columns, gaps.rows, gaps.rows + 1, Kind.GAP, Effect.UNFITTED, gaps.values
+    )
+    # A week or a month has the moves across its gaps in any case, as its last prices do.
+    moves = _as_ruled(moves, days) if days is source else moves
+    return source.with_picked_verdicts(np.append(_as_ruled(sessions, days), moves))
 
 
-def judge(source: ReturnsSource, marks: Marks, executor: Executor) -> ReturnsSource:
-    """The source with the verdicts on its returns. Only the marked dates are read again."""
-    days = source.days
+def judge_returns(source: ReturnsSource, marks: Marks, executor: Executor) -> ReturnsSource:
+    """Add the other verdicts to those of `judge_dates`. Only the marked dates are read again."""
+    days, known = source.days, source.picked_verdicts
     if days.may_have_holidays and marks.dates:
         is_holiday = is_padded(marks.dates.unchanged, marks.dates.compared)
         if is_holiday.any():
             raise PaddedDates(stamp_text(days.times[is_holiday]))
     idle = _unless_kept(_idle_runs(days, marks), days)
-    whole_dates = _unless_kept(_odd_sessions(days), days)
-    whole_dates = np.append(whole_dates, _odd_dates(days, marks, executor))
-    resumed = _resumptions(days, idle)
-    moves = _large_moves(days, marks, whole_dates, executor)
-    singles = _of_moves(moves, days, resumed) if moves else no_verdicts()
-    verdicts = np.concatenate([whole_dates, resumed, _unless_kept(singles, days)])
+    found = np.append(_resumptions(idle, days), _odd_dates(days, marks, executor))
+    if moves := _large_moves(days, marks, np.append(known, found), executor):
+        is_of_market = np.minimum(moves.sizes, moves.market_sizes) > np.log(_wild_move(days))
+        of_market = _in_another_unit(moves.take(is_of_market), days)
+        singles = _of_moves(moves.take(~is_of_market), days, np.append(known, found))
+        found = np.concatenate([found, of_market, _unless_kept(singles, days)])
+    return source.with_picked_verdicts(np.concatenate([known, idle, _as_ruled(found, days)]))
+
+
+def judge(source: ReturnsSource, executor: Executor) -> ReturnsSource:
+    """The source with all its verdicts, from a pass over its returns."""
+    days = source.days.with_groups()
+    blocks = [days.marks(*span) for span in pairwise(days.edges)]
+    marks = executor.reduce("find-errors", itself, blocks, join_marks)
+    return judge_returns(judge_dates(source), marks, executor)
+
+
+def _as_ruled(verdicts: Verdicts, days: ReturnsSource) -> Verdicts:
+    """The verdicts, which only list what they find if the user keeps errors."""
     if not days.rules.drops_errors:
-        # A week or a month has the moves across its gaps in any case, as its last prices do.
-        verdicts["effect"][(verdicts["kind"] != Kind.GAP) | (days is source)] = Effect.NONE
-    return source.with_picked_verdicts(np.append(verdicts, idle))
+        verdicts["effect"] = Effect.NONE
+    return verdicts
 
 
 def judged_otherwise_from(earlier: ReturnsSource, later: ReturnsSource) -> np.datetime64:
@@ -121,13 +139,11 @@ def _idle_runs(days: ReturnsSource, marks: Marks) -> Verdicts:
     return verdicts_on(columns, first + shortest - 1, stop, Kind.IDLE, Effect.DROP, 1.0)
 
 
-def _resumptions(days: ReturnsSource, idle: Verdicts) -> Verdicts:
-    """The move that ends a gap or an idle run is real, but of more dates than the others'."""
-    gaps, ends = days.gap_cells, idle[idle["stop"] < len(days.times)]
-    ends = ends[:0] if days.rules.bridges else ends
-    return np.append(
-        verdicts_on(gaps.columns, gaps.rows, gaps.rows + 1, Kind.GAP, Effect.UNFITTED, gaps.values),
-        verdicts_on(ends["column"], ends["stop"], ends["stop"] + 1, Kind.RESUMED, Effect.UNFITTED),
+def _resumptions(idle: Verdicts, days: ReturnsSource) -> Verdicts:
+    """The move that ends an idle run is real, but like a gap's it is of more than one date."""
+    ends = idle[(idle["stop"] < len(days.times)) & (not days.rules.bridges)]
+    return verdicts_on(
+        ends["column"], ends["stop"], ends["stop"] + 1, Kind.RESUMED, Effect.UNFITTED
     )
 
 
@@ -150,53 +166,73 @@ def _odd_sessions(days: ReturnsSource) -> Verdicts:
 
 
 def _odd_dates(days: ReturnsSource, marks: Marks, executor: Executor) -> Verdicts:
-    """Each odd date has a verdict that lists it, and one on each asset that shows its sign.
-
-    A wrong price enters two returns, so the next date's goes too.
-    """
+    """The assets that show a sign on a date. A wrong price enters the next date's return too."""
     found = [no_verdicts()]
     if marks.dates and len(rows := marks.dates.doubtful_rows()):
         groups = days.with_groups().groups
         for odd in find_odd_dates(days.unjudged, days.edges, rows, groups, executor):
-            if not _is_date_kept(odd.row, odd.columns, days):
-                share, stop = odd.n_odd / odd.compared, min(odd.row + 2, len(days.times))
-                found += [
-                    verdicts_on(ALL_ASSETS, odd.row, odd.row + 1, odd.kind, Effect.NONE, share),
-                    verdicts_on(odd.columns, odd.row, stop, odd.kind, Effect.DROP),
-                ]
+            share = odd.n_odd / odd.compared
+            found.append(_of_date(odd.row, 2, odd.columns, odd.kind, share, days))
     return np.concatenate(found)
 
 
+def _wild_move(days: ReturnsSource) -> float:
+    """The factor beyond which a move counts as a fault. A tight screen does not lower it."""
+    return max(days.rules.max_move or 0, _FAULTY_MOVE)
+
+
+def _in_another_unit(moves: LargeMoves, days: ReturnsSource) -> Verdicts:
+    """No market triples in a day, or loses two thirds, so such a date is in another unit."""
+    found = [no_verdicts()]
+    for row in np.unique(moves.rows).tolist():
+        columns = moves.columns[moves.rows == row]
+        found.append(_of_date(row, 1, columns, Kind.UNIT, len(columns) / len(days.assets), days))
+    return np.concatenate(found)
+
+
+def _of_date(
+    row: int, n_rows: int, columns: Ints, kind: str, share: float, days: ReturnsSource
+) -> Verdicts:
+    """A verdict that lists an odd date, and one on each asset that shows its sign."""
+    if _is_date_kept(row, columns, days):
+        return no_verdicts()
+    return np.append(
+        verdicts_on(ALL_ASSETS, row, row + 1, kind, Effect.NONE, share),
+        verdicts_on(columns, row, min(row + n_rows, len(days.times)), kind, Effect.DROP),
+    )
+
+
 def _large_moves(
-    days: ReturnsSource, marks: Marks, whole_dates: Verdicts, executor: Executor
+    days: ReturnsSource, marks: Marks, verdicts: Verdicts, executor: Executor
 ) -> LargeMoves | None:
-    """The members' large moves that no odd date explains, with their evidence."""
+    """The members' large moves with their evidence, unless an odd date explains them."""
     gaps, limit = days.gap_cells, days.rules.large_move
     rows = np.union1d(marks.large_rows, gaps.rows[np.abs(np.log(gaps.values)) > np.log(limit)])
-    explained = whole_dates[whole_dates["effect"] == Effect.DROP]
-    for first, stop in _spans(explained[explained["column"] == ALL_ASSETS])[:, 1:]:
-        rows = rows[(rows < first) | (rows >= stop)]
+    for session in verdicts[verdicts["kind"] == Kind.SESSION]:
+        rows = rows[(rows < session["first"]) | (rows >= session["stop"])]
     blocks = []
     for chosen in filter(len, np.split(rows, rows.searchsorted(days.edges))):
-        start, stop = max(0, chosen[0] - LOOKBACK), min(chosen[-1] + 2, len(days.times))
-        block = days.unjudged(int(start), int(stop), with_gap_moves=True)
-        blocks.append(block.then(examine_moves, start=int(start), rows=chosen, limit=limit))
+        start, stop = max(0, int(chosen[0]) - LOOKBACK), min(int(chosen[-1]) + 2, len(days.times))
+        block = days.unjudged(start, stop, with_gap_moves=True)
+        blocks.append(block.then(examine_moves, start=start, rows=chosen, limit=limit))
     if not blocks:
         return None
     moves = executor.reduce("judge-moves", itself, blocks, LargeMoves.join, None)
-    counts = ~among(_spans(explained[explained["column"] != ALL_ASSETS]), moves.cells)
+    signs = verdicts[np.isin(verdicts["kind"], SIGNS) & (verdicts["column"] != ALL_ASSETS)]
+    counts = ~among(_spans(signs), moves.cells)
     if days.rules.intervals is not None:
         counts &= among(days.rules.intervals, moves.cells)
     return moves.take(counts)
 
 
-def _of_moves(moves: LargeMoves, days: ReturnsSource, resumed: Verdicts) -> Verdicts:
+def _of_moves(moves: LargeMoves, days: ReturnsSource, verdicts: Verdicts) -> Verdicts:
     """The verdicts on junk assets, and on the other assets' large moves."""
     is_beyond = moves.sizes > np.log(days.rules.max_move or np.inf)
+    resumed = verdicts[np.isin(verdicts["kind"], [Kind.GAP, Kind.RESUMED])]
     is_spike, ends_gap = moves.begins_spike | moves.ends_spike, among(_spans(resumed), moves.cells)
     # A vendor's own returns are real, and real stocks do halve in a week and come back.
     is_trusted = not days.from_prices or periods_per_year(days.times) <= WEEKS_A_YEAR
-    is_wild = moves.sizes > np.log(max(days.rules.max_move or 0, _FAULTY_MOVE))
+    is_wild = moves.sizes > np.log(_wild_move(days))
     is_fault = is_spike & is_wild if is_trusted else is_spike | is_wild
     n_faults = np.bincount(moves.columns[is_fault], minlength=len(days.assets))
     junk = np.flatnonzero(n_faults >= max(_FEWEST_FAULTS, _SHARE_OF_FAULTS * len(days.times)))

@@ -1,6 +1,7 @@
 """All that the reading of a date takes from a folder, read at one moment."""
 
 import datetime
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,6 +11,7 @@ import xarray as xr
 
 from fcix_dask._types import Times
 from fcix_dask.arrays import distinct
+from fcix_dask.errors import some
 from fcix_dask.folder.manifest import unfinished_until
 from fcix_dask.folder.migrate import NO_MARKET_SERIES
 from fcix_dask.folder.snapshot import Snapshot
@@ -23,6 +25,8 @@ from fcix_dask.readings.known_values import (
     unfinished_caveat,
 )
 from fcix_dask.readings.sessions import SessionReturns, has_sessions, read_session
+from fcix_dask.returns.suspects import Suspect
+from fcix_dask.stamps import day_text
 
 _SERIES = ("fcix", POINT_IN_TIME)
 _DETAILS = (
@@ -43,6 +47,13 @@ def _first_recent_row(times: Times) -> int:
     days = distinct(market_days(times))
     first = min(days[-1] - _YEAR_AND_A_MONTH, days[max(0, len(days) - _FEWEST_DAYS)])
     return int(times.searchsorted(first))
+
+
+def _set_aside_since(index: xr.Dataset, suspects: Sequence[Suspect]) -> list[str]:
+    """The dates after the index's last that were set aside whole."""
+    last = day_text(index["time"].values[-1])
+    dates = {each.date for each in suspects if each.is_of_whole_date and each.action == "drop"}
+    return sorted(date for date in dates if date > last)
 
 
 @dataclass(frozen=True)
@@ -89,6 +100,10 @@ class Evidence:
                 notes.append(
                     "Too few assets have prices on both sides of the night, or of a break, to tell "
                     "the move across it. No figure or alert counts that move."
+                )
+            if known is whole and (later := _set_aside_since(index, snapshot.suspects)):
+                notes.append(
+                    f"The prices of {some(later)} are set aside as errors, and have no reading."
                 )
             if "market_return" not in index:
                 notes.append(NO_MARKET_SERIES)

@@ -23,7 +23,7 @@ _SPIKE, _LEFT_OVER = np.log(1.5), 0.1
 _CALM_DATES, _CALM = 10, 0.05
 # A normal's standard deviation over its median absolute deviation.
 _PER_MAD = 1.48
-_FEWEST_PEERS, _FEWEST_FOR_A_JUMP = 5, 10
+_FEWEST_FOR_A_MARKET, _FEWEST_PEERS, _FEWEST_FOR_A_JUMP = 3, 5, 10
 # In deviations of its peers, a halving on an ordinary date is about 50. On a date that is so many
 # times wilder than usual, fewer than these are real.
 _TIMES_USUAL, _REAL_DEVIATIONS = 2, 20
@@ -51,6 +51,7 @@ class LargeMoves(NamedTuple):
     is_like_split: Bools
     is_like_three_for_two: Bools
     is_jump: Bools
+    market_sizes: Floats  # that of its date's median move
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -93,6 +94,8 @@ def _examined(returns: Floats, cells: Cells) -> LargeMoves:
 
     dates, places = np.unique(cells.rows, return_inverse=True)
     centres, spreads = (each[places] for each in centre_and_spread(returns[dates]))
+    n_present = count_rows(returns[dates] > 0)[places]
+    medians = row_medians(np.log(returns[dates]))[places]
     sizes, against_market = np.abs(move), np.abs(move - centres)
     ordinary = np.where(np.abs(earlier) < np.log(LARGE), earlier, np.nan)
     has_history = count_rows(ordinary == ordinary) >= _FEWEST_PEERS
@@ -106,8 +109,9 @@ def _examined(returns: Floats, cells: Cells) -> LargeMoves:
         stands_out[is_on_row] &= ~are_part_of_a_crash(recent, cells.columns[is_on_row])
     is_jump = (
         (against_market > np.maximum(_SPIKE, _REAL_DEVIATIONS * spreads))
+        & has_history
         & (against_market > _OWN_DEVIATIONS * deviations)
-        & (count_rows(returns[dates] > 0)[places] >= _FEWEST_FOR_A_JUMP)
+        & (n_present >= _FEWEST_FOR_A_JUMP)
     )
     ends_spike, begins_spike = _is_spike(logs[:, -3:]).T
     return LargeMoves(
@@ -123,6 +127,7 @@ def _examined(returns: Floats, cells: Cells) -> LargeMoves:
         is_like_split=stands_out & (distance(against_market, SPLITS) < slack),
         is_like_three_for_two=stands_out & (np.abs(against_market - THREE_FOR_TWO) < slack),
         is_jump=stands_out & is_jump,
+        market_sizes=np.where(n_present >= _FEWEST_FOR_A_MARKET, np.abs(medians), 0),
     )
 
 
@@ -170,11 +175,14 @@ def are_part_of_a_crash(returns: Floats, columns: Ints) -> Bools:
     sizes, ways = np.abs(moves[columns]), np.sign(moves[columns])
     usual = row_medians(np.append(spreads[1:], np.nan)[None])[0]
     is_turmoil = (spreads[0] > _TIMES_USUAL * usual) & (sizes < _REAL_DEVIATIONS * spreads[0])
-    # Assets that split on one date are no company for each other.
-    is_like_split = distance(np.abs(moves), np.append(SPLITS, THREE_FOR_TWO)) < SPLIT_SLACK
-    others = np.sort(moves[~is_like_split & ~np.isnan(moves)])
-    n_companions = np.where(
-        ways < 0, others.searchsorted(-sizes / 3), len(others) - others.searchsorted(sizes / 3)
-    ) - (~is_like_split[columns]).astype(int)
-    fewest = max(_FEWEST_COMPANIONS, _SHARE_OF_COMPANIONS * len(others))
+    ordered = np.sort(moves[~np.isnan(moves)])
+    n_as_far = np.where(
+        ways < 0, ordered.searchsorted(-sizes / 3), len(ordered) - ordered.searchsorted(sizes / 3)
+    )
+    # Assets that split by one factor on one date are no company for each other.
+    factors = np.append(SPLITS, THREE_FOR_TWO)
+    splits = ways * factors[np.abs(sizes[:, None] - factors).argmin(axis=1)]
+    low, high = ordered.searchsorted([splits - SPLIT_SLACK, splits + SPLIT_SLACK])
+    n_companions = n_as_far - np.where(distance(sizes, factors) < SPLIT_SLACK, high - low, 1)
+    fewest = max(_FEWEST_COMPANIONS, _SHARE_OF_COMPANIONS * len(ordered))
     return np.asarray(is_turmoil | (n_companions >= fewest))

@@ -1,12 +1,27 @@
 """What an update or an undo tells its caller."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple, Self
 
 import xarray as xr
 
+from fcix_dask._types import Times
+from fcix_dask.arrays import among
 from fcix_dask.folder.manifest import is_weighted
-from fcix_dask.stamps import day_text
+from fcix_dask.stamps import day_text, stamp_text
+
+
+class DateChanges(NamedTuple):
+    """The dates that a folder's tensor gains and loses. A week that goes on gets a new one."""
+
+    added: list[str]
+    removed: list[str]
+
+    @classmethod
+    def between(cls, before: Times, after: Times) -> Self:
+        return cls(
+            stamp_text(after[~among(after, before)]), stamp_text(before[~among(before, after)])
+        )
 
 
 @dataclass(frozen=True)

@@ -47,13 +47,6 @@ class MergeOutcome:
         return stamp_text(times[(self.plan.old_rows < 0) & (times < self.plan.stored.times[-1])])
 
     @property
-    def dates_removed(self) -> list[str]:
-        stored = self.plan.stored.times
-        if (reopened := self.plan.stored.reopened) is not None:
-            stored = np.append(stored, reopened)
-        return stamp_text(stored[~among(stored, self.plan.times)])
-
-    @property
     def assets_added(self) -> list[str]:
         return self.plan.assets[len(self.plan.stored.assets) :]
 

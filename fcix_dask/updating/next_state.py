@@ -17,6 +17,7 @@ from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
 from fcix_dask.returns.last_prices import later_prices
 from fcix_dask.settings import FitOptions, UpdateOptions
 from fcix_dask.stamps import day_text
+from fcix_dask.updating.change import DateChanges
 from fcix_dask.updating.edit import FolderEdit, renamed_audit
 from fcix_dask.updating.merge import MergeOutcome
 from fcix_dask.updating.request import UpdateRequest
@@ -61,15 +62,16 @@ def changes_anything(before: Snapshot, request: UpdateRequest, edit: FolderEdit)
     )
 
 
-def summary_of(before: Snapshot, request: UpdateRequest, edit: FolderEdit) -> str:
+def summary_of(
+    before: Snapshot, request: UpdateRequest, edit: FolderEdit, dates: DateChanges
+) -> str:
     """What the update does, in one sentence."""
     merged, assets, old_tables = edit.returns, request.assets, _old_tables(before, request).stored()
-    n_dates, n_assets = len(merged.dates_added), len(merged.assets_added)
-    reopened = merged.plan.stored.reopened
-    n_dates = max(0, n_dates - (reopened is not None))
+    n_dates, n_assets = max(0, len(dates.added) - len(dates.removed)), len(merged.assets_added)
     parts = [f"Added {counted(n_dates, 'date')} and {counted(n_assets, 'asset')}"]
-    if reopened is not None:
-        parts.append(f"carried on the interval that had reached {day_text(reopened)}")
+    if dates.removed or merged.plan.stored.reopened is not None:
+        reached = dates.removed[0] if dates.removed else day_text(before.source.times[-1])
+        parts.append(f"carried on the interval that had reached {reached}")
     if merged.late_dates:
         parts.append(f"put in {some(merged.late_dates, 3)} among the stored dates")
     if len(merged.replaced.rows):

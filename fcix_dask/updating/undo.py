@@ -24,7 +24,7 @@ from fcix_dask.stamps import day_text, rows_within, stamp_text
 from fcix_dask.store import schema
 from fcix_dask.store.staging import Writer
 from fcix_dask.updating.apply import apply_edit, publish_edit, with_standing_warnings
-from fcix_dask.updating.change import Change
+from fcix_dask.updating.change import Change, DateChanges
 from fcix_dask.updating.edit import FolderEdit, renamed_audit
 from fcix_dask.updating.merge import MergeOutcome
 from fcix_dask.updating.overlay import MergePlan
@@ -92,7 +92,13 @@ def take_back(before: Snapshot, writer: Writer, get_executor: Callable[[], Execu
     draft = apply_edit(before, edit, work, get_executor(), diagnostics)
     draft = replace(draft, warnings=with_standing_warnings(edit.provenance, record.warnings))
     index = publish_edit(before, draft, diagnostics)
-    return _change(f"Took back the update of {last.time}, which said: {last.summary}", index, edit)
+    return _change(
+        f"Took back the update of {last.time}, which said: {last.summary}",
+        index,
+        before,
+        draft,
+        edit,
+    )
 
 
 def _edit_for_undo(before: Snapshot, record: UndoRecord) -> FolderEdit:
@@ -148,11 +154,10 @@ def cut_after(
         )
     edit = _edit_for_cut(before, after, times[:n_kept])
     work = writer.stage("index", edit.provenance.fingerprint)
-    index = publish_edit(
-        before, apply_edit(before, edit, work, get_executor(), diagnostics), diagnostics
-    )
+    draft = apply_edit(before, edit, work, get_executor(), diagnostics)
+    index = publish_edit(before, draft, diagnostics)
     summary = f"Removed {counted(len(times) - n_kept, 'date')} after {day_text(times[n_kept - 1])}."
-    return _change(summary, index, edit)
+    return _change(summary, index, before, draft, edit)
 
 
 def _edit_for_cut(before: Snapshot, after: str, times: Times) -> FolderEdit:
@@ -187,6 +192,9 @@ def _until(prices: LastPrices, last: np.datetime64) -> LastPrices:
     return {asset: own for asset, own in prices.items() if not _is_after(own.date, last)}
 
 
-def _change(summary: str, index: xr.Dataset, edit: FolderEdit) -> Change:
-    removed, changed = edit.returns.dates_removed, len(edit.returns.replaced.rows)
+def _change(
+    summary: str, index: xr.Dataset, before: Snapshot, draft: Draft, edit: FolderEdit
+) -> Change:
+    removed = DateChanges.between(before.source.times, draft.result.source.times).removed
+    changed = len(edit.returns.replaced.rows)
     return Change("changed", summary, index, dates_removed=removed, returns_changed=changed)

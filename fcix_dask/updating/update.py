@@ -22,7 +22,7 @@ from fcix_dask.returns.suspect_wording import describe
 from fcix_dask.stamps import day_text
 from fcix_dask.store.staging import StagedWork, Writer
 from fcix_dask.updating.apply import apply_edit, publish_edit, with_standing_warnings
-from fcix_dask.updating.change import Change
+from fcix_dask.updating.change import Change, DateChanges
 from fcix_dask.updating.checks.added_dates import check_added_dates
 from fcix_dask.updating.checks.incoming import validate_update
 from fcix_dask.updating.edit import FolderEdit
@@ -72,7 +72,8 @@ def update_folder(
             )
         draft = _fit(before, edit, work, executor, diagnostics)
 
-    summary = summary_of(before, request, edit)
+    dates = DateChanges.between(before.source.times, draft.result.source.times)
+    summary = summary_of(before, request, edit, dates)
     diagnostics.note(f"A dry run, so none of this is kept. {summary}" if dry_run else summary)
     draft = _with_entry(draft, request, merged, summary, diagnostics.news)
     if dry_run:
@@ -85,8 +86,8 @@ def update_folder(
         "added" if merged.dates_added else "changed",
         summary,
         index,
-        dates_added=merged.dates_added,
-        dates_removed=merged.dates_removed,
+        dates_added=dates.added,
+        dates_removed=dates.removed,
         assets_added=merged.assets_added,
         returns_changed=len(merged.replaced.rows),
         warnings=diagnostics.news,

@@ -26,14 +26,22 @@ def as_json(attrs):
     return SimpleNamespace(attrs=json.loads(json.dumps(attrs)))
 
 
-def test_the_second_releases_attributes_are_written_back_as_they_were():
+def in_format_2(attrs, **rules):
+    settings = {"settings": attrs["settings"] | rules} if rules else {}
+    return attrs | settings | {"fcix_format_version": 2}
+
+
+def test_the_second_releases_attributes_are_written_back_with_the_rules_that_it_had():
+    index, tensor = (
+        in_format_2(stored(SECOND, name).attrs, errors="keep") for name in ("index", "tensor")
+    )
     manifest = Manifest.of(stored(SECOND, "index"))
-    assert json.dumps(manifest.attrs()) == json.dumps(stored(SECOND, "index").attrs)
+    assert json.dumps(manifest.attrs()) == json.dumps(index)
     of_this_release = {"fcix_dask_version": manifest.version}
-    assert manifest.provenance.attrs("tensor") | of_this_release == stored(SECOND, "tensor").attrs
+    assert manifest.provenance.attrs("tensor") | of_this_release == tensor
     analysis = stored(SECOND, "analysis")
     others = of_this_release | {"sections": analysis.attrs["sections"]}
-    assert AnalysisManifest.of(analysis).attrs() | others == analysis.attrs
+    assert AnalysisManifest.of(analysis).attrs() | others == in_format_2(analysis.attrs)
 
 
 def test_the_fields_are_typed():
@@ -49,7 +57,8 @@ def test_the_first_release_keeps_its_rules_and_loses_no_attribute():
     options = manifest.provenance.options
     assert (options.holidays, options.overnight, options.layout) == ("keep", "keep", "dense")
     assert not (manifest.provenance.updates or manifest.csv_digests or manifest.tables.groups)
-    assert index.attrs.items() <= manifest.attrs().items()
+    rules = dict.fromkeys(["holidays", "overnight", "errors"], "keep")
+    assert in_format_2(index.attrs, **rules).items() <= manifest.attrs().items()
 
 
 def test_an_input_store_takes_the_place_of_the_base_date():

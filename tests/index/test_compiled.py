@@ -78,7 +78,7 @@ def test_the_screen_and_the_spread(block):
         np.testing.assert_allclose(*([*each.yearly.values()] for each in (found, ours)), **near)
     screened = [returns.copy(), returns.copy()]
     for each, is_compiled in zip(screened, (True, False), strict=True):
-        Rules(1.5, 1, kernels=Kernels(is_compiled)).set_aside(each, 0)
+        Rules(1.5, 1, kernels=Kernels(is_compiled)).screen(each, 0)
     np.testing.assert_array_equal(*screened)
 
 

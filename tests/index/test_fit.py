@@ -78,7 +78,9 @@ def test_order_and_units_do_not_matter(prices, random):
 
 @given(markets, st.sampled_from([1, 10, 60]))
 def test_the_error_never_rises(prices, wildness):
-    errors = quiet_index(prices**wildness, max_move="off", values="prices")["error"].values
+    errors = quiet_index(prices**wildness, max_move="off", errors="keep", values="prices")[
+        "error"
+    ].values
     assert (np.diff(errors) <= 1e-12).all()
 
 
@@ -137,7 +139,7 @@ def test_an_odd_loading_is_named_with_its_remedy():
     prices = market(200, 60)
     prices.iloc[::2, 7] *= 2.5
     with pytest.warns(FcixWarning, match=r"far from the rest: A07 .*exclude=\['A07'\]$"):
-        chaos_index(prices)
+        chaos_index(prices, errors="keep")
 
 
 @pytest.mark.parametrize(
@@ -168,7 +170,7 @@ def test_the_us_panel_matches_the_reference(us_results, shared):
 
 
 def test_the_complete_unscreened_panel_matches_the_reference(shared, fcix, here):
-    flags = ["--end", "2019-12-31", "--missing", "drop", "--max-move", "off"]
+    flags = ["--end", "2019-12-31", "--missing", "drop", "--max-move", "off", "--errors", "keep"]
     said = fcix("index", US_PANEL, *flags, "-o", "out")
     reference = pd.read_csv(shared / "reference/us_fcix_1990_2019.csv")
     close(series("out"), reference["fcix_complete_unscreened"], 1e-10)

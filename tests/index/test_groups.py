@@ -35,7 +35,9 @@ def test_a_group_has_the_index_of_its_assets_and_a_share_of_the_whole(prices, op
     squares = logs.sub(logs.mean(axis=1), axis=0) ** 2
     for name, assets in GROUPS.groupby("group")["asset"]:
         own = index.sel(group=name)
-        alone = quiet_index(gross[assets], values="returns", min_coverage=1e-9, **options)
+        alone = quiet_index(
+            gross[assets].where(gross < 3), values="returns", min_coverage=1e-9, **options
+        )
         close(own["fcix_by_group"], alone["fcix"], 1e-10)
         if "point_in_time" in options:
             close(own["fcix_by_group_point_in_time"], alone["fcix_point_in_time"], 1e-10)
@@ -111,7 +113,7 @@ def test_groups_are_added_to_a_folder_made_from_a_store(prices, here):
     gross = (prices / prices.shift())[1:]
     xr.DataArray(gross, dims=("time", "asset"), name="returns").to_zarr("in.zarr", zarr_format=2)
     results = build_index("in.zarr", "out")
-    same(results.update(groups=GROUPS).index, quiet_index(prices, groups=GROUPS))
+    same(results.update(groups=GROUPS).index, quiet_index(gross, values="returns", groups=GROUPS))
 
 
 @pytest.mark.slow

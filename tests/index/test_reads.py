@@ -32,8 +32,8 @@ def test_a_fit_that_fits_in_memory_decodes_each_chunk_once(decoded):
 def test_the_dense_layout_does_not_decode_the_returns_for_each_chunk_of_slices(decoded):
     results = build_index(market(100, 500), "out", layout="dense")
     assert sum(name == "comparison" for name, _ in decoded) == 13
-    # To find the assets, to write the slices, and to name each date's leaders.
-    assert decoded.pop(("returns", "0.0")) <= 3 and set(decoded.values()) == {1}
+    # To find errors and the assets, to write the slices, and to name each date's leaders.
+    assert decoded.pop(("returns", "0.0")) <= 4 and set(decoded.values()) == {1}
     decoded.clear()
     results.tensor.mean().compute(scheduler="threads")
     assert decoded == {("returns", "0.0"): 1}
@@ -91,7 +91,9 @@ def test_returns_too_large_to_keep_give_the_same_folder(decoded, monkeypatch, op
     decoded.clear()
     streamed = build_index(prices, "streamed", chunk_rows=50, **options)
     # Beside the sweeps, one read may find the gaps, and one the leading assets.
-    assert 1 < decoded["returns", "5.0"] <= streamed.index.attrs["sweeps"] + 2
+    # With errors, one judges them, and the sweep that found them is repeated.
+    n_others = 4 if "max_move" in options else 2
+    assert 1 < decoded["returns", "5.0"] <= streamed.index.attrs["sweeps"] + n_others
     xr.testing.assert_allclose(kept.index, streamed.index, rtol=0, atol=1e-11)
     xr.testing.assert_equal(*(xr.open_zarr(f"{each}/tensor.zarr") for each in ("kept", "streamed")))
     assert kept.audit.equals(streamed.audit)

@@ -17,6 +17,8 @@ from fcix_dask.folder.snapshot import Snapshot
 pytestmark = pytest.mark.filterwarnings("ignore::fcix_dask.errors.FcixWarning")
 PRICES = market(70, 8, ragged=True)
 GROSS, WEIGHTS = (PRICES / PRICES.shift())[1:], holdings(PRICES)
+# The move that ends a gap counts in returns, though not in the index.
+MOVES = (PRICES / PRICES.ffill().shift())[1:]
 
 
 def dense_fit(gross, shares):
@@ -65,9 +67,13 @@ def test_equal_weights_give_the_papers_index(options):
 @pytest.mark.parametrize("weights", [None, WEIGHTS])
 def test_the_markets_series_are_their_definitions(weights):
     found = quiet_index(PRICES, weights=weights, groups=halves(PRICES), chunk_rows=8)
-    equal = GROSS.notna().div(GROSS.count(axis=1), axis=0).replace(0, np.nan)
-    p = (equal if weights is None else in_force(weights, GROSS)).loc[found["time"].values]
-    r, fcix = GROSS.loc[p.index].where(p.notna()), found["fcix"].to_series()
+
+    def weights_and_returns(gross):
+        equal = gross.notna().div(gross.count(axis=1), axis=0).replace(0, np.nan)
+        p = (equal if weights is None else in_force(weights, gross)).loc[found["time"].values]
+        return p, gross.loc[p.index].where(p.notna())
+
+    (p, r), fcix = weights_and_returns(MOVES), found["fcix"].to_series()
     close(found["market_return"], net := (p * (r - 1)).sum(axis=1), 1e-15)
     close(found["breadth"], (r > 1).sum(axis=1) / r.count(axis=1))
     common = (np.log1p(net) ** 2).rolling(21).sum()
@@ -76,9 +82,10 @@ def test_the_markets_series_are_their_definitions(weights):
     def by_group(table):
         return table.T.groupby(halves(PRICES)["group"].to_numpy()).sum().T
 
+    close(found["return_by_group"], by_group(p * (r - 1)) / by_group(p))
+    p, r = weights_and_returns(GROSS)
     deviations = np.log(r).sub((p * np.log(r)).sum(axis=1), axis=0)
     spread = (p * deviations**2).sum(axis=1)
-    close(found["return_by_group"], by_group(p * (r - 1)) / by_group(p))
     close(found["contribution"], by_group(p * deviations**2).mul(fcix / spread, axis=0))
     close(
         found["between_share"], (by_group(p * deviations) ** 2 / by_group(p)).sum(axis=1) / spread
@@ -254,4 +261,5 @@ def test_snapshots_may_fall_on_any_day(days, chunk_rows):
     dates = PRICES.index[0] + pd.to_timedelta(sorted(days), "D")
     weights = holdings(PRICES, 1)[: len(dates)].set_axis(dates)
     found = quiet_index(PRICES, weights=weights, chunk_rows=chunk_rows)["market_return"]
-    close(found, (in_force(weights, GROSS) * (GROSS - 1)).sum(axis=1, min_count=2).dropna(), 1e-15)
+    has_value = in_force(weights, GROSS).count(axis=1) > 1
+    close(found, (in_force(weights, MOVES) * (MOVES - 1)).sum(axis=1)[has_value], 1e-15)

@@ -84,8 +84,9 @@ def test_weeks_and_months_end_on_their_last_trading_date(monkeypatch, name, peri
 def test_two_impossible_returns_do_not_cancel():
     returns = market(60, 6).pct_change()[1:]
     returns.loc["2020-01-14":"2020-01-15", "A00"] = -2.0
-    found = quiet_index(returns, values="returns", resample="W")
-    assert found["n_assets"].sel(time="2020-01-17") == 5
+    options = {"values": "returns", "resample": "W"}
+    assert quiet_index(returns, errors="keep", **options)["n_assets"].sel(time="2020-01-17") == 5
+    close(*(quiet_index(each, **options)["fcix"] for each in (returns, returns.replace(-2.0, 0))))
 
 
 def test_a_week_takes_no_weights_from_within_it():

@@ -81,9 +81,9 @@ def test_it_says_where_with_a_sign(here):
 
 
 def test_a_move_that_the_screen_set_aside_is_told(here):
-    found = day(0.0005, 0.005, A05=-2.8)
-    assert "An ordinary day, apart from what the screen set aside." in found.verdict
-    assert "A05 fell 94%, which the screen set aside" in found.verdict
+    found = day(0.0005, 0.005, A05=np.log(0.01))
+    assert "An ordinary day, apart from what was set aside." in found.verdict
+    assert "A05 fell 99%, which was set aside" in found.verdict
 
 
 @pytest.mark.parametrize(

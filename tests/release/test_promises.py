@@ -1,4 +1,4 @@
-"""What later releases must keep: the public surface, and stores of format version 1."""
+"""What later releases must keep: the public surface, and the stores of every release."""
 
 import dataclasses
 import inspect
@@ -112,7 +112,7 @@ def second(here):
 
 def assert_is_fresh(results, prices):
     groups = pd.DataFrame({"asset": prices.columns, "group": list("aaabbb")})
-    fresh = quiet_index(prices, groups=groups, point_in_time=True)
+    fresh = quiet_index(prices, groups=groups, point_in_time=True, errors="keep")
     for name in ("fcix", "fcix_point_in_time", "fcix_by_group", "contribution"):
         close(results.index[name], fresh[name], 1e-10)
 
@@ -145,7 +145,7 @@ def third(here):
 
 
 def assert_is_a_fresh_book(results, prices, groups, weights):
-    fresh = quiet_index(prices, groups=groups, weights=weights, point_in_time=True)
+    fresh = quiet_index(prices, groups=groups, weights=weights, point_in_time=True, errors="keep")
     assert set(fresh.data_vars) <= set(results.index.data_vars)
     for name in set(fresh.data_vars) - {"error"}:
         close(results.index[name], fresh[name], 1e-8)

@@ -46,13 +46,9 @@ def test_an_old_one_leads_if_it_makes_much_of_the_index():
     assert said.startswith("Suspect prices make 45% of the whole index")
 
 
-@pytest.mark.parametrize("fault", ["padded", "late"])
-def test_a_warning_on_much_of_the_index_leads_without_its_flags(here, fault):
-    prices = market(300, 60) * market(300, 1, seed=1).to_numpy() ** (3 * (fault == "late"))
-    if fault == "padded":
-        prices.iloc[20:200, :20] = prices.iloc[20, :20]
-    else:
-        prices.iloc[:, :8] = prices.iloc[:, :8].shift()
+def test_a_warning_on_much_of_the_index_leads_without_its_flags(here):
+    prices = market(300, 60) * market(300, 1, seed=1).to_numpy() ** 3
+    prices.iloc[:, :8] = prices.iloc[:, :8].shift()
     with pytest.warns(FcixWarning):
         results = build_index(prices, "out")
     (said,) = leading_doubts(results.fcix, [], [], results.index.attrs["warnings"])

@@ -16,7 +16,6 @@ from fcix_dask import FcixWarning, InputError, build_index, chaos_index, open_re
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.returns.audit import as_rows
-from fcix_dask.returns.suspects import suspects_table
 
 
 def gross_of(prices):
@@ -24,7 +23,13 @@ def gross_of(prices):
 
 
 def of_returns(gross):
-    raw = {"max_move": "off", "min_coverage": 1e-9, "holidays": "keep", "overnight": "keep"}
+    raw = {
+        "max_move": "off",
+        "min_coverage": 1e-9,
+        "holidays": "keep",
+        "overnight": "keep",
+        "errors": "keep",
+    }
     return quiet_index(gross - 1, values="returns", **raw)["fcix"]
 
 
@@ -83,20 +88,22 @@ def test_a_stale_asset_is_absent_until_it_moves(index_of):
     prices.iloc[20:, 0], prices.iloc[15:30, 1] = prices.iloc[20, 0], prices.iloc[15, 1]
     gross = gross_of(prices)
     fcix, audit, _ = index_of(prices, stale=3)
-    close(fcix, of_returns(gross.mask((gross == 1).rolling(3).sum() == 3)), 1e-10)
+    is_idle = (gross == 1).rolling(3).sum() == 3
+    close(fcix, of_returns(gross.mask(is_idle | is_idle.shift(fill_value=False))), 1e-10)
+    close(index_of(prices, stale=3, errors="keep")[0], of_returns(gross.mask(is_idle)), 1e-10)
+    close(index_of(prices, stale="off")[0], of_returns(gross), 1e-10)
     assert reasons(audit, "unchanged") == [("2020-01-27", "A01"), ("2020-02-03", "A00")]
 
 
 @pytest.mark.parametrize("rows", [1, 4, None])
-def test_dead_stocks_get_a_warning_with_their_effect_and_a_remedy_that_ends_it(rows):
+def test_dead_stocks_are_absent_by_default(rows):
     prices = market(250, 60)
     prices.iloc[:, :30] = prices.iloc[0, :30].to_numpy()
-    with pytest.warns(FcixWarning, match="stale=10") as caught:
-        padded = chaos_index(prices, chunk_rows=rows)["fcix"]
-    effect = 1 - padded.mean() / chaos_index(prices, stale=10)["fcix"].mean()
-    assert f"48% of the returns, and lower the index by about {effect:.0%}" in str(
-        caught[0].message
-    )
+    with pytest.warns(FcixWarning, match="30 runs of unchanged prices"):
+        found = chaos_index(prices, chunk_rows=rows)
+    gross = gross_of(prices)
+    gross.iloc[9:, :30] = np.nan
+    close(found["fcix"], of_returns(gross), 1e-10)
 
 
 @given(st.integers(0, 999), st.integers(1, 12), st.sampled_from([1, 3]))
@@ -121,7 +128,8 @@ def test_moves_across_gaps_are_counted_or_bridged(here, monkeypatch):
     close(bridged.fcix, of_returns((prices / prices.ffill().shift())[1:]))
     assert bridged.audit.empty
     monkeypatch.setattr("fcix_dask.returns.inspection._MOST_GAPS_LISTED", 1)
-    assert [row[2:4] for row in quiet_index(prices).attrs["audit"]] == [("A00", 1), ("A01", 1)]
+    minutes = prices.set_axis(pd.date_range("2020-01-06 09:30", periods=60, freq="min"))
+    assert [row[2:4] for row in quiet_index(minutes).attrs["audit"]] == [("A00", 1), ("A01", 1)]
 
 
 def tokyo():
@@ -158,15 +166,20 @@ def dirty():
     return prices
 
 
-def test_each_kind_of_suspect_is_found(index_of):
+def test_each_kind_of_suspect_is_found(index_of, request):
     *_, suspects = index_of(dirty())
-    assert {(asset, date, kind) for asset, date, _, kind, *_ in suspects} == {
-        ("A00", "2020-03-11", "split"),
-        ("A01", "2020-05-20", "reversal"),
-        ("A01", "2020-05-21", "reversal"),
-        ("A02", "2020-07-29", "collapse"),
-        ("A03", "2020-10-07", "dominant"),
-        ("A05", "2020", "year"),
+    # Returns that a vendor has computed are real, unless they cannot be.
+    are_prices = request.node.callspec.id not in ("returns", "store")
+    action = "drop" if are_prices else ""
+    assert {tuple(row[:4]) for row in suspects} == {
+        ("A00", "2020-03-11", "", "split"),
+        ("A01", "2020-05-20", action, "reversal"),
+        ("A01", "2020-05-21", action, "reversal"),
+        ("A02", "2020-07-29", action, "split" if are_prices else "collapse"),
+        ("A03", "2020-10-07", "", "dominant"),
+        ("A04", "2020-06-17", "drop", "reversal"),
+        ("A04", "2020-06-18", "drop", "reversal"),
+        ("A05", "2020", "", "year"),
     }
 
 
@@ -188,9 +201,9 @@ def test_the_summarys_advice_settles_the_suspects(here, fcix):
     prices = dirty()
     prices.to_csv("prices.csv")
     said = fcix("index", "prices.csv", "-o", "out")
-    assert "5 possible errors to check, making" in said.out and "Warning" not in said.err
+    assert "2 possible errors to check, making" in said.out and "Warning" not in said.err
     table = pd.read_csv("out/suspects.csv", dtype=str)
-    table["action"] = np.where(table["kind"].isin(["collapse", "dominant"]), "Keep", "drop")
+    table["action"] = np.where(table["asset"].isin(["A02", "A03"]), "Keep", "drop")
     table.to_csv("out/suspects.csv", index=False, sep=";", encoding="utf-8-sig")
     edited, advice = Path("out/suspects.csv").read_bytes(), said.out.partition("then run fcix ")[2]
     assert "to check" not in fcix(*advice.split()[:4]).out
@@ -231,20 +244,3 @@ def test_a_flag_that_cannot_apply_to_a_store_is_refused(here, fcix, flag):
         "in.zarr", zarr_format=2
     )
     assert f"{flag[0]} cannot apply" in fcix("index", "in.zarr", "-o", "out", *flag, code=2).err
-
-
-def test_lehman_is_a_suspect_and_keeping_it_restores_the_day(shared):
-    prices = pd.read_csv(shared / "data/panel/us_financials_with_lehman.csv", index_col=0)
-    suspects = suspects_table(quiet_index(prices).attrs["suspects"])
-    kept = quiet_index(
-        prices, overrides=suspects[suspects["kind"] == "collapse"].assign(action="keep")
-    )
-    assert kept["fcix"].to_series().rank(ascending=False)["2008-09-08"] == 2
-
-
-def test_the_exchanges_mock_session_is_the_worst_suspect_in_real_minute_bars(shared):
-    prices = pd.read_parquet(shared / "data/panel/nifty50_1min.parquet")
-    suspects = suspects_table(quiet_index(prices).attrs["suspects"])
-    assert suspects.iloc[0].tolist()[:4] == ["*", "2021-06-12", "", "session"]
-    fcix = quiet_index(prices, overrides=suspects[:1].assign(action="drop"))["fcix"]
-    close(fcix, quiet_index(prices, end="2021-06-11")["fcix"], 1e-12)

@@ -46,7 +46,7 @@ def test_likely_errors_come_first_then_possible_ones_then_news():
 def test_twenty_blue_chips_have_one_return_to_check(demo_data):
     prices = pd.read_csv(demo_data[0], index_col=0, parse_dates=True)
     found = suspects(prices)
-    assert [each[:2] for each in found if each.needs_check] == [("RRC", "1990-04-10")]
+    assert [each[:2] for each in found if each.needs_check] == [("AAPL", "2000-09-29")]
     assert found[0].needs_check and len(found) > 200
 
 
@@ -55,7 +55,7 @@ def test_twenty_blue_chips_have_one_return_to_check(demo_data):
 def test_real_crashes_and_a_real_error(shared, here, has_groups):
     prices = pd.read_parquet(US_PANEL).drop(columns="BRK")["2015":"2020-03-09"].astype(float)
     groups = f"{shared}/data/panel/sectors.csv:sector" if has_groups else None
-    assert kinds(prices, groups=groups) == {"DHR": "jump"}
+    assert kinds(prices, groups=groups) == {"DHR": "jump", "PCG": "split"}
     with pytest.warns(FcixWarning):
         out = build_index(prices[:-1], "out", groups=groups)
     assert not out.update(prices[-1:]).warnings
@@ -68,7 +68,7 @@ def test_a_clean_evening_leaves_cron_nothing_to_mail(here, fcix):
     halves(prices)[:-1].to_csv("groups.csv", index=False)
     prices[:40].to_csv("prices.csv")
     first = fcix("index", "prices.csv", "--groups", "groups.csv", "-o", "out").err
-    assert all(words in first for words in ("Only 8 assets", "no group", "unchanged", "under 50"))
+    assert all(words in first for words in ("Only 8 assets", "no group", "under 50"))
     for last in (41, 42):
         prices[last - 2 : last].to_csv("evening.csv")
         said = fcix("update", "out", "evening.csv", "--json")

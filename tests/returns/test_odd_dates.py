@@ -84,8 +84,11 @@ def test_a_bad_evening_is_refused_and_can_be_forced(prices, fault):
     assert snapshot("out") == before
     assert "suspect" in out.update(prices[ROW - 1 : ROW + 1], force=True).warnings[-1]
     today = out.today()
-    assert today.checks.suspects == [{"asset": "*", "kind": kind, "return": None}]
-    assert ("look wrong" in today.verdict) == (kind != "weekday")
+    if today.date < prices.index[ROW]:
+        assert kind == "repeat" and any("set aside as errors" in note for note in today.notes)
+    else:
+        assert today.checks.suspects == [{"asset": "*", "kind": kind, "return": None}]
+        assert ("look wrong" in today.verdict) == (kind != "weekday")
     out.undo()
     assert not out.update(right[ROW - 1 : ROW + 1]).warnings
 
@@ -157,7 +160,7 @@ def test_a_price_that_the_screen_takes_from_an_evening_is_told(here):
     prices = market(110, 60)
     out = build_index(prices[:ROW], "out")
     wrong = prices[ROW - 1 : ROW + 1] * np.where(np.arange(120).reshape(2, 60) == 60, 100, 1)
-    assert "The screen set aside A00 +" in out.update(wrong).warnings[0]
+    assert "Set aside as probably wrong: A00 +" in out.update(wrong).warnings[0]
     assert out.update(prices[ROW - 1 : ROW + 1], restated="take").returns_changed == 1
 
 

@@ -25,10 +25,10 @@ def test_bad_prices_and_large_moves_are_missing_and_audited():
         ("price", "2020-01-15", "A00"),
         ("price", "2020-01-29", "A01"),
         ("price", "2020-02-05", "A03"),
-        ("return", "2020-02-12", "A02"),
         ("move", "2020-01-16", "A00"),
         ("move", "2020-01-30", "A01"),
         ("move", "2020-02-06", "A03"),
+        ("return", "2020-02-12", "A02"),
     ]
 
 

@@ -86,4 +86,4 @@ def test_the_screen_points_to_the_period_and_has_no_negative_influence(here, fci
     said = " ".join(fcix("explain", "out", "2020-02").out.split())
     assert "add --to 2020-02" in said and "A00" in said and "A03" not in said
     assert len(results.explain("2020-02").assets) == 8
-    assert "set aside A01 (-90% on 2020-02-20)" in results.explain("2020", to="2020").notes[1]
+    assert "in no figure: A01 (-90% on 2020-02-20)" in results.explain("2020", to="2020").notes[1]

@@ -38,7 +38,7 @@ def test_results_open_with_plain_xarray(prices, fcix, layout):
     assert tensor["returns"].encoding["chunks"] == (7, 6)
     close(index["fcix"], quiet_index(prices)["fcix"])
     close(series("out"), index["fcix"], 0)
-    assert index.attrs["fcix_format_version"] == 1 and index.attrs["settings"]["layout"] == layout
+    assert index.attrs["fcix_format_version"] == 2 and index.attrs["settings"]["layout"] == layout
     if layout == "dense":
         close(tensor["comparison"], open_tensor("out"), 0)
         close(index["raw_eigenvalue"], index["n_assets"])

@@ -24,11 +24,11 @@ def same(found, expected):
 
 @pytest.mark.parametrize("values", ["prices", "returns"])
 @pytest.mark.parametrize("overlap", [0, 1, 12])
-@pytest.mark.parametrize("name", ["W", "M"])
-def test_days_complete_a_week_or_a_month_and_can_be_taken_back(here, name, overlap, values):
+@pytest.mark.parametrize(("name", "errors"), [("W", "drop"), ("M", "drop"), ("W", "keep")])
+def test_days_complete_a_week_or_a_month_and_can_be_taken_back(here, name, errors, overlap, values):
     table = market(130, 7, seed=overlap, ragged=True)
     table = table if values == "prices" else table.pct_change(fill_method=None)[1:]
-    options = {"resample": name, "values": values, "point_in_time": True}
+    options = {"resample": name, "values": values, "errors": errors, "point_in_time": True}
     found, stops = build_index(table[:96], "out", **options), [96, 97, 99, 106, 112]
     for start, stop in pairwise(stops):
         # An asset that has gone is not in the later downloads.
@@ -44,7 +44,9 @@ def test_days_complete_a_week_or_a_month_and_can_be_taken_back(here, name, overl
     same(found.index, quiet_index(table[:100], **options))
 
 
-@pytest.mark.parametrize(("name", "opens"), [("1h", "09:30"), ("D", "09:30"), ("D", "-01:00")])
+@pytest.mark.parametrize(
+    ("name", "opens"), [("1h", "09:30"), ("D", "09:30"), ("D", "-01:00"), ("W", "09:30")]
+)
 def test_trades_come_in_files_that_end_anywhere(here, name, opens):
     rows = trades(8, 6, 1500, opens=opens)
     stops = [8500, 8503, 8700, 9000, 9004, 9100, 10_500, 12_000]
@@ -67,25 +69,40 @@ def test_the_summary_and_the_dates_tell_of_a_week_that_goes_on(here):
         found.update(prices["2020-03-02":"2020-03-27"])
 
 
-def test_a_week_that_is_left_unfinished_is_warned_of(here):
+def test_a_week_is_not_left_unfinished(here):
     prices = market(70, 6)
     found = build_index(prices[:"2020-03-18"], "out", resample="W")
+    with pytest.raises(InputError, match="lacks 2020-03-19, 2020-03-20"):
+        found.update(prices["2020-03-23":"2020-03-24"])
+    for friday in ("2020-03-20", "2020-03-27"):
+        found.update(prices[friday:friday])
+    same(found.index, quiet_index(prices[:"2020-03-27"], resample="W"))
+
+
+def test_a_folder_without_days_warns_of_a_week_that_is_left_unfinished(here):
+    prices = market(70, 6)
+    found = build_index(prices[:"2020-03-18"], "out", resample="W", errors="keep")
     (warning,) = found.update(prices["2020-03-23":"2020-03-24"]).warnings
     assert "a week lacks 2 weekdays" in warning
     # Friday's prices must not go under Wednesday's stamp.
     with pytest.raises(InputError, match=r"ended on 2020-03-18.*after='2020-03-13'"):
         found.update(prices["2020-03-13":"2020-03-24"], restated="take")
+    with pytest.raises(InputError, match=r"holds weeks.*overwrite=True"):
+        found.update(errors="drop")
 
 
-def test_a_dividend_within_the_open_week_is_warned_of(here):
+@pytest.mark.parametrize("errors", ["drop", "keep"])
+def test_a_dividend_within_the_open_week(here, errors):
     prices = market(70, 6)
-    found = build_index(prices[:"2020-03-17"], "out", resample="W")
+    found = build_index(prices[:"2020-03-17"], "out", resample="W", errors=errors)
     prices["A01"] *= 0.97
     change = found.update(prices["2020-03-16":"2020-03-18"])
-    assert "A01 -3.00%" in change.warnings[0] and "from 2020-03-13 on" in change.warnings[0]
-    assert any("begins on 2020-03-16" in note for note in change.notes)
-    found.undo()
-    assert not found.update(prices["2020-03-13":"2020-03-18"]).warnings
+    if errors == "keep":
+        assert "A01 -3.00%" in change.warnings[0] and "from 2020-03-13 on" in change.warnings[0]
+        assert any("begins on 2020-03-16" in note for note in change.notes)
+        found.undo()
+        change = found.update(prices["2020-03-13":"2020-03-18"])
+    assert not change.warnings
     same(found.index, quiet_index(prices[:"2020-03-18"], resample="W"))
 
 

@@ -129,7 +129,7 @@ def test_a_new_asset_brings_its_past(prices, fcix):
 
 def test_a_withdrawn_price_is_a_restatement(prices, fcix):
     wrong, mended = prices.copy(), prices.copy()
-    wrong.iloc[20, 0], mended.iloc[20, 0] = 2.5 * wrong.iloc[20, 0], np.nan
+    wrong.iloc[20, 0], mended.iloc[20, 0] = 1.3 * wrong.iloc[20, 0], np.nan
     wrong[:60].to_csv("old.csv")
     mended.to_csv("new.csv")
     fcix("index", "old.csv", "-o", "out", "--point-in-time")
