@@ -1,16 +1,20 @@
-"""The checks on real prices: the share of planted errors that they find, and their false alarms."""
+"""The judgement on real prices: what planted errors still cost, and what is lost that is real."""
 
+import sys
+import tempfile
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import SCALE, SHARED, US_PANEL, scaled, show
+from common import ROOT, SCALE, SHARED, US_PANEL, checkout, run, scaled, show
 
 from fcix_dask import InputError, chaos_index
 from fcix_dask.errors import Diagnostics
 from fcix_dask.inputs.frames.frame import as_frame
 from fcix_dask.inputs.side_tables.groups import GroupInterval
 from fcix_dask.parallel.executors import Executor
+from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.returns.last_prices import LastPrice
 from fcix_dask.returns.suspects import Suspect
 from fcix_dask.settings import IndexOptions, UpdateOptions
@@ -22,6 +26,7 @@ from fcix_dask.updating.stored_returns import StoredReturns
 PANELS = SHARED / "data/panel"
 N_PLANTED, HISTORY = scaled(200, 2), 260
 RANDOM = np.random.default_rng(0)
+RELEASE = "2482055"
 
 
 class InMemory:
@@ -119,44 +124,124 @@ FAULTS = (
 )
 
 
-def suspects_of(prices, **options):
-    return [Suspect(*row) for row in chaos_index(prices, **options).attrs["suspects"]]
-
-
 def planted_evenings(prices, sectors):
-    """Each fault as an evening, with groups and without; and as a date in a first build."""
+    """Each fault as an evening, with groups and without."""
     for fault in FAULTS:
         found = Counter()
         for row in RANDOM.integers(HISTORY, len(prices) - 5, N_PLANTED):
             evening = spoilt(prices, row, fault, sectors)
             found["groups"] += bool(refusal(before(prices, row), evening, sectors))
             found["none"] += bool(refusal(before(prices, row), evening, {}))
-            whole = pd.concat([before(prices, row)[:-1], evening, prices[row + 1 : row + 5]])
-            listed = suspects_of(whole.sort_index(), groups=sectors.reset_index())
-            found["build"] += ("*", f"{evening.index[1]:%F}") in {each[:2] for each in listed}
         shares = {way: f"{count / N_PLANTED:.0%}" for way, count in found.items()}
-        show(
-            f"  {fault[0]} {fault[1]}",
-            "refused {groups}, without groups {none}; listed {build}".format(**shares),
+        show(f"  {fault[0]} {fault[1]}", "refused {groups}, without groups {none}".format(**shares))
+
+
+def times(factor, length):
+    def plant(values, row, column):
+        values[row : length and row + length, column] *= factor
+
+    return plant
+
+
+def die(values, row, column):
+    values[row:, column] = values[row, column]
+
+
+def turn_to_junk(values, row, column):
+    values[RANDOM.random(len(values)) < 0.03, column] *= RANDOM.choice([0.02, 0.4, 2.5, 50])
+
+
+def stay_stale(values, row, column):
+    columns = RANDOM.random(values.shape[1]) < 0.4
+    values[row, columns] = values[row - 1, columns]
+
+
+def change_unit(values, row, column):
+    values[row:, RANDOM.random(values.shape[1]) < 0.1] *= 0.8
+
+
+# Each error, and how many of it are planted.
+ERRORS = {
+    "one price times 2": (times(2, 1), 30),
+    "one price times 1.6": (times(1.6, 1), 30),
+    "one price times 1.3": (times(1.3, 1), 30),
+    "a price times 100 for a week": (times(100, 5), 30),
+    "unadjusted 2:1 splits": (times(0.5, None), 30),
+    "a single unadjusted 2:1 split": (times(0.5, None), 1),
+    "unadjusted 10:1 splits": (times(0.1, None), 30),
+    "unadjusted spin-offs, -38%": (times(0.62, None), 30),
+    "dead stocks padded": (die, 50),
+    "a junk series": (turn_to_junk, 1),
+    "dates with 40% not refreshed": (stay_stale, 10),
+    "dates on which a tenth change unit": (change_unit, 10),
+}
+
+
+def planted_errors(prices):
+    """How far the index lies from the clean one: in all, and on the worst date."""
+    for name, (plant, count) in ERRORS.items():
+        values, clean = prices.to_numpy(copy=True), prices.copy()
+        rows = RANDOM.choice(np.arange(HISTORY, len(prices) - 20, 5), count, replace=False)
+        for row, column in zip(rows, RANDOM.permutation(prices.shape[1]), strict=False):
+            plant(values, row, column)
+            if plant is die:
+                clean.iloc[row + 1 :, column] = np.nan
+        right, figures = chaos_index(clean)["fcix"], []
+        for errors in ("drop", "keep"):
+            found = chaos_index(pd.DataFrame(values, prices.index, prices.columns), errors=errors)
+            gaps = abs(found["fcix"] - right)
+            figures.append(f"{gaps.sum() / right.sum():.2%}, {(gaps / right).max():.0%}")
+        show(f"  {name} ({count})", f"{figures[0]}; with errors kept {figures[1]}")
+
+
+def tilted_books(prices, industries):
+    """Books of 25 large stocks and five of one industry, on every evening with a few large moves.
+
+    No check can refuse an evening on which no asset moves by 5% against the median.
+    """
+    large = pd.read_csv(PANELS / "sp500_market_caps.csv").groupby("ticker")["market_cap"].mean()
+    large = large[large.index.isin(prices["2000":].dropna(axis=1).columns)].nlargest(40).index
+    sets = [names for names in industries.groupby(industries).groups.values() if len(names) >= 5]
+    refused, n_evenings = {1: Counter(), 2: Counter()}, 0
+    for names in sets[: scaled(len(sets), 1)]:
+        book = prices[[*names[:5], *large.difference(names, sort=False)[:25]]]
+        logs = np.log(book).diff()["2000":]
+        is_wide = logs.sub(logs.median(axis=1), axis=0).abs().max(axis=1) > 0.05
+        n_evenings += len(logs)
+        for date in logs.index[is_wide][-scaled(10**4) :]:
+            row = book.index.get_loc(date)
+            for n_sent, dates in refused.items():
+                if row > 21 and refusal(before(book, row), book[row + 1 - n_sent : row + 1], {}):
+                    dates[f"{date:%F}"] += 1
+    for n_sent, dates in refused.items():
+        way = "closes alone" if n_sent == 1 else "with the date before"
+        most = " ".join(f"{date} ({count})" for date, count in dates.most_common(8))
+        show(f"  {len(sets)} books, {way}", f"{dates.total()} of {n_evenings:,} refused  {most}")
+
+
+def time_on_clean_prices(scratch):
+    """The time of `chaos_index` against the release before the judgement."""
+    if (release := checkout(RELEASE, scratch)) is None:
+        return
+    script = (
+        "import sys, timeit; sys.path.append(sys.argv[1]); from common import prices; "
+        "from fcix_dask import chaos_index; table = prices(*map(int, sys.argv[3:])); "
+        "best = min(timeit.repeat(lambda: chaos_index(table), number=1, repeat=15)); "
+        "open(sys.argv[2], 'w').write(str(best))"
+    )
+
+    def seconds(folder, shape):
+        file = scratch / "seconds"
+        run(sys.executable, "-c", script, ROOT / "benchmarks", file, *shape, cwd=folder)
+        return float(file.read_text())
+
+    for shape in ((7558, 200), (3000, 3000)):
+        now, then = np.min(
+            [[seconds(each, shape) for each in (ROOT, release)] for _ in range(3)], 0
         )
-
-
-def planted_prices(prices, sectors):
-    errors = {"an unadjusted 2:1 split": (0.5, None), "a spin-off, +61%": (1.61, None)}
-    errors |= {"one price times 2": (2, 1), "one price times 1.6": (1.6, 1)}
-    for name, (factor, length) in errors.items():
-        wrong, cells = prices.copy(), set()
-        rows = RANDOM.choice(np.arange(HISTORY, len(prices) - 5, 3), N_PLANTED, replace=False)
-        columns = RANDOM.choice(np.flatnonzero(prices.notna().all()), N_PLANTED, replace=False)
-        for row, column in zip(rows, columns, strict=True):
-            wrong.iloc[row : length and row + length, column] *= factor
-            cells.add((prices.columns[column], f"{prices.index[row]:%F}"))
-        found = [
-            each for each in suspects_of(wrong, groups=sectors.reset_index()) if each[:2] in cells
-        ]
-        to_check = sum(each.needs_check for each in found)
         show(
-            f"  {name}", f"to check {to_check / N_PLANTED:.0%}, listed {len(found) / N_PLANTED:.0%}"
+            f"  {shape[0]:,} dates of {shape[1]:,} assets",
+            f"{now / then:.2f} times that of {RELEASE}",
         )
 
 
@@ -189,11 +274,15 @@ def out_of_step(prices):
         )
 
 
-def false_alarms(name, prices, sectors):
-    rows = suspects_of(prices, groups=sectors.reset_index() if len(sectors) else None)
-    kinds = Counter(each.kind for each in rows if each.needs_check)
-    rate = 1000 * kinds.total() / len(prices)
-    show(name, f"{rate:.1f} to check in 1,000 dates  {dict(kinds)}")
+def set_aside(name, prices, sectors):
+    """What the judgement takes out of a real panel, and what it leaves to be checked."""
+    attrs = chaos_index(prices, groups=sectors.reset_index() if len(sectors) else None).attrs
+    reasons = Counter(AuditEntry.from_row(row).reason for row in attrs["audit"])
+    judged = (Reason.WRONG_PRICE, Reason.SPLIT, Reason.LARGE_MOVE, Reason.ODD_DATE, Reason.JUNK)
+    counts = {why.name.lower(): reasons[why] for why in (*judged, Reason.STALE) if reasons[why]}
+    n_doubts = sum(Suspect(*row).needs_check for row in attrs["suspects"])
+    n_returns = int((prices / prices.shift()).count().sum())
+    show(name, f"of {n_returns:,} returns: {counts or 'none set aside'}; {n_doubts} doubts")
 
 
 def main():
@@ -216,16 +305,23 @@ def main():
     for name, prices in panels.items():
         prices = prices.where(prices > 0).astype(float)[-scaled(10**4, 600) :]
         sectors = all_sectors[all_sectors.index.isin(prices.columns)]
-        false_alarms(name, prices, sectors)
+        set_aside(name, prices, sectors)
         real_evenings(name, prices, sectors)
 
     recent = us["2001":][-scaled(10**4, 600) :].astype(float)
     sectors = all_sectors[all_sectors.index.isin(us.columns)]
     print("Planted in the US stocks, from 2001 on")
     planted_evenings(recent, sectors)
-    planted_prices(recent, sectors)
+    print("Distance from the clean index of 150 stocks")
+    planted_errors(recent.dropna(axis=1).sample(150, axis=1, random_state=0))
+    print("Small books that are tilted to one industry, since 2000")
+    industries = pd.read_csv(PANELS / "sectors.csv", index_col="asset")["sub_industry"]
+    tilted_books(us.astype(float), industries[industries.index.isin(us.columns)].dropna())
     print("Dated a date early or late")
     out_of_step(recent)
+    print("Time on clean prices")
+    with tempfile.TemporaryDirectory() as scratch:
+        time_on_clean_prices(Path(scratch))
 
 
 if __name__ == "__main__":

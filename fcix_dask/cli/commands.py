@@ -158,9 +158,9 @@ def update(folder: str, job: str | None, as_json: bool, **_: Any) -> None:
     """Add new dates and assets to the results in DIR.
 
     A file of adjusted prices should include the last stored date, as its returns are taken from
-    inside it. The stored settings are kept, bar --end. --exclude, --overrides, --members,
-    --weights and --rename need no INPUT. Nor does a folder that was made from a Zarr store: it
-    takes the dates that the store has gained.
+    inside it. The stored settings are kept, bar --end. --exclude, --errors, --overrides,
+    --members, --weights and --rename need no INPUT. Nor does a folder that was made from a Zarr
+    store: it takes the dates that the store has gained.
     """
     with reporting(quiet_in_logs=as_json) as terminal, session_on(terminal, cluster_of(job)):
         flags = typed_flags(UpdateOptions)

@@ -4,7 +4,7 @@ The next write stores the result. Format 1 is that of three releases: the first 
 `level` or digests, and neither it nor the second stored the market's return.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
@@ -12,18 +12,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fcix_dask._types import Times
 from fcix_dask.analysis.level import level_of
 from fcix_dask.errors import Diagnostics, InputError, warn_caller
 from fcix_dask.folder.sections import Section, as_plain_text
 from fcix_dask.index.checks import check_days
 from fcix_dask.index.judgement import judge
 from fcix_dask.index.sources import ReturnsSource, Source
-from fcix_dask.market_hours import has_bars
 from fcix_dask.messages import command, option, template_of
 from fcix_dask.parallel.executors import ThreadExecutor
 from fcix_dask.returns import audit
-from fcix_dask.returns.audit import AuditEntry, Reason
+from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.returns.suspects import Suspect
 from fcix_dask.settings import FitOptions
 from fcix_dask.store.csv_files import csv_rows
@@ -122,18 +120,6 @@ def audit_from_csv(folder: str, data: bytes | None) -> list[AuditEntry]:
         "another copy. The index is unharmed, but the list of bad prices and thin dates is lost."
     )
     return []
-
-
-def with_gap_moves(
-    entries: Sequence[AuditEntry], get_times: Callable[[], Times]
-) -> list[AuditEntry]:
-    """The audit with each gap in daily prices as a move, whose size format 1 did not store."""
-    if not any(each.reason is Reason.GAP for each in entries) or has_bars(get_times()):
-        return list(entries)
-    return [
-        each._replace(reason=Reason.GAP_MOVE) if each.reason is Reason.GAP else each
-        for each in entries
-    ]
 
 
 def analysis(tree: xr.DataTree) -> xr.DataTree:

@@ -30,9 +30,10 @@ from fcix_dask.index.compounding import source_to_fit
 from fcix_dask.index.point_in_time import PointInTime
 from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.index.staged_workspace import stored_source
+from fcix_dask.market_hours import has_bars
 from fcix_dask.messages import command, either, option
 from fcix_dask.parallel.lazy import T
-from fcix_dask.returns.audit import FROM_READING, AuditEntry
+from fcix_dask.returns.audit import FROM_READING, AuditEntry, Reason
 from fcix_dask.returns.last_prices import LastPrice, LastPrices
 from fcix_dask.returns.suspects import Suspect
 from fcix_dask.returns.verdicts import from_records
@@ -120,8 +121,10 @@ class Snapshot:
     @cached_property
     def reading_audit(self) -> list[AuditEntry]:
         """The part of the audit that a new fit cannot work out again."""
-        entries = migrate.with_gap_moves(self.audit, lambda: self.variables("time")["time"].values)
-        return [each for each in entries if each.reason in FROM_READING]
+        # Each fit finds the gaps in bars again. Those in daily prices come with their moves.
+        is_daily = not has_bars(self.variables("time")["time"].values)
+        reasons = (*FROM_READING, Reason.GAP, Reason.MANY_GAPS) if is_daily else FROM_READING
+        return [each for each in self.audit if each.reason in reasons]
 
     @property
     def earlier_rules_note(self) -> str | None:

@@ -59,7 +59,7 @@ def source_to_fit(
 
     The interval of the `base_date`, which is that of the first prices, has no return.
     """
-    daily = replace(stored, gap_moves=[each for each in audit if each.reason is Reason.GAP_MOVE])
+    daily = replace(stored, gap_moves=[each for each in audit if each.reason is Reason.GAP])
     if not interval:
         return daily
     calendar = Interval.of(interval)

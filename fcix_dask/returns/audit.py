@@ -32,7 +32,7 @@ class Reason(Enum):
     STALE = "run", "of unchanged prices, absent from this date until it moves (--stale)"
     GAP = "move", "lost across a gap in the prices (--gaps)"
     MANY_GAPS = "asset", "with this many moves lost across gaps in its prices (--gaps)"
-    GAP_MOVE = "move", "across a gap in the prices, so of more than one date (--gaps)"
+    RUN_END = "move", "ends a stale run, so the index leaves it out (--gaps)"
     SESSION = "date", "a session outside the usual hours or weekdays (--errors)"
     JUNK = "asset", "with this many spikes and very large moves (--errors)"
     ODD_DATE = "return", "from a price that is stale, repeated or in another unit (--errors)"
@@ -74,9 +74,8 @@ _WORDING = {
     Reason.HOLIDAY: f"taken for a holiday, as hardly a price changed ({option('holidays')})",
     Reason.OVERNIGHT: f"whose returns span a night or a break in trading ({option('overnight')})",
     Reason.STALE: f"of unchanged prices, during which the asset is absent ({option('stale')})",
-    Reason.GAP: f"lost across a gap in the prices ({option('gaps')})",
     Reason.MANY_GAPS: f"with moves lost across gaps in the prices ({option('gaps')})",
-    Reason.GAP_MOVE: f"across a gap in the prices, so of more than one date ({option('gaps')})",
+    Reason.GAP: f"across a gap in the prices, so of more than one date ({option('gaps')})",
     Reason.OVERRIDDEN: f"dropped by {option('overrides')}",
     Reason.KEPT_OLD: "restated by an update, where the stored value was kept",
     Reason.TOOK_NEW: "restated by an update, where the new value was taken",
@@ -97,13 +96,15 @@ ERROR_WORDING = {
     Reason.SPLIT: ("unadjusted split", ""),
 }
 
+# These have a note of their own, are listed as news, or go with their run.
+_TOLD_ELSEWHERE = (Reason.NEXT_DAY, Reason.CAPPED, Reason.RUN_END)
+
 # The reasons that arise while files are read, which no later fit can work out again.
 FROM_READING = (
     Reason.BAD_PRICE,
     Reason.BAD_RETURN,
     Reason.THIN_DATE,
     Reason.HOLIDAY,
-    Reason.GAP_MOVE,
     Reason.KEPT_OLD,
     Reason.TOOK_NEW,
     Reason.EXCLUDED,
@@ -205,8 +206,10 @@ def from_text(row: Sequence[str]) -> AuditEntry:
 def summarise(entries: Sequence[AuditEntry], max_move: float | None) -> list[str]:
     """One line for the errors and one for each other reason, with the assets or dates hit most."""
     hit: dict[Reason, list[str]] = {}
+    junk = {each.asset for each in entries if each.reason is Reason.JUNK}
     for each in entries:
-        if each.reason not in (Reason.NEXT_DAY, Reason.CAPPED):  # These set nothing aside.
+        is_moot = each.asset in junk and each.reason is not Reason.JUNK
+        if not (is_moot or each.reason in _TOLD_ELSEWHERE):
             name = each.date if each.reason is Reason.ODD_DATE else each.asset or each.date
             hit.setdefault(each.reason, []).append(name)
     errors = [

@@ -215,5 +215,6 @@ def may_have_shifted(returns: Floats, probes: Floats, counts: Ints) -> Bools:
     n_far = np.maximum(count_rows(wide > 1.05 * centres), count_rows(wide < centres / 1.05))
     has_many = n_far >= np.maximum(_FEWEST_ASSETS, _LEAST_SHIFTED * counts[rows])
     found = np.zeros(len(returns), dtype=bool)
-    found[rows[has_many]] = shifted_assets(wide[has_many]).any(axis=1)
+    if has_many.any():
+        found[rows[has_many]] = shifted_assets(wide[has_many]).any(axis=1)
     return found

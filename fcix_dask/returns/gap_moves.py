@@ -53,4 +53,4 @@ def find_gap_moves(
     cells = Cells(firsts.rows, firsts.columns, moves).take(
         ends_gap & (moves > 0) & (moves < np.inf)
     )
-    return cells.in_order().entries(Reason.GAP_MOVE, times, assets)
+    return cells.in_order().entries(Reason.GAP, times, assets)

@@ -102,17 +102,20 @@ def _examined(returns: Floats, cells: Cells) -> LargeMoves:
     deviations = np.where(has_history, _root_mean_square(ordinary), spreads)
 
     slack = (_SLACK_DEVIATIONS * deviations).clip(_LEAST_SLACK, SPLIT_SLACK)
+    is_like_split = distance(against_market, SPLITS) < slack
+    is_like_three_for_two = np.abs(against_market - THREE_FOR_TWO) < slack
+    is_jump = (
+        (against_market > np.maximum(_SPIKE, _REAL_DEVIATIONS * spreads))
+        & (against_market > _OWN_DEVIATIONS * deviations)
+        & has_history
+        & (n_present >= _FEWEST_FOR_A_JUMP)
+    )
     stands_out = against_market > _SPLIT_DEVIATIONS * deviations
+    stands_out &= is_like_split | is_like_three_for_two | is_jump
     for row in np.unique(cells.rows[stands_out]):
         is_on_row = cells.rows == row
         recent = returns[max(0, row - LOOKBACK) : row + 1]
         stands_out[is_on_row] &= ~are_part_of_a_crash(recent, cells.columns[is_on_row])
-    is_jump = (
-        (against_market > np.maximum(_SPIKE, _REAL_DEVIATIONS * spreads))
-        & has_history
-        & (against_market > _OWN_DEVIATIONS * deviations)
-        & (n_present >= _FEWEST_FOR_A_JUMP)
-    )
     ends_spike, begins_spike = _is_spike(logs[:, -3:]).T
     return LargeMoves(
         rows=cells.rows,
@@ -124,8 +127,8 @@ def _examined(returns: Floats, cells: Cells) -> LargeMoves:
         is_calm=are_calm(earlier),
         is_near_unit=np.minimum(distance(sizes, _UNITS), distance(against_market, _UNITS))
         < _UNIT_SLACK,
-        is_like_split=stands_out & (distance(against_market, SPLITS) < slack),
-        is_like_three_for_two=stands_out & (np.abs(against_market - THREE_FOR_TWO) < slack),
+        is_like_split=stands_out & is_like_split,
+        is_like_three_for_two=stands_out & is_like_three_for_two,
         is_jump=stands_out & is_jump,
         market_sizes=np.where(n_present >= _FEWEST_FOR_A_MARKET, np.abs(medians), 0),
     )

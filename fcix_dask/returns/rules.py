@@ -135,6 +135,10 @@ class Rules:
     ) -> Cells:
         """Blank out or cap the real moves that would distort the fit, and give them."""
         unfitted = self._cells(returns, first_row, verdicts[verdicts["effect"] == Effect.UNFITTED])
+        ends = verdicts[
+            (verdicts["effect"] == Effect.UNFITTED) & (verdicts["kind"] == Kind.RESUMED)
+        ]
+        set_aside[Reason.RUN_END] = self._cells(returns, first_row, ends).in_order()
         returns[unfitted.rows - first_row, unfitted.columns] = np.nan
         capped = self._cells(returns, first_row, verdicts[verdicts["effect"] == Effect.CAPPED])
         self.cap(returns, first_row, capped)

@@ -50,7 +50,7 @@ def edit_for_update(
 
 
 def changes_anything(before: Snapshot, request: UpdateRequest, edit: FolderEdit) -> bool:
-    telling = (Reason.HOLIDAY, Reason.GAP_MOVE)
+    telling = (Reason.HOLIDAY, Reason.GAP)
     entries = {each for each in edit.reading_audit if each.reason in telling}
     return bool(
         edit.returns.adds_or_changes
@@ -161,13 +161,13 @@ def _with_new_entries(
     stored: list[AuditEntry], new: list[AuditEntry], merged: MergeOutcome, given: UpdateOptions
 ) -> list[AuditEntry]:
     """Both audits. A stored move across a gap gives way if it is restated, or the gap is filled."""
-    resent = {(each.date, each.asset): each for each in new if each.reason is Reason.GAP_MOVE}
+    resent = {(each.date, each.asset): each for each in new if each.reason is Reason.GAP}
     was_missing = merged.replaced.take(np.isnan(merged.replaced.values))
-    mended = was_missing.entries(Reason.GAP_MOVE, merged.plan.times, merged.plan.assets)
+    mended = was_missing.entries(Reason.GAP, merged.plan.times, merged.plan.assets)
     filled = {(each.date, each.asset) for each in mended}
     entries, repeated = [], set()
     for each in stored:
-        if each.reason is Reason.GAP_MOVE:
+        if each.reason is Reason.GAP:
             if (each.date, each.asset) in filled:
                 continue
             again = resent.get((each.date, each.asset))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import close, market, quiet_index, series
+from helpers import close, market, quiet_index, same_index, series
 
 import fcix_dask
 from fcix_dask import analysis, explain, open_results, open_tensor, plot, update
@@ -228,3 +228,46 @@ def test_format_1_keeps_the_rules_that_it_was_made_with(old, fcix):
     old[119:].to_csv("new.csv")
     assert "from before padded holidays" in fcix("update", "out", "new.csv").err
     close(series("out"), quiet_index(old, holidays="keep")["fcix"], 1e-10)
+
+
+@pytest.fixture
+def weekly(here):
+    """Made from the first 171 days, by week and with `stale=3`, and updated to 182."""
+    shutil.unpack_archive(HERE / "weekly-0.2.0.zip", here)
+    prices = market(200, 6, ragged=True)
+    prices.iloc[60:90, 0] = prices.iloc[59, 0]
+    prices.iloc[120:, 1] *= 0.2
+    return prices
+
+
+def test_a_weekly_folder_keeps_its_rules_through_updates_and_undos(weekly):
+    results = open_results("out")
+
+    def assert_is_as_in_its_release(n_days, version):
+        fresh = quiet_index(
+            weekly[:n_days], resample="W", stale=3, errors="keep", point_in_time=True
+        )
+        same_index(results.index, fresh)
+        close(results.tensor.notnull().any("asset_j").sum("asset_i"), fresh["n_assets"])
+        assert results.status(verify=True)["state"] == "complete"
+        assert results.index.attrs["fcix_format_version"] == version
+
+    assert_is_as_in_its_release(182, 1)
+    assert "probable errors" in results.update(weekly[175:]).notes[0]
+    assert_is_as_in_its_release(200, 2)
+    for n_days in (182, 171):
+        results.undo()
+        assert_is_as_in_its_release(n_days, 2)
+    assert results.index.attrs["settings"]["errors"] == "keep"
+
+
+def test_an_earlier_folder_is_judged_on_request_and_an_undo_takes_that_back(second):
+    results, before = open_results("out"), open_results("out").fcix
+    results.update(errors="drop")
+    close(results.fcix, quiet_index(second[:120])["fcix"], 1e-10)
+    results.undo()
+    close(results.fcix, before, 1e-10)
+
+
+def test_the_first_releases_suspects_are_looked_for_when_they_are_asked_for(old):
+    assert open_results("out").suspects.empty and open_results("out").today().checks.suspects == []

@@ -53,7 +53,7 @@ def test_the_us_report(us_study, fcix, visit, tmp_path):
         r"VIX\s+Low state\s+Middle state\s+High state", page.locator(".key").inner_text()
     )
     assert 4 <= page.locator("#findings li").count() <= 7
-    assert "BRK (473)" in page.locator("#doubts").inner_text()
+    assert "1 junk asset (BRK)" in page.locator("#doubts").inner_text()
     assert page.locator("#leading-doubts").count() == 0
     assert re.search(r"^2001-01-03 .* NVDA \+", highest_values(page))
     page.select_option("#year", "2008")

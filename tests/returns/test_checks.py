@@ -93,6 +93,7 @@ def test_a_stale_asset_is_absent_until_it_moves(index_of):
     close(index_of(prices, stale=3, errors="keep")[0], of_returns(gross.mask(is_idle)), 1e-10)
     close(index_of(prices, stale="off")[0], of_returns(gross), 1e-10)
     assert reasons(audit, "unchanged") == [("2020-01-27", "A01"), ("2020-02-03", "A00")]
+    assert reasons(audit, "ends a stale run") == [("2020-02-12", "A01")]
 
 
 @pytest.mark.parametrize("rows", [1, 4, None])

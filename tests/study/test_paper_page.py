@@ -105,15 +105,13 @@ def test_the_robustness_table(shared):
         texts = map(p_text, leads)
         return "| {:.2f} | {}; {} | {}; {} |".format(data["fcix"].corr(data["vix"]), *texts)
 
-    whole, clean = pair(), pair(exclude="BRK")
+    whole = pair()
     variants = [
         whole,
-        clean,
         whole[:"2009"],
         whole["2010":],
-        clean["2010":],
-        pair(max_move="off"),
-        pair(max_move="off", exclude="BRK"),
+        pair(errors="keep"),
+        pair(errors="keep", max_move="off"),
         pair(resample="W"),
         pair(weights=US_PANEL.with_name("sp500_market_caps.csv")),
     ]
