@@ -17,7 +17,7 @@ def is_clean(text):
 @pytest.fixture
 def prices():
     table = market().rename(columns={"A00": NAME})
-    table[NAME] *= [1, 2] * 30
+    table[NAME] *= [1, 1.4] * 30
     return table
 
 
@@ -40,7 +40,7 @@ def test_the_commands_and_the_report(here, fcix, prices):
 
 def test_warnings_and_errors_in_python(prices):
     with pytest.warns(FcixWarning) as caught:
-        chaos_index(prices)
+        chaos_index(prices.assign(**{NAME: prices[NAME] ** 2}))
     said = "".join(str(each.message) for each in caught)
     assert "A?]0;x??B??" in said and is_clean(said)
     with pytest.raises(InputError, match="only one asset") as error:

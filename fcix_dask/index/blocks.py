@@ -120,7 +120,7 @@ def screen_block(read: ReadBlock, rules: Rules, start: int, weights: Lazy | None
     )
     set_aside = {why: cells.take(cells.rows >= start) for why, cells in judged.set_aside.items()}
     errors = Cells.join([set_aside[why] for why in ERRORS if why in set_aside])
-    errors = rules.held(errors, start, single.weights)
+    errors = errors.take(rules.are_held(errors, start, single.weights))
     return Screened(fitted, moves, single, fitted_single, set_aside, errors)
 
 

@@ -3,6 +3,7 @@
 A probable error is set aside, a probably real move counts, and any other is listed as a doubt.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -45,6 +46,8 @@ _FEWEST_FAULTS, _FAULTY_MOVE, _SHARE_OF_FAULTS = 10, 3.0, 0.001
 _CHANCE_OF_A_LOOK_ALIKE, _LASTING_MOVE, _SIGNIFICANCE = 0.3, 1.8, 0.05
 # A rise undoes a fall of the same asset if their log sizes are this close.
 _SAME_SIZE = 0.1
+# An exchange's test takes at most so many days in a row.
+_LONGEST_TEST = 2
 
 
 class PaddedDates(Exception):
@@ -57,7 +60,8 @@ class PaddedDates(Exception):
 
 def judge_dates(source: ReturnsSource) -> ReturnsSource:
     """The source with the verdicts that need no returns to be read: on sessions, and on gaps."""
-    days, gaps = source.days, source.days.gap_cells
+    days = source.days
+    gaps = _held_in_the_gap(days.gap_cells, days)
     sessions = _unless_kept(_odd_sessions(days), days)
     moves = verdicts_on(
         gaps.columns, gaps.rows, gaps.rows + 1, Kind.GAP, Effect.UNFITTED, gaps.values
@@ -131,6 +135,21 @@ def _is_date_kept(row: int, columns: Ints, days: ReturnsSource) -> bool:
     return days.rules.kept is not None and bool(among(days.rules.kept, cells).all())
 
 
+def _held_in_the_gap(gaps: Cells, days: ReturnsSource) -> Cells:
+    """The moves of assets that counted on the gap's last date. One that joins later has none."""
+    in_gaps, held = replace(gaps, rows=(gaps.rows - 1).clip(0)), []
+    for start, stop in pairwise(days.edges):
+        is_in_block = (in_gaps.rows >= start) & (in_gaps.rows < stop)
+        if is_in_block.any():
+            weights = days.weighting.block(start, stop).value() if days.weighting else None
+            held.append(
+                gaps.take(is_in_block).take(
+                    days.rules.are_held(in_gaps.take(is_in_block), start, weights)
+                )
+            )
+    return Cells.join(held)
+
+
 def _idle_runs(days: ReturnsSource, marks: Marks) -> Verdicts:
     """A price that has stayed unchanged `stale` times in a row is absent until it moves."""
     if not (shortest := days.rules.stale):
@@ -159,10 +178,13 @@ def _odd_sessions(days: ReturnsSource) -> Verdicts:
     dates, sizes = runs(market_days(times))
     is_odd = np.isin(dates, np.array([date for date, _ in odd_days(times)], "M8[ns]"))
     is_odd[on_new_weekdays(dates)] = True
+    # Many such days in a row are a change of hours or of time zone, which is only a doubt.
+    lengths = runs(is_odd)[1]
+    is_test = lengths.repeat(lengths)[is_odd] <= _LONGEST_TEST
     stops = sizes.cumsum()[is_odd]
     # The next bar's return is from the last price of the test.
-    after = np.minimum(stops + 1, len(times))
-    return verdicts_on(ALL_ASSETS, stops - sizes[is_odd], after, Kind.SESSION, Effect.DROP)
+    after, effects = np.minimum(stops + 1, len(times)), np.where(is_test, Effect.DROP, Effect.NONE)
+    return verdicts_on(ALL_ASSETS, stops - sizes[is_odd], after, Kind.SESSION, effects)
 
 
 def _odd_dates(days: ReturnsSource, marks: Marks, executor: Executor) -> Verdicts:
@@ -239,10 +261,11 @@ def _of_moves(moves: LargeMoves, days: ReturnsSource, verdicts: Verdicts) -> Ver
     is_sound = ~np.isin(moves.columns, junk)
 
     is_open = is_sound & ~(is_spike | ends_gap | is_trusted)
-    is_unadjusted = _is_unadjusted(moves.take(is_open))
     is_calm_spike = moves.begins_spike & moves.is_calm & (not is_trusted)
     is_rise = is_beyond & (moves.values > 1)
     is_fall = is_beyond & (moves.values < 1)
+    is_undone = _have_an_equal(is_fall, is_rise, moves) | _have_an_equal(is_rise, is_fall, moves)
+    is_unadjusted = _is_unadjusted(moves.take(is_open & ~is_undone))
     is_split = moves.is_like_split | (moves.is_like_three_for_two & is_unadjusted)
     # The first case that fits decides.
     cases = [
@@ -251,7 +274,7 @@ def _of_moves(moves: LargeMoves, days: ReturnsSource, verdicts: Verdicts) -> Ver
         (is_open & is_split & is_unadjusted & (moves.is_calm | ~is_fall), Kind.SPLIT, Effect.DROP),
         (is_rise & (not is_trusted), Kind.RISE, Effect.DROP),
         (is_open & is_fall & moves.is_near_unit & moves.is_calm, Kind.SPLIT, Effect.DROP),
-        (is_open & _undo_a_rise(is_fall, is_rise, moves), Kind.REVERSAL, Effect.DROP),
+        (is_open & is_undone, Kind.REVERSAL, Effect.DROP),
         (is_beyond & is_open & is_split & moves.is_calm, Kind.SPLIT, Effect.CAPPED),
         (is_fall, Kind.COLLAPSE, Effect.CAPPED),
         (is_rise, Kind.SURGE, Effect.CAPPED),
@@ -274,13 +297,16 @@ def _either_leg(chosen: Bools, moves: LargeMoves) -> Bools:
     return among(np.column_stack(spans), moves.cells)
 
 
-def _undo_a_rise(is_fall: Bools, is_rise: Bools, moves: LargeMoves) -> Bools:
-    """The falls whose asset rises as far on some date, as when a price is wrong for a while."""
-    undoes = np.zeros(len(is_fall), dtype=bool)
-    for at in np.flatnonzero(is_fall & np.isin(moves.columns, moves.columns[is_rise])):
-        sizes = moves.sizes[is_rise & (moves.columns == moves.columns[at])]
-        undoes[at] = (np.abs(sizes / moves.sizes[at] - 1) <= _SAME_SIZE).any()
-    return undoes
+def _have_an_equal(chosen: Bools, others: Bools, moves: LargeMoves) -> Bools:
+    """The `chosen` moves whose asset has one as large among the `others`.
+
+    A price that is wrong for a while has such a rise and such a fall.
+    """
+    has_equal = np.zeros(len(chosen), dtype=bool)
+    for at in np.flatnonzero(chosen & np.isin(moves.columns, moves.columns[others])):
+        sizes = moves.sizes[others & (moves.columns == moves.columns[at])]
+        has_equal[at] = (np.abs(sizes / moves.sizes[at] - 1) <= _SAME_SIZE).any()
+    return has_equal
 
 
 def _is_unadjusted(lasting: LargeMoves) -> bool:

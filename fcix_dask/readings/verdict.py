@@ -209,7 +209,7 @@ def _set_aside(facts: Facts) -> str:
     moves = some(
         (f"{each.asset} {moved(each.net_return)}" for each in facts.large_moves), _MOST_NAMES
     )
-    return f"{moves}, which was set aside as probably a wrong price; no figure here counts it."
+    return f"{moves}, which was set aside as an error."
 
 
 def overnight(net_return: float | None, share: float | None, market: str) -> str:

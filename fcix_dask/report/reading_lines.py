@@ -17,7 +17,7 @@ from fcix_dask.stamps import day_text
 _MOST_GROUPS, _MOST_NAMES = 3, 5
 _KINDS = {name: kind.seen for name, kind in KINDS.items()} | {
     "reversal": "undoes the date before",
-    "screened": "probably wrong, so left out",
+    "screened": "set aside",
 }
 # A smaller share would be shown as 0%.
 _LEAST_SHARE = 0.005

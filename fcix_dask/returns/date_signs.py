@@ -54,7 +54,9 @@ _TIMES_USUAL_GAP = 15
 _TIMES_WILD = 1.5
 # A change of unit leaves its assets as close to each other as on any date. Real crashes scatter
 # them 6 to 15 times as widely.
-_TIMES_SCATTERED, _FEWEST_ALIKE = 3, 3
+_TIMES_SCATTERED, _FEWEST_ALIKE, _MANY_ALIKE = 3, 3, 15
+# A normal's standard deviation over its median absolute deviation.
+PER_MAD = 1.48
 _LEAST_SHIFTED = min(each.share for each in _SHIFTS)
 
 
@@ -202,7 +204,13 @@ def are_scattered(returns: Floats) -> bool:
     ordered = np.sort(logs[-1])
     fewest = max(_FEWEST_ALIKE + (len(ordered) >= _FEWEST_ASSETS), len(ordered) / 4)
     camps = np.split(ordered, np.flatnonzero(np.diff(ordered) > usual) + 1)
-    return not any(len(camp) >= fewest and camp.std() <= usual for camp in camps)
+    return not any(len(camp) >= fewest and _scatter(camp) <= usual for camp in camps)
+
+
+def _scatter(logs: Floats) -> float:
+    """The standard deviation. Among many assets, a few with news of their own do not count."""
+    robust = PER_MAD * np.median(np.abs(logs - np.median(logs)))
+    return float(robust if len(logs) >= _MANY_ALIKE else logs.std())
 
 
 def may_have_shifted(returns: Floats, probes: Floats, counts: Ints) -> Bools:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.returns.audit import Cells
-from fcix_dask.returns.date_signs import LOOKBACK
+from fcix_dask.returns.date_signs import LOOKBACK, PER_MAD
 from fcix_dask.tensor.slices import count_rows, row_medians, row_medians_and_mads
 
 # The smallest move that is looked at. It is a 3:2 split on a date on which the asset rose 6%.
@@ -21,8 +21,6 @@ _UNITS, _UNIT_SLACK = np.log([4, 5, 8, 10, 20, 25, 50, 100, 1000]), 0.04
 _SPLIT_DEVIATIONS, _SLACK_DEVIATIONS, _LEAST_SLACK = 10, 3, 0.015
 _SPIKE, _LEFT_OVER = np.log(1.5), 0.1
 _CALM_DATES, _CALM = 10, 0.05
-# A normal's standard deviation over its median absolute deviation.
-_PER_MAD = 1.48
 _FEWEST_FOR_A_MARKET, _FEWEST_PEERS, _FEWEST_FOR_A_JUMP = 3, 5, 10
 # In deviations of its peers, a halving on an ordinary date is about 50. On a date that is so many
 # times wilder than usual, fewer than these are real.
@@ -164,7 +162,7 @@ def centre_and_spread(returns: Floats) -> tuple[Floats, Floats]:
     is_few = count_rows(returns > 0)[:, None] < _FEWEST_PEERS
     logs[is_few & (np.abs(logs) > np.log(LARGE))] = np.nan
     centres, mads = row_medians_and_mads(logs)
-    return np.nan_to_num(centres), np.nan_to_num(_PER_MAD * mads)
+    return np.nan_to_num(centres), np.nan_to_num(PER_MAD * mads)
 
 
 def are_part_of_a_crash(returns: Floats, columns: Ints) -> Bools:

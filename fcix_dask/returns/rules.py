@@ -170,13 +170,14 @@ class Rules:
             weights.mask(returns)
         return CrossSections(returns, weights)
 
-    def held(self, cells: Cells, start: int, weights: BlockWeights | None) -> Cells:
-        """The cells whose assets are members and have a weight. The `weights` begin at `start`."""
+    def are_held(self, cells: Cells, start: int, weights: BlockWeights | None) -> Bools:
+        """Which cells' assets are members and have a weight. The `weights` begin at `start`."""
+        is_held = np.ones(len(cells.rows), dtype=bool)
         if self.intervals is not None:
-            cells = cells.take(among(self.intervals, cells))
-        if weights is None:
-            return cells
-        return cells.take(weights.table[weights.rows[cells.rows - start], cells.columns] > 0)
+            is_held &= among(self.intervals, cells)
+        if weights is not None:
+            is_held &= weights.table[weights.rows[cells.rows - start], cells.columns] > 0
+        return is_held
 
     def screen(self, returns: Floats, first_row: int) -> Cells:
         """Blank out, in place, the returns beyond `max_move` that the user has not kept."""

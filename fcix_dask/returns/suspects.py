@@ -165,8 +165,9 @@ def _whole_dates(
 ) -> Iterator[_Ranked]:
     """The sessions and dates that are wrong as a whole."""
     variance = inspection.variance
-    for _, first, stop, kind, _, share in verdicts[verdicts["column"] == ALL_ASSETS].tolist():
-        action = "drop" if rules.drops_errors and kind != Kind.WEEKDAY else ""
+    for _, first, stop, kind, effect, share in verdicts[verdicts["column"] == ALL_ASSETS].tolist():
+        # The verdict that lists a sign has no effect of its own, as those on its assets have it.
+        action = "drop" if effect == Effect.DROP or (rules.drops_errors and kind in SIGNS) else ""
         if not (action or inspection.counts[first:stop].max() > 1):
             continue
         part, date = float(variance[first:stop].sum()), times[first]

@@ -159,12 +159,13 @@ def test_bad_frames(spoil, message):
         chaos_index(spoil(market()))
 
 
-@pytest.mark.xdist_group("us")
-def test_the_us_panel_matches_the_reference(us_results, shared):
+@pytest.mark.slow
+def test_the_us_panel_matches_the_reference_if_errors_are_kept(shared, fcix, here):
+    fcix("index", US_PANEL, "--end", "2019-12-31", "--errors", "keep", "-o", "out")
     reference = pd.read_csv(shared / "reference/us_fcix_1990_2019.csv", index_col=0)
-    assert list(series(us_results).index) == list(reference.index)
-    close(series(us_results), reference["fcix"], 1e-10)
-    index = xr.open_zarr(us_results / "index.zarr")
+    assert list(series("out").index) == list(reference.index)
+    close(series("out"), reference["fcix"], 1e-10)
+    index = xr.open_zarr("out/index.zarr")
     assert index.sizes["asset"] == 509
     close(index.attrs["relative_error"], 0.0291647411, 1e-10)
 
@@ -180,9 +181,10 @@ def test_the_complete_unscreened_panel_matches_the_reference(shared, fcix, here)
 @pytest.mark.slow
 def test_junk_prices_are_not_passed_off_as_a_result(shared, fcix, here):
     panel = shared / "data/panel/us_alt_mixed_vendor_1990_2019.parquet"
-    said = fcix("index", panel, "--max-move", "off", "-o", "out")
+    unjudged = "--errors", "keep", "--max-move", "off"
+    said = fcix("index", panel, *unjudged, "-o", "out")
     assert "--exclude CBE" in said.err
     assert (np.diff(xr.open_zarr("out/index.zarr")["error"]) <= 1e-12).all()
-    said = fcix("index", panel, "--max-move", "off", "--max-sweeps", 20, "-o", "short")
+    said = fcix("index", panel, *unjudged, "--max-sweeps", 20, "-o", "short")
     assert "did NOT converge" in said.err and "NOT CONVERGED" in said.out
     assert xr.open_zarr("short/index.zarr").attrs["converged"] is False

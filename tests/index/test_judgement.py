@@ -134,6 +134,22 @@ def test_a_session_on_a_saturday_is_set_aside_even_in_the_usual_hours(here):
     assert any("2024-03-30 are set aside" in note for note in results.today().notes)
 
 
+def test_a_change_of_hours_is_only_a_doubt():
+    stamps = bars("UTC", ("09:30", "11:00"), step="10min", days=40).tz_localize(None)
+    later = stamps[:-30].append(stamps[-30:] + pd.Timedelta(hours=5))
+    found = quiet_index(market(400, 8).set_axis(later))
+    assert listed(found, "") == [("*", "session")] and found["time"][-1] == later[-1]
+
+
+def test_a_holding_that_is_bought_as_its_gap_ends_has_no_part_in_that_move():
+    prices = market(60, 6)
+    prices.iloc[10:40, 0] = np.nan
+    weights = pd.DataFrame(1.0, prices.index[[0, 39]], prices.columns)
+    weights.iloc[0, 0] = 0
+    found = quiet_index(prices, weights=weights)["market_return"].sel(time=prices.index[40])
+    close(found, gross_of(prices).iloc[39].mean() - 1)
+
+
 def spoilt(seed, n_dates=130):
     """Prices with every kind of error and a real collapse, each on a random date."""
     random, prices = np.random.default_rng(seed), market(n_dates, 24, seed).pow(0.5)

@@ -163,7 +163,7 @@ def test_a_crash_of_the_us_panel_is_called_one(us_results, date, words):
 def test_lehman_is_in_the_verdict_of_its_day(shared, here):
     file = US_PANEL.with_name("us_financials_with_lehman.csv")
     said = build_index(file, "out", exclude="SP500", end="2008-09-15").today().verdict
-    assert "AIG fell 61% and alone made 85%" in said and "LEH fell 94%" in said
+    assert "LEH fell 94% and alone made 51%" in said and "wrong" not in said
 
 
 def test_a_night_that_few_assets_span_is_not_told_as_the_markets(here):

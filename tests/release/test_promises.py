@@ -263,7 +263,8 @@ def test_a_weekly_folder_keeps_its_rules_through_updates_and_undos(weekly):
 
 def test_an_earlier_folder_is_judged_on_request_and_an_undo_takes_that_back(second):
     results, before = open_results("out"), open_results("out").fcix
-    results.update(errors="drop")
+    with pytest.warns(fcix_dask.FcixWarning, match="changes the past"):
+        results.update(errors="drop")
     close(results.fcix, quiet_index(second[:120])["fcix"], 1e-10)
     results.undo()
     close(results.fcix, before, 1e-10)

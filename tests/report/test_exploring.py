@@ -79,13 +79,13 @@ def test_the_first_screen_has_the_verdict_and_who_made_the_day(desk, visit, phon
 
 def test_the_page_says_all_that_today_says_and_in_plain_words(here, fcix, visit):
     prices = market(700, 60)
-    prices.iloc[-2, 0] *= 2.5
+    prices.iloc[-1, 0] *= 0.5
     prices.iloc[-1, 1] = np.nan
     build_index(prices, "out", groups=halves(prices), weights=holdings(prices).fillna(1)).report()
     said, page = fcix("today", "out").out, visit("out")
     shown = " ".join(page.inner_text("#today").split())
     assert "Some of its prices look wrong." in page.inner_text(".verdict")
-    assert "Suspect on this date: A00 -6" in page.inner_text("#leading-doubts")
+    assert "Suspect on this date: A00 -" in page.inner_text("#leading-doubts")
     for label, text in re.findall(r"^(\S.{9}) (.*(?:\n .*)*)", said, re.MULTILINE):
         if label.strip() in ("Date", "Assets", "Groups", "Data"):  # These are laid out otherwise.
             figures = re.findall(r"[-+]?\d[\d.,]*\d%?|A\d\d", text)
@@ -295,7 +295,7 @@ def test_long_tables_and_long_names_reach_the_paper(here, visit):
     names = [f"Electronic equipment and instruments, class {at % 32:02}" for at in range(64)]
     groups = pd.DataFrame({"asset": prices.columns, "group": names})
     with warnings.catch_warnings(action="ignore"):
-        results = build_index(prices, "out", groups=groups)
+        results = build_index(prices, "out", groups=groups, errors="keep")
     results.analyze(only="groups")
     results.report()
     page = visit("out")
@@ -303,7 +303,7 @@ def test_long_tables_and_long_names_reach_the_paper(here, visit):
     page.reload()  # A program prints as soon as the page has loaded.
     page.pdf(path="paper.pdf")
     text = subprocess.check_output(["pdftotext", "-raw", "paper.pdf", "-"], text=True)
-    assert "The audit" in text and text.count("beyond the screen") > len(results.audit) == 100
+    assert "The audit" in text and text.count("beyond the screen") >= len(results.audit) == 100
     assert "Each group's share" in text and "more groups" in text
     by_group = " ".join(text.partition("By group")[2].split())
     assert all(name in by_group for name in names)

@@ -39,7 +39,12 @@ def study(tmp_path_factory):
         folder / "g.csv", index=False
     )
     market(330, 1, seed=1).set_axis(["VIX"], axis=1).to_csv(folder / "vix.csv")
-    options = {"groups": f"{folder}/g.csv:sector", "point_in_time": True, "max_move": None}
+    options = {
+        "groups": f"{folder}/g.csv:sector",
+        "point_in_time": True,
+        "max_move": None,
+        "errors": "keep",
+    }
     with warnings.catch_warnings(action="ignore"):
         results = build_index(folder / "the prices.csv", folder / "out", **options)
         results.analyze(vix=folder / "vix.csv", max_lags=1, draws=9, bootstraps=0, seed=7)

@@ -58,8 +58,7 @@ def test_the_us_report(us_study, fcix, visit, tmp_path):
     assert re.search(r"^2001-01-03 .* NVDA \+", highest_values(page))
     page.select_option("#year", "2008")
     told = open_results(us_study).explain("2008", to="2008").assets
-    names = list(told.rename({"HIG": "HIG (suspect prices)"}).index)  # It doubled on 5 December.
-    assert page.locator("#who-assets td:first-child").all_inner_texts() == names
+    assert page.locator("#who-assets td:first-child").all_inner_texts() == list(told.index)
     for phone in (False, True):
         page = visit(us_study, phone)
         page.click("nav a[href='#fcvar']")

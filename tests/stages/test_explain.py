@@ -12,7 +12,7 @@ from fcix_dask import build_index, explain, open_tensor
 def test_aig_made_the_day_that_lehman_failed(us_results, fcix):
     found = json.loads(fcix("explain", us_results, "2008-09-15", "--json").out)
     assert found["assets"][0]["asset"] == "AIG" and found["percentile"] > 99
-    close([found["fcix"], found["assets"][0]["influence"]], [0.003313, 0.001988], 5e-7)
+    close([found["fcix"], found["assets"][0]["influence"]], [0.003321, 0.001993], 5e-7)
     stored = xr.open_zarr(us_results / "index.zarr").sel(time="2008-09-15")
     assert stored["top_asset"].values.tolist() == [each["asset"] for each in found["assets"][:3]]
     said = fcix("explain", us_results, "2008-09-14", code=2).err

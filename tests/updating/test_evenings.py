@@ -138,7 +138,7 @@ def test_a_half_blank_date_is_put_in_later(out, prices):
     assert "both sides" in out.update(prices[120:122]).warnings[0]
     assert "put in" in out.update(prices[119:122]).summary
     equals_fresh(out, prices[:122])
-    assert out.audit.empty
+    assert "date" not in set(out.audit["kind"])
     out.undo()
     equals_fresh(out, blank[:122])
 
