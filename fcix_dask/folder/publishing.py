@@ -46,7 +46,8 @@ class Draft:
     @property
     def set_aside(self) -> list[str]:
         """The audit in a few lines."""
-        return audit.summarise(self.entries, self.provenance.options.max_move)
+        made = self.provenance
+        return audit.summarise(self.entries, made.options.max_move, bool(made.last_day))
 
     def index(self, notes: Sequence[str], csv_digests: Mapping[str, str] = {}) -> xr.Dataset:
         """The index with its manifest as attributes."""

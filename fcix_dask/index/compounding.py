@@ -37,6 +37,15 @@ class CompoundedSource(ReturnsSource):
         )
         return days.with_assets(self.assets)
 
+    @cached_property
+    def _kept_intervals(self) -> Ints | None:
+        """The spans of the intervals in which the user has kept a day. They are taken in full."""
+        if (kept := self.days.rules.kept) is None:
+            return None
+        column, first, stop = kept[kept[:, 1] < kept[:, 2]].T
+        first = (self.starts.searchsorted(first, "right") - 1).clip(0)
+        return np.column_stack([column, first, self.starts.searchsorted(stop)])
+
     def judged(
         self, first: int, stop: int, lead: int = 0, inspect: bool = False, mark: bool = False
     ) -> Lazy:
@@ -46,7 +55,7 @@ class CompoundedSource(ReturnsSource):
             _compounded,
             first_day=first_day,
             starts=self.starts[first:stop] - first_day,
-            rules=self.rules,
+            rules=replace(self.rules, kept=self._kept_intervals),
             first_row=first,
             from_prices=self.from_prices,
         )

@@ -55,7 +55,7 @@ def index_of_table(
     entries = [each for each in built.audit if each.reason is not Reason.EXCLUDED] + result.audit
     if frame.next_day:
         diagnostics.warn(next_day_note(frame.next_day), SummaryWarning)
-    if lines := summarise(entries, options.max_move):
+    if lines := summarise(entries, options.max_move, built.holds_days):
         diagnostics.warn(f"Set aside (see attrs['audit']): {'; '.join(lines)}", SummaryWarning)
     if result.suspects.are_alarming:
         diagnostics.warn(suspects_warning(result.suspects, "attrs['suspects']"), SummaryWarning)

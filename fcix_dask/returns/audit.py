@@ -75,7 +75,7 @@ _WORDING = {
     Reason.OVERNIGHT: f"whose returns span a night or a break in trading ({option('overnight')})",
     Reason.STALE: f"of unchanged prices, during which the asset is absent ({option('stale')})",
     Reason.MANY_GAPS: f"with moves lost across gaps in the prices ({option('gaps')})",
-    Reason.GAP: f"across a gap in the prices, so of more than one date ({option('gaps')})",
+    Reason.GAP: f"across a gap in the prices, which the index leaves out ({option('gaps')})",
     Reason.OVERRIDDEN: f"dropped by {option('overrides')}",
     Reason.KEPT_OLD: "restated by an update, where the stored value was kept",
     Reason.TOOK_NEW: "restated by an update, where the new value was taken",
@@ -203,13 +203,17 @@ def from_text(row: Sequence[str]) -> AuditEntry:
     return AuditEntry.from_row((kind, date, asset, float(value) if value else None, words))
 
 
-def summarise(entries: Sequence[AuditEntry], max_move: float | None) -> list[str]:
+def summarise(
+    entries: Sequence[AuditEntry], max_move: float | None, is_compounded: bool = False
+) -> list[str]:
     """One line for the errors and one for each other reason, with the assets or dates hit most."""
+    # A week or a month takes in the moves across its gaps.
+    untold = (*_TOLD_ELSEWHERE, Reason.GAP) if is_compounded else _TOLD_ELSEWHERE
     hit: dict[Reason, list[str]] = {}
     junk = {each.asset for each in entries if each.reason is Reason.JUNK}
     for each in entries:
         is_moot = each.asset in junk and each.reason is not Reason.JUNK
-        if not (is_moot or each.reason in _TOLD_ELSEWHERE):
+        if not (is_moot or each.reason in untold):
             name = each.date if each.reason is Reason.ODD_DATE else each.asset or each.date
             hit.setdefault(each.reason, []).append(name)
     errors = [

@@ -15,9 +15,10 @@ from fcix_dask.index.sources import overnight_rows
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables, side_files
 from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
 from fcix_dask.returns.last_prices import later_prices
-from fcix_dask.settings import FitOptions, UpdateOptions
+from fcix_dask.settings import FitOptions
 from fcix_dask.stamps import day_text
 from fcix_dask.updating.change import DateChanges
+from fcix_dask.updating.checks.gaps import with_new_entries
 from fcix_dask.updating.edit import FolderEdit, renamed_audit
 from fcix_dask.updating.merge import MergeOutcome
 from fcix_dask.updating.request import UpdateRequest
@@ -51,14 +52,17 @@ def edit_for_update(
 
 def changes_anything(before: Snapshot, request: UpdateRequest, edit: FolderEdit) -> bool:
     telling = (Reason.HOLIDAY, Reason.GAP)
-    entries = {each for each in edit.reading_audit if each.reason in telling}
+    stored = renamed_audit(before.reading_audit, request.assets.names)
+    old, new = (
+        {each for each in audit if each.reason in telling} for audit in (stored, edit.reading_audit)
+    )
     return bool(
         edit.returns.adds_or_changes
         or edit.weights.replaced
         or request.settings
         or edit.provenance.open_interval != before.provenance.open_interval
         or edit.tables != _old_tables(before, request)
-        or entries.difference(before.reading_audit)
+        or old != new
     )
 
 
@@ -157,31 +161,6 @@ def _overnight_times(times: Times, options: FitOptions) -> Times:
     return times[:0] if rows is None else times[rows]
 
 
-def _with_new_entries(
-    stored: list[AuditEntry], new: list[AuditEntry], merged: MergeOutcome, given: UpdateOptions
-) -> list[AuditEntry]:
-    """Both audits. A stored move across a gap gives way if it is restated, or the gap is filled."""
-    resent = {(each.date, each.asset): each for each in new if each.reason is Reason.GAP}
-    was_missing = merged.replaced.take(np.isnan(merged.replaced.values))
-    mended = was_missing.entries(Reason.GAP, merged.plan.times, merged.plan.assets)
-    filled = {(each.date, each.asset) for each in mended}
-    entries, repeated = [], set()
-    for each in stored:
-        if each.reason is Reason.GAP:
-            if (each.date, each.asset) in filled:
-                continue
-            again = resent.get((each.date, each.asset))
-            change = (
-                abs(again.value / each.value - 1)
-                if again and again.value and each.value
-                else np.inf
-            )
-            if change <= given.tolerance or given.restated == "keep":
-                repeated.add(again)
-        entries.append(each)
-    return entries + [each for each in new if each not in repeated]
-
-
 def _reading_audit(
     before: Snapshot, request: UpdateRequest, merged: MergeOutcome
 ) -> list[AuditEntry]:
@@ -189,7 +168,7 @@ def _reading_audit(
     new = merged.plan.new
     stored = renamed_audit(before.reading_audit, request.assets.names)
     entries = [
-        *(_with_new_entries(stored, new.returns.audit, merged, request.given) if new else stored),
+        *(with_new_entries(stored, new, request.given) if new else stored),
         *asset_entries(Reason.NEXT_DAY, new.panel.next_day if new else ()),
         *merged.audit,
         *asset_entries(Reason.EXCLUDED, request.assets.excluded),

@@ -48,7 +48,7 @@ def _plan_refit(
     stored, diagnostics = before.provenance.options, Diagnostics()
     unused = given.model_copy(update={"end": None}) if given.end == end else given
     warn_of_options_for_prices(before.folder, unused, sides, diagnostics)
-    new_tables, new_weights = new_side_tables(stored, given, sides, diagnostics)
+    new_tables, new_weights = new_side_tables(before, given, sides, diagnostics)
     tables = before.manifest.tables.replaced_by(new_tables)
     # The user knows the assets by their new names, and the stored options by the store's.
     in_store = {new: old for old, new in stored.rename.items()}

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -181,19 +181,25 @@ def warn_of_options_for_prices(
 
 
 def new_side_tables(
-    stored: IndexOptions,
+    before: Snapshot,
     given: UpdateOptions,
     sides: Mapping[str, TableLike],
     diagnostics: Diagnostics,
 ) -> tuple[AssetTables, WeightsInput | None]:
     """The side tables that this update brings, read with its flags or else the stored ones."""
+    stored = before.provenance.options
     reading = {
         name: getattr(given, name) or getattr(stored, name)
         for name in (*_FOR_SIDE_TABLES, "errors")
     }
     files = {name: getattr(given, name) for name in SIDE_INPUTS}
     options = stored.model_copy(update=reading | files)
-    return load_tables(options, sides, diagnostics), open_weights(options, sides, diagnostics)
+    tables = load_tables(options, sides, diagnostics)
+    if tables.overrides and options.errors == "drop":
+        # A row that repeats our own verdict must not outlast a correction of its price.
+        ours = {row[:3] for row in before.suspects if row.action and row.kind != "settled"}
+        tables = replace(tables, overrides=[row for row in tables.overrides if row not in ours])
+    return tables, open_weights(options, sides, diagnostics)
 
 
 def read_request(
@@ -218,7 +224,7 @@ def read_request(
         settings["errors"] = given.errors
     reading = given.model_dump(include={"inputs", *ReadOptions.model_fields}, exclude_none=True)
     options = stored.model_copy(update=reading | settings | {"end": given.end})
-    tables, weights = new_side_tables(stored, given, sides, diagnostics)
+    tables, weights = new_side_tables(before, given, sides, diagnostics)
 
     prices = None
     if table is None and not given.inputs:

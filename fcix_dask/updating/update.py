@@ -15,7 +15,7 @@ from fcix_dask.index.point_in_time import PointInTime
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.side_tables.asset_tables import side_files
 from fcix_dask.intervals import Interval
-from fcix_dask.market_hours import is_intraday
+from fcix_dask.market_hours import has_bars, is_intraday
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.suspect_wording import describe
@@ -24,8 +24,9 @@ from fcix_dask.store.staging import StagedWork, Writer
 from fcix_dask.updating.apply import apply_edit, publish_edit, with_standing_warnings
 from fcix_dask.updating.change import Change, DateChanges
 from fcix_dask.updating.checks.added_dates import check_added_dates
+from fcix_dask.updating.checks.gaps import check_gaps_are_spanned, warn_of_unspanned_gaps
 from fcix_dask.updating.checks.incoming import validate_update
-from fcix_dask.updating.edit import FolderEdit
+from fcix_dask.updating.edit import FolderEdit, renamed_audit
 from fcix_dask.updating.merge import MergeOutcome, merge_returns
 from fcix_dask.updating.next_state import changes_anything, edit_for_update, summary_of
 from fcix_dask.updating.reopening import resample_update
@@ -131,6 +132,11 @@ def _check_and_merge(
     if panel:
         new = validate_update(panel, stored, options, given.force, executor, diagnostics)
     merged = merge_returns(stored, new, given, options.gaps == "bridge", executor, diagnostics)
+    if options.errors == "drop" and options.gaps == "skip" and not has_bars(stored.times):
+        if not given.force:
+            audit = renamed_audit(before.reading_audit, request.assets.names)
+            check_gaps_are_spanned(audit, merged, given.restated == "take")
+        warn_of_unspanned_gaps(merged, diagnostics)
     return replace(merged, open_interval=open_interval)
 
 

@@ -233,6 +233,74 @@ def test_an_update_changes_the_rule_and_an_undo_takes_that_back(here, fcix):
     same_index(results.index, quiet_index(prices, point_in_time=True, errors="keep"), 1e-9)
 
 
+def test_a_row_that_was_passed_back_as_it_was_does_not_outlast_a_correction(here):
+    prices = market(60, 14)
+    wrong = prices.copy()
+    wrong.iloc[30, 1] *= 2
+    results = build_index(wrong, "out")
+    results.update(overrides="out/suspects.csv")
+    results.update(prices[25:], restated="take")
+    same_index(results.index, quiet_index(prices))
+
+
+def test_a_day_that_is_kept_is_fitted_in_full_in_its_week():
+    prices = market(150, 14)
+    prices.iloc[60:, 2] *= 0.15
+    table = suspects_table(quiet_index(prices, resample="W").attrs["suspects"])[:1]
+    kept = quiet_index(prices, resample="W", overrides=table.assign(action="keep"))
+    same_index(kept, quiet_index(prices, resample="W", max_move="off"))
+
+
+@pytest.fixture
+def halted(here):
+    """A01 has no price on the rows 45 to 52, and resumes 40% lower."""
+    prices = market(70, 8)
+    prices.iloc[45:53, 1] = np.nan
+    prices.iloc[53:, 1] *= 0.6
+    return prices
+
+
+@pytest.mark.parametrize("resample", [None, "W"])
+@pytest.mark.parametrize(
+    ("row", "factor", "n_stored", "sent"),
+    [
+        (53, np.nan, 60, None),
+        (53, 1.2, 60, slice(52, None)),
+        (53, 1.2, 54, slice(52, None)),
+        (52, 0.9, 60, slice(50, None)),
+        (44, 1.2, 70, slice(43, 46)),
+    ],
+)
+def test_a_correction_beside_a_gap_needs_both_its_sides(
+    halted, resample, row, factor, n_stored, sent
+):
+    results, right = build_index(halted[:n_stored], "out", resample=resample), halted.copy()
+    right.iloc[row, 1] = factor * halted["A01"].bfill().iloc[row]
+    if sent:
+        with pytest.raises(InputError, match="from 2020-03-03 or earlier to 2020-03-16 or later"):
+            results.update(right[:n_stored][sent], restated="take")
+    results.update(right[43:], restated="take")
+    same_index(results.index, quiet_index(right, resample=resample))
+
+
+def test_a_split_in_a_gap_is_told_and_its_remedy_works(halted):
+    results = build_index(halted[:50], "out")
+    halted.iloc[53:, 1] /= 0.6
+    halted.iloc[53, 1] = halted.iloc[44, 1]
+    halted["A01"] /= 2
+    assert "adjusted prices from 2020-03-03 on" in results.update(halted[47:]).warnings[0]
+    results.update(halted[44:])
+    same_index(results.index, quiet_index(halted))
+
+
+def test_a_move_that_a_cut_has_lost_is_told_and_its_remedy_works(halted):
+    results = build_index(halted, "out")
+    results.undo(after=halted.index[49])
+    assert "keeps no last price of A01" in results.update(halted[48:]).warnings[0]
+    results.update(halted[44:], restated="take")
+    same_index(results.index, quiet_index(halted))
+
+
 def test_a_store_is_judged_as_its_returns_are_and_is_found_again(here):
     gross = gross_of(spoilt(7))
     xr.DataArray(gross, dims=("time", "asset"), name="returns").to_zarr("in.zarr", zarr_format=2)

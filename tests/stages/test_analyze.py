@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import close, market
+from helpers import VIX, close, market
 
-from fcix_dask import open_tensor
+from fcix_dask import analysis, open_tensor, read_prices
 from fcix_dask.settings import AnalysisOptions
 from fcix_dask.stages.analyze import run_analysis
 from fcix_dask.stages.session import Session
@@ -41,6 +41,15 @@ def prices(here, fcix):
     frame.to_csv("prices.csv")
     fcix("index", "prices.csv", "-o", "out", "--chunk-rows", 70)
     return frame
+
+
+@pytest.mark.slow
+def test_a_maximum_on_a_bound_is_told(shared):
+    fcix = pd.read_csv(shared / "reference/us_fcix_1990_2019.csv", index_col=0, parse_dates=True)
+    vix = read_prices(VIX, values="prices").to_pandas().iloc[:, 0]
+    pair = fcix[["fcix"]].assign(vix=vix).dropna()
+    fit = analysis.fcvar((pair - pair.mean()) / pair.std(), lags=1, rank=1)
+    assert "lies on a bound (b = d)" in " ".join(fit.notes) and not fit.is_identified
 
 
 @pytest.mark.xdist_group("us")
