@@ -148,7 +148,8 @@ def die(values, row, column):
 
 
 def turn_to_junk(values, row, column):
-    values[RANDOM.random(len(values)) < 0.03, column] *= RANDOM.choice([0.02, 0.4, 2.5, 50])
+    rows = np.flatnonzero(RANDOM.random(len(values)) < 0.03)
+    values[rows, column] *= RANDOM.choice([0.02, 0.4, 2.5, 50], len(rows))
 
 
 def stay_stale(values, row, column):
@@ -194,28 +195,34 @@ def planted_errors(prices):
         show(f"  {name} ({count})", f"{figures[0]}; with errors kept {figures[1]}")
 
 
-def tilted_books(prices, industries):
-    """Books of 25 large stocks and five of one industry, on every evening with a few large moves.
+def evenings_to_replay(book):
+    """By the number of dates in its file, the evenings on which a check could find anything.
 
-    No check can refuse an evening on which no asset moves by 5% against the median.
+    Closes alone meet one more check, for splits. After a holiday they are refused in any case.
     """
+    logs = np.log(book).diff()
+    largest = logs.sub(logs.median(axis=1), axis=0).abs().max(axis=1)
+    follows = book.index.to_series().shift() + pd.offsets.BDay() == book.index
+    chosen = {2: (largest > 0.05) | ((logs == 0).sum(axis=1) >= 5), 1: (largest > 0.25) & follows}
+    return {n: np.flatnonzero(each & (book.index >= "2000")) for n, each in chosen.items()}
+
+
+def tilted_books(prices, industries):
+    """False refusals for books of 25 large stocks and five of one industry."""
     large = pd.read_csv(PANELS / "sp500_market_caps.csv").groupby("ticker")["market_cap"].mean()
     large = large[large.index.isin(prices["2000":].dropna(axis=1).columns)].nlargest(40).index
     sets = [names for names in industries.groupby(industries).groups.values() if len(names) >= 5]
     refused, n_evenings = {1: Counter(), 2: Counter()}, 0
     for names in sets[: scaled(len(sets), 1)]:
         book = prices[[*names[:5], *large.difference(names, sort=False)[:25]]]
-        logs = np.log(book).diff()["2000":]
-        is_wide = logs.sub(logs.median(axis=1), axis=0).abs().max(axis=1) > 0.05
-        n_evenings += len(logs)
-        for date in logs.index[is_wide][-scaled(10**4) :]:
-            row = book.index.get_loc(date)
-            for n_sent, dates in refused.items():
-                if row > 21 and refusal(before(book, row), book[row + 1 - n_sent : row + 1], {}):
-                    dates[f"{date:%F}"] += 1
+        n_evenings += len(book["2000":])
+        for n_sent, rows in evenings_to_replay(book).items():
+            for row in rows[rows > 21][-scaled(10**4) :]:
+                if refusal(before(book, row), book[row + 1 - n_sent : row + 1], {}):
+                    refused[n_sent][f"{book.index[row]:%F}"] += 1
     for n_sent, dates in refused.items():
         way = "closes alone" if n_sent == 1 else "with the date before"
-        most = " ".join(f"{date} ({count})" for date, count in dates.most_common(8))
+        most = " ".join(f"{date} ({count})" for date, count in dates.most_common(12))
         show(f"  {len(sets)} books, {way}", f"{dates.total()} of {n_evenings:,} refused  {most}")
 
 
@@ -310,10 +317,10 @@ def main():
 
     recent = us["2001":][-scaled(10**4, 600) :].astype(float)
     sectors = all_sectors[all_sectors.index.isin(us.columns)]
-    print("Planted in the US stocks, from 2001 on")
-    planted_evenings(recent, sectors)
     print("Distance from the clean index of 150 stocks")
     planted_errors(recent.dropna(axis=1).sample(150, axis=1, random_state=0))
+    print("Planted in the US stocks, from 2001 on")
+    planted_evenings(recent, sectors)
     print("Small books that are tilted to one industry, since 2000")
     industries = pd.read_csv(PANELS / "sectors.csv", index_col="asset")["sub_industry"]
     tilted_books(us.astype(float), industries[industries.index.isin(us.columns)].dropna())

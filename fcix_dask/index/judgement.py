@@ -275,7 +275,11 @@ def _of_moves(moves: LargeMoves, days: ReturnsSource, verdicts: Verdicts) -> Ver
         (is_rise & (not is_trusted), Kind.RISE, Effect.DROP),
         (is_open & is_fall & moves.is_near_unit & moves.is_calm, Kind.SPLIT, Effect.DROP),
         (is_open & is_undone, Kind.REVERSAL, Effect.DROP),
-        (is_beyond & is_open & is_split & moves.is_calm, Kind.SPLIT, Effect.CAPPED),
+        (
+            is_beyond & is_open & is_split & (moves.is_calm | is_unadjusted),
+            Kind.SPLIT,
+            Effect.CAPPED,
+        ),
         (is_fall, Kind.COLLAPSE, Effect.CAPPED),
         (is_rise, Kind.SURGE, Effect.CAPPED),
         (is_split & ~ends_gap, Kind.SPLIT, Effect.NONE),
