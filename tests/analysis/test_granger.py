@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from helpers import US_PANEL, VIX, close
+from helpers import US_PANEL, VIX, close, quiet_index
 from scipy.signal import lfilter
 from scipy.stats import chi2, norm
 
-from fcix_dask import InputError, analysis, open_results, read_prices
+from fcix_dask import InputError, analysis, read_prices
 
 
 def persistent_pair(seed, size=600):
@@ -105,15 +105,15 @@ def test_controls_are_matched_by_date_and_none_is_filled_in():
             analysis.granger_test(source, target, controls=controls)
 
 
-@pytest.mark.xdist_group("us")
-def test_the_real_vix_leads_only_without_the_market(us_results):
-    index = open_results(us_results).index
+@pytest.mark.slow
+def test_the_real_vix_leads_only_without_the_market(shared):
+    prices = pd.read_parquet(US_PANEL)
+    index = quiet_index(prices, end="2019-12-31", errors="keep")  # The known figures are of this.
     vix = read_prices(VIX, values="prices").to_pandas().iloc[:, 0]
     pair = pd.concat([vix, index["fcix"].to_series()], axis=1, keys=[0, 1], sort=True).dropna()
     assert analysis.granger_test(pair[0], pair[1]).p_value < 1e-8
     assert analysis.granger_test(pair[0], pair[1], controls=index["market_return"]).p_value > 0.05
     # The known figure has two digits and names no exact control. This one comes within 0.01.
-    prices = pd.read_parquet(US_PANEL)
     logs = np.log(prices / prices.shift())
     mean_log_return = logs.where(logs.abs() < np.log(3)).mean(axis=1)
     close(analysis.granger_test(pair[0], pair[1], controls=mean_log_return).p_value, 0.45, 0.01)

@@ -256,10 +256,13 @@ def test_market_values_track_the_dispersion_that_cboe_implies(shared):
 
 
 @given(st.sets(st.integers(0, 40), min_size=1, max_size=8), st.sampled_from([None, 4]))
+@example({0, 1, 37}, None)  # An asset gets a weight just as its gap ends.
 @example({3, 4, 9}, None)  # A Saturday's snapshot, which Sunday's replaces before it is in force.
 def test_snapshots_may_fall_on_any_day(days, chunk_rows):
     dates = PRICES.index[0] + pd.to_timedelta(sorted(days), "D")
     weights = holdings(PRICES, 1)[: len(dates)].set_axis(dates)
     found = quiet_index(PRICES, weights=weights, chunk_rows=chunk_rows)["market_return"]
     has_value = in_force(weights, GROSS).count(axis=1) > 1
-    close(found, (in_force(weights, MOVES) * (MOVES - 1)).sum(axis=1)[has_value], 1e-15)
+    was_held = in_force(weights, MOVES.fillna(1)).notna().shift(fill_value=False)
+    moves = MOVES.where(GROSS.notna() | was_held)
+    close(found, (in_force(weights, moves) * (moves - 1)).sum(axis=1)[has_value], 1e-15)
