@@ -23,14 +23,14 @@ from fcix_dask.market_hours import market_days
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns import audit
-from fcix_dask.returns.audit import AuditEntry, Cells, Reason
+from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.returns.date_signs import LOOKBACK
 from fcix_dask.returns.grouping import UNGROUPED
 from fcix_dask.returns.inspection import Gaps
 from fcix_dask.returns.out_of_step import find_out_of_step
 from fcix_dask.returns.rules import SetAside
 from fcix_dask.returns.suspects import Suspect, Suspects, find_suspects, with_settled
-from fcix_dask.returns.verdicts import Kind, with_effect
+from fcix_dask.returns.verdicts import Kind, first_cells, with_effect
 from fcix_dask.settings import FitOptions
 from fcix_dask.tensor.als import Fit
 
@@ -119,7 +119,7 @@ def _verdict_entries(days: ReturnsSource) -> list[AuditEntry]:
         verdicts[verdicts["kind"] == kind] for kind in (Kind.SESSION, Kind.JUNK, Kind.IDLE)
     )
     dates = market_days(days.times)[sessions["first"]] if len(sessions) else days.times[:0]
-    runs = Cells(idle["first"], idle["column"], idle["value"]).in_order()
+    runs = first_cells(idle).in_order()
     return [
         *audit.date_entries(Reason.SESSION, dates),
         *(

@@ -34,6 +34,8 @@ from fcix_dask.returns.verdicts import (
     Effect,
     Kind,
     Verdicts,
+    as_spans,
+    first_cells,
     first_difference,
     no_verdicts,
     verdicts_on,
@@ -112,19 +114,12 @@ def judged_otherwise_from(earlier: ReturnsSource, later: ReturnsSource) -> np.da
     return first_difference(earlier.verdicts, earlier.days.times, verdicts, later.days.times)
 
 
-def _first_cells(verdicts: Verdicts) -> Cells:
-    return Cells(verdicts["first"], verdicts["column"].clip(0), verdicts["value"])
-
-
-def _spans(verdicts: Verdicts) -> Ints:
-    return np.column_stack([verdicts[name] for name in ("column", "first", "stop")])
-
-
 def _unless_kept(verdicts: Verdicts, days: ReturnsSource) -> Verdicts:
     """The verdicts, less those that the user has overruled on their first date."""
     if days.rules.kept is None:
         return verdicts
-    is_kept = among(days.rules.kept, _first_cells(verdicts))
+    cells = first_cells(verdicts)
+    is_kept = among(days.rules.kept, replace(cells, columns=cells.columns.clip(0)))
     for at in np.flatnonzero(verdicts["column"] == ALL_ASSETS):
         is_kept[at] = _is_date_kept(verdicts["first"][at], np.arange(len(days.assets)), days)
     return verdicts[~is_kept]
@@ -241,7 +236,7 @@ def _large_moves(
         return None
     moves = executor.reduce("judge-moves", itself, blocks, LargeMoves.join, None)
     signs = verdicts[np.isin(verdicts["kind"], SIGNS) & (verdicts["column"] != ALL_ASSETS)]
-    counts = ~among(_spans(signs), moves.cells)
+    counts = ~among(as_spans(signs), moves.cells)
     if days.rules.intervals is not None:
         counts &= among(days.rules.intervals, moves.cells)
     return moves.take(counts)
@@ -251,7 +246,10 @@ def _of_moves(moves: LargeMoves, days: ReturnsSource, verdicts: Verdicts) -> Ver
     """The verdicts on junk assets, and on the other assets' large moves."""
     is_beyond = moves.sizes > np.log(days.rules.max_move or np.inf)
     resumed = verdicts[np.isin(verdicts["kind"], [Kind.GAP, Kind.RESUMED])]
-    is_spike, ends_gap = moves.begins_spike | moves.ends_spike, among(_spans(resumed), moves.cells)
+    is_spike, ends_gap = (
+        moves.begins_spike | moves.ends_spike,
+        among(as_spans(resumed), moves.cells),
+    )
     # A vendor's own returns are real, and real stocks do halve in a week and come back.
     is_trusted = not days.from_prices or periods_per_year(days.times) <= WEEKS_A_YEAR
     is_wild = moves.sizes > np.log(_wild_move(days))

@@ -11,7 +11,15 @@ from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.returns.audit import Cells, Reason
 from fcix_dask.returns.breakdown import CrossSections
 from fcix_dask.returns.large_moves import LARGE, beyond
-from fcix_dask.returns.verdicts import ALL_ASSETS, SIGNS, Effect, Kind, Verdicts
+from fcix_dask.returns.verdicts import (
+    ALL_ASSETS,
+    SIGNS,
+    Effect,
+    Kind,
+    Verdicts,
+    as_spans,
+    first_cells,
+)
 from fcix_dask.tensor.kernels import Kernels
 from fcix_dask.tensor.weights import BlockWeights
 
@@ -82,8 +90,7 @@ class Rules:
     def apply(self, returns: Floats, first_row: int, verdicts: Verdicts) -> Judged:
         """Judge picked returns in place. An override beats a verdict, and that the screen."""
         if len(verdicts):
-            gaps = verdicts[verdicts["kind"] == Kind.GAP]
-            fill_gaps(returns, first_row, Cells(gaps["first"], gaps["column"], gaps["value"]))
+            fill_gaps(returns, first_row, first_cells(verdicts[verdicts["kind"] == Kind.GAP]))
         set_aside, real = {}, Cells.none()
         if self.breaks is not None:
             low, high = self.breaks.searchsorted([first_row, first_row + len(returns)])
@@ -102,7 +109,7 @@ class Rules:
     def _cells(self, returns: Floats, first_row: int, verdicts: Verdicts) -> Cells:
         """The returns that these verdicts are about, but for absent ones and those kept."""
         is_of_all = verdicts["column"] == ALL_ASSETS
-        spans = np.column_stack([verdicts[name] for name in ("column", "first", "stop")])
+        spans = as_spans(verdicts)
         for_each = spans[is_of_all].repeat(returns.shape[1], axis=0)
         for_each[:, 0] = np.arange(len(for_each)) % returns.shape[1]
         column, *ends = np.vstack([spans[~is_of_all], for_each]).T

@@ -14,7 +14,15 @@ from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.inspection import Inspection
 from fcix_dask.returns.large_moves import LARGE
 from fcix_dask.returns.rules import Rules, among
-from fcix_dask.returns.verdicts import ALL_ASSETS, SIGNS, SINGLES, Effect, Kind, Verdicts
+from fcix_dask.returns.verdicts import (
+    ALL_ASSETS,
+    SIGNS,
+    SINGLES,
+    Effect,
+    Kind,
+    Verdicts,
+    first_cells,
+)
 from fcix_dask.stamps import day_text, stamp_text
 
 COLUMNS = ("asset", "date", "action", "kind", "value", "share")
@@ -108,7 +116,7 @@ def _single_returns(
     One that `is_out` of the index gets the figures that it would have had.
     """
     judged, leading = verdicts[np.isin(verdicts["kind"], SINGLES)], _dominant(inspection)
-    cells = Cells.join([Cells(judged["first"], judged["column"], judged["value"]), leading])
+    cells = Cells.join([first_cells(judged), leading])
     is_out = among(_as_spans(inspection.errors), cells)
     # Only the returns of members that have a weight are inspected.
     is_in = among(_as_spans(Cells.join([inspection.large, leading])), cells)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fcix_dask._types import Ints, Times
 from fcix_dask.inputs.side_tables.overrides import EVERY_ASSET
+from fcix_dask.returns.audit import Cells
 from fcix_dask.stamps import stamp_text
 
 
@@ -78,6 +79,16 @@ def no_verdicts() -> Verdicts:
 
 def with_effect(verdicts: Verdicts) -> Verdicts:
     return verdicts[verdicts["effect"] != Effect.NONE]
+
+
+def first_cells(verdicts: Verdicts) -> Cells:
+    """The first return that each verdict is about, with the verdict's value."""
+    return Cells(verdicts["first"], verdicts["column"], verdicts["value"])
+
+
+def as_spans(verdicts: Verdicts) -> Ints:
+    """The verdicts as rows of (column, first row, row to stop at)."""
+    return np.column_stack([verdicts[name] for name in ("column", "first", "stop")])
 
 
 def in_columns(verdicts: Verdicts, places: Ints) -> Verdicts:
