@@ -81,7 +81,7 @@ def series_table(index: xr.Dataset) -> Table:
 
 
 def group_table(index: xr.Dataset, lag: int) -> Table:
-    """The rows of groups.csv. It has the returns if the index has them."""
+    """The rows of groups.csv. An index of an earlier release has no returns by group."""
     times, names = index["time"].values, guarded(pa.array(index["group"].values))
     unit, per_year = text_unit(times), periods_per_year_so_far(times)
     levels = np.empty_like(fcix := index["fcix_by_group"].values)

@@ -80,6 +80,7 @@ def unjudged_returns(stored: Floats, rules: Rules, first_row: int, gap_moves: Ce
     """The picked returns as they are stored, with these moves across gaps."""
     returns = rules.pick(stored)
     fill_gaps(returns, first_row, gap_moves)
+    # Without a limit, the screen takes out only the values that no calculation can use.
     Rules(None, 1).screen(returns, first_row)
     return returns
 

@@ -72,6 +72,7 @@ def source_to_fit(
     if not interval:
         return daily
     calendar = Interval.of(interval)
+    # Without a base date, one long before any data lets the first interval have a return.
     ends = calendar.ends(np.append(np.array([base_date or "1700"], "M8[ns]"), daily.times))
     starts = np.flatnonzero(begins_run(ends)[1:])
     if not len(starts):

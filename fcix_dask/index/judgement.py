@@ -69,8 +69,10 @@ def judge_dates(source: ReturnsSource) -> ReturnsSource:
         gaps.columns, gaps.rows, gaps.rows + 1, Kind.GAP, Effect.UNFITTED, gaps.values
     )
     # A week or a month has the moves across its gaps in any case, as its last prices do.
-    moves = _as_ruled(moves, days) if days is source else moves
-    return source.with_picked_verdicts(np.append(_as_ruled(sessions, days), moves))
+    moves = _only_listed_if_errors_stay(moves, days) if days is source else moves
+    return source.with_picked_verdicts(
+        np.append(_only_listed_if_errors_stay(sessions, days), moves)
+    )
 
 
 def judge_returns(source: ReturnsSource, marks: Marks, executor: Executor) -> ReturnsSource:
@@ -85,9 +87,11 @@ def judge_returns(source: ReturnsSource, marks: Marks, executor: Executor) -> Re
     if moves := _large_moves(days, marks, np.append(known, found), executor):
         is_of_market = np.minimum(moves.sizes, moves.market_sizes) > np.log(_wild_move(days))
         of_market = _in_another_unit(moves.take(is_of_market), days)
-        singles = _of_moves(moves.take(~is_of_market), days, np.append(known, found))
+        singles = _judge_moves(moves.take(~is_of_market), days, np.append(known, found))
         found = np.concatenate([found, of_market, _unless_kept(singles, days)])
-    return source.with_picked_verdicts(np.concatenate([known, idle, _as_ruled(found, days)]))
+    return source.with_picked_verdicts(
+        np.concatenate([known, idle, _only_listed_if_errors_stay(found, days)])
+    )
 
 
 def judge(source: ReturnsSource, executor: Executor) -> ReturnsSource:
@@ -98,7 +102,7 @@ def judge(source: ReturnsSource, executor: Executor) -> ReturnsSource:
     return judge_returns(judge_dates(source), marks, executor)
 
 
-def _as_ruled(verdicts: Verdicts, days: ReturnsSource) -> Verdicts:
+def _only_listed_if_errors_stay(verdicts: Verdicts, days: ReturnsSource) -> Verdicts:
     """The verdicts, which only list what they find if the user keeps errors."""
     if not days.rules.drops_errors:
         verdicts["effect"] = Effect.NONE
@@ -189,7 +193,7 @@ def _odd_dates(days: ReturnsSource, marks: Marks, executor: Executor) -> Verdict
         groups = days.with_groups().groups
         for odd in find_odd_dates(days.unjudged, days.edges, rows, groups, executor):
             share = odd.n_odd / odd.compared
-            found.append(_of_date(odd.row, 2, odd.columns, odd.kind, share, days))
+            found.append(_judge_odd_date(odd.row, 2, odd.columns, odd.kind, share, days))
     return np.concatenate(found)
 
 
@@ -203,11 +207,13 @@ def _in_another_unit(moves: LargeMoves, days: ReturnsSource) -> Verdicts:
     found = [no_verdicts()]
     for row in np.unique(moves.rows).tolist():
         columns = moves.columns[moves.rows == row]
-        found.append(_of_date(row, 1, columns, Kind.UNIT, len(columns) / len(days.assets), days))
+        found.append(
+            _judge_odd_date(row, 1, columns, Kind.UNIT, len(columns) / len(days.assets), days)
+        )
     return np.concatenate(found)
 
 
-def _of_date(
+def _judge_odd_date(
     row: int, n_rows: int, columns: Ints, kind: str, share: float, days: ReturnsSource
 ) -> Verdicts:
     """A verdict that lists an odd date, and one on each asset that shows its sign."""
@@ -242,7 +248,7 @@ def _large_moves(
     return moves.take(counts)
 
 
-def _of_moves(moves: LargeMoves, days: ReturnsSource, verdicts: Verdicts) -> Verdicts:
+def _judge_moves(moves: LargeMoves, days: ReturnsSource, verdicts: Verdicts) -> Verdicts:
     """The verdicts on junk assets, and on the other assets' large moves."""
     is_beyond = moves.sizes > np.log(days.rules.max_move or np.inf)
     resumed = verdicts[np.isin(verdicts["kind"], [Kind.GAP, Kind.RESUMED])]

@@ -54,7 +54,7 @@ def _weights(index: xr.Dataset) -> list[tuple[str, str]]:
 
 
 def headlines(sections: Mapping[str, Section]) -> dict[str, str]:
-    """The findings that matter, by section. If no section declares one, each gives its first."""
+    """The findings that matter, by section. Older analyses declare none, and give their first."""
     chosen = {name: each.headline for name, each in sections.items() if each.headline}
     firsts = {name: each.findings[0] for name, each in sections.items() if each.findings}
     return dict(islice((chosen or firsts).items(), _MOST_HEADLINES))

@@ -200,11 +200,11 @@ def are_scattered(returns: Floats) -> bool:
     earlier = logs[:-1][count_rows(returns[:-1] > 0) > 1]
     if not len(earlier):
         return False
-    usual = _TIMES_SCATTERED * float(np.median(np.nanstd(earlier, axis=1)))
+    widest_alike = _TIMES_SCATTERED * float(np.median(np.nanstd(earlier, axis=1)))
     ordered = np.sort(logs[-1])
     fewest = max(_FEWEST_ALIKE + (len(ordered) >= _FEWEST_ASSETS), len(ordered) / 4)
-    camps = np.split(ordered, np.flatnonzero(np.diff(ordered) > usual) + 1)
-    return not any(len(camp) >= fewest and _scatter(camp) <= usual for camp in camps)
+    camps = np.split(ordered, np.flatnonzero(np.diff(ordered) > widest_alike) + 1)
+    return not any(len(camp) >= fewest and _scatter(camp) <= widest_alike for camp in camps)
 
 
 def _scatter(logs: Floats) -> float:

@@ -167,7 +167,7 @@ def comparisons(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     ax.grid(visible=False)
     places = np.arange(len(table))
     predicts = (table["to_FCIX_q_value"] <= _FALSE_DISCOVERIES).to_numpy()
-    # A table without controlled tests has no failures of them.
+    # Analyses of earlier releases have no controlled tests.
     fails = (
         table.reindex(columns=["to_FCIX_controlled_q_value"]).to_numpy()[:, 0] > _FALSE_DISCOVERIES
     )

@@ -51,10 +51,11 @@ def edit_for_update(
 
 
 def changes_anything(before: Snapshot, request: UpdateRequest, edit: FolderEdit) -> bool:
-    telling = (Reason.HOLIDAY, Reason.GAP)
+    # These entries can change although no stored return does.
+    reasons = (Reason.HOLIDAY, Reason.GAP)
     stored = renamed_audit(before.reading_audit, request.assets.names)
     old, new = (
-        {each for each in audit if each.reason in telling} for audit in (stored, edit.reading_audit)
+        {each for each in audit if each.reason in reasons} for audit in (stored, edit.reading_audit)
     )
     return bool(
         edit.returns.adds_or_changes

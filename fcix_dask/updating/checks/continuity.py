@@ -106,7 +106,7 @@ def spreads(returns: Floats, usual: float) -> Floats:
     return np.column_stack([counts, deviation, wild])
 
 
-def _until(row: int, stored: StoredReturns, new: Returns) -> Floats:
+def _recent_returns(row: int, stored: StoredReturns, new: Returns) -> Floats:
     """The last returns of the new assets up to this row, of which the earliest may be stored."""
     start, columns = max(0, row - len(stored.recent)), stored.columns_of(new.assets)
     is_earlier = stored.times[-len(stored.recent) :] < new.times[start]
@@ -147,7 +147,7 @@ def check_plausible(
     counts, deviation, wild = found.T
     is_wrong = (deviation > max(_WIDE, _TIMES_WIDE * usual)) & (counts > 2)
     for at in np.flatnonzero(~is_wrong & (wild >= np.maximum(3, _WILD_SHARE * counts))):
-        is_wrong[at] = not _is_crash(_until(first + int(at), stored, new), usual)
+        is_wrong[at] = not _is_crash(_recent_returns(first + int(at), stored, new), usual)
     # A shift that begins near the end of a row moves too few assets to show in those figures.
     jumps = np.where(is_added[first:], wild, 0)
     for at in np.argsort(-jumps)[:_MOST_ROWS_SEARCHED]:
@@ -197,7 +197,7 @@ def check_no_split(stored: StoredReturns, panel: Panel, new: Returns) -> None:
     if not (returns > 0).any():
         return
     market = np.nanmedian(returns) if (returns > 0).sum() > 4 else 1.0
-    recent, sizes = _until(0, stored, new), np.abs(np.log(returns / market))
+    recent, sizes = _recent_returns(0, stored, new), np.abs(np.log(returns / market))
     is_like = distance(sizes, np.append(SPLITS, THREE_FOR_TWO)) < SPLIT_SLACK
     is_like &= ~are_part_of_a_crash(recent, np.arange(len(returns))) & (sizes <= np.log(_FARTHEST))
     if len(splits := np.flatnonzero(is_like | _no_market_gives(recent))):
