@@ -9,10 +9,10 @@ from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin
 
 import xarray as xr
 
-from fcix_dask.errors import warn_caller, wrong_type
+from fcix_dask.errors import wrong_type
 from fcix_dask.inputs.table_like import TableLike, is_plain_array
-from fcix_dask.messages import Message, option
-from fcix_dask.settings import Options, OptionsT, ReadOptions, not_default, validated
+from fcix_dask.messages import Message
+from fcix_dask.settings import Options, OptionsT, ReadOptions, refuse_unless_default, validated
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -72,19 +72,16 @@ def options_from(
     return validated(model, given), tables
 
 
-def warn_of_unused_reading(options: ReadOptions, table: TableLike | None) -> None:
-    """Tell of the options for reading that cannot apply to this table in memory."""
+def refuse_unused_reading(options: ReadOptions, table: TableLike | None) -> None:
+    """Refuse the options for reading that cannot apply to this table in memory."""
     if table is None:
         return
     names, is_array = ["sheet"], is_plain_array(table) or isinstance(table, xr.DataArray)
     if is_array:
         names += ["date_column", "asset_column", "value_column", "decimal"]
         names += ["values"] if getattr(table, "ndim", 2) == 3 else []
-    if unused := not_default(options, names):
-        warn_caller(
-            f"The input is {'an array' if is_array else 'a table'} in memory, so this "
-            f"ignores {' and '.join(map(option, unused))}."
-        )
+    form = "an array" if is_array else "a table"
+    refuse_unless_default(options, names, f"The input is {form} in memory")
 
 
 def _type_in_words(annotation: Any) -> str:

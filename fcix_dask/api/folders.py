@@ -11,8 +11,8 @@ from fcix_dask.api.arguments import (
     as_location,
     documenting,
     options_from,
+    refuse_unused_reading,
     split_prices,
-    warn_of_unused_reading,
 )
 from fcix_dask.api.context import session_for
 from fcix_dask.api.results import Results
@@ -106,7 +106,7 @@ def build_index(
     """
     inputs, table = split_prices(prices)
     options, tables = options_from(IndexOptions, locals(), *SIDE_INPUTS)
-    warn_of_unused_reading(options, table)
+    refuse_unused_reading(options, table)
     with session_for(client) as session:
         run_index(options, session, table, tables)
     return Results(output, client=client)

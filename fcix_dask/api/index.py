@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 import xarray as xr
 
 from fcix_dask._types import Location
-from fcix_dask.api.arguments import as_location, documenting, options_from, warn_of_unused_reading
+from fcix_dask.api.arguments import as_location, documenting, options_from, refuse_unused_reading
 from fcix_dask.api.context import session_for
 from fcix_dask.errors import wrong_type
 from fcix_dask.index.in_memory import index_of_table
@@ -101,7 +101,7 @@ def chaos_index(
     0.0004
     """
     options, tables = options_from(IndexOptions, locals(), *SIDE_INPUTS)
-    warn_of_unused_reading(options, prices)
+    refuse_unused_reading(options, prices)
     with session_for(client) as session:
         return index_of_table(prices, options, tables, session.advance, client)
 

@@ -13,9 +13,9 @@ from fcix_dask.api.arguments import (
     as_location,
     documenting,
     options_from,
+    refuse_unused_reading,
     split_named,
     split_prices,
-    warn_of_unused_reading,
 )
 from fcix_dask.api.contents import FolderContents
 from fcix_dask.api.context import session_for
@@ -210,7 +210,7 @@ class Results(FolderContents, FolderReadings, os.PathLike[str]):
         """
         inputs, table = ([], None) if prices is None else split_prices(prices)
         options, tables = options_from(UpdateOptions, locals(), *SIDE_INPUTS)
-        warn_of_unused_reading(options, table)
+        refuse_unused_reading(options, table)
         with session_for(client or self._client) as session:
             return run_update(os.fspath(self), options, session, table, tables)
 

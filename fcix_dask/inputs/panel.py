@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fcix_dask._types import Times
+from fcix_dask._types import Floats, Times
 from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.inputs.infer.kinds import ValueKind, settle_kind
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.parallel.lazy import Rows, shifted
+from fcix_dask.parallel.lazy import Lazy, Rows, shifted
 from fcix_dask.stamps import between
 from fcix_dask.store.sizes import rows_per_chunk
 
@@ -58,6 +58,35 @@ class Panel:
 
     def part(self, rows: slice) -> "Panel":
         return replace(self, times=self.times[rows], rows=shifted(self.rows, rows.start))
+
+    def row(self, row: int) -> Floats:
+        """The values of one row, read now."""
+        return np.asarray(self.rows(row, row + 1).value()[0])
+
+    def with_row(self, row: int, values: Floats) -> "Panel":
+        """The panel with these values in one of its rows."""
+
+        def rows(start: int, stop: int) -> Lazy:
+            block = self.rows(start, stop)
+            is_inside = start <= row < stop
+            return block.then(_with_row, row=row - start, values=values) if is_inside else block
+
+        return replace(self, rows=rows)
+
+    def with_empty_assets(self, assets: Sequence[str]) -> "Panel":
+        """The panel with more columns, which have no values."""
+        pad = partial(np.pad, pad_width=[(0, 0), (0, len(assets))], constant_values=np.nan)
+        return replace(
+            self,
+            assets=[*self.assets, *assets],
+            rows=lambda start, stop: self.rows(start, stop).then(pad),
+        )
+
+
+def _with_row(block: Floats, row: int, values: Floats) -> Floats:
+    block = block.copy()
+    block[row] = values
+    return block
 
 
 def check_assets(assets: Sequence[str], name: str) -> None:

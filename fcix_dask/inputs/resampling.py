@@ -35,8 +35,9 @@ _RECENT_BARS = 5000
 class OpenInterval(NamedTuple):
     """The last interval of an input, which may not be over. An update can carry it on.
 
-    `until` is the input's last stamp, `stamp` that of the interval so far, and `values` each
-    asset's last price or gross return in it. `sessions` are as in `Interval`.
+    `until` is the input's last stamp, and `stamp` that of the interval so far. `values` has each
+    asset's last price or gross return in it, where the stored returns cannot give that.
+    `sessions` are as in `Interval`.
     """
 
     until: str
@@ -48,6 +49,12 @@ class OpenInterval(NamedTuple):
 
     def row(self, assets: Sequence[str]) -> Floats:
         return np.array([self.values.get(asset, np.nan) for asset in assets])
+
+    def beside(self, times: Times) -> "OpenInterval":
+        """The interval without the values that a folder of returns on these `times` has."""
+        if np.datetime64(self.stamp) != times[-1]:
+            return self
+        return self._replace(values={name: own for name, own in self.values.items() if own <= 0})
 
     def is_short(self, interval: Interval, times: Times) -> bool:
         """Whether it is the last of an index's `times`, and ends before trading usually does."""
@@ -77,7 +84,7 @@ class Resampled(NamedTuple):
 
     def open_interval(self) -> OpenInterval:
         panel, n_rows = self.panel, len(self.until)
-        last = zip(panel.assets, panel.rows(n_rows - 1, n_rows).value()[0].tolist(), strict=True)
+        last = zip(panel.assets, panel.row(n_rows - 1).tolist(), strict=True)
         return OpenInterval(
             day_text(self.until[-1]),
             day_text(panel.times[-1]),

@@ -14,7 +14,11 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.returns.audit import AuditEntry, Cells, Reason
 from fcix_dask.settings import UpdateOptions
 from fcix_dask.stamps import day_text, stamp_text
-from fcix_dask.updating.checks.corrections import find_corrections, warn_of_next_returns
+from fcix_dask.updating.checks.corrections import (
+    check_next_returns,
+    find_corrections,
+    find_late_prices,
+)
 from fcix_dask.updating.checks.incoming import IncomingReturns
 from fcix_dask.updating.overlay import MergePlan
 from fcix_dask.updating.stored_returns import StoredReturns
@@ -88,28 +92,33 @@ def merge_returns(
         return MergeOutcome(MergePlan(stored, stored.times, stored.assets, Cells.none()))
     times = merged(stored.times, new.returns.times)
     assets = list(dict.fromkeys([*stored.assets, *new.returns.assets]))
-    mended, wrong, corrected = (
+    take = given.restated != "keep"
+    mended, late, wrong, corrected = (
         replace(cells, rows=times.searchsorted(stored.times[cells.rows]))
         for cells in (
             _mend_neighbours(stored, new, bridges, given.tolerance),
-            *find_corrections(stored, new.panel, new.returns, given.tolerance, diagnostics),
+            find_late_prices(stored, new.panel, new.returns, bridges) if take else Cells.none(),
+            *find_corrections(stored, new.panel, new.returns, given, diagnostics),
         )
     )
-    take = given.restated == "take"
-    patch = Cells.join([mended, corrected]) if take else mended
+    patch = Cells.join([mended, late, corrected]) if take else mended
     plan = MergePlan(stored, times, assets, patch, new, given.tolerance, take)
     found = plan.differences(executor)
     old, restated = Cells.join([wrong, found.stored]), Cells.join([corrected, found.new])
-    if len(old.rows) and not given.restated:
-        raise _restatement_error(old, restated, plan, len(wrong.rows))
+    # A return that was missing is filled in without asking, as that loses nothing.
+    was_stored = ~np.isnan(old.values)
+    if was_stored.any() and not given.restated:
+        raise _restatement_error(
+            old.take(was_stored), restated.take(was_stored), plan, len(wrong.rows)
+        )
     if found.rounding:
         diagnostics.note(
             f"Kept {counted(found.rounding, 'stored return')} from which the new differ only by "
             f"rounding ({option('tolerance')})."
         )
     if take:
-        warn_of_next_returns(stored, new.returns, times[old.rows], old.columns, diagnostics)
-    lost, reason = (old, Reason.TOOK_NEW) if take else (restated, Reason.KEPT_OLD)
+        check_next_returns(stored, new.returns, times, old, restated)
+    lost, reason = (old.take(was_stored), Reason.TOOK_NEW) if take else (restated, Reason.KEPT_OLD)
     replaced = Cells.join([found.patched, found.stored]) if take else found.patched
     return MergeOutcome(plan, replaced, found.gained, lost.entries(reason, times, assets))
 

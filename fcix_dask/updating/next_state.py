@@ -57,11 +57,12 @@ def changes_anything(before: Snapshot, request: UpdateRequest, edit: FolderEdit)
     old, new = (
         {each for each in audit if each.reason in reasons} for audit in (stored, edit.reading_audit)
     )
+    was_open = before.provenance.open_interval
     return bool(
         edit.returns.adds_or_changes
         or edit.weights.replaced
         or request.settings
-        or edit.provenance.open_interval != before.provenance.open_interval
+        or edit.provenance.open_interval != (was_open and was_open.beside(before.source.days.times))
         or edit.tables != _old_tables(before, request)
         or old != new
     )
@@ -169,7 +170,7 @@ def _reading_audit(
     new = merged.plan.new
     stored = renamed_audit(before.reading_audit, request.assets.names)
     entries = [
-        *(with_new_entries(stored, new, request.given) if new else stored),
+        *with_new_entries(stored, merged.plan, request.given),
         *asset_entries(Reason.NEXT_DAY, new.panel.next_day if new else ()),
         *merged.audit,
         *asset_entries(Reason.EXCLUDED, request.assets.excluded),

@@ -20,7 +20,7 @@ from fcix_dask.stamps import stamp_text
 from fcix_dask.store import schema
 from fcix_dask.store.staging import Writer
 from fcix_dask.updating.change import Change
-from fcix_dask.updating.request import changes_settings, new_side_tables, warn_of_options_for_prices
+from fcix_dask.updating.request import changes_settings, new_side_tables, refuse_options_for_prices
 from fcix_dask.updating.weights import merge_weights
 
 
@@ -47,7 +47,7 @@ def _plan_refit(
     source = before.source
     stored, diagnostics = before.provenance.options, Diagnostics()
     unused = given.model_copy(update={"end": None}) if given.end == end else given
-    warn_of_options_for_prices(before.folder, unused, sides, diagnostics)
+    refuse_options_for_prices(before.folder, unused, sides)
     new_tables, new_weights = new_side_tables(before, given, sides, diagnostics)
     tables = before.manifest.tables.replaced_by(new_tables)
     # The user knows the assets by their new names, and the stored options by the store's.
@@ -64,7 +64,7 @@ def _plan_refit(
 
     def read_weights(executor: Executor, scratch: str) -> Weights:
         new = new_weights.read(executor, scratch) if new_weights else None
-        merged = merge_weights(source, new, given, executor, diagnostics).weights
+        merged = merge_weights(source, new, given, stored.rename, executor, diagnostics).weights
         assert merged is not None
         return merged
 

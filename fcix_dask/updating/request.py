@@ -34,8 +34,8 @@ from fcix_dask.settings import (
     IndexOptions,
     ReadOptions,
     UpdateOptions,
-    not_default,
     part,
+    refuse_unless_default,
     validated,
 )
 from fcix_dask.store import schema
@@ -43,7 +43,7 @@ from fcix_dask.store.files import absolute
 from fcix_dask.updating.edit import renamed_audit
 
 # These options describe new prices. Side tables share only their dates' format and encoding.
-_FOR_PRICES = ("end", "force", "restated", "tolerance", *ReadOptions.model_fields)
+_FOR_PRICES = ("force", "restated", "tolerance", *ReadOptions.model_fields)
 _FOR_SIDE_TABLES = ("date_format", "encoding")
 _FOR_WEIGHTS = ("restated", "tolerance")
 
@@ -165,19 +165,19 @@ def check_request(
         )
 
 
-def warn_of_options_for_prices(
-    folder: Folder, given: UpdateOptions, sides: Mapping[str, TableLike], diagnostics: Diagnostics
+def refuse_options_for_prices(
+    folder: Folder, given: UpdateOptions, sides: Mapping[str, TableLike]
 ) -> None:
-    """Tell of the options that cannot apply to an update without prices."""
+    """Refuse the options that cannot apply to an update without prices."""
     shared = [*_FOR_SIDE_TABLES] if side_files(given) or sides else []
     shared += _FOR_WEIGHTS if given.weights or "weights" in sides else ()
-    unused = not_default(given, [name for name in _FOR_PRICES if name not in shared])
-    if unused:
-        cut = f" To remove dates, use {command('undo', folder.name)} with {option('after')}."
-        diagnostics.warn(
-            f"This update has no new prices, so it ignores {' and '.join(map(option, unused))}."
-            + (cut if given.end else "")
+    if given.end:
+        raise InputError(
+            f"This update has no new prices, so {option('end')} cannot apply. To remove dates, use "
+            f"{command('undo', folder.name)} with {option('after')}."
         )
+    unused = [name for name in _FOR_PRICES if name not in shared]
+    refuse_unless_default(given, unused, "This update has no new prices")
 
 
 def new_side_tables(
@@ -228,7 +228,7 @@ def read_request(
 
     prices = None
     if table is None and not given.inputs:
-        warn_of_options_for_prices(folder, given, sides, diagnostics)
+        refuse_options_for_prices(folder, given, sides)
     else:
         precedent = _precedent(before, assets, options)
         prices = open_prices(options, table, folder.own_files, diagnostics, precedent).loaded()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import compress, pairwise
 from typing import Self
@@ -13,9 +13,11 @@ from fcix_dask._types import Floats, Ints, Times
 from fcix_dask.errors import InputError
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.index.sources import Source
+from fcix_dask.messages import command, option
 from fcix_dask.returns.audit import Reason
 from fcix_dask.returns.from_panel import Past
-from fcix_dask.returns.last_prices import LastPrices, as_arrays, ticks
+from fcix_dask.returns.last_prices import LastPrice, LastPrices, as_arrays, ticks
+from fcix_dask.stamps import day_text
 from fcix_dask.store.chunks import StoredArray
 
 
@@ -42,6 +44,8 @@ class StoredReturns:
     retaken: Collection[tuple[str, str]]  # the date and asset of returns that an update replaced
     unheld: Collection[str] = ()
     reopened: np.datetime64 | None = None
+    # By asset, the move across a gap that ends on the last date.
+    resumed: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -54,6 +58,8 @@ class StoredReturns:
             return np.array([each.date for each in entries if each.reason is reason], "M8[ns]")
 
         retaken = (each for each in entries if each.reason is Reason.TOOK_NEW)
+        last = day_text(snapshot.source.days.times[-1])
+        gaps = (each for each in entries if each.reason is Reason.GAP and each.date == last)
         return cls(
             name=snapshot.folder.name,
             times=snapshot.source.days.times,
@@ -67,6 +73,7 @@ class StoredReturns:
             holidays=dates(Reason.HOLIDAY),
             prices_after=partial(_prices_after, snapshot),
             retaken={(each.date, names.get(each.asset, each.asset)) for each in retaken},
+            resumed={names.get(gap.asset, gap.asset): gap.value for gap in gaps if gap.value},
         )
 
     @cached_property
@@ -81,6 +88,56 @@ class StoredReturns:
     def columns_of(self, assets: Sequence[str]) -> Ints:
         """The stored column of each asset, or -1 if it has none."""
         return np.array([self._places.get(asset, -1) for asset in assets], dtype=np.intp)
+
+    def returns_on(self, time: np.datetime64, assets: Sequence[str]) -> Floats:
+        """The stored returns of these assets on one date. NaN if there is none."""
+        row, columns = int(self.times.searchsorted(time)), self.columns_of(assets)
+        if time not in self.times[row : row + 1]:
+            return np.full(len(assets), np.nan)
+        return np.where(columns >= 0, self.array.read(row, row + 1)[0, columns], np.nan)
+
+    def prices_on(self, time: np.datetime64, assets: Sequence[str]) -> Floats:
+        """The last prices of these assets, where they are of this date. Others are NaN."""
+        dates, prices = as_arrays(self.last_prices, assets)
+        return np.where(dates == time, prices, np.nan)
+
+    def last_priced_before(self, end: np.datetime64, asset: str) -> np.datetime64:
+        """The date of the asset's last return before `end`, or else the folder's first date."""
+        column, stop = self.columns_of([asset])[0], int(self.times.searchsorted(end))
+        for start in (edge for edge in self.array.edges[::-1] if edge < stop):
+            if len(rows := np.flatnonzero(self.array.read(start, stop)[:, column] > 0)):
+                return np.datetime64(self.times[start + rows[-1]])
+            stop = start
+        return np.datetime64(self.calendar[0])
+
+    def next_priced_after(self, start: np.datetime64, asset: str) -> np.datetime64:
+        """The date of the asset's first return after `start`, or else the folder's last date."""
+        column, first = self.columns_of([asset])[0], int(self.times.searchsorted(start, "right"))
+        for stop in (edge for edge in self.array.edges if edge > first):
+            if len(rows := np.flatnonzero(self.array.read(first, stop)[:, column] > 0)):
+                return np.datetime64(self.times[first + rows[0]])
+            first = stop
+        return np.datetime64(self.times[-1])
+
+    def without_last_row(self) -> Self:
+        """The folder as it was before its last interval, which an update is to make anew."""
+        if len(self.times) < 2:
+            raise InputError(
+                f"The new input carries on the only interval that {self.name} has a value for. Run "
+                f"{command('index')} on all the data, with {option('overwrite', True)}."
+            )
+        last, last_prices = self.times[-1], dict(self.last_prices)
+        prices, returns = self.prices_on(last, self.assets), self.recent[-1]
+        for column in np.flatnonzero(prices > 0):
+            asset, price = self.assets[column], float(prices[column])
+            del last_prices[asset]
+            if returns[column] > 0:
+                earlier = price / float(returns[column])
+                last_prices[asset] = LastPrice(day_text(self.times[-2]), earlier)
+            elif asset in self.resumed:
+                date = day_text(self.last_priced_before(last, asset))
+                last_prices[asset] = LastPrice(date, price / self.resumed[asset])
+        return replace(self, times=self.times[:-1], last_prices=last_prices, reopened=last)
 
     @cached_property
     def recent(self) -> Floats:

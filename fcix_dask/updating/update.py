@@ -6,12 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from fcix_dask.errors import Diagnostics, counted, log, some
+from fcix_dask.errors import Diagnostics, InputError, counted, log, some
 from fcix_dask.folder.manifest import UpdateEntry
 from fcix_dask.folder.publishing import Draft
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.index.compute import IndexResult
 from fcix_dask.index.point_in_time import PointInTime
+from fcix_dask.index.staged_workspace import StagedWorkspace
+from fcix_dask.index.workspace import RunContext
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.side_tables.asset_tables import side_files
 from fcix_dask.intervals import Interval
@@ -29,8 +31,8 @@ from fcix_dask.updating.checks.incoming import validate_update
 from fcix_dask.updating.edit import FolderEdit, renamed_audit
 from fcix_dask.updating.merge import MergeOutcome, merge_returns
 from fcix_dask.updating.next_state import changes_anything, edit_for_update, summary_of
-from fcix_dask.updating.reopening import resample_update
 from fcix_dask.updating.request import UpdateRequest
+from fcix_dask.updating.resampled import resample_update
 from fcix_dask.updating.stored_returns import StoredReturns
 from fcix_dask.updating.undo import undo_record_for
 from fcix_dask.updating.weights import merge_weights
@@ -51,9 +53,12 @@ def update_folder(
 
     diagnostics.standing = list(before.provenance.reading_warnings)
     new_weights = request.weights.read(executor, work.scratch) if request.weights else None
-    weights = merge_weights(before.source, new_weights, request.given, executor, diagnostics)
+    weights = merge_weights(
+        before.source, new_weights, request.given, request.options.rename, executor, diagnostics
+    )
     with _opened(request, work, executor) as panel:
-        merged = _check_and_merge(before, request, panel, executor, work.scratch, diagnostics)
+        run = RunContext(executor, diagnostics, StagedWorkspace(work))
+        merged = _check_and_merge(before, request, panel, run)
         # What follows is of the folder and not of this input, and every fit would repeat it.
         diagnostics.standing += before.manifest.warnings
         edit = edit_for_update(before, request, merged, weights, diagnostics)
@@ -106,13 +111,9 @@ def _opened(
 
 
 def _check_and_merge(
-    before: Snapshot,
-    request: UpdateRequest,
-    panel: Panel | None,
-    executor: Executor,
-    scratch: str,
-    diagnostics: Diagnostics,
+    before: Snapshot, request: UpdateRequest, panel: Panel | None, run: RunContext
 ) -> MergeOutcome:
+    executor, diagnostics = run.executor, run.diagnostics
     holds_days = bool(before.provenance.last_day)
     given, options = request.given, request.options.for_days(holds_days)
     stored = StoredReturns.of(before, request.assets.names, options.exclude)
@@ -126,7 +127,7 @@ def _check_and_merge(
     if panel and stored_as:
         interval = Interval.of(stored_as)
         panel, stored, open_interval = resample_update(
-            panel, stored, interval, open_interval, executor, scratch, diagnostics
+            panel, stored, interval, open_interval, given, run
         )
     new = None
     if panel:
@@ -137,7 +138,38 @@ def _check_and_merge(
             audit = renamed_audit(before.reading_audit, request.assets.names)
             check_gaps_are_spanned(audit, merged, given.restated == "take")
         warn_of_unspanned_gaps(merged, diagnostics)
+    has_just_begun = False
+    if open_interval and stored_as:
+        # An interval that has only just begun is thin, and is kept for the next file to carry on.
+        stamps = np.union1d(stored.times, np.array([open_interval.stamp], "M8[ns]"))
+        has_just_begun = open_interval.is_intraday and open_interval.is_short(
+            Interval.of(stored_as), stamps
+        )
+        open_interval = open_interval.beside(merged.plan.times)
+    _check_left_out_dates(merged, has_just_begun, diagnostics)
     return replace(merged, open_interval=open_interval)
+
+
+def _check_left_out_dates(
+    merged: MergeOutcome, may_be_thin: bool, diagnostics: Diagnostics
+) -> None:
+    """Refuse an input whose new dates must all be left out, and warn if only some must."""
+    if (new := merged.plan.new) is None:
+        return
+    if new.thin and not (merged.dates_added or may_be_thin):
+        raise InputError(
+            f"{new.thin} Give a fuller one, or cut it off with {option('end')}. Nothing was "
+            "changed."
+        )
+    if new.unplaced and not merged.adds_or_changes:
+        raise InputError(" ".join(new.unplaced))
+    if new.thin:
+        diagnostics.warn(
+            f"{new.thin} Such a date is NOT added. Until a fuller file puts it in, the next date's "
+            "returns span it."
+        )
+    for sentence in new.unplaced:
+        diagnostics.warn(sentence)
 
 
 def _fit(

@@ -1,16 +1,17 @@
 """Lay new snapshots of weights over the stored ones, or take them back."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from fcix_dask._types import Bools, Ints, Times
+from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.folder.history import ReplacedWeights
 from fcix_dask.index.sources import Source
-from fcix_dask.inputs.names import match_names
+from fcix_dask.inputs.names import assets_named, match_names
 from fcix_dask.inputs.side_tables.snapshot_checks import warn_of_thin_snapshots
 from fcix_dask.inputs.side_tables.weights import Weights, combined
 from fcix_dask.messages import command, option
@@ -56,6 +57,7 @@ def merge_weights(
     source: Source,
     new: Weights | None,
     given: UpdateOptions,
+    renames: Mapping[str, str],
     executor: Executor,
     diagnostics: Diagnostics,
 ) -> WeightsEdit:
@@ -75,7 +77,11 @@ def merge_weights(
     spelling = match_names(new.names, stored.names, option("weights"), diagnostics)
     new = replace(new, names=[spelling.get(name, name) for name in new.names])
     names = list(dict.fromkeys([*stored.names, *new.names]))
-    differs = ~_is_stored(new, stored, names, given.tolerance, executor)
+    # An asset's old name and its new one stand for one holding.
+    assets = [renames.get(asset, asset) for asset in source.stored_assets]
+    asset_of = assets_named(names, assets, renames, option("weights"), Diagnostics())
+    holdings = np.unique([asset_of.get(name, name) for name in names], return_inverse=True)[1]
+    differs = ~_is_stored(new, stored, names, holdings, given.tolerance, executor)
     # A snapshot revises the past unless it is later than all that have been in force.
     revises = differs & (new.ticks <= stored.ticks[stored.in_force(source.weighed_at)[-1]])
     if revises.any() and not given.restated:
@@ -111,22 +117,35 @@ def _warn_if_cut_off(stored: Weights, new: Weights, diagnostics: Diagnostics) ->
         warn_of_thin_snapshots(new.times[:1], n_held, "The new table", diagnostics)
 
 
-def _are_alike(one: Lazy, other: Lazy, tolerance: float) -> Bools:
-    first, second = (as_shares(np.nan_to_num(each.value())) for each in (one, other))
+def _are_alike(one: Lazy, other: Lazy, holdings: Ints, tolerance: float) -> Bools:
+    def shares(table: Lazy) -> Floats:
+        rows = np.nan_to_num(table.value())
+        return as_shares(np.array([np.bincount(holdings, row) for row in rows]))
+
+    first, second = shares(one), shares(other)
     return np.asarray(np.isclose(first, second, rtol=tolerance + 1e-12, atol=0).all(axis=1))
 
 
 def _is_stored(
-    new: Weights, stored: Weights, names: list[str], tolerance: float, executor: Executor
+    new: Weights,
+    stored: Weights,
+    names: list[str],
+    holdings: Ints,
+    tolerance: float,
+    executor: Executor,
 ) -> Bools:
-    """Which of the new snapshots the folder has already, to within rounding."""
+    """Which of the new snapshots the folder has already, to within rounding.
+
+    `holdings` numbers the `names`, with one number for those of one asset.
+    """
     found = np.zeros(len(new.times), dtype=bool)
     _, in_new, in_stored = np.intersect1d(new.ticks, stored.ticks, return_indices=True)
     if len(in_new):
         one, other = combined([(new, in_new)], names), combined([(stored, in_stored)], names)
         spans = pairwise(even_edges(len(in_new), rows_per_chunk(2 * len(names), len(in_new))))
         jobs = [
-            Lazy(partial(_are_alike, one.rows(*at), other.rows(*at), tolerance)) for at in spans
+            Lazy(partial(_are_alike, one.rows(*at), other.rows(*at), holdings, tolerance))
+            for at in spans
         ]
         found[in_new] = executor.reduce("compare-weights", itself, jobs, np.concatenate)
     return found

@@ -23,7 +23,6 @@ from fcix_dask.returns.large_moves import (
     are_part_of_a_crash,
     distance,
 )
-from fcix_dask.returns.last_prices import as_arrays
 from fcix_dask.stamps import day_text
 from fcix_dask.store.sizes import rows_per_chunk
 from fcix_dask.tensor.slices import count_rows
@@ -206,25 +205,4 @@ def check_no_split(stored: StoredReturns, panel: Panel, new: Returns) -> None:
             f"{some(f'{new.assets[at]} {returns[at] - 1:+.0%}' for at in splits)}. Give adjusted "
             f"prices from {day_text(panel.times[0])} on, or pass {option('force', True)} if they "
             "are real. Nothing was changed."
-        )
-
-
-def warn_of_late_prices(
-    stored: StoredReturns, panel: Panel, base: np.datetime64, diagnostics: Diagnostics
-) -> None:
-    """A price on a file's first date gives no return for that date."""
-    row, at = int(stored.times.searchsorted(base)), int(panel.times.searchsorted(base))
-    if not 0 < row < len(stored.times) or base not in panel.times:
-        return
-    earlier, missing = np.isnan(stored.array.read(row - 1, row + 1))
-    priced = {
-        panel.assets[column] for column in np.flatnonzero(panel.rows(at, at + 1).value()[0] > 0)
-    }.difference(stored.excluded)
-    seen = np.where(earlier, as_arrays(stored.last_prices, stored.assets)[0], stored.times[row - 1])
-    lacking = np.flatnonzero(missing & (seen < base))
-    if late := [column for column in lacking if stored.assets[column] in priced]:
-        diagnostics.warn(
-            f"{panel.name} has prices on {day_text(base)} that were missing before: "
-            f"{some(stored.assets[column] for column in late)}. To fill in that date, update "
-            f"from {day_text(seen[late].min())} on, with {option('restated', 'take')}."
         )

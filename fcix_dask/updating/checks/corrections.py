@@ -4,16 +4,21 @@ A vendor scales an asset's past after a split or a dividend, and the stored retu
 right. After a correction it is wrong, by the ratio of the new price to the old.
 """
 
+from itertools import compress
+from typing import NamedTuple
+
 import numpy as np
 
-from fcix_dask._types import Bools, Floats, Ints, Times
-from fcix_dask.errors import Diagnostics, some
+from fcix_dask._types import Bools, Floats, Times
+from fcix_dask.errors import Diagnostics, InputError, some
 from fcix_dask.inputs.panel import Panel
+from fcix_dask.market_hours import has_bars, is_intraday
 from fcix_dask.messages import option
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.from_panel import Returns, trading_prices
 from fcix_dask.returns.large_moves import SPLITS
 from fcix_dask.returns.last_prices import LastPrices, as_arrays, ticks
+from fcix_dask.settings import UpdateOptions
 from fcix_dask.stamps import day_text
 from fcix_dask.updating.stored_returns import StoredReturns
 
@@ -21,6 +26,8 @@ _SPLITS = np.append(SPLITS, np.log([5 / 4, 4 / 3, 3 / 2, 5 / 2]))
 _LARGEST_DIVIDEND, _USUAL_DIVIDEND = 0.1, 0.03
 _MOST_ROWS_BACK = 250
 _QUARTER = np.timedelta64(91, "D")
+# Dividends are paid overnight, so prices that change within a shorter time were corrected.
+_SHORTEST_NIGHT = np.timedelta64(8, "h")
 
 
 def _stored_prices(
@@ -33,14 +40,23 @@ def _stored_prices(
     return np.where(steps >= 0, prices / growth[steps.clip(0), np.arange(len(assets))], np.nan)
 
 
-def _is_correction(
-    change: Floats, logs: Floats, is_changed: Bools, is_touched: Bools, quarters: float
-) -> Bools:
-    """Which changed prices are corrections, and not splits or dividends.
+class PriceChanges(NamedTuple):
+    """How a file's prices of one `date` differ from the stored ones.
 
-    `change` is each price's log change over so many `quarters`, and `logs` the stored log returns.
-    Changes within rounding, which only `is_touched` has, count when much of the market changed.
+    `change` is each price's log change, and `log_returns` are the stored ones of that date.
+    `is_touched` also has the changes within rounding, which count when much of the market changed.
     """
+
+    date: np.datetime64
+    change: Floats
+    log_returns: Floats
+    is_changed: Bools
+    is_touched: Bools
+
+
+def _causes(changes: PriceChanges, quarters: float) -> tuple[Bools, Bools]:
+    """Which changes are corrections, and which are splits. Dividends span so many `quarters`."""
+    _, change, logs, is_changed, is_touched = changes
     old = logs - np.nanmedian(logs)
     new, spread = old + change, max(1.48 * np.nanmedian(np.abs(old)), 1e-4)
     # Twice the log of how much likelier the return becomes, were it corrected.
@@ -55,11 +71,51 @@ def _is_correction(
     changed, raised = others.sum(), (others & (change > 0)).sum()
     may_pay = 1 / 4 + (2 * quarters if raised < 2 else 0)
     is_general = changed > max(3, may_pay * len(logs)) or raised >= max(2, changed / 4)
-    return np.asarray(is_touched & ~is_split if is_general else others & ~is_dividend)
+    return np.asarray(is_touched & ~is_split if is_general else others & ~is_dividend), is_split
+
+
+def are_corrections(
+    changes: PriceChanges,
+    panel: Panel,
+    stored: StoredReturns,
+    given: UpdateOptions,
+    diagnostics: Diagnostics,
+) -> Bools:
+    """Which changed prices are corrections. A note names the splits and dividends."""
+    date, last = changes.date, panel.times[-1]
+    is_wrong, is_split = _causes(changes, max(0.0, (last - stored.times[-1]) / _QUARTER))
+    if is_intraday(np.array([date, last])) and last - date < _SHORTEST_NIGHT:
+        is_wrong |= changes.is_changed & ~is_split
+
+    def listed(is_listed: Bools) -> str:
+        sizes = np.expm1(changes.change)
+        return some(f"{panel.assets[at]} {sizes[at]:+.2%}" for at in np.flatnonzero(is_listed))
+
+    is_scaled = changes.is_changed & ~is_wrong
+    # The file came to correct something, or its own earlier prices were resampled away.
+    may_correct = given.restated == "take" and (panel.is_resampled or last <= stored.times[-1])
+    if may_correct and (is_scaled & ~is_split).any():
+        earlier = stored.calendar[stored.calendar.searchsorted(date) - 1]
+        raise InputError(
+            f"{panel.name} changes these prices of {day_text(date)}: "
+            f"{listed(is_scaled & ~is_split)}. Only earlier prices tell a correction from a "
+            f"dividend, so give them from {day_text(earlier)} on. Nothing was changed."
+        )
+    if is_scaled.any():
+        diagnostics.note(
+            f"These prices of {day_text(date)} have changed as after a split or a dividend, so "
+            f"their returns stay: {listed(is_scaled)}. If one was a correction, a file that begins "
+            "a date earlier will show it."
+        )
+    return is_wrong
 
 
 def find_corrections(
-    stored: StoredReturns, panel: Panel, new: Returns, tolerance: float, diagnostics: Diagnostics
+    stored: StoredReturns,
+    panel: Panel,
+    new: Returns,
+    given: UpdateOptions,
+    diagnostics: Diagnostics,
 ) -> tuple[Cells, Cells]:
     """The stored returns that the file's first prices correct, and what they should be."""
     nothing = Cells.none(), Cells.none()
@@ -71,7 +127,7 @@ def find_corrections(
         return nothing
     prices = trading_prices(new, panel)(0, min(2, len(new.times) + 1)).value()
     own = ticks(prices)
-    slack = tolerance + (own + np.nan_to_num(stored.ticks_of(new.assets))) / 2 / prices[0]
+    slack = given.tolerance + (own + np.nan_to_num(stored.ticks_of(new.assets))) / 2 / prices[0]
     change, at_first = (
         np.log(prices[0] / _stored_prices(stored, known, new.assets, row, returns))
         for known in (stored.last_prices, stored.prices_after(new.base))
@@ -89,31 +145,56 @@ def find_corrections(
     is_changed = size > slack
     if not is_changed.any():
         return nothing
-    quarters = max(0.0, (panel.times[-1] - stored.times[-1]) / _QUARTER)
-    is_wrong = _is_correction(change, np.log(returns[0]), is_changed, size > 1e-12, quarters)
-    if len(scaled := np.flatnonzero(is_changed & ~is_wrong)):
-        diagnostics.note(
-            f"These prices of {day_text(new.base)} have changed as after a split or a dividend, so "
-            f"their returns stay: "
-            f"{some(f'{new.assets[at]} {np.expm1(change[at]):+.2%}' for at in scaled)}. If one was "
-            f"a correction, a file that begins a date earlier will show it."
-        )
+    changes = PriceChanges(new.base, change, np.log(returns[0]), is_changed, size > 1e-12)
+    is_wrong = are_corrections(changes, panel, stored, given, diagnostics)
     rows, was = np.full(is_wrong.sum(), row), returns[0, is_wrong]
     should_be = was * np.exp(change[is_wrong])
     return Cells(rows, columns[is_wrong], was), Cells(rows, columns[is_wrong], should_be)
 
 
-def warn_of_next_returns(
-    stored: StoredReturns, new: Returns, dates: Times, columns: Ints, diagnostics: Diagnostics
-) -> None:
-    """A price enters two returns, and a file that ends on it mends only the first.
+def find_late_prices(stored: StoredReturns, panel: Panel, new: Returns, bridges: bool) -> Cells:
+    """The returns on the file's first date of assets that had no price on it when it was stored."""
+    if new.base is None or new.base not in stored.times:
+        return Cells.none()
+    row = int(stored.times.searchsorted(new.base))
+    earlier = stored.calendar[stored.calendar.searchsorted(new.base) - 1]
+    prices = trading_prices(new, panel)(0, 1).value()[0]
+    is_late = (prices > 0) & np.isnan(stored.returns_on(new.base, new.assets))
+    is_late &= ~np.isin(new.assets, list(stored.excluded))
+    last_dates, last_prices = as_arrays(stored.last_prices, new.assets)
+    # Bars are not bridged across a night, so only their next price is sure to have a return.
+    follows = (
+        last_dates < new.base if bridges and not has_bars(stored.times) else last_dates == earlier
+    )
+    returns = np.where(is_late & follows, prices / last_prices, np.nan)
+    lacks_price = is_late & ~follows & (stored.returns_on(earlier, new.assets) > 0)
+    if lacks_price.any():
+        raise InputError(
+            f"{panel.name} has prices on {day_text(new.base)} that were missing before: "
+            f"{some(compress(new.assets, lacks_price))}. Their returns need the prices of "
+            f"{day_text(earlier)} too. Give those, or pass {option('restated', 'keep')}. Nothing "
+            "was changed."
+        )
+    late = np.flatnonzero(returns > 0)
+    return Cells(np.full(len(late), row), stored.columns_of(new.assets)[late], returns[late])
 
-    `dates` and `columns` are those of the stored returns that the file replaces.
+
+def check_next_returns(
+    stored: StoredReturns, new: Returns, times: Times, old: Cells, restated: Cells
+) -> None:
+    """Refuse a file that ends on a changed price, which enters the next stored return too.
+
+    The file replaces the `old` returns with the `restated` ones. Their rows are those of `times`.
     """
-    if not len(dates):
+    if not len(old.rows):
         return
-    ends, prices = (each[columns] for each in as_arrays(new.last_prices(), stored.assets))
-    is_end = (dates == ends) & (ends < stored.times[-1])
+    dates, columns = times[old.rows], old.columns
+    ends, prices = as_arrays(new.last_prices(), stored.assets)
+    ends, prices = ends[columns], prices[columns]
+    # Changes to the two returns of one corrected price cancel, and leave the last price as it was.
+    net_change = np.bincount(columns, np.nan_to_num(np.log(restated.values / old.values)))[columns]
+    is_end = (dates == ends) & (ends < as_arrays(stored.last_prices, stored.assets)[0][columns])
+    is_end &= np.where(np.isnan(old.values), ends == new.times[-1:], np.abs(net_change) > 1e-4)
     if not is_end.any():
         return
     rows, columns = stored.times.searchsorted(dates[is_end]), columns[is_end]
@@ -125,9 +206,9 @@ def warn_of_next_returns(
         )
     if len(changed := np.flatnonzero(~(np.abs(prices[is_end] / was - 1) < 1e-4))):
         before = stored.calendar[max(0, stored.calendar.searchsorted(dates[is_end].min()) - 1)]
-        diagnostics.warn(
-            f"{new.name} ends on a changed price of {some(names[at] for at in changed)}, so the "
-            f"next stored return is still from the old one. To mend it, update from "
-            f"{day_text(before)} to {day_text(stored.times[rows.max() + 1])} with "
-            f"{option('restated', 'take')}."
+        after = max(stored.next_priced_after(stored.times[rows[at]], names[at]) for at in changed)
+        raise InputError(
+            f"{new.name} ends on a changed price of {some(names[at] for at in changed)}, which "
+            f"enters the next return too. Give the prices from {day_text(before)} to "
+            f"{day_text(after)}. Nothing was changed."
         )

@@ -11,9 +11,8 @@ from fcix_dask.returns.large_moves import SPLIT_SLACK, SPLITS, distance
 from fcix_dask.returns.last_prices import as_arrays
 from fcix_dask.settings import UpdateOptions
 from fcix_dask.stamps import day_text
-from fcix_dask.updating.checks.incoming import IncomingReturns
 from fcix_dask.updating.merge import MergeOutcome
-from fcix_dask.updating.stored_returns import StoredReturns
+from fcix_dask.updating.overlay import MergePlan
 
 
 def _gap_moves(entries: list[AuditEntry]) -> Iterator[AuditEntry]:
@@ -21,9 +20,14 @@ def _gap_moves(entries: list[AuditEntry]) -> Iterator[AuditEntry]:
 
 
 def with_new_entries(
-    stored: list[AuditEntry], new: IncomingReturns, given: UpdateOptions
+    stored: list[AuditEntry], plan: MergePlan, given: UpdateOptions
 ) -> list[AuditEntry]:
     """Both audits. Between an asset's first and last new price, the new moves replace the old."""
+    if (new := plan.new) is None:
+        return stored
+    if plan.stored.reopened is not None:
+        reopened = (Reason.GAP, day_text(plan.stored.reopened))
+        stored = [each for each in stored if (each.reason, each.date) != reopened]
     times, columns = new.returns.times, {name: at for at, name in enumerate(new.returns.assets)}
     resent = {(each.date, each.asset): each for each in _gap_moves(new.returns.audit)}
     entries, repeated = [], set()
@@ -38,6 +42,9 @@ def with_new_entries(
             elif is_covered and row not in new.skipped_rows:
                 continue
         entries.append(each)
+    # A price that came late has a return in the patch, and so ends no gap.
+    patched = plan.patch.take(plan.patch.values > 0).entries(Reason.GAP, plan.times, plan.assets)
+    repeated |= {resent.get((each.date, each.asset)) for each in patched}
     return entries + [each for each in new.returns.audit if each not in repeated]
 
 
@@ -59,7 +66,7 @@ def check_gaps_are_spanned(stored: list[AuditEntry], merged: MergeOutcome, takes
             changed = np.append(changed, end) if is_changed else changed
         if not len(changed):
             continue
-        start = _last_priced_before(end, each.asset, plan.stored)
+        start = plan.stored.last_priced_before(end, each.asset)
         after = plan.times[min(int(plan.times.searchsorted(end, "right")), len(plan.times) - 1)]
         lacks_start = start < first <= end and changed.min() <= after
         if lacks_start or (start <= last < end and changed.max() >= start):
@@ -68,16 +75,6 @@ def check_gaps_are_spanned(stored: list[AuditEntry], merged: MergeOutcome, takes
                 f"across it needs both sides. Give its prices from {day_text(start)} or earlier "
                 f"to {each.date} or later. Nothing was changed."
             )
-
-
-def _last_priced_before(end: np.datetime64, asset: str, stored: StoredReturns) -> np.datetime64:
-    """The date of the asset's last return before `end`, or else the folder's first date."""
-    column, stop = stored.columns_of([asset])[0], int(stored.times.searchsorted(end))
-    for start in (edge for edge in stored.array.edges[::-1] if edge < stop):
-        if len(rows := np.flatnonzero(stored.array.read(start, stop)[:, column] > 0)):
-            return np.datetime64(stored.times[start + rows[-1]])
-        stop = start
-    return np.datetime64(stored.calendar[0])
 
 
 def warn_of_unspanned_gaps(merged: MergeOutcome, diagnostics: Diagnostics) -> None:
@@ -96,9 +93,7 @@ def warn_of_unspanned_gaps(merged: MergeOutcome, diagnostics: Diagnostics) -> No
     unknown = (new.returns.assets[at] for at in np.flatnonzero(resumes))
     first_date = stored.calendar[0]
     if lost := [
-        each
-        for each in unknown
-        if _last_priced_before(first_dates[each], each, stored) > first_date
+        each for each in unknown if stored.last_priced_before(first_dates[each], each) > first_date
     ]:
         diagnostics.warn(
             f"{stored.name} keeps no last price of {some(lost)}, so the move across the gap is "

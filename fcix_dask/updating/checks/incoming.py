@@ -1,5 +1,6 @@
 """From an update's panel to returns that can be laid over the stored ones."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,7 +37,8 @@ class IncomingReturns:
     """An update's returns, and the `panel` that they were taken from.
 
     They cover each asset from row `first` up to `stop`, except for the `skipped_rows`. `slack`
-    gives how far the rounding of prices can move each return.
+    gives how far the rounding of prices can move each return. `thin` names the later dates that
+    have too few prices, and `unplaced` the earlier ones that cannot be put in. Both are sentences.
     """
 
     panel: Panel
@@ -45,6 +47,8 @@ class IncomingReturns:
     stop: Ints
     skipped_rows: Ints
     slack: Rows | None = None
+    thin: str = ""
+    unplaced: Sequence[str] = ()
 
     def rows(self, start: int, stop: int) -> Lazy:
         """The returns, and which cells they cover. A NaN there says that there is no return."""
@@ -76,7 +80,7 @@ def validate_update(
     schedule.check_kind_of_stamps(stored, panel)
     kind, last = settled_kind(panel, executor, diagnostics), stored.times[-1]
     from_prices = kind == ValueKind.PRICES
-    is_alone, as_sent = from_prices and panel.times[0] > last, panel
+    is_alone = from_prices and panel.times[0] > last
     if not force:
         schedule.check_not_future(panel)
         if from_prices and not is_intraday(stored.times):
@@ -95,16 +99,22 @@ def validate_update(
         added = panel.times[trading][~among(panel.times[trading], stored.calendar)]
         schedule.check_frequency(stored, added, panel.name)
         schedule.check_weekdays(stored, added, panel.name)
-    trading = _without_unplaceable(trading, panel, stored, from_prices, diagnostics)
+    trading, unplaced = _without_unplaceable(trading, panel, stored, from_prices)
+    thin = _thin_dates(panel, stored, coverage, trading, holidays)
     if not len(trading) + len(holidays):
-        raise InputError(f"{panel.name} has no trading date to add or to compare. Check its dates.")
+        raise InputError(
+            " ".join([thin, *unplaced]).strip()
+            or f"{panel.name} has no trading date to add or to compare. Check its dates."
+        )
     returns = take_returns(
         panel, kind, coverage, TradingRows(trading, holidays), options, executor, past
     )
 
-    _tell_of_dates(panel, stored, coverage, trading, holidays, diagnostics)
-    if not is_alone and returns.base is not None:
-        continuity.warn_of_late_prices(stored, as_sent, returns.base, diagnostics)
+    if len(padded := panel.times[holidays][panel.times[holidays] > last]):
+        diagnostics.warn(
+            f"NOT added, as nearly all prices are those of the date before: "
+            f"{some(stamp_text(padded), 3)}. If the market was open, {panel.name} is out of date."
+        )
     if (returns.times > last).any():
         _check_later_dates(panel, stored, coverage, returns, force, diagnostics)
     if not force:
@@ -113,7 +123,8 @@ def validate_update(
             continuity.check_plausible(stored, panel, returns, is_added, executor)
         if is_alone:
             continuity.check_no_split(stored, panel, returns)
-    return _incoming(returns, panel, stored, coverage, trading)
+    incoming = _incoming(returns, panel, stored, coverage, trading)
+    return replace(incoming, thin=thin, unplaced=unplaced)
 
 
 def _check_later_dates(
@@ -148,16 +159,16 @@ def _check_overlap(panel: Panel, stored: StoredReturns, coverage: Coverage) -> N
 
 
 def _without_unplaceable(
-    trading: Ints, panel: Panel, stored: StoredReturns, from_prices: bool, diagnostics: Diagnostics
-) -> Ints:
-    """The trading rows, less the late dates for which the file lacks the stored dates around."""
+    trading: Ints, panel: Panel, stored: StoredReturns, from_prices: bool
+) -> tuple[Ints, list[str]]:
+    """The trading rows that can go among the stored ones, and sentences on those that cannot."""
     times, calendar = panel.times[trading], stored.calendar
     is_late = ~among(times, calendar) & (times < calendar[-1])
     place = calendar.searchsorted(times).clip(1, len(calendar) - 1)
     has_before, has_after = np.isin(calendar[place - 1], times), np.isin(calendar[place], times)
     # The returns of a thin date were carried into the next.
     fits = has_before & has_after if from_prices else has_after | ~np.isin(times, stored.thin_dates)
-    is_early = times < calendar[0]
+    is_early, sentences = times < calendar[0], []
     for left_out, remedy in (
         (is_early, f"They lie before its first date; for those, run {command('index')}."),
         (
@@ -168,21 +179,17 @@ def _without_unplaceable(
         ),
     ):
         if left_out.any():
-            diagnostics.warn(
-                f"Left out {counted(int(left_out.sum()), 'date')} of {panel.name} that "
-                f"{stored.name} lacks: {some(stamp_text(times[left_out]), 3)}. {remedy}"
+            sentences.append(
+                f"{counted(int(left_out.sum()), 'date')} of {panel.name} cannot be put into "
+                f"{stored.name}: {some(stamp_text(times[left_out]), 3)}. {remedy}"
             )
-    return trading[~(is_early | (is_late & ~fits))]
+    return trading[~(is_early | (is_late & ~fits))], sentences
 
 
-def _tell_of_dates(
-    panel: Panel,
-    stored: StoredReturns,
-    coverage: Coverage,
-    trading: Ints,
-    holidays: Ints,
-    diagnostics: Diagnostics,
-) -> None:
+def _thin_dates(
+    panel: Panel, stored: StoredReturns, coverage: Coverage, trading: Ints, holidays: Ints
+) -> str:
+    """A sentence on the new dates that look like a partial download, if there are any."""
     times = panel.times
     is_thin = (times > stored.times[-1]) & (coverage.counts > 0)
     is_thin[trading] = is_thin[holidays] = False
@@ -192,17 +199,12 @@ def _tell_of_dates(
     # Between trading dates, a few prices are those of assets that trade at weekends.
     is_partial = coverage.counts >= coverage.counts.max() / 5
     is_last = np.arange(len(times)) > trading.max(initial=-1)
-    if len(thin := times[is_thin & (is_last | is_partial)]):
-        diagnostics.warn(
-            "NOT added, as too few of the listed assets have a price: "
-            f"{some(stamp_text(thin), 3)}. Is {panel.name} a partial download? Until a fuller "
-            "file puts such a date in, the next date's returns span it."
-        )
-    if len(padded := times[holidays][times[holidays] > stored.times[-1]]):
-        diagnostics.warn(
-            f"NOT added, as nearly all prices are those of the date before: "
-            f"{some(stamp_text(padded), 3)}. If the market was open, {panel.name} is out of date."
-        )
+    if not len(thin := times[is_thin & (is_last | is_partial)]):
+        return ""
+    return (
+        f"Too few of the listed assets have a price on {some(stamp_text(thin), 3)}. Is "
+        f"{panel.name} a partial download?"
+    )
 
 
 def _incoming(

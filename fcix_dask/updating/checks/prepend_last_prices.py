@@ -57,10 +57,11 @@ def prepend_last_prices(
             f"{opening}, but {stored.name} ends on {day_text(last)} and lacks {some(missed, 3)}. "
             f"{overlap}, or pass {option('force', True)} if the market was closed."
         )
-    diagnostics.note(
-        f"{opening}, so its first returns are from the stored prices of {day_text(last)}. Such a "
-        "file cannot show a dividend, which counts as a fall."
-    )
+    if stored.reopened is None or first > stored.reopened:
+        diagnostics.note(
+            f"{opening}, so its first returns are from the stored prices of {day_text(last)}. Such "
+            "a file cannot show a dividend, which counts as a fall."
+        )
 
     def rows(start: int, stop: int) -> Lazy:
         if start:
@@ -72,21 +73,10 @@ def prepend_last_prices(
     return replace(panel, times=np.append(last, panel.times), rows=rows)
 
 
-def _filled(values: Floats, row: int, prices: Floats) -> Floats:
-    values = values.copy()
-    values[row] = np.where(prices > 0, prices, values[row])
-    return values
-
-
 def with_bridges(
     panel: Panel, stored: StoredReturns, options: FitOptions, coverage: Coverage
 ) -> Panel:
     """Assets whose gap began before the file get their last price on the last stored date."""
     row = int(panel.times.searchsorted(stored.times[-1]))
     prices = np.where(coverage.first > row, _lendable(stored, panel.assets, options), np.nan)
-
-    def rows(start: int, stop: int) -> Lazy:
-        own = panel.rows(start, stop)
-        return own.then(_filled, row=row - start, prices=prices) if start <= row < stop else own
-
-    return replace(panel, rows=rows)
+    return panel.with_row(row, np.where(prices > 0, prices, panel.row(row)))
