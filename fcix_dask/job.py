@@ -27,6 +27,7 @@ TABLES: dict[str, type[Options]] = {
     "cluster": ClusterOptions,
 }
 _MAY_BE_PATTERNS = ("members", "overrides", "groups", "weights", "events", "vix")
+_DEEPEST = 20
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,10 @@ def _read(file: str) -> dict[str, Any]:
             f"{file} is not valid TOML: {error}. Text needs quotes, and a path with backslashes "
             "needs single ones."
         ) from None
+    except (RecursionError, ValueError):
+        raise _absurd(file) from None
+    if not _is_moderate(found, _DEEPEST):
+        raise _absurd(file)
     for name, table in found.items():
         if name not in TABLES or not isinstance(table, dict):
             hint = _home_of(name) or did_you_mean(name, TABLES)
@@ -83,6 +88,21 @@ def _read(file: str) -> dict[str, Any]:
                 raise InputError(f"{file}, [{name}]: {key!r} is in the wrong table.{home}")
         found[name] = keys
     return found
+
+
+def _is_moderate(value: object, depth: int) -> bool:
+    """Whether a value is nested no deeper than `depth`, and its integers fit TOML's 64 bits."""
+    if isinstance(value, dict | list):
+        parts = value.values() if isinstance(value, dict) else value
+        return depth > 0 and all(_is_moderate(part, depth - 1) for part in parts)
+    return not isinstance(value, int) or value.bit_length() <= 64
+
+
+def _absurd(file: str) -> InputError:
+    return InputError(
+        f"{file} has a value that is nested too deeply, or a number with too many digits. No "
+        "option takes such a value, so delete it."
+    )
 
 
 def _home_of(key: str) -> str:

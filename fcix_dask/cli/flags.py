@@ -1,5 +1,6 @@
 """Flags, made from the declarations in `settings`."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from typing import Any, Literal, get_args, get_origin
 
@@ -18,6 +19,7 @@ from fcix_dask.settings import (
 )
 
 _QUEUES = "Batch queues"
+_MAY_BE_FOLDERS = ("members", "overrides", "groups", "weights", "events")
 
 
 def _types(annotation: Any) -> Iterator[Any]:
@@ -35,6 +37,18 @@ class Flag(click.Option):
 
 
 class Command(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Refuse a flag that takes one value and is given twice. Click would keep the last."""
+        _, _, given = self.make_parser(ctx).parse_args(list(args))
+        for flag, count in Counter(given).items():
+            if count > 1 and isinstance(flag, click.Option) and not (flag.multiple or flag.is_flag):
+                joined = " For several tables, give their folder or a glob."
+                ctx.fail(
+                    f"{flag.opts[-1]} is given {count} times, but takes one value."
+                    + (joined if flag.name in _MAY_BE_FOLDERS else "")
+                )
+        return super().parse_args(ctx, args)
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {"Options": []}
         for parameter in self.get_params(ctx):
@@ -61,7 +75,8 @@ def _flag(name: str, field: FieldInfo, section: str) -> Callable[[Any], Any]:
     repeats = get_origin(field.annotation) in (list, dict)
     text += " Repeat it for several." if repeats else ""
     if field.annotation is bool:
-        spelling = f"{flag}/--no-{flag[2:]}" if field.default else flag
+        # A folder remembers --logs, so it needs a way back.
+        spelling = f"{flag}/--no-{flag[2:]}" if field.default or name == "logs" else flag
         return click.option(
             spelling,
             name,

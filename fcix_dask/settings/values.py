@@ -103,7 +103,7 @@ def _pairs(given: Any) -> dict[str, Any]:
         raise ValueError("give KEY=VALUE, or in a job file a table")
     pairs = dict(each.split("=", 1) for each in given)
     for key, text in pairs.items():
-        with suppress(tomllib.TOMLDecodeError):
+        with suppress(ValueError, RecursionError):
             pairs[key] = tomllib.loads(f"value = {text}")["value"]
     return _pairs(pairs)
 

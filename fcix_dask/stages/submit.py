@@ -125,7 +125,7 @@ def _check_work(
     file: str, job: Job, folder: Folder, update: UpdateOptions | None, analyze: bool
 ) -> None:
     if update or analyze:
-        submit_checks.warn_of_ignored_settings(file, job, folder)
+        submit_checks.check_has_folders_settings(file, job, folder)
     if update:
         check_request(folder, update, bool(update.inputs), {})
         submit_checks.check_files(update.inputs, side_files(update).values())

@@ -70,13 +70,12 @@ def _changed_settings(job: Job, made: Provenance) -> list[str]:
     return [name for name in given if getattr(job.index, name) != getattr(made.options, name)]
 
 
-def warn_of_ignored_settings(file: str, job: Job, folder: Folder) -> None:
-    """Tell of the settings under [index] that a stage on its own will not apply."""
+def check_has_folders_settings(file: str, job: Job, folder: Folder) -> None:
+    """Refuse settings under [index] that a stage on its own could not apply."""
     if changed := _changed_settings(job, read_manifest(folder).provenance):
-        warn_caller(
-            f"{folder.name} keeps the settings that it was made with, so this ignores "
-            f"{' and '.join(changed)} in {file}. To use them, submit the whole job with another "
-            "output."
+        raise InputError(
+            f"{folder.name} keeps the settings that it was made with, so {' and '.join(changed)} "
+            f"in {file} cannot apply. Delete that, or submit the whole job with another output."
         )
 
 

@@ -1,4 +1,4 @@
-"""An option is used, or a warning says that it is not."""
+"""An option is used, or refused."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ import xarray as xr
 from distributed import Client, get_task_stream
 from helpers import close, market
 
-from fcix_dask import FcixWarning, build_index, chaos_index
+from fcix_dask import InputError, build_index, chaos_index
 
 PRICES = market(30, 6)
 
@@ -36,13 +36,19 @@ def test_a_table_in_memory_is_fitted_on_the_client_that_is_given_and_no_other(cl
     ],
     ids=lambda unused: next(iter(unused)),
 )
-def test_an_update_without_prices_warns_of_options_for_prices(here, unused):
+def test_an_update_without_prices_refuses_options_for_prices(here, unused):
     results = build_index(PRICES, "out")
-    with pytest.warns(FcixWarning, match=f"no new prices, so it ignores `{next(iter(unused))}`"):
-        change = results.update(exclude="A00", **unused)
-    assert change.index.sizes["time"] == 29 and ("--after" in change.warnings[0]) == (
-        "end" in unused
-    )
+    with pytest.raises(
+        InputError, match=f"no new prices, so `{next(iter(unused))}` cannot"
+    ) as told:
+        results.update(exclude="A00", **unused)
+    assert not results.status()["updates"] and ("`after`" in str(told.value)) == ("end" in unused)
+
+
+@pytest.mark.parametrize("flag", ["--groups", "--weights", "--members", "--overrides", "--lag"])
+def test_a_flag_of_one_value_is_refused_if_it_is_given_twice(here, fcix, flag):
+    said = fcix("index", "p.csv", "-o", "out", flag, "1", f"{flag}=2", code=2).err
+    assert f"{flag} is given 2 times" in said
 
 
 @pytest.mark.parametrize("is_store", [False, True])
@@ -65,6 +71,6 @@ def test_the_side_tables_of_an_update_are_read_with_its_date_format(here, is_sto
         (lambda: chaos_index(np.ones((9, 3, 3)), values="returns"), "values"),
     ],
 )
-def test_options_for_files_are_warned_of_with_data_in_memory(here, call, name):
-    with pytest.warns(FcixWarning, match=f"in memory, so this ignores `{name}`"):
+def test_options_for_files_are_refused_with_data_in_memory(here, call, name):
+    with pytest.raises(InputError, match=f"in memory, so `{name}` cannot apply"):
         call()

@@ -148,11 +148,8 @@ class TableReader:
             raise InputError(
                 f"{self.name} has no asset left to read. Check it and {option('exclude')}."
             )
-        if len(self.assets) > limits.MAX_ASSETS:
-            raise InputError(
-                f"{self.name} has {len(self.assets):,} assets, and the limit is "
-                f"{limits.MAX_ASSETS:,}. Name the column of tickers with {option('asset_column')}."
-            )
+        remedy = f"Name the column of tickers with {option('asset_column')}."
+        limits.check_n_assets(self.name, len(self.assets), remedy)
         spellings = Counter(asset.lower() for asset in self.assets)
         if alike := [asset for asset in self.assets if spellings[asset.lower()] > 1]:
             diagnostics.warn(

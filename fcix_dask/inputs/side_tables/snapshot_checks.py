@@ -7,6 +7,7 @@ import numpy as np
 from fcix_dask._types import Floats, Ints, Times
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.infer import vocabulary
+from fcix_dask.inputs.limits import check_n_assets
 from fcix_dask.inputs.side_tables.weights import USABLE, Weights, combined, is_unusable
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import even_edges
@@ -32,6 +33,7 @@ def checked_snapshots(
 
     `name` is the table's, and `n_read` the number of positive weights that its files listed.
     """
+    check_n_assets(name, len(weights.names), "Check that its column of assets holds tickers.")
     n_snapshots = len(weights.times)
     edges = even_edges(n_snapshots, rows_per_chunk(len(weights.names), n_snapshots))
     blocks = [weights.rows(*span) for span in pairwise(edges)]

@@ -17,6 +17,7 @@ import zarr
 
 from fcix_dask._types import Bools, Floats, Times
 from fcix_dask.errors import Diagnostics, FcixError, InputError, StorageError, some, without_secrets
+from fcix_dask.inputs.limits import check_n_assets
 from fcix_dask.inputs.stores.coding import Coding
 from fcix_dask.inputs.stores.opening import (
     chunk_keys,
@@ -31,6 +32,7 @@ from fcix_dask.store.files import exists, is_file, read_bytes
 from fcix_dask.store.reading import Store
 from fcix_dask.store.schema import VARIABLES, check_version, fingerprint
 
+_TOO_WIDE = "Check that its dimensions are not swapped."
 _MOST_MARKS = 512
 _UNREADABLE = (OSError, ValueError, RuntimeError, EOFError, zipfile.BadZipFile, zlib.error)
 
@@ -134,10 +136,14 @@ def open_input(url: str, diagnostics: Diagnostics) -> InputStore:
     with warnings.catch_warnings(action="ignore"), _opening(url):
         files = store_files(url)
         digest = fingerprint([(key, each["size"], _version(each)) for key, each in files.items()])
+        # xarray reads all names as it opens a store, so they are counted first.
+        group = open_group(url)
+        n_assets = max(getattr(group.get(key), "size", 0) for key in ("asset", "asset_i"))
+        check_n_assets(name, n_assets, _TOO_WIDE)
         dataset = _open(url, digest)
         check_version(dataset.attrs, name)
         variable = _variable(name, list(map(str, dataset)))
-        stored = open_group(url)[variable]
+        stored = group[variable]
     assert isinstance(stored, zarr.Array)
     array, dimensions = dataset[variable], VARIABLES[variable][0]
     if set(array.dims) != set(dimensions) or array.dtype.kind not in "fiu":
@@ -145,6 +151,7 @@ def open_input(url: str, diagnostics: Diagnostics) -> InputStore:
             f"{name}: {variable} must hold numbers over ({', '.join(dimensions)}), but holds "
             f"{array.dtype} over ({some(array.dims)}). Rename the dimensions and write it again."
         )
+    check_n_assets(name, array.sizes[dimensions[-1]], _TOO_WIDE)
     coding, chunks = Coding.of(name, array, stored.fill_value), stored.shards or stored.chunks
     counts = [math.ceil(n / size) for n, size in zip(stored.shape, chunks, strict=True)]
     keys = chunk_keys(variable, stored)

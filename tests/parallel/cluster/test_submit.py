@@ -79,10 +79,13 @@ def test_a_refusal_can_travel_from_a_process_of_a_pool():
         assert isinstance(copy, InputError) and str(copy) == str(error)
 
 
-def test_a_stage_tells_of_ignored_settings_and_is_named_when_it_stops(fcix):
+def test_a_stage_refuses_other_settings_and_is_named_when_it_stops(fcix):
     assert "Warning" not in fcix("submit", "job.toml", "--analyze").err
     Path("job.toml").write_text(JOB.format("max_move = 2"))
-    assert "ignores max_move in job.toml" in fcix("submit", "job.toml", "--update", "new.csv").err
+    said = fcix("submit", "job.toml", "--update", "new.csv", code=2).err
+    assert "max_move in job.toml cannot apply" in said
+    Path("job.toml").write_text(JOB.format(""))
+    fcix("submit", "job.toml", "--update", "new.csv")
     Path(Results("out").status()["log"]).write_text("*** JOB 7 CANCELLED DUE TO TIME LIMIT ***")
     assert Results("out").status()["cause"].endswith("again: fcix submit job.toml --update new.csv")
     said = fcix("status", "out").out
