@@ -137,7 +137,10 @@ def take_returns(
     entries += audit.date_entries(Reason.HOLIDAY, panel.times[dates.holidays])
     times = panel.times[trading]
     if from_prices and options.gaps == "bridge":
-        breaks = session_starts(times) if options.overnight == "drop" else trading[:0]
+        # An update's few stamps cannot show by themselves where a session begins.
+        known = merged(past.calendar, times)
+        breaks = np.flatnonzero(among(times, known[session_starts(known)]))
+        breaks = breaks if options.overnight == "drop" else breaks[:0]
         shape = len(trading), len(panel.assets)
         rows = bridged_rows(_prices_on(trading, panel), shape, breaks, executor)
     else:

@@ -11,6 +11,7 @@ from fcix_dask.inputs.panel import Panel
 from fcix_dask.returns.calendar import Coverage
 from fcix_dask.returns.gross import only_usable
 from fcix_dask.stamps import stamp_text
+from fcix_dask.store.sizes import rows_per_chunk
 
 
 class LastPrice(NamedTuple):
@@ -26,14 +27,20 @@ _WHOLE_PRICES_FROM = 300
 
 
 def find_last_prices(panel: Panel, coverage: Coverage, trading: Ints) -> LastPrices:
-    """Each asset's last price on a trading date. One that has a later price may be left out."""
+    """Each asset's last price on a trading date.
+
+    If its very last price is on another date, only the last block of dates is searched.
+    """
     if not len(trading):
         return {}
     end = int(trading[-1])
     rows, prices = coverage.last, coverage.last_values
-    if (is_later := rows > end).any():
-        rows = np.minimum(rows, end)
-        prices = np.where(is_later, only_usable(panel.rows(end, end + 1).value()[0]), prices)
+    if (is_off := (rows >= 0) & ~among(rows, trading)).any():
+        recent = trading[trading > end - rows_per_chunk(len(panel.assets), end + 1)]
+        block = only_usable(panel.rows(int(recent[0]), end + 1).value()[recent - recent[0]])
+        latest = len(recent) - 1 - (block[::-1] > 0).argmax(axis=0)
+        rows = np.where(is_off, recent[latest], rows)
+        prices = np.where(is_off, block[latest, np.arange(len(latest))], prices)
     known = np.flatnonzero(among(rows, trading) & (prices > 0))
     dates = stamp_text(panel.times[rows[known]])
     return {
