@@ -12,8 +12,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from numbers import Number
+from urllib.parse import urlsplit
 
 from fcix_dask.messages import Message, for_command
+from fcix_dask.paths import without_folders_of
 
 INTERRUPTED, OUT_OF_MEMORY = "interrupted", "The run ran out of memory."
 
@@ -83,20 +85,21 @@ class Diagnostics:
     """What a stage has told the user, kept so that it can be stored with the results.
 
     A warning that only repeats one of the `standing` ones is kept, but not shown again. The others
-    are the `news`.
+    are the `news`. What is kept gives the inputs at these `locations` by their names alone.
     """
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     standing: list[str] = field(default_factory=list)
     news: list[str] = field(default_factory=list)
+    locations: list[str] = field(default_factory=list)
 
     def note(self, text: str) -> None:
-        self.notes.append(for_command(text))
+        self.notes.append(without_folders_of(for_command(text), self.locations))
         log.info(text)
 
     def warn(self, text: str, category: type[FcixWarning] = FcixWarning) -> None:
-        self.warnings.append(said := for_command(text))
+        self.warnings.append(said := without_folders_of(for_command(text), self.locations))
         is_repeat = any(_gist(said) <= _gist(each) for each in self.standing)
         if category is ConvergenceWarning or not is_repeat:
             self.news.append(said)
@@ -158,8 +161,21 @@ def without_secrets(url: str) -> str:
     """A URL that is safe to print or store: no user, password or signed query."""
     if "://" not in url:
         return url
-    url = re.sub(r"(?<=://)[^/@]*@", "", url)
+    # A flag's name may come first, and fsspec chains several addresses.
+    start, *addresses = url.split("://")
+    url = "://".join([start, *map(_without_login, addresses)])
     return url.partition("?")[0] if re.search(r"https?://", url) else url
+
+
+def _without_login(address: str) -> str:
+    """The part of a URL after its scheme, without the user and the password."""
+    try:
+        parts = urlsplit(f"//{address}")
+        _ = parts.port
+    except ValueError:
+        # It is no valid address, perhaps because its password has a slash or a bracket.
+        return address.rpartition("@")[2]
+    return address[parts.netloc.rfind("@") + 1 :]
 
 
 @contextmanager

@@ -33,7 +33,7 @@ def test_no_text_is_shown_or_stored_with_a_token():
     assert one_line(said) == printable(said) == spelled
     table = SectionTable(said, pd.DataFrame({"note": [said]}, pd.Index([said], name="row")))
     section = Section([said], xr.Dataset(attrs={"note": said}), {"table": table}, said, said, said)
-    tree = as_tree({"section": section}, {"warnings": [said]})
+    tree = as_tree({"section": section}, xr.Dataset(attrs={"warnings": [said]}))
     stored = json.dumps([node.to_dataset().to_dict() for node in tree.subtree])
     assert not has_token(stored) and stored.count(spelled) == 9
 

@@ -4,6 +4,7 @@ import inspect
 import os
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set, ValuesView
+from functools import wraps
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin
 
@@ -16,6 +17,7 @@ from fcix_dask.settings import Options, OptionsT, ReadOptions, refuse_unless_def
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+UNNAMED = object()
 _CLIENT = (
     "The Dask client whose cluster does the work. Default: the current client, or threads in this "
     "process if there is none."
@@ -67,9 +69,23 @@ def options_from(
     tables = {
         name: cast(TableLike, given.pop(name))
         for name in sides
-        if given[name] is not None and not _is_path(given[name])
+        if given.get(name) is not None and not _is_path(given[name])
     }
     return validated(model, given), tables
+
+
+def marking_unnamed(model: type[Options], but_for: Iterable[str]) -> Callable[[Function], Function]:
+    """Pass UNNAMED, and not the default, for each of the model's options that a caller omits."""
+    unnamed = dict.fromkeys(model.model_fields.keys() - set(but_for), UNNAMED)
+
+    def decorate(function: Function) -> Function:
+        @wraps(function)
+        def call(*arguments: object, **keywords: object) -> object:
+            return function(*arguments, **unnamed | keywords)
+
+        return cast(Function, call)
+
+    return decorate
 
 
 def refuse_unused_reading(options: ReadOptions, table: TableLike | None) -> None:

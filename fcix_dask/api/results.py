@@ -10,8 +10,10 @@ import xarray as xr
 from fcix_dask._types import Location
 from fcix_dask.analysis._checks import flag
 from fcix_dask.api.arguments import (
+    UNNAMED,
     as_location,
     documenting,
+    marking_unnamed,
     options_from,
     refuse_unused_reading,
     split_named,
@@ -20,11 +22,10 @@ from fcix_dask.api.arguments import (
 from fcix_dask.api.contents import FolderContents
 from fcix_dask.api.context import session_for
 from fcix_dask.api.readings import FolderReadings
-from fcix_dask.folder.compared import read_compared
 from fcix_dask.folder.location import Folder
+from fcix_dask.folder.other_series import read_given
 from fcix_dask.inputs.side_tables.asset_tables import SIDE_INPUTS
 from fcix_dask.inputs.side_tables.events import load_events
-from fcix_dask.inputs.side_tables.series import read_vix
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.settings import AnalysisOptions, ReportOptions, UpdateOptions, Values, as_date
 from fcix_dask.stages.cancel import cancel_run
@@ -71,6 +72,7 @@ class Results(FolderContents, FolderReadings, os.PathLike[str]):
         return card(self._folder)
 
     @documenting(AnalysisOptions)
+    @marking_unnamed(AnalysisOptions, but_for=("vix", "compare"))
     def analyze(
         self,
         *,
@@ -93,23 +95,26 @@ class Results(FolderContents, FolderReadings, os.PathLike[str]):
         bootstraps: int = 99,
         seed: int = 0,
         only: str | Iterable[str] = (),
+        reset: bool = False,
         client: "Client | None" = None,
     ) -> xr.DataTree:
         """Run the analyses, and store them in analysis.zarr.
 
-        A stored section is kept while the index, and the series and options that it reads, stay the
-        same. So is one whose series this call does not give again.
+        The folder remembers the options and the series. A keyword that is left out keeps its stored
+        value, so the defaults are those of a first call. A stored section is kept while the index,
+        and the series and options that it reads, stay the same.
 
         Parameters
         ----------
         vix : Series, table, str or path, optional
-            The VIX, or any one dated series to set beside the index. Without it, the analyses of
-            the pair are not computed.
+            The VIX, or any one dated series to set beside the index. Until one is given, the
+            analyses of the pair are not computed.
         compare : mapping, optional
             Other series by name: each a Series, a table of several, another results folder, or a
-            path, which may end in ``:COLUMN``. They may be daily, weekly or monthly.
+            path, which may end in ``:COLUMN``. They may be daily, weekly or monthly. They replace
+            all stored ones.
         only : str, or a list of them, optional
-            Compute only these sections, such as "granger", and leave the others as they are.
+            Compute only these sections, such as "granger", and outdated stored ones.
 
         Returns
         -------
@@ -122,15 +127,15 @@ class Results(FolderContents, FolderReadings, os.PathLike[str]):
         >>> tree["regimes"].attrs["title"]
         'Regimes'
         """
-        compare, compared = split_named(compare)
-        options, tables = options_from(AnalysisOptions, locals(), "vix")
+        named = {name: value for name, value in locals().items() if value is not UNNAMED}
+        compare, compared = split_named(named.pop("compare"))
+        named |= {} if compare is None else {"compare": compare}
+        options, tables = options_from(AnalysisOptions, named, "vix")
         from fcix_dask.stages.analyze import run_analysis
 
         with session_for(client or self._client) as session:
-            series = read_vix(options, tables.get("vix"))
-            return run_analysis(
-                os.fspath(self), series, options, session, read_compared(options, compared)
-            )
+            series = read_given(options, tables.get("vix"), compared)
+            return run_analysis(os.fspath(self), options, series, session)
 
     @documenting(ReportOptions)
     def report(

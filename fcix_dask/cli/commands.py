@@ -106,7 +106,7 @@ def analyze(folder: str, job: str | None, tables: bool, **_: Any) -> None:
 
     Regimes, long memory, the lag study and rival measures; with --vix also leads, responses to
     shocks, the FCVAR and information flow. Prints the main findings, and stores all in
-    analysis.zarr. A stored section is kept until what it depends on changes.
+    analysis.zarr, with the options and series. A later call changes only those that it names.
     """
     context = click.get_current_context()
     if context.args and "only" not in typed_flags(AnalysisOptions):
@@ -114,11 +114,19 @@ def analyze(folder: str, job: str | None, tables: bool, **_: Any) -> None:
     with reporting() as terminal:
         flags = given_options(job, "analysis")
         only = [*flags.pop("only", ()), *context.args]  # --only takes several names at once too.
-        with session_on(terminal, for_study(cluster_of(job), "vix" in flags)):
+        with session_on(terminal, for_study(cluster_of(job), "vix" in flags or _has_vix(folder))):
             from fcix_dask.cli.summaries import show_analysis
 
             tree = fcix_dask.Results(folder).analyze(**flags, only=only)
             show_analysis(tree, without_secrets(folder), tables, only)
+
+
+def _has_vix(folder: str) -> bool:
+    from fcix_dask.folder.location import Folder
+    from fcix_dask.folder.snapshot import read_folder
+
+    analysed = read_folder(Folder(folder), lambda snapshot: snapshot.analysis_manifest)
+    return bool(analysed and analysed.settings.get("vix"))
 
 
 @fcix.command()

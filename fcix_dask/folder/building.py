@@ -17,6 +17,8 @@ from fcix_dask.errors import (
     without_secrets,
 )
 from fcix_dask.folder import migrate
+from fcix_dask.folder.commands import Command, locations_in, record_command
+from fcix_dask.folder.history import removal_of_history
 from fcix_dask.folder.integrity import verify_chunks
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import Provenance
@@ -33,7 +35,6 @@ from fcix_dask.inputs.side_tables.asset_tables import (
     SIDE_INPUTS,
     AssetTables,
     load_tables,
-    side_files,
 )
 from fcix_dask.inputs.side_tables.weights_input import WeightsInput, open_weights
 from fcix_dask.inputs.stores.opening import is_store
@@ -45,8 +46,7 @@ from fcix_dask.settings import IndexOptions
 from fcix_dask.stamps import day_text
 from fcix_dask.store import schema
 from fcix_dask.store.files import absolute
-from fcix_dask.store.publish import Step
-from fcix_dask.store.schema import AUDIT, GROUPS, HISTORY, INDEX, SERIES, TENSOR
+from fcix_dask.store.schema import AUDIT, GROUPS, INDEX, SERIES, TENSOR
 from fcix_dask.store.staging import StagedWork, Writer
 
 _NOT_SETTINGS = {"inputs", "output", "overwrite"}
@@ -54,7 +54,10 @@ _NOT_SETTINGS = {"inputs", "output", "overwrite"}
 
 @dataclass(frozen=True)
 class BuildPlan:
-    """All that can be known, and checked, before a cluster starts."""
+    """All that can be known, and checked, before a cluster starts.
+
+    `commands` gives those that make the folder, once the prices have their fingerprint.
+    """
 
     options: IndexOptions
     folder: Folder
@@ -62,6 +65,7 @@ class BuildPlan:
     tables: AssetTables
     weights: WeightsInput | None
     diagnostics: Diagnostics
+    commands: Callable[[], list[Command]]
 
     @property
     def places(self) -> list[Place]:
@@ -101,7 +105,7 @@ def plan_build(
     """Read the side tables and find the prices. A `table` and `sides` stand in for files."""
     if options.output is None:
         raise InputError(f"No folder for the results was given. Pass {option('output')}.")
-    folder, diagnostics = Folder(options.output), Diagnostics()
+    folder, diagnostics = Folder(options.output), Diagnostics(locations=locations_in(options))
     tables = load_tables(options, sides, diagnostics)
     weights = open_weights(options, sides, diagnostics)
     if options.groups and absolute(file_and_column(options.groups)[0]) == folder / GROUPS:
@@ -117,7 +121,11 @@ def plan_build(
                 f"another {option('output')}."
             )
     prices = open_prices(options, table, folder.own_files, diagnostics)
-    return BuildPlan(options, folder, prices, tables, weights, diagnostics)
+
+    def commands() -> list[Command]:
+        return [record_command("index", options, prices, sides)]
+
+    return BuildPlan(options, folder, prices, tables, weights, diagnostics, commands)
 
 
 class OtherResults(InputError):
@@ -166,17 +174,21 @@ def is_built(plan: BuildPlan, snapshot: Snapshot) -> bool:
             raise OtherResults(folder, source, len(made.updates))
         if snapshot.gains_from(found, plan.options.end):
             return False
-    has_moved = made.input_store and [made.input_store.url] != plan.prices.locations
+    has_moved = made.input_store and made.input_store.url != _store_location(plan)
     has_copies = view.has(AUDIT) and view.has(SERIES) == made.options.csv == plan.options.csv
     return not has_moved and has_copies
 
 
 def _same_store(plan: BuildPlan, snapshot: Snapshot) -> FoundStore | None:
     """The plan's store, if it is the folder's, grown or copied since."""
-    if snapshot.provenance.input_store and isinstance(plan.prices, StoreInput):
+    if snapshot.provenance.input_store and (location := _store_location(plan)):
         with suppress(InputError):
-            return snapshot.store_at(plan.prices.locations[0])
+            return snapshot.store_at(location)
     return None
+
+
+def _store_location(plan: BuildPlan) -> str | None:
+    return plan.prices.location if isinstance(plan.prices, StoreInput) else None
 
 
 def confirm_built(plan: BuildPlan, snapshot: Snapshot, executor: Executor) -> None:
@@ -205,7 +217,7 @@ def build_folder(
         work.discard()
         work = writer.stage("index", schema.fingerprint(plan.fingerprint, padded.dates))
         draft = _draft(plan, work, executor, padded.dates)
-    index = publish_draft(before, draft, plan.diagnostics, last=[Step("remove", HISTORY)])
+    index = publish_draft(before, draft, plan.diagnostics, last=removal_of_history(plan.folder))
     if lines := draft.set_aside:
         warn_caller(f"Set aside (see Results.audit): {'; '.join(lines)}", SummaryWarning)
     if draft.result.suspects.are_alarming:
@@ -217,7 +229,8 @@ def _draft(
     plan: BuildPlan, work: StagedWork, executor: Executor, holidays: list[str] | None
 ) -> Draft:
     options, workspace = plan.prices.respelt(plan.options), StagedWorkspace(work)
-    run = RunContext(executor, plan.diagnostics, workspace)
+    run, commands = RunContext(executor, plan.diagnostics, workspace), plan.commands()
+    files = {role: name for each in commands for role, name in each.files.items()}
     # The weights go first, so that a fault in them does not show only after the long stage.
     weights = None
     if plan.weights:
@@ -226,8 +239,8 @@ def _draft(
     provenance = Provenance(
         fingerprint=plan.fingerprint,
         input_fingerprint=plan.prices.fingerprint,
-        inputs=plan.prices.locations,
-        settings=options.model_dump(exclude=_NOT_SETTINGS) | side_files(options),
+        inputs=commands[0].inputs,
+        settings=options.model_dump(exclude=_NOT_SETTINGS) | files,
         reading_warnings=built.warnings,
         base_date=built.base_date,
         input_store=built.store,
@@ -235,4 +248,4 @@ def _draft(
         last_day=day_text(built.source.times[-1]) if built.holds_days else None,
     )
     warnings = list(plan.diagnostics.warnings)
-    return Draft(provenance, workspace, result, built.audit, built.last_prices, warnings)
+    return Draft(provenance, workspace, result, built.audit, built.last_prices, warnings, commands)

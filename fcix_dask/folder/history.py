@@ -2,15 +2,19 @@
 
 import gzip
 import json
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 from fcix_dask.folder import migrate
+from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import Provenance
 from fcix_dask.inputs.resampling import OpenInterval
 from fcix_dask.inputs.side_tables.asset_tables import SIDE_TABLES, AssetTables, StoredRows
 from fcix_dask.returns.audit import AuditEntry, as_rows
 from fcix_dask.returns.last_prices import LastPrice, LastPrices
+from fcix_dask.store.files import names_in
+from fcix_dask.store.publish import Step
 from fcix_dask.store.schema import HISTORY
 
 
@@ -33,6 +37,18 @@ class ReplacedWeights(NamedTuple):
     written: list[int]
     dates: list[int]
     values: list[list[float]]
+
+
+class Outcome(NamedTuple):
+    """What an update left: the settings, the assets, and a digest of each table that it changed.
+
+    An update that is cut off by date leaves its other changes in the folder. They show as
+    differences from this, so that taking back an earlier update can leave them alone.
+    """
+
+    settings: dict[str, Any]
+    assets: list[str]
+    table_digests: dict[str, str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +76,7 @@ class UndoRecord:
     # The earlier open interval, which may be none, in a list that is empty if it did not change.
     open_interval: list[OpenInterval | None] = field(default_factory=list)
     reopened: str | None = None  # a date that gave way, whose returns are among those replaced
+    outcome: Outcome | None = None  # None in format 1
 
     def earlier_provenance(self, later: Provenance) -> Provenance:
         """The provenance before this update, which must be the last one of `later`."""
@@ -98,6 +115,7 @@ class UndoRecord:
             **({"weights": self.weights} if self.weights else {}),
             **({"open_interval": self.open_interval} if self.open_interval else {}),
             **({"reopened": self.reopened} if self.reopened else {}),
+            **({"outcome": self.outcome} if self.outcome else {}),
         }
         return gzip.compress(json.dumps(stored).encode(), 6, mtime=0)
 
@@ -123,9 +141,19 @@ class UndoRecord:
             weights=ReplacedWeights(*stored["weights"]) if "weights" in stored else None,
             open_interval=[own and OpenInterval(*own) for own in stored.get("open_interval", [])],
             reopened=stored.get("reopened"),
+            outcome=Outcome(*stored["outcome"]) if "outcome" in stored else None,
         )
 
 
 def record_name(update_id: str) -> str:
     """Where in the folder an update's record lies."""
     return f"{HISTORY}/{update_id}.json.gz"
+
+
+def removal_of_history(folder: Folder) -> list[Step]:
+    """The steps that delete all records, and their folder unless it holds someone else's files."""
+    names = names_in(folder / HISTORY)
+    records = [name for name in names if re.fullmatch(r"[0-9a-f]{16,}\.json\.gz", name)]
+    if len(records) == len(names):
+        return [Step("remove", HISTORY)]
+    return [Step("remove", f"{HISTORY}/{name}") for name in records]

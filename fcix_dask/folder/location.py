@@ -46,6 +46,7 @@ class Folder:
         self.name = without_secrets(os.fspath(location)).rstrip("/") or "/"
         self.url = absolute(os.fspath(location))
         self._submission = self / f"{PRIVATE}/submitted.json"
+        self._undo = self / f"{PRIVATE}/undoing"
 
     def __truediv__(self, name: str) -> str:
         return f"{self.url}/{name}"
@@ -109,6 +110,18 @@ class Folder:
 
     def forget_submission(self) -> None:
         remove(self._submission)
+
+    def unfinished_undo(self) -> str | None:
+        """The fingerprint that an undo was giving the index, if that undo never ended."""
+        data = read_if_present(self._undo)
+        return None if data is None else data.decode()
+
+    def note_undo(self, fingerprint: str) -> None:
+        write_whole(self._undo, fingerprint.encode(), durable=True)
+
+    def forget_undo(self) -> None:
+        remove(self._undo)
+        staging.remove_if_empty(self.url, whole=False)
 
     def _is_ours(self, name: str) -> bool:
         url = self / name

@@ -4,6 +4,7 @@ The next write stores the result. Format 1 is that of three releases: the first 
 `level` or digests, and neither it nor the second stored the market's return.
 """
 
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import datetime
@@ -14,16 +15,19 @@ import xarray as xr
 
 from fcix_dask.analysis.level import level_of
 from fcix_dask.errors import Diagnostics, InputError, warn_caller
+from fcix_dask.folder.commands import Command, chosen_options
 from fcix_dask.folder.sections import Section, as_plain_text
 from fcix_dask.index.checks import check_days
 from fcix_dask.index.judgement import judge
 from fcix_dask.index.sources import ReturnsSource, Source
+from fcix_dask.inputs.side_tables.asset_tables import SIDE_INPUTS
 from fcix_dask.messages import command, option, template_of
 from fcix_dask.parallel.executors import ThreadExecutor
+from fcix_dask.paths import file_name, without_folders_of
 from fcix_dask.returns import audit
 from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.returns.suspects import Suspect
-from fcix_dask.settings import FitOptions
+from fcix_dask.settings import FitOptions, IndexOptions, validated
 from fcix_dask.store.csv_files import csv_rows
 from fcix_dask.store.file_systems import is_web
 from fcix_dask.store.files import files_in
@@ -43,10 +47,10 @@ NO_MARKET_YET = f"this folder is of an earlier release, and gets it at its next 
 
 
 def settings(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """The stored settings, with what held before each option that they lack."""
-    return dict(stored) | {
-        name: rule for name, rule in _EARLIER_RULES.items() if name not in stored
-    }
+    """The stored settings, with what held before each option that they lack, and no paths."""
+    rules = {name: rule for name, rule in _EARLIER_RULES.items() if name not in stored}
+    tables = {role: _name(path) for role in SIDE_INPUTS if (path := stored.get(role))}
+    return dict(stored) | rules | tables
 
 
 def attributes(stored: Mapping[str, Any]) -> dict[str, Any]:
@@ -58,7 +62,48 @@ def attributes(stored: Mapping[str, Any]) -> dict[str, Any]:
         "csv_digests": {},
         "input_marks": {"rows": 1, "digests": ""},
     }
-    return later | dict(stored) | {"settings": settings(stored["settings"])}
+    attrs = _without_paths(later | dict(stored)) if is_earlier(stored) else later | dict(stored)
+    return attrs | {"settings": settings(stored["settings"])}
+
+
+def _without_paths(attrs: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 kept the full path of each input. Only that of an input store is read again."""
+    paths = [*attrs["inputs"], *filter(None, map(attrs["settings"].get, SIDE_INPUTS))]
+    paths += [path for update in attrs["updates"] for path in update["inputs"]]
+
+    def cut(texts: list[str]) -> list[str]:
+        return [without_folders_of(text, paths) for text in texts]
+
+    updates = [
+        update | {"inputs": list(map(_name, update["inputs"])), "warnings": cut(update["warnings"])}
+        for update in attrs["updates"]
+    ]
+    return attrs | {
+        "inputs": list(map(_name, attrs["inputs"])),
+        "updates": updates,
+        **{key: cut(attrs[key]) for key in ("notes", "warnings", "reading_warnings")},
+    }
+
+
+def _name(location: str) -> str:
+    return file_name(location) if re.match(r"/|[A-Za-z]:/", location) else location
+
+
+def commands(stored: Mapping[str, Any]) -> list[Command]:
+    """What format 1 tells of its commands: the last settings, and each update's prices."""
+    attrs = attributes(stored)
+    later = [
+        [name for name in update["inputs"] if name in attrs["inputs"]]
+        for update in attrs["updates"]
+    ]
+    first = [
+        name
+        for at, name in enumerate(attrs["inputs"])
+        if not at or not any(name in inputs for inputs in later)
+    ]
+    options = chosen_options(validated(IndexOptions, attrs["settings"] | {"inputs": first}))
+    index = Command("index", options, in_memory=[] if first else ["prices"], is_recorded=False)
+    return [index, *(Command("update", {"inputs": names}, is_recorded=False) for names in later)]
 
 
 def fingerprinted_settings(chosen: Mapping[str, Any], made_with: str) -> list[dict[str, Any]]:
@@ -133,15 +178,23 @@ def analysis(tree: xr.DataTree) -> xr.DataTree:
 
 
 def outdated(sections: Mapping[str, Section]) -> str:
-    """A caution if sections of earlier releases hold findings that we have since withdrawn."""
+    """A caution if an earlier release's sections are withdrawn, or were made with mixed options."""
     revised = (sections[name] for name in _REVISED if name in sections)
-    if not (titles := [each.title for each in revised if not (each.recipe.digest or each.skipped)]):
-        return ""
-    return (
-        f"These sections are from an earlier release, whose findings on leads, responses and "
-        f"memory claim too much: {', '.join(titles)}. Renew them with {command('analyze')} and the "
-        "same series."
-    )
+    if titles := [each.title for each in revised if not (each.recipe.digest or each.skipped)]:
+        return (
+            f"These sections are from an earlier release, whose findings on leads, responses and "
+            f"memory claim too much: {', '.join(titles)}. Renew them with {command('analyze')}."
+        )
+    values: dict[str, set[str]] = {}
+    for section in (each for each in sections.values() if not each.skipped):
+        for name, value in section.recipe.settings.items():
+            values.setdefault(name, set()).add(repr(value))
+    if mixed := [option(name) for name, used in values.items() if len(used) > 1]:
+        return (
+            f"An earlier release made these sections with different values of {', '.join(mixed)}. "
+            f"Renew them with {command('analyze')}."
+        )
+    return ""
 
 
 def is_copy_without_digest(name: str, data: bytes, digests: Mapping[str, str]) -> bool:

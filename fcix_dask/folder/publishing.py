@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from fcix_dask.errors import Diagnostics, log
+from fcix_dask.folder.commands import Command
 from fcix_dask.folder.copies import csv_tables, stage_copies
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import Manifest, Provenance
@@ -37,6 +38,7 @@ class Draft:
     reading_audit: list[AuditEntry]
     last_prices: LastPrices
     warnings: list[str]
+    commands: list[Command]
 
     @property
     def entries(self) -> list[AuditEntry]:
@@ -99,6 +101,7 @@ def _stage_index(draft: Draft, index: xr.Dataset) -> None:
         "audit": as_group(audit.COLUMNS, audit.as_rows(draft.entries)),
         "suspects": as_group(suspects.COLUMNS, draft.result.suspects.rows),
         "last_prices": as_group(("asset", "date", "value"), prices),
+        "commands": as_group(("command",), [(each.to_json(),) for each in draft.commands]),
     }
     if isinstance(source := draft.result.source, ReturnsSource):
         records = verdicts.as_records(source.verdicts, source.days.times, source.stored_assets)

@@ -78,8 +78,8 @@ def as_plain_text(dataset: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
-def as_tree(sections: dict[str, Section], attrs: dict[str, object]) -> xr.DataTree:
-    groups = {"/": xr.Dataset(attrs=attrs | {"sections": list(sections)})}
+def as_tree(sections: dict[str, Section], root: xr.Dataset) -> xr.DataTree:
+    groups = {"/": root.assign_attrs(sections=list(sections))}
     for name, section in sections.items():
         groups[name] = section.data.assign_attrs(
             title=section.title,

@@ -13,6 +13,7 @@ import xarray as xr
 from fcix_dask._types import Times
 from fcix_dask.errors import FcixError, InputError, warn_caller
 from fcix_dask.folder import migrate
+from fcix_dask.folder.commands import Command
 from fcix_dask.folder.history import UndoRecord, record_name
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import (
@@ -143,6 +144,13 @@ class Snapshot:
     def last_prices(self) -> LastPrices:
         rows = self._records("last_prices") or []
         return {asset: LastPrice(date, price) for asset, date, price in rows}
+
+    @cached_property
+    def commands(self) -> list[Command]:
+        """The commands that made the index, in order."""
+        if (rows := self._records("commands")) is None:
+            return migrate.commands(self._index.attrs)
+        return [Command.from_json(text) for (text,) in rows]
 
     @cached_property
     def tensor(self) -> Store | None:

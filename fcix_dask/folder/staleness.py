@@ -4,7 +4,7 @@ import json
 import re
 
 from fcix_dask.folder.manifest import AnalysisManifest, fingerprint_of, is_readable
-from fcix_dask.store.files import read_bytes, write_whole
+from fcix_dask.store.files import read_bytes, remove_partials, write_whole
 from fcix_dask.store.schema import ANALYSIS, INDEX, REPORT
 from fcix_dask.store.view import View
 
@@ -35,15 +35,18 @@ def refresh_marks(folder: str, view: View) -> None:
 
 
 def _mark_report(url: str, is_stale: bool) -> None:
+    remove_partials(url)
     page = read_bytes(url)
     if _BANNERS[not is_stale] in page:
-        write_whole(url, page.replace(_BANNERS[not is_stale], _BANNERS[is_stale], 1))
+        write_whole(url, page.replace(_BANNERS[not is_stale], _BANNERS[is_stale], 1), durable=True)
 
 
 def _mark_analysis(url: str, is_stale: bool) -> None:
+    for name in (".zattrs", ".zmetadata"):
+        remove_partials(f"{url}/{name}")
     whole = json.loads(read_bytes(f"{url}/.zmetadata"))
     attrs = whole["metadata"][".zattrs"]
     if attrs.get("stale", False) != is_stale:
         attrs["stale"] = is_stale
-        write_whole(f"{url}/.zattrs", json.dumps(attrs).encode())
-        write_whole(f"{url}/.zmetadata", json.dumps(whole).encode())
+        write_whole(f"{url}/.zattrs", json.dumps(attrs).encode(), durable=True)
+        write_whole(f"{url}/.zmetadata", json.dumps(whole).encode(), durable=True)

@@ -22,7 +22,7 @@ from fcix_dask.returns.audit import AuditEntry, as_rows
 from fcix_dask.returns.from_panel import Returns
 from fcix_dask.returns.last_prices import LastPrice
 from fcix_dask.store.chunks import StoredArray
-from fcix_dask.store.files import remove
+from fcix_dask.store.files import make_final, remove
 from fcix_dask.store.schema import PRIVATE, TENSOR
 from fcix_dask.store.sizes import check_fits_a_worker, free_space, rows_per_chunk
 from fcix_dask.store.staging import StagedWork
@@ -67,6 +67,8 @@ class StagedWorkspace(Workspace):
 
     def save_returns(self, built: BuiltSource, diagnostics: Diagnostics) -> None:
         remove(self.scratch)
+        # A run that resumes from here trusts the chunks without reading them.
+        make_final(self.work.url)
         facts = {
             "name": built.source.name,
             "assets": built.source.stored_assets,

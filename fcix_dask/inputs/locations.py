@@ -9,7 +9,7 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
-from typing import IO
+from typing import IO, NamedTuple
 from urllib.parse import unquote
 
 from fcix_dask.errors import InputError, StorageError, did_you_mean, without_secrets
@@ -210,19 +210,48 @@ def _members(archive: InputFile) -> list[InputFile]:
 
 
 def bytes_to_digest(source: InputFile) -> int:
-    """What `content_digest` reads. An archive or an object store has a checksum ready."""
+    """What `content_digests` reads. An archive or an object store has a checksum ready."""
     return 0 if source.member or source.etag else source.size
 
 
-def content_digest(source: InputFile) -> str:
-    """A digest of the file's bytes and of its name, which may hold a ticker or a date."""
-    digest = hashlib.sha256(f"{source.stem} {source.etag}".encode(errors="replace"))
-    others = (value for value in source.partitions.values() if value != source.stem)
-    digest.update("/".join(others).encode(errors="replace"))
-    if source.member:
-        digest.update(f"{source.crc} {source.size}".encode())
-    elif not source.etag:
-        with source.open() as file:
-            while data := file.read(1 << 22):
+class FileDigest(NamedTuple):
+    """What tells a file from any other: the SHA-256 of its bytes, or else its server's ETag."""
+
+    size: int
+    sha256: str | None
+    etag: str | None = None
+
+
+def _read_into(source: InputFile, *digests: "hashlib._Hash") -> int:
+    """Feed the digests with the file's bytes, and give their number."""
+    size = 0
+    with source.open() as file:
+        while data := file.read(1 << 22):
+            size += len(data)
+            for digest in digests:
                 digest.update(data)
-    return digest.hexdigest()
+    return size
+
+
+def file_digest(source: InputFile) -> FileDigest:
+    """The SHA-256 of a file, or of the archive that holds it."""
+    digest = hashlib.sha256()
+    return FileDigest(_read_into(replace(source, member=None), digest), digest.hexdigest())
+
+
+def content_digests(source: InputFile) -> tuple[str, FileDigest | None]:
+    """A digest of the file's bytes and of its name, which may hold a ticker or a date.
+
+    The same read gives the file's own digest. A member of an archive has none.
+    """
+    named = hashlib.sha256(f"{source.stem} {source.etag}".encode(errors="replace"))
+    others = (value for value in source.partitions.values() if value != source.stem)
+    named.update("/".join(others).encode(errors="replace"))
+    if source.member:
+        named.update(f"{source.crc} {source.size}".encode())
+        return named.hexdigest(), None
+    if source.etag:
+        return named.hexdigest(), FileDigest(source.size, None, source.etag)
+    plain = hashlib.sha256()
+    size = _read_into(source, named, plain)
+    return named.hexdigest(), FileDigest(size, plain.hexdigest())

@@ -13,7 +13,14 @@ import numpy as np
 from fcix_dask.errors import Diagnostics, InputError, without_secrets
 from fcix_dask.inputs import limits
 from fcix_dask.inputs.frames.frame import NAME, as_frame
-from fcix_dask.inputs.locations import InputFile, bytes_to_digest, content_digest, find_sources
+from fcix_dask.inputs.locations import (
+    FileDigest,
+    InputFile,
+    bytes_to_digest,
+    content_digests,
+    file_digest,
+    find_sources,
+)
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.precedent import NO_PRECEDENT, Precedent
 from fcix_dask.inputs.reader.batches import in_batches
@@ -30,9 +37,8 @@ from fcix_dask.store.places import Readable, readable
 
 
 class PriceInput(ABC):
-    """A user's prices or returns. `locations` are safe to store, and workers read `places`."""
+    """A user's prices or returns. Workers read its `places`."""
 
-    locations: list[str]
     places: Sequence[Readable] = ()
     # Whether its fingerprint is work for a cluster.
     is_large = False
@@ -52,6 +58,10 @@ class PriceInput(ABC):
         """The `fingerprint`, for which the workers read an input that is large."""
         return self.fingerprint
 
+    def digests(self) -> dict[str, FileDigest]:
+        """The digest of each of its files, by URL. A table in memory or a store has none."""
+        return {}
+
     def respelt(self, options: IndexOptions) -> IndexOptions:
         """The options as a folder must store them to open this input again."""
         return options
@@ -61,8 +71,8 @@ class PriceInput(ABC):
         return self
 
 
-def _digests(files: Sequence[InputFile]) -> list[str]:
-    return list(map(content_digest, files))
+def _digests(files: Sequence[InputFile]) -> list[tuple[str, FileDigest | None]]:
+    return list(map(content_digests, files))
 
 
 class FileInput(PriceInput):
@@ -79,11 +89,11 @@ class FileInput(PriceInput):
         self._files = [
             each for each in find_sources(locations) if not (each.may_skip and each.url in results)
         ]
-        self.locations = [without_secrets(absolute(each)) for each in locations]
         self.places = readable([each.url for each in self._files])
         self.is_large = sum(map(bytes_to_digest, self._files)) > limits.DRIVER_DIGESTS_BYTES
         self._diagnostics, self._precedent = diagnostics, precedent
         self._fingerprint: str | None = None
+        self._read: list[tuple[str, FileDigest | None]] = []
 
     @property
     def fingerprint(self) -> str:
@@ -93,8 +103,21 @@ class FileInput(PriceInput):
         if self._fingerprint is None:
             run = (get_executor() if self.is_large else ThreadExecutor()).map_values
             batches = run("fingerprint-files", _digests, in_batches(self._files, bytes_to_digest))
-            self._fingerprint = schema.fingerprint([each for own in batches for each in own])
+            self._read = [digests for batch in batches for digests in batch]
+            self._fingerprint = schema.fingerprint([named for named, _ in self._read])
         return self._fingerprint
+
+    def digests(self) -> dict[str, FileDigest]:
+        self.take_fingerprint(ThreadExecutor)
+        digests: dict[str, FileDigest] = {}
+        for file, (_, digest) in zip(self._files, self._read, strict=True):
+            if file.url not in digests:
+                # Only parts of an archive on a server are fetched, so it gets no checksum.
+                is_local = "://" not in file.url
+                digests[file.url] = digest or (
+                    file_digest(file) if is_local else FileDigest(0, None)
+                )
+        return digests
 
     @contextmanager
     def opened(self, options: IndexOptions, executor: Executor, scratch: str) -> Iterator[Panel]:
@@ -116,7 +139,7 @@ class MemoryInput(PriceInput):
         precedent: Precedent = NO_PRECEDENT,
     ) -> None:
         self._streamed = partial(as_frame, table, options, diagnostics, precedent, keep=False)
-        self.frame, self.locations = as_frame(table, options, diagnostics, precedent), []
+        self.frame = as_frame(table, options, diagnostics, precedent)
 
     def check_storable(self) -> None:
         if self.frame.steps is not None:
@@ -155,7 +178,7 @@ class StoreInput(PriceInput):
     def __init__(self, location: str, diagnostics: Diagnostics) -> None:
         url = absolute(location)
         self._store, self._diagnostics = open_input(url, diagnostics), diagnostics
-        self.locations, self.places = [without_secrets(url)], [Readable(url)]
+        self.location, self.places = without_secrets(url), [Readable(url)]
 
     @property
     def fingerprint(self) -> str:

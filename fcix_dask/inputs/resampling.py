@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +37,8 @@ class OpenInterval(NamedTuple):
 
     `until` is the input's last stamp, and `stamp` that of the interval so far. `values` has each
     asset's last price or gross return in it, where the stored returns cannot give that.
-    `sessions` are as in `Interval`.
+    `sessions` are as in `Interval`. The assets that are `behind` have a value in the interval, but
+    none at `until`.
     """
 
     until: str
@@ -46,6 +47,7 @@ class OpenInterval(NamedTuple):
     are_prices: bool
     values: dict[str, float]
     sessions: list[list[str]]
+    behind: Sequence[str] = []
 
     def row(self, assets: Sequence[str]) -> Floats:
         return np.array([self.values.get(asset, np.nan) for asset in assets])
@@ -71,27 +73,31 @@ class OpenInterval(NamedTuple):
         return bool(np.busday_count(*days) > 0 or (is_early and interval.name == "D"))
 
     def renamed(self, names: Mapping[str, str]) -> "OpenInterval":
-        return self._replace(values={names.get(old, old): own for old, own in self.values.items()})
+        values = {names.get(old, old): own for old, own in self.values.items()}
+        return self._replace(values=values, behind=[names.get(old, old) for old in self.behind])
 
 
 class Resampled(NamedTuple):
-    """The new `panel`, and the input's last stamp in each of its intervals."""
+    """The new `panel`, the `raw` one, and the latter's last stamp in each interval."""
 
     panel: Panel
+    raw: Panel
     until: Times
-    is_intraday: bool
     sessions: list[list[str]]
 
     def open_interval(self) -> OpenInterval:
         panel, n_rows = self.panel, len(self.until)
         last = zip(panel.assets, panel.row(n_rows - 1).tolist(), strict=True)
+        values = {asset: value for asset, value in last if np.isfinite(value)}
+        at_end = set(compress(self.raw.assets, ~np.isnan(self.raw.row(len(self.raw.times) - 1))))
         return OpenInterval(
             day_text(self.until[-1]),
             day_text(panel.times[-1]),
-            self.is_intraday,
+            is_intraday(self.raw.times),
             panel.kind == ValueKind.PRICES,
-            {asset: value for asset, value in last if np.isfinite(value)},
+            values,
             self.sessions,
+            [asset for asset in values if asset not in at_end],
         )
 
 
@@ -189,7 +195,7 @@ def resample(
         store=None,
         resampled_from=times[0],
     )
-    return Resampled(new, times[last_rows], is_intraday(times), interval.last_sessions(times))
+    return Resampled(new, panel, times[last_rows], interval.last_sessions(times))
 
 
 def _check_can_resample(panel: Panel, interval: Interval) -> None:

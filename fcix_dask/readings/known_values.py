@@ -19,6 +19,7 @@ from fcix_dask.tensor.als import TOLERANCE
 NO_WARNING = "The index describes the market as it is. It does not warn of crashes."
 NO_STATES = f"States need {FEWEST_WEEKS} weeks (or slower dates) before the start of the year."
 NO_FORECAST = "A forecast needs about three years of daily or weekly values, or five of monthly."
+UNFINISHED = "The last interval is not over, which lowers its value and the level."
 POINT_IN_TIME = "fcix_point_in_time"
 
 
@@ -48,8 +49,7 @@ def hindsight_caveat(index: xr.Dataset) -> list[str]:
 
 def unfinished_caveat(index: xr.Dataset) -> list[str]:
     """The sentence, if any, that must follow a finding on the index's last date."""
-    caveat = "The last interval is not over, which lowers its value and the level."
-    return [caveat] if unfinished_until(index) else []
+    return [UNFINISHED] if unfinished_until(index) else []
 
 
 def with_unfinished_caveat(finding: str, index: xr.Dataset) -> str:

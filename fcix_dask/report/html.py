@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fcix_dask._version import __version__
 from fcix_dask.messages import printable
-from fcix_dask.report.paths import without_folders
+from fcix_dask.paths import without_folders
 
 
 def _shown(value: object) -> object:

@@ -9,11 +9,11 @@ import pandas as pd
 from fcix_dask.analysis.level import level_of
 from fcix_dask.folder.manifest import lag_of
 from fcix_dask.market_hours import has_bars, market_days
+from fcix_dask.paths import file_name
 from fcix_dask.readings.evidence import Evidence
 from fcix_dask.readings.records import Today
 from fcix_dask.report.doubts import RECENT, set_aside_within
 from fcix_dask.report.html import render
-from fcix_dask.report.paths import file_name
 from fcix_dask.report.reading_lines import (
     date_doubts,
     date_line,

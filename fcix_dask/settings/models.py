@@ -187,6 +187,7 @@ class AnalysisOptions(Options):
     bootstraps: int = declare(99, "Draws for the bands of impulse responses.", "N", ge=0)
     seed: int = declare(0, "The seed of all random steps.", "S", ge=0)
     only: Names = declare([], "Compute only this section, such as regimes or granger.", "SECTION")
+    reset: bool = declare(False, "Forget the options and series of the folder's earlier analysis.")
 
 
 class ReportOptions(Options):

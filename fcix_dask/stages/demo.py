@@ -5,10 +5,10 @@ import importlib.util
 import sys
 from pathlib import Path
 
-from fcix_dask.errors import InputError, without_secrets
+from fcix_dask.errors import InputError
 from fcix_dask.job import Job, load_job
 from fcix_dask.messages import option
-from fcix_dask.store.files import read_if_present, write_whole
+from fcix_dask.store.user_files import check_replaceable, write_user_file
 
 _FILES = {
     "skfolio": "datasets/data/sp500_dataset.csv.gz",
@@ -55,12 +55,13 @@ def write_demo_files(folder: str, overwrite: bool) -> list[str]:
         "sectors.csv": Path(SECTORS_FILE).read_bytes(),
         "vix.csv": vix,
     }
+    remedy = f"Choose another folder, or pass {option('overwrite', True)}."
+
+    def may_replace(earlier: bytes) -> bool:
+        return overwrite or earlier in contents.values()
+
+    for name in contents:
+        check_replaceable(f"{folder}/{name}", may_replace, remedy)
     for name, content in contents.items():
-        if not overwrite and read_if_present(f"{folder}/{name}") not in (None, content):
-            raise InputError(
-                f"{without_secrets(folder)}/{name} exists and is not the demo's, so nothing was "
-                f"written. Choose another folder, or pass {option('overwrite', True)}."
-            )
-    for name, content in contents.items():
-        write_whole(f"{folder}/{name}", content)
+        write_user_file(f"{folder}/{name}", content, may_replace, remedy)
     return list(contents)

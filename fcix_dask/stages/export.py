@@ -12,10 +12,10 @@ from fcix_dask.readings.history import History, all_readings, read_history
 from fcix_dask.readings.known_values import POINT_IN_TIME
 from fcix_dask.report.export import workbook
 from fcix_dask.report.export.contents import ExportContents
-from fcix_dask.report.export.package import would_be_lost, write_package
-from fcix_dask.stages.export_inputs import inputs_of
+from fcix_dask.report.export.package import IF_IN_THE_WAY, write_package
 from fcix_dask.store.file_systems import is_web
-from fcix_dask.store.files import is_file, is_folder, link_target, read_if_present, write_whole
+from fcix_dask.store.files import is_file, is_folder
+from fcix_dask.store.user_files import check_replaceable, write_user_file
 
 _WORKBOOK, _FORMATS = "xlsx", ("csv", "latex")
 # A name that ends in one of these is meant for one file, and no folder.
@@ -95,9 +95,12 @@ def run_export(
     """Write the export, and give its name."""
     format, output = _format_of(output, format), output.rstrip("/") or output
     is_workbook = format == _WORKBOOK
-    earlier = read_if_present(output) if is_workbook and not overwrite else None
-    if earlier and not workbook.is_untouched(earlier):
-        raise would_be_lost(output)
+
+    def may_replace(earlier: bytes) -> bool:
+        return overwrite or workbook.is_untouched(earlier)
+
+    if is_workbook:
+        check_replaceable(output, may_replace, IF_IN_THE_WAY)
     contents, history = read_folder(folder, lambda own: _read(own, is_workbook, executor))
     if history:
         readings = all_readings(history).rename_axis("date")
@@ -108,8 +111,8 @@ def run_export(
     for caution in cautions:
         warn_caller(caution)
     if is_workbook:
-        write_whole(link_target(output), workbook.workbook_bytes(contents, [*cautions, *left_out]))
+        data = workbook.workbook_bytes(contents, [*cautions, *left_out])
+        write_user_file(output, data, may_replace, IF_IN_THE_WAY)
     else:
-        inputs = inputs_of(folder.location, contents.manifest, contents.results)
-        write_package(output, contents, inputs, format, overwrite)
+        write_package(output, contents, format, overwrite)
     return without_secrets(output)

@@ -1,6 +1,7 @@
 """The third stage: stored results in, report.html and figures out."""
 
 from collections import ChainMap
+from contextlib import suppress
 from functools import partial
 
 import pandas as pd
@@ -9,7 +10,7 @@ from fcix_dask.errors import InputError, counted, log, warn_caller, without_secr
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.snapshot import Snapshot, read_manifest
 from fcix_dask.index.sources import ReturnsSource
-from fcix_dask.messages import template_of
+from fcix_dask.messages import option, template_of
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, itself
 from fcix_dask.readings.date_returns import DateReturns
@@ -27,11 +28,13 @@ from fcix_dask.stages.session import Session
 from fcix_dask.store.files import write_whole
 from fcix_dask.store.publish import Step
 from fcix_dask.store.schema import REPORT
+from fcix_dask.store.user_files import write_user_files
 from fcix_dask.study.averages import events_within
 from fcix_dask.study.stored import StoredResults, stored_results
 
 # A larger index would take longer to send to the workers than its figures take to draw.
 _MOST_BYTES_TO_SEND = 2**26
+_FIGURES_LIST = ".fcix-figures.json"
 
 
 def run_report(
@@ -103,13 +106,14 @@ def _contents(snapshot: Snapshot, results: StoredResults, events: pd.Series | No
 
 
 def _save_figures(results: StoredResults, events: pd.Series | None, folder: str) -> None:
-    saved = 0
+    files = {}
     for picture in figures.all_pictures(events):
-        try:
-            files = picture.render(results, "pdf", "png")
-        except InputError:
-            continue  # The page says why.
-        for form, data in files.items():
-            write_whole(f"{folder}/{picture.name}.{form}", data)
-        saved += 1
-    log.info(f"Saved {counted(saved, 'figure')} in {without_secrets(folder)}, as PDF and PNG.")
+        with suppress(InputError):  # The page says why.
+            for form, data in picture.render(results, "pdf", "png").items():
+                files[f"{picture.name}.{form}"] = [data]
+    remedy = f"No figure was saved. Move it, or give {option('figures')} another folder."
+    write_user_files(
+        folder, files, _FIGURES_LIST, {"made_by": "fcix report"}, remedy, keeps_earlier=True
+    )
+    n_saved = len(files) // 2
+    log.info(f"Saved {counted(n_saved, 'figure')} in {without_secrets(folder)}, as PDF and PNG.")

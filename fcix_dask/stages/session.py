@@ -6,20 +6,25 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
+from functools import partial
 from typing import TYPE_CHECKING
 
-from fcix_dask.errors import without_secrets
+from fcix_dask.errors import log, without_secrets
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.snapshot import Snapshot, read_folder, read_manifest
+from fcix_dask.messages import option
 from fcix_dask.parallel.current import current_executor
 from fcix_dask.parallel.executors import Executor, ProgressCallback
 from fcix_dask.parallel.timeline import Timeline
 from fcix_dask.settings import ClusterOptions
 from fcix_dask.stages.driver import driving
 from fcix_dask.store.staging import Writer
+from fcix_dask.store.user_files import check_replaceable, write_user_file
 
 if TYPE_CHECKING:
     from fcix_dask.parallel.cluster.connect import Connection
+
+_IF_NO_REPORT = f"Give {option('performance_report')} the name of a new file."
 
 
 class Session(ExitStack):
@@ -31,6 +36,8 @@ class Session(ExitStack):
         progress: ProgressCallback | None = None,
     ) -> None:
         super().__init__()
+        if cluster and cluster.performance_report:
+            check_replaceable(cluster.performance_report, _is_performance_report, _IF_NO_REPORT)
         self._cluster, self._progress = cluster, progress
         self._executor: Executor | None = None
         self._folder: Folder | None = None
@@ -110,8 +117,12 @@ class Session(ExitStack):
         from fcix_dask.parallel.cluster.connect import connect
         from fcix_dask.parallel.dask_executor import DaskExecutor
 
+        report = options.performance_report
+        keep_report = partial(_keep_performance_report, report) if report else None
         logs = self._folder.logs if self._folder else "fcix-logs"
-        connection = self._connection = self.enter_context(connect(options, logs, self._timeline))
+        connection = self._connection = self.enter_context(
+            connect(options, logs, self._timeline, keep_report)
+        )
         if self._folder and options.kind != "local":
             self._folder.share_logs()
         self._tell(**asdict(connection.links), kind=options.kind, cluster=connection.clusters)
@@ -130,6 +141,15 @@ class Session(ExitStack):
             self.advance("Waiting for a worker", 1, 1)
         is_here = options.kind == "local" and not options.scheduler
         return DaskExecutor(connection.client, self.advance, check, is_here)
+
+
+def _is_performance_report(page: bytes) -> bool:
+    return b"<title>Dask Performance Report</title>" in page[:1000]
+
+
+def _keep_performance_report(location: str, page: bytes) -> None:
+    write_user_file(location, page, _is_performance_report, _IF_NO_REPORT)
+    log.info(f"Dask's performance report is in {without_secrets(location)}")
 
 
 def _stop_signal() -> int:

@@ -12,7 +12,7 @@ from fcix_dask.settings import SimulateOptions
 from fcix_dask.stages.session import Session
 from fcix_dask.store import datasets, schema
 from fcix_dask.store.chunks import StoredArray
-from fcix_dask.store.files import absolute, exists, names_in, remove
+from fcix_dask.store.files import absolute, exists, make_final, names_in, remove
 from fcix_dask.store.places import Writable
 from fcix_dask.store.publish import replace_store
 from fcix_dask.store.reading import Store
@@ -59,6 +59,7 @@ def run_simulation(options: SimulateOptions, session: Session) -> Market:
         attrs=schema.identity("simulation", digest) | {"settings": settings},
     )
     datasets.write_store(staged, truth, {"returns": array})
+    make_final(staged)
     replace_store(staged, url)
     remove(staged)
     remove(f"{staged}.old")

@@ -8,7 +8,7 @@ from functools import partial
 import pandas as pd
 
 from fcix_dask.analysis._checks import real_number, whole_number
-from fcix_dask.errors import InputError, counted, warn_caller, without_secrets
+from fcix_dask.errors import InputError, counted, warn_caller
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import lag_of
 from fcix_dask.folder.snapshot import Snapshot, read_folder
@@ -22,8 +22,10 @@ from fcix_dask.report import note
 from fcix_dask.report.reading_lines import percentile_text
 from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.settings import as_date
-from fcix_dask.store.files import exists, is_file, link_target, read_if_present, write_whole
 from fcix_dask.store.schema import SIGNATURE_BYTES
+from fcix_dask.store.user_files import check_replaceable, write_user_file
+
+_IF_NO_NOTE = f"Give {option('html')} the name of a new file, such as note.html."
 
 
 def _moves(found: Today, lag: int) -> dict[str, float]:
@@ -98,7 +100,7 @@ def today_of(
     if html is not None:
         earlier = reading(before) if before else None
         page = note.render_note(found, evidence, earlier, audit, folder.name, wanted is None)
-        write_whole(link_target(html), page.encode())
+        write_user_file(html, page.encode(), _is_note, _IF_NO_NOTE)
     return found
 
 
@@ -106,12 +108,11 @@ def _check_note_file(url: str) -> None:
     """Raise unless the name is free, or is that of an earlier note or an empty file."""
     if url == "-":
         raise InputError(f"{option('html')} cannot print the note. Give it the name of a file.")
-    start = read_if_present(url, SIGNATURE_BYTES) if is_file(url) else None
-    if exists(url) and (start is None or (start and note.SIGNATURE not in start)):
-        raise InputError(
-            f"{without_secrets(url)} exists and is not a note of ours, so it stays. Give "
-            f"{option('html')} the name of a new file, such as note.html."
-        )
+    check_replaceable(url, _is_note, _IF_NO_NOTE)
+
+
+def _is_note(page: bytes) -> bool:
+    return note.SIGNATURE in page[:SIGNATURE_BYTES]
 
 
 def readings_of(folder: Folder, executor: Executor) -> pd.DataFrame:

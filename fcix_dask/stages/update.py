@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from fcix_dask.errors import Diagnostics
+from fcix_dask.folder.commands import locations_in
 from fcix_dask.folder.location import Folder
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.parallel.executors import Executor
@@ -33,7 +34,7 @@ def run_update(
         if store and not (has_prices or given.dry_run or given.rename):
             return refit_store(before, given, sides, writer, lambda: session.executor)
         check_has_own_returns(folder, before.provenance)
-        diagnostics = Diagnostics()
+        diagnostics = Diagnostics(locations=locations_in(given))
         request = read_request(before, given, table, sides, lambda: session.executor, diagnostics)
         executor = session.executor.requiring([*request.places, folder.for_writing])
         return update_folder(before, request, writer, executor, diagnostics)
@@ -50,4 +51,6 @@ def run_undo(location: str, after: str | None, session: Session) -> Change:
         check_has_own_returns(folder, before.provenance)
         if after:
             return cut_after(before, after, writer, get_executor)
+        # The undo has ended only once the workers have stopped, which can take seconds.
+        session.push(lambda error, *_: None if error else folder.forget_undo())
         return take_back(before, writer, get_executor)

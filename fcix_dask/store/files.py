@@ -4,7 +4,10 @@ Only a file system's own "no such file" means that a file is absent. Any other f
 so use the functions here, and not fsspec's `exists`, `isdir` or `isfile`, or those of `os.path`.
 """
 
+import errno
+import glob
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -23,10 +26,11 @@ from fcix_dask.store.file_systems import (
     storage_faults,
 )
 from fcix_dask.store.retries import retried
-from fcix_dask.store.sharing import is_inside_results, share_like_parent
+from fcix_dask.store.sharing import is_inside_results, keep_access, share_like_parent
 
 _T = TypeVar("_T")
 _PART_BYTES, _REQUESTS_AT_ONCE = 8 * 2**20, 4
+_PARTIAL, _SYNCS_AT_ONCE = ".partial", 16
 
 
 def absolute(url: str) -> str:
@@ -48,7 +52,7 @@ def link_target(url: str) -> str:
     return os.path.realpath(absolute(url)) if is_local(url) else url
 
 
-def make_folder(path: str) -> None:
+def make_folder(path: str, in_results: bool = False) -> None:
     """Make a local folder and its parents. Within results, each is shared as its parent is."""
     try:
         os.mkdir(path)
@@ -57,10 +61,10 @@ def make_folder(path: str) -> None:
     except FileNotFoundError:
         if (parent := os.path.dirname(path)) == path:
             raise
-        make_folder(parent)
+        make_folder(parent, in_results)
         with suppress(FileExistsError):
             os.mkdir(path)
-    if is_inside_results(path):
+    if in_results or is_inside_results(path):
         share_like_parent(path)
 
 
@@ -70,17 +74,20 @@ def rename(old: str, new: str) -> None:
     os.replace(old, new)
 
 
-def write_whole(url: str, *parts: bytes | memoryview) -> None:
-    """Write a file so that nobody ever finds only some of it."""
+def write_whole(url: str, *parts: bytes | memoryview, durable: bool = False) -> None:
+    """Write a file so that nobody ever finds only some of it.
+
+    One that is `durable` is on the disk when this returns, and so survives a loss of power.
+    """
     fs, path = locate(url)
     if isinstance(fs, LocalFileSystem):
-        write_streamed(url, parts)
+        write_streamed(url, parts, durable)
     else:
         refuse_web(url)
         fs.pipe_file(path, b"".join(parts))
 
 
-def write_streamed(url: str, parts: Iterable[bytes | memoryview]) -> None:
+def write_streamed(url: str, parts: Iterable[bytes | memoryview], durable: bool = False) -> None:
     """As `write_whole`, for a file that is made part by part, and is never held in memory."""
     fs, path = locate(url)
     if not isinstance(fs, LocalFileSystem):
@@ -91,15 +98,65 @@ def write_streamed(url: str, parts: Iterable[bytes | memoryview]) -> None:
         return
     folder, name = os.path.split(path)
     make_folder(folder)
-    partial = os.path.join(folder, f".{name}.{os.urandom(6).hex()}.partial")
+    partial = os.path.join(folder, f".{name}.{os.urandom(6).hex()}{_PARTIAL}")
     try:
         with open(partial, "wb") as file:
             file.writelines(parts)
+        if is_inside_results(path):
+            share_like_parent(partial)
+        elif durable:
+            keep_access(path, partial)
+        if durable:
+            sync(partial)
         rename(partial, path)
     except BaseException:
         with suppress(OSError):
             os.remove(partial)
         raise
+    if durable:
+        sync(folder)
+
+
+def remove_partials(url: str) -> None:
+    """Delete what killed writers of this file have left beside it."""
+    if is_local(url):
+        folder, name = os.path.split(absolute(url))
+        for partial in glob.glob(glob.escape(f"{folder}/.{name}.") + "[0-9a-f]" * 12 + _PARTIAL):
+            with suppress(FileNotFoundError, PermissionError):
+                os.remove(partial)
+
+
+def sync(url: str) -> None:
+    """Put a local file on the disk, or the list of a folder's files."""
+    if not is_local(url) or (sys.platform == "win32" and is_folder(url)):
+        return
+    descriptor = os.open(absolute(url), os.O_RDWR if sys.platform == "win32" else os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        # Some network file systems cannot sync a folder.
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+            raise OSError(error.errno, error.strerror, url) from None
+    finally:
+        os.close(descriptor)
+
+
+def make_final(url: str) -> None:
+    """Delete the half-written files beneath a local folder, and put all others on the disk."""
+    if not is_local(url):
+        return
+    paths = []
+    for folder, _, names in locate(url)[0].walk(absolute(url)):
+        for name in names:
+            if name.endswith(_PARTIAL):
+                with suppress(FileNotFoundError):
+                    os.remove(f"{folder}/{name}")
+            else:
+                paths.append(f"{folder}/{name}")
+        paths.append(folder)
+    # A file system serves requests that arrive together with one write to its journal.
+    with ThreadPoolExecutor(_SYNCS_AT_ONCE) as pool:
+        list(pool.map(sync, paths))
 
 
 @retried

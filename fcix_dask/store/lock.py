@@ -20,8 +20,15 @@ import psutil
 from fcix_dask.errors import FcixError, InputError, StorageError, log
 from fcix_dask.parallel.memory import usable_memory
 from fcix_dask.store.file_systems import is_local, is_s3, is_web, locate
-from fcix_dask.store.files import make_folder, names_in, read_bytes, remove, write_whole
-from fcix_dask.store.sharing import explaining_denials
+from fcix_dask.store.files import (
+    make_folder,
+    names_in,
+    read_bytes,
+    remove,
+    remove_partials,
+    write_whole,
+)
+from fcix_dask.store.sharing import explaining_denials, share_like_parent
 
 BEAT_SECONDS = 2.0
 LEASE_SECONDS = 30.0
@@ -110,6 +117,7 @@ def _create_on_disk(path: str, data: bytes) -> None:
             file.close()
             os.remove(path)
             raise
+    share_like_parent(path)
 
 
 def _replace_on_s3(url: str, data: bytes, etag: str) -> None:
@@ -167,6 +175,7 @@ class Lock:
             raise self._taken(max(rivals))
         for number in earlier:
             remove(f"{folder}/lock.{number}")
+            remove_partials(f"{folder}/lock.{number}")
         self._stop, self._renewing = threading.Event(), threading.Lock()
         self._heart = threading.Thread(target=self._beat, daemon=True, name="fcix-lock")
         self._heart.start()

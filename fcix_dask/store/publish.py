@@ -1,7 +1,8 @@
 """Move finished work into place, so that a folder holds the old results or the new.
 
 The steps are written to a journal first, and from then on the new results count. Each step can be
-run again, so the next writer finishes what a killed one began.
+run again, so the next writer finishes what a killed one began. To outlast a loss of power, the
+staged work is on the disk before the journal is, and each move before the journal is deleted.
 """
 
 import ctypes
@@ -19,10 +20,12 @@ from fcix_dask.store.files import (
     exists,
     file_info,
     files_in,
+    make_final,
     make_folder,
     read_if_present,
     remove,
     rename,
+    sync,
     write_whole,
 )
 from fcix_dask.store.schema import PRIVATE
@@ -70,7 +73,8 @@ class Journal:
             "staged": self.staged.rpartition("/")[2],
             "steps": [(*step, None) for step in self.steps],
         }
-        write_whole(self._url(self.folder), json.dumps(plan).encode())
+        write_whole(self._url(self.folder), json.dumps(plan).encode(), durable=True)
+        sync(self.folder)
 
     def delete(self) -> None:
         remove(self._url(self.folder))
@@ -89,15 +93,17 @@ class Journal:
 
 def publish(journal: Journal, afterwards: Callable[[], None]) -> None:
     """Write the journal and follow it. Nothing has changed if it fails before the writing."""
-    listed = {}
     for step in journal.steps:
         source = f"{journal.staged}/{step.name}"
         if not is_local(journal.folder):
             _probe(journal.folder, step)
         elif step.action == "replace":
             write_whole(f"{source}/{_NEW}", b"")
-        if step.action == "extend":
-            listed[step.name] = _keys(source)
+    if is_local(journal.folder):
+        remove(f"{journal.staged}/scratch")
+        make_final(journal.staged)
+    extended = (step.name for step in journal.steps if step.action == "extend")
+    listed = {name: _keys(f"{journal.staged}/{name}") for name in extended}
     journal.write()
     finish(journal, afterwards, listed)
 
@@ -120,6 +126,7 @@ def finish(
         for step in journal.steps:
             _take(journal, step, listed.get(step.name))
         afterwards()
+        sync(journal.folder)
         journal.delete()
         remove(journal.staged)
     except (OSError, StorageError) as error:
@@ -137,12 +144,13 @@ def _take(journal: Journal, step: Step, keys: list[str] | None) -> None:
         _unseal_and_remove(target)
     elif journal.is_waiting(step):
         if step.action == "file":
-            _move_files(journal.staged, journal.folder, [step.name])
+            _move_files(journal.staged, journal.folder, [step.name], in_results=False)
         elif step.action == "extend":
             _move_store(source, target, keys or _keys(source))
         else:
             replace_store(source, target)
     if step.action == "replace" and is_local(target):
+        sync(journal.folder)
         remove(f"{target}/{_NEW}")
 
 
@@ -187,13 +195,15 @@ def _move_store(source: str, target: str, keys: list[str]) -> None:
     remove(f"{source}/{SEALS[-1]}")
 
 
-def _move_files(source: str, target: str, keys: list[str]) -> None:
+def _move_files(source: str, target: str, keys: list[str], in_results: bool = True) -> None:
     """Move files. An object store copies them, so the staged store stays whole until the end."""
     (fs, old), new = locate(source), locate(target)[1]
     if is_local(source):
         for key in keys:
-            make_folder(os.path.dirname(f"{new}/{key}"))
+            make_folder(os.path.dirname(f"{new}/{key}"), in_results)
             rename(f"{old}/{key}", f"{new}/{key}")
+        for folder in {os.path.dirname(f"{new}/{key}") for key in keys}:
+            sync(folder)
     elif keys:
         fs.copy(
             [f"{old}/{key}" for key in keys], [f"{new}/{key}" for key in keys], on_error="raise"

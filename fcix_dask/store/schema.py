@@ -15,6 +15,8 @@ SERIES, AUDIT, SUSPECTS, REPORT = "fcix.csv", "audit.csv", "suspects.csv", "repo
 GROUPS, HISTORY = "groups.csv", "history.fcix"
 # Locks, staged work and the journal lie in this subfolder.
 PRIVATE = ".fcix"
+# The purpose under which files for a user's own folder are staged.
+EXPORT_WORK = "export"
 
 # A file is ours if it has this text within its first SIGNATURE_BYTES.
 SIGNATURES = {

@@ -1,7 +1,7 @@
 """A results folder that several users change.
 
-Files are replaced by renaming, so only the modes of folders matter. A results folder passes its
-group, and that group's right to write, on to the folders that fcix makes in it.
+Files are replaced by renaming, so a writer needs to write only folders. A results folder passes its
+group, and that group's rights, on to all that fcix makes in it.
 """
 
 import os
@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from fcix_dask.errors import FcixError, InputError
-from fcix_dask.store.schema import ANALYSIS, HISTORY, INDEX, PRIVATE, TENSOR
+from fcix_dask.store.schema import ANALYSIS, EXPORT_WORK, HISTORY, INDEX, PRIVATE, TENSOR
 
 _OUR_FOLDERS = (PRIVATE, HISTORY, TENSOR, INDEX, ANALYSIS)
 
@@ -22,28 +22,42 @@ class Unreadable(InputError, PermissionError):
 
 
 def is_inside_results(path: str) -> bool:
-    """Whether a new folder is part of some results. All stores are made beneath PRIVATE."""
-    return not {PRIVATE, HISTORY}.isdisjoint(path.split("/"))
+    """Whether a new file or folder is part of some results. All stores are made beneath PRIVATE."""
+    is_export = f"/{PRIVATE}/work-{EXPORT_WORK}-" in path
+    return not (is_export or {PRIVATE, HISTORY}.isdisjoint(path.split("/")))
 
 
 def share_like_parent(path: str) -> None:
-    """Give a folder of ours its parent's group, and that group's right to write.
+    """Give a file or folder of ours its parent's group, and open it to all who may write there.
 
-    A umask that hides files from the group is respected.
+    Where others may only read the parent, a umask that hides files from them is respected.
     """
     if sys.platform == "win32":
         return
     parent, own = os.stat(os.path.dirname(path)), os.stat(path)
-    if parent.st_mode & stat.S_ISVTX or not own.st_mode & parent.st_mode & stat.S_IRGRP:
+    is_for_group = parent.st_mode & (stat.S_IWGRP | (own.st_mode & stat.S_IRGRP))
+    if parent.st_mode & stat.S_ISVTX or not is_for_group:
         return
-    mode = own.st_mode | (parent.st_mode & stat.S_IWGRP)
+    is_folder, mode = stat.S_ISDIR(own.st_mode), own.st_mode
     # The user may not be in that group, and some file systems have no modes.
     with suppress(OSError):
         if own.st_gid != parent.st_gid:
             os.chown(path, -1, parent.st_gid)
-            mode |= stat.S_ISGID  # The files in it then get the group too.
+            mode |= stat.S_ISGID if is_folder else 0  # The files in it then get the group too.
+        if parent.st_mode & stat.S_IWGRP:
+            # Those who may only read the results keep that right too, whatever our umask.
+            mode |= parent.st_mode & (0o075 if is_folder else 0o044)
         if mode != own.st_mode:
             os.chmod(path, stat.S_IMODE(mode))
+
+
+def keep_access(earlier: str, new: str) -> None:
+    """Give a new file the mode and the group of the `earlier` one that it replaces, if any."""
+    with suppress(OSError):
+        found = os.stat(earlier)
+        if sys.platform != "win32" and found.st_gid != os.stat(new).st_gid:
+            os.chown(new, -1, found.st_gid)
+        os.chmod(new, stat.S_IMODE(found.st_mode))
 
 
 def _folders_in(path: str) -> Iterator[str]:

@@ -19,6 +19,7 @@ from fcix_dask.store.files import (
     read_bytes,
     refuse_web,
     remove,
+    remove_partials,
     write_whole,
 )
 from fcix_dask.store.lock import Lock
@@ -112,6 +113,8 @@ def writing(url: str, name: str, main: str, afterwards: Callable[[], None]) -> I
         ) from None
     writer = Writer(url, lock, afterwards)
     try:
+        for file in ("publishing.json", "undoing"):
+            remove_partials(f"{url}/{PRIVATE}/{file}")
         if journal := Journal.read(url):
             log.info(f"Finishing the publication that an earlier run began in {name}.")
             finish(journal, afterwards)
@@ -120,13 +123,13 @@ def writing(url: str, name: str, main: str, afterwards: Callable[[], None]) -> I
         keeps_work = _tidy_after_refusal(writer, error)
         is_unfinished = not exists(f"{url}/{main}") and bool(writer.unfinished_work())
         lock.release(failure_text(error) if keeps_work or is_unfinished else None)
-        _remove_if_empty(url, whole=is_new)
+        remove_if_empty(url, whole=is_new)
         raise
     except BaseException as error:
         lock.release(failure_text(error))
         raise
     lock.release()
-    _remove_if_empty(url, whole=False)
+    remove_if_empty(url, whole=False)
 
 
 def _tidy_after_refusal(writer: Writer, error: InputError) -> bool:
@@ -143,7 +146,8 @@ def _tidy_after_refusal(writer: Writer, error: InputError) -> bool:
     return stays
 
 
-def _remove_if_empty(url: str, whole: bool) -> None:
+def remove_if_empty(url: str, whole: bool) -> None:
+    """Delete a folder's private part if that is empty, and if `whole` then the folder too."""
     if is_local(url):
         with contextlib.suppress(OSError):
             os.rmdir(f"{url}/{PRIVATE}")

@@ -15,6 +15,7 @@ from fcix_dask.analysis.cofractional.bootstrap import WildBootstrap
 from fcix_dask.analysis.cofractional.selection import RankTable, with_bootstrap
 from fcix_dask.errors import InputError, log
 from fcix_dask.folder.manifest import lag_of
+from fcix_dask.folder.other_series import Market
 from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, T, itself
@@ -53,7 +54,7 @@ class Study:
     get_executor: Callable[[], Executor]
     advance: Callable[[str, int, int], None]
     compared: Mapping[str, pd.Series] = field(default_factory=dict)
-    markets: Mapping[str, xr.Dataset] = field(default_factory=dict)  # other folders' levels
+    markets: Mapping[str, Market] = field(default_factory=dict)
     _fitting: Sequence[Lazy] = ()
     _told: list[str] = field(default_factory=list)
 

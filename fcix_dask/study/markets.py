@@ -10,10 +10,10 @@ from fcix_dask.drawing.canvas import BLUE, MANY_COLOURS, ORANGE, canvas, legend,
 from fcix_dask.drawing.labels import shortened
 from fcix_dask.drawing.picture import Picture
 from fcix_dask.errors import InputError
-from fcix_dask.folder.manifest import is_weighted
+from fcix_dask.folder.other_series import Market
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.market_hours import market_days
-from fcix_dask.readings.known_values import with_unfinished_caveat
+from fcix_dask.readings.known_values import UNFINISHED
 from fcix_dask.study.context import Study
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
@@ -21,15 +21,14 @@ from fcix_dask.study.stored import ResultsLike, results_of
 _OWN, _LONGEST_NAME = "This index", 24
 
 
-def _level_by_day(index: xr.Dataset) -> pd.Series:
-    level = index["level"].to_series()
+def _by_day(level: pd.Series) -> pd.Series:
     return level.groupby(market_days(level.index.to_numpy())).last().dropna()
 
 
 def compute(study: Study) -> Section:
-    indices = [(_OWN, study.index), *study.markets.items()]
-    named = {name + " (weighted)" * is_weighted(index): index for name, index in indices}
-    levels = {name: level for name, index in named.items() if len(level := _level_by_day(index))}
+    markets = [(_OWN, Market.of(study.index)), *study.markets.items()]
+    named = {f"{name} (weighted)" if own.is_weighted else name: own for name, own in markets}
+    levels = {name: level for name, own in named.items() if len(level := _by_day(own.level))}
     if len(levels) < 2:
         raise InputError("Under two of the folders have a level, which needs a month of dates.")
     rows = {
@@ -44,11 +43,9 @@ def compute(study: Study) -> Section:
         for name, level in levels.items()
     }
     findings = [
-        with_unfinished_caveat(
-            f"{name} stood at {row['last_level']:.1f}% a year on {row['last']}. Its median since "
-            f"{row['first']} is {row['median_level']:.1f}%.",
-            named[name],
-        )
+        f"{name} stood at {row['last_level']:.1f}% a year on {row['last']}. Its median since "
+        f"{row['first']} is {row['median_level']:.1f}%."
+        + (f" {UNFINISHED}" if named[name].is_unfinished else "")
         for name, row in rows.items()
     ]
     both = pd.DataFrame(levels).sort_index().rename_axis(index="day", columns="market")

@@ -1,10 +1,8 @@
 """What a call of the study tells the user: what it keeps, what it loses, and what failed."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 
-from fcix_dask.errors import Diagnostics, InputError, counted, log, some, warn_caller
-from fcix_dask.folder.manifest import AnalysisManifest
+from fcix_dask.errors import Diagnostics, InputError, counted, log, some
 from fcix_dask.folder.sections import Section
 from fcix_dask.messages import option, template_of
 from fcix_dask.study.catalogue import CATALOGUE
@@ -13,47 +11,20 @@ from fcix_dask.study.plan import Plan
 from fcix_dask.study.spec import Need
 
 
-def warn_of_losses(
-    earlier: AnalysisManifest, stored: Mapping[str, Section], plan: Plan, study: Study
-) -> None:
-    """Tell of all that the folder holds, and that the call neither keeps nor computes again."""
-    if study.options.only and not stored:
-        warn_caller(
-            "The other stored analyses are damaged or of an earlier index, so this drops them. For "
-            f"all of them, leave out {option('only')}."
-        )
-    settings = plan.settings
-    lost = {
-        "vix": [name for name in [earlier.settings.get("vix")] if name and not settings["vix"]],
-        "compare": [
-            name for name in earlier.settings.get("compare", {}) if name not in settings["compare"]
-        ],
-    }
-    for name in (name for name in lost if lost[name]):
-        warn_caller(
-            f"This drops the stored analyses against {some(lost[name])}. For those, pass "
-            f"{option(name)}{' for each series' * (name == 'compare')}."
-        )
-    had_vix = {
-        name for name, each in stored.items() if "vix" in each.recipe.settings and not each.skipped
-    }
-    narrowed = [spec.title for spec in plan.compute if spec.name in had_vix and study.vix is None]
-    if narrowed and not lost["vix"]:
-        warn_caller(
-            f"These are computed again, and lose their parts on the {PARTNER}: {some(narrowed)}. "
-            f"For those, pass {option('vix')}."
-        )
-
-
-def tell_of_kept(plan: Plan, folder: str) -> None:
+def tell_of_plan(plan: Plan, study: Study, folder: str, drops_earlier: bool) -> None:
+    """Say what is kept. `drops_earlier` says that the stored sections are of no more use."""
+    only = study.options.only
     count = sum(not section.skipped for section in plan.current.values())
     if not plan.compute:
         log.info(f"{folder} already holds these analyses.")
     elif count:
         log.info(f"Kept {counted(count, 'section')} whose inputs and options have not changed.")
-    if titles := [section.title for section in plan.left.values() if not section.skipped]:
+    if only and (titles := [spec.title for spec in plan.compute if spec.name not in only]):
+        log.info(f"These are out of date too, and are computed again: {some(titles)}.")
+    if only and drops_earlier:
         log.info(
-            f"Kept with the series and options of an earlier call: {some(titles, len(CATALOGUE))}."
+            "The other stored analyses are damaged or of an earlier index, so this drops them. For "
+            f"all of them, leave out {option('only')}."
         )
 
 
@@ -71,19 +42,16 @@ def tell_of_logs(study: Study, diagnostics: Diagnostics) -> None:
         )
 
 
-def without_useless_vix(study: Study, stored: Mapping[str, Section]) -> Study:
-    """The study without a VIX that cannot be paired, if that would wipe out sound sections."""
+def check_vix_can_be_paired(study: Study, stored: Mapping[str, Section]) -> None:
+    """Refuse a VIX that cannot be paired with the index, if it would wipe out sound sections."""
     paired = (stored.get(spec.name) for spec in CATALOGUE if Need.VIX in spec.needs)
     if study.vix is not None and any(each and not each.skipped for each in paired):
         try:
             _ = study.pairing  # The sections then reuse it.
         except InputError as error:
-            warn_caller(
-                f"{template_of(error)} So this ignores {option('vix')}, and keeps the analyses "
-                "against the earlier series."
-            )
-            return replace(study, vix=None)
-    return study
+            raise InputError(
+                f"{template_of(error)} Check the series of {option('vix')}. Nothing was changed."
+            ) from None
 
 
 def warn_of_failures(sections: Iterable[Section], diagnostics: Diagnostics) -> None:

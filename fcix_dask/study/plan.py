@@ -9,7 +9,6 @@ import pandas as pd
 
 from fcix_dask._version import __version__
 from fcix_dask.errors import InputError
-from fcix_dask.folder.compared import Compared
 from fcix_dask.folder.sections import Recipe, Section, sections_of
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.messages import option
@@ -23,7 +22,7 @@ from fcix_dask.study.spec import SectionSpec
 # Raise it when a section changes, so that stored ones are not taken for current.
 _METHODS = 7
 # The options that name other series, each with those that say how its file is read.
-_SERIES_OPTIONS = {
+SERIES_OPTIONS = {
     "vix": ("vix", "vix_column", "vix_date_format", "vix_decimal", "vix_sheet"),
     "compare": ("compare",),
 }
@@ -31,34 +30,20 @@ _SERIES_OPTIONS = {
 
 @dataclass
 class Plan:
-    """The sections to `compute`, and the stored ones that are kept.
+    """The sections to `compute`, and the stored ones that are `current`, with all `recipes`."""
 
-    Those that are `current` are what this call would give. Those that are `left` are not: the call
-    lacks their series, or does not name them. `recipes` has this call's, for every section, and
-    `asked` its settings.
-    """
-
-    asked: Mapping[str, Any]
     recipes: dict[str, Recipe]
     compute: list[SectionSpec] = field(default_factory=list)
     current: dict[str, Section] = field(default_factory=dict)
-    left: dict[str, Section] = field(default_factory=dict)
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """The call's settings, but with the left sections' for options that only they read."""
-        whole = dict(self.asked)
-        for section in self.left.values():
-            whole |= section.recipe.settings
-        for name in (*self.current, *(spec.name for spec in self.compute)):
-            whole |= self.recipes[name].settings
-        return whole
 
     def joined(self, computed: Mapping[str, Section]) -> dict[str, Section]:
         """All sections in the catalogue's order, each with its recipe."""
-        own = {**self.current, **computed}
-        found = self.left | {name: replace(own[name], recipe=self.recipes[name]) for name in own}
-        return {spec.name: found[spec.name] for spec in CATALOGUE if spec.name in found}
+        sections = {**self.current, **computed}
+        return {
+            name: replace(sections[name], recipe=recipe)
+            for name, recipe in self.recipes.items()
+            if name in sections
+        }
 
 
 def check_section_names(only: Collection[str]) -> None:
@@ -74,8 +59,8 @@ def _settings_of(spec: SectionSpec, settings: Mapping[str, Any]) -> dict[str, An
     return {
         key: settings.get(key)
         for name in spec.options
-        for key in _SERIES_OPTIONS.get(name, [name])
-        if name not in _SERIES_OPTIONS or settings.get(name)
+        for key in SERIES_OPTIONS.get(name, [name])
+        if name not in SERIES_OPTIONS or settings.get(name)
     }
 
 
@@ -83,12 +68,7 @@ def stored_sections(before: Snapshot) -> dict[str, Section]:
     """The folder's sections, if they are whole and of its present index."""
     with suppress(DamagedStore):
         if before.is_analysis_current and (tree := before.analysis) is not None:
-            sections = sections_of(tree)
-            for spec in CATALOGUE:
-                if spec.name in sections and not sections[spec.name].recipe.digest:
-                    recipe = _settings_of(spec, sections[spec.name].recipe.settings)
-                    sections[spec.name] = replace(sections[spec.name], recipe=Recipe(recipe))
-            return sections
+            return sections_of(tree)
     return {}
 
 
@@ -99,61 +79,36 @@ def _digest_of(named: Mapping[str, pd.Series]) -> str:
     return fingerprint(values) if values else ""
 
 
-def _series_digests(vix: pd.Series | None, compared: Compared) -> dict[str, str]:
-    levels = {f"{name} level": own["level"].to_series() for name, own in compared.markets.items()}
-    return {
-        "vix": _digest_of({} if vix is None else {"vix": vix}),
-        "compare": _digest_of({**compared.series, **levels}),
-    }
-
-
-def _series_digest(spec: SectionSpec, digests: Mapping[str, str]) -> str:
-    return "".join(digests.get(name, "") for name in spec.options)
-
-
-def rest_on(sections: Mapping[str, Section], vix: pd.Series | None, compared: Compared) -> bool:
-    """Whether each section that read other series read these very ones."""
-    digests = _series_digests(vix, compared)
-    return all(
-        sections[spec.name].recipe.series_digest in ("", _series_digest(spec, digests))
-        for spec in CATALOGUE
-        if spec.name in sections
-    )
-
-
 def _recipes(study: Study, settings: Mapping[str, Any]) -> dict[str, Recipe]:
-    series = _series_digests(study.vix, Compared(dict(study.compared), dict(study.markets)))
+    levels = {f"{name} level": market.level for name, market in study.markets.items()}
+    series = {
+        "vix": _digest_of({} if study.vix is None else {"vix": study.vix}),
+        "compare": _digest_of({**study.compared, **levels}),
+    }
 
     def recipe(spec: SectionSpec) -> Recipe:
         plain = {name: settings[name] for name in spec.options if name not in series}
         return Recipe(
             _settings_of(spec, settings),
             fingerprint(plain, __version__, _METHODS),
-            _series_digest(spec, series),
+            "".join(series.get(name, "") for name in spec.options),
         )
 
     return {spec.name: recipe(spec) for spec in CATALOGUE}
 
 
 def plan_study(study: Study, settings: Mapping[str, Any], stored: Mapping[str, Section]) -> Plan:
-    """Plan a call with these `settings`, given the sections that are `stored` for this index."""
-    plan, only = Plan(settings, _recipes(study, settings)), study.options.only
+    """Plan a call with these `settings`, given the sections that are `stored` for this index.
+
+    A stored section that the call outdates is computed again, even if `only` does not name it.
+    """
+    plan, only = Plan(_recipes(study, settings)), study.options.only
     for spec in CATALOGUE:
-        new, old = plan.recipes[spec.name], stored.get(spec.name)
-        is_named, reason = not only or spec.name in only, unmet_need(spec, study)
-        if only and is_named and reason:
+        if spec.name in only and (reason := unmet_need(spec, study)):
             raise InputError(f"{option('only', spec.name)} cannot be computed. {reason}")
-        if old:
-            has_same_options = old.recipe.digest == new.digest
-            if has_same_options and old.recipe.series_digest == new.series_digest:
-                plan.current[spec.name] = old
-                continue
-            # A section outlasts a series that is not given again. But one that can do without it
-            # is computed anew if its other options have changed.
-            lacks_series = not new.series_digest and _SERIES_OPTIONS.keys() & spec.options
-            if not is_named or (lacks_series and not old.skipped and (reason or has_same_options)):
-                plan.left[spec.name] = old
-                continue
-        if is_named and not is_left_out(spec, study):
+        new, old = plan.recipes[spec.name], stored.get(spec.name)
+        if old and (old.recipe.digest, old.recipe.series_digest) == (new.digest, new.series_digest):
+            plan.current[spec.name] = old
+        elif (not only or spec.name in only or old) and not is_left_out(spec, study):
             plan.compute.append(spec)
     return plan

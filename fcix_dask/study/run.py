@@ -39,8 +39,13 @@ def unmet_need(spec: SectionSpec, study: Study) -> str:
     return next((_LACKING[need] for need in has if need in spec.needs and not has[need]), "")
 
 
+def is_optional(spec: SectionSpec) -> bool:
+    """Whether a whole study may lack the section."""
+    return not _OPTIONAL.isdisjoint(spec.needs)
+
+
 def is_left_out(spec: SectionSpec, study: Study) -> bool:
-    return bool(_OPTIONAL.intersection(spec.needs) and unmet_need(spec, study))
+    return is_optional(spec) and bool(unmet_need(spec, study))
 
 
 def _compute(spec: SectionSpec, study: Study) -> Section:

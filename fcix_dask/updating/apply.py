@@ -54,7 +54,9 @@ def apply_edit(
     earlier = EarlierFit(before.variables("x", "y"), edit.final, workspace.earlier_source)
     result = compute_index(source, options, edit.tables, run, earlier)
     warnings = with_standing_warnings(edit.provenance, diagnostics.warnings)
-    return Draft(provenance, workspace, result, edit.reading_audit, edit.last_prices, warnings)
+    return Draft(
+        provenance, workspace, result, edit.reading_audit, edit.last_prices, warnings, edit.commands
+    )
 
 
 def with_standing_warnings(provenance: Provenance, warnings: list[str]) -> list[str]:

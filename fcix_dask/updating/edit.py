@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from fcix_dask.folder.commands import Command
 from fcix_dask.folder.manifest import Provenance
 from fcix_dask.index.point_in_time import PointInTime
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables
@@ -27,6 +28,7 @@ class FolderEdit:
     final: PointInTime
     reading_audit: list[AuditEntry]
     last_prices: LastPrices
+    commands: list[Command]
 
 
 def renamed_audit(entries: Iterable[AuditEntry], names: Mapping[str, str]) -> list[AuditEntry]:

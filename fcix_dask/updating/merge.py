@@ -97,7 +97,9 @@ def merge_returns(
         replace(cells, rows=times.searchsorted(stored.times[cells.rows]))
         for cells in (
             _mend_neighbours(stored, new, bridges, given.tolerance),
-            find_late_prices(stored, new.panel, new.returns, bridges) if take else Cells.none(),
+            find_late_prices(stored, new.as_sent or new.panel, new.returns, bridges)
+            if take
+            else Cells.none(),
             *find_corrections(stored, new.panel, new.returns, given, diagnostics),
         )
     )

@@ -12,7 +12,7 @@ from fcix_dask.folder.manifest import Provenance
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.index.point_in_time import PointInTime
 from fcix_dask.index.sources import overnight_rows
-from fcix_dask.inputs.side_tables.asset_tables import AssetTables, side_files
+from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
 from fcix_dask.returns.last_prices import later_prices
 from fcix_dask.settings import FitOptions
@@ -45,8 +45,10 @@ def edit_for_update(
         ),
         reading_audit=_reading_audit(before, request, merged),
         last_prices=later_prices(
-            merged.plan.stored.last_prices, new.returns.last_prices() if new else {}
+            merged.plan.stored.last_prices,
+            new.last_prices(merged.plan.stored.times[-1]) if new else {},
         ),
+        commands=[*before.commands, request.command],
     )
 
 
@@ -103,11 +105,11 @@ def summary_of(
 
 
 def _provenance(earlier: Provenance, request: UpdateRequest) -> Provenance:
-    settings = earlier.settings | request.settings | side_files(request.given)
+    settings = earlier.settings | request.settings | request.command.files
     inputs = earlier.inputs
     if request.prices:
         settings["end"] = request.given.end
-        inputs = list(dict.fromkeys([*inputs, *request.prices.locations]))
+        inputs = list(dict.fromkeys([*inputs, *request.command.inputs]))
     return replace(
         earlier,
         fingerprint=request.fingerprint,

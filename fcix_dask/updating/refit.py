@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping
 from fcix_dask.arrays import among
 from fcix_dask.errors import Diagnostics, InputError, counted, log
 from fcix_dask.folder.building import BuildPlan, build_folder
+from fcix_dask.folder.commands import locations_in, record_command
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import Provenance
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.inputs.price_input import StoreInput
-from fcix_dask.inputs.side_tables.asset_tables import side_files
 from fcix_dask.inputs.side_tables.weights import Weights
 from fcix_dask.inputs.side_tables.weights_input import WeightsInput
 from fcix_dask.inputs.table_like import TableLike
@@ -45,7 +45,10 @@ def _plan_refit(
 ) -> BuildPlan:
     """The plan that fits the store at `url` again, with the update's settings."""
     source = before.source
-    stored, diagnostics = before.provenance.options, Diagnostics()
+    stored, diagnostics = (
+        before.provenance.options,
+        Diagnostics(locations=[url, *locations_in(given)]),
+    )
     unused = given.model_copy(update={"end": None}) if given.end == end else given
     refuse_options_for_prices(before.folder, unused, sides)
     new_tables, new_weights = new_side_tables(before, given, sides, diagnostics)
@@ -60,7 +63,7 @@ def _plan_refit(
         "errors": given.errors or stored.errors,
         "point_in_time": stored.point_in_time or given.point_in_time,
     }
-    options = validated(IndexOptions, stored.model_dump() | changes | side_files(given))
+    options = validated(IndexOptions, stored.model_dump() | changes)
 
     def read_weights(executor: Executor, scratch: str) -> Weights:
         new = new_weights.read(executor, scratch) if new_weights else None
@@ -75,7 +78,8 @@ def _plan_refit(
     places = new_weights.places if new_weights else ()
     weights = WeightsInput(digest, read_weights, places) if source.weights or new_weights else None
     prices = StoreInput(url, diagnostics)
-    return BuildPlan(options, before.folder, prices, tables, weights, diagnostics)
+    commands = [*before.commands, record_command("update", given, None, sides)]
+    return BuildPlan(options, before.folder, prices, tables, weights, diagnostics, lambda: commands)
 
 
 def refit_store(

@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fcix_dask.errors import Diagnostics, InputError, without_secrets
+from fcix_dask.folder.commands import Command, record_command
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.snapshot import Snapshot, read_manifest
 from fcix_dask.inputs.locations import file_and_column
@@ -132,6 +133,7 @@ class UpdateRequest:
     weights: WeightsInput | None
     prices: PriceInput | None
     fingerprint: str
+    command: Command
 
     @property
     def places(self) -> list[Place]:
@@ -240,7 +242,10 @@ def read_request(
         tables.stored(),
         weights and weights.fingerprint(),
     )
-    return UpdateRequest(given, settings, options, assets, tables, weights, prices, fingerprint)
+    recorded = record_command("update", given, prices, sides)
+    return UpdateRequest(
+        given, settings, options, assets, tables, weights, prices, fingerprint, recorded
+    )
 
 
 def _check_has_days(before: Snapshot) -> None:

@@ -6,6 +6,7 @@ carries on the folder's last interval, that interval's stored row gives way to a
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from fcix_dask._types import Floats, Times
 from fcix_dask.errors import InputError, counted
 from fcix_dask.index.workspace import RunContext
-from fcix_dask.inputs.infer.kinds import ValueKind
+from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
 from fcix_dask.inputs.panel import Panel, settled_kind
 from fcix_dask.inputs.resampling import OpenInterval, Resampled, resample
 from fcix_dask.intervals import Interval
@@ -82,9 +83,24 @@ class _Overlap:
         stamp = np.datetime64(self.was_open.stamp if self.was_open else "NaT", "ns")
         return next(iter(np.flatnonzero(self.stamps == stamp).tolist()), None)
 
+    @cached_property
+    def at_until(self) -> Floats:
+        """The input's prices or gross returns at `until`. NaN if it lacks that stamp."""
+        raw, row = self.raw, int(self.raw.times.searchsorted(self.until))
+        if self.until not in raw.times[row : row + 1]:
+            return np.full(len(raw.assets), np.nan)
+        return only_usable(as_gross(raw.row(row), raw.kind))
+
+    @cached_property
+    def late(self) -> dict[str, float]:
+        """Those of the values at `until` that the folder lacked, though it had earlier ones."""
+        behind = set(self.was_open.behind if self.was_open else ())
+        values = zip(self.raw.assets, self.at_until.tolist(), strict=True)
+        return {asset: value for asset, value in values if asset in behind and value > 0}
+
     def goes_on(self, row: int) -> bool:
         """Whether a row is that of the folder's last interval, and has later data."""
-        return row == self.open_row and bool(self.resampled.until[row] > self.until)
+        return row == self.open_row and bool(self.late or self.resampled.until[row] > self.until)
 
     def stamp_before(self, row: int) -> np.datetime64:
         """The folder's stamp before that of a row, or else its first."""
@@ -92,19 +108,33 @@ class _Overlap:
         return np.datetime64(calendar[max(0, calendar.searchsorted(self.stamps[row]) - 1)])
 
     def in_folder(self, row: int, assets: list[str]) -> Floats:
-        """The folder's returns in a row's interval; in its last one, its prices if it has those."""
+        """The folder's returns in a row's interval; in its last one, its prices if it has those.
+
+        Values that came `late` are taken in.
+        """
         values = self.stored.returns_on(self.stamps[row], assets)
         if row != self.open_row or not self.was_open:
             return values
         if self.has_prices:
             values = self.stored.prices_on(self.stamps[row], assets)
-        return np.where(np.isnan(values), self.was_open.row(assets), values)
+        values = np.where(np.isnan(values), self.was_open.row(assets), values)
+        late = np.array([self.late.get(asset, np.nan) for asset in assets])
+        return np.where(np.isnan(late), values, late if self.has_prices else values * late)
 
-    def open_part(self, is_later: bool) -> Floats:
-        """The input's returns in the folder's last interval: those after `until`, or the others."""
-        split = int(self.raw.times.searchsorted(self.until, "right"))
-        part = self._resample(slice(split, None) if is_later else slice(0, split)).panel
-        return part.row(0 if is_later else len(part.times) - 1)
+    @cached_property
+    def n_known(self) -> int:
+        """The number of the input's stamps up to `until`."""
+        return int(self.raw.times.searchsorted(self.until, "right"))
+
+    def continued(self, row: int) -> Floats:
+        """The folder's returns in its last interval, compounded with the input's later ones."""
+        known = self.in_folder(row, self.raw.assets)
+        if self.resampled.until[row] <= self.until:
+            return known
+        later = self._resample(slice(self.n_known, None)).panel.row(0)
+        return np.where(
+            np.isnan(known), self.resampled.panel.row(row), known * np.nan_to_num(later, nan=1)
+        )
 
     def is_whole(self, row: int) -> bool:
         """Whether the input's first or last row is made of all that the folder has of it."""
@@ -113,7 +143,9 @@ class _Overlap:
         if not (may_lack_start or (row == len(self.stamps) - 1 and self._may_lack_end())):
             return True
         # A part of an interval would not give the stored values.
-        values = self.open_part(is_later=False) if self.goes_on(row) else panel.row(row)
+        values = (self._resample(slice(0, self.n_known)).panel if self.goes_on(row) else panel).row(
+            row
+        )
         with np.errstate(divide="ignore", invalid="ignore"):
             if self.has_prices and row != self.open_row:
                 values = values / (panel.row(row - 1) if row else np.nan)
@@ -124,8 +156,10 @@ class _Overlap:
         times = self.raw.times
         if self.has_prices or (self.open_row == 0 and times[0] > self.until):
             return False
-        if self.interval.step and len(times) > 1:
-            return bool(times[0] - np.diff(times).min() >= self.interval.beginnings(times[:1])[0])
+        # It takes a few stamps to show the length of a bar, as two may lie across a night.
+        if self.interval.step and len(times) > 2:
+            bar, begins = np.diff(times).min(), self.interval.beginnings(times[:1])[0]
+            return bool(bar > np.timedelta64(self.interval.step, "ns") or times[0] - bar >= begins)
         earlier, first = (time.astype("M8[D]") for time in (self.stamp_before(0), times[0]))
         return is_intraday(times) or bool(np.busday_count(earlier + _DAY, first) > 0)
 
@@ -134,7 +168,7 @@ class _Overlap:
         if self.open_row == len(self.stamps) - 1:
             return bool(last < self.until)
         # A day's stamp does not tell at what time it ended.
-        is_day_of_bars = self.resampled.is_intraday and not self.interval.step
+        is_day_of_bars = is_intraday(self.raw.times) and not self.interval.step
         return is_day_of_bars or bool(last < self.stamps[-1])
 
 
@@ -166,7 +200,8 @@ def resample_update(
     if overlap.resampled.until[-1] > overlap.until:
         now_open = latest
     elif was_open and overlap.open_row is not None:
-        now_open = was_open._replace(values=latest.values)
+        behind = [asset for asset in was_open.behind if asset not in overlap.late]
+        now_open = was_open._replace(values=latest.values, behind=behind)
     n_rows = len(panel.times)
     first, stop = int(_is_empty(panel, 0)), n_rows - _is_empty(panel, n_rows - 1)
     return ResampledUpdate(
@@ -200,6 +235,10 @@ def _without_part_of_interval(
     if np.isnan(values[is_stored]).all() or overlap.is_whole(row):
         return panel
     raw, noun, goes_on = overlap.raw, overlap.interval.noun, overlap.goes_on(row)
+    kept = overlap.continued(row) if goes_on else np.where(is_stored, np.nan, values)
+    resent = set(compress(raw.assets, is_stored & (overlap.at_until > 0))).difference(overlap.late)
+    if goes_on and overlap.n_known == 1 and not resent:
+        return panel.with_row(row, kept)
     end = day_text(overlap.until if row == overlap.open_row else overlap.stamps[row])
     cause = (
         f"{raw.name} runs from {day_text(raw.times[0])} to {day_text(raw.times[-1])}, and so has "
@@ -214,8 +253,7 @@ def _without_part_of_interval(
             "most of them change. Nothing was changed."
         )
     overlap.run.diagnostics.note(f"{cause}. That part was not compared.")
-    kept = in_folder * overlap.open_part(is_later=True) if goes_on else np.nan
-    return panel.with_row(row, np.where(is_stored, kept, values))
+    return panel.with_row(row, kept)
 
 
 def _carried_on(
@@ -240,9 +278,7 @@ def _carried_on(
         stored = stored.without_last_row()
     keeps_stored_part = raw.times[0] > overlap.until or given.restated == "keep"
     if keeps_stored_part and not overlap.has_prices and overlap.goes_on(row):
-        earlier = overlap.in_folder(row, panel.assets)
-        continued = earlier * overlap.open_part(is_later=True)
-        panel = panel.with_row(row, np.where(np.isnan(earlier), panel.row(row), continued))
+        panel = panel.with_row(row, overlap.continued(row))
 
     named, candidates = {*panel.assets, *panel.excluded}, [*stored.assets, *was_open.values]
     has_value = ~np.isnan(overlap.in_folder(row, candidates))
@@ -262,10 +298,8 @@ def _with_adjusted_prices(
 ) -> StoredReturns:
     """The folder with its last prices scaled as the input's are, after a split or a dividend."""
     raw, until = replace(overlap.raw, resampled_from=overlap.raw.times[0]), overlap.until
-    if until not in raw.times:
-        return stored
     known = overlap.in_folder(0, raw.assets)
-    change = np.log(only_usable(raw.row(int(raw.times.searchsorted(until)))) / only_usable(known))
+    change = np.log(overlap.at_until / only_usable(known))
     log_returns = np.log(only_usable(known) / as_arrays(stored.last_prices, raw.assets)[1])
     is_changed = (np.abs(change) > given.tolerance) & ~np.isnan(log_returns)
     if not is_changed.any():

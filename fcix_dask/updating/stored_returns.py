@@ -13,6 +13,7 @@ from fcix_dask._types import Floats, Ints, Times
 from fcix_dask.errors import InputError
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.index.sources import Source
+from fcix_dask.market_hours import session_starts
 from fcix_dask.messages import command, option
 from fcix_dask.returns.audit import Reason
 from fcix_dask.returns.from_panel import Past
@@ -44,6 +45,7 @@ class StoredReturns:
     retaken: Collection[tuple[str, str]]  # the date and asset of returns that an update replaced
     unheld: Collection[str] = ()
     reopened: np.datetime64 | None = None
+    bridges: bool = False  # whether the returns span gaps
     # By asset, the move across a gap that ends on the last date.
     resumed: Mapping[str, float] = field(default_factory=dict)
 
@@ -52,7 +54,7 @@ class StoredReturns:
         cls, snapshot: Snapshot, names: Mapping[str, str] = {}, excluded: Collection[str] = ()
     ) -> Self:
         """The folder's returns, with some assets under new `names`."""
-        entries = snapshot.reading_audit
+        entries, made = snapshot.reading_audit, snapshot.provenance
 
         def dates(reason: Reason) -> Times:
             return np.array([each.date for each in entries if each.reason is reason], "M8[ns]")
@@ -73,6 +75,7 @@ class StoredReturns:
             holidays=dates(Reason.HOLIDAY),
             prices_after=partial(_prices_after, snapshot),
             retaken={(each.date, names.get(each.asset, each.asset)) for each in retaken},
+            bridges=made.options.for_days(bool(made.last_day)).gaps == "bridge",
             resumed={names.get(gap.asset, gap.asset): gap.value for gap in gaps if gap.value},
         )
 
@@ -128,15 +131,19 @@ class StoredReturns:
             )
         last, last_prices = self.times[-1], dict(self.last_prices)
         prices, returns = self.prices_on(last, self.assets), self.recent[-1]
+        opening = self.calendar[session_starts(self.calendar[:-1]).max(initial=0)]
         for column in np.flatnonzero(prices > 0):
             asset, price = self.assets[column], float(prices[column])
             del last_prices[asset]
             if returns[column] > 0:
-                earlier = price / float(returns[column])
-                last_prices[asset] = LastPrice(day_text(self.times[-2]), earlier)
+                date = self.times[-2]
+                if self.bridges and np.isnan(self.recent[-2, column]):
+                    # A session's first price may have no return to show its date.
+                    date = max(self.last_priced_before(last, asset), opening)
+                last_prices[asset] = LastPrice(day_text(date), price / float(returns[column]))
             elif asset in self.resumed:
-                date = day_text(self.last_priced_before(last, asset))
-                last_prices[asset] = LastPrice(date, price / self.resumed[asset])
+                date = self.last_priced_before(last, asset)
+                last_prices[asset] = LastPrice(day_text(date), price / self.resumed[asset])
         return replace(self, times=self.times[:-1], last_prices=last_prices, reopened=last)
 
     @cached_property

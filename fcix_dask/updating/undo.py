@@ -11,7 +11,8 @@ import xarray as xr
 from fcix_dask._types import Times
 from fcix_dask.arrays import among
 from fcix_dask.errors import Diagnostics, InputError, counted
-from fcix_dask.folder.history import ReplacedReturns, UndoRecord
+from fcix_dask.folder.commands import Command
+from fcix_dask.folder.history import Outcome, ReplacedReturns, UndoRecord
 from fcix_dask.folder.publishing import Draft
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.index.point_in_time import PointInTime
@@ -23,6 +24,7 @@ from fcix_dask.returns.last_prices import LastPrices, later_prices
 from fcix_dask.stamps import day_text, rows_within, stamp_text
 from fcix_dask.store import schema
 from fcix_dask.store.staging import Writer
+from fcix_dask.updating.after_cut import with_later_changes
 from fcix_dask.updating.apply import apply_edit, publish_edit, with_standing_warnings
 from fcix_dask.updating.change import Change, DateChanges
 from fcix_dask.updating.edit import FolderEdit, renamed_audit
@@ -39,6 +41,7 @@ def undo_record_for(
     earlier, merged = before.provenance, edit.returns
     reopened, was_open = merged.plan.stored.reopened, earlier.open_interval
     old_tables, new_tables = before.manifest.tables.stored(), draft.result.source.tables.stored()
+    changed_tables = {name: rows for name, rows in old_tables.items() if rows != new_tables[name]}
     old_values = before.point_in_time.market.dropna()
     new_values = PointInTime.of(draft.result.index).market.reindex(old_values.index)
     revised = old_values[new_values != old_values]
@@ -48,7 +51,7 @@ def undo_record_for(
         input_fingerprint=earlier.input_fingerprint,
         warnings=before.manifest.warnings,
         settings=None if earlier.settings == draft.provenance.settings else earlier.settings,
-        tables={name: rows for name, rows in old_tables.items() if rows != new_tables[name]},
+        tables=changed_tables,
         n_inputs=len(earlier.inputs),
         n_assets=len(merged.plan.stored.assets),
         names={new: old for old, new in names.items()},
@@ -65,6 +68,11 @@ def undo_record_for(
         weights=edit.weights.replaced,
         open_interval=[] if was_open == merged.open_interval else [was_open],
         reopened=None if reopened is None else day_text(reopened),
+        outcome=Outcome(
+            draft.provenance.settings,
+            merged.plan.assets,
+            {name: schema.fingerprint(new_tables[name]) for name in changed_tables},
+        ),
     )
 
 
@@ -80,6 +88,9 @@ def _replaced_returns(merged: MergeOutcome) -> ReplacedReturns:
 
 def take_back(before: Snapshot, writer: Writer, get_executor: Callable[[], Executor]) -> Change:
     """Put the folder as it was before its last update."""
+    if before.folder.unfinished_undo() == before.manifest.fingerprint:
+        summary = "Finished the undo that an earlier run began, and took back nothing more."
+        return Change("changed", summary, before.index)
     if not before.provenance.updates:
         raise InputError(
             f"{before.folder.name} has no update to take back. To cut it at a date, pass "
@@ -87,10 +98,15 @@ def take_back(before: Snapshot, writer: Writer, get_executor: Callable[[], Execu
         )
     last, diagnostics = before.provenance.updates[-1], Diagnostics()
     record = before.undo_record(last.id)
-    edit = _edit_for_undo(before, record)
+    was_cut = before.provenance.fingerprint != last.id
+    if was_cut:
+        record = with_later_changes(record, before)
+    edit = _edit_for_undo(before, record, was_cut)
+    before.folder.note_undo(edit.provenance.fingerprint)
     work = writer.stage("index", edit.provenance.fingerprint)
     draft = apply_edit(before, edit, work, get_executor(), diagnostics)
-    draft = replace(draft, warnings=with_standing_warnings(edit.provenance, record.warnings))
+    if not was_cut:
+        draft = replace(draft, warnings=with_standing_warnings(edit.provenance, record.warnings))
     index = publish_edit(before, draft, diagnostics)
     return _change(
         f"Took back the update of {last.time}, which said: {last.summary}",
@@ -101,9 +117,9 @@ def take_back(before: Snapshot, writer: Writer, get_executor: Callable[[], Execu
     )
 
 
-def _edit_for_undo(before: Snapshot, record: UndoRecord) -> FolderEdit:
+def _edit_for_undo(before: Snapshot, record: UndoRecord, was_cut: bool) -> FolderEdit:
     later, provenance = before.provenance, record.earlier_provenance(before.provenance)
-    if later.fingerprint != later.updates[-1].id:
+    if was_cut:
         # After a cut, this is not quite the state that the update began from.
         provenance = replace(provenance, fingerprint=schema.fingerprint(later.fingerprint, "undo"))
 
@@ -118,7 +134,10 @@ def _edit_for_undo(before: Snapshot, record: UndoRecord) -> FolderEdit:
 
     weights = restore_weights(before.source.weights, record.weights)
     final = before.point_in_time.before(weights.first_change(times))
-    if values := record.point_in_time:
+    if was_cut and record.point_in_time:
+        # The recorded values lack the changes that have stayed since.
+        final = PointInTime()
+    elif values := record.point_in_time:
         restored = pd.Series(list(values.values()), np.array(list(values), "M8[ns]"), float)
         final = PointInTime(restored.combine_first(final.market))
     elif "groups" in record.tables:
@@ -136,6 +155,7 @@ def _edit_for_undo(before: Snapshot, record: UndoRecord) -> FolderEdit:
         final=final,
         reading_audit=renamed_audit(entries, record.names),
         last_prices=_until(record.last_prices, times[-1]),
+        commands=[*before.commands, Command("undo")] if was_cut else before.commands[:-1],
     )
 
 
@@ -181,6 +201,7 @@ def _edit_for_cut(before: Snapshot, after: str, times: Times) -> FolderEdit:
         final=before.point_in_time,
         reading_audit=[each for each in before.reading_audit if not _is_after(each.date, last)],
         last_prices=prices,
+        commands=[*before.commands, Command("undo", {"after": after})],
     )
 
 

@@ -15,7 +15,6 @@ from fcix_dask.index.point_in_time import PointInTime
 from fcix_dask.index.staged_workspace import StagedWorkspace
 from fcix_dask.index.workspace import RunContext
 from fcix_dask.inputs.panel import Panel
-from fcix_dask.inputs.side_tables.asset_tables import side_files
 from fcix_dask.intervals import Interval
 from fcix_dask.market_hours import has_bars, is_intraday
 from fcix_dask.messages import option
@@ -26,7 +25,7 @@ from fcix_dask.store.staging import StagedWork, Writer
 from fcix_dask.updating.apply import apply_edit, publish_edit, with_standing_warnings
 from fcix_dask.updating.change import Change, DateChanges
 from fcix_dask.updating.checks.added_dates import check_added_dates
-from fcix_dask.updating.checks.gaps import check_gaps_are_spanned, warn_of_unspanned_gaps
+from fcix_dask.updating.checks.gaps import check_gaps_are_spanned, check_resumed_assets
 from fcix_dask.updating.checks.incoming import validate_update
 from fcix_dask.updating.edit import FolderEdit, renamed_audit
 from fcix_dask.updating.merge import MergeOutcome, merge_returns
@@ -133,11 +132,11 @@ def _check_and_merge(
     if panel:
         new = validate_update(panel, stored, options, given.force, executor, diagnostics)
     merged = merge_returns(stored, new, given, options.gaps == "bridge", executor, diagnostics)
-    if options.errors == "drop" and options.gaps == "skip" and not has_bars(stored.times):
-        if not given.force:
-            audit = renamed_audit(before.reading_audit, request.assets.names)
-            check_gaps_are_spanned(audit, merged, given.restated == "take")
-        warn_of_unspanned_gaps(merged, diagnostics)
+    counts_gaps = options.errors == "drop" and options.gaps == "skip" and not has_bars(stored.times)
+    if counts_gaps and not given.force:
+        audit = renamed_audit(before.reading_audit, request.assets.names)
+        check_gaps_are_spanned(audit, merged, given.restated == "take")
+        check_resumed_assets(merged)
     has_just_begun = False
     if open_interval and stored_as:
         # An interval that has only just begun is thin, and is kept for the next file to carry on.
@@ -226,11 +225,10 @@ def _with_entry(
     draft: Draft, request: UpdateRequest, merged: MergeOutcome, summary: str, warnings: list[str]
 ) -> Draft:
     """The draft with this update at the end of its list of updates."""
-    files = request.prices.locations if request.prices else []
     entry = UpdateEntry(
         id=request.fingerprint,
         time=f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M} UTC",
-        inputs=[*files, *side_files(request.given).values()],
+        inputs=[*request.command.inputs, *request.command.files.values()],
         summary=summary,
         first_added=next(iter(merged.dates_added), None),
         warnings=warnings,

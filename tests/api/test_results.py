@@ -203,8 +203,8 @@ def test_every_table_is_a_plain_frame_that_xarray_alone_gives_too(analysed_folde
     results = open_results(shutil.copytree(analysed_folder, "out"))
     assert {"fcvar/rank_table", "lag_study/table"} < set(results.tables)
     assert len(results.table("fcvar/rank_table")) == 3
+    results.analyze(only="averages", max_lags=0, draws=0, bootstraps=0)
     tree = xr.open_datatree("out/analysis.zarr", engine="zarr")
-    results.analyze(only="averages")
     for name in results.tables:
         table, columns = results.table(name), tree[name].attrs["columns"]
         alone = xr.open_zarr("out/analysis.zarr", group=name).to_dataframe()[columns]

@@ -277,7 +277,7 @@ def test_a_correction_beside_a_gap_needs_both_its_sides(
     results, right = build_index(halted[:n_stored], "out", resample=resample), halted.copy()
     right.iloc[row, 1] = factor * halted["A01"].bfill().iloc[row]
     if sent:
-        with pytest.raises(InputError, match="from 2020-03-03 or earlier to 2020-03-16 or later"):
+        with pytest.raises(InputError, match=r"prices from 2020-03-0[23] .*to 2020-03-1[67]"):
             results.update(right[:n_stored][sent], restated="take")
     results.update(right[43:], restated="take")
     same_index(results.index, quiet_index(right, resample=resample))
@@ -288,16 +288,18 @@ def test_a_split_in_a_gap_is_told_and_its_remedy_works(halted):
     halted.iloc[53:, 1] /= 0.6
     halted.iloc[53, 1] = halted.iloc[44, 1]
     halted["A01"] /= 2
-    assert "adjusted prices from 2020-03-03 on" in results.update(halted[47:]).warnings[0]
+    with pytest.raises(InputError, match="adjusted prices from 2020-03-03 on"):
+        results.update(halted[47:])
     results.update(halted[44:])
     same_index(results.index, quiet_index(halted))
 
 
-def test_a_move_that_a_cut_has_lost_is_told_and_its_remedy_works(halted):
+def test_a_move_that_a_cut_has_lost_is_asked_for_and_its_remedy_works(halted):
     results = build_index(halted, "out")
     results.undo(after=halted.index[49])
-    assert "keeps no last price of A01" in results.update(halted[48:]).warnings[0]
-    results.update(halted[44:], restated="take")
+    with pytest.raises(InputError, match=r"keeps no last price of A01.* from 2020-03-03 on"):
+        results.update(halted[48:])
+    results.update(halted[44:])
     same_index(results.index, quiet_index(halted))
 
 

@@ -23,7 +23,7 @@ from helpers import close, market, quiet_index, series
 
 from fcix_dask import FcixError, FcixWarning, InputError, build_index, open_results, read_prices
 from fcix_dask.errors import Diagnostics
-from fcix_dask.folder.compared import is_results
+from fcix_dask.folder.other_series import is_results
 from fcix_dask.inputs.locations import file_and_column, find_sources
 from fcix_dask.inputs.stores.input_store import open_input
 
@@ -227,7 +227,7 @@ def test_advice_on_a_results_folder_is_to_analyse_a_copy(site, analysed_folder, 
     shutil.copytree(analysed_folder, "out")
     url = f"{site.url}/out"
     outdated = " ".join(fcix("export", url, "-o", "old.xlsx").err.split())
-    assert "the same series. Do that on a copy of the folder" in outdated
+    assert "fcix analyze. Do that on a copy of the folder" in outdated
     assert "on a copy" not in fcix("export", "out", "-o", "local.xlsx").err
     shutil.rmtree("out/analysis.zarr")
     said = " ".join(fcix("export", url, "-o", "new.xlsx").err.split())

@@ -14,7 +14,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import close, halves, holdings, market, minute_prices, need, snapshot
+from helpers import close, halves, holdings, market, minute_prices, need, same_index, snapshot
 
 from fcix_dask import FcixWarning, InputError, Results, build_index
 from fcix_dask.folder.sections import SectionTable
@@ -137,40 +137,74 @@ def plain(here, monkeypatch):
     return build_index("prices.csv", "out")
 
 
-@pytest.mark.parametrize("changed", ["prices.csv", "vix.csv"])
-def test_a_changed_or_lost_input_is_never_passed_off_as_the_runs(plain, changed):
-    market(70, 1, seed=1).to_csv("vix.csv")
-    plain.analyze(vix="vix.csv", only="correlation")
-    plain.export("package")
-    assert record_in("package")["inputs_confirmed"]
-    Path(changed).write_text(Path(changed).read_text().replace("2020-02-03", "2020-02-02"))
-    with pytest.warns(FcixWarning, match=f"have changed since .* Look at {changed}"):
-        plain.export("package")
-    assert not record_in("package")["inputs_confirmed"]
-    Path(changed).unlink()
-    with pytest.warns(FcixWarning, match=f"could not be read.*: {changed}"):
-        plain.export("package")
-    assert changed not in [each["file"] for each in record_in("package")["inputs"]]
-
-
-def test_the_record_of_updates_and_of_tables_in_memory(plain):
-    market(80)[69:].to_csv("new.csv")
-    plain.update("new.csv")
-    plain.export("package")
+def run_the_record(fcix, monkeypatch, kept_files):
+    """Run package's record in an empty folder, with inputs that are found by their SHA-256."""
     record = record_in("package")
-    assert record["commands"][:2] == [
-        "fcix index prices.csv -o results",
-        "fcix update results new.csv",
-    ]
-    assert not record["inputs_confirmed"] and "1 update" in record["caveats"][0]
-    market(90)[79:].to_csv("new.csv")
-    plain.update("new.csv")
-    with pytest.warns(FcixWarning, match="Several updates read new.csv"):
-        plain.export("package")
-    build_index(market(), "held", groups=halves(market()), weights=holdings(market())).export(
-        "package"
-    )
-    assert "prices, weights, groups" in record_in("package")["caveats"][0]
+    assert record["inputs_confirmed"] and not record["caveats"]
+    by_digest = {hashlib.sha256(data).hexdigest(): data for data in kept_files}
+    Path("referee").mkdir()
+    monkeypatch.chdir("referee")
+    for each in record["inputs"]:
+        Path(each["file"]).parent.mkdir(parents=True, exist_ok=True)
+        Path(each["file"]).write_bytes(by_digest[each["sha256"]])
+    for line in record["commands"]:
+        fcix(*shlex.split(line)[1:])
+    return Results("results")
+
+
+@pytest.mark.filterwarnings("ignore::fcix_dask.FcixWarning")
+def test_the_record_repeats_updates_cuts_and_a_compared_folder(plain, here, fcix, monkeypatch):
+    prices, kept = market(130, 8), []
+    weights, renamed = holdings(prices), prices.rename(columns={"A02": "NEW"})
+
+    def file(name, table, **options):
+        Path("private").mkdir(exist_ok=True)
+        table.to_csv(path := here / "private" / name, **options)
+        kept.append(path.read_bytes())
+        return path
+
+    other = build_index(file("p.csv", market(130, 8, seed=1)), "other", lag=2)
+    results = build_index(file("p.csv", prices[:90]), "book", weights=file("w.csv", weights[:9]))
+    results.update(file("n.csv", prices[89:100]), weights=file("w.csv", weights[9:]))
+    results.update(groups=file("g.csv", halves(prices), index=False), exclude="A07")
+    results.update(file("n.csv", renamed[99:120]), rename={"A02": "NEW"})
+    results.undo(after=prices.index[110])
+    results.update(exclude="A00")
+    results.undo()
+    results.update(file("n.csv", renamed[110:]), end=prices.index[125])
+    results.analyze(vix=file("v.csv", market(130, 1, seed=2)), only="correlation", logs=True)
+    results.analyze(compare={"M": f"{other.__fspath__()}:level"}, only="markets")
+    shutil.rmtree("private")
+    results.export("package")
+    for path in [*Path("book").rglob(".z*"), *Path("package").glob("*.*")]:
+        assert "private" not in path.read_text(), path
+    index, levels = results.index, results.table("correlation/levels")
+    markets = results.table("markets/table")
+    again = run_the_record(fcix, monkeypatch, kept)
+    same_index(again.index, index)
+    close(again.table("correlation/levels"), levels, 1e-8)
+    pd.testing.assert_frame_equal(again.table("markets/table"), markets)
+
+
+def test_a_pattern_and_a_folder_that_grows_are_repeated_as_they_were(plain, fcix, monkeypatch):
+    prices = market()
+    Path("days").mkdir()
+    halves(prices).to_csv("groups.csv", index=False)
+    prices[:30].to_csv("days/1.csv")
+    results = build_index("days/*.csv", "grown", groups="groups.csv")
+    for number, stop in ((2, 40), (3, 50)):
+        prices[stop - 10 : stop].to_csv(f"days/{number}.csv")
+        results.update("days")
+    results.export("package")
+    kept, index = [each.read_bytes() for each in Path().rglob("*.csv")], results.index
+    same_index(run_the_record(fcix, monkeypatch, kept).index, index)
+
+
+def test_the_record_names_the_tables_that_were_in_memory(plain):
+    results = build_index(market(), "held", groups=halves(market()), weights=holdings(market()))
+    record = record_in(results.export("package"))
+    assert record["commands"][0] == "fcix index PRICES -o results --groups GROUPS --weights WEIGHTS"
+    assert "prices, groups, weights" in record["caveats"][0] and not record["inputs_confirmed"]
 
 
 def test_folders_of_inputs_and_clashing_names_keep_their_paths(plain):
@@ -198,7 +232,7 @@ def test_an_export_replaces_only_what_an_export_left(plain):
     Path("package/data/audit.csv").write_text("mine")
     before = snapshot(".")
     for output in ("t.xlsx", "package"):
-        with pytest.raises(InputError, match=r"is not as an export left it.*overwrite=True"):
+        with pytest.raises(InputError, match=r"is not as fcix left it.*overwrite=True"):
             plain.export(output)
     assert snapshot(".") == before
     plain.export("t.xlsx", overwrite=True)

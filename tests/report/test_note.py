@@ -77,7 +77,7 @@ def test_it_replaces_only_a_note(here):
     results = build_index(market(), "out")
     results.report()
     for other in ("out/report.html", "out/fcix.csv", "out"):
-        with pytest.raises(InputError, match="is not a note of ours, so it stays"):
+        with pytest.raises(InputError, match="is not as fcix left it, so it stays"):
             results.today(html=other)
     Path("empty.html").touch()
     Path("link.html").symlink_to("empty.html")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from helpers import market
+from helpers import close, market
 
 from fcix_dask import FcixWarning, InputError, build_index, open_results
 from fcix_dask.study import run
@@ -48,37 +48,47 @@ def test_only_what_depends_on_a_change_is_computed_again(analyze):
     assert analyze(vix=VIX) == analyze(vix=VIX, seed=1) == []
     assert analyze(vix=VIX, breaks=1) == ["regimes"]
     assert analyze(vix=OTHER, breaks=1) == analyze(vix=VIX, breaks=1) == WITH_VIX
-    assert analyze(vix=VIX) == ["regimes"]
+    assert analyze(vix=VIX, reset=True) == ["regimes"]
     xr.testing.assert_identical(stored(), first)
 
 
-def test_a_series_that_is_not_given_again_keeps_its_sections(analyze, caplog):
+def test_a_later_call_changes_only_what_it_names(analyze):
+    analyze(vix=VIX, breaks=1)
+    assert analyze(compare={"X": OTHER}) == ["comparisons"]
+    assert analyze(logs=True) == ["comparisons", *WITH_VIX] and analyze() == []
+    by_steps = stored()
+    analyze(vix=VIX, breaks=1, compare={"X": OTHER}, logs=True, reset=True)
+    xr.testing.assert_identical(stored(), by_steps)
+    assert analyze(logs=False, compare=None) == ["comparisons", *WITH_VIX]
+
+
+def test_one_section_cannot_get_another_vix_than_the_rest(analyze):
     analyze(vix=VIX)
-    first = stored()
+    assert analyze(vix=OTHER, only="granger") == WITH_VIX
+
+
+def test_after_an_update_a_bare_call_renews_everything_without_the_files(analyze, fcix, caplog):
+    VIX.to_csv("vix.csv")
+    OTHER.to_csv("x.csv")
+    other = build_index(market(200, 20, seed=1), "other")
+    options = {"vix": "vix.csv", "compare": {"X": "x.csv", "M": other}, "breaks": 1, "logs": True}
+    everything = analyze(**options)
+    open_results("out").update(PRICES[189:])
+    expected = build_index(PRICES, "fresh").analyze(**options)
+    Path("vix.csv").unlink(), Path("x.csv").unlink(), shutil.rmtree("other")
     with caplog.at_level("INFO", "fcix_dask"):
-        assert analyze(compare={"X": OTHER}) == ["comparisons"]
-    assert "an earlier call: Self-entropy, FCIX and VIX, Which moves first." in caplog.text
-    assert analyze(breaks=1) == ["regimes"] and "comparisons" in stored()
-    for name in WITH_VIX:
-        xr.testing.assert_identical(stored()[name].to_dataset(), first[name].to_dataset())
-    assert stored().attrs["settings"]["vix"] == "a series in memory"
-    assert analyze(vix=VIX, compare={"X": OTHER}, breaks=1) == []
-
-
-def test_a_section_of_other_settings_says_so_in_the_report(analyze):
-    analyze(vix=VIX)
-    with pytest.warns(FcixWarning, match="lose their parts on the VIX: Self-entropy"):
-        assert analyze(logs=True) == ["self_entropy"]
-    page = Path(open_results("out").report()).read_text()
-    assert page.count("computed with other settings: logs = False.") == 2
-    assert page.count("takes the logarithm of the index") == 1 and "earlier release" not in page
+        assert analyze() == everything
+    assert "stored copy of vix.csv, which ends on 2020-10-06" in caplog.text
+    assert stored().attrs["settings"] == expected.attrs["settings"]
+    for name in ("granger/table", "comparisons/table", "regimes/table"):
+        xr.testing.assert_allclose(stored()[name].dataset, expected[name].dataset, rtol=1e-6)
 
 
 def test_a_wrong_vix_wipes_out_nothing(analyze):
     analyze(vix=VIX)
     first = stored()
-    with pytest.warns(FcixWarning, match="no date in common.* keeps the analyses"):
-        assert analyze(vix=VIX.shift(5000, freq="D")) == []
+    with pytest.raises(InputError, match=r"no date in common.* Nothing was changed"):
+        analyze(vix=VIX.shift(5000, freq="D"))
     xr.testing.assert_identical(stored(), first)
 
 
@@ -99,11 +109,16 @@ def test_nothing_is_kept_of_another_index_or_a_damaged_store(analyze, spoil):
     analyze(vix=VIX)
     spoil()
     shutil.copytree("out", "copy")
-    with pytest.warns(FcixWarning, match="drops the stored analyses against a series in memory"):
-        assert analyze() == ["averages", "regimes", "self_entropy"]
-    assert stored()["granger"].attrs["skipped"] and not stored().attrs["settings"]["vix"]
-    with pytest.warns(FcixWarning, match="so this drops them"):
-        assert list(open_results("copy").analyze(vix=VIX, only="granger").children) == ["granger"]
+    assert analyze() == ["averages", "regimes", *WITH_VIX]
+    assert list(open_results("copy").analyze(only="granger").children) == ["granger"]
+
+
+def test_a_damaged_copy_of_a_series_is_asked_for_again(analyze):
+    analyze(vix=VIX)
+    Path("out/analysis.zarr/given_value/0").unlink()
+    with pytest.raises(InputError, match=r"no sound copy.*reset=True"):
+        analyze()
+    assert "granger" in analyze(vix=VIX)
 
 
 def test_a_table_of_an_earlier_index_comes_with_a_warning(analyze):
@@ -127,26 +142,24 @@ def test_only_computes_what_it_names_and_leaves_the_rest(analyze, fcix):
     assert "extra argument" in fcix("analyze", "out", "regimes", code=2).err
     for only, cause in (("regime", "They are averages, "), ("correlation", "pass `vix`")):
         with pytest.raises(InputError, match=cause):
-            analyze(only=only)
+            analyze(only=only, reset=True)
 
 
 def test_a_failure_is_told_each_time_that_it_is_asked_for(analyze):
     for _ in range(2):
         with pytest.warns(FcixWarning, match="Could not compute: Regimes"):
             analyze(breaks=99)
-    assert analyze() == ["regimes"]
+    assert analyze(reset=True) == ["regimes"]
 
 
-def test_an_earlier_releases_sections_are_kept_until_they_are_asked_for(analysed_folder, here):
-    results = open_results(shutil.copytree(analysed_folder, "out"))
-    before = results.table("fcvar/rank_table")
-    for breaks in (0, 1):
-        tree = results.analyze(only="regimes", breaks=breaks)
-        assert results.table("fcvar/rank_table").equals(before) and tree.attrs["settings"]["vix"]
-    with pytest.warns(FcixWarning, match="lose their parts on the VIX"):
-        results.analyze()
-    assert results.table("fcvar/rank_table").equals(before)
-    assert "claim too much: Fractional cointegration" in Path(results.report()).read_text()
+def test_an_earlier_releases_study_is_renewed_with_its_vix_though_the_file_has_gone(analyze):
+    shutil.rmtree("out")
+    shutil.unpack_archive(Path(__file__).parents[1] / "release/format-1.zip")
+    results = open_results("out")
+    assert "claim too much: Long memory" in Path(results.report()).read_text()
+    before = results.table("correlation/levels")
+    assert analyze() == ["averages", "regimes", *WITH_VIX]
+    close(results.table("correlation/levels"), before)
 
 
 def test_a_wide_table_is_printed_in_parts_with_no_broken_cell(analyze, fcix):

@@ -156,6 +156,26 @@ def test_two_users_take_turns(as_user, desk, umask, setgid):
     assert not Path("out/.fcix").exists()
 
 
+@pytest.mark.parametrize("setgid", [False, True])
+def test_a_member_with_a_private_umask_locks_nobody_out(as_user, desk, setgid):
+    desk.chmod(0o2775 if setgid else 0o775)
+    as_user(ANN, f"{MAKE}.analyze(only='averages') and open_results('out').report()")
+    follow(as_user(BOB, update("b.csv")), ANN)
+    book = "weights=dict(A00=1, A01=2, A02=3)"
+    assert as_user(BOB, f"open_results('out').update('b.csv', {book}) and None", 0o077) is None
+    reads = (
+        "[open(f'{at}/{name}', 'rb').close() for at, _, names in os.walk('out') for name in names]"
+    )
+    assert set(as_user(ANN, reads)) == {None} and as_user(ANN, STATE) == "complete"
+    assert as_user(ANN, "open_results('out').undo() and None") is None
+    # What he exports is his own.
+    assert as_user(BOB, "open_results('out').export('mine')", 0o077) == "mine"
+    assert as_user(BOB, "open_results('out').report(figures='.') and None", 0o077) is None
+    assert {
+        each.stat().st_mode & 0o077 for each in [*desk.glob("mine/**/*"), *desk.glob("*.pdf")]
+    } == {0}
+
+
 def test_a_reader_needs_no_write_access(as_user, desk):
     as_user(ANN, MAKE)
     assert as_user(BOB, STATE) == "complete"

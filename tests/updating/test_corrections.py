@@ -3,7 +3,7 @@
 import pytest
 from helpers import close, market
 
-from fcix_dask import FcixWarning, InputError
+from fcix_dask import InputError
 from fcix_dask.errors import Diagnostics
 
 PRICES = market(32, 20)
@@ -37,9 +37,24 @@ def test_small_changes_to_much_of_the_market_are_no_dividends(merge):
         merge(early, PRICES[29:])
 
 
-def test_a_file_that_ends_on_a_corrected_price_leaves_the_next_return_to_mend(merge):
+def test_a_file_that_ends_on_a_corrected_price_is_refused_with_the_dates_to_send(merge):
     wrong = PRICES.copy()
     wrong.iloc[25, 4] *= 1.2
-    with pytest.warns(FcixWarning, match="ends on a changed price of A04"):
-        merged = merge(wrong, PRICES[20:26], restated="take")
-    assert list(merged.replaced.rows) == [24]
+    with pytest.raises(InputError, match=r"ends on a changed price of A04.*02-04 to 2020-02-06"):
+        merge(wrong, PRICES[20:26], restated="take")
+    assert list(merge(wrong, PRICES[24:27], restated="take").replaced.rows) == [24, 25]
+
+
+def test_a_price_is_corrected_with_both_sides_however_old_it_is(merge):
+    right = market(300, 20)
+    wrong = right.copy()
+    wrong.iloc[25, 4] *= 1.2
+    assert list(merge(wrong, right[24:27], restated="take").replaced.rows) == [24, 25]
+
+
+def test_a_correction_that_looks_like_a_dividend_is_not_passed_over(merge):
+    wrong = PRICES.copy()
+    wrong.iloc[-1, 4] *= 1.005
+    with pytest.raises(InputError, match=r"A04 -0\.50%.* give them from 2020-02-12 on"):
+        merge(wrong, PRICES[-1:], restated="take")
+    assert len(merge(wrong, PRICES[-2:], restated="take").replaced.rows) == 1

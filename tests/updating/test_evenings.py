@@ -124,7 +124,7 @@ def test_a_price_is_not_corrected_twice(out, prices):
     wrong = prices.copy()
     wrong.iloc[120, 3] *= 1.1
     out.update(wrong[119:122])
-    out.update(prices[119:121], restated="take")
+    out.update(prices[119:122], restated="take")
     out.update(prices[120:123], restated="take")
     equals_fresh(out, prices[:123])
 
@@ -132,10 +132,10 @@ def test_a_price_is_not_corrected_twice(out, prices):
 def test_a_half_blank_date_is_put_in_later(out, prices):
     blank = prices.copy()
     blank.iloc[120, prices.shape[1] // 3 :] = np.nan
-    assert out.update(blank[119:121]).status == "nothing new"
+    refused(out, blank[119:121], f"Too few .* on {prices.index[120]:%F}.* Give a fuller one")
     assert "NOT added" in out.update(blank[119:122]).warnings[0]
     equals_fresh(out, blank[:122])
-    assert "both sides" in out.update(prices[120:122]).warnings[0]
+    refused(out, prices[120:122], "both sides")
     assert "put in" in out.update(prices[119:122]).summary
     equals_fresh(out, prices[:122])
     assert "date" not in set(out.audit["kind"])
@@ -261,18 +261,21 @@ def test_a_file_that_ends_on_a_corrected_price(prices, first):
     wrong = prices[:120].copy()
     wrong.iloc[117, 3] *= 0.9
     out = build_index(wrong, "out")
-    (warning,) = out.update(prices[first:118], restated="take").warnings
-    assert f"from {prices.index[116]:%F} to {prices.index[118]:%F}" in warning
+    dates = f"from {prices.index[116]:%F} to {prices.index[118]:%F}"
+    refused(out, prices[first:118], dates, restated="take")
     assert not out.update(prices[116:119], restated="take").warnings
     equals_fresh(out, prices[:120])
 
 
-@pytest.mark.parametrize(("gaps", "since"), [("skip", 118), ("bridge", 118), ("bridge", 119)])
+@pytest.mark.parametrize(
+    ("gaps", "since"), [("skip", 118), ("skip", 119), ("bridge", 118), ("bridge", 119)]
+)
 def test_prices_that_were_missing_before(prices, gaps, since):
     blank = prices[:120].copy()
     blank.iloc[since:, :9] = np.nan
     out = build_index(blank, "out", gaps=gaps)
-    assert f"from {prices.index[since - 1]:%F} on" in out.update(prices[119:121]).warnings[0]
+    out.update(prices[119:121])
+    equals_fresh(out, prices[119:121].combine_first(blank))
     out.update(prices[since - 1 : 121], restated="take")
     equals_fresh(out, prices[:121])
 

@@ -44,8 +44,8 @@ def test_an_evening_needs_only_the_holdings(here):
     prices = market(100, 12)
     book = dict.fromkeys(prices.columns[:4], 1.0)
     results = build_index(prices[:98], "out", weights=book)
-    partial = results.update(prices[96:].iloc[:, :1])
-    assert partial.status == "nothing new" and "NOT added" in partial.warnings[0]
+    with pytest.raises(InputError, match="Too few of the listed assets"):
+        results.update(prices[96:].iloc[:, :1])
     change = results.update(prices[96:][list(book)])
     assert len(change.dates_added) == 2 and not change.warnings
     close(results.fcix, quiet_index(prices, weights=book)["fcix"], 1e-10)
@@ -152,3 +152,15 @@ def test_a_snapshot_that_is_misspelt_or_cut_off_does_not_pass_in_silence(here):
     assert "under half as many" in results.update(weights=latest.iloc[:, :2]).warnings[0]
     said = results.update(PRICES[60:63].drop(columns="A00"), force=True).warnings
     assert any("The index ends on 2020-03-25" in each for each in said)
+
+
+@pytest.mark.parametrize("at_once", [False, True])
+def test_unchanged_weights_under_an_assets_new_name_are_no_restatement(here, at_once):
+    prices, names = market(60, 6), {"A01": "NEW"}
+    weights = holdings(prices)
+    results = build_index(prices[:40], "out", weights=weights[:4])
+    if not at_once:
+        results.update(rename=names)
+    renamed = prices.rename(columns=names)
+    results.update(renamed[39:], weights=weights.rename(columns=names), rename=names)
+    close(results.fcix, quiet_index(prices, weights=weights)["fcix"], 1e-10)

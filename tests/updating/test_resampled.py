@@ -5,8 +5,9 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import close, halves, market, quiet_index, trades
+from helpers import close, halves, market, minute_prices, quiet_index, same_index, trades
 
 from fcix_dask import InputError, build_index
 from fcix_dask.folder.location import Folder
@@ -36,7 +37,7 @@ def test_days_complete_a_week_or_a_month_and_can_be_taken_back(here, name, error
         change = found.update(new.loc[:, table[start:stop].notna().any()])
         same(found.index, quiet_index(table[:stop], **options))
         assert not [each for each in change.warnings if "changes the past" in each]
-        assert found.update(new[-1:].dropna(axis=1)).status == "nothing new"
+        assert found.update(table[90:stop]).status == "nothing new"
     for stop in stops[-2::-1]:
         found.undo()
         same(found.index, quiet_index(table[:stop], **options))
@@ -97,11 +98,6 @@ def test_a_dividend_within_the_open_week(here, errors):
     found = build_index(prices[:"2020-03-17"], "out", resample="W", errors=errors)
     prices["A01"] *= 0.97
     change = found.update(prices["2020-03-16":"2020-03-18"])
-    if errors == "keep":
-        assert "A01 -3.00%" in change.warnings[0] and "from 2020-03-13 on" in change.warnings[0]
-        assert any("begins on 2020-03-16" in note for note in change.notes)
-        found.undo()
-        change = found.update(prices["2020-03-13":"2020-03-18"])
     assert not change.warnings
     same(found.index, quiet_index(prices[:"2020-03-18"], resample="W"))
 
@@ -165,3 +161,82 @@ def test_weights_from_the_last_week_do_not_change_the_past(here):
     before = found.fcix
     assert found.update(weights=prices[-1:]).warnings == []
     close(found.fcix, before)
+
+
+WAYS = [("W", "drop"), ("W", "keep"), ("D", "drop"), ("1h", "drop")]
+
+
+def five_in_an_interval(name, values):
+    """A table, and the row at which an interval of five rows begins. The one before has five."""
+    prices = market(71, 6)
+    if name != "W":
+        steps = np.arange(2, 73)
+        spacing = steps // 5 * (1440 if name == "D" else 60) + (steps % 5 + 1) * 12
+        prices.index = pd.Timestamp("2020-01-06 09:00") + pd.to_timedelta(spacing, "min")
+    return (prices if values == "prices" else prices.pct_change()).iloc[3:], 60
+
+
+def spoilt(table, row):
+    wrong = table.copy()
+    wrong.iloc[row, 2] += 0.2 * table.iloc[row, 2] if table.min(axis=None) > 0 else 0.01
+    return wrong
+
+
+@pytest.mark.parametrize("values", ["prices", "returns"])
+@pytest.mark.parametrize(("name", "errors"), WAYS)
+def test_a_correction_in_the_last_interval_does_not_come_back(here, name, errors, values):
+    table, start = five_in_an_interval(name, values)
+    options = {"resample": name, "errors": errors, "values": values}
+    right = table[: start + 4].copy()
+    right.iloc[-1, 2] = np.nan
+    found = build_index(
+        spoilt(right, start + (2 if values == "prices" else 1))[:-1], "out", **options
+    )
+    assert found.update(right[start:-1], restated="take").returns_changed == 1
+    found.update(right[-1:])
+    same(found.index, quiet_index(right, **options))
+
+
+@pytest.mark.parametrize(("name", "errors"), WAYS)
+def test_a_closed_interval_is_corrected_from_its_start(here, name, errors):
+    table, start = five_in_an_interval(name, "returns")
+    options = {"resample": name, "errors": errors, "values": "returns"}
+    found = build_index(spoilt(table, start - 4)[: start + 3], "out", **options)
+    found.update(table[start - 5 : start], restated="take")
+    same(found.index, quiet_index(table[: start + 3], **options))
+
+
+@pytest.mark.parametrize("values", ["prices", "returns"])
+@pytest.mark.parametrize(("name", "errors"), WAYS)
+def test_a_late_file_for_an_asset_that_the_last_stamp_lacked(here, name, errors, values):
+    table, start = five_in_an_interval(name, values)
+    options = {"resample": name, "errors": errors, "values": values}
+    lacking = table[: start + 3].copy()
+    lacking.iloc[-1, 2] = np.nan
+    found = build_index(lacking, "out", **options)
+    found.update(table.iloc[start + 2 : start + 3, [2]])
+    same(found.index, quiet_index(table[: start + 3], **options))
+
+
+def test_a_part_of_an_interval_is_refused_with_the_dates_that_are_missing(here):
+    table, start = five_in_an_interval("W", "returns")
+    options = {"resample": "W", "errors": "keep", "values": "returns"}
+    found = build_index(spoilt(table, start + 1)[: start + 3], "out", **options)
+    for restated in (None, "take"):
+        with pytest.raises(InputError, match="returns after 2020-03-27, up to 2020-04-01"):
+            found.update(table[start + 1 : start + 2], restated=restated)
+
+
+def test_two_bars_across_a_night_are_not_taken_for_whole_hours(here):
+    returns = minute_prices(6, 6, absent=0).pct_change()[1:]
+    found = build_index(returns, "out", resample="30min", values="returns")
+    with pytest.raises(InputError, match="only a part of the interval to 2020-01-07T10:30"):
+        found.update(returns[-61:-59], restated="take")
+
+
+def test_a_move_across_a_gap_follows_a_day_that_is_carried_on(here):
+    prices, start = five_in_an_interval("D", "prices")
+    prices.iloc[start - 10 : start, 2] = np.nan
+    found = build_index(prices[: start + 2], "out", resample="D")
+    found.update(prices[start + 2 : start + 5])
+    same_index(found.index, quiet_index(prices[: start + 5], resample="D"))

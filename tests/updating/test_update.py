@@ -153,7 +153,7 @@ def test_a_date_that_the_file_skips_restates_nothing(prices, fcix):
         (lambda p: p[59:62].resample("6h").ffill(), 2, "is intraday, but out is daily"),
         (lambda p: p[59:].drop(columns="A01"), 0, "nothing new for 1 asset with a return on"),
         (lambda p: p[59::5], 0, "longer gaps than the stored dates do: 2020-03-24 to 2020-03-31"),
-        (lambda p: p.iloc[59:61, :3], 0, "NOT added, as too few of the listed assets"),
+        (lambda p: p.iloc[59:61, :3], 2, "Too few of the listed assets have a price"),
     ],
 )
 def test_a_file_that_does_not_fit_is_noticed(prices, fcix, change, code, words):
@@ -174,16 +174,12 @@ def test_stored_flags_are_named_and_cannot_rescale_returns(prices, fcix):
     close(series("out"), quiet_index(prices)["fcix"], 1e-10)
 
 
-def test_a_price_that_comes_late_is_pointed_out(prices, fcix):
+def test_a_price_that_comes_late_is_filled_in(prices, fcix):
     prices[:60].assign(A01=prices["A01"][:59]).to_csv("old.csv")
     fcix("index", "old.csv", "-o", "out")
     prices[59:].to_csv("new.csv")
-    assert (
-        "missing before: A01. To fill in that date, update from 2020-03-23"
-        in fcix("update", "out", "new.csv").err
-    )
-    prices[58:].to_csv("new.csv")
-    fcix("update", "out", "new.csv", "--restated", "take")
+    assert "changed 1 stored return" in fcix("update", "out", "new.csv").out
+    assert "A01" not in Path("out/audit.csv").read_text()
     close(series("out"), quiet_index(prices)["fcix"], 1e-10)
 
 
@@ -242,11 +238,11 @@ def test_cut_off_at_any_step_of_publishing_it_is_old_or_new(prices, fcix, monkey
     for cut in range(100):
         out, moved = shutil.copytree("start", f"out{cut}"), []
 
-        def dying(source, target, keys, moved=moved, cut=cut):
+        def dying(source, target, keys, moved=moved, cut=cut, **options):
             for key in keys:
                 if len(moved) == cut:
                     raise SystemExit
-                moved.append(move(source, target, [key]))
+                moved.append(move(source, target, [key], **options))
 
         with monkeypatch.context() as patch:
             patch.setattr(publish, "_move_files", dying)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self, TypeVar
 
-from fcix_dask.errors import Diagnostics, without_secrets
+from fcix_dask.errors import Diagnostics
 from fcix_dask.inputs.locations import file_and_column
 from fcix_dask.inputs.names import assets_named
 from fcix_dask.inputs.side_tables.groups import GroupInterval, consistent_groups, parse_groups
@@ -15,7 +15,6 @@ from fcix_dask.inputs.side_tables.table import Parsed, read_rows
 from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.messages import option
 from fcix_dask.settings import FitOptions, IndexOptions, Options
-from fcix_dask.store.files import absolute
 
 SIDE_TABLES = ("members", "overrides", "groups")
 # The options that take a file or a table in memory. Weights are too large for `AssetTables`.
@@ -126,6 +125,5 @@ def load_tables(
 
 
 def side_files(options: Options) -> dict[str, str]:
-    """The tables that were given as files, under names that are safe to store."""
-    given = {name: getattr(options, name, None) for name in SIDE_INPUTS}
-    return {name: without_secrets(absolute(file)) for name, file in given.items() if file}
+    """The tables that were given as files, by role."""
+    return {name: file for name in SIDE_INPUTS if (file := getattr(options, name, None))}

@@ -21,7 +21,7 @@ from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.locations import (
     InputFile,
     NotPrices,
-    content_digest,
+    content_digests,
     file_and_column,
     find_sources,
 )
@@ -96,7 +96,11 @@ def open_weights(
             return _held(checked_snapshots(weights, files[0].name, Executor(), diagnostics))
     return WeightsInput(
         lambda: schema.fingerprint(
-            ThreadExecutor().map_values("fingerprint", content_digest, files), column
+            [
+                named
+                for named, _ in ThreadExecutor().map_values("fingerprint", content_digests, files)
+            ],
+            column,
         ),
         partial(_read_files, files, reading, diagnostics),
         readable([each.url for each in files]),

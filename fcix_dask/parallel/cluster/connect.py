@@ -1,9 +1,10 @@
 """Give a Dask client for any kind of cluster, and notice when its workers are gone for good."""
 
-import os
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import dask
@@ -102,8 +103,13 @@ class Connection:
 
 
 @contextmanager
-def connect(options: ClusterOptions, default_logs: str, timeline: Timeline) -> Iterator[Connection]:
-    """Start or join the cluster that the options describe."""
+def connect(
+    options: ClusterOptions,
+    default_logs: str,
+    timeline: Timeline,
+    keep_report: Callable[[bytes], None] | None,
+) -> Iterator[Connection]:
+    """Start or join the cluster. `keep_report` is given Dask's performance report at the end."""
     with ExitStack() as stack, ExitStack() as working:
         stack.enter_context(dask.config.set(_CONFIG | usable_link_setting()))
         cluster, watch = (None, None) if options.scheduler else _start(options, default_logs, stack)
@@ -117,8 +123,10 @@ def connect(options: ClusterOptions, default_logs: str, timeline: Timeline) -> I
                 log.info(f"To watch from your own machine, first run there: {links.tunnel}")
             log.info(f"Progress: {links.progress_page}")
         log.info(f"Dask dashboard: {links.dashboard}")
-        if options.performance_report:
-            working.enter_context(_kept_report(options.performance_report))
+        if keep_report:
+            # Dask reports on the current client, and one that joins a scheduler is not the default.
+            working.enter_context(client.as_current())
+            working.enter_context(_reporting_to(keep_report))
 
         def release() -> None:
             working.close()
@@ -159,12 +167,16 @@ def _client_of(cluster: SpecCluster) -> Iterator[Client]:
 
 
 @contextmanager
-def _kept_report(location: str) -> Iterator[None]:
-    if "://" not in location:
-        os.makedirs(os.path.dirname(os.path.abspath(location)), exist_ok=True)
-    with performance_report(location):
-        yield
-    log.info(f"Dask's performance report is in {location}")
+def _reporting_to(keep: Callable[[bytes], None]) -> Iterator[None]:
+    """Hand Dask's performance report on, once the block has ended."""
+    with tempfile.TemporaryDirectory(prefix="fcix-") as scratch:
+        page = Path(scratch, "report.html")
+        try:
+            with performance_report(str(page)):
+                yield
+        finally:
+            if page.exists():
+                keep(page.read_bytes())
 
 
 def _join(address: str) -> Any:

@@ -5,8 +5,10 @@ from typing import Self
 
 import pandas as pd
 
+from fcix_dask.folder.commands import Command
 from fcix_dask.folder.copies import group_table, series_table
 from fcix_dask.folder.manifest import Manifest, lag_of
+from fcix_dask.folder.other_series import GivenSeries, from_dataset
 from fcix_dask.folder.sections import SectionTable, tables_of
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.readings.episodes import episodes_of
@@ -37,6 +39,8 @@ class ExportContents:
     series: dict[str, Table]
     records: dict[str, pd.DataFrame]
     tables: dict[str, SectionTable]
+    commands: list[Command]
+    other_series: dict[str, GivenSeries]
 
     @classmethod
     def read(cls, snapshot: Snapshot) -> Self:
@@ -56,4 +60,15 @@ class ExportContents:
             section = results.sections[name.partition("/")[0]].title
             title = table.title if table.title.startswith(section) else f"{section}. {table.title}"
             tables[name] = SectionTable(title, table.frame)
-        return cls(snapshot.folder.name, results, snapshot.manifest, series, records, tables)
+        analysis = snapshot.analysis if results.sections else None
+        other_series = {} if analysis is None else from_dataset(analysis.to_dataset())
+        return cls(
+            snapshot.folder.name,
+            results,
+            snapshot.manifest,
+            series,
+            records,
+            tables,
+            snapshot.commands,
+            other_series,
+        )

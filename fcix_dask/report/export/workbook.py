@@ -16,9 +16,9 @@ import xlsxwriter
 
 from fcix_dask.errors import InputError
 from fcix_dask.messages import option
+from fcix_dask.paths import without_folders
 from fcix_dask.report.export.contents import TITLES, ExportContents
 from fcix_dask.report.export.method import method_paragraph
-from fcix_dask.report.paths import without_folders
 from fcix_dask.report.tables import file_stem
 from fcix_dask.store.csv_files import Table, unguarded
 

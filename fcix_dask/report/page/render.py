@@ -11,6 +11,7 @@ from fcix_dask.errors import counted
 from fcix_dask.folder.manifest import Manifest
 from fcix_dask.folder.migrate import outdated
 from fcix_dask.folder.sections import Section, SectionTable
+from fcix_dask.paths import file_name
 from fcix_dask.readings.episodes import Episodes
 from fcix_dask.readings.periods import AssetSums
 from fcix_dask.readings.records import Today
@@ -20,7 +21,6 @@ from fcix_dask.report.html import render
 from fcix_dask.report.page import present, study
 from fcix_dask.report.page.timeline import Timeline
 from fcix_dask.report.page.views import FigureView, table_view
-from fcix_dask.report.paths import file_name
 from fcix_dask.report.summary import headlines
 from fcix_dask.report.tables import date_format, signed
 from fcix_dask.returns.audit import AuditEntry
@@ -89,7 +89,6 @@ def _sections(page: PageContents, drawn: Mapping[str, FigureView]) -> list[study
             name,
             results.sections.get(name, unanalysed),
             [drawn[each.name] for each in own],
-            results,
         )
         for name, own in _pictures_by_section(results, page.events).items()
     ]

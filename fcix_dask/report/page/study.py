@@ -8,8 +8,8 @@ import pandas as pd
 
 from fcix_dask.folder.manifest import Manifest
 from fcix_dask.folder.sections import Section, SectionTable, tables_of
+from fcix_dask.paths import file_name
 from fcix_dask.report.page.views import FigureView, TableView, table_view
-from fcix_dask.report.paths import file_name
 from fcix_dask.report.tables import date_format, leaders
 from fcix_dask.report.versions import versions
 from fcix_dask.returns.audit import AuditEntry, audit_table
@@ -31,17 +31,12 @@ class SectionView:
     tables: list[TableView]
 
 
-def section_view(
-    name: str, found: Section, figures: list[FigureView], results: StoredResults
-) -> SectionView:
+def section_view(name: str, found: Section, figures: list[FigureView]) -> SectionView:
     tables = [table_view(*each) for each in tables_of({name: found}).items()]
     introduction = next((spec.introduction for spec in CATALOGUE if spec.name == name), "")
-    findings = list(found.findings)
-    own, whole = found.recipe.settings, results.analysis_settings
-    if others := {key: value for key, value in own.items() if value != whole.get(key)}:
-        texts = (f"{key} = {text}" for key, text in _setting_texts(others, every=True).items())
-        findings.append(f"This section was computed with other settings: {', '.join(texts)}.")
-    return SectionView(name, found.title, introduction, found.skipped, findings, figures, tables)
+    return SectionView(
+        name, found.title, introduction, found.skipped, found.findings, figures, tables
+    )
 
 
 def highest_dates(results: StoredResults) -> TableView:
@@ -66,8 +61,8 @@ def suspects_warning(manifest: Manifest) -> list[str]:
     return [f"Suspects, which are listed in suspects.csv: {'. '.join(lines)}."] * (len(lines) > 1)
 
 
-def _setting_texts(settings: Mapping[str, object], every: bool = False) -> dict[str, str]:
-    """The settings that are set, or `every` one. Files go by name alone, as the page is sent on."""
+def _setting_texts(settings: Mapping[str, object]) -> dict[str, str]:
+    """The settings that are set. Files go by name alone, as the page is sent on."""
     if isinstance(compared := settings.get("compare"), dict):
         settings = {
             **settings,
@@ -78,17 +73,10 @@ def _setting_texts(settings: Mapping[str, object], every: bool = False) -> dict[
         for key, value in settings.items()
     }
 
-    def unset(key: str) -> str:
-        return "off" if key == "max_move" else "the default"
-
     texts = {
-        key: ", ".join(value)
-        if isinstance(value, list)
-        else unset(key)
-        if value is None
-        else str(value)
+        key: ", ".join(value) if isinstance(value, list) else "off" if value is None else str(value)
         for key, value in settings.items()
-        if every or value not in (None, []) or key == "max_move"
+        if value not in (None, []) or key == "max_move"
     }
     return texts | {key: file_name(texts[key]) for key in FILES if key in texts}
 

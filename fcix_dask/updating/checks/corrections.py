@@ -16,6 +16,7 @@ from fcix_dask.market_hours import has_bars, is_intraday
 from fcix_dask.messages import option
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.from_panel import Returns, trading_prices
+from fcix_dask.returns.gross import only_usable
 from fcix_dask.returns.large_moves import SPLITS
 from fcix_dask.returns.last_prices import LastPrices, as_arrays, ticks
 from fcix_dask.settings import UpdateOptions
@@ -154,11 +155,11 @@ def find_corrections(
 
 def find_late_prices(stored: StoredReturns, panel: Panel, new: Returns, bridges: bool) -> Cells:
     """The returns on the file's first date of assets that had no price on it when it was stored."""
-    if new.base is None or new.base not in stored.times:
+    if new.base is None or new.base not in stored.times or new.base not in panel.times:
         return Cells.none()
     row = int(stored.times.searchsorted(new.base))
     earlier = stored.calendar[stored.calendar.searchsorted(new.base) - 1]
-    prices = trading_prices(new, panel)(0, 1).value()[0]
+    prices = only_usable(panel.row(int(panel.times.searchsorted(new.base))))
     is_late = (prices > 0) & np.isnan(stored.returns_on(new.base, new.assets))
     is_late &= ~np.isin(new.assets, list(stored.excluded))
     last_dates, last_prices = as_arrays(stored.last_prices, new.assets)
@@ -166,6 +167,9 @@ def find_late_prices(stored: StoredReturns, panel: Panel, new: Returns, bridges:
     follows = (
         last_dates < new.base if bridges and not has_bars(stored.times) else last_dates == earlier
     )
+    if bridges:
+        # This is the stored price itself, whose date the returns could not show.
+        is_late &= ~np.isclose(prices, last_prices, rtol=1e-12, atol=0)
     returns = np.where(is_late & follows, prices / last_prices, np.nan)
     lacks_price = is_late & ~follows & (stored.returns_on(earlier, new.assets) > 0)
     if lacks_price.any():
@@ -194,7 +198,9 @@ def check_next_returns(
     # Changes to the two returns of one corrected price cancel, and leave the last price as it was.
     net_change = np.bincount(columns, np.nan_to_num(np.log(restated.values / old.values)))[columns]
     is_end = (dates == ends) & (ends < as_arrays(stored.last_prices, stored.assets)[0][columns])
-    is_end &= np.where(np.isnan(old.values), ends == new.times[-1:], np.abs(net_change) > 1e-4)
+    is_end &= np.where(
+        np.isnan(old.values), np.isin(ends, new.times[-1:]), np.abs(net_change) > 1e-4
+    )
     if not is_end.any():
         return
     rows, columns = stored.times.searchsorted(dates[is_end]), columns[is_end]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fcix_dask.errors import Diagnostics, InputError, some
+from fcix_dask.errors import InputError, some
 from fcix_dask.messages import option
 from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.returns.large_moves import SPLIT_SLACK, SPLITS, distance
@@ -77,10 +77,10 @@ def check_gaps_are_spanned(stored: list[AuditEntry], merged: MergeOutcome, takes
             )
 
 
-def warn_of_unspanned_gaps(merged: MergeOutcome, diagnostics: Diagnostics) -> None:
-    """Tell of assets that resume in an input which begins inside their gap.
+def check_resumed_assets(merged: MergeOutcome) -> None:
+    """Refuse an input that begins inside a gap, if the stored price cannot give the move across it.
 
-    Their move is from the last stored price, which no vendor has adjusted since.
+    That price may be gone after a cut, and no vendor has adjusted it for a split.
     """
     stored, new = merged.plan.stored, merged.plan.new
     if new is None or new.returns.base is None:
@@ -91,13 +91,12 @@ def warn_of_unspanned_gaps(merged: MergeOutcome, diagnostics: Diagnostics) -> No
     resumes = (stored.columns_of(new.returns.assets) >= 0) & (dates > stored.times[-1])
     resumes &= np.isnat(last_dates) & (new.stop > 0)
     unknown = (new.returns.assets[at] for at in np.flatnonzero(resumes))
-    first_date = stored.calendar[0]
-    if lost := [
-        each for each in unknown if stored.last_priced_before(first_dates[each], each) > first_date
-    ]:
-        diagnostics.warn(
-            f"{stored.name} keeps no last price of {some(lost)}, so the move across the gap is "
-            f"lost. To count it, send prices from before the gap with {option('restated', 'take')}."
+    starts = {asset: stored.last_priced_before(first_dates[asset], asset) for asset in unknown}
+    if lost := {asset: start for asset, start in starts.items() if start > stored.calendar[0]}:
+        raise InputError(
+            f"{stored.name} keeps no last price of {some(lost)}, which the move across the gap "
+            f"needs. Give prices from {day_text(min(lost.values()))} on, or pass "
+            f"{option('force', True)} to go on without that move. Nothing was changed."
         )
     for each in _gap_moves(new.returns.audit):
         size = np.abs(np.log([each.value or 1]))
@@ -105,8 +104,9 @@ def warn_of_unspanned_gaps(merged: MergeOutcome, diagnostics: Diagnostics) -> No
             np.datetime64(each.date) == first_dates[each.asset]
             and distance(size, SPLITS) < SPLIT_SLACK
         ):
-            diagnostics.warn(
+            raise InputError(
                 f"{each.asset} resumes on {each.date} at {(each.value or 1) - 1:+.0%} from its "
-                "last stored price. If that is a split, send its adjusted prices from "
-                f"{stored.last_prices[each.asset].date} on."
+                "last stored price, which looks like a split. Give its adjusted prices from "
+                f"{stored.last_prices[each.asset].date} on, or pass {option('force', True)} if the "
+                "move is real. Nothing was changed."
             )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from fcix_dask.returns.from_panel import (
     take_returns,
     trading_prices,
 )
-from fcix_dask.returns.last_prices import rounding_slack
+from fcix_dask.returns.last_prices import LastPrices, rounding_slack
 from fcix_dask.settings import FitOptions
 from fcix_dask.stamps import day_text, stamp_text
 from fcix_dask.updating.checks import continuity, duplicate_assets, schedule
@@ -47,8 +48,22 @@ class IncomingReturns:
     stop: Ints
     skipped_rows: Ints
     slack: Rows | None = None
+    as_sent: Panel | None = None  # the panel before the folder lent it any prices
     thin: str = ""
     unplaced: Sequence[str] = ()
+
+    def last_prices(self, last_stored: np.datetime64) -> LastPrices:
+        """Each asset's last price, but for those that the folder lent on its last date."""
+        sent = self.as_sent or self.panel
+        row = int(sent.times.searchsorted(last_stored))
+        has_row = last_stored in sent.times[row : row + 1]
+        priced = set(compress(sent.assets, sent.row(row) > 0)) if has_row else set()
+        prices = self.returns.last_prices().items()
+        return {
+            asset: last
+            for asset, last in prices
+            if np.datetime64(last.date) != last_stored or asset in priced
+        }
 
     def rows(self, start: int, stop: int) -> Lazy:
         """The returns, and which cells they cover. A NaN there says that there is no return."""
@@ -80,7 +95,7 @@ def validate_update(
     schedule.check_kind_of_stamps(stored, panel)
     kind, last = settled_kind(panel, executor, diagnostics), stored.times[-1]
     from_prices = kind == ValueKind.PRICES
-    is_alone = from_prices and panel.times[0] > last
+    is_alone, as_sent = from_prices and panel.times[0] > last, panel
     if not force:
         schedule.check_not_future(panel)
         if from_prices and not is_intraday(stored.times):
@@ -124,7 +139,7 @@ def validate_update(
         if is_alone:
             continuity.check_no_split(stored, panel, returns)
     incoming = _incoming(returns, panel, stored, coverage, trading)
-    return replace(incoming, thin=thin, unplaced=unplaced)
+    return replace(incoming, as_sent=as_sent, thin=thin, unplaced=unplaced)
 
 
 def _check_later_dates(
@@ -215,6 +230,11 @@ def _incoming(
     first = returns.times.searchsorted(
         times[coverage.first * ever], "right" if from_prices else "left"
     )
+    if from_prices:
+        # A first price on a date that is left out gives no return on the next.
+        first += ~np.isin(coverage.first, trading) & (
+            coverage.first > trading.min(initial=len(times))
+        )
     stop = returns.times.searchsorted(times[coverage.last], "right")
     new = IncomingReturns(panel, returns, first * ever, stop * ever, trading[:0])
     if not from_prices:

@@ -20,12 +20,14 @@ from fcix_dask.updating.checks.schedule import skipped
 from fcix_dask.updating.stored_returns import StoredReturns
 
 
-def _lendable(stored: StoredReturns, assets: list[str], options: FitOptions) -> Floats:
-    dates, prices = as_arrays(stored.last_prices, assets)
+def _lendable(stored: StoredReturns, panel: Panel, options: FitOptions) -> Floats:
+    """The last prices from which the panel's first new returns may be taken."""
+    dates, prices = as_arrays(stored.last_prices, panel.assets)
     since = stored.times[-1]
     if options.gaps == "bridge":
-        opening = session_starts(stored.calendar).max(initial=0)
-        since = stored.calendar[opening if options.overnight == "drop" else 0]
+        times = np.append(stored.calendar, panel.times[panel.times > since][:1])
+        opening = session_starts(times).max(initial=0) if options.overnight == "drop" else 0
+        since = min(since, times[opening])
     return np.where(dates >= since, prices, np.nan)
 
 
@@ -37,7 +39,7 @@ def prepend_last_prices(
     panel: Panel, stored: StoredReturns, options: FitOptions, force: bool, diagnostics: Diagnostics
 ) -> Panel:
     """The panel with the stored last prices as its first row, for a file with no overlap."""
-    last, prices = stored.times[-1], _lendable(stored, panel.assets, options)
+    last, prices = stored.times[-1], _lendable(stored, panel, options)
     overlap = f"Download again from {day_text(last)} or earlier"
     first = panel.times[0] if panel.resampled_from is None else panel.resampled_from
     opening = f"{panel.name} begins on {day_text(first)}"
@@ -78,5 +80,5 @@ def with_bridges(
 ) -> Panel:
     """Assets whose gap began before the file get their last price on the last stored date."""
     row = int(panel.times.searchsorted(stored.times[-1]))
-    prices = np.where(coverage.first > row, _lendable(stored, panel.assets, options), np.nan)
+    prices = np.where(coverage.first > row, _lendable(stored, panel, options), np.nan)
     return panel.with_row(row, np.where(prices > 0, prices, panel.row(row)))

@@ -1,4 +1,4 @@
-"""The page is meant to be sent on, so files go by their names alone.
+"""Results are meant to be shared, so the text in them gives files by their names alone.
 
 A folder may have been made on Windows and be reported elsewhere, so both kinds of slash count.
 """
@@ -33,11 +33,18 @@ def file_name(location: str) -> str:
 
 def without_folders(text: str, known: Iterable[str] = ()) -> str:
     """The text with each path cut to its last name. Paths with spaces must be among `known`."""
-    text, tails = with_flags(text), set()
+    return _FOLDERS.sub("", without_folders_of(with_flags(text), known))
+
+
+def without_folders_of(text: str, known: Iterable[str]) -> str:
+    """The text with the `known` locations cut to their last names."""
+    tails = set()
     for location in known:
         folders = _parts(location)[:-1]
         tails |= {tuple(folders[first:]) for first in range(len(folders)) if any(folders[first:])}
     for tail in sorted(tails, key=len, reverse=True):
+        if tail[-1] not in text:
+            continue
         pattern = "".join(re.escape(each) + _SLASH for each in tail)
         text = re.sub(rf"{_START}(?:\.\.?{_SLASH})*{pattern}", "", text)
-    return _FOLDERS.sub("", text)
+    return text

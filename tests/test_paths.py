@@ -1,6 +1,6 @@
 import pytest
 
-from fcix_dask.report.paths import file_name, without_folders
+from fcix_dask.paths import file_name, without_folders
 
 
 @pytest.mark.parametrize(
