@@ -25,6 +25,7 @@ from fcix_dask.returns.last_prices import LastPrice, as_arrays
 from fcix_dask.settings import UpdateOptions
 from fcix_dask.stamps import day_text
 from fcix_dask.updating.checks.corrections import PriceChanges, are_corrections
+from fcix_dask.updating.checks.incoming import thin_dates_error, thin_dates_text
 from fcix_dask.updating.stored_returns import StoredReturns
 
 _DAY = np.timedelta64(1, "D")
@@ -178,6 +179,7 @@ def resample_update(
     interval: Interval,
     was_open: OpenInterval | None,
     given: UpdateOptions,
+    min_coverage: float,
     run: RunContext,
 ) -> ResampledUpdate:
     """The `raw` input as intervals, completed with what the folder has of them.
@@ -188,6 +190,8 @@ def resample_update(
     interval = replace(interval, sessions=was_open.sessions if was_open else ())
     overlap = _Overlap(raw, stored, interval, was_open, run)
     _check_no_earlier_interval_grows(overlap)
+    if not given.force:
+        _check_later_days_are_not_thin(overlap, min_coverage)
     panel = replace(overlap.resampled.panel, times=overlap.stamps)
     for row in sorted({0, len(panel.times) - 1}):
         panel = _without_part_of_interval(panel, row, overlap, given)
@@ -224,6 +228,18 @@ def _check_no_earlier_interval_grows(overlap: _Overlap) -> None:
                 f"{command('undo', name)} and {cut}, then give all the data from that date on. "
                 "Nothing was changed."
             )
+
+
+def _check_later_days_are_not_thin(overlap: _Overlap, min_coverage: float) -> None:
+    """The merge cannot see that days are thin, as their week or month has the earlier ones too."""
+    raw, stored, last = overlap.raw, overlap.stored, len(overlap.stamps) - 1
+    if is_intraday(raw.times) or last != overlap.open_row or overlap.n_known == len(raw.times):
+        return
+    later = raw.rows(overlap.n_known, len(raw.times)).value()
+    expected = set(stored.active).difference(stored.unheld)
+    if np.count_nonzero(~np.isnan(later).all(axis=0)) < min_coverage * len(expected):
+        text = thin_dates_text(raw.times[overlap.n_known :], raw.name)
+        raise thin_dates_error(f"{text} If it is not, pass {option('force', True)}.")
 
 
 def _without_part_of_interval(

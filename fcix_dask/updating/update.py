@@ -26,7 +26,7 @@ from fcix_dask.updating.apply import apply_edit, publish_edit, with_standing_war
 from fcix_dask.updating.change import Change, DateChanges
 from fcix_dask.updating.checks.added_dates import check_added_dates
 from fcix_dask.updating.checks.gaps import check_gaps_are_spanned, check_resumed_assets
-from fcix_dask.updating.checks.incoming import validate_update
+from fcix_dask.updating.checks.incoming import thin_dates_error, validate_update
 from fcix_dask.updating.edit import FolderEdit, renamed_audit
 from fcix_dask.updating.merge import MergeOutcome, merge_returns
 from fcix_dask.updating.next_state import changes_anything, edit_for_update, summary_of
@@ -126,7 +126,7 @@ def _check_and_merge(
     if panel and stored_as:
         interval = Interval.of(stored_as)
         panel, stored, open_interval = resample_update(
-            panel, stored, interval, open_interval, given, run
+            panel, stored, interval, open_interval, given, options.min_coverage, run
         )
     new = None
     if panel:
@@ -156,10 +156,7 @@ def _check_left_out_dates(
     if (new := merged.plan.new) is None:
         return
     if new.thin and not (merged.dates_added or may_be_thin):
-        raise InputError(
-            f"{new.thin} Give a fuller one, or cut it off with {option('end')}. Nothing was "
-            "changed."
-        )
+        raise thin_dates_error(new.thin)
     if new.unplaced and not merged.adds_or_changes:
         raise InputError(" ".join(new.unplaced))
     if new.thin:

@@ -227,6 +227,14 @@ def test_a_part_of_an_interval_is_refused_with_the_dates_that_are_missing(here):
             found.update(table[start + 1 : start + 2], restated=restated)
 
 
+@pytest.mark.parametrize("errors", ["drop", "keep"])
+def test_a_thin_day_does_not_carry_a_week_on(here, errors):
+    table, start = five_in_an_interval("W", "prices")
+    found = build_index(table[: start + 3], "out", resample="W", errors=errors)
+    with pytest.raises(InputError, match=r"Too few .* on 2020-04-02.* Give a fuller one"):
+        found.update(table.iloc[start + 3 : start + 4, :2])
+
+
 def test_two_bars_across_a_night_are_not_taken_for_whole_hours(here):
     returns = minute_prices(6, 6, absent=0).pct_change()[1:]
     found = build_index(returns, "out", resample="30min", values="returns")

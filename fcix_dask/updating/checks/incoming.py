@@ -6,13 +6,13 @@ from itertools import compress
 
 import numpy as np
 
-from fcix_dask._types import Bools, Floats, Ints
+from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.arrays import among, merged
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.panel import Panel, settled_kind
 from fcix_dask.market_hours import is_intraday, weekday
-from fcix_dask.messages import command
+from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows
 from fcix_dask.returns.calendar import Coverage
@@ -117,8 +117,10 @@ def validate_update(
     trading, unplaced = _without_unplaceable(trading, panel, stored, from_prices)
     thin = _thin_dates(panel, stored, coverage, trading, holidays)
     if not len(trading) + len(holidays):
+        if thin:
+            raise thin_dates_error(thin)
         raise InputError(
-            " ".join([thin, *unplaced]).strip()
+            " ".join(unplaced)
             or f"{panel.name} has no trading date to add or to compare. Check its dates."
         )
     returns = take_returns(
@@ -214,11 +216,21 @@ def _thin_dates(
     # Between trading dates, a few prices are those of assets that trade at weekends.
     is_partial = coverage.counts >= coverage.counts.max() / 5
     is_last = np.arange(len(times)) > trading.max(initial=-1)
-    if not len(thin := times[is_thin & (is_last | is_partial)]):
-        return ""
+    thin = times[is_thin & (is_last | is_partial)]
+    return thin_dates_text(thin, panel.name) if len(thin) else ""
+
+
+def thin_dates_text(dates: Times, name: str) -> str:
     return (
-        f"Too few of the listed assets have a price on {some(stamp_text(thin), 3)}. Is "
-        f"{panel.name} a partial download?"
+        f"Too few of the listed assets have a price on {some(stamp_text(dates), 3)}. Is {name} a "
+        "partial download?"
+    )
+
+
+def thin_dates_error(text: str) -> InputError:
+    """The refusal of an input whose new dates are all thin, as the `text` says."""
+    return InputError(
+        f"{text} Give a fuller one, or cut it off with {option('end')}. Nothing was changed."
     )
 
 
