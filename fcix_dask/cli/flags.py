@@ -19,7 +19,7 @@ from fcix_dask.settings import (
 )
 
 _QUEUES = "Batch queues"
-_MAY_BE_FOLDERS = ("members", "overrides", "groups", "weights", "events")
+_TABLES = ("members", "overrides", "groups", "weights", "events", "vix")
 
 
 def _types(annotation: Any) -> Iterator[Any]:
@@ -38,15 +38,14 @@ class Flag(click.Option):
 
 class Command(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """Refuse a flag that takes one value and is given twice. Click would keep the last."""
+        """Refuse a table's flag that is given twice. Click would drop all but the last table."""
         _, _, given = self.make_parser(ctx).parse_args(list(args))
         for flag, count in Counter(given).items():
-            if count > 1 and isinstance(flag, click.Option) and not (flag.multiple or flag.is_flag):
-                joined = " For several tables, give their folder or a glob."
-                ctx.fail(
-                    f"{flag.opts[-1]} is given {count} times, but takes one value."
-                    + (joined if flag.name in _MAY_BE_FOLDERS else "")
-                )
+            if count > 1 and flag.name in _TABLES:
+                remedy = "Join them in one file, or give their folder or a glob."
+                if flag.name == "vix":
+                    remedy = "Give the others to --compare."
+                ctx.fail(f"{flag.opts[-1]} is given {count} times, but takes one table. {remedy}")
         return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -45,9 +45,9 @@ def test_an_update_without_prices_refuses_options_for_prices(here, unused):
     assert not results.status()["updates"] and ("`after`" in str(told.value)) == ("end" in unused)
 
 
-@pytest.mark.parametrize("flag", ["--groups", "--weights", "--members", "--overrides", "--lag"])
-def test_a_flag_of_one_value_is_refused_if_it_is_given_twice(here, fcix, flag):
-    said = fcix("index", "p.csv", "-o", "out", flag, "1", f"{flag}=2", code=2).err
+@pytest.mark.parametrize("flag", ["--groups", "--weights", "--members", "--overrides", "--vix"])
+def test_a_tables_flag_is_refused_if_it_is_given_twice(here, fcix, flag):
+    said = fcix("run", "p.csv", "-o", "out", flag, "1", f"{flag}=2", code=2).err
     assert f"{flag} is given 2 times" in said
 
 

@@ -9,10 +9,7 @@ import pytest
 import xarray as xr
 from helpers import VIX, close, market
 
-from fcix_dask import analysis, open_tensor, read_prices
-from fcix_dask.settings import AnalysisOptions
-from fcix_dask.stages.analyze import run_analysis
-from fcix_dask.stages.session import Session
+from fcix_dask import analysis, open_results, open_tensor, read_prices
 
 PAIRED = {
     "correlation",
@@ -182,12 +179,12 @@ def test_a_market_that_moves_as_one_crashes_nothing(here, fcix, n_dates):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fcix_dask.errors.FcixWarning")  # Noise has no dynamics.
 def test_a_series_from_memory_is_on_record(prices, fcix):
-    options, vix = AnalysisOptions(max_lags=0, bootstraps=0), prices["A00"].dropna()
-    first = run_analysis("out", vix, options, Session())
+    results, vix = open_results("out"), prices["A00"].dropna()
+    first = results.analyze(vix=vix, max_lags=0, bootstraps=0)
     assert "correlation" not in skipped(first)
     assert stored().attrs["settings"]["vix"] == "a series in memory"
     # The same values on other dates are another series.
-    later = run_analysis("out", vix.shift(5000, freq="D"), options, Session())
+    later = results.analyze(vix=vix.shift(1, freq="B"))
     assert later.attrs["fingerprint"] != first.attrs["fingerprint"]
     fcix("report", "out")
     assert "<td>vix</td><td>a series in memory</td>" in Path("out/report.html").read_text()

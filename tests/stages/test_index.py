@@ -90,7 +90,8 @@ def test_the_demo_prints_one_screen_and_leaves_its_warnings_to_the_report(launch
 def test_the_demos_data_replace_no_file_of_the_user(here, fcix):
     Path("vix.csv").write_text("mine")
     assert (
-        "vix.csv exists and is not as fcix left it" in fcix("demo", "--data", "-o", ".", code=2).err
+        "vix.csv exists, and is not as fcix left it"
+        in fcix("demo", "--data", "-o", ".", code=2).err
     )
     assert [each.name for each in here.iterdir()] == ["vix.csv"]
     for flags in (["-o", "new/folder"], ["-o", ".", "--overwrite"], ["-o", "."]):

@@ -153,7 +153,7 @@ def test_a_damaged_chunk_is_an_error(expected, fcix, chunk, harm):
 @pytest.mark.slow
 def test_a_full_disk_leaves_earlier_results_whole(expected, fcix):
     Path("disk").mkdir()
-    mount = ["mount", "-t", "tmpfs", "-o", "size=1200k", "tmpfs", "disk"]
+    mount = ["mount", "-t", "tmpfs", "-o", "size=1280k", "tmpfs", "disk"]
     need(subprocess.run(mount).returncode == 0, "mounting a small disk needs root")
     try:
         command = ["index", "prices.csv", "-o", "disk/out", "--overwrite"]

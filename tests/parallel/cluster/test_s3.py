@@ -85,10 +85,10 @@ def test_an_undo_on_s3_is_finished_after_a_kill(s3, here, monkeypatch, cut):
     results = build_index(prices.iloc[:40, 1:], f"{s3.bucket}/out", chunk_rows=16)
     results.update(prices)
 
-    def dying(*arguments):
+    def dying(*arguments, **options):
         if next(moves) == cut:
             raise SystemExit
-        move(*arguments)
+        move(*arguments, **options)
 
     with monkeypatch.context() as patch, suppress(SystemExit):
         patch.setattr(publish, "_move_files", dying)
