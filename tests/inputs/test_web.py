@@ -254,3 +254,13 @@ def test_a_results_folder_is_read_but_never_written(site, analysed_folder, fcix)
         assert "can only read" in fcix(*words, code=2).err
     Path("out/tensor.zarr/returns/0.0").unlink()
     assert "0.0 is missing" in fcix("status", url, code=2).err
+
+
+def test_no_part_of_a_password_is_stored_or_exported(site, monkeypatch):
+    monkeypatch.setattr("fcix_dask.report.export.package.all_pictures", lambda events: [])
+    market().to_csv("p.csv")
+    results = build_index(f"{site.url}/p.csv".replace("://", "://me:open@sesame@"), "private")
+    results.export("package")
+    for path in [*Path("private").rglob(".z*"), *Path("package").glob("*.*")]:
+        assert "sesame" not in path.read_text(), path
+    assert f"fcix index {site.url}/p.csv" in Path("package/README.txt").read_text()
