@@ -26,7 +26,8 @@ TABLES: dict[str, type[Options]] = {
     "report": ReportOptions,
     "cluster": ClusterOptions,
 }
-_MAY_BE_PATTERNS = ("members", "overrides", "groups", "weights", "events", "vix")
+# The options that each name one side table, which may be given as a pattern of files.
+TABLE_OPTIONS = ("members", "overrides", "groups", "weights", "events", "vix")
 _DEEPEST = 20
 
 
@@ -130,6 +131,6 @@ def _beside(folder: str, options: Options) -> dict[str, Any]:
             given[name] = (
                 [resolved(each, True) for each in value]
                 if is_list
-                else resolved(value, name in _MAY_BE_PATTERNS)
+                else resolved(value, name in TABLE_OPTIONS)
             )
     return given

@@ -8,6 +8,7 @@ import click
 from click.core import ParameterSource
 from pydantic.fields import FieldInfo
 
+from fcix_dask.job import TABLE_OPTIONS
 from fcix_dask.messages import for_command
 from fcix_dask.settings import (
     AnalysisOptions,
@@ -19,7 +20,6 @@ from fcix_dask.settings import (
 )
 
 _QUEUES = "Batch queues"
-_TABLES = ("members", "overrides", "groups", "weights", "events", "vix")
 
 
 def _types(annotation: Any) -> Iterator[Any]:
@@ -41,7 +41,7 @@ class Command(click.Command):
         """Refuse a table's flag that is given twice. Click would drop all but the last table."""
         _, _, given = self.make_parser(ctx).parse_args(list(args))
         for flag, count in Counter(given).items():
-            if count > 1 and flag.name in _TABLES:
+            if count > 1 and flag.name in TABLE_OPTIONS:
                 remedy = "Join them in one file, or give their folder or a glob."
                 if flag.name == "vix":
                     remedy = "Give the others to --compare."

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 from fcix_dask.errors import without_secrets
 from fcix_dask.inputs.locations import FileDigest, file_and_column, file_digest, find_sources
 from fcix_dask.inputs.price_input import PriceInput
-from fcix_dask.inputs.side_tables.asset_tables import SIDE_INPUTS
+from fcix_dask.inputs.side_tables.asset_tables import SIDE_INPUTS, side_files
 from fcix_dask.settings import Options, not_default
 from fcix_dask.store.files import absolute, exists
 
@@ -37,8 +37,8 @@ class Checksum(NamedTuple):
 class Command:
     """One command. Its `options` are those that are not the default, with files by name alone.
 
-    `in_memory` are the roles of inputs that were tables in Python. A command of an earlier release
-    is not `recorded`, and has only what its folder tells of it.
+    `in_memory` are the roles of inputs that were tables in Python. Earlier releases stored no
+    commands, so theirs are pieced together from the folder, and `is_recorded` is false.
     """
 
     name: str
@@ -67,8 +67,7 @@ class Command:
 
 def locations_in(options: Options) -> list[str]:
     """The prices and side tables that these options name, as they were given and as full paths."""
-    tables = (getattr(options, role) for role in SIDE_INPUTS)
-    given = [text for text in (*getattr(options, "inputs", ()), *tables) if text]
+    given = [*getattr(options, "inputs", ()), *side_files(options).values()]
     return [*given, *map(absolute, given)]
 
 
@@ -83,7 +82,7 @@ def record_command(
 ) -> Command:
     """An index or an update as it is run. `in_memory` names its side tables that are no files."""
     chosen = chosen_options(options)
-    tables = {role: chosen[role] for role in SIDE_INPUTS if role in chosen}
+    tables = side_files(options)
     inputs = chosen.get("inputs", [])
     names = ShortNames([*inputs, *(file_and_column(text)[0] for text in tables.values())])
     checksums = names.checksums("prices", inputs, prices.digests()) if prices else []
@@ -97,7 +96,7 @@ def record_command(
 
 
 class ShortNames:
-    """Names for some local files without their folders, but for what tells two of them apart."""
+    """Names for files without their folders. Namesakes keep the folders in which they differ."""
 
     def __init__(self, locations: Iterable[str]) -> None:
         self._parents = _parents([absolute(each) for each in locations if "://" not in each])
@@ -123,7 +122,9 @@ class ShortNames:
     def checksums_of_table(self, role: str, text: str) -> list[Checksum]:
         """The checksums of a table's files, which are read for that."""
         location = file_and_column(text)[0]
-        digests = {source.url: file_digest(source) for source in find_sources([location])}
+        # The members of an archive share its URL, so it is read once.
+        files = {source.url: source for source in find_sources([location])}
+        digests = {url: file_digest(source) for url, source in files.items()}
         return self.checksums(role, [location], digests)
 
 

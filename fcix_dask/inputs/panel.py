@@ -63,6 +63,13 @@ class Panel:
         """The values of one row, read now."""
         return np.asarray(self.rows(row, row + 1).value()[0])
 
+    def row_on(self, time: np.datetime64) -> Floats:
+        """The values at one stamp, read now. They are all NaN if the panel lacks that stamp."""
+        row = int(self.times.searchsorted(time))
+        if time not in self.times[row : row + 1]:
+            return np.full(len(self.assets), np.nan)
+        return self.row(row)
+
     def with_row(self, row: int, values: Floats) -> "Panel":
         """The panel with these values in one of its rows."""
 

@@ -87,10 +87,7 @@ class _Overlap:
     @cached_property
     def at_until(self) -> Floats:
         """The input's prices or gross returns at `until`. NaN if it lacks that stamp."""
-        raw, row = self.raw, int(self.raw.times.searchsorted(self.until))
-        if self.until not in raw.times[row : row + 1]:
-            return np.full(len(raw.assets), np.nan)
-        return only_usable(as_gross(raw.row(row), raw.kind))
+        return only_usable(as_gross(self.raw.row_on(self.until), self.raw.kind))
 
     @cached_property
     def late(self) -> dict[str, float]:

@@ -155,11 +155,11 @@ def find_corrections(
 
 def find_late_prices(stored: StoredReturns, panel: Panel, new: Returns, bridges: bool) -> Cells:
     """The returns on the file's first date of assets that had no price on it when it was stored."""
-    if new.base is None or new.base not in stored.times or new.base not in panel.times:
+    if new.base is None or new.base not in stored.times:
         return Cells.none()
     row = int(stored.times.searchsorted(new.base))
     earlier = stored.calendar[stored.calendar.searchsorted(new.base) - 1]
-    prices = only_usable(panel.row(int(panel.times.searchsorted(new.base))))
+    prices = only_usable(panel.row_on(new.base))
     is_late = (prices > 0) & np.isnan(stored.returns_on(new.base, new.assets))
     is_late &= ~np.isin(new.assets, list(stored.excluded))
     last_dates, last_prices = as_arrays(stored.last_prices, new.assets)

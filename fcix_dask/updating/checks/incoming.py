@@ -55,9 +55,7 @@ class IncomingReturns:
     def last_prices(self, last_stored: np.datetime64) -> LastPrices:
         """Each asset's last price, but for those that the folder lent on its last date."""
         sent = self.as_sent or self.panel
-        row = int(sent.times.searchsorted(last_stored))
-        has_row = last_stored in sent.times[row : row + 1]
-        priced = set(compress(sent.assets, sent.row(row) > 0)) if has_row else set()
+        priced = set(compress(sent.assets, sent.row_on(last_stored) > 0))
         prices = self.returns.last_prices().items()
         return {
             asset: last
