@@ -68,8 +68,9 @@ def run_analysis(
         warn_of_failures(sections.values(), diagnostics)
 
         root = as_dataset(series)
-        recipes = {name: asdict(section.recipe) for name, section in sections.items()}
-        digest = schema.fingerprint(index.fingerprint, settings, recipes, root.attrs)
+        # All recipes count, as they stand for the values of series that no stored section reads.
+        recipes = {name: asdict(recipe) for name, recipe in plan.recipes.items()}
+        digest = schema.fingerprint(index.fingerprint, settings, recipes, [*sections], root.attrs)
         if stored and earlier and earlier.fingerprint == digest and before.analysis is not None:
             return before.analysis
         manifest = AnalysisManifest(

@@ -62,6 +62,13 @@ def test_a_later_call_changes_only_what_it_names(analyze):
     assert analyze(logs=False, compare=None) == ["comparisons", *WITH_VIX]
 
 
+def test_a_series_is_remembered_though_no_stored_section_reads_it(analyze):
+    for series in (VIX, OTHER):
+        analyze(vix=series, only="regimes")
+    analyze()
+    assert analyze(vix=OTHER) == []
+
+
 def test_one_section_cannot_get_another_vix_than_the_rest(analyze):
     analyze(vix=VIX)
     assert analyze(vix=OTHER, only="granger") == WITH_VIX
