@@ -17,6 +17,7 @@ from fcix_dask.settings import Options, OptionsT, ReadOptions, refuse_unless_def
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+# Stands for a keyword that the caller left out, as opposed to one given its default value.
 UNNAMED = object()
 _CLIENT = (
     "The Dask client whose cluster does the work. Default: the current client, or threads in this "

@@ -72,7 +72,7 @@ def build_source(
             audit,
             base_date,
             returns.last_prices(),
-            open_interval=last and last.beside(returns.times),
+            open_interval=last and last.without_stored_values(returns.times),
             holds_days=holds_days,
         )
     run.workspace.save_returns(built, run.diagnostics)

@@ -52,8 +52,11 @@ class OpenInterval(NamedTuple):
     def row(self, assets: Sequence[str]) -> Floats:
         return np.array([self.values.get(asset, np.nan) for asset in assets])
 
-    def beside(self, times: Times) -> "OpenInterval":
-        """The interval without the values that a folder of returns on these `times` has."""
+    def without_stored_values(self, times: Times) -> "OpenInterval":
+        """The interval without `values`, if the stored returns on these `times` have its row.
+
+        Unusable values stay, as that row cannot tell them from missing ones.
+        """
         if np.datetime64(self.stamp) != times[-1]:
             return self
         return self._replace(values={name: own for name, own in self.values.items() if own <= 0})

@@ -17,8 +17,7 @@ from fcix_dask.store.chunks import DamagedStore
 from fcix_dask.store.schema import ANALYSIS
 from fcix_dask.study.plan import SERIES_OPTIONS
 
-# These hold for one call alone.
-_PASSING = {"only", "reset"}
+_NOT_REMEMBERED = {"only", "reset"}
 _OF_SERIES = {name for names in SERIES_OPTIONS.values() for name in names}
 
 
@@ -39,7 +38,9 @@ def with_remembered(
     # How a file is read goes with the file, so those options change only when it is given.
     changes = named.model_dump(exclude_unset=True, exclude=_OF_SERIES)
     changes |= named.model_dump(include={name for role in given for name in SERIES_OPTIONS[role]})
-    kept = {name: value for name, value in stored.items() if name not in {*changes, *_PASSING}}
+    kept = {
+        name: value for name, value in stored.items() if name not in {*changes, *_NOT_REMEMBERED}
+    }
     options = validated(AnalysisOptions, kept | changes, ANALYSIS)
     remembered = {role: _stored_series(role, options, folder) for role in ROLES if kept.get(role)}
     series = {role: own for role, own in (remembered | dict(given)).items() if own.files}
@@ -68,7 +69,7 @@ def with_remembered(
             f"{option('compare')} for each series."
         )
     files = {role: series[role].files if role in series else {} for role in ROLES}
-    settings = options.model_dump(exclude=_PASSING)
+    settings = options.model_dump(exclude=_NOT_REMEMBERED)
     settings |= {"vix": files["vix"].get("vix"), "compare": files["compare"]}
     return Choices(options, settings, dict(sorted(series.items())))
 

@@ -58,7 +58,11 @@ def _settings(
     since: Mapping[str, str],
     names: Mapping[str, str],
 ) -> dict[str, Any] | None:
-    """The settings before the update, with the changes since. `names` are to be given back."""
+    """The settings before the update, with what later updates changed in them.
+
+    `since` maps each asset that a later update renamed to its present name. `names` maps each that
+    only this update renamed to its earlier name.
+    """
     if (before := record.settings) is None:
         return None
     then = outcome.settings

@@ -64,7 +64,8 @@ def changes_anything(before: Snapshot, request: UpdateRequest, edit: FolderEdit)
         edit.returns.adds_or_changes
         or edit.weights.replaced
         or request.settings
-        or edit.provenance.open_interval != (was_open and was_open.beside(before.source.days.times))
+        or edit.provenance.open_interval
+        != (was_open and was_open.without_stored_values(before.source.days.times))
         or edit.tables != _old_tables(before, request)
         or old != new
     )

@@ -144,7 +144,7 @@ def _check_and_merge(
         has_just_begun = open_interval.is_intraday and open_interval.is_short(
             Interval.of(stored_as), stamps
         )
-        open_interval = open_interval.beside(merged.plan.times)
+        open_interval = open_interval.without_stored_values(merged.plan.times)
     _check_left_out_dates(merged, has_just_begun, diagnostics)
     return replace(merged, open_interval=open_interval)
 

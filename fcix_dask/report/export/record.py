@@ -34,10 +34,11 @@ class _Script:
     without_checksum: list[str] = field(default_factory=list)
     in_memory: list[str] = field(default_factory=list)
     is_recorded: bool = True
-    # The checksums beneath each name in that folder.
+    # The names in use in that folder, each with its files' checksums. An output has None.
     _taken: dict[str, object] = field(default_factory=lambda: {_RESULTS: None, _TABLES: None})
 
     def write(self, name: str, words: Sequence[str], options: Mapping[str, Any]) -> None:
+        """Add the line of one command, with its positional `words` and its options as flags."""
         paths = [shlex.quote(f"./{word}" if word.startswith("-") else word) for word in words]
         flags = [option(key, "off" if value is None else value) for key, value in options.items()]
         self.lines.append(with_flags(" ".join(["fcix", name, *paths, *flags])))
@@ -100,6 +101,7 @@ class _Script:
         return {name: sources.get(name, role.upper()) for name in given.files}
 
     def analyze(self, contents: ExportContents) -> None:
+        """Add the one command that makes the stored study."""
         sections, settings = contents.results.sections, contents.results.analysis_settings
         options = chosen_options(validated(AnalysisOptions, settings))
         for role, given in _other_series(contents).items():
