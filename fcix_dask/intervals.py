@@ -10,13 +10,13 @@ import numpy as np
 
 from fcix_dask._types import Ints, Times
 from fcix_dask.arrays import runs
-from fcix_dask.market_hours import DAY, FRIDAY, is_intraday, market_days, weekday
+from fcix_dask.market_hours import DAY, FRIDAY, MINUTE, is_intraday, market_days, weekday
 
 _SECOND = 10**9
 _UNITS = {"s": _SECOND, "min": 60 * _SECOND, "h": 3600 * _SECOND}
 _CALENDAR = {"D": "day", "W": "week", "M": "month"}
 _SESSIONS = 5
-_COARSEST_GRAIN = 5 * _UNITS["min"]
+_FIVE_MINUTES = 5 * MINUTE
 
 
 def _rounded_up(ticks: Ints, step: int) -> Ints:
@@ -51,7 +51,7 @@ class Interval:
         return _CALENDAR.get(self.name, "interval")
 
     def _after_sessions(self, times: Times) -> Times:
-        step = np.timedelta64(_COARSEST_GRAIN, "ns")
+        step = np.timedelta64(_FIVE_MINUTES, "ns")
         spans = np.array(self.sessions, "M8[ns]").reshape(-1, 2)
         earlier = [np.append(np.arange(first, last, step), last) for first, last in spans]
         return np.concatenate([*(each[each < times[0]] for each in earlier), times])
@@ -89,7 +89,8 @@ class Interval:
         """
         if not self.step:
             return self._days(times)[last_rows]
-        return _rounded_up(times[last_rows].view(np.int64), self._grain).view("M8[ns]")
+        rounding = math.gcd(self.step, _FIVE_MINUTES)
+        return _rounded_up(times[last_rows].view(np.int64), rounding).view("M8[ns]")
 
     def beginnings(self, stamps: Times) -> Times:
         """The first day of the intervals with these stamps, or on the clock their first instant."""
@@ -99,10 +100,10 @@ class Interval:
             return self.ends(stamps) - np.timedelta64(6, "D")
         return stamps.astype("M8[M]").astype("M8[ns]") if self.name == "M" else stamps
 
-    @property
-    def _grain(self) -> int:
-        return math.gcd(self.step or DAY, _COARSEST_GRAIN)
-
     def grains(self, times: Times) -> Ints:
-        """The number of each stamp's grain: a few minutes at most, and never of two intervals."""
-        return (times.view(np.int64) - bool(self.step)) // self._grain
+        """The number of each stamp's grain: at most a minute, and never of two intervals.
+
+        A stamp on the edge is a grain of its own, as a session may begin or end on either side.
+        """
+        whole, rest = np.divmod(times.view(np.int64), math.gcd(self.step or DAY, MINUTE))
+        return 2 * whole + (rest > 0)

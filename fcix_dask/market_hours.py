@@ -6,14 +6,15 @@ import pandas as pd
 from fcix_dask._types import Floats, Ints, Times
 from fcix_dask.arrays import runs
 
-DAY = 86_400 * 10**9
+MINUTE, DAY = 60 * 10**9, 86_400 * 10**9
 FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
 WEEKS_A_YEAR = 52
+# A market that is silent for more than so many bars of a session has paused.
+LONGEST_LULL = 10
 
-_MINUTE = 60 * 10**9
-_ALWAYS_A_BREAK, _SHORTEST_BREAK = 240 * _MINUTE, 10 * _MINUTE
+_ALWAYS_A_BREAK, _SHORTEST_BREAK = 240 * MINUTE, 10 * MINUTE
 _SHARE_OF_DAYS = 0.3
-_FEWEST_DAYS, _FIRST_STEPS, _MONTH_OF_DAYS = 15, 5, 30
+_FEWEST_DAYS, _FIRST_STEPS, _MONTH_OF_DAYS, _YEAR_OF_DAYS = 15, 5, 30, 250
 # The longest usual step between dates, in days, and how many such steps make a year.
 _FREQUENCIES = ((4.5, 252), (10, 52), (20, 26), (45, 12), (135, 4), (270, 2), (np.inf, 1))
 
@@ -38,6 +39,19 @@ def has_bars(times: Times) -> bool:
     return bool(n_short > len(steps) / 2 or (n_short and np.quantile(steps, 0.25) < 0.75 * DAY))
 
 
+def bar_length(times: Times) -> int:
+    """The usual nanoseconds between two of at least two stamps, for bars within their day."""
+    steps = np.diff(_ticks(times))
+    if np.count_nonzero(steps == (shortest := int(steps.min()))) > len(steps) / 2:
+        return shortest
+    # A session's last bar may be shorter than the others. Trades have no usual step.
+    lengths, counts = np.unique(steps[steps < max(0.5 * DAY, shortest + 1)], return_counts=True)
+    commonest = len(counts) - 1 - int(counts[::-1].argmax())
+    if counts[commonest] > max(1, counts.sum() / 3):
+        return int(lengths[commonest])
+    return int(np.quantile(steps, 0.25, method="lower"))
+
+
 def session_starts(times: Times) -> Ints:
     """The rows that follow a break in trading: a night, a weekend or a lunch break.
 
@@ -47,20 +61,26 @@ def session_starts(times: Times) -> Ints:
     if not has_bars(times):
         return np.empty(0, dtype=np.intp)
     ticks = _ticks(times)
-    steps = np.diff(ticks)
-    bar = int(steps.min())
-    if np.count_nonzero(steps == bar) <= len(steps) / 2:
-        bar = int(np.quantile(steps, 0.25, method="lower"))
+    steps, bar = np.diff(ticks), bar_length(times)
     pauses = np.flatnonzero((steps > 1.5 * bar) & (steps >= _SHORTEST_BREAK))
     begins, lengths = ticks[pauses] % DAY, steps[pauses]
     is_break = lengths >= max(_ALWAYS_A_BREAK, 3 * bar)
     days = 1 + np.count_nonzero(np.diff(ticks // DAY))
     if days < 3:
-        is_break |= lengths >= max(30 * _MINUTE, 6 * bar)
+        is_break |= lengths >= max(30 * MINUTE, 6 * bar)
     kinds, counts = np.unique(np.column_stack([begins, lengths]), axis=0, return_counts=True)
     for begin, length in kinds[counts >= max(2 if days < 3 else 3, _SHARE_OF_DAYS * float(days))]:
         is_break |= (begin - begins) % DAY + length <= lengths
     return pauses[is_break] + 1
+
+
+def pause_lengths(times: Times) -> Ints:
+    """For each bar that ends a halt or an outage of the whole market, its minutes; else 0."""
+    if not has_bars(times):
+        return np.zeros(len(times), dtype=np.int64)
+    steps = np.diff(_ticks(times), prepend=_ticks(times[:1]))
+    steps[session_starts(times)] = 0
+    return np.where(steps > max(LONGEST_LULL * bar_length(times), MINUTE), steps // MINUTE, 0)
 
 
 def market_days(times: Times) -> Times:
@@ -135,11 +155,20 @@ def odd_days(times: Times) -> list[tuple[np.datetime64, slice]]:
     if len(days) < 10:
         return []
     first, own = sizes.cumsum() - sizes, np.arange(len(days)).repeat(sizes)
-    hours = _ticks(times) // (60 * _MINUTE) % 24
+    hours = _ticks(times) // (60 * MINUTE) % 24
     bars = np.bincount(own * 24 + hours, minlength=24 * len(days)).reshape(-1, 24)
     is_rare = np.count_nonzero(bars, axis=0) <= 0.1 * len(days)
     odd = np.flatnonzero(bars[:, is_rare].sum(axis=1) > sizes / 2)
     return [(days[at], slice(first[at], first[at] + sizes[at])) for at in odd]
+
+
+def missing_days(days: Times) -> Times:
+    """The dates among these distinct ones that are absent, though their weekday is usual."""
+    weekdays = np.bincount(weekday(days[-_YEAR_OF_DAYS:]), minlength=7)
+    is_usual = weekdays >= weekdays.max() / 2 if len(days) > 10 else np.arange(7) < SATURDAY
+    dates = days.astype("M8[D]")
+    between = np.setdiff1d(np.arange(dates[0], dates[-1]), dates)
+    return between[is_usual[weekday(between)]]
 
 
 def on_new_weekdays(days: Times) -> Ints:

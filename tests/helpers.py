@@ -175,3 +175,32 @@ def study_of(fcix, vix=None, market=None, compared=None, **options):
     return Study(
         index, None, vix, AnalysisOptions(**options), Executor, no_progress, compared or {}
     )
+
+
+def vendor_bars(n_days=12, n_assets=20, start="2024-03-04", shares=(0.25, 1.0), seed=0):
+    """New York's minute bars from 04:00 to 20:00, stamped at their start in UTC.
+
+    An asset has a bar only where it traded: in the session with its own one of the `shares`, and
+    outside it far less often. Gives the table, and which of its rows are in the session.
+    """
+    random = np.random.default_rng(seed)
+    local = bars("America/New_York", ("04:00", "19:59"), step="1min", days=n_days, start=start)
+    minute = np.asarray(local.hour * 60 + local.minute - 570)
+    is_regular = (minute >= 0) & (minute < 390)
+    scale = np.where(is_regular, 1 + 3 * np.exp(-minute.clip(0) / 10), 0.3)
+    steps = random.normal(0, 5e-4, (len(local), n_assets)) * scale[:, None]
+    chance = np.linspace(*shares, n_assets) * np.where(is_regular, 1, 0.15)[:, None]
+    prices = np.where(random.random(steps.shape) < chance, 50 * np.exp(steps.cumsum(0)), np.nan)
+    stamps = local.tz_convert(None).as_unit("ns").rename("timestamp")
+    table = pd.DataFrame(prices, stamps, [f"A{number:02}" for number in range(n_assets)])
+    has_bar = table.notna().any(axis=1).to_numpy()
+    return table[has_bar], is_regular[has_bar]
+
+
+def as_rows(prices):
+    """A wide table as a vendor's rows of timestamp, ticker and close."""
+    return (
+        prices.melt(ignore_index=False, var_name="ticker", value_name="close")
+        .dropna()
+        .reset_index()
+    )

@@ -38,6 +38,12 @@ def daily_means(values: pd.Series) -> pd.Series:
     return values.groupby(days).mean()
 
 
+def daily_sums(values: pd.Series) -> pd.Series:
+    """The index over each of the market's days. A day with fewer bars loses no variance."""
+    days = pd.DatetimeIndex(market_days(values.index.to_numpy()), name="time")
+    return values.groupby(days).sum()
+
+
 def since_open(times: Times, days: Times) -> np.ndarray:
     """How long after the first stamp of its day each stamp is."""
     return np.asarray(times - times[days.searchsorted(days)])
@@ -58,6 +64,17 @@ def _medians(values: Floats, slots: Ints) -> Floats:
     ordered, firsts = np.append(values[order], 0), counts.cumsum() - counts
     middles = (ordered[firsts + (counts - 1) // 2] + ordered[firsts + counts // 2]) / 2
     return np.where(counts > 0, middles, 0)
+
+
+def over_usual_for_the_time(values: pd.Series) -> Floats:
+    """Each bar's value over the median of all days' at the same time after the open."""
+    times, numbers = values.index.to_numpy(), values.to_numpy()
+    days = market_days(times)
+    slots = np.unique(since_open(times, days), return_inverse=True)[1]
+    overall = np.median(numbers)
+    is_known = np.bincount(slots) >= _FEWEST_DAYS / 2
+    usual = np.where(is_known, _medians(numbers, slots), overall).clip(FLOOR * overall)
+    return np.asarray(numbers / np.where(usual > 0, usual, np.nan)[slots])
 
 
 class _Season(NamedTuple):

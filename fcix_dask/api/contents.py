@@ -30,6 +30,17 @@ class FolderContents:
         ].to_series()
 
     @property
+    def days(self) -> pd.DataFrame:
+        """An intraday index by the market's days, as in days.csv.
+
+        `fcix` is the sum over the day's bars. `market_return` is since the previous close, and is
+        made of `session_return` and `overnight_return`. The `leading_asset` made the
+        `leading_share` of the day's spread, and had the net `leading_return` over its `n_bars`.
+        `pause_minutes` is the day's longest halt or outage of the whole market.
+        """
+        return read_folder(self._folder, lambda snapshot: snapshot.days)
+
+    @property
     def audit(self) -> pd.DataFrame:
         """Every price, return, date and asset that was set aside, with the reason."""
         return audit_table(read_folder(self._folder, lambda snapshot: snapshot.audit))

@@ -180,6 +180,7 @@ class Results(FolderContents, FolderReadings, os.PathLike[str]):
         weights: Location | TableLike | Mapping[str, float] | None = None,
         point_in_time: bool = False,
         errors: Literal["drop", "keep"] | None = None,
+        hours: str | None = None,
         force: bool = False,
         dry_run: bool = False,
         restated: Literal["keep", "take"] | None = None,

@@ -83,7 +83,7 @@ class BuildPlan:
 
     def gives(self, made: Provenance, prices: str | None = None) -> bool:
         """Whether the plan gives these results, from its input or one with the digest `prices`."""
-        ways = migrate.fingerprinted_settings(self._chosen, made.options.errors)
+        ways = migrate.fingerprinted_settings(self._chosen, made.options)
         prices = prices or self.prices.fingerprint
         return any(self._digest(prices, chosen) == made.fingerprint for chosen in ways)
 
@@ -198,10 +198,10 @@ def confirm_built(plan: BuildPlan, snapshot: Snapshot, executor: Executor) -> No
     log.info(f"{plan.folder.name} already holds these results, and they are whole.")
     for warning in snapshot.manifest.warnings:
         plan.diagnostics.warn(warning)
-    if plan.options.errors != snapshot.provenance.options.errors:
-        plan.diagnostics.warn(
-            migrate.kept_rules_note(plan.folder.name, snapshot.provenance.options)
-        )
+    made, has_bars = snapshot.provenance.options, snapshot.was_made_from_bars
+    rules = ("errors", "gaps", "hours") if has_bars else ("errors",)
+    if any(getattr(plan.options, name) != getattr(made, name) for name in rules):
+        plan.diagnostics.warn(migrate.kept_rules_note(plan.folder.name, made, has_bars))
 
 
 def build_folder(
@@ -245,6 +245,7 @@ def _draft(
         base_date=built.base_date,
         input_store=built.store,
         open_interval=built.open_interval,
+        hours=built.hours,
         last_day=day_text(built.source.times[-1]) if built.holds_days else None,
     )
     warnings = list(plan.diagnostics.warnings)

@@ -11,18 +11,19 @@ import xarray as xr
 
 from fcix_dask.analysis.level import level_of
 from fcix_dask.errors import Diagnostics
+from fcix_dask.folder.days import days_table
 from fcix_dask.folder.manifest import is_readable, is_weighted
 from fcix_dask.folder.migrate import is_copy_without_digest
 from fcix_dask.folder.snapshot import Snapshot
-from fcix_dask.market_hours import periods_per_year_so_far
+from fcix_dask.market_hours import has_bars, periods_per_year_so_far
 from fcix_dask.returns import audit, suspects
 from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.returns.suspects import Suspect
-from fcix_dask.stamps import text_unit
+from fcix_dask.stamps import stamp_text, text_unit
 from fcix_dask.store.csv_files import Columns, Table, csv_parts, guarded, stamp_cells
 from fcix_dask.store.files import read_bytes, read_streamed, write_streamed
 from fcix_dask.store.publish import Step
-from fcix_dask.store.schema import AUDIT, GROUPS, INDEX, SERIES, SIGNATURE_BYTES, SUSPECTS
+from fcix_dask.store.schema import AUDIT, DAYS, GROUPS, INDEX, SERIES, SIGNATURE_BYTES, SUSPECTS
 from fcix_dask.store.staging import StagedWork
 
 _DIGITS = 8
@@ -54,6 +55,11 @@ def csv_tables(
     tables[SUSPECTS] = _of_records(suspects.COLUMNS, found)
     if with_series and "group" in index.dims:
         tables[GROUPS] = group_table(index, lag)
+    if with_series and has_bars(index["time"].values):
+        days = days_table(index, lag)
+        dates = stamp_text(days.index.to_numpy())
+        rows = [(date, *row) for date, row in zip(dates, days.itertuples(index=False), strict=True)]
+        tables[DAYS] = _of_records(["date", *days.columns], rows)
     return tables
 
 

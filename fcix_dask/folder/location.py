@@ -24,6 +24,7 @@ from fcix_dask.store.places import Writable
 from fcix_dask.store.reading import Store
 from fcix_dask.store.schema import (
     ANALYSIS,
+    DAYS,
     GROUPS,
     INDEX,
     PRIVATE,
@@ -59,7 +60,7 @@ class Folder:
     @property
     def own_files(self) -> set[str]:
         """The URLs of our plain files, which must never be read as input."""
-        return {self / name for name in (*SIGNATURES, SUSPECTS, GROUPS)}
+        return {self / name for name in (*SIGNATURES, SUSPECTS, GROUPS, DAYS)}
 
     @property
     def analyze_advice(self) -> str:

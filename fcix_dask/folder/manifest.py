@@ -13,6 +13,7 @@ from fcix_dask.index.sources import StoreReference
 from fcix_dask.inputs.resampling import OpenInterval
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.intervals import Interval
+from fcix_dask.regular_hours import Hours
 from fcix_dask.settings import IndexOptions, validated
 from fcix_dask.store.chunks import DamagedStore
 from fcix_dask.store.reading import Store
@@ -41,7 +42,8 @@ class Provenance:
     `settings` are the options as stored. `base_date` is that of the first prices, if the input
     held prices. `input_store` is set if a Zarr store was fitted in place, and
     `open_interval` if the input was resampled as it was read. A folder that holds days, and
-    compounds them to weeks or months, has its `last_day`.
+    compounds them to weeks or months, has its `last_day`. `hours` are the regular session of the
+    first input, if it had bars.
     """
 
     fingerprint: str
@@ -53,6 +55,7 @@ class Provenance:
     input_store: StoreReference | None = None
     open_interval: OpenInterval | None = None
     last_day: str | None = None
+    hours: Hours | None = None
     updates: list[UpdateEntry] = field(default_factory=list)
 
     @cached_property
@@ -132,6 +135,7 @@ class Manifest:
             input_store=store,
             open_interval=OpenInterval(**last) if (last := attrs.get("open_interval")) else None,
             last_day=attrs.get("last_day"),
+            hours=Hours(**attrs["hours"]) if "hours" in attrs else None,
             updates=[UpdateEntry(**each) for each in attrs["updates"]],
         )
         return cls(
@@ -160,6 +164,7 @@ class Manifest:
             "set_aside": self.set_aside,
             "csv_digests": self.csv_digests,
             **_if_weighted(self.is_weighted),
+            **({"hours": asdict(hours)} if (hours := self.provenance.hours) else {}),
             **({"last_day": day} if (day := self.provenance.last_day) else {}),
             **(
                 {"open_interval": last._asdict()} if (last := self.provenance.open_interval) else {}

@@ -7,6 +7,7 @@ The next write stores the result. Format 1 is that of three releases: the first 
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -17,7 +18,9 @@ from fcix_dask.analysis.level import level_of
 from fcix_dask.errors import Diagnostics, InputError, warn_caller
 from fcix_dask.folder.commands import Command, chosen_options
 from fcix_dask.folder.sections import Section, as_plain_text
+from fcix_dask.index.attribution import inspect_without_a_fit
 from fcix_dask.index.checks import check_days
+from fcix_dask.index.describe import with_days
 from fcix_dask.index.judgement import judge
 from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.inputs.side_tables.asset_tables import SIDE_INPUTS
@@ -34,7 +37,9 @@ from fcix_dask.store.files import files_in
 from fcix_dask.store.schema import AUDIT, SERIES, is_signed, variable
 
 # What held before these options existed. A folder keeps the rules that it was made with.
-_EARLIER_RULES = {"holidays": "keep", "overnight": "keep", "errors": "keep"}
+_EARLIER_RULES = {"holidays": "keep", "overnight": "keep", "errors": "keep", "hours": "all"}
+# The defaults of format 1 that have changed since.
+_EARLIER_DEFAULTS = {"errors": "keep", "gaps": "skip", "hours": "all"}
 # Up to this size an input store is always read to check it.
 _QUICKLY_READ = 2**30
 # The sections whose findings the third release revised. It was the first to record a digest.
@@ -106,13 +111,18 @@ def commands(stored: Mapping[str, Any]) -> list[Command]:
     return [index, *(Command("update", {"inputs": names}, is_recorded=False) for names in later)]
 
 
-def fingerprinted_settings(chosen: Mapping[str, Any], made_with: str) -> list[dict[str, Any]]:
+def fingerprinted_settings(chosen: Mapping[str, Any], made: FitOptions) -> list[dict[str, Any]]:
     """The ways in which a folder's fingerprint may have taken in these `chosen` settings.
 
-    Format 1 kept errors without naming the option, and an undo brings such a fingerprint back.
+    Format 1 did not name its own defaults, and an undo brings such a fingerprint back.
     """
-    without_errors = {name: value for name, value in chosen.items() if name != "errors"}
-    return [dict(chosen), *([without_errors] if made_with == "keep" else [])]
+    unnamed = {name for name, rule in _EARLIER_DEFAULTS.items() if getattr(made, name) == rule}
+    named = {
+        name: value
+        for name, value in chosen.items()
+        if name not in unnamed or value != _EARLIER_DEFAULTS[name]
+    }
+    return [dict(chosen), named]
 
 
 def is_earlier(stored: Mapping[str, Any]) -> bool:
@@ -120,13 +130,14 @@ def is_earlier(stored: Mapping[str, Any]) -> bool:
     return bool(stored["fcix_format_version"] < 2)
 
 
-def kept_rules_note(folder: str, options: FitOptions) -> str:
+def kept_rules_note(folder: str, options: FitOptions, has_bars: bool) -> str:
     """What to tell the user of a folder whose `options` are the rules of format 1."""
     kept = "probable errors were set aside"
     if options.holidays == options.overnight == "keep":
         kept = "padded holidays, overnight returns and probable errors were left out"
+    bars = " It also takes bars of all hours, and loses the moves across gaps in them." * has_bars
     return (
-        f"{folder} is from before {kept}, and keeps them. For today's rules, run "
+        f"{folder} is from before {kept}, and keeps them.{bars} For today's rules, run "
         f"{command('index')} with {option('overwrite', True)}."
     )
 
@@ -135,6 +146,15 @@ def with_level(index: xr.Dataset, lag: int) -> xr.Dataset:
     """The index with its `level`, which the first release did not store."""
     level = level_of(index["fcix"].to_series(), lag).to_numpy()
     return index.assign(level=variable("level", level))
+
+
+def with_day_variables(index: xr.Dataset, source: Source) -> xr.Dataset:
+    """An index of bars with each day's night and leader, which format 1 did not store."""
+    if not isinstance(source, ReturnsSource):
+        return index
+    sums = inspect_without_a_fit(replace(source, sums_days=True), ThreadExecutor()).days
+    assert sums is not None
+    return with_days(index, sums, source)
 
 
 def with_verdicts(source: ReturnsSource) -> ReturnsSource:

@@ -8,12 +8,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fcix_dask._types import Times
 from fcix_dask.errors import FcixError, InputError, warn_caller
 from fcix_dask.folder import migrate
 from fcix_dask.folder.commands import Command
+from fcix_dask.folder.days import DAY_VARIABLES, days_table
 from fcix_dask.folder.history import UndoRecord, record_name
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import (
@@ -101,6 +103,19 @@ class Snapshot:
         return self.variables()
 
     @cached_property
+    def days(self) -> pd.DataFrame:
+        """An index of bars by the market's days."""
+        index = self.variables(*DAY_VARIABLES, "n_assets")
+        if not has_bars(index["time"].values):
+            raise InputError(
+                f"{self.folder.name} has no intraday bars to sum by day. Its index has a value for "
+                "each date already."
+            )
+        if "day" not in index.dims:
+            index = migrate.with_day_variables(index, self.source)
+        return days_table(index, lag_of(index))
+
+    @cached_property
     def point_in_time(self) -> PointInTime:
         return PointInTime.of(self.variables("fcix_point_in_time", "fcix_by_group_point_in_time"))
 
@@ -128,11 +143,21 @@ class Snapshot:
         return [each for each in self.audit if each.reason in reasons]
 
     @property
+    def was_made_from_bars(self) -> bool:
+        """Whether the input was files of bars, which may have been resampled to days."""
+        made = self.provenance
+        was_resampled = bool(made.open_interval and made.open_interval.is_intraday)
+        times = self.variables("time")["time"].values
+        return not made.input_store and (was_resampled or has_bars(times))
+
+    @property
     def earlier_rules_note(self) -> str | None:
         """What to tell the user if the folder is of an earlier format, and keeps its rules."""
         if not migrate.is_earlier(self._index.attrs):
             return None
-        return migrate.kept_rules_note(self.folder.name, self.provenance.options)
+        return migrate.kept_rules_note(
+            self.folder.name, self.provenance.options, self.was_made_from_bars
+        )
 
     @cached_property
     def suspects(self) -> list[Suspect]:
@@ -188,7 +213,7 @@ class Snapshot:
         assert tensor is not None
         frame, returns = tensor.dataset(names=("time", "asset")), self.arrays["returns"]
         times, assets = frame["time"].values, frame["asset"].values.tolist()
-        source = stored_source(self.folder.name, times, assets, returns, bool(made.base_date))
+        source = stored_source(self.folder.name, times, assets, returns, made.base_date)
         fitted = self.variables("asset")["asset"].values.tolist()
         source = source_to_fit(source, (), made.compounded_to, made.base_date)
         source = source.with_assets(fitted).with_rules(made.options, self.manifest.tables)

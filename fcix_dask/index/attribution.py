@@ -19,6 +19,7 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.audit import Cells, Reason
 from fcix_dask.returns.breakdown import Breakdown, join_breakdowns
+from fcix_dask.returns.day_sums import DaySums, join_day_sums
 from fcix_dask.returns.inspection import Inspection, join_inspections
 from fcix_dask.returns.rules import SetAside
 from fcix_dask.tensor.influence import most_influential
@@ -34,6 +35,7 @@ class DateAttribution:
     inspection: Inspection | None
     leaders: Floats
     breakdown: Breakdown | None
+    days: DaySums | None = None
 
 
 def leaders_of(chunk: ScreenedBlock, x: Floats, y: Floats, top: int) -> Floats:
@@ -46,7 +48,7 @@ def leaders_of(chunk: ScreenedBlock, x: Floats, y: Floats, top: int) -> Floats:
 
 def attribute_block(x: Floats, y: Floats, top: int, chunk: ScreenedBlock) -> DateAttribution:
     leaders = leaders_of(chunk, x, y, top) if top else np.empty((3, 0, 0))
-    return DateAttribution(chunk.set_aside, chunk.inspection, leaders, chunk.breakdown)
+    return DateAttribution(chunk.set_aside, chunk.inspection, leaders, chunk.breakdown, chunk.days)
 
 
 def join_attributions(
@@ -57,12 +59,20 @@ def join_attributions(
         why: [part.set_aside[why] for part in parts if why in part.set_aside] for why in Reason
     }
     breakdowns = [part.breakdown for part in parts if part.breakdown]
+    days = [part.days for part in parts if part.days]
     return DateAttribution(
         {why: Cells.join(cells) for why, cells in set_aside.items() if cells},
         join_inspections(inspections, concatenate) if inspections else None,
         concatenate([part.leaders for part in parts], axis=1),
         join_breakdowns(breakdowns, concatenate) if breakdowns else None,
+        join_day_sums(days) if days else None,
     )
+
+
+def inspect_without_a_fit(source: ReturnsSource, executor: Executor) -> DateAttribution:
+    """What a pass finds of each date, but for its leaders, which need loadings."""
+    work = partial(attribute_block, np.empty(0), np.empty(0), 0)
+    return executor.reduce("check-days", work, source.chunks(inspect=True), join_attributions)
 
 
 def leader_variables(leaders: Floats, assets: list[str]) -> dict[str, np.ndarray]:

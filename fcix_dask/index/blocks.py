@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fcix_dask._types import Bools, Floats, Times
+from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.errors import InputError
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.breakdown import Breakdown, CrossSections, break_down
+from fcix_dask.returns.day_sums import DaySums, sum_days
 from fcix_dask.returns.grouping import Group
 from fcix_dask.returns.inspection import Inspection, InspectionPlan, inspect_block
 from fcix_dask.returns.marks import Marks
-from fcix_dask.returns.rules import ERRORS, Judged, Rules, SetAside, fill_gaps
+from fcix_dask.returns.rules import ERRORS, Judged, Rules, SetAside, fill_gaps, within
 from fcix_dask.returns.verdicts import Verdicts
 from fcix_dask.stamps import day_text
 from fcix_dask.tensor.kernels import Kernels
@@ -39,6 +40,7 @@ class ScreenedBlock:
     breakdown: Breakdown | None = None
     uncapped: Cells = field(default_factory=Cells.none)
     marks: Marks | None = None
+    days: DaySums | None = None
 
     def __sizeof__(self) -> int:
         return self.n_bytes
@@ -144,6 +146,23 @@ def _breakdown(
     )
 
 
+def _across_breaks(
+    judged: Judged, rules: Rules, start: int, single: CrossSections
+) -> tuple[Ints, CrossSections]:
+    """The rows of a block that follow a break, and the returns across it of those that count."""
+    rows = rules.breaks_in(start, start + len(single.returns))
+    if judged.across_breaks is None or not len(rows):
+        return rows, single.of_dates(rows)
+    across = CrossSections(
+        judged.across_breaks[-len(rows) :], single.of_dates(rows - start).weights
+    )
+    if rules.intervals is not None:
+        across.returns[~within(rules.intervals, start, single.returns.shape)[rows - start]] = np.nan
+    if across.weights:
+        across.weights.mask(across.returns)
+    return rows, across
+
+
 def block_of_returns(
     read: ReadBlock,
     rules: Rules,
@@ -156,11 +175,21 @@ def block_of_returns(
     screened, kernels = screen_block(read, rules, start, weights), rules.kernels
     market, moves = screened.fitted, screened.moves.returns
     by_group = [group.of(market, start) for group in groups]
-    inspection, breakdown, uncapped = None, None, Cells.none()
+    inspection, breakdown, days, uncapped = None, None, None, Cells.none()
     if plan:
+        single = screened.fitted_single.returns
+        spread = kernels.spread(single, plan.periods)
         inspection = inspect_block(
-            screened.fitted_single.returns, read.were_there, screened.errors, start, plan, kernels
+            single, read.were_there, screened.errors, start, plan, spread, rules.carries
         )
+        if plan.days is not None:
+            days = sum_days(
+                screened.fitted_single,
+                screened.single.returns,
+                plan.days,
+                spread.by_period,
+                *_across_breaks(read.judged, rules, start, screened.single),
+            )
         breakdown = _breakdown(screened, by_group, groups, start, kernels)
         breakdown = breakdown if weights else breakdown.without_group_weights()
     if moves is not market.returns:
@@ -170,7 +199,7 @@ def block_of_returns(
         kernels.block(each.returns, start, each.weights) for each in (market, *by_group)
     )
     return ScreenedBlock(
-        whole, size, screened.set_aside, inspection, blocks, breakdown, uncapped, read.marks
+        whole, size, screened.set_aside, inspection, blocks, breakdown, uncapped, read.marks, days
     )
 
 

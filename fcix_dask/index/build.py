@@ -27,13 +27,15 @@ from fcix_dask.inputs.resampling import (
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables
 from fcix_dask.inputs.side_tables.weights import Weights
 from fcix_dask.intervals import Interval
-from fcix_dask.market_hours import is_intraday
+from fcix_dask.market_hours import has_bars, is_intraday
 from fcix_dask.parallel.lazy import Lazy, even_edges, shifted
 from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries, date_entries
 from fcix_dask.returns.calendar import drops_holidays
 from fcix_dask.returns.from_panel import first_returns, has_common_days
 from fcix_dask.returns.gross import gross_rows
-from fcix_dask.settings import IndexOptions
+from fcix_dask.returns.sessions import RegularBars, regular_bars, tell_of_missing_days
+from fcix_dask.returns.sparse import refuse_trades
+from fcix_dask.settings import IndexOptions, refuse_unless_default
 from fcix_dask.stamps import between
 from fcix_dask.store.sizes import check_fits_the_driver, rows_per_chunk
 
@@ -56,7 +58,10 @@ def build_source(
         excluded = asset_entries(Reason.EXCLUDED, panel.excluded)
         if (panel.store or panel.holds_comparisons) and not options.resample:
             return _built_in_place(panel, options, excluded, holidays)
-        panel, last, holds_days = _as_stored(panel.cut(options.start, options.end), options, run)
+        regular = _regular(panel, options, run)
+        panel, last, holds_days = _as_stored(regular.panel, options, run)
+        if panel.is_resampled:
+            refuse_trades(panel, options, run.executor)
         groups = {
             options.rename.get(row.asset, row.asset): row.group for row in tables.groups or []
         }
@@ -66,7 +71,11 @@ def build_source(
         check_fits_the_driver(returns.name, len(returns.times), tables.n_groups)
         source = run.workspace.keep_returns(returns, options.chunk_rows, run.executor)
         base_date = None if returns.base is None else str(returns.base)
-        audit = excluded + asset_entries(Reason.NEXT_DAY, panel.next_day) + returns.audit
+        audit = (
+            excluded
+            + asset_entries(Reason.NEXT_DAY, panel.next_day)
+            + [*regular.audit, *returns.audit]
+        )
         built = BuiltSource(
             source,
             audit,
@@ -74,9 +83,24 @@ def build_source(
             returns.last_prices(),
             open_interval=last and last.without_stored_values(returns.times),
             holds_days=holds_days,
+            hours=regular.hours,
         )
     run.workspace.save_returns(built, run.diagnostics)
     return built
+
+
+def _regular(panel: Panel, options: IndexOptions, run: RunContext) -> RegularBars:
+    """The panel between the options' dates and, if it has bars, within the regular hours."""
+    panel = panel.cut(options.start, options.end)
+    if not has_bars(panel.times):
+        refuse_unless_default(options, ["hours"], f"{panel.name} has no intraday bars")
+    if not has_bars(panel.times) or panel.store or panel.holds_comparisons:
+        return RegularBars(panel)
+    if not options.resample:
+        refuse_trades(panel, options, run.executor)
+    regular = regular_bars(panel, options.hours, None, run.executor, run.diagnostics)
+    tell_of_missing_days(regular.panel, run.diagnostics)
+    return regular
 
 
 def _as_stored(

@@ -1,7 +1,6 @@
 """The checks of a fit and of its returns, which give the audit, the suspects and the warnings."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from fcix_dask.errors import (
     counted,
     some,
 )
-from fcix_dask.index.attribution import DateAttribution, attribute_block, join_attributions
+from fcix_dask.index.attribution import DateAttribution, inspect_without_a_fit
 from fcix_dask.index.fitting import Fits
 from fcix_dask.index.prepare import Prepared
 from fcix_dask.index.sources import ReturnsSource, Source
@@ -30,7 +29,7 @@ from fcix_dask.returns.inspection import Gaps
 from fcix_dask.returns.out_of_step import find_out_of_step
 from fcix_dask.returns.rules import SetAside
 from fcix_dask.returns.suspects import Suspect, Suspects, find_suspects, with_settled
-from fcix_dask.returns.verdicts import Kind, first_cells, with_effect
+from fcix_dask.returns.verdicts import WHOLE_SESSIONS, Kind, first_cells, with_effect
 from fcix_dask.settings import FitOptions
 from fcix_dask.tensor.als import Fit
 
@@ -69,7 +68,7 @@ def is_in_odd_session(source: Source) -> Bools:
     is_odd = np.zeros(len(source.times), dtype=bool)
     if isinstance(source, ReturnsSource):
         verdicts = with_effect(source.verdicts)
-        for verdict in verdicts[verdicts["kind"] == Kind.SESSION]:
+        for verdict in verdicts[np.isin(verdicts["kind"], WHOLE_SESSIONS)]:
             is_odd[verdict["first"] : verdict["stop"]] = True
     return is_odd
 
@@ -87,10 +86,7 @@ def check_days(
 ) -> tuple[list[AuditEntry], Suspects]:
     """The audit and the suspects of the judged days. They are read if no fit has inspected them."""
     days = source.days
-    if attribution is None:
-        work = partial(attribute_block, np.empty(0), np.empty(0), 0)
-        blocks = days.chunks(inspect=True)
-        attribution = executor.reduce("check-days", work, blocks, join_attributions)
+    attribution = attribution or inspect_without_a_fit(days, executor)
     inspection, times, assets = attribution.inspection, days.times, days.assets
     assert inspection is not None
     entries = _verdict_entries(days) + _entries(attribution.set_aside, days)
@@ -98,7 +94,7 @@ def check_days(
         _warn_if_out_of_step(inspection.sample, days, diagnostics)
     if days.rules.breaks is not None:
         entries += audit.date_entries(Reason.OVERNIGHT, times[days.rules.breaks])
-    if inspection.gaps and not days.rules.bridges:
+    if inspection.gaps:
         entries += _gap_entries(inspection.gaps, times, assets)
     suspects = find_suspects(
         inspection, days.picked_verdicts, days.rules, times, days.years, assets
@@ -115,13 +111,14 @@ def check_days(
 def _verdict_entries(days: ReturnsSource) -> list[AuditEntry]:
     """An entry for each session, asset and run that was set aside. Blocks list single returns."""
     verdicts, assets = with_effect(days.verdicts), days.stored_assets
-    sessions, junk, idle = (
-        verdicts[verdicts["kind"] == kind] for kind in (Kind.SESSION, Kind.JUNK, Kind.IDLE)
+    tests, copies, junk, idle = (
+        verdicts[verdicts["kind"] == kind] for kind in (*WHOLE_SESSIONS, Kind.JUNK, Kind.IDLE)
     )
-    dates = market_days(days.times)[sessions["first"]] if len(sessions) else days.times[:0]
+    dates = market_days(days.times) if len(tests) + len(copies) else days.times
     runs = first_cells(idle).in_order()
     return [
-        *audit.date_entries(Reason.SESSION, dates),
+        *audit.date_entries(Reason.SESSION, dates[tests["first"]]),
+        *audit.date_entries(Reason.COPY, dates[copies["first"]]),
         *(
             AuditEntry(Reason.JUNK, "", assets[each["column"]], float(each["value"]))
             for each in junk

@@ -90,7 +90,7 @@ def source_to_fit(
         daily.stored_assets,
         products,
         edges,
-        from_prices=daily.from_prices,
+        base=daily.base,
         daily=daily,
         starts=starts,
     )
@@ -105,7 +105,7 @@ def _compounded(
         rows = starts.searchsorted(cells.rows - first_day, "right") - 1
         return replace(cells, rows=rows + first_row).take(rows >= 0)
 
-    fitted, real, set_aside = days.judged
+    fitted, real, set_aside, _ = days.judged
     counted: Floats = days.judged.as_counted(first_day)
     products = reduced(counted[starts[0] :], starts - starts[0], ValueKind.GROSS)
     had_return = np.vstack([(counted[: starts[0]] > 0).any(axis=0), products[:-1] > 0])

@@ -6,18 +6,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcix_dask._types import Floats
+from fcix_dask._types import Bools, Floats, Times
 from fcix_dask.analysis.level import comovement, level_of
-from fcix_dask.arrays import compacted
+from fcix_dask.arrays import among, compacted, distinct
 from fcix_dask.index.attribution import leader_variables
 from fcix_dask.index.fitting import Fits
 from fcix_dask.index.point_in_time import PointInTime
 from fcix_dask.index.sources import Source
-from fcix_dask.market_hours import periods_per_year_so_far
+from fcix_dask.market_hours import market_days, periods_per_year_so_far
 from fcix_dask.returns.breakdown import ByGroup
+from fcix_dask.returns.day_sums import DaySums
+from fcix_dask.returns.rules import Rules
 from fcix_dask.store.schema import variable
 from fcix_dask.store.writing import as_it_is, labels
 from fcix_dask.tensor.als import Fit
+
+_RECENT_BARS, _LEAST_COVERAGE = 100, 2 / 3
 
 
 class FitSummary(NamedTuple):
@@ -70,6 +74,8 @@ def describe_fits(
         },
         attrs=FitSummary.of(fit)._asdict(),
     )
+    if fits.attribution.days:
+        index = with_days(index, fits.attribution.days, source)
     if by_group:
         is_seen = by_group["n_assets_by_group"].any(axis=0)
         index.coords["group"] = labels([group.name for group in source.groups])[is_seen]
@@ -77,6 +83,39 @@ def describe_fits(
             own = compacted(table, valued)
             index[name] = variable(name, own if is_seen.all() else own[:, is_seen])
     return index
+
+
+def with_days(index: xr.Dataset, sums: DaySums, source: Source) -> xr.Dataset:
+    """An index of bars, with the overnight return and the leading asset of each of its days."""
+    times, all_days = index["time"].values, market_days(source.times)
+    days = distinct(all_days[among(source.times, times)])
+    leaders = sums.all_leaders()
+    columns, shares, gross = np.array(
+        [leaders.get(day, (-1, np.nan, np.nan)) for day in days.astype("M8[D]").view(int).tolist()]
+    ).T
+    rows, moves, counts = sums.breaks.T
+    stamps = source.times[rows.astype(int)]
+    is_known = have_enough_assets(counts, stamps, index["n_assets"].to_series(), source.rules)
+    logs = pd.Series(np.log1p(moves[is_known]), all_days[rows[is_known].astype(int)])
+    variables = {
+        "overnight_return": np.expm1(logs.groupby(level=0).sum().reindex(days).to_numpy()),
+        "leading_asset": np.array([*source.assets, ""], dtype=object)[columns.astype(int)],
+        "leading_share": shares,
+        "leading_return": gross - 1,
+    }
+    return index.assign_coords(day=days).assign(
+        {name: as_it_is(*variable(name, values)) for name, values in variables.items()}
+    )
+
+
+def have_enough_assets(counts: Floats, stamps: Times, n_assets: pd.Series, rules: Rules) -> Bools:
+    """Which breaks, with so many returns across them, show the move of the whole market."""
+    if rules.carries:
+        # Every asset that has traded since the break has its return.
+        return counts > 0
+    # The bars next to a break are often thin, so the most assets of the last few bars count.
+    usual = n_assets.rolling(_RECENT_BARS, min_periods=1).max().reindex(stamps, method="ffill")
+    return np.asarray(counts >= _LEAST_COVERAGE * usual.fillna(2).to_numpy())
 
 
 def _group_tables(

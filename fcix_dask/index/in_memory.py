@@ -1,6 +1,7 @@
 """The index of a table in memory. Nothing is written."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 import xarray as xr
@@ -45,11 +46,15 @@ def index_of_table(
         _needs_dates(options, tables) or (weights and weights.is_dated)
     ):
         raise InputError(f"{NAME} has no dates, which these options need. Give it a DatetimeIndex.")
+    fitted_with = options
+    if frame.steps is not None:
+        # Numbered steps stand in as hours, but are no bars.
+        fitted_with = options.model_copy(update={"gaps": options.gaps or "skip", "hours": "all"})
     if client is not None:
         frame = given.frame = frame.on_workers(client)
     executor = current_executor(True, progress) if frame.is_lazy else Executor(progress)
     built, result = index_of_input(
-        given, options, tables, weights, RunContext(executor, diagnostics, Workspace())
+        given, fitted_with, tables, weights, RunContext(executor, diagnostics, Workspace())
     )
 
     entries = [each for each in built.audit if each.reason is not Reason.EXCLUDED] + result.audit
@@ -65,6 +70,8 @@ def index_of_table(
         audit=as_rows(entries),
         suspects=list(map(tuple, result.suspects.rows)),
     )
+    if built.hours:
+        index.attrs["hours"] = asdict(built.hours)
     if weights:
         index.attrs["weighted"] = True
     if frame.steps is None:
@@ -76,7 +83,8 @@ def index_of_table(
 
 def _needs_dates(options: IndexOptions, tables: AssetTables) -> bool:
     has_dated_groups = any(row.start or row.end for row in tables.groups or [])
-    is_dated = tables.members or tables.overrides or has_dated_groups
+    has_hours = options.hours not in (None, "all")
+    is_dated = tables.members or tables.overrides or has_dated_groups or has_hours
     return bool(
         options.start or options.end or options.point_in_time or options.resample or is_dated
     )

@@ -23,6 +23,7 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import itself
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.calendar import is_padded
+from fcix_dask.returns.copied_days import copied_days
 from fcix_dask.returns.date_signs import LOOKBACK
 from fcix_dask.returns.large_moves import LargeMoves, examine_moves
 from fcix_dask.returns.marks import Marks, join_marks, long_runs
@@ -31,6 +32,7 @@ from fcix_dask.returns.rules import among
 from fcix_dask.returns.verdicts import (
     ALL_ASSETS,
     SIGNS,
+    WHOLE_SESSIONS,
     Effect,
     Kind,
     Verdicts,
@@ -83,7 +85,9 @@ def judge_returns(source: ReturnsSource, marks: Marks, executor: Executor) -> Re
         if is_holiday.any():
             raise PaddedDates(stamp_text(days.times[is_holiday]))
     idle = _unless_kept(_idle_runs(days, marks), days)
-    found = np.append(_resumptions(idle, days), _odd_dates(days, marks, executor))
+    found = np.concatenate(
+        [_resumptions(idle, days), _odd_dates(days, marks, executor), _copies(days, marks)]
+    )
     if moves := _large_moves(days, marks, np.append(known, found), executor):
         is_of_market = np.minimum(moves.sizes, moves.market_sizes) > np.log(_wild_move(days))
         of_market = _in_another_unit(moves.take(is_of_market), days)
@@ -186,6 +190,16 @@ def _odd_sessions(days: ReturnsSource) -> Verdicts:
     return verdicts_on(ALL_ASSETS, stops - sizes[is_odd], after, Kind.SESSION, effects)
 
 
+def _copies(days: ReturnsSource, marks: Marks) -> Verdicts:
+    """The days of bars that repeat an earlier day's."""
+    if marks.signatures is None:
+        return no_verdicts()
+    edges = np.append(0, runs(days.day_numbers)[1].cumsum())
+    copies = np.array([*copied_days(marks.signatures, edges)], dtype=int)
+    verdicts = verdicts_on(ALL_ASSETS, edges[copies], edges[copies + 1], Kind.COPY, Effect.DROP)
+    return _unless_kept(verdicts, days)
+
+
 def _odd_dates(days: ReturnsSource, marks: Marks, executor: Executor) -> Verdicts:
     """The assets that show a sign on a date. A wrong price enters the next date's return too."""
     found = [no_verdicts()]
@@ -231,7 +245,7 @@ def _large_moves(
     """The members' large moves with their evidence, unless an odd date explains them."""
     gaps, limit = days.gap_cells, days.rules.large_move
     rows = np.union1d(marks.large_rows, gaps.rows[np.abs(np.log(gaps.values)) > np.log(limit)])
-    for session in verdicts[verdicts["kind"] == Kind.SESSION]:
+    for session in verdicts[np.isin(verdicts["kind"], WHOLE_SESSIONS)]:
         rows = rows[(rows < session["first"]) | (rows >= session["stop"])]
     blocks = []
     for chosen in filter(len, np.split(rows, rows.searchsorted(days.edges))):
@@ -271,10 +285,13 @@ def _judge_moves(moves: LargeMoves, days: ReturnsSource, verdicts: Verdicts) -> 
     is_undone = _have_an_equal(is_fall, is_rise, moves) | _have_an_equal(is_rise, is_fall, moves)
     is_unadjusted = _is_unadjusted(moves.take(is_open & ~is_undone))
     is_split = moves.is_like_split | (moves.is_like_three_for_two & is_unadjusted)
+    # Raw bars are seldom adjusted, and a split takes effect overnight.
+    is_overnight = np.isin(moves.rows, days.rules.breaks_in(0, len(days.times)))
     # The first case that fits decides.
     cases = [
         (_either_leg(is_calm_spike | (is_spike & is_beyond), moves), Kind.REVERSAL, Effect.DROP),
         (is_spike, Kind.REVERSAL, Effect.NONE),
+        (is_open & is_split & is_overnight, Kind.SPLIT, Effect.DROP),
         (is_open & is_split & is_unadjusted & (moves.is_calm | ~is_fall), Kind.SPLIT, Effect.DROP),
         (is_rise & (not is_trusted), Kind.RISE, Effect.DROP),
         (is_open & is_fall & moves.is_near_unit & moves.is_calm, Kind.SPLIT, Effect.DROP),

@@ -1,7 +1,7 @@
 """The first step of the index: apply the settings to a source, and lay out its blocks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -63,6 +63,8 @@ def under_settings(
         check_fits_a_worker(len(source.stored_assets) ** 2, 1, executor, FEWER_ASSETS)
     check_fits_a_worker(source.row_cells, int(np.diff(source.edges).max()), executor)
     source, audit = choose_universe(source, options, tables, executor, run.diagnostics)
+    if isinstance(source, ReturnsSource) and run.workspace.n_leaders:
+        source = replace(source, sums_days=True)
     return source.sized_for(executor), audit
 
 

@@ -32,6 +32,7 @@ from fcix_dask.market_hours import has_bars, market_days, session_starts
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows
+from fcix_dask.regular_hours import Hours
 from fcix_dask.returns.audit import AuditEntry, Cells
 from fcix_dask.returns.grouping import Group, plan_groups
 from fcix_dask.returns.inspection import InspectionPlan
@@ -46,6 +47,7 @@ from fcix_dask.store.sizes import bytes_of
 from fcix_dask.tensor.kernels import Kernels
 
 _OFF = (None, "off")
+_NEXT_SESSIONS = 3
 
 
 @dataclass(frozen=True)
@@ -135,13 +137,17 @@ class Source(ABC):
         return [self.chunk(*span, inspect, mark) for span in pairwise(self.edges)]
 
 
-def overnight_rows(times: Times, options: FitOptions) -> Ints | None:
+def overnight_rows(times: Times, base: np.datetime64 | None, options: FitOptions) -> Ints | None:
     """The rows whose returns span a break in trading, if such returns are left out."""
     if options.overnight == "keep" or not len(starts := session_starts(times)):
         return None
-    # The first return spans a break too, if it falls at a time at which sessions open.
-    clock = times - times.astype("datetime64[D]")
-    return np.append(0, starts) if (clock[starts] == clock[0]).any() else starts
+    if base is not None:
+        spans_break = 1 in session_starts(np.append(base, times))[:1]
+    else:
+        # It does if the next sessions open at its time. Later ones may be on summer time.
+        clock = times - times.astype("datetime64[D]")
+        spans_break = clock[0] in clock[starts[:_NEXT_SESSIONS]]
+    return np.append(0, starts) if spans_break else starts
 
 
 @dataclass(frozen=True)
@@ -149,17 +155,23 @@ class ReturnsSource(Source):
     """Gross returns (time, asset), from which every slice follows.
 
     `gap_moves` are the audit's moves across gaps, which the stored returns lack. The `verdicts`
-    go by the rows of `days` and the columns of `stored_assets`.
+    go by the rows of `days` and the columns of `stored_assets`. `base` is the date of the first
+    prices, if the returns were taken from prices.
     """
 
-    from_prices: bool = False
+    base: np.datetime64 | None = None
     may_have_holidays: bool = False
+    sums_days: bool = False  # whether an inspection of bars also gives their `DaySums`
     gap_moves: Sequence[AuditEntry] = ()
     verdicts: Verdicts = field(default_factory=no_verdicts)
 
     @property
     def days(self) -> "ReturnsSource":
         return self
+
+    @property
+    def from_prices(self) -> bool:
+        return self.base is not None
 
     @cached_property
     def has_bars(self) -> bool:
@@ -198,8 +210,15 @@ class ReturnsSource(Source):
         return cells.take(among(dates, self.times))
 
     @cached_property
+    def day_numbers(self) -> Ints:
+        """The market's day of each date, counted from 1970."""
+        return market_days(self.times).astype("M8[D]").astype(np.int32)
+
+    @cached_property
     def years(self) -> Ints:
-        return (market_days(self.times).astype("datetime64[Y]").astype(int) + 1970).astype(np.int16)
+        return (self.day_numbers.astype("M8[D]").astype("M8[Y]").astype(int) + 1970).astype(
+            np.int16
+        )
 
     @cached_property
     def sampled(self) -> list[range]:
@@ -211,16 +230,19 @@ class ReturnsSource(Source):
         is_sampled = np.zeros(len(self.times), dtype=bool)
         for span in self.sampled:
             is_sampled[span.start : span.stop] = True
-        return InspectionPlan(self.years, is_sampled if self.sampled else None)
+        days = self.day_numbers if self.sums_days and self.has_bars else None
+        return InspectionPlan(self.years, is_sampled if self.sampled else None, days)
 
     def _rules(self, options: FitOptions) -> Rules:
+        carries = self.from_prices and options.carries(self.has_bars)
         return Rules(
             options.max_move,
             options.lag,
             stale=options.stale_run(self.has_bars),
             drops_errors=options.errors == "drop",
-            bridges=options.gaps == "bridge",
-            breaks=overnight_rows(self.times, options),
+            bridges=options.gaps == "bridge" or carries,
+            carries=carries,
+            breaks=overnight_rows(self.times, self.base, options),
         )
 
     @property
@@ -257,7 +279,10 @@ class ReturnsSource(Source):
             rules=self.rules,
             first_row=first,
             verdicts=verdicts[(verdicts["first"] < stop) & (verdicts["stop"] > first)],
-            notes_presence=inspect and self.from_prices and self.has_bars,
+            notes_presence=inspect
+            and self.from_prices
+            and self.has_bars
+            and not self.rules.bridges,
             mark=self._mark if mark else None,
             lead=lead,
         )
@@ -308,7 +333,7 @@ class ComparisonSource(Source):
         return len(self.assets) ** 2
 
     def with_rules(self, options: FitOptions, tables: AssetTables) -> Self:
-        names = ["lag", "gaps", "min_coverage"]
+        names = ["lag", "gaps", "hours", "min_coverage"]
         names += [name for name in ("stale", "max_move") if getattr(options, name) not in _OFF]
         why = f"{self.name} holds comparisons, not returns"
         refuse_unless_default(options, names, why)
@@ -345,7 +370,8 @@ class BuiltSource:
     """A source, and what reading its input found that no later fit can work out again.
 
     `base_date` is the date of the first prices, if the input held prices. A source that
-    `holds_days` is compounded to weeks or months as it is read.
+    `holds_days` is compounded to weeks or months as it is read. `hours` are the regular session
+    of an input of bars.
     """
 
     source: Source
@@ -356,3 +382,4 @@ class BuiltSource:
     warnings: list[str] = field(default_factory=list)
     open_interval: OpenInterval | None = None
     holds_days: bool = False
+    hours: Hours | None = None

@@ -4,7 +4,7 @@ import errno
 import json
 import os
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from fcix_dask.inputs.side_tables.weights import Weights
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Rows, even_edges, rows_of
+from fcix_dask.regular_hours import Hours
 from fcix_dask.returns.audit import AuditEntry, as_rows
 from fcix_dask.returns.from_panel import Returns
 from fcix_dask.returns.last_prices import LastPrice
@@ -49,9 +50,7 @@ class StagedWorkspace(Workspace):
         rows = min(rows or rows_per_chunk(n_assets, n_dates), max(n_dates, 256))
         array = self.array("returns", shape, rows)
         write_returns(array, returns.rows, array.keys(), executor)
-        return stored_source(
-            returns.name, returns.times, returns.assets, array, returns.base is not None
-        )
+        return stored_source(returns.name, returns.times, returns.assets, array, returns.base)
 
     def keep_weights(self, weights: Weights, executor: Executor) -> Weights:
         """Write the weights to the staged tensor, so that tasks carry only their place."""
@@ -77,6 +76,7 @@ class StagedWorkspace(Workspace):
             "base": built.base_date,
             "open_interval": built.open_interval,
             "holds_days": built.holds_days,
+            "hours": built.hours and asdict(built.hours),
             "audit": as_rows(built.audit),
             "notes": diagnostics.notes,
             "warnings": diagnostics.warnings,
@@ -86,7 +86,7 @@ class StagedWorkspace(Workspace):
 
     def load_returns(self, diagnostics: Diagnostics) -> BuiltSource | None:
         saved = self.work.saved("returns")
-        if not saved or "holds_days" not in (facts := json.loads(str(saved["facts"]))):
+        if not saved or "hours" not in (facts := json.loads(str(saved["facts"]))):
             return None
         times, assets = saved["times"].view("datetime64[ns]"), facts["assets"]
         array = self.array("returns", (len(times), len(assets)), facts["rows"])
@@ -98,12 +98,13 @@ class StagedWorkspace(Workspace):
         for warning in facts["warnings"][len(diagnostics.warnings) :]:
             diagnostics.warn(warning)
         return BuiltSource(
-            stored_source(facts["name"], times, assets, array, bool(facts["base"])),
+            stored_source(facts["name"], times, assets, array, facts["base"]),
             [AuditEntry.from_row(row) for row in facts["audit"]],
             facts["base"],
             {asset: LastPrice(*own) for asset, own in facts["last_prices"].items()},
             open_interval=OpenInterval(*last) if (last := facts["open_interval"]) else None,
             holds_days=facts["holds_days"],
+            hours=facts["hours"] and Hours(**facts["hours"]),
         )
 
     def load(self, name: str) -> Checkpoint | None:
@@ -131,12 +132,11 @@ class StagedWorkspace(Workspace):
 
 
 def stored_source(
-    name: str, times: Times, assets: list[str], array: StoredArray, from_prices: bool
+    name: str, times: Times, assets: list[str], array: StoredArray, base: str | np.datetime64 | None
 ) -> ReturnsSource:
     """The returns of a folder's tensor as a source, with a block for each chunk."""
-    return ReturnsSource(
-        name, times, assets, rows_of(array.read), array.edges, from_prices=from_prices
-    )
+    base = None if base is None else np.datetime64(str(base), "ns")
+    return ReturnsSource(name, times, assets, rows_of(array.read), array.edges, base=base)
 
 
 def write_returns(

@@ -20,7 +20,7 @@ class Workspace:
 
     def keep_returns(self, returns: Returns, rows: int | None, executor: Executor) -> ReturnsSource:
         """The returns as a source, in blocks of so many `rows`. Here they are made at each read."""
-        n_dates, from_prices = len(returns.times), returns.base is not None
+        n_dates = len(returns.times)
         edges = even_edges(n_dates, rows or rows_per_chunk(len(returns.assets), n_dates))
         return ReturnsSource(
             returns.name,
@@ -28,7 +28,7 @@ class Workspace:
             returns.assets,
             returns.rows,
             edges,
-            from_prices=from_prices,
+            base=returns.base,
         )
 
     def load_returns(self, diagnostics: Diagnostics) -> BuiltSource | None:

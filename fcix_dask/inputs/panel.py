@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fcix_dask._types import Floats, Times
+from fcix_dask._types import Bools, Floats, Ints, Times
+from fcix_dask.arrays import among
 from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.inputs.infer.kinds import ValueKind, settle_kind
 from fcix_dask.parallel.executors import Executor
@@ -59,6 +60,19 @@ class Panel:
     def part(self, rows: slice) -> "Panel":
         return replace(self, times=self.times[rows], rows=shifted(self.rows, rows.start))
 
+    def at(self, times: Times) -> "Panel":
+        """The panel on these stamps. Those that it lacks have no values."""
+        places, is_there = self.times.searchsorted(times), among(times, self.times)
+
+        def rows(start: int, stop: int) -> Lazy:
+            wanted, has_row = places[start:stop][is_there[start:stop]], is_there[start:stop]
+            if not len(wanted):
+                return Lazy(partial(np.full, (stop - start, len(self.assets)), np.nan))
+            block = self.rows(int(wanted[0]), int(wanted[-1]) + 1)
+            return block.then(_placed, rows=wanted - wanted[0], has_row=has_row)
+
+        return replace(self, times=times, rows=rows)
+
     def row(self, row: int) -> Floats:
         """The values of one row, read now."""
         return np.asarray(self.rows(row, row + 1).value()[0])
@@ -88,6 +102,14 @@ class Panel:
             assets=[*self.assets, *assets],
             rows=lambda start, stop: self.rows(start, stop).then(pad),
         )
+
+
+def _placed(block: Floats, rows: Ints, has_row: Bools) -> Floats:
+    if has_row.all():
+        return block if len(rows) == len(block) else block[rows]
+    placed = np.full((len(has_row), block.shape[1]), np.nan)
+    placed[has_row] = block[rows]
+    return placed
 
 
 def _with_row(block: Floats, row: int, values: Floats) -> Floats:

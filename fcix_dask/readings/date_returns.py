@@ -19,7 +19,7 @@ from fcix_dask.readings.records import Checks
 from fcix_dask.returns.breakdown import CrossSections, break_down
 from fcix_dask.returns.rules import within
 from fcix_dask.returns.suspects import Suspect
-from fcix_dask.returns.verdicts import SINGLES, Kind
+from fcix_dask.returns.verdicts import SINGLES, WHOLE_SESSIONS, Kind
 from fcix_dask.stamps import day_text, stamp_text
 from fcix_dask.tensor.als import TOLERANCE
 from fcix_dask.tensor.totals import as_shares, squared_deviations, weight_shares
@@ -77,6 +77,8 @@ class DateReturns:
             *(_as_listed(each.asset, "screened", each.net_return) for each in sorted(errors)),
         ]
         is_missing = (recent.moves.returns > 0).any(axis=0) & np.isnan(returns) & counts
+        # A carried price is absent only until the asset's first trade of the session.
+        is_missing &= not source.rules.carries
         missing = set(compress(source.assets, is_missing)) - {each.asset for each in errors}
         market, weights_date, unpriced = break_down(date, [], source.rules.kernels), None, None
         if weighting := source.weighting:
@@ -128,7 +130,7 @@ def _doubts(source: ReturnsSource, row: int, suspects: Sequence[Suspect]) -> lis
         for each in suspects
         if each.is_of_whole_date
         and each.kind != "settled"
-        and (each.date == session if each.kind == Kind.SESSION else each.date in dates)
+        and (each.date == session if each.kind in WHOLE_SESSIONS else each.date in dates)
     ]
     singles = [
         each

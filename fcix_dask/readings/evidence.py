@@ -32,7 +32,7 @@ _SERIES = ("fcix", POINT_IN_TIME)
 _DETAILS = (
     "n_assets", "market_return", "breadth", "between_share", "effective_assets", "contribution",
     "fcix_by_group", "fcix_by_group_point_in_time", "n_assets_by_group", "return_by_group",
-    "weight_by_group",
+    "weight_by_group", "overnight_return",
 )  # fmt: skip
 _YEAR_AND_A_MONTH, _FEWEST_DAYS = np.timedelta64(400, "D"), 280
 

@@ -9,11 +9,12 @@ import xarray as xr
 
 from fcix_dask.analysis._result import Result
 from fcix_dask.errors import InputError, counted, some
+from fcix_dask.folder.days import pause_text
 from fcix_dask.folder.manifest import is_weighted
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.index.attribution import leaders_of
 from fcix_dask.index.sources import ReturnsSource
-from fcix_dask.market_hours import market_days
+from fcix_dask.market_hours import market_days, pause_lengths
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.readings.known_values import unfinished_caveat
@@ -127,7 +128,9 @@ def explain_date(snapshot: Snapshot, wanted: str, top: int) -> Explanation:
     index = snapshot.variables("fcix", "x", "y")
     times, values = index["time"].values, index["fcix"].values
     rows = _rows_of(index, wanted, wanted, snapshot.folder.name)
-    at, n_values = rows.start + int(values[rows].argmax()), rows.stop - rows.start
+    pauses = pause_lengths(times)
+    ranked = np.where(pauses[rows] > 0, -np.inf, values[rows])
+    at, n_values = rows.start + int(ranked.argmax()), rows.stop - rows.start
     source = snapshot.source
     day = snapshot.variables(*_SERIES, *_GROUP_COLUMNS, rows=slice(at, at + 1)).isel(time=0)
     row = int(source.times.searchsorted(times[at]))
@@ -147,7 +150,10 @@ def explain_date(snapshot: Snapshot, wanted: str, top: int) -> Explanation:
     if (level := float(day["level"])) >= 0:
         notes.append(f"The level, over the month to then, is {level:.1f}% a year.")
     if n_values > 1:
-        notes.append(f"{HIGHEST_OF} {n_values:,} values in {wanted}.")
+        but = ", but for those that end a pause" if pauses[rows].any() else ""
+        notes.append(f"{HIGHEST_OF} {n_values:,} values in {wanted}{but}.")
+    if pauses[at]:
+        notes.append(f"It holds the moves of a pause of {pause_text(pauses[at])}.")
     notes += unfinished_caveat(index.isel(time=slice(at + 1)))
     if source.rules.lag > 1:
         notes.append(f"Returns are over {source.rules.lag} dates.")

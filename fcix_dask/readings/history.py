@@ -14,6 +14,7 @@ from fcix_dask.errors import InputError, warn_caller
 from fcix_dask.folder.manifest import is_weighted, lag_of
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.index.sources import ReturnsSource
+from fcix_dask.market_hours import pause_lengths
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.readings.known_values import (
     POINT_IN_TIME,
@@ -21,7 +22,12 @@ from fcix_dask.readings.known_values import (
     market_ranks,
     no_point_in_time,
 )
-from fcix_dask.readings.sessions import compounded_by_day, has_sessions, read_breaks
+from fcix_dask.readings.sessions import (
+    compounded_by_day,
+    has_sessions,
+    overnight_by_day,
+    read_breaks,
+)
 
 
 def _percentiles(found: Iterable[Rank | None]) -> list[float]:
@@ -45,7 +51,7 @@ def read_history(snapshot: Snapshot, executor: Executor) -> History:
     if not (has_sessions(index) and isinstance(source := snapshot.source, ReturnsSource)):
         return History(index)
     breaks = read_breaks(index, source, 0, len(source.times), executor)
-    return History(index, compounded_by_day(breaks.market_return.reindex(source.times)))
+    return History(index, overnight_by_day(breaks))
 
 
 def all_readings(history: History) -> pd.DataFrame:
@@ -62,12 +68,15 @@ def all_readings(history: History) -> pd.DataFrame:
             "percentile": _percentiles(ranks(values, np.arange(len(values)))),
         }
     ).join(states[["state", "probability"]])
+    ends_pause = pause_lengths(values.index.to_numpy()) > 0
+    table.loc[ends_pause, "percentile"] = np.nan
     if "market_return" in index:
         moves = index["market_return"].to_series()
         table["market_return"] = moves
         table["market_percentile"] = _percentiles(
             market_ranks(moves, moves.index.get_indexer(values.index))
         )
+        table.loc[ends_pause, "market_percentile"] = np.nan
         table["breadth"] = index["breadth"].to_series()
         if overnight is not None:
             table["session_return"], table["overnight_return"] = compounded_by_day(moves), overnight

@@ -27,7 +27,7 @@ class SessionSoFar:
     market_return, breadth : float
         The market's net return over those bars, and the share of the assets that rose over them.
     percentile, market_percentile : float or None
-        Of the bars' mean index, and of the size of the market's move.
+        Of the bars' summed index, and of the size of the market's move since the previous close.
     overnight_return, overnight_share : float or None
         The market's net return across the day's breaks in trading, and their share of the day's
         variance. The index leaves them out. They are None if it leaves out none.
@@ -44,6 +44,11 @@ class SessionSoFar:
     overnight_share: float | None
     assets: pd.DataFrame
     groups: pd.DataFrame
+
+    @property
+    def since_close(self) -> float:
+        """The market's net return since the previous close, with the night."""
+        return (1 + (self.overnight_return or 0)) * (1 + self.market_return) - 1
 
 
 @dataclass(frozen=True, repr=False, eq=False)

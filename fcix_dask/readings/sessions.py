@@ -12,6 +12,7 @@ from fcix_dask._types import Floats, Ints
 from fcix_dask.analysis.seasons import since_open
 from fcix_dask.folder.manifest import lag_of
 from fcix_dask.index.blocks import Screened
+from fcix_dask.index.describe import have_enough_assets
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.market_hours import has_bars, market_days
 from fcix_dask.parallel.executors import Executor
@@ -24,17 +25,17 @@ from fcix_dask.tensor.als import TOLERANCE
 from fcix_dask.tensor.kernels import Kernels
 from fcix_dask.tensor.totals import squared_deviations
 
-_RECENT_BARS, _LEAST_COVERAGE = 100, 2 / 3
-
 
 class Breaks(NamedTuple):
     """The returns across some breaks in trading: the market's, and their variance over assets.
 
-    Breaks across which too few assets have a return are left out, and counted in `n_thin`.
+    `so_far` has on each stamp the market's log return across the last break, among the assets that
+    had traded since. Breaks across which too few have a return are left out, and make `n_thin`.
     """
 
     market_return: pd.Series
     variance: pd.Series
+    so_far: pd.Series
     large_moves: list[LargeMove]
     n_thin: int
 
@@ -51,6 +52,10 @@ class SessionReturns:
     def overnight_return(self) -> float | None:
         moves = self.breaks.market_return
         return float(np.expm1(np.log1p(moves).sum())) if len(moves) else None
+
+    @property
+    def since_close(self) -> float:
+        return (1 + (self.overnight_return or 0)) * (1 + self.period.market_return) - 1
 
     @property
     def overnight_share(self) -> float | None:
@@ -80,41 +85,70 @@ def read_session(index: xr.Dataset, source: ReturnsSource) -> SessionReturns:
     )
 
 
-def _across_breaks(screened: Screened, start: int, rows: Ints) -> tuple[Floats, Cells]:
-    """For each break, the market's return, the variance and the count; and the large moves."""
-    own, large = screened.single.of_dates(rows - start), screened.errors
-    figures = (
-        break_down(own, [], Kernels()).net_return,
-        squared_deviations(*own).sum(axis=1),
-        (own.returns > 0).sum(axis=1),
-    )
-    return np.column_stack(figures), large.take(np.isin(large.rows, rows))
+def _across_breaks(
+    screened: Screened, start: int, sessions: Ints, known_until: int, carries: bool
+) -> tuple[Floats, Floats, Cells]:
+    """The figures of each break, the market's return across it on each row, and the large moves.
+
+    Each of the `sessions` is the row of a break, and the row at which the next begins.
+    """
+    figures, so_far, single = [], [], screened.single
+    for first, stop in sessions - start:
+        n_known = min(stop, known_until - start) - first
+        across = single.of_dates(np.full(n_known, first))
+        if carries:
+            # An asset has a return from the bar after its first, and by the close all have traded.
+            has_traded = np.logical_or.accumulate(single.returns[first + 1 : stop] > 0)[:n_known]
+            across.returns[: len(has_traded)][~has_traded] = np.nan
+        moves, latest = (
+            break_down(across, [], Kernels()).net_return,
+            across.of_dates(np.array([-1])),
+        )
+        figures.append([moves[-1], squared_deviations(*latest).sum(), (latest.returns > 0).sum()])
+        so_far.append(moves)
+    large = screened.errors.take(np.isin(screened.errors.rows, sessions[:, 0]))
+    return np.array(figures), np.concatenate(so_far), large
 
 
 def read_breaks(
     index: xr.Dataset, source: ReturnsSource, start: int, stop: int, executor: Executor
 ) -> Breaks:
-    """The returns that are left out as overnight, among these rows of the source."""
-    breaks = np.empty(0, int) if source.rules.breaks is None else source.rules.breaks
-    breaks = breaks[(breaks >= start) & (breaks < stop)]
+    """The returns that are left out as overnight, as known on these rows of the source."""
+    n_rows, breaks = len(source.times), source.rules.breaks_in(start, stop)
+    ends = np.append(source.rules.breaks_in(start, n_rows), n_rows)[1 : len(breaks) + 1]
     whole = replace(source, rules=replace(source.rules, breaks=None))
     blocks = [
-        whole.screened(rows[0], rows[-1] + 1).then(_across_breaks, start=rows[0], rows=rows)
-        for rows in np.split(breaks, breaks.searchsorted(source.edges))
-        if len(rows)
+        whole.screened(sessions[0, 0], sessions[-1, 1]).then(
+            _across_breaks,
+            start=sessions[0, 0],
+            sessions=sessions,
+            known_until=stop,
+            carries=source.rules.carries,
+        )
+        for sessions in np.split(np.column_stack([breaks, ends]), breaks.searchsorted(source.edges))
+        if len(sessions)
     ]
     found = executor.map("read-breaks", itself, blocks, None)
-    moves, variance, counts = np.vstack([np.empty((0, 3)), *(each for each, _ in found)]).T
-    # The bars next to a break are often thin, so the most assets of the last few bars count.
-    usual = index["n_assets"].to_series().rolling(_RECENT_BARS, min_periods=1).max()
-    times = pd.DatetimeIndex(source.times[breaks])
-    is_full = counts >= _LEAST_COVERAGE * usual.reindex(times, method="ffill").fillna(2).to_numpy()
+    figures, so_far, large = zip((np.empty((0, 3)), np.empty(0), Cells.none()), *found, strict=True)
+    moves, variance, counts = np.vstack(figures).T
+    times = source.times[breaks]
+    is_full = have_enough_assets(counts, times, index["n_assets"].to_series(), source.rules)
+    by_row = np.where(is_full.repeat(ends.clip(max=stop) - breaks), np.concatenate(so_far), np.nan)
     return Breaks(
         pd.Series(moves, times)[is_full],
         pd.Series(variance, times)[is_full],
-        large_moves_in(Cells.join([cells for _, cells in found]), source),
+        pd.Series(np.log1p(by_row), source.times[stop - len(by_row) : stop]),
+        large_moves_in(Cells.join(large), source),
         int((~is_full).sum()),
     )
+
+
+def overnight_by_day(breaks: Breaks) -> pd.Series:
+    """On each stamp, the market's net return across its day's breaks so far."""
+    logs = np.log1p(breaks.market_return).reindex(breaks.so_far.index)
+    days = market_days(logs.index.to_numpy())
+    earlier = (logs.groupby(days).cumsum() - logs).groupby(days).ffill()
+    return np.expm1(earlier + breaks.so_far).groupby(days).ffill()
 
 
 def compounded_by_day(moves: pd.Series) -> pd.Series:

@@ -11,7 +11,7 @@ from fcix_dask.analysis.level_forecast import level_forecasts
 from fcix_dask.analysis.seasons import FEWEST_VALUES, Rank, rank_of_last
 from fcix_dask.analysis.states import filtered_states, weekly_logs
 from fcix_dask.folder.manifest import has_converged, is_weighted, lag_of
-from fcix_dask.market_hours import has_bars, market_days, periods_per_year_so_far
+from fcix_dask.market_hours import has_bars, market_days, pause_lengths, periods_per_year_so_far
 from fcix_dask.readings import verdict
 from fcix_dask.readings.evidence import Evidence
 from fcix_dask.readings.groups import group_readings, usual_shares
@@ -58,6 +58,7 @@ def _date_facts(evidence: Evidence) -> Facts:
         moves, breadth = index["market_return"].to_series(), float(index["breadth"][-1])
     elif date.market_return is not None:
         moves = pd.Series([date.market_return], times[-1:])
+    pause = int(pause_lengths(times)[-1])
     return Facts(
         unit="bar"
         if has_bars(times)
@@ -65,9 +66,9 @@ def _date_facts(evidence: Evidence) -> Facts:
         lag=lag_of(index),
         market="the weighted market" if is_weighted(index) else "the market",
         values=values,
-        rank=rank_of_last(values),
+        rank=None if pause else rank_of_last(values),
         moves=moves,
-        market_rank=None if moves is None else rank_of_last_move(moves),
+        market_rank=None if moves is None or pause else rank_of_last_move(moves),
         breadth=breadth,
         share_down=date.share_down,
         assets=date.assets,
@@ -75,19 +76,24 @@ def _date_facts(evidence: Evidence) -> Facts:
         usual=usual,
         large_moves=date.large_moves,
         short_until=evidence.short_until,
+        pause_minutes=pause,
     )
 
 
-def _session_facts(bar: Facts, session: SessionReturns) -> Facts:
+def _session_facts(bar: Facts, session: SessionReturns, index: xr.Dataset) -> Facts:
     """The last day's bars as one, among earlier days' up to the same time."""
-    period, values = session.period, to_the_same_time(bar.values).mean()
-    moves = pd.Series([period.market_return], values.index[-1:])
+    period, values = session.period, to_the_same_time(bar.values).sum()
+    moves = pd.Series([session.since_close], values.index[-1:])
     if bar.moves is not None and len(bar.moves) > 1:
-        moves = np.expm1(to_the_same_time(np.log1p(bar.moves)).sum())
+        logs = to_the_same_time(np.log1p(bar.moves)).sum()
+        if "overnight_return" in index and session.overnight_return is not None:
+            logs += np.log1p(index["overnight_return"].to_series()).reindex(logs.index).fillna(0)
+        moves = pd.concat([np.expm1(logs.iloc[:-1]), moves])
     return replace(
         bar,
         unit="session",
         short_until="",
+        with_night=session.overnight_return is not None,
         values=values,
         rank=rank_of_last(values),
         moves=moves,
@@ -120,7 +126,7 @@ def _verdict(
     """The verdict, and on intraday data the session with which it begins."""
     so_far = None
     if session := evidence.session:
-        whole = _session_facts(facts, session)
+        whole = _session_facts(facts, session, evidence.index)
         so_far = _session_so_far(whole, session, top)
         night = verdict.overnight(session.overnight_return, session.overnight_share, facts.market)
         said = verdict.verdict(whole, is_state_high, "the night" if night else "")
@@ -147,7 +153,7 @@ def reading(evidence: Evidence, top: int = 5) -> Today:
     said, session = _verdict(facts, evidence, state == "high", top)
     lacks = {
         "The level needs a month of values.": level is None,
-        f"The percentile needs {FEWEST_VALUES} earlier values.": rank is None,
+        f"The percentile needs {FEWEST_VALUES} earlier values.": not (rank or facts.pause_minutes),
         "The season is not taken out: that needs two years of monthly or faster values, or ten "
         "days of bars.": rank is not None and rank.season is None,
         NO_STATES: states.empty,

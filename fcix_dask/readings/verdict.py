@@ -7,6 +7,7 @@ import pandas as pd
 
 from fcix_dask.analysis.seasons import Rank
 from fcix_dask.errors import counted, some
+from fcix_dask.folder.days import pause_text
 from fcix_dask.readings.groups import UsualShares
 from fcix_dask.readings.periods import LargeMove
 from fcix_dask.tensor.als import TOLERANCE
@@ -25,7 +26,8 @@ class Facts:
 
     `values` and `moves` are the index and the market's net return up to it. `assets` and `groups`
     have each one's `share` and `return`, with the largest share first. A unit that is not over
-    has data `short_until` a stamp.
+    has data `short_until` a stamp. A session's `moves` may be `with_night`, and a bar may end a
+    pause of `pause_minutes`.
     """
 
     unit: str
@@ -42,6 +44,8 @@ class Facts:
     usual: UsualShares | None
     large_moves: Sequence[LargeMove]
     short_until: str = ""
+    with_night: bool = False
+    pause_minutes: int = 0
 
 
 def moved(net_return: float) -> str:
@@ -75,6 +79,8 @@ def verdict(facts: Facts, is_state_high: bool, apart_from: str = "") -> list[str
 
 def last_bar(facts: Facts) -> str:
     """Both halves of one bar in a sentence, to follow the verdict of its session."""
+    if facts.pause_minutes:
+        return f"The last bar ends a pause of {pause_text(facts.pause_minutes)}, and is not ranked."
     halves = []
     if facts.moves is not None:
         rank = f" (percentile {int(facts.market_rank.percentile)})" if facts.market_rank else ""
@@ -131,7 +137,9 @@ def _market_half(facts: Facts) -> str:
     move, rank = facts.moves.iloc[-1], facts.market_rank
     text = f"{facts.market.capitalize()} {moved(move)}"
     text += f" over {counted(facts.lag, facts.unit)}" if facts.lag > 1 else ""
-    if move < 0 and facts.share_down is not None:
+    if facts.with_night:
+        text += " since the previous close"
+    elif move < 0 and facts.share_down is not None:
         text += f", with {_share(facts.share_down)} of assets down"
     elif facts.breadth is not None:
         text += f", with {_share(facts.breadth)} of assets up"
@@ -217,6 +225,6 @@ def overnight(net_return: float | None, share: float | None, market: str) -> str
     if net_return is None or share is None or share < _NIGHT_SHARE:
         return ""
     return (
-        f"Of the day's variance, {_share(share)} came overnight or in a break, and is left out; "
-        f"{market} {moved(net_return)} then."
+        f"Of the day's variance, {_share(share)} came overnight or in a break, which the index "
+        f"leaves out; {market} {moved(net_return)} then."
     )

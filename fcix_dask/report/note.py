@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fcix_dask.analysis.level import level_of
+from fcix_dask.folder.days import days_table
 from fcix_dask.folder.manifest import lag_of
 from fcix_dask.market_hours import has_bars, market_days
 from fcix_dask.paths import file_name
@@ -18,6 +19,7 @@ from fcix_dask.report.reading_lines import (
     date_doubts,
     date_line,
     leading_tables,
+    market_move,
     page_lines,
     percentile_text,
 )
@@ -59,9 +61,11 @@ def _charts(evidence: Evidence) -> list[_Bars]:
         charts.append(_bars("The level", level, "{:.1f}%".format))
     # Returns over several bars overlap, so they do not add up to a day's.
     if "market_return" in index and (lag == 1 or not has_bars(times)):
-        logs = np.log1p(index["market_return"].to_series()).groupby(days).sum()
-        span = " in each session" if has_bars(times) else f" over {lag} dates" if lag > 1 else ""
-        charts.append(_bars(f"The market's move{span}", np.expm1(logs[recent]), signed))
+        moves = days_table(index, 1)["market_return"]
+        if evidence.session:
+            moves.iloc[-1] = evidence.session.since_close
+        span = f" over {lag} dates" if lag > 1 else ""
+        charts.append(_bars(f"The market's move{span}", moves[recent], signed))
     return charts
 
 
@@ -76,7 +80,7 @@ def _main_figures(found: Today) -> dict[str, str]:
         return f"{shares.index[0]}, {shares.iloc[0]:.0%}" if len(shares) else ""
 
     return {
-        "Market": said(own.market_return, signed),
+        "Market": said(market_move(found), signed),
         "Percentile of the spread": said(own.percentile, percentile_text),
         "Level": said(found.level, "{:.1f}%".format),
         "State": found.state or "",

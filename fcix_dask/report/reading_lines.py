@@ -12,6 +12,7 @@ from fcix_dask.readings.verdict import moved
 from fcix_dask.report.summary import listed
 from fcix_dask.report.tables import TextTable, signed
 from fcix_dask.returns.suspect_wording import KINDS
+from fcix_dask.returns.verdicts import WHOLE_SESSIONS
 from fcix_dask.stamps import day_text
 
 _MOST_GROUPS, _MOST_NAMES = 3, 5
@@ -155,7 +156,7 @@ def _last_value_lines(found: Today) -> list[Line]:
 
 def _suspects(checks: Checks) -> str:
     said = (
-        f"{'the session is' if each['kind'] == 'session' else 'a date'} {_KINDS[str(each['kind'])]}"
+        f"{'a session' if each['kind'] in WHOLE_SESSIONS else 'a date'} {_KINDS[str(each['kind'])]}"
         if each["return"] is None
         else f"{each['asset']} {each['return']:+.0%} ({_KINDS[str(each['kind'])]})"
         for each in checks.suspects or []
@@ -226,8 +227,8 @@ def date_doubts(checks: Checks) -> list[str]:
 
 
 def market_move(found: Today) -> float | None:
-    """The move that the verdict tells of: the date's, or on intraday data the session's."""
-    return (found.session or found).market_return
+    """The move that the verdict tells of: the date's, or that since the previous close."""
+    return found.session.since_close if found.session else found.market_return
 
 
 def _leading_table(title: str, frame: pd.DataFrame) -> TextTable:

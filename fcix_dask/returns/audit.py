@@ -29,11 +29,13 @@ class Reason(Enum):
     THIN_DATE = "date", "too few of the listed assets have a price (--min-coverage)"
     HOLIDAY = "date", "a holiday, as nearly all prices are unchanged (--holidays)"
     OVERNIGHT = "date", "its returns span a break between sessions (--overnight)"
+    HOURS = "day", "with this many stamps outside the regular session (--hours)"
     STALE = "run", "of unchanged prices, absent from this date until it moves (--stale)"
     GAP = "move", "lost across a gap in the prices (--gaps)"
     MANY_GAPS = "asset", "with this many moves lost across gaps in its prices (--gaps)"
     RUN_END = "move", "ends a stale run, so the index leaves it out (--gaps)"
     SESSION = "date", "a session outside the usual hours or weekdays (--errors)"
+    COPY = "date", "a session that repeats an earlier day's bars (--errors)"
     JUNK = "asset", "with this many spikes and very large moves (--errors)"
     ODD_DATE = "return", "from a price that is stale, repeated or in another unit (--errors)"
     WRONG_PRICE = "return", "to or from a wrong price (--errors)"
@@ -73,6 +75,7 @@ _WORDING = {
     Reason.THIN_DATE: f"on which too few assets have a price ({option('min_coverage')})",
     Reason.HOLIDAY: f"taken for a holiday, as hardly a price changed ({option('holidays')})",
     Reason.OVERNIGHT: f"whose returns span a night or a break in trading ({option('overnight')})",
+    Reason.HOURS: f"with bars outside the regular session, which are left out ({option('hours')})",
     Reason.STALE: f"of unchanged prices, during which the asset is absent ({option('stale')})",
     Reason.MANY_GAPS: f"with moves lost across gaps in the prices ({option('gaps')})",
     Reason.GAP: f"across a gap in the prices, which the index leaves out ({option('gaps')})",
@@ -90,6 +93,7 @@ _WORDING = {
 # The summary has one line for all of these. Each has a noun, and the words that follow its count.
 ERROR_WORDING = {
     Reason.SESSION: ("session", " at unusual times"),
+    Reason.COPY: ("session", " with an earlier day's bars"),
     Reason.JUNK: ("junk asset", ""),
     Reason.ODD_DATE: ("return", " on dates with bad prices"),
     Reason.WRONG_PRICE: ("return", " of wrong prices"),
@@ -105,6 +109,7 @@ FROM_READING = (
     Reason.BAD_RETURN,
     Reason.THIN_DATE,
     Reason.HOLIDAY,
+    Reason.HOURS,
     Reason.KEPT_OLD,
     Reason.TOOK_NEW,
     Reason.EXCLUDED,

@@ -4,15 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from fcix_dask._types import Bools, Floats, Ints, Times
+from fcix_dask.arrays import among, merged
 from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
-from fcix_dask.market_hours import has_bars
+from fcix_dask.market_hours import LONGEST_LULL, bar_length, has_bars, market_days, session_starts
 from fcix_dask.returns.audit import Cells
 from fcix_dask.settings import FitOptions
 from fcix_dask.tensor.slices import count_rows
 
 _SHARE, _FEWEST_ASSETS = 0.95, 3
+_MONTH_OF_DAYS, _FIRST_BARS = 21, 3
 
 
 def is_padded(unchanged: Ints, compared: Ints) -> Bools:
@@ -42,6 +45,7 @@ class Coverage:
     unusable: Cells
     padded: Bools  # for each date, against the row before it
     last_values: Floats  # for each asset, in its last row
+    first_values: Floats
 
 
 def cover(values: Floats, kind: ValueKind, first_row: int) -> Coverage:
@@ -60,20 +64,22 @@ def cover(values: Floats, kind: ValueKind, first_row: int) -> Coverage:
             Cells.none(),
             padded,
             level[-1].copy(),
+            level[0].copy(),
         )
     usable, unusable = level > 0, Cells.none()
     if np.fmin.reduce(level, axis=None) <= 0 or np.fmax.reduce(level, axis=None) == np.inf:
         usable &= level < np.inf
         unusable = Cells.where(~usable & ~np.isnan(values), values, first_row)
     ever = np.asarray(usable.any(axis=0))
-    last = n_dates - 1 - rows_before(usable[::-1], ever)
+    first, last = rows_before(usable, ever), n_dates - 1 - rows_before(usable[::-1], ever)
     return Coverage(
         count_rows(usable),
-        np.where(ever, first_row + rows_before(usable, ever), _NEVER),
+        np.where(ever, first_row + first, _NEVER),
         np.where(ever, first_row + last, -1),
         unusable,
         padded,
         level[last, np.arange(n_assets)],
+        level[first, np.arange(n_assets)],
     )
 
 
@@ -97,6 +103,7 @@ def rows_before(usable: Bools, ever: Bools) -> Ints:
 
 def join_coverage(parts: Sequence[Coverage]) -> Coverage:
     latest = np.argmax([part.last for part in parts], axis=0)
+    earliest = np.argmin([part.first for part in parts], axis=0)
     return Coverage(
         np.concatenate([part.counts for part in parts]),
         np.array([part.first for part in parts]).min(axis=0),
@@ -104,6 +111,7 @@ def join_coverage(parts: Sequence[Coverage]) -> Coverage:
         Cells.join([part.unusable for part in parts]),
         np.concatenate([part.padded for part in parts]),
         np.array([part.last_values for part in parts])[latest, np.arange(len(latest))],
+        np.array([part.first_values for part in parts])[earliest, np.arange(len(latest))],
     )
 
 
@@ -126,6 +134,39 @@ def trading_rows(coverage: Coverage, times: Times, min_share: float) -> Ints:
     """The dates with a price for `min_share` of the assets then listed."""
     is_full = coverage.counts >= min_share * n_listed(coverage, times)
     return np.flatnonzero((coverage.counts > 0) & is_full)
+
+
+def lively_rows(
+    counts: Ints, times: Times, min_share: float, stored: Times, stored_count: float
+) -> Ints:
+    """The stamps of bars, but for those of a pause or of a session in which few assets trade.
+
+    Few is under `min_share` of the assets that trade in a slow bar of the last month. An update
+    has the `stored` stamps, and as many as `stored_count` in such a bar of theirs.
+    """
+    rows = np.flatnonzero(counts)
+    if not len(rows):
+        return rows
+    counts, times = counts[rows], times[rows]
+    known = merged(stored, times)
+    days = market_days(known)[among(known, times)]
+    slow = pd.Series(counts).groupby(days).quantile(0.25)
+    usual = slow.rolling(_MONTH_OF_DAYS, min_periods=1).median()[days].to_numpy()
+    is_quiet = counts < min_share * np.maximum(usual, stored_count)
+    if not is_quiet.any():
+        return rows
+    sessions = known[session_starts(known)].searchsorted(times, "right")
+    opens = np.append(True, np.diff(sessions) > 0)
+    closes = np.roll(opens, -1)
+    first = np.flatnonzero(is_quiet & (opens | ~np.roll(is_quiet, 1)))
+    last = np.flatnonzero(is_quiet & (closes | ~np.roll(is_quiet, -1)))
+    lull = times[last + ~closes[last]] - times[first - ~opens[first]]
+    is_thin = lull.view(np.int64) > LONGEST_LULL * bar_length(known)
+    # A session that has only just begun cannot be judged yet.
+    has_just_begun = (last == len(times) - 1) & (last - first < _FIRST_BARS)
+    is_thin |= opens[first] & closes[last] & ~has_just_begun
+    is_quiet[is_quiet] = is_thin.repeat(last - first + 1)
+    return rows[~is_quiet]
 
 
 def has_gaps(coverage: Coverage, trading: Ints) -> bool:

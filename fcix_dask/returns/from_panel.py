@@ -16,7 +16,7 @@ from fcix_dask.inputs.panel import Panel, check_assets, settled_kind
 from fcix_dask.market_hours import WEEKS_A_YEAR, has_bars, periods_per_year, session_starts
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.parallel.lazy import Lazy, Rows, even_edges, itself
+from fcix_dask.parallel.lazy import Rows, even_edges, itself
 from fcix_dask.returns import audit
 from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.returns.calendar import (
@@ -25,20 +25,22 @@ from fcix_dask.returns.calendar import (
     drops_holidays,
     has_gaps,
     join_coverage,
+    lively_rows,
     padded_returns,
     trading_rows,
     with_known_listings,
 )
 from fcix_dask.returns.gap_moves import find_gap_moves
-from fcix_dask.returns.gross import bridged_rows, gross_rows, usable_rows
-from fcix_dask.returns.last_prices import LastPrices, find_last_prices
+from fcix_dask.returns.gross import bridged_rows, gross_rows, only_usable
+from fcix_dask.returns.last_prices import LastPrices, as_arrays, find_last_prices
 from fcix_dask.returns.mixed_calendars import (
     count_dates_lost,
     dates_lost_warning,
     may_lose_dates,
     staggered_periods,
 )
-from fcix_dask.returns.sparse import refuse_trades, sparse_remedy
+from fcix_dask.returns.previous_tick import Trades, previous_tick_rows
+from fcix_dask.returns.sparse import check_stamps_are_shared, sparse_remedy
 from fcix_dask.settings import FitOptions, refuse_unless_default
 from fcix_dask.stamps import day_text
 from fcix_dask.store.sizes import rows_per_chunk
@@ -62,7 +64,8 @@ class Past:
     """What a folder knows of the dates before an update's panel. A first build has no past.
 
     `calendar` has the stored trading dates. The `expected` assets traded lately, so a date that
-    lacks most of them is too thin.
+    lacks most of them is too thin. In a slow bar, about `n_trading` of them trade.
+    `carries` says that an asset without a bar has kept its last price.
     """
 
     calendar: Times = field(default_factory=lambda: np.empty(0, "M8[ns]"))
@@ -70,6 +73,8 @@ class Past:
     assets: Collection[str] = ()
     expected: Collection[str] = ()
     last_prices: LastPrices = field(default_factory=dict)
+    n_trading: float = 0.0
+    carries: bool = False
 
 
 NO_PAST = Past()
@@ -91,6 +96,14 @@ def survey(panel: Panel, kind: ValueKind, executor: Executor) -> Coverage:
     return executor.reduce("find-trading-dates", itself, blocks, join_coverage)
 
 
+def carries_prices(
+    panel: Panel, kind: ValueKind, options: FitOptions, past: Past = NO_PAST
+) -> bool:
+    """Whether an asset that has no price in a bar of this panel keeps its last one."""
+    carries = past.carries if len(past.calendar) else options.carries(has_bars(panel.times))
+    return kind == ValueKind.PRICES and carries
+
+
 def find_trading_rows(
     panel: Panel,
     kind: ValueKind,
@@ -100,6 +113,12 @@ def find_trading_rows(
     past: Past = NO_PAST,
 ) -> TradingRows:
     """Sort the panel's dates, for a build or an update. A stored date stays a trading date."""
+    if carries_prices(panel, kind, options, past):
+        lively = lively_rows(
+            coverage.counts, panel.times, options.min_coverage, past.calendar, past.n_trading
+        )
+        stored = np.flatnonzero(among(panel.times, past.calendar))
+        return TradingRows(merged(lively, stored), lively[:0])
     columns = {asset: at for at, asset in enumerate(panel.assets)}
     n_absent = sum(
         name not in columns or coverage.last[columns[name]] < 0 for name in past.expected
@@ -136,9 +155,21 @@ def take_returns(
     entries += audit.date_entries(Reason.THIN_DATE, np.delete(panel.times, np.append(*dates)))
     entries += audit.date_entries(Reason.HOLIDAY, panel.times[dates.holidays])
     times = panel.times[trading]
-    if from_prices and options.gaps == "bridge":
-        # An update's few stamps cannot show by themselves where a session begins.
-        known = merged(past.calendar, times)
+    # An update's few stamps cannot show by themselves where a session begins.
+    known = merged(past.calendar, times)
+    if carries_prices(panel, kind, options, past):
+        traded, closes = as_arrays(past.last_prices, panel.assets)
+        stored = Trades(traded.view(np.int64), closes)
+        rows = previous_tick_rows(
+            _prices_on(trading, panel, not coverage.unusable.rows.size),
+            times,
+            known[session_starts(known)],
+            options.chunk_rows or rows_per_chunk(len(panel.assets), len(times) - 1),
+            options.overnight == "drop",
+            executor,
+            (past.calendar[-1], stored) if past.last_prices else None,
+        )
+    elif from_prices and options.gaps == "bridge":
         breaks = np.flatnonzero(among(times, known[session_starts(known)]))
         breaks = breaks if options.overnight == "drop" else breaks[:0]
         shape = len(trading), len(panel.assets)
@@ -165,11 +196,12 @@ def first_returns(
 ) -> Returns:
     """The returns of a first build, if it can have any. The `groups` serve only in warnings."""
     check_assets(panel.assets, panel.name)
-    refuse_trades(panel, options.min_coverage, executor)
     kind = settled_kind(panel, executor, diagnostics)
     coverage = survey(panel, kind, executor)
     if kind != ValueKind.PRICES:
         refuse_unless_default(options, ["gaps"], f"{panel.name} holds returns, not prices")
+    if carries_prices(panel, kind, options):
+        check_stamps_are_shared(panel, coverage.counts)
     trading, holidays = dates = find_trading_rows(panel, kind, coverage, options, executor)
     staggered = staggered_periods(coverage, panel.times)
     if len(trading) < (2 if kind == ValueKind.PRICES else 1):
@@ -249,12 +281,9 @@ def _padded_rows(
     return later[executor.reduce("find-holidays", padded_returns, blocks, np.concatenate)]
 
 
-def _prices_on(trading: Ints, panel: Panel) -> Rows:
-    def prices(start: int, stop: int) -> Lazy:
-        own = trading[start:stop]
-        return panel.rows(int(own[0]), int(own[-1]) + 1).then(usable_rows, rows=own - own[0])
-
-    return prices
+def _prices_on(trading: Ints, panel: Panel, all_usable: bool = False) -> Rows:
+    prices = panel.at(panel.times[trading]).rows
+    return prices if all_usable else lambda start, stop: prices(start, stop).then(only_usable)
 
 
 def trading_prices(returns: Returns, panel: Panel) -> Rows:

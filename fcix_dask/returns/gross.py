@@ -37,10 +37,6 @@ def gross_returns(values: Floats, kind: ValueKind, trading: Ints, all_usable: bo
     return np.multiply.reduceat(carried, np.append(0, trading[:-1] + 1), axis=0)
 
 
-def usable_rows(values: Floats, rows: Ints) -> Floats:
-    return only_usable(values[rows])
-
-
 def gross_rows(values: Rows, kind: ValueKind, trading: Ints, all_usable: bool) -> Rows:
     """`gross_returns`, for any run of the returns on the `trading` rows."""
     from_prices = kind == ValueKind.PRICES

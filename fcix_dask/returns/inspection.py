@@ -12,8 +12,8 @@ from fcix_dask.arrays import Concatenate
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.calendar import rows_before
 from fcix_dask.returns.large_moves import LARGE, beyond
-from fcix_dask.tensor.kernels import Kernels
 from fcix_dask.tensor.slices import count_rows
+from fcix_dask.tensor.spread import Spread
 
 _MOST_GAPS_LISTED = 10_000
 
@@ -65,14 +65,24 @@ def _few(cells: Cells) -> Cells | None:
 
 
 class InspectionPlan(NamedTuple):
-    """Each date's year, and whether it is in the sample. Intraday bars have no sample."""
+    """Each date's year, and whether it is in the sample. Intraday bars have no sample.
+
+    Bars that are to be summed by day have the number of their day in `days`.
+    """
 
     years: Ints
     is_sampled: Bools | None
+    days: Ints | None = None
 
     def of_rows(self, start: int, stop: int) -> "InspectionPlan":
         sampled = None if self.is_sampled is None else self.is_sampled[start:stop]
-        return InspectionPlan(self.years[start:stop], sampled)
+        days = None if self.days is None else self.days[start:stop]
+        return InspectionPlan(self.years[start:stop], sampled, days)
+
+    @property
+    def periods(self) -> Ints:
+        """The period of each date, by which the assets' deviations are summed."""
+        return self.years if self.days is None else self.days
 
 
 @dataclass(frozen=True)
@@ -101,19 +111,31 @@ def inspect_block(
     errors: Cells,
     start: int,
     plan: InspectionPlan,
-    kernels: Kernels,
+    spread: Spread,
+    carries: bool,
 ) -> Inspection:
-    """Inspect one block. To find gaps, pass `stored`: where it had returns before the rules."""
-    spread, dates = kernels.spread(returns, plan.years), np.arange(len(returns))
+    """Inspect one block, whose `spread` is by the plan's periods.
+
+    To find gaps, pass `stored`: where it had returns before the rules.
+    """
+    dates = np.arange(len(returns))
+    widest = returns[dates, spread.widest]
+    if carries:
+        # After bars without a trade, a move is of them all, and cannot be set against one.
+        widest[1:][returns[dates[:-1], spread.widest[1:]] == 1] = np.nan
+    yearly: dict[int, Floats] = {}
+    for period, parts in spread.by_period.items():
+        year = int(plan.years[plan.periods.searchsorted(period)])
+        yearly[year] = yearly.get(year, 0) + parts
     reach = np.sqrt(spread.largest) + np.abs(spread.mean)
     return Inspection(
         spread.counts,
         spread.mean,
         spread.squares,
-        Cells(dates + start, spread.widest, returns[dates, spread.widest]),
+        Cells(dates + start, spread.widest, widest),
         beyond(returns, LARGE, np.flatnonzero(reach > 0.99 * np.log(LARGE)), start),
         errors,
-        spread.yearly,
+        yearly,
         None if stored is None else Gaps.of(stored, returns > 0, start),
         None if plan.is_sampled is None else returns[plan.is_sampled].astype(np.float32),
     )

@@ -8,6 +8,7 @@ import numpy as np
 from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.arrays import Concatenate
 from fcix_dask.returns.breakdown import CrossSections
+from fcix_dask.returns.copied_days import bar_signatures
 from fcix_dask.returns.date_signs import (
     is_mostly_unchanged,
     may_have_shifted,
@@ -40,11 +41,13 @@ class Marks(NamedTuple):
     """The rows with a large move, the runs of unchanged prices, and for days their `dates`.
 
     A run is (column, first row, row to stop at). It is long, or may go on in another block.
+    Bars have `signatures`, which show a day that was sent twice.
     """
 
     large_rows: Ints
     runs: Ints
     dates: DateMarks | None
+    signatures: Floats | None = None
 
 
 def mark_block(
@@ -59,7 +62,8 @@ def mark_block(
             runs = _runs(is_unchanged, rules.stale) + np.array([0, start, start])
         if not has_bars:
             dates = _date_marks(returns, unchanged, start, groups)
-    return Marks(rules.kernels.rows_beyond(returns, rules.large_move) + start, runs, dates)
+    large_rows = rules.kernels.rows_beyond(returns, rules.large_move) + start
+    return Marks(large_rows, runs, dates, bar_signatures(returns) if has_bars else None)
 
 
 def _date_marks(returns: Floats, unchanged: Ints, start: int, groups: Sequence[Group]) -> DateMarks:
@@ -95,8 +99,10 @@ def long_runs(marks: Marks, shortest: int) -> Ints:
 def join_marks(parts: Sequence[Marks], concatenate: Concatenate = np.concatenate) -> Marks:
     """Join the marks of consecutive blocks."""
     dates = [part.dates for part in parts if part.dates]
+    signatures = [part.signatures for part in parts if part.signatures is not None]
     return Marks(
         np.concatenate([part.large_rows for part in parts]),
         np.concatenate([part.runs for part in parts]),
         DateMarks(*map(concatenate, zip(*dates, strict=True))) if dates else None,
+        concatenate(signatures) if signatures else None,
     )

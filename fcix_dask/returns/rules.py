@@ -14,6 +14,7 @@ from fcix_dask.returns.large_moves import LARGE, beyond
 from fcix_dask.returns.verdicts import (
     ALL_ASSETS,
     SIGNS,
+    WHOLE_SESSIONS,
     Effect,
     Kind,
     Verdicts,
@@ -35,11 +36,13 @@ class Judged(NamedTuple):
     """A block's `returns` as the index takes them, and those that were taken out.
 
     The `real` moves count in returns at these values, though the index caps them or lacks them.
+    `across_breaks` are the returns of the rows that follow a break, as they would have counted.
     """
 
     returns: Floats
     real: Cells
     set_aside: SetAside
+    across_breaks: Floats | None = None
 
     def as_counted(self, first_row: int) -> Floats:
         """The returns with the real moves in full. It is a copy only if there are any."""
@@ -57,6 +60,7 @@ class Rules:
     `columns` picks the assets, and `breaks` are the rows that follow a break in trading.
     `intervals` of membership, and the `kept` and `dropped` returns, are rows of (picked asset,
     first row, row to stop at). `stale`, `drops_errors` and `bridges` guide the judgement.
+    `carries` says that an asset without a bar has kept its last price.
     """
 
     max_move: float | None
@@ -66,6 +70,7 @@ class Rules:
     stale: int | None = None
     drops_errors: bool = False
     bridges: bool = False
+    carries: bool = False
     breaks: Ints | None = None
     kept: Ints | None = None
     dropped: Ints | None = None
@@ -92,9 +97,6 @@ class Rules:
         if len(verdicts):
             fill_gaps(returns, first_row, first_cells(verdicts[verdicts["kind"] == Kind.GAP]))
         set_aside, real = {}, Cells.none()
-        if self.breaks is not None:
-            low, high = self.breaks.searchsorted([first_row, first_row + len(returns)])
-            returns[self.breaks[low:high] - first_row] = np.nan
         if self.dropped is not None:
             chosen = within(self.dropped, first_row, returns.shape) & ~np.isnan(returns)
             set_aside[Reason.OVERRIDDEN] = Cells.where(chosen, returns, first_row)
@@ -104,7 +106,23 @@ class Rules:
             real = self._keep_from_the_fit(returns, first_row, verdicts, set_aside)
         screened = [set_aside.get(Reason.LARGE_MOVE, Cells.none()), self.screen(returns, first_row)]
         set_aside[Reason.LARGE_MOVE] = Cells.join(screened).in_order()
-        return Judged(returns, real, set_aside)
+        judged = Judged(returns, real, set_aside)
+        if not len(breaks := self.breaks_in(first_row, first_row + len(returns))):
+            return judged
+        across_breaks = judged.as_counted(first_row)[breaks - first_row]
+        returns[breaks - first_row] = np.nan
+
+        def in_sessions(cells: Cells) -> Cells:
+            return cells.take(~np.isin(cells.rows, breaks))
+
+        set_aside = {why: in_sessions(cells) for why, cells in set_aside.items()}
+        return Judged(returns, in_sessions(real), set_aside, across_breaks)
+
+    def breaks_in(self, start: int, stop: int) -> Ints:
+        """The rows from `start` up to `stop` that follow a break, and are left out."""
+        if self.breaks is None:
+            return np.empty(0, dtype=np.intp)
+        return self.breaks[slice(*self.breaks.searchsorted([start, stop]))]
 
     def _cells(self, returns: Floats, first_row: int, verdicts: Verdicts) -> Cells:
         """The returns that these verdicts are about, but for absent ones and those kept."""
@@ -128,7 +146,7 @@ class Rules:
             return cells
 
         # The audit has one entry for each of these, and not one for each of their returns.
-        dropped(Kind.SESSION, Kind.JUNK, Kind.IDLE)
+        dropped(*WHOLE_SESSIONS, Kind.JUNK, Kind.IDLE)
         set_aside, too_large = {Reason.ODD_DATE: dropped(*SIGNS).distinct()}, [dropped(Kind.RISE)]
         for reason, kind in ((Reason.WRONG_PRICE, Kind.REVERSAL), (Reason.SPLIT, Kind.SPLIT)):
             cells = dropped(kind)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from fcix_dask.errors import counted
 from fcix_dask.returns.suspects import NEWS, Suspect, Suspects
+from fcix_dask.returns.verdicts import WHOLE_SESSIONS
 
 
 class Kind(NamedTuple):
@@ -20,6 +21,7 @@ KINDS = {
     "repeat": Kind("date", "with an earlier date's prices", "an old file under a new date"),
     "unit": Kind("date", "with many prices as if in another currency", "a change of units"),
     "session": Kind("session", "outside the usual hours", "an exchange's test"),
+    "copy": Kind("session", "with an earlier day's bars", "an old file under a new date"),
     "weekday": Kind("date", "on an unusual day of the week", "a wrong date"),
     "reversal": Kind("move", "there and back within two dates", "one wrong price"),
     "split": Kind("move", "of the size of a split", "a split that was not adjusted for"),
@@ -32,7 +34,7 @@ KINDS = {
 def describe(row: Suspect) -> str:
     """The suspect in a few words, with its share if it is in the index."""
     share = "" if row.action else f"{row.share or 0:.0%}"
-    if row.kind == "session":
+    if row.kind in WHOLE_SESSIONS:
         return f"the session of {row.date}" + (share and f" ({share} of the whole index)")
     if row.is_of_whole_date:
         many = "" if row.kind == "weekday" else f" ({row.share:.0%} of them)"

@@ -18,6 +18,7 @@ from fcix_dask.returns.verdicts import (
     ALL_ASSETS,
     SIGNS,
     SINGLES,
+    WHOLE_SESSIONS,
     Effect,
     Kind,
     Verdicts,
@@ -179,9 +180,9 @@ def _whole_dates(
         if not (action or inspection.counts[first:stop].max() > 1):
             continue
         part, date = float(variance[first:stop].sum()), times[first]
-        if kind == Kind.SESSION:
+        if kind in WHOLE_SESSIONS:
             share, date = part / float(variance.sum() or 1), market_days(times)[first]
-        share = None if action and kind == Kind.SESSION else round(share, 4)
+        share = None if action and kind in WHOLE_SESSIONS else round(share, 4)
         suspect = Suspect(EVERY_ASSET, day_text(date), action, kind, None, share)
         # What is set aside has no part left to be ranked by, and comes first.
         yield _Ranked(
@@ -231,7 +232,7 @@ def find_suspects(
     ]
     # Where errors stay in, a wrong date or a junk asset explains the news that it makes.
     staying = verdicts[verdicts["effect"] == Effect.NONE]
-    dates = staying[np.isin(staying["kind"], [Kind.SESSION, *SIGNS])]
+    dates = staying[np.isin(staying["kind"], [*WHOLE_SESSIONS, *SIGNS])]
     odd_rows = {row for each in dates for row in range(each["first"], each["stop"])}
     odd_years = years[dates["first"][dates["kind"] == Kind.SESSION]]
     junk = staying["column"][staying["kind"] == Kind.JUNK]

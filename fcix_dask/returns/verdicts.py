@@ -17,6 +17,7 @@ class Kind(StrEnum):
     """What was seen. These are the kinds of suspects.csv, and folders store their values."""
 
     SESSION = "session"  # a day of bars outside the usual hours or weekdays
+    COPY = "copy"  # a day of bars that repeats an earlier one
     JUNK = "junk"  # an asset with wrong prices throughout
     IDLE = "idle"  # a run of unchanged prices
     RESUMED = "resumed"  # the move that ends such a run
@@ -42,6 +43,7 @@ class Effect(StrEnum):
     NONE = "none"  # they stay as they are, and are only listed
 
 
+WHOLE_SESSIONS = (Kind.SESSION, Kind.COPY)
 SIGNS = (Kind.STALE, Kind.REPEAT, Kind.UNIT)
 SINGLES = (Kind.REVERSAL, Kind.SPLIT, Kind.RISE, Kind.JUMP, Kind.COLLAPSE, Kind.SURGE)
 ALL_ASSETS = -1

@@ -10,6 +10,8 @@ from fcix_dask.messages import option
 
 FILE_AND_COLUMN, NAMED_FILE = "FILE[:COLUMN]", "NAME=FILE[:COLUMN]"
 PATHS = ("FILE", FILE_AND_COLUMN, "DIR", "INPUT", NAMED_FILE)
+# These values switch a rule off, so they suit input to which that rule cannot apply.
+_OFF = (("gaps", "skip"), ("hours", "all"))
 
 
 def declare(default: Any, text: str, metavar: str | None = None, **limits: Any) -> Any:
@@ -55,6 +57,7 @@ def not_default(options: Options, names: Iterable[str]) -> list[str]:
 
 def refuse_unless_default(options: Options, names: Iterable[str], why: str) -> None:
     """Raise if any of these options, which cannot apply, is set."""
-    if given := list(map(option, not_default(options, names))):
+    chosen = not_default(options, names)
+    if given := [option(name) for name in chosen if (name, getattr(options, name)) not in _OFF]:
         them = "them" if len(given) > 1 else "it"
         raise InputError(f"{why}, so {' and '.join(given)} cannot apply. Leave {them} out.")

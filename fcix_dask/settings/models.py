@@ -10,6 +10,7 @@ from fcix_dask.settings.values import (
     Date,
     Duration,
     Encoding,
+    HoursText,
     IntervalName,
     KeysAndValues,
     Memory,
@@ -99,8 +100,16 @@ class FitOptions(Options):
         "but off for intraday bars or if errors are kept.",
         "N|off",
     )
-    gaps: Literal["skip", "bridge"] = declare(
-        "skip", "The index leaves out the move since the last price before a gap, or takes it."
+    gaps: Literal["skip", "bridge"] | None = declare(
+        None,
+        "The index leaves out the move since the last price before a gap, or takes it. Default: "
+        "skip, but within a session an asset without a bar keeps its last price.",
+    )
+    hours: HoursText | None = declare(
+        None,
+        "The hours of intraday bars that count, such as '09:30-16:00 America/New_York'. Default: "
+        "the regular session, found from the bars.",
+        "HOURS|all",
     )
     overnight: Literal["drop", "keep"] = declare(
         "drop", "In intraday data, leave out or keep the returns across breaks between sessions."
@@ -118,6 +127,10 @@ class FitOptions(Options):
     def for_days(self, are_compounded: bool) -> Self:
         """The options by which returns are stored. Days to compound are bridged only as read."""
         return self.model_copy(update={"gaps": "skip"}) if are_compounded else self
+
+    def carries(self, has_bars: bool) -> bool:
+        """Whether an asset that has no price keeps its last one."""
+        return has_bars and self.gaps is None
 
     def stale_run(self, has_bars: bool) -> int | None:
         """The number of unchanged prices that makes an asset absent, if any."""
@@ -147,7 +160,9 @@ class IndexOptions(ReadOptions, FitOptions):
     overwrite: bool = declare(
         False, "Replace other results in the folder, once the new ones are whole."
     )
-    csv: bool = declare(True, "Write the series to fcix.csv and groups.csv, beside index.zarr.")
+    csv: bool = declare(
+        True, "Write the series to fcix.csv, groups.csv and days.csv, beside index.zarr."
+    )
 
 
 class AnalysisOptions(Options):
@@ -215,6 +230,9 @@ class UpdateOptions(ReadOptions):
     point_in_time: bool = declare(False, "Add a series that uses no later data.")
     errors: Literal["drop", "keep"] | None = declare(
         None, "From now on, set probable errors aside, or apply the screen alone."
+    )
+    hours: HoursText | None = declare(
+        None, "The hours that count in these bars and in later ones.", "HOURS|all"
     )
     exclude: Names = declare([], "Leave this asset out too, on all dates.", "TICKER")
     rename: Renames = declare(

@@ -65,6 +65,13 @@ def _interval_name(value: object) -> str:
     return Interval.of(str(value).strip()).name
 
 
+def _hours_text(value: object) -> str:
+    from fcix_dask.regular_hours import Hours  # It imports NumPy, which --help does without.
+
+    text = str(value).strip()
+    return "all" if text.lower() == "all" else str(Hours.parse(text))
+
+
 def _path_text(value: object) -> object:
     if value == "":
         raise ValueError("give a path or a URL")
@@ -157,6 +164,7 @@ Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is
 Names = Annotated[list[str], BeforeValidator(_names)]
 Encoding = Annotated[str, BeforeValidator(_codec_name)]
 IntervalName = Annotated[str, BeforeValidator(_interval_name)]
+HoursText = Annotated[str, BeforeValidator(_hours_text)]
 MoveLimit = Annotated[float | None, BeforeValidator(_move_limit)]
 RunLength = Annotated[int | Literal["off"] | None, BeforeValidator(_run_length)]
 Renames = Annotated[dict[str, str], BeforeValidator(_renames)]

@@ -36,8 +36,7 @@ def _moves(found: Today, lag: int) -> dict[str, float]:
         return {f" over {lag} dates" if lag > 1 else "": found.market_return}
     moves = {" in the last bar": found.market_return, " in the session": session.market_return}
     if session.overnight_return is not None:
-        since_close = (1 + session.overnight_return) * (1 + session.market_return) - 1
-        moves[" since the previous close"] = since_close
+        moves[" since the previous close"] = session.since_close
     return moves
 
 
@@ -45,7 +44,7 @@ def _alerts(
     found: Today, lag: int, above: float | None, move: float | None, max_age: float | None
 ) -> Iterator[str]:
     if above is not None and found.percentile is None:
-        warn_caller(f"There is no percentile yet, so {option('alert_above')} cannot alert.")
+        warn_caller(f"There is no percentile, so {option('alert_above')} cannot alert.")
     elif above is not None and found.percentile is not None and found.percentile > above:
         yield f"The spread is at percentile {percentile_text(found.percentile)}, above {above:g}."
     if move is not None and found.market_return is None:

@@ -12,7 +12,7 @@ FORMAT_VERSION = 2
 
 TENSOR, INDEX, ANALYSIS = "tensor.zarr", "index.zarr", "analysis.zarr"
 SERIES, AUDIT, SUSPECTS, REPORT = "fcix.csv", "audit.csv", "suspects.csv", "report.html"
-GROUPS, HISTORY = "groups.csv", "history.fcix"
+GROUPS, DAYS, HISTORY = "groups.csv", "days.csv", "history.fcix"
 # Locks, staged work and the journal lie in this subfolder.
 PRIVATE = ".fcix"
 # The purpose under which files for a user's own folder are staged.
@@ -27,7 +27,7 @@ SIGNATURES = {
 SIGNATURE_BYTES = 400
 
 _TIME, _ASSET, _TOP = ("time",), ("asset",), ("time", "place")
-_GROUP = ("time", "group")
+_GROUP, _DAY = ("time", "group"), ("day",)
 VARIABLES: dict[str, tuple[tuple[str, ...], str]] = {
     "returns": (("time", "asset"), "gross return since the previous trading date"),
     "comparison": (("time", "asset_i", "asset_j"), "comparison of asset i with asset j"),
@@ -57,6 +57,10 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str]] = {
     "top_asset": (_TOP, "assets with the most influence"),
     "top_influence": (_TOP, "fall in the index without that asset"),
     "top_return": (_TOP, "gross return of that asset"),
+    "overnight_return": (_DAY, "the market's net return across the night, and any break"),
+    "leading_asset": (_DAY, "the asset with the largest share of the day's squared deviations"),
+    "leading_share": (_DAY, "that share"),
+    "leading_return": (_DAY, "net return of that asset over the day's bars"),
     "crisis": (_TIME, "whether a planted crisis is under way"),
     "volatility": (_TIME, "planted standard deviation of log returns across assets"),
 }

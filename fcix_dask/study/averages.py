@@ -34,7 +34,9 @@ def compute(study: Study) -> Section:
         _on_low(calmest, monthly, study.index),
     ]
     if len(study.fcix) < len(fcix):
-        findings.append("The index is intraday; the analyses of its time series use daily means.")
+        findings.append(
+            "The index is intraday; the analyses of its time series use each day's sum."
+        )
     data = xr.Dataset({"monthly": monthly, "quarterly": quarterly})
     return Section(findings, data, headline=_headline(study.index))
 

@@ -13,10 +13,13 @@ from fcix_dask import analysis
 from fcix_dask.analysis.bandwidths import memory_by_bandwidth
 from fcix_dask.analysis.cofractional.bootstrap import WildBootstrap
 from fcix_dask.analysis.cofractional.selection import RankTable, with_bootstrap
+from fcix_dask.analysis.seasons import daily_sums
 from fcix_dask.errors import InputError, log
+from fcix_dask.folder.days import days_table
 from fcix_dask.folder.manifest import lag_of
 from fcix_dask.folder.other_series import Market
 from fcix_dask.index.sources import ReturnsSource, Source
+from fcix_dask.market_hours import has_bars
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, T, itself
 from fcix_dask.readings.known_values import without_rounding_noise
@@ -65,8 +68,13 @@ class Study:
 
     @cached_property
     def fcix(self) -> pd.Series:
-        """The index, with bars as daily means."""
-        return by_day(self.every_value)
+        """The index, with bars summed over each day."""
+        return self.over_days(self.every_value)
+
+    def over_days(self, fcix: pd.Series) -> pd.Series:
+        """An index of bars summed over each day, as in `Results.days`. Others stay as they are."""
+        is_intraday = has_bars(self.index["time"].values)
+        return daily_sums(fcix) / lag_of(self.index) if is_intraday else by_day(fcix)
 
     @property
     def returns(self) -> ReturnsSource:
@@ -85,8 +93,11 @@ class Study:
     @cached_property
     def market(self) -> pd.Series | None:
         """The market's return. Tensors of comparisons and folders of old releases have none."""
-        has_market = "market_return" in self.index
-        return by_day(self.index["market_return"].to_series()) if has_market else None
+        if "market_return" not in self.index:
+            return None
+        if has_bars(self.index["time"].values):
+            return days_table(self.index, lag_of(self.index))["market_return"].rename_axis("time")
+        return by_day(self.index["market_return"].to_series())
 
     def pair_with(
         self, series: pd.Series, name: str, fewest: int = _FEWEST_COMMON_DATES

@@ -14,7 +14,7 @@ from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.index.fitting import run_fits
 from fcix_dask.index.lags import lagged_chunks
 from fcix_dask.index.workspace import RunContext, Workspace
-from fcix_dask.study.context import Study, by_day
+from fcix_dask.study.context import Study
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 from fcix_dask.tensor.sweep import Windows
@@ -40,7 +40,7 @@ def compute(study: Study) -> Section:
     indices = {lag: pd.Series(fit.index, source.times).dropna() for lag, fit in fits.items()}
     daily = []
     for lag, index in indices.items():
-        if index.empty or len(days := by_day(index)) < 10:
+        if index.empty or len(days := study.over_days(index)) < 10:
             raise InputError(f"At lag {lag}, under 10 dates have a value.")
         daily.append(days.to_numpy())
     entropies = map(analysis.approximate_entropy, daily)

@@ -201,7 +201,7 @@ def _on_dispersion(study: Study, correlations: pd.DataFrame) -> str:
         f"{correlations.at['dispersion squared', 'Pearson']:.4f}."
     )
     if len(study.fcix) < len(study.every_value):
-        said += " The rivals use whole days' returns, and FCIX is the mean over a day's bars."
+        said += " The rivals use whole days' returns, and FCIX is the sum over a day's bars."
     elif (lag := lag_of(study.index)) > 1:
         said += f" Both take returns over {lag} dates, and the other rivals over one."
     return said
@@ -212,7 +212,11 @@ def compute(study: Study) -> Section:
     point_in_time = POINT_IN_TIME in study.index and bool(
         study.index[POINT_IN_TIME].notnull().any()
     )
-    fcix = by_day(study.index[POINT_IN_TIME].to_series().dropna()) if point_in_time else study.fcix
+    fcix = (
+        study.over_days(study.index[POINT_IN_TIME].to_series().dropna())
+        if point_in_time
+        else study.fcix
+    )
     measures = found.drop(columns="market")
     correlations = _correlations(study.fcix, measures)
     tables = {

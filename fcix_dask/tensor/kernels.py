@@ -53,8 +53,8 @@ class Kernels:
             return np.empty(0, dtype=np.intp)
         return np.flatnonzero(((returns < 1 / limit) | (returns > limit)).any(axis=1))
 
-    def spread(self, returns: Floats, years: Ints) -> Spread:
-        """How far each date's log returns lie from their mean. `years` has each date's year."""
+    def spread(self, returns: Floats, periods: Ints) -> Spread:
+        """How far each date's log returns lie from their mean, by date and by period."""
         if returns.flags.c_contiguous and (loops := self._loops()):
-            return spread_by_loop(returns, years, loops)
-        return spread_by_numpy(returns, years)
+            return spread_by_loop(returns, periods, loops)
+        return spread_by_numpy(returns, periods)

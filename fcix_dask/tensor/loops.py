@@ -150,7 +150,7 @@ def totals(returns: Floats, weights: Floats | None, rows: Ints, found: Floats) -
 
 
 def spread(
-    returns: Floats, years: Ints, by_date: Floats, by_year: Floats, logs: np.ndarray
+    returns: Floats, periods: Ints, by_date: Floats, by_period: Floats, logs: np.ndarray
 ) -> None:
     """Fill the arrays of a `Spread`. `logs` is a row in single precision."""
     one, two = np.float32(1), np.float32(2)
@@ -174,11 +174,11 @@ def spread(
         total = squares = np.float32(0)
         for i in range(returns.shape[1]):
             total += logs[i]
-        mean, weight, year = np.float32(total / max(count, 1)), 1 / max(count - 1, 1), years[t]
+        mean, weight, period = np.float32(total / max(count, 1)), 1 / max(count - 1, 1), periods[t]
         for i in range(returns.shape[1]):
             logs[i] = (logs[i] - mean) * (logs[i] - mean) if returns[t, i] > 0 else np.float32(0)
             squares += logs[i]
-            by_year[year, i] += weight * logs[i]
+            by_period[period, i] += weight * logs[i]
         # Squares are ordered as their bits are, and the largest integer is quicker to find.
         bits, largest, widest = logs.view(np.int32), np.int32(0), 0
         for i in range(returns.shape[1]):

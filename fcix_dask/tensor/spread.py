@@ -19,15 +19,15 @@ class Spread(NamedTuple):
     squares: Floats  # the sum of squared deviations
     widest: Ints  # the asset with the largest deviation
     largest: Floats  # its square
-    yearly: dict[int, Floats]  # each asset's part in the sum of the dates' variances
+    by_period: dict[int, Floats]  # each asset's part in the sum of the dates' variances
 
 
-def spread_by_numpy(returns: Floats, years: Ints) -> Spread:
+def spread_by_numpy(returns: Floats, periods: Ints) -> Spread:
     present = returns > 0
     counts = count_rows(present)
     squared, mean = _squared_deviations(returns, present, counts)
     widest, weights = _row_argmax(squared), (1 / np.maximum(counts - 1, 1)).astype(np.float32)
-    spans = pairwise([0, *np.flatnonzero(np.diff(years)) + 1, len(years)])
+    spans = pairwise([0, *np.flatnonzero(np.diff(periods)) + 1, len(periods)])
     return Spread(
         counts,
         count_rows(returns == 1),
@@ -35,17 +35,19 @@ def spread_by_numpy(returns: Floats, years: Ints) -> Spread:
         squared.sum(axis=1).astype(np.float64),
         widest,
         squared[np.arange(len(returns)), widest].astype(np.float64),
-        {int(years[a]): (weights[a:b] @ squared[a:b]).astype(np.float64) for a, b in spans},
+        {int(periods[a]): (weights[a:b] @ squared[a:b]).astype(np.float64) for a, b in spans},
     )
 
 
-def spread_by_loop(returns: Floats, years: Ints, loops: Loops) -> Spread:
-    (n_dates, n_assets), (names, places) = returns.shape, np.unique(years, return_inverse=True)
-    by_date, by_year = np.empty((6, n_dates)), np.zeros((len(names), n_assets))
-    loops.spread(returns, places.astype(np.int64), by_date, by_year, np.empty(n_assets, np.float32))
+def spread_by_loop(returns: Floats, periods: Ints, loops: Loops) -> Spread:
+    (n_dates, n_assets), (names, places) = returns.shape, np.unique(periods, return_inverse=True)
+    by_date, by_period = np.empty((6, n_dates)), np.zeros((len(names), n_assets))
+    loops.spread(
+        returns, places.astype(np.int64), by_date, by_period, np.empty(n_assets, np.float32)
+    )
     counts, unchanged, widest = by_date[[0, 1, 4]].astype(np.int64)
-    yearly = dict(zip(names.tolist(), by_year, strict=True))
-    return Spread(counts, unchanged, by_date[2], by_date[3], widest, by_date[5], yearly)
+    parts = dict(zip(names.tolist(), by_period, strict=True))
+    return Spread(counts, unchanged, by_date[2], by_date[3], widest, by_date[5], parts)
 
 
 def _squared_deviations(returns: Floats, present: Bools, counts: Ints) -> tuple[np.ndarray, Floats]:

@@ -41,8 +41,8 @@ def apply_edit(
     array = workspace.array("returns", (len(plan.times), len(plan.assets)))
     write_returns(array, plan.rows, plan.chunks_to_write(array, edit.returns.changed), executor)
 
-    from_prices, left_out = plan.stored.base is not None, set(options.exclude)
-    source = stored_source(before.folder.name, plan.times, plan.assets, array, from_prices)
+    left_out = set(options.exclude)
+    source = stored_source(before.folder.name, plan.times, plan.assets, array, plan.stored.base)
     provenance = edit.provenance
     if provenance.last_day:
         provenance = replace(provenance, last_day=day_text(plan.times[-1]))

@@ -83,27 +83,27 @@ def merge_returns(
     stored: StoredReturns,
     new: IncomingReturns | None,
     given: UpdateOptions,
-    bridges: bool,
     executor: Executor,
     diagnostics: Diagnostics,
 ) -> MergeOutcome:
-    """Lay the new returns over the stored ones. `bridges` says that returns may span gaps."""
+    """Lay the new returns over the stored ones."""
     if new is None:
         return MergeOutcome(MergePlan(stored, stored.times, stored.assets, Cells.none()))
     times = merged(stored.times, new.returns.times)
     assets = list(dict.fromkeys([*stored.assets, *new.returns.assets]))
     take = given.restated != "keep"
+    late = new.late_moves
+    if late is None and take:
+        late = find_late_prices(stored, new.as_sent or new.panel, new.returns, stored.bridges)
     mended, late, wrong, corrected = (
         replace(cells, rows=times.searchsorted(stored.times[cells.rows]))
         for cells in (
-            _mend_neighbours(stored, new, bridges, given.tolerance),
-            find_late_prices(stored, new.as_sent or new.panel, new.returns, bridges)
-            if take
-            else Cells.none(),
+            _mend_neighbours(stored, new, stored.bridges, given.tolerance),
+            late or Cells.none(),
             *find_corrections(stored, new.panel, new.returns, given, diagnostics),
         )
     )
-    patch = Cells.join([mended, late, corrected]) if take else mended
+    patch = Cells.join([mended, late, corrected]) if take else Cells.join([mended, late])
     plan = MergePlan(stored, times, assets, patch, new, given.tolerance, take)
     found = plan.differences(executor)
     old, restated = Cells.join([wrong, found.stored]), Cells.join([corrected, found.new])

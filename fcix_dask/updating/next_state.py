@@ -100,6 +100,8 @@ def summary_of(
         )
     if errors := request.settings.get("errors"):
         parts.append("set probable errors aside" if errors == "drop" else "took probable errors in")
+    if hours := request.settings.get("hours"):
+        parts.append(f"set the hours of new bars to {hours}")
     if request.adds_point_in_time:
         parts.append("added the point-in-time series")
     return "; ".join(parts) + "."
@@ -154,15 +156,15 @@ def _final_values(
     first = merged.first_change(with_gains=request.given.restated != "keep")
     # New bars can change which of the earlier ones count as overnight.
     was, now = (
-        _overnight_times(times, request.options)
+        _overnight_times(times, merged.plan.stored.base, request.options)
         for times in (merged.plan.stored.times, merged.plan.times)
     )
     final = before.point_in_time.before(np.append(np.setxor1d(was, now), first).min())
     return final if tables.groups == old.groups else PointInTime(final.market)
 
 
-def _overnight_times(times: Times, options: FitOptions) -> Times:
-    rows = overnight_rows(times, options)
+def _overnight_times(times: Times, base: str | None, options: FitOptions) -> Times:
+    rows = overnight_rows(times, np.datetime64(base, "ns") if base else None, options)
     return times[:0] if rows is None else times[rows]
 
 

@@ -44,7 +44,7 @@ from fcix_dask.store.files import absolute
 from fcix_dask.updating.edit import renamed_audit
 
 # These options describe new prices. Side tables share only their dates' format and encoding.
-_FOR_PRICES = ("force", "restated", "tolerance", *ReadOptions.model_fields)
+_FOR_PRICES = ("force", "restated", "tolerance", "hours", *ReadOptions.model_fields)
 _FOR_SIDE_TABLES = ("date_format", "encoding")
 _FOR_WEIGHTS = ("restated", "tolerance")
 
@@ -224,6 +224,8 @@ def read_request(
     if given.errors and given.errors != stored.errors:
         _check_has_days(before)
         settings["errors"] = given.errors
+    if given.hours and given.hours != stored.hours:
+        settings["hours"] = given.hours
     reading = given.model_dump(include={"inputs", *ReadOptions.model_fields}, exclude_none=True)
     options = stored.model_copy(update=reading | settings | {"end": given.end})
     tables, weights = new_side_tables(before, given, sides, diagnostics)

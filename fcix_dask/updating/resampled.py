@@ -16,6 +16,7 @@ from fcix_dask.errors import InputError, counted
 from fcix_dask.index.workspace import RunContext
 from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
 from fcix_dask.inputs.panel import Panel, settled_kind
+from fcix_dask.inputs.reader.pivot import SINGLE_ROUNDING
 from fcix_dask.inputs.resampling import OpenInterval, Resampled, resample
 from fcix_dask.intervals import Interval
 from fcix_dask.market_hours import is_intraday
@@ -148,7 +149,9 @@ class _Overlap:
             if self.has_prices and row != self.open_row:
                 values = values / (panel.row(row - 1) if row else np.nan)
             gaps = np.abs(values / self.in_folder(row, panel.assets) - 1)
-        return bool((gaps < 1e-7).sum() >= max(1, _AGREEING_SHARE * (gaps >= 0).sum()))
+        return bool(
+            (gaps < 2 * SINGLE_ROUNDING).sum() >= max(1, _AGREEING_SHARE * (gaps >= 0).sum())
+        )
 
     def _may_lack_start(self) -> bool:
         times = self.raw.times

@@ -13,13 +13,16 @@ from fcix_dask._types import Floats, Ints, Times
 from fcix_dask.errors import InputError
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.index.sources import Source
-from fcix_dask.market_hours import session_starts
+from fcix_dask.market_hours import has_bars, session_starts
 from fcix_dask.messages import command, option
 from fcix_dask.returns.audit import Reason
 from fcix_dask.returns.from_panel import Past
 from fcix_dask.returns.last_prices import LastPrice, LastPrices, as_arrays, ticks
 from fcix_dask.stamps import day_text
 from fcix_dask.store.chunks import StoredArray
+from fcix_dask.tensor.slices import count_rows
+
+_RECENT_BARS = 1000
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class StoredReturns:
     unheld: Collection[str] = ()
     reopened: np.datetime64 | None = None
     bridges: bool = False  # whether the returns span gaps
+    carries: bool = False  # whether an asset without a bar has kept its last price
     # By asset, the move across a gap that ends on the last date.
     resumed: Mapping[str, float] = field(default_factory=dict)
 
@@ -62,6 +66,8 @@ class StoredReturns:
         retaken = (each for each in entries if each.reason is Reason.TOOK_NEW)
         last = day_text(snapshot.source.days.times[-1])
         gaps = (each for each in entries if each.reason is Reason.GAP and each.date == last)
+        options = made.options.for_days(bool(made.last_day))
+        carries = bool(made.base_date) and options.carries(has_bars(snapshot.source.days.times))
         return cls(
             name=snapshot.folder.name,
             times=snapshot.source.days.times,
@@ -75,7 +81,8 @@ class StoredReturns:
             holidays=dates(Reason.HOLIDAY),
             prices_after=partial(_prices_after, snapshot),
             retaken={(each.date, names.get(each.asset, each.asset)) for each in retaken},
-            bridges=made.options.for_days(bool(made.last_day)).gaps == "bridge",
+            bridges=options.gaps == "bridge" or carries,
+            carries=carries,
             resumed={names.get(gap.asset, gap.asset): gap.value for gap in gaps if gap.value},
         )
 
@@ -137,10 +144,14 @@ class StoredReturns:
             del last_prices[asset]
             if returns[column] > 0:
                 date = self.times[-2]
-                if self.bridges and np.isnan(self.recent[-2, column]):
+                if self.bridges and not self.carries and np.isnan(self.recent[-2, column]):
                     # A session's first price may have no return to show its date.
                     date = max(self.last_priced_before(last, asset), opening)
                 last_prices[asset] = LastPrice(day_text(date), price / float(returns[column]))
+            elif self.carries and (night := self.returns_on(opening, [asset])[0]) > 0:
+                # This was its first bar of the session, and the night's move led to it.
+                close = self.calendar[self.calendar.searchsorted(opening) - 1]
+                last_prices[asset] = LastPrice(day_text(close), price / float(night))
             elif asset in self.resumed:
                 date = self.last_priced_before(last, asset)
                 last_prices[asset] = LastPrice(day_text(date), price / self.resumed[asset])
@@ -167,12 +178,34 @@ class StoredReturns:
     def active(self) -> list[str]:
         return self.active_since(self.times[-1] - np.timedelta64(1, "ns"))
 
+    @property
+    def present(self) -> list[str]:
+        """The assets that count, and have traded in the last session."""
+        opening = self.calendar[session_starts(self.calendar).max(initial=0)]
+        has_traded = as_arrays(self.last_prices, self.assets)[0] >= opening
+        return [asset for asset in compress(self.assets, has_traded) if asset not in self.excluded]
+
+    def _n_trading(self, assets: Collection[str]) -> float:
+        """How many of these assets moved in a slow one of the last bars."""
+        first = max(0, len(self.times) - min(_RECENT_BARS, 2 * self.array.chunks[0]))
+        returns = self.array.read(first, len(self.times))[:, self.columns_of([*assets])]
+        return float(np.quantile(count_rows((returns > 0) & (returns != 1)), 0.25))
+
     def past_of(self, times: Times) -> Past:
         """What the folder knows that bears on an input with these dates."""
         active = self.active_since(min(times[-1], self.times[-1]) - np.timedelta64(7, "D"))
         # A portfolio's evening file needs only its holdings.
         expected = set(active).difference(self.unheld)
-        return Past(self.calendar, self.holidays, self.assets, expected, self.last_prices)
+        n_trading = self._n_trading(expected) if self.carries and expected else 0
+        return Past(
+            self.calendar,
+            self.holidays,
+            self.assets,
+            expected,
+            self.last_prices,
+            n_trading,
+            self.carries,
+        )
 
     def ticks_of(self, assets: Sequence[str]) -> Floats:
         """The step to which each asset's last price is rounded, or NaN if none is kept."""

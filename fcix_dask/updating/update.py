@@ -1,6 +1,7 @@
 """Add new dates and assets to stored results, or change what counts in them."""
 
 import datetime
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
@@ -19,7 +20,10 @@ from fcix_dask.intervals import Interval
 from fcix_dask.market_hours import has_bars, is_intraday
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
+from fcix_dask.returns.audit import AuditEntry
+from fcix_dask.returns.sessions import regular_bars
 from fcix_dask.returns.suspect_wording import describe
+from fcix_dask.settings import refuse_unless_default
 from fcix_dask.stamps import day_text
 from fcix_dask.store.staging import StagedWork, Writer
 from fcix_dask.updating.apply import apply_edit, publish_edit, with_standing_warnings
@@ -118,6 +122,13 @@ def _check_and_merge(
     stored = StoredReturns.of(before, request.assets.names, options.exclude)
     request.assets.check(panel, stored.name)
     panel = panel and panel.cut(options.start, options.end)
+    left_out: Sequence[AuditEntry] = ()
+    if panel and is_intraday(panel.times) and (before.was_made_from_bars or has_bars(panel.times)):
+        hours = before.provenance.hours
+        stated = options.hours or (None if hours else "all")
+        panel, _, left_out = regular_bars(panel, stated, hours, executor, diagnostics)
+    elif panel:
+        refuse_unless_default(given, ["hours"], f"{panel.name} has no intraday bars")
     was_open = before.provenance.open_interval
     open_interval = was_open and was_open.renamed(request.assets.names)
     stored_as = options.resample
@@ -131,8 +142,10 @@ def _check_and_merge(
     new = None
     if panel:
         new = validate_update(panel, stored, options, given.force, executor, diagnostics)
-    merged = merge_returns(stored, new, given, options.gaps == "bridge", executor, diagnostics)
-    counts_gaps = options.errors == "drop" and options.gaps == "skip" and not has_bars(stored.times)
+    merged = merge_returns(stored, new, given, executor, diagnostics)
+    counts_gaps = (
+        options.errors == "drop" and options.gaps != "bridge" and not has_bars(stored.times)
+    )
     if counts_gaps and not given.force:
         audit = renamed_audit(before.reading_audit, request.assets.names)
         check_gaps_are_spanned(audit, merged, given.restated == "take")
@@ -146,7 +159,7 @@ def _check_and_merge(
         )
         open_interval = open_interval.without_stored_values(merged.plan.times)
     _check_left_out_dates(merged, has_just_begun, diagnostics)
-    return replace(merged, open_interval=open_interval)
+    return replace(merged, open_interval=open_interval, audit=[*merged.audit, *left_out])
 
 
 def _check_left_out_dates(

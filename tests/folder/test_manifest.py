@@ -33,7 +33,8 @@ def in_format_2(attrs, **rules):
 
 def test_the_second_releases_attributes_are_written_back_with_the_rules_that_it_had():
     index, tensor = (
-        in_format_2(stored(SECOND, name).attrs, errors="keep") for name in ("index", "tensor")
+        in_format_2(stored(SECOND, name).attrs, errors="keep", hours="all")
+        for name in ("index", "tensor")
     )
     manifest = Manifest.of(stored(SECOND, "index"))
     assert json.dumps(manifest.attrs()) == json.dumps(index)
@@ -57,7 +58,7 @@ def test_the_first_release_keeps_its_rules_and_loses_no_attribute():
     options = manifest.provenance.options
     assert (options.holidays, options.overnight, options.layout) == ("keep", "keep", "dense")
     assert not (manifest.provenance.updates or manifest.csv_digests or manifest.tables.groups)
-    rules = dict.fromkeys(["holidays", "overnight", "errors"], "keep")
+    rules = dict.fromkeys(["holidays", "overnight", "errors"], "keep") | {"hours": "all"}
     assert in_format_2(index.attrs, **rules).items() <= manifest.attrs().items()
 
 

@@ -75,7 +75,7 @@ def test_the_screen_and_the_spread(block):
         np.testing.assert_allclose(found.mean, logs.mean(axis=1).fillna(0), atol=1e-6)
         for largest in (found.largest, squares[np.arange(len(returns)), found.widest]):
             np.testing.assert_allclose(largest, squares.max(axis=1), **near)
-        np.testing.assert_allclose(*([*each.yearly.values()] for each in (found, ours)), **near)
+        np.testing.assert_allclose(*([*each.by_period.values()] for each in (found, ours)), **near)
     screened = [returns.copy(), returns.copy()]
     for each, is_compiled in zip(screened, (True, False), strict=True):
         Rules(1.5, 1, kernels=Kernels(is_compiled)).screen(each, 0)

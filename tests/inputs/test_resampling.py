@@ -103,15 +103,17 @@ def test_a_store_can_be_resampled(here):
     same(found, quiet_index(gross, values="returns", resample="W"))
 
 
-def test_trades_are_refused_from_a_sample_and_sparse_bars_are_warned_of(here, monkeypatch):
+def test_trades_are_refused_from_a_sample_and_sparse_bars_lose_no_minute(here, monkeypatch):
     monkeypatch.setattr(sizes, "CHUNK_BYTES", 2**12)
     rows = trades(2, 20, 2000)
     with pytest.raises(InputError, match=r"In a sample of 150, no stamp .* resample='5min'"):
         build_index(rows, "out")
     with pytest.raises(InputError, match="resample='5min'"):
         build_index(rows[:100], "out")
+    sparse = last_prices(trades(2, 20, 4300), "1min")
+    assert quiet_index(sparse).sizes["time"] == 2 * 389
     with pytest.warns(FcixWarning, match=r"Only .* enough assets.*resample='5min'"):
-        build_index(last_prices(trades(2, 20, 4300), "1min"), "out")
+        build_index(sparse, "out", gaps="skip")
 
 
 @pytest.mark.parametrize(

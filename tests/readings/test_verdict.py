@@ -113,7 +113,9 @@ def test_the_session_so_far_and_the_night_before_it(here, fcix):
     )
     assert (session.n_bars, session.breadth, session.market_percentile) == (9, 0, 100)
     assert max(found.percentile, found.market_percentile) < 20
-    assert found.verdict.startswith("An unusually turbulent session so far. The market fell 2.9%")
+    assert found.verdict.startswith(
+        "An unusually turbulent session so far. The market fell 5.8% since the previous close"
+    )
     assert (
         f"{session.overnight_share:.0%} came overnight" in found.verdict
         and session.overnight_share > 0.8
@@ -170,7 +172,9 @@ def test_a_night_that_few_assets_span_is_not_told_as_the_markets(here):
     stamps = bars("America/New_York", ("09:30", "16:00"), step="30min", days=5)
     prices = prices_of(steps(len(stamps)), stamps)
     prices.iloc[-15, :18] = prices.iloc[-14, 22:] = np.nan
-    found = build_index(prices, "out").today()
+    results = build_index(prices, "out", gaps="skip")
+    assert results.days["overnight_return"].isna().tolist() == [True, False, False, False, True]
+    found = results.today()
     assert found.session.overnight_return is None and "both sides of the night" in found.notes[-1]
 
 

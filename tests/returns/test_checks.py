@@ -130,7 +130,8 @@ def test_moves_across_gaps_are_counted_or_bridged(here, monkeypatch):
     assert bridged.audit.empty
     monkeypatch.setattr("fcix_dask.returns.inspection._MOST_GAPS_LISTED", 1)
     minutes = prices.set_axis(pd.date_range("2020-01-06 09:30", periods=60, freq="min"))
-    assert [row[2:4] for row in quiet_index(minutes).attrs["audit"]] == [("A00", 1), ("A01", 1)]
+    audit = quiet_index(minutes, gaps="skip").attrs["audit"]
+    assert [row[2:4] for row in audit] == [("A00", 1), ("A01", 1)]
 
 
 def tokyo():

@@ -37,8 +37,6 @@ def merge(tmp_path):
         options, diagnostics = IndexOptions(), diagnostics or Diagnostics()
         panel = as_frame(new, options, diagnostics).panel
         incoming = validate_update(panel, stored, options, False, Executor(), diagnostics)
-        return merge_returns(
-            stored, incoming, UpdateOptions(**given), False, Executor(), diagnostics
-        )
+        return merge_returns(stored, incoming, UpdateOptions(**given), Executor(), diagnostics)
 
     return run

@@ -24,10 +24,14 @@ def conflict_error(
     asset: str,
     names: Sequence[str],
     origins: list[str],
+    is_resampled: bool,
 ) -> InputError:
     """`names` are the asset's in the files, and `origins` those that the user has joined."""
     claims: dict[float, tuple[Piece, int]] = {}
     found = (each for name in names for each in _claims(parsed, options, time, name))
+    if is_resampled:
+        # Of a file's trades with one stamp, only the last counts.
+        found = (each for each in {id(claim[1].table): claim for claim in found}.values())
     for value, piece, row in found:
         claims.setdefault(value, (piece, row))
         if len(claims) == 2:
@@ -37,7 +41,8 @@ def conflict_error(
         return clash(origins, asset, f"on {day_text(time)}: {told}")
     (one, row), *_, (other, other_row) = [*claims.values()] * 2
     advice = conflict_advice(one.table, other.table, one is other and row == other_row)
-    if one.table.layout.kind == ValueKind.PRICES and is_intraday(np.array([time])):
+    may_be_trades = one.table is other.table and is_intraday(np.array([time]))
+    if one.table.layout.kind == ValueKind.PRICES and may_be_trades and not is_resampled:
         advice += f" If they are trades, pass {option('resample', '1min')}, which takes the last."
     return InputError(f"{asset} has two different values on {day_text(time)}: {told}. {advice}")
 

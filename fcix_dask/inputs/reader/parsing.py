@@ -17,7 +17,7 @@ from fcix_dask.inputs.reader.parse_counts import report_counts
 from fcix_dask.inputs.reader.piece_values import Answers, Fragment, ParsedPiece
 from fcix_dask.inputs.reader.pieces import Piece
 from fcix_dask.inputs.reader.spill import NamedFile, spill_named
-from fcix_dask.inputs.reader.thinning import thinned
+from fcix_dask.inputs.reader.thinning import has_shared_stamps, thinned
 from fcix_dask.intervals import Interval
 from fcix_dask.settings import ReadOptions
 
@@ -30,6 +30,7 @@ class _ParsedBatch:
     held: list[Fragment]
     spilled: list[NamedFile]
     n_weights: int
+    has_trades: bool
 
 
 @fetching_once()
@@ -43,13 +44,16 @@ def _read_batch(
     fragments = [each for reading in readings for each in reading.fragments if each.assets]
     weights = fragments if options.values == ValueKind.WEIGHTS else []
     priced = [pivot.only_priced(each) for each in fragments]
+    has_trades = False
     if interval and any(reading.intraday for reading in readings):
+        has_trades = any(map(has_shared_stamps, priced))
         priced = [thinned(each, interval) for each in priced]
     return _ParsedBatch(
         [reading.without_numbers() for reading in readings],
         [] if scratch else priced,
         spill_named(priced, scratch) if scratch else [],
         sum(int(np.count_nonzero(each.values > 0)) for each in weights),
+        has_trades,
     )
 
 
@@ -64,6 +68,13 @@ class ParsedInput:
     spilled: list[NamedFile]
     n_weights: int
     notes: list[str]
+    has_trades: bool  # whether thinning met two rows of an asset with one stamp
+
+    @property
+    def may_share_stamps(self) -> bool:
+        """Whether two thinned pieces of one file may rightly have a price with one stamp."""
+        n_files = len({id(piece.table) for piece in self.pieces})
+        return n_files == 1 or (self.has_trades and n_files < len(self.pieces))
 
     @property
     def next_day(self) -> list[str]:
@@ -125,4 +136,5 @@ def parse_pieces(
         [each for batch in batches for each in batch.spilled],
         sum(batch.n_weights for batch in batches),
         notes,
+        any(batch.has_trades for batch in batches),
     )

@@ -6,17 +6,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fcix_dask._types import Floats, Ints, Times
+from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.arrays import union
 from fcix_dask.inputs.reader.piece_values import Fragment
 
 # Rows of the panel, its columns (one for each row, or for each column of values), and values.
 Placement = tuple[Ints, Ints, Floats]
 Placer = Callable[[], Placement]
+SINGLE_ROUNDING = float(np.finfo(np.float32).eps)
 
 
 class Conflict(Exception):
-    """Two different numbers claim one cell of the panel: args are its row and column."""
+    """Two different numbers claim one cell of the panel: args are its stamp or row, and column."""
+
+
+def differ(one: Floats, other: Floats) -> Bools:
+    """Which numbers differ by more than a passage through single precision makes them."""
+    with np.errstate(invalid="ignore"):
+        return np.abs(one - other) > SINGLE_ROUNDING * np.minimum(np.abs(one), np.abs(other))
 
 
 def only_priced(fragment: Fragment) -> Fragment:
@@ -97,14 +104,14 @@ def assemble(
         for places, numbers in long:
             flat[places] = numbers
         for places, numbers in long:
-            if (clash := flat[places] != numbers).any():
+            if (clash := differ(flat[places], numbers)).any():
                 row, column = divmod(int(places[clash.argmax()]), shape[1])
                 raise Conflict(first_row + row, column)
     for rows, columns, values in wide:
         region = _region(rows, columns)
         earlier = out[region]
         if not np.isnan(earlier).all():
-            if (clash := (earlier < values) | (earlier > values)).any():
+            if (clash := differ(earlier, values)).any():
                 row, column = np.argwhere(clash)[0]
                 raise Conflict(first_row + int(rows[row]), int(columns[column]))
             values = np.fmax(earlier, values)

@@ -142,8 +142,10 @@ def read_block(ranges: Sequence[SpillRange], times: Times, n_assets: int, first_
     return pivot.assemble(placers, (len(times), n_assets), first_row)
 
 
-def read_thinned_block(ranges: Sequence[SpillRange], times: Times, n_assets: int) -> Floats:
-    return latest_prices((each.read() for each in ranges), times, n_assets)
+def read_thinned_block(
+    ranges: Sequence[SpillRange], times: Times, n_assets: int, checks: bool
+) -> Floats:
+    return latest_prices((each.read() for each in ranges), times, n_assets, checks)
 
 
 def _placement(spill_range: SpillRange, times: Times) -> pivot.Placement:

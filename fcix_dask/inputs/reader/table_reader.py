@@ -168,11 +168,12 @@ class TableReader:
     def whole(self, run: Map | None = None) -> Floats:
         """`run` must share this process's memory."""
         check_fits_in_memory(self.name, len(self.times), len(self.assets), is_intraday(self.times))
-        if self._thinned_for:
-            return latest_prices(self._held, self.times, len(self.assets))
         # With a file for each asset, threads would fight over the same lines of the cache.
         mapper = partial(run, "pivot") if run and 8 * len(self._placers) < len(self.assets) else map
         with self.explaining_conflicts():
+            if self._thinned_for:
+                checks = not self._parsed.may_share_stamps
+                return latest_prices(self._held, self.times, len(self.assets), checks)
             return pivot.assemble(self._placers, (len(self.times), len(self.assets)), 0, mapper)
 
     def block(self, start: int, stop: int) -> Callable[[], Floats]:
@@ -180,7 +181,7 @@ class TableReader:
         ranges = self._spilled.ranges(period_of(self.times, start, stop))
         block = ranges, self.times[start:stop], len(self.assets)
         if self._thinned_for:
-            return partial(spill.read_thinned_block, *block)
+            return partial(spill.read_thinned_block, *block, not self._parsed.may_share_stamps)
         return partial(spill.read_block, *block, start)
 
     @contextmanager
@@ -189,10 +190,13 @@ class TableReader:
         try:
             yield
         except Conflict as conflict:
-            time, asset = self.times[conflict.args[0]], self.assets[conflict.args[1]]
+            when, column = conflict.args
+            time, asset = when if self._thinned_for else self.times[when], self.assets[column]
             names = [name for name, own in self._asset_of.items() if own == asset]
             origins = self.naming.origins()[asset]
-            raise conflict_error(self._parsed, self._options, time, asset, names, origins) from None
+            raise conflict_error(
+                self._parsed, self._options, time, asset, names, origins, bool(self._thinned_for)
+            ) from None
 
 
 def read_table(

@@ -30,7 +30,7 @@ def settle_store_kind(
     reading = [each for each in ReadOptions.model_fields if each != "values"]
     refuse_unless_default(
         options,
-        [*reading, "min_coverage", "gaps"],
+        [*reading, "min_coverage", "gaps", "hours"],
         f"{name} is a Zarr store, which is read as it is",
     )
     if store.variable == "comparison":

@@ -47,12 +47,15 @@ def _has_returns(manifest: Manifest) -> bool:
 def _rules(manifest: Manifest, has_bars: bool) -> Iterator[str]:
     options, tables = manifest.provenance.options, manifest.tables
     limit, stale = options.max_move or 0, options.stale_run(has_bars)
-    is_judged = options.errors == "drop"
+    is_judged, made = options.errors == "drop", manifest.provenance
+    carries, hours = made.base_date and options.carries(has_bars), options.hours or made.hours
     rules = {
         "Assets with any gap were dropped.": options.missing == "drop",
         "An asset counts whenever it has a return, and no price was filled in.": (
-            options.missing != "drop"
+            options.missing != "drop" and not carries
         ),
+        "Within a session, an asset without a bar kept its last price.": carries,
+        f"Only bars of the regular session, {hours}, count.": hours and hours != "all",
         "After a gap, the return since the last price counts.": options.gaps == "bridge",
         "Probable errors were set aside, and are listed in the audit.": is_judged,
         f"The fit took any other move beyond a factor of {limit:g} at that limit.": limit

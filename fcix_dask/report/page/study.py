@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fcix_dask.folder.manifest import Manifest
+from fcix_dask.folder.days import days_table
+from fcix_dask.folder.manifest import Manifest, lag_of
 from fcix_dask.folder.sections import Section, SectionTable, tables_of
+from fcix_dask.market_hours import has_bars
 from fcix_dask.paths import file_name
 from fcix_dask.report.page.views import FigureView, TableView, table_view
 from fcix_dask.report.tables import date_format, leaders
@@ -40,6 +42,11 @@ def section_view(name: str, found: Section, figures: list[FigureView]) -> Sectio
 
 
 def highest_dates(results: StoredResults) -> TableView:
+    if has_bars(results.index["time"].values):
+        days = days_table(results.index, lag_of(results.index)).nlargest(_HIGHEST, "fcix")
+        days = days.drop(columns=["session_return", "n_bars"], errors="ignore")
+        table = SectionTable("The highest days", days.rename(columns={"fcix": "FCIX"}))
+        return table_view("highest_dates", table)
     top = results.index.isel(time=np.argsort(-results.fcix.to_numpy())[:_HIGHEST])
     dates = pd.DatetimeIndex(top["time"].values).strftime(date_format(results.index))
     columns = {"FCIX": top["fcix"].values, "assets": top["n_assets"].values, "led by": leaders(top)}

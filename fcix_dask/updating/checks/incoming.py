@@ -15,6 +15,7 @@ from fcix_dask.market_hours import is_intraday, weekday
 from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows
+from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.calendar import Coverage
 from fcix_dask.returns.from_panel import (
     Returns,
@@ -27,9 +28,13 @@ from fcix_dask.returns.from_panel import (
 from fcix_dask.returns.last_prices import LastPrices, rounding_slack
 from fcix_dask.settings import FitOptions
 from fcix_dask.stamps import day_text, stamp_text
-from fcix_dask.updating.checks import continuity, duplicate_assets, schedule
+from fcix_dask.updating.checks import bars, continuity, duplicate_assets, schedule
 from fcix_dask.updating.checks.alignment import check_same_days
-from fcix_dask.updating.checks.prepend_last_prices import prepend_last_prices, with_bridges
+from fcix_dask.updating.checks.prepend_last_prices import (
+    follows_a_break,
+    prepend_last_prices,
+    with_bridges,
+)
 from fcix_dask.updating.stored_returns import StoredReturns
 
 
@@ -51,6 +56,8 @@ class IncomingReturns:
     as_sent: Panel | None = None  # the panel before the folder lent it any prices
     thin: str = ""
     unplaced: Sequence[str] = ()
+    late_moves: Cells | None = None  # of carried prices, as `find_late_moves` gives them
+    whole_rows: Ints | None = None  # the rows that cover every asset
 
     def last_prices(self, last_stored: np.datetime64) -> LastPrices:
         """Each asset's last price, but for those that the folder lent on its last date."""
@@ -69,15 +76,20 @@ class IncomingReturns:
             "first": self.first - start,
             "stop": self.stop - start,
             "skipped_rows": self.skipped_rows - start,
+            "whole_rows": self.skipped_rows[:0]
+            if self.whole_rows is None
+            else self.whole_rows - start,
         }
         return self.returns.rows(start, stop).then(_where_covered, **spans)
 
 
 def _where_covered(
-    values: Floats, first: Ints, stop: Ints, skipped_rows: Ints
+    values: Floats, first: Ints, stop: Ints, skipped_rows: Ints, whole_rows: Ints
 ) -> tuple[Floats, Bools]:
     rows = np.arange(len(values))[:, None]
-    covered = (rows >= first) & (rows < stop) & ~np.isin(rows, skipped_rows)
+    covered = ((rows >= first) & (rows < stop) | np.isin(rows, whole_rows)) & ~np.isin(
+        rows, skipped_rows
+    )
     return np.where(covered, values, np.nan), covered
 
 
@@ -100,8 +112,10 @@ def validate_update(
             check_same_days(stored, panel)
     if is_alone:
         panel = prepend_last_prices(panel, stored, options, force, diagnostics)
+    if carries := from_prices and stored.carries:
+        panel = bars.on_the_folders_clock(panel, stored)
     coverage = survey(panel, kind, executor)
-    if from_prices and not is_alone:
+    if from_prices and not (is_alone or (carries and among(panel.times, stored.calendar).any())):
         _check_overlap(panel, stored, coverage)
         if options.gaps == "bridge":
             panel = with_bridges(panel, stored, options, coverage)
@@ -136,9 +150,19 @@ def validate_update(
         duplicate_assets.check_no_duplicate(stored, panel, returns)
         if (is_added := ~among(returns.times, stored.times)).any():
             continuity.check_plausible(stored, panel, returns, is_added, executor)
-        if is_alone:
+        if is_alone and not follows_a_break(stored, returns.times, options):
             continuity.check_no_split(stored, panel, returns)
     incoming = _incoming(returns, panel, stored, coverage, trading)
+    if carries:
+        is_new = stored.columns_of(panel.assets) < 0
+        incoming = replace(
+            incoming,
+            stop=np.where(is_new, len(returns.times), incoming.stop),
+            late_moves=bars.find_late_moves(
+                stored, panel, coverage, returns, options.overnight == "drop"
+            ),
+            whole_rows=np.flatnonzero(~among(returns.times, stored.times)),
+        )
     return replace(incoming, as_sent=as_sent, thin=thin, unplaced=unplaced)
 
 
@@ -157,7 +181,10 @@ def _check_later_dates(
     continuity.check_scale(stored.recent, sample, panel)
     if not (from_prices or force):
         continuity.check_no_repeat(stored, returns, sample[0])
-    continuity.check_assets_go_on(stored, panel, coverage, diagnostics)
+    if from_prices and stored.carries:
+        bars.check_assets_go_on(stored, panel, coverage, diagnostics)
+    else:
+        continuity.check_assets_go_on(stored, panel, coverage, diagnostics)
     schedule.warn_of_gaps(stored, returns.times[first:], panel.name, from_prices, diagnostics)
 
 

@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from fcix_dask._types import Floats
+from fcix_dask._types import Floats, Times
 from fcix_dask.errors import Diagnostics, InputError, some
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.intervals import Interval
@@ -29,6 +29,12 @@ def _lendable(stored: StoredReturns, panel: Panel, options: FitOptions) -> Float
         opening = session_starts(times).max(initial=0) if options.overnight == "drop" else 0
         since = min(since, times[opening])
     return np.where(dates >= since, prices, np.nan)
+
+
+def follows_a_break(stored: StoredReturns, times: Times, options: FitOptions) -> bool:
+    """Whether the first return on these later stamps is left out, as it spans a break."""
+    starts = session_starts(np.append(stored.calendar, times))
+    return options.overnight == "drop" and len(stored.calendar) in starts
 
 
 def _below(values: Floats, row: Floats) -> Floats:
@@ -59,7 +65,8 @@ def prepend_last_prices(
             f"{opening}, but {stored.name} ends on {day_text(last)} and lacks {some(missed, 3)}. "
             f"{overlap}, or pass {option('force', True)} if the market was closed."
         )
-    if stored.reopened is None or first > stored.reopened:
+    is_carried_on = stored.reopened is not None and first <= stored.reopened
+    if not (is_carried_on or follows_a_break(stored, panel.times, options)):
         diagnostics.note(
             f"{opening}, so its first returns are from the stored prices of {day_text(last)}. Such "
             "a file cannot show a dividend, which counts as a fall."

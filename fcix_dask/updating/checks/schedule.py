@@ -13,9 +13,9 @@ from fcix_dask.market_hours import (
     has_bars,
     is_intraday,
     market_days,
+    missing_days,
     on_new_weekdays,
     session_starts,
-    weekday,
 )
 from fcix_dask.messages import command, option
 from fcix_dask.stamps import day_text, stamp_text
@@ -103,12 +103,9 @@ def skipped(stored: StoredReturns, first: np.datetime64) -> list[str]:
     usual = _usual_step(stored.calendar)
     if usual >= 5 * _DAY or (has_bars(times) and len(times) - 1 not in session_starts(times)):
         return stamp_text(times[-2:-1] + usual) if first - times[-2] > 1.5 * usual else []
-    days = np.unique(market_days(times).astype("datetime64[D]"))
-    weekdays = np.bincount(weekday(days[-_RECENT_DATES:]), minlength=7)
-    is_usual = weekdays >= weekdays.max() / 2 if len(days) > 10 else np.arange(7) < 5
-    between = np.arange(market_days(times)[-2].astype("datetime64[D]") + _DAY, days[-1])
-    between = between[is_usual[weekday(between)] & ~np.isin(between, stored.holidays)]
-    return stamp_text(between)
+    days = market_days(times).astype("datetime64[D]")
+    missing = missing_days(distinct(days))
+    return stamp_text(missing[(missing > days[-2]) & ~np.isin(missing, stored.holidays)])
 
 
 def warn_of_gaps(
