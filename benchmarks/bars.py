@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from common import FCIX, SCALE, peak_memory, scaled, show
-from common_bars import minute_prices, write_by_date, write_by_ticker
+from common_bars import BARS_A_DAY, minute_prices, write_by_date, write_by_ticker
 
 POLARS = """
 import sys
@@ -26,7 +26,7 @@ def main(root):
         "date": write_by_date(prices, root / "date"),
         "ticker": write_by_ticker(prices, root / "ticker"),
     }
-    one_day = write_by_date(prices.iloc[:390, :12], root / "day")
+    one_day = write_by_date(prices.iloc[:BARS_A_DAY, :12], root / "day")
     del prices
 
     def ours(folder, *flags):

@@ -12,9 +12,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import FCIX, SCALE, peak_memory, scaled, show
-from common_bars import BARS_A_DAY, minute_prices, write_by_date, write_by_ticker, write_long
+from common_bars import (
+    BARS_A_DAY,
+    CLOSE,
+    OPEN,
+    minute_prices,
+    write_by_date,
+    write_by_ticker,
+    write_long,
+)
 
 APART = ("--workers", 2) if SCALE >= 1 else ()
+
+
+def regular(n_stamps):
+    """How many of so many stamps lie in the session, and so are dates of the index."""
+    return n_stamps * (CLOSE - OPEN) // BARS_A_DAY
 
 
 def driver(*arguments):
@@ -43,8 +56,11 @@ def dates(root):
         }
         peaks.append({name: peak for name, (_, peak) in runs.items()})
     for name, peak in peaks[-1].items():
-        growth = (peak - peaks[0][name]) / max(1, sizes[-1] - sizes[0])
-        show(f"{name}, {sizes[-1]:,} dates", f"{growth:.0f} bytes a date; {peak / 1e6:.0f} MB")
+        growth = (peak - peaks[0][name]) / max(1, regular(sizes[-1] - sizes[0]))
+        show(
+            f"{name}, {regular(sizes[-1]):,} dates",
+            f"{growth:.0f} bytes a date; {peak / 1e6:.0f} MB",
+        )
 
 
 def tickers(root):
@@ -53,8 +69,8 @@ def tickers(root):
         bars = write_by_ticker(prices, root / f"tickers-{n_assets}")
         peak = index(bars, root / "out", *APART)[1]
         show(
-            f"A file for each of {n_assets:,} tickers, {len(prices):,} dates",
-            f"the driver has {peak / 1e6:.0f} MB, for a tensor of {prices.size * 8e-6:.0f} MB",
+            f"A file for each of {n_assets:,} tickers, {regular(len(prices)):,} dates",
+            f"the driver has {peak / 1e6:.0f} MB, for a tensor of {regular(prices.size) * 8e-6:.0f} MB",
         )
 
 
@@ -62,8 +78,8 @@ def update(root):
     for n_assets in (20, 100) if SCALE >= 1 else (3,):
         prices = minute_prices(scaled(5130, 3), n_assets)
         bars = write_by_date(prices[:-BARS_A_DAY], root / f"past-{n_assets}", 20)
-        write_long(prices[-BARS_A_DAY - 1 :], root / "day.parquet")
-        n_dates = len(prices)
+        write_long(prices[-BARS_A_DAY:], root / "day.parquet")
+        n_dates = regular(len(prices))
         del prices
         fresh = index(bars, root / "out")[0]
         added = driver("update", root / "out", root / "day.parquet")[0]

@@ -24,6 +24,7 @@ _SHORTEST_SESSION, _LONGEST_SESSION, _SHORTEST_EARLY_DAY = 3 * _HOUR, 20 * _HOUR
 _LEAST_OPEN, _LAST_MINUTES = 0.6, 45
 # Fewer days may all have begun late or be unfinished.
 _SETTLING_DAYS = 3
+_MOST_DAYS = 250
 _RECENT = np.timedelta64(370, "D")
 # A step is measured over so many minutes on each side. It is this large, and no chance.
 _STEP_MINUTES, _LEAST_STEP, _DEVIATIONS = 5, 0.08, 3
@@ -268,8 +269,10 @@ def in_regular_hours(hours: Hours, times: Times, counts: Ints) -> Bools:
     np.add.at(tallies, (day_of_stamp[is_near], slots[is_near] + margin), counts[is_near])
     usual, shifts, lengths = tallies.mean(axis=0), [], []
     for tally in tallies:
-        shifts.append(0 if hours.stated else _clock_change(tally, margin))
-        n_open = n_slots if shifts[-1] else _slots_until_close(tally, usual, margin)
+        n_open = _slots_until_close(tally, usual, margin)
+        may_have_shifted = not hours.stated and n_open > n_slots - 1.5 * margin
+        shifts.append(_clock_change(tally, margin) if may_have_shifted else 0)
+        n_open = n_slots if shifts[-1] else n_open
         lengths.append(hours.length if n_open == n_slots else _round_close(n_open * slot, hours))
     offsets = offsets - np.array(shifts)[day_of_stamp] * _HOUR * MINUTE
     return hours.contain(offsets, np.array(lengths)[day_of_stamp])
@@ -283,9 +286,13 @@ def _is_lower(tally: Floats, others: Floats) -> bool:
 
 def _steps_down(days: Ints, slots: Ints, counts: Ints, is_inside: Bools) -> bool:
     """Whether the stamps outside the hours are thinner. If not, the hours have changed."""
-    bars = pd.DataFrame({"day": days, "is_late": slots >= 0, "slot": slots, "count": counts})
+    dates = np.unique(days[~is_inside])
+    is_sampled = np.isin(days, dates[:: 1 + len(dates) // _MOST_DAYS]) & (counts > 0)
+    columns = {"day": days, "is_late": slots >= 0, "slot": slots, "count": counts}
     inside, outside = (
-        bars[side & (counts > 0)].groupby(["day", "is_late", "slot"])["count"].sum()
+        pd.DataFrame({name: column[side & is_sampled] for name, column in columns.items()})
+        .groupby(["day", "is_late", "slot"])["count"]
+        .sum()
         for side in (is_inside, ~is_inside)
     )
     if inside.empty or outside.empty:

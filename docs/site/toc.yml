@@ -25,6 +25,7 @@ subtrees:
           - file: docs/reference/api/analysis
           - file: docs/reference/api/plot
       - file: docs/reference/inputs
+      - file: docs/reference/bars
       - file: docs/reference/dirty-prices
       - file: docs/reference/weights
       - file: docs/reference/updates

@@ -19,7 +19,7 @@ from fcix_dask.market_hours import has_bars, periods_per_year_so_far
 from fcix_dask.returns import audit, suspects
 from fcix_dask.returns.audit import AuditEntry
 from fcix_dask.returns.suspects import Suspect
-from fcix_dask.stamps import stamp_text, text_unit
+from fcix_dask.stamps import text_unit
 from fcix_dask.store.csv_files import Columns, Table, csv_parts, guarded, stamp_cells
 from fcix_dask.store.files import read_bytes, read_streamed, write_streamed
 from fcix_dask.store.publish import Step
@@ -56,10 +56,7 @@ def csv_tables(
     if with_series and "group" in index.dims:
         tables[GROUPS] = group_table(index, lag)
     if with_series and has_bars(index["time"].values):
-        days = days_table(index, lag)
-        dates = stamp_text(days.index.to_numpy())
-        rows = [(date, *row) for date, row in zip(dates, days.itertuples(index=False), strict=True)]
-        tables[DAYS] = _of_records(["date", *days.columns], rows)
+        tables[DAYS] = day_table(days_table(index, lag))
     return tables
 
 
@@ -84,6 +81,15 @@ def series_table(index: xr.Dataset) -> Table:
         }
 
     return Table(len(times), columns)
+
+
+def day_table(days: pd.DataFrame) -> Table:
+    """The rows of days.csv."""
+    dates = stamp_cells(days.index.to_numpy(), "D")
+    return Table(
+        len(days),
+        lambda rows: {"date": dates[rows]} | {name: days[name].to_numpy()[rows] for name in days},
+    )
 
 
 def group_table(index: xr.Dataset, lag: int) -> Table:

@@ -6,11 +6,12 @@ from typing import Self
 import pandas as pd
 
 from fcix_dask.folder.commands import Command
-from fcix_dask.folder.copies import group_table, series_table
+from fcix_dask.folder.copies import day_table, group_table, series_table
 from fcix_dask.folder.manifest import Manifest, lag_of
 from fcix_dask.folder.other_series import GivenSeries, from_dataset
 from fcix_dask.folder.sections import SectionTable, tables_of
 from fcix_dask.folder.snapshot import Snapshot
+from fcix_dask.market_hours import has_bars
 from fcix_dask.readings.episodes import episodes_of
 from fcix_dask.returns.audit import audit_table
 from fcix_dask.returns.suspects import suspects_table
@@ -20,6 +21,7 @@ from fcix_dask.study.stored import StoredResults, stored_results
 TITLES = {
     "series": "The index, its level and the market, by date",
     "groups": "Each group, by date",
+    "days": "The bars of each day together",
     "readings": "Each date's reading, as it would have been told that day",
     "suspects": "What looks wrong in the prices",
     "audit": "What was set aside",
@@ -50,6 +52,8 @@ class ExportContents:
         series = {"series": series_table(index)}
         if "group" in index.dims:
             series["groups"] = group_table(index, lag_of(index))
+        if has_bars(index["time"].values):
+            series["days"] = day_table(snapshot.days)
         records = {
             "suspects": suspects_table(snapshot.suspects).set_index("asset"),
             "audit": audit_table(snapshot.audit).set_index("kind"),
