@@ -70,7 +70,8 @@ def tickers(root):
         peak = index(bars, root / "out", *APART)[1]
         show(
             f"A file for each of {n_assets:,} tickers, {regular(len(prices)):,} dates",
-            f"the driver has {peak / 1e6:.0f} MB, for a tensor of {regular(prices.size) * 8e-6:.0f} MB",
+            f"the driver has {peak / 1e6:.0f} MB, "
+            f"for a tensor of {regular(prices.size) * 8e-6:.0f} MB",
         )
 
 

@@ -197,7 +197,7 @@ def _busiest_span(profile: Floats, slot: int) -> tuple[int, int] | None:
     from_first, level = np.roll(profile, -first), means[first, size]
     for later in np.sort((downs - first) % n_slots).tolist():
         is_near = size < later <= size + _LAST_MINUTES // slot
-        if is_near and from_first[size:later].min() > level / 2 > 2 * from_first[later]:
+        if is_near and from_first[size:later].mean() > 0.6 * level > 3 * from_first[later]:
             return first, (first + later - 1) % n_slots
     return first, (first + size - 1) % n_slots
 
@@ -259,7 +259,7 @@ def in_regular_hours(hours: Hours, times: Times, counts: Ints) -> Bools:
     is_inside, slot = hours.contain(offsets, hours.length), _slot_minutes(times)
     # Bars that are stamped at their end belong to the slot before that time.
     slots = (offsets - (hours.stamped_at == "close")) // (slot * MINUTE)
-    if is_inside.all() or not (hours.stated or _steps_down(days, slots, counts, is_inside)):
+    if is_inside.all() or not (hours.stated or _steps_down(days, slots, slot, counts, is_inside)):
         return np.ones(len(times), dtype=bool)
     # Each day's tally runs from an hour before the open to an hour after the close.
     margin, n_slots = -(-_HOUR // slot), -(-hours.length // slot)
@@ -284,23 +284,23 @@ def _is_lower(tally: Floats, others: Floats) -> bool:
     return bool(tally.mean() < max(0.7 * others.mean(), (1 - _LEAST_STEP) * others.mean() - noise))
 
 
-def _steps_down(days: Ints, slots: Ints, counts: Ints, is_inside: Bools) -> bool:
+def _steps_down(days: Ints, slots: Ints, slot: int, counts: Ints, is_inside: Bools) -> bool:
     """Whether the stamps outside the hours are thinner. If not, the hours have changed."""
     dates = np.unique(days[~is_inside])
     is_sampled = np.isin(days, dates[:: 1 + len(dates) // _MOST_DAYS]) & (counts > 0)
-    columns = {"day": days, "is_late": slots >= 0, "slot": slots, "count": counts}
-    inside, outside = (
-        pd.DataFrame({name: column[side & is_sampled] for name, column in columns.items()})
-        .groupby(["day", "is_late", "slot"])["count"]
-        .sum()
-        for side in (is_inside, ~is_inside)
-    )
-    if inside.empty or outside.empty:
-        return True
-    # Among few assets, trading outside is thinner only by the slots that have no bar.
-    stretches = outside.reset_index().groupby(["day", "is_late"])["slot"]
-    n_empty = (stretches.max() - stretches.min() + 1).sum() - len(outside)
-    return _is_lower(np.pad(outside.to_numpy(float), (0, n_empty)), inside.to_numpy(float))
+
+    def tally(side: Bools, longest_lull: float) -> Floats:
+        """The prices in each slot. Among few assets, thin trading shows only in the empty ones."""
+        places = (2 * days + (slots >= 0))[side] * 2 * _MINUTES_A_DAY + slots[side]
+        filled, slot_of_stamp = np.unique(places, return_inverse=True)
+        n_empty = np.diff(filled) - 1
+        prices = np.bincount(slot_of_stamp, counts[side]).astype(float)
+        return np.pad(prices, (0, n_empty[n_empty < longest_lull].sum()))
+
+    # The empty slots of a lunch break do not count, nor those of a night.
+    inside = tally(is_inside & is_sampled, _HOUR / 2 / slot)
+    outside = tally(~is_inside & is_sampled, _MINUTES_A_DAY / 2)
+    return not (len(inside) and len(outside)) or _is_lower(outside, inside)
 
 
 def _clock_change(tally: Floats, hour: int) -> int:
