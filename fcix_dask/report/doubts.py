@@ -23,6 +23,7 @@ _FAULTS = {
     Reason.SPLIT: "of an unadjusted split",
     Reason.ODD_DATE: "from bad prices of a whole date",
     Reason.SESSION: "with a session at unusual times",
+    Reason.COPY: "that repeat the day before",
 }
 # A folder stores its warnings as text. These words mark those that bear on much of the index.
 _WIDE_WARNING = re.compile(r"^Some prices seem to be dated|^The index ends on")
@@ -53,7 +54,7 @@ def _share_of_index(suspects: Sequence[Suspect], fcix: pd.Series) -> float:
     """The part of the summed index that the suspects make. A suspect date counts whole."""
     total, by_date, sessions = fcix.sum(), dict[str, float](), 0.0
     for each in suspects:
-        if each.kind in ("session", "junk"):
+        if each.kind in ("session", "copy", "junk"):
             sessions += each.share or 0
         else:
             share = 1 if each.is_of_whole_date else each.share or 0
