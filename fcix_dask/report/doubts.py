@@ -23,7 +23,7 @@ _FAULTS = {
     Reason.SPLIT: "of an unadjusted split",
     Reason.ODD_DATE: "from bad prices of a whole date",
     Reason.SESSION: "with a session at unusual times",
-    Reason.COPY: "that repeat the day before",
+    Reason.COPY: "with a session that repeats an earlier one",
 }
 # A folder stores its warnings as text. These words mark those that bear on much of the index.
 _WIDE_WARNING = re.compile(r"^Some prices seem to be dated|^The index ends on")

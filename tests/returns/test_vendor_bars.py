@@ -78,6 +78,21 @@ def test_no_move_is_lost_however_the_bars_are_cut(here, chunk_rows, overnight):
         close(returns.drop(within.index), nights)
 
 
+@pytest.mark.parametrize(
+    ("zone", "sessions"),
+    [
+        ("Australia/Sydney", [("10:00", "15:59")]),
+        ("Asia/Hong_Kong", [("09:30", "11:59"), ("13:00", "15:59")]),
+    ],
+)
+def test_no_price_is_carried_over_a_break_within_a_date_in_utc(zone, sessions):
+    stamps = bars(zone, *sessions, step="1min", days=4)
+    prices = market(len(stamps)).set_axis(stamps) ** 0.1
+    session = (stamps.to_series().diff() > pd.Timedelta("1min")).cumsum()
+    prices.iloc[(session.groupby(session).cumcount() < 5).to_numpy(), 0] = np.nan
+    same_index(quiet_index(prices), quiet_index(prices, gaps="skip"))
+
+
 def test_returns_outside_the_session_go_into_the_night(here):
     prices = vendor_bars(4, shares=(1, 1))[0]
     returns = (prices / prices.ffill().shift() - 1)[1:]
