@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fcix_dask._types import Bools, Floats, Ints, Times
+from fcix_dask._types import Bools, Floats, Times
 from fcix_dask.errors import InputError
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.breakdown import Breakdown, CrossSections, break_down
-from fcix_dask.returns.day_sums import DaySums, sum_days
+from fcix_dask.returns.day_sums import DaySums, join_day_sums, sum_days, sum_sessions
 from fcix_dask.returns.grouping import Group
 from fcix_dask.returns.inspection import Inspection, InspectionPlan, inspect_block
 from fcix_dask.returns.marks import Marks
@@ -148,11 +148,11 @@ def _breakdown(
 
 def _across_breaks(
     judged: Judged, rules: Rules, start: int, single: CrossSections
-) -> tuple[Ints, CrossSections]:
-    """The rows of a block that follow a break, and the returns across it of those that count."""
+) -> CrossSections:
+    """For each break of a block, the returns across it of the assets that count."""
     rows = rules.breaks_in(start, start + len(single.returns))
     if judged.across_breaks is None or not len(rows):
-        return rows, single.of_dates(rows)
+        return single.of_dates(rows)
     across = CrossSections(
         judged.across_breaks[-len(rows) :], single.of_dates(rows - start).weights
     )
@@ -160,7 +160,7 @@ def _across_breaks(
         across.returns[~within(rules.intervals, start, single.returns.shape)[rows - start]] = np.nan
     if across.weights:
         across.weights.mask(across.returns)
-    return rows, across
+    return across
 
 
 def block_of_returns(
@@ -183,12 +183,11 @@ def block_of_returns(
             single, read.were_there, screened.errors, start, plan, spread, rules.carries
         )
         if plan.days is not None:
-            days = sum_days(
-                screened.fitted_single,
-                screened.single.returns,
-                plan.days,
-                spread.by_period,
-                *_across_breaks(read.judged, rules, start, screened.single),
+            bars = screened.single
+            of_days = sum_days(screened.fitted_single, bars.returns, plan.days, spread.by_period)
+            across = _across_breaks(read.judged, rules, start, bars)
+            days = join_day_sums(
+                [DaySums({}, {}, of_days, sum_sessions(bars, across, start, rules))]
             )
         breakdown = _breakdown(screened, by_group, groups, start, kernels)
         breakdown = breakdown if weights else breakdown.without_group_weights()

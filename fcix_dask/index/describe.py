@@ -89,14 +89,15 @@ def with_days(index: xr.Dataset, sums: DaySums, source: Source) -> xr.Dataset:
     """An index of bars, with the overnight return and the leading asset of each of its days."""
     times, all_days = index["time"].values, market_days(source.times)
     days = distinct(all_days[among(source.times, times)])
-    leaders = sums.all_leaders()
+    leaders, nights, *_ = sums.closed()
     columns, shares, gross = np.array(
         [leaders.get(day, (-1, np.nan, np.nan)) for day in days.astype("M8[D]").view(int).tolist()]
     ).T
-    rows, moves, counts = sums.breaks.T
-    stamps = source.times[rows.astype(int)]
-    is_known = have_enough_assets(counts, stamps, index["n_assets"].to_series(), source.rules)
-    logs = pd.Series(np.log1p(moves[is_known]), all_days[rows[is_known].astype(int)])
+    rows = np.array(sorted(nights), dtype=int)
+    moves, counts = np.array([nights[row] for row in rows.tolist()]).reshape(-1, 2).T
+    n_assets = index["n_assets"].to_series()
+    is_known = have_enough_assets(counts, source.times[rows], n_assets, source.rules)
+    logs = pd.Series(moves, all_days[rows])[is_known]
     variables = {
         "overnight_return": np.expm1(logs.groupby(level=0).sum().reindex(days).to_numpy()),
         "leading_asset": np.array([*source.assets, ""], dtype=object)[columns.astype(int)],

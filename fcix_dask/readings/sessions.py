@@ -21,6 +21,7 @@ from fcix_dask.readings.known_values import known_values
 from fcix_dask.readings.periods import LargeMove, Period, large_moves_in, period_of
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.breakdown import break_down
+from fcix_dask.returns.day_sums import market_logs
 from fcix_dask.tensor.als import TOLERANCE
 from fcix_dask.tensor.kernels import Kernels
 from fcix_dask.tensor.totals import squared_deviations
@@ -93,6 +94,7 @@ def _across_breaks(
     Each of the `sessions` is the row of a break, and the row at which the next begins.
     """
     figures, so_far, single = [], [], screened.single
+    market = market_logs(single, Kernels())
     for first, stop in sessions - start:
         n_known = min(stop, known_until - start) - first
         across = single.of_dates(np.full(n_known, first))
@@ -100,6 +102,10 @@ def _across_breaks(
             # An asset has a return from the bar after its first, and by the close all have traded.
             has_traded = np.logical_or.accumulate(single.returns[first + 1 : stop] > 0)[:n_known]
             across.returns[: len(has_traded)][~has_traded] = np.nan
+            # As in `day_sums`, the night lacks what the market did before an asset opened.
+            bars = slice(first + 1, first + n_known)
+            missed = market[bars, None] * np.isnan(single.returns[bars])
+            across.returns[1:] /= np.exp(missed.cumsum(axis=0))
         moves, latest = (
             break_down(across, [], Kernels()).net_return,
             across.of_dates(np.array([-1])),

@@ -1,6 +1,10 @@
-"""What each day of bars holds that its index does not show: its leading asset, and its night."""
+"""What each day of bars holds that its index does not show: its leading asset, and its night.
 
-from collections.abc import Sequence
+An asset that opens late has the market's move until then in its overnight return. The market's
+return over the bars has that move too, so it is taken out of the night.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,10 +12,14 @@ import numpy as np
 
 from fcix_dask._types import Floats, Ints
 from fcix_dask.arrays import begins_run
-from fcix_dask.returns.breakdown import CrossSections, break_down
+from fcix_dask.returns.breakdown import CrossSections
+from fcix_dask.returns.rules import Rules
 from fcix_dask.tensor.als import TOLERANCE
 from fcix_dask.tensor.kernels import Kernels
-from fcix_dask.tensor.totals import squared_deviations
+from fcix_dask.tensor.totals import Totals, squared_deviations
+
+# By the number of a day or a session, some rows of sums with a column for each asset.
+ByAsset = dict[int, Floats]
 
 
 class Leader(NamedTuple):
@@ -22,23 +30,33 @@ class Leader(NamedTuple):
     gross: float
 
 
-class DaySums(NamedTuple):
-    """The days of some blocks, by their number.
+class Night(NamedTuple):
+    """The market's log return across a break in trading, and the number of assets in it."""
 
-    A day that may go on in another block is `unfinished`: it has a row of each asset's squared
-    deviations, and one of its log return. Other days keep only their leader. `breaks` has a row
-    for each break in trading: its row of the source, the market's net return, and the assets in it.
+    log_return: float
+    n_assets: int
+
+
+class DaySums(NamedTuple):
+    """The `leaders` of some blocks by their day, and their `nights` by the row of the source.
+
+    A day or a session that may go on in another block is still open, and keeps each asset's sums.
+    For a day, these are its squared deviations and its log return. For a session, they are its
+    weight at the break, and its log return across that.
     """
 
     leaders: dict[int, Leader]
-    unfinished: dict[int, Floats]
-    breaks: Floats
+    nights: dict[int, Night]
+    open_days: ByAsset
+    open_sessions: ByAsset
 
-    def all_leaders(self) -> dict[int, Leader]:
-        return self.leaders | _leaders(self.unfinished)
+    def closed(self) -> "DaySums":
+        """The same once there are no more blocks."""
+        leaders, nights = _leaders(self.open_days), _nights(self.open_sessions)
+        return DaySums(self.leaders | leaders, self.nights | nights, {}, {})
 
 
-def _leaders(sums: dict[int, Floats]) -> dict[int, Leader]:
+def _leaders(sums: ByAsset) -> dict[int, Leader]:
     """The leader of each of these days, unless all its assets moved alike."""
     leaders = {}
     for day, (squares, logs) in sums.items():
@@ -48,42 +66,79 @@ def _leaders(sums: dict[int, Floats]) -> dict[int, Leader]:
     return leaders
 
 
+def _nights(sums: ByAsset) -> dict[int, Night]:
+    return {
+        row: Night(np.log(weights @ np.exp(logs) / weights.sum()), int(np.count_nonzero(weights)))
+        for row, (weights, logs) in sums.items()
+        if weights.any()
+    }
+
+
+def market_logs(bars: CrossSections, kernels: Kernels) -> Floats:
+    """The market's log return in each bar. It is 0 where too few assets give the index no value."""
+    totals = Totals(*kernels.totals(*bars))
+    ones = np.ones(len(bars.returns))
+    return np.log(np.divide(totals.gross, totals.weight, out=ones, where=totals.n_assets > 1))
+
+
+def _spans(labels: Ints) -> Iterator[tuple[int, slice]]:
+    """Each run of equal labels, with its label."""
+    for start, stop in pairwise([*np.flatnonzero(begins_run(labels)).tolist(), len(labels)]):
+        yield int(labels[start]), slice(start, stop)
+
+
 def sum_days(
-    fitted: CrossSections,
-    counted: Floats,
-    days: Ints,
-    equal_parts: dict[int, Floats],
-    break_rows: Ints,
-    across_breaks: CrossSections,
-) -> DaySums:
-    """The sums of one block, whose rows are of these `days`.
+    fitted: CrossSections, counted: Floats, days: Ints, equal_parts: dict[int, Floats]
+) -> ByAsset:
+    """The sums of the days of one block, whose rows are of these `days`.
 
     Shares are of the `fitted` returns, and returns of the `counted`. `equal_parts` are each day's
     squared deviations without weights, which the inspection has worked out.
     """
-    edges = [*np.flatnonzero(begins_run(days)).tolist(), len(days)]
     sums = {}
-    for start, stop in pairwise(edges):
-        day = int(days[start])
+    for day, rows in _spans(days):
         squares = equal_parts[day]
         if fitted.weights:
-            squares = squared_deviations(*fitted.of_dates(np.arange(start, stop))).sum(axis=0)
-        is_whole = start > 0 and stop < len(days)
+            own = fitted.of_dates(np.arange(rows.start, rows.stop))
+            squares = squared_deviations(*own).sum(axis=0)
+        is_whole = rows.start > 0 and rows.stop < len(days)
         columns, logs = [squares.argmax()] if is_whole else slice(None), np.zeros(len(squares))
-        logs[columns] = np.log(np.nanprod(counted[start:stop, columns], axis=0))
+        logs[columns] = np.log(np.nanprod(counted[rows, columns], axis=0))
         sums[day] = np.array([squares, logs])
-    market = break_down(across_breaks, [], Kernels()).net_return if len(break_rows) else break_rows
-    breaks = np.column_stack([break_rows, market, (across_breaks.returns > 0).sum(axis=1)])
-    return join_day_sums([DaySums({}, sums, breaks)])
+    return sums
+
+
+def sum_sessions(bars: CrossSections, across: CrossSections, start: int, rules: Rules) -> ByAsset:
+    """The sums of the sessions of one block, given the returns `across` its breaks."""
+    n_rows, n_assets = bars.returns.shape
+    breaks, sums = np.append(-1, rules.breaks_in(0, start + n_rows)), {}
+    market = market_logs(bars, rules.kernels) * rules.carries
+    for row, rows in _spans(breaks[breaks.searchsorted(start + np.arange(n_rows), "right") - 1]):
+        missed = market[rows] @ np.isnan(bars.returns[rows])
+        sums[row] = np.array([np.zeros(n_assets), -missed])
+    if len(across.returns):
+        weights = (across.returns > 0) * (across.weights.by_date() if across.weights else 1)
+        at_breaks = np.stack([weights, np.nan_to_num(np.log(across.returns))], axis=1)
+        for row, own in zip(breaks[breaks >= start].tolist(), at_breaks, strict=True):
+            sums[row] += own
+    return sums
+
+
+def _added(parts: Iterable[ByAsset]) -> tuple[ByAsset, ByAsset]:
+    """The sums of consecutive blocks: those that are whole, and the first and the last."""
+    sums: ByAsset = {}
+    for part in parts:
+        for number, own in part.items():
+            sums[number] = sums.get(number, 0) + own
+    return sums, {number: sums.pop(number) for number in {min(sums), max(sums)}}
 
 
 def join_day_sums(parts: Sequence[DaySums]) -> DaySums:
     """Join the sums of consecutive blocks."""
-    leaders, sums = dict[int, Leader](), dict[int, Floats]()
+    days, open_days = _added(part.open_days for part in parts)
+    sessions, open_sessions = _added(part.open_sessions for part in parts)
+    leaders, nights = _leaders(days), _nights(sessions)
     for part in parts:
         leaders |= part.leaders
-        for day, of_part in part.unfinished.items():
-            sums[day] = sums.get(day, 0) + of_part
-    unfinished = {day: sums.pop(day) for day in {min(sums), max(sums)}}
-    breaks = np.concatenate([part.breaks for part in parts])
-    return DaySums(leaders | _leaders(sums), unfinished, breaks)
+        nights |= part.nights
+    return DaySums(leaders, nights, open_days, open_sessions)

@@ -138,6 +138,17 @@ def test_a_fall_overnight_is_told_and_raises_the_alert(here):
     close(results.days["market_return"].iloc[-1], today.session.since_close)
 
 
+@pytest.mark.parametrize("chunk_rows", [None, 7])
+def test_a_fall_before_thin_names_open_counts_once(here, chunk_rows):
+    prices = scaled(vendor_bars(3, shares=(0.05, 1))[0], "2024-03-06 14:32", 0.9)
+    results = build_index(prices, "out", chunk_rows=chunk_rows)
+    daily = quiet_index(prices, resample="D")["market_return"]
+    # Weights that are made equal in each bar differ from a day's by terms in the square of the fall.
+    close(results.days["market_return"][1:], daily, 0.1**2 / 2)
+    close(results.days["overnight_return"].iloc[-1], 0, 0.005)
+    close(results.today().session.since_close, results.days["market_return"].iloc[-1])
+
+
 def test_a_stock_that_reopens_lower_makes_the_top_day(here, fcix):
     prices = scaled(PRICES, "2024-03-12 16:00", 0.6, "A19")
     prices.loc["2024-03-12 15:30":"2024-03-12 15:59", "A19"] = np.nan
@@ -157,9 +168,12 @@ def test_the_days_are_what_plain_pandas_and_explain_give(here, is_weighted):
         holdings(REGULAR, 10**6).set_axis([pd.Timestamp("2024-03-01")]) if is_weighted else None
     )
     results = build_index(PRICES, "out", chunk_rows=500, weights=weights)
-    days, nights = results.days, previous_tick(REGULAR)[1]
+    days, (within, nights) = results.days, previous_tick(REGULAR)
     shares = weights.iloc[0].fillna(0) if is_weighted else pd.Series(1.0, PRICES.columns)
-    close(days["overnight_return"][1:], nights @ shares / shares.sum() - 1)
+    # A late opener's night lacks what the market did until its first bar.
+    market_logs = np.log1p(results.index["market_return"].to_series())
+    missed = within.isna().mul(market_logs, axis=0).groupby(within.index.normalize()).sum()
+    close(days["overnight_return"][1:], (nights / np.exp(missed[1:])) @ shares / shares.sum() - 1)
     close(days["fcix"], results.fcix.groupby(results.fcix.index.normalize()).sum())
     for date, day in days.iterrows():
         told = results.explain(date, to=date)
