@@ -111,12 +111,7 @@ class Rules:
             return judged
         across_breaks = judged.as_counted(first_row)[breaks - first_row]
         returns[breaks - first_row] = np.nan
-
-        def in_sessions(cells: Cells) -> Cells:
-            return cells.take(~np.isin(cells.rows, breaks))
-
-        set_aside = {why: in_sessions(cells) for why, cells in set_aside.items()}
-        return Judged(returns, in_sessions(real), set_aside, across_breaks)
+        return Judged(returns, real.take(~np.isin(real.rows, breaks)), set_aside, across_breaks)
 
     def breaks_in(self, start: int, stop: int) -> Ints:
         """The rows from `start` up to `stop` that follow a break, and are left out."""

@@ -223,6 +223,18 @@ def _warn_of_new_suspects(
         # The value stands for the asset, which the update may have renamed.
         known = {(row.date, row.value) for row in before.suspects if row.action}
         new = [row for row in errors if (row.date, row.value) not in known]
+    times = result.index["time"].values
+    if has_bars(times):
+        # Raw bars are not adjusted, so a split overnight is no fault of the file.
+        splits = [
+            row for row in new if row.kind == "split" and np.datetime64(row.date) not in times
+        ]
+        new = [row for row in new if row not in splits]
+        if splits:
+            diagnostics.note(
+                f"Taken for a split, and left out of the overnight return: "
+                f"{some(map(describe, splits), 3)}. See suspects.csv."
+            )
     if new:
         diagnostics.warn(
             f"Set aside as probably wrong: {some(map(describe, new), 3)}. Send the right prices "

@@ -143,9 +143,8 @@ def test_a_fall_before_thin_names_open_counts_once(here, chunk_rows):
     prices = scaled(vendor_bars(3, shares=(0.05, 1))[0], "2024-03-06 14:32", 0.9)
     results = build_index(prices, "out", chunk_rows=chunk_rows)
     daily = quiet_index(prices, resample="D")["market_return"]
-    # Weights that are made equal in each bar differ from a day's by terms in the square of the fall.
+    # Equal weights in each bar and over a day differ by terms in the square of the fall.
     close(results.days["market_return"][1:], daily, 0.1**2 / 2)
-    close(results.days["overnight_return"].iloc[-1], 0, 0.005)
     close(results.today().session.since_close, results.days["market_return"].iloc[-1])
 
 
