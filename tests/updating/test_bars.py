@@ -55,6 +55,15 @@ def test_a_nightly_file_with_extended_hours_and_a_split_is_taken_quietly(here, f
     close(results.days["overnight_return"].iloc[-1], -0.5 / 20, 0.005)
 
 
+def test_the_nightly_file_after_a_holiday_is_taken(here):
+    results = build_index(PRICES[:"2024-03-06 06:00"], "out")
+    with pytest.raises(InputError, match="lacks 2024-03-06, 2024-03-07, 2024-03-08"):
+        results.update(PRICES[NIGHTLY:])
+    change = results.update(PRICES["2024-03-07 06:00":"2024-03-08 06:00"])
+    assert change.warnings == [] and "skips 2024-03-06" in " ".join(change.notes)
+    assert results.days.index.day.tolist() == [4, 5, 7]
+
+
 def test_a_folder_that_began_in_mid_session_takes_the_afternoon(here):
     results = build_index(PRICES[:"2024-03-04 18:00"], "out")
     results.update(PRICES["2024-03-04 18:01":"2024-03-06 06:00"])

@@ -19,6 +19,8 @@ from fcix_dask.stamps import day_text
 from fcix_dask.updating.checks.schedule import skipped
 from fcix_dask.updating.stored_returns import StoredReturns
 
+_LONGEST_HOLIDAY = 2
+
 
 def _lendable(stored: StoredReturns, panel: Panel, options: FitOptions) -> Floats:
     """The last prices from which the panel's first new returns may be taken."""
@@ -60,13 +62,15 @@ def prepend_last_prices(
         # Of days that are compounded, only each interval's last price is needed.
         ends = Interval.of(options.resample).ends(np.array([*missed, panel.times[0]], "M8[ns]"))
         missed = list(compress(missed, ends[:-1] < ends[-1]))
-    if missed and not force:
+    is_overnight = follows_a_break(stored, panel.times, options)
+    # The index lacks the night's return, so a holiday between two sessions needs no overlap.
+    if len(missed) > _LONGEST_HOLIDAY * is_overnight and not force:
         raise InputError(
             f"{opening}, but {stored.name} ends on {day_text(last)} and lacks {some(missed, 3)}. "
             f"{overlap}, or pass {option('force', True)} if the market was closed."
         )
     is_carried_on = stored.reopened is not None and first <= stored.reopened
-    if not (is_carried_on or follows_a_break(stored, panel.times, options)):
+    if not (is_carried_on or is_overnight):
         diagnostics.note(
             f"{opening}, so its first returns are from the stored prices of {day_text(last)}. Such "
             "a file cannot show a dividend, which counts as a fall."
