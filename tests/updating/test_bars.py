@@ -86,6 +86,11 @@ def test_yesterdays_bars_under_todays_date_are_refused(here):
     with pytest.raises(InputError, match="bars of 2024-03-12 repeat those of 2024-03-11"):
         results.update(again)
     assert "session of 2024-03-12" in results.update(again, force=True).warnings[-1]
+    with pytest.raises(InputError, match="first take back the wrong bars"):
+        results.update(PRICES[NIGHTLY:], restated="take")
+    results.undo()
+    results.update(PRICES[NIGHTLY:])
+    assert_is_fresh(results, PRICES)
 
 
 def test_a_file_of_few_names_is_partial_and_one_without_a_busy_name_gets_a_warning(here):
@@ -94,6 +99,14 @@ def test_a_file_of_few_names_is_partial_and_one_without_a_busy_name_gets_a_warni
         results.update(new[["A18", "A19"]])
     assert results.update(new.drop(columns="A00"), dry_run=True).warnings == []
     assert "1 asset that traded in most" in results.update(new.drop(columns="A19")).warnings[0]
+
+
+def test_a_day_comes_in_two_files_by_ticker(here):
+    prices = PRICES[:"2024-03-12 06:00"]
+    results = build_index(prices[:NIGHTLY], "out")
+    results.update(as_rows(prices[NIGHTLY:].iloc[:, 4:]))
+    results.update(as_rows(prices[NIGHTLY:].iloc[:, :4]))
+    assert_is_fresh(results, prices)
 
 
 def test_a_thin_name_and_a_missing_day_come_late(here):

@@ -4,6 +4,7 @@ from itertools import compress
 
 import numpy as np
 
+from fcix_dask._types import Bools
 from fcix_dask.arrays import merged
 from fcix_dask.errors import Diagnostics, counted, some
 from fcix_dask.inputs.panel import Panel
@@ -28,6 +29,13 @@ def on_the_folders_clock(panel: Panel, stored: StoredReturns) -> Panel:
         end = closes[closes.searchsorted(end)]
     spanned = calendar[(calendar >= panel.times[0]) & (calendar <= end)]
     return panel.at(merged(panel.times, spanned))
+
+
+def have_last_trades(stored: StoredReturns, panel: Panel, coverage: Coverage) -> Bools:
+    """Which assets of the panel have no later trade in the folder, and so keep its last price."""
+    traded = as_arrays(stored.last_prices, panel.assets)[0]
+    is_new = stored.columns_of(panel.assets) < 0
+    return is_new | ((coverage.last >= 0) & ~(traded >= panel.times[coverage.last]))
 
 
 def find_late_moves(

@@ -13,7 +13,7 @@ from fcix_dask._types import Bools, Floats, Times
 from fcix_dask.errors import Diagnostics, InputError, some
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.market_hours import has_bars, is_intraday
-from fcix_dask.messages import option
+from fcix_dask.messages import command, option
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.from_panel import Returns, trading_prices
 from fcix_dask.returns.gross import only_usable
@@ -213,8 +213,15 @@ def check_next_returns(
     if len(changed := np.flatnonzero(~(np.abs(prices[is_end] / was - 1) < 1e-4))):
         before = stored.calendar[max(0, stored.calendar.searchsorted(dates[is_end].min()) - 1)]
         after = max(stored.next_priced_after(stored.times[rows[at]], names[at]) for at in changed)
+        until = day_text(after)
+        if stored.carries:
+            # The vendor may have withdrawn the stored trades that follow.
+            until = (
+                f"a trade at {day_text(as_arrays(stored.last_prices, names)[0].max())} or later; "
+                f"or first take back the wrong bars with {command('undo', stored.name)}"
+            )
         raise InputError(
             f"{new.name} ends on a changed price of {some(names[at] for at in changed)}, which "
             f"enters the next return too. Give the prices from {day_text(before)} to "
-            f"{day_text(after)}. Nothing was changed."
+            f"{until}. Nothing was changed."
         )

@@ -154,10 +154,11 @@ def validate_update(
             continuity.check_no_split(stored, panel, returns)
     incoming = _incoming(returns, panel, stored, coverage, trading)
     if carries:
-        is_new = stored.columns_of(panel.assets) < 0
         incoming = replace(
             incoming,
-            stop=np.where(is_new, len(returns.times), incoming.stop),
+            stop=np.where(
+                bars.have_last_trades(stored, panel, coverage), len(returns.times), incoming.stop
+            ),
             late_moves=bars.find_late_moves(
                 stored, panel, coverage, returns, options.overnight == "drop"
             ),
