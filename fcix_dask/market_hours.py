@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fcix_dask._types import Floats, Ints, Times
+from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.arrays import runs
 
 MINUTE, DAY = 60 * 10**9, 86_400 * 10**9
@@ -12,7 +12,7 @@ WEEKS_A_YEAR = 52
 # A market that is silent for more than so many bars of a session has paused.
 LONGEST_LULL = 10
 
-_ALWAYS_A_BREAK, _SHORTEST_BREAK = 240 * MINUTE, 10 * MINUTE
+_SHORTEST_NIGHT, _SHORTEST_BREAK = 240 * MINUTE, 10 * MINUTE
 _SHARE_OF_DAYS = 0.3
 _FEWEST_DAYS, _FIRST_STEPS, _MONTH_OF_DAYS, _YEAR_OF_DAYS = 15, 5, 30, 250
 # The longest usual step between dates, in days, and how many such steps make a year.
@@ -55,8 +55,8 @@ def bar_length(times: Times) -> int:
 def session_starts(times: Times) -> Ints:
     """The rows that follow a break in trading: a night, a weekend or a lunch break.
 
-    A pause is a break if it lasts four hours, or if it comes at the same time on many days. So
-    stray missing bars are none, and nor does a market that never closes have any.
+    A pause is a break if it comes at the same time on many days, or lasts half a day. So stray
+    missing bars and outages are none, and nor does a market that never closes have any.
     """
     if not has_bars(times):
         return np.empty(0, dtype=np.intp)
@@ -64,14 +64,23 @@ def session_starts(times: Times) -> Ints:
     steps, bar = np.diff(ticks), bar_length(times)
     pauses = np.flatnonzero((steps > 1.5 * bar) & (steps >= _SHORTEST_BREAK))
     begins, lengths = ticks[pauses] % DAY, steps[pauses]
-    is_break = lengths >= max(_ALWAYS_A_BREAK, 3 * bar)
+    is_break = lengths >= max(_SHORTEST_NIGHT, 3 * bar)
     days = 1 + np.count_nonzero(np.diff(ticks // DAY))
+    is_break[is_break] = _are_nights(begins[is_break], lengths[is_break], int(days))
     if days < 3:
         is_break |= lengths >= max(30 * MINUTE, 6 * bar)
     kinds, counts = np.unique(np.column_stack([begins, lengths]), axis=0, return_counts=True)
     for begin, length in kinds[counts >= max(2 if days < 3 else 3, _SHARE_OF_DAYS * float(days))]:
         is_break |= (begin - begins) % DAY + length <= lengths
     return pauses[is_break] + 1
+
+
+def _are_nights(begins: Ints, lengths: Ints, n_days: int) -> Bools:
+    """Which long pauses are no outage. Nights vary in their ends, but share their middle."""
+    hour, is_nightly = 60 * MINUTE, lengths < DAY
+    covers = (np.arange(0, DAY, hour)[:, None] - begins[is_nightly]) % DAY < lengths[is_nightly]
+    n_alike = covers.sum(axis=1)[(begins + lengths // 2) % DAY // hour]
+    return np.asarray((lengths >= DAY // 2) | (n_alike >= _SHARE_OF_DAYS * n_days))
 
 
 def pause_lengths(times: Times) -> Ints:

@@ -216,6 +216,16 @@ def test_bars_are_ranked_against_their_time_of_day_and_a_pause_is_not(here, fcix
     assert today.percentile is None and "ends a pause of 3.5 hours" in today.verdict
 
 
+@pytest.mark.parametrize("never_closes", [False, True])
+def test_a_long_outage_is_no_night(here, never_closes):
+    stamps = pd.date_range("2024-03-10", "2024-03-16", freq="min")
+    prices = market(len(stamps)).set_axis(stamps) ** 0.03 if never_closes else PRICES
+    days = build_index(prices.drop(prices["2024-03-14 14:00":"2024-03-14 18:59"].index), "out").days
+    assert days["pause_minutes"][days["pause_minutes"] > 0].to_dict() == {
+        pd.Timestamp("2024-03-14"): 301
+    }
+
+
 def test_idle_names_are_no_suspects(here):
     results = build_index(vendor_bars(shares=(0.01, 0.3))[0][:"2024-03-19 13:33"], "out")
     earlier = results.returns.to_pandas().shift()
