@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcix_dask._types import Ints
+from fcix_dask._types import Bools, Ints, Times
 from fcix_dask.analysis.seasons import daily_sums, over_usual_for_the_time
 from fcix_dask.market_hours import LONGEST_LULL, market_days, pause_lengths
 
@@ -30,15 +30,18 @@ def days_table(index: xr.Dataset, lag: int) -> pd.DataFrame:
     return table.assign(**by_day, n_bars=pauses.size(), pause_minutes=pauses.max())
 
 
-def highest_bars(index: xr.Dataset, count: int) -> tuple[Ints, np.ndarray]:
-    """The rows that are highest for their time of day, and how many times the usual each is.
+def follow_a_pause(times: Times) -> Bools:
+    """Which bars are among the first after a pause, and so hold the moves of many."""
+    follows = np.zeros(len(times), dtype=bool)
+    for row in np.flatnonzero(pause_lengths(times)):
+        follows[row : row + LONGEST_LULL] = True
+    return follows
 
-    The first bars after a pause hold the moves of many, and are not among them.
-    """
+
+def highest_bars(index: xr.Dataset, count: int) -> tuple[Ints, np.ndarray]:
+    """The rows that are highest for their time of day, and how many times the usual each is."""
     ratios = over_usual_for_the_time(index["fcix"].to_series())
-    for row in np.flatnonzero(pause_lengths(index["time"].values)):
-        ratios[row : row + LONGEST_LULL] = np.nan
-    ratios[np.isnan(ratios)] = -np.inf
+    ratios[np.isnan(ratios) | follow_a_pause(index["time"].values)] = -np.inf
     rows = np.argpartition(-ratios, min(count, len(ratios)) - 1)[:count]
     rows = rows[np.lexsort((rows, -ratios[rows]))]
     rows = rows[ratios[rows] > 0]

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fcix_dask._types import Times
 from fcix_dask.analysis._result import Result
 from fcix_dask.errors import InputError, counted, some
-from fcix_dask.folder.days import pause_text
+from fcix_dask.folder.days import follow_a_pause, pause_text
 from fcix_dask.folder.manifest import is_weighted
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.index.attribution import leaders_of
@@ -20,6 +21,7 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.readings.known_values import unfinished_caveat
 from fcix_dask.readings.periods import period_of
 from fcix_dask.readings.records import with_plain_tables
+from fcix_dask.readings.verdict import moved
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.rules import ERRORS
 from fcix_dask.stamps import day_text, rows_within
@@ -128,8 +130,8 @@ def explain_date(snapshot: Snapshot, wanted: str, top: int) -> Explanation:
     index = snapshot.variables("fcix", "x", "y")
     times, values = index["time"].values, index["fcix"].values
     rows = _rows_of(index, wanted, wanted, snapshot.folder.name)
-    pauses = pause_lengths(times)
-    ranked = np.where(pauses[rows] > 0, -np.inf, values[rows])
+    pauses, is_unranked = pause_lengths(times), follow_a_pause(times)[rows]
+    ranked = np.where(is_unranked, -np.inf, values[rows])
     at, n_values = rows.start + int(ranked.argmax()), rows.stop - rows.start
     source = snapshot.source
     day = snapshot.variables(*_SERIES, *_GROUP_COLUMNS, rows=slice(at, at + 1)).isel(time=0)
@@ -150,7 +152,7 @@ def explain_date(snapshot: Snapshot, wanted: str, top: int) -> Explanation:
     if (level := float(day["level"])) >= 0:
         notes.append(f"The level, over the month to then, is {level:.1f}% a year.")
     if n_values > 1:
-        but = ", but for those that end a pause" if pauses[rows].any() else ""
+        but = ", but for those just after a pause" if is_unranked.any() else ""
         notes.append(f"{HIGHEST_OF} {n_values:,} values in {wanted}{but}.")
     if pauses[at]:
         notes.append(f"It holds the moves of a pause of {pause_text(pauses[at])}.")
@@ -181,6 +183,16 @@ def explain_date(snapshot: Snapshot, wanted: str, top: int) -> Explanation:
     )
 
 
+def _on_breaks(snapshot: Snapshot, times: Times, rows: slice) -> str:
+    """That the breaks are left out, and for whole days what the market did with them."""
+    said, days = "The returns leave out those across breaks between sessions.", market_days(times)
+    first, last = days[rows][[0, -1]]
+    if rows != slice(days.searchsorted(first), days.searchsorted(last, "right")):
+        return said
+    moves = snapshot.days.loc[first:last, "market_return"]
+    return f"{said} With those, the market {moved(float(np.expm1(np.log1p(moves).sum())))}."
+
+
 def explain_period(
     snapshot: Snapshot, first: str, last: str, top: int, executor: Executor
 ) -> Explanation:
@@ -203,7 +215,7 @@ def explain_period(
     ]
     notes += unfinished_caveat(whole.isel(time=slice(rows.stop)))
     if source.rules.breaks is not None:
-        notes.append("The returns leave out those across breaks between sessions.")
+        notes.append(_on_breaks(snapshot, whole["time"].values, rows))
     if period.large_moves:
         moves = (
             f"{each.asset} ({each.net_return:+.0%} on {each.date})" for each in period.large_moves

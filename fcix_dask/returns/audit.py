@@ -75,7 +75,7 @@ _WORDING = {
     Reason.THIN_DATE: f"on which too few assets have a price ({option('min_coverage')})",
     Reason.HOLIDAY: f"taken for a holiday, as hardly a price changed ({option('holidays')})",
     Reason.OVERNIGHT: f"whose returns span a night or a break in trading ({option('overnight')})",
-    Reason.HOURS: f"with bars outside the regular session, which are left out ({option('hours')})",
+    Reason.HOURS: f"in part: their bars outside the regular session ({option('hours')})",
     Reason.STALE: f"of unchanged prices, during which the asset is absent ({option('stale')})",
     Reason.MANY_GAPS: f"with moves lost across gaps in the prices ({option('gaps')})",
     Reason.GAP: f"across a gap in the prices, which the index leaves out ({option('gaps')})",
