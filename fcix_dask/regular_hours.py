@@ -2,6 +2,9 @@
 
 Many more assets trade in the regular session than before or after it, so their number steps up at
 the open and down at the close. Times of day are in minutes after midnight, on the market's clock.
+
+We use no calendar of exchanges. Files do not name their exchange, they stamp either end of a bar,
+and such calendars end at a fixed date. The tests hold us to the sessions of exchange_calendars.
 """
 
 import re
@@ -21,13 +24,19 @@ _NEW_YORK = "America/New_York"
 _ZONES = (_NEW_YORK, "Europe/London", "Australia/Sydney", "Pacific/Auckland")
 _HOUR, _MINUTES_A_DAY = 60, 1440
 _SHORTEST_SESSION, _LONGEST_SESSION, _SHORTEST_EARLY_DAY = 3 * _HOUR, 20 * _HOUR, 2 * _HOUR
-_LEAST_OPEN, _LAST_MINUTES = 0.6, 45
+_DAYTIME = 8 * _HOUR, 18 * _HOUR
+# A session has bars in this share of its time. The rest may be a lunch break.
+_LEAST_OPEN = 0.6
+# A step down so shortly before another is not the close, if this share of the bars goes on.
+_LAST_MINUTES, _STILL_BUSY = 45, 0.6
 # Fewer days may all have begun late or be unfinished.
 _SETTLING_DAYS = 3
+# A sample of so many days shows whether trading outside the hours is thinner.
 _MOST_DAYS = 250
 _RECENT = np.timedelta64(370, "D")
 # A step is measured over so many minutes on each side. It is this large, and no chance.
 _STEP_MINUTES, _LEAST_STEP, _DEVIATIONS = 5, 0.08, 3
+# Among few bars, chance moves a step by so many minutes.
 _STRAY_MINUTES = 2
 
 
@@ -90,7 +99,7 @@ class Hours:
 
 def _local(times: Times, zone: str) -> Ints:
     """Stamps in UTC as nanoseconds on the clock of a zone. Without one, they stay as they are."""
-    if zone:
+    if zone not in ("", "UTC"):
         times = pd.DatetimeIndex(times, tz="UTC").tz_convert(zone).tz_localize(None).to_numpy()
     return times.astype("M8[ns]", copy=False).view(np.int64)
 
@@ -120,7 +129,6 @@ def find_hours(times: Times, counts: Ints) -> Hours | None:
     hours = _rounded(first, last, slot, zone)
     ends = np.array([hours.opens, hours.closes])
     if (ends % 5).any() and (abs(off := (ends + 7) % 15 - 7) <= _STRAY_MINUTES).all():
-        # Among few bars, chance moves a step by a minute or two.
         opens, closes = ((ends - off) % _MINUTES_A_DAY).tolist()
         hours = _with_stamped_end(Hours(opens, closes, zone), times, counts)
     n_days = len(np.unique(hours.days_and_offsets(times)[0]))
@@ -197,7 +205,7 @@ def _busiest_span(profile: Floats, slot: int) -> tuple[int, int] | None:
     from_first, level = np.roll(profile, -first), means[first, size]
     for later in np.sort((downs - first) % n_slots).tolist():
         is_near = size < later <= size + _LAST_MINUTES // slot
-        if is_near and from_first[size:later].mean() > 0.6 * level > 3 * from_first[later]:
+        if is_near and from_first[size:later].mean() > _STILL_BUSY * level > 3 * from_first[later]:
             return first, (first + later - 1) % n_slots
     return first, (first + size - 1) % n_slots
 
@@ -218,16 +226,29 @@ def _rounded(first: int, last: int, bar: int, zone: str) -> Hours:
     return max(readings, key=roundness)
 
 
-def fitted_to_stamps(hours: Hours, times: Times, counts: Ints) -> Hours:
+def fitted_to_stamps(hours: Hours, times: Times, counts: Ints, is_in_utc: bool) -> Hours:
     """Stated hours, with what only the bars can tell: their clock, and which end they stamp."""
 
-    def fit(candidate: Hours) -> tuple[int, float]:
-        offsets = candidate.days_and_offsets(times)[1] // MINUTE
-        share = counts[(offsets >= 0) & (offsets <= hours.length)].sum() / counts.sum().clip(1)
-        return round(20 * share), -abs(offsets.mean() - hours.length / 2)
+    def share_within(span: Hours) -> float:
+        is_inside = span.contain(span.days_and_offsets(times)[1], span.length)
+        return float(counts[is_inside].sum() / counts.sum().clip(1))
 
-    # Stamps without a zone may be in UTC, or on the market's clock already.
-    return _with_stamped_end(max([hours, replace(hours, zone="")], key=fit), times, counts)
+    def fit(candidate: Hours) -> tuple[bool, int, int, float]:
+        # The hours may be a small part of the session, which lies in the market's daytime.
+        share, by_day = map(share_within, (candidate, Hours(*_DAYTIME, candidate.zone)))
+        off_centre = candidate.days_and_offsets(times)[1].mean() / MINUTE - hours.length / 2
+        return share > 0.95, round(5 * by_day), round(20 * share), -abs(off_centre)
+
+    if not is_in_utc:
+        # Stamps without a zone may be in UTC, or on the market's clock already.
+        hours = max([hours, replace(hours, zone="")], key=fit)
+    return _with_stamped_end(hours, times, counts)
+
+
+def hours_apart(one: Hours, other: Hours, time: np.datetime64) -> float:
+    """How much later the `other` session opens about this time, from -12 to 12 hours."""
+    first, second = (each.days_and_offsets(np.array([time]))[1][0] for each in (one, other))
+    return float((first - second + DAY // 2) % DAY - DAY // 2) / (_HOUR * MINUTE)
 
 
 def _with_stamped_end(hours: Hours, times: Times, counts: Ints) -> Hours:

@@ -44,6 +44,7 @@ class Panel:
     holds_comparisons: bool = False  # if so, its rows are slices (asset_i, asset_j)
     store: StoreBlocks | None = None
     next_day: Sequence[str] = ()  # assets whose bars were dated a day after their stamps
+    is_in_utc: bool = False  # whether its stamps had a time zone; others may be in UTC too
     resampled_from: np.datetime64 | None = None  # the first stamp of the input, if it was
 
     @property

@@ -85,6 +85,8 @@ def _hours(manifest: Manifest) -> list[tuple[str, str]]:
     if stated == "all" or not (stated or hours):
         return []
     how = "as stated" if stated else "the regular session, as the bars show it"
+    if stated and hours and stated != str(hours):
+        how += ", with the stamps taken to be on that clock"
     return [("Hours", f"{stated or hours}: {how}")]
 
 

@@ -15,7 +15,13 @@ from fcix_dask.market_hours import market_days, missing_days
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import even_edges
-from fcix_dask.regular_hours import Hours, find_hours, fitted_to_stamps, in_regular_hours
+from fcix_dask.regular_hours import (
+    Hours,
+    find_hours,
+    fitted_to_stamps,
+    hours_apart,
+    in_regular_hours,
+)
 from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.returns.gross import gross_rows
 from fcix_dask.stamps import day_text, stamp_text
@@ -52,12 +58,21 @@ def regular_bars(
     hours: Hours | None
     if stored and stored.is_settled and stored.stated == stated:
         hours = stored
+        _check_clock(panel, counts, stored)
     elif stated:
-        hours = fitted_to_stamps(Hours.parse(stated), times, counts)
+        hours = Hours.parse(stated)
+        if panel.is_in_utc and not hours.zone:
+            raise InputError(
+                f"The stamps of {panel.name} have a time zone, so the hours need one too. Pass "
+                f"{option('hours', f'{stated} America/New_York')}, with your market's zone or UTC."
+            )
+        hours = fitted_to_stamps(hours, times, counts, panel.is_in_utc)
     else:
         hours = find_hours(times, counts)
     if hours is None:
         return RegularBars(panel)
+    if panel.is_in_utc and not hours.zone and hours is not stored:
+        hours = replace(hours, zone="UTC")
     is_regular = in_regular_hours(hours, times, counts)
     if not counts[is_regular].any():
         raise InputError(
@@ -81,6 +96,21 @@ def regular_bars(
     return RegularBars(
         _only(np.flatnonzero(is_regular), panel, executor, diagnostics), hours, entries
     )
+
+
+def _check_clock(panel: Panel, counts: Ints, stored: Hours) -> None:
+    """Raise if new bars show the folder's session at another time, as in another time zone."""
+    own = find_hours(panel.times, counts)
+    if not own or own.length != stored.length:
+        return
+    # A change of the clocks moves a session by one hour.
+    if abs(shift := hours_apart(stored, own, panel.times[-1])) > 1:
+        raise InputError(
+            f"The session of {panel.name} is {abs(shift):g} hours "
+            f"{'later' if shift > 0 else 'earlier'} than the folder's, {stored}. Write its stamps "
+            "in the time zone of the earlier files; or, if the hours have changed, state them with "
+            f"{option('hours')}. Nothing was changed."
+        )
 
 
 def _only(rows: Ints, panel: Panel, executor: Executor, diagnostics: Diagnostics) -> Panel:

@@ -115,5 +115,5 @@ def test_stated_hours_suit_either_end_of_a_bar_and_either_clock(side, is_local, 
     counts = np.where(is_regular | (not has_step), 50, 10)
     stamps += pd.Timedelta(minutes=int(side == "right"))
     times = stamps.tz_localize(None).to_numpy("M8[ns]") if is_local else in_utc(stamps)
-    hours = fitted_to_stamps(Hours.parse("9:30-16:00 America/New_York"), times, counts)
+    hours = fitted_to_stamps(Hours.parse("9:30-16:00 America/New_York"), times, counts, False)
     assert (regular_ones(times, counts, hours) == is_regular).all()

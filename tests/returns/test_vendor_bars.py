@@ -65,6 +65,26 @@ def test_hours_that_cannot_apply_are_refused(hours, words):
         quiet_index(market(), hours=NEW_YORK)
 
 
+@pytest.mark.parametrize("span", [("15:00", "16:00"), ("16:00", "20:00"), ("04:00", "09:30")])
+@pytest.mark.parametrize("clock", ["zoned", "UTC", "local"])
+def test_a_part_of_the_day_is_taken_on_the_stated_clock(span, clock):
+    local = PRICES.tz_localize("UTC").tz_convert("America/New_York")
+    prices = {"zoned": local, "UTC": PRICES, "local": local.tz_localize(None)}[clock]
+    times = quiet_index(prices, hours=f"{'-'.join(span)} America/New_York").indexes["time"]
+    times = times if clock == "local" else times.tz_localize("UTC").tz_convert(local.index.tz)
+    assert span[0] <= times.strftime("%R").min() < times.strftime("%R").max() <= span[1]
+
+
+@pytest.mark.parametrize("form", ["frame", "rows", "file"])
+def test_stamps_with_a_zone_need_hours_with_one(here, form):
+    zoned = PRICES.tz_localize("UTC")
+    rows = as_rows(PRICES).assign(timestamp=lambda rows: rows["timestamp"].dt.tz_localize("UTC"))
+    rows.to_parquet("bars.parquet")
+    with pytest.raises(InputError, match="the hours need one too"):
+        source = {"frame": zoned, "rows": rows, "file": "bars.parquet"}[form]
+        build_index(source, "out", hours="09:30-16:00")
+
+
 @pytest.mark.parametrize("chunk_rows", [None, 7, 389, 390, 1000])
 @pytest.mark.parametrize("overnight", ["drop", "keep"])
 def test_no_move_is_lost_however_the_bars_are_cut(here, chunk_rows, overnight):

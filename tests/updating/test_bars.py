@@ -64,6 +64,12 @@ def test_the_nightly_file_after_a_holiday_is_taken(here):
     assert results.days.index.day.tolist() == [4, 5, 7]
 
 
+def test_a_nightly_file_on_another_clock_is_refused(here):
+    results = build_index(PRICES[:NIGHTLY], "out")
+    with pytest.raises(InputError, match="4 hours earlier than the folder's"):
+        results.update(PRICES[NIGHTLY:].shift(-4, "h"))
+
+
 def test_a_folder_that_began_in_mid_session_takes_the_afternoon(here):
     results = build_index(PRICES[:"2024-03-04 18:00"], "out")
     results.update(PRICES["2024-03-04 18:01":"2024-03-06 06:00"])

@@ -61,6 +61,7 @@ class Frame:
     excluded: Sequence[str] = ()
     naming_fault: str = ""
     next_day: Sequence[str] = ()
+    is_in_utc: bool = False
 
     @property
     def panel(self) -> Panel:
@@ -75,6 +76,7 @@ class Frame:
             naming_fault=self.naming_fault,
             holds_comparisons=self.values.ndim == 3,
             next_day=self.next_day,
+            is_in_utc=self.is_in_utc,
         )
 
     @property
@@ -199,6 +201,7 @@ def _inferred(
         read.excluded,
         naming_fault=read.naming.fault,
         next_day=read.next_day,
+        is_in_utc=read.is_in_utc,
     )
 
 
@@ -284,7 +287,7 @@ def _as_frame(
         return Frame(
             values, np.arange(len(stamps)).astype("M8[h]").astype("M8[ns]"), assets, stamps
         )
-    return Frame(values, stamps, assets)
+    return Frame(values, stamps, assets, is_in_utc=clock.offsets is not None)
 
 
 def _unwrap(

@@ -148,6 +148,7 @@ class _PieceReader(ValueReader):
             self._count(_LIVE, n_live or 0)
             intraday = n_live is None
         self.reading.intraday = intraday or bool(self.reading.intraday)
+        self.reading.is_in_utc = rows.clock.offsets is not None
         if intraday or self.options.bar_day == "own":
             return [rows.dated(daily=not intraday)]
         if (evening := is_evening(rows.clock, self.options.bar_day == "next")).any():

@@ -74,6 +74,7 @@ class ParsedPiece:
 
     For each question, `fits` lists the answers that suit this piece; the first was used.
     `intraday` says how its times of day were taken, and is None if it has none.
+    `is_in_utc` says that its stamps had a time zone.
     `lacks_some_marks` says that numbers such as 987 stand among those such as 1,234.
     """
 
@@ -81,6 +82,7 @@ class ParsedPiece:
     fits: dict[Question, list[str]] = field(default_factory=dict)
     ambiguous_cells: dict[Question, str] = field(default_factory=dict)
     intraday: bool | None = None
+    is_in_utc: bool = False
     evening_bars: dict[str, EveningBars] = field(default_factory=dict)
     lacks_some_marks: bool = False
     with_factor: set[AssetFactor] = field(default_factory=set)

@@ -117,6 +117,7 @@ class TableReader:
         self.next_day = list(dict.fromkeys(filter(None, moved)))
         if self.next_day:
             diagnostics.note(next_day_note(self.next_day))
+        self.is_in_utc = any(each.is_in_utc for each in parsed.readings)
         self._thinned_for = interval if any(each.intraday for each in parsed.readings) else None
         self._lay_out(parsed, run, scratch)
 
@@ -249,6 +250,7 @@ def open_files(
         files.excluded,
         naming_fault=files.naming.fault,
         next_day=files.next_day,
+        is_in_utc=files.is_in_utc,
     )
 
 
