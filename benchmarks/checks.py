@@ -61,7 +61,7 @@ def refusal(history, evening, sectors):
     try:
         panel = as_frame(evening, options, said).panel
         new = validate_update(panel, stored, options, False, executor, said)
-        merged = merge_returns(stored, new, UpdateOptions(), False, executor, said)
+        merged = merge_returns(stored, new, UpdateOptions(), executor, said)
         groups = [
             GroupInterval(asset=name, group=own, start="", end="") for name, own in sectors.items()
         ]

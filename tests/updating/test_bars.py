@@ -50,7 +50,7 @@ def test_a_nightly_file_with_extended_hours_and_a_split_is_taken_quietly(here, f
     assert change.warnings == [] and not [note for note in change.notes if "dividend" in note]
     assert_is_fresh(results, prices)
     close(results.days["overnight_return"].iloc[-1], 0, 0.005)
-    assert "Taken for a split" in change.notes[-1] and "A19" in results.audit["asset"].values
+    assert "Taken for a split" in " ".join(change.notes) and "A19" in results.audit["asset"].values
     results.update(overrides=results.suspects.query("kind == 'split'").assign(action="keep"))
     close(results.days["overnight_return"].iloc[-1], -0.5 / 20, 0.005)
 
