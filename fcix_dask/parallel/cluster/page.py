@@ -44,10 +44,11 @@ async function follow() {
       document.title = fresh.title;
       heard = new Date();
       lost.hidden = true;
-    } catch {
+    } catch (error) {
       lost.querySelector("time").textContent = heard.toLocaleTimeString();
       lost.hidden = false;
-      await new Promise(resume => setTimeout(resume, 2000));
+      // A run that was only paused may end as soon as it goes on, so a question must be waiting.
+      if (error.name !== "TimeoutError") await new Promise(resume => setTimeout(resume, 2000));
     }
   }
 }
