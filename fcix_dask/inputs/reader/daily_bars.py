@@ -61,7 +61,9 @@ class StampedRows:
 
         The values change in place, and this gives the number of rows that lost one.
         """
-        if runs(in_order(self.clock.local // DAY))[1].min() >= _MOST_EXCHANGES:
+        # Late bars in UTC leave a few stamps on the date after each week.
+        stamps_a_day = runs(in_order(self.clock.local // DAY))[1]
+        if np.quantile(stamps_a_day, 0.25, method="lower") >= _MOST_EXCHANGES:
             return None
         rows = np.flatnonzero(self.label_of_row >= 0)
         owners = None if self.asset_of_row is None else self.asset_of_row[rows]
