@@ -21,7 +21,6 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.readings.known_values import unfinished_caveat
 from fcix_dask.readings.periods import period_of
 from fcix_dask.readings.records import with_plain_tables
-from fcix_dask.readings.verdict import moved
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.rules import ERRORS
 from fcix_dask.stamps import day_text, rows_within
@@ -67,7 +66,7 @@ class Explanation(Result):
     to : pandas.Timestamp or None
         The last date of the period.
     market_return : float or None
-        The market's net return.
+        The market's net return. Over whole days of bars, it is since the previous close.
     weighted : bool
     """
 
@@ -183,14 +182,13 @@ def explain_date(snapshot: Snapshot, wanted: str, top: int) -> Explanation:
     )
 
 
-def _on_breaks(snapshot: Snapshot, times: Times, rows: slice) -> str:
-    """That the breaks are left out, and for whole days what the market did with them."""
-    said, days = "The returns leave out those across breaks between sessions.", market_days(times)
+def _since_previous_close(snapshot: Snapshot, times: Times, rows: slice) -> float | None:
+    """The market's net return over these bars and their breaks, if they make whole days."""
+    days = market_days(times)
     first, last = days[rows][[0, -1]]
     if rows != slice(days.searchsorted(first), days.searchsorted(last, "right")):
-        return said
-    moves = snapshot.days.loc[first:last, "market_return"]
-    return f"{said} With those, the market {moved(float(np.expm1(np.log1p(moves).sum())))}."
+        return None
+    return float(np.expm1(np.log1p(snapshot.days.loc[first:last, "market_return"]).sum()))
 
 
 def explain_period(
@@ -214,8 +212,11 @@ def explain_period(
         f"{percentile:.1f} of {counted(len(means), 'run')} of {counted(n_dates, 'date')}."
     ]
     notes += unfinished_caveat(whole.isel(time=slice(rows.stop)))
+    with_breaks = None
     if source.rules.breaks is not None:
-        notes.append(_on_breaks(snapshot, whole["time"].values, rows))
+        with_breaks = _since_previous_close(snapshot, whole["time"].values, rows)
+        but = "" if with_breaks is None else ", but the market's is since the previous close"
+        notes.append(f"The returns leave out those across breaks between sessions{but}.")
     if period.large_moves:
         moves = (
             f"{each.asset} ({each.net_return:+.0%} on {each.date})" for each in period.large_moves
@@ -235,6 +236,6 @@ def explain_period(
         (*notes, _WEIGHTED) if source.weights else tuple(notes),
         groups,
         to=pd.Timestamp(times[-1]),
-        market_return=period.market_return,
+        market_return=period.market_return if with_breaks is None else with_breaks,
         weighted=source.weights is not None,
     )
