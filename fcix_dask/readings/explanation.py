@@ -21,6 +21,7 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.readings.known_values import unfinished_caveat
 from fcix_dask.readings.periods import period_of
 from fcix_dask.readings.records import with_plain_tables
+from fcix_dask.readings.verdict import moved
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.rules import ERRORS
 from fcix_dask.stamps import day_text, rows_within
@@ -66,7 +67,7 @@ class Explanation(Result):
     to : pandas.Timestamp or None
         The last date of the period.
     market_return : float or None
-        The market's net return. Over whole days of bars, it is since the previous close.
+        The market's net return.
     weighted : bool
     """
 
@@ -212,11 +213,10 @@ def explain_period(
         f"{percentile:.1f} of {counted(len(means), 'run')} of {counted(n_dates, 'date')}."
     ]
     notes += unfinished_caveat(whole.isel(time=slice(rows.stop)))
-    with_breaks = None
     if source.rules.breaks is not None:
-        with_breaks = _since_previous_close(snapshot, whole["time"].values, rows)
-        but = "" if with_breaks is None else ", but the market's is since the previous close"
-        notes.append(f"The returns leave out those across breaks between sessions{but}.")
+        if (move := _since_previous_close(snapshot, whole["time"].values, rows)) is not None:
+            notes.append(f"Since the previous close, the market {moved(move)}.")
+        notes.append("The returns that follow leave out those across breaks between sessions.")
     if period.large_moves:
         moves = (
             f"{each.asset} ({each.net_return:+.0%} on {each.date})" for each in period.large_moves
@@ -236,6 +236,6 @@ def explain_period(
         (*notes, _WEIGHTED) if source.weights else tuple(notes),
         groups,
         to=pd.Timestamp(times[-1]),
-        market_return=period.market_return if with_breaks is None else with_breaks,
+        market_return=period.market_return,
         weighted=source.weights is not None,
     )

@@ -156,7 +156,7 @@ def test_a_fall_overnight_is_told_and_raises_the_alert(here):
     assert "since the previous close" in today.alerts[0]
     close(results.days["overnight_return"].iloc[-1], -0.07, 0.005)
     close(results.days["market_return"].iloc[-1], today.session.since_close)
-    close(results.explain("2024-03-25", to="2024-03-25").market_return, today.session.since_close)
+    assert "close, the market fell 7." in results.explain("2024-03-25", to="2024-03-25").notes[1]
 
 
 @pytest.mark.parametrize("chunk_rows", [None, 7])
@@ -200,7 +200,7 @@ def test_the_days_are_what_plain_pandas_and_explain_give(here, is_weighted):
         leader = told.assets.iloc[0]
         assert day["leading_asset"] == leader.name
         close(
-            day[["market_return", "leading_return"]].astype(float),
+            day[["session_return", "leading_return"]].astype(float),
             [told.market_return, leader["return"]],
         )
         # The index is not exactly the sum of squared deviations.
