@@ -184,12 +184,18 @@ def explain_date(snapshot: Snapshot, wanted: str, top: int) -> Explanation:
 
 
 def _since_previous_close(snapshot: Snapshot, times: Times, rows: slice) -> float | None:
-    """The market's net return over these bars and their breaks, if they make whole days."""
+    """The market's net return over these bars and their nights, if they are whole days.
+
+    It is None if a night is not known, as before the first day.
+    """
     days = market_days(times)
     first, last = days[rows][[0, -1]]
     if rows != slice(days.searchsorted(first), days.searchsorted(last, "right")):
         return None
-    return float(np.expm1(np.log1p(snapshot.days.loc[first:last, "market_return"]).sum()))
+    own = snapshot.days.loc[first:last]
+    if own["overnight_return"].isna().any():
+        return None
+    return float(np.expm1(np.log1p(own["market_return"]).sum()))
 
 
 def explain_period(

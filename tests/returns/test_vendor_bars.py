@@ -157,6 +157,7 @@ def test_a_fall_overnight_is_told_and_raises_the_alert(here):
     close(results.days["overnight_return"].iloc[-1], -0.07, 0.005)
     close(results.days["market_return"].iloc[-1], today.session.since_close)
     assert "close, the market fell 7." in results.explain("2024-03-25", to="2024-03-25").notes[1]
+    assert "previous close" not in " ".join(results.explain("2024-03-04", to="2024-03-04").notes)
 
 
 @pytest.mark.parametrize("chunk_rows", [None, 7])
