@@ -4,7 +4,8 @@ Stamps are mostly in order already. NumPy's `unique` and `isin` hash or sort the
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -35,6 +36,12 @@ def runs(values: Array) -> tuple[Array, Ints]:
         return values, np.ones(len(values), dtype=np.intp)
     starts = np.flatnonzero(begins)
     return values[starts], np.diff(starts, append=len(values))  # type: ignore[return-value]
+
+
+def run_slices(labels: Ints) -> Iterator[tuple[int, slice]]:
+    """The label of each run of equal labels, and the rows that it takes."""
+    for start, stop in pairwise([*np.flatnonzero(begins_run(labels)).tolist(), len(labels)]):
+        yield int(labels[start]), slice(start, stop)
 
 
 def in_order(values: Array) -> Array:

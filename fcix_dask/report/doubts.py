@@ -10,6 +10,7 @@ from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.returns.rules import ERRORS
 from fcix_dask.returns.suspect_wording import describe
 from fcix_dask.returns.suspects import Suspect
+from fcix_dask.returns.verdicts import WHOLE_SESSIONS
 
 RECENT = pd.DateOffset(months=3)
 _MUCH = 0.05
@@ -54,7 +55,7 @@ def _share_of_index(suspects: Sequence[Suspect], fcix: pd.Series) -> float:
     """The part of the summed index that the suspects make. A suspect date counts whole."""
     total, by_date, sessions = fcix.sum(), dict[str, float](), 0.0
     for each in suspects:
-        if each.kind in ("session", "copy", "junk"):
+        if each.kind in (*WHOLE_SESSIONS, "junk"):
             sessions += each.share or 0
         else:
             share = 1 if each.is_of_whole_date else each.share or 0

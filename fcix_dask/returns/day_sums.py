@@ -4,19 +4,18 @@ An asset that opens late has the market's move until then in its overnight retur
 return over the bars has that move too, so it is taken out of the night.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fcix_dask._types import Floats, Ints
-from fcix_dask.arrays import begins_run
+from fcix_dask.arrays import run_slices
 from fcix_dask.returns.breakdown import CrossSections
 from fcix_dask.returns.rules import Rules
 from fcix_dask.tensor.als import TOLERANCE
 from fcix_dask.tensor.kernels import Kernels
-from fcix_dask.tensor.totals import Totals, squared_deviations
+from fcix_dask.tensor.totals import squared_deviations
 
 # By the number of a day or a session, some rows of sums with a column for each asset.
 ByAsset = dict[int, Floats]
@@ -76,15 +75,9 @@ def _nights(sums: ByAsset) -> dict[int, Night]:
 
 def market_logs(bars: CrossSections, kernels: Kernels) -> Floats:
     """The market's log return in each bar. It is 0 where too few assets give the index no value."""
-    totals = Totals(*kernels.totals(*bars))
+    totals = kernels.totals(*bars)
     ones = np.ones(len(bars.returns))
     return np.log(np.divide(totals.gross, totals.weight, out=ones, where=totals.n_assets > 1))
-
-
-def _spans(labels: Ints) -> Iterator[tuple[int, slice]]:
-    """Each run of equal labels, with its label."""
-    for start, stop in pairwise([*np.flatnonzero(begins_run(labels)).tolist(), len(labels)]):
-        yield int(labels[start]), slice(start, stop)
 
 
 def sum_days(
@@ -96,7 +89,7 @@ def sum_days(
     squared deviations without weights, which the inspection has worked out.
     """
     sums = {}
-    for day, rows in _spans(days):
+    for day, rows in run_slices(days):
         squares = equal_parts[day]
         if fitted.weights:
             own = fitted.of_dates(np.arange(rows.start, rows.stop))
@@ -113,7 +106,9 @@ def sum_sessions(bars: CrossSections, across: CrossSections, start: int, rules: 
     n_rows, n_assets = bars.returns.shape
     breaks, sums = np.append(-1, rules.breaks_in(0, start + n_rows)), {}
     market = market_logs(bars, rules.kernels) * rules.carries
-    for row, rows in _spans(breaks[breaks.searchsorted(start + np.arange(n_rows), "right") - 1]):
+    for row, rows in run_slices(
+        breaks[breaks.searchsorted(start + np.arange(n_rows), "right") - 1]
+    ):
         missed = market[rows] @ np.isnan(bars.returns[rows])
         sums[row] = np.array([np.zeros(n_assets), -missed])
     if len(across.returns):

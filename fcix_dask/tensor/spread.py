@@ -1,11 +1,11 @@
 """How far each date's log returns lie from their mean."""
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
+from fcix_dask.arrays import run_slices
 from fcix_dask.tensor.compiled import Loops
 from fcix_dask.tensor.slices import count_rows
 
@@ -27,7 +27,6 @@ def spread_by_numpy(returns: Floats, periods: Ints) -> Spread:
     counts = count_rows(present)
     squared, mean = _squared_deviations(returns, present, counts)
     widest, weights = _row_argmax(squared), (1 / np.maximum(counts - 1, 1)).astype(np.float32)
-    spans = pairwise([0, *np.flatnonzero(np.diff(periods)) + 1, len(periods)])
     return Spread(
         counts,
         count_rows(returns == 1),
@@ -35,7 +34,10 @@ def spread_by_numpy(returns: Floats, periods: Ints) -> Spread:
         squared.sum(axis=1).astype(np.float64),
         widest,
         squared[np.arange(len(returns)), widest].astype(np.float64),
-        {int(periods[a]): (weights[a:b] @ squared[a:b]).astype(np.float64) for a, b in spans},
+        {
+            period: (weights[rows] @ squared[rows]).astype(np.float64)
+            for period, rows in run_slices(periods)
+        },
     )
 
 
