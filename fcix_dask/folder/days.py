@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fcix_dask._types import Bools, Ints, Times
+from fcix_dask._types import Bools, Ints
 from fcix_dask.analysis.seasons import daily_sums, over_usual_for_the_time
 from fcix_dask.market_hours import LONGEST_LULL, market_days, pause_lengths
 
@@ -30,18 +30,21 @@ def days_table(index: xr.Dataset, lag: int) -> pd.DataFrame:
     return table.assign(**by_day, n_bars=pauses.size(), pause_minutes=pauses.max())
 
 
-def follow_a_pause(times: Times) -> Bools:
-    """Which bars are among the first after a pause, and so hold the moves of many."""
-    follows = np.zeros(len(times), dtype=bool)
-    for row in np.flatnonzero(pause_lengths(times)):
+def follow_a_pause(pauses: Ints) -> Bools:
+    """Which bars come just after one of these `pause_lengths`, and so hold the moves of many."""
+    follows = np.zeros(len(pauses), dtype=bool)
+    for row in np.flatnonzero(pauses):
         follows[row : row + LONGEST_LULL] = True
     return follows
 
 
 def highest_bars(index: xr.Dataset, count: int) -> tuple[Ints, np.ndarray]:
-    """The rows that are highest for their time of day, and how many times the usual each is."""
+    """The rows that are highest for their time of day, and how many times the usual each is.
+
+    Bars that follow a pause are not among them.
+    """
     ratios = over_usual_for_the_time(index["fcix"].to_series())
-    ratios[np.isnan(ratios) | follow_a_pause(index["time"].values)] = -np.inf
+    ratios[np.isnan(ratios) | follow_a_pause(pause_lengths(index["time"].values))] = -np.inf
     rows = np.argpartition(-ratios, min(count, len(ratios)) - 1)[:count]
     rows = rows[np.lexsort((rows, -ratios[rows]))]
     rows = rows[ratios[rows] > 0]

@@ -130,7 +130,8 @@ def explain_date(snapshot: Snapshot, wanted: str, top: int) -> Explanation:
     index = snapshot.variables("fcix", "x", "y")
     times, values = index["time"].values, index["fcix"].values
     rows = _rows_of(index, wanted, wanted, snapshot.folder.name)
-    pauses, is_unranked = pause_lengths(times), follow_a_pause(times)[rows]
+    pauses = pause_lengths(times)
+    is_unranked = follow_a_pause(pauses)[rows]
     ranked = np.where(is_unranked, -np.inf, values[rows])
     at, n_values = rows.start + int(ranked.argmax()), rows.stop - rows.start
     source = snapshot.source

@@ -105,12 +105,14 @@ def sum_sessions(bars: CrossSections, across: CrossSections, start: int, rules: 
     """The sums of the sessions of one block, given the returns `across` its breaks."""
     n_rows, n_assets = bars.returns.shape
     breaks, sums = np.append(-1, rules.breaks_in(0, start + n_rows)), {}
-    market = market_logs(bars, rules.kernels) * rules.carries
-    for row, rows in run_slices(
-        breaks[breaks.searchsorted(start + np.arange(n_rows), "right") - 1]
-    ):
-        missed = market[rows] @ np.isnan(bars.returns[rows])
-        sums[row] = np.array([np.zeros(n_assets), -missed])
+    # A session goes by the row of the break before it, or by -1 if it is the first.
+    sessions = breaks[breaks.searchsorted(start + np.arange(n_rows), "right") - 1]
+    # Only where prices are carried has an asset that opens late an overnight return.
+    market = market_logs(bars, rules.kernels) if rules.carries else None
+    for row, rows in run_slices(sessions):
+        sums[row] = np.zeros((2, n_assets))
+        if market is not None:
+            sums[row][1] -= market[rows] @ np.isnan(bars.returns[rows])
     if len(across.returns):
         weights = (across.returns > 0) * (across.weights.by_date() if across.weights else 1)
         at_breaks = np.stack([weights, np.nan_to_num(np.log(across.returns))], axis=1)

@@ -224,7 +224,7 @@ def _warn_of_new_suspects(
         known = {(row.date, row.value) for row in before.suspects if row.action}
         new = [row for row in errors if (row.date, row.value) not in known]
     times = result.index["time"].values
-    if has_bars(times):
+    if new and has_bars(times):
         # Raw bars are not adjusted, so a split overnight is no fault of the file.
         splits = [
             row for row in new if row.kind == "split" and np.datetime64(row.date) not in times

@@ -212,14 +212,17 @@ def check_next_returns(
         )
     if len(changed := np.flatnonzero(~(np.abs(prices[is_end] / was - 1) < 1e-4))):
         before = stored.calendar[max(0, stored.calendar.searchsorted(dates[is_end].min()) - 1)]
-        after = max(stored.next_priced_after(stored.times[rows[at]], names[at]) for at in changed)
-        until = day_text(after)
         if stored.carries:
             # The vendor may have withdrawn the stored trades that follow.
             until = (
                 f"a trade at {day_text(as_arrays(stored.last_prices, names)[0].max())} or later; "
                 f"or first take back the wrong bars with {command('undo', stored.name)}"
             )
+        else:
+            following = (
+                stored.next_priced_after(stored.times[rows[at]], names[at]) for at in changed
+            )
+            until = day_text(max(following))
         raise InputError(
             f"{new.name} ends on a changed price of {some(names[at] for at in changed)}, which "
             f"enters the next return too. Give the prices from {day_text(before)} to "
