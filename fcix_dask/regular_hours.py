@@ -234,10 +234,14 @@ def fitted_to_stamps(hours: Hours, times: Times, counts: Ints, is_in_utc: bool) 
         return float(counts[is_inside].sum() / counts.sum().clip(1))
 
     def fit(candidate: Hours) -> tuple[bool, int, int, float]:
-        # The hours may be a small part of the session, which lies in the market's daytime.
-        share, by_day = map(share_within, (candidate, Hours(*_DAYTIME, candidate.zone)))
+        """How well the bars suit this clock, with the strongest sign first.
+
+        Hours that hold nearly all bars settle it. Else they may be a small part of the session,
+        and the right clock puts the bars in the daytime. Shares are rounded so that near ones tie.
+        """
+        share, in_daytime = map(share_within, (candidate, Hours(*_DAYTIME, candidate.zone)))
         off_centre = candidate.days_and_offsets(times)[1].mean() / MINUTE - hours.length / 2
-        return share > 0.95, round(5 * by_day), round(20 * share), -abs(off_centre)
+        return share > 0.95, round(5 * in_daytime), round(20 * share), -abs(off_centre)
 
     if not is_in_utc:
         # Stamps without a zone may be in UTC, or on the market's clock already.

@@ -89,7 +89,7 @@ def with_days(index: xr.Dataset, sums: DaySums, source: Source) -> xr.Dataset:
     """An index of bars, with the overnight return and the leading asset of each of its days."""
     times, all_days = index["time"].values, market_days(source.times)
     days = distinct(all_days[among(source.times, times)])
-    leaders, nights, *_ = sums.closed()
+    leaders, nights = sums.leaders_and_nights()
     columns, shares, gross = np.array(
         [leaders.get(day, (-1, np.nan, np.nan)) for day in days.astype("M8[D]").view(int).tolist()]
     ).T

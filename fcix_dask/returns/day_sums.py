@@ -49,10 +49,9 @@ class DaySums(NamedTuple):
     open_days: ByAsset
     open_sessions: ByAsset
 
-    def closed(self) -> "DaySums":
-        """The same once there are no more blocks."""
-        leaders, nights = _leaders(self.open_days), _nights(self.open_sessions)
-        return DaySums(self.leaders | leaders, self.nights | nights, {}, {})
+    def leaders_and_nights(self) -> tuple[dict[int, Leader], dict[int, Night]]:
+        """All the leaders and nights, with those still open, for when no block follows."""
+        return self.leaders | _leaders(self.open_days), self.nights | _nights(self.open_sessions)
 
 
 def _leaders(sums: ByAsset) -> dict[int, Leader]:
@@ -127,7 +126,8 @@ def _added(parts: Iterable[ByAsset]) -> tuple[ByAsset, ByAsset]:
     for part in parts:
         for number, own in part.items():
             sums[number] = sums.get(number, 0) + own
-    return sums, {number: sums.pop(number) for number in {min(sums), max(sums)}}
+    still_open = {number: sums.pop(number) for number in {min(sums), max(sums)}}
+    return sums, still_open
 
 
 def join_day_sums(parts: Sequence[DaySums]) -> DaySums:

@@ -66,6 +66,7 @@ def _returns(
     `later_openings` are the first prices that the last session has after these rows.
     """
     returns, last = np.empty(prices.shape), last_before[0]
+    # A difference of openings would overflow, as the first stands in for minus infinity.
     is_edge = (opens[1:] > opens[:-1]) | (np.diff(ticks // DAY) > 0)
     edges = np.union1d(np.flatnonzero(is_edge) + 1, [*last_before, len(ticks)]).tolist()
     for start, stop in pairwise(edges):

@@ -69,10 +69,10 @@ def regular_bars(
         hours = fitted_to_stamps(hours, times, counts, panel.is_in_utc)
     else:
         hours = find_hours(times, counts)
+        if hours and panel.is_in_utc and not hours.zone:
+            hours = replace(hours, zone="UTC")
     if hours is None:
         return RegularBars(panel)
-    if panel.is_in_utc and not hours.zone and hours is not stored:
-        hours = replace(hours, zone="UTC")
     is_regular = in_regular_hours(hours, times, counts)
     if not counts[is_regular].any():
         raise InputError(

@@ -31,8 +31,8 @@ def on_the_folders_clock(panel: Panel, stored: StoredReturns) -> Panel:
     return panel.at(merged(panel.times, spanned))
 
 
-def have_last_trades(stored: StoredReturns, panel: Panel, coverage: Coverage) -> Bools:
-    """Which assets of the panel have no later trade in the folder, and so keep its last price."""
+def have_newer_trades(stored: StoredReturns, panel: Panel, coverage: Coverage) -> Bools:
+    """Which assets are new, or have a later trade in the panel than any in the folder."""
     traded = as_arrays(stored.last_prices, panel.assets)[0]
     is_new = stored.columns_of(panel.assets) < 0
     return is_new | ((coverage.last >= 0) & ~(traded >= panel.times[coverage.last]))

@@ -154,11 +154,10 @@ def validate_update(
             continuity.check_no_split(stored, panel, returns)
     incoming = _incoming(returns, panel, stored, coverage, trading)
     if carries:
+        is_carried_to_end = bars.have_newer_trades(stored, panel, coverage)
         incoming = replace(
             incoming,
-            stop=np.where(
-                bars.have_last_trades(stored, panel, coverage), len(returns.times), incoming.stop
-            ),
+            stop=np.where(is_carried_to_end, len(returns.times), incoming.stop),
             late_moves=bars.find_late_moves(
                 stored, panel, coverage, returns, options.overnight == "drop"
             ),

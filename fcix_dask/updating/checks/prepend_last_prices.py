@@ -19,7 +19,7 @@ from fcix_dask.stamps import day_text
 from fcix_dask.updating.checks.schedule import skipped
 from fcix_dask.updating.stored_returns import StoredReturns
 
-_LONGEST_HOLIDAY = 2
+_LONGEST_HOLIDAY = 2  # in weekdays
 
 
 def _lendable(stored: StoredReturns, panel: Panel, options: FitOptions) -> Floats:
@@ -64,7 +64,8 @@ def prepend_last_prices(
         missed = list(compress(missed, ends[:-1] < ends[-1]))
     is_overnight = follows_a_break(stored, panel.times, options)
     # The index lacks the night's return, so a holiday between two sessions needs no overlap.
-    if len(missed) > _LONGEST_HOLIDAY * is_overnight and not force:
+    may_be_holiday = is_overnight and len(missed) <= _LONGEST_HOLIDAY
+    if missed and not (may_be_holiday or force):
         raise InputError(
             f"{opening}, but {stored.name} ends on {day_text(last)} and lacks {some(missed, 3)}. "
             f"{overlap}, or pass {option('force', True)} if the market was closed."
