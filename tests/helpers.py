@@ -158,6 +158,24 @@ def in_force(weights, gross):
     return own.div(own.sum(axis=1), axis=0)
 
 
+def long_and_short(prices, every=10, seed=0):
+    """Values on some of the dates of the prices, with two short positions and cash."""
+    values = np.random.default_rng(seed).uniform(1, 3, (len(prices.index[2::every]), prices.shape[1]))
+    values[:, 2:4] *= -1
+    return pd.DataFrame(values, prices.index[2::every], prices.columns).assign(CASH=4.0)
+
+
+def accounts(prices, book, figure="contribution"):
+    """Each asset's daily `contribution` or `weight`, from the shares bought at each snapshot."""
+    prices = prices.ffill()
+    values = book.reindex(columns=prices.columns).fillna(0)
+    shares = (values / prices.bfill().loc[book.index]).reindex(prices.index, method="ffill")
+    cash = book.get("CASH", pd.Series(0, book.index)).reindex(prices.index, method="ffill")
+    held = (shares * prices).shift()
+    weights = held.div(held.sum(axis=1) + cash.shift(), axis=0)
+    return weights if figure == "weight" else weights * (prices / prices.shift() - 1)
+
+
 def halves(prices):
     """A table of groups, with the assets in turn in x and y."""
     return pd.DataFrame({"asset": prices.columns, "group": list("xy" * 99)[: prices.shape[1]]})

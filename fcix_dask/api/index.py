@@ -31,6 +31,8 @@ def chaos_index(
     members: Location | TableLike | None = None,
     groups: Location | TableLike | Mapping[str, str] | None = None,
     weights: Location | TableLike | Mapping[str, float] | None = None,
+    weights_date: str | date | None = None,
+    rebalance: Literal["never", "daily"] = "never",
     resample: str | None = None,
     lag: int = 1,
     errors: Literal["drop", "keep"] = "drop",

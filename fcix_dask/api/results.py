@@ -178,6 +178,8 @@ class Results(FolderContents, FolderReadings, os.PathLike[str]):
         rename: Mapping[str, str] | None = None,
         groups: Location | TableLike | Mapping[str, str] | None = None,
         weights: Location | TableLike | Mapping[str, float] | None = None,
+        weights_date: str | date | None = None,
+        rebalance: Literal["never", "daily"] | None = None,
         point_in_time: bool = False,
         errors: Literal["drop", "keep"] | None = None,
         hours: str | None = None,

@@ -208,9 +208,10 @@ def confirm_built(plan: BuildPlan, snapshot: Snapshot, executor: Executor) -> No
     for warning in snapshot.manifest.warnings:
         plan.diagnostics.warn(warning)
     made, has_bars = snapshot.provenance.options, snapshot.was_made_from_bars
-    rules = ("errors", "gaps", "hours") if has_bars else ("errors",)
+    rules = ["errors", *["gaps", "hours"] * has_bars]
+    rules += ["rebalance"] * (snapshot.manifest.is_weighted and plan.options.rebalance == "never")
     if any(getattr(plan.options, name) != getattr(made, name) for name in rules):
-        plan.diagnostics.warn(migrate.kept_rules_note(plan.folder.name, made, has_bars))
+        plan.diagnostics.warn(snapshot.kept_rules_note)
 
 
 def build_folder(
@@ -245,7 +246,9 @@ def _draft(
         fingerprint=plan.fingerprint_of_results(sides),
         input_fingerprint=plan.prices.fingerprint,
         inputs=commands[0].inputs,
-        settings=options.model_dump(exclude=_NOT_SETTINGS) | files,
+        settings=options.model_dump(exclude=_NOT_SETTINGS)
+        | files
+        | {"weights_date": built.weights_date},
         reading_warnings=built.warnings,
         base_date=built.base_date,
         input_store=built.store,

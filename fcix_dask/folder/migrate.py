@@ -37,7 +37,9 @@ from fcix_dask.store.files import files_in
 from fcix_dask.store.schema import AUDIT, SERIES, is_signed, variable
 
 # What held before these options existed. A folder keeps the rules that it was made with.
-_EARLIER_RULES = {"holidays": "keep", "overnight": "keep", "errors": "keep", "hours": "all"}
+_EARLIER_RULES = {
+    "holidays": "keep", "overnight": "keep", "errors": "keep", "hours": "all", "rebalance": None,
+}  # fmt: skip
 # The defaults of format 1 that have changed since.
 _EARLIER_DEFAULTS = {"errors": "keep", "gaps": "skip", "hours": "all"}
 # Up to this size an input store is always read to check it.
@@ -106,7 +108,8 @@ def commands(stored: Mapping[str, Any]) -> list[Command]:
         for at, name in enumerate(attrs["inputs"])
         if not at or not any(name in inputs for inputs in later)
     ]
-    options = chosen_options(validated(IndexOptions, attrs["settings"] | {"inputs": first}))
+    given = {"inputs": first, "rebalance": "daily" if attrs.get("weighted") else "never"}
+    options = chosen_options(validated(IndexOptions, attrs["settings"] | given))
     index = Command("index", options, in_memory=[] if first else ["prices"], is_recorded=False)
     return [index, *(Command("update", {"inputs": names}, is_recorded=False) for names in later)]
 
@@ -122,6 +125,8 @@ def fingerprinted_settings(chosen: Mapping[str, Any], made: FitOptions) -> list[
         for name, value in chosen.items()
         if name not in unnamed or value != _EARLIER_DEFAULTS[name]
     }
+    if made.rebalance is None and named.get("rebalance") == "daily":
+        del named["rebalance"]
     return [dict(chosen), named]
 
 
@@ -130,14 +135,16 @@ def is_earlier(stored: Mapping[str, Any]) -> bool:
     return bool(stored["fcix_format_version"] < 2)
 
 
-def kept_rules_note(folder: str, options: FitOptions, has_bars: bool) -> str:
+def kept_rules_note(folder: str, options: FitOptions, has_bars: bool, is_weighted: bool) -> str:
     """What to tell the user of a folder whose `options` are the rules of format 1."""
     kept = "probable errors were set aside"
     if options.holidays == options.overnight == "keep":
         kept = "padded holidays, overnight returns and probable errors were left out"
     bars = " It also takes bars of all hours, and loses the moves across gaps in them." * has_bars
+    is_fixed = is_weighted and options.rebalance is None
+    weights = " Its weights do not grow with their prices, and leave out any cash." * is_fixed
     return (
-        f"{folder} is from before {kept}, and keeps them.{bars} For today's rules, run "
+        f"{folder} is from before {kept}, and keeps them.{bars}{weights} For today's rules, run "
         f"{command('index')} with {option('overwrite', True)}."
     )
 

@@ -13,7 +13,7 @@ from fcix_dask.folder.manifest import Manifest, Provenance
 from fcix_dask.folder.records import as_group
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.folder.staleness import staleness
-from fcix_dask.folder.stored_weights import weight_labels
+from fcix_dask.folder.stored_weights import GROWTH, growth_group, weight_labels
 from fcix_dask.index.compute import IndexResult
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.index.staged_workspace import StagedWorkspace
@@ -106,6 +106,8 @@ def _stage_index(draft: Draft, index: xr.Dataset) -> None:
     if isinstance(source := draft.result.source, ReturnsSource):
         records = verdicts.as_records(source.verdicts, source.days.times, source.stored_assets)
         groups["verdicts"] = as_group(verdicts.STORED_COLUMNS, records)
+        if source.growth:
+            groups[GROWTH] = growth_group(source.growth)
     write_store(draft.workspace.work / INDEX, xr.DataTree.from_dict(groups))
 
 

@@ -28,7 +28,7 @@ from fcix_dask.folder.manifest import (
 )
 from fcix_dask.folder.records import from_group
 from fcix_dask.folder.source import FoundStore, find_store
-from fcix_dask.folder.stored_weights import stored_weights
+from fcix_dask.folder.stored_weights import stored_growth, stored_weights
 from fcix_dask.index.compounding import source_to_fit
 from fcix_dask.index.point_in_time import PointInTime
 from fcix_dask.index.sources import ReturnsSource, Source
@@ -153,10 +153,15 @@ class Snapshot:
     @property
     def earlier_rules_note(self) -> str | None:
         """What to tell the user if the folder is of an earlier format, and keeps its rules."""
-        if not migrate.is_earlier(self._index.attrs):
-            return None
+        return self.kept_rules_note if migrate.is_earlier(self._index.attrs) else None
+
+    @property
+    def kept_rules_note(self) -> str:
         return migrate.kept_rules_note(
-            self.folder.name, self.provenance.options, self.was_made_from_bars
+            self.folder.name,
+            self.provenance.options,
+            self.was_made_from_bars,
+            self.manifest.is_weighted,
         )
 
     @cached_property
@@ -220,10 +225,12 @@ class Snapshot:
         return replace(self._with_verdicts(source), weights=stored_weights(tensor))
 
     def _with_verdicts(self, source: ReturnsSource) -> ReturnsSource:
+        """The source with what was stored of its judgement, and of its holdings' growth."""
         if (records := self._records("verdicts")) is None:
             return migrate.with_verdicts(source)
         verdicts = from_records(records, source.days.times, source.stored_assets)
-        return replace(source, verdicts=verdicts)
+        growth = stored_growth(self._index)
+        return replace(source, verdicts=verdicts, growth=growth)
 
     @cached_property
     def input_store(self) -> FoundStore | None:

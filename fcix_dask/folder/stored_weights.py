@@ -1,15 +1,17 @@
-"""A folder's weights, as tensor.zarr holds them."""
+"""A folder's weights, as tensor.zarr holds them, and their growth, which index.zarr holds."""
 
 import xarray as xr
 
 from fcix_dask.inputs.side_tables.weights import Weights
 from fcix_dask.parallel.lazy import rows_of
+from fcix_dask.returns.weighting import Growth
 from fcix_dask.store.reading import Store
 from fcix_dask.store.schema import variable
 from fcix_dask.store.writing import labels
 
 # What describes the array `weights`.
 WEIGHT_LABELS = ("weight_date", "weight_name", "weight_asset")
+GROWTH = "growth"
 
 
 def weight_labels(weights: Weights) -> xr.Dataset:
@@ -17,6 +19,24 @@ def weight_labels(weights: Weights) -> xr.Dataset:
         {"weight_asset": variable("weight_asset", labels(list(weights.assets)))},
         {"weight_date": weights.times, "weight_name": labels(weights.names)},
     )
+
+
+def growth_group(growth: Growth) -> xr.Dataset:
+    return xr.Dataset(
+        {
+            "factor": (("row", "holding"), growth.factors),
+            "first_return": ("holding", growth.first_returns),
+        },
+        {"row": growth.rows, "holding": labels(growth.assets)},
+    )
+
+
+def stored_growth(index: Store) -> Growth | None:
+    if not index.has(GROWTH):
+        return None
+    group = index.dataset(GROWTH)
+    arrays = (group[name].values for name in ("row", "factor", "first_return"))
+    return Growth(group["holding"].values.tolist(), *arrays)
 
 
 def stored_weights(tensor: Store | None) -> Weights | None:

@@ -1,21 +1,22 @@
 """What a worker makes of one block of a source: it applies the rules, and inspects it."""
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fcix_dask._types import Bools, Floats, Times
+from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.errors import InputError
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.audit import Cells
+from fcix_dask.returns.book import Book, Positions
 from fcix_dask.returns.breakdown import Breakdown, CrossSections, break_down
 from fcix_dask.returns.day_sums import DaySums, join_day_sums, sum_days, sum_sessions
 from fcix_dask.returns.grouping import Group
 from fcix_dask.returns.inspection import Inspection, InspectionPlan, inspect_block
 from fcix_dask.returns.marks import Marks
-from fcix_dask.returns.rules import ERRORS, Judged, Rules, SetAside, fill_gaps, within
+from fcix_dask.returns.rules import ERRORS, Judged, Rules, SetAside, fill_gaps
 from fcix_dask.returns.verdicts import Verdicts
 from fcix_dask.stamps import day_text
 from fcix_dask.tensor.kernels import Kernels
@@ -55,11 +56,15 @@ def block_of_slices(slices: Floats, start: int) -> ScreenedBlock:
 
 
 class ReadBlock(NamedTuple):
-    """A block that has been judged, and what was seen of it before, if that was asked for."""
+    """A block that has been judged, and what was seen of it before, if that was asked for.
+
+    With weights, it has the `positions` of the same dates.
+    """
 
     judged: Judged
     were_there: Bools | None = None
     marks: Marks | None = None
+    positions: Positions | None = None
 
 
 def judge_block(
@@ -78,6 +83,38 @@ def judge_block(
     return ReadBlock(rules.apply(returns, first_row, verdicts), were_there, marks)
 
 
+def growth_over(returns: Floats) -> Floats:
+    """Each asset's product of its gross returns, of which absent ones count as 1."""
+    return np.asarray(np.multiply.reduce(returns, axis=0, where=returns > 0))
+
+
+def growth_after(read: ReadBlock, rules: Rules, first_row: int, before: Floats) -> Floats:
+    """How far holdings have grown at the end of a block, given their growth `before` it."""
+    return before * growth_over(read.judged.with_breaks(first_row, rules))
+
+
+def with_fixed_positions(read: ReadBlock, snapshots: Lazy) -> ReadBlock:
+    """The block with positions that are brought back to their snapshot on each date."""
+    return read._replace(positions=snapshots.value())
+
+
+def with_grown_positions(
+    read: ReadBlock,
+    snapshots: Lazy,
+    rules: Rules,
+    first_row: int,
+    is_fresh: Bools,
+    earlier_growth: Lazy,
+    first_returns: Ints,
+) -> ReadBlock:
+    """The block with positions that grow with their returns, as `Growth` describes."""
+    returns = read.judged.with_breaks(first_row, rules)
+    positions = snapshots.value().grown(returns, is_fresh, earlier_growth.value())
+    rows = np.arange(first_row, first_row + len(returns), dtype=np.int32)
+    keeps_value = rows[:, None] > first_returns.astype(np.int32)
+    return read._replace(positions=replace(positions, keeps_value=keeps_value))
+
+
 def unjudged_returns(stored: Floats, rules: Rules, first_row: int, gap_moves: Cells) -> Floats:
     """The picked returns as they are stored, with these moves across gaps."""
     returns = rules.pick(stored)
@@ -90,8 +127,9 @@ def unjudged_returns(stored: Floats, rules: Rules, first_row: int, gap_moves: Ce
 class Screened(NamedTuple):
     """A block under the rules: the returns to fit, and those that were taken out.
 
-    `moves` are the returns as they count in a market's or a portfolio's, with every real move in
-    full, and `single` the same at lag 1. `errors` are of the members that have a weight.
+    `moves` have every real move in full, and `single` is the same at lag 1. `errors` are of the
+    members that have a weight. A portfolio's return is that of its `book`, or at lag 1 of its
+    `single_book`, and `across_breaks` has a row for each break. `positions` are the `book`'s.
     """
 
     fitted: CrossSections
@@ -100,12 +138,57 @@ class Screened(NamedTuple):
     fitted_single: CrossSections
     set_aside: SetAside
     errors: Cells
+    book: Book
+    single_book: Book
+    across_breaks: Book
+    positions: Positions | None
 
 
-def screen_block(read: ReadBlock, rules: Rules, start: int, weights: Lazy | None) -> Screened:
-    """Apply the lag and the universe, in place, to returns from `first_row_needed(start)` on."""
-    judged, first = read.judged, rules.first_row_needed(start)
-    held = weights.value() if weights else None
+def _books(read: ReadBlock, rules: Rules, start: int) -> tuple[Book, Book]:
+    """The books of a block that has positions: at the lag, and at lag 1. The block is unchanged."""
+    assert read.positions is not None
+    judged, positions, first = read.judged, read.positions, rules.first_row_needed(start)
+    returns = np.array(judged.as_counted(first), order="C")
+    if positions.keeps_value is not None:
+        is_kept, wrong = np.isnan(returns) & positions.keeps_value, judged.wrong
+        is_kept[wrong.rows - first, wrong.columns] = False
+        is_kept[rules.breaks_in(first, first + len(returns)) - first] = False
+        np.copyto(returns, 1.0, where=is_kept)
+    lagged = rules.finish(returns, start, positions.values)
+    book = Book(*lagged, positions.cash[rules.weighed_rows(start, len(lagged.returns), rules.lag)])
+    if rules.lag == 1:
+        return book, book
+    single = rules.in_universe(returns[start - first :], start, positions.values, 1)
+    return book, Book(*single, positions.cash[start - first :])
+
+
+def _across_breaks(read: ReadBlock, rules: Rules, start: int, single: Book) -> Book:
+    """For each break of a block, the returns across it of the assets that count."""
+    rows = rules.breaks_in(start, start + len(single.returns))
+    across = single.of_dates(rows - start)
+    if read.judged.across_breaks is None or not len(rows):
+        return across
+    returns = read.judged.across_breaks[-len(rows) :].copy()
+    counts = rules.are_members(start, single.returns.shape)[rows - start]
+    if across.values:
+        counts &= across.values.is_held()
+    returns[~counts] = np.nan
+    if across.values and read.positions and read.positions.keeps_value is not None:
+        # A holding that keeps its value is like cash, and is not counted as one that has a return.
+        is_kept = read.positions.keeps_value[rows - rules.first_row_needed(start)] & counts
+        kept = (across.values.by_date() * (is_kept & np.isnan(returns))).sum(axis=1)
+        return Book(returns, across.values, across.cash + kept)
+    return across._replace(returns=returns)
+
+
+def screen_block(read: ReadBlock, rules: Rules, start: int, only_to_fit: bool = False) -> Screened:
+    """Apply the lag and the universe, in place, to returns from `first_row_needed(start)` on.
+
+    A block that is `only_to_fit` is spared the work on its books, which are then not to be used.
+    """
+    judged, first, positions = read.judged, rules.first_row_needed(start), read.positions
+    books = _books(read, rules, start) if positions and not only_to_fit else None
+    held = positions.sizes if positions else None
     if held:
         # Weights are stored by row, and products of arrays in different orders are slow.
         judged = judged._replace(returns=np.ascontiguousarray(judged.returns))
@@ -124,7 +207,19 @@ def screen_block(read: ReadBlock, rules: Rules, start: int, weights: Lazy | None
     set_aside = {why: cells.take(cells.rows >= start) for why, cells in judged.set_aside.items()}
     errors = Cells.join([set_aside[why] for why in ERRORS if why in set_aside])
     errors = errors.take(rules.are_held(errors, start, single.weights))
-    return Screened(fitted, moves, single, fitted_single, set_aside, errors)
+    book, single_book = books or (Book.of(*moves), Book.of(*single))
+    return Screened(
+        fitted,
+        moves,
+        single,
+        fitted_single,
+        set_aside,
+        errors,
+        book,
+        single_book,
+        _across_breaks(read, rules, start, single_book),
+        positions and positions.of_dates(rules.weighed_rows(start, len(book.returns), rules.lag)),
+    )
 
 
 def fitted_returns(screened: Screened) -> Floats:
@@ -139,40 +234,28 @@ def _breakdown(
     kernels: Kernels,
 ) -> Breakdown:
     breakdown = break_down(screened.fitted, by_group, kernels)
-    if (moves := screened.moves) is screened.fitted:
-        return breakdown
-    return breakdown.with_returns_of(
-        break_down(moves, [group.of(moves, start) for group in groups], kernels)
-    )
-
-
-def _across_breaks(
-    judged: Judged, rules: Rules, start: int, single: CrossSections
-) -> CrossSections:
-    """For each break of a block, the returns across it of the assets that count."""
-    rows = rules.breaks_in(start, start + len(single.returns))
-    if judged.across_breaks is None or not len(rows):
-        return single.of_dates(rows)
-    across = CrossSections(
-        judged.across_breaks[-len(rows) :], single.of_dates(rows - start).weights
-    )
-    if rules.intervals is not None:
-        across.returns[~within(rules.intervals, start, single.returns.shape)[rows - start]] = np.nan
-    if across.weights:
-        across.weights.mask(across.returns)
-    return across
+    if (moves := screened.moves) is not screened.fitted:
+        breakdown = breakdown.with_returns_of(
+            break_down(moves, [group.of(moves, start) for group in groups], kernels)
+        )
+    if (positions := screened.positions) is None:
+        return breakdown.without_group_weights()
+    book = screened.book
+    parts = [group.of(CrossSections(book.returns, book.values), start) for group in groups]
+    gross = positions.gross
+    priced = (breakdown.weight + abs(positions.cash)) / np.where(gross > 0, gross, np.nan)
+    return breakdown.of_book(book, parts, kernels)._replace(weight=priced)
 
 
 def block_of_returns(
     read: ReadBlock,
     rules: Rules,
     start: int,
-    weights: Lazy | None,
     plan: InspectionPlan | None,
     groups: Sequence[Group],
 ) -> ScreenedBlock:
     """Make a block of judged returns ready for the fit. Given a `plan`, inspect it too."""
-    screened, kernels = screen_block(read, rules, start, weights), rules.kernels
+    screened, kernels = screen_block(read, rules, start, plan is None), rules.kernels
     market, moves = screened.fitted, screened.moves.returns
     by_group = [group.of(market, start) for group in groups]
     inspection, breakdown, days, uncapped = None, None, None, Cells.none()
@@ -185,15 +268,12 @@ def block_of_returns(
         if plan.days is not None:
             bars = screened.single
             of_days = sum_days(screened.fitted_single, bars.returns, plan.days, spread.by_period)
-            across = _across_breaks(read.judged, rules, start, bars)
-            days = join_day_sums(
-                [DaySums({}, {}, of_days, sum_sessions(bars, across, start, rules))]
-            )
+            of_sessions = sum_sessions(screened.single_book, screened.across_breaks, start, rules)
+            days = join_day_sums([DaySums({}, {}, of_days, of_sessions)])
         breakdown = _breakdown(screened, by_group, groups, start, kernels)
-        breakdown = breakdown if weights else breakdown.without_group_weights()
     if moves is not market.returns:
         uncapped = Cells.where((moves != market.returns) & (market.returns > 0), moves, 0)
-    size = (2 if weights else 1) * sum(each.returns.nbytes for each in (market, *by_group))
+    size = (2 if market.weights else 1) * sum(each.returns.nbytes for each in (market, *by_group))
     whole, *blocks = (
         kernels.block(each.returns, start, each.weights) for each in (market, *by_group)
     )

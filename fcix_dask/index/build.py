@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fcix_dask._types import Times
 from fcix_dask.errors import Diagnostics
 from fcix_dask.index.compounding import source_to_fit
 from fcix_dask.index.compute import IndexResult, compute_index
@@ -16,6 +15,8 @@ from fcix_dask.index.sources import (
     Source,
     StoreReference,
 )
+from fcix_dask.index.valuation import with_values
+from fcix_dask.index.weight_checks import undated_weights_note
 from fcix_dask.index.workspace import RunContext
 from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
 from fcix_dask.inputs.panel import Panel, settled_kind
@@ -27,7 +28,7 @@ from fcix_dask.inputs.resampling import (
     within_one_interval,
 )
 from fcix_dask.inputs.side_tables.asset_tables import Sides
-from fcix_dask.inputs.side_tables.weights import UNDATED, Weights
+from fcix_dask.inputs.side_tables.weights import UNDATED, Weights, snapshot_time
 from fcix_dask.intervals import Interval
 from fcix_dask.market_hours import has_bars, is_intraday
 from fcix_dask.parallel.lazy import Lazy, even_edges, shifted
@@ -38,7 +39,7 @@ from fcix_dask.returns.gross import gross_rows
 from fcix_dask.returns.sessions import RegularBars, regular_bars, tell_of_missing_days
 from fcix_dask.returns.sparse import refuse_trades
 from fcix_dask.settings import IndexOptions, refuse_unless_default
-from fcix_dask.stamps import between
+from fcix_dask.stamps import between, day_text
 from fcix_dask.store.sizes import check_fits_the_driver, rows_per_chunk
 
 
@@ -48,7 +49,7 @@ def build_source(
     read_sides: Callable[[Collection[str], Diagnostics], Sides],
     run: RunContext,
     holidays: list[str] | None = None,
-) -> tuple[BuiltSource, Sides, Weights | None]:
+) -> tuple[BuiltSource, Sides]:
     """Open the input as a panel, and make of it the returns or comparisons to fit.
 
     The side tables are read as soon as the assets are known, so that a fault in them shows early.
@@ -58,15 +59,17 @@ def build_source(
         # What the side tables had to say has just been repeated.
         again = replace(run, diagnostics=Diagnostics(is_quiet=True))
         sides = read_sides(resumed.source.stored_assets, again.diagnostics)
-        return resumed, sides, _kept_weights(sides, resumed.source.times, again)
+        weights = _read_weights(sides, options, run)
+        return _with_weights(resumed, weights, options, resumed.source.times[-1], again), sides
     with given.opened(options, run.executor, run.workspace.scratch) as panel:
         panel.check_names()
-        sides = read_sides(panel.assets, run.diagnostics)
+        sides, input_end = read_sides(panel.assets, run.diagnostics), panel.times[-1]
         tables = sides.tables
-        weights = _kept_weights(sides, panel.cut(options.start, options.end).times, run)
+        weights = _read_weights(sides, options, run)
         excluded = asset_entries(Reason.EXCLUDED, panel.excluded)
         if (panel.store or panel.holds_comparisons) and not options.resample:
-            return _built_in_place(panel, options, excluded, holidays), sides, weights
+            built = _built_in_place(panel, options, excluded, holidays)
+            return _with_weights(built, weights, options, input_end, run), sides
         regular = _regular(panel, options, run)
         panel, last, holds_days = _as_stored(regular.panel, options, run)
         if panel.is_resampled:
@@ -94,22 +97,54 @@ def build_source(
             holds_days=holds_days,
             hours=regular.hours,
         )
+        built = _with_weights(built, weights, options, input_end, run)
     run.workspace.save_returns(built, run.diagnostics)
-    return built, sides, weights
+    return built, sides
 
 
-def _kept_weights(sides: Sides, times: Times, run: RunContext) -> Weights | None:
-    """The weights in the workspace. A lone snapshot after all the `times` is today's book."""
-    if sides.weights is None:
-        return None
-    weights = sides.weights.read(run.executor, run.workspace.scratch)
-    if len(weights.times) == 1 and weights.in_force(times)[-1] < 0:
-        run.diagnostics.note(
-            f"The weights are all of {weights.date_of(0)}, and no price is later, so they are used "
-            "on all dates."
+def _read_weights(sides: Sides, options: IndexOptions, run: RunContext) -> Weights | None:
+    weights = sides.weights.read(run.executor, run.workspace.scratch) if sides.weights else None
+    if weights is None or not np.isnat(weights.times[0]):
+        refuse_unless_default(options, ["weights_date"], "There are no weights without dates")
+    return weights
+
+
+def _with_weights(
+    built: BuiltSource,
+    weights: Weights | None,
+    options: IndexOptions,
+    input_end: np.datetime64,
+    run: RunContext,
+) -> BuiltSource:
+    """Keep the weights in the workspace, as values, and settle the date of any that have none.
+
+    A lone snapshot with no later price is today's book, as one without a date is.
+    """
+    if weights is None:
+        return built
+    source, date = built.source, options.weights_date or "latest"
+    is_todays = len(weights.times) == 1 and weights.in_force(source.times)[-1] < 0
+    held_at = weights.times[0] if is_todays else None
+    if np.isnat(weights.times[0]):
+        held_at = snapshot_time(date, source.times)
+        input_end = held_at if date == "latest" else input_end
+    if weights.are_quantities and isinstance(source, ReturnsSource):
+        weights = with_values(
+            weights if held_at is None else weights.dated(held_at),
+            source_to_fit(source, built.audit, None, None),
+            built.last_prices,
+            input_end,
+            options.rename,
+            run.diagnostics,
         )
-        weights = replace(weights, times=np.array([UNDATED]))
-    return run.workspace.keep_weights(weights, run.executor)
+    if held_at is not None and len(weights.times) == 1:
+        weights = weights.dated(UNDATED)
+        run.diagnostics.note(undated_weights_note(day_text(held_at), options))
+    return replace(
+        built,
+        weights=run.workspace.keep_weights(weights, run.executor),
+        weights_date=None if held_at is None else day_text(held_at),
+    )
 
 
 def _regular(panel: Panel, options: IndexOptions, run: RunContext) -> RegularBars:
@@ -203,7 +238,7 @@ def index_of_input(
     holidays: list[str] | None = None,
 ) -> tuple[BuiltSource, Sides, IndexResult]:
     """Build the input's source, read the side tables, and compute the index."""
-    built, sides, weights = build_source(given, options, read_sides, run, holidays)
+    built, sides = build_source(given, options, read_sides, run, holidays)
     source = built.source
     if isinstance(source, ReturnsSource):
         interval = options.resample if built.holds_days else None
@@ -218,4 +253,5 @@ def index_of_input(
             )
     built = replace(built, warnings=list(run.diagnostics.warnings))
     tables = sides.tables.matched(built.source.stored_assets, options, run.diagnostics)
-    return built, sides, compute_index(replace(source, weights=weights), options, tables, run)
+    options = options.model_copy(update={"weights_date": built.weights_date})
+    return built, sides, compute_index(replace(source, weights=built.weights), options, tables, run)

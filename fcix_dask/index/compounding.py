@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fcix_dask._types import Floats, Ints
+from fcix_dask._types import Floats, Ints, Times
 from fcix_dask.arrays import begins_run
 from fcix_dask.index.blocks import ReadBlock
 from fcix_dask.index.sources import ReturnsSource
@@ -38,6 +38,23 @@ class CompoundedSource(ReturnsSource):
         return days.with_assets(self.assets)
 
     @cached_property
+    def held_days(self) -> ReturnsSource:
+        options = self.options.model_copy(update={"resample": None})
+        return replace(self.days, weights=self.weights, growth=self.growth, options=options)
+
+    @cached_property
+    def weighed_at(self) -> Times:
+        return self.daily.times[self.starts[:-1]]
+
+    def _first_day_read(self, first: int) -> int:
+        # The interval before shows which assets had a price when this one began.
+        return int(self.starts[first - 1]) if first else 0
+
+    @property
+    def first_days_read(self) -> list[int]:
+        return [self._first_day_read(first) for first in super().first_days_read]
+
+    @cached_property
     def _kept_intervals(self) -> Ints | None:
         """The spans of the intervals in which the user has kept a day. They are taken in full."""
         if (kept := self.days.rules.kept) is None:
@@ -49,9 +66,8 @@ class CompoundedSource(ReturnsSource):
     def judged(
         self, first: int, stop: int, lead: int = 0, inspect: bool = False, mark: bool = False
     ) -> Lazy:
-        # The interval before shows which assets had a price when this one began.
-        first_day = int(self.starts[first - 1]) if first else 0
-        return self.days.judged(first_day, int(self.starts[stop])).then(
+        first_day = self._first_day_read(first)
+        return self.held_days.judged(first_day, int(self.starts[stop])).then(
             _compounded,
             first_day=first_day,
             starts=self.starts[first:stop] - first_day,
@@ -120,8 +136,12 @@ def _compounded(
     unfitted = Cells.where(lacks_start & resumes & (not rules.bridges), products, first_row)
     products[unfitted.rows - first_row, unfitted.columns] = np.nan
     too_large = rules.screen(products, first_row)
+    positions = days.positions and days.positions.of_dates(starts)
     if not rules.drops_errors:
-        return ReadBlock(Judged(products, Cells.none(), {Reason.LARGE_MOVE: too_large}))
+        judged = Judged(products, Cells.none(), {Reason.LARGE_MOVE: too_large})
+        return ReadBlock(judged, positions=positions)
     rules.cap(products, first_row, too_large)
     errors = {why: by_interval(cells) for why, cells in set_aside.items() if why in ERRORS}
-    return ReadBlock(Judged(products, Cells.join([unfitted, too_large]), errors))
+    return ReadBlock(
+        Judged(products, Cells.join([unfitted, too_large]), errors), positions=positions
+    )

@@ -15,11 +15,13 @@ from fcix_dask.index.checks import (
 )
 from fcix_dask.index.describe import FitSummary, describe_fits
 from fcix_dask.index.fitting import Fits, first_sweep, fit_market_and_groups
+from fcix_dask.index.growth import judge_and_grow
 from fcix_dask.index.judgement import judge, judge_dates, judge_returns, judged_otherwise_from
 from fcix_dask.index.point_in_time import PointInTime, fit_point_in_time
 from fcix_dask.index.prepare import Prepared, prepare, under_settings
 from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.index.weight_checks import (
+    check_book_has_value,
     warn_of_late_dates_without_value,
     warn_of_unmatched_weights,
 )
@@ -75,6 +77,8 @@ def _judged_fit(
 
     if not isinstance(source, ReturnsSource):
         return fit(prepare(source, options, run))
+    if source.grows:
+        return fit(prepare(judge_and_grow(source, run.executor), options, run))
     had_errors = earlier and (with_effect(earlier.source.verdicts)["kind"] != Kind.GAP).any()
     if had_errors or options.layout == "dense" or source.days is not source:
         return fit(prepare(judge(source, run.executor), options, run))
@@ -100,7 +104,9 @@ def compute_index(
     """Judge the source's returns, fit them, check the fit, and describe it."""
     source, left_out = under_settings(source, options, tables, run)
     prepared, fits = _judged_fit(source, options, run, earlier)
-    source = prepared.source
+    source, market = prepared.source, fits.attribution.breakdown
+    if source.weights and market:
+        check_book_has_value(source.times[fits.valued], market.net_return[fits.valued])
     audit, suspects = check_fit(prepared, fits, run)
 
     live = None
@@ -114,9 +120,9 @@ def compute_index(
     warn_of_poor_fit(fits.market, source.assets, options, run.diagnostics)
     warn_of_poor_groups(source, fits, run.diagnostics)
     audit = left_out + audit
-    if source.weights and (market := fits.attribution.breakdown):
+    if source.weights and market:
         priced = market.weight[fits.valued]
-        warn_of_unmatched_weights(source.weights, priced, audit, options.exclude, run.diagnostics)
+        warn_of_unmatched_weights(source.weights, priced, audit, options, run.diagnostics)
         warn_of_late_dates_without_value(
             source.times, fits.valued | is_in_odd_session(source), run.diagnostics
         )

@@ -71,6 +71,9 @@ def index_of_table(
         index.attrs["hours"] = asdict(built.hours)
     if read.weights:
         index.attrs["weighted"] = True
+        index.attrs["settings"]["weights_date"] = (
+            built.weights_date if frame.steps is None else None
+        )
     if frame.steps is None:
         return index
     return index.drop_vars(["level", "comovement"], errors="ignore").assign_coords(
@@ -87,5 +90,10 @@ def _needs_dates(options: IndexOptions, sides: Sides) -> bool:
     has_hours = options.hours not in (None, "all")
     is_dated = has_spells or has_snapshots or tables.overrides or has_hours
     return bool(
-        options.start or options.end or options.point_in_time or options.resample or is_dated
+        options.start
+        or options.end
+        or options.weights_date
+        or options.point_in_time
+        or options.resample
+        or is_dated
     )

@@ -71,7 +71,9 @@ def judge_dates(source: ReturnsSource) -> ReturnsSource:
         gaps.columns, gaps.rows, gaps.rows + 1, Kind.GAP, Effect.UNFITTED, gaps.values
     )
     # A week or a month has the moves across its gaps in any case, as its last prices do.
-    moves = _only_listed_if_errors_stay(moves, days) if days is source else moves
+    # So has a holding that grows, as it keeps its value until then.
+    if days is source and not source.grows:
+        moves = _only_listed_if_errors_stay(moves, days)
     return source.with_picked_verdicts(
         np.append(_only_listed_if_errors_stay(sessions, days), moves)
     )
@@ -144,7 +146,7 @@ def _held_in_the_gap(gaps: Cells, days: ReturnsSource) -> Cells:
     for start, stop in pairwise(days.edges):
         is_in_block = (in_gaps.rows >= start) & (in_gaps.rows < stop)
         if is_in_block.any():
-            weights = days.weighting.block(start, stop).value() if days.weighting else None
+            weights = days.weighting.block(start, stop).value().values if days.weighting else None
             held.append(
                 gaps.take(is_in_block).take(
                     days.rules.are_held(in_gaps.take(is_in_block), start, weights)

@@ -34,8 +34,10 @@ class LaggedBlock:
                 yield lag, self.rules.kernels.block(own.returns, self.start, own.weights)
 
 
-def _screened(read: ReadBlock, rules: Rules, start: int, weights: Lazy | None) -> LaggedBlock:
-    return LaggedBlock(read.judged.returns, rules, start, weights.value() if weights else None)
+def _screened(read: ReadBlock, rules: Rules, start: int) -> LaggedBlock:
+    return LaggedBlock(
+        read.judged.returns, rules, start, read.positions.sizes if read.positions else None
+    )
 
 
 def lagged_chunks(source: ReturnsSource, longest: int) -> list[Lazy]:

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fcix_dask._types import Floats, Ints, Times
+from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.arrays import among
 from fcix_dask.errors import InputError
 from fcix_dask.index.blocks import (
@@ -18,9 +18,12 @@ from fcix_dask.index.blocks import (
     block_of_slices,
     checked_slices,
     fitted_returns,
+    growth_after,
     judge_block,
     screen_block,
     unjudged_returns,
+    with_fixed_positions,
+    with_grown_positions,
 )
 from fcix_dask.inputs.resampling import OpenInterval
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables
@@ -41,8 +44,9 @@ from fcix_dask.returns.marks import Marks, mark_block
 from fcix_dask.returns.out_of_step import sampled_spans
 from fcix_dask.returns.rules import Rules
 from fcix_dask.returns.verdicts import Verdicts, in_columns, no_verdicts, with_effect
-from fcix_dask.returns.weighting import Weighting
+from fcix_dask.returns.weighting import Growth, Weighting
 from fcix_dask.settings import FitOptions, refuse_unless_default
+from fcix_dask.stamps import rows_within
 from fcix_dask.store.sizes import bytes_of
 from fcix_dask.tensor.kernels import Kernels
 
@@ -52,7 +56,10 @@ _NEXT_SESSIONS = 3
 
 @dataclass(frozen=True)
 class Source(ABC):
-    """Numbers to fit. `stored` reads those of all `stored_assets`; `edges` cuts them in blocks."""
+    """Numbers to fit. `stored` reads those of all `stored_assets`; `edges` cuts them in blocks.
+
+    The `options` are those that `with_rules` was given.
+    """
 
     name: str
     times: Times
@@ -63,7 +70,7 @@ class Source(ABC):
     tables: AssetTables = AssetTables()  # noqa: RUF009
     groups: Sequence[Group] = ()
     weights: Weights | None = None
-    resample: str | None = None
+    options: FitOptions = field(default_factory=FitOptions.model_construct)
 
     @property
     def assets(self) -> list[str]:
@@ -73,10 +80,16 @@ class Source(ABC):
     @cached_property
     def weighed_at(self) -> Times:
         """When each date takes its weights. A week's are those of its first day, not its last."""
-        return Interval.of(self.resample).beginnings(self.times) if self.resample else self.times
+        interval = self.options.resample
+        return Interval.of(interval).beginnings(self.times) if interval else self.times
+
+    @property
+    def grows(self) -> bool:
+        """Whether it has holdings that grow with their prices."""
+        return self.weights is not None and self.options.rebalance == "never"
 
     def with_rules(self, options: FitOptions, tables: AssetTables) -> Self:
-        ruled = replace(self, rules=self._rules(options), tables=tables, resample=options.resample)
+        ruled = replace(self, rules=self._rules(options), tables=tables, options=options)
         return ruled.with_assets(self.assets)
 
     def _rules(self, options: FitOptions) -> Rules:
@@ -156,7 +169,7 @@ class ReturnsSource(Source):
 
     `gap_moves` are the audit's moves across gaps, which the stored returns lack. The `verdicts`
     go by the rows of `days` and the columns of `stored_assets`. `base` is the date of the first
-    prices, if the returns were taken from prices.
+    prices, if the returns were taken from prices. A source that `grows` needs its `growth`.
     """
 
     base: np.datetime64 | None = None
@@ -164,10 +177,21 @@ class ReturnsSource(Source):
     sums_days: bool = False  # whether an inspection of bars also gives their `DaySums`
     gap_moves: Sequence[AuditEntry] = ()
     verdicts: Verdicts = field(default_factory=no_verdicts)
+    growth: Growth | None = None
 
     @property
     def days(self) -> "ReturnsSource":
         return self
+
+    @property
+    def held_days(self) -> "ReturnsSource":
+        """The `days` with the weights, as holdings grow from day to day."""
+        return self
+
+    @property
+    def first_days_read(self) -> list[int]:
+        """The row of `days` at which the read of each block begins."""
+        return [self.rules.first_row_needed(edge) for edge in self.edges[:-1]]
 
     @property
     def from_prices(self) -> bool:
@@ -251,7 +275,37 @@ class ReturnsSource(Source):
 
     @cached_property
     def weighting(self) -> Weighting | None:
-        return Weighting.of(self.weights, self.weighed_at, self.assets) if self.weights else None
+        if self.weights is None:
+            return None
+        return Weighting.of(self.weights, self.weighed_at, self.assets, self.options.counts_cash)
+
+    @cached_property
+    def fresh_dates(self) -> Bools:
+        """On which dates growing holdings are as their snapshot gives them."""
+        assert self.weighting is not None
+        held_at = self.options.weights_date
+        first_later_row = rows_within(self.times, market_days(self.times), None, held_at)[1]
+        return self.weighting.fresh_dates(first_later_row)
+
+    @cached_property
+    def _growth(self) -> Growth:
+        assert self.growth is not None
+        return self.growth.of_assets(self.assets)
+
+    def _growth_before(self, row: int) -> Lazy:
+        """How far each holding has grown between its snapshot and the start of this row."""
+        growth = self._growth
+        known = int(growth.rows.searchsorted(row, "right")) - 1
+        earliest = int(growth.rows[known]) if known >= 0 else 0
+        if len(fresh := np.flatnonzero(self.fresh_dates[earliest : row + 1])):
+            first, factors = earliest + int(fresh[-1]), np.ones(len(self.assets))
+        else:
+            first, factors = earliest, growth.factors[known]
+        if first == row:
+            return Lazy.of(factors)
+        return self._judged(first, row).then(
+            growth_after, rules=self.rules, first_row=first, before=factors
+        )
 
     @property
     def _mark(self) -> Callable[[Floats, int], Marks]:
@@ -273,6 +327,25 @@ class ReturnsSource(Source):
         self, first: int, stop: int, lead: int = 0, inspect: bool = False, mark: bool = False
     ) -> Lazy:
         """These dates as a `ReadBlock`. The first `lead` are neither inspected nor marked."""
+        block = self._judged(first, stop, lead, inspect, mark)
+        if self.weighting is None:
+            return block
+        snapshots = self.weighting.block(first, stop)
+        if not self.grows:
+            return block.then(with_fixed_positions, snapshots=snapshots)
+        return block.then(
+            with_grown_positions,
+            snapshots=snapshots,
+            rules=self.rules,
+            first_row=first,
+            is_fresh=self.fresh_dates[first:stop],
+            earlier_growth=self._growth_before(first),
+            first_returns=self._growth.first_returns,
+        )
+
+    def _judged(
+        self, first: int, stop: int, lead: int = 0, inspect: bool = False, mark: bool = False
+    ) -> Lazy:
         verdicts = self._effects
         return self.stored(first, stop).then(
             judge_block,
@@ -295,14 +368,10 @@ class ReturnsSource(Source):
         inspect: bool = False,
         mark: bool = False,
     ) -> Lazy:
-        """What `step` makes of the `ReadBlock` that these dates need.
-
-        It is also given the `rules`, the `start`, and the `weights` of the same rows, as a Lazy.
-        """
+        """What `step` makes of the `ReadBlock` that these dates need, given `rules` and `start`."""
         first = self.rules.first_row_needed(start)
-        weights = self.weighting and self.weighting.block(first, stop)
         block = self.judged(first, stop, start - first, inspect, mark)
-        return block.then(step, rules=self.rules, start=start, weights=weights)
+        return block.then(step, rules=self.rules, start=start)
 
     def screened(self, start: int, stop: int) -> Lazy:
         """These dates as `Screened`."""
@@ -313,7 +382,7 @@ class ReturnsSource(Source):
         return list(pairwise([start, *(edge for edge in self.edges if start < edge < stop), stop]))
 
     def values(self, start: int, stop: int) -> Lazy:
-        return self.screened(start, stop).then(fitted_returns)
+        return self.read(start, stop, partial(screen_block, only_to_fit=True)).then(fitted_returns)
 
     def with_lag(self, lag: int) -> Self:
         return replace(self, rules=replace(self.rules, lag=lag))
@@ -371,7 +440,7 @@ class BuiltSource:
 
     `base_date` is the date of the first prices, if the input held prices. A source that
     `holds_days` is compounded to weeks or months as it is read. `hours` are the regular session
-    of an input of bars.
+    of an input of bars. Any `weights` that have no date were held at the close of `weights_date`.
     """
 
     source: Source
@@ -383,3 +452,5 @@ class BuiltSource:
     open_interval: OpenInterval | None = None
     holds_days: bool = False
     hours: Hours | None = None
+    weights: Weights | None = None
+    weights_date: str | None = None

@@ -1,6 +1,7 @@
 """The checks of weights against the dates and the assets of the prices."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,11 @@ import pandas as pd
 from fcix_dask._types import Bools, Floats, Times
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.index.sources import Source
-from fcix_dask.inputs.side_tables.weights import Weights, is_short, unusable_weight
+from fcix_dask.inputs.side_tables.weights import NO_VALUE, Weights, without_noise
 from fcix_dask.market_hours import has_bars, periods_per_year
 from fcix_dask.messages import option
 from fcix_dask.returns.audit import AuditEntry, Reason
+from fcix_dask.settings import FitOptions
 from fcix_dask.stamps import day_text
 from fcix_dask.tensor.als import TOLERANCE
 
@@ -28,7 +30,11 @@ def check_weight_dates(weights: Weights, source: Source, diagnostics: Diagnostic
             "weights, or leave out their dates to use them throughout."
         )
     spells = np.bincount(in_force[in_force >= 0])
-    if len(spells) > 2 and spells[-1] > 2 * max(int(spells[:-1].max()), _FEW_DATES):
+    if (
+        not source.grows
+        and len(spells) > 2
+        and spells[-1] > 2 * max(int(spells[:-1].max()), _FEW_DATES)
+    ):
         diagnostics.note(
             f"The last weights are of {weights.date_of(in_force[-1])}, and hold unchanged for the "
             f"{counted(spells[-1], 'date')} since."
@@ -43,18 +49,23 @@ def check_weight_dates(weights: Weights, source: Source, diagnostics: Diagnostic
         )
 
 
+def undated_weights_note(held_at: str, options: FitOptions) -> str:
+    if options.rebalance != "never":
+        return "These weights are used on all dates."
+    return (
+        f"These are taken for the holdings at the close of {held_at}. Their weights are fixed on "
+        "all dates until then, and afterwards they grow with their prices."
+    )
+
+
 def _latest(weights: Weights) -> pd.Series:
     """The last snapshot's shares by name, without zeros and with the largest first."""
-    sizes = pd.Series(weights.snapshot(len(weights.times) - 1), weights.names)
+    sizes = pd.Series(abs(without_noise(weights.snapshot(len(weights.times) - 1))), weights.names)
     return (sizes[sizes > 0] / sizes[sizes > 0].sum()).sort_values(ascending=False, kind="stable")
 
 
 def check_weight_names(weights: Weights, source: Source) -> None:
-    """Raise if the last snapshot is short of an asset, or has under two that have prices."""
-    last = weights.snapshot(len(weights.times) - 1)
-    # A short position may have had no prices when the weights were read.
-    for at in np.flatnonzero(is_short(last) & (np.array(weights.assets) != "")):
-        raise unusable_weight(option("weights"), weights.names[at], weights.date_of(-1), last[at])
+    """Raise if the last snapshot has under two assets that have prices."""
     latest, asset_of = _latest(weights), dict(zip(weights.names, weights.assets, strict=True))
     if len(latest) > 1 and sum(bool(asset_of[name]) for name in latest.index) < 2:
         date = weights.date_of(-1)
@@ -62,6 +73,23 @@ def check_weight_names(weights: Weights, source: Source) -> None:
             f"Under two assets of {option('weights')}{f' on {date}' if date else ''} have prices. "
             f"Name them as the prices do: the weights have {some(latest.index, 3)}, and "
             f"{source.name} has {some(source.assets, 3)}."
+        )
+
+
+def check_book_has_value(times: Times, net_returns: Floats) -> None:
+    """Raise if the portfolio is worth nothing on one of these dates, and so has no return."""
+    if len(worthless := times[~(net_returns > -1)]):
+        first, last = day_text(worthless[0]), day_text(worthless[-1])
+        when = f"on {first}" if first == last else f"on dates from {first} to {last}"
+        later = (
+            f", or begin after those dates with {option('start')}"
+            if last != day_text(times[-1])
+            else ""
+        )
+        raise InputError(
+            f"The portfolio of {option('weights')} is worth nothing, or less, {when}: its short "
+            "positions and debts outweigh the holdings that have prices. Add a row CASH with its "
+            f"cash, including what the short sales brought in{later}."
         )
 
 
@@ -74,7 +102,7 @@ def warn_of_unmatched_weights(
     weights: Weights,
     priced: Floats,
     entries: Sequence[AuditEntry],
-    excluded: Collection[str],
+    options: FitOptions,
     diagnostics: Diagnostics,
 ) -> None:
     """Name the assets that have prices but no weight, and the weights that have no prices.
@@ -82,8 +110,12 @@ def warn_of_unmatched_weights(
     `priced` is the share of the weight that has a return, on each date that has a value.
     """
     said, latest, usual = [], _latest(weights), 1 - priced.mean()
-    pairs = zip(weights.names, weights.assets, strict=True)
-    names = [name for name, asset in pairs if not asset and name not in excluded]
+    is_unmatched = (np.array(weights.assets) == "") & ~(weights.is_cash & options.counts_cash)
+    names = [
+        name
+        for name in compress(weights.names, is_unmatched)
+        if name not in options.exclude and not name.endswith(NO_VALUE)
+    ]
     if len(now := latest[latest.index.isin(names)]):
         which = "latest weights" if weights.is_dated else "weight"
         said.append(

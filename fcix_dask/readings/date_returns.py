@@ -81,8 +81,9 @@ class DateReturns:
         is_missing &= not source.rules.carries
         missing = set(compress(source.assets, is_missing)) - {each.asset for each in errors}
         market, weights_date, unpriced = break_down(date, [], source.rules.kernels), None, None
-        if weighting := source.weighting:
-            weights_date = weighting.weights.date_of(weighting.in_force[row - source.rules.lag + 1])
+        if weights := source.weights:
+            in_force = weights.in_force(source.weighed_at)
+            weights_date = weights.date_of(in_force[row - source.rules.lag + 1])
             unpriced = max(0.0, round(1 - float(market.weight[0]), 12))
         return cls(
             _assets(fitted, returns, source.assets),

@@ -14,11 +14,11 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import itself
 from fcix_dask.readings.groups import by_share
 from fcix_dask.returns.audit import Cells, Reason
-from fcix_dask.returns.breakdown import Breakdown, CrossSections, break_down
+from fcix_dask.returns.breakdown import CrossSections, break_down
 from fcix_dask.returns.grouping import Group
 from fcix_dask.tensor.als import TOLERANCE
 from fcix_dask.tensor.kernels import Kernels
-from fcix_dask.tensor.totals import asset_shares, weight_shares
+from fcix_dask.tensor.totals import asset_shares
 
 
 class LargeMove(NamedTuple):
@@ -76,15 +76,14 @@ def _sums(screened: Screened, start: int, fcix: Floats, groups: Sequence[Group])
 
     Shares are of the returns that are fitted, and compounding needs the real ones at lag 1.
     """
-    fitted, single = screened.fitted, screened.single
-
-    def broken_down(market: CrossSections) -> Breakdown:
-        return break_down(market, [group.of(market, start) for group in groups], Kernels())
-
-    moves, by_group = broken_down(single), np.empty((4, 0))
-    if moves.groups and (split := (moves if fitted is single else broken_down(fitted)).groups):
-        by_group = _summed(fcix, split.share, moves.groups.net_return, split.weight)
-    by_asset = _summed(fcix, asset_shares(*fitted), single.returns - 1, weight_shares(*fitted))
+    fitted, book, kernels = screened.fitted, screened.single_book, Kernels()
+    split = break_down(fitted, [group.of(fitted, start) for group in groups], kernels)
+    held = CrossSections(book.returns, book.values)
+    moves = split.of_book(book, [group.of(held, start) for group in groups], kernels)
+    by_group = np.empty((4, 0))
+    if own := moves.groups:
+        by_group = _summed(fcix, own.share, own.net_return, own.weight)
+    by_asset = _summed(fcix, asset_shares(*fitted), screened.single.returns - 1, book.weights()[0])
     logs = np.nan_to_num(np.log1p(moves.net_return[~np.isnan(fcix)]))
     return _Sums(by_asset, by_group, np.array([logs.sum(), logs @ logs]), screened.errors)
 

@@ -20,7 +20,6 @@ from fcix_dask.parallel.lazy import itself
 from fcix_dask.readings.known_values import known_values
 from fcix_dask.readings.periods import LargeMove, Period, large_moves_in, period_of
 from fcix_dask.returns.audit import Cells
-from fcix_dask.returns.breakdown import break_down
 from fcix_dask.returns.day_sums import market_logs
 from fcix_dask.tensor.als import TOLERANCE
 from fcix_dask.tensor.kernels import Kernels
@@ -93,23 +92,24 @@ def _across_breaks(
 
     Each of the `sessions` is the row of a break, and the row at which the next begins.
     """
-    figures, so_far, single = [], [], screened.single
-    market = market_logs(single, Kernels())
+    figures, so_far, single, book = [], [], screened.single, screened.single_book
+    market = market_logs(book, Kernels())
     for first, stop in sessions - start:
         n_known = min(stop, known_until - start) - first
-        across = single.of_dates(np.full(n_known, first))
+        across, latest = book.of_dates(np.full(n_known, first)), single.of_dates(np.array([first]))
         if carries:
             # An asset has a return from the bar after its first, and by the close all have traded.
             has_traded = np.logical_or.accumulate(single.returns[first + 1 : stop] > 0)[:n_known]
-            across.returns[: len(has_traded)][~has_traded] = np.nan
+            # Until then its return is as in its first bars: absent, or 1 if it keeps its value.
+            waiting = book.returns[first + 1 : first + 1 + len(has_traded)]
+            np.copyto(across.returns[: len(has_traded)], waiting, where=~has_traded)
             # As in `day_sums`, the night lacks what the market did before an asset opened.
             bars = slice(first + 1, first + n_known)
-            missed = market[bars, None] * np.isnan(single.returns[bars])
+            missed = market[bars, None] * np.isnan(book.returns[bars])
             across.returns[1:] /= np.exp(missed.cumsum(axis=0))
-        moves, latest = (
-            break_down(across, [], Kernels()).net_return,
-            across.of_dates(np.array([-1])),
-        )
+            has_move = (latest.returns[0] > 0) & (has_traded[-1] if len(has_traded) else True)
+            latest.returns[0] = np.where(has_move, across.returns[-1], np.nan)
+        moves = across.net_returns(Kernels())
         figures.append([moves[-1], squared_deviations(*latest).sum(), (latest.returns > 0).sum()])
         so_far.append(moves)
     large = screened.errors.take(np.isin(screened.errors.rows, sessions[:, 0]))

@@ -1,12 +1,14 @@
 """What the market did on each date, and how that divides among its groups."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.arrays import Concatenate
+from fcix_dask.returns.book import Book
 from fcix_dask.tensor.kernels import Kernels
 from fcix_dask.tensor.totals import Totals, as_shares, log_totals
 from fcix_dask.tensor.weights import BlockWeights
@@ -29,7 +31,7 @@ class ByGroup(NamedTuple):
     """Each group's figures, as (dates, groups)."""
 
     n_assets: Ints
-    weight: Floats  # its share of the date's
+    weight: Floats  # its share of the date's, or of a portfolio's value
     net_return: Floats
     share: Floats  # of the squared deviations of log returns from their date's mean
 
@@ -37,7 +39,8 @@ class ByGroup(NamedTuple):
 class Breakdown(NamedTuple):
     """The market's figures for each date, and its groups'.
 
-    `weight` is that of the assets with a return. `between_share` is the share of the squared
+    `weight` is that of the assets with a return; in the results of a portfolio, it is their and the
+    cash's share of all its positions. `between_share` is the share of the squared
     deviations that the groups' own means account for. `seen` marks the assets of the last group
     that have a return in it.
     """
@@ -55,6 +58,25 @@ class Breakdown(NamedTuple):
         if groups and moves.groups:
             groups = groups._replace(weight=moves.groups.weight, net_return=moves.groups.net_return)
         return moves._replace(groups=groups, between_share=self.between_share, seen=self.seen)
+
+    def of_book(self, book: Book, parts: Sequence[CrossSections], kernels: Kernels) -> "Breakdown":
+        """The same with a book's return, and the weights and returns of its `parts`, by group."""
+        groups = self.groups
+        if groups:
+            signed = unsigned = Totals(*np.stack([kernels.totals(*part) for part in parts], -1))
+            if book.values and book.values.table.min() < 0:
+                # A group's longs and shorts may cancel, so its return is that of their sizes.
+                sizes = [
+                    kernels.totals(returns, values and replace(values, table=abs(values.table)))
+                    for returns, values in parts
+                ]
+                unsigned = Totals(*np.stack(sizes, -1))
+            value = signed.weight.sum(axis=1) + book.cash
+            groups = groups._replace(
+                weight=np.nan_to_num(_over(signed.weight, value[:, None])),
+                net_return=_over(unsigned.gross, unsigned.weight) - 1,
+            )
+        return self._replace(net_return=book.net_returns(kernels), groups=groups)
 
     def without_group_weights(self) -> "Breakdown":
         """The same in less memory, for an index that has no weights to store."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from fcix_dask._types import Floats, Ints
 from fcix_dask.arrays import run_slices
+from fcix_dask.returns.book import Book
 from fcix_dask.returns.breakdown import CrossSections
 from fcix_dask.returns.rules import Rules
 from fcix_dask.tensor.als import TOLERANCE
@@ -41,7 +42,7 @@ class DaySums(NamedTuple):
 
     A day or a session that may go on in another block is still open, and keeps each asset's sums.
     For a day, these are its squared deviations and its log return. For a session, they are its
-    weight at the break, and its log return across that.
+    value at the break, and its log return across that; a last column is for the cash.
     """
 
     leaders: dict[int, Leader]
@@ -66,17 +67,18 @@ def _leaders(sums: ByAsset) -> dict[int, Leader]:
 
 def _nights(sums: ByAsset) -> dict[int, Night]:
     return {
-        row: Night(np.log(weights @ np.exp(logs) / weights.sum()), int(np.count_nonzero(weights)))
-        for row, (weights, logs) in sums.items()
-        if weights.any()
+        row: Night(np.log(values @ np.exp(logs) / values.sum()), int(np.count_nonzero(values[:-1])))
+        for row, (values, logs) in sums.items()
+        if values[:-1].any() and min(values.sum(), values @ np.exp(logs)) > 0
     }
 
 
-def market_logs(bars: CrossSections, kernels: Kernels) -> Floats:
+def market_logs(bars: Book, kernels: Kernels) -> Floats:
     """The market's log return in each bar. It is 0 where too few assets give the index no value."""
-    totals = kernels.totals(*bars)
-    ones = np.ones(len(bars.returns))
-    return np.log(np.divide(totals.gross, totals.weight, out=ones, where=totals.n_assets > 1))
+    totals = kernels.totals(bars.returns, bars.values)
+    before, after = totals.weight + bars.cash, totals.gross + bars.cash
+    has_value = (totals.n_assets > 1) & (np.minimum(before, after) > 0)
+    return np.log(np.divide(after, before, out=np.ones(len(after)), where=has_value))
 
 
 def sum_days(
@@ -100,7 +102,7 @@ def sum_days(
     return sums
 
 
-def sum_sessions(bars: CrossSections, across: CrossSections, start: int, rules: Rules) -> ByAsset:
+def sum_sessions(bars: Book, across: Book, start: int, rules: Rules) -> ByAsset:
     """The sums of the sessions of one block, given the returns `across` its breaks."""
     n_rows, n_assets = bars.returns.shape
     breaks, sums = np.append(-1, rules.breaks_in(0, start + n_rows)), {}
@@ -109,12 +111,13 @@ def sum_sessions(bars: CrossSections, across: CrossSections, start: int, rules: 
     # Only where prices are carried has an asset that opens late an overnight return.
     market = market_logs(bars, rules.kernels) if rules.carries else None
     for row, rows in run_slices(sessions):
-        sums[row] = np.zeros((2, n_assets))
+        sums[row] = np.zeros((2, n_assets + 1))
         if market is not None:
-            sums[row][1] -= market[rows] @ np.isnan(bars.returns[rows])
+            sums[row][1, :-1] -= market[rows] @ np.isnan(bars.returns[rows])
     if len(across.returns):
-        weights = (across.returns > 0) * (across.weights.by_date() if across.weights else 1)
-        at_breaks = np.stack([weights, np.nan_to_num(np.log(across.returns))], axis=1)
+        values = np.column_stack([across.held(), across.cash])
+        logs = np.pad(np.nan_to_num(np.log(across.returns)), [(0, 0), (0, 1)])
+        at_breaks = np.stack([values, logs], axis=1)
         for row, own in zip(breaks[breaks >= start].tolist(), at_breaks, strict=True):
             sums[row] += own
     return sums

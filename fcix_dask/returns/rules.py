@@ -52,6 +52,21 @@ class Judged(NamedTuple):
         counted[self.real.rows - first_row, self.real.columns] = self.real.values
         return counted
 
+    def with_breaks(self, first_row: int, rules: "Rules") -> Floats:
+        """The returns `as_counted`, and those across breaks too. They must not be changed."""
+        counted = self.as_counted(first_row)
+        if self.across_breaks is not None:
+            counted = counted.copy() if counted is self.returns else counted
+            breaks = rules.breaks_in(first_row, first_row + len(counted))
+            counted[breaks - first_row] = self.across_breaks
+        return counted
+
+    @property
+    def wrong(self) -> Cells:
+        """The returns that were taken out as errors, by a verdict, the screen or the user."""
+        reasons = (*ERRORS, Reason.ODD_DATE, Reason.OVERRIDDEN)
+        return Cells.join([self.set_aside[why] for why in reasons if why in self.set_aside])
+
 
 @dataclass(frozen=True)
 class Rules:
@@ -180,15 +195,20 @@ class Rules:
     ) -> CrossSections:
         """Blank out, in place, the returns of assets that are no members or have no weight.
 
-        The returns begin at `start`, and the weights at `first_row_needed(start)`. A return over
-        `lag` dates takes the weight of the first, as later weights know part of that return.
+        The returns begin at `start`, and the weights at `first_row_needed(start)`.
         """
         self.mask_non_members(returns, start)
         if weights is not None:
-            firsts = start - self.first_row_needed(start) - lag + 1 + np.arange(len(returns))
-            weights = weights.of_dates(firsts.clip(0))
+            weights = weights.of_dates(self.weighed_rows(start, len(returns), lag))
             weights.mask(returns)
         return CrossSections(returns, weights)
+
+    def weighed_rows(self, start: int, n_rows: int, lag: int) -> Ints:
+        """The rows, counted from `first_row_needed(start)`, whose weights these returns take.
+
+        A return over `lag` dates takes those of the first, as later weights know part of it.
+        """
+        return (start - self.first_row_needed(start) - lag + 1 + np.arange(n_rows)).clip(0)
 
     def are_held(self, cells: Cells, start: int, weights: BlockWeights | None) -> Bools:
         """Which cells' assets are members and have a weight. The `weights` begin at `start`."""
@@ -196,7 +216,7 @@ class Rules:
         if self.intervals is not None:
             is_held &= among(self.intervals, cells)
         if weights is not None:
-            is_held &= weights.table[weights.rows[cells.rows - start], cells.columns] > 0
+            is_held &= weights.table[weights.rows[cells.rows - start], cells.columns] != 0
         return is_held
 
     def screen(self, returns: Floats, first_row: int) -> Cells:
@@ -212,10 +232,16 @@ class Rules:
         returns[cells.rows - first_row, cells.columns] = np.nan
         return cells
 
+    def are_members(self, start: int, shape: tuple[int, ...]) -> Bools:
+        """Which cells of a block that begins at the row `start` are of members."""
+        if self.intervals is None:
+            return np.ones(shape[:2], dtype=bool)
+        return within(self.intervals, start, shape)
+
     def mask_non_members(self, values: Floats, start: int) -> None:
         if self.intervals is None:
             return
-        outside = ~within(self.intervals, start, values.shape)
+        outside = ~self.are_members(start, values.shape)
         values[outside] = np.nan
         if values.ndim == 3:
             values.transpose(0, 2, 1)[outside] = np.nan

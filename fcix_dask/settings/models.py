@@ -8,6 +8,7 @@ from fcix_dask.messages import option
 from fcix_dask.settings.base import FILE_AND_COLUMN, NAMED_FILE, Options, declare
 from fcix_dask.settings.values import (
     Date,
+    DateOrLatest,
     Duration,
     Encoding,
     HoursText,
@@ -70,8 +71,15 @@ class FitOptions(Options):
     )
     weights: PathOrUrl | None = declare(
         None,
-        "A table of asset and weight, such as a portfolio or market values. It may have dates.",
+        "A table of holdings by value, weight or quantity, or of market values. It may have dates.",
         FILE_AND_COLUMN,
+    )
+    weights_date: DateOrLatest | None = declare(
+        None, "The close from which weights that have no dates grow. Default: the last.", "DATE"
+    )
+    # None is the rule of format 1: the weights are fixed, and cash is left out.
+    rebalance: Literal["never", "daily"] | None = declare(
+        "never", "Between snapshots, holdings grow with their prices, or their weights stay fixed."
     )
     resample: IntervalName | None = declare(
         None,
@@ -127,6 +135,10 @@ class FitOptions(Options):
     def for_days(self, are_compounded: bool) -> Self:
         """The options by which returns are stored. Days to compound are bridged only as read."""
         return self.model_copy(update={"gaps": "skip"}) if are_compounded else self
+
+    @property
+    def counts_cash(self) -> bool:
+        return self.rebalance is not None
 
     def carries(self, has_bars: bool) -> bool:
         """Whether an asset that has no price keeps its last one."""
@@ -227,6 +239,12 @@ class UpdateOptions(ReadOptions):
         None, "Add a table of groups, or replace it.", FILE_AND_COLUMN
     )
     weights: PathOrUrl | None = declare(None, "Add later dates of weights.", FILE_AND_COLUMN)
+    weights_date: DateOrLatest | None = declare(
+        None, "The close at which new weights that have no dates were held.", "DATE|latest"
+    )
+    rebalance: Literal["never", "daily"] | None = declare(
+        None, "On all dates, let holdings grow with their prices, or keep their weights fixed."
+    )
     point_in_time: bool = declare(False, "Add a series that uses no later data.")
     errors: Literal["drop", "keep"] | None = declare(
         None, "From now on, set probable errors aside, or apply the screen alone."

@@ -38,6 +38,10 @@ def as_date(value: object) -> str:
         raise InputError(f"{value!r} is not a date: {error}.") from None
 
 
+def _date_or_latest(value: object) -> str:
+    return "latest" if str(value).strip().lower() == "latest" else date_text(value)
+
+
 def _move_limit(value: Any) -> float | None:
     if value is None or value is False or str(value).lower() in ("off", "inf"):
         return None
@@ -149,6 +153,7 @@ def _named_files(given: object) -> dict[str, str]:
 
 
 Date = Annotated[str, BeforeValidator(date_text)]
+DateOrLatest = Annotated[str, BeforeValidator(_date_or_latest)]
 Memory = Annotated[
     str,
     _matching(r"(?i)(?=.*[1-9])\d+(\.\d+)? ?[kMGT]i?B", "give a size with its unit, such as 4GiB"),

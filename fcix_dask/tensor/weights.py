@@ -5,14 +5,15 @@ from typing import Self
 
 import numpy as np
 
-from fcix_dask._types import Floats, Ints
+from fcix_dask._types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
 class BlockWeights:
     """Date t has the weights `table[rows[t]]`, so weights that seldom change take little room.
 
-    They are never NaN or negative. An asset whose weight is 0 must have no return on that date.
+    They are never NaN, and those of a fit are never negative. An asset whose weight is 0 must have
+    no return on that date.
     """
 
     table: Floats  # (snapshots, assets)
@@ -27,6 +28,10 @@ class BlockWeights:
     def by_date(self) -> Floats:
         """The weights as (dates, assets), or as a single row if all dates have the same."""
         return self._spread(self.table)
+
+    def is_held(self) -> Bools:
+        """Which weights are not 0, in the shape of `by_date`."""
+        return self._spread(self.table != 0)
 
     def _spread(self, table: np.ndarray) -> np.ndarray:
         """A row of `table` for each date, or one for all. It is not copied unless it must be."""

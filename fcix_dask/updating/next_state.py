@@ -10,9 +10,14 @@ from fcix_dask.arrays import among
 from fcix_dask.errors import Diagnostics, counted, some
 from fcix_dask.folder.manifest import Provenance
 from fcix_dask.folder.snapshot import Snapshot
+from fcix_dask.index.compounding import source_to_fit
 from fcix_dask.index.point_in_time import PointInTime
-from fcix_dask.index.sources import overnight_rows
+from fcix_dask.index.sources import ReturnsSource, overnight_rows
+from fcix_dask.index.weight_checks import undated_weights_note
+from fcix_dask.index.workspace import RunContext
 from fcix_dask.inputs.side_tables.asset_tables import AssetTables
+from fcix_dask.inputs.side_tables.weights import Weights, snapshot_time
+from fcix_dask.parallel.lazy import even_edges
 from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
 from fcix_dask.returns.last_prices import later_prices
 from fcix_dask.settings import FitOptions
@@ -22,16 +27,13 @@ from fcix_dask.updating.checks.gaps import with_new_entries
 from fcix_dask.updating.edit import FolderEdit, renamed_audit
 from fcix_dask.updating.merge import MergeOutcome
 from fcix_dask.updating.request import UpdateRequest
-from fcix_dask.updating.weights import WeightsEdit
+from fcix_dask.updating.weights import LatestPrices, WeightsEdit, as_dated_values, merge_weights
 
 
 def edit_for_update(
-    before: Snapshot,
-    request: UpdateRequest,
-    merged: MergeOutcome,
-    weights: WeightsEdit,
-    diagnostics: Diagnostics,
+    before: Snapshot, request: UpdateRequest, merged: MergeOutcome, diagnostics: Diagnostics
 ) -> FolderEdit:
+    """The folder's next state, but for any new weights."""
     tables, new = _tables(before, request, merged, diagnostics), merged.plan.new
     return FolderEdit(
         provenance=replace(
@@ -39,10 +41,8 @@ def edit_for_update(
         ),
         returns=merged,
         tables=tables,
-        weights=weights,
-        final=_final_values(before, request, merged, tables).before(
-            weights.first_change(merged.plan.times)
-        ),
+        weights=WeightsEdit(before.source.weights),
+        final=_final_values(before, request, merged, tables),
         reading_audit=_reading_audit(before, request, merged),
         last_prices=later_prices(
             merged.plan.stored.last_prices,
@@ -50,6 +50,38 @@ def edit_for_update(
         ),
         commands=[*before.commands, request.command],
     )
+
+
+def with_new_weights(
+    edit: FolderEdit,
+    before: Snapshot,
+    request: UpdateRequest,
+    new: Weights | None,
+    input_end: np.datetime64,
+    run: RunContext,
+) -> FolderEdit:
+    """The edit with the `new` weights laid over the stored ones, and with their settings."""
+    plan, given, renames = edit.returns.plan, request.given, request.options.rename
+    if new:
+        edges = even_edges(len(plan.times), plan.stored.array.chunks[0])
+        merged = ReturnsSource(before.folder.name, plan.times, plan.assets, plan.rows, edges)
+        returns = source_to_fit(merged, edit.reading_audit, None, None)
+        latest = LatestPrices(returns, edit.last_prices, input_end)
+        new = as_dated_values(new, before.source.weights, latest, given, renames, run.diagnostics)
+    weights = merge_weights(before.source, new, given, renames, run.executor, run.diagnostics)
+    provenance = edit.provenance
+    if weights.weights and np.isnat(weights.weights.times[0]):
+        is_new = bool(weights.replaced and new and not new.is_dated)
+        if is_new or (request.options.rebalance == "never" and not request.options.weights_date):
+            held_at = day_text(
+                snapshot_time((is_new and given.weights_date) or "latest", plan.times)
+            )
+            run.diagnostics.note(undated_weights_note(held_at, request.options))
+            provenance = replace(
+                provenance, settings=provenance.settings | {"weights_date": held_at}
+            )
+    final = edit.final.before(weights.first_change(plan.times))
+    return replace(edit, provenance=provenance, weights=weights, final=final)
 
 
 def changes_anything(before: Snapshot, request: UpdateRequest, edit: FolderEdit) -> bool:
@@ -100,6 +132,8 @@ def summary_of(
         )
     if errors := request.settings.get("errors"):
         parts.append("set probable errors aside" if errors == "drop" else "took probable errors in")
+    if rebalance := request.given.rebalance and request.settings.get("rebalance"):
+        parts.append("let the holdings grow" if rebalance == "never" else "fixed the weights")
     if hours := request.settings.get("hours"):
         parts.append(f"set the hours of new bars to {hours}")
     if request.adds_point_in_time:
@@ -150,7 +184,9 @@ def _final_values(
     old = _old_tables(before, request)
     # Under a new name, an asset may have other weights.
     is_reweighted = before.source.weights and request.assets.names
-    has_other_rules = tables.for_the_fit != old.for_the_fit or "errors" in request.settings
+    has_other_rules = tables.for_the_fit != old.for_the_fit or bool(
+        {"errors", "rebalance"} & request.settings.keys()
+    )
     if has_other_rules or request.assets.excluded or is_reweighted:
         return PointInTime()
     first = merged.first_change(with_gains=request.given.restated != "keep")

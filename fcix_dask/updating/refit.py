@@ -9,6 +9,7 @@ from fcix_dask.folder.commands import locations_in, record_command
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import Provenance
 from fcix_dask.folder.snapshot import Snapshot
+from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.inputs.price_input import StoreInput
 from fcix_dask.inputs.side_tables.asset_tables import SideInputs, Sides
 from fcix_dask.inputs.side_tables.weights import Weights
@@ -21,8 +22,13 @@ from fcix_dask.stamps import stamp_text
 from fcix_dask.store import schema
 from fcix_dask.store.staging import Writer
 from fcix_dask.updating.change import Change
-from fcix_dask.updating.request import changes_settings, new_side_tables, refuse_options_for_prices
-from fcix_dask.updating.weights import merge_weights
+from fcix_dask.updating.request import (
+    changes_settings,
+    new_side_tables,
+    rebalancing,
+    refuse_options_for_prices,
+)
+from fcix_dask.updating.weights import LatestPrices, as_dated_values, merge_weights
 
 
 def check_has_own_returns(folder: Folder, provenance: Provenance) -> None:
@@ -62,12 +68,22 @@ def _plan_refit(
         "end": end,
         "exclude": list(dict.fromkeys(excluded)),
         "errors": given.errors or stored.errors,
+        "rebalance": rebalancing(before, given, new_weights is not None),
         "point_in_time": stored.point_in_time or given.point_in_time,
     }
+    # Weights that workers must read are too large to be one snapshot without a date.
+    is_undated = (
+        new_weights and not new_weights.places and not new_weights.read(Executor(), "").is_dated
+    )
+    if is_undated and (not source.weights or (given.restated == "take" and not given.weights_date)):
+        changes["weights_date"] = given.weights_date
     options = validated(IndexOptions, stored.model_dump() | changes)
 
     def read_weights(executor: Executor, scratch: str) -> Weights:
         new = new_weights.read(executor, scratch) if new_weights else None
+        if new and source.weights and isinstance(source, ReturnsSource):
+            latest = LatestPrices(source, {}, source.times[-1])
+            new = as_dated_values(new, source.weights, latest, given, stored.rename, diagnostics)
         merged = merge_weights(source, new, given, stored.rename, executor, diagnostics).weights
         assert merged is not None
         return merged

@@ -147,7 +147,7 @@ class UpdateRequest:
 
 
 def changes_settings(given: UpdateOptions, sides: Mapping[str, TableLike]) -> bool:
-    named = given.exclude or given.rename or given.point_in_time or given.errors
+    named = given.exclude or given.rename or given.point_in_time or given.errors or given.rebalance
     return bool(named or side_files(given) or sides)
 
 
@@ -161,6 +161,8 @@ def check_request(
             f"There is nothing to update {folder.name} with. Give new prices, or an option such as "
             f"{option('groups')}, {option('exclude')} or {option('overrides')}."
         )
+    if not (given.weights or "weights" in sides):
+        refuse_unless_default(given, ["weights_date"], "This update has no new weights")
     side_names = [file_and_column(each)[0] for each in (given.groups, given.weights) if each]
     if own := set(map(absolute, [*given.inputs, *side_names])) & folder.own_files:
         raise InputError(
@@ -181,6 +183,17 @@ def refuse_options_for_prices(
         )
     unused = [name for name in _FOR_PRICES if name not in shared]
     refuse_unless_default(given, unused, "This update has no new prices")
+
+
+def rebalancing(before: Snapshot, given: UpdateOptions, has_weights: bool) -> str | None:
+    """The folder's rule after an update. One of format 1 takes today's with its first weights."""
+    stored = before.provenance.options.rebalance
+    if before.manifest.is_weighted:
+        return given.rebalance or stored
+    if has_weights:
+        return given.rebalance or stored or "never"
+    refuse_unless_default(given, ["rebalance"], f"{before.folder.name} has no weights")
+    return stored
 
 
 def new_side_tables(
@@ -226,6 +239,9 @@ def read_request(
     if given.errors and given.errors != stored.errors:
         _check_has_days(before)
         settings["errors"] = given.errors
+    rebalance = rebalancing(before, given, bool(given.weights) or "weights" in sides)
+    if rebalance != stored.rebalance:
+        settings["rebalance"] = rebalance
     if given.hours and given.hours != stored.hours:
         settings["hours"] = given.hours
     reading = given.model_dump(include={"inputs", *ReadOptions.model_fields}, exclude_none=True)

@@ -13,6 +13,7 @@ from fcix_dask._types import Floats, Ints, Times
 from fcix_dask.errors import InputError
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.index.sources import Source
+from fcix_dask.inputs.side_tables.weights import without_noise
 from fcix_dask.market_hours import has_bars, session_starts
 from fcix_dask.messages import command, option
 from fcix_dask.returns.audit import Reason
@@ -216,7 +217,7 @@ class StoredReturns:
 def _unheld(source: Source) -> set[str]:
     if (weights := source.weights) is None:
         return set()
-    held = compress(weights.assets, weights.snapshot(len(weights.times) - 1) > 0)
+    held = compress(weights.assets, without_noise(weights.snapshot(len(weights.times) - 1)) != 0)
     return set(source.stored_assets).difference(held)
 
 

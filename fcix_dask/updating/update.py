@@ -33,12 +33,16 @@ from fcix_dask.updating.checks.gaps import check_gaps_are_spanned, check_resumed
 from fcix_dask.updating.checks.incoming import thin_dates_error, validate_update
 from fcix_dask.updating.edit import FolderEdit, renamed_audit
 from fcix_dask.updating.merge import MergeOutcome, merge_returns
-from fcix_dask.updating.next_state import changes_anything, edit_for_update, summary_of
+from fcix_dask.updating.next_state import (
+    changes_anything,
+    edit_for_update,
+    summary_of,
+    with_new_weights,
+)
 from fcix_dask.updating.request import UpdateRequest
 from fcix_dask.updating.resampled import resample_update
 from fcix_dask.updating.stored_returns import StoredReturns
 from fcix_dask.updating.undo import undo_record_for
-from fcix_dask.updating.weights import merge_weights
 
 
 def update_folder(
@@ -56,15 +60,14 @@ def update_folder(
 
     diagnostics.standing = list(before.provenance.reading_warnings)
     new_weights = request.weights.read(executor, work.scratch) if request.weights else None
-    weights = merge_weights(
-        before.source, new_weights, request.given, request.options.rename, executor, diagnostics
-    )
     with _opened(request, work, executor) as panel:
         run = RunContext(executor, diagnostics, StagedWorkspace(work))
         merged = _check_and_merge(before, request, panel, run)
         # What follows is of the folder and not of this input, and every fit would repeat it.
         diagnostics.standing += before.manifest.warnings
-        edit = edit_for_update(before, request, merged, weights, diagnostics)
+        edit = edit_for_update(before, request, merged, diagnostics)
+        input_end = panel.times[-1] if panel else merged.plan.times[-1]
+        edit = with_new_weights(edit, before, request, new_weights, input_end, run)
         if not request.given.force:
             check_added_dates(merged.plan, edit.tables.groups or [], executor)
         if not changes_anything(before, request, edit):
@@ -144,7 +147,9 @@ def _check_and_merge(
         new = validate_update(panel, stored, options, given.force, executor, diagnostics)
     merged = merge_returns(stored, new, given, executor, diagnostics)
     counts_gaps = (
-        options.errors == "drop" and options.gaps != "bridge" and not has_bars(stored.times)
+        (options.errors == "drop" or (before.source.weights and options.rebalance == "never"))
+        and options.gaps != "bridge"
+        and not has_bars(stored.times)
     )
     if counts_gaps and not given.force:
         audit = renamed_audit(before.reading_audit, request.assets.names)

@@ -4,21 +4,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.folder.history import ReplacedWeights
-from fcix_dask.index.sources import Source
+from fcix_dask.index.sources import ReturnsSource, Source
+from fcix_dask.index.valuation import UNADJUSTED_FOR, with_values
 from fcix_dask.inputs.names import assets_named, match_names
 from fcix_dask.inputs.side_tables.snapshot_checks import warn_of_thin_snapshots
-from fcix_dask.inputs.side_tables.weights import Weights, combined
+from fcix_dask.inputs.side_tables.weights import UNDATED, Weights, combined, snapshot_time
 from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, even_edges, itself
-from fcix_dask.settings import UpdateOptions
-from fcix_dask.stamps import day_text
+from fcix_dask.returns.last_prices import LastPrices
+from fcix_dask.settings import UpdateOptions, refuse_unless_default
+from fcix_dask.stamps import day_text, stamp_text
 from fcix_dask.store.sizes import rows_per_chunk
 from fcix_dask.tensor.totals import as_shares
 
@@ -51,6 +54,51 @@ class WeightsEdit:
         ticks = np.union1d(self.weights.ticks[self.n_unchanged :], [self._first_tick])
         changed = replace(self.weights, times=ticks.view("M8[ns]"))
         return ends[changed.first_rows(times)[0]]
+
+
+class LatestPrices(NamedTuple):
+    """What quantities are valued by: a folder's `returns` as the update leaves them, and prices.
+
+    `input_end` is the last date of the user's prices, before any were cut off.
+    """
+
+    returns: ReturnsSource
+    last_prices: LastPrices
+    input_end: np.datetime64
+
+
+def as_dated_values(
+    new: Weights,
+    stored: Weights | None,
+    latest: LatestPrices,
+    given: UpdateOptions,
+    renames: Mapping[str, str],
+    diagnostics: Diagnostics,
+) -> Weights | None:
+    """The `new` weights as values. Beside stored ones, `weights_date` dates those that have none.
+
+    It is None if they only repeat quantities that the folder has valued before.
+    """
+    is_undated, input_end = not new.is_dated, latest.input_end
+    if is_undated:
+        date = given.weights_date or "latest"
+        new = new.dated(snapshot_time(date, latest.returns.times))
+        input_end = new.times[0] if date == "latest" else input_end
+    else:
+        refuse_unless_default(given, ["weights_date"], "The new weights have dates of their own")
+        if stored and new.are_quantities:
+            is_old = new.times < input_end.astype("M8[D]") - UNADJUSTED_FOR
+            if (is_repeat := is_old & np.isin(new.ticks, stored.ticks)).any():
+                diagnostics.note(
+                    f"The stored values of {some(stamp_text(new.times[is_repeat]), 3)} stay, as "
+                    "quantities that are over a week old cannot be valued again."
+                )
+                if is_repeat.all():
+                    return None
+                new = combined([(new, np.flatnonzero(~is_repeat))], new.names)
+    if new.are_quantities:
+        new = with_values(new, latest.returns, latest.last_prices, input_end, renames, diagnostics)
+    return new.dated(UNDATED) if is_undated and not (stored and given.weights_date) else new
 
 
 def merge_weights(
@@ -113,7 +161,7 @@ def _warn_if_cut_off(stored: Weights, new: Weights, diagnostics: Diagnostics) ->
     """Compare the first new snapshot with the stored one before it."""
     if (before := int(stored.ticks.searchsorted(new.ticks[0])) - 1) >= 0:
         rows = [stored.snapshot(before), new.snapshot(0)]
-        n_held = np.array([np.count_nonzero(row > 0) for row in rows])
+        n_held = np.array([np.count_nonzero(abs(row) > 0) for row in rows])
         warn_of_thin_snapshots(new.times[:1], n_held, "The new table", diagnostics)
 
 
@@ -156,8 +204,9 @@ def _restatement_error(new: Weights, snapshots: Ints, folder: str) -> InputError
     if not new.is_dated:
         return InputError(
             f"The new weights have no date, so they would change the whole past of {folder}. "
-            "Nothing was changed. Add a column of dates, and they hold from the next date on. To "
-            f"weight all dates by them, pass {take}."
+            f"Nothing was changed. If they are the holdings at the last close, pass "
+            f"{option('weights_date', 'latest')}; or give another date. To weight all dates by "
+            f"them, pass {take}."
         )
     return InputError(
         f"The new weights of {some(map(new.date_of, snapshots.tolist()), 3)} are not those with "

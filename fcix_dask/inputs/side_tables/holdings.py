@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -21,11 +22,17 @@ from fcix_dask.inputs.side_tables.table import (
     are_snapshots,
     where,
 )
-from fcix_dask.inputs.side_tables.weights import UNDATED, Weights
+from fcix_dask.inputs.side_tables.weights import NO_VALUE, UNDATED, Weights, names_cash
 from fcix_dask.messages import option
 
 _TOTAL = re.compile(r"(\w+ )?(sub-?)?totals?( \w+)?:?|(?-i:Sum)|summ[ae]|gesamt\w*", re.I)
 _NAMES_A_CURRENCY = re.compile(r"[$€£]|\b(?!VAL)[A-Z]{3}\W*$|(?i:base)")
+_PRICES = (
+    "price", "lastprice", "closeprice", "closingprice", "marketprice", "mktprice", "markprice",
+    "currentprice", "shareprice", "unitprice", "close", "last", "pxlast", "ltp", "kurs",
+)  # fmt: skip
+_SIDES = ("side", "longshort", "ls", "direction", "position", "positiontype", "action", "buysell")
+_TRADE = re.compile("buy|sell|bought|sold|bot|sld", re.I)
 _NAME_THE_COLUMN = f" Name the column of values or weights as {option('weights', 'FILE:COLUMN')}."
 
 
@@ -55,10 +62,7 @@ def size_column(table: SideTable, name: str | None) -> int:
     if not fitting or table.cells.empty:
         raise table.lacks("asset and weight", _NAME_THE_COLUMN)
     if measures.get(fitting[0]) == Measure.QUANTITY:
-        raise LacksColumns(
-            f"{table.name}: the column {table.heading(fitting[0])} holds quantities, which are no "
-            f"weights. Add a column of market values, unless it has one already.{_NAME_THE_COLUMN}"
-        )
+        _check_quantities(table)
     if len({tuple(table.filled(at)) for at in fitting}) > 1:
         listed = some(map(table.heading, fitting), 12)
         raise InputError(
@@ -67,13 +71,36 @@ def size_column(table: SideTable, name: str | None) -> int:
     return fitting[0]
 
 
+def has_only_quantities(table: SideTable) -> bool:
+    """Whether the table's headings name quantities, and no better measure of its holdings."""
+    measures = (vocabulary.measure(table.header[at]) for at in table.others)
+    return min(measures, default=Measure.UNKNOWN) == Measure.QUANTITY
+
+
+def _check_quantities(table: SideTable) -> None:
+    """Raise if a table's quantities are those of trades, or would be valued in unlike money."""
+    for at in table.others:
+        if (cells := table.filled(at)) and 2 * sum(map(bool, map(_TRADE.fullmatch, cells))) > len(
+            cells
+        ):
+            raise LacksColumns(
+                f"{table.name} lists trades, as its column {table.heading(at)} shows. Give the "
+                "positions that they led to."
+            )
+    price_at = table.column(_PRICES)
+    if _has_several_currencies(table, [] if price_at is None else [price_at]):
+        raise InputError(
+            f"{table.name} has holdings in several currencies. Add a column of their values in one."
+        )
+
+
 def _has_several_currencies(table: SideTable, values: list[int]) -> bool:
-    """Whether some columns of values may each be in their holdings' own currencies."""
+    """Whether the holdings, or these columns of their values, may be in their own currencies."""
     held = table.cells[table.is_priced].iloc[:HEAD_ROWS]
     named = table.column(("currency", "ccy", "currencyprimary", "wahrung"))
     if any(_NAMES_A_CURRENCY.search(table.header[at]) for at in values):
         return False
-    signs = set(re.findall("[$€£¥₹₩]", "".join(held[values[0]])))
+    signs = set(re.findall("[$€£¥₹₩]", "".join(held[values[0]]) if values else ""))
     return len(signs) > 1 or (named is not None and not signs and held[named].nunique() > 1)
 
 
@@ -119,6 +146,7 @@ def parse_holdings(table: SideTable, column: str | None, date_format: str | None
     """The signed size of each holding on each ISO day, or on the day '', with its first place.
 
     Lots are added up. A holding without a ticker, such as cash, goes by its description.
+    Quantities become values if the table has their prices, and otherwise each `is_quantity`.
     """
     sizes_at, dates_at = size_column(table, column), snapshot_column(table, date_format)
     table.set_aside_namesakes(dates_at)
@@ -130,6 +158,9 @@ def parse_holdings(table: SideTable, column: str | None, date_format: str | None
         dates = table.cells[dates_at][rows.index]
         dates = dates[(dates != "") | (table.names[rows.index] != "")]
         rows = rows.loc[dates.index].assign(date=table.days(dates, date_format))
+    taken_as = {Measure.WEIGHT: "weights", Measure.QUANTITY: "quantities"}.get(measure, "values")
+    if measure == Measure.QUANTITY and (price_at := _price_column(table, rows)) is not None:
+        rows, taken_as = _valued(table, rows, price_at), f"quantities at {table.heading(price_at)}"
     rows = rows[~_are_sums(rows, table.names[rows.index] == "")]
     if rows.empty:
         raise table.lacks("asset and weight", _NAME_THE_COLUMN)
@@ -137,11 +168,11 @@ def parse_holdings(table: SideTable, column: str | None, date_format: str | None
         rows = rows.drop_duplicates()  # CRSP repeats a firm's row for each of its distributions.
     rows = rows.replace({"asset": {"": "(no ticker)"}}).reset_index(names="line")
 
-    when = "all dates" if dates_at is None else f"the dates in {table.heading(dates_at)}"
+    when = "" if dates_at is None else f" on the dates in {table.heading(dates_at)}"
     of_assets = f" for the assets in {table.heading(table.key)}," * (len(table.others) > 1)
     table.notes.append(
-        f"Took the column {table.heading(sizes_at)} from {table.name},{of_assets} as weights on "
-        f"{when}."
+        f"Took the column {table.heading(sizes_at)} from {table.name},{of_assets} as "
+        f"{taken_as}{when}."
     )
     if len(added := rows["asset"][rows.duplicated(["date", "asset"])].unique()):
         if measure == Measure.WEIGHT and table.n_headers > 1:
@@ -151,18 +182,61 @@ def parse_holdings(table: SideTable, column: str | None, date_format: str | None
             )
         table.notes.append(f"Added up the rows of {some(added)}, as lots of one holding.")
     lots = rows.groupby(["date", "asset"], sort=False, as_index=False)
-    return lots.agg({"size": "sum", "line": "first"}).assign(file=table.name)
+    holdings = lots.agg({"size": "sum", "line": "first"})
+    return holdings.assign(file=table.name, is_quantity=taken_as == "quantities")
+
+
+def _price_column(table: SideTable, rows: pd.DataFrame) -> int | None:
+    """The column with the market's price of every asset. What was paid differs between lots."""
+    if (column := table.column(_PRICES)) is None:
+        return None
+    priced = rows[table.is_priced[rows.index]]
+    prices = _numbers(table, column, is_relative=False)[priced.index]
+    n_prices = prices.groupby([priced["date"], priced["asset"]]).nunique()
+    return column if (prices > 0).all() and (n_prices == 1).all() else None
+
+
+def _valued(table: SideTable, rows: pd.DataFrame, price_at: int) -> pd.DataFrame:
+    """The rows with values for their quantities. The quantity of cash is its amount."""
+    prices = _numbers(table, price_at, is_relative=False)[rows.index]
+    is_cash = where(rows["asset"], names_cash) & ~table.is_priced[rows.index]
+    prices = prices.mask(is_cash & ~(prices > 0), 1)
+    names = rows["asset"].mask(prices.isna(), rows["asset"] + NO_VALUE)
+    return rows.assign(asset=names, size=rows["size"] * prices.fillna(0))
 
 
 def _names(table: SideTable) -> pd.Series:
-    """Each row's ticker, or else its description, or ''."""
+    """Each row's ticker, or else its description, or ''. That of cash says that it is."""
     labels = table.descriptions()[table.names == ""]
     labels = labels[~where(labels, is_missing)]
-    return (labels + " (no ticker)").combine_first(table.names)
+    names = (labels + " (no ticker)").combine_first(table.names)
+    others = table.cells[~table.is_priced & (names != "") & ~where(names, names_cash)]
+    for at in table.others if len(others) and table.assets else ():
+        is_cash = where(others[at], names_cash)
+        # Brokers also call an account without margin Cash, in every row.
+        if is_cash.any() and not any(map(names_cash, table.cells[at][table.is_priced].unique())):
+            names[others.index[is_cash]] += " (cash)"
+            others = others[~is_cash]
+    return names
 
 
 def _sizes(table: SideTable, column: int) -> pd.Series:
-    """The column's numbers. In a row that has no prices, any other text counts as no number."""
+    """The column's numbers. Some brokers show a short position only in another column."""
+    is_quantity = vocabulary.measure(table.header[column]) == Measure.QUANTITY
+    sizes = _numbers(table, column, is_relative=not is_quantity)
+    for at in table.others:
+        if vocabulary.measure(table.header[at]) == Measure.QUANTITY:
+            sizes = sizes.mask(table.cells[at].str.match(r"[-(][\d.,]*[1-9]"), -sizes.abs())
+        elif vocabulary.key(table.header[at]) in _SIDES:
+            sizes = sizes.mask(table.cells[at].str.fullmatch("(?i)s|short"), -sizes.abs())
+    return sizes
+
+
+def _numbers(table: SideTable, column: int, is_relative: bool) -> pd.Series:
+    """The column's numbers. In a row that has no prices, any other text counts as no number.
+
+    The unit of a column that `is_relative` does not matter.
+    """
     cells = table.cells[column]
     unpriced = cells[~table.is_priced] if table.assets else cells[:0]
     words = unpriced.index[~where(unpriced, looks_like_number)]
@@ -176,19 +250,14 @@ def _sizes(table: SideTable, column: int) -> pd.Series:
     except BadCell as bad:
         line, cause = cells.index[bad.position], bad.cause.partition(", or pass")[0]
         raise InputError(f"{table.name}, line {line}: {cells[line]!r} {cause}.") from None
-    # If every size has the mark, only their unit is in doubt, and that does not matter.
-    if len(found.marks) > 1 and not (found.all_have_mark or mark):
+    # If every number has the mark, only their unit is in doubt.
+    if len(found.marks) > 1 and not ((found.all_have_mark and is_relative) or mark):
         raise InputError(
             f"{table.name}, line {(cells == found.example).idxmax()}: the mark in "
-            f"{found.example!r} may be a decimal one or part thousands. Write the weights without "
+            f"{found.example!r} may be a decimal one or part thousands. Write the numbers without "
             "marks for thousands, and give one more decimal."
         )
-    sizes = pd.Series(found.values, cells.index)
-    # Some brokers show a short position only by the sign of its quantity.
-    for at in table.others:
-        if vocabulary.measure(table.header[at]) == Measure.QUANTITY:
-            sizes = sizes.mask(table.cells[at].str.match(r"[-(][\d.,]*[1-9]"), -sizes.abs())
-    return sizes
+    return pd.Series(found.values, cells.index)
 
 
 def _warn_of_empty_sizes(table: SideTable, cells: pd.Series, column: int) -> None:
@@ -217,12 +286,11 @@ def _are_sums(rows: pd.DataFrame, lacks_ticker: pd.Series) -> pd.Series:
     runs = [lacks_ticker[::-1].cumsum()[::-1], lacks_ticker.cumsum(), rows["date"]]
     sums = [sizes.groupby(run).transform("sum") for run in runs]
     is_sum = np.isclose(sums, rows["size"], rtol=[[1e-4], [1e-4], [1e-2]]).any(axis=0)
-    is_cash = where(rows["asset"], lambda name: re.search("cash|money|liquid", name.lower()))
-    return lacks_ticker & is_sum & ~is_cash
+    return lacks_ticker & is_sum & ~where(rows["asset"], names_cash)
 
 
-def as_weights(files: Sequence[pd.DataFrame]) -> tuple[Weights, dict[str, str]]:
-    """The holdings of all files as snapshots, and the place of each asset's lowest size.
+def as_weights(files: Sequence[pd.DataFrame]) -> Weights:
+    """The holdings of all files as snapshots.
 
     Files may repeat a snapshot, but never add to one another's holdings.
     """
@@ -234,6 +302,11 @@ def as_weights(files: Sequence[pd.DataFrame]) -> tuple[Weights, dict[str, str]]:
             f"{rows['file'][is_dated].iloc[0]} has dates of snapshots, but "
             f"{rows['file'][~is_dated].iloc[0]} has none. Give both a column of dates, or neither."
         )
+    if (is_quantity := rows["is_quantity"]).nunique() > 1:
+        raise InputError(
+            f"{rows['file'][is_quantity].iloc[0]} has only quantities, but "
+            f"{rows['file'][~is_quantity].iloc[0]} has values. Give both a column of values."
+        )
     for _, twice in rows[rows.duplicated(["date", "asset"], keep=False)].groupby(["date", "asset"]):
         first, second, *_ = (f"{row.file}, line {row.line}" for row in twice.itertuples())
         raise InputError(
@@ -244,6 +317,5 @@ def as_weights(files: Sequence[pd.DataFrame]) -> tuple[Weights, dict[str, str]]:
     table = rows.pivot(index="date", columns="asset", values="size")
     table = table if is_dated.any() else table.reindex(index=[""], columns=rows["asset"])
     times = np.array([np.datetime64(day, "ns") if day else UNDATED for day in table.index])
-    lowest = rows.sort_values("size").drop_duplicates("asset")
-    places = {row.asset: f"{row.file}, line {row.line}" for row in lowest.itertuples()}
-    return Weights.in_memory(times, list(table), table.to_numpy(float)), places
+    weights = Weights.in_memory(times, list(table), table.to_numpy(float))
+    return replace(weights, are_quantities=bool(is_quantity.any()))

@@ -1,8 +1,8 @@
 """The checks of a table of weights that need its numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from functools import partial
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -10,25 +10,66 @@ from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.infer import vocabulary
 from fcix_dask.inputs.limits import check_n_assets
-from fcix_dask.inputs.names import match_names
 from fcix_dask.inputs.side_tables.table import Priced
-from fcix_dask.inputs.side_tables.weights import Weights, combined, is_short, unusable_weight
+from fcix_dask.inputs.side_tables.weights import Weights, combined, without_noise
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.parallel.lazy import even_edges
+from fcix_dask.parallel.lazy import Lazy, even_edges
 from fcix_dask.stamps import stamp_text
 from fcix_dask.store.sizes import rows_per_chunk
 from fcix_dask.tensor.slices import count_rows
 
 _TOTALS = ("total", "totals", "grandtotal", "portfoliototal", "sum")
+# A book whose value is no more than this share of its gross size must list its cash.
+_LEAST_NET_SHARE = 0.2
 
 
-def _survey(table: Floats, is_priced: Bools) -> Ints:
-    """For each snapshot: if it has a number, how many are positive, and its first bad one or -1."""
+def _survey(table: Floats) -> Ints:
+    """Whether each snapshot has a number, and how many positive and negative ones it has.
+
+    The last column has the place of its first infinite weight, or -1.
+    """
     lowest, highest = np.fmin.reduce(table, axis=1), np.fmax.reduce(table, axis=1)
-    first, odd = np.full(len(table), -1), (lowest < 0) | np.isinf(highest)
-    faults = np.isinf(table[odd]) | (is_short(table[odd]) & is_priced)
-    first[odd] = np.where(faults.any(axis=1), faults.argmax(axis=1), -1)
-    return np.column_stack([~np.isnan(lowest), count_rows(table > 0), first])
+    infinite, is_odd = np.full(len(table), -1), np.isinf(lowest) | np.isinf(highest)
+    infinite[is_odd] = np.isinf(table[is_odd]).argmax(axis=1)
+    return np.column_stack(
+        [~np.isnan(lowest), count_rows(table > 0), count_rows(table < 0), infinite]
+    )
+
+
+def _net_shares(table: Floats, is_cash: Bools) -> Floats:
+    """Each snapshot's sum over the sum of its sizes, and whether it lists any cash."""
+    values = without_noise(table)
+    gross = np.abs(values).sum(axis=1)
+    shares = np.divide(values.sum(axis=1), gross, out=np.ones(len(gross)), where=gross > 0)
+    return np.column_stack([shares, ~np.isnan(table[:, is_cash]).all(axis=1)])
+
+
+def _blocks(weights: Weights) -> list[Lazy]:
+    n_snapshots = len(weights.times)
+    edges = even_edges(n_snapshots, rows_per_chunk(len(weights.names), n_snapshots))
+    return [weights.rows(*span) for span in pairwise(edges)]
+
+
+def _cash_among(weights: Weights, assets: Collection[str]) -> Bools:
+    return weights.matched(list(assets), {}, Diagnostics(is_quiet=True)).is_cash
+
+
+def check_net_values(
+    weights: Weights, name: str, assets: Collection[str], executor: Executor | None = None
+) -> None:
+    """Raise if a snapshot's short positions leave it so little value that it must lack its cash."""
+    work = partial(_net_shares, is_cash=_cash_among(weights, assets))
+    shares, has_cash = (
+        (executor or Executor()).reduce("check-weights", work, _blocks(weights), np.concatenate).T
+    )
+    for row in np.flatnonzero(shares <= np.where(has_cash, 0, _LEAST_NET_SHARE)).tolist():
+        date = weights.date_of(row)
+        raise InputError(
+            f"{name}: with the negative ones, the holdings{f' of {date}' if date else ''} add up "
+            f"to {shares[row]:.0%} of their size, so they lack the value on which to take a "
+            f"return. {'Check' if has_cash[row] else 'Add'} a row CASH with the portfolio's cash, "
+            "including what the short sales brought in."
+        )
 
 
 def checked_snapshots(
@@ -38,25 +79,23 @@ def checked_snapshots(
     priced: Priced,
     diagnostics: Diagnostics,
     n_read: int = 0,
-    places: Mapping[str, str] | None = None,
 ) -> Weights:
     """The weights without empty rows and totals. Raises if a weight is unusable.
 
     `name` is the table's, and `n_read` the number of positive weights that its files listed.
-    `places` has the file and the line of each asset's lowest weight, where those are known.
     """
     check_n_assets(name, len(weights.names), "Check that its column of assets holds tickers.")
     n_snapshots = len(weights.times)
-    edges = even_edges(n_snapshots, rows_per_chunk(len(weights.names), n_snapshots))
-    blocks = [weights.rows(*span) for span in pairwise(edges)]
-    matched = match_names(weights.names, priced.names, name, Diagnostics(is_quiet=True))
-    survey = partial(_survey, is_priced=np.array([each in matched for each in weights.names]))
-    has_number, n_held, unusable = executor.reduce(
-        "check-weights", survey, blocks, np.concatenate
+    has_number, n_positive, n_negative, infinite = executor.reduce(
+        "check-weights", _survey, _blocks(weights), np.concatenate
     ).T
-    for row in np.flatnonzero(unusable >= 0).tolist():
-        asset, value = weights.names[unusable[row]], weights.snapshot(row)[unusable[row]]
-        raise unusable_weight((places or {}).get(asset, name), asset, weights.date_of(row), value)
+    for row in np.flatnonzero(infinite >= 0).tolist():
+        date, column = weights.date_of(row), infinite[row]
+        raise InputError(
+            f"{name}: the weight of {weights.names[column]}{f' on {date}' if date else ''} is "
+            f"{weights.snapshot(row)[column]:g}. Give it a finite one."
+        )
+    n_held = n_positive + n_negative
     if n_held.max() < 2:
         raise InputError(
             f"{name} never gives two assets a weight{' on one date' * weights.is_dated}, and the "
@@ -67,7 +106,7 @@ def checked_snapshots(
                 else "."
             )
         )
-    if (repeats := n_read - int(n_held.sum())) > 0:
+    if (repeats := n_read - int(n_positive.sum())) > 0:
         diagnostics.warn(
             f"{name} repeats an asset, date and weight in {counted(repeats, 'row')}, and each such "
             "weight counts once. If they are lots of one holding, add them up in one row."
@@ -78,13 +117,18 @@ def checked_snapshots(
         )
         weights, n_held = combined([(weights, filled)], weights.names), n_held[filled]
     warn_of_thin_snapshots(weights.times[1:], n_held, name, diagnostics)
-    return _without_totals(weights, name, diagnostics)
+    weights = _without_totals(weights, name, diagnostics)
+    if n_negative.any() and not weights.are_quantities:
+        check_net_values(weights, name, priced.names, executor)
+    if cash := list(compress(weights.names, _cash_among(weights, priced.names))):
+        diagnostics.note(f"Took {some(cash)} for cash, which returns 0.")
+    return weights
 
 
 def warn_of_thin_snapshots(times: Times, n_held: Ints, name: str, diagnostics: Diagnostics) -> None:
     """Tell of snapshots that look cut off.
 
-    `n_held` counts the positive weights of the snapshot before the `times`, and then of each.
+    `n_held` counts the holdings of the snapshot before the `times`, and then of each.
     """
     if len(thin := times[2 * n_held[1:] < n_held[:-1]]):
         diagnostics.warn(

@@ -1,5 +1,6 @@
 """A table of weights. It can be as large as the prices, so its numbers stay where they lie."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,32 +9,47 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fcix_dask._types import Bools, Floats, Ints, Times
-from fcix_dask.errors import Diagnostics, InputError
+from fcix_dask.errors import Diagnostics
 from fcix_dask.inputs.names import assets_named
 from fcix_dask.market_hours import DAY, market_days
 from fcix_dask.messages import option
 from fcix_dask.parallel.lazy import Lazy, Rows
-from fcix_dask.stamps import day_text
+from fcix_dask.stamps import day_text, period
 from fcix_dask.store.sizes import CHUNK_BYTES, bytes_of
 
 # The date of a table that has none. As an integer it comes before every other.
 UNDATED = np.datetime64("NaT", "ns")
 # An optimiser's zero may be this far below 0, as a share of the largest weight.
 _SOLVER_NOISE = 1e-5
+_CASH = re.compile(
+    r"(?<![a-z])(cash|money market|sweep|pending activity|barmittel|kasse|liquidität)(?![a-z])"
+    r"|^\W*(usd|eur|gbp|jpy|chf|cad|aud|nzd|hkd|sgd|cny|inr|sek|nok|dkk|u\.?s\.? dollars?|euro)"
+    r"( curre?ncy)?\W*(\(no ticker\))?$"
+    r"|^(?-i:[A-Z]{3}XX)\W*$",  # the tickers of American money market funds
+    re.IGNORECASE,
+)
+# This follows the name of a holding whose quantity is known, but not its price. Its value is 0.
+NO_VALUE = " (value unknown)"
+
+
+def names_cash(text: str) -> bool:
+    """Whether the name or the description of a holding that has no prices says that it is cash."""
+    return bool(_CASH.search(text))
 
 
 @dataclass(frozen=True)
 class Weights:
     """A snapshot for each of the `times`, with a column for each of the `names`. NaN is no weight.
 
-    Rows that have no prices, such as cash, are kept with their sign. `assets` has the asset that
-    each name stands for, or '', once they have been matched.
+    A short position is negative. `assets` has the asset that each name stands for, or '', once they
+    have been matched. Weights that `are_quantities` must be given their values before any use.
     """
 
     times: Times
     names: list[str]
     rows: Rows
     assets: Sequence[str] = ()
+    are_quantities: bool = False
 
     @classmethod
     def in_memory(cls, times: Times, names: list[str], table: Floats) -> Self:
@@ -47,6 +63,12 @@ class Weights:
     @property
     def is_dated(self) -> bool:
         return not np.isnat(self.times[-1])
+
+    @property
+    def is_cash(self) -> Bools:
+        """Which of the names are cash, once they have been matched."""
+        pairs = zip(self.names, self.assets, strict=True)
+        return np.array([not asset and names_cash(name) for name, asset in pairs])
 
     @property
     def chunk_rows(self) -> int:
@@ -77,6 +99,10 @@ class Weights:
     ) -> Self:
         found = assets_named(self.names, assets, renames, option("weights"), diagnostics)
         return replace(self, assets=[found.get(name, "") for name in self.names])
+
+    def dated(self, time: np.datetime64) -> Self:
+        """A lone snapshot under this date."""
+        return replace(self, times=np.array([time], "M8[ns]"))
 
     def snapshot(self, number: int) -> Floats:
         """One snapshot's weights, read now."""
@@ -118,6 +144,14 @@ def _assemble(pieces: Sequence[_Piece], shape: tuple[int, int]) -> Floats:
     return table
 
 
+def snapshot_time(date: str, times: Times) -> np.datetime64:
+    """The date of a snapshot that is held at the end of an ISO `date`, or of the 'latest' time."""
+    if date == "latest":
+        return np.datetime64(times[-1])
+    end = period(date)[1]
+    return end if len(date) > 10 else end.astype("M8[D]").astype("M8[ns]")
+
+
 def combined(parts: Sequence[tuple[Weights, Ints]], names: list[str]) -> Weights:
     """Some snapshots of each table, in order of date and under these `names`. No date is twice."""
     ticks = np.sort(np.concatenate([table.ticks[chosen] for table, chosen in parts]))
@@ -132,19 +166,13 @@ def combined(parts: Sequence[tuple[Weights, Ints]], names: list[str]) -> Weights
             pieces += _pieces(table, chosen[inside], places[inside], own_columns)
         return Lazy(partial(_assemble, pieces, (stop - start, len(names))))
 
-    return Weights(ticks.view("M8[ns]"), names, rows)
+    return Weights(ticks.view("M8[ns]"), names, rows, are_quantities=parts[0][0].are_quantities)
 
 
-def is_short(snapshots: Floats) -> Bools:
-    """Which weights are negative by more than rounding."""
-    return np.asarray(
-        snapshots < -_SOLVER_NOISE * np.fmax.reduce(snapshots, axis=-1)[..., None].clip(0)
-    )
-
-
-def unusable_weight(table: str, asset: str, date: str | None, weight: float) -> InputError:
-    return InputError(
-        f"{table}: the weight of {asset}{f' on {date}' if date else ''} is {weight:g}. The weight "
-        "of an asset that has prices must be finite, and not negative. For a book with short "
-        "positions, give each side a folder of its own, with positive weights."
-    )
+def without_noise(snapshots: Floats) -> Floats:
+    """A copy with 0 for no weight, and for a weight that is negative only by rounding."""
+    table = np.array(snapshots, order="C")
+    np.copyto(table, 0.0, where=np.isnan(table))
+    if table.min() < 0:
+        table[(table < 0) & (table > -_SOLVER_NOISE * table.max(axis=-1, keepdims=True))] = 0
+    return table

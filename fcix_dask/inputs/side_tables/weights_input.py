@@ -5,9 +5,10 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain, compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from fcix_dask.inputs.infer.date_places import HEADER_WITHIN, date_parts, find_a
 from fcix_dask.inputs.infer.kinds import ValueKind
 from fcix_dask.inputs.infer.outline import first_data_row
 from fcix_dask.inputs.infer.tables import Row
+from fcix_dask.inputs.infer.vocabulary import Measure, measure
 from fcix_dask.inputs.locations import (
     InputFile,
     content_digests,
@@ -30,6 +32,7 @@ from fcix_dask.inputs.reader import table_reader
 from fcix_dask.inputs.reader.table_reader import TableReader
 from fcix_dask.inputs.side_tables.holdings import (
     as_weights,
+    has_only_quantities,
     parse_holdings,
     size_column,
     snapshot_column,
@@ -113,20 +116,33 @@ class GivenWeights:
         reading, sheets = self.reading, list(chain(*self.files))
         checked = partial(checked_snapshots, priced=priced, diagnostics=diagnostics)
         wide = [sheet for sheet in sheets if _is_wide(sheet, priced, reading)]
-        found = [] if wide else [(own, likely_tables(own, priced)) for own in self.files]
+        found = [
+            (own, sorted(likely_tables(own, priced), key=has_only_quantities))
+            for own in ([] if wide else self.files)
+        ]
         first = next((tables[0] for _, tables in found if tables), None)
         if first and not self._needs_reader_of_prices(first):
             date_format = reading.date_format or _evident_order(sheets)
             parse = partial(parse_holdings, column=reading.value_column, date_format=date_format)
-            weights, places = as_weights(read_files(found, "weights", parse, priced, diagnostics))
-            return self._held(checked(weights, first.name, Executor(), places=places))
+            weights = as_weights(read_files(found, "weights", parse, priced, diagnostics))
+            return self._held(checked(weights, first.name, Executor()))
         if first:
             reading = _with_columns_of(first, reading)
         elif found and not any(_has_dates(sheet, priced, reading) for sheet in sheets):
             raise no_table(sheets[0], priced)
         for sheet in wide:
             _warn_of_errors(sheet, priced, diagnostics)
-        read = partial(self._read_as_prices, reading, checked, diagnostics)
+        are_quantities = measure(reading.value_column or "") == Measure.QUANTITY
+        if wide:
+            reading = reading.model_copy(update={"value_column": None} if are_quantities else {})
+            diagnostics.note(
+                _what_a_wide_table_holds(wide[0].name, are_quantities, self.frame is None)
+            )
+
+        def checked_as_read(weights: Weights, *others: Any, **keywords: Any) -> Weights:
+            return checked(replace(weights, are_quantities=are_quantities), *others, **keywords)
+
+        read = partial(self._read_as_prices, reading, checked_as_read, diagnostics)
         if self.frame is None and not self.is_whole:
             return WeightsInput(lambda: self.fingerprint, read, self.places)
         return self._held(read(Executor(), ""))
@@ -208,9 +224,12 @@ def open_weights(options: IndexOptions, given: object) -> GivenWeights | None:
     reading = reading.model_copy(update={"values": ValueKind.WEIGHTS})
     if not isinstance(given, str):
         given = pd.Series(given, dtype=object) if isinstance(given, Mapping) else given
-        named = given.rename("weight") if isinstance(given, pd.Series | xr.DataArray) else given
-        frame = as_pandas(named, _IN_MEMORY)
-        if frame.index.dtype.kind == "M" and is_plain(frame, reading):
+        if isinstance(given, pd.Series | xr.DataArray):
+            is_quantity = measure(str(given.name)) == Measure.QUANTITY
+            given = given.rename("quantity" if is_quantity else "weight")
+            reading = reading.model_copy(update={"value_column": "quantity"} if is_quantity else {})
+        frame = as_pandas(given, _IN_MEMORY)
+        if frame.index.dtype.kind == "M" and is_plain(frame, reading) and not reading.value_column:
             return GivenWeights(reading, [], (), frame)
         return GivenWeights(reading, [[Sheet.of_frame(frame, _IN_MEMORY, _MOST_BYTES)]], (), frame)
     location, column = file_and_column(given)
@@ -220,6 +239,13 @@ def open_weights(options: IndexOptions, given: object) -> GivenWeights | None:
     else:
         files = open_sheets([max(sources, key=lambda source: source.size)], options.encoding, 0)
     return GivenWeights(reading.model_copy(update={"value_column": column}), files, sources)
+
+
+def _what_a_wide_table_holds(name: str, are_quantities: bool, is_file: bool) -> str:
+    if are_quantities:
+        return f"Took the numbers in {name} as quantities."
+    advice = f" If they are numbers of shares, pass {option('weights', 'FILE:quantity')}."
+    return f"Took the numbers in {name} as values.{advice * is_file}"
 
 
 def _with_columns_of(table: SideTable, reading: IndexOptions) -> IndexOptions:
@@ -293,4 +319,5 @@ def _with_either_format(read: Callable[[IndexOptions], T], reading: IndexOptions
 def _digest(weights: Weights) -> str:
     table = weights.rows(0, len(weights.times)).value()
     numbers = hashlib.sha256(np.nan_to_num(table).tobytes()).hexdigest()
-    return schema.fingerprint(weights.ticks.tolist(), weights.names, numbers)
+    kind = ["quantities"] * weights.are_quantities
+    return schema.fingerprint(weights.ticks.tolist(), weights.names, numbers, *kind)
