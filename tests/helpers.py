@@ -160,7 +160,9 @@ def in_force(weights, gross):
 
 def long_and_short(prices, every=10, seed=0):
     """Values on some of the dates of the prices, with two short positions and cash."""
-    values = np.random.default_rng(seed).uniform(1, 3, (len(prices.index[2::every]), prices.shape[1]))
+    values = np.random.default_rng(seed).uniform(
+        1, 3, (len(prices.index[2::every]), prices.shape[1])
+    )
     values[:, 2:4] *= -1
     return pd.DataFrame(values, prices.index[2::every], prices.columns).assign(CASH=4.0)
 

@@ -86,5 +86,5 @@ if __name__ == "__main__":
             manual.follow(HERE.parent / page, fcix)
         draw_idea(open_results(folder / "sample/study"))
         photograph(folder / "sample/study/report.html", "report.png", 1280, 970)
-        photograph(folder / "morning/note.html", "note.png", 680, 900)
+        photograph(folder / "morning/note.html", "note.png", 360, 640)
         typeset(folder / "replication/package/tables/fcvar_rank_table")

@@ -15,10 +15,31 @@ from fcix_dask.index.attribution import asset_contributions
 from fcix_dask.readings.explanation import Explanation
 from fcix_dask.readings.records import Today
 from fcix_dask.stages.explain import run_explain
-from fcix_dask.stages.today import readings_of, today_of
+from fcix_dask.stages.today import AlertLimits, read_dates, readings_of
 
 if TYPE_CHECKING:
     from distributed import Client
+
+
+def _folder_of(benchmark: Location | None) -> Folder | None:
+    return None if benchmark is None else Folder(as_location(benchmark, "benchmark"))
+
+
+def today_of_folders(
+    locations: Iterable[Location],
+    date: str | date | None,
+    top: int,
+    benchmark: Location | None,
+    alert_above: float | None,
+    max_age: int | None,
+    alert_move: float | None,
+    html: Location | None,
+) -> list[tuple[str, Today]]:
+    """`Results.today` of each folder, with its name. The most unusual is first."""
+    folders = [Folder(as_location(location, "location")) for location in locations]
+    limits = AlertLimits.checked(alert_above, alert_move, max_age)
+    note = None if html is None else as_location(html, "html")
+    return read_dates(folders, date, top, _folder_of(benchmark), limits, note)
 
 
 class FolderReadings:
@@ -32,14 +53,15 @@ class FolderReadings:
         date: str | date | None = None,
         *,
         top: int = 5,
+        benchmark: Location | None = None,
         alert_above: float | None = None,
         max_age: int | None = None,
         alert_move: float | None = None,
         html: Location | None = None,
     ) -> Today:
-        """Say what the market did, how far apart assets moved, and whether that is unusual.
+        """Say what the portfolio or the average asset did, why, and whether that is unusual.
 
-        It describes the market as it is, and does not warn of crashes.
+        It describes the present, and does not warn of crashes.
 
         Parameters
         ----------
@@ -47,21 +69,23 @@ class FolderReadings:
             Say what would have been said at the end of this date. That needs the point-in-time
             series.
         top : int, default 5
-            How many assets to list.
+            How many assets to list, and how many holdings each way.
+        benchmark : str, path or Results, optional
+            Another results folder, with whose return to compare this one's.
         alert_above : float, optional
-            Add to `alerts` if the percentile is above this.
+            Add to `alerts` if the percentile of the spread, or of the move, is above this.
         max_age : int, optional
             Add to `alerts` if the folder's last date is more than this many calendar days old.
         alert_move : float, optional
-            Add to `alerts` if the market rose or fell by more than this many percent.
+            Add to `alerts` if the return, up or down, is more than this many percent.
         html : str or path, optional
             Also write the reading to this file, as a small page that mail programs can show.
 
         Returns
         -------
         Today
-            The `verdict`, `market_return`, `level`, `percentile`, `state`, `forecast`, `assets`,
-            `groups` and `checks`.
+            The `verdict`, `market_return`, `holdings`, `level`, `percentile`, `state`, `styles`,
+            `assets`, `groups` and `checks`.
 
         Examples
         --------
@@ -69,8 +93,10 @@ class FolderReadings:
         >>> list(Results(results).today().assets.columns)
         ['share', 'return']
         """
-        note = None if html is None else as_location(html, "html")
-        return today_of(self._folder, date, top, alert_above, max_age, alert_move, note)
+        ((_, found),) = today_of_folders(
+            [self._folder.location], date, top, benchmark, alert_above, max_age, alert_move, html
+        )
+        return found
 
     def readings(self) -> pd.DataFrame:
         """Give every date's reading as it would have been told that day, to back-test an alert.
@@ -82,7 +108,7 @@ class FolderReadings:
         Returns
         -------
         pandas.DataFrame
-            By date: `fcix`, `level`, `percentile`, `state`, `probability`, `market_return`,
+            By date: `fcix`, `level`, `percentile`, `state`, `market_return`,
             `market_percentile` and `breadth`. Bars add their day's `session_return` and
             `overnight_return` so far, and weights add `effective_assets`.
 
@@ -98,12 +124,17 @@ class FolderReadings:
             return readings_of(self._folder, session.executor_to_read(self._folder))
 
     def explain(
-        self, date: str | date, *, to: str | date | None = None, top: int = 10
+        self,
+        date: str | date,
+        *,
+        to: str | date | None = None,
+        top: int = 10,
+        benchmark: Location | None = None,
     ) -> Explanation:
-        """Find the assets and groups that made the index on one date, or over a period.
+        """Find the assets and groups that made the return and the index of a date or a period.
 
-        An asset's influence on a date is how far the index falls without it, at fixed loadings.
-        Its share of a period is its summed contribution over the summed index.
+        An asset's share is its part of the squared deviations of log returns. Its influence is how
+        far the index falls without it, at fixed loadings.
 
         Parameters
         ----------
@@ -113,12 +144,14 @@ class FolderReadings:
         to : str or date, optional
             Explain the whole period from the start of `date` to the end of this one.
         top : int, default 10
-            How many assets to list.
+            How many `assets` to list. All `holdings` are listed.
+        benchmark : str, path or Results, optional
+            Another results folder, with whose return to compare this one's.
 
         Returns
         -------
         Explanation
-            The `date`, its `fcix` and `percentile`, and the table `assets`.
+            The `date`, its `fcix`, and the tables `holdings`, `assets` and `groups`.
 
         Examples
         --------
@@ -129,7 +162,7 @@ class FolderReadings:
         Timestamp('2020-03-31 00:00:00')
         """
         with session_for(self._client) as session:
-            return run_explain(self._folder, date, to, top, session)
+            return run_explain(self._folder, date, to, top, _folder_of(benchmark), session)
 
     def contribution(self, asset: str | Iterable[str]) -> pd.Series | pd.DataFrame:
         """Compute an asset's part of the index on every date.

@@ -31,6 +31,9 @@ if TYPE_CHECKING:
 _FOLDER = click.argument("folder", metavar="DIR")
 _INPUTS = click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 _JSON = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+_BENCHMARK = click.option(
+    "--benchmark", metavar="DIR", help="Compare the return with that of this other folder."
+)
 _TABLES = click.option("--tables", is_flag=True, help="Print every finding, with the main tables.")
 
 
@@ -167,12 +170,12 @@ def update(folder: str, job: str | None, as_json: bool, **_: Any) -> None:
 
     A file of adjusted prices should include the last stored date, as its returns are taken from
     inside it. The stored settings are kept, bar --end. --exclude, --errors, --overrides,
-    --members, --weights and --rename need no INPUT. Nor does a folder that was made from a Zarr
-    store: it takes the dates that the store has gained.
+    --members, --weights, --rebalance and --rename need no INPUT. Nor does a folder that was made
+    from a Zarr store: it takes the dates that the store has gained.
     """
-    with reporting(quiet_in_logs=as_json) as terminal, session_on(terminal, cluster_of(job)):
+    with reporting(as_json, logs_stages=False) as terminal, session_on(terminal, cluster_of(job)):
         flags = typed_flags(UpdateOptions)
-        _tell(fcix_dask.Results(folder).update(flags.pop("inputs", None), **flags), folder, as_json)
+        _tell(fcix_dask.Results(folder).update(flags.pop("inputs", None), **flags), as_json)
 
 
 @fcix.command()
@@ -185,47 +188,68 @@ def undo(folder: str, after: str | None, as_json: bool, **_: Any) -> None:
 
     Run it again for the one before. fcix status lists them.
     """
-    with reporting() as terminal, session_on(terminal):
-        _tell(fcix_dask.Results(folder).undo(after=after), folder, as_json)
+    with reporting(logs_stages=False) as terminal, session_on(terminal):
+        _tell(fcix_dask.Results(folder).undo(after=after), as_json)
 
 
-def _tell(change: "Change", folder: str, as_json: bool) -> None:
+def _tell(change: "Change", as_json: bool) -> None:
     from fcix_dask.cli.summaries import show_change
 
     if as_json:
         click.echo(json.dumps(change.to_dict(), indent=2))
     else:
-        show_change(change, without_secrets(folder))
+        show_change(change)
 
 
 @fcix.command()
-@_FOLDER
+@click.argument("folders", nargs=-1, required=True, metavar="DIR...")
 @click.option("--date", metavar="DATE", help="Say what would have been said then.")
+@_BENCHMARK
 @click.option(
     "--top", type=click.IntRange(1), default=5, metavar="N", help="Assets to list. Default: 5."
 )
-@click.option("--alert-above", type=float, metavar="PERCENTILE", help="Exit with 3 above this.")
 @click.option(
-    "--alert-move", type=float, metavar="PERCENT", help="Exit with 3 if the market moved more."
+    "--alert-above",
+    type=float,
+    metavar="PERCENTILE",
+    help="Exit with 3 if the move or the spread is above this.",
+)
+@click.option(
+    "--alert-move", type=float, metavar="PERCENT", help="Exit with 3 on a larger rise or fall."
 )
 @click.option("--max-age", type=int, metavar="DAYS", help="Exit with 3 if the data are older.")
 @click.option("--html", metavar="FILE", help="Write a note to mail. Cron then sees only alerts.")
 @_JSON
-def today(folder: str, as_json: bool, **flags: Any) -> None:
-    """Say what the market did, and if today is unusual.
+def today(
+    folders: tuple[str, ...],
+    date: str | None,
+    benchmark: str | None,
+    top: int,
+    alert_above: float | None,
+    alert_move: float | None,
+    max_age: int | None,
+    html: str | None,
+    as_json: bool,
+) -> None:
+    """Say what a portfolio or a market did, why, and if that is unusual.
 
-    It reads the last date in DIR, and needs no analysis. An earlier --date needs the point-in-time
-    series.
+    It reads the last date in DIR, and needs no analysis. Several folders give one table, with the
+    most unusual first. An earlier --date needs the point-in-time series.
     """
     with reporting():
-        from fcix_dask.cli.today import show_today
+        from fcix_dask.api.readings import today_of_folders
+        from fcix_dask.cli.today import show_overview, show_today
 
-        found = fcix_dask.Results(folder).today(**flags)
+        readings = today_of_folders(
+            folders, date, top, benchmark, alert_above, max_age, alert_move, html
+        )
+        has_alerts, (_, first) = any(found.alerts for _, found in readings), readings[0]
         if as_json:
-            click.echo(json.dumps(found.to_dict(), indent=2))
-        elif found.alerts or not flags["html"] or sys.stdout.isatty():
-            show_today(found)
-    if found.alerts:
+            listed = [{"folder": name} | found.to_dict() for name, found in readings]
+            click.echo(json.dumps(listed if len(folders) > 1 else first.to_dict(), indent=2))
+        elif has_alerts or not html or sys.stdout.isatty():
+            show_overview(readings) if len(folders) > 1 else show_today(first, top)
+    if has_alerts:
         sys.exit(3)
 
 
@@ -233,20 +257,23 @@ def today(folder: str, as_json: bool, **flags: Any) -> None:
 @_FOLDER
 @click.argument("date")
 @click.option("--to", metavar="DATE", help="Explain the whole period from DATE to this one.")
+@_BENCHMARK
 @click.option(
     "--top", type=click.IntRange(1), default=10, metavar="N", help="Assets to list. Default: 10."
 )
 @_JSON
-def explain(folder: str, date: str, to: str | None, top: int, as_json: bool) -> None:
-    """Show which assets made the index on DATE, which may be 'latest'."""
+def explain(
+    folder: str, date: str, to: str | None, benchmark: str | None, top: int, as_json: bool
+) -> None:
+    """Show which assets made the return and the index on DATE, which may be 'latest'."""
     with reporting():
         from fcix_dask.cli.explain import show_explanation
 
-        found = fcix_dask.Results(folder).explain(date, to=to, top=top)
+        found = fcix_dask.Results(folder).explain(date, to=to, top=top, benchmark=benchmark)
         if as_json:
             click.echo(json.dumps(found.to_dict(), indent=2))
         else:
-            show_explanation(found, date)
+            show_explanation(found, date, top)
 
 
 @fcix.command()

@@ -20,7 +20,8 @@ from fcix_dask.folder.migrate import outdated
 from fcix_dask.folder.sections import Section, sections_of
 from fcix_dask.folder.snapshot import read_folder
 from fcix_dask.messages import one_line, option
-from fcix_dask.report.summary import folder_summary, headlines, index_summary, listed
+from fcix_dask.readings.known_values import unfinished_caveat
+from fcix_dask.report.summary import folder_summary, headlines, latest_line, listed
 from fcix_dask.stages.driver import CANCELLED, NEVER_BEGAN
 
 if TYPE_CHECKING:
@@ -160,10 +161,7 @@ def show_index(location: Location, folder: str) -> None:
     _show(read_folder(Folder(location), partial(folder_summary, folder=folder)))
 
 
-def show_change(change: "Change", folder: str) -> None:
-    if not change.dry_run:
-        _show([("Change", change.summary), *index_summary(change.index, folder)])
-        return
-    latest = change.to_dict()
-    value = f"{latest['date']}  {latest['fcix']:.4g}{', weighted' if latest['weighted'] else ''}"
-    _show([("Dry run", change.summary), ("Latest", value)])
+def show_change(change: "Change") -> None:
+    label = "Dry run" if change.dry_run else "Change"
+    latest = [latest_line(change.index), *unfinished_caveat(change.index)]
+    _show([(label, change.summary), *listed("Latest", latest)])

@@ -6,21 +6,27 @@ from rich.console import Console
 from rich.table import Table
 
 from fcix_dask.messages import one_line
-from fcix_dask.report.tables import as_text, column_runs
+from fcix_dask.report.tables import TextTable, as_text, column_runs
 
 _GAP = 3
 
 
 def show_table(console: Console, title: str, frame: pd.DataFrame) -> None:
-    """Print a table, in several parts if it is wider than the terminal."""
+    console.print(f"\n{one_line(title)}", style="italic")
     text = as_text(frame)
+    show_text_table(console, text._replace(is_text=[True] + [False] * len(frame.columns)))
+
+
+def show_text_table(console: Console, text: TextTable) -> None:
+    """Print a table, in several parts if it is wider than the terminal."""
     header, *rows = cells = [list(map(one_line, row)) for row in (text.header, *text.rows)]
     widths = [max(map(len, column)) + _GAP for column in zip(*cells, strict=True)]
-    console.print(f"\n{one_line(title)}", style="italic")
     for number, part in enumerate(column_runs(widths, console.width + _GAP)):
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
         for at in part:
-            table.add_column(header[at], justify="right" if at else "left", overflow="fold")
+            table.add_column(
+                header[at], justify="left" if text.is_text[at] else "right", overflow="fold"
+            )
         for row in rows:
             table.add_row(*(row[at] for at in part))
         if number:

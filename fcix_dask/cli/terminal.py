@@ -29,10 +29,12 @@ class Terminal(logging.Handler):
     """One live line for the stage under way, on a terminal; one line a stage in a log.
 
     With `quiet_in_logs`, a log gets only warnings and errors, so that cron mails nothing else.
+    Unless it `logs_stages`, it is told only of those that take long.
     """
 
-    def __init__(self, quiet_in_logs: bool = False) -> None:
+    def __init__(self, quiet_in_logs: bool = False, logs_stages: bool = True) -> None:
         super().__init__()
+        self._logs_stages = logs_stages
         self._began, self._logged = dict[str, float](), 0.0
         self._is_live = sys.stderr.isatty()
         self._is_quiet = quiet_in_logs and not self._is_live
@@ -55,7 +57,7 @@ class Terminal(logging.Handler):
             del self._began[label]
             if self._is_live:
                 click.echo("\r\x1b[K", nl=False, err=True)
-            else:
+            elif self._logs_stages or seconds > _LOG_EVERY_SECONDS:
                 self.say(f"{label}: {seconds:.1f} s", dim=True)
         elif self._is_live:
             bar = ("#" * (_BAR_WIDTH * done // total)).ljust(_BAR_WIDTH, ".")
@@ -72,9 +74,9 @@ def _stop(number: int, frame: object) -> None:
 
 
 @contextmanager
-def reporting(quiet_in_logs: bool = False) -> Iterator[Terminal]:
+def reporting(quiet_in_logs: bool = False, logs_stages: bool = True) -> Iterator[Terminal]:
     """Show what the library says, and turn its errors into one message and an exit code."""
-    terminal = Terminal(quiet_in_logs)
+    terminal = Terminal(quiet_in_logs, logs_stages)
     before = signal.signal(signal.SIGTERM, _stop)
     try:
         with notes_to(terminal), warnings.catch_warnings():

@@ -212,6 +212,11 @@ def outdated(sections: Mapping[str, Section]) -> str:
             f"These sections are from an earlier release, whose findings on leads, responses and "
             f"memory claim too much: {', '.join(titles)}. Renew them with {command('analyze')}."
         )
+    if "states" in sections and "probability" in sections["states"].data:
+        return (
+            "The section on states is from an earlier release, whose model depended on the first "
+            f"date. Renew it with {command('analyze')}."
+        )
     values: dict[str, set[str]] = {}
     for section in (each for each in sections.values() if not each.skipped):
         for name, value in section.recipe.settings.items():

@@ -30,7 +30,6 @@ from fcix_dask.returns.out_of_step import find_out_of_step
 from fcix_dask.returns.rules import SetAside
 from fcix_dask.returns.suspects import Suspect, Suspects, find_suspects, with_settled
 from fcix_dask.returns.verdicts import WHOLE_SESSIONS, Kind, first_cells, with_effect
-from fcix_dask.settings import FitOptions
 from fcix_dask.tensor.als import Fit
 
 _MOST_FLAGS = 12
@@ -163,10 +162,8 @@ def _warn_if_out_of_step(sample: Floats, source: ReturnsSource, diagnostics: Dia
             return
 
 
-def warn_of_poor_fit(
-    fit: Fit, assets: list[str], options: FitOptions, diagnostics: Diagnostics
-) -> None:
-    seen = np.flatnonzero(fit.seen[0])
+def warn_of_poor_fit(fit: Fit, source: Source, diagnostics: Diagnostics) -> None:
+    assets, options, seen = source.assets, source.options, np.flatnonzero(fit.seen[0])
     if not fit.converged[0]:
         screen = (
             f"turn the screen on ({option('max_move', 3)}), " if options.max_move is None else ""
@@ -187,7 +184,8 @@ def warn_of_poor_fit(
             f"Loadings far from the rest: {found}. Such an asset bends the index on other days "
             f"too. Check its prices, or leave it out with {remedy}"
         )
-    if len(seen) < FEW_ASSETS:
+    # A portfolio is not meant to speak for a market.
+    if len(seen) < FEW_ASSETS and not source.weights:
         diagnostics.warn(
             f"Only {len(seen)} assets: with under {FEW_ASSETS} the index is noisy, and says more "
             "of single assets than of the market.",

@@ -117,7 +117,7 @@ def compute_index(
         live = fit_point_in_time(prepared, fits.valued, final, options.max_sweeps, run)
     raw = raw_eigenvalues(prepared.market_chunks, run.executor) if prepared.has_slices else None
 
-    warn_of_poor_fit(fits.market, source.assets, options, run.diagnostics)
+    warn_of_poor_fit(fits.market, source, run.diagnostics)
     warn_of_poor_groups(source, fits, run.diagnostics)
     audit = left_out + audit
     if source.weights and market:

@@ -387,6 +387,10 @@ class ReturnsSource(Source):
     def with_lag(self, lag: int) -> Self:
         return replace(self, rules=replace(self.rules, lag=lag))
 
+    def with_breaks(self) -> Self:
+        """The source with its returns across breaks in trading, which the index may leave out."""
+        return replace(self, rules=replace(self.rules, breaks=None))
+
     def chunk(self, start: int, stop: int, inspect: bool = False, mark: bool = False) -> Lazy:
         plan = self._inspection_plan.of_rows(start, stop) if inspect else None
         step = partial(block_of_returns, plan=plan, groups=self.groups)

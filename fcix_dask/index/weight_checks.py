@@ -105,7 +105,7 @@ def warn_of_unmatched_weights(
     options: FitOptions,
     diagnostics: Diagnostics,
 ) -> None:
-    """Name the assets that have prices but no weight, and the weights that have no prices.
+    """Name the weights that have no prices, and the assets without a weight that they may be.
 
     `priced` is the share of the weight that has a return, on each date that has a value.
     """
@@ -123,18 +123,16 @@ def warn_of_unmatched_weights(
         )
     elif names and usual > TOLERANCE:
         said.append(f"No prices were found for these earlier holdings: {some(names, 8)}.")
+    scaled = f"On an average date {_percent(usual)} of the weight has no return."
+    if not said:
+        if usual >= 0.01:
+            diagnostics.note(scaled)
+        return
     if left_out := [each.asset for each in entries if each.reason is Reason.NO_WEIGHT]:
         said.append(f"These have prices but no weight, and are left out: {some(left_out, 8)}.")
-    if len(said) > 1:
         said.append("If a ticker has changed, spell it in the weights as the prices do.")
-    scaled = f"On an average date {_percent(usual)} of the weight has no return."
-    if said:
-        said += [scaled] * bool(usual > TOLERANCE)
-        diagnostics.warn(
-            f"{option('weights')} and the prices differ in their assets. {' '.join(said)}"
-        )
-    elif usual >= 0.01:
-        diagnostics.note(scaled)
+    said += [scaled] * bool(usual > TOLERANCE)
+    diagnostics.warn(f"{option('weights')} and the prices differ in their assets. {' '.join(said)}")
 
 
 def warn_of_late_dates_without_value(times: Times, valued: Bools, diagnostics: Diagnostics) -> None:

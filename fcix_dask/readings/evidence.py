@@ -17,6 +17,9 @@ from fcix_dask.folder.migrate import NO_MARKET_SERIES
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.market_hours import has_bars, market_days
+from fcix_dask.messages import for_command
+from fcix_dask.parallel.executors import Executor
+from fcix_dask.readings.contributions import Contributions, OtherDates, contributions_of
 from fcix_dask.readings.date_returns import DateReturns
 from fcix_dask.readings.known_values import (
     POINT_IN_TIME,
@@ -56,12 +59,29 @@ def _set_aside_since(index: xr.Dataset, suspects: Sequence[Suspect]) -> list[str
     return sorted(date for date in dates if date > last)
 
 
+def _contributions(
+    index: xr.Dataset,
+    source: ReturnsSource,
+    session: SessionReturns | None,
+    benchmark: ReturnsSource | None,
+) -> tuple[Contributions, Contributions | None]:
+    """The parts of the last date's return, and of the session's with its night."""
+    times = index["time"].values
+    of_date = contributions_of(source, times[-1:], Executor(), benchmark)
+    if session is None:
+        return of_date, None
+    times = np.union1d(times[-session.n_bars :], session.breaks.market_return.index.to_numpy())
+    benchmark = benchmark and benchmark.with_breaks()
+    return of_date, contributions_of(source.with_breaks(), times, Executor(), benchmark)
+
+
 @dataclass(frozen=True)
 class Evidence:
     """What a folder holds for one date, and what its returns add.
 
     `values` are the index as it was known, on all dates up to it. `index` may begin later.
     `short_until` is the last stamp of the input, if the date is an interval that is not over.
+    `contributions` are to the date's return, and on intraday data those `since_close` to the day's.
     """
 
     index: xr.Dataset
@@ -70,30 +90,28 @@ class Evidence:
     session: SessionReturns | None = None
     notes: tuple[str, ...] = ()
     short_until: str = ""
+    contributions: Contributions | None = None
+    since_close: Contributions | None = None
 
     @classmethod
-    def read(cls, snapshot: Snapshot, date: str | None = None) -> Self:
+    def read(
+        cls, snapshot: Snapshot, date: str | None = None, benchmark: ReturnsSource | None = None
+    ) -> Self:
         """The evidence at the end of this ISO `date`, or on the last."""
         whole = snapshot.variables(*_SERIES)
         known = whole if date is None else known_until(whole, date, snapshot.folder.name)
-        return cls._at_end_of(known, whole, snapshot)
-
-    def day_before(self, snapshot: Snapshot) -> Self | None:
-        """The evidence at the end of the trading day before, if any. It needs no point-in-time."""
-        whole = snapshot.variables(*_SERIES)
-        times = whole["time"].values
-        days = market_days(times)
-        stop = days.searchsorted(days[times.searchsorted(self.index["time"].values[-1])])
-        return self._at_end_of(whole.isel(time=slice(stop)), whole, snapshot) if stop else None
-
-    @classmethod
-    def _at_end_of(cls, known: xr.Dataset, whole: xr.Dataset, snapshot: Snapshot) -> Self:
-        source, notes, session = snapshot.source, [], None
+        source, notes, session, contributions, since_close = snapshot.source, [], None, None, None
         start = _first_recent_row(known["time"].values)
         index = snapshot.variables(*_SERIES, *_DETAILS, rows=slice(start, known.sizes["time"]))
         if isinstance(source, ReturnsSource):
             found = DateReturns.read(source, index["time"].values, snapshot.suspects)
             session = read_session(index, source) if has_sessions(index) else None
+            try:
+                contributions, since_close = _contributions(index, source, session, benchmark)
+            except OtherDates as error:
+                # The morning's reading must not be lost because a benchmark is late.
+                found = replace(found, checks=replace(found.checks, benchmark=for_command(error)))
+                contributions, since_close = _contributions(index, source, session, None)
             if session is None and has_bars(index["time"].values):
                 notes.append("The session so far is read only at a lag of 1.")
             if session and session.breaks.n_thin:
@@ -125,4 +143,6 @@ class Evidence:
             session,
             tuple(notes),
             unfinished_until(index),
+            contributions,
+            since_close,
         )

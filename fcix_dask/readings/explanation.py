@@ -1,7 +1,7 @@
 """Which assets and groups made one date, or a period."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -13,20 +13,22 @@ from fcix_dask.errors import InputError, counted, some
 from fcix_dask.folder.days import follow_a_pause, pause_text
 from fcix_dask.folder.manifest import is_weighted
 from fcix_dask.folder.snapshot import Snapshot
-from fcix_dask.index.attribution import leaders_of
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.market_hours import market_days, pause_lengths
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.readings.known_values import unfinished_caveat
+from fcix_dask.readings.contributions import contributions_of
+from fcix_dask.readings.date_returns import assets_by_share
+from fcix_dask.readings.groups import by_share
+from fcix_dask.readings.known_values import subject_of, unfinished_caveat
 from fcix_dask.readings.periods import period_of
-from fcix_dask.readings.records import with_plain_tables
+from fcix_dask.readings.records import no_holdings, with_plain_tables
 from fcix_dask.readings.verdict import moved
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.rules import ERRORS
 from fcix_dask.stamps import day_text, rows_within
 from fcix_dask.store.sizes import FEWER_ASSETS, check_fits_a_worker
-from fcix_dask.tensor.totals import weight_shares
+from fcix_dask.tensor.influence import influence_of_each
 
 # The stored variables of groups, and their columns in an explanation.
 _GROUP_COLUMNS = {
@@ -36,15 +38,14 @@ _GROUP_COLUMNS = {
     "return_by_group": "return",
     "weight_by_group": "weight",
 }
-_SERIES = ("fcix", "level", "n_assets", "market_return", "effective_assets")
+_SERIES = ("fcix", "level", "n_assets", "effective_assets")
 HIGHEST_OF = "It is the highest of the"
-_WEIGHTED = "The index is weighted."
 _MOST_NAMES = 5
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Explanation(Result):
-    """Which assets made the index on one date, or over a period.
+    """Which assets made the return and the index on one date, or over a period.
 
     Attributes
     ----------
@@ -57,18 +58,25 @@ class Explanation(Result):
     n_assets : int
         The assets with a return.
     assets : pandas.DataFrame
-        Each leading asset's `influence`, its `share` of the index, and its net `return`. Over a
-        period, the influence is the mean of its contribution.
+        The assets with the largest `share` of the index, with their `influence` and net `return`.
+        Over a period, the influence is the mean of the index times the share.
     notes : tuple of str
         The same in sentences, and what was set aside.
     groups : pandas.DataFrame or None
         Each group's own `fcix`, its `contribution` and `share`, its `n_assets`, and its net
-        `return`. In a weighted index, both tables have the `weight` too.
+        `return`. In a weighted index, both tables have the `weight` too. `return_contribution` is
+        its part of `market_return`, and a benchmark adds its `allocation` and `selection`.
     to : pandas.Timestamp or None
         The last date of the period.
     market_return : float or None
-        The market's net return.
+        The net return of the portfolio, or of the average asset.
     weighted : bool
+    holdings : pandas.DataFrame
+        Every asset's mean `weight`, its `return` while it was held, and its `contribution`. The
+        last add up to `market_return`. A benchmark adds `benchmark_weight` and `active`.
+    benchmark : str or None
+    benchmark_return : float or None
+        The benchmark's name and its net return. The `active` parts add up to the difference.
     """
 
     date: pd.Timestamp
@@ -81,6 +89,9 @@ class Explanation(Result):
     to: pd.Timestamp | None = None
     market_return: float | None = None
     weighted: bool = False
+    holdings: pd.DataFrame = field(default_factory=no_holdings)
+    benchmark: str | None = None
+    benchmark_return: float | None = None
 
     def summary(self) -> pd.DataFrame:
         """The table of assets."""
@@ -125,7 +136,29 @@ def _rows_of(index: xr.Dataset, first: str, last: str, folder: str) -> slice:
     return slice(low, high)
 
 
-def explain_date(snapshot: Snapshot, wanted: str, top: int) -> Explanation:
+def _with_contributions(
+    explanation: Explanation,
+    source: ReturnsSource,
+    times: Times,
+    executor: Executor,
+    benchmark: ReturnsSource | None,
+) -> Explanation:
+    parts, groups = contributions_of(source, times, executor, benchmark), explanation.groups
+    if len(parts.groups):
+        groups = parts.beside(parts.groups[[]][:0] if groups is None else groups)
+    return replace(
+        explanation,
+        groups=groups,
+        market_return=float(parts.holdings["contribution"].sum()),
+        holdings=parts.holdings,
+        benchmark=parts.benchmark,
+        benchmark_return=parts.benchmark_return,
+    )
+
+
+def explain_date(
+    snapshot: Snapshot, wanted: str, top: int, benchmark: ReturnsSource | None
+) -> Explanation:
     """Explain the highest value within the ISO date `wanted`, or the last if that is ''."""
     index = snapshot.variables("fcix", "x", "y")
     times, values = index["time"].values, index["fcix"].values
@@ -139,12 +172,17 @@ def explain_date(snapshot: Snapshot, wanted: str, top: int) -> Explanation:
     row = int(source.times.searchsorted(times[at]))
     check_fits_a_worker(source.row_cells, 1, Executor(), FEWER_ASSETS)
     chunk = source.chunk(row, row + 1).value()
-    found = leaders_of(chunk, index["x"].values, index["y"].values, min(top, len(source.assets)))[
-        :, 0
-    ]
-    places, influence, returns = found[:, found[0] >= 0]
-    share = influence / values[at] if values[at] > 0 else np.nan
-    names = pd.Index([source.assets[int(place)] for place in places], name="asset")
+    influence = pd.Series(
+        influence_of_each(chunk.block, index["x"].values, index["y"].values),
+        pd.Index(source.assets, name="asset"),
+    )
+    if isinstance(source, ReturnsSource):
+        table = assets_by_share(source.screened(row, row + 1).value(), source.assets)
+    else:
+        # Comparisons have no returns, so only the fit can say what each asset makes.
+        shares = influence.dropna() / (values[at] if values[at] > 0 else np.nan)
+        table = by_share(shares.to_frame("share").assign(**{"return": np.nan}))
+    table.insert(0, "influence", influence[table.index])
     percentile, count = float(100 * (values <= values[at]).mean()), int(day["n_assets"])
     notes = [
         f"FCIX on {day_text(times[at])} is {with_digits(values[at])}, from {count:,} assets: at "
@@ -160,28 +198,23 @@ def explain_date(snapshot: Snapshot, wanted: str, top: int) -> Explanation:
     notes += unfinished_caveat(index.isel(time=slice(at + 1)))
     if source.rules.lag > 1:
         notes.append(f"Returns are over {source.rules.lag} dates.")
-    if count < 3:
-        notes.append("With two assets, neither can be taken out.")
     cells = Cells.join([chunk.set_aside[why] for why in ERRORS if why in chunk.set_aside])
     screened = zip(cells.columns, cells.values, strict=True)
     if left_out := [f"{source.assets[column]} (x{value:.3g})" for column, value in screened]:
         notes.append(f"Set aside as probably wrong: {', '.join(left_out)}.")
-    table = pd.DataFrame({"influence": influence, "share": share, "return": returns - 1}, names)
-    if isinstance(source, ReturnsSource) and source.weights:
-        weights = weight_shares(*source.screened(row, row + 1).value().fitted)[0]
-        table["weight"] = weights[places.astype(int)]
-        notes.append(_WEIGHTED)
-    return Explanation(
+    explanation = Explanation(
         pd.Timestamp(times[at]),
         float(values[at]),
         percentile,
         count,
-        table,
+        table.head(top),
         tuple(notes),
         _groups(day),
-        market_return=float(day["market_return"]) if "market_return" in day else None,
         weighted=is_weighted(day),
     )
+    if not isinstance(source, ReturnsSource):
+        return explanation
+    return _with_contributions(explanation, source, times[at : at + 1], Executor(), benchmark)
 
 
 def _since_previous_close(snapshot: Snapshot, times: Times, rows: slice) -> float | None:
@@ -200,7 +233,12 @@ def _since_previous_close(snapshot: Snapshot, times: Times, rows: slice) -> floa
 
 
 def explain_period(
-    snapshot: Snapshot, first: str, last: str, top: int, executor: Executor
+    snapshot: Snapshot,
+    first: str,
+    last: str,
+    top: int,
+    executor: Executor,
+    benchmark: ReturnsSource | None,
 ) -> Explanation:
     """Explain the dates from one ISO date to another. '' is the last date."""
     whole, source = snapshot.variables("fcix"), snapshot.source
@@ -222,7 +260,9 @@ def explain_period(
     notes += unfinished_caveat(whole.isel(time=slice(rows.stop)))
     if source.rules.breaks is not None:
         if (move := _since_previous_close(snapshot, whole["time"].values, rows)) is not None:
-            notes.append(f"Since the previous close, the market {moved(move)}.")
+            notes.append(
+                f"Since the previous close, {subject_of(source.weights is not None)} {moved(move)}."
+            )
         notes.append("The returns that follow leave out those across breaks between sessions.")
     if period.large_moves:
         moves = (
@@ -234,15 +274,17 @@ def explain_period(
         groups = period.groups.copy()
         groups.insert(0, "fcix", index["fcix_by_group"].to_pandas().mean())
         groups.insert(3, "n_assets", index["n_assets_by_group"].to_pandas().max())
-    return Explanation(
+    explanation = Explanation(
         pd.Timestamp(times[0]),
         mean,
         percentile,
         len(period.assets),
         period.assets.head(top).rename(columns={"contribution": "influence"}),
-        (*notes, _WEIGHTED) if source.weights else tuple(notes),
+        tuple(notes),
         groups,
         to=pd.Timestamp(times[-1]),
-        market_return=period.market_return,
         weighted=source.weights is not None,
     )
+    # Returns over several dates overlap, so a period compounds those of single dates.
+    benchmark = benchmark and benchmark.with_lag(1)
+    return _with_contributions(explanation, source.with_lag(1), times, executor, benchmark)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from fcix_dask.analysis.level import level_of
 from fcix_dask.analysis.seasons import Rank, ranks
-from fcix_dask.analysis.states import states_as_known
+from fcix_dask.analysis.states import states_of_level
 from fcix_dask.errors import InputError, warn_caller
 from fcix_dask.folder.manifest import is_weighted, lag_of
 from fcix_dask.folder.snapshot import Snapshot
@@ -60,14 +60,14 @@ def all_readings(history: History) -> pd.DataFrame:
     if index[POINT_IN_TIME].isnull().all():
         raise InputError("The point-in-time series has no value yet, as it needs an earlier month.")
     values = known_values(index.dropna("time", subset=[POINT_IN_TIME]))
-    states = states_as_known(values)
+    level = level_of(values, lag_of(index))
     table = pd.DataFrame(
         {
             "fcix": values,
-            "level": level_of(values, lag_of(index)),
+            "level": level,
             "percentile": _percentiles(ranks(values, np.arange(len(values)))),
         }
-    ).join(states[["state", "probability"]])
+    ).join(states_of_level(level))
     ends_pause = pause_lengths(values.index.to_numpy()) > 0
     table.loc[ends_pause, "percentile"] = np.nan
     if "market_return" in index:

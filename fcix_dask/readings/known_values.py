@@ -7,24 +7,26 @@ import pandas as pd
 import xarray as xr
 
 from fcix_dask._types import Ints
+from fcix_dask.analysis.level import level_of
 from fcix_dask.analysis.seasons import Rank, ranks
-from fcix_dask.analysis.states import FEWEST_WEEKS, filtered_states, weekly_logs
+from fcix_dask.analysis.states import states_of_level
 from fcix_dask.errors import InputError
-from fcix_dask.folder.manifest import unfinished_until
+from fcix_dask.folder.manifest import lag_of, unfinished_until
 from fcix_dask.market_hours import market_days
 from fcix_dask.messages import either, option
 from fcix_dask.stamps import day_text, rows_within
 from fcix_dask.tensor.als import TOLERANCE
 
 NO_WARNING = "The index describes the market as it is. It does not warn of crashes."
-NO_STATES = f"States need {FEWEST_WEEKS} weeks (or slower dates) before the start of the year."
+NO_STATES = "The state needs two years of levels."
 NO_FORECAST = "A forecast needs about three years of daily or weekly values, or five of monthly."
 UNFINISHED = "The last interval is not over, which lowers its value and the level."
 POINT_IN_TIME = "fcix_point_in_time"
 
 
-def chance_text(probability: float) -> str:
-    return "over 99%" if probability > 0.99 else f"{probability:.0%}"
+def subject_of(is_weighted: bool) -> str:
+    """What `market_return` is the return of, in words."""
+    return "the portfolio" if is_weighted else "the average asset"
 
 
 def is_point_in_time(index: xr.Dataset) -> bool:
@@ -56,9 +58,11 @@ def with_unfinished_caveat(finding: str, index: xr.Dataset) -> str:
     return " ".join([finding, *unfinished_caveat(index)])
 
 
-def states_of(index: xr.Dataset) -> pd.DataFrame:
-    """By each week's last date: `state`, `probability`, `low`, `middle`, `high`. May be empty."""
-    return filtered_states(weekly_logs(known_values(index)))
+def closing_states(index: xr.Dataset) -> pd.DataFrame:
+    """The `level` and the `state` at the close of each day that has a state."""
+    level = level_of(known_values(index), lag_of(index))
+    closes = level.groupby(pd.DatetimeIndex(market_days(level.index.to_numpy()), name="day")).last()
+    return closes.to_frame().join(states_of_level(closes), how="inner")
 
 
 def market_ranks(moves: pd.Series, rows: Ints) -> Iterator[Rank | None]:

@@ -5,16 +5,48 @@ from dataclasses import asdict, dataclass, field
 import pandas as pd
 
 from fcix_dask.analysis._result import Result, one_row
+from fcix_dask.analysis.styles import Styles
 from fcix_dask.stamps import day_text
 
 
 @dataclass(frozen=True)
 class Checks:
-    """`suspects` have an `asset`, a `kind` and a net `return`. None means not looked for."""
+    """What may be wrong with a date's data. None means that it was not looked for.
+
+    Attributes
+    ----------
+    suspects : list of dict
+        Each has an `asset`, a `kind` and a net `return`.
+    missing : list of str
+        The assets that lack a price on this date.
+    age_days : int
+        The age of the folder's last date.
+    unpriced : list of dict
+        A portfolio's holdings that its return leaves out, each with its `asset` and `weight`.
+    unchanged : list of str
+        Its holdings whose prices are the day before's, if they are too many for chance.
+    missing_weight, unchanged_weight : float
+        The shares of the portfolio that those two lists make.
+    resumed : list of dict
+        Its holdings that take their whole move since their last price, with `asset` and `return`.
+    benchmark : str
+        Why the benchmark that was given has no return to compare.
+    """
 
     suspects: list[dict[str, str | float | None]] | None = None
     missing: list[str] | None = None
     age_days: int | None = None
+    unpriced: list[dict[str, str | float | None]] | None = None
+    unchanged: list[str] | None = None
+    missing_weight: float | None = None
+    unchanged_weight: float | None = None
+    resumed: list[dict[str, str | float | None]] | None = None
+    benchmark: str | None = None
+
+
+def no_holdings() -> pd.DataFrame:
+    names = pd.Index([], dtype=object, name="asset")
+    return pd.DataFrame({"weight": [], "return": [], "contribution": []}, names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +65,9 @@ class SessionSoFar:
         variance. The index leaves them out. They are None if it leaves out none.
     assets, groups : pandas.DataFrame
         The leading assets' and the groups' `share` of the session, and their net `return`.
+    holdings : pandas.DataFrame
+    benchmark_return : float or None
+        As in `Today`, but since the previous close.
     """
 
     n_bars: int
@@ -44,6 +79,8 @@ class SessionSoFar:
     overnight_share: float | None
     assets: pd.DataFrame
     groups: pd.DataFrame
+    holdings: pd.DataFrame = field(default_factory=no_holdings)
+    benchmark_return: float | None = None
 
     @property
     def since_close(self) -> float:
@@ -53,7 +90,7 @@ class SessionSoFar:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Today(Result):
-    """What the market did on one date, how far apart assets moved, and whether that is unusual.
+    """What a portfolio or the average asset did on one date, why, and whether that is unusual.
 
     A figure that lacks the history it needs is None, and `notes` says so.
 
@@ -70,7 +107,7 @@ class Today(Result):
     percentile : float or None
         The date's index among the past year's, with the `season` taken out.
     state : str or None
-        'low', 'middle' or 'high', which has the chance `probability`.
+        'low', 'middle' or 'high', by the level's rank in the last five years.
     forecast, forecast_low, forecast_high : float or None
         The level in a month, and a range meant to hold it four times in five.
     top_share : float or None
@@ -79,13 +116,22 @@ class Today(Result):
         Each leading asset's `share` and net `return`, and its `weight` if the index has weights.
     groups : pandas.DataFrame
         Each group's `share` of the date, its `usual_share` over the `usual_period`, the `level`
-        and `percentile` of its own index, its net `return`, and any `weight`.
+        and `percentile` of its own index, its net `return`, any `weight`, and its
+        `return_contribution`. A benchmark adds its `allocation` and `selection`.
+    holdings : pandas.DataFrame
+        The largest contributions each way to `market_return`: each asset's `weight`, `return` and
+        `contribution`. A benchmark adds `benchmark_weight` and `active`, and the largest of those.
+    benchmark : str or None
+    benchmark_return : float or None
+        The benchmark's name, and its net return.
+    styles : Styles or None
+        The `share` of the spread that `momentum` and `beta` explain, and their coefficients.
     checks : Checks
-        The date's `suspects`, the `missing` assets, and the data's `age_days`.
+        The date's `suspects`, the `missing` and `unpriced` holdings, and the data's `age_days`.
     notes, alerts : tuple of str
         What could not be said, and which of the alerts that were asked for are raised.
     market_return, market_percentile : float or None
-        The assets' mean net return, and its size among the past year's.
+        The net return of the portfolio or of the average asset, and its size among the past year's.
     breadth, comovement, between_share : float or None
         The share of the assets that rose, of the last month's variance that was common to them,
         and of the date's index that lies between the groups.
@@ -111,7 +157,6 @@ class Today(Result):
     percentile: float | None
     season: str | None
     state: str | None
-    probability: float | None
     forecast: float | None
     forecast_low: float | None
     forecast_high: float | None
@@ -133,18 +178,14 @@ class Today(Result):
     unpriced_weight: float | None = None
     weights_date: str | None = None
     session: SessionSoFar | None = None
+    holdings: pd.DataFrame = field(default_factory=no_holdings)
+    benchmark: str | None = None
+    benchmark_return: float | None = None
+    styles: Styles | None = None
 
     def summary(self) -> pd.DataFrame:
         """The main figures, in one row."""
-        names: tuple[str, ...] = (
-            "level",
-            "change",
-            "percentile",
-            "state",
-            "probability",
-            "forecast",
-            "top_share",
-        )
+        names: tuple[str, ...] = ("level", "change", "percentile", "state", "forecast", "top_share")
         names += ("market_return", "market_percentile")
         return one_row(self._date_text, **{name: getattr(self, name) for name in names})
 
@@ -160,15 +201,16 @@ class Today(Result):
         plain = {"date": self._date_text, "checks": asdict(self.checks)}
         lists = {"notes": [*self.notes], "alerts": [*self.alerts]}
         session = self.session and with_plain_tables(self.session)
-        return with_plain_tables(self) | plain | lists | {"session": session}
+        records = {"session": session, "styles": self.styles and asdict(self.styles)}
+        return with_plain_tables(self) | plain | lists | records
 
 
 def with_plain_tables(record: object) -> dict[str, object]:
-    """The fields of a record, with its tables `assets` and `groups` as lists of rows."""
+    """The fields of a record, with its three tables as lists of rows."""
 
     def rows(table: pd.DataFrame | None) -> list[dict[str, object]]:
         table = pd.DataFrame() if table is None else table.reset_index()
         return list(table.astype(object).where(table.notna(), None).to_dict("records"))
 
     fields = vars(record)
-    return fields | {name: rows(fields[name]) for name in ("assets", "groups")}
+    return fields | {name: rows(fields[name]) for name in ("assets", "groups", "holdings")}

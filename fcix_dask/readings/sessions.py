@@ -1,6 +1,6 @@
 """On intraday data: the session so far, and the night before it, which the index leaves out."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -122,7 +122,7 @@ def read_breaks(
     """The returns that are left out as overnight, as known on these rows of the source."""
     n_rows, breaks = len(source.times), source.rules.breaks_in(start, stop)
     ends = np.append(source.rules.breaks_in(start, n_rows), n_rows)[1 : len(breaks) + 1]
-    whole = replace(source, rules=replace(source.rules, breaks=None))
+    whole = source.with_breaks()
     blocks = [
         whole.screened(sessions[0, 0], sessions[-1, 1]).then(
             _across_breaks,

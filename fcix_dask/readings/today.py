@@ -9,19 +9,20 @@ import xarray as xr
 from fcix_dask.analysis.level import comovement, dates_in_a_month, level_of
 from fcix_dask.analysis.level_forecast import level_forecasts
 from fcix_dask.analysis.seasons import FEWEST_VALUES, Rank, rank_of_last
-from fcix_dask.analysis.states import filtered_states, weekly_logs
+from fcix_dask.analysis.states import states_of_level
 from fcix_dask.folder.manifest import has_converged, is_weighted, lag_of
 from fcix_dask.market_hours import has_bars, market_days, pause_lengths, periods_per_year_so_far
 from fcix_dask.readings import verdict
+from fcix_dask.readings.contributions import Contributions, largest_holdings
 from fcix_dask.readings.evidence import Evidence
 from fcix_dask.readings.groups import group_readings, usual_shares
 from fcix_dask.readings.known_values import (
-    NO_FORECAST,
     NO_STATES,
     is_point_in_time,
     rank_of_last_move,
+    subject_of,
 )
-from fcix_dask.readings.records import SessionSoFar, Today
+from fcix_dask.readings.records import SessionSoFar, Today, no_holdings
 from fcix_dask.readings.sessions import SessionReturns, to_the_same_time
 from fcix_dask.readings.verdict import Facts
 from fcix_dask.tensor.als import TOLERANCE
@@ -58,13 +59,13 @@ def _date_facts(evidence: Evidence) -> Facts:
         moves, breadth = index["market_return"].to_series(), float(index["breadth"][-1])
     elif date.market_return is not None:
         moves = pd.Series([date.market_return], times[-1:])
-    pause = int(pause_lengths(times)[-1])
+    pause, parts = int(pause_lengths(times)[-1]), evidence.contributions
     return Facts(
         unit="bar"
         if has_bars(times)
         else _UNITS.get(int(periods_per_year_so_far(times)[-1]), "period"),
         lag=lag_of(index),
-        market="the weighted market" if is_weighted(index) else "the market",
+        market=subject_of(is_weighted(index)),
         values=values,
         rank=None if pause else rank_of_last(values),
         moves=moves,
@@ -73,6 +74,9 @@ def _date_facts(evidence: Evidence) -> Facts:
         share_down=date.share_down,
         assets=date.assets,
         groups=group_readings(index, usual),
+        holdings=parts.holdings if parts and is_weighted(index) else None,
+        styles=date.styles,
+        between_share=_number(index["between_share"][-1]) if "between_share" in index else None,
         usual=usual,
         large_moves=date.large_moves,
         short_until=evidence.short_until,
@@ -80,9 +84,10 @@ def _date_facts(evidence: Evidence) -> Facts:
     )
 
 
-def _session_facts(bar: Facts, session: SessionReturns, index: xr.Dataset) -> Facts:
+def _session_facts(bar: Facts, session: SessionReturns, evidence: Evidence) -> Facts:
     """The last day's bars as one, among earlier days' up to the same time."""
     period, values = session.period, to_the_same_time(bar.values).sum()
+    index, parts = evidence.index, evidence.since_close
     moves = pd.Series([session.since_close], values.index[-1:])
     if bar.moves is not None and len(bar.moves) > 1:
         logs = to_the_same_time(np.log1p(bar.moves)).sum()
@@ -102,11 +107,14 @@ def _session_facts(bar: Facts, session: SessionReturns, index: xr.Dataset) -> Fa
         share_down=float((period.assets["return"] < -TOLERANCE).mean()),
         assets=period.assets.drop(columns="contribution"),
         groups=period.groups.drop(columns="contribution"),
+        holdings=parts.holdings if parts and bar.holdings is not None else None,
         large_moves=[*session.breaks.large_moves, *period.large_moves],
     )
 
 
-def _session_so_far(facts: Facts, session: SessionReturns, top: int) -> SessionSoFar:
+def _session_so_far(
+    facts: Facts, session: SessionReturns, parts: Contributions | None, top: int
+) -> SessionSoFar:
     return SessionSoFar(
         n_bars=session.n_bars,
         market_return=session.period.market_return,
@@ -116,7 +124,9 @@ def _session_so_far(facts: Facts, session: SessionReturns, top: int) -> SessionS
         overnight_return=session.overnight_return,
         overnight_share=session.overnight_share,
         assets=facts.assets.head(top),
-        groups=facts.groups,
+        groups=parts.beside(facts.groups) if parts else facts.groups,
+        holdings=largest_holdings(parts.holdings, top) if parts else no_holdings(),
+        benchmark_return=parts.benchmark_return if parts else None,
     )
 
 
@@ -126,14 +136,14 @@ def _verdict(
     """The verdict, and on intraday data the session with which it begins."""
     so_far = None
     if session := evidence.session:
-        whole = _session_facts(facts, session, evidence.index)
-        so_far = _session_so_far(whole, session, top)
+        whole = _session_facts(facts, session, evidence)
+        so_far = _session_so_far(whole, session, evidence.since_close, top)
         night = verdict.overnight(session.overnight_return, session.overnight_share, facts.market)
         said = verdict.verdict(whole, is_state_high, "the night" if night else "")
         said += [night, verdict.last_bar(facts)]
     else:
         said = verdict.verdict(facts, is_state_high)
-    if evidence.date.looks_wrong:
+    if evidence.date.looks_wrong or evidence.date.checks.unchanged:
         said.append("Some of its prices look wrong.")
     return " ".join(filter(None, said)), so_far
 
@@ -147,8 +157,8 @@ def reading(evidence: Evidence, top: int = 5) -> Today:
     days, per_year = market_days(times), periods_per_year_so_far(times)
     levels, month = level_of(values, lag, per_year), dates_in_a_month(per_year[-1])
     level = _number(levels.iloc[-1])
-    states = filtered_states(weekly_logs(values), last_year_only=True)
-    state = None if states.empty else str(states["state"].iloc[-1])
+    states, parts = states_of_level(levels, last_day_only=True), evidence.contributions
+    state = None if states.empty else str(states.iloc[-1])
     forecasts = level_forecasts(values, lag).reindex(days[-1:]).iloc[0]
     said, session = _verdict(facts, evidence, state == "high", top)
     lacks = {
@@ -157,7 +167,6 @@ def reading(evidence: Evidence, top: int = 5) -> Today:
         "The season is not taken out: that needs two years of monthly or faster values, or ten "
         "days of bars.": rank is not None and rank.season is None,
         NO_STATES: states.empty,
-        NO_FORECAST: np.isnan(forecasts["forecast"]),
         "The fit did NOT converge, so do not trust this reading.": not (
             is_point_in_time(index) or has_converged(index)
         ),
@@ -173,25 +182,28 @@ def reading(evidence: Evidence, top: int = 5) -> Today:
         percentile=_percentile(rank),
         season=rank.season if rank else None,
         state=state,
-        probability=None if states.empty else float(states["probability"].iloc[-1]),
         forecast=_number(forecasts["forecast"]),
         forecast_low=_number(forecasts["low"]),
         forecast_high=_number(forecasts["high"]),
         n_assets=int(last["n_assets"]),
         top_share=float(date.assets["share"].iloc[0]) if len(date.assets) else None,
         assets=date.assets.head(top),
-        groups=facts.groups,
+        groups=parts.beside(facts.groups) if parts else facts.groups,
         checks=date.checks,
         notes=(*(note for note, holds in lacks.items() if holds), *evidence.notes),
         market_return=None if facts.moves is None else float(facts.moves.iloc[-1]),
         market_percentile=_percentile(facts.market_rank),
         breadth=facts.breadth,
         comovement=_comovement(facts),
-        between_share=_number(last.get("between_share")),
+        between_share=facts.between_share,
         usual_period=facts.usual.period if facts.usual else None,
         weighted=is_weighted(index),
         effective_assets=_number(last.get("effective_assets")),
         unpriced_weight=date.unpriced_weight,
         weights_date=date.weights_date,
         session=session,
+        holdings=largest_holdings(parts.holdings, top) if parts else no_holdings(),
+        benchmark=parts.benchmark if parts else None,
+        benchmark_return=parts.benchmark_return if parts else None,
+        styles=date.styles,
     )

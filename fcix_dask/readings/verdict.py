@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from fcix_dask.analysis.seasons import Rank
+from fcix_dask.analysis.styles import Styles
 from fcix_dask.errors import counted, some
 from fcix_dask.folder.days import pause_text
 from fcix_dask.readings.groups import UsualShares
@@ -18,6 +19,8 @@ _ASSET_SHARE, _GROUP_SHARE, _NIGHT_SHARE, _ABOVE_USUAL = 0.2, 1 / 3, 0.25, 0.15
 # Among fewer assets, one often makes half of a date by chance.
 _MANY_ASSETS = 10
 _MOST_NAMES = 3
+# A rotation is named from this share of the spread on, if that has under this chance.
+_STYLE_SHARE, _STYLE_CHANCE = 0.25, 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +30,7 @@ class Facts:
     `values` and `moves` are the index and the market's net return up to it. `assets` and `groups`
     have each one's `share` and `return`, with the largest share first. A unit that is not over
     has data `short_until` a stamp. A session's `moves` may be `with_night`, and a bar may end a
-    pause of `pause_minutes`.
+    pause of `pause_minutes`. Only a portfolio has `holdings`, with each one's `contribution`.
     """
 
     unit: str
@@ -41,6 +44,9 @@ class Facts:
     share_down: float | None
     assets: pd.DataFrame
     groups: pd.DataFrame
+    holdings: pd.DataFrame | None
+    styles: Styles | None
+    between_share: float | None
     usual: UsualShares | None
     large_moves: Sequence[LargeMove]
     short_until: str = ""
@@ -73,7 +79,14 @@ def verdict(facts: Facts, is_state_high: bool, apart_from: str = "") -> list[str
             f" It has data until {facts.short_until}, and is ranked among whole {facts.unit}s, so "
             "its percentiles are too low."
         )
-    said = [headline, _market_half(facts), _spread_half(facts), _where(facts), _set_aside(facts)]
+    said = [
+        headline,
+        _market_half(facts),
+        _holdings(facts),
+        _spread_half(facts),
+        _where(facts),
+        _set_aside(facts),
+    ]
     return [sentence for sentence in said if sentence]
 
 
@@ -150,6 +163,22 @@ def _market_half(facts: Facts) -> str:
     return f"{text}."
 
 
+def _holdings(facts: Facts) -> str:
+    """The sentence on the holdings that did most to move a portfolio the way it went."""
+    if facts.holdings is None or facts.moves is None:
+        return ""
+    is_loss = facts.moves.iloc[-1] < 0
+    parts = facts.holdings["contribution"] * (-1 if is_loss else 1)
+    names = [
+        f"{name} (short)" if facts.holdings["weight"][name] < 0 else str(name)
+        for name in parts[parts > TOLERANCE].nlargest(_MOST_NAMES).index
+    ]
+    if not names:
+        return ""
+    listed = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return f"{listed} {'cost' if is_loss else 'added'} most."
+
+
 def _apart(rank: Rank) -> str:
     if rank.percentile >= _NOTABLE:
         return f"moved {'unusually' if rank.percentile >= _UNUSUAL else 'fairly'} far apart"
@@ -171,7 +200,7 @@ def _spread_half(facts: Facts) -> str:
 
 
 def _where(facts: Facts) -> str:
-    """The sentence on where the spread came from: one asset, one group or everywhere.
+    """The sentence on where the spread came from: one asset, a rotation, one group or everywhere.
 
     If an asset and a group both stand out, the asset leads when it makes over half as much.
     """
@@ -179,6 +208,8 @@ def _where(facts: Facts) -> str:
     if assets.empty:
         return ""
     top, group, usual = assets["share"].iloc[0], _leading_group(facts), facts.usual
+    if rotation := _rotation(facts, max(top, facts.between_share or 0)):
+        return rotation
     alone = " alone" if top > 0.5 and len(assets) >= _MANY_ASSETS else ""
     name = f"{assets.index[0]}{_and_moved(assets['return'].iloc[0])}{alone} made {_share(top)}"
     if usual is not None and group is not None and top <= 0.5:
@@ -195,6 +226,37 @@ def _where(facts: Facts) -> str:
     )
     return (
         f"The spread came from everywhere: no asset made more than {_share(top)} of it{by_group}."
+    )
+
+
+def _rotation(facts: Facts, other_share: float) -> str:
+    """The sentences on a rotation, if it explains much of the spread, more than all else."""
+    styles = facts.styles
+    if (
+        not styles
+        or styles.share <= max(other_share, _STYLE_SHARE)
+        or styles.p_value > _STYLE_CHANCE
+    ):
+        return ""
+    if abs(styles.momentum) >= abs(styles.beta):
+        sides = ["the past year's winners", "its losers"]
+        if styles.momentum > 0:
+            sides = ["the past year's losers", "its winners"]
+        fifths = (
+            f"the best fifth of that year {moved(styles.winners)}, and the worst "
+            f"{moved(styles.losers)}"
+        )
+    else:
+        sides = ["the assets that swing most with the rest", "steadier ones"]
+        if styles.beta > 0:
+            sides = ["steady assets", "those that swing most with the rest"]
+        fifths = (
+            f"the fifth with the highest beta {moved(styles.high_beta)}, and that with the lowest "
+            f"{moved(styles.low_beta)}"
+        )
+    return (
+        f"It was a rotation out of {sides[0]} and into {sides[1]}: {fifths}. Momentum and beta "
+        f"explain {_share(styles.share)} of the spread."
     )
 
 

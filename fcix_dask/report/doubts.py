@@ -1,4 +1,4 @@
-"""The doubts about the data that lead a page: those that are recent, or touch much of the index."""
+"""The doubts about the data that lead a reading: its date's, recent ones and far-reaching ones."""
 
 import re
 from collections.abc import Sequence
@@ -6,14 +6,21 @@ from collections.abc import Sequence
 import pandas as pd
 
 from fcix_dask.errors import counted, some
+from fcix_dask.readings.records import Checks
 from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.returns.rules import ERRORS
-from fcix_dask.returns.suspect_wording import describe
+from fcix_dask.returns.suspect_wording import KINDS, describe
 from fcix_dask.returns.suspects import Suspect
 from fcix_dask.returns.verdicts import WHOLE_SESSIONS
 
 RECENT = pd.DateOffset(months=3)
-_MUCH = 0.05
+_MUCH, _MOST_NAMES = 0.05, 5
+_KINDS = {name: kind.seen for name, kind in KINDS.items()} | {
+    "reversal": "undoes the date before",
+    "screened": "set aside",
+}
+# Funds hold a few rights or futures that have no prices. So little is no doubt about the return.
+_LEAST_UNPRICED = 0.005
 # What is set aside because the data are faulty, and not because a setting asks for it.
 _FAULTS = {
     Reason.BAD_PRICE: "with no positive value",
@@ -28,6 +35,61 @@ _FAULTS = {
 }
 # A folder stores its warnings as text. These words mark those that bear on much of the index.
 _WIDE_WARNING = re.compile(r"^Some prices seem to be dated|^The index ends on")
+
+
+def _suspects(checks: Checks) -> str:
+    said = (
+        f"{'a session' if each['kind'] in WHOLE_SESSIONS else 'a date'} {_KINDS[str(each['kind'])]}"
+        if each["return"] is None
+        else f"{each['asset']} {each['return']:+.0%} ({_KINDS[str(each['kind'])]})"
+        for each in checks.suspects or []
+    )
+    return some(said, _MOST_NAMES)
+
+
+def _of_the_portfolio(share: float) -> str:
+    return f"{share:.0%} of the portfolio" if share >= 0.01 else "under 1% of the portfolio"
+
+
+def _unpriced(checks: Checks) -> tuple[str, bool]:
+    """The sentence on the holdings that the return leaves out, and whether they may matter."""
+    if not checks.unpriced:
+        return "", False
+    share = sum(float(each["weight"] or 0) for each in checks.unpriced)
+    is_unknown = any(each["weight"] is None for each in checks.unpriced)
+    part = "an unknown part of the portfolio" if is_unknown else _of_the_portfolio(share)
+    names = some((each["asset"] for each in checks.unpriced), _MOST_NAMES)
+    said = f"The return leaves out {part}, which has no usable price: {names}."
+    return said, is_unknown or share >= _LEAST_UNPRICED
+
+
+def date_doubts(checks: Checks) -> list[str]:
+    """What may be wrong with the date's data, in sentences. A clean date has none."""
+    unpriced, matters = _unpriced(checks)
+    doubts = [unpriced] if matters else []
+    if missing := some(checks.missing or [], _MOST_NAMES):
+        part = checks.missing_weight and f" for {_of_the_portfolio(checks.missing_weight)}"
+        doubts.append(f"No price on this date{part or ''}: {missing}.")
+    if checks.unchanged and checks.unchanged_weight:
+        doubts.append(
+            f"The prices of {_of_the_portfolio(checks.unchanged_weight)} are the same as the day "
+            f"before: {some(checks.unchanged, _MOST_NAMES)}."
+        )
+    if checks.resumed:
+        moves = (f"{each['asset']} {each['return']:+.1%}" for each in checks.resumed)
+        doubts.append(
+            f"Back after a gap, with the whole move counted now: {some(moves, _MOST_NAMES)}."
+        )
+    if suspects := _suspects(checks):
+        doubts.append(f"Suspect on this date: {suspects}.")
+    return doubts + ([checks.benchmark] if checks.benchmark else [])
+
+
+def all_clear(checks: Checks) -> str:
+    """What to say of a date that has no doubts, if its data were checked."""
+    if checks.suspects is None or date_doubts(checks):
+        return ""
+    return _unpriced(checks)[0] or "No price is missing or suspect."
 
 
 def set_aside_within(audit: Sequence[AuditEntry], first: str, last: str = "9999") -> str:

@@ -19,7 +19,7 @@ Span = tuple[pd.Timestamp, pd.Timestamp]
 
 
 def state_spans(results: StoredResults) -> dict[str, list[Span]]:
-    """A state is dated by the end of its week, so its span begins where the week before ended."""
+    """A state is that of a close, so its span begins at the close before."""
     states = results.states
     ends = states.index
     spans: dict[str, list[Span]] = {}

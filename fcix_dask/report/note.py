@@ -8,26 +8,38 @@ import pandas as pd
 
 from fcix_dask.analysis.level import level_of
 from fcix_dask.folder.days import days_table
-from fcix_dask.folder.manifest import lag_of
+from fcix_dask.folder.manifest import is_weighted, lag_of
 from fcix_dask.market_hours import has_bars, market_days
-from fcix_dask.paths import file_name
 from fcix_dask.readings.evidence import Evidence
+from fcix_dask.readings.known_values import subject_of
 from fcix_dask.readings.records import Today
-from fcix_dask.report.doubts import RECENT, set_aside_within
+from fcix_dask.report.doubts import RECENT, all_clear, set_aside_within
 from fcix_dask.report.html import render
-from fcix_dask.report.reading_lines import (
-    date_doubts,
-    date_line,
-    leading_tables,
+from fcix_dask.report.portfolio_lines import (
+    active_parts,
+    comparison,
+    contributions_table,
+    contributors,
+    direction,
     market_move,
-    page_lines,
-    percentile_text,
+)
+from fcix_dask.report.reading_lines import (
+    date_line,
+    doubts_among,
+    latest_day,
+    leading_tables,
+    note_lines,
+    overview,
 )
 from fcix_dask.report.tables import TextTable, signed
 from fcix_dask.returns.audit import AuditEntry
 
 SIGNATURE = b'<meta name="fcix-page" content="note">'
-_HEIGHT, _MOST_GROUPS, _MOST_ROWS = 72, 12, 50
+_HEIGHT, _MOST_ROWS, _FIRST_SCREENS_PARTS = 72, 50, 3
+# Classic Outlook draws a table of at most 63 columns.
+_MOST_BARS = 60
+# A phone has no room for these columns of the overview, and of the table of groups.
+_NOT_IN_OVERVIEW, _NOT_OF_GROUPS = ("Ahead, bp", "State", "Most from"), ("Percentile",)
 
 
 class _Bars(NamedTuple):
@@ -50,12 +62,12 @@ def _bars(title: str, values: pd.Series, say: Callable[[float], str]) -> _Bars:
     return _Bars(title, list(zip(heights, labels, strict=True)), labels[0], labels[-1])
 
 
-def _charts(evidence: Evidence) -> list[_Bars]:
-    """The last three months, a bar for each day."""
+def charts_of(evidence: Evidence) -> list[_Bars]:
+    """Up to the last three months, with a bar for each day."""
     index, values, lag = evidence.index, evidence.values, lag_of(evidence.index)
     times, charts = index["time"].values, []
     days = pd.DatetimeIndex(market_days(times))
-    recent = days[days > days[-1] - RECENT].unique()
+    recent = days[days > days[-1] - RECENT].unique()[-_MOST_BARS:]
     level = level_of(values, lag).groupby(market_days(values.index.to_numpy())).last()
     if (level := level.reindex(recent)).count():
         charts.append(_bars("The level", level, "{:.1f}%".format))
@@ -65,66 +77,75 @@ def _charts(evidence: Evidence) -> list[_Bars]:
         if evidence.session:
             moves.iloc[-1] = evidence.session.since_close
         span = f" over {lag} dates" if lag > 1 else ""
-        charts.append(_bars(f"The market's move{span}", moves[recent], signed))
+        title = f"{subject_of(is_weighted(index)).capitalize()}'s move{span}"
+        charts.insert(0, _bars(title, moves[recent], signed))
     return charts
 
 
-def _main_figures(found: Today) -> dict[str, str]:
-    own = found.session or found
+class Entry(NamedTuple):
+    """What a note tells of one folder. `set_aside` are sentences on its date's faulty data."""
 
-    def said(value: float | None, say: Callable[[float], str]) -> str:
-        return "" if value is None else say(value)
+    name: str
+    today: Today
+    set_aside: list[str]
+    charts: list[_Bars]
 
-    def leader(table: pd.DataFrame) -> str:
-        shares = table["share"].dropna()
-        return f"{shares.index[0]}, {shares.iloc[0]:.0%}" if len(shares) else ""
 
+def faulty_data(audit: Sequence[AuditEntry], evidence: Evidence, is_latest: bool) -> list[str]:
+    """What was set aside on the date. The latest note also tells of later dates that were."""
+    day = f"{evidence.values.index[-1]:%Y-%m-%d}"
+    set_aside = set_aside_within(audit, day, "9999" if is_latest else day)
+    return [f"Set aside: {set_aside}."] if set_aside else []
+
+
+def _without(table: TextTable, columns: Sequence[str]) -> TextTable:
+    kept = [at for at, heading in enumerate(table.header) if heading not in columns]
+    return TextTable(
+        [table.header[at] for at in kept],
+        [[row[at] for at in kept] for row in table.rows],
+        [table.is_text[at] for at in kept],
+    )
+
+
+def _first_screen(entry: Entry, readings: Sequence[tuple[str, Today]]) -> dict[str, object]:
+    """A folder's return, what made it, and whether its data can be trusted."""
+    found, move = entry.today, market_move(entry.today)
+    doubts = [*doubts_among(found, readings), *entry.set_aside]
+    headline, stop, rest = found.verdict.partition(". ")
+    leaders = contributors(found, direction(found), _FIRST_SCREENS_PARTS)
     return {
-        "Market": said(market_move(found), signed),
-        "Percentile of the spread": said(own.percentile, percentile_text),
-        "Level": said(found.level, "{:.1f}%".format),
-        "State": found.state or "",
-        "Forecast of the level": said(found.forecast, "{:.1f}%".format),
-        "Leading group": leader(own.groups),
-        "Leading asset": leader(own.assets),
-        "Assets": f"{found.n_assets:,}",
+        "name": entry.name,
+        "move": "" if move is None else signed(move),
+        "headline": headline + stop,
+        "rest": rest,
+        "alerts": found.alerts,
+        "doubts": doubts,
+        "all_clear": "" if doubts else all_clear(found.checks),
+        "comparison": comparison(found),
+        "leaders": leaders and f"{'Cost' if direction(found) < 0 else 'Added'} most: {leaders}.",
     }
 
 
-def _changes(found: Today, before: Today) -> TextTable:
-    then, now = _main_figures(before), _main_figures(found)
-    rows = [[name, then[name], now[name]] for name in now if then[name] or now[name]]
-    header = ["", *(f"{each.date:%Y-%m-%d}" for each in (before, found))]
-    return TextTable(header, rows, [True, False, False])
-
-
-def _doubts(found: Today, audit: Sequence[AuditEntry], is_latest: bool) -> list[str]:
-    """The doubts about the date. The latest note also tells of a later date that was left out."""
-    doubts, day = date_doubts(found.checks), f"{found.date:%Y-%m-%d}"
-    if set_aside := set_aside_within(audit, day, "9999" if is_latest else day):
-        doubts.append(f"Set aside: {set_aside}.")
-    return doubts
-
-
-def render_note(
-    found: Today,
-    evidence: Evidence,
-    before: Today | None,
-    audit: Sequence[AuditEntry],
-    folder: str,
-    is_latest: bool,
-) -> str:
-    """The note on the reading `found`. `before` is that of the trading day before it, if any."""
-    tables = leading_tables(found, _MOST_GROUPS)
+def render_note(entries: Sequence[Entry], folders: Sequence[str]) -> str:
+    """One note on these readings, whose `folders` it names without their paths."""
+    readings = [(entry.name, entry.today) for entry in entries]
+    books = [_first_screen(entry, readings) for entry in entries]
+    if len(entries) > 1:
+        table = _without(overview(readings), _NOT_IN_OVERVIEW)
+        return render("overview.html", folders, date=latest_day(readings), table=table, books=books)
+    found = entries[0].today
     return render(
         "note.html",
-        [folder],
-        name=file_name(folder),
-        today=found,
-        date=date_line(found).text,
-        doubts=_doubts(found, audit, is_latest),
-        leaders=[each._replace(rows=each.rows[:_MOST_ROWS]) for each in tables.values()],
-        charts=_charts(evidence),
-        changes=before and _changes(found, before),
-        lines=page_lines(found),
+        folders,
+        book=books[0],
+        date=f"{found.date:%Y-%m-%d}",
+        date_line=date_line(found).text,
+        holdings=contributions_table(found, _FIRST_SCREENS_PARTS),
+        active=active_parts(found),
+        leaders=[
+            _without(each._replace(rows=each.rows[:_MOST_ROWS]), _NOT_OF_GROUPS)
+            for each in leading_tables(found).values()
+        ],
+        charts=entries[0].charts,
+        lines=note_lines(found),
     )

@@ -1,25 +1,31 @@
 """The reading of a date in labelled lines and two tables, for the terminal, note and page."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
 
 from fcix_dask.analysis.level_forecast import COVERAGE
-from fcix_dask.errors import counted, some
-from fcix_dask.readings.known_values import NO_WARNING, chance_text
-from fcix_dask.readings.records import Checks, SessionSoFar, Today
+from fcix_dask.errors import counted
+from fcix_dask.readings.known_values import NO_WARNING, subject_of
+from fcix_dask.readings.records import Today
 from fcix_dask.readings.verdict import moved
+from fcix_dask.report.doubts import all_clear, date_doubts
+from fcix_dask.report.portfolio_lines import (
+    active_parts,
+    comparison,
+    contributors,
+    direction,
+    largest_parts,
+    lead_over_benchmark,
+    market_move,
+)
 from fcix_dask.report.summary import listed
-from fcix_dask.report.tables import TextTable, signed
-from fcix_dask.returns.suspect_wording import KINDS
-from fcix_dask.returns.verdicts import WHOLE_SESSIONS
+from fcix_dask.report.tables import TextTable, basis_points, signed
 from fcix_dask.stamps import day_text
 
-_MOST_GROUPS, _MOST_NAMES = 3, 5
-_KINDS = {name: kind.seen for name, kind in KINDS.items()} | {
-    "reversal": "undoes the date before",
-    "screened": "set aside",
-}
+_MOST_GROUPS = 3
 # A smaller share would be shown as 0%.
 _LEAST_SHARE = 0.005
 
@@ -69,14 +75,16 @@ def _group(name: object, row: pd.Series) -> str:
 def _weights(found: Today) -> str:
     if not found.weighted:
         return ""
-    said = [
-        f"Of {found.weights_date}" if found.weights_date else "The same on all dates",
-        f"as concentrated as {found.effective_assets:,.1f} equal ones",
-    ]
-    if unpriced := found.unpriced_weight:
-        share = f"{unpriced:.1%}" if unpriced >= 0.001 else "under 0.1%"
-        said.append(f"{share} of the weight has no return in the index")
-    return "; ".join(said)
+    date = f"Holdings of {found.weights_date}" if found.weights_date else "The same on all dates"
+    return f"{date}; as concentrated as {found.effective_assets:,.1f} equal ones"
+
+
+def how_unusual(found: Today) -> float | None:
+    """The higher of the two percentiles by which the verdict goes."""
+    own = found.session or found
+    return max(
+        (each for each in (own.percentile, own.market_percentile) if each is not None), default=None
+    )
 
 
 def percentile_text(percentile: float) -> str:
@@ -85,7 +93,7 @@ def percentile_text(percentile: float) -> str:
 
 
 def _percentiles(found: Today) -> Line:
-    halves = {"the spread": found.percentile, "the market's move": found.market_percentile}
+    halves = {"the spread": found.percentile, "the move": found.market_percentile}
     said = [f"{percentile_text(own)} for {name}" for name, own in halves.items() if own is not None]
     if found.session and found.percentile is not None:
         said.append("in the last bar")
@@ -93,16 +101,21 @@ def _percentiles(found: Today) -> Line:
     return Line("Percentile", words, figure)
 
 
-def _overnight(session: SessionSoFar) -> str:
-    if session.overnight_return is None or session.overnight_share is None:
+def _overnight(found: Today) -> str:
+    if (
+        (session := found.session) is None
+        or session.overnight_return is None
+        or session.overnight_share is None
+    ):
         return ""
     share = f"{session.overnight_share:.0%} of the day's variance"
-    return f"The market {moved(session.overnight_return)}; {share}, and left out"
+    subject = subject_of(found.weighted).capitalize()
+    return f"{subject} {moved(session.overnight_return)}; {share}, and left out"
 
 
 def _shared(found: Today) -> str:
     parts = {
-        "{:.0%} of the month's variance was the market moving as one": found.comovement,
+        "{:.0%} of the month's variance was the assets moving as one": found.comovement,
         "{:.0%} of the date's spread was whole groups moving apart": found.between_share,
     }
     return "; ".join(words.format(share) for words, share in parts.items() if share is not None)
@@ -110,18 +123,13 @@ def _shared(found: Today) -> str:
 
 def _with_a_share(assets: pd.DataFrame) -> pd.DataFrame:
     """The leader, and the others whose share is worth showing."""
-    known = assets.dropna()
+    known = assets.dropna(subset=["share", "return"])
     return known[known["share"] >= min(_LEAST_SHARE, known["share"].max())]
 
 
 def _leaders(label: str, span: str, assets: pd.DataFrame) -> Line:
     leaders = ", ".join(_asset(*each) for each in _with_a_share(assets).iterrows())
     return Line(label, leaders and f"Shares of the spread {span}, with returns: {leaders}")
-
-
-def _usual(found: Today) -> list[str]:
-    has_usual = found.groups["usual_share"].notna().any()
-    return [f"The usual shares are means {found.usual_period}."] if has_usual else []
 
 
 def _listed(label: str, texts: list[str]) -> list[Line]:
@@ -133,102 +141,125 @@ def _with_text(*lines: Line) -> list[Line]:
 
 
 def _figure_lines(found: Today) -> list[Line]:
-    lines = [_level(found), _percentiles(found), Line("In common", _shared(found))]
-    if found.state is not None:
-        chance = chance_text(found.probability or 0)
-        lines.append(
-            Line("State", f"(probability {chance}), compared with earlier years", found.state)
-        )
-    if found.forecast is not None:
-        span = f"{COVERAGE:.0%} range {found.forecast_low:.1f} to {found.forecast_high:.1f}"
-        lines.append(Line("Forecast", f"in a month ({span})", f"a level of {found.forecast:.1f}"))
-    return lines
+    state = (
+        Line("State", "among the last five years' levels", found.state)
+        if found.state
+        else Line("", "")
+    )
+    return [_level(found), _percentiles(found), Line("In common", _shared(found)), state]
 
 
 def _last_value_lines(found: Today) -> list[Line]:
-    """Who made the date, or on intraday data the last bar."""
-    groups = [_group(*each) for each in found.groups[:_MOST_GROUPS].iterrows()]
+    """Who made the spread of the date, or on intraday data of the last bar."""
+    groups = [_group(*each) for each in _with_assets(found.groups)[:_MOST_GROUPS].iterrows()]
     return [
         _leaders("Assets", "in the last bar" if found.session else "on this date", found.assets),
-        *_listed("Groups", groups + _usual(found)),
+        *_listed("Groups", groups),
     ]
 
 
-def _suspects(checks: Checks) -> str:
-    said = (
-        f"{'a session' if each['kind'] in WHOLE_SESSIONS else 'a date'} {_KINDS[str(each['kind'])]}"
-        if each["return"] is None
-        else f"{each['asset']} {each['return']:+.0%} ({_KINDS[str(each['kind'])]})"
-        for each in checks.suspects or []
-    )
-    return some(said, _MOST_NAMES)
-
-
-def _check_lines(checks: Checks) -> list[Line]:
-    if checks.suspects is None or checks.missing is None:
-        return []
-    return [
-        Line("Suspects", _suspects(checks) or "none"),
-        Line("Missing", some(checks.missing, _MOST_NAMES) or "none"),
-    ]
+def _with_assets(groups: pd.DataFrame) -> pd.DataFrame:
+    """The groups that have a part in the index, which cash and a benchmark's others have not."""
+    return groups[groups["return"].notna() | groups["share"].notna()]
 
 
 def date_line(found: Today) -> Line:
-    date = day_text(found.date.to_datetime64())
-    return Line("Date", f"{date}, {counted(found.n_assets, 'asset')}")
+    date, age = day_text(found.date.to_datetime64()), found.checks.age_days or 0
+    old = f"; the folder's last date is {counted(age, 'day')} old" * (age > 1)
+    return Line("Date", f"{date}, {counted(found.n_assets, 'asset')}{old}")
 
 
-def terminal_lines(found: Today) -> list[Line]:
-    """All that `fcix today` prints."""
-    session, age = [], counted(found.checks.age_days or 0, "day")
+def terminal_lines(found: Today, top: int) -> list[Line]:
+    """All that `fcix today` prints of one folder, with its `top` contributions each way."""
+    session = []
     if so_far := found.session:
         session = [
             _leaders("Session", f"in the {counted(so_far.n_bars, 'bar')} so far", so_far.assets),
-            Line("Overnight", _overnight(so_far)),
+            Line("Overnight", _overnight(found)),
         ]
+    labels, sign = {-1: "Cost most", 1: "Added most"}, direction(found)
+    contributions = [Line(labels[way], contributors(found, way, top)) for way in (sign, -sign)]
     return _with_text(
         *(Line("ALERT", alert) for alert in found.alerts),
-        Line("Date", f"{date_line(found).text}; the folder's last date is {age} old"),
-        Line("Weights", _weights(found)),
+        date_line(found),
+        *(Line("CHECK", doubt) for doubt in date_doubts(found.checks)),
         Line("Verdict", found.verdict),
+        *contributions,
+        *_listed("Benchmark", [comparison(found), *active_parts(found)]),
+        Line("Data", all_clear(found.checks)),
+        Line("Weights", _weights(found)),
         *_figure_lines(found),
         *session,
         *_last_value_lines(found),
-        *_check_lines(found.checks),
-        *_listed("Notes", [*found.notes, NO_WARNING]),
+        *_listed("Notes", list(found.notes)),
     )
 
 
-def page_lines(found: Today) -> list[Line]:
-    """The `terminal_lines` that a page's heading, verdict and `leading_tables` leave unsaid."""
-    bars, age = [], counted(found.checks.age_days or 0, "day")
-    if found.session:
-        bars = [Line("Overnight", _overnight(found.session)), *_last_value_lines(found)]
-    notes = [] if bars else _usual(found)
-    if found.groups["percentile"].count():
-        notes.append("A group's percentile is that of the spread within it.")
+def note_lines(found: Today) -> list[Line]:
+    """The `terminal_lines` that a page's heading, verdict and tables leave unsaid."""
+    bars = (
+        [Line("Overnight", _overnight(found)), *_last_value_lines(found)] if found.session else []
+    )
     return _with_text(
         *_figure_lines(found),
         Line("Weights", _weights(found)),
         *bars,
-        *_check_lines(found.checks),
-        Line("Data", f"The last date was {age} old when this page was made."),
+        *_listed("Notes", list(found.notes)),
+    )
+
+
+def page_lines(found: Today) -> list[Line]:
+    """The `note_lines`, with the forecast and the explanations that a report has room for."""
+    forecast, notes, age = Line("", ""), [], counted(found.checks.age_days or 0, "day")
+    if found.forecast is not None:
+        span = f"{COVERAGE:.0%} range {found.forecast_low:.1f} to {found.forecast_high:.1f}"
+        forecast = Line("Forecast", f"in a month ({span})", f"a level of {found.forecast:.1f}")
+    if found.groups["usual_share"].count():
+        notes.append(f"The usual shares are means {found.usual_period}.")
+    if found.groups["percentile"].count():
+        notes.append("A group's percentile is that of the spread within it.")
+    data = f"{all_clear(found.checks)} The last date was {age} old when this page was made."
+    return _with_text(
+        *note_lines(replace(found, notes=())),
+        forecast,
+        Line("Data", data),
         *_listed("Notes", [*notes, *found.notes, NO_WARNING]),
     )
 
 
-def date_doubts(checks: Checks) -> list[str]:
-    """The date's suspects and missing assets, in sentences. A clean date has none."""
-    found = {
-        "Suspect on this date": _suspects(checks),
-        "Missing on this date": some(checks.missing or [], _MOST_NAMES),
-    }
-    return [f"{what}: {names}." for what, names in found.items() if names]
+def overview(readings: Sequence[tuple[str, Today]]) -> TextTable:
+    """A row for each of several folders, by its name. Columns that would be empty are left out."""
+
+    def cells(name: str, found: Today) -> dict[str, str]:
+        move, lead, rank = market_move(found), lead_over_benchmark(found), how_unusual(found)
+        leader = largest_parts(found, direction(found))["contribution"][:1]
+        return {
+            "Folder": name,
+            "Return": "" if move is None else signed(move),
+            "Ahead, bp": "" if lead is None else basis_points(lead),
+            "Percentile": "" if rank is None else str(int(rank)),
+            "State": found.state or "",
+            "Most from": "".join(
+                f"{asset} {basis_points(part)} bp" for asset, part in leader.items()
+            ),
+            "Data": "CHECK" if doubts_among(found, readings) else "ok",
+        }
+
+    table = pd.DataFrame([cells(*each) for each in readings])
+    table = table.loc[:, (table != "").any()]
+    is_text = [name not in ("Return", "Ahead, bp", "Percentile") for name in table]
+    return TextTable(list(table), table.to_numpy().tolist(), is_text)
 
 
-def market_move(found: Today) -> float | None:
-    """The move that the verdict tells of: the date's, or that since the previous close."""
-    return found.session.since_close if found.session else found.market_return
+def latest_day(readings: Sequence[tuple[str, Today]]) -> str:
+    return f"{max(found.date for _, found in readings):%Y-%m-%d}"
+
+
+def doubts_among(found: Today, readings: Sequence[tuple[str, Today]]) -> list[str]:
+    """The doubts about one of several readings, which may be older than the others."""
+    day = f"{found.date:%Y-%m-%d}"
+    is_older = day < latest_day(readings)
+    return [f"This reading is of {day}."] * is_older + date_doubts(found.checks)
 
 
 def _leading_table(title: str, frame: pd.DataFrame) -> TextTable:
@@ -246,7 +277,7 @@ def leading_tables(found: Today, most_groups: int = _MOST_GROUPS) -> dict[str, T
     """The `groups` and `assets` that made the date, or the session. Either may be absent."""
     own = found.session or found
     span = f" of the {counted(found.session.n_bars, 'bar')} so far" if found.session else ""
-    frames = {"groups": own.groups[:most_groups], "assets": _with_a_share(own.assets)}
+    frames = {"groups": _with_assets(own.groups)[:most_groups], "assets": _with_a_share(own.assets)}
     return {
         kind: _leading_table(f"Leading {kind}{span}", frame)
         for kind, frame in frames.items()

@@ -15,7 +15,8 @@ from fcix_dask.folder.sections import Section
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.market_hours import has_bars, pause_lengths
 from fcix_dask.messages import either, option
-from fcix_dask.readings.known_values import unfinished_caveat
+from fcix_dask.readings.known_values import subject_of, unfinished_caveat
+from fcix_dask.readings.verdict import moved
 from fcix_dask.report.tables import signed
 from fcix_dask.stamps import day_text, stamp_text, text_unit
 
@@ -63,6 +64,17 @@ def headlines(sections: Mapping[str, Section]) -> dict[str, str]:
     return dict(islice((chosen or firsts).items(), _MOST_HEADLINES))
 
 
+def latest_line(index: xr.Dataset) -> str:
+    """The last date, with its return and its level as far as the index has them."""
+    last, said = index.isel(time=-1), []
+    if "market_return" in last and not has_bars(index["time"].values):
+        span = f" over {lag_of(index)} dates" * (lag_of(index) > 1)
+        said.append(f"{subject_of(is_weighted(index))} {moved(float(last['market_return']))}{span}")
+    if (level := float(last["level"])) >= 0:
+        said.append(f"the level is {level:.1f}% a year")
+    return ": ".join(filter(None, [day_text(index["time"].values[-1]), ", and ".join(said)]))
+
+
 def folder_summary(snapshot: Snapshot, folder: str) -> list[tuple[str, str]]:
     """The `index_summary` of a folder, of which it reads no more than it tells."""
 
@@ -103,10 +115,10 @@ def _highest_dates(
     return listed("Highest", lines)
 
 
-def _day_line(date: pd.Timestamp, day: pd.Series) -> str:
+def _day_line(date: pd.Timestamp, day: pd.Series, subject: str) -> str:
     said = []
     if "market_return" in day:
-        said.append(f"the market {signed(day['market_return'])}")
+        said.append(f"{subject} {signed(day['market_return'])}")
     if day.get("leading_asset"):
         name, share, move = day[["leading_asset", "leading_share", "leading_return"]]
         said.append(f"{name} {signed(move)} made {share:.0%}")
@@ -129,7 +141,10 @@ def _highest_of_bars(
     pauses = some((f"{pause_text(minutes[row])} until {day_text(times[row])}" for row in ends), 3)
     counts = "The moves across a pause count in their day, but are not ranked as bars."
     return [
-        *listed("Highest", [_day_line(*each) for each in days.iterrows()]),
+        *listed(
+            "Highest",
+            [_day_line(date, day, subject_of(is_weighted(index))) for date, day in days.iterrows()],
+        ),
         *listed("Top bars", bars),
         *listed("Pauses", [pauses, counts] if pauses else []),
     ]

@@ -25,6 +25,13 @@ def signed(net_return: float) -> str:
     return f"{net_return:+,.{2 if abs(net_return) < 0.00095 else 1}%}"
 
 
+def basis_points(part: float) -> str:
+    """'-120' or '+3.4', for a part of a return."""
+    if abs(part) < 0.000005:
+        return "0"
+    return f"{10_000 * part:+,.{1 if abs(part) < 0.000995 else 0}f}"
+
+
 def date_format(index: xr.Dataset) -> str:
     times = pd.DatetimeIndex(index["time"].values)
     if times.is_normalized:

@@ -20,7 +20,7 @@ from fcix_dask.study.run import is_left_out, unmet_need
 from fcix_dask.study.spec import SectionSpec
 
 # Raise it when a section changes, so that stored ones are not taken for current.
-_METHODS = 7
+_METHODS = 8
 # The options that name other series, each with those that say how its file is read.
 SERIES_OPTIONS = {
     "vix": ("vix", "vix_column", "vix_date_format", "vix_decimal", "vix_sheet"),

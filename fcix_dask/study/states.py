@@ -1,24 +1,18 @@
-"""States: low, middle or high, week by week, as each could have been told at the time."""
+"""States: low, middle or high, day by day, as each could have been told at the time."""
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib.axes import Axes
 
-from fcix_dask.analysis.level import level_of
-from fcix_dask.analysis.states import STATES, filtered_states, hindsight_states, weekly_logs
+from fcix_dask.analysis.states import STATES
 from fcix_dask.drawing.canvas import ORANGE, canvas, legend, over_time
 from fcix_dask.drawing.picture import Picture
-from fcix_dask.errors import counted
-from fcix_dask.folder.manifest import lag_of
 from fcix_dask.folder.sections import Section, SectionTable
-from fcix_dask.market_hours import market_days, periods_per_year
 from fcix_dask.readings.known_values import (
     NO_STATES,
     NO_WARNING,
-    chance_text,
+    closing_states,
     hindsight_caveat,
-    known_values,
     with_unfinished_caveat,
 )
 from fcix_dask.stamps import day_text
@@ -28,47 +22,28 @@ from fcix_dask.study.stored import ResultsLike, results_of
 
 
 def compute(study: Study) -> Section:
-    values = known_values(study.index)
-    logs = weekly_logs(values)
-    found = filtered_states(logs)
-    if found.empty:
+    closes = closing_states(study.index)
+    if closes.empty:
         return Section(skipped=NO_STATES)
-    state, unit = (
-        found["state"],
-        "week" if periods_per_year(logs.index.to_numpy()) == 52 else "date",
-    )
-    level = level_of(values, lag_of(study.index)).reindex(values.index)
-    level = level.groupby(market_days(values.index.to_numpy())).last().reindex(found.index)
-    hindsight = hindsight_states(logs)["state"][found.index]
+    state = closes["state"]
     spell = (state != state.shift()).cumsum()
     columns = {
         "share": state.value_counts(normalize=True),
-        "median_level": level.groupby(state).median(),
-        f"{unit}s_per_spell": spell.groupby(state).size() / spell.groupby(state).nunique(),
+        "median_level": closes["level"].groupby(state).median(),
+        "dates_per_spell": spell.groupby(state).size() / spell.groupby(state).nunique(),
     }
     table = pd.DataFrame(columns).reindex([each for each in STATES if each in set(state)])
-    agreement = float((state == hindsight).mean())
     now = (
-        f"The index is in its {state.iloc[-1]} state, with probability "
-        f"{chance_text(found['probability'].iloc[-1])}, and has been since "
+        f"The index is in its {state.iloc[-1]} state, and has been since "
         f"{day_text(spell.index[spell == spell.iloc[-1]].values[0])}."
     )
     findings = [
         with_unfinished_caveat(now, study.index),
-        f"Told from earlier {unit}s alone, the state is the one seen with hindsight in "
-        f"{agreement:.0%} of {counted(len(found), unit)}.",
-        "The model always has three states, so it is no test that the market has three.",
         NO_WARNING,
         *hindsight_caveat(study.index),
     ]
-    data = xr.Dataset(
-        {"level": ("week", level.to_numpy()), "hindsight": ("week", hindsight.to_numpy(object))}
-        | {name: ("week", found[name].to_numpy()) for name in found},
-        {"week": found.index.to_numpy()},
-        {"agreement": agreement},
-    )
     tables = {"table": SectionTable("States", table.rename_axis("state"))}
-    return Section(findings, data, tables, headline=findings[0])
+    return Section(findings, closes.to_xarray(), tables, headline=findings[0])
 
 
 def states(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
@@ -114,9 +89,8 @@ SECTION = SectionSpec(
     name="states",
     title="States",
     introduction=(
-        "A state is a lasting spell of low, middle or high stress. A Markov model, in which each "
-        "week's state depends on the one before, gives the probability of each from the weeks so "
-        "far."
+        "The state ranks the level among those of the last five years. It is low in their lowest "
+        "third, high in their highest tenth, and otherwise middle."
     ),
     compute=compute,
     pictures=[Picture("states", "The level, and the state as it was told at the time.", states)],

@@ -16,7 +16,7 @@ from fcix_dask.folder.manifest import AnalysisManifest, is_weighted
 from fcix_dask.folder.sections import Section, sections_of
 from fcix_dask.folder.snapshot import Snapshot, read_folder
 from fcix_dask.messages import command
-from fcix_dask.readings.known_values import states_of
+from fcix_dask.readings.known_values import closing_states
 
 
 @dataclass(frozen=True)
@@ -46,10 +46,8 @@ class StoredResults:
 
     @cached_property
     def states(self) -> pd.Series:
-        """The state of each week. It is kept, as without the analysis it takes seconds to fit."""
-        if self.has("states"):
-            return self.sections["states"].data["state"].to_series()
-        return states_of(self.index)["state"]
+        """The state at the close of each day that has one."""
+        return closing_states(self.index)["state"]
 
     def has(self, name: str) -> bool:
         return name in self.sections and not self.sections[name].skipped

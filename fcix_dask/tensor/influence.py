@@ -33,7 +33,18 @@ def _of_rows(block: RawBlock, x: Floats, y: Floats, top: int, loops: Loops) -> F
     return _ranked(assets, lowest, scores[0], scores[1], returns)
 
 
-def _of_tile(tile: Slices, x: Floats, y: Floats, top: int) -> Floats:
+def influence_of_each(block: AnyBlock, x: Floats, y: Floats) -> Floats:
+    """How far the index of a block's first date falls without each asset. NaN if it cannot."""
+    tile = block.tiles[0]
+    index, without, rest = _without_each(tile, x, y)
+    falls = index[:, None] - inconsistency(without, *rest)
+    return np.asarray(np.where(tile.present & (tile.counts[:, None] > 2), falls, np.nan)[0])
+
+
+def _without_each(
+    tile: Slices, x: Floats, y: Floats
+) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
+    """Each date's index; and without each asset, the eigenvalue and what makes an index of it."""
     mask, own, counts = tile.mask, tile.present_weights, tile.counts
     terms = np.stack([x * x, y * y, x * y])
     sums = terms @ mask.T
@@ -41,8 +52,13 @@ def _of_tile(tile: Slices, x: Floats, y: Floats, top: int) -> Floats:
     eigenvalue = cross * _over_norms(*sums)
     xx, yy, xy = (whole[:, None] - own * term for whole, term in zip(sums, terms, strict=True))
     without *= _over_norms(xx, yy, xy)
-    # Without weights, each asset of a date leaves as many others, so its eigenvalue ranks it.
     rest = np.subtract(counts[:, None], own), np.subtract(tile.square_sums[:, None], own * own)
+    return inconsistency(eigenvalue, counts, tile.square_sums), without, rest
+
+
+def _of_tile(tile: Slices, x: Floats, y: Floats, top: int) -> Floats:
+    index, without, rest = _without_each(tile, x, y)
+    # Without weights, each asset of a date leaves as many others, so its eigenvalue ranks it.
     if is_weighted := isinstance(tile, Weighted):
         without = inconsistency(without, *rest)
     np.copyto(without, np.inf, where=~tile.present)
@@ -55,8 +71,7 @@ def _of_tile(tile: Slices, x: Floats, y: Floats, top: int) -> Floats:
         without[dates, assets[:, place]] = np.inf
     lowest = lowest if is_weighted else inconsistency(lowest, *rest)
     returns = tile.returns if isinstance(tile, Factored) else None
-    index = inconsistency(eigenvalue, counts, tile.square_sums)
-    return _ranked(assets, lowest, index, counts, returns)
+    return _ranked(assets, lowest, index, tile.counts, returns)
 
 
 def _ranked(

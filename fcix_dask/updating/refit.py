@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from fcix_dask.arrays import among
-from fcix_dask.errors import Diagnostics, InputError, counted, log
+from fcix_dask.errors import Diagnostics, InputError, counted
 from fcix_dask.folder.building import BuildPlan, build_folder
 from fcix_dask.folder.commands import locations_in, record_command
 from fcix_dask.folder.location import Folder
@@ -120,7 +120,6 @@ def refit_store(
     end = made.options.end if has_settings else given.end
     if not (has_settings or before.gains_from(found, end)):
         summary = f"{made.input_store.url} has no new dates, so {name} was not changed."
-        log.info(summary)
         return Change("nothing new", summary, before.index)
     plan = _plan_refit(before, made.input_store.url, given, end, sides)
     index, told = build_folder(plan, before, writer, get_executor), plan.diagnostics

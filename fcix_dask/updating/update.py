@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fcix_dask.errors import Diagnostics, InputError, counted, log, some
+from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.folder.manifest import UpdateEntry
 from fcix_dask.folder.publishing import Draft
 from fcix_dask.folder.snapshot import Snapshot
@@ -73,7 +73,6 @@ def update_folder(
         if not changes_anything(before, request, edit):
             work.discard()
             summary = f"{folder.name} gains nothing from this, so nothing was changed."
-            log.info(summary)
             return Change(
                 "nothing new",
                 summary,
@@ -86,7 +85,6 @@ def update_folder(
 
     dates = DateChanges.between(before.source.times, draft.result.source.times)
     summary = summary_of(before, request, edit, dates)
-    diagnostics.note(f"A dry run, so none of this is kept. {summary}" if dry_run else summary)
     draft = _with_entry(draft, request, merged, summary, diagnostics.news)
     if dry_run:
         work.discard()

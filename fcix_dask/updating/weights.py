@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from fcix_dask._types import Bools, Floats, Ints, Times
 from fcix_dask.errors import Diagnostics, InputError, counted, some
@@ -67,6 +68,15 @@ class LatestPrices(NamedTuple):
     input_end: np.datetime64
 
 
+def _repeats_an_earlier_snapshot(new: Weights, stored: Weights) -> bool:
+    """Whether a lone snapshot has the very numbers of the last stored one, under a later date."""
+    one, other = (
+        pd.Series(each.snapshot(len(each.times) - 1), each.names).dropna().to_dict()
+        for each in (new, stored)
+    )
+    return bool(one == other and new.ticks[0] > stored.ticks[-1])
+
+
 def as_dated_values(
     new: Weights,
     stored: Weights | None,
@@ -77,7 +87,7 @@ def as_dated_values(
 ) -> Weights | None:
     """The `new` weights as values. Beside stored ones, `weights_date` dates those that have none.
 
-    It is None if they only repeat quantities that the folder has valued before.
+    It is None if they only repeat what the folder was sent before.
     """
     is_undated, input_end = not new.is_dated, latest.input_end
     if is_undated:
@@ -98,6 +108,14 @@ def as_dated_values(
                 new = combined([(new, np.flatnonzero(~is_repeat))], new.names)
     if new.are_quantities:
         new = with_values(new, latest.returns, latest.last_prices, input_end, renames, diagnostics)
+    elif stored and given.weights_date == "latest" and _repeats_an_earlier_snapshot(new, stored):
+        # Values change with every price, so this is an export that was not renewed.
+        diagnostics.warn(
+            "The weights are exactly the last ones that were sent, so they are taken for an old "
+            "file, and the stored holdings go on growing. If you have traded back to them, give "
+            f"{option('weights_date')} their date."
+        )
+        return None
     return new.dated(UNDATED) if is_undated and not (stored and given.weights_date) else new
 
 

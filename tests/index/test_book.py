@@ -70,7 +70,8 @@ def test_a_wrong_price_is_left_out_of_both_sums_and_changes_no_later_weight():
 def test_the_index_weighs_by_the_size_of_the_grown_values():
     sizes = accounts(PRICES, BOOK, "weight").abs().shift(-1).dropna(how="all")
     found, expected = (
-        quiet_index(PRICES, weights=each, point_in_time=True, chunk_rows=9) for each in (BOOK, sizes)
+        quiet_index(PRICES, weights=each, point_in_time=True, chunk_rows=9)
+        for each in (BOOK, sizes)
     )
     for name in ("fcix", "fcix_point_in_time", "effective_assets"):
         close(found[name], expected[name], 1e-10)
@@ -111,7 +112,10 @@ def test_bars_and_their_nights_compound_to_the_closes(here):
 
 
 def test_an_undated_table_is_fixed_over_the_past_and_grows_through_updates(here):
-    results, date = build_index(PRICES[:50], "out", weights=LAST, point_in_time=True), PRICES.index[49]
+    results, date = (
+        build_index(PRICES[:50], "out", weights=LAST, point_in_time=True),
+        PRICES.index[49],
+    )
     past = results.index
     for stop in (51, 70, 90):
         results.update(PRICES[48:stop])
@@ -129,7 +133,9 @@ def test_an_update_changes_the_rule_and_undo_takes_that_back(here):
     results = build_index(PRICES, "out", weights=BOOK, point_in_time=True)
     grown = results.index
     assert "fixed the weights" in results.update(rebalance="daily").summary
-    same_index(results.index, quiet_index(PRICES, weights=BOOK, rebalance="daily", point_in_time=True))
+    same_index(
+        results.index, quiet_index(PRICES, weights=BOOK, rebalance="daily", point_in_time=True)
+    )
     results.undo()
     same_index(results.index, grown)
 
@@ -178,7 +184,7 @@ def test_older_quantities_need_their_own_prices(here):
     date = PRICES.index[20]
     table = quantities_of(LAST, date).rename_axis("asset").reset_index().assign(date=date)
     for options in ({}, {"end": date}):
-        with pytest.raises(InputError, match="adjusted for splits.*column `price`"):
+        with pytest.raises(InputError, match=r"adjusted for splits.*column `price`"):
             quiet_index(PRICES, weights=table, **options)
     # The first holding has been split since, so it was quoted at twice its adjusted price.
     table["price"] = table["asset"].map(PRICES.loc[date])

@@ -33,6 +33,8 @@ def _index(results: StoredResults, manifest: Manifest) -> Iterator[str]:
     )
     if manifest.is_weighted:
         yield "A pair of assets counts by the product of their weights."
+        if options.rebalance == "never":
+            yield "Between their snapshots, the weights grow with the assets' prices."
     if "group" in index.dims:
         yield f"Each of {counted(index.sizes['group'], 'group')} was also fitted alone."
     if options.point_in_time:

@@ -27,7 +27,7 @@ _AUTHOR = "fcix-dask"
 # Columns of fractions. Each cell keeps its value, and is shown in percent.
 _FRACTIONS = {
     "market_return", "session_return", "overnight_return", "return", "weight", "breadth",
-    "comovement", "between_share", "share", "probability", "gain",
+    "comovement", "between_share", "share", "gain",
 }  # fmt: skip
 _FIRST_DATE = datetime(1900, 3, 1)  # Excel cannot count earlier ones.
 _NARROWEST, _WIDEST = 11, 45

@@ -18,9 +18,10 @@ from fcix_dask._types import Floats, Ints, Times
 from fcix_dask.analysis.level import level_of
 from fcix_dask.analysis.states import STATES
 from fcix_dask.drawing.canvas import MANY_COLOURS, thinned
-from fcix_dask.folder.manifest import lag_of
+from fcix_dask.folder.manifest import is_weighted, lag_of
 from fcix_dask.market_hours import market_days, periods_per_year_so_far
 from fcix_dask.messages import one_line
+from fcix_dask.readings.known_values import subject_of
 from fcix_dask.readings.periods import AssetSums
 from fcix_dask.report.page.timeline import Timeline
 from fcix_dask.report.tables import date_format, leaders
@@ -51,15 +52,8 @@ def _points(index: xr.Dataset, starts: Ints) -> Ints:
 
 
 def _states(results: StoredResults, days: pd.DatetimeIndex) -> list[str | None]:
-    """The state on each of these days.
-
-    A week's state is dated by its last day, and holds from the end of the week before.
-    """
-    states = results.states
-    if states.empty:
-        return [None] * len(days)
-    own = states.reindex(days, method="bfill").where(days >= states.index.min())
-    return [each if each in STATES else None for each in own]
+    """The state at the close of each of these days, if it has one."""
+    return [each if each in STATES else None for each in results.states.reindex(days)]
 
 
 def _series(results: StoredResults, rows: Ints, beside: pd.Series | None) -> Json:
@@ -176,6 +170,7 @@ def packed_chart_data(
     data = {
         "scale": _SCALE,
         "points": _series(results, rows, beside),
+        "subject": subject_of(is_weighted(index)).capitalize(),
         "besideName": None if beside is None else beside.name,
         "periods": {
             "firstPoint": rows.searchsorted(starts).tolist(),

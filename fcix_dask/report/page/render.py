@@ -13,14 +13,16 @@ from fcix_dask.folder.migrate import outdated
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.paths import file_name
 from fcix_dask.readings.episodes import Episodes
+from fcix_dask.readings.known_values import subject_of
 from fcix_dask.readings.periods import AssetSums
 from fcix_dask.readings.records import Today
 from fcix_dask.report import figures, reading_lines
-from fcix_dask.report.doubts import doubted_returns, leading_doubts
+from fcix_dask.report.doubts import date_doubts, doubted_returns, leading_doubts
 from fcix_dask.report.html import render
 from fcix_dask.report.page import present, study
 from fcix_dask.report.page.timeline import Timeline
 from fcix_dask.report.page.views import FigureView, table_view
+from fcix_dask.report.portfolio_lines import market_move
 from fcix_dask.report.summary import headlines
 from fcix_dask.report.tables import date_format, signed
 from fcix_dask.returns.audit import AuditEntry
@@ -48,7 +50,7 @@ class PageContents:
 
 def _present(page: PageContents) -> dict[str, object]:
     results, today, manifest = page.results, page.today, page.manifest
-    move, lines = reading_lines.market_move(today), reading_lines.page_lines(today)
+    move, lines = market_move(today), reading_lines.page_lines(today)
     doubted = doubted_returns(page.suspects, page.audit)
     standing = leading_doubts(
         results.fcix, page.suspects, page.audit, manifest.warnings, today.weighted
@@ -57,10 +59,11 @@ def _present(page: PageContents) -> dict[str, object]:
         "today": today,
         "date": f"{today.date:{date_format(results.index)}}",
         "move": "" if move is None else signed(move),
+        "subject": subject_of(today.weighted),
         "leaders": reading_lines.leading_tables(today),
         "cards": [line for line in lines if line.figure],
         "lines": [line for line in lines if not line.figure],
-        "doubts": [*reading_lines.date_doubts(today.checks), *standing],
+        "doubts": [*date_doubts(today.checks), *standing],
         "chart": present.chart_view(results, page.timeline, page.assets, doubted),
         "episodes": present.episodes_view(results, page.episodes, page.timeline),
     }

@@ -126,13 +126,14 @@ function marketPanel(panel) {
   if (!points.logMarket) {
     const moves = points.move.map((move) => 100 * move);
     const [low, high] = extent(scale, moves);
-    line(panel, "market", moves, valueAxis(panel, "The market's move, %", low, high), "#111827", 1);
+    const axis = valueAxis(panel, `${data.subject}'s move, %`, low, high);
+    line(panel, "market", moves, axis, "#111827", 1);
     return;
   }
   const values = points.row.map((_, point) => 100 * marketSince(scale.range, point));
   const [low, high] = extent(scale, values).map((end, i) => (i ? Math.max : Math.min)(end, 100));
   const isLog = high > 8 * low;
-  const title = `The market, from 100${isLog ? ", on a log scale" : ""}`;
+  const title = `${data.subject}, from 100${isLog ? ", on a log scale" : ""}`;
   line(panel, "market", values, valueAxis(panel, title, low, high, { isLog }), "#111827", 1.3);
 }
 

@@ -13,7 +13,7 @@ function showValues(point, view) {
     view.group !== null && percent(groups.names[view.group], groupLevels(view.group)[point], 1),
     points.beside && percent(data.besideName, points.beside[point], 1),
     points.state[point] ? `State ${points.state[point]}` : "No state yet",
-    points.move && `Market ${signed(points.move[point])}`,
+    points.move && `${data.subject} ${signed(points.move[point])}`,
     percent("Spread", points.spread[point], points.spread[point] < 0.1 ? 3 : 2),
     leads &&
       percent(
@@ -94,7 +94,7 @@ function showRange(view) {
     element(byId("range"), "span", points.time[last]);
   }
   byId("range-figures").textContent = points.logMarket
-    ? `The market: ${signed(marketSince(range, last) - 1)}`
+    ? `${data.subject}: ${signed(marketSince(range, last) - 1)}`
     : "";
   [forGroups, forAssets].forEach((each) => each.replaceChildren());
   if (groups) showGroups(forGroups, view);
