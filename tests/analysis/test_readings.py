@@ -8,7 +8,7 @@ from helpers import bars, close
 from fcix_dask.analysis.level import level_of
 from fcix_dask.analysis.level_forecast import forecast_record, level_forecasts
 from fcix_dask.analysis.seasons import part_of_quarter, rank_of_last
-from fcix_dask.analysis.states import STATES, filtered_states, weekly_logs
+from fcix_dask.analysis.states import states_of_level
 
 
 def noise(dates, spread=0.2):
@@ -40,16 +40,15 @@ def test_the_open_is_not_unusual_even_when_the_clocks_change():
     assert 30 < np.mean([each.percentile for each in found]) < 70
 
 
-def test_planted_states_are_found_in_order_and_from_no_later_week():
-    dates = pd.bdate_range("2015-01-05", periods=1300)
-    planted = pd.Series(np.array([2, 0, 1])[np.arange(1300) // 100 % 3], dates)
-    values = noise(dates, 0.4) * 3.0**planted
-    found = filtered_states(weekly_logs(values))
-    assert (found["state"] == np.array(STATES)[planted[found.index]]).mean() > 0.95
-    earlier = filtered_states(weekly_logs(values[:"2018-06-15"]), last_year_only=True)
-    pd.testing.assert_frame_equal(earlier, found["2018":"2018-06-15"])
-    values.iloc[-1] = 1e6
-    assert filtered_states(weekly_logs(values), True)["state"].iloc[-1] == "high"
+def test_the_state_is_the_levels_rank_in_five_years_however_long_the_history():
+    level = noise(pd.bdate_range("2010-01-04", "2019-12-31"))
+    found = states_of_level(level)
+    assert found.index[0] == pd.Timestamp("2012-01-04")
+    for date in found.index[::97]:
+        rank = (level[date - pd.DateOffset(years=5) : date][:-1] < level[date]).mean()
+        assert found[date] == ("low" if rank < 1 / 3 else "high" if rank > 0.9 else "middle")
+    assert states_of_level(level["2013":])["2018":].equals(found["2018":])
+    assert states_of_level(level[:"2016-05-04"], last_day_only=True).equals(found[["2016-05-04"]])
 
 
 def test_the_forecast_learns_a_season_and_uses_no_later_date():
@@ -71,7 +70,7 @@ def test_other_frequencies_and_values_that_are_not_positive(step):
     values.iloc[[0, 50, -1]] = 0, -1e-9, 0
     last = level_forecasts(values).iloc[-1]
     assert 0 < last["low"] < last["high"] < np.inf
-    assert filtered_states(weekly_logs(values), True)["probability"].between(1 / 3, 1).all()
+    assert set(states_of_level(level_of(values))) == {"low", "middle", "high"}
     assert rank_of_last(values).percentile == 0
 
 

@@ -33,7 +33,7 @@ def in_format_2(attrs, **rules):
 
 def test_the_second_releases_attributes_are_written_back_with_the_rules_that_it_had():
     index, tensor = (
-        in_format_2(stored(SECOND, name).attrs, errors="keep", hours="all")
+        in_format_2(stored(SECOND, name).attrs, errors="keep", hours="all", rebalance=None)
         for name in ("index", "tensor")
     )
     manifest = Manifest.of(stored(SECOND, "index"))

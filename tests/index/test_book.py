@@ -150,6 +150,15 @@ def test_an_undated_table_in_an_update_is_a_snapshot_of_the_date_that_is_named(h
     close(results.index["market_return"], returns_of(PRICES, book))
 
 
+def test_an_export_that_was_not_renewed_does_not_rebalance_the_book(here):
+    results = build_index(PRICES[:60], "out", weights=BOOK[:2])
+    results.update(weights=LAST, weights_date="latest")
+    assert (
+        "old file" in results.update(PRICES[59:], weights=LAST, weights_date="latest").warnings[0]
+    )
+    assert results.today().weights_date == f"{PRICES.index[59]:%F}"
+
+
 def test_on_dask_and_from_a_lazy_array_it_is_the_same(here, fcix):
     prices = with_halts(PRICES)
     prices.to_csv("prices.csv")

@@ -1,6 +1,7 @@
 """The weighted fit and the market's series, against plain formulas on the whole tensor."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -46,7 +47,7 @@ def test_uneven_weights_give_the_dense_weighted_fit(seed, every, chunk_rows):
     prices = market(40, 6, seed, ragged=True)
     gross, weights = (prices / prices.shift())[1:], holdings(prices, every, seed)
     found, shares = (
-        quiet_index(prices, weights=weights, chunk_rows=chunk_rows),
+        quiet_index(prices, weights=weights, chunk_rows=chunk_rows, rebalance="daily"),
         in_force(weights, gross),
     )
     expected = dense_fit(gross, shares)[0]
@@ -58,7 +59,9 @@ def test_uneven_weights_give_the_dense_weighted_fit(seed, every, chunk_rows):
 @pytest.mark.parametrize("options", [{}, {"lag": 3}, {"point_in_time": True, "chunk_rows": 9}])
 def test_equal_weights_give_the_papers_index(options):
     options |= {"groups": halves(PRICES)}
-    found = quiet_index(PRICES, weights=dict.fromkeys(PRICES, 1e9 / 3), **options)
+    found = quiet_index(
+        PRICES, weights=dict.fromkeys(PRICES, 1e9 / 3), rebalance="daily", **options
+    )
     same_index(found, plain := quiet_index(PRICES, **options), 1e-12)
     close(found["effective_assets"], plain["n_assets"])
     assert found.attrs["weighted"] and not {"weighted", "effective_assets"} & {*plain.attrs, *plain}
@@ -66,7 +69,9 @@ def test_equal_weights_give_the_papers_index(options):
 
 @pytest.mark.parametrize("weights", [None, WEIGHTS])
 def test_the_markets_series_are_their_definitions(weights):
-    found = quiet_index(PRICES, weights=weights, groups=halves(PRICES), chunk_rows=8)
+    found = quiet_index(
+        PRICES, weights=weights, groups=halves(PRICES), chunk_rows=8, rebalance="daily"
+    )
 
     def weights_and_returns(gross):
         equal = gross.notna().div(gross.count(axis=1), axis=0).replace(0, np.nan)
@@ -148,6 +153,7 @@ def test_a_folder_on_dask_is_the_same_and_explains_itself(here, fcix):
         results.contribution(list(results.index["asset"].values)).sum(axis=1), results.fcix, 1e-15
     )
 
+    fcix("update", "out", "--rebalance", "daily")
     shares = in_force(WEIGHTS, GROSS)
     _, x, y = dense_fit(GROSS, shares)
 
@@ -163,15 +169,16 @@ def test_a_folder_on_dask_is_the_same_and_explains_itself(here, fcix):
         [index_without("") - index_without(n) for n in found.assets.index],
     )
     close(found.assets["weight"], shares.loc[date, found.assets.index])
-    assert found.assets["influence"].is_monotonic_decreasing
-    assert list(results.index["top_asset"].sel(time=date)) == list(found.assets.index[:3])
+    assert found.assets["share"].is_monotonic_decreasing
+    leaders = found.assets["influence"].nlargest(3).index
+    assert list(results.index["top_asset"].sel(time=date)) == list(leaders)
     for command in (
         ["today"],
         ["status"],
         ["explain", "latest"],
         ["explain", "2020", "--to", "2020"],
     ):
-        assert "weighted" in fcix(command[0], "out", *command[1:]).out
+        assert re.search("weighted|The portfolio", fcix(command[0], "out", *command[1:]).out)
         assert '"weighted": true' in fcix(command[0], "out", *command[1:], "--json").out
     assert list(pd.read_csv("out/fcix.csv"))[-5:] == [
         "market_return", "breadth", "comovement", "between_share", "effective_assets",
@@ -193,11 +200,11 @@ def test_daily_weights_are_in_neither_the_attributes_nor_the_tasks(here):
 
 
 def test_assets_that_lack_a_weight_or_prices_are_named():
-    weights = {"A00": 3, "A01": 2, "a02": 2, "CASH": 3, "A03": 0}
+    weights = {"A00": 3, "A01": 2, "a02": 2, "GONE": 3, "A03": 0}
     with pytest.warns(FcixWarning) as said:
         found = chaos_index(PRICES, weights=weights)
     (text,) = (str(each.message) for each in said if "differ in their assets" in str(each.message))
-    assert "No prices were found for 30% of the weight: CASH." in text
+    assert "No prices were found for 30% of the weight: GONE." in text
     assert "left out: A04, A05, A06, A07, A03." in text and list(found["asset"]) == list(PRICES)[:3]
 
 
@@ -243,16 +250,10 @@ def test_market_values_track_the_dispersion_that_cboe_implies(shared):
         pd.read_parquet(US_PANEL).drop(columns="BRK")["2012":],
         shared / "data/panel/sp500_market_caps.csv",
     )
-    as_it_is = quiet_index(prices, weights=file)
-    assert as_it_is["time"][0] == np.datetime64("2012-12-28") and as_it_is.attrs["sweeps"] <= 5
-    caps = pd.read_csv(file, parse_dates=["date"]).pivot(
-        index="date", columns="ticker", values="market_cap"
-    )
-    counts = (caps / prices.reindex(caps.index, method="ffill")).fillna(0)
-    found = quiet_index(prices, weights=(counts.reindex(prices.index, method="ffill") * prices))
+    found = quiet_index(prices, weights=file)
+    assert found["time"][0] == np.datetime64("2012-12-28") and found.attrs["sweeps"] <= 5
     dspx = read_prices(shared / "data/series/cboe_DSPX.csv").to_pandas().iloc[:, 0]
     close(found["level"].to_series().corr(dspx), 0.62, 0.01)
-    assert found.attrs["sweeps"] <= 5
 
 
 @given(st.sets(st.integers(0, 40), min_size=1, max_size=8), st.sampled_from([None, 4]))
@@ -261,7 +262,9 @@ def test_market_values_track_the_dispersion_that_cboe_implies(shared):
 def test_snapshots_may_fall_on_any_day(days, chunk_rows):
     dates = PRICES.index[0] + pd.to_timedelta(sorted(days), "D")
     weights = holdings(PRICES, 1)[: len(dates)].set_axis(dates)
-    found = quiet_index(PRICES, weights=weights, chunk_rows=chunk_rows)["market_return"]
+    found = quiet_index(PRICES, weights=weights, chunk_rows=chunk_rows, rebalance="daily")[
+        "market_return"
+    ]
     has_value = in_force(weights, GROSS).count(axis=1) > 1
     was_held = in_force(weights, MOVES.fillna(1)).notna().shift(fill_value=False)
     moves = MOVES.where(GROSS.notna() | was_held)

@@ -11,6 +11,7 @@ from helpers import close, quiet_index, read_sides
 
 from fcix_dask import InputError, build_index, chaos_index, read_prices
 from fcix_dask.errors import Diagnostics
+from fcix_dask.inputs.side_tables.weights import names_cash
 from fcix_dask.parallel.executors import Executor
 
 FOLDER = Path(__file__).parent / "holdings"
@@ -23,6 +24,8 @@ REFUSED = {
     "navs_with_headings.txt",
     "unordered_streams.xls",
 }
+# The share of the return that is not diluted by cash. The right readings are of the stocks alone.
+INVESTED = {"w_no_ticker_rows.csv": 98 / 99.3}
 
 
 def cases(role):
@@ -44,6 +47,7 @@ def index_with(name):
 @pytest.mark.parametrize("name", cases("weights"))
 def test_weights(name):
     weights, prices = pd.Series(EXPECTED[name]["weights"]), prices_of(EXPECTED[name])
+    weights *= INVESTED.get(name, 1)
     close(index_with(name)["market_return"], prices.pct_change()[1:][weights.index] @ weights, 1e-6)
 
 
@@ -210,7 +214,24 @@ def test_a_book_is_read_without_a_warning(here, layout):
 
 def test_cash_and_rows_without_a_ticker_keep_their_sign(here):
     found = weights_of(BOOKS["fund with cash and a future"]).iloc[0]
-    assert found[["XTSLA", "RIGHTS (no ticker)"]].tolist() == [70, -4]
+    assert found[["XTSLA (cash)", "RIGHTS (no ticker)"]].tolist() == [70, -4]
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        "asset,value\nAAA,50\nBBB,-30\nCASH,20\n",
+        "asset,value\nAAA,$50.00\nBBB,($30.00)\nUSD,$20.00\n",
+        "asset,Qty,Value\nAAA,1,50\nBBB,-1,30\nCash & Cash Investments,--,20\n",
+        "asset,Side,Term,Value\nAAA,Long,Short,50\nBBB,Short,Long,30\nSPAXX**,,,20\n",
+        "asset,Shares Held,Price\nAAA,5,10\nBBB,-2,15\nCASH,20,\n",
+        "asset,Type,Name,Value\nAAA,Cash,A,50\nBBB,Cash,B,-30\nCORE,Cash,MONEY MARKET,20\n",
+    ],
+)
+def test_shorts_and_cash_as_brokers_write_them(here, given):
+    found = weights_of(given).iloc[0]
+    assert found.tolist() == [50, -30, 20]
+    assert list(map(names_cash, found.index)) == [False, False, True]
 
 
 def test_cash_that_is_half_of_the_book_is_no_total(here):
@@ -256,7 +277,7 @@ def test_the_command_says_which_columns_it_took(here):
         "As of,Name,Code,Value\n2020-01-31,A,AAA,1\n2020-01-31,B,BBB,1\n2020-01-31,B,BBB,1\n", said
     )
     assert said.notes == [
-        "Took the column 'Value' from w.csv, for the assets in 'Code', as weights on the dates in "
+        "Took the column 'Value' from w.csv, for the assets in 'Code', as values on the dates in "
         "'As of'.",
         "Added up the rows of BBB, as lots of one holding.",
     ]
@@ -293,7 +314,7 @@ def test_a_holding_without_a_number_is_named(here, given, words):
     [
         ("asset,Weight A,Weight B\nAAA,1,2\nBBB,2,1\n", "'Weight A', 'Weight B'.*FILE:COLUMN"),
         ("asset,Name,CIK,Beta\nAAA,A,123,1.1\nBBB,B,456,0.8\n", "'CIK', 'Beta'.*FILE:COLUMN"),
-        ("asset,Price,Shares Held\nAAA,1,2\nBBB,2,1\n", "'Shares Held' holds quantities"),
+        ("asset,Side,Price,Shares\nAAA,Buy,1,2\nBBB,Sell,2,1\n", "lists trades"),
         ("name,asset,weight\nA,AAA,1\nB, Inc,BBB,1\nC,CCC,1\n", "line 3: the row does not fit"),
         (
             "when,asset,weight\n" + "".join(f"2020-0{n}-28,{a},1\n" for n in "12" for a in ASSETS),
@@ -303,8 +324,8 @@ def test_a_holding_without_a_number_is_named(here, given, words):
         ("asset,name,weight\n", "and rows below it"),
         ("asset,Currency,Value\nAAA,USD,1\nBBB,JPY,150\n", "several currencies"),
         ("asset,Value\nAAA,$1\nBBB,¥150\n", "several currencies"),
-        ("asset,Qty,Value\nAAA,1,5\nBBB,-1,3\nCCC,1,2\n", "line 3: the weight of BBB is -3"),
-        ("asset,Current Quantity\nAAA,1\nBBB,2\n", "holds quantities"),
+        ("asset,Qty,Currency\nAAA,1,USD\nBBB,1,JPY\n", "several currencies"),
+        ('asset,Qty\nAAA,"1,200"\nBBB,"2,500"\nCASH,"9,000"\n', "may be a decimal one"),
         ("Top\nasset,weight\nAAA,2\n\nAll\nasset,weight\nAAA,2\nBBB,1\n", "several tables of"),
         ("asset,weight\nAAA,\nTotal,1\n", "and rows below it"),
         ("Firm,Part\nAlpha,1\nBeta,2\n", "as the prices name them, such as AAA"),

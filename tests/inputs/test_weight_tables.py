@@ -113,15 +113,12 @@ def test_erratic_weights_are_not_taken_for_the_bars_of_one_asset(here):
 @pytest.mark.parametrize(
     ("given", "column", "words"),
     [
-        ("asset,weight\nAA,1\nBB,-0.5\n", "", "w.csv, line 3: the weight of BB is -0.5. .*short"),
-        ((WIDE * [1, -1, 1]).to_csv(), "", "w.csv: the weight of BB on 2020-01-31 is -0.5"),
+        ((WIDE * [1, -1, 1]).to_csv(), "", "w.csv: .* of 2020-01-31 add up to 0%.*CASH"),
         (WIDE.replace(0.25, np.inf), "", "of AA on 2020-02-28 is inf"),
         ("asset,weight\nAA,1\nBB,lots\n", "", "line 3: 'lots' is not a number"),
         ('asset,weight\nAA,"1,234"\nBB,987\n', "", "line 2: the mark in '1,234'"),
         ("asset,weight\nAA,6%\nBB,7.3\n", "", "line 3: '7.3' lacks the %"),
         ("asset,weight\nAA,1\nBB,0\n", "", "never gives two assets a weight"),
-        ("asset,shares\nAA,1\nBB,2\n", "", "'shares' holds quantities"),
-        ("asset,shares,value\nAA,1,2\nBB,2,1\n", ":shares", "'shares' holds quantities"),
         ("asset,weight\nAA,1\nBB,2\n", ":wieght", "Did you mean 'weight'"),
         (LONG.rename("close").to_csv(), "", "asset and weight.*FILE:COLUMN"),
         (LONG.to_csv(), ":wieght", "Did you mean 'weight'"),

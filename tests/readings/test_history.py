@@ -1,12 +1,10 @@
 """The readings of all dates are those that each date was given."""
 
-import numpy as np
 import pandas as pd
 import pytest
-from helpers import bars, close, holdings, market
+from helpers import bars, holdings, market
 
 from fcix_dask import InputError, build_index
-from fcix_dask.analysis.states import filtered_states, states_as_known, weekly_logs
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcix_dask.errors.FcixWarning")
 
@@ -55,14 +53,3 @@ def test_bars_over_more_than_a_year(here):
 def test_they_need_the_point_in_time_series(here):
     with pytest.raises(InputError, match="point_in_time=True"):
         build_index(market(), "out").readings()
-
-
-def test_a_state_is_told_from_its_week_so_far_even_at_the_floor():
-    dates = pd.bdate_range("2018-01-01", "2020-01-17")
-    values = pd.Series(np.random.default_rng(0).lognormal(-8, 0.5, len(dates)), dates)
-    values["2020-01-06":"2020-01-14"] = [1e-9] * 5 + [-1e-6, 1.0]
-    found = states_as_known(values)
-    assert found.index[0] == pd.Timestamp("2020-01-01")
-    for date in dates[-13::2]:
-        told = filtered_states(weekly_logs(values[:date])).iloc[-1]
-        close(found.loc[date][1:].astype(float), told[1:].astype(float))

@@ -40,20 +40,25 @@ def day(common=0.0, own=0.01, **moves):
 def test_a_fall_that_all_share_is_no_ordinary_day(here, fcix):
     found = day(-0.05)
     assert found.verdict.startswith(
-        "An unusually turbulent day. The market fell 4.9%, with 100% of assets down: a move at "
-        "percentile 100 of the past year's days, and the largest fall since the series began"
+        "An unusually turbulent day. The average asset fell 4.9%, with 100% of assets down: a "
+        "move at percentile 100 of the past year's days, and the largest fall since the series"
     )
     assert "as far apart as usual" in found.verdict and "from everywhere" in found.verdict
     assert (found.market_percentile, found.breadth) == (100, 0) and 20 < found.percentile < 80
-    assert fcix("today", "out", "--alert-above", 90, "--alert-move", 5).out.startswith("Date")
+    assert fcix("today", "out", "--alert-move", 5).out.startswith("Date")
+    assert Results("out").today(alert_above=95).alerts == (
+        "The average asset's move is at percentile 100.0, above 95.",
+    )
     assert "such as 3" in fcix("today", "out", "--alert-move", -3, code=2).err
-    assert Results("out").today(alert_move=4).alerts == ("The market fell 4.87%, more than 4%.",)
+    assert Results("out").today(alert_move=4).alerts == (
+        "The average asset fell 4.87%, more than 4%.",
+    )
     assert day(0.05).verdict.count("rose 5.1%, with 100% of assets up") == 1
     assert "rose 5.13%" in Results("out").today(alert_move=4).alerts[0]
 
 
 def test_a_day_is_calm_or_ordinary_only_if_both_halves_are(here):
-    assert day(0.0005, 0.005).verdict.startswith("A calm day. The market rose 0.05%")
+    assert day(0.0005, 0.005).verdict.startswith("A calm day. The average asset rose 0.05%")
     assert day(0.007, 0.005).verdict.startswith("An ordinary day.")
     assert day(0.0005).verdict.startswith("An ordinary day.")
     assert day(-0.016, 0.005).verdict.startswith("A fairly turbulent day.")
@@ -78,6 +83,35 @@ def test_it_says_where_with_a_sign(here):
     assert "and the highest since the series began 1 year before" in found.verdict
     close(found.groups["return"]["Oil"], np.exp(-0.1) * np.cosh(0.01) - 1)
     assert re.search(r"A02 rose 2\d.\d% and alone made 89% of the spread\.$", day(A02=0.2).verdict)
+
+
+def test_a_rotation_is_named_unless_the_groups_explain_more(here):
+    logs = steps(300)
+    is_loser = logs[-253:-22].sum(axis=0).argsort().argsort() < 20
+    logs[-1] = logs[-1] / 5 + np.where(is_loser, 0.03, -0.03)
+    found = build_index(prices_of(logs), "out", groups=GROUPS).today()
+    assert "rotation out of the past year's winners and into its losers" in found.verdict
+    assert f"explain {found.styles.share:.0%} of the spread" in found.verdict
+    sides = GROUPS.assign(group=is_loser.astype(str))
+    assert "rotation" not in build_index(prices_of(logs), "sides", groups=sides).today().verdict
+
+
+@pytest.mark.slow
+def test_the_styles_of_real_days(shared, here):
+    results = build_index(US_PANEL, "out", start="2019", end="2023-03-13", point_in_time=True)
+    for date, share in {"2020-11-09": 0.63, "2022-11-10": 0.54, "2023-03-13": 0.03}.items():
+        found = results.today(date)
+        close(found.styles.share, share, 0.005)
+        assert ("rotation" in found.verdict) == (share > 0.5)
+
+
+def test_a_portfolios_verdict_names_what_cost_most(here):
+    logs = steps(300)
+    logs[-1, :5] = -0.06, -0.05, 0.08, 0.02, -0.01
+    book = dict(zip(NAMES, [4, 3, 1, -2, 1], strict=False))
+    found = build_index(prices_of(logs), "out", weights=book).today()
+    assert "The portfolio fell" in found.verdict
+    assert "A00, A01 and A03 (short) cost most." in found.verdict
 
 
 def test_a_move_that_the_screen_set_aside_is_told(here):
@@ -114,13 +148,13 @@ def test_the_session_so_far_and_the_night_before_it(here, fcix):
     assert (session.n_bars, session.breadth, session.market_percentile) == (9, 0, 100)
     assert max(found.percentile, found.market_percentile) < 20
     assert found.verdict.startswith(
-        "An unusually turbulent session so far. The market fell 5.8% since the previous close"
+        "An unusually turbulent session so far. The average asset fell 5.8% since the previous"
     )
     assert (
         f"{session.overnight_share:.0%} came overnight" in found.verdict
         and session.overnight_share > 0.8
     )
-    assert "In the last bar the market rose by under 0.01%" in found.verdict
+    assert "In the last bar the average asset rose by under 0.01%" in found.verdict
     assert "since the previous close" in found.alerts[0]
     assert json.loads(fcix("today", "out", "--json").out)["session"]["assets"][0]["share"] > 0
     assert "9 bars so far" in fcix("today", "out").out
@@ -135,7 +169,8 @@ def test_a_sold_asset_is_not_missing_and_its_bad_price_is_not_suspect(here):
     weights = pd.DataFrame(1.0, prices.index[[0, -2]], prices.columns).assign(A00=[1, 0])
     found = build_index(prices, "out", weights=weights).today()
     assert (found.checks.suspects, found.checks.missing) == ([], ["A01"])
-    assert found.unpriced_weight == 0.2 and "The weighted market" in found.verdict
+    close(found.unpriced_weight, 0.2)
+    assert "The portfolio" in found.verdict
 
 
 def test_a_folder_of_an_earlier_release_tells_the_move_and_gains_the_series(analysed_folder, here):
@@ -183,6 +218,7 @@ def test_a_move_over_several_dates_is_not_called_a_days(here):
     logs[-5:] -= 0.03
     found = build_index(prices_of(logs), "out", lag=5).today(alert_move=3)
     assert re.match(
-        r"An unusually turbulent run of 5 days. The market fell \S+ over 5 days", found.verdict
+        r"An unusually turbulent run of 5 days. The average asset fell \S+ over 5 days",
+        found.verdict,
     )
     assert "over 5 dates" in found.alerts[0]

@@ -144,8 +144,9 @@ def third(here):
     return book()
 
 
-def assert_is_a_fresh_book(results, prices, groups, weights):
-    fresh = quiet_index(prices, groups=groups, weights=weights, point_in_time=True, errors="keep")
+def assert_is_a_fresh_book(results, prices, groups, weights, rebalance="daily"):
+    rules = {"errors": "keep", "rebalance": rebalance}
+    fresh = quiet_index(prices, groups=groups, weights=weights, point_in_time=True, **rules)
     assert set(fresh.data_vars) <= set(results.index.data_vars)
     for name in set(fresh.data_vars) - {"error"}:
         close(results.index[name], fresh[name], 1e-8)
@@ -163,7 +164,21 @@ def test_a_weighted_folder_opens_whole(third, fcix):
     assert dates[Reason.THIN_DATE.code] == prices.index[60]
     assert "reversal" in set(results.suspects["kind"])
     assert results.table("granger/table")["controlled_p_value"].between(0, 1).any()
-    assert "Weights    Of 2020-06-11" in fcix("today", "out").out
+    assert "Weights    Holdings of 2020-06-11" in fcix("today", "out").out
+
+
+@pytest.mark.filterwarnings("ignore:.*weights: CASH")
+def test_a_weighted_folder_keeps_its_cash_out_until_its_rule_is_changed(third):
+    prices, groups, weights = third
+    results, later = open_results("out"), weights[-1:].set_axis(prices.index[[120]]).assign(CASH=7)
+    results.update(prices[119:], weights=later)
+    with_cash = pd.concat([weights, later])
+    assert_is_a_fresh_book(results, prices, groups, with_cash.drop(columns="CASH"))
+    assert results.today().checks.unpriced[0]["asset"] == "CASH"
+    results.update(rebalance="never")
+    assert_is_a_fresh_book(results, prices, groups, with_cash, "never")
+    results.undo()
+    assert_is_a_fresh_book(results, prices, groups, with_cash.drop(columns="CASH"))
 
 
 @pytest.mark.slow

@@ -47,7 +47,8 @@ def test_the_us_report(us_study, fcix, visit, tmp_path):
         == f"{float(re.search('([0-9.]+)% a year', cards)[1]):.0f}"
     )
     assert (
-        "2019-12-31. An ordinary day. The market rose 0.4%" in page.locator(".verdict").inner_text()
+        "2019-12-31. An ordinary day. The average asset rose 0.4%"
+        in page.locator(".verdict").inner_text()
     )
     assert re.search(
         r"VIX\s+Low state\s+Middle state\s+High state", page.locator(".key").inner_text()

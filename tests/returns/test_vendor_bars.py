@@ -152,11 +152,16 @@ def test_a_fall_overnight_is_told_and_raises_the_alert(here):
     prices = scaled(vendor_bars(16)[0], "2024-03-25 08:00", 0.93)
     results = build_index(prices, "out")
     today = results.today(alert_move=3)
-    assert today.verdict.startswith("An unusually turbulent session so far. The market fell 7.")
+    assert today.verdict.startswith(
+        "An unusually turbulent session so far. The average asset fell 7."
+    )
     assert "since the previous close" in today.alerts[0]
     close(results.days["overnight_return"].iloc[-1], -0.07, 0.005)
     close(results.days["market_return"].iloc[-1], today.session.since_close)
-    assert "close, the market fell 7." in results.explain("2024-03-25", to="2024-03-25").notes[1]
+    assert (
+        "close, the average asset fell 7."
+        in results.explain("2024-03-25", to="2024-03-25").notes[1]
+    )
     assert "previous close" not in " ".join(results.explain("2024-03-04", to="2024-03-04").notes)
 
 
@@ -188,7 +193,7 @@ def test_the_days_are_what_plain_pandas_and_explain_give(here, is_weighted):
     weights = (
         holdings(REGULAR, 10**6).set_axis([pd.Timestamp("2024-03-01")]) if is_weighted else None
     )
-    results = build_index(PRICES, "out", chunk_rows=500, weights=weights)
+    results = build_index(PRICES, "out", chunk_rows=500, weights=weights, rebalance="daily")
     days, (within, nights) = results.days, previous_tick(REGULAR)
     shares = weights.iloc[0].fillna(0) if is_weighted else pd.Series(1.0, PRICES.columns)
     # A late opener's night lacks what the market did until its first bar.

@@ -14,7 +14,9 @@ def test_aig_made_the_day_that_lehman_failed(us_results, fcix):
     assert found["assets"][0]["asset"] == "AIG" and found["percentile"] > 99
     close([found["fcix"], found["assets"][0]["influence"]], [0.003321, 0.001993], 5e-7)
     stored = xr.open_zarr(us_results / "index.zarr").sel(time="2008-09-15")
-    assert stored["top_asset"].values.tolist() == [each["asset"] for each in found["assets"][:3]]
+    assert stored["top_asset"].values.tolist() == [
+        each["asset"] for each in sorted(found["assets"], key=lambda each: -each["influence"])[:3]
+    ]
     said = fcix("explain", us_results, "2008-09-14", code=2).err
     assert "2008-09-12 and 2008-09-15" in said
 
@@ -32,9 +34,7 @@ def test_influence_is_the_fall_without_an_asset(here, fcix, layout):
         return (x @ a @ y / (x @ x) / (y @ y) * (x @ y) - len(names)) / (len(names) - 1)
 
     present = list(matrix.index[~np.isnan(np.diag(matrix))])
-    assert (
-        sorted(found.assets.index) == present and found.assets["influence"].is_monotonic_decreasing
-    )
+    assert sorted(found.assets.index) == present and found.assets["share"].is_monotonic_decreasing
     for name, row in found.assets.iterrows():
         close(row["influence"], index_of(present) - index_of([x for x in present if x != name]))
         close(row["return"], prices[name].iloc[10] / prices[name].iloc[8] - 1)
@@ -78,12 +78,12 @@ def test_a_period_has_summed_shares_and_compounded_returns(here, fcix, lag, is_w
 
 
 @pytest.mark.filterwarnings("ignore::fcix_dask.errors.FcixWarning")
-def test_the_screen_points_to_the_period_and_has_no_negative_influence(here, fcix):
+def test_the_screen_points_to_the_period_and_has_no_influence(here, fcix):
     prices = market(70, 8)
     prices.loc["2020-02-12":, "A00"] *= 1.4
     prices.loc["2020-02-20":, "A01"] /= 10
     results = build_index(prices, "out")
     said = " ".join(fcix("explain", "out", "2020-02").out.split())
-    assert "add --to 2020-02" in said and "A00" in said and "A03" not in said
+    assert "add --to 2020-02" in said and "A00" in said and "influence" not in said
     assert len(results.explain("2020-02").assets) == 8
     assert "in no figure: A01 (-90% on 2020-02-20)" in results.explain("2020", to="2020").notes[1]

@@ -14,7 +14,6 @@ from helpers import bars, close, market
 from fcix_dask import InputError, Results, build_index, plot
 from fcix_dask.cli.commands import fcix as command
 from fcix_dask.errors import FcixWarning
-from fcix_dask.readings.known_values import chance_text
 from fcix_dask.readings.verdict import moved
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcix_dask.errors.FcixWarning")
@@ -84,7 +83,8 @@ def test_the_screen_and_the_alerts(whole):
 
     said = run("--date", "2021-06-15", "--alert-above", "99")
     lines = said.stdout.splitlines()
-    assert said.exit_code == 3 and lines[0].startswith("ALERT") and "crashes" in lines[-1]
+    assert said.exit_code == 3 and lines[0].startswith("ALERT") and "CHECK" in said.stdout
+    assert not re.search("crashes|forecast", said.stdout, re.IGNORECASE)
     assert len(lines) <= 24 and max(map(len, lines)) <= 80
     old = run("--max-age", "3", "--json")
     assert old.exit_code == 3 and "days old" in json.loads(old.stdout)["alerts"][0]
@@ -101,7 +101,6 @@ def test_the_screen_and_the_alerts(whole):
 def test_the_study_says_what_today_says(whole):
     tree, found = whole.analyze(), whole.today()
     assert tree["states/state"].values[-1] == found.state
-    close(tree["states/probability"][-1], found.probability)
     close(tree["forecast/forecast"][-1], found.forecast)
     assert "A month later" in plot.forecast(whole).get_legend_handles_labels()[1]
     assert "High state" in plot.states(whole).get_legend_handles_labels()[1]
@@ -111,8 +110,27 @@ def test_a_short_folder_of_the_first_release_gives_what_it_can(analysed_folder, 
     found = json.loads(fcix("today", analysed_folder, "--json").out)
     assert found["state"] is None and found["forecast"] is None and found["groups"] == []
     assert found["level"] > 0 and found["top_share"] == found["assets"][0]["share"]
-    assert "States need" in fcix("today", analysed_folder).out
+    assert "state needs" in fcix("today", analysed_folder).out
     assert Results(analysed_folder).today(found["date"]).to_dict() == found
+
+
+def test_several_folders_give_one_table_a_list_and_one_note(here, fcix):
+    prices = market(300, 6)
+    prices.iloc[-1] = prices.iloc[-2] * [0.9, 0.9, 0.9, 1.001, 1.002, 1.003]
+    for name, columns in {"calm": slice(3, 6), "wild": slice(0, 3)}.items():
+        build_index(prices, name, weights=dict.fromkeys(prices.columns[columns], 1))
+    build_index(prices[:-1], "late")
+    names = ["calm", "late", "wild"]
+    said = fcix("today", *names, "--alert-above", 99, code=3).out.splitlines()
+    assert said[3].split()[:3] == ["wild", "-10.0%", "100"] and said[-1].startswith(
+        "CHECK      late"
+    )
+    assert "ALERT      wild: The portfolio's move is at percentile 100.0, above 99." in said
+    listed = json.loads(fcix("today", *names, "--json", "--html", "note.html").out)
+    assert listed[0] == {"folder": "wild"} | Results("wild").today().to_dict()
+    assert re.findall("<h2.*?>(.*?) ", Path("note.html").read_text()) == [
+        each["folder"] for each in listed
+    ]
 
 
 def test_an_earlier_date_needs_the_point_in_time_series(here, fcix):
@@ -145,7 +163,7 @@ def test_the_report_says_what_today_says(whole):
     page = html.unescape(Path(whole.report()).read_text())
     page = " ".join(re.sub("<[^>]*>", " ", page).split())
     assert found.verdict in page and f"Forecast a level of {found.forecast:.1f}" in page
-    assert f"State {found.state} (probability {chance_text(found.probability)})" in page
+    assert f"State {found.state} among" in page
     for name, row in found.groups.iterrows():
         assert f"{name} {row['return']:+.1%} {row['share']:.0%} {row['usual_share']:.0%}" in page
     leader, usual = re.match(
@@ -160,4 +178,4 @@ def test_a_report_is_still_made_when_its_input_store_has_gone(here, fcix):
     move = moved(build_index("in.zarr", "out").today().market_return)
     shutil.rmtree("in.zarr")
     with pytest.warns(FcixWarning, match="lacks the checks of its date"):
-        assert f"The market {move}, with" in Path(Results("out").report()).read_text()
+        assert f"The average asset {move}, with" in Path(Results("out").report()).read_text()

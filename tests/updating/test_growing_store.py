@@ -48,6 +48,8 @@ def test_an_update_takes_the_appended_dates(store, monkeypatch, options):
 
     change = found.update()
     assert (change.status, len(change.dates_added)) == ("added", 25)
+    if "weights" in options:
+        options = options | {"weights_date": GROSS.index[94]}
     close(found.fcix, quiet_index(GROSS, values="returns", **options)["fcix"])
     assert (found.update(store).status, found.status()["new_dates"]) == ("nothing new", 0)
 

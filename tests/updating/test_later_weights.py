@@ -48,7 +48,11 @@ def test_an_evening_needs_only_the_holdings(here):
         results.update(prices[96:].iloc[:, :1])
     change = results.update(prices[96:][list(book)])
     assert len(change.dates_added) == 2 and not change.warnings
-    close(results.fcix, quiet_index(prices, weights=book)["fcix"], 1e-10)
+    close(
+        results.fcix,
+        quiet_index(prices, weights=book, weights_date=prices.index[97])["fcix"],
+        1e-10,
+    )
 
 
 def test_weights_alone_wait_for_their_prices_and_can_be_sent_again(here, fcix):
@@ -97,9 +101,9 @@ def test_a_table_without_dates_is_followed_by_dated_ones_or_replaced(here):
     results = build_index(PRICES[:60], "out", weights=fixed, **OPTIONS)
     assert results.update(weights=fixed).status == "nothing new"
     results.update(PRICES[59:], weights=later)
-    both = pd.concat([fixed.to_frame(PRICES.index[0]).T, later])
+    both = pd.concat([pd.DataFrame([fixed] * 60, PRICES.index[:60]), later])
     assert_is_fresh(results, PRICES, both)
-    with pytest.raises(InputError, match=r"no date.*Add a column of dates"):
+    with pytest.raises(InputError, match=r"no date.*weights_date"):
         results.update(weights=WEIGHTS.iloc[1])
     results.update(weights=WEIGHTS.iloc[1], restated="take")
     assert_is_fresh(results, PRICES, WEIGHTS.iloc[1])
