@@ -42,6 +42,7 @@ if __name__ == "__main__":
     prices = pd.read_parquet(US_PANEL).drop(columns="BRK")[-scaled(8741) :]
     tables = market_values(prices)
     weighted = {kind: partial(chaos_index, prices, weights=own) for kind, own in tables.items()}
+    weighted["every 21st date, fixed"] = partial(weighted["every 21st date"], rebalance="daily")
     compare("chaos_index on the US panel", partial(chaos_index, prices), weighted, rounds=10)
     with tempfile.TemporaryDirectory() as folder:
         file, store = f"{folder}/prices.parquet", f"{folder}/market.zarr"

@@ -10,6 +10,7 @@ from fcix_dask.readings.contributions import largest_holdings
 from fcix_dask.readings.explanation import HIGHEST_OF, Explanation, with_digits
 from fcix_dask.readings.known_values import subject_of
 from fcix_dask.readings.verdict import moved
+from fcix_dask.report.doubts import date_doubts
 from fcix_dask.report.portfolio_lines import versus
 from fcix_dask.report.tables import basis_points
 
@@ -59,6 +60,9 @@ def show_explanation(found: Explanation, asked: str, top: int) -> None:
         if found.benchmark and (other := found.benchmark_return) is not None:
             said.append(versus(found.benchmark, other, move - other, groups))
     console.print(printable(" ".join(said)))
+    if doubts := date_doubts(found.checks):
+        lead = "Check the data:" if found.to is None else "Check the data of the last date:"
+        console.print(printable(" ".join([lead, *doubts])))
 
     if len(found.holdings):
         sign = -1 if (found.market_return or 0) < 0 else 1
@@ -69,7 +73,9 @@ def show_explanation(found: Explanation, asked: str, top: int) -> None:
             parts = groups.filter(_OF_THE_RETURN).sort_values(
                 "return_contribution", ascending=sign < 0
             )
-            show_table(console, "The same by group", _as_shown(parts))
+            by_size = ", whose returns count a short position as a long one"
+            has_shorts = bool((holdings["weight"] < 0).any())
+            show_table(console, f"The same by group{by_size * has_shorts}", _as_shown(parts))
     if len(found.assets):
         show_table(
             console, "What made the spread", _as_shown(found.assets.filter(["return", "share"]))

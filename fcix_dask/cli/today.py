@@ -25,10 +25,12 @@ def show_today(found: Today, top: int) -> None:
 
 
 def show_overview(readings: Sequence[tuple[str, Today]]) -> None:
-    """One table of several folders, and then each one's first alert and its doubts."""
+    """One table of several folders, and then their alerts and doubts."""
     _show([Line("Date", latest_day(readings))])
     show_text_table(plain_console(), overview(readings))
-    alerts = [Line("ALERT", f"{name}: {own.alerts[0]}") for name, own in readings if own.alerts]
+    alerts = [
+        Line("ALERT", f"{name}: {' '.join(own.alerts)}") for name, own in readings if own.alerts
+    ]
     doubts = [
         Line("CHECK", f"{name}: {' '.join(said)}")
         for name, found in readings

@@ -89,7 +89,8 @@ def with_values(
     if has_no_price.any():
         diagnostics.warn(
             f"No prices were found for {some(np.array(named.names)[has_no_price], 8)}, so their "
-            "quantities have no value, and they are left out of the portfolio's return."
+            "quantities have no value, and they are left out of the portfolio's return. Send the "
+            "positions again once their prices are in."
         )
     valued = Weights.in_memory(named.times, names, table)
     check_net_values(valued, option("weights"), source.assets)

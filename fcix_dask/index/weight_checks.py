@@ -9,6 +9,7 @@ import pandas as pd
 from fcix_dask._types import Bools, Floats, Times
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.index.sources import Source
+from fcix_dask.inputs.side_tables.snapshot_checks import LEAST_NET_SHARE
 from fcix_dask.inputs.side_tables.weights import NO_VALUE, Weights, without_noise
 from fcix_dask.market_hours import has_bars, periods_per_year
 from fcix_dask.messages import option
@@ -65,14 +66,28 @@ def _latest(weights: Weights) -> pd.Series:
 
 
 def check_weight_names(weights: Weights, source: Source) -> None:
-    """Raise if the last snapshot has under two assets that have prices."""
+    """Raise if too little of the last snapshot has prices to give an index and a return."""
     latest, asset_of = _latest(weights), dict(zip(weights.names, weights.assets, strict=True))
+    date, is_cash = weights.date_of(-1), weights.is_cash
+    table = f"{option('weights')}{f' on {date}' if date else ''}"
+    cash = set(compress(weights.names, is_cash))
+    unpriced = [name for name in latest.index if not asset_of[name] and name not in cash]
     if len(latest) > 1 and sum(bool(asset_of[name]) for name in latest.index) < 2:
-        date = weights.date_of(-1)
+        remedy = "List at least two: a book of fewer has no index, and so no reading."
+        if unpriced:
+            remedy = (
+                f"Name them as the prices do: the weights have {some(latest.index, 3)}, and "
+                f"{source.name} has {some(source.assets, 3)}."
+            )
+        raise InputError(f"Under two assets of {table} have prices. {remedy}")
+    values = without_noise(weights.snapshot(len(weights.times) - 1))
+    rest = values[(np.array(weights.assets) != "") | is_cash]
+    # The return is that of the rest, which short positions can make a far more levered book.
+    if unpriced and rest.sum() < min(values.sum() / 2, LEAST_NET_SHARE * abs(rest).sum()):
         raise InputError(
-            f"Under two assets of {option('weights')}{f' on {date}' if date else ''} have prices. "
-            f"Name them as the prices do: the weights have {some(latest.index, 3)}, and "
-            f"{source.name} has {some(source.assets, 3)}."
+            f"No prices were found for {some(unpriced)} of {table}. Without them the short "
+            "positions leave too little value on which to take a return. Give their prices, or "
+            "add their value to the row CASH in their place."
         )
 
 

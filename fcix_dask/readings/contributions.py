@@ -1,5 +1,6 @@
 """What made a portfolio's return over some dates, and its difference from a benchmark's."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -15,11 +16,13 @@ from fcix_dask.folder.snapshot import Snapshot, read_folder
 from fcix_dask.index.blocks import Screened
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.inputs.names import match_names
+from fcix_dask.inputs.side_tables.groups import GroupInterval
 from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, T, itself
 from fcix_dask.returns.grouping import Group
 from fcix_dask.returns.rules import within
+from fcix_dask.returns.suspects import Suspect
 from fcix_dask.stamps import day_text
 
 _CASH_GROUP = "Cash"
@@ -43,12 +46,16 @@ class Contributions:
     groups: pd.DataFrame
     benchmark: str | None = None
     benchmark_return: float | None = None
+    cash_weight: float = 0.0
 
     def beside(self, groups: pd.DataFrame) -> pd.DataFrame:
         """A table of groups with these columns too, and with rows for the groups that it lacks."""
         others = self.groups.index[self.groups.any(axis=1)].difference(groups.index)
         names = groups.index.append(others).astype(object).rename("group")
-        return groups.reindex(names).join(self.groups.reindex(names, fill_value=0.0))
+        table = groups.reindex(names)
+        if "weight" in table and _CASH_GROUP in others:
+            table.loc[_CASH_GROUP, "weight"] = self.cash_weight
+        return table.join(self.groups.reindex(names, fill_value=0.0))
 
 
 def largest_holdings(holdings: pd.DataFrame, top: int) -> pd.DataFrame:
@@ -59,10 +66,17 @@ def largest_holdings(holdings: pd.DataFrame, top: int) -> pd.DataFrame:
     return holdings[(is_gain | is_loss).any(axis=1)]
 
 
+class Benchmark(NamedTuple):
+    """The returns of a folder that is given as a benchmark, and its suspects."""
+
+    source: ReturnsSource
+    suspects: list[Suspect]
+
+
 def read_beside_benchmark(
-    folder: Folder, benchmark: Folder | None, read: Callable[[Snapshot, ReturnsSource | None], T]
+    folder: Folder, benchmark: Folder | None, read: Callable[[Snapshot, Benchmark | None], T]
 ) -> T:
-    """As `read_folder`, but `read` is also given the returns of any `benchmark`."""
+    """As `read_folder`, but `read` is also given any `benchmark`."""
     if benchmark is None:
         return read_folder(folder, lambda own: read(own, None))
     return read_folder(
@@ -71,8 +85,8 @@ def read_beside_benchmark(
     )
 
 
-def _as_benchmark(snapshot: Snapshot, portfolio: Snapshot) -> ReturnsSource:
-    """A folder's returns, if they can be set beside those of the portfolio."""
+def _as_benchmark(snapshot: Snapshot, portfolio: Snapshot) -> Benchmark:
+    """A folder as a benchmark, if its returns can be set beside those of the portfolio."""
     for each in (portfolio, snapshot):
         if not isinstance(each.source, ReturnsSource):
             raise InputError(
@@ -85,7 +99,7 @@ def _as_benchmark(snapshot: Snapshot, portfolio: Snapshot) -> ReturnsSource:
             f"{snapshot.folder.name} has returns over another number of dates than "
             f"{portfolio.folder.name}. Make it with {option('lag', lag)}."
         )
-    return replace(snapshot.source, name=snapshot.folder.name)
+    return Benchmark(replace(snapshot.source, name=snapshot.folder.name), snapshot.suspects)
 
 
 class _Ledger(NamedTuple):
@@ -226,6 +240,14 @@ def _check_same_dates(portfolio: ReturnsSource, benchmark: ReturnsSource, times:
         )
 
 
+def _same_groups(own: list[GroupInterval], others: list[GroupInterval]) -> dict[str, str]:
+    """The portfolio's name for each other group that matches one on the assets of both."""
+    group_of = {row.asset: row.group for row in own}
+    pairs = {(row.group, group_of[row.asset]) for row in others if row.asset in group_of}
+    theirs, ours = (Counter(pair[side] for pair in pairs) for side in (0, 1))
+    return {other: name for other, name in pairs if theirs[other] == ours[name] == 1}
+
+
 def _with_one_grouping(
     portfolio: ReturnsSource, benchmark: ReturnsSource, in_portfolio: Callable[[str], str]
 ) -> tuple[ReturnsSource, ReturnsSource]:
@@ -236,7 +258,12 @@ def _with_one_grouping(
     own = portfolio.tables.groups or []
     settled = {row.asset for row in own}.union(portfolio.assets if own else ())
     others = [row._replace(asset=in_portfolio(row.asset)) for row in benchmark.tables.groups or []]
-    rows = [*own, *(row for row in others if row.asset not in settled)]
+    renamed = _same_groups(own, others)
+    rows = own + [
+        row._replace(group=renamed.get(row.group, row.group))
+        for row in others
+        if row.asset not in settled
+    ]
     in_benchmark = {in_portfolio(asset): asset for asset in benchmark.assets}
     respelt = [
         row._replace(asset=in_benchmark[row.asset]) for row in rows if row.asset in in_benchmark
@@ -323,6 +350,7 @@ def contributions_of(
         groups if portfolio.groups else groups[:0],
         benchmark.name,
         float(compounded[1, 0]),
+        float(own.group_weights[:, -1].mean()),
     )
 
 

@@ -15,6 +15,7 @@ from fcix_dask.index.blocks import Screened
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.inputs.side_tables.weights import NO_VALUE, without_noise
 from fcix_dask.market_hours import WEEKS_A_YEAR, market_days, periods_per_year_so_far
+from fcix_dask.readings.contributions import Benchmark
 from fcix_dask.readings.groups import by_share
 from fcix_dask.readings.periods import LargeMove, large_moves_in
 from fcix_dask.readings.records import Checks
@@ -27,9 +28,10 @@ from fcix_dask.tensor.totals import as_shares, squared_deviations, weight_shares
 
 # An asset is missing if it has no return now, and had one on any of this many dates before.
 _RECENT_DATES = 5
+_MUCH_OF_A_BENCHMARK = 0.05
 _OFTEN_REAL = (Kind.WEEKDAY, Kind.JUMP)
-# Unchanged prices are named if they have this share of a portfolio, and their number has under this
-# chance at the rate of so many earlier dates.
+# Unchanged prices are named if they have this share of a portfolio, and their number or the length
+# of their run has under this chance, at the rate of so many earlier dates.
 _LEAST_UNCHANGED_SHARE, _CHANCE_OF_UNCHANGED, _DATES_FOR_THE_RATE = 0.05, 0.005, 63
 
 
@@ -143,6 +145,19 @@ class DateReturns:
         )
 
 
+def doubt_about(benchmark: Benchmark, times: Times) -> str | None:
+    """What may be wrong with a benchmark's return on the last of these `times`, in a sentence."""
+    found = DateReturns.read(benchmark.source, times, benchmark.suspects)
+    checks, name = found.checks, benchmark.source.name
+    n_missing = len(checks.missing or [])
+    share = n_missing / max(1, n_missing + len(found.assets))
+    if found.unpriced_weight is not None:
+        share = found.unpriced_weight + (checks.unchanged_weight or 0)
+    if share >= _MUCH_OF_A_BENCHMARK:
+        return f"The benchmark {name} has no new price for {share:.0%} of its weight."
+    return f"Some prices of the benchmark {name} look wrong." if found.looks_wrong else None
+
+
 def assets_by_share(screened: Screened, names: list[str]) -> pd.DataFrame:
     """The assets of a block's last date, by their share of its squared deviations."""
     last = np.array([len(screened.fitted.returns) - 1])
@@ -176,7 +191,7 @@ def _styles(source: ReturnsSource, row: int, recent: Screened) -> Styles | None:
 
 
 def _are_stale(source: ReturnsSource, row: int, returns: Floats, shares: Floats) -> Bools:
-    """Which holdings' prices are unchanged, if that is too much of a portfolio to be chance."""
+    """Which holdings' prices are unchanged, in greater number or for longer than by chance."""
     is_unchanged, is_held = returns == 1, returns > 0
     if source.has_bars or shares[is_unchanged].sum() < _LEAST_UNCHANGED_SHARE:
         return np.zeros(len(returns), dtype=bool)
@@ -184,8 +199,11 @@ def _are_stale(source: ReturnsSource, row: int, returns: Floats, shares: Floats)
 
     earlier = _earlier_returns(source, row, _DATES_FOR_THE_RATE)[:, is_held]
     rate = ((earlier == 1).sum() + 1) / ((earlier > 0).sum() + 1)
-    chance = bdtrc(is_unchanged.sum() - 1, is_held.sum(), rate)
-    return np.asarray(is_unchanged & (chance < _CHANCE_OF_UNCHANGED))
+    if bdtrc(is_unchanged.sum() - 1, is_held.sum(), rate) < _CHANCE_OF_UNCHANGED:
+        return is_unchanged
+    run_lengths = 1 + np.logical_and.accumulate(earlier[::-1] == 1).sum(axis=0)
+    is_unchanged[is_held] &= is_held.sum() * rate**run_lengths < _CHANCE_OF_UNCHANGED
+    return is_unchanged
 
 
 def _unpriced_names(source: ReturnsSource, snapshot: int, share: float) -> pd.Series:

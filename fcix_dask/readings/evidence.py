@@ -19,8 +19,8 @@ from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.market_hours import has_bars, market_days
 from fcix_dask.messages import for_command
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.readings.contributions import Contributions, OtherDates, contributions_of
-from fcix_dask.readings.date_returns import DateReturns
+from fcix_dask.readings.contributions import Benchmark, Contributions, OtherDates, contributions_of
+from fcix_dask.readings.date_returns import DateReturns, doubt_about
 from fcix_dask.readings.known_values import (
     POINT_IN_TIME,
     known_until,
@@ -95,7 +95,7 @@ class Evidence:
 
     @classmethod
     def read(
-        cls, snapshot: Snapshot, date: str | None = None, benchmark: ReturnsSource | None = None
+        cls, snapshot: Snapshot, date: str | None = None, benchmark: Benchmark | None = None
     ) -> Self:
         """The evidence at the end of this ISO `date`, or on the last."""
         whole = snapshot.variables(*_SERIES)
@@ -107,11 +107,14 @@ class Evidence:
             found = DateReturns.read(source, index["time"].values, snapshot.suspects)
             session = read_session(index, source) if has_sessions(index) else None
             try:
-                contributions, since_close = _contributions(index, source, session, benchmark)
+                other = benchmark.source if benchmark else None
+                contributions, since_close = _contributions(index, source, session, other)
+                doubt = doubt_about(benchmark, index["time"].values) if benchmark else None
             except OtherDates as error:
                 # The morning's reading must not be lost because a benchmark is late.
-                found = replace(found, checks=replace(found.checks, benchmark=for_command(error)))
                 contributions, since_close = _contributions(index, source, session, None)
+                doubt = for_command(error)
+            found = replace(found, checks=replace(found.checks, benchmark=doubt))
             if session is None and has_bars(index["time"].values):
                 notes.append("The session so far is read only at a lag of 1.")
             if session and session.breaks.n_thin:

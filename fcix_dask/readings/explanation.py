@@ -1,7 +1,7 @@
 """Which assets and groups made one date, or a period."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -17,12 +17,12 @@ from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.market_hours import market_days, pause_lengths
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.readings.contributions import contributions_of
-from fcix_dask.readings.date_returns import assets_by_share
+from fcix_dask.readings.contributions import Benchmark, contributions_of
+from fcix_dask.readings.date_returns import DateReturns, assets_by_share, doubt_about
 from fcix_dask.readings.groups import by_share
 from fcix_dask.readings.known_values import subject_of, unfinished_caveat
 from fcix_dask.readings.periods import period_of
-from fcix_dask.readings.records import no_holdings, with_plain_tables
+from fcix_dask.readings.records import Checks, no_holdings, with_plain_tables
 from fcix_dask.readings.verdict import moved
 from fcix_dask.returns.audit import Cells
 from fcix_dask.returns.rules import ERRORS
@@ -77,6 +77,8 @@ class Explanation(Result):
     benchmark : str or None
     benchmark_return : float or None
         The benchmark's name and its net return. The `active` parts add up to the difference.
+    checks : Checks
+        What may be wrong with the data of the date, or of the period's last.
     """
 
     date: pd.Timestamp
@@ -92,6 +94,7 @@ class Explanation(Result):
     holdings: pd.DataFrame = field(default_factory=no_holdings)
     benchmark: str | None = None
     benchmark_return: float | None = None
+    checks: Checks = field(default_factory=Checks)
 
     def summary(self) -> pd.DataFrame:
         """The table of assets."""
@@ -101,7 +104,7 @@ class Explanation(Result):
         """The same as plain values, ready for JSON."""
         dates = {"date": self.date, "to": self.to}
         texts = {name: each and day_text(each.to_datetime64()) for name, each in dates.items()}
-        return with_plain_tables(self) | texts
+        return with_plain_tables(self) | texts | {"checks": asdict(self.checks)}
 
 
 def with_digits(value: float) -> str:
@@ -141,13 +144,20 @@ def _with_contributions(
     source: ReturnsSource,
     times: Times,
     executor: Executor,
-    benchmark: ReturnsSource | None,
+    benchmark: Benchmark | None,
 ) -> Explanation:
-    parts, groups = contributions_of(source, times, executor, benchmark), explanation.groups
+    """The explanation with the parts of the return over these `times`."""
+    other = benchmark.source.with_lag(source.rules.lag) if benchmark else None
+    parts, groups = contributions_of(source, times, executor, other), explanation.groups
     if len(parts.groups):
         groups = parts.beside(parts.groups[[]][:0] if groups is None else groups)
+    notes, given_at = explanation.notes, source.options.weights_date
+    if source.weights and given_at and day_text(times[0]) <= given_at:
+        is_undated = source.weights.date_of(source.weights.in_force(times)[0]) is None
+        notes += (f"Until {given_at}, the weights are fixed at that date's.",) * is_undated
     return replace(
         explanation,
+        notes=notes,
         groups=groups,
         market_return=float(parts.holdings["contribution"].sum()),
         holdings=parts.holdings,
@@ -156,8 +166,18 @@ def _with_contributions(
     )
 
 
+def _with_checks(
+    explanation: Explanation, snapshot: Snapshot, times: Times, benchmark: Benchmark | None
+) -> Explanation:
+    """The explanation with the checks of the last of these `times`, which have a value."""
+    assert isinstance(snapshot.source, ReturnsSource)
+    checks = DateReturns.read(snapshot.source, times, snapshot.suspects).checks
+    doubt = doubt_about(benchmark, times) if benchmark else None
+    return replace(explanation, checks=replace(checks, benchmark=doubt))
+
+
 def explain_date(
-    snapshot: Snapshot, wanted: str, top: int, benchmark: ReturnsSource | None
+    snapshot: Snapshot, wanted: str, top: int, benchmark: Benchmark | None
 ) -> Explanation:
     """Explain the highest value within the ISO date `wanted`, or the last if that is ''."""
     index = snapshot.variables("fcix", "x", "y")
@@ -214,7 +234,10 @@ def explain_date(
     )
     if not isinstance(source, ReturnsSource):
         return explanation
-    return _with_contributions(explanation, source, times[at : at + 1], Executor(), benchmark)
+    explanation = _with_contributions(
+        explanation, source, times[at : at + 1], Executor(), benchmark
+    )
+    return _with_checks(explanation, snapshot, times[: at + 1], benchmark)
 
 
 def _since_previous_close(snapshot: Snapshot, times: Times, rows: slice) -> float | None:
@@ -238,7 +261,7 @@ def explain_period(
     last: str,
     top: int,
     executor: Executor,
-    benchmark: ReturnsSource | None,
+    benchmark: Benchmark | None,
 ) -> Explanation:
     """Explain the dates from one ISO date to another. '' is the last date."""
     whole, source = snapshot.variables("fcix"), snapshot.source
@@ -286,5 +309,5 @@ def explain_period(
         weighted=source.weights is not None,
     )
     # Returns over several dates overlap, so a period compounds those of single dates.
-    benchmark = benchmark and benchmark.with_lag(1)
-    return _with_contributions(explanation, source.with_lag(1), times, executor, benchmark)
+    explanation = _with_contributions(explanation, source.with_lag(1), times, executor, benchmark)
+    return _with_checks(explanation, snapshot, whole["time"].values[: rows.stop], benchmark)

@@ -30,7 +30,7 @@ class Checks:
     resumed : list of dict
         Its holdings that take their whole move since their last price, with `asset` and `return`.
     benchmark : str
-        Why the benchmark that was given has no return to compare.
+        Why the benchmark has no return to compare, or what may be wrong with that return.
     """
 
     suspects: list[dict[str, str | float | None]] | None = None

@@ -25,7 +25,7 @@ from fcix_dask.report.summary import listed
 from fcix_dask.report.tables import TextTable, basis_points, signed
 from fcix_dask.stamps import day_text
 
-_MOST_GROUPS = 3
+_MOST_GROUPS, _MOST_HOLDINGS = 3, 5
 # A smaller share would be shown as 0%.
 _LEAST_SHARE = 0.005
 
@@ -163,6 +163,11 @@ def _with_assets(groups: pd.DataFrame) -> pd.DataFrame:
     return groups[groups["return"].notna() | groups["share"].notna()]
 
 
+def _contribution_lines(found: Today, top: int) -> list[Line]:
+    labels, sign = {-1: "Cost most", 1: "Added most"}, direction(found)
+    return [Line(labels[way], contributors(found, way, top)) for way in (sign, -sign)]
+
+
 def date_line(found: Today) -> Line:
     date, age = day_text(found.date.to_datetime64()), found.checks.age_days or 0
     old = f"; the folder's last date is {counted(age, 'day')} old" * (age > 1)
@@ -177,14 +182,12 @@ def terminal_lines(found: Today, top: int) -> list[Line]:
             _leaders("Session", f"in the {counted(so_far.n_bars, 'bar')} so far", so_far.assets),
             Line("Overnight", _overnight(found)),
         ]
-    labels, sign = {-1: "Cost most", 1: "Added most"}, direction(found)
-    contributions = [Line(labels[way], contributors(found, way, top)) for way in (sign, -sign)]
     return _with_text(
         *(Line("ALERT", alert) for alert in found.alerts),
         date_line(found),
         *(Line("CHECK", doubt) for doubt in date_doubts(found.checks)),
         Line("Verdict", found.verdict),
-        *contributions,
+        *_contribution_lines(found, top),
         *_listed("Benchmark", [comparison(found), *active_parts(found)]),
         Line("Data", all_clear(found.checks)),
         Line("Weights", _weights(found)),
@@ -220,6 +223,7 @@ def page_lines(found: Today) -> list[Line]:
         notes.append("A group's percentile is that of the spread within it.")
     data = f"{all_clear(found.checks)} The last date was {age} old when this page was made."
     return _with_text(
+        *_contribution_lines(found, _MOST_HOLDINGS if found.weighted else 0),
         *note_lines(replace(found, notes=())),
         forecast,
         Line("Data", data),

@@ -5,8 +5,7 @@ from datetime import date as Date
 from fcix_dask.analysis._checks import whole_number
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.snapshot import Snapshot
-from fcix_dask.index.sources import ReturnsSource
-from fcix_dask.readings.contributions import read_beside_benchmark
+from fcix_dask.readings.contributions import Benchmark, read_beside_benchmark
 from fcix_dask.readings.explanation import Explanation, explain_date, explain_period
 from fcix_dask.settings import as_date
 from fcix_dask.stages.session import Session
@@ -28,7 +27,7 @@ def run_explain(
     first, top = _wanted(date), whole_number(top, "top", 1)
     last = None if to is None else _wanted(to)
 
-    def explain(snapshot: Snapshot, other: ReturnsSource | None) -> Explanation:
+    def explain(snapshot: Snapshot, other: Benchmark | None) -> Explanation:
         if last is None:
             return explain_date(snapshot, first, top, other)
         executor = session.executor_to_read(folder)

@@ -14,11 +14,10 @@ from fcix_dask.errors import InputError, counted, warn_caller
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import lag_of
 from fcix_dask.folder.snapshot import Snapshot, read_folder
-from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.paths import file_name
-from fcix_dask.readings.contributions import read_beside_benchmark
+from fcix_dask.readings.contributions import Benchmark, read_beside_benchmark
 from fcix_dask.readings.evidence import Evidence
 from fcix_dask.readings.history import all_readings, read_history
 from fcix_dask.readings.known_values import subject_of
@@ -122,7 +121,7 @@ def read_dates(
     if html is not None:
         _check_note_file(html)
 
-    def read(snapshot: Snapshot, other: ReturnsSource | None) -> tuple[Evidence, list[str]]:
+    def read(snapshot: Snapshot, other: Benchmark | None) -> tuple[Evidence, list[str]]:
         evidence = Evidence.read(snapshot, wanted, other)
         audit = snapshot.audit if html else []
         return evidence, note.faulty_data(audit, evidence, is_latest=wanted is None)

@@ -16,7 +16,14 @@ from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.index.valuation import UNADJUSTED_FOR, with_values
 from fcix_dask.inputs.names import assets_named, match_names
 from fcix_dask.inputs.side_tables.snapshot_checks import warn_of_thin_snapshots
-from fcix_dask.inputs.side_tables.weights import UNDATED, Weights, combined, snapshot_time
+from fcix_dask.inputs.side_tables.weights import (
+    UNDATED,
+    Weights,
+    combined,
+    names_cash,
+    snapshot_time,
+    without_noise,
+)
 from fcix_dask.messages import command, option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, even_edges, itself
@@ -181,6 +188,12 @@ def _warn_if_cut_off(stored: Weights, new: Weights, diagnostics: Diagnostics) ->
         rows = [stored.snapshot(before), new.snapshot(0)]
         n_held = np.array([np.count_nonzero(abs(row) > 0) for row in rows])
         warn_of_thin_snapshots(new.times[:1], n_held, "The new table", diagnostics)
+        had_cash = without_noise(rows[0])[stored.is_cash].any()
+        if had_cash and not any(map(names_cash, new.names)):
+            diagnostics.warn(
+                "The new table lists no cash, unlike the one before, so the return is on its "
+                "holdings alone. Add a row CASH, even if it is 0."
+            )
 
 
 def _are_alike(one: Lazy, other: Lazy, holdings: Ints, tolerance: float) -> Bools:

@@ -58,7 +58,10 @@ def test_the_first_release_keeps_its_rules_and_loses_no_attribute():
     options = manifest.provenance.options
     assert (options.holidays, options.overnight, options.layout) == ("keep", "keep", "dense")
     assert not (manifest.provenance.updates or manifest.csv_digests or manifest.tables.groups)
-    rules = dict.fromkeys(["holidays", "overnight", "errors"], "keep") | {"hours": "all"}
+    rules = dict.fromkeys(["holidays", "overnight", "errors"], "keep") | {
+        "hours": "all",
+        "rebalance": None,
+    }
     assert in_format_2(index.attrs, **rules).items() <= manifest.attrs().items()
 
 

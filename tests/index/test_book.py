@@ -219,6 +219,8 @@ def test_quantities_are_not_valued_without_a_sound_price(prices, words):
     [
         ({"A00": 5, "A01": 5, "A02": -9}, "add up to 5% of their size.*Add a row CASH"),
         ({"A00": 5, "A01": 5, "CASH": -11}, "Check a row CASH"),
+        ({"A00": 9, "A01": -9, "GONE": 9, "CASH": 1}, "GONE.*too little value"),
+        ({"A00": 9, "CASH": 1}, "List at least two"),
         ({"A00": 1, "A01": -2, "A07": 9}, "worth nothing, or less, on dates from 2020-01-02 to"),
     ],
 )

@@ -26,7 +26,7 @@ def folders(tmp_path_factory):
     own = {"weights": BOOK, "groups": GROUPS[:6].to_dict(), "point_in_time": True, "chunk_rows": 7}
     other = {
         "weights": CAPS.rename(columns=str.lower),
-        "groups": GROUPS.rename(str.lower).to_dict(),
+        "groups": GROUPS.rename(str.lower).replace("y", "why").to_dict(),
     }
     return (
         build_index(PRICES.iloc[:, :6], root / "book", **own),
@@ -69,6 +69,7 @@ def test_every_part_is_its_formula_and_they_add_up(folders, first, last):
     in_group = (by_group(b * r) / by_group(b)).assign(Cash=0.0)
     allocation = links @ (by_group(p - b) * in_group.sub(other, axis=0))
     groups = found.groups.loc[allocation.index]
+    assert len(found.groups) == len(groups)
     close(groups["allocation"], allocation)
     close(groups["selection"], links @ by_group(active) - allocation)
     close(groups["return_contribution"], by_group(parts.to_frame().T).iloc[0])
@@ -131,6 +132,15 @@ def test_a_benchmark_of_other_dates_is_refused_but_the_morning_is_still_read(
         book.explain("latest", benchmark=other)
     found = book.today(benchmark=other)
     assert words in found.checks.benchmark and found.benchmark_return is None
+
+
+def test_doubts_about_the_book_and_the_benchmark_go_with_the_difference(folders, here, fcix):
+    build_index(PRICES, "other", weights={"A00": 1, "A01": 1, "GONE": 2})
+    book = os.fspath(folders[0])
+    said = fcix("explain", book, "2020-03", "--to", PRICES.index[45].date(), "--benchmark", "other")
+    assert "No price on this date for" in said.out
+    found = folders[0].today(benchmark="other")
+    assert found.checks.benchmark == "The benchmark other has no new price for 50% of its weight."
 
 
 def test_a_benchmark_of_another_lag_is_refused(folders, here):

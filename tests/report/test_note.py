@@ -76,6 +76,14 @@ def test_a_halt_is_told_while_it_lasts_and_when_it_ends(here):
     close(found.holdings["contribution"]["A00"], -0.26 / 6)
 
 
+def test_one_frozen_price_is_named_from_its_second_day(here):
+    prices = market(80, 10)
+    prices.iloc[-3:, 0] = prices.iloc[-4, 0]
+    results = build_index(prices, "out", weights=dict.fromkeys(prices, 1), point_in_time=True)
+    told = [results.today(date).checks.unchanged for date in prices.index[-3:]]
+    assert told == [[], ["A00"], ["A00"]]
+
+
 def test_a_holding_whose_value_is_unknown_is_named(here):
     shares = pd.Series({"A00": 5, "A01": 5, "NEW": 9}, name="quantity")
     build_index(market(), "out", weights=shares).today(html="note.html")

@@ -48,7 +48,7 @@ def same_results(first, second):
 )
 def test_an_update_equals_a_fresh_run(prices, fcix, flags):
     fcix("index", "old.csv", "-o", "out", *CHUNKS, *flags)
-    assert "Added 30 dates and 1 asset" in fcix("update", "out", "new.csv").err
+    assert "Added 30 dates and 1 asset" in fcix("update", "out", "new.csv").out
     fcix("index", "all.csv", "-o", "fresh", *CHUNKS, *flags)
     same_results("out", "fresh")
     tensors = [open_tensor(each).sortby(["asset_i", "asset_j"]) for each in ("out", "fresh")]
@@ -123,7 +123,7 @@ def test_a_new_asset_brings_its_past(prices, fcix):
     prices.drop(columns="A03").to_csv("old.csv")
     fcix("index", "old.csv", "-o", "out", *CHUNKS)
     prices[["A03"]].to_csv("one.csv")
-    assert "Added 0 dates and 1 asset" in fcix("update", "out", "one.csv").err
+    assert "Added 0 dates and 1 asset" in fcix("update", "out", "one.csv").out
     close(series("out"), quiet_index(prices)["fcix"], 1e-10)
 
 
@@ -200,7 +200,9 @@ def test_the_csv_files_are_only_copies(prices, fcix):
     audit.write_text(as_excel := audit.read_text().replace(",", ";") + "my note\n")
     Path("out/fcix.csv").unlink()
     assert "fcix.csv is missing or changed" in fcix("status", "out", code=2).err
-    assert "gap in the prices" in fcix("update", "out", "new.csv").out
+    said = fcix("update", "out", "new.csv")
+    assert (said.out + said.err).count("Added") == 1 and "sweep" not in said.out + said.err
+    assert "gap in the prices" in Path("out/audit.csv").read_text()
     assert next(Path("out").glob("audit-edited-*")).read_text() == as_excel
     audit.unlink()
     fcix("undo", "out")

@@ -100,7 +100,7 @@ def from_text(
     if pc.any(pc.match_substring_regex(text, r"[^\d.,eE+-]")).as_py():
         for pattern, replacement in (
             ("\u2212", "-"),
-            (r"^\((.*)\)$", r"-\1"),
+            (rf"^(?:{_CURRENCY})?{_GAPS}?\((.*)\)$", r"-\1"),
             (rf"^([+-]?)(?:{_CURRENCY}){_GAPS}?|{_GAPS}?(?:{_CURRENCY}|%)$", r"\1"),
             (_GAPS, "_"),
         ):

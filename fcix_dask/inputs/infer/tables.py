@@ -81,7 +81,8 @@ class Table:
     """A header, which is empty if there is none, and the rows below it with their lines.
 
     `key` is the column of the keys, and `n_keyed` counts the rows that have one. `n_headers`
-    is how often the header occurs, as in a table with a section for each account.
+    is how often the header occurs, as in a table with a section for each account. `subheadings`
+    are the rows above and among its own that have only one cell.
     """
 
     header: Row
@@ -89,6 +90,7 @@ class Table:
     rows: list[NumberedRow] = field(default_factory=list)
     n_keyed: int = 0
     n_headers: int = 1
+    subheadings: list[NumberedRow] = field(default_factory=list)
 
 
 def is_value(cell: str) -> bool:
@@ -203,6 +205,7 @@ def find_tables(
                     yield table
                     table = None
             table = table or Table(names, key)
+            table.subheadings += [each for each in keyless if n_filled(each[1]) == 1]
             below = keyless if at is None else keyless[at + 1 :]
             table.rows += [each for each in below if keyed.fits(each[1])]
         keyless, last = [], (line, row)

@@ -31,7 +31,13 @@ _PRICES = (
     "price", "lastprice", "closeprice", "closingprice", "marketprice", "mktprice", "markprice",
     "currentprice", "shareprice", "unitprice", "close", "last", "pxlast", "ltp", "kurs",
 )  # fmt: skip
-_SIDES = ("side", "longshort", "ls", "direction", "position", "positiontype", "action", "buysell")
+# Under a heading that names the side, a letter is enough. Elsewhere it takes the word, but not
+# under a heading such as Term, where short is of time.
+_SIDE, _SHORT_SIDE = re.compile("side|longshort|^ls$|direction|buysell"), "(?i)ss?|sell|-1"
+_TERM = re.compile("term|period|horizon|maturity|duration|tax|gain")
+_SHORT = re.compile(
+    r"(sell |(\w+ )?sold )?shorts?( (positions?|sales?|stocks?|equit(y|ies)|holdings))?:?", re.I
+)
 _TRADE = re.compile("buy|sell|bought|sold|bot|sld", re.I)
 _NAME_THE_COLUMN = f" Name the column of values or weights as {option('weights', 'FILE:COLUMN')}."
 
@@ -153,7 +159,10 @@ def parse_holdings(table: SideTable, column: str | None, date_format: str | None
     measure = vocabulary.measure(table.header[sizes_at])
     rows = pd.DataFrame({"date": "", "asset": _names(table), "size": _sizes(table, sizes_at)})
     _warn_of_empty_sizes(table, table.cells[sizes_at][rows["size"].isna()], sizes_at)
-    rows = rows[rows["size"].notna() & ~_are_labelled_totals(table)]
+    is_total, is_cash = _are_labelled_totals(table), where(rows["asset"], names_cash)
+    if not (is_cash & ~is_total & rows["size"].notna()).any():
+        is_total &= ~is_cash  # A row such as Total Cash is then the only one to list it.
+    rows = rows[rows["size"].notna() & ~is_total]
     if dates_at is not None:
         dates = table.cells[dates_at][rows.index]
         dates = dates[(dates != "") | (table.names[rows.index] != "")]
@@ -221,15 +230,19 @@ def _names(table: SideTable) -> pd.Series:
 
 
 def _sizes(table: SideTable, column: int) -> pd.Series:
-    """The column's numbers. Some brokers show a short position only in another column."""
+    """The column's numbers. Some brokers show a short position only in words or quantities."""
     is_quantity = vocabulary.measure(table.header[column]) == Measure.QUANTITY
     sizes = _numbers(table, column, is_relative=not is_quantity)
+    is_short = where(table.subheadings(), _SHORT.fullmatch) & table.is_priced
     for at in table.others:
+        heading, cells = vocabulary.key(table.header[at]), table.cells[at]
         if vocabulary.measure(table.header[at]) == Measure.QUANTITY:
-            sizes = sizes.mask(table.cells[at].str.match(r"[-(][\d.,]*[1-9]"), -sizes.abs())
-        elif vocabulary.key(table.header[at]) in _SIDES:
-            sizes = sizes.mask(table.cells[at].str.fullmatch("(?i)s|short"), -sizes.abs())
-    return sizes
+            is_short |= cells.str.match(r"[-(][\d.,]*[1-9]")
+        elif _SIDE.search(heading):
+            is_short |= cells.str.fullmatch(_SHORT_SIDE) | where(cells, _SHORT.fullmatch)
+        elif at != column and not _TERM.search(heading):
+            is_short |= where(cells, _SHORT.fullmatch) & table.is_priced
+    return sizes.mask(is_short, -sizes.abs())
 
 
 def _numbers(table: SideTable, column: int, is_relative: bool) -> pd.Series:
@@ -264,7 +277,8 @@ def _warn_of_empty_sizes(table: SideTable, cells: pd.Series, column: int) -> Non
     if lost := [
         f"{table.names[line]} (line {line}, {repr(cell) if cell else 'empty'})"
         for line, cell in cells.items()
-        if table.is_priced[line] or (cell and vocabulary.is_code(table.names[line]))
+        if table.is_priced[line]
+        or (vocabulary.is_code(table.names[line]) and (cell or names_cash(table.names[line])))
     ]:
         table.warnings.append(
             f"{table.name} has no number under {table.heading(column)} for {some(lost, 8)}. Each "

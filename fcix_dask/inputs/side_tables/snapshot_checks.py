@@ -20,7 +20,7 @@ from fcix_dask.tensor.slices import count_rows
 
 _TOTALS = ("total", "totals", "grandtotal", "portfoliototal", "sum")
 # A book whose value is no more than this share of its gross size must list its cash.
-_LEAST_NET_SHARE = 0.2
+LEAST_NET_SHARE = 0.2
 
 
 def _survey(table: Floats) -> Ints:
@@ -62,7 +62,7 @@ def check_net_values(
     shares, has_cash = (
         (executor or Executor()).reduce("check-weights", work, _blocks(weights), np.concatenate).T
     )
-    for row in np.flatnonzero(shares <= np.where(has_cash, 0, _LEAST_NET_SHARE)).tolist():
+    for row in np.flatnonzero(shares <= np.where(has_cash, 0, LEAST_NET_SHARE)).tolist():
         date = weights.date_of(row)
         raise InputError(
             f"{name}: with the negative ones, the holdings{f' of {date}' if date else ''} add up "
@@ -122,6 +122,10 @@ def checked_snapshots(
         check_net_values(weights, name, priced.names, executor)
     if cash := list(compress(weights.names, _cash_among(weights, priced.names))):
         diagnostics.note(f"Took {some(cash)} for cash, which returns 0.")
+    last = without_noise(weights.snapshot(len(weights.times) - 1))
+    if shorts := [name for name in compress(weights.names, last < 0) if name not in cash]:
+        basis = " No cash is listed, so the return is on the longs less the shorts." * (not cash)
+        diagnostics.note(f"These positions are short: {some(shorts)}.{basis}")
     return weights
 
 

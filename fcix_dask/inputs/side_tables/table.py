@@ -67,7 +67,7 @@ class SideTable:
 
     def __init__(self, name: str, table: Table, priced: Priced, counts_from_1904: bool) -> None:
         self.name, self.key, self.n_headers, self.priced = name, table.key, table.n_headers, priced
-        self._counts_from_1904 = counts_from_1904
+        self._counts_from_1904, self._subheadings = counts_from_1904, table.subheadings
         self.header = table.header or [""] * max(len(row) for _, row in table.rows)
         width = len(self.header)
         self._too_wide = {line: row for line, row in table.rows if any(row[width:])}
@@ -147,6 +147,11 @@ class SideTable:
         }
         best = max(variety, key=variety.__getitem__, default=None)
         return self.cells[best] if best is not None and variety[best] else self.names.str[:0]
+
+    def subheadings(self) -> pd.Series:
+        """For each row, the text of the last row above it that has only one cell, or ''."""
+        texts = pd.Series({line: "".join(row) for line, row in self._subheadings}, dtype=object)
+        return texts.sort_index().reindex(self.cells.index, method="ffill").fillna("")
 
     def set_aside_namesakes(self, dates_at: int | None) -> None:
         """Rename the rows of other securities that have the ticker of an asset with prices.

@@ -22,9 +22,10 @@ UNDATED = np.datetime64("NaT", "ns")
 # An optimiser's zero may be this far below 0, as a share of the largest weight.
 _SOLVER_NOISE = 1e-5
 _CASH = re.compile(
-    r"(?<![a-z])(cash|money (market|fund)|sweep|pending activity|barmittel|kasse|liquidität)"
-    r"(?![a-z])|^\W*(usd|eur|gbp|jpy|chf|cad|aud|nzd|hkd|sgd|cny|inr|sek|nok|dkk"
-    r"|u\.?s\.? dollars?|euro)( curre?ncy)?\W*(\(no ticker\))?$"
+    r"(?<![a-z])(f?cash(?! (cows|flow))|money (market|fund)|sweep|deposit account|pending activity"
+    r"|margin (balance|loan|debit)|debit balance|net debit|barmittel|kasse|liquidität)(?![a-z])"
+    r"|^\W*(usd|eur|gbp|jpy|chf|cad|aud|nzd|hkd|sgd|cny|inr|sek|dkk|u\.?s\.? dollars?|euro)"
+    r"( cur(re)?ncy)?\W*(\(no ticker\))?$"
     r"|^(?-i:[A-Z]{3}XX)\W*$",  # the tickers of American money market funds
     re.IGNORECASE,
 )
