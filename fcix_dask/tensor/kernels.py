@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from fcix_dask._types import Floats, Ints
-from fcix_dask.tensor.compiled import Loops, compiled_loops
+from fcix_dask.tensor.compiled import Loops, compiled_loops, loops_for
 from fcix_dask.tensor.slices import AnyBlock, Block, RawBlock
 from fcix_dask.tensor.spread import Spread, spread_by_loop, spread_by_numpy
 from fcix_dask.tensor.totals import Totals, totals_by_loop, totals_by_numpy
@@ -38,8 +38,10 @@ class Kernels:
         return (RawBlock if self._loops() else Block).of(returns, start, weights)
 
     def totals(self, returns: Floats, weights: BlockWeights | None) -> Totals:
-        if returns.flags.c_contiguous and (loops := self._loops()):
-            return totals_by_loop(RawBlock(0, returns, weights), loops)
+        # The days under a weighted index of weeks are inspected without weights.
+        block = RawBlock(0, returns, weights)
+        if returns.flags.c_contiguous and self.prefers_loops and (loops := loops_for(block)):
+            return totals_by_loop(block, loops)
         return totals_by_numpy(returns, weights)
 
     def rows_beyond(self, returns: Floats, limit: float) -> Ints:

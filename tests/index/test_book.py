@@ -19,6 +19,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fcix_dask import InputError, build_index, open_results
+from fcix_dask.tensor import kernels
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcix_dask.errors.FcixWarning")
 PRICES = market(90, 8)
@@ -97,6 +98,15 @@ def test_weeks_compound_to_the_days(here, chunk_rows):
     weeks = (1 + returns_of(PRICES, book)).resample("W").prod()[1:] - 1
     close(results.index["market_return"], weeks)
     close(results.today().market_return, weeks.iloc[-1])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("resample", [None, "W"])
+def test_the_compiled_loops_give_the_same(monkeypatch, resample):
+    options = {"weights": BOOK, "groups": halves(PRICES), "resample": resample, "chunk_rows": 20}
+    by_numpy = quiet_index(with_halts(PRICES), **options)
+    monkeypatch.setattr(kernels, "FEWEST_CELLS", 0)
+    same_index(quiet_index(with_halts(PRICES), **options), by_numpy)
 
 
 def test_bars_and_their_nights_compound_to_the_closes(here):
