@@ -167,7 +167,7 @@ def test_a_weighted_folder_opens_whole(third, fcix):
     assert "Weights    Holdings of 2020-06-11" in fcix("today", "out").out
 
 
-@pytest.mark.filterwarnings("ignore:.*and the prices differ in their assets")
+@pytest.mark.filterwarnings("ignore:.*(differ in their assets|changes the past)")
 def test_a_weighted_folder_keeps_its_cash_out_until_its_rule_is_changed(third):
     prices, groups, weights = third
     results, later = open_results("out"), weights[-1:].set_axis(prices.index[[120]]).assign(CASH=7)
