@@ -196,7 +196,12 @@ def update(
 
 
 def explain(
-    location: Location, date: str | date, *, to: str | date | None = None, top: int = 10
+    location: Location,
+    date: str | date,
+    *,
+    to: str | date | None = None,
+    top: int = 10,
+    benchmark: Location | None = None,
 ) -> Explanation:
     """Find the assets that made one date or a period, as `Results.explain` does.
 
@@ -210,6 +215,8 @@ def explain(
         Explain the whole period from the start of `date` to the end of this one.
     top : int, default 10
         How many assets to list.
+    benchmark : str, path or Results, optional
+        Another results folder, with whose return to compare this one's.
 
     Returns
     -------
@@ -226,7 +233,7 @@ def explain(
             "A Dataset holds the index but not the returns behind it, which an explanation needs. "
             "Use build_index(prices, folder).explain(date)."
         )
-    return Results(location).explain(date, to=to, top=top)
+    return Results(location).explain(date, to=to, top=top, benchmark=benchmark)
 
 
 def open_tensor(location: Location) -> xr.DataArray:

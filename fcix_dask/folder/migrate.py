@@ -38,7 +38,7 @@ from fcix_dask.store.schema import AUDIT, SERIES, is_signed, variable
 
 # What held before these options existed. A folder keeps the rules that it was made with.
 _EARLIER_RULES = {
-    "holidays": "keep", "overnight": "keep", "errors": "keep", "hours": "all", "rebalance": None,
+    "holidays": "keep", "overnight": "keep", "errors": "keep", "hours": "all", "rebalance": "0.2.0",
 }  # fmt: skip
 # The defaults of format 1 that have changed since.
 _EARLIER_DEFAULTS = {"errors": "keep", "gaps": "skip", "hours": "all"}
@@ -108,7 +108,7 @@ def commands(stored: Mapping[str, Any]) -> list[Command]:
         for at, name in enumerate(attrs["inputs"])
         if not at or not any(name in inputs for inputs in later)
     ]
-    given = {"inputs": first, "rebalance": "daily" if attrs.get("weighted") else "never"}
+    given = {"inputs": first, **({} if attrs.get("weighted") else {"rebalance": "never"})}
     options = chosen_options(validated(IndexOptions, attrs["settings"] | given))
     index = Command("index", options, in_memory=[] if first else ["prices"], is_recorded=False)
     return [index, *(Command("update", {"inputs": names}, is_recorded=False) for names in later)]
@@ -125,7 +125,7 @@ def fingerprinted_settings(chosen: Mapping[str, Any], made: FitOptions) -> list[
         for name, value in chosen.items()
         if name not in unnamed or value != _EARLIER_DEFAULTS[name]
     }
-    if made.rebalance is None and named.get("rebalance") == "daily":
+    if not made.counts_cash and named.get("rebalance", "never") != "never":
         del named["rebalance"]
     return [dict(chosen), named]
 
@@ -141,7 +141,7 @@ def kept_rules_note(folder: str, options: FitOptions, has_bars: bool, is_weighte
     if options.holidays == options.overnight == "keep":
         kept = "padded holidays, overnight returns and probable errors were left out"
     bars = " It also takes bars of all hours, and loses the moves across gaps in them." * has_bars
-    is_fixed = is_weighted and options.rebalance is None
+    is_fixed = is_weighted and not options.counts_cash
     weights = " Its weights do not grow with their prices, and leave out any cash." * is_fixed
     return (
         f"{folder} is from before {kept}, and keeps them.{bars}{weights} For today's rules, run "

@@ -77,9 +77,11 @@ class FitOptions(Options):
     weights_date: DateOrLatest | None = declare(
         None, "The close from which weights that have no dates grow. Default: the last.", "DATE"
     )
-    # None is the rule of format 1: the weights are fixed, and cash is left out.
-    rebalance: Literal["never", "daily"] | None = declare(
-        "never", "Between snapshots, holdings grow with their prices, or their weights stay fixed."
+    # A folder of format 1 has the rule 0.2.0, by which the weights are fixed and cash is left out.
+    rebalance: Literal["never", "daily", "0.2.0"] = declare(
+        "never",
+        "Between snapshots, holdings grow with their prices, or their weights stay fixed.",
+        "never|daily",
     )
     resample: IntervalName | None = declare(
         None,
@@ -138,7 +140,7 @@ class FitOptions(Options):
 
     @property
     def counts_cash(self) -> bool:
-        return self.rebalance is not None
+        return self.rebalance != "0.2.0"
 
     def carries(self, has_bars: bool) -> bool:
         """Whether an asset that has no price keeps its last one."""

@@ -185,13 +185,13 @@ def refuse_options_for_prices(
     refuse_unless_default(given, unused, "This update has no new prices")
 
 
-def rebalancing(before: Snapshot, given: UpdateOptions, has_weights: bool) -> str | None:
+def rebalancing(before: Snapshot, given: UpdateOptions, has_weights: bool) -> str:
     """The folder's rule after an update. One of format 1 takes today's with its first weights."""
     stored = before.provenance.options.rebalance
     if before.manifest.is_weighted:
         return given.rebalance or stored
     if has_weights:
-        return given.rebalance or stored or "never"
+        return given.rebalance or ("daily" if stored == "daily" else "never")
     refuse_unless_default(given, ["rebalance"], f"{before.folder.name} has no weights")
     return stored
 

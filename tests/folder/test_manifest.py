@@ -33,7 +33,7 @@ def in_format_2(attrs, **rules):
 
 def test_the_second_releases_attributes_are_written_back_with_the_rules_that_it_had():
     index, tensor = (
-        in_format_2(stored(SECOND, name).attrs, errors="keep", hours="all", rebalance=None)
+        in_format_2(stored(SECOND, name).attrs, errors="keep", hours="all", rebalance="0.2.0")
         for name in ("index", "tensor")
     )
     manifest = Manifest.of(stored(SECOND, "index"))
@@ -60,7 +60,7 @@ def test_the_first_release_keeps_its_rules_and_loses_no_attribute():
     assert not (manifest.provenance.updates or manifest.csv_digests or manifest.tables.groups)
     rules = dict.fromkeys(["holidays", "overnight", "errors"], "keep") | {
         "hours": "all",
-        "rebalance": None,
+        "rebalance": "0.2.0",
     }
     assert in_format_2(index.attrs, **rules).items() <= manifest.attrs().items()
 

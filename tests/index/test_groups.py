@@ -100,7 +100,7 @@ def test_groups_are_added_to_a_folder_updated_explained_and_taken_back(prices, h
     found = json.loads(fcix("explain", "out", "latest", "--json").out)
     assert (
         found["date"] == f"{prices.index[-1]:%F}"
-        and "By group" in fcix("explain", "out", "latest").out
+        and "by group" in fcix("explain", "out", "latest").out
     )
     close(sum(row["share"] for row in found["groups"]), 1)
     results.undo()

@@ -226,7 +226,7 @@ def test_the_list_passed_back_changes_nothing_and_keep_overrules_it(options):
 def test_an_update_changes_the_rule_and_an_undo_takes_that_back(here, fcix):
     prices = spoilt(6)
     results = build_index(prices, "out", errors="keep", point_in_time=True, layout="dense")
-    assert "set probable errors aside" in fcix("update", "out", "--errors", "drop").err
+    assert "set probable errors aside" in fcix("update", "out", "--errors", "drop").out
     same_index(results.index, quiet_index(prices, point_in_time=True), 1e-9)
     assert results.update(errors="drop").status == "nothing new"
     results.undo()

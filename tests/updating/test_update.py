@@ -56,7 +56,7 @@ def test_an_update_equals_a_fresh_run(prices, fcix, flags):
     audits = [pd.read_csv(f"{each}/audit.csv").drop(columns="value") for each in ("out", "fresh")]
     assert sorted(map(str, audits[0].values)) == sorted(map(str, audits[1].values))
     before = snapshot("out")
-    assert "nothing was changed" in fcix("update", "out", "new.csv").err
+    assert "nothing was changed" in fcix("update", "out", "new.csv").out
     assert snapshot("out") == before and "complete." in fcix("status", "out").out
 
 

@@ -157,9 +157,11 @@ def parse_holdings(table: SideTable, column: str | None, date_format: str | None
     sizes_at, dates_at = size_column(table, column), snapshot_column(table, date_format)
     table.set_aside_namesakes(dates_at)
     measure = vocabulary.measure(table.header[sizes_at])
-    rows = pd.DataFrame({"date": "", "asset": _names(table), "size": _sizes(table, sizes_at)})
+    names = _names(table)
+    is_cash = where(names, names_cash) & ~table.is_priced
+    rows = pd.DataFrame({"date": "", "asset": names, "size": _sizes(table, sizes_at, is_cash)})
     _warn_of_empty_sizes(table, table.cells[sizes_at][rows["size"].isna()], sizes_at)
-    is_total, is_cash = _are_labelled_totals(table), where(rows["asset"], names_cash)
+    is_total = _are_labelled_totals(table)
     if not (is_cash & ~is_total & rows["size"].notna()).any():
         is_total &= ~is_cash  # A row such as Total Cash is then the only one to list it.
     rows = rows[rows["size"].notna() & ~is_total]
@@ -229,11 +231,11 @@ def _names(table: SideTable) -> pd.Series:
     return names
 
 
-def _sizes(table: SideTable, column: int) -> pd.Series:
+def _sizes(table: SideTable, column: int, is_cash: pd.Series) -> pd.Series:
     """The column's numbers. Some brokers show a short position only in words or quantities."""
     is_quantity = vocabulary.measure(table.header[column]) == Measure.QUANTITY
     sizes = _numbers(table, column, is_relative=not is_quantity)
-    is_short = where(table.subheadings(), _SHORT.fullmatch) & table.is_priced
+    is_short = where(table.subheadings(), _SHORT.fullmatch) & ~is_cash
     for at in table.others:
         heading, cells = vocabulary.key(table.header[at]), table.cells[at]
         if vocabulary.measure(table.header[at]) == Measure.QUANTITY:
@@ -241,7 +243,7 @@ def _sizes(table: SideTable, column: int) -> pd.Series:
         elif _SIDE.search(heading):
             is_short |= cells.str.fullmatch(_SHORT_SIDE) | where(cells, _SHORT.fullmatch)
         elif at != column and not _TERM.search(heading):
-            is_short |= where(cells, _SHORT.fullmatch) & table.is_priced
+            is_short |= where(cells, _SHORT.fullmatch)
     return sizes.mask(is_short, -sizes.abs())
 
 

@@ -94,7 +94,7 @@ def test_a_killed_update_leaves_the_old_results(expected, launch, fcix):
     fcix(*SLOW, "--end", "2020-01-20")
     before, command = snapshot("out"), ["update", "out", "prices.csv"]
     driver = launch(*command)
-    await_words(driver, "Fit, sweep 2")
+    wait_until(lambda: any(Path("out/.fcix").rglob("fit.npz")))
     kill(driver)
     assert snapshot("out") == before
     assert "resuming at sweep" in fcix(*command).err
