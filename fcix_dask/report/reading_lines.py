@@ -26,6 +26,8 @@ from fcix_dask.report.tables import TextTable, basis_points, signed
 from fcix_dask.stamps import day_text
 
 _MOST_GROUPS, _MOST_HOLDINGS = 3, 5
+# With longer names, the overview of several folders is wider than 80 columns.
+_LONGEST_NAME = 12
 # A smaller share would be shown as 0%.
 _LEAST_SHARE = 0.005
 
@@ -231,6 +233,10 @@ def page_lines(found: Today) -> list[Line]:
     )
 
 
+def _shortened(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}."
+
+
 def overview(readings: Sequence[tuple[str, Today]]) -> TextTable:
     """A row for each of several folders, by its name. Columns that would be empty are left out."""
 
@@ -244,7 +250,7 @@ def overview(readings: Sequence[tuple[str, Today]]) -> TextTable:
             "Percentile": "" if rank is None else str(int(rank)),
             "State": found.state or "",
             "Most from": "".join(
-                f"{asset} {basis_points(part)} bp" for asset, part in leader.items()
+                f"{_shortened(str(name))} {basis_points(part)} bp" for name, part in leader.items()
             ),
             "Data": "CHECK" if doubts_among(found, readings) else "ok",
         }
