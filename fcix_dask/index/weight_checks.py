@@ -8,7 +8,7 @@ import pandas as pd
 
 from fcix_dask._types import Bools, Floats, Times
 from fcix_dask.errors import Diagnostics, InputError, counted, some
-from fcix_dask.index.sources import Source
+from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.inputs.side_tables.snapshot_checks import LEAST_NET_SHARE
 from fcix_dask.inputs.side_tables.weights import NO_VALUE, Weights, without_noise
 from fcix_dask.market_hours import has_bars, periods_per_year
@@ -22,13 +22,20 @@ _LONG_WEEKEND, _FEW_DATES = np.timedelta64(4, "D"), 5
 
 
 def check_weight_dates(weights: Weights, source: Source, diagnostics: Diagnostics) -> None:
-    """Raise if the weights are never in force, and warn if they may know the returns they weigh."""
+    """Raise if the weights are never in force, and warn if their dates do not suit the prices."""
     times, in_force = source.times, weights.in_force(source.weighed_at)
     if in_force[-1] < 0:
         raise InputError(
             f"The first date of {option('weights')} is {weights.date_of(0)}, and weights hold from "
             f"the next date on, but {source.name} ends on {day_text(times[-1])}. Give earlier "
             "weights, or leave out their dates to use them throughout."
+        )
+    base = source.base if isinstance(source, ReturnsSource) and source.grows else None
+    if base is not None and in_force[0] >= 0 and weights.times[in_force[0]] < base - _LONG_WEEKEND:
+        diagnostics.warn(
+            f"The weights of {weights.date_of(in_force[0])} are older than the first prices, of "
+            f"{day_text(base)}, so they lack their growth until then. Give prices from their date "
+            f"on, without a later {option('start')}."
         )
     spells = np.bincount(in_force[in_force >= 0])
     if (

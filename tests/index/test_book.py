@@ -78,6 +78,12 @@ def test_the_index_weighs_by_the_size_of_the_grown_values():
         close(found[name], expected[name], 1e-10)
 
 
+def test_growth_before_the_first_prices_is_said_to_be_lacking():
+    for row, is_lacking in ((2, False), (20, True)):
+        said = quiet_index(PRICES, weights=BOOK, start=PRICES.index[row]).attrs["warnings"]
+        assert any("lack their growth" in each for each in said) == is_lacking
+
+
 def test_daily_rebalancing_keeps_the_weights_with_their_shorts_and_cash():
     found = quiet_index(PRICES, weights=LAST, rebalance="daily")["market_return"]
     close(found, PRICES.pct_change()[1:] @ LAST.reindex(PRICES.columns).fillna(0) / LAST.sum())
