@@ -242,6 +242,12 @@ def test_cash_that_is_half_of_the_book_is_no_total(here):
     assert found["Cash (no ticker)"].item() == 50
 
 
+@pytest.mark.parametrize("name", ["Liquidity", "Liquid assets", "Money", "CashBalance"])
+def test_a_row_that_may_be_cash_is_no_total(here, name):
+    found = weights_of(f"Name,Ticker,Weight\nA,AAA,25\nB,BBB,25\n{name},,50\n")
+    assert found[f"{name} (no ticker)"].item() == 50
+
+
 def test_the_assets_may_come_late_in_a_long_list(here):
     rows = "".join(f"Z{number},x,1\n" for number in range(20_000))
     assert weights_of(f"Kod,Namn,Vikt\n{rows}AAA,x,2\nBBB,x,3\n")["BBB"].item() == 3

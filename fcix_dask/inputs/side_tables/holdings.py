@@ -217,7 +217,7 @@ def _valued(table: SideTable, rows: pd.DataFrame, price_at: int) -> pd.DataFrame
 
 
 def _names(table: SideTable) -> pd.Series:
-    """Each row's ticker, or else its description, or ''. That of cash says that it is."""
+    """Each row's ticker, or else its description, or ''. Cash under another name gets '(cash)'."""
     labels = table.descriptions()[table.names == ""]
     labels = labels[~where(labels, is_missing)]
     names = (labels + " (no ticker)").combine_first(table.names)
@@ -302,7 +302,9 @@ def _are_sums(rows: pd.DataFrame, lacks_ticker: pd.Series) -> pd.Series:
     runs = [lacks_ticker[::-1].cumsum()[::-1], lacks_ticker.cumsum(), rows["date"]]
     sums = [sizes.groupby(run).transform("sum") for run in runs]
     is_sum = np.isclose(sums, rows["size"], rtol=[[1e-4], [1e-4], [1e-2]]).any(axis=0)
-    return lacks_ticker & is_sum & ~where(rows["asset"], names_cash)
+    # Cash can be half of a book, so a mere hint of it keeps a row.
+    has_hint = where(rows["asset"], lambda name: re.search("cash|money|liquid", name.lower()))
+    return lacks_ticker & is_sum & ~(has_hint | where(rows["asset"], names_cash))
 
 
 def as_weights(files: Sequence[pd.DataFrame]) -> Weights:
