@@ -129,7 +129,7 @@ class Screened(NamedTuple):
 
     `moves` have every real move in full, and `single` is the same at lag 1. `errors` are of the
     members that have a weight. A portfolio's return is that of its `book`, or at lag 1 of its
-    `single_book`, and `across_breaks` has a row for each break. `positions` are the `book`'s.
+    `single_book`. `positions` are the `book`'s.
     """
 
     fitted: CrossSections
@@ -140,7 +140,6 @@ class Screened(NamedTuple):
     errors: Cells
     book: Book
     single_book: Book
-    across_breaks: Book
     positions: Positions | None
 
 
@@ -217,7 +216,6 @@ def screen_block(read: ReadBlock, rules: Rules, start: int, only_to_fit: bool = 
         errors,
         book,
         single_book,
-        _across_breaks(read, rules, start, single_book),
         positions and positions.of_dates(rules.weighed_rows(start, len(book.returns), rules.lag)),
     )
 
@@ -268,7 +266,8 @@ def block_of_returns(
         if plan.days is not None:
             bars = screened.single
             of_days = sum_days(screened.fitted_single, bars.returns, plan.days, spread.by_period)
-            of_sessions = sum_sessions(screened.single_book, screened.across_breaks, start, rules)
+            across_breaks = _across_breaks(read, rules, start, screened.single_book)
+            of_sessions = sum_sessions(screened.single_book, across_breaks, start, rules)
             days = join_day_sums([DaySums({}, {}, of_days, of_sessions)])
         breakdown = _breakdown(screened, by_group, groups, start, kernels)
     if moves is not market.returns:
