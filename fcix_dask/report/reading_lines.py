@@ -161,7 +161,7 @@ def _last_value_lines(found: Today) -> list[Line]:
 
 
 def _with_assets(groups: pd.DataFrame) -> pd.DataFrame:
-    """The groups that have a part in the index, which cash and a benchmark's others have not."""
+    """The groups with a return or a share. Cash, and those of a benchmark alone, have neither."""
     return groups[groups["return"].notna() | groups["share"].notna()]
 
 
@@ -283,11 +283,14 @@ def _leading_table(title: str, frame: pd.DataFrame) -> TextTable:
     return TextTable(header, rows, [True] + [False] * len(columns))
 
 
-def leading_tables(found: Today, most_groups: int = _MOST_GROUPS) -> dict[str, TextTable]:
+def leading_tables(found: Today) -> dict[str, TextTable]:
     """The `groups` and `assets` that made the date, or the session. Either may be absent."""
     own = found.session or found
     span = f" of the {counted(found.session.n_bars, 'bar')} so far" if found.session else ""
-    frames = {"groups": _with_assets(own.groups)[:most_groups], "assets": _with_a_share(own.assets)}
+    frames = {
+        "groups": _with_assets(own.groups)[:_MOST_GROUPS],
+        "assets": _with_a_share(own.assets),
+    }
     return {
         kind: _leading_table(f"Leading {kind}{span}", frame)
         for kind, frame in frames.items()
