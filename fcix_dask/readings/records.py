@@ -92,7 +92,7 @@ class SessionSoFar:
 class Today(Result):
     """What a portfolio or the average asset did on one date, why, and whether that is unusual.
 
-    A figure that lacks the history it needs is None, and `notes` says so.
+    A figure that lacks the history it needs is None.
 
     Attributes
     ----------
