@@ -29,6 +29,7 @@ class _BlockGrowth(NamedTuple):
 def _follow(
     read: ReadBlock, rules: Rules, start: int, since: int, snapshots: Lazy, n_rows: int
 ) -> _BlockGrowth:
+    """Each asset's growth in a block from the row `since`, and its first row that counts."""
     returns = read.judged.with_breaks(start, rules)
     counts = (returns > 0) & snapshots.value().values.is_held()
     if rules.intervals is not None:

@@ -62,7 +62,10 @@ class Weighting:
 def _as_positions(
     table: Floats, columns: Ints, is_cash: Bools, n_assets: int, rows: Ints, has_none: bool
 ) -> Positions:
-    """With `has_none`, the first dates come before any snapshot, and get a row of zeros."""
+    """The positions in assets, cash and unpriced names, from a table with a column for each name.
+
+    With `has_none`, the first dates come before any snapshot, and get a row of zeros.
+    """
     table = without_noise(table)
     if has_none:
         table = np.vstack([np.zeros(table.shape[1]), table])

@@ -183,7 +183,7 @@ def merge_weights(
 
 
 def _warn_if_cut_off(stored: Weights, new: Weights, diagnostics: Diagnostics) -> None:
-    """Compare the first new snapshot with the stored one before it."""
+    """Warn if the first new snapshot has far fewer holdings than the one before, or no cash."""
     if (before := int(stored.ticks.searchsorted(new.ticks[0])) - 1) >= 0:
         rows = [stored.snapshot(before), new.snapshot(0)]
         n_held = np.array([np.count_nonzero(abs(row) > 0) for row in rows])
