@@ -1,4 +1,4 @@
-"""Size and power of the FCVAR's tests, and its bands' coverage, as `fcix analyze` runs them."""
+"""Size and power of the FCVAR's tests, as `fcix analyze` runs them."""
 
 import sys
 from dataclasses import replace
@@ -99,22 +99,7 @@ def memory():
         share("Equal d when true, at every bandwidth", [t["equal_d_p_value"].max() for t in tables])
 
 
-def coverage():
-    steps, held = [1, 5, 20, 80], []
-    truth = (TIED.moving_average(80) @ np.linalg.cholesky(OMEGA)).mT.reshape(81, -1)
-    for at, pair in enumerate(samples(TIED, 30)):
-        bands = analysis.impulse_responses(
-            ranks(pair, at, 0).fits[1], bootstraps=scaled(99), seed=at
-        )
-        target = truth / np.tile(pair.std(), 2)
-        held.append(((bands.lower <= target) & (target <= bands.upper)).iloc[steps])
-    for step, found in zip(steps, np.mean(held, axis=(0, 2)), strict=True):
-        show(f"90% bands hold the truth at step {step}", f"{found:.0%} of 4 x {len(held)}")
-
-
-PARTS = {
-    part.__name__: part for part in (size, power, power_without_lags, placebos, memory, coverage)
-}
+PARTS = {part.__name__: part for part in (size, power, power_without_lags, placebos, memory)}
 
 if __name__ == "__main__":
     threadpool_limits(1)

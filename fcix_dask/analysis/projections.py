@@ -9,11 +9,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import stdtrit
 
 from fcix_dask._types import Bools, Floats, Ints
-from fcix_dask.analysis._checks import column_values, series_table, standardised, whole_number
+from fcix_dask.analysis._checks import (
+    column_values,
+    real_number,
+    series_table,
+    standardised,
+    whole_number,
+)
 from fcix_dask.analysis._result import Result
 from fcix_dask.analysis._types import TableLike
 from fcix_dask.analysis.granger import past_means, regression_spans
-from fcix_dask.analysis.shocks import band_level, causal_order, response_table
+from fcix_dask.analysis.shocks import causal_order, response_table
 from fcix_dask.errors import InputError, counted
 
 # The bands were measured with at least so many dates for each step.
@@ -200,7 +206,9 @@ def local_projections(
     """
     frame = series_table(data)
     steps, lags = whole_number(steps, "steps", 1), whole_number(lags, "lags", 1)
-    level, names = band_level(level), list(frame.columns)
+    level, names = real_number(level, "level"), list(frame.columns)
+    if not 0 < level < 1:
+        raise InputError(f"level is {level}, but must lie between 0 and 1.")
     if frame.columns.has_duplicates:
         raise InputError(f"Two columns of data have one name: {names}. Give each its own.")
     places = [names.index(name) for name in causal_order(order, names)]

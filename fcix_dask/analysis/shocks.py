@@ -6,8 +6,7 @@ from contextlib import suppress
 import pandas as pd
 
 from fcix_dask._types import Bools, Floats
-from fcix_dask.analysis._checks import real_number
-from fcix_dask.errors import InputError, wrong_type
+from fcix_dask.errors import wrong_type
 
 
 def causal_order(order: Sequence[Hashable] | None, names: list[Hashable]) -> list[Hashable]:
@@ -17,13 +16,6 @@ def causal_order(order: Sequence[Hashable] | None, names: list[Hashable]) -> lis
         if len(listed) == len(names) and set(listed) == set(names):
             return listed
     raise wrong_type(order, "order", f"a list that has each of {names} once")
-
-
-def band_level(level: object) -> float:
-    share = real_number(level, "level")
-    if not 0 < share < 1:
-        raise InputError(f"level is {share}, but must lie between 0 and 1.")
-    return share
 
 
 def response_table(values: Floats | Bools, names: list[Hashable]) -> pd.DataFrame:

@@ -92,7 +92,6 @@ class Results(FolderContents, FolderReadings, os.PathLike[str]):
         consistency_tolerance: float = 0.001,
         homogeneity_limit: float = 1.05,
         draws: int = 199,
-        bootstraps: int = 99,
         seed: int = 0,
         only: str | Iterable[str] = (),
         reset: bool = False,
@@ -123,7 +122,7 @@ class Results(FolderContents, FolderReadings, os.PathLike[str]):
 
         Examples
         --------
-        >>> tree = Results(results).analyze(vix=vix, max_lags=1, bootstraps=0)
+        >>> tree = Results(results).analyze(vix=vix, max_lags=1)
         >>> tree["regimes"].attrs["title"]
         'Regimes'
         """

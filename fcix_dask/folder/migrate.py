@@ -194,6 +194,11 @@ def audit_from_csv(folder: str, data: bytes | None) -> list[AuditEntry]:
     return []
 
 
+def analysis_settings(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The stored options of a study, without the number of draws for the FCVAR's former bands."""
+    return {name: value for name, value in stored.items() if name != "bootstraps"}
+
+
 def analysis(tree: xr.DataTree) -> xr.DataTree:
     """Stored analyses with the later attributes, and without the second release's raw tokens."""
     groups = {node.path: as_plain_text(node.to_dataset(inherit=False)) for node in tree.subtree}

@@ -213,7 +213,6 @@ class AnalysisOptions(Options):
     )
     homogeneity_limit: float = declare(1.05, "The ratio beyond which a pair is uneven.", "K", gt=1)
     draws: int = declare(199, "Bootstrap draws for each test.", "N", ge=0, le=1_000_000)
-    bootstraps: int = declare(99, "Draws for the bands of impulse responses.", "N", ge=0)
     seed: int = declare(0, "The seed of all random steps.", "S", ge=0)
     only: Names = declare([], "Compute only this section, such as regimes or granger.", "SECTION")
     reset: bool = declare(False, "Forget the options and series of the folder's earlier analysis.")

@@ -20,7 +20,7 @@ SECTORS_FILE = str(Path(__file__).with_name("demo_sectors.csv"))
 
 
 # The whole study, but with few draws and lags, so that it ends soon.
-_QUICK = {"draws": 39, "bootstraps": 19, "max_lags": 2}
+_QUICK = {"draws": 39, "max_lags": 2}
 # What the checks say of these data. A newcomer can do nothing about it, and the report has it.
 KNOWN_WARNINGS = "Only 20 assets|Some prices stay unchanged"
 

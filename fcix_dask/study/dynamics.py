@@ -25,7 +25,7 @@ def compute(study: Study) -> Section:
         analysis.transfer_entropy(pair[a], pair[b], shuffles=0, bootstraps=0).value for a, b in WAYS
     ]
     gamma, delta = (analysis.self_entropy(pair[name]).value for name in PAIR)
-    responses = analysis.impulse_responses(study.fit, bootstraps=0).responses
+    responses = analysis.impulse_responses(study.fit).responses
     theta = analysis.approximate_entropy(responses[PARTNER, "FCIX"])
     system = analysis.information_dynamics(max(flows[0], 0), flows[1], gamma, delta, theta)
     interior = system.critical_points.loc["interior"]

@@ -21,16 +21,11 @@ from fcix_dask.study.stored import ResultsLike, results_of
 
 
 def compute(study: Study) -> Section:
-    options, units = study.options, study.pair.std()
-    found = analysis.impulse_responses(
-        study.fit, bootstraps=options.bootstraps, seed=options.seed, mapper=study.map
-    )
-    by_order = {label: found.reordered(order) for label, order in ORDERS.items()}
-    bands = {"lower": "lower", "upper": "upper"} if options.bootstraps else {}
-    data = (
-        response_arrays(by_order, value="responses", **bands)
-        * units.rename_axis("response").to_xarray()
-    )
+    units = study.pair.std()
+    by_order = {
+        label: analysis.impulse_responses(study.fit, order=order) for label, order in ORDERS.items()
+    }
+    data = response_arrays(by_order, value="responses") * units.rename_axis("response").to_xarray()
     summaries = {label: each.summary() for label, each in by_order.items()}
     for table in summaries.values():
         table[["impact", "peak"]] = table[["impact", "peak"]].mul(units, axis=0, level="response")
@@ -39,11 +34,6 @@ def compute(study: Study) -> Section:
         "or the step of their peak. For those, see the local projections.",
         *caveat(study, "They rest"),
     ]
-    if bands:
-        findings.append(
-            "Their bootstrap bands are stored as lower and upper, but are not drawn: in "
-            "simulations these 90% bands held the truth only about half the time."
-        )
     tables = {"peaks": SectionTable("In the series' own units", by_path(summaries), is_main=False)}
     return Section(findings, data.assign_attrs(units_of(study)), tables)
 
@@ -57,8 +47,8 @@ def impulse_response(
 ) -> Axes:
     """Draw the FCVAR's response of one series to a shock of one standard deviation.
 
-    A folder has a line for each order of the two series. No band is drawn, as the FCVAR's are far
-    too narrow. `local_projection` has bands that hold.
+    A folder has a line for each order of the two series. For responses with bands, see
+    `local_projection`.
 
     Parameters
     ----------
@@ -84,7 +74,7 @@ def impulse_response(
     'Change in VIX'
     """
     if isinstance(results, Fcvar):
-        results = analysis.impulse_responses(results, bootstraps=0)
+        results = analysis.impulse_responses(results)
     if isinstance(results, ImpulseResponses):
         data = response_arrays({"": results}, value="responses")
     else:
@@ -102,7 +92,7 @@ SECTION = SectionSpec(
     ),
     compute=compute,
     needs={Need.VIX, Need.WORKERS, Need.FCVAR},
-    options=[*FIT_OPTIONS, "bootstraps"],
+    options=FIT_OPTIONS,
     pictures=response_pictures(
         "response",
         "The FCVAR's response of {response} to a {shock} shock of one standard deviation.",

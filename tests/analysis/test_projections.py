@@ -33,7 +33,7 @@ def test_a_shock_is_one_unit_and_moves_at_once_only_what_comes_after_it():
     first, second = (analysis.local_projections(data, 5, order=each) for each in ("ab", "ba"))
     close(first.responses.loc[0], [1, 0.5, 0, 1], 0.1)
     assert second.responses["b", "a"][0] > 0.2 and second.upper["a", "b"][0] == 0
-    layout = analysis.impulse_responses(analysis.fcvar(data, 0, d=1, b=1), 5, bootstraps=0)
+    layout = analysis.impulse_responses(analysis.fcvar(data, 0, d=1, b=1), 5)
     assert first.lower.columns.equals(layout.responses.columns)
     assert first.lower.index.equals(layout.responses.index)
 

@@ -35,7 +35,7 @@ CALLS = {
     "forecast_test": {"target": F, "measure": V, "horizon": 1, "first_fit": 50},
     "fractional_difference": {"series": F, "d": 0.4},
     "granger_test": {"source": F, "target": V},
-    "impulse_responses": {"fit": analysis.fcvar(TABLE, **ORDERS), "bootstraps": 2},
+    "impulse_responses": {"fit": analysis.fcvar(TABLE, **ORDERS)},
     "impulse_responses.reordered": {"order": ["v", "f"]},
     "information_dynamics": dict.fromkeys(["alpha", "beta", "gamma", "delta", "theta"], 1),
     "information_dynamics.blow_up_time": {"start": (1, 1)},

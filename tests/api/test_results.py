@@ -45,7 +45,7 @@ def test_the_us_panel_gives_the_numbers_of_the_commands(us_study, here):
         results = build_index(
             pd.read_parquet(US_PANEL), "out", end="2019-12-31", point_in_time=True
         )
-        tree = results.analyze(vix=vix, draws=0, bootstraps=0)
+        tree = results.analyze(vix=vix, draws=0)
     theirs = open_results(us_study)
     for name in ("fcix", "fcix_point_in_time"):
         close(results.index[name], theirs.index[name])
@@ -203,7 +203,7 @@ def test_every_table_is_a_plain_frame_that_xarray_alone_gives_too(analysed_folde
     results = open_results(shutil.copytree(analysed_folder, "out"))
     assert {"fcvar/rank_table", "lag_study/table"} < set(results.tables)
     assert len(results.table("fcvar/rank_table")) == 3
-    results.analyze(only="averages", max_lags=0, draws=0, bootstraps=0)
+    results.analyze(only="averages", max_lags=0, draws=0)
     tree = xr.open_datatree("out/analysis.zarr", engine="zarr")
     for name in results.tables:
         table, columns = results.table(name), tree[name].attrs["columns"]

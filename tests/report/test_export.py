@@ -47,7 +47,7 @@ def study(tmp_path_factory):
     }
     with warnings.catch_warnings(action="ignore"):
         results = build_index(folder / "the prices.csv", folder / "out", **options)
-        results.analyze(vix=folder / "vix.csv", max_lags=1, draws=9, bootstraps=0, seed=7)
+        results.analyze(vix=folder / "vix.csv", max_lags=1, draws=9, seed=7)
     return results
 
 

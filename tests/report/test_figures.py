@@ -116,7 +116,7 @@ def test_figures_take_a_users_own_fits():
     trend, gap = np.random.default_rng(0).normal(size=(2, 300))
     data = pd.DataFrame({"a": trend.cumsum() + gap, "b": trend.cumsum()})
     fit, projections = analysis.fcvar(data, 0), analysis.local_projections(data, 10)
-    responses = analysis.impulse_responses(fit, bootstraps=2)
+    responses = analysis.impulse_responses(fit)
     for draw, own, line, has_band in [
         (plot.local_projection, projections, projections.responses["b", "a"], True),
         (plot.impulse_response, responses, responses.responses["b", "a"], False),

@@ -128,7 +128,7 @@ def test_options_are_used_and_a_seed_repeats(here, fcix):
     prices.to_csv("prices.csv")
     fcix("index", "prices.csv", "-o", "out", "--chunk-rows", 70)
     prices["A00"].rename("VIX")[5:].to_csv("vix.csv")
-    flags = ["--vix", "vix.csv", "--lags", 1, "--max-lags", 1, "--breaks", 2, "--bootstraps", 5]
+    flags = ["--vix", "vix.csv", "--lags", 1, "--max-lags", 1, "--breaks", 2]
     flags += ["--draws", 19]
     assert "4 dates of FCIX and 0 of VIX" in " ".join(
         fcix("analyze", "out", "--tables", *flags).out.split()
@@ -180,7 +180,7 @@ def test_a_market_that_moves_as_one_crashes_nothing(here, fcix, n_dates):
 @pytest.mark.filterwarnings("ignore::fcix_dask.errors.FcixWarning")  # Noise has no dynamics.
 def test_a_series_from_memory_is_on_record(prices, fcix):
     results, vix = open_results("out"), prices["A00"].dropna()
-    first = results.analyze(vix=vix, max_lags=0, bootstraps=0)
+    first = results.analyze(vix=vix, max_lags=0)
     assert "correlation" not in skipped(first)
     assert stored().attrs["settings"]["vix"] == "a series in memory"
     # The same values on other dates are another series.

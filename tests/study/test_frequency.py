@@ -66,7 +66,7 @@ def test_every_section_runs_on_series_of_different_frequencies(here, index_step,
     prices = np.exp(np.log(market(len(dates), 8)).diff().fillna(0).mul(spells, axis=0).cumsum())
     results = build_index(prices.set_axis(dates), "out")
     vix = market(len(days))["A00"].set_axis(days)
-    tree = results.analyze(vix=vix, max_lags=0, draws=0, bootstraps=0)
+    tree = results.analyze(vix=vix, max_lags=0, draws=0)
     assert {name for name in tree.children if tree[name].attrs["skipped"]} <= {"states", "forecast"}
     assert f"common {period}s" in tree["granger"].attrs["headline"]
     assert "VIX: FCIX" in results.table("rivals/forecasts").index

@@ -12,7 +12,7 @@ from fcix_dask.study.run import compute_sections, unmet_need
 from fcix_dask.study.spec import Need
 from fcix_dask.study.stored import results_of
 
-QUICK = AnalysisOptions(max_lags=0, draws=1, bootstraps=1)
+QUICK = AnalysisOptions(max_lags=0, draws=1)
 
 
 def test_names_and_titles_are_those_of_format_1(analysed_folder):

@@ -56,12 +56,7 @@ class Rebuilder:
             yield replace(sample, values=np.vstack([sample.values[: sample.initial], path]))
 
 
-def check_mapper(mapper: object) -> None:
-    if not callable(mapper):
-        raise wrong_type(mapper, "mapper", "a function like the builtin map")
-
-
-def map_draws(work: Callable[[Any], list[Any]], draws: Any, mapper: Mapper) -> list[Any]:
+def _map_draws(work: Callable[[range], list[float]], draws: range, mapper: Mapper) -> list[float]:
     """A result for each draw, from batches that are long enough to be worth a task."""
     size = max(_SMALLEST_BATCH, len(draws) // 400)
     batches = [draws[start : start + size] for start in range(0, len(draws), size)]
@@ -129,7 +124,8 @@ class WildBootstrap:
     def __post_init__(self) -> None:
         whole_number(self.draws, "draws", 0)
         generator(self.seed)
-        check_mapper(self.mapper)
+        if not callable(self.mapper):
+            raise wrong_type(self.mapper, "mapper", "a function like the builtin map")
         flag(self.sequential, "sequential")
 
     def p_value(
@@ -158,7 +154,7 @@ class WildBootstrap:
 
         def reaches(draws: range) -> Bools:
             # A copy that cannot be fitted counts against rejecting.
-            return ~(np.array(map_draws(work, draws, self.mapper)) < own)
+            return ~(np.array(_map_draws(work, draws, self.mapper)) < own)
 
         enough = max(math.ceil(STOPS_ABOVE * (self.draws + 1)), _FEWEST_REACHED)
         enough = enough if self.sequential else self.draws + 1

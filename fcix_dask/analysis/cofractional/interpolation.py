@@ -167,12 +167,8 @@ class InterpolatedLikelihood(ProfileLikelihood):
         return super().factor(d, b, lags)
 
 
-def likelihood_of(
-    sample: EstimationSample, lags: int, space: ParameterSpace, quick: bool = False
-) -> ProfileLikelihood:
+def likelihood_of(sample: EstimationSample, lags: int, space: ParameterSpace) -> ProfileLikelihood:
     """Interpolation repays its factorisation only in a search on a long sample."""
     if sample.size < 2000 or not space.dimension:
         return ProfileLikelihood(sample)
-    return InterpolatedLikelihood(
-        sample, basis=basis_for(len(sample.values), lags, space), quick=quick
-    )
+    return InterpolatedLikelihood(sample, basis=basis_for(len(sample.values), lags, space))

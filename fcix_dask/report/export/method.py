@@ -82,8 +82,8 @@ def _study(results: StoredResults) -> Iterator[str]:
         yield f"The FCVAR has rank {settings['rank']} and {chosen}."
     if any(map(results.has, ("fcvar", "transfer_entropy"))) and "draws" in settings:
         yield (
-            f"Bootstrap tests took up to {counted(settings['draws'], 'draw')}, and the bands of "
-            f"impulse responses {settings['bootstraps']:,}, from the seed {settings['seed']}."
+            f"Bootstrap tests took up to {counted(settings['draws'], 'draw')}, from the seed "
+            f"{settings['seed']}."
         )
 
 

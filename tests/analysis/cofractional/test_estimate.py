@@ -12,7 +12,7 @@ def test_at_d_and_b_of_one_it_is_a_var():
     var = VAR(DATA).fit(2)
     close(fit.forecast(5), var.forecast(DATA.to_numpy(), 5), 1e-9)
     expected = var.ma_rep(10) @ np.linalg.cholesky(var.sigma_u_mle)
-    found = analysis.impulse_responses(fit, 10, bootstraps=0).responses
+    found = analysis.impulse_responses(fit, 10).responses
     close(found["f", "v"], expected[:, 1, 0], 1e-9)
     close(found["v", "f"], expected[:, 0, 1], 1e-9)
 

@@ -6,14 +6,12 @@ from helpers import close
 from fcix_dask import analysis
 
 
-@pytest.mark.slow
-def test_responses_in_both_orders_with_bands():
+def test_responses_in_both_orders():
     fit = analysis.fcvar(DATA, 0, 1)
-    first = analysis.impulse_responses(fit, 20, bootstraps=40)
+    first = analysis.impulse_responses(fit, 20)
     second = first.reordered(["v", "f"])
     assert first.responses["v", "f"][0] == 0 == second.responses["f", "v"][0]
+    assert second.responses.shape == first.responses.shape
     close(second.cholesky @ second.cholesky.T, fit.omega)
-    assert ((first.lower <= first.responses) & (first.responses <= first.upper)).all().all()
     truth = TRUTH.moving_average(20) @ np.linalg.cholesky(TRUTH.omega)
-    assert first.lower["f", "f"][5] < truth[5, 0, 0] < first.upper["f", "f"][5]
-    assert first.upper.equals(analysis.impulse_responses(fit, 20, bootstraps=40).upper)
+    assert first.responses["f", "f"][5] == pytest.approx(truth[5, 0, 0], rel=0.1)

@@ -15,7 +15,7 @@ from fcix_dask import open_results
 from fcix_dask.parallel.cluster.processes import affordable_workers
 
 pytestmark = pytest.mark.slow
-STUDY = ["--vix", "vix.csv", "--max-lags", 1, "--bootstraps", 9]
+STUDY = ["--vix", "vix.csv", "--max-lags", 1]
 
 
 @pytest.fixture
