@@ -19,10 +19,10 @@ def memory_by_bandwidth(data: pd.DataFrame) -> pd.DataFrame:
     values, rows = list(data.to_numpy().T), {}
     for power in POWERS:
         count = int(len(data) ** power)
-        fits = [local_whittle(each, count, method="exact") for each in values]
+        fits = [local_whittle(each, count) for each in values]
         row: dict[str, float] = {"frequencies": count}
         for name, fit in zip(data, fits, strict=True):
-            row |= {f"{name}_d": fit.d, f"{name}_se": fit.robust_se}
+            row |= {f"{name}_d": fit.d, f"{name}_se": fit.se}
         if len(fits) == 2:
             orders, gap = [fit.d for fit in fits], np.array([1, -1])
             variance = max(gap @ robust_covariance(values, orders, count) @ gap, 1e-12)

@@ -99,15 +99,16 @@ class LocalWhittle(Result):
         The order of integration: 0 for short memory, 1 for a random walk. A series is stationary
         below 0.5.
     se : float
-        The asymptotic standard error, 1 / (2 sqrt(frequencies)).
+        The standard error of the summary's interval. It is `robust_se`, except that the paper's
+        extended method has the paper's 1 / (2 sqrt(frequencies)).
     frequencies : int
         The number of Fourier frequencies that were used.
     notes : tuple of str
         A caution if the search stuck at a jump or a bound, where the standard error is only a
         guide.
     robust_se : float
-        A standard error that allows for changing variance. On financial data `se` and the
-        summary's interval are too small, often by half.
+        A standard error that allows for changing variance. On financial data it is about twice the
+        paper's.
     """
 
     d: float
@@ -197,7 +198,7 @@ def local_whittle(
     series: SeriesLike,
     frequencies: int | None = None,
     *,
-    method: Literal["extended", "exact"] = "extended",
+    method: Literal["exact", "extended"] = "exact",
 ) -> LocalWhittle:
     """A local Whittle estimate of the memory parameter d.
 
@@ -209,10 +210,10 @@ def local_whittle(
         How many of the lowest Fourier frequencies to use, from 4 to ``(T - 2) // 2`` for T points.
         The default is floor(T^0.65). More of them lower the variance but let short-run dynamics
         bias the estimate.
-    method : {'extended', 'exact'}, default 'extended'
-        The extended estimator [1]_ covers -1.5 < d < 2.5, but its objective jumps at each
-        half-integer, and the estimate can stick there. The two-step exact estimator [2]_ starts
-        from it and has no jumps. Its theory covers -0.5 < d < 2, and it is the better one near 0.5.
+    method : {'exact', 'extended'}, default 'exact'
+        The theory of the two-step exact estimator [2]_ covers -0.5 < d < 2. The extended one [1]_
+        is the paper's. It covers -1.5 < d < 2.5, but its objective jumps at each half-integer, and
+        the estimate can stick there.
 
     Returns
     -------
@@ -236,7 +237,7 @@ def local_whittle(
     (True, 0.03)
     """
     if not isinstance(method, str) or method not in ("extended", "exact"):
-        raise wrong_type(method, "method", "'extended' or 'exact'")
+        raise wrong_type(method, "method", "'exact' or 'extended'")
     values = standardised(numbers(series, 32))
     count = int(len(values) ** 0.65) if frequencies is None else frequencies
     count = whole_number(count, "frequencies", 4, (len(values) - 2) // 2)
@@ -246,7 +247,8 @@ def local_whittle(
         d = _exact_estimate(values, count, d)
         if not -0.5 < d < 2:
             notes.append(
-                f"The exact estimator's theory covers -0.5 < d < 2, so d = {d:.2f} is only a guide."
+                f"The exact estimator's theory covers -0.5 < d < 2, so d = {d:.2f} is only a "
+                "guide. For a wider range, pass method='extended'."
             )
     elif min(d - _LOWEST_D, _HIGHEST_D - d) < 1e-6:
         notes.append(
@@ -259,4 +261,5 @@ def local_whittle(
             f"error are only a guide.{remedy}"
         )
     robust_se = float(np.sqrt(abs(robust_covariance([values], [d], count).item())))
-    return LocalWhittle(d, float(0.5 / np.sqrt(count)), count, tuple(notes), robust_se)
+    se = robust_se if method == "exact" else float(0.5 / np.sqrt(count))
+    return LocalWhittle(d, se, count, tuple(notes), robust_se)

@@ -79,7 +79,7 @@ def memory(study: Study) -> tuple[pd.DataFrame, list[str]]:
     rows = {}
     for name, (values, implied) in series.items():
         own = analysis.local_whittle(values)
-        rows[name] = {"d": own.d, "se": own.se, "robust_se": own.robust_se, "model_d": implied}
+        rows[name] = {"d": own.d, "se": own.se, "model_d": implied}
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("measured")
     d, bandwidths = table["d"], study.bandwidths
     table["equal_d_p_value"] = pd.Series(bandwidths["equal_d_p_value"][USUAL_POWER], PAIR)

@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fcix_dask import analysis
-from fcix_dask.analysis.bandwidths import USUAL_POWER, memory_by_bandwidth
+from fcix_dask.analysis.bandwidths import memory_by_bandwidth
 from fcix_dask.drawing.canvas import GREY, canvas, colour_of, legend
 from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.folder.sections import Section, SectionTable
@@ -95,7 +95,7 @@ def compute(study: Study) -> Section:
     # Lags and frequencies are the index's own, so a slower VIX is only in the table by bandwidth.
     is_alike = study.has_pair and study.pairing.averaged != "fcix"
     series = {"FCIX": study.analysed_fcix} | ({PARTNER: study.pair[PARTNER]} if is_alike else {})
-    orders = {name: analysis.local_whittle(each, method="exact") for name, each in series.items()}
+    orders = {name: analysis.local_whittle(each) for name, each in series.items()}
     roots = {name: analysis.stationarity(each) for name, each in series.items()}
     shortest = min(map(len, series.values()))
     curves = {
@@ -118,14 +118,16 @@ def compute(study: Study) -> Section:
             "short-memory stationarity. Long memory does that, and so do shifts in level."
         )
     whittle = pd.concat([each.summary() for each in orders.values()]).set_axis(list(orders))
-    whittle["extended_d"] = [analysis.local_whittle(each).d for each in series.values()]
+    papers = [analysis.local_whittle(each, method="extended") for each in series.values()]
+    whittle["extended_d"] = [fit.d for fit in papers]
+    whittle["paper_se"] = [fit.se for fit in papers]
     tests = pd.concat(
         [each.summary().add_prefix(f"{name} ", axis=0) for name, each in roots.items()]
     )
     tables = {
         **by_bandwidth,
         "whittle": SectionTable(
-            f"As in the paper: T^{USUAL_POWER} frequencies, and an interval that is too narrow",
+            "The order d at the paper's bandwidth",
             whittle.rename_axis("series"),
         ),
         "unit_roots": SectionTable("Unit-root tests", tests.rename_axis("test")),

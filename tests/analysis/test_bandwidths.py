@@ -16,17 +16,14 @@ def integrated(seed, d, is_volatile=True, size=1500):
 
 
 def test_the_robust_error_is_the_estimates_spread_where_the_usual_one_is_too_small():
-    fits = pd.concat(
-        analysis.local_whittle(integrated(seed, 0.3), method="exact").summary()
-        for seed in range(200)
-    )
-    robust, usual = (((fits["d"] - 0.3) / fits[name]).std() for name in ("robust_se", "se"))
+    fits = pd.concat(analysis.local_whittle(integrated(seed, 0.3)).summary() for seed in range(200))
+    robust, usual = (((fits["d"] - 0.3) / se).std() for se in (fits["se"], 0.5 / fits["m"] ** 0.5))
     assert 0.85 < robust < 1.15 and usual > 1.5
 
 
 def test_under_constant_variance_the_two_errors_agree():
     found = analysis.local_whittle(integrated(0, 0.8, is_volatile=False, size=8000))
-    close(found.robust_se / found.se, 1, 0.1)
+    close(found.se * 2 * found.frequencies**0.5, 1, 0.1)
 
 
 def test_equal_orders_are_told_from_unequal_ones():
