@@ -18,7 +18,7 @@ from fcix_dask.analysis._checks import (
 )
 from fcix_dask.analysis._result import Result, one_row
 from fcix_dask.analysis._types import Seed, SeriesLike
-from fcix_dask.analysis.granger import normal_scores, past_means, regression_spans
+from fcix_dask.analysis.granger import regression_spans
 from fcix_dask.analysis.sieve import Sieve
 from fcix_dask.errors import InputError, wrong_type
 
@@ -26,17 +26,11 @@ _BURN_IN = 50
 _MAX_CELLS = 2**16
 _MAX_SIMULATED = 2**23
 _MOST_STATES = 10
-_MEMORY_SPAN, _SURE = 21, 2.5  # dates, and standard errors
 # Points simulated in one task. It is fixed, so that the tasks do not depend on the workers.
 _BATCH_POINTS = 2**18
 NEGATIVE_RENYI = (
     "Renyi's transfer entropy can be negative, as knowing more can raise that entropy. A negative "
     "effective value means that a shuffled source scores higher, and is no flow the other way."
-)
-_PERSISTENT = (
-    "The target remembers more than the 'markov' null allows, so this p-value can be far too "
-    "small: the test finds flows between such series even if they are unrelated. Pass "
-    "null='sieve', or use granger_test."
 )
 
 MapDraws: TypeAlias = Callable[
@@ -61,8 +55,7 @@ class TransferEntropy(Result):
     se : float or None
         The standard deviation of the bootstraps, or None without them.
     notes : tuple of str
-        A caution if the test fails on such series. Also remarks on a discrete series, a negative
-        value, or more patterns of bins than points.
+        Remarks on a discrete series, a negative value, or more patterns of bins than points.
     """
 
     value: float
@@ -156,20 +149,6 @@ def _markov_bootstrap(target: Ints, order: int, count: int, random: np.random.Ge
     return target[path[_BURN_IN:].T]
 
 
-def _outlasts_chain(values: Floats, symbols: Ints, order: int) -> bool:
-    """Whether, given its last `order` bins, a series' level or size follows its earlier past."""
-    span = min(_MEMORY_SPAN, (len(values) - order) // 2)
-    history, scores = _history_codes(symbols, order)[span:], normal_scores(values)
-    for each in (scores, np.abs(scores)):
-        both = pd.DataFrame(past_means(each[:-order], [span], span)).assign(
-            now=each[span + order :]
-        )
-        products = (both - both.groupby(history).transform("mean")).prod(axis=1)
-        if products.sum() > _SURE * np.linalg.norm(products) + 1e-9:
-            return True
-    return False
-
-
 def _sieve_draws(
     sieve: Sieve, bins: tuple[Ints, Ints], lags: tuple[int, int], q: float, seed: int, draws: range
 ) -> list[float]:
@@ -193,7 +172,7 @@ def transfer_entropy(
     limits: Sequence[float] | None = None,
     shuffles: int = 100,
     bootstraps: int = 300,
-    null: Literal["markov", "sieve"] = "markov",
+    null: Literal["sieve", "markov"] = "sieve",
     seed: Seed = 0,
     map_draws: MapDraws | None = None,
 ) -> TransferEntropy:
@@ -220,8 +199,8 @@ def transfer_entropy(
         How many times the source is resampled for the effective value. 0 leaves that out.
     bootstraps : int, default 300
         How many copies are simulated for the p-value. 0 leaves that out.
-    null : {"markov", "sieve"}, default "markov"
-        How the copies are made. Use "sieve" for persistent series: see the notes.
+    null : {"sieve", "markov"}, default "sieve"
+        How the copies are made. "markov" is the paper's way: see the notes.
     seed : int, Generator or None, default 0
         The seed of the random draws. None gives other draws at each call.
     map_draws : callable, optional
@@ -235,11 +214,11 @@ def transfer_entropy(
 
     Notes
     -----
-    Under the "markov" null the binned target is a Markov chain of its own, whose order is its lag.
-    A series with long memory, such as volatility, is no such chain, and the test then rejects far
-    too often, as the result's `notes` will say. The "sieve" null simulates both series from the
-    regressions of `granger_test`, with the tested direction switched off. It keeps their memory,
-    their correlation on the same date, and the other direction. It is meant for continuous series.
+    The "sieve" null simulates both series from the regressions of `granger_test`, with the tested
+    direction switched off. It keeps their memory, their calendar, their correlation on the same
+    date, and the other direction. Under the "markov" null the binned target is a Markov chain of
+    its own, whose order is its lag. A series with long memory, such as volatility, is no such
+    chain, and that test then finds flows between unrelated series most of the time.
 
     References
     ----------
@@ -263,7 +242,7 @@ def transfer_entropy(
     if not 0 < q < np.inf:
         raise InputError(f"q is {q}, but must be positive.")
     if not isinstance(null, str) or null not in ("markov", "sieve"):
-        raise wrong_type(null, "null", '"markov" or "sieve"')
+        raise wrong_type(null, "null", '"sieve" or "markov"')
     if map_draws is not None and not callable(map_draws):
         raise wrong_type(map_draws, "map_draws", "a function like map")
     names = ("The source", "The target")
@@ -295,8 +274,6 @@ def transfer_entropy(
         null_draws += [_plug_in_estimate(cause, each, orders, q) for each in copies]
 
     notes = []
-    if null == "markov" and null_draws and _outlasts_chain(series[1], effect, target_lags):
-        notes.append(_PERSISTENT)
     cells = (int(cause.max()) + 1) ** source_lags * (int(effect.max()) + 1) ** (target_lags + 1)
     if cells > size:
         notes.append("There are more patterns than points, so the raw value is mostly bias.")

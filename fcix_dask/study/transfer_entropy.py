@@ -24,14 +24,14 @@ _Flow = tuple[str, str, float]  # source, target, and the order of the entropy
 def _papers_test(pair: pd.DataFrame, seed: int, flow: _Flow) -> TransferEntropy:
     source, target, q = flow
     return analysis.transfer_entropy(
-        pair[source], pair[target], q=q, seed=seed, bootstraps=_PAPER_DRAWS
+        pair[source], pair[target], q=q, seed=seed, null="markov", bootstraps=_PAPER_DRAWS
     )
 
 
 def _row(study: Study, flow: _Flow, paper: TransferEntropy) -> dict[str, float | None]:
     (source, target, q), pair, options = flow, study.pair, study.options
     test = partial(analysis.transfer_entropy, pair[source], pair[target], q=q, seed=options.seed)
-    sieve = test(shuffles=0, null="sieve", bootstraps=options.draws, map_draws=study.map)
+    sieve = test(shuffles=0, bootstraps=options.draws, map_draws=study.map)
     return {
         "bits": paper.value,
         "effective": paper.effective,

@@ -19,7 +19,7 @@ def driven_pair(size=1500):
 
 
 def sieve_test(source, target, **options):
-    return analysis.transfer_entropy(source, target, null="sieve", shuffles=0, **options)
+    return analysis.transfer_entropy(source, target, shuffles=0, **options)
 
 
 def test_copies_keep_the_other_direction_and_lose_the_tested_one():
@@ -39,7 +39,7 @@ def test_only_the_true_direction_is_found_and_p_is_never_0():
     driver, driven = driven_pair()
     assert sieve_test(driver, driven, bootstraps=99).p_value == 1 / 100
     assert sieve_test(driven, driver, bootstraps=99).p_value > 0.05
-    assert analysis.transfer_entropy(driver, driven, bootstraps=99).p_value == 1 / 100
+    assert sieve_test(driver, driven, null="markov", bootstraps=99).p_value == 1 / 100
 
 
 def test_draws_depend_on_the_seed_and_not_on_workers_or_batches(monkeypatch):

@@ -38,7 +38,7 @@ def test_transfer_entropy_against_r(reference, size, monkeypatch):
     assert extra == pytest.approx(found["deterministic"]["extra_shannon_x_to_y"], abs=1e-12)
 
     random = found["random"]["lag1"]
-    forth, back = analysis.transfer_entropy(x, y), analysis.transfer_entropy(y, x)
+    forth, back = (analysis.transfer_entropy(*pair, null="markov") for pair in ((x, y), (y, x)))
     shuffled = random["shuffled_shannon_te"]["x_to_y"]
     close(forth.value - forth.effective, shuffled["mean"], 4 * shuffled["sd"] / 10)
     # Four standard errors of the difference between two shares of 300.
@@ -47,12 +47,12 @@ def test_transfer_entropy_against_r(reference, size, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("lags", [1, 2])
-def test_the_size_of_the_transfer_entropy_test(lags):
+@pytest.mark.parametrize(("lags", "null"), [(1, "markov"), (2, "markov"), (1, "sieve")])
+def test_the_size_of_the_transfer_entropy_test(lags, null):
     pairs = np.random.default_rng(2).normal(size=(200, 2, 400))
     found = [
         analysis.transfer_entropy(
-            *pair, lags, quantiles=[0.5], shuffles=0, bootstraps=60, seed=seed
+            *pair, lags, quantiles=[0.5], shuffles=0, bootstraps=60, null=null, seed=seed
         )
         for seed, pair in enumerate(pairs)
     ]
@@ -61,9 +61,12 @@ def test_the_size_of_the_transfer_entropy_test(lags):
 
 
 @pytest.mark.parametrize("lags", [1, 2, 5, 30])
-def test_a_bin_seen_only_at_the_last_point_and_long_lags(lags):
+@pytest.mark.parametrize("null", ["sieve", "markov"])
+def test_a_bin_seen_only_at_the_last_point_and_long_lags(lags, null):
     target = np.append(NOISE[1, :-1], 99)
-    found = analysis.transfer_entropy(NOISE[0], target, lags, limits=(0, 50), bootstraps=20)
+    found = analysis.transfer_entropy(
+        NOISE[0], target, lags, limits=(0, 50), bootstraps=20, null=null
+    )
     assert found.value > -1e-12 and 0 <= found.p_value <= 1 and bool(found.notes) == (lags > 2)
 
 
@@ -89,15 +92,15 @@ def test_a_negative_value_is_explained():
     assert any(negative) and negative == ["can be negative" in repr(each) for each in found]
 
 
-def test_the_default_test_says_that_it_fails_on_a_placebo(shared):
+def test_the_default_finds_no_flow_from_a_placebo_where_the_papers_test_does(shared):
     real = pd.read_csv(shared / "reference/us_fcix_1990_2019.csv").dropna()
-    placebo, fcix = np.roll(real["vix"], 2520), real["fcix"].to_numpy()
-    for pair in ((placebo, fcix), (fcix, placebo), (placebo[:1000], fcix[-1000:])):
-        assert "null='sieve'" in repr(analysis.transfer_entropy(*pair, shuffles=0, bootstraps=9))
-    for options in ({"null": "sieve", "bootstraps": 9}, {"bootstraps": 0}):
-        assert not analysis.transfer_entropy(placebo, fcix, shuffles=0, **options).notes
+    placebos = [np.roll(real["vix"], 252 * years) for years in (6, 10, 14, 18, 22)]
 
+    def rejections(**options):
+        tests = (
+            analysis.transfer_entropy(vix, real["fcix"], shuffles=0, bootstraps=39, **options)
+            for vix in placebos
+        )
+        return sum(test.p_value < 0.05 for test in tests)
 
-def test_series_without_memory_get_no_such_caution():
-    for noise in np.random.default_rng(0).normal(size=(20, 2, 1000)):
-        assert not analysis.transfer_entropy(*noise, shuffles=0, bootstraps=1).notes
+    assert rejections() == 0 and rejections(null="markov") >= 4
