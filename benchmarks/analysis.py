@@ -2,6 +2,7 @@
 
 import time
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,10 @@ from common import SHARED, scaled, show, timed
 from threadpoolctl import threadpool_limits
 
 from fcix_dask import analysis
+
+
+def papers_flows(x, y):
+    return [analysis.transfer_entropy(*pair, null="markov") for pair in ((x, y), (y, x))]
 
 
 def against_r(name, r_seconds, work):
@@ -28,13 +33,13 @@ def reference(name):
 
 def fcvar_study(data):
     analysis.fcvar_lag_table(data, 7)
-    analysis.fcvar_rank_table(data, 7).fits[1].summary()
+    analysis.fcvar_rank_table(data, 7, draws=0).fits[1].summary()
 
 
 if __name__ == "__main__":
     with threadpool_limits(1):
         x, y = reference("te_T7558.csv").to_numpy().T
-        both_ways = lambda: (analysis.transfer_entropy(x, y), analysis.transfer_entropy(y, x))  # noqa: E731
+        both_ways = partial(papers_flows, x, y)
         against_r("Transfer entropy, both ways", 42, both_ways)
         data = reference("fcvar_c_T7558.csv")
         against_r("FCVAR at 7 lags: both tables, errors", 221, lambda: fcvar_study(data))

@@ -1,7 +1,5 @@
 """What the tests say about a long-run relation, in sentences that claim no more."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -21,7 +19,7 @@ def tested_rank(study: Study) -> int | None:
     ranks = study.rank_table
     if study.options.draws < _FEWEST_DRAWS:
         return None
-    lacks_test = ranks.rank < 2 and np.isnan(ranks.table["bootstrap_p_value"][ranks.rank])
+    lacks_test = ranks.rank < 2 and np.isnan(ranks.table["p_value"][ranks.rank])
     return None if lacks_test else ranks.rank
 
 
@@ -43,7 +41,7 @@ def verdict(study: Study) -> str:
             return f"Cointegration is untested for {both}: the fit under the null explodes."
         remedy = f"set {option('draws')} to {_FEWEST_DRAWS} or more"
         return f"Cointegration is untested for {both}: {remedy}."
-    p = study.rank_table.table["bootstrap_p_value"]
+    p = study.rank_table.table["p_value"]
     if tested == 0:
         return (
             f"Cointegration is neither established nor disproved for {both}: the bootstrap "
@@ -96,21 +94,19 @@ def memory(study: Study) -> tuple[pd.DataFrame, list[str]]:
 def weak_exogeneity(study: Study) -> tuple[pd.DataFrame, list[str]]:
     """For a fit of rank 1: does each series fail to adjust to the equilibrium error?"""
     draws, tests = study.options.draws, dict(study.fits.exogeneity)
-    for name, test in tests.items() if draws else ():
-        drawn, notes = test.restricted._bootstrap_against(study.fit, study.bootstrap)
-        tests[name] = replace(test, bootstrap_p_value=drawn, notes=notes)
+    if draws:
+        tests = {
+            name: test._with_bootstrap(study.fit, study.bootstrap) for name, test in tests.items()
+        }
     table = pd.concat([test.summary() for test in tests.values()])
     table.index = pd.Index([f"{name} is weakly exogenous" for name in PAIR], name="null")
-    if draws:
-        table.insert(2, "bootstrap_p_value", table.pop("bootstrap_p_value"))
     findings = []
     for name, test in tests.items():
-        p_value = test.bootstrap_p_value
-        if p_value is not None and draws >= _FEWEST_DRAWS and not np.isnan(p_value):
+        if draws >= _FEWEST_DRAWS and not np.isnan(test.p_value):
             findings.append(
                 f"At rank 1, the null that {name} does not adjust to the equilibrium error (weak "
-                f"exogeneity) is {'' if p_value <= 0.05 else 'not '}rejected: bootstrap "
-                f"{p_text(p_value)}; chi-squared {p_text(test.p_value)}."
+                f"exogeneity) is {'' if test.p_value <= 0.05 else 'not '}rejected: bootstrap "
+                f"{p_text(test.p_value)}."
             )
         findings += [f"Weak exogeneity of {name}: {note}" for note in test.notes if draws]
     return table, findings

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from fcix_dask.analysis.cofractional.bootstrap import USE_DRAWS
+from fcix_dask.analysis.cofractional.bootstrap import NEEDS_DRAWS
 from fcix_dask.analysis.cofractional.estimate import Fcvar
 from fcix_dask.drawing.canvas import GREY, ORANGE, canvas, over_time
 from fcix_dask.drawing.picture import HALF, Picture
@@ -27,7 +27,7 @@ def compute(study: Study) -> Section:
         headline,
         f"The paper's chi-squared test, which rejects far too often on such data, gives "
         f"{p_text(paper[0])} for rank 0 and {p_text(paper[1])} for rank 1.",
-        *(note.removesuffix(f" {USE_DRAWS}") for note in ranks.notes),
+        *(note for note in ranks.notes if note != NEEDS_DRAWS),
         f"With {counted(fit.lags, 'lag')} and rank {fit.rank}, the standardised series give "
         f"d = {fit.d:.3f} and b = {fit.b:.3f}.",
         *cointegration.caveat(study, "The estimates, the equilibrium error and the forecast rest"),
@@ -42,13 +42,11 @@ def compute(study: Study) -> Section:
     findings += [
         *cointegration.about_draws(study),
         f"AIC, BIC and HQC choose {lags.aic}, {lags.bic} and {lags.hqc} lags, of at most "
-        f"{study.options.max_lags}."
-        + " The p-values beside them suppose a constant variance, and can be far too small."
-        * bool(lags.notes),
+        f"{study.options.max_lags}.",
         *fit._remarks()[1:],
     ]
     noise = fit.white_noise()
-    if (noise["LM_p_value"] < 0.05).any():
+    if noise.at["jointly", "LM_p_value"] < 0.05:
         findings.append("The residuals are not white noise, even allowing for changing variance.")
     tables = {
         "lag_table": SectionTable("Lag order, at full rank", lags.table),

@@ -29,11 +29,11 @@ class FcvarFits:
 def fit_all(data: pd.DataFrame, options: AnalysisOptions) -> FcvarFits:
     lags = analysis.fcvar_lag_table(data, options.max_lags, bounds=BOUNDS)
     order = lags.hqc if options.lags is None else options.lags
-    ranks = analysis.fcvar_rank_table(data, order, bounds=BOUNDS)
+    ranks = analysis.fcvar_rank_table(data, order, bounds=BOUNDS, draws=0)
     rows = dict(zip(map(str, data), np.eye(2), strict=True)) if options.rank == 1 else {}
     return FcvarFits(
         replace(lags, fits=()),
         ranks,
         bootstrap_fits(ranks) if options.draws else (),
-        {name: ranks.fits[1].test(alpha=[row]) for name, row in rows.items()},
+        {name: ranks.fits[1].test(alpha=[row], draws=0) for name, row in rows.items()},
     )

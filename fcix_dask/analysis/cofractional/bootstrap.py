@@ -22,7 +22,7 @@ from fcix_dask.errors import InputError, wrong_type
 # The builtin `map`, or one that runs its calls elsewhere and keeps their order.
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
-USE_DRAWS = "For a bootstrap test, pass draws=199."
+NEEDS_DRAWS = "No asymptotic test is valid here. For a p_value, pass draws=199."
 # Beyond this growth of a shock, a copy is all explosion and rounding.
 _EXPLOSIVE = 1e8
 _SMALLEST_BATCH, _SMALLEST_ROUND = 5, 10

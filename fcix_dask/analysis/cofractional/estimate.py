@@ -1,7 +1,7 @@
 """The maximum-likelihood estimate of an FCVAR, and what it can tell."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy.special import chdtrc
 from fcix_dask.analysis._checks import as_array, whole_number
 from fcix_dask.analysis._result import Result, one_row
 from fcix_dask.analysis._types import Seed
-from fcix_dask.analysis.cofractional.bootstrap import USE_DRAWS, Mapper, WildBootstrap
+from fcix_dask.analysis.cofractional.bootstrap import NEEDS_DRAWS, Mapper, WildBootstrap
 from fcix_dask.analysis.cofractional.grid_search import Hypothesis
 from fcix_dask.analysis.cofractional.likelihood import (
     ProfileEstimates,
@@ -32,7 +32,6 @@ from fcix_dask.analysis.cofractional.search import (
 )
 from fcix_dask.analysis.cofractional.uncertainty import StandardErrors, standard_errors
 from fcix_dask.analysis.cofractional.white_noise import (
-    CHANGING_VARIANCE,
     has_changing_variance,
     white_noise_tests,
 )
@@ -144,8 +143,7 @@ class Fcvar(Result, FcvarProcess):
         -------
         DataFrame
             A row for each series and one for all ``jointly``, with the portmanteau statistic ``Q``
-            and its p-value. Each series also has an ``LM`` test, which allows for changing
-            variance.
+            and its p-value, which supposes a constant variance. The ``LM`` test does not.
 
         Examples
         --------
@@ -154,7 +152,7 @@ class Fcvar(Result, FcvarProcess):
         >>> trend, gap = np.random.default_rng(0).normal(size=(2, 500))
         >>> data = np.column_stack([trend.cumsum() + gap, trend.cumsum()])
         >>> fit = analysis.fcvar(data, lags=0, d=1, b=1)
-        >>> fit.white_noise()["Q_p_value"].gt(0.01).to_dict()
+        >>> fit.white_noise()["LM_p_value"].gt(0.01).to_dict()
         {'x1': True, 'x2': True, 'jointly': True}
         """
         return white_noise_tests(self.residuals, lags)
@@ -194,7 +192,7 @@ class Fcvar(Result, FcvarProcess):
         beta_values: ArrayLike | None = None,
         db: ArrayLike | None = None,
         db_values: ArrayLike | None = None,
-        draws: int = 0,
+        draws: int = 199,
         seed: Seed = 0,
         mapper: Mapper = map,
         sequential: bool = False,
@@ -212,9 +210,9 @@ class Fcvar(Result, FcvarProcess):
             default r is 0.
         db, db_values : array_like, optional
             R and r in R (d, b)' = r. By default r is 0.
-        draws : int, default 0
+        draws : int, default 199
             The number of wild-bootstrap copies of the restricted fit. Data that are centred or
-            standardised get copies that are too. 0 gives no bootstrap.
+            standardised get copies that are too. 0 gives only the chi-squared test.
         seed : int, Generator or None, default 0
             The seed of the random draws. None gives other draws at each call.
         mapper : callable, default map
@@ -225,7 +223,7 @@ class Fcvar(Result, FcvarProcess):
         Returns
         -------
         LikelihoodRatio
-            The statistic, its chi-squared p-value and the restricted fit.
+            The statistic, its p-value and the restricted fit.
 
         Examples
         --------
@@ -273,11 +271,13 @@ class Fcvar(Result, FcvarProcess):
                 "The restricted d and b fit better than any in the bounds. Widen them."
             )
         statistic = max(statistic, 0.0)
-        test = partial(LikelihoodRatio, statistic, df, float(chdtrc(df, statistic)), restricted)
+        asymptotic = float(chdtrc(df, statistic))
+        test = LikelihoodRatio(statistic, df, asymptotic, restricted, asymptotic)
         if draws:
-            return test(*restricted._bootstrap_against(self, bootstrap))
-        caution = f"{CHANGING_VARIANCE} So this p-value can be far too small. {USE_DRAWS}"
-        return test(notes=(caution,) * has_changing_variance(self.residuals))
+            return test._with_bootstrap(self, bootstrap)
+        if has_changing_variance(self.residuals):
+            return replace(test, p_value=np.nan, notes=(NEEDS_DRAWS,))
+        return test
 
     def _bootstrap_against(
         self, free: "Fcvar", bootstrap: WildBootstrap
@@ -324,9 +324,12 @@ class LikelihoodRatio(Result):
     df : int
         The number of free parameters that they remove.
     p_value : float
-        The chi-squared p-value of the null that they hold.
+        The valid p-value of the null that they hold: the bootstrap's. Without draws it is the
+        asymptotic one, or NaN if the residuals' variance changes.
     restricted : Fcvar
         The fit under the restrictions.
+    asymptotic_p_value : float
+        The chi-squared p-value, which supposes a constant variance.
     bootstrap_p_value : float or None
         The wild bootstrap's p-value, if there were draws. It allows for changing variance.
     notes : tuple of str
@@ -337,13 +340,19 @@ class LikelihoodRatio(Result):
     df: int
     p_value: float
     restricted: Fcvar
+    asymptotic_p_value: float
     bootstrap_p_value: float | None = None
     notes: tuple[str, ...] = ()
 
     def summary(self) -> pd.DataFrame:
         row = one_row("restrictions hold", LR=self.statistic, df=self.df, p_value=self.p_value)
-        drawn = self.bootstrap_p_value
-        return row if drawn is None else row.assign(bootstrap_p_value=drawn)
+        if self.bootstrap_p_value is not None:
+            row["bootstrap_p_value"] = self.bootstrap_p_value
+        return row.assign(asymptotic_p_value=self.asymptotic_p_value)
+
+    def _with_bootstrap(self, free: Fcvar, bootstrap: WildBootstrap) -> "LikelihoodRatio":
+        p_value, notes = self.restricted._bootstrap_against(free, bootstrap)
+        return replace(self, p_value=p_value, bootstrap_p_value=p_value, notes=notes)
 
 
 def fit_specification(

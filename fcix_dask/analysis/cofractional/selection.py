@@ -1,7 +1,7 @@
 """Choose the lag order and the rank. Every row has its own global search."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 from fcix_dask.analysis._checks import whole_number
 from fcix_dask.analysis._result import Result
 from fcix_dask.analysis._types import Seed, TableLike
-from fcix_dask.analysis.cofractional.bootstrap import USE_DRAWS, Mapper, WildBootstrap
+from fcix_dask.analysis.cofractional.bootstrap import NEEDS_DRAWS, Mapper, WildBootstrap
 from fcix_dask.analysis.cofractional.design import (
     Deterministic,
     estimation_sample,
@@ -21,7 +21,7 @@ from fcix_dask.analysis.cofractional.interpolation import likelihood_of
 from fcix_dask.analysis.cofractional.likelihood import ProfileLikelihood, Specification
 from fcix_dask.analysis.cofractional.rank_distribution import WEAK_BELOW, fcvar_rank_p_value
 from fcix_dask.analysis.cofractional.search import ParameterSpace, parameter_space
-from fcix_dask.analysis.cofractional.white_noise import CHANGING_VARIANCE, has_changing_variance
+from fcix_dask.analysis.cofractional.white_noise import has_changing_variance, robust_score
 
 _HELD_ROWS = 20
 
@@ -33,15 +33,14 @@ class LagTable(Result):
     Attributes
     ----------
     table : DataFrame
-        A row for each number of lags, with ``d``, ``b``, ``loglik`` and the three criteria. ``LR``
-        and ``p_value`` test the null that one lag fewer is enough. ``white_noise_p_value`` tests
-        the null that the residuals are jointly uncorrelated, up to 12 lags.
+        A row for each number of lags, with ``d``, ``b``, ``loglik`` and the three criteria.
+        ``p_value`` tests the null that one lag fewer is enough, and ``white_noise_p_value`` the
+        null that the residuals are jointly uncorrelated, up to 12 lags. Both allow for changing
+        variance. ``LR`` and its ``asymptotic_p_value`` test the first null at a constant variance.
     aic, bic, hqc : int
         The number of lags that each information criterion chooses.
     fits : tuple of Fcvar
         The fit of each row.
-    notes : tuple of str
-        A caution if the residuals' variance changes, which the tests take as constant.
     """
 
     table: pd.DataFrame
@@ -49,7 +48,6 @@ class LagTable(Result):
     bic: int
     hqc: int
     fits: tuple[Fcvar, ...]
-    notes: tuple[str, ...] = ()
 
     def summary(self) -> pd.DataFrame:
         return self.table
@@ -62,16 +60,17 @@ class RankTable(Result):
     Attributes
     ----------
     table : DataFrame
-        A row for each rank, with ``d``, ``b`` and ``loglik``. ``LR`` and ``p_value`` test that rank
-        against the full one, and ``approximate`` marks a p-value that theory does not cover.
-        ``paper_p_value`` is chi-squared with (series - rank)^2 degrees of freedom, whatever the
-        model. With draws there is also ``bootstrap_p_value``, which allows for changing variance.
+        A row for each rank, with ``d``, ``b`` and ``loglik``. ``p_value`` is the valid test
+        of that rank against the full one: the ``bootstrap_p_value``, of ``bootstrap_LR``. Without
+        draws it is the ``asymptotic_p_value`` of ``LR``, or NaN where that is ``approximate``, as
+        theory does not cover it. ``paper_p_value`` is chi-squared with (series - rank)^2 degrees of
+        freedom, whatever the model.
     rank : int
-        The lowest rank that is not rejected at 5%, by the bootstrap if there were draws.
+        The lowest rank that is not rejected at 5%, or without draws by the asymptotic test.
     fits : tuple of Fcvar
         The fit of each row.
     notes : tuple of str
-        A caution if any p-value is approximate, and what is in doubt about the bootstrap.
+        What is in doubt about the tests, in words.
     """
 
     table: pd.DataFrame
@@ -98,6 +97,17 @@ def _table(fits: tuple[Fcvar, ...], name: str, *columns: str) -> pd.DataFrame:
         column: [getattr(fit, column) for fit in fits] for column in ("d", "b", "loglik", *columns)
     }
     return pd.DataFrame(rows, pd.RangeIndex(len(fits), name=name))
+
+
+def _score_of_another_lag(fit: Fcvar) -> float:
+    """The robust score statistic for adding one more lag to the fit."""
+    sample, estimates = fit._state.profile.sample, fit._state.estimates
+    design = sample.design(fit.d, fit.b, fit.lags + 1)
+    _, long, short = sample.regression(design, fit.lags + 1, estimates.mu)
+    is_new = np.arange(short.shape[1]) // sample.n_series == fit.lags
+    basis = np.linalg.qr(np.hstack([long @ estimates.beta, short[:, ~is_new]]))[0]
+    new = short[:, is_new]
+    return robust_score(fit.residuals.to_numpy(), new - basis @ (basis.T @ new))
 
 
 def fcvar_lag_table(
@@ -133,7 +143,8 @@ def fcvar_lag_table(
 
     Notes
     -----
-    The null of each row's likelihood-ratio test is that its last lag has no effect.
+    The null of each row's test is that its last lag has no effect. It is a score test with White's
+    covariance, which holds d and b at the estimates of the row before, and so is conservative.
 
     References
     ----------
@@ -163,12 +174,12 @@ def fcvar_lag_table(
     fits = _nested_fits(profile, space, specs)
     table = _table(fits, "lags", "aic", "bic", "hqc")
     table["LR"] = (2 * table["loglik"].diff()).clip(lower=0)
-    table["p_value"] = chdtrc(width**2, table["LR"])
+    table["p_value"] = chdtrc(width**2, [np.nan, *map(_score_of_another_lag, fits[:-1])])
+    table["asymptotic_p_value"] = chdtrc(width**2, table["LR"])
     horizon = min(12, profile.sample.size // 3)
-    table["white_noise_p_value"] = [fit.white_noise(horizon)["Q_p_value"].iloc[-1] for fit in fits]
+    table["white_noise_p_value"] = [fit.white_noise(horizon)["LM_p_value"].iloc[-1] for fit in fits]
     aic, bic, hqc = (int(table[criterion].idxmin()) for criterion in ("aic", "bic", "hqc"))
-    notes = (f"{CHANGING_VARIANCE} So these p-values can be far too small.",)
-    return LagTable(table, aic, bic, hqc, fits, notes * has_changing_variance(fits[-1].residuals))
+    return LagTable(table, aic, bic, hqc, fits)
 
 
 def fcvar_rank_table(
@@ -182,7 +193,7 @@ def fcvar_rank_table(
     ordered: bool = True,
     bounds: tuple[float, float] = (0.1, 2.0),
     initial: int = 0,
-    draws: int = 0,
+    draws: int = 199,
     seed: Seed = 0,
     mapper: Mapper = map,
     sequential: bool = False,
@@ -197,11 +208,11 @@ def fcvar_rank_table(
         The number of short-run terms of every fit.
     d, b, deterministic, equal, ordered, bounds, initial
         As in `fcvar`. Orders that are not fixed are estimated again in every row.
-    draws : int, default 0
+    draws : int, default 199
         The number of wild-bootstrap copies of each rank's fit. Data that are centred or
-        standardised get copies that are too. 0 gives no bootstrap. With a restricted constant
-        and `initial` 0, the bootstrap holds up to 20 first rows fixed, fits at least one lag,
-        and tests `bootstrap_LR`.
+        standardised get copies that are too. With a restricted constant and `initial` 0, the
+        bootstrap holds up to 20 first rows fixed, fits at least one lag, and tests `bootstrap_LR`.
+        0 gives only the asymptotic tests.
     seed : int, Generator or None, default 0
         The seed of the random draws. None gives other draws at each call.
     mapper : callable, default map
@@ -217,9 +228,9 @@ def fcvar_rank_table(
 
     Notes
     -----
-    The null of each row is that the series have that many cointegrating relations. Theory covers
-    the model with no deterministic term and, if d = b, those with only the restricted constant or
-    the level parameter, in large samples and for shocks of constant variance. Other p-values are
+    The null of each row is that the series have that many cointegrating relations. Asymptotic
+    theory covers the model with no deterministic term and, if d = b, those with only the restricted
+    constant or the level parameter, for shocks of constant variance. Other asymptotic p-values are
     marked as approximate and reject too often: the default model's, and any model's if its squared
     residuals are autocorrelated. The unrestricted constant's limit supposes that the series drift.
 
@@ -266,19 +277,13 @@ def fcvar_rank_table(
             p_values.append(fcvar_rank_p_value(statistic, q, min(fit.b, 2), **terms))
         lacks_b = not (lags or fit.rank or are_equal or b is not None)
         approximate.append(not is_covered or lacks_b or is_volatile)
-    table["LR"], table["p_value"] = [*statistics, np.nan], [*p_values, np.nan]
-    table["approximate"] = [*approximate, False]
+    table["LR"] = [*statistics, np.nan]
+    table["p_value"] = [*np.where(approximate, np.nan, p_values), np.nan]
+    table["asymptotic_p_value"], table["approximate"] = [*p_values, np.nan], [*approximate, False]
     table["paper_p_value"] = [*chdtrc(trends**2, statistics), np.nan]
     chosen = next((rank for rank, p_value in enumerate(p_values) if p_value >= 0.05), width)
-    note = (
-        "Theory does not cover this model's p-values: they are approximate, and reject too often."
-    )
-    if is_volatile:
-        note += f" {CHANGING_VARIANCE}"
-    ranks = RankTable(table, chosen, fits, (note,) if any(approximate) else ())
-    if not draws:
-        return replace(ranks, notes=tuple(f"{note} {USE_DRAWS}" for note in ranks.notes))
-    return with_bootstrap(ranks, bootstrap_fits(ranks), bootstrap)
+    ranks = RankTable(table, chosen, fits, (NEEDS_DRAWS,) if any(approximate) else ())
+    return with_bootstrap(ranks, bootstrap_fits(ranks), bootstrap) if draws else ranks
 
 
 def bootstrap_fits(ranks: RankTable) -> tuple[Fcvar, ...]:
@@ -301,15 +306,11 @@ def with_bootstrap(ranks: RankTable, fits: Sequence[Fcvar], bootstrap: WildBoots
     *nulls, full = fits
     tests = [null._bootstrap_against(full, bootstrap) for null in nulls]
     p_values = [*(p_value for p_value, _ in tests), np.nan]
-    table = ranks.table.copy()
-    table.insert(list(table).index("p_value"), "bootstrap_p_value", p_values)
-    table["bootstrap_LR"] = [*(max(2 * (full.loglik - null.loglik), 0) for null in nulls), np.nan]
+    table = ranks.table.assign(
+        p_value=p_values,
+        bootstrap_LR=[*(max(2 * (full.loglik - null.loglik), 0) for null in nulls), np.nan],
+        bootstrap_p_value=p_values,
+    )
     chosen = next(rank for rank, p_value in enumerate(p_values) if not p_value <= 0.05)
-    notes = [
-        note.replace("model's p-values", "model's asymptotic p-values").removesuffix(
-            f" {USE_DRAWS}"
-        )
-        for note in ranks.notes
-    ]
-    notes += [f"At rank {rank}: {note}" for rank, (_, own) in enumerate(tests) for note in own]
+    notes = [f"At rank {rank}: {note}" for rank, (_, own) in enumerate(tests) for note in own]
     return RankTable(table, chosen, ranks.fits, tuple(notes))

@@ -7,9 +7,12 @@ from scipy.special import chdtrc
 from fcix_dask._types import Floats
 from fcix_dask.analysis._checks import whole_number
 
-CHANGING_VARIANCE = (
-    "The residuals' variance changes over time, and the theory takes it as constant."
-)
+
+def robust_score(errors: Floats, candidates: Floats) -> float:
+    """The score statistic, with White's covariance, for adding `candidates` to every equation."""
+    scores = (errors[:, :, None] * candidates[:, None, :]).reshape(len(errors), -1)
+    scores /= np.linalg.norm(scores, axis=0).clip(np.finfo(float).tiny)
+    return float(np.sum(scores @ np.linalg.lstsq(scores, np.ones(len(scores)))[0]))
 
 
 def _portmanteau(errors: Floats, lags: int) -> float:
@@ -31,13 +34,15 @@ def _robust_lm(errors: Floats, lags: int) -> float:
 
 
 def white_noise_tests(residuals: pd.DataFrame, lags: int) -> pd.DataFrame:
-    """Q for each series and for all together, and an LM test that allows changing variance."""
+    """Q and an LM test that allows changing variance, for each series and for all together."""
     errors = residuals.to_numpy()
     lags = whole_number(lags, "lags", 1, (len(errors) - 2) // 2)
     q = [_portmanteau(each, lags) for each in (*errors.T[:, :, None], errors)]
-    lm = [*(_robust_lm(each, lags) for each in errors.T), np.nan]
+    centred = errors - errors.mean(axis=0)
+    past = np.hstack([centred[lags - lag : -lag] for lag in range(1, lags + 1)])
+    lm = [*(_robust_lm(each, lags) for each in errors.T), robust_score(centred[lags:], past)]
     df = [lags] * errors.shape[1] + [lags * errors.shape[1] ** 2]
-    columns = {"Q": q, "Q_p_value": chdtrc(df, q), "LM": lm, "LM_p_value": chdtrc(lags, lm)}
+    columns = {"Q": q, "Q_p_value": chdtrc(df, q), "LM": lm, "LM_p_value": chdtrc(df, lm)}
     return pd.DataFrame(columns, [*map(str, residuals.columns), "jointly"])
 
 

@@ -113,16 +113,18 @@ def test_tables_reach_or_beat_r(case, name):
                 data, max(expected["k"]), expected["r"], **options
             ).table
         elif key.startswith("rank_tests"):
-            ranks = analysis.fcvar_rank_table(data, expected["k"], **settings(expected["options"]))
+            ranks = analysis.fcvar_rank_table(
+                data, expected["k"], draws=0, **settings(expected["options"])
+            )
             table = ranks.table
         else:
             continue
         assert (table["loglik"] >= np.array(expected["loglik"]) - REACHED).all(), key
         assert (table["LR"].dropna() >= 0).all()
         if key == "rank_tests" and name == "a_voting":
-            close(table["p_value"][:-1], expected["pvalue"][:-1], 0.02)
+            close(table["asymptotic_p_value"][:-1], expected["pvalue"][:-1], 0.02)
             # Theory covers this model, but not the polls' changing variance.
-            assert table["approximate"][:-1].all() and "variance changes" in ranks.notes[0]
+            assert table["approximate"][:-1].all() and table["p_value"].isna().all()
 
 
 @pytest.mark.slow
@@ -139,12 +141,13 @@ def test_restrictions(case, name):
             beta=options.get("R_Beta"),
             db=options.get("R_psi"),
             db_values=options.get("r_psi"),
+            draws=0,
         )
         assert test.df == expected["test"]["df"]
         assert test.restricted.loglik >= expected["fit"]["loglik"] - REACHED, key
         if test.restricted.loglik < expected["fit"]["loglik"] + 1e-3:
             close(test.restricted.pi, expected["fit"]["Pi"], 2e-3)
-            close(test.p_value, expected["test"]["pv"], 1e-3)
+            close(test.asymptotic_p_value, expected["test"]["pv"], 1e-3)
 
 
 @pytest.mark.slow

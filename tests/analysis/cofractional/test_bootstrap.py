@@ -83,7 +83,7 @@ def test_many_lags_and_a_small_b_go_back_to_the_data():
     ],
 )
 def test_the_grid_finds_the_restricted_maximum(limits):
-    fit = analysis.fcvar(DATA, 0, 1).test(**limits).restricted
+    fit = analysis.fcvar(DATA, 0, 1).test(**limits, draws=0).restricted
     state = fit._state
     fast = interpolated(state.profile.sample, 0)
     assert -1e-6 < fit.loglik - grid_maxima(fast, Hypothesis(state.space, state.spec))[0] < 0.2
@@ -105,8 +105,8 @@ def test_copies_are_standardised_only_if_the_data_were():
 @pytest.mark.slow
 def test_three_series_with_one_relation_have_rank_one():
     ranks = analysis.fcvar_rank_table(TRIPLE, 0, draws=19)
-    assert ranks.rank == 1 and ranks.table["bootstrap_p_value"][0] == 1 / 20
-    assert "bootstrap_p_value" not in analysis.fcvar_rank_table(DATA, 0, d=1, b=1).table
+    assert ranks.rank == 1 and ranks.table["p_value"][0] == 1 / 20
+    assert "bootstrap_p_value" not in analysis.fcvar_rank_table(DATA, 0, d=1, b=1, draws=0).table
 
 
 def test_restrictions_are_tested_alike_in_any_pool():
@@ -116,7 +116,7 @@ def test_restrictions_are_tested_alike_in_any_pool():
     with ThreadPoolExecutor(3) as pool:
         pooled = fit.test(**true, mapper=pool.map).bootstrap_p_value
     assert pooled == fit.test(**true).bootstrap_p_value > 0.05
-    assert fit.test(alpha=[[1, 0]]).bootstrap_p_value is None
+    assert fit.test(alpha=[[1, 0]], draws=0).bootstrap_p_value is None
 
 
 @pytest.mark.parametrize("share", [0, 0.03, 0.09, 0.3, 0.8, 1])
