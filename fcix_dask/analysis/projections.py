@@ -14,10 +14,12 @@ from fcix_dask.analysis._checks import (
     real_number,
     series_table,
     standardised,
+    timestamps,
     whole_number,
 )
 from fcix_dask.analysis._result import Result
 from fcix_dask.analysis._types import TableLike
+from fcix_dask.analysis.calendar_terms import calendar_terms, orthonormal_basis
 from fcix_dask.analysis.granger import past_means, regression_spans
 from fcix_dask.analysis.shocks import causal_order, response_table
 from fcix_dask.errors import InputError, counted
@@ -75,11 +77,11 @@ class LocalProjections(Result):
 
 
 def _controls(values: Floats, lags: int, spans: Sequence[int]) -> Floats:
-    """A constant, and each series' lags and past means, for every date that has them all."""
+    """Each series' lags and past means, for every date that has them all."""
     start = max([lags, *spans])
     lagged = [values[start - lag : -lag] for lag in range(1, lags + 1)]
     means = [past_means(each, spans, start) for each in values.T if spans]
-    return np.column_stack([np.ones(len(values) - start), *lagged, *means])
+    return np.column_stack([*lagged, *means])
 
 
 def _project(basis: Floats, pivot: float, outcomes: Floats) -> tuple[Floats, Floats]:
@@ -126,9 +128,13 @@ def _may_peak(path: Floats, covariance: Floats, n_obs: int, level: float) -> Boo
     return np.asarray(~is_below.any(axis=1))
 
 
-def _regressors(values: Floats, controls: Floats, steps: int) -> tuple[Floats, Floats]:
-    """The QR of the controls and then the series, on the dates that have `steps` later ones."""
-    design = np.hstack([controls, values[-len(controls) :]])[:-steps]
+def _regressors(
+    values: Floats, controls: Floats, calendar: Floats, steps: int
+) -> tuple[Floats, Floats]:
+    """The QR of the calendar, the controls and the series, on the dates with `steps` later ones."""
+    rows = slice(len(values) - len(controls), -steps)
+    seasons = orthonormal_basis(calendar[rows]) * np.sqrt(len(controls))
+    design = np.hstack([seasons, controls[:-steps], values[rows]])
     if len(design) < design.shape[1] + _FEWEST_SPARE_ROWS:
         raise InputError(
             f"data has {counted(len(values), 'date')}, too few for {counted(steps, 'step')} and "
@@ -177,9 +183,10 @@ def local_projections(
     -----
     Each series, so many steps ahead, is regressed on the shocked series and those before it in the
     order [1]_. A constant, the `lags` of every series, and their means over the last 10, 21, 63 and
-    252 trading days are held fixed. The spans follow the frequency of the dates, and those above an
-    eighth of the sample are dropped. These controls leave the shock unpredictable, so White's
-    standard errors (HC3) need no allowance for overlap [2]_. All steps use the same dates.
+    252 trading days are held fixed, and so is the calendar, as in `granger_test`. The spans follow
+    the frequency of the dates, and those above an eighth of the sample are dropped. These controls
+    leave the shock unpredictable, so White's standard errors (HC3) need no allowance for overlap
+    [2]_. All steps use the same dates.
 
     In a short sample of persistent series, the estimates are too near 0 at late steps. So each band
     is widened to hold its own bias-corrected form too [3]_.
@@ -214,9 +221,9 @@ def local_projections(
     places = [names.index(name) for name in causal_order(order, names)]
     raw = column_values(frame, max(_FEWEST_DATES, lags + 1))
     values, width = standardised(raw), len(names)
-    dated = frame.iloc[:, 0]
-    spans = [each for each in regression_spans(dated, dated, len(raw))[1] if each > lags]
-    basis, root = _regressors(values[:, places], _controls(values, lags, spans), steps)
+    spans = [each for each in regression_spans(frame.index)[1] if each > lags]
+    calendar = calendar_terms(timestamps(frame.index), len(raw))
+    basis, root = _regressors(values[:, places], _controls(values, lags, spans), calendar, steps)
     n_obs = len(basis)
     paths, errors = np.zeros((2, steps + 1, width, width))
     may_peak = np.zeros(paths.shape, bool)

@@ -1,25 +1,54 @@
-"""The sieve bootstrap: copies of two series that keep their memory, with one direction off."""
+"""The sieve bootstrap: copies of two series that keep memory and calendar, with one way off."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from scipy.signal import fftconvolve, lfilter
 
 from fcix_dask._types import Floats, Ints
-from fcix_dask.analysis.granger import normal_scores, past_means
+from fcix_dask.analysis._checks import timestamps
+from fcix_dask.analysis.calendar_terms import calendar_terms, orthonormal_basis
+from fcix_dask.analysis.granger import normal_scores, past_means, regression_spans
 
 _BURN_IN_SPANS = 4
 _DAMPING = 0.995
+_SCORING_ROUNDS = 20
 
 
-def _regression(values: Floats, *terms: Floats) -> tuple[Floats, Floats]:
-    """The slopes and residuals, on the last dates of `values`."""
-    design = np.column_stack([np.ones(len(terms[0])), *terms])
-    values = values[-len(design) :]
-    coefficients = np.linalg.lstsq(design, values, rcond=1e-8)[0]
-    return coefficients[1:], values - design @ coefficients
+class _Regression(NamedTuple):
+    """A fit's slopes on its lagged terms, its residuals, and what the calendar adds by date."""
+
+    slopes: Floats
+    residuals: Floats
+    season: Floats
+
+
+def _regression(values: Floats, calendar: Floats, *lagged: Floats) -> _Regression:
+    """Regress the last dates of `values`, which are those that have the `lagged` terms."""
+    terms, count = np.hstack(lagged), len(lagged[0])
+    design, values = np.hstack([calendar[-count:], terms]), values[-count:]
+    coefficients = np.linalg.lstsq(design.T @ design, design.T @ values, rcond=1e-12)[0]
+    of_calendar, slopes = np.split(coefficients, [calendar.shape[1]])
+    season = calendar @ of_calendar
+    return _Regression(slopes, values - design @ coefficients, season - season.mean())
+
+
+def _latent_scores(values: Floats, calendar: Floats) -> Floats:
+    """Scores in the order of the values, which are a calendar pattern plus a normal variable.
+
+    Plain normal scores squeeze the dates of a strong pattern together, so copies would lose it.
+    """
+    scores, basis = normal_scores(values), orthonormal_basis(calendar)
+    places = pd.Series(values).rank().to_numpy() - 1
+    for _ in range(_SCORING_ROUNDS if basis.shape[1] > 1 else 0):
+        pattern = basis @ (basis.T @ scores)
+        rest = scores - pattern
+        quantiles = np.sort(pattern + rest.std() * normal_scores(rest))
+        scores = np.interp(places, np.arange(len(values)), quantiles)
+    return scores
 
 
 def _lag_weights(slopes: Floats, spans: Sequence[int]) -> Floats:
@@ -51,30 +80,32 @@ class Sieve:
 
     size: int
     residuals: Floats
+    seasons: Floats
     source_response: Floats
     target_response: Floats
     feedback: Floats
 
     @classmethod
-    def fit(
-        cls, source: Floats, target: Floats, other_spans: Sequence[int], own_spans: Sequence[int]
-    ) -> Self:
-        x, y, start = normal_scores(source), normal_scores(target), max(own_spans)
+    def fit(cls, source: Floats, target: Floats, labels: pd.Index) -> Self:
+        other_spans, own_spans = regression_spans(labels)
+        calendar, start = calendar_terms(timestamps(labels), len(labels)), max(own_spans)
+        x, y = _latent_scores(source, calendar), _latent_scores(target, calendar)
         y_past = past_means(y, own_spans, start)
-        y_slopes, restricted = _regression(y, y_past)
+        restricted = _regression(y, calendar, y_past)
         # The restricted residuals would carry the tested effect into the copies, by their sizes.
-        _, y_residuals = _regression(y, y_past, past_means(x, other_spans, start))
-        y_residuals *= restricted.std() / (y_residuals.std() or 1)
-        x_slopes, x_residuals = _regression(
-            x, past_means(x, own_spans, start), past_means(y, other_spans, start)
+        y_residuals = _regression(y, calendar, y_past, past_means(x, other_spans, start)).residuals
+        y_residuals *= restricted.residuals.std() / (y_residuals.std() or 1)
+        of_source = _regression(
+            x, calendar, past_means(x, own_spans, start), past_means(y, other_spans, start)
         )
-        own, other = np.split(x_slopes, [len(own_spans)])
+        own, other = np.split(of_source.slopes, [len(own_spans)])
         length = len(x) + _BURN_IN_SPANS * start
         return cls(
             len(x),
-            np.array([x_residuals, y_residuals]),
+            np.array([of_source.residuals, y_residuals]),
+            np.pad([of_source.season, restricted.season], [(0, 0), (length - len(x), 0)]),
             _response(_lag_weights(own, own_spans), length),
-            _response(_lag_weights(y_slopes, own_spans), length),
+            _response(_lag_weights(restricted.slopes, own_spans), length),
             _lag_weights(other, other_spans),
         )
 
@@ -84,7 +115,7 @@ class Sieve:
         block = round(count**0.5)
         starts = random.integers(count, size=(-(-length // block), 1))
         dates = (starts + np.arange(block)).ravel()[:length] % count
-        return self.residuals[:, dates] * random.choice([-1.0, 1.0], length)
+        return self.seasons + self.residuals[:, dates] * random.choice([-1.0, 1.0], length)
 
     def copies(self, source: Ints, target: Ints, seed: int, draws: range) -> tuple[Ints, Ints]:
         """A row for each draw: the data's own bins, in the order of a simulated pair's ranks."""

@@ -18,7 +18,7 @@ from fcix_dask.analysis._checks import (
 )
 from fcix_dask.analysis._result import Result, one_row
 from fcix_dask.analysis._types import Seed, SeriesLike
-from fcix_dask.analysis.granger import regression_spans
+from fcix_dask.analysis.granger import common_labels
 from fcix_dask.analysis.sieve import Sieve
 from fcix_dask.errors import InputError, wrong_type
 
@@ -263,7 +263,7 @@ def transfer_entropy(
         effective = max(effective, 0.0) if q == 1 else effective
     null_draws: list[float] = []
     if whole_number(bootstraps, "bootstraps", 0) and null == "sieve":
-        sieve = Sieve.fit(*series, *regression_spans(source, target, size))
+        sieve = Sieve.fit(*series, common_labels(source, target))
         root = int(seed) if isinstance(seed, int | np.integer) else int(random.integers(2**63))
         work = partial(_sieve_draws, sieve, (cause, effect), orders, q, root)
         for batch in (map_draws or map)(work, _batches(bootstraps, size)):

@@ -91,7 +91,7 @@ def test_a_control_takes_away_the_lead_that_it_explains():
 def test_controls_are_matched_by_date_and_none_is_filled_in():
     data = both_follow_the_market(0)
     source, target, market = data["source"][10:], data["target"][10:], data["market"]
-    expected = analysis.granger_test(source.values, target.values, controls=market.values[10:])
+    expected = analysis.granger_test(source, target, controls=market.values[10:])
     assert analysis.granger_test(source, target, controls=market[::-1]) == expected
     for controls, cause in [
         (market[:-1], "lacks 1 of the 590 dates of the series, first 2022-04-19"),
@@ -116,4 +116,29 @@ def test_the_real_vix_leads_only_without_the_market(shared):
     # The known figure has two digits and names no exact control. This one comes within 0.01.
     logs = np.log(prices / prices.shift())
     mean_log_return = logs.where(logs.abs() < np.log(3)).mean(axis=1)
-    close(analysis.granger_test(pair[0], pair[1], controls=mean_log_return).p_value, 0.45, 0.01)
+    undated = pair.assign(market=mean_log_return).to_numpy().T  # It is without the calendar too.
+    close(analysis.granger_test(*undated[:2], controls=undated[2]).p_value, 0.45, 0.01)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_lead_has_its_sign_and_its_gain(sign):
+    source, noise = np.random.default_rng(0).normal(size=(2, 6000))
+    found = analysis.granger_test(source, sign * 0.5 * np.roll(source, 1) + noise)
+    assert found.sign == sign and found.gain == pytest.approx(0.25 / 1.25, abs=0.02)
+
+
+def test_the_gain_is_out_of_sample():
+    source, noise = np.random.default_rng(0).normal(size=(2, 3000))
+    effect = np.repeat([0.9, -0.15], [1000, 2000])
+    found = analysis.granger_test(source, effect * np.roll(source, 1) + noise)
+    assert found.p_value < 0.01 and found.gain < -0.05
+    assert np.isnan(analysis.granger_test(source[:40], noise[:40]).gain)
+
+
+def test_skip_leaves_out_the_sources_latest_values():
+    source, noise = np.random.default_rng(0).normal(size=(2, 1000))
+    found = [
+        analysis.granger_test(source, np.roll(source, delay) + noise, skip=1).p_value < 0.01
+        for delay in (1, 2)
+    ]
+    assert found == [False, True]

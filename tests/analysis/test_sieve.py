@@ -1,14 +1,13 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
 from fcix_dask import analysis
 from fcix_dask.analysis import transfer
 from fcix_dask.analysis.sieve import Sieve
-
-SPANS = (1, 5), (1, 2, 5, 21)
 
 
 def driven_pair(size=1500):
@@ -25,11 +24,13 @@ def sieve_test(source, target, **options):
 def test_copies_keep_the_other_direction_and_lose_the_tested_one():
     driver, driven = driven_pair()
     ranks = [each.argsort().argsort() for each in (driver, driven)]
-    sources, targets = Sieve.fit(driver, driven, *SPANS).copies(*ranks, 0, range(20))
+    sources, targets = Sieve.fit(driver, driven, pd.RangeIndex(1500)).copies(*ranks, 0, range(20))
     assert (np.sort(sources) == np.arange(1500)).all()
     off = [analysis.granger_test(*pair).p_value for pair in zip(sources, targets, strict=True)]
     assert np.median(off) > 0.2
-    sources, targets = Sieve.fit(driven, driver, *SPANS).copies(*ranks[::-1], 0, range(1))
+    sources, targets = Sieve.fit(driven, driver, pd.RangeIndex(1500)).copies(
+        *ranks[::-1], 0, range(1)
+    )
     assert analysis.granger_test(targets[0], sources[0]).p_value < 1e-20
     memory = [analysis.autocorrelation(each, 1)[1] for each in (targets[0], ranks[0])]
     assert memory[0] == pytest.approx(memory[1], abs=0.06)
@@ -53,6 +54,6 @@ def test_draws_depend_on_the_seed_and_not_on_workers_or_batches(monkeypatch):
 
 def test_an_explosive_fit_is_damped():
     noise = np.random.default_rng(0).normal(size=200)
-    sieve = Sieve.fit(noise, np.arange(200.0), *SPANS)
+    sieve = Sieve.fit(noise, np.arange(200.0), pd.RangeIndex(200))
     early, late = np.array_split(np.abs(sieve.target_response), 2)
     assert late.max() <= early.max() < np.inf
