@@ -1,8 +1,8 @@
-"""The sieve bootstrap: copies of two series that keep memory and calendar, with one way off."""
+"""The sieve bootstrap: copies of a source that cannot tell anything of the target's future."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -13,27 +13,8 @@ from fcix_dask.analysis._checks import timestamps
 from fcix_dask.analysis.calendar_terms import calendar_terms, orthonormal_basis
 from fcix_dask.analysis.granger import normal_scores, past_means, regression_spans
 
-_BURN_IN_SPANS = 4
 _DAMPING = 0.995
 _SCORING_ROUNDS = 20
-
-
-class _Regression(NamedTuple):
-    """A fit's slopes on its lagged terms, its residuals, and what the calendar adds by date."""
-
-    slopes: Floats
-    residuals: Floats
-    season: Floats
-
-
-def _regression(values: Floats, calendar: Floats, *lagged: Floats) -> _Regression:
-    """Regress the last dates of `values`, which are those that have the `lagged` terms."""
-    terms, count = np.hstack(lagged), len(lagged[0])
-    design, values = np.hstack([calendar[-count:], terms]), values[-count:]
-    coefficients = np.linalg.lstsq(design.T @ design, design.T @ values, rcond=1e-12)[0]
-    of_calendar, slopes = np.split(coefficients, [calendar.shape[1]])
-    season = calendar @ of_calendar
-    return _Regression(slopes, values - design @ coefficients, season - season.mean())
 
 
 def _latent_scores(values: Floats, calendar: Floats) -> Floats:
@@ -70,62 +51,40 @@ def _response(weights: Floats, length: int) -> Floats:
         weights = weights * _DAMPING ** np.arange(len(weights))
 
 
-def _filtered(rows: Floats, weights: Floats) -> Floats:
-    return fftconvolve(rows, weights[None], axes=1)[:, : rows.shape[1]]
-
-
 @dataclass(frozen=True)
 class Sieve:
-    """The Granger test's regressions. The target drives the source, but not the other way round."""
+    """The source's regression on the calendar, the past of both series, and the present target.
 
-    size: int
+    The target stays as it was observed, with all of its memory, calendar and bursts of volatility.
+    Simulating it too made the test reject up to 18% of true nulls.
+    """
+
+    scores: Floats
     residuals: Floats
-    seasons: Floats
-    source_response: Floats
-    target_response: Floats
-    feedback: Floats
+    response: Floats
 
     @classmethod
     def fit(cls, source: Floats, target: Floats, labels: pd.Index) -> Self:
-        other_spans, own_spans = regression_spans(labels)
-        calendar, start = calendar_terms(timestamps(labels), len(labels)), max(own_spans)
-        x, y = _latent_scores(source, calendar), _latent_scores(target, calendar)
-        y_past = past_means(y, own_spans, start)
-        restricted = _regression(y, calendar, y_past)
-        # The restricted residuals would carry the tested effect into the copies, by their sizes.
-        y_residuals = _regression(y, calendar, y_past, past_means(x, other_spans, start)).residuals
-        y_residuals *= restricted.residuals.std() / (y_residuals.std() or 1)
-        of_source = _regression(
-            x, calendar, past_means(x, own_spans, start), past_means(y, other_spans, start)
+        spans, calendar = (
+            regression_spans(labels)[1],
+            calendar_terms(timestamps(labels), len(labels)),
         )
-        own, other = np.split(of_source.slopes, [len(own_spans)])
-        length = len(x) + _BURN_IN_SPANS * start
-        return cls(
-            len(x),
-            np.array([of_source.residuals, y_residuals]),
-            np.pad([of_source.season, restricted.season], [(0, 0), (length - len(x), 0)]),
-            _response(_lag_weights(own, own_spans), length),
-            _response(_lag_weights(restricted.slopes, own_spans), length),
-            _lag_weights(other, other_spans),
-        )
+        x, y, start = _latent_scores(source, calendar), _latent_scores(target, calendar), spans[-1]
+        past = [past_means(each, spans, start) for each in (x, y)]
+        design = np.column_stack([*past, y[start:], calendar[start:]])
+        slopes = np.linalg.lstsq(design.T @ design, design.T @ x[start:], rcond=1e-12)[0]
+        residuals = np.pad(x[start:] - design @ slopes, (start, 0))
+        return cls(x, residuals, _response(_lag_weights(slopes[: len(spans)], spans), len(x)))
 
-    def _shocks(self, random: np.random.Generator) -> Floats:
-        """Blocks keep clusters of volatility. A pair shares its sign, to keep its correlation."""
-        length, count = len(self.target_response), self.residuals.shape[1]
-        block = round(count**0.5)
-        starts = random.integers(count, size=(-(-length // block), 1))
-        dates = (starts + np.arange(block)).ravel()[:length] % count
-        return self.seasons + self.residuals[:, dates] * random.choice([-1.0, 1.0], length)
+    def copies(self, bins: Ints, seed: int, draws: range) -> Ints:
+        """A row for each draw: the source's own `bins`, in the order of a copy's ranks.
 
-    def copies(self, source: Ints, target: Ints, seed: int, draws: range) -> tuple[Ints, Ints]:
-        """A row for each draw: the data's own bins, in the order of a simulated pair's ranks."""
-        shocks = np.array([self._shocks(np.random.default_rng([seed, k])) for k in draws])
-        y = _filtered(shocks[:, 1], self.target_response)
-        x = _filtered(shocks[:, 0] + _filtered(y, self.feedback), self.source_response)
-
-        def reordered(bins: Ints, paths: Floats) -> Ints:
-            rows = np.empty((len(draws), self.size), bins.dtype)
-            np.put_along_axis(rows, paths[:, -self.size :].argsort(axis=1), np.sort(bins), axis=1)
-            return rows
-
-        return reordered(source, x), reordered(target, y)
+        A copy is the source as it would be if a random half of its residuals had the other sign.
+        """
+        size = len(self.scores)
+        is_flipped = [np.random.default_rng([seed, draw]).random(size) < 0.5 for draw in draws]
+        changes = fftconvolve(-2 * self.residuals * is_flipped, self.response[None], axes=1)
+        rows = np.empty((len(draws), size), bins.dtype)
+        order = (self.scores + changes[:, :size]).argsort(axis=1)
+        np.put_along_axis(rows, order, np.sort(bins), axis=1)
+        return rows

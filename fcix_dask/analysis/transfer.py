@@ -152,8 +152,8 @@ def _markov_bootstrap(target: Ints, order: int, count: int, random: np.random.Ge
 def _sieve_draws(
     sieve: Sieve, bins: tuple[Ints, Ints], lags: tuple[int, int], q: float, seed: int, draws: range
 ) -> list[float]:
-    copies = zip(*sieve.copies(*bins, seed, draws), strict=True)
-    return [_plug_in_estimate(source, target, lags, q) for source, target in copies]
+    source, target = bins
+    return [_plug_in_estimate(copy, target, lags, q) for copy in sieve.copies(source, seed, draws)]
 
 
 def _batches(count: int, size: int) -> list[range]:
@@ -214,11 +214,11 @@ def transfer_entropy(
 
     Notes
     -----
-    The "sieve" null simulates both series from the regressions of `granger_test`, with the tested
-    direction switched off. It keeps their memory, their calendar, their correlation on the same
-    date, and the other direction. Under the "markov" null the binned target is a Markov chain of
-    its own, whose order is its lag. A series with long memory, such as volatility, is no such
-    chain, and that test then finds flows between unrelated series most of the time.
+    The "sieve" null keeps the target, and makes copies of the source from its regression on the
+    calendar, the past of both series and the present target, with the residuals' signs flipped at
+    random. They keep its memory, its volatility and the other direction. Under the "markov" null
+    the binned target is a Markov chain of its own, whose order is its lag. A series with long
+    memory is no such chain, and that test then finds flows between unrelated series.
 
     References
     ----------

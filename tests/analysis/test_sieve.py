@@ -23,17 +23,28 @@ def sieve_test(source, target, **options):
 
 def test_copies_keep_the_other_direction_and_lose_the_tested_one():
     driver, driven = driven_pair()
-    ranks = [each.argsort().argsort() for each in (driver, driven)]
-    sources, targets = Sieve.fit(driver, driven, pd.RangeIndex(1500)).copies(*ranks, 0, range(20))
-    assert (np.sort(sources) == np.arange(1500)).all()
-    off = [analysis.granger_test(*pair).p_value for pair in zip(sources, targets, strict=True)]
-    assert np.median(off) > 0.2
-    sources, targets = Sieve.fit(driven, driver, pd.RangeIndex(1500)).copies(
-        *ranks[::-1], 0, range(1)
-    )
-    assert analysis.granger_test(targets[0], sources[0]).p_value < 1e-20
-    memory = [analysis.autocorrelation(each, 1)[1] for each in (targets[0], ranks[0])]
+
+    def copies(source, target):
+        ranks = source.argsort().argsort()
+        return Sieve.fit(source, target, pd.RangeIndex(1500)).copies(ranks, 0, range(20))
+
+    drivers = copies(driver, driven)
+    assert (np.sort(drivers) == np.arange(1500)).all()
+    assert np.median([analysis.granger_test(copy, driven).p_value for copy in drivers]) > 0.2
+    copy = copies(driven, driver)[0]
+    assert analysis.granger_test(driver, copy).p_value < 1e-20
+    memory = [analysis.autocorrelation(each, 1)[1] for each in (copy, driven.argsort().argsort())]
     assert memory[0] == pytest.approx(memory[1], abs=0.06)
+
+
+def test_bursts_of_volatility_that_both_share_are_no_flow():
+    def rejects(seed):
+        random = np.random.default_rng(seed)
+        scale = np.exp(lfilter([0.1], [1, -0.97], random.normal(size=1000)))
+        pair = scale * random.normal(size=(2, 1000))
+        return sieve_test(*pair, bootstraps=19).p_value <= 0.05
+
+    assert sum(map(rejects, range(100))) <= 10
 
 
 def test_only_the_true_direction_is_found_and_p_is_never_0():
@@ -54,6 +65,6 @@ def test_draws_depend_on_the_seed_and_not_on_workers_or_batches(monkeypatch):
 
 def test_an_explosive_fit_is_damped():
     noise = np.random.default_rng(0).normal(size=200)
-    sieve = Sieve.fit(noise, np.arange(200.0), pd.RangeIndex(200))
-    early, late = np.array_split(np.abs(sieve.target_response), 2)
+    sieve = Sieve.fit(np.arange(200.0), noise, pd.RangeIndex(200))
+    early, late = np.array_split(np.abs(sieve.response), 2)
     assert late.max() <= early.max() < np.inf
