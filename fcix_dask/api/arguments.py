@@ -52,11 +52,11 @@ def split_prices(prices: object) -> tuple[list[str], TableLike | None]:
     raise wrong_type(prices, "prices", "a table such as a DataFrame, a path, or a list of paths")
 
 
-def split_named(given: object) -> tuple[Any, dict[str, TableLike]]:
+def split_named(given: object, keyword: str) -> tuple[Any, dict[str, TableLike]]:
     """What is left for the options, and the entries of a mapping that are tables and not paths."""
     if not isinstance(given, Mapping):
         if hasattr(given, "shape"):
-            raise wrong_type(given, "compare", "a mapping from names, such as {'EPU': series}")
+            raise wrong_type(given, keyword, "a mapping from names, such as {'EPU': series}")
         return given, {}
     tables = {str(name): each for name, each in given.items() if not _is_path(each)}
     return {name: each for name, each in given.items() if _is_path(each)}, tables

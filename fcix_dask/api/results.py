@@ -23,7 +23,7 @@ from fcix_dask.api.contents import FolderContents
 from fcix_dask.api.context import session_for
 from fcix_dask.api.readings import FolderReadings
 from fcix_dask.folder.location import Folder
-from fcix_dask.folder.other_series import read_given
+from fcix_dask.folder.other_series import NAMED_ROLES, ROLES, read_given
 from fcix_dask.inputs.side_tables.asset_tables import SIDE_INPUTS
 from fcix_dask.inputs.side_tables.events import load_events
 from fcix_dask.inputs.table_like import TableLike
@@ -72,7 +72,7 @@ class Results(FolderContents, FolderReadings, os.PathLike[str]):
         return card(self._folder)
 
     @documenting(AnalysisOptions)
-    @marking_unnamed(AnalysisOptions, but_for=("vix", "compare"))
+    @marking_unnamed(AnalysisOptions, but_for=ROLES)
     def analyze(
         self,
         *,
@@ -82,6 +82,7 @@ class Results(FolderContents, FolderReadings, os.PathLike[str]):
         vix_decimal: Literal["point", "comma"] | None = None,
         vix_sheet: str | int | None = None,
         compare: Mapping[str, Location | TableLike] | None = None,
+        controls: Mapping[str, Location | TableLike] | None = None,
         logs: bool = False,
         lags: int | None = None,
         max_lags: int = 8,
@@ -112,6 +113,9 @@ class Results(FolderContents, FolderReadings, os.PathLike[str]):
             Other series by name: each a Series, a table of several, another results folder, or a
             path, which may end in ``:COLUMN``. They may be daily, weekly or monthly. They replace
             all stored ones.
+        controls : mapping, optional
+            Series that the controlled Granger tests allow for, beside the market's return. They are
+            given like those of `compare`, and replace all stored ones.
         only : str, or a list of them, optional
             Compute only these sections, such as "granger", and outdated stored ones.
 
@@ -127,13 +131,15 @@ class Results(FolderContents, FolderReadings, os.PathLike[str]):
         'Regimes'
         """
         named = {name: value for name, value in locals().items() if value is not UNNAMED}
-        compare, compared = split_named(named.pop("compare"))
-        named |= {} if compare is None else {"compare": compare}
+        tables_by_role = {}
+        for role in NAMED_ROLES:
+            files, tables_by_role[role] = split_named(named.pop(role), role)
+            named |= {} if files is None else {role: files}
         options, tables = options_from(AnalysisOptions, named, "vix")
         from fcix_dask.stages.analyze import run_analysis
 
         with session_for(client or self._client) as session:
-            series = read_given(options, tables.get("vix"), compared)
+            series = read_given(options, tables.get("vix"), **tables_by_role)
             return run_analysis(os.fspath(self), options, series, session)
 
     @documenting(ReportOptions)

@@ -44,8 +44,22 @@ _EARLIER_RULES = {
 _EARLIER_DEFAULTS = {"errors": "keep", "gaps": "skip", "hours": "all"}
 # Up to this size an input store is always read to check it.
 _QUICKLY_READ = 2**30
-# The sections whose findings the third release revised. It was the first to record a digest.
-_REVISED = ("comparisons", "long_memory", "granger", "fcvar", "impulse_responses")
+# The sections whose tests have been revised since format 1, whose tables have no notes.
+_REVISED = (
+    "comparisons",
+    "granger",
+    "local_projections",
+    "long_memory",
+    "fcvar",
+    "transfer_entropy",
+)
+# The present name of each table's former `p_value`, unless the table has that column already.
+_INVALID_P_VALUES = {
+    "fcvar/lag_table": "asymptotic_p_value",
+    "fcvar/rank_table": "asymptotic_p_value",
+    "fcvar/restrictions": "asymptotic_p_value",
+    "transfer_entropy/table": "paper_p_value",
+}
 NO_MARKET_SERIES = (
     "This folder is from before the market's past moves were stored, so this one has no "
     "percentile. The next update adds them."
@@ -206,13 +220,30 @@ def analysis(tree: xr.DataTree) -> xr.DataTree:
     later = {"headline": "", "failed": False, "recipe": {"settings": tree.attrs["settings"]}}
     for name in tree.attrs["sections"]:
         groups[f"/{name}"].attrs = later | groups[f"/{name}"].attrs
+        for key in groups[f"/{name}"].attrs["tables"]:
+            if "note" not in (table := groups[f"/{name}/{key}"]).attrs:
+                groups[f"/{name}/{key}"] = _with_valid_p_value(f"{name}/{key}", table).assign_attrs(
+                    note=""
+                )
     return xr.DataTree.from_dict(groups)
+
+
+def _with_valid_p_value(path: str, table: xr.Dataset) -> xr.Dataset:
+    """A table of format 1, with an invalid `p_value` under its own name and the valid one there."""
+    name = _INVALID_P_VALUES.get(path)
+    if name is None or name in table:
+        return table
+    valid = table.get("bootstrap_p_value", table["p_value"] * np.nan)
+    table = table.assign({name: table["p_value"], "p_value": valid})
+    return table.assign_attrs(columns=[*table.attrs["columns"], name])
 
 
 def outdated(sections: Mapping[str, Section]) -> str:
     """A caution if an earlier release's sections are withdrawn, or were made with mixed options."""
     revised = (sections[name] for name in _REVISED if name in sections)
-    if titles := [each.title for each in revised if not (each.recipe.digest or each.skipped)]:
+    if titles := [
+        each.title for each in revised if not all(table.note for table in each.tables.values())
+    ]:
         return (
             f"These sections are from an earlier release, whose findings on leads, responses and "
             f"memory claim too much: {', '.join(titles)}. Renew them with {command('analyze')}."

@@ -1,4 +1,4 @@
-"""What an analysis sets beside the index: the VIX, other series, and other results folders.
+"""What an analysis sets beside the index: the VIX, other series or folders, and controls.
 
 analysis.zarr keeps a copy of them, so that a later call needs none of their files.
 """
@@ -16,7 +16,7 @@ import xarray as xr
 from fcix_dask.errors import InputError, StorageError, log, some
 from fcix_dask.folder.commands import Checksum, Command, ShortNames
 from fcix_dask.folder.location import Folder
-from fcix_dask.folder.manifest import IN_MEMORY, is_weighted, unfinished_until
+from fcix_dask.folder.manifest import IN_MEMORY, is_weighted, lag_of, unfinished_until
 from fcix_dask.folder.snapshot import Snapshot, read_folder
 from fcix_dask.inputs.locations import file_and_column
 from fcix_dask.inputs.side_tables.series import read_series, read_vix
@@ -28,16 +28,22 @@ from fcix_dask.store.reading import Store
 from fcix_dask.store.schema import INDEX
 
 # The options that give other series.
-ROLES = ("vix", "compare")
+NAMED_ROLES = ("compare", "controls")
+ROLES = ("vix", *NAMED_ROLES)
+_MONTHLY_MEANS = ("level", "comovement")
 _DATES, _VALUES = "given_date", "given_value"
 
 
 class Market(NamedTuple):
-    """The level of a results folder, and whether its last interval `is_unfinished`."""
+    """The level of a results folder, and whether its last interval `is_unfinished`.
+
+    The series that was taken from it `has_overlapping_values` if each repeats earlier returns.
+    """
 
     level: pd.Series
     is_weighted: bool
     is_unfinished: bool
+    has_overlapping_values: bool = False
 
     @classmethod
     def of(cls, index: xr.Dataset) -> "Market":
@@ -60,7 +66,7 @@ class GivenSeries:
 
 
 def read_given(
-    options: AnalysisOptions, vix: TableLike | None = None, compared: Mapping[str, TableLike] = {}
+    options: AnalysisOptions, vix: TableLike | None = None, **tables: Mapping[str, TableLike]
 ) -> dict[str, GivenSeries]:
     """The series of each role that the options name. The tables stand in for files."""
     given = {}
@@ -70,29 +76,33 @@ def read_given(
             names = ShortNames([file])
             checksums = names.checksums_of_table("vix", file)
             given["vix"] = GivenSeries({"vix": series}, {"vix": names.of(file)}, checksums)
-    if "compare" in options.model_fields_set:
-        given["compare"] = _read_compared(options.compare, compared)
+    for role in options.model_fields_set.intersection(NAMED_ROLES):
+        given[role] = _read_named(role, getattr(options, role), tables.get(role, {}))
     return given
 
 
-def _read_compared(files: Mapping[str, str], tables: Mapping[str, TableLike]) -> GivenSeries:
+def _read_named(
+    role: str, files: Mapping[str, str], tables: Mapping[str, TableLike]
+) -> GivenSeries:
     given, names = GivenSeries(), ShortNames(file_and_column(text)[0] for text in files.values())
     for name, text in files.items():
         location, column = file_and_column(text)
         given.files[name] = names.of_table(text)
         if not is_results(location):
-            given.series.update(read_series(name, text))
-            given.checksums.extend(names.checksums_of_table("compare", text))
+            given.series.update(read_series(role, name, text))
+            given.checksums.extend(names.checksums_of_table(role, text))
             continue
         folder, column = Folder(location), column or "fcix"
         index, given.commands[name] = read_folder(folder, partial(_read_folder, name=column))
         given.series[name] = index[column].to_series().dropna().rename(None)
-        given.markets[name] = Market.of(index)
+        given.markets[name] = Market.of(index)._replace(
+            has_overlapping_values=lag_of(index) > 1 or column in _MONTHLY_MEANS
+        )
         kind = "weighted index" if is_weighted(index) else "index"
         log.info(f"Took {column} from the {kind} in {folder.name}.")
     for name, table in tables.items():
         given.files[name] = IN_MEMORY
-        given.series.update(read_series(name, table))
+        given.series.update(read_series(role, name, table))
     return given
 
 

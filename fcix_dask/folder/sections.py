@@ -14,11 +14,15 @@ from fcix_dask.messages import with_flags
 
 @dataclass(frozen=True)
 class SectionTable:
-    """One table of a section. Its frame's index has a name. The command prints the main ones."""
+    """One table of a section. Its frame's index has a name. The command prints the main ones.
+
+    `note` stands under it, and gives a reader who has only the table its sample, test and terms.
+    """
 
     title: str
     frame: pd.DataFrame
     is_main: bool = True
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -94,6 +98,7 @@ def as_tree(sections: dict[str, Section], root: xr.Dataset) -> xr.DataTree:
             frame = table.frame
             columns = {str(each): (frame.index.name, frame[each].to_numpy()) for each in frame}
             about = {"title": table.title, "is_main": table.is_main, "columns": list(columns)}
+            about["note"] = table.note
             coords = {frame.index.name: frame.index.to_numpy()}
             groups[f"{name}/{key}"] = xr.Dataset(columns, coords, about)
     return xr.DataTree.from_dict({path: as_plain_text(each) for path, each in groups.items()})
@@ -106,7 +111,9 @@ def sections_of(tree: xr.DataTree) -> dict[str, Section]:
         for key in data.attrs["tables"]:
             own = tree.children[name].children[key].to_dataset()
             frame = own[own.attrs["columns"]].to_dataframe()[own.attrs["columns"]]
-            tables[key] = SectionTable(own.attrs["title"], frame, own.attrs["is_main"])
+            tables[key] = SectionTable(
+                own.attrs["title"], frame, own.attrs["is_main"], own.attrs["note"]
+            )
         about = data.attrs
         sections[name] = Section(
             about["findings"],

@@ -1,14 +1,24 @@
-"""The returns of a source at several lags, so that their fits can share each pass."""
+"""A source at other lags than its own: the index at one, or blocks that serve several at once."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 
+import numpy as np
+import xarray as xr
+
 from fcix_dask._types import Floats
+from fcix_dask.errors import Diagnostics
 from fcix_dask.index.blocks import ReadBlock
+from fcix_dask.index.describe import describe_fits
+from fcix_dask.index.fitting import fit_market_and_groups
+from fcix_dask.index.prepare import prepare
 from fcix_dask.index.sources import ReturnsSource
+from fcix_dask.index.workspace import RunContext, Workspace
+from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy
 from fcix_dask.returns.rules import Rules, running_products
+from fcix_dask.settings import FitOptions
 from fcix_dask.tensor.slices import AnyBlock
 from fcix_dask.tensor.weights import BlockWeights
 
@@ -38,6 +48,14 @@ def _screened(read: ReadBlock, rules: Rules, start: int) -> LaggedBlock:
     return LaggedBlock(
         read.judged.returns, rules, start, read.positions.sizes if read.positions else None
     )
+
+
+def refitted(source: ReturnsSource, max_sweeps: int, executor: Executor) -> xr.Dataset:
+    """The index of a folder's source under changed rules, such as another lag, in memory."""
+    run = RunContext(executor, Diagnostics(), Workspace())
+    prepared = prepare(replace(source, sums_days=True).sized_for(executor), FitOptions(), run)
+    fits = fit_market_and_groups(prepared, np.ones((2, len(source.assets))), max_sweeps, run)
+    return describe_fits(prepared.source, fits, None, None)
 
 
 def lagged_chunks(source: ReturnsSource, longest: int) -> list[Lazy]:

@@ -199,6 +199,11 @@ class AnalysisOptions(Options):
         "results folder.",
         NAMED_FILE,
     )
+    controls: NamedFiles = declare(
+        {},
+        "Series that the controlled Granger tests allow for, beside the market's return.",
+        NAMED_FILE,
+    )
     logs: bool = declare(False, "Analyse the logarithms of FCIX and of the second series.")
     lags: int | None = declare(None, "Lags of the FCVAR. Default: chosen by HQC.", "K", ge=0)
     max_lags: int = declare(8, "The most lags to try in the FCVAR.", "K", ge=0)

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from fcix_dask.errors import Diagnostics
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.manifest import AnalysisManifest
-from fcix_dask.folder.other_series import GivenSeries, as_dataset
+from fcix_dask.folder.other_series import ROLES, GivenSeries, as_dataset
 from fcix_dask.folder.sections import as_tree
 from fcix_dask.settings import AnalysisOptions
 from fcix_dask.stages.session import Session
@@ -46,7 +46,7 @@ def run_analysis(
         if not index.fit.converged:
             diagnostics.warn("The index did NOT converge, so do not trust these analyses either.")
         options, settings, series = with_remembered(named, given, before)
-        vix, compared = (series.get(role, GivenSeries()) for role in ("vix", "compare"))
+        vix, compared, controls = (series.get(role, GivenSeries()) for role in ROLES)
         study = Study(
             before.index,
             before.source,
@@ -56,6 +56,7 @@ def run_analysis(
             session.advance,
             compared.series,
             compared.markets,
+            controls.series,
         )
         stored = stored_sections(before)
         check_vix_can_be_paired(study, stored)

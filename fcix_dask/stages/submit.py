@@ -131,7 +131,8 @@ def _check_work(
         submit_checks.check_files(update.inputs, side_files(update).values())
         return
     check_section_names(job.analysis.only)
-    submit_checks.check_files([job.analysis.vix], job.analysis.compare.values())
+    named = [*job.analysis.compare.values(), *job.analysis.controls.values()]
+    submit_checks.check_files([job.analysis.vix], named)
     if not analyze:
         files = [*job.index.inputs, job.report.events]
         submit_checks.check_files(files, side_files(job.index).values())

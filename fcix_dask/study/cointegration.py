@@ -8,7 +8,8 @@ from fcix_dask.analysis.bandwidths import USUAL_POWER
 from fcix_dask.analysis.cofractional.bootstrap import STOPS_ABOVE
 from fcix_dask.errors import counted
 from fcix_dask.messages import option
-from fcix_dask.study.context import PAIR, PARTNER, Study, p_text
+from fcix_dask.study.context import PAIR, PARTNER, Study
+from fcix_dask.study.leads import p_text
 from fcix_dask.study.long_memory import equal_orders
 
 _FEWEST_DRAWS = 19  # With fewer, no p-value reaches 5%.
@@ -32,9 +33,9 @@ def caveat(study: Study, subject: str) -> list[str]:
     return [f"{subject} on an FCVAR of rank {rank}, which {why}."]
 
 
-def verdict(study: Study) -> str:
+def verdict(study: Study, names_sample: bool = True) -> str:
     tested, both = tested_rank(study), f"FCIX and {PARTNER}"
-    if len(study.pair) < len(study.fcix):
+    if names_sample and len(study.pair) < len(study.fcix):
         both += f", on {study.pairing.sample_text}"
     if tested is None:
         if study.options.draws >= _FEWEST_DRAWS:

@@ -1,42 +1,75 @@
 """The index beside any other series, each at its own frequency."""
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from fcix_dask import analysis
-from fcix_dask.analysis.correlation import supported_lead
 from fcix_dask.drawing.canvas import BLUE, GREY, ORANGE, canvas, legend, width_in_points
 from fcix_dask.drawing.picture import WIDE, Picture
 from fcix_dask.errors import InputError, counted, some
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.messages import one_line, template_of
-from fcix_dask.study.context import Study, p_text
-from fcix_dask.study.granger import averaging_caveat, controlled_p_value, lacking_market
-from fcix_dask.study.pairing import Pairing
+from fcix_dask.study.context import Study
+from fcix_dask.study.granger import about_the_test, lacking_market
+from fcix_dask.study.leads import LEVEL, Direction, thirds_with_the_lead, verdict
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
-_FALSE_DISCOVERIES, _FEWEST_PERIODS = 0.05, 36
+_FEWEST_PERIODS = 36
 _MOST_TOLD, _MOST_DRAWN = 4, 25
 _WAYS = ("to_FCIX", "from_FCIX")
+# The figures of a direction's tests that the table has, under names such as to_FCIX_p_value.
+_FIGURES = (
+    "p_value",
+    "controlled_p_value",
+    "skipped",
+    "sign",
+    "gain",
+    "controlled_sign",
+    "controlled_gain",
+)
 
 
-def _compared(pairing: Pairing) -> dict[str, object]:
-    fcix, other, market = pairing.fcix, pairing.other, pairing.market
-    return {
+class _Compared(NamedTuple):
+    """One series' row of the table, and the directions and controls that it was tested with."""
+
+    row: dict[str, object]
+    directions: dict[str, Direction]
+    controls: pd.DataFrame
+    notes: list[str]
+
+
+def _compared(study: Study, name: str) -> _Compared:
+    series, folder = study.compared[name], study.markets.get(name)
+    pairing = study.pair_with(series, name, _FEWEST_PERIODS)
+    tested = study.at_lag_1.pair_with(series, name, _FEWEST_PERIODS, folder is not None)
+    controls, notes = study.at_lag_1.controls_of(tested), list(pairing.notes)
+    directions, lead = {"to_FCIX": tested.to_fcix}, tested.lead_by_correlation()
+    if folder and folder.has_overlapping_values:
+        lead = min(lead, 0)
+        notes.append(
+            f"No lead over {name} is tested, as each of its values repeats earlier returns. For "
+            "that test, compare the fcix of a folder of lag 1."
+        )
+    else:
+        directions["from_FCIX"] = tested.from_fcix
+    row: dict[str, object] = {
         "period": pairing.periods.name,
-        "periods": len(fcix),
-        "first": f"{fcix.index[0]:%Y-%m-%d}",
-        "last": f"{fcix.index[-1]:%Y-%m-%d}",
+        "periods": len(pairing.fcix),
+        "first": f"{pairing.fcix.index[0]:%Y-%m-%d}",
+        "last": f"{pairing.fcix.index[-1]:%Y-%m-%d}",
         "in_logs": pairing.is_in_logs,
-        "correlation": fcix.corr(other),
-        "FCIX_leads_by": supported_lead(fcix, other),
-        "to_FCIX_p_value": analysis.granger_test(other, fcix).p_value,
-        "from_FCIX_p_value": analysis.granger_test(fcix, other).p_value,
-        "to_FCIX_controlled_p_value": controlled_p_value(other, fcix, market),
-        "from_FCIX_controlled_p_value": controlled_p_value(fcix, other, market),
+        "correlation": pairing.fcix.corr(pairing.other),
+        "FCIX_leads_by": lead,
+        "periods_tested": len(controls),
     }
+    for way in _WAYS:
+        tests = directions[way].tests(controls) if way in directions else {}
+        row |= {f"{way}_{figure}": tests.get(figure, np.nan) for figure in _FIGURES}
+    return _Compared(row, directions, controls, notes)
 
 
 def _with_q_values(table: pd.DataFrame) -> pd.DataFrame:
@@ -51,90 +84,110 @@ def _with_q_values(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _lead(claim: str, row: pd.Series, way: str) -> str:
-    """A sentence on one direction, if either of its tests finds a lead."""
-    plain, controlled = row[f"{way}_q_value"], row[f"{way}_controlled_q_value"]
-    allowed = f"the market's return is allowed for ({p_text(controlled).replace('p', 'q')})"
-    if plain > _FALSE_DISCOVERIES:
-        return f"{claim} only when {allowed}." if controlled <= _FALSE_DISCOVERIES else ""
-    if np.isnan(controlled):
-        return f"{claim}."
-    survives = controlled <= _FALSE_DISCOVERIES
-    return f"{claim}, {'even when' if survives else 'but not once'} {allowed}."
+def _of_way(table: pd.DataFrame, way: str) -> pd.DataFrame:
+    """One direction's columns, under the names that `Direction.tests` gives them."""
+    return table.filter(regex=f"^{way}_").rename(columns=lambda name: name.removeprefix(f"{way}_"))
 
 
-def _sentence(name: str, row: pd.Series, pairing: Pairing) -> str:
+def _passes_strictest(tests: pd.DataFrame) -> pd.Series:
+    return tests["controlled_q_value"].fillna(tests["q_value"]) < LEVEL
+
+
+def _thirds(tests: pd.DataFrame, compared: Mapping[str, _Compared], way: str) -> pd.Series:
+    """For each lead that passes its strictest test, the number of thirds that show it."""
+    counts = pd.Series(np.nan, tests.index)
+    for name in tests.index[_passes_strictest(tests)]:
+        thirds = compared[name].directions[way].tests_by_third(compared[name].controls)
+        counts[name] = thirds_with_the_lead(tests.loc[name].to_dict(), thirds)
+    return counts
+
+
+def _finding(name: str, table: pd.DataFrame, controls: str) -> str:
+    row = table.loc[name]
     lead, period = int(row["FCIX_leads_by"]), row["period"]
-    leader = f"{'FCIX' if lead > 0 else name} leads by {counted(abs(lead), period)}"
-    claims = (f"{name} helps to predict FCIX", f"FCIX helps to predict {name}")
-    to_fcix, from_fcix = (_lead(claim, row, way) for claim, way in zip(claims, _WAYS, strict=True))
-    if to_fcix and pairing.averaged == "fcix":
-        to_fcix += f" {averaging_caveat('FCIX', pairing)}"
-    if from_fcix and pairing.averaged == "other":
-        from_fcix += f" {averaging_caveat(name, pairing)}"
-    leads = [each for each in (to_fcix, from_fcix) if each]
-    rest = {0: ["Neither is shown to help predict the other."], 1: ["The reverse is not shown."]}
-    return (
+    said = (
         f"{name} has a correlation of {row['correlation']:.2f} with the index, over "
-        f"{counted(row['periods'], period)} from {row['first']} to {row['last']}, and "
-        f"{leader if lead else 'neither clearly leads'}. "
-        + " ".join(leads + rest.get(len(leads), []))
+        f"{counted(row['periods'], period)} from {row['first']} to {row['last']}."
     )
+    if lead:
+        earlier = "FCIX" if lead > 0 else name
+        said += f" It is strongest with {earlier} taken {counted(abs(lead), period)} earlier."
+    for way, pair in zip(_WAYS, ((name, "FCIX"), ("FCIX", name)), strict=True):
+        if pd.notna((tests := _of_way(table, way).loc[name].to_dict())["p_value"]):
+            said += f" {verdict(*pair, tests, controls, 'q')}"
+    return said
 
 
-def _headline(table: pd.DataFrame) -> str:
-    found = table.filter(like="_q_value") <= _FALSE_DISCOVERIES
-    plain = [found[f"{way}_q_value"] for way in _WAYS]
-    both = [
-        (each & found[f"{way}_controlled_q_value"]).sum()
-        for each, way in zip(plain, _WAYS, strict=True)
-    ]
+def _headline(table: pd.DataFrame, controls: str) -> str:
+    ways = [_of_way(table, way) for way in _WAYS]
+    leads = [tests["q_value"] < LEVEL for tests in ways]
     said = (
         f"Of {len(table)} other series, {table.index[0]} moves most closely with the index "
-        f"(correlation {table['correlation'].iloc[0]:.2f}); {plain[0].sum()} of them help to "
-        f"predict it, and it helps to predict {plain[1].sum()}."
+        f"(correlation {table['correlation'].iloc[0]:.2f}). The tests find a lead over it in "
+        f"{leads[0].sum()} of them, and a lead by it in {leads[1].sum()}."
     )
-    if table["from_FCIX_controlled_q_value"].isna().all() or not np.any(plain):
+    if not np.any(leads):
         return said
-    return f"{said} With the market's return allowed for, those counts are {both[0]} and {both[1]}."
+    left = [
+        tests[found & _passes_strictest(tests)] for tests, found in zip(ways, leads, strict=True)
+    ]
+    if controls:
+        said += (
+            f" After allowing for {controls}, those counts are {len(left[0])} and {len(left[1])}."
+        )
+    held = [
+        ((tests["controlled_gain"].fillna(tests["gain"]) > 0) & (tests["thirds"] == 3)).sum()
+        for tests in left
+    ]
+    return (
+        f"{said} Of those, {held[0]} and {held[1]} also improve a forecast out of sample and show "
+        "in each third of the sample."
+    )
 
 
 def compute(study: Study) -> Section:
-    rows, pairings, failures = {}, {}, []
-    for name, series in study.compared.items():
+    compared, failures, controls = {}, [], study.at_lag_1.controls_text
+    for name in study.compared:
         try:
-            pairing = study.pair_with(series, name, _FEWEST_PERIODS)
-            rows[name], pairings[name] = _compared(pairing), pairing
+            compared[name] = _compared(study, name)
         except (InputError, np.linalg.LinAlgError) as error:
             failures.append(f"{name} was left out. {template_of(error)}")
-    if not rows:
+    if not compared:
         raise InputError(" ".join(failures[:_MOST_TOLD]))
+    rows = {name: each.row for name, each in compared.items()}
     table = _with_q_values(pd.DataFrame.from_dict(rows, orient="index").rename_axis("series"))
+    for way in _WAYS:
+        table[f"{way}_thirds"] = _thirds(_of_way(table, way), compared, way)
     table = table.sort_values("correlation", key=abs, ascending=False, kind="stable")
-    findings = [
-        _sentence(str(name), row, pairings[str(name)])
-        for name, row in table.head(_MOST_TOLD).iterrows()
-    ]
+    findings = [_finding(name, table, controls) for name in table.index[:_MOST_TOLD]]
     if len(table) > 1:
-        findings.insert(0, _headline(table))
-    caveats = [*lacking_market(study), *study.overlap_caveat]
-    if len(table) > 1 and any(each.averaged for each in pairings.values()):
-        caveats.append("A series that is averaged to a slower frequency can seem to be led.")
-    headline = " ".join([findings[0], *caveats])
-    notes = list(dict.fromkeys(note for each in pairings.values() for note in each.notes))
-    findings += [
-        f"These verdicts hold the false discovery rate at {_FALSE_DISCOVERIES:.0%} over all "
-        f"{2 * len(table)} Granger tests, and likewise over the controlled ones. That gives the "
-        "q-values, which are stricter than p-values. No lead is checked in each half of the dates, "
-        "and the correlations are not tested.",
-        *caveats,
-        *notes[:_MOST_TOLD],
+        findings.insert(0, _headline(table, controls))
+    headline = " ".join([findings[0], *lacking_market(study.at_lag_1)])
+    n_tests = sum(len(each.directions) for each in compared.values())
+    remarks = [
+        f"A q-value is a p-value that holds the false discovery rate over all "
+        f"{counted(n_tests, 'plain test')}, or over the controlled ones. A lead needs one under "
+        f"{LEVEL}, and the correlations are not tested.",
+        *study.lag_1_remark,
     ]
+    if table.filter(like="_skipped").any(axis=None):
+        remarks.append(
+            "A test skips the first series' latest period where that may overlap the second's "
+            "next, as with another market, or a weekly or monthly series that may be an average."
+        )
+    notes = list(dict.fromkeys(note for each in compared.values() for note in each.notes))
+    findings += [*remarks, *lacking_market(study.at_lag_1), *notes[:_MOST_TOLD]]
     if study.options.logs and len(levels := table.index[~table["in_logs"]]):
         findings.append(f"These are not always positive, so they are not in logs: {some(levels)}.")
     if not study.options.logs:
         table = table.drop(columns="in_logs")
-    tables = {"table": SectionTable("Ranked by correlation", table)}
+    sample = (
+        f"Each sample is the periods that a series shares with the index, between "
+        f"{table['first'].min()} and {table['last'].max()}. The faster one is averaged over them."
+    )
+    thirds = "For a lead that is found, thirds counts the thirds of the sample that show it."
+    note = " ".join([sample, about_the_test(study.at_lag_1), thirds, *remarks])
+    tables = {"table": SectionTable("Ranked by correlation", table, note=note)}
     return Section([*findings, *failures], tables=tables, headline=headline)
 
 
@@ -166,15 +219,13 @@ def comparisons(results: ResultsLike, *, ax: Axes | None = None) -> Axes:
     ax = canvas(ax, f"Correlation with FCIX{part}", height=1.5 + 0.2 * len(table))
     ax.grid(visible=False)
     places = np.arange(len(table))
-    predicts = (table["to_FCIX_q_value"] <= _FALSE_DISCOVERIES).to_numpy()
+    predicts = (table["to_FCIX_q_value"] < LEVEL).to_numpy()
     # Analyses of earlier releases have no controlled tests.
-    fails = (
-        table.reindex(columns=["to_FCIX_controlled_q_value"]).to_numpy()[:, 0] > _FALSE_DISCOVERIES
-    )
+    fails = table.reindex(columns=["to_FCIX_controlled_q_value"]).to_numpy()[:, 0] >= LEVEL
     for chosen, colour, label in (
-        (predicts & ~fails, ORANGE, "Helps to predict FCIX"),
-        (predicts & fails, BLUE, "Helps, but not beyond the market's return"),
-        (~predicts, GREY, "Not shown to"),
+        (predicts & ~fails, ORANGE, "Leads FCIX"),
+        (predicts & fails, BLUE, "Leads, but not beyond the controls"),
+        (~predicts, GREY, "Not shown to lead"),
     ):
         if chosen.any():
             ax.barh(places[chosen], table["correlation"][chosen], 0.7, color=colour, label=label)
@@ -194,14 +245,13 @@ SECTION = SectionSpec(
     name="comparisons",
     title="Other series",
     introduction=(
-        "The index is averaged over each series' own weeks or months. One series helps to predict "
-        "another if its past adds to a forecast from the other's own past, by the robust Granger "
-        "test; that is no proof of cause. A q-value is a p-value that allows for making many "
-        "tests. A controlled test also allows for the market's past return."
+        "The index is averaged over each series' own weeks or months. One series leads another "
+        "if its past adds to the other's own past and the calendar, by the robust Granger test; "
+        "that is no proof of cause. A controlled test also allows for the market's past return."
     ),
     compute=compute,
-    needs={Need.COMPARED},
-    options=["compare", "logs"],
+    needs={Need.COMPARED, Need.LAG_1},
+    options=["compare", "controls", "logs"],
     pictures=[
         Picture(
             "comparisons",

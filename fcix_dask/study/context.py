@@ -1,7 +1,7 @@
 """What the sections of an analysis share. Costly things are worked out once, when first needed."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -13,19 +13,22 @@ from fcix_dask import analysis
 from fcix_dask.analysis.bandwidths import memory_by_bandwidth
 from fcix_dask.analysis.cofractional.bootstrap import WildBootstrap
 from fcix_dask.analysis.cofractional.selection import RankTable, with_bootstrap
+from fcix_dask.analysis.granger import FEWEST_POINTS
 from fcix_dask.analysis.seasons import daily_sums
 from fcix_dask.errors import InputError, log
 from fcix_dask.folder.days import days_table
-from fcix_dask.folder.manifest import lag_of
+from fcix_dask.folder.manifest import Manifest, lag_of
 from fcix_dask.folder.other_series import Market
+from fcix_dask.index.lags import refitted
 from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.market_hours import has_bars
+from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, T, itself
 from fcix_dask.readings.known_values import without_rounding_noise
 from fcix_dask.settings import AnalysisOptions
 from fcix_dask.study.fcvar_fits import FcvarFits, fit_all
-from fcix_dask.study.pairing import Pairing, pair_up
+from fcix_dask.study.pairing import Pairing, dates_text, pair_up
 
 # The second series that the FCVAR, and all else on one pair, sets beside the index.
 PARTNER = "VIX"
@@ -34,7 +37,9 @@ WAYS = (("FCIX", PARTNER), (PARTNER, "FCIX"))
 # The options on which `Study.pair` and `Study.fit` depend.
 PAIR_OPTIONS = ("vix", "logs")
 FIT_OPTIONS = (*PAIR_OPTIONS, "lags", "max_lags", "rank", "draws", "seed")
-_FEWEST_COMMON_DATES, _MOST_NOTES = 60, 3
+_FEWEST_COMMON_DATES, _MOST_SKIPPED = 60, 3
+_MOST_NOTES, _MOST_NAMED = 3, 4
+_MARKET = "the market's return"
 
 
 def by_day(series: pd.Series) -> pd.Series:
@@ -42,8 +47,9 @@ def by_day(series: pd.Series) -> pd.Series:
     return analysis.period_means(series, "day").rename_axis("time")
 
 
-def p_text(p_value: float) -> str:
-    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
+def sample_note(times: pd.Index) -> str:
+    dates = dates_text(times, "bar" if has_bars(times.to_numpy()) else "date")
+    return f"The sample is the index on {dates}."
 
 
 @dataclass
@@ -58,6 +64,7 @@ class Study:
     advance: Callable[[str, int, int], None]
     compared: Mapping[str, pd.Series] = field(default_factory=dict)
     markets: Mapping[str, Market] = field(default_factory=dict)
+    controls: Mapping[str, pd.Series] = field(default_factory=dict)
     _fitting: Sequence[Lazy] = ()
     _told: list[str] = field(default_factory=list)
 
@@ -99,10 +106,66 @@ class Study:
             return days_table(self.index, lag_of(self.index))["market_return"].rename_axis("time")
         return by_day(self.index["market_return"].to_series())
 
+    def controls_of(self, pairing: Pairing) -> pd.DataFrame:
+        """The market's return and the user's controls, on the pair's periods that have them all."""
+        dates = pairing.fcix.index
+        columns = {name: pairing.as_known(series) for name, series in self.controls.items()}
+        if self.market is not None:
+            columns = {_MARKET: pairing.periods.means(self.market).reindex(dates)} | columns
+        known = pd.DataFrame(columns, dates).dropna()
+        if len(known) < FEWEST_POINTS + _MOST_SKIPPED:
+            shortest = min(columns, key=lambda name: columns[name].count())
+            raise InputError(
+                f"Only {len(known):,} of {pairing.sample_text} have every control, and {shortest} "
+                f"has the fewest. Give longer series to {option('controls')}."
+            )
+        return known
+
+    @property
+    def controls_text(self) -> str:
+        """The controls, in words."""
+        *first, last = [*([] if self.market is None else [_MARKET]), *self.controls] or [""]
+        if len(first) >= _MOST_NAMED:
+            return f"{first[0]} and {len(first)} other series"
+        return f"{', '.join(first)} and {last}" if first else last
+
+    @cached_property
+    def at_lag_1(self) -> "Study":
+        """The study of the index at lag 1. The section must declare Need.LAG_1.
+
+        At a longer lag each value repeats earlier returns, so whatever moves with it seems to lead.
+        """
+        if lag_of(self.index) == 1:
+            return self
+        source, options = self.returns.with_lag(1), Manifest.of(self.index).provenance.options
+        index = refitted(source, options.max_sweeps, self.get_executor())
+        return replace(self, index=index, source=source)
+
+    @property
+    def lag_1_remark(self) -> list[str]:
+        """The sentence for a section that rests on `at_lag_1`, if that is another index."""
+        if (lag := lag_of(self.index)) == 1:
+            return []
+        return [f"Direction is tested on the index at lag 1, as its values at lag {lag} overlap."]
+
+    @property
+    def sample_note(self) -> str:
+        """The first sentence of the note under a table that is of the index alone."""
+        return sample_note(self.every_value.index)
+
+    @property
+    def pair_note(self) -> str:
+        """The first sentence of the note under a table that is of the index and the VIX."""
+        return f"The sample is {self.pairing.sample_text}."
+
     def pair_with(
-        self, series: pd.Series, name: str, fewest: int = _FEWEST_COMMON_DATES
+        self,
+        series: pd.Series,
+        name: str,
+        fewest: int = _FEWEST_COMMON_DATES,
+        has_own_clock: bool = False,
     ) -> Pairing:
-        pairing = pair_up(self.fcix, series, self.market, name, self.options.logs, fewest)
+        pairing = pair_up(self.fcix, series, name, self.options.logs, fewest, has_own_clock)
         for note in pairing.notes:
             if note not in self._told and len(self._told) < _MOST_NOTES:
                 self._told.append(note)
@@ -114,16 +177,6 @@ class Study:
         """The index and the VIX. The section must declare Need.VIX."""
         assert self.vix is not None
         return self.pair_with(self.vix, PARTNER)
-
-    @property
-    def overlap_caveat(self) -> list[str]:
-        """The caveat on tests of direction, if one day's returns reach into earlier days."""
-        if (lag := lag_of(self.index)) == 1 or len(self.fcix) < len(self.every_value):
-            return []
-        return [
-            f"At lag {lag} the index repeats earlier dates' returns, so a series that only moves "
-            "with it seems to lead it. Judge direction at lag 1."
-        ]
 
     @cached_property
     def has_pair(self) -> bool:

@@ -5,37 +5,44 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fcix_dask import analysis
-from fcix_dask.analysis.correlation import lead_lags, supported_lead
+from fcix_dask.analysis.correlation import lead_lags
 from fcix_dask.drawing.canvas import BLUE, GREY, canvas, colour_of, legend, over_time
 from fcix_dask.drawing.picture import WIDE, Picture
 from fcix_dask.errors import counted
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.study.context import PAIR, PAIR_OPTIONS, PARTNER, Study, by_day
+from fcix_dask.study.pairing import Pairing
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
 
-def _lead(pair: pd.DataFrame, cross: pd.Series, period: str) -> str:
+def _cross_correlation(pairing: Pairing) -> pd.Series:
+    return analysis.cross_correlation(pairing.fcix, pairing.other, lead_lags(len(pairing.fcix)))
+
+
+def _lead(pairing: Pairing) -> str:
+    cross, period = _cross_correlation(pairing), pairing.periods.name
     if not (peak := int(cross.abs().idxmax())):
         same = "on the same date" if period == "date" else f"in the same {period}"
         return f"It is strongest {same}, so it shows no lead."
     earlier, gap = "FCIX" if peak > 0 else PARTNER, counted(abs(peak), period)
-    if supported_lead(pair["FCIX"], pair[PARTNER]):
+    if pairing.lead_by_correlation():
         return f"It is strongest, at {cross[peak]:.3f}, when {earlier} leads by {gap}."
+    cause = "chance" if period == "date" else f"chance, or an overlap of their {period}s"
     return (
         f"It reaches {cross[peak]:.3f} with {earlier} taken {gap} earlier, but that gain could be "
-        "chance, so it shows no lead."
+        f"{cause}, so it shows no lead."
     )
 
 
 def compute(study: Study) -> Section:
     assert study.vix is not None
     pair, pairing, periods = study.pair, study.pairing, study.pairing.periods
-    cross = analysis.cross_correlation(pair["FCIX"], pair[PARTNER], lead_lags(len(pair)))
+    cross = _cross_correlation(pairing)
     left_out = [len(periods.means(each)) - len(pair) for each in (study.fcix, by_day(study.vix))]
     findings = [
         f"On {pairing.sample_text} the correlation is {cross[0]:.3f}. "
-        f"{_lead(pair, cross, periods.name)}",
+        + " ".join([*study.lag_1_remark, _lead(study.at_lag_1.pairing)]),
         f"Left out for lack of a partner: {counted(left_out[0], 'date')} of FCIX and "
         f"{left_out[1]:,} of {PARTNER}."
         if periods.name == "date"
@@ -43,10 +50,13 @@ def compute(study: Study) -> Section:
         *pairing.notes,
     ]
     table = pair.agg(["mean", "std", "min", "max"]).T.rename_axis("series")
+    note = f"{study.pair_note} The correlation of the two series is {cross[0]:.3f}."
     about = {"left_out": left_out, "period": periods.name, "in_logs": pairing.is_in_logs}
     data = xr.Dataset({**pair, "cross_correlation": cross}, attrs=about)
     return Section(
-        findings, data, {"levels": SectionTable("On the common dates", table, is_main=False)}
+        findings,
+        data,
+        {"levels": SectionTable("Summary statistics", table, is_main=False, note=note)},
     )
 
 
@@ -118,7 +128,7 @@ SECTION = SectionSpec(
         "compares the index with the VIX some dates earlier or later, to see which moves first."
     ),
     compute=compute,
-    needs={Need.VIX},
+    needs={Need.VIX, Need.LAG_1},
     options=PAIR_OPTIONS,
     pictures=[
         Picture("standardised", "Both series, standardised.", standardised),

@@ -12,7 +12,7 @@ from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.errors import InputError
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.study.cointegration import caveat
-from fcix_dask.study.context import FIT_OPTIONS, PAIR, PARTNER, WAYS, Study
+from fcix_dask.study.context import FIT_OPTIONS, PAIR, PARTNER, Study
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
@@ -22,7 +22,8 @@ _KINDS = {"source": "a source, which paths move away from", "sink": "a sink", "s
 def compute(study: Study) -> Section:
     pair = study.pair
     flows = [
-        analysis.transfer_entropy(pair[a], pair[b], shuffles=0, bootstraps=0).value for a, b in WAYS
+        analysis.transfer_entropy(*direction.kept_apart, shuffles=0, bootstraps=0).value
+        for direction in study.at_lag_1.pairing.directions
     ]
     gamma, delta = (analysis.self_entropy(pair[name]).value for name in PAIR)
     responses = analysis.impulse_responses(study.fit).responses
@@ -61,10 +62,18 @@ def compute(study: Study) -> Section:
         {"t": times},
         vars(system),
     )
+    note = (
+        f"{study.pair_note} The system is that of Ataei et al., in which F stands for the index "
+        f"and V for the {PARTNER}. It is an illustration, and no test supports it."
+    )
     tables = {
-        "rates": SectionTable("Rates", rates, is_main=False),
+        "rates": SectionTable(
+            "Rates", rates, is_main=False, note=f"{note} ApEn is approximate entropy."
+        ),
         "critical_points": SectionTable(
-            "Critical points", system.critical_points.rename_axis("point")
+            "Critical points",
+            system.critical_points.rename_axis("point"),
+            note=f"{note} The dimensions are those of each point's manifolds.",
         ),
     }
     return Section(findings, data, tables)

@@ -12,11 +12,23 @@ from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.errors import InputError, counted
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.study import cointegration
-from fcix_dask.study.context import FIT_OPTIONS, PAIR, Study, p_text
+from fcix_dask.study.context import FIT_OPTIONS, PAIR, Study
+from fcix_dask.study.leads import p_text
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
 _FORECAST_STEPS = 21
+_TITLES = {
+    "lag_table": "Lag order, at full rank",
+    "rank_table": "Rank tests",
+    "memory": "Memory, by local Whittle and in the model",
+    "restrictions": "Weak exogeneity",
+    "estimates": "Estimates",
+    "white_noise": "White-noise tests",
+    "maxima": "Local maxima",
+    "roots": "Characteristic roots",
+}
+_DIAGNOSTICS = ("white_noise", "maxima", "roots")
 
 
 def compute(study: Study) -> Section:
@@ -34,10 +46,9 @@ def compute(study: Study) -> Section:
         *([cointegration.relation(study)] if fit.rank == 1 else []),
         *on_memory,
     ]
-    tests = {"memory": SectionTable("Memory, by local Whittle and in the model", memory)}
+    frames = {"lag_table": lags.table, "rank_table": ranks.table, "memory": memory}
     if fit.rank == 1:
-        restrictions, on_restrictions = cointegration.weak_exogeneity(study)
-        tests["restrictions"] = SectionTable("Weak exogeneity", restrictions)
+        frames["restrictions"], on_restrictions = cointegration.weak_exogeneity(study)
         findings += on_restrictions
     findings += [
         *cointegration.about_draws(study),
@@ -48,14 +59,74 @@ def compute(study: Study) -> Section:
     noise = fit.white_noise()
     if noise.at["jointly", "LM_p_value"] < 0.05:
         findings.append("The residuals are not white noise, even allowing for changing variance.")
+    roots = {"real": fit.roots.real, "imaginary": fit.roots.imag, "modulus": abs(fit.roots)}
+    frames |= {
+        "estimates": fit.summary().rename_axis("parameter"),
+        "white_noise": noise.rename_axis("residual"),
+        "maxima": fit.maxima.rename_axis("maximum"),
+        "roots": pd.DataFrame(roots).rename_axis("root"),
+    }
+    notes = _notes(study)
     tables = {
-        "lag_table": SectionTable("Lag order, at full rank", lags.table),
-        "rank_table": SectionTable("Rank tests", ranks.table),
-        **tests,
-        "estimates": SectionTable("Estimates", fit.summary().rename_axis("parameter")),
-        **_diagnostic_tables(fit, noise),
+        key: SectionTable(_TITLES[key], frame, key not in _DIAGNOSTICS, notes[key])
+        for key, frame in frames.items()
     }
     return Section(findings, _arrays(fit, study.pair), tables, headline=headline)
+
+
+def _notes(study: Study) -> dict[str, str]:
+    """The note under each table, by its key."""
+    fit, draws = study.fit, counted(study.options.draws, "draw")
+    sample = f"{study.pair_note} The FCVAR is fitted to the standardised series"
+    with_lags = f"{sample}, with {counted(fit.lags, 'lag')}"
+    model = f"{with_lags} and rank {fit.rank}."
+    verdict = cointegration.verdict(study, names_sample=False)
+    untested = cointegration.caveat(study, "This table rests")
+    sentences = {
+        "lag_table": [
+            f"{sample}, at full rank. AIC, BIC and HQC are the criteria of Akaike, Schwarz, and "
+            "Hannan and Quinn, and lower is better. The tests are of the nulls that the last lag "
+            "has no effect, and that the residuals are white noise up to 12 lags. Both are score "
+            "tests that allow for changing variance, which the asymptotic LR test does not."
+        ],
+        "rank_table": [
+            f"{with_lags}. Each row tests the null of that rank against full rank, by the "
+            f"likelihood ratio (LR). The wild bootstrap has up to {draws}, and allows for changing "
+            "variance. It holds the first rows fixed and fits at least one lag, so it has its own "
+            "LR. The paper by Ataei et al. uses a chi-squared test, which rejects too often.",
+            verdict,
+            *(note for note in study.rank_table.notes if note != NEEDS_DRAWS),
+        ],
+        "memory": [
+            f"{model} The measured d is by exact local Whittle, with a standard error that allows "
+            "for changing variance. The p-value is of the null that both series have one d. "
+            "Cointegration needs the equilibrium error's d to be below theirs."
+        ],
+        "restrictions": [
+            f"{model} A series is weakly exogenous if it does not adjust to the equilibrium error. "
+            f"The test is of the likelihood ratio (LR), by a wild bootstrap with up to {draws}. "
+            "The asymptotic p-value supposes a constant variance.",
+            *untested,
+        ],
+        "estimates": [
+            f"{model} The series are integrated of order d, and a long-run relation of order d "
+            "less b. The standard errors come from the Hessian, with the relation held fixed, and "
+            "suppose a constant variance.",
+            verdict,
+            *untested,
+            *fit._remarks()[1:],
+        ],
+        "white_noise": [
+            f"{model} The null is that its residuals are uncorrelated up to 12 lags. The LM test "
+            "allows for changing variance, and the portmanteau test Q does not."
+        ],
+        "maxima": [f"{model} The search covers all d and b from 0.1 to 1, with b at most d."],
+        "roots": [
+            f"{model} The roots are in the fractional lag operator, so stability is not judged by "
+            f"the unit circle. The fit is {'stable' if fit.is_stable else 'explosive'}."
+        ],
+    }
+    return {key: " ".join(own) for key, own in sentences.items()}
 
 
 def _arrays(fit: Fcvar, pair: pd.DataFrame) -> xr.Dataset:
@@ -84,19 +155,6 @@ def _arrays(fit: Fcvar, pair: pd.DataFrame) -> xr.Dataset:
     for name, column in fit.surface.items():
         data[f"surface_{name}"] = ("point", column.to_numpy())
     return data
-
-
-def _diagnostic_tables(fit: Fcvar, noise: pd.DataFrame) -> dict[str, SectionTable]:
-    roots = pd.DataFrame(
-        {"real": fit.roots.real, "imaginary": fit.roots.imag, "modulus": abs(fit.roots)}
-    )
-    return {
-        "white_noise": SectionTable(
-            "White-noise tests", noise.rename_axis("residual"), is_main=False
-        ),
-        "maxima": SectionTable("Local maxima", fit.maxima.rename_axis("maximum"), is_main=False),
-        "roots": SectionTable("Characteristic roots", roots.rename_axis("root"), is_main=False),
-    }
 
 
 # Falls in log-likelihood. 3 bounds the 95% confidence region.

@@ -1,30 +1,15 @@
-"""Which series helps to predict the other: the leading test of direction."""
+"""Which series leads the other, by the Granger test."""
 
-import numpy as np
 import pandas as pd
 
-from fcix_dask import analysis
-from fcix_dask.errors import InputError
+from fcix_dask.errors import counted
 from fcix_dask.folder.migrate import NO_MARKET_YET
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.index.sources import ReturnsSource
-from fcix_dask.study.context import PAIR_OPTIONS, WAYS, Study, p_text
-from fcix_dask.study.pairing import Pairing
+from fcix_dask.study.context import PAIR_OPTIONS, WAYS, Study
+from fcix_dask.study.leads import Row, thirds_with_the_lead, verdict
+from fcix_dask.study.pairing import dates_text
 from fcix_dask.study.spec import Need, SectionSpec
-
-_LEVEL = 0.05
-
-
-def controlled_p_value(source: pd.Series, target: pd.Series, market: pd.Series | None) -> float:
-    """The Granger test with the market's return as a control, or NaN if that cannot be done."""
-    try:
-        return (
-            np.nan
-            if market is None
-            else analysis.granger_test(source, target, controls=market).p_value
-        )
-    except InputError:  # The source may be that very return.
-        return np.nan
 
 
 def lacking_market(study: Study) -> list[str]:
@@ -37,74 +22,54 @@ def lacking_market(study: Study) -> list[str]:
     return [f"These tests do not allow for the market's return, which can explain a lead: {why}."]
 
 
-def averaging_caveat(target: str, pairing: Pairing) -> str:
-    """The caveat on a lead over an averaged series, whose late values foretell its next mean."""
+def about_the_test(study: Study) -> str:
+    """The part of a table's note that explains the Granger test and its columns."""
+    controlled = f"The controlled test also holds fixed the past of {study.controls_text}. "
     return (
-        f"But {target} is averaged over each {pairing.periods.name}, which can make a series that "
-        "only moves with it seem to lead it."
+        "The null is that the first series' past adds nothing to the second's own past and the "
+        "calendar. It is tested on normal scores, by a score test with White's covariance (HC3). "
+        f"{controlled if study.controls_text else ''}"
+        "The sign is positive if high values go before high ones. The gain is the fall in the "
+        "squared error of forecasts one period ahead, out of sample."
     )
 
 
-def _tests(pair: pd.DataFrame, market: pd.Series | None) -> pd.DataFrame:
-    middle = len(pair) // 2
-    samples = {"all": pair, "first half": pair.iloc[:middle], "second half": pair.iloc[middle:]}
-    rows = {}
-    for source, target in WAYS:
-        for sample, part in samples.items():
-            row: dict[str, object] = {"source": source, "target": target, "sample": sample}
-            row |= {"start": part.index[0], "end": part.index[-1]}
-            try:
-                found = analysis.granger_test(part[source], part[target])
-            except InputError:
-                if sample == "all":
-                    raise
-            else:  # A series can be constant in one half, which then has no test.
-                row |= {"statistic": found.statistic, "df": found.df, "p_value": found.p_value}
-                controlled = controlled_p_value(part[source], part[target], market)
-                row |= {"controlled_p_value": controlled, "n_obs": found.n_obs}
-            rows[f"{source} -> {target}: {sample}"] = row
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("test")
-
-
-def _verdict(source: str, target: str, tests: pd.DataFrame) -> str:
-    """A clause on one direction, from its `tests` by sample."""
-    plain, controlled = tests.loc["all", ["p_value", "controlled_p_value"]]
-    claim = f"{source} helps to predict {target} ({p_text(plain)})"
-    allowed = f"the market's return is allowed for ({p_text(controlled)})"
-    if plain >= _LEVEL:
-        unless = f" until {allowed}" * bool(controlled < _LEVEL)
-        return f"there is no evidence that {claim}{unless}"
-    if controlled >= _LEVEL:
-        return f"{claim}, but not once {allowed}"
-    deciding = "p_value" if np.isnan(controlled) else "controlled_p_value"
-    claim += f", even when {allowed}" * (deciding != "p_value")
-    halves = tests[["p_value", deciding]].drop("all").max(axis=1, skipna=False)
-    if (failed := halves.index[~(halves < _LEVEL)]).empty:
-        return f"{claim}, and in each half too"
-    where = "either half" if len(failed) > 1 else f"the {failed[0]}"
-    both = " by both tests" * bool((tests["p_value"] < _LEVEL).all())
-    return f"{claim}, but that is fragile, as it is not found{both} in {where} alone"
-
-
 def compute(study: Study) -> Section:
-    table = _tests(study.pair, study.pairing.market)
-    by_way = {way: table[table["source"] == way[0]].set_index("sample") for way in WAYS}
-    stronger_first = sorted(WAYS, key=lambda way: by_way[way].at["all", "p_value"])
-    verdicts = "; ".join(_verdict(*way, by_way[way]) for way in stronger_first)
-    pairing, caveats = study.pairing, [*lacking_market(study), *study.overlap_caveat]
-    for side, way in (("other", WAYS[0]), ("fcix", WAYS[1])):
-        is_found = by_way[way].loc["all", ["p_value", "controlled_p_value"]].min() < _LEVEL
-        if pairing.averaged == side and is_found:
-            caveats.insert(0, averaging_caveat(way[1], pairing))
-    headline = " ".join([f"On {pairing.sample_text}, {verdicts}.", *caveats])
+    remarks, study = study.lag_1_remark, study.at_lag_1
+    pairing, controls = study.pairing, study.controls_of(study.pairing)
+    period, rows, verdicts = pairing.periods.name, {}, []
+    for (source, target), direction in zip(WAYS, pairing.directions, strict=True):
+        whole, thirds = direction.tests(controls), direction.tests_by_third(controls)
+        for part, row in {"all": whole, **thirds}.items():
+            names: Row = {"source": source, "target": target, "sample": part}
+            rows[f"{source} -> {target}: {part}"] = names | row
+        whole["thirds"] = thirds_with_the_lead(whole, thirds)
+        verdicts.append((whole["p_value"], verdict(source, target, whole, study.controls_text)))
+        if direction.skip:
+            remarks.append(
+                f"The test of {source}'s lead skips {counted(direction.skip, period)}, as its "
+                f"latest may overlap the next of {target}."
+            )
+        if direction.latest is not None:
+            remarks.append(
+                f"{target} is averaged over each {period}, so its daily values up to the end of "
+                "the last one are held fixed too."
+            )
+    sample = dates_text(controls.index, f"common {period}")
+    stronger, weaker = (said for _, said in sorted(verdicts))
+    first = f"On {sample}, {stronger[0].lower()}{stronger[1:]}"
+    headline = " ".join([first, weaker, *lacking_market(study)])
     findings = [
         headline,
-        "Helping to predict is not causing: both series may follow the same news, one sooner.",
+        *remarks,
+        "Leading is not causing: both series may follow the same news, one sooner.",
     ]
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("test")
     if table["p_value"].isna().any():
-        findings.append("A half has no test if a series is constant or fixed by the past in it.")
-    tables = {"table": SectionTable("Robust Granger tests", table)}
-    return Section(findings, tables=tables, headline=headline)
+        remarks.append("A third has no test if it is too short, or a series is constant in it.")
+    note = " ".join([f"The sample is {sample}.", about_the_test(study), *remarks])
+    tests = SectionTable("Robust Granger tests", table, note=note)
+    return Section(findings, tables={"table": tests}, headline=headline)
 
 
 SECTION = SectionSpec(
@@ -112,11 +77,12 @@ SECTION = SectionSpec(
     title="Which moves first",
     introduction=(
         "The Granger test asks whether one series' past helps to predict the other, beyond that "
-        "one's own past. This form allows for long memory, extreme values and changing volatility. "
-        "A p-value under 0.05 counts as evidence, and each half of the dates is a check on it. "
-        "The controlled p-value also allows for the market's past return, which moves both series."
+        "one's own past and the calendar. This form allows for long memory, extreme values and "
+        "changing volatility. A p-value under 0.05 counts as evidence. The controlled test also "
+        "allows for the market's past return, which moves both series. A lead holds if it also "
+        "improves forecasts out of sample, and is found in each third of the dates."
     ),
     compute=compute,
-    needs={Need.VIX},
-    options=PAIR_OPTIONS,
+    needs={Need.VIX, Need.LAG_1},
+    options=[*PAIR_OPTIONS, "controls"],
 )

@@ -34,7 +34,14 @@ def compute(study: Study) -> Section:
         "or the step of their peak. For those, see the local projections.",
         *caveat(study, "They rest"),
     ]
-    tables = {"peaks": SectionTable("In the series' own units", by_path(summaries), is_main=False)}
+    note = [
+        f"{study.pair_note} Each response is to an orthogonal shock of one standard deviation, in "
+        "the series' own units, and is untested. At step 0, the series that is ordered first may "
+        "move the other, but not the reverse. ApEn is the path's approximate entropy.",
+        *caveat(study, "The responses rest"),
+    ]
+    title = "In the series' own units"
+    tables = {"peaks": SectionTable(title, by_path(summaries), is_main=False, note=" ".join(note))}
     return Section(findings, data.assign_attrs(units_of(study)), tables)
 
 

@@ -107,6 +107,7 @@ def _listed(data: xr.Dataset) -> pd.DataFrame:
 
 
 def compute(study: Study) -> Section:
+    remarks, study = study.lag_1_remark, study.at_lag_1
     pair = study.pair
     steps = min(_MOST_STEPS, len(pair) // DATES_A_STEP)
     by_order = {
@@ -118,21 +119,49 @@ def compute(study: Study) -> Section:
     )
     data["usual_shock"] = _usual_shocks(pair, data.attrs["in_logs"])
     findings = []
-    for shock, response in WAYS[::-1]:
+    for (shock, response), direction in zip(
+        WAYS[::-1], study.pairing.directions[::-1], strict=True
+    ):
         path = data.sel(shock=shock, response=response)
-        findings += [_verdict(path, shock, response), _sizes(path, shock, response)]
+        if direction.may_be_the_clock:
+            findings.append(
+                f"{response} is not shown to respond to a {shock} shock: their "
+                f"{study.pairing.periods.name}s can overlap, and the Granger test, which allows "
+                "for that, finds no lead."
+            )
+        else:
+            findings += [_verdict(path, shock, response), _sizes(path, shock, response)]
     findings.append(
         f"These use {study.pairing.sample_text}. Each 90% band is for its step alone. The "
         "order decides who is credited with moves at step 0, and the data cannot choose it. A "
         "shock includes all that comes with it, such as a fall of the market."
     )
     peaks = by_path({label: each.summary() for label, each in by_order.items()})
+    method = " ".join(
+        [
+            study.pair_note,
+            "Each response is the slope of a local projection on a shock of one unit, with the "
+            "past of both series and the calendar held fixed. A step is a "
+            f"{study.pairing.periods.name}. At step 0, the series that is ordered first may move "
+            "the other, but not the reverse.",
+            *remarks,
+        ]
+    )
     tables = {
-        "table": SectionTable("Responses to a shock of one unit, with 90% bands", _listed(data)),
-        "peaks": SectionTable("The steps at which each response may peak", peaks),
+        "table": SectionTable(
+            "Local projections",
+            _listed(data),
+            note=f"{method} Standard errors are White's (HC3). Each 90% band is for its step "
+            "alone, and is widened to allow for the bias of a short sample.",
+        ),
+        "peaks": SectionTable(
+            "The steps at which each response may peak",
+            peaks,
+            note=f"{method} A response may peak at each step whose size is not significantly below "
+            "that of another, by Bonferroni's bound at 90%.",
+        ),
     }
-    headline = " ".join([findings[0], *study.overlap_caveat])
-    return Section([*findings, *study.overlap_caveat], data, tables, headline=headline)
+    return Section([*findings, *remarks], data, tables, headline=findings[0])
 
 
 def local_projection(
@@ -188,7 +217,7 @@ SECTION = SectionSpec(
         "hold the truth nearly as often as they say."
     ),
     compute=compute,
-    needs={Need.VIX},
+    needs={Need.VIX, Need.LAG_1},
     options=PAIR_OPTIONS,
     pictures=response_pictures(
         "projection",

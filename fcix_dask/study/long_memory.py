@@ -6,11 +6,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fcix_dask import analysis
-from fcix_dask.analysis.bandwidths import memory_by_bandwidth
+from fcix_dask.analysis.bandwidths import USUAL_POWER, memory_by_bandwidth
 from fcix_dask.drawing.canvas import GREY, canvas, colour_of, legend
 from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.folder.sections import Section, SectionTable
-from fcix_dask.study.context import PAIR, PAIR_OPTIONS, PARTNER, Study, p_text
+from fcix_dask.study.context import PAIR, PAIR_OPTIONS, PARTNER, Study
+from fcix_dask.study.leads import p_text
 from fcix_dask.study.spec import SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
@@ -75,16 +76,25 @@ def _headline(table: pd.DataFrame, logs: bool) -> str:
 
 def _by_bandwidth(study: Study) -> tuple[dict[str, SectionTable], list[str]]:
     """The tables and their findings. The first table is of all, or nearly all, of the index."""
-    title = "Exact local Whittle on T^power frequencies, with robust standard errors"
+    title = "The order d by bandwidth"
+    method = (
+        "The order of integration d is estimated by two-step exact local Whittle. The number of "
+        "frequencies is the number of dates, raised to each power. The standard errors allow for "
+        "changing variance."
+    )
     tables, findings = {}, []
     if not study.has_pair or len(study.pair) < _NEARLY_ALL * len(study.analysed_fcix):
         alone = memory_by_bandwidth(study.analysed_fcix.to_frame("FCIX"))
-        tables["index_bandwidths" if study.has_pair else "bandwidths"] = SectionTable(title, alone)
+        tables["index_bandwidths" if study.has_pair else "bandwidths"] = SectionTable(
+            title, alone, note=f"{study.sample_note} {method}"
+        )
         findings.append(_order("FCIX", alone))
     if study.has_pair:
         both = study.bandwidths
         tables["bandwidths"] = SectionTable(
-            f"The same, on the common {study.pairing.periods.name}s" if tables else title, both
+            f"The same, on the common {study.pairing.periods.name}s" if tables else title,
+            both,
+            note=f"{study.pair_note} {method} The p-value is of the null that both have one d.",
         )
         first, second = (_order(name, both) for name in PAIR)
         findings += [f"On {study.pairing.sample_text}, {first}", second, equal_orders(both)]
@@ -124,13 +134,26 @@ def compute(study: Study) -> Section:
     tests = pd.concat(
         [each.summary().add_prefix(f"{name} ", axis=0) for name, each in roots.items()]
     )
+    sample = study.sample_note
+    if is_alike:
+        sample += f" The {PARTNER} is on {study.pairing.sample_text}."
     tables = {
         **by_bandwidth,
         "whittle": SectionTable(
             "The order d at the paper's bandwidth",
             whittle.rename_axis("series"),
+            note=f"{sample} The number of frequencies is the number of dates to the power "
+            f"{USUAL_POWER}. The exact local Whittle estimate has a standard error and a 95% "
+            "interval that allow for changing variance. Ataei et al. use the extended estimate, "
+            "and a standard error that does not.",
         ),
-        "unit_roots": SectionTable("Unit-root tests", tests.rename_axis("test")),
+        "unit_roots": SectionTable(
+            "Unit-root tests",
+            tests.rename_axis("test"),
+            note=f"{sample} ADF is the augmented Dickey-Fuller test, and KPSS that of Kwiatkowski, "
+            "Phillips, Schmidt and Shin, whose p-values are tabulated only from 0.01 to 0.1. "
+            "Neither null is long memory, under which both tests can reject.",
+        ),
     }
     return Section(
         findings,

@@ -20,11 +20,12 @@ from fcix_dask.study.run import is_left_out, unmet_need
 from fcix_dask.study.spec import SectionSpec
 
 # Raise it when a section changes, so that stored ones are not taken for current.
-_METHODS = 8
+_METHODS = 9
 # The options that name other series, each with those that say how its file is read.
 SERIES_OPTIONS = {
     "vix": ("vix", "vix_column", "vix_date_format", "vix_decimal", "vix_sheet"),
     "compare": ("compare",),
+    "controls": ("controls",),
 }
 
 
@@ -84,6 +85,7 @@ def _recipes(study: Study, settings: Mapping[str, Any]) -> dict[str, Recipe]:
     series = {
         "vix": _digest_of({} if study.vix is None else {"vix": study.vix}),
         "compare": _digest_of({**study.compared, **levels}),
+        "controls": _digest_of(study.controls),
     }
 
     def recipe(spec: SectionSpec) -> Recipe:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fcix_dask.errors import FcixError, InputError, log, some, warn_caller
 from fcix_dask.folder.manifest import IN_MEMORY
-from fcix_dask.folder.other_series import ROLES, GivenSeries, from_dataset, read_given
+from fcix_dask.folder.other_series import NAMED_ROLES, ROLES, GivenSeries, from_dataset, read_given
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.messages import option
 from fcix_dask.paths import file_name
@@ -45,6 +45,11 @@ def with_remembered(
     remembered = {role: _stored_series(role, options, folder) for role in ROLES if kept.get(role)}
     series = {role: own for role, own in (remembered | dict(given)).items() if own.files}
 
+    if "controls" in given and list(series) == ["controls"]:
+        raise InputError(
+            f"{option('controls')} is for the tests of leads, which need another series. Pass "
+            f"{option('vix')} or {option('compare')} too."
+        )
     if flags := [
         option(name, getattr(options, name))
         for name in not_default(options, kept)
@@ -70,7 +75,7 @@ def with_remembered(
         )
     files = {role: series[role].files if role in series else {} for role in ROLES}
     settings = options.model_dump(exclude=_NOT_REMEMBERED)
-    settings |= {"vix": files["vix"].get("vix"), "compare": files["compare"]}
+    settings |= {"vix": files["vix"].get("vix"), **{role: files[role] for role in NAMED_ROLES}}
     return Choices(options, settings, dict(sorted(series.items())))
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fcix_dask.errors import InputError
-from fcix_dask.folder.manifest import is_weighted
+from fcix_dask.folder.manifest import is_weighted, lag_of
 from fcix_dask.folder.sections import Section
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.messages import either, option, template_of
@@ -48,6 +48,12 @@ def is_left_out(spec: SectionSpec, study: Study) -> bool:
     return is_optional(spec) and bool(unmet_need(spec, study))
 
 
+def _with_remark(section: Section, remark: str) -> Section:
+    """The section with this sentence after its findings, and under each of its tables."""
+    tables = {key: replace(own, note=f"{own.note} {remark}") for key, own in section.tables.items()}
+    return replace(section, findings=[*section.findings, remark], tables=tables)
+
+
 def _compute(spec: SectionSpec, study: Study) -> Section:
     if reason := unmet_need(spec, study):
         return Section(title=spec.title, skipped=reason)
@@ -60,12 +66,12 @@ def _compute(spec: SectionSpec, study: Study) -> Section:
         return Section(title=spec.title, skipped=template_of(error), has_failed=True)
     study.advance(spec.title, 1, 1)
     if "logs" in spec.options and study.options.logs:
-        said = f"This section takes the logarithm of {spec.logged}."
-        found = replace(found, findings=[*found.findings, said])
+        said = f"This analysis takes the logarithm of {spec.logged}."
+        found = _with_remark(found, said)
     if spec.unweighted and is_weighted(study.index):
         caveat = f"{spec.unweighted} cannot take weights, and count all assets that have one alike."
         headline = found.headline and f"{found.headline} {caveat}"
-        found = replace(found, findings=[*found.findings, caveat], headline=headline)
+        found = replace(_with_remark(found, caveat), headline=headline)
     return replace(found, title=spec.title)
 
 
@@ -82,8 +88,9 @@ def compute_sections(
     def computed(own: Iterable[SectionSpec]) -> dict[str, Section]:
         return {spec.name: _compute(spec, study) for spec in own}
 
-    here = [spec for spec in specs if Need.WORKERS not in spec.needs]
-    on_workers = [spec for spec in specs if Need.WORKERS in spec.needs]
+    for_workers = {Need.WORKERS} if lag_of(study.index) == 1 else {Need.WORKERS, Need.LAG_1}
+    here = [spec for spec in specs if for_workers.isdisjoint(spec.needs)]
+    on_workers = [spec for spec in specs if spec not in here]
     if any(Need.FCVAR in spec.needs for spec in specs) and study.has_pair:
         with suppress(*_FAILURES):  # Each of those sections tries again, and says why.
             study.start_fits()

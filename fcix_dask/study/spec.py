@@ -14,6 +14,7 @@ class Need(Enum):
 
     WORKERS = auto()  # It reads the tensor on them, or has other work such as bootstrap draws.
     FCVAR = auto()  # It rests on `Study.fits`, which a worker makes while other sections go on.
+    LAG_1 = auto()  # It rests on `Study.at_lag_1`, which workers fit if the lag is longer.
     RETURNS = auto()  # The tensor must be made from returns, and not be given as comparisons.
     GROUPS = auto()  # Without groups the section is left out, and not shown as skipped.
     COMPARED = auto()  # Likewise without series to compare.
@@ -25,7 +26,7 @@ class Need(Enum):
 class SectionSpec:
     """`name` is the group in analysis.zarr. `compute` is called only if all `needs` are met.
 
-    `options` names all that it reads, 'vix' and 'compare' among them. While those and the index
+    `options` names all that it reads, other series among them. While those and the index
     stay the same, the stored section is kept.
     `introduction` tells a newcomer what the section asks, and defines the terms that it uses.
     `unweighted` names the part of it that cannot take weights, which a weighted index is told.

@@ -12,25 +12,26 @@ from fcix_dask.drawing.canvas import canvas, colour_of
 from fcix_dask.drawing.picture import HALF, Picture
 from fcix_dask.errors import counted
 from fcix_dask.folder.sections import Section, SectionTable
-from fcix_dask.study.context import PAIR_OPTIONS, PARTNER, WAYS, Study, p_text
+from fcix_dask.study.context import PAIR_OPTIONS, PARTNER, WAYS, Study
+from fcix_dask.study.leads import p_text
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
 _RENYI_ORDER = 0.1
 _PAPER_DRAWS = 300
-_Flow = tuple[str, str, float]  # source, target, and the order of the entropy
+_Flow = tuple[pd.Series, pd.Series, float]  # source, target, and the order of the entropy
 
 
-def _papers_test(pair: pd.DataFrame, seed: int, flow: _Flow) -> TransferEntropy:
+def _papers_test(seed: int, flow: _Flow) -> TransferEntropy:
     source, target, q = flow
     return analysis.transfer_entropy(
-        pair[source], pair[target], q=q, seed=seed, null="markov", bootstraps=_PAPER_DRAWS
+        source, target, q=q, seed=seed, null="markov", bootstraps=_PAPER_DRAWS
     )
 
 
 def _row(study: Study, flow: _Flow, paper: TransferEntropy) -> dict[str, float | None]:
-    (source, target, q), pair, options = flow, study.pair, study.options
-    test = partial(analysis.transfer_entropy, pair[source], pair[target], q=q, seed=options.seed)
+    (source, target, q), options = flow, study.options
+    test = partial(analysis.transfer_entropy, source, target, q=q, seed=options.seed)
     sieve = test(shuffles=0, bootstraps=options.draws, map_draws=study.map)
     return {
         "bits": paper.value,
@@ -53,12 +54,20 @@ def _verdict(p_value: float, draws: int) -> str:
 
 
 def compute(study: Study) -> Section:
+    remarks, study = study.lag_1_remark, study.at_lag_1
+    directions = dict(zip(WAYS, study.pairing.directions, strict=True))
+    remarks += [
+        f"The flow from {a} skips {counted(direction.gap, study.pairing.periods.name)}, as its "
+        f"latest may overlap the next of {b}."
+        for (a, b), direction in directions.items()
+        if direction.gap
+    ]
     flows = {
-        f"{name}: {a} -> {b}": (a, b, q)
+        f"{name}: {a} -> {b}": (*direction.kept_apart, q)
         for name, q in (("Shannon", 1), (f"Renyi {_RENYI_ORDER}", _RENYI_ORDER))
-        for a, b in WAYS
+        for (a, b), direction in directions.items()
     }
-    papers = study.map(partial(_papers_test, study.pair, study.options.seed), list(flows.values()))
+    papers = study.map(partial(_papers_test, study.options.seed), list(flows.values()))
     rows = {
         name: _row(study, flows[name], paper) for name, paper in zip(flows, papers, strict=True)
     }
@@ -68,12 +77,12 @@ def compute(study: Study) -> Section:
         f"{a} tells {row['bits']:.4f} bits of the next {b} ({_verdict(row['p_value'], draws)})"
         for (a, b), row in zip(WAYS, (forth, back), strict=True)
     ]
-    findings = [f"On {study.pairing.sample_text}, {told[0]}, and {told[1]}.", *study.overlap_caveat]
+    findings = [f"On {study.pairing.sample_text}, {told[0]}, and {told[1]}.", *remarks]
     if draws:
         findings.append(
             f"These p-values come from {counted(draws, 'draw')} of a sieve bootstrap, which keeps "
-            f"both series' memory, so none can be below {1 / (draws + 1):.2g}. For direction, rely "
-            "on the Granger test, as this one has less power and can still reject too often."
+            f"both series' memory and calendar, so none can be below {1 / (draws + 1):.2g}. It has "
+            "less power than the Granger test, and no controls."
         )
     findings.append(
         f"The paper's test (paper_p_value) gives {p_text(forth['paper_p_value'])} and "
@@ -83,7 +92,15 @@ def compute(study: Study) -> Section:
     )
     if (table[["bits", "effective"]].iloc[2:] < 0).any(axis=None):
         findings.append(NEGATIVE_RENYI)
-    return Section(findings, tables={"table": SectionTable("Transfer entropy", table)})
+    note = (
+        f"{study.pair_note} Transfer entropy is in bits, at lag 1, on three bins that are cut at "
+        "the 5% and 95% quantiles. The effective value takes off the mean with a shuffled source. "
+        f"The null is no flow. The sieve bootstrap, with {counted(draws, 'draw')}, keeps the "
+        "memory and the calendar of both series. The paper by Ataei et al. uses a Markov "
+        "bootstrap, which rejects too often on persistent series."
+    )
+    tested = SectionTable("Transfer entropy", table, note=" ".join([note, *remarks]))
+    return Section(findings, tables={"table": tested})
 
 
 def information_flow(results: ResultsLike, *, ax: Axes | None = None) -> Axes:

@@ -61,6 +61,8 @@ def test_a_section_declares_all_that_it_reads(analysed_folder, spec):
         del study.vix
     if "compare" not in spec.options:
         del study.compared, study.markets
+    if "controls" not in spec.options:
+        del study.controls
     if not {Need.GROUPS, Need.MARKETS} & set(spec.needs):
         spec.compute(study)
-    assert options.read == set(spec.options) - {"vix", "compare"}
+    assert options.read == set(spec.options) - {"vix", "compare", "controls"}

@@ -55,15 +55,18 @@ def _checked(series: pd.Series, name: str) -> pd.Series:
     return series.rename(None)
 
 
-def read_series(name: str, source: str | TableLike) -> dict[str, pd.Series]:
-    """The series of a table or a FILE:COLUMN. Where there are several, each is 'NAME: column'."""
+def read_series(role: str, name: str, source: str | TableLike) -> dict[str, pd.Series]:
+    """The series of a table or a FILE:COLUMN. Where there are several, each is 'NAME: column'.
+
+    The `role` is the option that gave them.
+    """
     table, column = file_and_column(source) if isinstance(source, str) else (source, None)
     try:
         place, found = _read(table, name, value_column=column)
     except InputError as error:
         hint = either(f"{name}=FILE:COLUMN", "'FILE:COLUMN'")
         raise InputError(
-            f"{with_options_renamed(error, {'value_column': 'compare'})} (A compared series "
+            f"{with_options_renamed(error, {'value_column': role})} (Such a series "
             f"takes its column as {hint}, and has no other options: write unclear dates as "
             "YYYY-MM-DD.)"
         ) from None

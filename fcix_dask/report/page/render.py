@@ -10,6 +10,7 @@ from fcix_dask.drawing.picture import Picture
 from fcix_dask.errors import counted
 from fcix_dask.folder.manifest import Manifest
 from fcix_dask.folder.migrate import outdated
+from fcix_dask.folder.other_series import NAMED_ROLES
 from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.paths import file_name
 from fcix_dask.readings.episodes import Episodes
@@ -124,7 +125,7 @@ def render_page(page: PageContents, drawn: Mapping[str, FigureView]) -> str:
     results, made, times = page.results, page.manifest.provenance, page.results.fcix.index
     settings = {**made.settings, **results.analysis_settings}
     files = [str(settings[key]) for key in study.FILES if settings.get(key)]
-    files += (settings.get("compare") or {}).values()
+    files += [file for role in NAMED_ROLES for file in (settings.get(role) or {}).values()]
     return render(
         "page.html",
         [page.folder, *made.inputs, *files],
