@@ -1,5 +1,7 @@
 import hashlib
 import os
+import re
+import shutil
 import subprocess
 import sys
 import time
@@ -232,3 +234,16 @@ def as_rows(prices):
         .dropna()
         .reset_index()
     )
+
+
+def typeset(source):
+    """The text of a plain article with this LaTeX, which must compile and fit its pages."""
+    need(shutil.which("pdflatex") and shutil.which("pdftotext"), "LaTeX is not installed")
+    preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    Path("plain.tex").write_text(f"{preamble}\n{source}\n\\end{{document}}")
+    done = subprocess.run(
+        ["pdflatex", "-interaction=nonstopmode", "plain.tex"], capture_output=True
+    )
+    assert done.returncode == 0, done.stdout[-2000:]
+    assert not re.search(rb"Overfull|too large", done.stdout), done.stdout[-2000:]
+    return subprocess.check_output(["pdftotext", "-raw", "plain.pdf", "-"], text=True)

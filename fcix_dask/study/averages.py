@@ -21,6 +21,10 @@ from fcix_dask.study.context import Study
 from fcix_dask.study.spec import SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
+_YEAR = pd.Timedelta(days=365.25)
+# Several stocks in a hundred leave a market each year, so a sample of this size should lose some.
+_FEWEST_ASSET_YEARS, _ALMOST_NONE = 100, 0.02
+
 
 def compute(study: Study) -> Section:
     fcix = study.every_value
@@ -38,7 +42,23 @@ def compute(study: Study) -> Section:
             "The index is intraday; the analyses of its time series use each day's sum."
         )
     data = xr.Dataset({"monthly": monthly, "quarterly": quarterly})
-    return Section(findings, data, headline=_headline(study.index))
+    survivors = on_survivors(study.index)
+    headline = " ".join([_headline(study.index), *survivors]).strip()
+    return Section([*findings, *survivors], data, headline=headline)
+
+
+def on_survivors(index: xr.Dataset) -> list[str]:
+    """The sentence that says so, if almost no series ends early in a sample where many should."""
+    counts, n_assets = index["n_assets"].to_series(), index.sizes["asset"]
+    years = (counts.index[-1] - counts.index[0]) / _YEAR
+    ended = n_assets - counts[counts.index[-1] - _YEAR / 12 :].max()
+    if years < 2 or years * n_assets < _FEWEST_ASSET_YEARS or ended > _ALMOST_NONE * n_assets:
+        return []
+    some_end = f"Only {ended:,}" if ended else "None"
+    return [
+        f"{some_end} of the {n_assets:,} series {'end' if ended > 1 else 'ends'} early, so the "
+        "sample is of survivors. It lacks any assets that failed, which would raise the index."
+    ]
 
 
 def _on_low(finding: str, values: pd.Series, index: xr.Dataset) -> str:

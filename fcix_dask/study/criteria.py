@@ -73,7 +73,14 @@ def compute(study: Study) -> Section:
     if tied := [name for name in flags if not flags[name].any()]:
         findings.append(f"Too many dates tie for {some(tied)} to flag any.")
     data = xr.Dataset(pd.concat([values, flags.add_suffix("_extreme")], axis=1))
-    return Section(findings, data, {"thresholds": SectionTable("Thresholds", table)})
+    note = (
+        f"{study.sample_note} Sensitivity is a slice's condition number, consistency its share of "
+        "consistent triads, discrepancy its relative change from the slice before, and homogeneity "
+        f"half its share of uneven ratios. Each flags its most extreme "
+        f"{100 * options.extreme_share:g}% of dates. The last column is the share of those on "
+        "which the index is as extreme."
+    )
+    return Section(findings, data, {"thresholds": SectionTable("Thresholds", table, note=note)})
 
 
 _CAPTIONS = {

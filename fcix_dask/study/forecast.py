@@ -15,6 +15,7 @@ from fcix_dask.readings.known_values import (
     with_unfinished_caveat,
 )
 from fcix_dask.study.context import Study
+from fcix_dask.study.pairing import dates_text
 from fcix_dask.study.spec import SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
@@ -46,7 +47,13 @@ def compute(study: Study) -> Section:
             f"The range held the outcome {held:.0%} of the time.",
         ]
         data.attrs["coverage"] = held
-        tables["record"] = SectionTable("Out-of-sample record", record)
+        tables["record"] = SectionTable(
+            "Out-of-sample record",
+            record,
+            note=f"The sample is {dates_text(judged.index, 'forecast')}. Each is of the level a "
+            "month ahead, by a regression that is fitted to earlier dates alone. The row for last "
+            "month takes the present level as the forecast. The errors are relative.",
+        )
     findings.append("It forecasts how far assets move apart, and not the market's direction.")
     return Section([*findings, *hindsight_caveat(study.index)], data, tables, headline=findings[0])
 

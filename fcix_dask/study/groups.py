@@ -90,7 +90,12 @@ def compute(study: Study) -> Section:
             "times its median level."
         )
         findings.append(with_unfinished_caveat(highest, index))
-    tables = {"table": SectionTable("By group", table)}
+    note = (
+        f"{study.sample_note} The percentages are each group's share of the assets and of the "
+        "index over all dates, and of the index in the last month. The last column is the level of "
+        "the group's own index in that month, over its median."
+    )
+    tables = {"table": SectionTable("By group", table, note=note)}
     return Section(findings, tables=tables, headline=" ".join(told))
 
 

@@ -66,7 +66,12 @@ def compute(study: Study) -> Section:
     if unsettled:
         findings.append(f"The fit did not converge at lag {some(unsettled, 10)}.")
     about = {"lag_by_mean": by_mean, "lag_by_entropy": by_entropy, "regularity": regularity}
-    return Section(findings, xr.Dataset(attrs=about), {"table": SectionTable("By lag", table)})
+    note = (
+        f"{study.sample_note} Each row fits the index again, to returns over so many dates. The "
+        "relative error is that of the rank-1 fit, and ApEn is the index's approximate entropy."
+    )
+    tables = {"table": SectionTable("By lag", table, note=note)}
+    return Section(findings, xr.Dataset(attrs=about), tables)
 
 
 # The label, and the power of the lag by which the paper finds that it grows.

@@ -50,7 +50,12 @@ def compute(study: Study) -> Section:
     ]
     both = pd.DataFrame(levels).sort_index().rename_axis(index="day", columns="market")
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("market")
-    return Section(findings, xr.Dataset({"level": both}), {"table": SectionTable("Levels", table)})
+    note = (
+        "Each market has its own assets and its own sample, whose first and last dates are shown. "
+        "The level is the root of the last month's mean index, in percent a year."
+    )
+    tables = {"table": SectionTable("Levels", table, note=note)}
+    return Section(findings, xr.Dataset({"level": both}), tables)
 
 
 def _draw(results: ResultsLike, *, ax: Axes | None = None) -> Axes:

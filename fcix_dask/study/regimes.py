@@ -42,7 +42,11 @@ def compute(study: Study) -> Section:
         "series whose law never changes is cut into regimes too.",
     ]
     data = xr.Dataset(attrs={"gamma": found.gamma, "penalty": found.penalty})
-    return Section(findings, data, {"table": SectionTable("Regimes", table)})
+    note = (
+        f"{study.sample_note} Its monthly means are cut at the change points of a Gaussian kernel, "
+        f"whose number is chosen {how}. {findings[-1]}"
+    )
+    return Section(findings, data, {"table": SectionTable("Regimes", table, note=note)})
 
 
 def regimes(results: ResultsLike | Segmentation, *, ax: Axes | None = None) -> Axes:

@@ -24,13 +24,19 @@ from fcix_dask.market_hours import market_days
 from fcix_dask.messages import option, template_of
 from fcix_dask.parallel.lazy import Lazy, even_edges, itself
 from fcix_dask.readings.known_values import POINT_IN_TIME
-from fcix_dask.study.context import PAIR_OPTIONS, PARTNER, Study, by_day, p_text
+from fcix_dask.study.context import PAIR_OPTIONS, PARTNER, Study, by_day
+from fcix_dask.study.leads import p_text
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
 # A task reads one window more than it reports on.
 _WINDOWS_A_TASK, _MOST_CELLS_A_TASK = 4, 2**20
 _SHORTEST_HISTORY = pd.Timedelta(days=365)
+_MEASURES_NOTE = (
+    "Dispersion is the standard deviation of log returns across assets. Realised volatility is the "
+    "equal-weighted market's. Turbulence is the returns' squared Mahalanobis distance, and the "
+    "absorption ratio is the share of variance in the top fifth of the eigenvalues."
+)
 
 
 def _by_day(logs: pd.DataFrame) -> pd.DataFrame:
@@ -219,14 +225,21 @@ def compute(study: Study) -> Section:
     )
     measures = found.drop(columns="market")
     correlations = _correlations(study.fcix, measures)
-    tables = {
-        "correlations": SectionTable("Correlation with FCIX", correlations.rename_axis("measure"))
-    }
+    note = f"{study.sample_note} {_MEASURES_NOTE}"
+    by_measure = correlations.rename_axis("measure")
+    tables = {"correlations": SectionTable("Correlation with FCIX", by_measure, note=note)}
     findings = [_on_dispersion(study, correlations)]
     headline = _moves_with(study, found["realised_volatility"])
     try:
         tests = _forecast_tests(study, measures.assign(FCIX=fcix), found["market"], spans)
-        tables["forecasts"] = SectionTable("Gain over a HAR forecast, out of sample", tests)
+        tables["forecasts"] = SectionTable(
+            "Gain over a HAR forecast, out of sample",
+            tests,
+            note=f"{note} A HAR forecast regresses a series, a {spans.horizon_name} ahead, on its "
+            "own means over three spans, and is fitted to earlier dates alone. The gain is the "
+            "fall in its squared error when the measure's means are added. Clark and West test "
+            "that they add no information, and Diebold and Mariano that the errors are equal.",
+        )
         headline += f" {_worth(tests.at['volatility: FCIX', 'gain'])}" if headline else ""
         findings.append(_verdict(tests, "volatility", spans.horizon_name))
         if study.vix is not None:

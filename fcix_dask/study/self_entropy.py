@@ -19,9 +19,12 @@ def compute(study: Study) -> Section:
         for name, each in found.items()
     ]
     table = pd.concat([each.summary() for each in found.values()]).set_axis(list(found))
-    return Section(
-        findings, tables={"table": SectionTable("Self-entropy", table.rename_axis("series"), False)}
+    note = (
+        f"{study.pair_note if study.has_pair else study.sample_note} Self-entropy is half the log "
+        "of the variance over the residual variance of an autoregression, whose order BIC chooses."
     )
+    entropies = SectionTable("Self-entropy", table.rename_axis("series"), is_main=False, note=note)
+    return Section(findings, tables={"table": entropies})
 
 
 SECTION = SectionSpec(

@@ -17,6 +17,7 @@ from fcix_dask.readings.known_values import (
 )
 from fcix_dask.stamps import day_text
 from fcix_dask.study.context import Study
+from fcix_dask.study.pairing import dates_text
 from fcix_dask.study.spec import SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
@@ -42,7 +43,12 @@ def compute(study: Study) -> Section:
         NO_WARNING,
         *hindsight_caveat(study.index),
     ]
-    tables = {"table": SectionTable("States", table.rename_axis("state"))}
+    note = (
+        f"The sample is {dates_text(closes.index, 'date')}. The state follows from the level's "
+        "rank among its own past values. The level is the root of the last month's mean index, in "
+        "percent a year, and a spell is an unbroken run of one state."
+    )
+    tables = {"table": SectionTable("States", table.rename_axis("state"), note=note)}
     return Section(findings, closes.to_xarray(), tables, headline=findings[0])
 
 

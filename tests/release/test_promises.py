@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import accounts, close, market, quiet_index, same_index, series
+from helpers import accounts, close, market, quiet_index, same_index, series, typeset
 
 import fcix_dask
 from fcix_dask import analysis, explain, open_results, open_tensor, plot, update
@@ -205,8 +205,23 @@ def test_an_earlier_folder_gives_a_note_and_exports(request, release):
     sheets = pd.read_excel(results.export("t.xlsx"), None, engine="openpyxl")
     close(sheets["series"]["fcix"], results.fcix)
     assert "fcvar_rank_table" in sheets and ("groups" in sheets) == (release != "old")
-    record = json.loads(Path(results.export("package"), "record.json").read_text())
+    record = json.loads(Path(results.export("package", format="latex"), "record.json").read_text())
+    assert "Granger" not in record["method"]  # That release's test was another.
+    tables = Path("package/tables").iterdir()
+    assert "Tests of the cointegration rank" in typeset("".join(map(Path.read_text, tables)))
     assert ("--holidays keep" in record["commands"][0]) == (release == "old")
+
+
+@pytest.mark.parametrize("release", ["old", "second", "third"])
+def test_an_earlier_study_keeps_its_numbers_and_p_value_is_the_valid_one(request, release, fcix):
+    request.getfixturevalue(release)
+    results = open_results("out")
+    stored = xr.open_zarr("out/analysis.zarr", group="fcvar/rank_table", consolidated=False)
+    ranks = results.table("fcvar/rank_table")
+    close(ranks["asymptotic_p_value"], stored["p_value"], 0)
+    close(ranks["p_value"], stored.get("bootstrap_p_value", [np.nan] * 3), 0)
+    assert "paper_p_value" in results.table("transfer_entropy/table")
+    assert "from an earlier release" in fcix("export", "out", "-o", "t.xlsx").err
 
 
 def test_a_folder_with_groups_and_an_update_is_reported_updated_and_undone(second):

@@ -14,18 +14,22 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import close, halves, holdings, market, minute_prices, need, same_index, snapshot
+from helpers import (
+    close,
+    halves,
+    holdings,
+    market,
+    minute_prices,
+    need,
+    same_index,
+    snapshot,
+    typeset,
+)
 
 from fcix_dask import FcixWarning, InputError, Results, build_index
-from fcix_dask.folder.sections import SectionTable
-from fcix_dask.report.export import latex, workbook
+from fcix_dask.report.export import workbook
 
 NAMES = ["=SUM(1,2)", r"R&D_1 50% {#$} \input{x}", "[a]*--<b>~^|", "Börse 股", "http://a.example"]
-
-PLAIN_ARTICLE = r"""\documentclass{article}\usepackage{booktabs}\begin{document}
-\input{package/tables/granger_table}\input{package/tables/fcvar_rank_table}
-\input{package/tables/fcvar_lag_table}\input{package/tables/local_projections_table}
-\end{document}"""
 
 
 @pytest.fixture(scope="module")
@@ -107,9 +111,14 @@ class TestAWholeStudy:
         text = subprocess.check_output(["pdftotext", "-raw", "package/all.pdf", "-"], text=True)
         assert all(name.replace("股", "[U+80A1]") in text for name in NAMES)
         numbers = [int(each) for each in re.findall(r"Table (\d+):", text)]
-        Path("plain.tex").write_text(PLAIN_ARTICLE)
-        done = subprocess.run([*compile_[:-1], "plain.tex"], capture_output=True)
-        assert done.returncode == 0 and b"Overfull" not in done.stdout, done.stdout[-2000:]
+        files = [Path("package/method.tex"), *Path("package/tables").iterdir()]
+        # A plain article has no stand-in for a letter that pdfLaTeX lacks.
+        plain = typeset("\n".join(file.read_text().replace("股", "") for file in files))
+        assert plain.count("Notes: The sample is") == len(files) - 1
+        assert not re.search(r"\u2212 ?0\.0+\b|\u00d7|gamma|\bnan\b", plain)
+        assert text.index("Granger tests") < text.index("Diagnostics") < text.index("Unit-root")
+        for method in ("a Granger test", "local projections", "wild bootstraps", "sieve bootstrap"):
+            assert method in files[0].read_text()
         assert numbers == list(range(1, len(study.tables) + 2))
 
     def test_the_record_repeats_the_run_from_its_inputs_alone(self, study, here, fcix):
@@ -275,35 +284,3 @@ def test_a_workbook_of_bars_has_their_times_and_says_what_it_lacks(here, fcix):
     for lack in ("The readings are left out", "The study's tables are left out"):
         assert lack in said and lack in contents
     assert "Warning" not in said
-
-
-def test_latex_numbers_have_true_signs_and_even_decimals():
-    columns = {
-        "b": [-1.5, 0.25, np.nan],
-        "p_value": [2e-9, 0.5, 1.0],
-        "tiny": [8.32e-9, 1.0, np.inf],
-    }
-    frame = pd.DataFrame(columns, pd.Index([*"xyz"], name="name"))
-    assert latex.table_source("t", SectionTable("T", frame)).splitlines()[-6:-3] == [
-        r"x & $-1.500$ & $< 0.001$ & $8.32 \times 10^{-9}$ \\",
-        r"y & $0.250$ & $0.500$ & $1$ \\",
-        r"z &  & $1.000$ & $\infty$ \\",
-    ]
-
-
-def test_a_latex_table_with_several_tests_says_which_to_cite():
-    frame = pd.DataFrame({"p_value": [0.001]}).rename_axis("rank")
-    assert "cite" not in latex.table_source("t", SectionTable("T", frame))
-    source = latex.table_source("t", SectionTable("T", frame.assign(bootstrap_p_value=0.4)))
-    assert "bootstrap p-value is the one to cite" in source and "paper" not in source
-
-
-def test_a_long_table_of_long_names_fits_its_pages(here):
-    need(shutil.which("pdflatex"), "LaTeX is not installed")
-    names = [f"Electronic Equipment, Instruments and Components, class {at}" for at in range(70)]
-    frame = pd.DataFrame(np.ones((70, 9)), pd.Index(names, name="group")).add_prefix("a_long_name_")
-    source = latex.table_source("t", SectionTable("T", frame))
-    Path("t.tex").write_text(PLAIN_ARTICLE.splitlines()[0] + source + r"\end{document}")
-    said = subprocess.check_output(["pdflatex", "-interaction=nonstopmode", "t.tex"], text=True)
-    assert "Overfull" not in said and "too large" not in said
-    assert source.count("$1.00$") == frame.size

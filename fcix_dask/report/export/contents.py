@@ -1,6 +1,6 @@
 """What every export holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import pandas as pd
@@ -13,9 +13,10 @@ from fcix_dask.folder.sections import SectionTable, tables_of
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.market_hours import has_bars
 from fcix_dask.readings.episodes import episodes_of
-from fcix_dask.returns.audit import audit_table
+from fcix_dask.returns.audit import AuditEntry, audit_table
 from fcix_dask.returns.suspects import suspects_table
 from fcix_dask.store.csv_files import Table
+from fcix_dask.study.context import sample_note
 from fcix_dask.study.stored import StoredResults, stored_results
 
 TITLES = {
@@ -26,6 +27,13 @@ TITLES = {
     "suspects": "What looks wrong in the prices",
     "audit": "What was set aside",
 }
+
+_EPISODES = (
+    "An episode is a spell in which the level is in the highest tenth of the sample. "
+    "A dip of under a month does not end it. The level is the root of the last month's mean index, "
+    "in percent a year, and days are calendar days. With groups, the leading one made the largest "
+    "share of the episode's index."
+)
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,7 @@ class ExportContents:
     tables: dict[str, SectionTable]
     commands: list[Command]
     other_series: dict[str, GivenSeries]
+    audit: list[AuditEntry]
 
     @classmethod
     def read(cls, snapshot: Snapshot) -> Self:
@@ -59,11 +68,14 @@ class ExportContents:
             "audit": audit_table(snapshot.audit).set_index("kind"),
         }
         if len(episodes := episodes_of(index).table):
-            tables["episodes"] = SectionTable("Episodes: the level in its highest tenth", episodes)
+            note = f"{sample_note(results.fcix.index)} {_EPISODES}"
+            tables["episodes"] = SectionTable(
+                "Episodes: the level in its highest tenth", episodes, note=note
+            )
         for name, table in tables_of(results.sections).items():
             section = results.sections[name.partition("/")[0]].title
             title = table.title if table.title.startswith(section) else f"{section}. {table.title}"
-            tables[name] = SectionTable(title, table.frame)
+            tables[name] = replace(table, title=title)
         analysis = snapshot.analysis if results.sections else None
         other_series = {} if analysis is None else from_dataset(analysis.to_dataset())
         return cls(
@@ -75,4 +87,5 @@ class ExportContents:
             tables,
             snapshot.commands,
             other_series,
+            snapshot.audit,
         )

@@ -1,9 +1,10 @@
 """Tables for a manuscript, with booktabs, and a document that shows them all."""
 
 import re
+import string
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import compress
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ import pandas as pd
 
 from fcix_dask.folder.sections import SectionTable
 from fcix_dask.messages import one_line
-from fcix_dask.report.tables import as_text, column_runs
+from fcix_dask.report.export.layouts import LAYOUTS, Column
+from fcix_dask.report.tables import file_stem
 
 # What TeX would take for markup, or would join into a dash or a quotation mark.
 _ESCAPES = {char: f"\\{char}" for char in "#$%&_{}"} | {
@@ -22,44 +24,37 @@ _ESCAPES = {char: f"\\{char}" for char in "#$%&_{}"} | {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     "`": r"\textasciigrave{}",
-    '"': r"\textquotedbl{}",
+    '"': r"\texttt{\char34}",  # LaTeX's default encoding has this mark only in its typewriter font.
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
 }
 _LIGATURE = re.compile(r"([-,'])(?=\1)")
-# Widths in characters. The room is that of a plain article, and the gap lies between columns.
-_ROOM, _GAP, _WIDEST_CELL, _NARROWEST_HEADING = 80, 2, 38, 8
+# The commands behind letters that LaTeX's default encoding, OT1, lacks. It would stop at them.
+_BEYOND_OT1 = {
+    "Ð": "DH", "ð": "dh", "Đ": "DJ", "đ": "dj", "Ŋ": "NG", "ŋ": "ng", "Þ": "TH", "þ": "th",
+    "«": "guillemetleft", "»": "guillemetright", "„": "quotedblbase",
+    "\N{SINGLE LOW-9 QUOTATION MARK}": "quotesinglbase",
+    "\N{SINGLE LEFT-POINTING ANGLE QUOTATION MARK}": "guilsinglleft",
+    "\N{SINGLE RIGHT-POINTING ANGLE QUOTATION MARK}": "guilsinglright",
+}  # fmt: skip
+_WITH_OGONEK = "ĄąĘęĮįŲųǪǫ"
+# Widths in digits. The room is that of a plain article, and the gap lies between columns.
+_ROOM, _GAP, _NARROWEST_TEXT, _WIDEST_HEADING = 79, 1.5, 12, 14
 # A float cannot break across pages, so its later rows would fall off the paper.
-_MOST_LINES, _HEAD_LINES = 48, 4
+_MOST_LINES, _HEAD_LINES = 54, 8
+_ROUNDING = 1e-12
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
-\usepackage[margin=20mm]{geometry}
+\usepackage[margin=25mm]{geometry}
 \usepackage{booktabs, graphicx, lmodern}
 """
-_FILES_BETWEEN_BREAKS = 12  # LaTeX holds only so many floats that wait for a page.
-# What a reader of the rank or restriction tests must know to cite the right column.
-_NOTES = {
-    "bootstrap_p_value": "The bootstrap p-value is the one to cite. The plain p-value is "
-    "asymptotic, and rejects too often if the variance changes over time.",
-    "approximate": "It is marked as approximate where theory does not cover it.",
-    "bootstrap_LR": "The bootstrap holds the first rows fixed, and so has an LR of its own.",
-    "paper_p_value": "The paper p-value is by the test of Ataei et al., which rejects too often.",
-}
 
 
-class _Column(NamedTuple):
-    """A column as LaTeX, with its `width` in characters and the `lines` that each cell takes."""
+class _Row(NamedTuple):
+    """A row as LaTeX, and the `lines` that it takes."""
 
-    kind: str
-    heading: str
-    cells: list[str]
-    width: int
-    lines: list[int]
-
-
-class _Panel(NamedTuple):
-    source: list[str]
+    source: str
     lines: int
 
 
@@ -69,86 +64,156 @@ def escaped(text: str) -> str:
     return text.replace(r" -\textgreater{} ", r" $\rightarrow$ ")
 
 
-def _number(text: str) -> str:
+def _decimals(size: float) -> int:
+    """The decimals that show three digits of a number of this size."""
+    return max(0, 2 - int(np.floor(np.log10(size)))) if 0 < size < np.inf else 0
+
+
+def _written(value: object, style: str, largest: float) -> str:
+    """A cell as plain text. `largest` is the largest size in its column and panel."""
+    if pd.isna(value):
+        return ""
+    if style == "text":
+        return str(value).removesuffix(" 00:00:00")
+    number = float(str(value))
+    if style == "sign":
+        return "+" if number > 0 else "-"
+    if style == "p":
+        return "<0.001" if number < 0.001 else f"{number:.3f}"
+    if style == "percent":
+        return f"{100 * number:z.2f}"
+    if style == "each" and abs(number) <= _ROUNDING * largest:
+        return "0"
+    if style in ("even", "each"):
+        style = f",.{_decimals(abs(number) if style == 'each' else largest)}f"
+    return f"{number:z{style}}"
+
+
+def _cells(column: pd.Series, style: str) -> list[str]:
+    """The column as plain text. The first level of its index names the panels."""
+    sizes = pd.to_numeric(column, errors="coerce").astype(float).abs().replace(np.inf, np.nan)
+    largest = sizes.groupby(level=0).transform("max")
+    return [_written(value, style, size) for value, size in zip(column, largest, strict=True)]
+
+
+def _math(number: str) -> str:
     """A written number in math mode, which has a true minus sign."""
-    text = re.sub(r"e\+?(-?)0*(\d+)$", r" \\times 10^{\1\2}", text)
-    return text and "$" + text.replace(",", "{,}").replace("inf", r"\infty") + "$"
+    number = number.replace(",", "{,}").replace("<", "{<}").replace("inf", r"\infty")
+    return number and f"${number}$"
 
 
-def _aligned(column: pd.Series, written: Sequence[str]) -> Sequence[str]:
-    """The numbers with equally many decimals, unless their sizes differ too much for that."""
-    sizes = column.abs()[np.isfinite(column) & (column != 0)]
-    if str(column.name).endswith("p_value"):
-        return ["" if pd.isna(p) else "< 0.001" if 0 < p < 0.001 else f"{p:.3f}" for p in column]
-    if sizes.empty or sizes.min() < 1e-6 or sizes.max() > 1000 * sizes.min():
-        return [
-            f"{value:.2e}" if 0 < abs(value) < 1e-4 else text
-            for value, text in zip(column, written, strict=True)
-        ]
-    decimals = max(2, 2 - int(np.floor(np.log10(sizes.median()))), -int(np.log10(sizes.min())) + 2)
-    return ["" if pd.isna(value) else f"{value:,.{decimals}f}" for value in column]
+def _heading_lines(column: Column) -> list[str]:
+    return textwrap.wrap(
+        column.heading, _WIDEST_HEADING, break_long_words=False, break_on_hyphens=False
+    ) or [""]
 
 
-def _columns(frame: pd.DataFrame) -> Iterator[_Column]:
-    header, rows, is_text = as_text(frame)
-    for at, name in enumerate(header):
-        written: Sequence[str] = [row[at] for row in rows]
-        if at and frame.dtypes.iloc[at - 1].kind == "f":
-            written = _aligned(frame.iloc[:, at - 1], written)
-        longest, side = max(map(len, written), default=0), "l" if is_text[at] else "r"
-        width = min(longest, _WIDEST_CELL)
-        words = textwrap.wrap(name, max(width, _NARROWEST_HEADING), break_long_words=False)
-        stacked = r"\\".join(map(escaped, words))
-        yield _Column(
-            kind=side if longest == width else r"p{0.45\linewidth}",
-            heading=rf"\shortstack[{side}]{{{stacked}}}" if len(words) > 1 else stacked,
-            cells=list(map(escaped if is_text[at] else _number, written)),
-            width=max([width, *map(len, words)]) + _GAP,
-            lines=[len(textwrap.wrap(each, _WIDEST_CELL)) or 1 for each in written],
-        )
+def _width(column: Column, cells: Sequence[str]) -> int:
+    headings = (re.sub(r"[$\\]", "", line) for line in _heading_lines(column))
+    return max(map(len, [*cells, *headings]))
 
 
-def _row(cells: Iterable[str]) -> str:
-    return " & ".join(cells) + r" \\"
+def _head(columns: Sequence[Column]) -> list[str]:
+    """The lines from the start of the tabular to the rule under its headings."""
+    sides = ["l" if column.style == "text" else "r" for column in columns]
+    groups, rules, first = [], [], 1
+    for group, members in groupby(column.group for column in columns):
+        count = len(list(members))
+        groups.append(rf"\multicolumn{{{count}}}{{c}}{{{group}}}" if group else " & " * (count - 1))
+        rules += [rf"\cmidrule(l){{{first}-{first + count - 1}}}"] if group else []
+        first += count
+    headings = [
+        rf"\shortstack[{side}]{{" + r"\\".join(lines) + "}" if lines[1:] else lines[0]
+        for side, lines in zip(sides, map(_heading_lines, columns), strict=True)
+    ]
+    return [
+        rf"\begin{{tabular*}}{{\linewidth}}{{@{{\extracolsep{{\fill}}}}{''.join(sides)}@{{}}}}",
+        r"\toprule",
+        *([" & ".join(groups) + r" \\", "".join(rules)] if rules else []),
+        " & ".join(headings) + r" \\",
+        r"\midrule",
+    ]
 
 
-def _panels(frame: pd.DataFrame) -> Iterator[_Panel]:
-    """The table in pieces that each fit a page. A wide one repeats its labels in each."""
-    columns = list(_columns(frame))
-    for run in column_runs([each.width for each in columns], _ROOM):
-        own = [columns[at] for at in run]
-        kinds, headings = "".join(each.kind for each in own), _row(each.heading for each in own)
-        rows = list(map(_row, zip(*(each.cells for each in own), strict=True)))
-        lines = np.max([each.lines for each in own], axis=0, initial=1)
-        pages = (lines.cumsum() - 1) // (_MOST_LINES - _HEAD_LINES)
-        for page in np.unique(pages) if rows else [0]:
-            body = compress(rows, pages == page)
-            source = [rf"\begin{{tabular}}{{{kinds}}}", r"\toprule", headings, r"\midrule", *body]
-            height = _HEAD_LINES + int(lines[pages == page].sum())
-            yield _Panel([r"\par\smallskip", *source, r"\bottomrule", r"\end{tabular}"], height)
+def _rows(frame: pd.DataFrame, columns: Sequence[Column], has_symbols: bool) -> list[_Row]:
+    """The rows of a frame whose first column has the labels. The widest text wraps if it must."""
+    texts = [_cells(frame.iloc[:, at], column.style) for at, column in enumerate(columns)]
+    widths = list(map(_width, columns, texts))
+    of_text = [at for at, column in enumerate(columns) if column.style == "text"]
+    widest = max(of_text, key=widths.__getitem__)
+    room = max(_NARROWEST_TEXT, int(_ROOM - sum(widths) + widths[widest] - _GAP * len(widths)))
+    rows = []
+    for plain in zip(*texts, strict=True):
+        cells = [escaped(text) if at in of_text else _math(text) for at, text in enumerate(plain)]
+        cells[0] = plain[0] if has_symbols else cells[0]
+        if widths[widest] > room:
+            box = rf"\parbox[t]{{\dimexpr\linewidth*{room}/{_ROOM}}}"
+            cells[widest] = rf"{box}{{\raggedright\hangindent1em {cells[widest]}\strut}}"
+        lines = len(textwrap.wrap(plain[widest], room - 2)) if widths[widest] > room else 1
+        rows.append(_Row(" & ".join(cells) + r" \\", lines))
+    return rows
 
 
-def table_source(label: str, table: SectionTable) -> str:
+def _floats(panels: Sequence[str], rows: Sequence[_Row], width: int, room: int) -> list[list[str]]:
+    """The rows under their panels' headings, in bodies of at most `room` lines."""
+    letters = dict(zip(dict.fromkeys(panels), string.ascii_uppercase, strict=False))
+    bodies: list[list[str]] = [[]]
+    used, current = 0, ""
+    for panel, row in zip(panels, rows, strict=True):
+        if used + row.lines + 2 * (panel != current) > room and bodies[-1]:
+            bodies.append([])
+            used, current = 0, ""
+        if panel != current:
+            title = rf"\emph{{Panel {letters[panel]}: {escaped(panel)}}}"
+            bodies[-1] += [r"\addlinespace"] if used else []
+            bodies[-1].append(rf"\multicolumn{{{width}}}{{@{{}}l}}{{{title}}} \\")
+            used, current = used + 2, panel
+        bodies[-1].append(row.source)
+        used += row.lines
+    return bodies
+
+
+def _borrowed_letters(text: str) -> Iterator[str]:
+    """Lines that take this text's letters from the encoding T1, where the document's lacks them."""
+    if not set(text).isdisjoint(_WITH_OGONEK):
+        yield r"\ProvideTextCommandDefault{\k}{\UseTextAccent{T1}{\k}}"
+    for name in (name for letter, name in _BEYOND_OT1.items() if letter in text):
+        yield rf"\ProvideTextCommandDefault{{\{name}}}{{\UseTextSymbol{{T1}}{{\{name}}}}}"
+
+
+def table_source(name: str, table: SectionTable) -> str:
     """A table to \\input, which needs only booktabs. A long one goes on in further floats."""
-    start = [r"\begin{table}[htbp]", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
-    source = [*start, rf"\caption{{{escaped(table.title)}}}\label{{tab:{label}}}"]
-    used = 0
-    for panel in _panels(table.frame):
-        if used and used + panel.lines > _MOST_LINES:
-            source, used = (
-                [*source, r"\end{table}", *start, rf"Table~\ref{{tab:{label}}}, continued"],
-                0,
-            )
-        source, used = source + panel.source, used + panel.lines
-    return "\n".join([*source, *_note(table.frame), r"\end{table}", ""])
+    layout, label = LAYOUTS[name], f"tab:{file_stem(name)}"
+    frame = layout.arrange(table.frame)
+    frame = frame if frame.index.nlevels > 1 else pd.concat({"": frame})
+    frame = pd.concat(dict(list(frame.groupby(level=0, sort=False))).values())
+    shown = {key: column for key, column in layout.columns.items() if key in frame}
+    columns = [Column(layout.labels, "text"), *shown.values()]
+    frame = frame[list(shown)]
+    frame.insert(0, "", frame.index.get_level_values(1))
+    rows, note = _rows(frame, columns, layout.has_symbols), escaped(table.note)
+    room = _MOST_LINES - _HEAD_LINES - len(note) // _ROOM
+    bodies = _floats(list(frame.index.get_level_values(0)), rows, len(columns), room)
+    caption = rf"\caption{{{escaped(layout.caption)}}}\label{{{label}}}"
+    lines = []
+    for body in bodies:
+        lines += [
+            r"\begin{table}[htbp]",
+            caption if body is bodies[0] else rf"\centerline{{Table~\ref{{{label}}}, continued}}",
+            r"\smallskip\footnotesize\setlength{\tabcolsep}{3pt}",
+            *_head(columns),
+            *body,
+            r"\bottomrule",
+            r"\end{tabular*}",
+            *([rf"\par\smallskip\emph{{Notes:}} {note}"] if note and body is bodies[-1] else []),
+            r"\end{table}",
+        ]
+    return with_its_letters("\n".join(lines))
 
 
-def _note(frame: pd.DataFrame) -> list[str]:
-    """The lines under a table that has the p-values of several tests."""
-    if "bootstrap_p_value" not in frame:
-        return []
-    text = " ".join(sentence for column, sentence in _NOTES.items() if column in frame)
-    return [rf"\par\smallskip\parbox{{0.85\linewidth}}{{{escaped(text)}}}"]
+def with_its_letters(source: str) -> str:
+    """A file's source, after what a plain article needs to print its letters."""
+    return "\n".join([*_borrowed_letters(source), source, ""])
 
 
 def _stand_ins(sources: Iterable[str]) -> list[str]:
@@ -162,16 +227,18 @@ def _stand_ins(sources: Iterable[str]) -> list[str]:
     return [r"\ifdefined\DeclareUnicodeCharacter", *lines, r"\fi"] if lines else []
 
 
-def document_source(inputs: Mapping[str, str], figures: Mapping[str, str]) -> str:
-    """A document of all files. By their paths, `inputs` has sources, and `figures` captions."""
-    lines = [_PREAMBLE, *_stand_ins(inputs.values()), r"\begin{document}"]
-    for number, path in enumerate(inputs, 1):
-        lines += [rf"\input{{{path}}}", *[r"\clearpage"] * (number % _FILES_BETWEEN_BREAKS == 0)]
-    lines.append(r"\clearpage")
+def document_source(parts: Mapping[str, Mapping[str, str]], figures: Mapping[str, str]) -> str:
+    """A document of all files. Each part has its sources by path, and `figures` has captions."""
+    sources = [source for inputs in parts.values() for source in inputs.values()]
+    lines = [_PREAMBLE, *_stand_ins(sources), r"\begin{document}"]
+    for title, inputs in parts.items():
+        if inputs:
+            lines += [rf"\section*{{{title}}}\suppressfloats[t]"]
+            lines += [*(rf"\input{{{path}}}" for path in inputs), r"\clearpage"]
     for path, caption in figures.items():
         lines += [
             r"\begin{figure}[htbp]",
-            rf"\centering\includegraphics[scale=0.7]{{{path}}}\caption{{{escaped(caption)}}}",
+            rf"\centering\includegraphics[scale=0.67]{{{path}}}\caption{{{escaped(caption)}}}",
             r"\end{figure}",
         ]
     return "\n".join([*lines, r"\end{document}", ""])

@@ -1,13 +1,30 @@
-"""A paragraph on the method, as the folder's settings had it."""
+"""The text on the method, as the folder's settings had it."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 
 from fcix_dask.errors import counted
-from fcix_dask.folder.manifest import Manifest
+from fcix_dask.folder.manifest import Manifest, lag_of
+from fcix_dask.folder.migrate import outdated
 from fcix_dask.market_hours import has_bars
+from fcix_dask.report.export.contents import ExportContents
+from fcix_dask.returns.audit import ERROR_WORDING, AuditEntry, Reason
+from fcix_dask.study.averages import on_survivors
 from fcix_dask.study.stored import StoredResults
 
 _INTERVALS = {"D": "day", "W": "week", "M": "month"}
+# What is counted among the things that were set aside: a noun, and the words that follow it.
+_SET_ASIDE = ERROR_WORDING | {
+    Reason.BAD_PRICE: ("price", " with no positive value"),
+    Reason.BAD_RETURN: ("return", " with a total loss or no finite value"),
+    Reason.THIN_DATE: ("date", " with too few prices"),
+    Reason.HOLIDAY: ("holiday", " padded with the last prices"),
+    Reason.STALE: ("run", " of unchanged prices"),
+    Reason.GAP: ("move", " across a gap in the prices"),
+    Reason.LARGE_MOVE: ("extreme return", ""),
+    Reason.OVERRIDDEN: ("return", " by our own decision"),
+    Reason.INCOMPLETE: ("asset", " with a gap"),
+}
 
 
 def _index(results: StoredResults, manifest: Manifest) -> Iterator[str]:
@@ -59,7 +76,7 @@ def _rules(manifest: Manifest, has_bars: bool) -> Iterator[str]:
         "Within a session, an asset without a bar kept its last price.": carries,
         f"Only bars of the regular session, {hours}, count.": hours and hours != "all",
         "After a gap, the return since the last price counts.": options.gaps == "bridge",
-        "Probable errors were set aside, and are listed in the audit.": is_judged,
+        "Probable errors were set aside.": is_judged,
         f"The fit took any other move beyond a factor of {limit:g} at that limit.": limit
         and is_judged,
         f"Rises and falls by more than a factor of {limit:g} were set aside.": limit
@@ -72,26 +89,105 @@ def _rules(manifest: Manifest, has_bars: bool) -> Iterator[str]:
     yield from (sentence for sentence, holds in rules.items() if holds)
 
 
-def _study(results: StoredResults) -> Iterator[str]:
+def _set_aside(audit: Sequence[AuditEntry], is_compounded: bool) -> Iterator[str]:
+    junk = {entry.asset for entry in audit if entry.reason is Reason.JUNK}
+    counts = Counter(x.reason for x in audit if x.asset not in junk or x.reason is Reason.JUNK)
+    if is_compounded:  # A week or a month takes in the moves across its gaps.
+        del counts[Reason.GAP], counts[Reason.MANY_GAPS]
+    parts = [
+        f"{counted(counts[reason], noun)}{words}"
+        for reason, (noun, words) in _SET_ASIDE.items()
+        if counts[reason]
+    ]
+    if gapped := counts[Reason.MANY_GAPS]:
+        parts.append(f"the many moves across gaps of {counted(gapped, 'asset')}")
+    if parts:
+        yield f"In all we set aside the following, which the audit lists: {'; '.join(parts)}."
+    if capped := counts[Reason.CAPPED]:
+        yield f"The fit took {counted(capped, 'return')} at the limit."
+
+
+def _leads(results: StoredResults) -> Iterator[str]:
     settings = results.analysis_settings
     if settings.get("logs"):
         yield "The tests take logarithms of the index, and of second series that are positive."
+    if not any(map(results.has, ("granger", "comparisons"))):
+        return
+    yield (
+        "We tested direction by a Granger test on the normal scores of both series. The target is "
+        "regressed on its own means over past spans of up to a year, and on dummies for the "
+        "calendar. A score test with White's covariance (HC3) asks whether the source's means over "
+        "three shorter spans add to them."
+    )
+    controls = ["the market's return"] if "market_return" in results.index else []
+    if controls := [*controls, *(settings.get("controls") or ())]:
+        yield f"The controlled test also holds fixed the past of {' and '.join(controls)}."
+    yield (
+        "Where the source's period may overlap the target's next one, the test skips a period, and "
+        "a target that we averaged has its latest daily values among the regressors. We repeated "
+        "the test of each lead on each third of the sample, and compared forecasts with and "
+        "without the source, out of sample, from an expanding window."
+    )
+    if lag_of(results.index) > 1:
+        yield "All tests of direction take the index at lag 1."
+    if results.has("comparisons"):
+        yield "Over the other series we controlled the false discovery rate (Benjamini-Hochberg)."
+
+
+def _models(results: StoredResults) -> Iterator[str]:
+    settings = results.analysis_settings
+    draws = counted(settings.get("draws", 0), "draw")
+    if results.has("long_memory"):
+        yield (
+            "We estimated the order of integration d by two-step exact local Whittle (Shimotsu "
+            "2010) at five bandwidths, with standard errors that allow for changing variance."
+        )
+    if results.has("local_projections"):
+        yield (
+            "Responses to a shock are local projections (Jorda 2005) in both orders of the series. "
+            "They hold fixed five lags and longer means of each series, and the calendar. Their "
+            "90% bands have HC3 standard errors, and are widened for the bias of a short sample."
+        )
     if results.has("fcvar"):
         lags, most = settings["lags"], settings["max_lags"]
         chosen = f"lags chosen by HQC from 0 to {most}" if lags is None else counted(lags, "lag")
-        yield f"The FCVAR has rank {settings['rank']} and {chosen}."
-    if any(map(results.has, ("fcvar", "transfer_entropy"))) and "draws" in settings:
         yield (
-            f"Bootstrap tests took up to {counted(settings['draws'], 'draw')}, from the seed "
-            f"{settings['seed']}."
+            "We fitted a fractionally cointegrated VAR (Johansen and Nielsen 2012) to the "
+            f"standardised series, with both constants, rank {settings['rank']} and {chosen}."
         )
+    if not settings.get("draws"):
+        return
+    if results.has("fcvar"):
+        yield (
+            f"Its tests of rank and of weak exogeneity are wild bootstraps with up to {draws} "
+            "(Boswijk et al. 2016). Each copy flips the signs of the null model's residuals at "
+            "random, and d and b are estimated again."
+        )
+    if results.has("transfer_entropy"):
+        yield (
+            f"We tested transfer entropy by a sieve bootstrap with {draws}. It keeps the target, "
+            "and rebuilds the source from its regression on the calendar, the past of both series "
+            "and the present target, with the residuals' signs flipped at random."
+        )
+    if any(map(results.has, ("fcvar", "transfer_entropy"))):
+        yield f"All draws come from the seed {settings['seed']}."
 
 
-def method_paragraph(results: StoredResults, manifest: Manifest) -> str:
-    said = list(_index(results, manifest))
+def method_paragraphs(contents: ExportContents) -> list[str]:
+    """Paragraphs on the index, its data, the tests of direction and the other analyses."""
+    results, manifest, data = contents.results, contents.manifest, []
     if _has_returns(manifest):
-        said += _rules(manifest, has_bars(results.index["time"].values))
-        if has_bars(results.index["time"].values):
-            kept = "kept" if manifest.provenance.options.overnight == "keep" else "left out"
-            said.append(f"Returns across the breaks between sessions were {kept}.")
-    return " ".join([*said, *_study(results)])
+        made, is_intraday = manifest.provenance, has_bars(results.index["time"].values)
+        data = list(_rules(manifest, is_intraday))
+        if is_intraday:
+            kept = "kept" if made.options.overnight == "keep" else "left out"
+            data.append(f"Returns across the breaks between sessions were {kept}.")
+        data += [
+            *_set_aside(contents.audit, bool(made.compounded_to)),
+            *on_survivors(results.index),
+        ]
+    paragraphs: list[Iterable[str]] = [_index(results, manifest), data]
+    # An earlier release's tests were not those that are described here.
+    if not outdated(results.sections):
+        paragraphs += [_leads(results), _models(results)]
+    return list(filter(None, map(" ".join, paragraphs)))

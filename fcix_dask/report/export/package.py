@@ -8,6 +8,7 @@ from fcix_dask.errors import InputError
 from fcix_dask.messages import option
 from fcix_dask.report.export import latex
 from fcix_dask.report.export.contents import TITLES, ExportContents
+from fcix_dask.report.export.layouts import LAYOUTS, MAIN
 from fcix_dask.report.export.record import RECORD, readme_text, record_of
 from fcix_dask.report.figures import all_pictures
 from fcix_dask.report.tables import as_csv_table, file_stem
@@ -39,16 +40,26 @@ def _figures(contents: ExportContents) -> dict[str, _File]:
 def _latex_files(
     contents: ExportContents, method: str, figures: dict[str, _File]
 ) -> dict[str, _File]:
-    sources = {"method.tex": ("The paragraph on the method", latex.escaped(method) + "\n")}
-    for name, table in contents.tables.items():
-        stem = file_stem(name)
-        sources[f"tables/{stem}.tex"] = table.title, latex.table_source(stem, table)
-    document = latex.document_source(
-        {path: source for path, (_, source) in sources.items()},
-        {path: each.title for path, each in figures.items()},
-    )
-    sources["all.tex"] = "A document of all tables and figures, for pdflatex", document
-    return {path: _File(title, [source.encode()]) for path, (title, source) in sources.items()}
+    paragraphs = "\n\n".join(map(latex.escaped, method.split("\n\n")))
+    main, others = dict[str, str](), dict[str, str]()
+    titles = {"method.tex": "The text on the method"}
+    for name in sorted(contents.tables, key=list(LAYOUTS).index):
+        path, table = f"tables/{file_stem(name)}.tex", contents.tables[name]
+        (main if name in MAIN else others)[path] = latex.table_source(name, table)
+        titles[path] = table.title
+    parts = {
+        "Method": {"method.tex": latex.with_its_letters(paragraphs)},
+        "Main tables": main,
+        "Diagnostics and further tables": others,
+    }
+    document = latex.document_source(parts, {path: each.title for path, each in figures.items()})
+    files = {
+        path: _File(titles[path], [source.encode()])
+        for sources in parts.values()
+        for path, source in sources.items()
+    }
+    about = "A document of all tables and figures, for pdflatex"
+    return files | {"all.tex": _File(about, [document.encode()])}
 
 
 def _files(contents: ExportContents, format: str, method: str) -> dict[str, _File]:

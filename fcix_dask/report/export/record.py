@@ -15,7 +15,7 @@ from fcix_dask.folder.other_series import GivenSeries
 from fcix_dask.messages import option, printable, with_flags
 from fcix_dask.paths import file_name
 from fcix_dask.report.export.contents import ExportContents
-from fcix_dask.report.export.method import method_paragraph
+from fcix_dask.report.export.method import method_paragraphs
 from fcix_dask.report.versions import versions
 from fcix_dask.settings import AnalysisOptions, validated
 from fcix_dask.study.catalogue import CATALOGUE
@@ -153,7 +153,7 @@ def record_of(contents: ExportContents, format: str) -> dict[str, Any]:
         of_study[role] = given.files["vix"] if role == "vix" else given.files
     return {
         "made_by": MADE_BY,
-        "method": method_paragraph(results, manifest),
+        "method": "\n\n".join(method_paragraphs(contents)),
         "commands": script.lines,
         "inputs": [checksum._asdict() for checksum in dict.fromkeys(script.inputs)],
         "inputs_confirmed": not script.caveats,
@@ -168,7 +168,7 @@ def readme_text(record: Mapping[str, Any], titles: Mapping[str, str]) -> str:
     """The record for a reader, with the title of each file by its path."""
     confirmed = "Each was taken as the results were made."
     parts = {
-        "Method": [record["method"]],
+        "Method": record["method"].split("\n\n"),
         "To repeat the run": [
             "Put the inputs in one folder, under the names below, and run this there:",
             "\n".join(f"    {each}" for each in record["commands"]),

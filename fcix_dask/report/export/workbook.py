@@ -18,7 +18,7 @@ from fcix_dask.errors import InputError
 from fcix_dask.messages import option
 from fcix_dask.paths import without_folders
 from fcix_dask.report.export.contents import TITLES, ExportContents
-from fcix_dask.report.export.method import method_paragraph
+from fcix_dask.report.export.method import method_paragraphs
 from fcix_dask.report.tables import file_stem
 from fcix_dask.store.csv_files import Table, unguarded
 
@@ -120,14 +120,17 @@ class _Writer:
         sheet.freeze_panes(1, 1)
         sheet.autofilter(0, 0, len(frame), len(columns) - 1)
 
-    def contents(self, titles: dict[str, str], remarks: Sequence[str]) -> None:
+    def contents(
+        self, titles: dict[str, str], notes: dict[str, str], remarks: Sequence[str]
+    ) -> None:
         sheet = self._book.add_worksheet("contents")
         sheet.set_column(0, 0, 28)
         sheet.set_column(1, 1, 110)
-        sheet.write_row(0, 0, ["sheet", "what it holds"], self._bold)
+        sheet.write_row(0, 0, ["sheet", "what it holds", "notes"], self._bold)
         for row, (name, title) in enumerate(titles.items(), 1):
             sheet.write_url(row, 0, f"internal:'{name}'!A1", string=name)
             sheet.write_string(row, 1, title)
+            sheet.write_string(row, 2, notes.get(name, ""))
         wrapped = self._book.add_format({"text_wrap": True, "valign": "top"})
         for row, remark in enumerate(remarks, len(titles) + 2):
             sheet.set_row(row, 15 * (1 + len(remark) // 110))
@@ -162,7 +165,8 @@ def workbook_bytes(contents: ExportContents, left_out: Sequence[str]) -> bytes:
         day = datetime.combine(datetime.now(UTC).date(), time())
         book.set_properties({"title": "Financial Chaos Index", "author": _AUTHOR, "created": day})
         writer = _Writer(book)
-        writer.contents(titles, [*remarks, method_paragraph(contents.results, contents.manifest)])
+        notes = {key: own.note for key, own in tables.items()}
+        writer.contents(titles, notes, [*remarks, *method_paragraphs(contents)])
         for name, frame in (data | {key: own.frame for key, own in tables.items()}).items():
             writer.table(name, frame)
     return file.getvalue()

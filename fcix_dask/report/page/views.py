@@ -36,6 +36,7 @@ class TableView:
     text: TextTable
     file: str
     csv: str
+    note: str
 
 
 def _data_url(kind: str, data: bytes) -> str:
@@ -72,4 +73,6 @@ def table_view(name: str, table: SectionTable) -> TableView:
     """The `name` is the table's in an export, such as 'fcvar/rank_table'."""
     is_open = table.is_main and len(table.frame) <= _MOST_OPEN_ROWS
     csv = _data_url("text/csv", b"".join(csv_parts(as_csv_table(table.frame))))
-    return TableView(table.title, is_open, as_text(table.frame), f"{file_stem(name)}.csv", csv)
+    return TableView(
+        table.title, is_open, as_text(table.frame), f"{file_stem(name)}.csv", csv, table.note
+    )
