@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from common import scaled, show
-from size_direction import US_PAIR, placebos, simulated
+from common import US_PANEL, scaled, show
+from size_direction import placebos, simulated
 from size_fcvar import OMEGA, TIED, samples
 from threadpoolctl import threadpool_limits
 
@@ -17,9 +17,14 @@ from fcix_dask.study.responses import response_arrays
 STEPS = 80
 
 
+def as_table(pair):
+    """The series as x1 and x2, with their dates if they have any."""
+    return pd.DataFrame({f"x{number}": series for number, series in enumerate(pair, 1)})
+
+
 def measure(name, pairs, truth):
     """`truth` has a column for each response that is known."""
-    found = [analysis.local_projections(np.column_stack(pair), STEPS) for pair in pairs]
+    found = [analysis.local_projections(as_table(pair), STEPS) for pair in pairs]
     held = sum(
         (each.lower[truth.columns] <= truth) & (truth <= each.upper[truth.columns])
         for each in found
@@ -46,7 +51,7 @@ def across(name, pairs):
     )
     measure(name, pairs, truth)
     claims = []
-    for pair in map(np.column_stack, pairs):
+    for pair in map(as_table, pairs):
         orders = {
             each: analysis.local_projections(pair, STEPS, order=each.split())
             for each in ("x1 x2", "x2 x1")
@@ -70,6 +75,6 @@ if __name__ == "__main__":
     truth = response_table(np.ones((STEPS + 1, 1, 1)), ["x1"])
     measure("A random walk, 1,000 dates", walks, truth)
     across("Shared volatility only, 2,000 dates", simulated(scaled(400, 1)))
-    if US_PAIR.exists():
-        across("Placebos", placebos(scaled(200, 1)))
-        across("Placebos in logs", map(np.log, placebos(scaled(200, 1))))
+    if US_PANEL.exists():
+        across("Placebos", placebos(scaled(42, 1)))
+        across("Placebos in logs", ([*map(np.log, pair)] for pair in placebos(scaled(42, 1))))

@@ -1,5 +1,7 @@
 """Size and power of the tests of direction at the 5% level, run as `fcix analyze` runs them."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 from common import SHARED, US_PANEL, scaled, show
@@ -10,7 +12,7 @@ from fcix_dask import analysis, chaos_index, read_prices
 from fcix_dask.analysis.correlation import supported_lead
 from fcix_dask.settings import AnalysisOptions
 
-US_PAIR = SHARED / "reference/us_fcix_1990_2019.csv"
+SHIFTS = [way * years for years in range(2, 23) for way in (1, -1)]
 
 
 def granger(source, target):
@@ -23,12 +25,12 @@ def controlled(source, target, market):
 
 def sieve(source, target):
     draws = AnalysisOptions().draws
-    found = analysis.transfer_entropy(source, target, shuffles=0, null="sieve", bootstraps=draws)
+    found = analysis.transfer_entropy(source, target, shuffles=0, bootstraps=draws)
     return found.p_value < 0.05
 
 
 def markov(source, target):
-    return analysis.transfer_entropy(source, target, shuffles=0).p_value < 0.05
+    return analysis.transfer_entropy(source, target, shuffles=0, null="markov").p_value < 0.05
 
 
 def lead(source, target):
@@ -52,11 +54,24 @@ def volatilities(seed, effect=0.0, correlation=0.0, shared=True, size=2000, freq
     return [pd.Series(np.exp(each[-size:] / each.std() / 2), dates) for each in (smooth, noisy)]
 
 
+def shifted(series, years):
+    """The series so many years later, to the nearest week, so that it keeps its calendar."""
+    return series.shift(7 * round(years * 365.2425 / 7), freq="D")
+
+
+@cache
+def us_index():
+    return chaos_index(read_prices(US_PANEL), groups=US_PANEL.with_name("sectors.csv"))
+
+
+def real_series(file):
+    return read_prices(SHARED / "data" / file, values="prices").to_pandas().iloc[:, 0].dropna()
+
+
 def placebos(count):
-    """The real VIX rolled round by 3 to 27 years, and the real index."""
-    real = pd.read_csv(US_PAIR, index_col="date", parse_dates=True).dropna()
-    for shift in np.linspace(3 * 252, 27 * 252, count).astype(int):
-        yield pd.Series(np.roll(real["vix"], shift), real.index), real["fcix"]
+    """The real VIX shifted by 2 to 22 whole years either way, and the real index."""
+    vix, fcix = real_series("panel/vix_daily.csv"), us_index()["fcix"].to_series()
+    return (shifted(vix, years).align(fcix, join="inner") for years in SHIFTS[:count])
 
 
 def led_by_the_market(seed, effect=0.0, size=2000, frequency="B"):
@@ -73,7 +88,7 @@ def led_by_the_market(seed, effect=0.0, size=2000, frequency="B"):
     return [pd.Series(each[-size:], dates) for each in (*pair, market)]
 
 
-def controlled_cases(count, rolls):
+def controlled_cases(count, shifts):
     yield "led by the market", map(led_by_the_market, range(count))
     yield "the same, 520 weeks", (led_by_the_market(k, 0, 520, "W") for k in range(count))
     yield "the same, 360 months", (led_by_the_market(k, 0, 360, "MS") for k in range(count))
@@ -82,10 +97,10 @@ def controlled_cases(count, rolls):
         ((y, x, m) for x, y, m in map(led_by_the_market, range(count))),
     )
     yield "power", (led_by_the_market(k, effect=0.3) for k in range(count))
-    if US_PAIR.exists():
-        market = chaos_index(read_prices(US_PANEL))["market_return"].to_series()
-        yield "placebo, VIX to FCIX", ((*pair, market) for pair in placebos(rolls))
-        yield "placebo, FCIX to VIX", ((*pair[::-1], market) for pair in placebos(rolls))
+    if US_PANEL.exists():
+        market = us_index()["market_return"].to_series()
+        yield "placebo, VIX to FCIX", ((*pair, market) for pair in placebos(shifts))
+        yield "placebo, FCIX to VIX", ((*pair[::-1], market) for pair in placebos(shifts))
 
 
 def simulated(count, **design):
@@ -96,15 +111,15 @@ def backwards(pairs):
     return (pair[::-1] for pair in pairs)
 
 
-def cases(count, rolls):
+def cases(count, shifts):
     yield "unrelated", simulated(count, shared=False)
     yield "shared volatility only", simulated(count)
     yield "and same-date correlation", simulated(count, correlation=0.5)
     yield "against the true direction", backwards(simulated(count, effect=0.5))
     yield "power", simulated(count, effect=0.5)
-    if US_PAIR.exists():
-        yield "placebo, VIX to FCIX", placebos(rolls)
-        yield "placebo, FCIX to VIX", backwards(placebos(rolls))
+    if US_PANEL.exists():
+        yield "placebo, VIX to FCIX", placebos(shifts)
+        yield "placebo, FCIX to VIX", backwards(placebos(shifts))
 
 
 def measure(name, test, designs):
@@ -114,7 +129,7 @@ def measure(name, test, designs):
 
 
 def quick_tests():
-    measure("Granger", granger, cases(scaled(400, 1), scaled(200, 1)))
+    measure("Granger", granger, cases(scaled(400, 1), scaled(42, 1)))
     shorter = {
         "520 weeks": simulated(scaled(400, 1), size=520, frequency="W"),
         "360 months": simulated(scaled(400, 1), size=360, frequency="MS"),
@@ -123,13 +138,13 @@ def quick_tests():
     measure("Granger, shared volatility", granger, shorter.items())
     uncontrolled = (led_by_the_market(seed)[:2] for seed in range(scaled(400, 1)))
     measure("Granger", granger, [("led by the market", uncontrolled)])
-    measure("Controlled Granger", controlled, controlled_cases(scaled(400, 1), scaled(200, 1)))
-    measure("Lead", lead, cases(scaled(100, 1), scaled(50, 1)))
+    measure("Controlled Granger", controlled, controlled_cases(scaled(400, 1), scaled(42, 1)))
+    measure("Lead", lead, cases(scaled(100, 1), scaled(42, 1)))
 
 
 def bootstrap_tests():
-    measure("Transfer entropy, sieve", sieve, cases(scaled(100, 1), scaled(25, 1)))
-    measure("Transfer entropy, paper's", markov, cases(scaled(50, 1), scaled(25, 1)))
+    measure("Transfer entropy, sieve", sieve, cases(scaled(100, 1), scaled(42, 1)))
+    measure("Transfer entropy, paper's", markov, cases(scaled(50, 1), scaled(42, 1)))
 
 
 if __name__ == "__main__":

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from common import SHARED, scaled, show
+from common import US_PANEL, scaled, show
+from size_direction import placebos as shifted_vix
 from threadpoolctl import threadpool_limits
 
 from fcix_dask import analysis
@@ -14,7 +15,6 @@ from fcix_dask.study.fcvar_fits import BOUNDS
 
 # A bootstrap test at 5% has the same size with 19 draws as with 199, and a little less power.
 DRAWS, DATES = scaled(19, 3), scaled(1000, 300)
-US_PAIR = SHARED / "reference/us_fcix_1990_2019.csv"
 OMEGA = np.array([[1, 0.4], [0.4, 1]])
 APART = analysis.FcvarProcess(
     d=0.6, b=0.6, alpha=[], beta=[], gamma=[-0.2 * np.eye(2)], omega=OMEGA
@@ -41,15 +41,15 @@ def samples(process, count, dates=DATES):
         yield pd.DataFrame(process.simulate(dates, shocks=shocks))
 
 
-def ranks(pair, seed, draws=DRAWS):
+def ranks(pair, seed):
     """The pipeline's steps, but for trying 2 lags and not 8."""
     pair = (pair - pair.mean()) / pair.std()
-    lags = analysis.fcvar_lag_table(pair, 2, bounds=BOUNDS).hqc
-    return analysis.fcvar_rank_table(pair, lags, bounds=BOUNDS, draws=draws, seed=seed)
+    order = analysis.fcvar_lag_table(pair, 2, bounds=BOUNDS).hqc
+    return analysis.fcvar_rank_table(pair, order, bounds=BOUNDS, draws=DRAWS, seed=seed)
 
 
 def rejections(name, tables, rank):
-    for label, column in (("bootstrap", "bootstrap_p_value"), ("paper's", "paper_p_value")):
+    for label, column in (("bootstrap", "p_value"), ("paper's", "paper_p_value")):
         share(f"{name}, {label}", [each.table[column][rank] for each in tables])
 
 
@@ -66,8 +66,8 @@ def power():
     rejections("Rank 0 when false, b = 0.8", others, 0)
     rejections("Rank 1 when true", tables, 1)
     tests = [t.fits[1].test(alpha=[[0, 1]], draws=DRAWS, seed=at) for at, t in enumerate(tables)]
-    share("Weak exogeneity when true, bootstrap", [each.bootstrap_p_value for each in tests])
-    share("Weak exogeneity when true, chi-squared", [each.p_value for each in tests])
+    share("Weak exogeneity when true, bootstrap", [each.p_value for each in tests])
+    share("Weak exogeneity when true, chi-squared", [each.asymptotic_p_value for each in tests])
 
 
 def power_without_lags():
@@ -77,12 +77,24 @@ def power_without_lags():
 
 
 def placebos():
-    if not US_PAIR.exists():
+    if not US_PANEL.exists():
         return
-    pair = pd.read_csv(US_PAIR)[["fcix", "vix"]].dropna()
-    shifts = np.linspace(3 * 252, 27 * 252, scaled(20, 1)).astype(int)
-    tables = [ranks(pair.assign(vix=np.roll(pair["vix"], by)), by) for by in shifts.tolist()]
-    rejections("Rank 0 on the VIX rolled round", tables, 0)
+    pairs = [
+        pd.concat(pair[::-1], axis=1, keys=["FCIX", "VIX"]) for pair in shifted_vix(scaled(42, 1))
+    ]
+    tables = [ranks(pair, at) for at, pair in enumerate(pairs)]
+    rejections("Rank 0 on placebos", tables, 0)
+    tables = [analysis.fcvar_rank_table(pair, draws=DRAWS) for pair in pairs]
+    rejections("The same, on raw series with the function's defaults", tables, 0)
+
+
+def lags():
+    tables = [
+        analysis.fcvar_lag_table((pair - pair.mean()) / pair.std(), 2, bounds=BOUNDS).table
+        for pair in samples(APART, 100)
+    ]
+    for column in ("p_value", "asymptotic_p_value", "white_noise_p_value"):
+        share(f"A second lag where there is one, {column}", [each[column][2] for each in tables])
 
 
 def memory():
@@ -99,7 +111,7 @@ def memory():
         share("Equal d when true, at every bandwidth", [t["equal_d_p_value"].max() for t in tables])
 
 
-PARTS = {part.__name__: part for part in (size, power, power_without_lags, placebos, memory)}
+PARTS = {part.__name__: part for part in (size, power, power_without_lags, placebos, lags, memory)}
 
 if __name__ == "__main__":
     threadpool_limits(1)
