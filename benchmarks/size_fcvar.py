@@ -84,8 +84,10 @@ def placebos():
     ]
     tables = [ranks(pair, at) for at, pair in enumerate(pairs)]
     rejections("Rank 0 on placebos", tables, 0)
-    tables = [analysis.fcvar_rank_table(pair, draws=DRAWS) for pair in pairs]
-    rejections("The same, on raw series with the function's defaults", tables, 0)
+    # Stopping early changes no verdict.
+    options = {"draws": scaled(199, 3), "sequential": True}
+    tables = [analysis.fcvar_rank_table(pair, **options) for pair in pairs]
+    rejections("The same by the function's defaults", tables, 0)
 
 
 def lags():

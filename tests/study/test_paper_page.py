@@ -26,6 +26,10 @@ def test_the_verdicts(us_study):
     may_peak = tree["local_projections/may_peak"].any("order").sel(shock="VIX", response="FCIX")
     flows = table("transfer_entropy/table")["p_value"].map(p_text)
     assert may_peak[10] and "VIX is not shown" in tree["local_projections"].attrs["findings"][2]
+    on_leads = tree["granger"].attrs["headline"]
+    assert "a high FCIX (p < 0.001), but not after" in on_leads and "is fragile" in on_leads
+    assert "survivors" in tree["averages"].attrs["headline"]
+    assert tree["local_projections"].attrs["headline"].startswith("After an unexpected rise in VIX")
     assert not lacking(
         [
             f"{results.index.sizes['asset']} series",
@@ -34,7 +38,9 @@ def test_the_verdicts(us_study):
             f"at {(orders['equal_d_p_value'] <= 0.05).sum()} of the {len(orders)} bandwidths",
             f"p {plain['VIX -> FCIX: all']}, but {controlled['VIX -> FCIX: all']} once",
             f"p = {plain['FCIX -> VIX: all']}, and {controlled['FCIX -> VIX: all']} with",
-            f"but {plain['FCIX -> VIX: first half']} in the first half",
+            "by thirds it has {}, {} and {}".format(*controlled.iloc[1:4]),
+            f"forecasts of the VIX by {leads['controlled_gain']['FCIX -> VIX: all']:.1%}",
+            f"forecasts of FCIX by {leads['gain']['VIX -> FCIX: all']:.1%}",
             f"p = {flows.iloc[1]} from the VIX, and {flows.iloc[0]} to it",
             f"p = {table('fcvar/rank_table')['bootstrap_p_value'][0]:.1f} for rank 0",
             f"order is {table('fcvar/memory')['d']['equilibrium error']:.2f}",
@@ -97,22 +103,23 @@ def test_the_robustness_table(shared):
         return index.to_dataframe().assign(vix=vix).dropna()
 
     def row(data):
+        skip = int(data is weekly)  # The study does so with weeks.
         leads = [
-            analysis.granger_test(data[source], data[target], controls=controls).p_value
+            analysis.granger_test(data[source], data[target], controls=controls, skip=skip).p_value
             for source, target in (("vix", "fcix"), ("fcix", "vix"))
             for controls in (None, data["market_return"])
         ]
         texts = map(p_text, leads)
         return "| {:.2f} | {}; {} | {}; {} |".format(data["fcix"].corr(data["vix"]), *texts)
 
-    whole = pair()
+    whole, weekly = pair(), pair(resample="W")
     variants = [
         whole,
         whole[:"2009"],
         whole["2010":],
         pair(errors="keep"),
         pair(errors="keep", max_move="off"),
-        pair(resample="W"),
+        weekly,
         pair(weights=US_PANEL.with_name("sp500_market_caps.csv")),
     ]
-    assert not lacking(map(row, variants))
+    assert not "\n".join(lacking(map(row, variants)))
