@@ -33,13 +33,16 @@ def caveat(study: Study, subject: str) -> list[str]:
     return [f"{subject} on an FCVAR of rank {rank}, which {why}."]
 
 
-def verdict(study: Study, names_sample: bool = True) -> str:
+def verdict(study: Study, is_for_a_table: bool = False) -> str:
+    """What the rank test shows. A table's note has named the sample, and gives no advice."""
     tested, both = tested_rank(study), f"FCIX and {PARTNER}"
-    if names_sample and len(study.pair) < len(study.fcix):
+    if not is_for_a_table and len(study.pair) < len(study.fcix):
         both += f", on {study.pairing.sample_text}"
     if tested is None:
         if study.options.draws >= _FEWEST_DRAWS:
             return f"Cointegration is untested for {both}: the fit under the null explodes."
+        if is_for_a_table:
+            return "Cointegration is untested, as a bootstrap at 5% needs more draws."
         remedy = f"set {option('draws')} to {_FEWEST_DRAWS} or more"
         return f"Cointegration is untested for {both}: {remedy}."
     p = study.rank_table.table["p_value"]
@@ -62,10 +65,12 @@ def verdict(study: Study, names_sample: bool = True) -> str:
 def relation(study: Study) -> str:
     """The slope of a fit of rank 1, in both kinds of unit."""
     slope, units = -study.fit.beta[1, 0], study.pair.std()
+    fcix = "log FCIX" if study.options.logs else "FCIX"
+    partner = f"log {PARTNER}" if study.pairing.is_in_logs else PARTNER
     subject = "In the long-run relation" if tested_rank(study) == 1 else "If rank 1 is imposed"
     return (
-        f"{subject}, FCIX moves by {slope:.3f} standard deviations for each standard deviation of "
-        f"{PARTNER}, or by {slope * units['FCIX'] / units[PARTNER]:.3g} for each unit of {PARTNER}."
+        f"{subject}, {fcix} moves by {slope:.3f} standard deviations for each standard deviation "
+        f"of {partner}, or by {slope * units['FCIX'] / units[PARTNER]:.3g} for each unit of it."
     )
 
 

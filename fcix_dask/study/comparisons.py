@@ -14,7 +14,7 @@ from fcix_dask.folder.sections import Section, SectionTable
 from fcix_dask.messages import one_line, template_of
 from fcix_dask.study.context import Study
 from fcix_dask.study.granger import about_the_test, lacking_market
-from fcix_dask.study.leads import LEVEL, Direction, thirds_with_the_lead, verdict
+from fcix_dask.study.leads import LEVEL, THIRDS, Direction, thirds_with_the_lead, verdict
 from fcix_dask.study.spec import Need, SectionSpec
 from fcix_dask.study.stored import ResultsLike, results_of
 
@@ -40,6 +40,7 @@ class _Compared(NamedTuple):
     directions: dict[str, Direction]
     controls: pd.DataFrame
     notes: list[str]
+    on_controls: list[str]
 
 
 def _compared(study: Study, name: str) -> _Compared:
@@ -47,6 +48,7 @@ def _compared(study: Study, name: str) -> _Compared:
     pairing = study.pair_with(series, name, _FEWEST_PERIODS)
     tested = study.at_lag_1.pair_with(series, name, _FEWEST_PERIODS, folder is not None)
     controls, notes = study.at_lag_1.controls_of(tested), list(pairing.notes)
+    fcix = pairing.fcix[controls.index[0] : controls.index[-1]]
     directions, lead = {"to_FCIX": tested.to_fcix}, tested.lead_by_correlation()
     if folder and folder.has_overlapping_values:
         lead = min(lead, 0)
@@ -58,18 +60,17 @@ def _compared(study: Study, name: str) -> _Compared:
         directions["from_FCIX"] = tested.from_fcix
     row: dict[str, object] = {
         "period": pairing.periods.name,
-        "periods": len(pairing.fcix),
-        "first": f"{pairing.fcix.index[0]:%Y-%m-%d}",
-        "last": f"{pairing.fcix.index[-1]:%Y-%m-%d}",
+        "periods": len(fcix),
+        "first": f"{fcix.index[0]:%Y-%m-%d}",
+        "last": f"{fcix.index[-1]:%Y-%m-%d}",
         "in_logs": pairing.is_in_logs,
-        "correlation": pairing.fcix.corr(pairing.other),
+        "correlation": fcix.corr(pairing.other),
         "FCIX_leads_by": lead,
-        "periods_tested": len(controls),
     }
     for way in _WAYS:
         tests = directions[way].tests(controls) if way in directions else {}
         row |= {f"{way}_{figure}": tests.get(figure, np.nan) for figure in _FIGURES}
-    return _Compared(row, directions, controls, notes)
+    return _Compared(row, directions, controls, notes, study.remarks_on(controls, tested))
 
 
 def _with_q_values(table: pd.DataFrame) -> pd.DataFrame:
@@ -119,30 +120,25 @@ def _finding(name: str, table: pd.DataFrame, controls: str) -> str:
 
 
 def _headline(table: pd.DataFrame, controls: str) -> str:
-    ways = [_of_way(table, way) for way in _WAYS]
-    leads = [tests["q_value"] < LEVEL for tests in ways]
-    said = (
+    sentences = [
         f"Of {len(table)} other series, {table.index[0]} moves most closely with the index "
-        f"(correlation {table['correlation'].iloc[0]:.2f}). The tests find a lead over it in "
-        f"{leads[0].sum()} of them, and a lead by it in {leads[1].sum()}."
-    )
-    if not np.any(leads):
-        return said
-    left = [
-        tests[found & _passes_strictest(tests)] for tests, found in zip(ways, leads, strict=True)
+        f"(correlation {table['correlation'].iloc[0]:.2f})."
     ]
-    if controls:
-        said += (
-            f" After allowing for {controls}, those counts are {len(left[0])} and {len(left[1])}."
-        )
-    held = [
-        ((tests["controlled_gain"].fillna(tests["gain"]) > 0) & (tests["thirds"] == 3)).sum()
-        for tests in left
-    ]
-    return (
-        f"{said} Of those, {held[0]} and {held[1]} also improve a forecast out of sample and show "
-        "in each third of the sample."
-    )
+    for way, claim in zip(_WAYS, ("The index is led by", "The index leads"), strict=True):
+        tests = _of_way(table, way)
+        count, left = (tests["q_value"] < LEVEL).sum(), tests[_passes_strictest(tests)]
+        said = f"{claim} {count or 'none'} of them"
+        if controls and (count or len(left)):
+            said += f", and {len(left) or 'none'} after allowing for {controls}"
+        if len(left):
+            gains = left["controlled_gain"].fillna(left["gain"])
+            held = left.index[(gains > 0) & (left["thirds"] == len(THIRDS))]
+            said += (
+                f" ({some(left.index, 3)}). The lead holds out of sample and in each third for "
+                f"{some(held, 3) or 'none of these'}"
+            )
+        sentences.append(f"{said}.")
+    return " ".join(sentences)
 
 
 def compute(study: Study) -> Section:
@@ -169,6 +165,7 @@ def compute(study: Study) -> Section:
         f"{counted(n_tests, 'plain test')}, or over the controlled ones. A lead needs one under "
         f"{LEVEL}, and the correlations are not tested.",
         *study.lag_1_remark,
+        *dict.fromkeys(remark for each in compared.values() for remark in each.on_controls),
     ]
     if table.filter(like="_skipped").any(axis=None):
         remarks.append(
@@ -185,7 +182,7 @@ def compute(study: Study) -> Section:
         f"Each sample is the periods that a series shares with the index, between "
         f"{table['first'].min()} and {table['last'].max()}. The faster one is averaged over them."
     )
-    thirds = "For a lead that is found, thirds counts the thirds of the sample that show it."
+    thirds = "For a lead that passes its strictest test, thirds counts those that show it."
     note = " ".join([sample, about_the_test(study.at_lag_1), thirds, *remarks])
     tables = {"table": SectionTable("Ranked by correlation", table, note=note)}
     return Section([*findings, *failures], tables=tables, headline=headline)

@@ -17,7 +17,7 @@ from fcix_dask.analysis.granger import FEWEST_POINTS
 from fcix_dask.analysis.seasons import daily_sums
 from fcix_dask.errors import InputError, log
 from fcix_dask.folder.days import days_table
-from fcix_dask.folder.manifest import Manifest, lag_of
+from fcix_dask.folder.manifest import Manifest, lag_of, unfinished_until
 from fcix_dask.folder.other_series import Market
 from fcix_dask.index.lags import refitted
 from fcix_dask.index.sources import ReturnsSource, Source
@@ -121,6 +121,19 @@ class Study:
             )
         return known
 
+    def remarks_on(self, controls: pd.DataFrame, pairing: Pairing) -> list[str]:
+        """Sentences on `controls_of` a pairing, if they cut its sample or are constant in it."""
+        remarks = [
+            f"The control {name} is constant in the sample, so it changes nothing."
+            for name in self.controls
+            if controls[name].nunique() == 1
+        ]
+        if len(controls) < len(pairing.fcix):
+            remarks.append(
+                "The sample is cut to the dates that all controls cover, for the plain tests too."
+            )
+        return remarks
+
     @property
     def controls_text(self) -> str:
         """The controls, in words."""
@@ -139,6 +152,7 @@ class Study:
             return self
         source, options = self.returns.with_lag(1), Manifest.of(self.index).provenance.options
         index = refitted(source, options.max_sweeps, self.get_executor())
+        index.attrs = self.index.attrs | {"settings": self.index.attrs["settings"] | {"lag": 1}}
         return replace(self, index=index, source=source)
 
     @property
@@ -156,7 +170,9 @@ class Study:
     @property
     def pair_note(self) -> str:
         """The first sentence of the note under a table that is of the index and the VIX."""
-        return f"The sample is {self.pairing.sample_text}."
+        is_raw = self.options.logs and not self.pairing.is_in_logs
+        raw = f" The {PARTNER} is not always positive, so it is not in logs." if is_raw else ""
+        return f"The sample is {self.pairing.sample_text}.{raw}"
 
     def pair_with(
         self,
@@ -165,7 +181,10 @@ class Study:
         fewest: int = _FEWEST_COMMON_DATES,
         has_own_clock: bool = False,
     ) -> Pairing:
-        pairing = pair_up(self.fcix, series, name, self.options.logs, fewest, has_own_clock)
+        # An unfinished week or month is too low, as it holds the returns of fewer days.
+        is_cut_short = unfinished_until(self.index) and not has_bars(self.index["time"].values)
+        fcix = self.fcix.iloc[:-1] if is_cut_short else self.fcix
+        pairing = pair_up(fcix, series, name, self.options.logs, fewest, has_own_clock)
         for note in pairing.notes:
             if note not in self._told and len(self._told) < _MOST_NOTES:
                 self._told.append(note)

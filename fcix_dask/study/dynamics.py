@@ -47,6 +47,7 @@ def compute(study: Study) -> Section:
         },
         pd.Index(list(vars(system)), name="rate"),
     )
+    on_flows = ["The transfer entropies take the index at lag 1."] if study.lag_1_remark else []
     findings = [
         f"The critical point away from both axes, at F = {interior['F']:.3g} and "
         f"V = {interior['V']:.3g}, is {_KINDS.get(interior['kind'], interior['kind'])}. Paths that "
@@ -56,6 +57,7 @@ def compute(study: Study) -> Section:
         f"response, all from {study.pairing.sample_text}.",
         "It mixes bits and nats as the paper does, and is not fitted to either series.",
         *caveat(study, "Its rate theta rests"),
+        *on_flows,
     ]
     data = xr.Dataset(
         {"F": (("path", "t"), paths[:, :, 0]), "V": (("path", "t"), paths[:, :, 1])},
@@ -66,6 +68,7 @@ def compute(study: Study) -> Section:
         f"{study.pair_note} The system is that of Ataei et al., in which F stands for the index "
         f"and V for the {PARTNER}. It is an illustration, and no test supports it."
     )
+    note = " ".join([note, *on_flows])
     tables = {
         "rates": SectionTable(
             "Rates", rates, is_main=False, note=f"{note} ApEn is approximate entropy."

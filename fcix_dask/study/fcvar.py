@@ -28,6 +28,13 @@ _TITLES = {
     "maxima": "Local maxima",
     "roots": "Characteristic roots",
 }
+_MEANING_OF_RANKS = (
+    "In the model, the series are integrated of order d, and have no long-run relation.",
+    "In the model, the series are integrated of order d, and their long-run relation, the "
+    "equilibrium error, of order d less b.",
+    "At full rank, each series is integrated of order d less b, and the matrix of adjustments is "
+    "the identity by convention.",
+)
 _DIAGNOSTICS = ("white_noise", "maxima", "roots")
 
 
@@ -42,7 +49,7 @@ def compute(study: Study) -> Section:
         *(note for note in ranks.notes if note != NEEDS_DRAWS),
         f"With {counted(fit.lags, 'lag')} and rank {fit.rank}, the standardised series give "
         f"d = {fit.d:.3f} and b = {fit.b:.3f}.",
-        *cointegration.caveat(study, "The estimates, the equilibrium error and the forecast rest"),
+        *cointegration.caveat(study, "The estimates and all that follows from them rest"),
         *([cointegration.relation(study)] if fit.rank == 1 else []),
         *on_memory,
     ]
@@ -60,8 +67,11 @@ def compute(study: Study) -> Section:
     if noise.at["jointly", "LM_p_value"] < 0.05:
         findings.append("The residuals are not white noise, even allowing for changing variance.")
     roots = {"real": fit.roots.real, "imaginary": fit.roots.imag, "modulus": abs(fit.roots)}
+    estimates = fit.summary().rename_axis("parameter")
+    if fit.rank == len(PAIR):  # Alpha is then the identity by convention, and is no estimate.
+        estimates.loc[estimates.index.str.startswith("alpha"), "se"] = np.nan
     frames |= {
-        "estimates": fit.summary().rename_axis("parameter"),
+        "estimates": estimates,
         "white_noise": noise.rename_axis("residual"),
         "maxima": fit.maxima.rename_axis("maximum"),
         "roots": pd.DataFrame(roots).rename_axis("root"),
@@ -76,11 +86,17 @@ def compute(study: Study) -> Section:
 
 def _notes(study: Study) -> dict[str, str]:
     """The note under each table, by its key."""
-    fit, draws = study.fit, counted(study.options.draws, "draw")
+    fit, bootstrap, own_statistic = study.fit, "", ""
+    if study.options.draws:
+        draws = counted(study.options.draws, "draw")
+        bootstrap = f"The wild bootstrap has up to {draws}, and allows for changing variance."
+        own_statistic = (
+            "It holds the first rows fixed and fits at least one lag, so its LR differs."
+        )
     sample = f"{study.pair_note} The FCVAR is fitted to the standardised series"
     with_lags = f"{sample}, with {counted(fit.lags, 'lag')}"
     model = f"{with_lags} and rank {fit.rank}."
-    verdict = cointegration.verdict(study, names_sample=False)
+    verdict = cointegration.verdict(study, is_for_a_table=True)
     untested = cointegration.caveat(study, "This table rests")
     sentences = {
         "lag_table": [
@@ -91,27 +107,28 @@ def _notes(study: Study) -> dict[str, str]:
         ],
         "rank_table": [
             f"{with_lags}. Each row tests the null of that rank against full rank, by the "
-            f"likelihood ratio (LR). The wild bootstrap has up to {draws}, and allows for changing "
-            "variance. It holds the first rows fixed and fits at least one lag, so it has its own "
-            "LR. The paper by Ataei et al. uses a chi-squared test, which rejects too often.",
+            "likelihood ratio (LR).",
+            bootstrap,
+            own_statistic,
+            "The chi-squared test of Ataei et al. rejects too often.",
             verdict,
             *(note for note in study.rank_table.notes if note != NEEDS_DRAWS),
         ],
         "memory": [
             f"{model} The measured d is by exact local Whittle, with a standard error that allows "
-            "for changing variance. The p-value is of the null that both series have one d. "
-            "Cointegration needs the equilibrium error's d to be below theirs."
+            "for changing variance. The p-value is of the null that both series have one d.",
+            _MEANING_OF_RANKS[fit.rank],
         ],
         "restrictions": [
             f"{model} A series is weakly exogenous if it does not adjust to the equilibrium error. "
-            f"The test is of the likelihood ratio (LR), by a wild bootstrap with up to {draws}. "
-            "The asymptotic p-value supposes a constant variance.",
+            "The asymptotic test of the likelihood ratio (LR) supposes a constant variance.",
+            bootstrap,
             *untested,
         ],
         "estimates": [
-            f"{model} The series are integrated of order d, and a long-run relation of order d "
-            "less b. The standard errors come from the Hessian, with the relation held fixed, and "
-            "suppose a constant variance.",
+            model,
+            _MEANING_OF_RANKS[fit.rank],
+            "The standard errors come from the Hessian, and suppose a constant variance.",
             verdict,
             *untested,
             *fit._remarks()[1:],
@@ -126,7 +143,7 @@ def _notes(study: Study) -> dict[str, str]:
             f"the unit circle. The fit is {'stable' if fit.is_stable else 'explosive'}."
         ],
     }
-    return {key: " ".join(own) for key, own in sentences.items()}
+    return {key: " ".join(filter(None, own)) for key, own in sentences.items()}
 
 
 def _arrays(fit: Fcvar, pair: pd.DataFrame) -> xr.Dataset:

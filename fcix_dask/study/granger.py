@@ -30,7 +30,8 @@ def about_the_test(study: Study) -> str:
         "calendar. It is tested on normal scores, by a score test with White's covariance (HC3). "
         f"{controlled if study.controls_text else ''}"
         "The sign is positive if high values go before high ones. The gain is the fall in the "
-        "squared error of forecasts one period ahead, out of sample."
+        "squared error of forecasts one period ahead, out of sample, and is blank if the sample is "
+        "too short."
     )
 
 
@@ -55,6 +56,7 @@ def compute(study: Study) -> Section:
                 f"{target} is averaged over each {period}, so its daily values up to the end of "
                 "the last one are held fixed too."
             )
+    remarks += study.remarks_on(controls, pairing)
     sample = dates_text(controls.index, f"common {period}")
     stronger, weaker = (said for _, said in sorted(verdicts))
     first = f"On {sample}, {stronger[0].lower()}{stronger[1:]}"
@@ -67,7 +69,8 @@ def compute(study: Study) -> Section:
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("test")
     if table["p_value"].isna().any():
         remarks.append("A third has no test if it is too short, or a series is constant in it.")
-    note = " ".join([f"The sample is {sample}.", about_the_test(study), *remarks])
+    lost = "The number of observations leaves out the first dates, which serve only as the past."
+    note = " ".join([f"The sample is {sample}.", lost, about_the_test(study), *remarks])
     tests = SectionTable("Robust Granger tests", table, note=note)
     return Section(findings, tables={"table": tests}, headline=headline)
 

@@ -118,19 +118,21 @@ def compute(study: Study) -> Section:
         units_of(study)
     )
     data["usual_shock"] = _usual_shocks(pair, data.attrs["in_logs"])
-    findings = []
+    findings, verdicts = [], []
     for (shock, response), direction in zip(
         WAYS[::-1], study.pairing.directions[::-1], strict=True
     ):
         path = data.sel(shock=shock, response=response)
         if direction.may_be_the_clock:
-            findings.append(
+            verdicts.append(
                 f"{response} is not shown to respond to a {shock} shock: their "
                 f"{study.pairing.periods.name}s can overlap, and the Granger test, which allows "
                 "for that, finds no lead."
             )
+            findings.append(verdicts[-1])
         else:
-            findings += [_verdict(path, shock, response), _sizes(path, shock, response)]
+            verdicts.append(_verdict(path, shock, response))
+            findings += [verdicts[-1], _sizes(path, shock, response)]
     findings.append(
         f"These use {study.pairing.sample_text}. Each 90% band is for its step alone. The "
         "order decides who is credited with moves at step 0, and the data cannot choose it. A "
@@ -152,7 +154,7 @@ def compute(study: Study) -> Section:
             "Local projections",
             _listed(data),
             note=f"{method} Standard errors are White's (HC3). Each 90% band is for its step "
-            "alone, and is widened to allow for the bias of a short sample.",
+            f"alone, and is widened to allow for the bias of a short sample. {' '.join(verdicts)}",
         ),
         "peaks": SectionTable(
             "The steps at which each response may peak",

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
@@ -250,6 +251,9 @@ def compute(study: Study) -> Section:
                 "These tests favour FCIX a little, as its loadings use all dates; see "
                 f"{option('point_in_time', True)}."
             )
+            table = tables["forecasts"]
+            hindsight = "The tests favour FCIX a little, as its loadings use all dates."
+            tables["forecasts"] = replace(table, note=f"{table.note} {hindsight}")
     except InputError as error:
         findings.append(template_of(error))
     findings.append(

@@ -46,9 +46,9 @@ def _row(study: Study, flow: _Flow, paper: TransferEntropy) -> dict[str, float |
 def _verdict(p_value: float, draws: int) -> str:
     if not draws:
         return "not tested"
-    if p_value < 0.05:
+    if p_value <= 0.05:
         return f"more than chance, {p_text(p_value)}"
-    if 1 / (draws + 1) >= 0.05:
+    if 1 / (draws + 1) > 0.05:
         return f"{p_text(p_value)}, from too few draws to tell"
     return f"which could be chance, {p_text(p_value)}"
 
@@ -92,14 +92,19 @@ def compute(study: Study) -> Section:
     )
     if (table[["bits", "effective"]].iloc[2:] < 0).any(axis=None):
         findings.append(NEGATIVE_RENYI)
-    note = (
+    note = [
         f"{study.pair_note} Transfer entropy is in bits, at lag 1, on three bins that are cut at "
-        "the 5% and 95% quantiles. The effective value takes off the mean with a shuffled source. "
-        f"The null is no flow. The sieve bootstrap, with {counted(draws, 'draw')}, keeps the "
-        "memory and the calendar of both series. The paper by Ataei et al. uses a Markov "
-        "bootstrap, which rejects too often on persistent series."
-    )
-    tested = SectionTable("Transfer entropy", table, note=" ".join([note, *remarks]))
+        f"the 5% and 95% quantiles. Renyi's, of order {_RENYI_ORDER}, gives rare events more "
+        "weight than Shannon's. The effective value takes off the mean with a shuffled source. The "
+        "null is no flow, and a standard error is the spread of a bootstrap's values."
+    ]
+    if draws:
+        note.append(
+            f"The sieve bootstrap, with {counted(draws, 'draw')}, keeps the memory and the "
+            "calendar of both series."
+        )
+    note.append("The Markov bootstrap of Ataei et al. rejects too often on persistent series.")
+    tested = SectionTable("Transfer entropy", table, note=" ".join([*note, *remarks]))
     return Section(findings, tables={"table": tested})
 
 

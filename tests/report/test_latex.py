@@ -1,14 +1,17 @@
 """Tables that go into a manuscript as they are."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import market, study_of, typeset
 
 from fcix_dask import build_index
-from fcix_dask.folder.sections import SectionTable
+from fcix_dask.folder.sections import SectionTable, tables_of
 from fcix_dask.report.export.latex import table_source
 from fcix_dask.study import averages, comparisons, fcvar
+from fcix_dask.study import transfer_entropy as flows
 
 DATES = pd.bdate_range("2020", periods=400)
 NOISE = pd.DataFrame(np.random.default_rng(0).normal(size=(400, 2)), DATES)
@@ -73,3 +76,11 @@ def test_the_findings_and_the_method_tell_of_survivors(here, monkeypatch, n_date
     for text in (headline, method):
         assert said in text and ("the sample is of survivors" in text) == bool(said)
     assert "which the audit lists: 2 returns of wrong prices" in method
+
+
+@pytest.mark.parametrize("rank", [0, 1, 2])
+def test_no_note_describes_a_bootstrap_that_did_not_run(here, rank):
+    study = study_of(NOISE[0], NOISE[1], lags=0, max_lags=0, draws=0, rank=rank)
+    tables = tables_of({"fcvar": fcvar.compute(study), "transfer_entropy": flows.compute(study)})
+    text = typeset("".join(table_source(*each) for each in tables.items()))
+    assert not re.search("0 draws|--draws|ild bootstrap|ieve", text) and "is untested" in text

@@ -107,3 +107,12 @@ def test_a_market_that_closes_earlier_is_not_led_by_ours(here):
     assert table["FCIX_leads_by"][["Earlier", "Led", "Lagged"]].tolist() == [0, 2, 0]
     assert set(table.index[table["from_FCIX_p_value"].isna()]) == {"Lagged", "Level"}
     assert "No lead over Lagged is tested" in str(tree["comparisons"].attrs["findings"])
+
+
+@pytest.mark.filterwarnings("ignore::fcix_dask.FcixWarning")
+@pytest.mark.parametrize(("n_days", "n_weeks"), [(398, 79), (400, 79), (403, 80)])
+def test_an_unfinished_week_is_not_paired(here, n_days, n_weeks):
+    prices = market(n_days, 6)  # It begins on a Wednesday.
+    results = build_index(prices, "out", resample="W")
+    tree = results.analyze(vix=market(500, 1, seed=1), only="correlation")
+    assert tree["correlation"].sizes["time"] == n_weeks

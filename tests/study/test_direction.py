@@ -47,7 +47,11 @@ def test_a_lead_that_is_the_markets_own_is_told_so():
     assert "A high Own goes before a high FCIX (q < 0.001), even after" in said
     # The market's return is no control for itself.
     assert "A high Same goes before a low FCIX (q < 0.001). That lead holds" in said
-    assert "a lead over it in 3 of them" in said and "counts are 2 and 0" in found.headline
+    assert found.headline.endswith(
+        "The index is led by 3 of them, and 2 after allowing for the market's return (Same, Own). "
+        "The lead holds out of sample and in each third for Same, Own. The index leads none of "
+        "them."
+    )
 
 
 def test_without_the_markets_return_the_verdict_says_that_it_lacks_the_control():
@@ -104,6 +108,11 @@ def test_the_users_own_control_takes_away_the_lead_that_it_explains():
     assert "On the 500 common dates from 2020-05-20" in found.headline
     assert "but not after allowing for the market's return and Rate" in found.headline
     assert "the past of the market's return and Rate" in found.tables["table"].note
+    late = {"Rate": rate[100:], "Flat": rate * 0}
+    found = comparisons.compute(replace(study, compared={"X": study.vix}, controls=late))
+    row, note = found.tables["table"].frame.loc["X"], found.tables["table"].note
+    assert row["periods"] == 500 and row["correlation"] == study.fcix[100:].corr(study.vix)
+    assert "cut to the dates that all controls cover" in note and "Flat is constant" in note
     with pytest.raises(InputError, match=r"Only 20 of the 600 .* Rate has the fewest"):
         granger.compute(replace(study, controls={"Rate": rate[-20:]}))
 

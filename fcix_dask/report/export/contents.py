@@ -31,7 +31,7 @@ TITLES = {
 _EPISODES = (
     "An episode is a spell in which the level is in the highest tenth of the sample. "
     "A dip of under a month does not end it. The level is the root of the last month's mean index, "
-    "in percent a year, and days are calendar days. With groups, the leading one made the largest "
+    "in percent a year, and days are calendar days. Any leading group made the largest "
     "share of the episode's index."
 )
 

@@ -42,7 +42,7 @@ _WITH_OGONEK = "ĄąĘęĮįŲųǪǫ"
 # Widths in digits. The room is that of a plain article, and the gap lies between columns.
 _ROOM, _GAP, _NARROWEST_TEXT, _WIDEST_HEADING = 79, 1.5, 12, 14
 # A float cannot break across pages, so its later rows would fall off the paper.
-_MOST_LINES, _HEAD_LINES = 54, 8
+_MOST_LINES, _HEAD_LINES = 46, 7
 _ROUNDING = 1e-12
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
@@ -187,7 +187,8 @@ def table_source(name: str, table: SectionTable) -> str:
     frame = layout.arrange(table.frame)
     frame = frame if frame.index.nlevels > 1 else pd.concat({"": frame})
     frame = pd.concat(dict(list(frame.groupby(level=0, sort=False))).values())
-    shown = {key: column for key, column in layout.columns.items() if key in frame}
+    filled = frame.columns[frame.notna().any()]
+    shown = {key: column for key, column in layout.columns.items() if key in filled}
     columns = [Column(layout.labels, "text"), *shown.values()]
     frame = frame[list(shown)]
     frame.insert(0, "", frame.index.get_level_values(1))

@@ -49,15 +49,14 @@ def _in_panels(table: pd.DataFrame, separator: str = ": ") -> pd.DataFrame:
 
 
 def _by_response(table: pd.DataFrame) -> pd.DataFrame:
-    """The local projections, with a panel for each path, in units that leave no leading zeros."""
+    """The local projections, with a panel for each path. Both orders of a path share their unit."""
     panels = {}
     for path, steps in _in_panels(table, ", step ").groupby(level=0, sort=False):
         order, way = str(path).split(": ")
-        unit = 10 ** np.floor(np.log10(steps.abs().to_numpy().max() or 1))
-        units = (
-            f", in units of {np.format_float_positional(unit, 12, trim='-')}" if unit < 1 else ""
-        )
-        panels[f"{way}, with {order}{units}"] = steps.droplevel(0) / min(unit, 1)
+        largest = table.filter(like=way, axis=0).abs().to_numpy().max()
+        unit = 1 if 0.1 < largest < 100 else 10 ** np.floor(np.log10(largest))
+        units = "" if unit == 1 else f", in units of {unit:,.15f}".rstrip("0").rstrip(".")
+        panels[f"{way}, with {order}{units}"] = steps.droplevel(0) / unit
     return pd.concat(panels)
 
 
@@ -68,8 +67,7 @@ def _numbered(table: pd.DataFrame) -> pd.DataFrame:
 def _by_direction(table: pd.DataFrame) -> pd.DataFrame:
     """The comparisons, with a panel for each direction."""
     ways = {"Series -> FCIX": "to_FCIX_", "FCIX -> series": "from_FCIX_"}
-    table = table.assign(periods=table.get("periods_tested", table["periods"]))
-    table["sample"] = table["periods"].map("{:,}".format) + " " + table["period"] + "s"
+    table = table.assign(sample=table["periods"].map("{:,} ".format) + table["period"] + "s")
     return pd.concat(
         {
             panel: table.rename(columns={name: name.removeprefix(prefix) for name in table})
@@ -160,8 +158,8 @@ MAIN = {
             **_LOGLIK,
             **_fixed(2, "Wild bootstrap", bootstrap_LR="LR"),
             "p_value": _p_value("Wild bootstrap"),
-            **_fixed(2, "Ataei et al.", LR="LR"),
-            "paper_p_value": _p_value("Ataei et al."),
+            **_fixed(2, "As in Ataei et al.", LR="LR"),
+            "paper_p_value": _p_value("As in Ataei et al."),
         },
     ),
     "fcvar/estimates": Layout(
@@ -178,8 +176,8 @@ MAIN = {
             **_fixed(4, bits="Bits", effective="Effective"),
             **_fixed(4, "Sieve bootstrap", se="s.e."),
             "p_value": _p_value("Sieve bootstrap"),
-            **_fixed(4, "Ataei et al.", paper_se="s.e."),
-            "paper_p_value": _p_value("Ataei et al."),
+            **_fixed(4, "As in Ataei et al.", paper_se="s.e."),
+            "paper_p_value": _p_value("As in Ataei et al."),
         },
         _in_panels,
     ),
@@ -214,7 +212,7 @@ DIAGNOSTICS = {
         "Series",
         _fixed(0, m="Frequencies")
         | _fixed(3, "Exact", d="$d$", se="s.e.", low="Lower", high="Upper")
-        | _fixed(3, "Ataei et al.", extended_d="$d$", paper_se="s.e."),
+        | _fixed(3, "As in Ataei et al.", extended_d="$d$", paper_se="s.e."),
     ),
     "long_memory/unit_roots": Layout(
         "Unit-root tests",
@@ -222,7 +220,7 @@ DIAGNOSTICS = {
         _styled("text", null="Null")
         | _fixed(2, statistic="Statistic")
         | _fixed(0, lags="Lags")
-        | {"p_value": _p_value(), "bound": Column("", "text")},
+        | {"p_value": _p_value(), "bound": Column("Bound", "text")},
     ),
     "fcvar/lag_table": Layout(
         "The lag order of the FCVAR",

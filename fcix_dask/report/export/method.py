@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from fcix_dask.errors import counted
-from fcix_dask.folder.manifest import Manifest, lag_of
+from fcix_dask.folder.manifest import IN_MEMORY, Manifest, lag_of
 from fcix_dask.folder.migrate import outdated
 from fcix_dask.market_hours import has_bars
+from fcix_dask.paths import file_name
 from fcix_dask.report.export.contents import ExportContents
 from fcix_dask.returns.audit import ERROR_WORDING, AuditEntry, Reason
 from fcix_dask.study.averages import on_survivors
@@ -17,7 +18,7 @@ _INTERVALS = {"D": "day", "W": "week", "M": "month"}
 _SET_ASIDE = ERROR_WORDING | {
     Reason.BAD_PRICE: ("price", " with no positive value"),
     Reason.BAD_RETURN: ("return", " with a total loss or no finite value"),
-    Reason.THIN_DATE: ("date", " with too few prices"),
+    Reason.THIN_DATE: ("time stamp", " with too few prices"),
     Reason.HOLIDAY: ("holiday", " padded with the last prices"),
     Reason.STALE: ("run", " of unchanged prices"),
     Reason.GAP: ("move", " across a gap in the prices"),
@@ -109,15 +110,17 @@ def _set_aside(audit: Sequence[AuditEntry], is_compounded: bool) -> Iterator[str
 
 def _leads(results: StoredResults) -> Iterator[str]:
     settings = results.analysis_settings
+    if (file := settings.get("vix")) and file != IN_MEMORY:
+        yield f"The series that the tables call VIX is from {file_name(file)}."
     if settings.get("logs"):
         yield "The tests take logarithms of the index, and of second series that are positive."
     if not any(map(results.has, ("granger", "comparisons"))):
         return
     yield (
         "We tested direction by a Granger test on the normal scores of both series. The target is "
-        "regressed on its own means over past spans of up to a year, and on dummies for the "
-        "calendar. A score test with White's covariance (HC3) asks whether the source's means over "
-        "three shorter spans add to them."
+        "regressed on its own means over several past spans, none above an eighth of the sample, "
+        "and on dummies for the calendar. A score test with White's covariance (HC3) asks whether "
+        "the source's means over up to three spans add to them."
     )
     controls = ["the market's return"] if "market_return" in results.index else []
     if controls := [*controls, *(settings.get("controls") or ())]:
@@ -158,8 +161,9 @@ def _models(results: StoredResults) -> Iterator[str]:
     if not settings.get("draws"):
         return
     if results.has("fcvar"):
+        tested = "rank and of weak exogeneity" if settings["rank"] == 1 else "rank"
         yield (
-            f"Its tests of rank and of weak exogeneity are wild bootstraps with up to {draws} "
+            f"Its tests of {tested} are wild bootstraps with up to {draws} "
             "(Boswijk et al. 2016). Each copy flips the signs of the null model's residuals at "
             "random, and d and b are estimated again."
         )
