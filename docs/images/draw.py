@@ -74,7 +74,7 @@ def typeset(table):
         rf"\begin{{document}}\input{{{table}}}\end{{document}}"
     )
     subprocess.run(["pdflatex", "-halt-on-error", "table.tex"], check=True, capture_output=True)
-    area = ["-x", "220", "-y", "250", "-W", "840", "-H", "430"]
+    area = ["-x", "250", "-y", "250", "-W", "780", "-H", "350"]
     subprocess.run(["pdftoppm", "-png", "-singlefile", *area, "table.pdf", HERE / "table"])
 
 

@@ -128,6 +128,8 @@ def _notes(study: Study) -> dict[str, str]:
         "estimates": [
             model,
             _MEANING_OF_RANKS[fit.rank],
+            "Beta and rho make a relation, alpha is the adjustment to it, xi is a constant, and "
+            "each Gamma is a lag's effect. "
             "The standard errors come from the Hessian, and suppose a constant variance.",
             verdict,
             *untested,

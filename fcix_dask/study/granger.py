@@ -43,7 +43,7 @@ def compute(study: Study) -> Section:
         whole, thirds = direction.tests(controls), direction.tests_by_third(controls)
         for part, row in {"all": whole, **thirds}.items():
             names: Row = {"source": source, "target": target, "sample": part}
-            rows[f"{source} -> {target}: {part}"] = names | row
+            rows[f"{source} -> {target}: {part}"] = row | names
         whole["thirds"] = thirds_with_the_lead(whole, thirds)
         verdicts.append((whole["p_value"], verdict(source, target, whole, study.controls_text)))
         if direction.skip:

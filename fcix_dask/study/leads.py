@@ -59,17 +59,17 @@ class Direction:
     def tests(self, controls: pd.DataFrame) -> Row:
         """A table's row for the dates of the `controls`, with the test without and with them."""
         dates, plain = controls.index, self._test(controls.index, None)
-        row: Row = {"start": dates[0], "end": dates[-1]}
-        row |= {name: getattr(plain, name) for name in ("statistic", "df", "p_value")}
-        row |= {"controlled_p_value": np.nan, "n_obs": plain.n_obs, "skipped": self.skip}
-        row |= {"sign": plain.sign, "gain": plain.gain}
-        row |= {"controlled_sign": np.nan, "controlled_gain": np.nan}
+        figures = ("p_value", "sign", "gain")
+        row: Row = {name: getattr(plain, name) for name in figures}
+        row |= {f"controlled_{name}": np.nan for name in figures}
+        row |= {"start": dates[0], "end": dates[-1], "n_obs": plain.n_obs, "skipped": self.skip}
+        row |= {"statistic": plain.statistic, "df": plain.df}
         varying = controls.loc[:, controls.nunique() > 1]
         likeness = varying.rank().corrwith(self.source[dates].rank()).abs()
         if not (others := varying.loc[:, likeness < _SAME_SERIES]).empty:
             with suppress(InputError):  # There may be too few dates for so many controls.
                 test = self._test(dates, others)
-                row |= {f"controlled_{x}": getattr(test, x) for x in ("p_value", "sign", "gain")}
+                row |= {f"controlled_{x}": getattr(test, x) for x in figures}
         return row
 
     def tests_by_third(self, controls: pd.DataFrame) -> dict[str, Row]:

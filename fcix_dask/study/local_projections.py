@@ -149,12 +149,13 @@ def compute(study: Study) -> Section:
             *remarks,
         ]
     )
+    conclusions = " ".join(f"{said.partition('. ')[0].rstrip('.')}." for said in verdicts)
     tables = {
         "table": SectionTable(
             "Local projections",
             _listed(data),
             note=f"{method} Standard errors are White's (HC3). Each 90% band is for its step "
-            f"alone, and is widened to allow for the bias of a short sample. {' '.join(verdicts)}",
+            f"alone, and is widened to allow for the bias of a short sample. {conclusions}",
         ),
         "peaks": SectionTable(
             "The steps at which each response may peak",

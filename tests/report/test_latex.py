@@ -39,7 +39,9 @@ def test_the_estimates_have_symbols_and_say_what_was_not_found():
     walks = NOISE.cumsum()
     table = fcvar.compute(study_of(walks[0], walks[1], lags=1, max_lags=1, draws=19))
     source = table_source("fcvar/estimates", table.tables["estimates"])
-    assert r"$\Gamma_{1}$, on VIX" in source and source.count("Equation of FCIX") == 1
+    gammas = table.tables["estimates"].frame.loc[["gamma[1, FCIX, VIX]", "gamma[1, VIX, VIX]"]]
+    cells = " & ".join(f"${value:z.3f}$" for value in gammas.to_numpy().ravel())
+    assert rf"$\Gamma_{{1}}$, on VIX &  &  & {cells} \\" in source
     assert "neither established nor disproved" in source and "lies on a bound" in source
 
 

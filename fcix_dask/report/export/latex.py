@@ -42,7 +42,7 @@ _WITH_OGONEK = "ĄąĘęĮįŲųǪǫ"
 # Widths in digits. The room is that of a plain article, and the gap lies between columns.
 _ROOM, _GAP, _NARROWEST_TEXT, _WIDEST_HEADING = 79, 1.5, 12, 14
 # A float cannot break across pages, so its later rows would fall off the paper.
-_MOST_LINES, _HEAD_LINES = 46, 7
+_MOST_LINES, _HEAD_LINES = 50, 7
 _ROUNDING = 1e-12
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
@@ -158,9 +158,12 @@ def _floats(panels: Sequence[str], rows: Sequence[_Row], width: int, room: int) 
     """The rows under their panels' headings, in bodies of at most `room` lines."""
     letters = dict(zip(dict.fromkeys(panels), string.ascii_uppercase, strict=False))
     bodies: list[list[str]] = [[]]
+    heights = pd.Series([row.lines for row in rows]).groupby(list(panels)).sum()
     used, current = 0, ""
     for panel, row in zip(panels, rows, strict=True):
-        if used + row.lines + 2 * (panel != current) > room and bodies[-1]:
+        # A panel begins a new float unless all of it fits in this one.
+        needed = row.lines if panel == current else heights[panel] + 2
+        if used and used + needed > room:
             bodies.append([])
             used, current = 0, ""
         if panel != current:
@@ -186,7 +189,6 @@ def table_source(name: str, table: SectionTable) -> str:
     layout, label = LAYOUTS[name], f"tab:{file_stem(name)}"
     frame = layout.arrange(table.frame)
     frame = frame if frame.index.nlevels > 1 else pd.concat({"": frame})
-    frame = pd.concat(dict(list(frame.groupby(level=0, sort=False))).values())
     filled = frame.columns[frame.notna().any()]
     shown = {key: column for key, column in layout.columns.items() if key in filled}
     columns = [Column(layout.labels, "text"), *shown.values()]
@@ -200,7 +202,7 @@ def table_source(name: str, table: SectionTable) -> str:
     for body in bodies:
         lines += [
             r"\begin{table}[htbp]",
-            caption if body is bodies[0] else rf"\centerline{{Table~\ref{{{label}}}, continued}}",
+            caption if body is bodies[0] else r"\centerline{\tablename~\thetable, continued}",
             r"\smallskip\footnotesize\setlength{\tabcolsep}{3pt}",
             *_head(columns),
             *body,

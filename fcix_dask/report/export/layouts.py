@@ -4,7 +4,7 @@ Headings are LaTeX. The CSV files and the workbook have every column, under its 
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,14 +49,16 @@ def _in_panels(table: pd.DataFrame, separator: str = ": ") -> pd.DataFrame:
 
 
 def _by_response(table: pd.DataFrame) -> pd.DataFrame:
-    """The local projections, with a panel for each path. Both orders of a path share their unit."""
+    """The local projections, with a panel for each direction, and the orders side by side."""
     panels = {}
-    for path, steps in _in_panels(table, ", step ").groupby(level=0, sort=False):
-        order, way = str(path).split(": ")
-        largest = table.filter(like=way, axis=0).abs().to_numpy().max()
+    labels = pd.MultiIndex.from_tuples(re.split(": |, step ", label) for label in table.index)
+    for way, steps in table.set_axis(labels).groupby(level=1, sort=False):
+        largest = steps.abs().to_numpy().max()
         unit = 1 if 0.1 < largest < 100 else 10 ** np.floor(np.log10(largest))
         units = "" if unit == 1 else f", in units of {unit:,.15f}".rstrip("0").rstrip(".")
-        panels[f"{way}, with {order}{units}"] = steps.droplevel(0) / unit
+        orders = steps.groupby(level=0, sort=False)
+        by_order = [rows.droplevel([0, 1]).add_prefix(f"{order} ") for order, rows in orders]
+        panels[f"{way}{units}"] = pd.concat(by_order, axis=1) / unit
     return pd.concat(panels)
 
 
@@ -76,22 +78,27 @@ def _by_direction(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _parameter(label: str) -> tuple[str, str]:
-    """The panel and the symbol of a parameter of the FCVAR, such as 'gamma[1, FCIX, VIX]'."""
+def _parameter(label: str) -> tuple[str, str, str]:
+    """The panel, the symbol and the series of a parameter, such as 'gamma[1, FCIX, VIX]'."""
     name, *places = re.split(r"\[|, ", label.removesuffix("]"))
     if name in ("d", "b"):
-        return "Orders of integration", f"${name}$"
+        return "Orders of integration", f"${name}$", "Both"
     if name in ("beta", "rho"):
-        term = f"on {places[0]}" if name == "beta" else "constant"
-        return f"Long-run relation {places[-1]}", rf"$\{name}$, {term}"
+        series = places[0] if name == "beta" else "Both"
+        return "Long-run relations", rf"$\{name}_{places[-1]}$", series
+    panel = "The equation of each series"
     if name == "gamma":
-        return f"Equation of {places[1]}", rf"$\Gamma_{{{places[0]}}}$, on {places[2]}"
-    term = f"on relation {places[1]}" if name == "alpha" else "constant"
-    return f"Equation of {places[0]}", rf"$\{name}$, {term}"
+        return panel, rf"$\Gamma_{{{places[0]}}}$, on {places[2]}", places[1]
+    return panel, rf"$\alpha_{places[1]}$" if name == "alpha" else rf"$\{name}$", places[0]
 
 
 def _by_equation(table: pd.DataFrame) -> pd.DataFrame:
-    return table.set_axis(pd.MultiIndex.from_tuples(map(_parameter, table.index)))
+    """The FCVAR's estimates, with the series side by side."""
+    rows: dict[tuple[str, str], dict[str, float]] = {}
+    for label, figures in table.iterrows():
+        panel, symbol, series = _parameter(str(label))
+        rows.setdefault((panel, symbol), {}).update(figures.add_prefix(f"{series} "))
+    return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows))
 
 
 def _by_symbol(table: pd.DataFrame) -> pd.DataFrame:
@@ -108,6 +115,15 @@ def _fixed(decimals: int, group: str = "", **headings: str) -> dict[str, Column]
 
 def _styled(style: str, **headings: str) -> dict[str, Column]:
     return {name: Column(text, style) for name, text in headings.items()}
+
+
+def _side_by_side(groups: Sequence[str], decimals: int, **headings: str) -> dict[str, Column]:
+    """The same columns for each group, under names such as 'FCIX se'."""
+    return {
+        f"{group} {name}": column
+        for group in groups
+        for name, column in _fixed(decimals, group, **headings).items()
+    }
 
 
 def _lead(group: str, prefix: str, letter: str) -> dict[str, Column]:
@@ -146,8 +162,14 @@ MAIN = {
     "local_projections/table": Layout(
         "Responses to a shock, by local projections",
         "Step",
-        _fixed(2, estimate="Response", se="s.e.")
-        | _fixed(2, r"90\% band", lower="Lower", upper="Upper"),
+        _side_by_side(
+            ("FCIX first", "VIX first"),
+            2,
+            estimate="Response",
+            se="s.e.",
+            lower="Lower",
+            upper="Upper",
+        ),
         _by_response,
     ),
     "fcvar/rank_table": Layout(
@@ -165,7 +187,7 @@ MAIN = {
     "fcvar/estimates": Layout(
         "Estimates of the FCVAR",
         "Parameter",
-        _fixed(3, estimate="Estimate", se="s.e."),
+        _side_by_side(("Both", "FCIX", "VIX"), 3, estimate="Estimate", se="s.e."),
         _by_equation,
         has_symbols=True,
     ),
