@@ -198,7 +198,7 @@ def lead_test(
     baseline = np.hstack([*terms, *(past_means(each, source_spans, start) for each in others)])
     if len(others) and len(outcomes) <= baseline.shape[1] + len(source_spans):
         raise InputError(
-            f"{len(effect):,} dates are too few for {counted(len(others), 'control')}."
+            f"{len(effect):,} dates are too few for {counted(len(others), 'control')}. Give fewer."
         )
     basis = orthonormal_basis(baseline)
     source_means = past_means(cause[: len(cause) - skip], source_spans, start - skip)

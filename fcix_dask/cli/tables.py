@@ -1,12 +1,14 @@
 """Tables on standard output."""
 
+from collections.abc import Iterator, Sequence
+
 import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
 from fcix_dask.messages import one_line
-from fcix_dask.report.tables import TextTable, as_text, column_runs
+from fcix_dask.report.tables import TextTable, as_text
 
 _GAP = 3
 
@@ -17,11 +19,22 @@ def show_table(console: Console, title: str, frame: pd.DataFrame) -> None:
     show_text_table(console, text._replace(is_text=[True] + [False] * len(frame.columns)))
 
 
+def _column_runs(widths: Sequence[int], room: int) -> Iterator[list[int]]:
+    """The numbers of the columns, in runs that fit the room. Each begins with the labels."""
+    part = [0]
+    for at in range(1, len(widths)):
+        if len(part) > 1 and sum(widths[each] for each in (*part, at)) > room:
+            yield part
+            part = [0]
+        part.append(at)
+    yield part
+
+
 def show_text_table(console: Console, text: TextTable) -> None:
     """Print a table, in several parts if it is wider than the terminal."""
     header, *rows = cells = [list(map(one_line, row)) for row in (text.header, *text.rows)]
     widths = [max(map(len, column)) + _GAP for column in zip(*cells, strict=True)]
-    for number, part in enumerate(column_runs(widths, console.width + _GAP)):
+    for number, part in enumerate(_column_runs(widths, console.width + _GAP)):
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
         for at in part:
             table.add_column(

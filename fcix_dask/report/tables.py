@@ -1,6 +1,6 @@
 """Tables as text: rounded for people to read, or with every digit as CSV."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -82,17 +82,6 @@ def as_text(frame: pd.DataFrame) -> TextTable:
     header = [heading(name) for name in (frame.index.name, *frame)]
     rows = [list(map(_readable, row, header)) for row in frame.itertuples()]
     return TextTable(header, rows, [True, *(kind.kind not in "fiu" for kind in frame.dtypes)])
-
-
-def column_runs(widths: Sequence[int], room: int) -> Iterator[list[int]]:
-    """The numbers of the columns, in runs that fit the room. Each begins with the labels."""
-    part = [0]
-    for at in range(1, len(widths)):
-        if len(part) > 1 and sum(widths[each] for each in (*part, at)) > room:
-            yield part
-            part = [0]
-        part.append(at)
-    yield part
 
 
 def as_csv_table(frame: pd.DataFrame) -> Table:

@@ -25,6 +25,8 @@ def lacking_market(study: Study) -> list[str]:
 def about_the_test(study: Study) -> str:
     """The part of a table's note that explains the Granger test and its columns."""
     controlled = f"The controlled test also holds fixed the past of {study.controls_text}. "
+    if study.controls:
+        controlled += "A series is never a control for its own lead. "
     return (
         "The null is that the first series' past adds nothing to the second's own past and the "
         "calendar. It is tested on normal scores, by a score test with White's covariance (HC3). "

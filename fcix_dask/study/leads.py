@@ -1,7 +1,6 @@
 """The tests of whether one series leads another, and the sentences that follow from them."""
 
 from collections.abc import Hashable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -67,9 +66,8 @@ class Direction:
         varying = controls.loc[:, controls.nunique() > 1]
         likeness = varying.rank().corrwith(self.source[dates].rank()).abs()
         if not (others := varying.loc[:, likeness < _SAME_SERIES]).empty:
-            with suppress(InputError):  # There may be too few dates for so many controls.
-                test = self._test(dates, others)
-                row |= {f"controlled_{x}": getattr(test, x) for x in figures}
+            controlled = self._test(dates, others)
+            row |= {f"controlled_{name}": getattr(controlled, name) for name in figures}
         return row
 
     def tests_by_third(self, controls: pd.DataFrame) -> dict[str, Row]:

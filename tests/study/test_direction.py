@@ -115,6 +115,11 @@ def test_the_users_own_control_takes_away_the_lead_that_it_explains():
     assert "cut to the dates that all controls cover" in note and "Flat is constant" in note
     with pytest.raises(InputError, match=r"Only 20 of the 600 .* Rate has the fewest"):
         granger.compute(replace(study, controls={"Rate": rate[-20:]}))
+    with pytest.raises(InputError, match="Only 0 of the 600"):
+        granger.compute(replace(study, controls={"Rate": rate[-1:]}))
+    many = {f"Rate {lag}": rate.shift(lag).tail(40) for lag in range(20)}
+    with pytest.raises(InputError, match="40 dates are too few for 21 controls"):
+        granger.compute(replace(study, controls=many))
 
 
 def test_a_slower_control_counts_from_the_end_of_its_period():
