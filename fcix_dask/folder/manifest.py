@@ -188,7 +188,7 @@ class AnalysisManifest:
         return cls(
             attrs["fingerprint"],
             attrs["index_fingerprint"],
-            migrate.analysis_settings(attrs["settings"]),
+            attrs["settings"],
             attrs["warnings"],
             attrs.get("weighted", False),
         )

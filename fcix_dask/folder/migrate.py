@@ -208,8 +208,8 @@ def audit_from_csv(folder: str, data: bytes | None) -> list[AuditEntry]:
     return []
 
 
-def analysis_settings(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """The stored options of a study, without the number of draws for the FCVAR's former bands."""
+def analysis_options(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The options among a study's stored settings. Those of format 1 have draws for bands too."""
     return {name: value for name, value in stored.items() if name != "bootstraps"}
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fcix_dask.errors import FcixError, InputError, log, some, warn_caller
 from fcix_dask.folder.manifest import IN_MEMORY
+from fcix_dask.folder.migrate import analysis_options
 from fcix_dask.folder.other_series import NAMED_ROLES, ROLES, GivenSeries, from_dataset, read_given
 from fcix_dask.folder.snapshot import Snapshot
 from fcix_dask.messages import option
@@ -34,7 +35,7 @@ def with_remembered(
 ) -> Choices:
     """The options that a call has `named` and the series `given` to it, over the folder's."""
     earlier = None if named.reset else folder.analysis_manifest
-    stored = earlier.settings if earlier else {}
+    stored = analysis_options(earlier.settings) if earlier else {}
     # How a file is read goes with the file, so those options change only when it is given.
     changes = named.model_dump(exclude_unset=True, exclude=_OF_SERIES)
     changes |= named.model_dump(include={name for role in given for name in SERIES_OPTIONS[role]})

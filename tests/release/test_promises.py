@@ -222,6 +222,9 @@ def test_an_earlier_study_keeps_its_numbers_and_p_value_is_the_valid_one(request
     close(ranks["p_value"], stored.get("bootstrap_p_value", [np.nan] * 3), 0)
     assert "paper_p_value" in results.table("transfer_entropy/table")
     assert "from an earlier release" in fcix("export", "out", "-o", "t.xlsx").err
+    results.analyze(vix=market(130, 1, seed=3), max_lags=0, draws=0)
+    assert "earlier release" not in fcix("analyze", "out", "--only", "granger").err
+    assert "last third" in set(results.table("granger/table")["sample"])
 
 
 def test_a_folder_with_groups_and_an_update_is_reported_updated_and_undone(second):

@@ -11,6 +11,7 @@ from typing import Any
 from fcix_dask.errors import some
 from fcix_dask.folder.commands import Checksum, Command, chosen_options
 from fcix_dask.folder.manifest import IN_MEMORY
+from fcix_dask.folder.migrate import analysis_options
 from fcix_dask.folder.other_series import GivenSeries
 from fcix_dask.messages import option, printable, with_flags
 from fcix_dask.paths import file_name
@@ -103,7 +104,7 @@ class _Script:
     def analyze(self, contents: ExportContents) -> None:
         """Add the one command that makes the stored study."""
         sections, settings = contents.results.sections, contents.results.analysis_settings
-        options = chosen_options(validated(AnalysisOptions, settings))
+        options = chosen_options(validated(AnalysisOptions, analysis_options(settings)))
         for role, given in _other_series(contents).items():
             sources = self.place_series(role, given)
             options[role] = sources["vix"] if role == "vix" else sources
