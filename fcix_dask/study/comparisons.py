@@ -44,13 +44,14 @@ class _Compared(NamedTuple):
 
 
 def _compared(study: Study, name: str) -> _Compared:
-    series, folder = study.compared[name], study.markets.get(name)
-    pairing = study.pair_with(series, name, _FEWEST_PERIODS)
-    tested = study.at_lag_1.pair_with(series, name, _FEWEST_PERIODS, folder is not None)
+    series, market = study.compared[name], study.markets.get(name)
+    tested = study.at_lag_1.pair_with(series, name, _FEWEST_PERIODS, market is not None)
+    # The correlation is that of the folder's own index, whatever its lag.
+    pairing = tested if study.at_lag_1 is study else study.pair_with(series, name, _FEWEST_PERIODS)
     controls, notes = study.at_lag_1.controls_of(tested), list(pairing.notes)
     fcix = pairing.fcix[controls.index[0] : controls.index[-1]]
     directions, lead = {"to_FCIX": tested.to_fcix}, tested.lead_by_correlation()
-    if folder and folder.has_overlapping_values:
+    if market and market.has_overlapping_values:
         lead = min(lead, 0)
         notes.append(
             f"No lead over {name} is tested, as each of its values repeats earlier returns. For "
