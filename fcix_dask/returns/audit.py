@@ -208,6 +208,12 @@ def from_text(row: Sequence[str]) -> AuditEntry:
     return AuditEntry.from_row((kind, date, asset, float(value) if value else None, words))
 
 
+def worth_counting(entries: Sequence[AuditEntry]) -> list[AuditEntry]:
+    """The entries without the single faults of a junk asset, which is left out altogether."""
+    junk = {entry.asset for entry in entries if entry.reason is Reason.JUNK}
+    return [entry for entry in entries if entry.asset not in junk or entry.reason is Reason.JUNK]
+
+
 def summarise(
     entries: Sequence[AuditEntry], max_move: float | None, is_compounded: bool = False
 ) -> list[str]:
@@ -215,10 +221,8 @@ def summarise(
     # A week or a month takes in the moves across its gaps.
     untold = (*_TOLD_ELSEWHERE, Reason.GAP) if is_compounded else _TOLD_ELSEWHERE
     hit: dict[Reason, list[str]] = {}
-    junk = {each.asset for each in entries if each.reason is Reason.JUNK}
-    for each in entries:
-        is_moot = each.asset in junk and each.reason is not Reason.JUNK
-        if not (is_moot or each.reason in untold):
+    for each in worth_counting(entries):
+        if each.reason not in untold:
             name = each.date if each.reason is Reason.ODD_DATE else each.asset or each.date
             hit.setdefault(each.reason, []).append(name)
     errors = [

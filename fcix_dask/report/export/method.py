@@ -9,7 +9,7 @@ from fcix_dask.folder.migrate import outdated
 from fcix_dask.market_hours import has_bars
 from fcix_dask.paths import file_name
 from fcix_dask.report.export.contents import ExportContents
-from fcix_dask.returns.audit import ERROR_WORDING, AuditEntry, Reason
+from fcix_dask.returns.audit import ERROR_WORDING, AuditEntry, Reason, worth_counting
 from fcix_dask.study.averages import on_survivors
 from fcix_dask.study.stored import StoredResults
 
@@ -91,8 +91,7 @@ def _rules(manifest: Manifest, has_bars: bool) -> Iterator[str]:
 
 
 def _set_aside(audit: Sequence[AuditEntry], is_compounded: bool) -> Iterator[str]:
-    junk = {entry.asset for entry in audit if entry.reason is Reason.JUNK}
-    counts = Counter(x.reason for x in audit if x.asset not in junk or x.reason is Reason.JUNK)
+    counts = Counter(entry.reason for entry in worth_counting(audit))
     if is_compounded:  # A week or a month takes in the moves across its gaps.
         del counts[Reason.GAP], counts[Reason.MANY_GAPS]
     parts = [
