@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fcix_dask._types import Bools, Floats, Ints, Times
+from fcix_dask.analysis._checks import timestamps
 from fcix_dask.analysis.seasons import part_of_quarter, since_open
 from fcix_dask.market_hours import FRIDAY, has_bars, market_days, periods_per_year
 
@@ -70,17 +71,17 @@ def _patterns(dates: pd.DatetimeIndex) -> list[Bools]:
     ]
 
 
-def calendar_terms(dates: pd.DatetimeIndex | None, size: int) -> Floats:
-    """A constant and the calendar's dummies, for `size` rows. Without dates there are no dummies.
+def calendar_terms(labels: pd.Index) -> Floats:
+    """A constant and the calendar's dummies, by label. Labels that are no dates get no dummies.
 
     A short sample gets only the patterns that it has room for. The columns are collinear,
     so a regression takes their `orthonormal_basis`.
     """
-    terms = np.ones((size, 1), bool)
+    dates, terms = timestamps(labels), np.ones((len(labels), 1), bool)
     for dummies in [] if dates is None else _patterns(dates.tz_localize(None)):
         occasions = dummies[0] + (dummies[1:] & ~dummies[:-1]).sum(axis=0)
         wider = np.hstack([terms, dummies[:, occasions >= _FEWEST_OCCASIONS]])
-        if wider.shape[1] <= size / _DATES_A_DUMMY:
+        if wider.shape[1] <= len(labels) / _DATES_A_DUMMY:
             terms = wider
     return terms.astype(np.float64)
 

@@ -17,7 +17,6 @@ from fcix_dask.analysis._checks import (
     on_common_dates,
     refuse_if_sorted,
     standardised,
-    timestamps,
     whole_number,
 )
 from fcix_dask.analysis._result import Result, one_row
@@ -190,7 +189,7 @@ def lead_test(
     labels = common_labels(source, target)
     source_spans, target_spans = regression_spans(labels)
     start = target_spans[-1] + skip
-    outcomes, calendar = effect[start:], calendar_terms(timestamps(labels), len(labels))
+    outcomes, calendar = effect[start:], calendar_terms(labels)
     terms = [calendar[start:], past_means(effect, target_spans, start)]
     if latest is not None:
         terms += [past_means(normal_scores(each), [1], start) for each in latest.to_numpy().T]

@@ -14,7 +14,6 @@ from fcix_dask.analysis._checks import (
     real_number,
     series_table,
     standardised,
-    timestamps,
     whole_number,
 )
 from fcix_dask.analysis._result import Result
@@ -222,7 +221,7 @@ def local_projections(
     raw = column_values(frame, max(_FEWEST_DATES, lags + 1))
     values, width = standardised(raw), len(names)
     spans = [each for each in regression_spans(frame.index)[1] if each > lags]
-    calendar = calendar_terms(timestamps(frame.index), len(raw))
+    calendar = calendar_terms(frame.index)
     basis, root = _regressors(values[:, places], _controls(values, lags, spans), calendar, steps)
     n_obs = len(basis)
     paths, errors = np.zeros((2, steps + 1, width, width))

@@ -9,7 +9,6 @@ import pandas as pd
 from scipy.signal import fftconvolve, lfilter
 
 from fcix_dask._types import Floats, Ints
-from fcix_dask.analysis._checks import timestamps
 from fcix_dask.analysis.calendar_terms import calendar_terms, orthonormal_basis
 from fcix_dask.analysis.granger import normal_scores, past_means, regression_spans
 
@@ -65,10 +64,7 @@ class Sieve:
 
     @classmethod
     def fit(cls, source: Floats, target: Floats, labels: pd.Index) -> Self:
-        spans, calendar = (
-            regression_spans(labels)[1],
-            calendar_terms(timestamps(labels), len(labels)),
-        )
+        spans, calendar = regression_spans(labels)[1], calendar_terms(labels)
         x, y, start = _latent_scores(source, calendar), _latent_scores(target, calendar), spans[-1]
         past = [past_means(each, spans, start) for each in (x, y)]
         design = np.column_stack([*past, y[start:], calendar[start:]])

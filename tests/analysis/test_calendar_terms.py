@@ -67,5 +67,5 @@ def test_the_calendar_makes_no_lead_and_hides_none(pattern, rejects):
 @pytest.mark.parametrize("size", [30, 60, 250, 1000])
 @pytest.mark.parametrize("step", ["B", "D", "W", "ME", "QE"])
 def test_a_short_sample_gets_only_the_dummies_that_it_has_room_for(size, step):
-    terms = calendar_terms(pd.date_range("1900", periods=size, freq=step), size)
+    terms = calendar_terms(pd.date_range("1900", periods=size, freq=step))
     assert terms.shape[1] <= size / 5 and terms.sum(axis=0).min() >= 5
