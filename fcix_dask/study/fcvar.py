@@ -5,7 +5,6 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from fcix_dask.analysis.cofractional.bootstrap import NEEDS_DRAWS
 from fcix_dask.analysis.cofractional.estimate import Fcvar
 from fcix_dask.drawing.canvas import GREY, ORANGE, canvas, over_time
 from fcix_dask.drawing.picture import HALF, Picture
@@ -46,7 +45,7 @@ def compute(study: Study) -> Section:
         headline,
         f"The paper's chi-squared test, which rejects far too often on such data, gives "
         f"{p_text(paper[0])} for rank 0 and {p_text(paper[1])} for rank 1.",
-        *(note for note in ranks.notes if note != NEEDS_DRAWS),
+        *ranks.notes,
         f"With {counted(fit.lags, 'lag')} and rank {fit.rank}, the standardised series give "
         f"d = {fit.d:.3f} and b = {fit.b:.3f}.",
         *cointegration.caveat(study, "The estimates and all that follows from them rest"),
@@ -112,7 +111,7 @@ def _notes(study: Study) -> dict[str, str]:
             own_statistic,
             "The chi-squared test of Ataei et al. rejects too often.",
             verdict,
-            *(note for note in study.rank_table.notes if note != NEEDS_DRAWS),
+            *study.rank_table.notes,
         ],
         "memory": [
             f"{model} The measured d is by exact local Whittle, with a standard error that allows "

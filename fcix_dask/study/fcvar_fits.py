@@ -33,7 +33,7 @@ def fit_all(data: pd.DataFrame, options: AnalysisOptions) -> FcvarFits:
     rows = dict(zip(map(str, data), np.eye(2), strict=True)) if options.rank == 1 else {}
     return FcvarFits(
         replace(lags, fits=()),
-        ranks,
+        replace(ranks, notes=()),  # Its only note asks for draws, which the study makes later.
         bootstrap_fits(ranks) if options.draws else (),
         {name: ranks.fits[1].test(alpha=[row], draws=0) for name, row in rows.items()},
     )

@@ -56,13 +56,14 @@ def _peak(path: xr.Dataset) -> str:
 
 
 def _verdict(path: xr.Dataset, shock: str, response: str) -> str:
+    """The sentence on whether there is a response, and of which sign."""
     if not (signs := signs_shown(path)):
         return (
             f"{response} is not shown to respond to a {shock} shock on later "
             f"{path.attrs['period']}s, in a test of all steps that must hold in both orders."
         )
     way = " and at other steps ".join("higher" if each > 0 else "lower" for each in sorted(signs))
-    return f"After an unexpected rise in {shock}, {response} is {way}. {_peak(path)}"
+    return f"After an unexpected rise in {shock}, {response} is {way}."
 
 
 def _usual_shocks(pair: pd.DataFrame, in_logs: Collection[str]) -> xr.DataArray:
@@ -132,7 +133,8 @@ def compute(study: Study) -> Section:
             findings.append(verdicts[-1])
         else:
             verdicts.append(_verdict(path, shock, response))
-            findings += [verdicts[-1], _sizes(path, shock, response)]
+            on_peak = f" {_peak(path)}" if signs_shown(path) else ""
+            findings += [verdicts[-1] + on_peak, _sizes(path, shock, response)]
     findings.append(
         f"These use {study.pairing.sample_text}. Each 90% band is for its step alone. The "
         "order decides who is credited with moves at step 0, and the data cannot choose it. A "
@@ -149,7 +151,7 @@ def compute(study: Study) -> Section:
             *remarks,
         ]
     )
-    conclusions = " ".join(f"{said.partition('. ')[0].rstrip('.')}." for said in verdicts)
+    conclusions = " ".join(verdicts)
     tables = {
         "table": SectionTable(
             "Local projections",

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
@@ -33,6 +32,7 @@ from fcix_dask.study.stored import ResultsLike, results_of
 # A task reads one window more than it reports on.
 _WINDOWS_A_TASK, _MOST_CELLS_A_TASK = 4, 2**20
 _SHORTEST_HISTORY = pd.Timedelta(days=365)
+_HINDSIGHT_NOTE = " The tests favour FCIX a little, as its loadings use all dates."
 _MEASURES_NOTE = (
     "Dispersion is the standard deviation of log returns across assets. Realised volatility is the "
     "equal-weighted market's. Turbulence is the returns' squared Mahalanobis distance, and the "
@@ -239,7 +239,8 @@ def compute(study: Study) -> Section:
             note=f"{note} A HAR forecast regresses a series, a {spans.horizon_name} ahead, on its "
             "own means over three spans, and is fitted to earlier dates alone. The gain is the "
             "fall in its squared error when the measure's means are added. Clark and West test "
-            "that they add no information, and Diebold and Mariano that the errors are equal.",
+            "that they add no information, and Diebold and Mariano that the errors are equal."
+            + ("" if point_in_time else _HINDSIGHT_NOTE),
         )
         headline += f" {_worth(tests.at['volatility: FCIX', 'gain'])}" if headline else ""
         findings.append(_verdict(tests, "volatility", spans.horizon_name))
@@ -251,9 +252,6 @@ def compute(study: Study) -> Section:
                 "These tests favour FCIX a little, as its loadings use all dates; see "
                 f"{option('point_in_time', True)}."
             )
-            table = tables["forecasts"]
-            hindsight = "The tests favour FCIX a little, as its loadings use all dates."
-            tables["forecasts"] = replace(table, note=f"{table.note} {hindsight}")
     except InputError as error:
         findings.append(template_of(error))
     findings.append(
