@@ -10,6 +10,7 @@ from fcix_dask.market_hours import FRIDAY, has_bars, market_days, periods_per_ye
 
 # A dummy needs so many separate occasions. A rarer one would fit noise, and bias the lags' slopes.
 _FEWEST_OCCASIONS = 5
+# The sample must have so many dates for each dummy in all.
 _DATES_A_DUMMY = 5
 _DAYS_AFTER_A_HOLIDAY, _FIRST_DAYS, _LAST_DAYS = 3, 3, 2
 _OPENING_BARS, _PARTS_OF_A_SESSION = 5, 26
@@ -21,7 +22,10 @@ def _dummies(classes: Ints | pd.Index) -> Bools:
 
 
 def _around_holidays(dates: pd.DatetimeIndex) -> Bools:
-    """Dummies for the day before a holiday and the days after. A holiday is a weekday's absence."""
+    """Dummies for the day before a holiday and the days after.
+
+    A holiday is a usual weekday that the dates lack.
+    """
     counts = np.bincount(dates.day_of_week, minlength=7)
     days, is_usual = dates.to_numpy("M8[D]"), (counts > counts.max() / 2).tolist()
     is_eve = np.append(np.busday_count(days[:-1] + 1, days[1:], is_usual) > 0, False)

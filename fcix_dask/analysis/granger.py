@@ -179,9 +179,10 @@ def lead_test(
     skip: int,
     latest: pd.DataFrame | None = None,
 ) -> GrangerTest:
-    """`granger_test`, which also holds fixed the row of `latest` before each date.
+    """The test of `granger_test`, with further regressors for a target that is a period's mean.
 
-    For a target that is a mean over each period, that is where it stood as the period ended.
+    `latest` has a row for each period, with the target's daily means as that period ended. Each
+    period's regression takes the row of the period before.
     """
     names = ("The source", "The target")
     series = aligned_pair(source, target, FEWEST_POINTS + skip, ("source", "target"), names)

@@ -17,7 +17,7 @@ _SCORING_ROUNDS = 20
 
 
 def _latent_scores(values: Floats, calendar: Floats) -> Floats:
-    """Scores in the order of the values, which are a calendar pattern plus a normal variable.
+    """The values' ranks, on a scale on which they are a calendar pattern plus normal noise.
 
     Plain normal scores squeeze the dates of a strong pattern together, so copies would lose it.
     """
@@ -55,7 +55,8 @@ class Sieve:
     """The source's regression on the calendar, the past of both series, and the present target.
 
     The target stays as it was observed, with all of its memory, calendar and bursts of volatility.
-    Simulating it too made the test reject up to 18% of true nulls.
+    A simulated target would lose those bursts' dates, and the test would reject too often.
+    `scores` stand for the source, and `response` is its path after one residual of size 1.
     """
 
     scores: Floats

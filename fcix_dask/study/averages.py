@@ -54,9 +54,9 @@ def on_survivors(index: xr.Dataset) -> list[str]:
     ended = n_assets - counts[counts.index[-1] - _YEAR / 12 :].max()
     if years < 2 or years * n_assets < _FEWEST_ASSET_YEARS or ended > _ALMOST_NONE * n_assets:
         return []
-    some_end = f"Only {ended:,}" if ended else "None"
+    how_many = f"Only {ended:,}" if ended else "None"
     return [
-        f"{some_end} of the {n_assets:,} series {'end' if ended > 1 else 'ends'} early, so the "
+        f"{how_many} of the {n_assets:,} series {'end' if ended > 1 else 'ends'} early, so the "
         "sample is of survivors. It lacks any assets that failed, which would raise the index."
     ]
 

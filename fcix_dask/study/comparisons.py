@@ -34,7 +34,10 @@ _FIGURES = (
 
 
 class _Compared(NamedTuple):
-    """One series' row of the table, and the directions and controls that it was tested with."""
+    """One series' row of the table, and the directions and controls that it was tested with.
+
+    `notes` say how the series was read, and `on_controls` how the controls affect its sample.
+    """
 
     row: dict[str, object]
     directions: dict[str, Direction]
@@ -71,7 +74,7 @@ def _compared(study: Study, name: str) -> _Compared:
     for way in _WAYS:
         tests = directions[way].tests(controls) if way in directions else {}
         row |= {f"{way}_{figure}": tests.get(figure, np.nan) for figure in _FIGURES}
-    return _Compared(row, directions, controls, notes, study.remarks_on(controls, tested))
+    return _Compared(row, directions, controls, notes, study.remarks_on_controls(controls, tested))
 
 
 def _with_q_values(table: pd.DataFrame) -> pd.DataFrame:
@@ -92,6 +95,7 @@ def _of_way(table: pd.DataFrame, way: str) -> pd.DataFrame:
 
 
 def _passes_strictest(tests: pd.DataFrame) -> pd.Series:
+    """Which series pass the controlled test, or the plain one if they have no other."""
     return tests["controlled_q_value"].fillna(tests["q_value"]) < LEVEL
 
 
@@ -127,15 +131,15 @@ def _headline(table: pd.DataFrame, controls: str) -> str:
     ]
     for way, claim in zip(_WAYS, ("The index is led by", "The index leads"), strict=True):
         tests = _of_way(table, way)
-        count, left = (tests["q_value"] < LEVEL).sum(), tests[_passes_strictest(tests)]
+        count, passed = (tests["q_value"] < LEVEL).sum(), tests[_passes_strictest(tests)]
         said = f"{claim} {count or 'none'} of them"
-        if controls and (count or len(left)):
-            said += f", and {len(left) or 'none'} after allowing for {controls}"
-        if len(left):
-            gains = left["controlled_gain"].fillna(left["gain"])
-            held = left.index[(gains > 0) & (left["thirds"] == len(THIRDS))]
+        if controls and (count or len(passed)):
+            said += f", and {len(passed) or 'none'} after allowing for {controls}"
+        if len(passed):
+            gains = passed["controlled_gain"].fillna(passed["gain"])
+            held = passed.index[(gains > 0) & (passed["thirds"] == len(THIRDS))]
             said += (
-                f" ({some(left.index, 3)}). The lead holds out of sample and in each third for "
+                f" ({some(passed.index, 3)}). The lead holds out of sample and in each third for "
                 f"{some(held, 3) or 'none of these'}"
             )
         sentences.append(f"{said}.")

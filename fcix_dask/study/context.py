@@ -109,7 +109,7 @@ class Study:
     def controls_of(self, pairing: Pairing) -> pd.DataFrame:
         """The market's return and the user's controls, on the pair's periods that have them all."""
         dates = pairing.fcix.index
-        columns = {name: pairing.as_known(series) for name, series in self.controls.items()}
+        columns = {name: pairing.aligned_control(series) for name, series in self.controls.items()}
         if self.market is not None:
             columns = {_MARKET: pairing.periods.means(self.market).reindex(dates)} | columns
         known = pd.DataFrame(columns, dates).dropna()
@@ -121,7 +121,7 @@ class Study:
             )
         return known
 
-    def remarks_on(self, controls: pd.DataFrame, pairing: Pairing) -> list[str]:
+    def remarks_on_controls(self, controls: pd.DataFrame, pairing: Pairing) -> list[str]:
         """Sentences on `controls_of` a pairing, if they cut its sample or are constant in it."""
         remarks = [
             f"The control {name} is constant in the sample, so it changes nothing."

@@ -58,7 +58,7 @@ def compute(study: Study) -> Section:
                 f"{target} is averaged over each {period}, so its daily values up to the end of "
                 "the last one are held fixed too."
             )
-    remarks += study.remarks_on(controls, pairing)
+    remarks += study.remarks_on_controls(controls, pairing)
     sample = dates_text(controls.index, f"common {period}")
     stronger, weaker = (said for _, said in sorted(verdicts))
     first = f"On {sample}, {stronger[0].lower()}{stronger[1:]}"
@@ -71,8 +71,10 @@ def compute(study: Study) -> Section:
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("test")
     if table["p_value"].isna().any():
         remarks.append("A third has no test if it is too short, or a series is constant in it.")
-    lost = "The number of observations leaves out the first dates, which serve only as the past."
-    note = " ".join([f"The sample is {sample}.", lost, about_the_test(study), *remarks])
+    on_n_obs = (
+        "The number of observations leaves out the first dates, which serve only as the past."
+    )
+    note = " ".join([f"The sample is {sample}.", on_n_obs, about_the_test(study), *remarks])
     tests = SectionTable("Robust Granger tests", table, note=note)
     return Section(findings, tables={"table": tests}, headline=headline)
 

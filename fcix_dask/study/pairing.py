@@ -59,8 +59,12 @@ class Pairing:
         direction = self.from_fcix if lead > 0 else self.to_fcix
         return 0 if lead and direction.may_be_the_clock else lead
 
-    def as_known(self, series: pd.Series) -> pd.Series:
-        """A third series on these periods: its mean in each, or if slower its last finished one."""
+    def aligned_control(self, series: pd.Series) -> pd.Series:
+        """A control on the pair's periods, as far as it was known at the end of each.
+
+        A faster control is averaged over each period. A slower one gives the value of its own last
+        finished period. It is NaN before the control begins, and after it has ended.
+        """
         by_day = analysis.period_means(series, "day")
         means = Periods.common(self.fcix, by_day).means(by_day)
         if len(means) < 2:
@@ -93,9 +97,10 @@ def _weekly_notes(name: str, series: pd.Series) -> list[str]:
 
 
 def _skip_for_a_mean(source: pd.Series, target: pd.Series) -> int:
-    """1, or 2 if what is left after one period may be only an echo of the overlap.
+    """How many of the source's periods to skip, if the target may be a mean over each period.
 
-    Such an echo has about a tenth of the overlap's statistic, and a slow true lead has most of it.
+    It is 1, or 2 if the lead mostly goes when one is skipped. About a tenth of an overlap's
+    statistic echoes into the next period, whereas a slow true lead keeps most of its own.
     """
     try:
         with_latest, without = (analysis.granger_test(source, target, skip=x) for x in (0, 1))

@@ -124,7 +124,7 @@ def test_the_users_own_control_takes_away_the_lead_that_it_explains():
 
 def test_a_slower_control_counts_from_the_end_of_its_period():
     monthly = pd.Series(np.arange(12.0), pd.date_range("2020", periods=12, freq="MS"))
-    known = led_by_vix(0).pairing.as_known(monthly)
+    known = led_by_vix(0).pairing.aligned_control(monthly)
     assert known["2020-01-31":"2020-02-28"].eq(0).all() and known["2020-03-02"] == 1
     assert known.dropna().index[[0, -1]].strftime("%F").tolist() == ["2020-01-31", "2021-01-29"]
 

@@ -42,9 +42,9 @@ def _in_words(table: pd.DataFrame) -> pd.DataFrame:
     return table.rename(index=lambda label: label[0].upper() + label[1:].replace("_", " "))
 
 
-def _in_panels(table: pd.DataFrame, separator: str = ": ") -> pd.DataFrame:
-    """The table with each label cut in two, at the last `separator`."""
-    labels = (label.rsplit(separator, 1) for label in table.index)
+def _in_panels(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with each label, such as 'Shannon: FCIX -> VIX', as a panel and a row in it."""
+    labels = (label.rsplit(": ", 1) for label in table.index)
     return _in_words(table.set_axis(pd.MultiIndex.from_tuples(labels)))
 
 
@@ -110,6 +110,7 @@ def _p_value(group: str = "") -> Column:
 
 
 def _fixed(decimals: int, group: str = "", **headings: str) -> dict[str, Column]:
+    """Columns of numbers with so many `decimals`. Each keyword is a stored column's name."""
     return {name: Column(text, f",.{decimals}f", group) for name, text in headings.items()}
 
 
@@ -127,6 +128,7 @@ def _side_by_side(groups: Sequence[str], decimals: int, **headings: str) -> dict
 
 
 def _lead(group: str, prefix: str, letter: str) -> dict[str, Column]:
+    """The columns of one Granger test, whose names have the `prefix`: p or q, sign and gain."""
     return {
         f"{prefix}{letter}_value": Column(f"${letter}$-value", "p", group),
         f"{prefix}sign": Column("Sign", "sign", group),
