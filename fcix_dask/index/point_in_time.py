@@ -2,8 +2,9 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -19,9 +20,13 @@ from fcix_dask.index.sources import Source
 from fcix_dask.index.workspace import RunContext
 from fcix_dask.market_hours import market_days
 from fcix_dask.messages import option
+from fcix_dask.parallel.executors import Executor
+from fcix_dask.parallel.lazy import Lazy, even_edges
+from fcix_dask.store.sizes import CHUNK_BYTES
 from fcix_dask.tensor.sweep import Windows
 
 _NAME = "point-in-time"
+_FEWEST_BLOCKS = 8
 # Large data make a pass dear and a plain fit large, so their batches may be larger too.
 _LOADINGS_A_BATCH, _CELLS_A_LOADING = (2**18, 2**20), 32
 
@@ -85,13 +90,14 @@ def _fit_months(
     ones = {MARKET: np.ones((2, len(source.assets)))} | prepared.group_starts
     values = {number: np.full(len(months), np.nan) for number in ones}
     converged = np.ones(len(windows), dtype=bool)
+    edges, chunks = _even_blocks(prepared, run.executor)
     batches, report = _batches(len(windows), source), run.executor.reporter(_NAME)
     for done, chosen in enumerate(batches):
         own, batch = windows.take(chosen), done if len(batches) > 1 else None
         if batch is not None:
             report(done, len(batches))
-        chunks = prepared.plain_chunks[: bisect_left(source.edges, own.score_stop[-1])]
-        fits = run_fits(_NAME, chunks, own, ones, max_sweeps, run, batch=batch)
+        needed = chunks[: bisect_left(edges, own.score_stop[-1])]
+        fits = run_fits(_NAME, needed, own, ones, max_sweeps, run, batch=batch)
         for number, fit in fits.items():
             converged[chosen] &= fit.converged
             for at in np.flatnonzero(fit.seen.any(axis=1)):
@@ -106,6 +112,19 @@ def _fit_months(
             ConvergenceWarning,
         )
     return values
+
+
+def _even_blocks(prepared: Prepared, executor: Executor) -> tuple[list[int], Sequence[Lazy]]:
+    """The edges and the blocks to sweep, of which there are enough for the workers to share.
+
+    Every month learns from the first dates, so the first of a few blocks has most of the work.
+    """
+    source = prepared.source
+    if len(source.edges) > _FEWEST_BLOCKS or source.n_bytes < CHUNK_BYTES:
+        return source.edges, prepared.plain_chunks
+    edges = even_edges(len(source.times), math.ceil(len(source.times) / _FEWEST_BLOCKS))
+    blocks = [source.chunk(*span) for span in pairwise(edges)]
+    return edges, executor.keep("load-chunk", blocks, source.n_bytes)
 
 
 def _batches(n_months: int, source: Source) -> list[Ints]:

@@ -19,6 +19,7 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import itself
 from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
 from fcix_dask.settings import FitOptions
+from fcix_dask.tensor.slices import Block
 from fcix_dask.stamps import day_text, rows_within
 from fcix_dask.tensor.slices import presence
 
@@ -29,7 +30,7 @@ def _has_no_gap(stored: Floats) -> Bools:
 
 
 def _is_used(chunk: ScreenedBlock) -> Bools:
-    return np.asarray(np.any([tile.present.any(axis=0) for tile in chunk.block.tiles], axis=0))
+    return Block(chunk.block.start, chunk.block.tiles).present_assets
 
 
 def _warn_of_idle_overrides(source: Source, diagnostics: Diagnostics) -> None:

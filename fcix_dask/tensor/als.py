@@ -6,12 +6,15 @@ A step that raises the error is taken back and replaced by a plain
 update of x or of y alone, which cannot raise it.
 """
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from fcix_dask._types import Bools, Floats
+from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.tensor.cohorts import Cohorts, Holdings, Listings
 from fcix_dask.tensor.sweep import Sums, Trial, Windows, index_of
 
@@ -21,6 +24,8 @@ _MEMORY = 6
 _NEARLY_LINEAR = 0.05
 # The index is taken to move by at least this share of a move in the loadings.
 _LEAST_SENSITIVITY = 1e-4
+# Fits are stepped together to spare Python's time, in numbers that stay in the processor's cache.
+_LOADINGS_A_SEARCH = 2**15
 
 
 @dataclass(frozen=True)
@@ -69,84 +74,131 @@ class Fit:
         return self.n_assets**2 / np.where(square_sum > 0, square_sum, np.nan)
 
 
+class _Outcome(NamedTuple):
+    """What a sweep has shown of the points that some fits tried. `normal` is as in `Sums`."""
+
+    normal: Floats
+    seen: Bools
+    misfit: Floats
+    index_size: Floats
+    index_change: Floats
+    fit_stop: Ints
+
+
 class _Search:
-    """The path of one fit. Points are the logarithms of (x, y), so loadings stay positive."""
+    """The paths of some fits, which are stepped together. Every array has a row for each fit.
 
-    def __init__(self, loadings: Floats, scores: Floats) -> None:
+    A point is the logarithms of (x, y), so loadings stay positive. `trying` is the point of the
+    next sweep, and `point` the best so far. Only the `fits` that have not converged stay here.
+    """
+
+    def __init__(self, fits: Ints, loadings: Floats) -> None:
+        self.fits = fits
         self.trying = self.point = self._plain = np.log(loadings)
-        self.scores = scores
-        self.seen = np.zeros(loadings.shape[1], dtype=bool)
-        self.energy = 0.0
-        self.misfit = self.change = np.inf
-        self.converged = self.is_nearly_done = False
-        self._sensitivity = 0.0
-        self._retreats = 0
-        self.cohorts: Cohorts | None = None
-        self._safe = True
-        self._history: list[tuple[Floats, Floats]] = []
+        self.misfit, self.change = np.full((2, len(fits)), np.inf)
+        self.is_nearly_done = False
+        self._sensitivity = np.zeros(len(fits))
+        self._retreats = np.zeros(len(fits), dtype=int)
+        self._is_safe = np.ones(len(fits), dtype=bool)
+        # Each entry has the targets and their residuals, as (fits, 2, 2, assets).
+        self._history: list[Floats] = []
+        self._n_remembered = np.zeros(len(fits), dtype=int)
 
-    def advance(self, normal: Floats, fitted: float, scores: Floats) -> None:
-        misfit = 1 - fitted / self.energy if self.energy else 0.0
-        if not self._safe and not misfit <= self.misfit + _ROUNDING:
-            self._retreat()
-            return
-        index = index_of(scores)
-        moved = np.abs(self.trying - self.point).max()
-        if moved > 0:
-            change = _largest(index - index_of(self.scores))
-            self._sensitivity = max(self._sensitivity, 2 * change / moved, _LEAST_SENSITIVITY)
-        self.point, self.misfit, self.scores[:] = self.trying, misfit, scores
-        self.seen = normal[1] > 0
-        update = np.ones_like(self.point)
-        if self.seen.any():
-            ratio = normal[0::2, self.seen] / normal[1::2, self.seen]
-            update[:, self.seen] = ratio / ratio.mean(axis=1, keepdims=True)
-        self._plain = target = np.log(update)
-        if self.cohorts and np.abs(target - self.point).max() < _NEARLY_LINEAR:
-            target = self._for_cohorts(self.cohorts, target)
-        step = np.abs(target - self.point).max()
+    def accepts(self, misfit: Floats) -> Bools:
+        """Which fits take the point that they tried, given its misfit."""
+        return self._is_safe | (misfit <= self.misfit + _ROUNDING)
+
+    def advance(self, outcome: _Outcome, cohorts: Cohorts | None) -> Bools:
+        """Choose the next points to try, and say which fits have converged."""
+        accepted, seen = self.accepts(outcome.misfit), outcome.seen
+        moved = _largest_move(self.trying - self.point)
+        has_moved = accepted & (moved > 0)
+        moved[~has_moved] = np.inf
+        measured = np.maximum(2 * outcome.index_change / moved, _LEAST_SENSITIVITY)
+        self._sensitivity = np.where(
+            has_moved, np.maximum(self._sensitivity, measured), self._sensitivity
+        )
+        self.point = _where(accepted, self.trying, self.point)
+        self.misfit = np.where(accepted, outcome.misfit, self.misfit)
+        self._plain = _where(accepted, _plain_update(outcome.normal, seen), self._plain)
+
+        # After a retreat the data are not as the cohorts suppose, so those are given up.
+        self._retreats += ~accepted
+        target = self._plain
+        uses_cohorts = (self._retreats == 0) & (_largest_move(target - self.point) < _NEARLY_LINEAR)
+        if cohorts and uses_cohorts.any():
+            plain_step = _where(uses_cohorts, target - self.point, 0.0)
+            better = self.point + cohorts.step(plain_step, seen, outcome.fit_stop)
+            target = _where(uses_cohorts, _with_mean_one(better, seen), target)
+        residual = target - self.point
+        step = _largest_move(residual)
+
         # Foreseeing the next change in the index saves the pass that would only confirm it.
-        next_change = step * (self._sensitivity or 1.0)
-        self.converged = step < _ROUNDING or next_change < TOLERANCE * max(1.0, _largest(index))
-        self.change = next_change / max(1.0, _largest(index))
+        foreseen = step * np.where(self._sensitivity > 0, self._sensitivity, 1.0)
+        self.change = np.where(accepted, foreseen / np.maximum(1, outcome.index_size), self.change)
         # A first step is followed by one of about a hundredth of its square.
-        shrinks = step / moved if moved > 0 else step**2 / 1000
-        self.is_nearly_done = self.change * shrinks < 10 * TOLERANCE
-        earlier = self._history[1 - _MEMORY :] if step < _NEARLY_LINEAR else []
-        self._history = [*earlier, (target, target - self.point)]
-        self.trying, self._safe = self._extrapolate(), False
+        shrinks = np.where(has_moved, step / moved, step**2 / 1000)
+        self.is_nearly_done = bool((self.change * shrinks < 10 * TOLERANCE).all())
 
-    def _for_cohorts(self, cohorts: Cohorts, plain: Floats) -> Floats:
-        here, target = self.point[:, self.seen], plain.copy()
-        moved = here + [cohorts.step(step) for step in plain[:, self.seen] - here]
-        target[:, self.seen] = moved - np.log(np.exp(moved).mean(axis=1, keepdims=True))
-        return target
+        self._history = [*self._history[1 - _MEMORY :], np.stack([target, residual], axis=1)]
+        self._n_remembered = np.where(accepted & (step < _NEARLY_LINEAR), self._n_remembered + 1, 1)
+        self.trying, self._is_safe = self._extrapolated(target, seen), ~accepted
+        for row in np.flatnonzero(~accepted):
+            side = (self._retreats[row] - 1) % 2
+            self.trying[row] = self.point[row]
+            self.trying[row, side] = self._plain[row, side]
+        return accepted & ((step < _ROUNDING) | (self.change < TOLERANCE))
 
-    def _retreat(self) -> None:
-        # The data are not as the cohorts suppose, so those are given up.
-        self._history = [] if self.cohorts else self._history[-1:]
-        self.cohorts = None
-        side = self._retreats % 2
-        self._retreats += 1
-        self.trying, self._safe = self.point.copy(), True
-        self.trying[side] = self._plain[side]
+    def _extrapolated(self, target: Floats, seen: Bools) -> Floats:
+        """The mix of each fit's recent targets whose residuals would be least."""
+        history = self._history[-int(self._n_remembered.max()) :]
+        if len(history) == 1:
+            return target.copy()
+        n_fits, n_steps = len(target), len(history) - 1
+        steps = np.stack([new - old for old, new in pairwise(history)], axis=2)
+        targets, residuals = steps.reshape(n_fits, 2, n_steps, -1).swapaxes(0, 1)
+        products = residuals @ residuals.swapaxes(1, 2)
+        # Residuals shrink fast, so each is scaled to length 1. A forgotten one is scaled to 0.
+        lengths = np.sqrt(np.diagonal(products, axis1=1, axis2=2))
+        is_remembered = np.arange(n_steps, 0, -1) < self._n_remembered[:, None]
+        scales = (1 / np.where(is_remembered & (lengths > 0), lengths, np.inf))[:, :, None]
+        inverse = np.linalg.pinv(scales * products * scales.swapaxes(1, 2), 1e-12, hermitian=True)
+        latest = history[-1][:, 1].reshape(n_fits, -1, 1)
+        mix = scales * (inverse @ (scales * (residuals @ latest)))
+        jump = (mix.swapaxes(1, 2) @ targets).reshape(target.shape)
+        return _with_mean_one(target - _where(_largest_move(jump) < 1, jump, 0.0), seen)
 
-    def _extrapolate(self) -> Floats:
-        target, residual = self._history[-1]
-        if len(self._history) == 1:
-            return target
-        targets, residuals = np.diff(np.array(self._history), axis=0).transpose(1, 0, 2, 3)
-        mix = np.linalg.lstsq(residuals.reshape(len(targets), -1).T, residual.ravel(), rcond=1e-10)
-        jump = np.tensordot(mix[0], targets, 1)
-        if not np.abs(jump).max() < 1:
-            return target
-        point = target - jump
-        point[:, self.seen] -= np.log(np.exp(point[:, self.seen]).mean(axis=1, keepdims=True))
-        return point
+    def keep_only(self, rows: Bools) -> None:
+        """Forget the fits of all other rows."""
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                setattr(self, name, value[rows])
+        self._history = [entry[rows] for entry in self._history]
 
 
-def _largest(values: Floats) -> float:
-    return float(np.fmax.reduce(np.abs(values), initial=0.0))
+def _where(fits: Bools, chosen: Floats, others: Floats | float) -> Floats:
+    return chosen if fits.all() else np.where(fits[:, None, None], chosen, others)
+
+
+def _largest_move(steps: Floats) -> Floats:
+    return np.asarray(np.abs(steps).max(axis=(1, 2)))
+
+
+def _logs_with_mean_one(loadings: Floats, seen: Bools) -> Floats:
+    """The logarithms of loadings that are scaled to a mean of 1. An unseen asset's loading is 1."""
+    counted = seen[:, None].astype(np.float64)
+    n_seen, totals = counted.sum(axis=2, keepdims=True), np.vecdot(loadings, counted)[..., None]
+    scaled = loadings * (n_seen / np.where(totals > 0, totals, 1))
+    return np.log(scaled * counted + (1 - counted))
+
+
+def _with_mean_one(points: Floats, seen: Bools) -> Floats:
+    return _logs_with_mean_one(np.exp(points), seen)
+
+
+def _plain_update(normal: Floats, seen: Bools) -> Floats:
+    """The point that solves the normal equations, for x and for y."""
+    return _logs_with_mean_one((normal[0::2] / (normal[1::2] + ~seen)).swapaxes(0, 1), seen)
 
 
 class Fitter:
@@ -160,18 +212,21 @@ class Fitter:
     ) -> None:
         self._windows, self.errors, self._is_brief = windows, list(start.errors), is_brief
         self._scores = np.full((1 if is_brief else 4, int(windows.score_stop[-1])), np.nan)
-        ends = zip(windows.score_start, windows.score_stop, strict=True)
-        self._spans = [slice(*each) for each in ends]
+        self._loadings = np.array(start.loadings)
+        self._seen = np.zeros(self._loadings[:, 0].shape, dtype=bool)
+        self._converged = np.zeros(len(windows), dtype=bool)
+        self._energy, self._misfit, self._change = np.full((3, len(windows)), np.inf)
+        n_searches = min(len(windows), math.ceil(self._loadings.size / _LOADINGS_A_SEARCH))
         self._searches = [
-            _Search(loadings, self._scores[:, span])
-            for loadings, span in zip(start.loadings, self._spans, strict=True)
+            _Search(fits, self._loadings[fits])
+            for fits in np.array_split(np.arange(len(windows)), n_searches)
         ]
-        self._active, self._is_first = np.arange(len(windows)), True
-        self._most = max(max_sweeps, len(self.errors) + 1)
+        self._cohorts: Cohorts | None = None
+        self._is_first, self._most = True, max(max_sweeps, len(self.errors) + 1)
 
     @property
     def is_done(self) -> bool:
-        return not self._active.size or len(self.errors) >= self._most
+        return not self._searches or len(self.errors) >= self._most
 
     @property
     def is_nearly_done(self) -> bool:
@@ -181,44 +236,75 @@ class Fitter:
     @property
     def error(self) -> float:
         """The relative error in the last window, which is the longest."""
-        return float(np.sqrt(max(self._searches[-1].misfit, 0.0)))
+        return math.sqrt(max(self._misfit[-1], 0.0))
 
     @property
     def change(self) -> float:
         """The largest change in the index that is foreseen. Under TOLERANCE, all is done."""
-        return float(max(search.change for search in self._searches))
+        return float(self._change.max())
 
     def trial(self) -> Trial:
-        x, y = np.exp(np.stack([self._searches[fit].trying for fit in self._active], axis=1))
-        return Trial(x, y, self._windows.take(self._active), self._is_first, self._is_brief)
+        points = np.concatenate([search.trying for search in self._searches])
+        x, y = np.exp(points.swapaxes(0, 1), order="C")
+        windows = self._windows.take(np.flatnonzero(~self._converged))
+        return Trial(x, y, windows, self._is_first, self._is_brief)
 
     def advance(self, sums: Sums) -> None:
-        for row, fit in enumerate(self._active):
-            search = self._searches[fit]
-            if self._is_first:
-                search.energy = sums.energy[row]
-            seen = sums.normal[1, row] > 0
-            if sums.spans is not None and seen.any():
-                first, stop = sums.spans[0, seen], -sums.spans[1, seen]
-                search.cohorts = Listings(first, stop.clip(max=self._windows.fit_stop[fit]))
-            elif sums.held and seen.any():
-                search.cohorts = Holdings(np.array(list(sums.held.values()))[:, seen])
-            search.advance(sums.normal[:, row], sums.fitted[row], sums.scores[:, self._spans[fit]])
-        self._active = np.flatnonzero([not search.converged for search in self._searches])
+        if self._is_first:
+            self._energy, self._cohorts = sums.energy, _cohorts_of(sums, self._windows)
+        edges = accumulate((len(search.fits) for search in self._searches), initial=0)
+        for search, rows in zip(self._searches, list(pairwise(edges)), strict=True):
+            self._advance(search, sums, slice(*rows))
+        self._searches = [search for search in self._searches if len(search.fits)]
         self._is_first = False
-        self.errors.append(float(np.sqrt(max(self._searches[0].misfit, 0.0))))
+        self.errors.append(math.sqrt(max(self._misfit[0], 0.0)))
+
+    def _advance(self, search: _Search, sums: Sums, rows: slice) -> None:
+        """Step a search, whose fits have these `rows` of the sums, and keep what it has reached."""
+        fits, normal = search.fits, sums.normal[:, rows]
+        windows, energy = self._windows.take(fits), self._energy[fits]
+        misfit = (energy - sums.fitted[rows]) / np.where(energy > 0, energy, 1)
+        accepted = search.accepts(misfit)
+        self._seen[fits[accepted]] = (normal[1] > 0)[accepted]
+        index_size, index_change = self._take_scores(sums.scores, windows, accepted)
+        outcome = _Outcome(
+            normal, self._seen[fits], misfit, index_size, index_change, windows.fit_stop
+        )
+        self._converged[fits] = converged = search.advance(outcome, self._cohorts)
+        self._loadings[fits] = np.exp(search.point)
+        self._misfit[fits], self._change[fits] = search.misfit, search.change
+        if converged.any():
+            search.keep_only(~converged)
+
+    def _take_scores(self, scores: Floats, windows: Windows, accepted: Bools) -> Floats:
+        """Keep the scores of the `accepted` windows.
+
+        This gives each window's largest index, and the largest change in it.
+        """
+        dates = slice(windows.score_start[0], windows.score_stop[-1])
+        kept, new = self._scores[:, dates], scores[:, dates]
+        index, starts = index_of(new), windows.score_start - dates.start
+        # The dates of windows that have converged lie between these, and are NaN in `scores`.
+        largest = [
+            np.fmax(np.fmax.reduceat(np.abs(values), starts), 0)
+            for values in (index, index - index_of(kept))
+        ]
+        for start, stop in zip(starts[accepted], windows.score_stop[accepted], strict=True):
+            own = slice(start, stop - dates.start)
+            kept[:, own] = new[:, own]
+        return np.array(largest)
 
     def checkpoint(self) -> Checkpoint:
         """Carrying on repeats the last sweep, so its error is left out."""
-        return Checkpoint(np.exp([search.point for search in self._searches]), self.errors[:-1])
+        return Checkpoint(self._loadings, self.errors[:-1])
 
     def result(self) -> Fit:
-        reached = self.checkpoint().loadings
-        return Fit(
-            x=reached[:, 0],
-            y=reached[:, 1],
-            seen=np.array([search.seen for search in self._searches]),
-            scores=self._scores,
-            errors=self.errors,
-            converged=np.array([search.converged for search in self._searches]),
-        )
+        x, y = self._loadings.swapaxes(0, 1)
+        return Fit(x, y, self._seen, self._scores, self.errors, self._converged)
+
+
+def _cohorts_of(sums: Sums, windows: Windows) -> Cohorts | None:
+    """The cohorts that a first sweep has shown."""
+    if sums.spans is not None:
+        return Listings(sums.spans[0], -sums.spans[1])
+    return Holdings(sums.held, int(windows.fit_stop[-1])) if sums.held else None

@@ -8,9 +8,9 @@ So without weights, m is 1 for an asset that is present and 0 for one that is no
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -53,6 +53,14 @@ class Contraction(NamedTuple):
     energy: Callable[[], Floats]  # the squared Frobenius norm of each slice
 
 
+class MaskRuns(NamedTuple):
+    """The weights m of a tile, with one row of `masks` for each run of dates that shares them."""
+
+    masks: Floats
+    starts: Ints
+    run_of_date: Ints
+
+
 class Slices(ABC):
     """Consecutive slices A_t. A date with under two assets counts as having none."""
 
@@ -63,6 +71,17 @@ class Slices(ABC):
     def mask(self) -> Floats:
         """Each asset's weight m, in the shape of `present` or as (dates, assets)."""
         return self.present.astype(np.float64)
+
+    @property
+    def mask_runs(self) -> MaskRuns:
+        return self._mask_runs_of(self.present, (self.present[1:] != self.present[:-1]).any(axis=1))
+
+    def _mask_runs_of(self, mask: Floats | Bools, changes: Bools) -> MaskRuns:
+        begins = np.zeros(len(self), dtype=bool)
+        begins[0], begins[1 : len(mask)] = True, changes
+        starts = np.flatnonzero(begins)
+        rows = mask if len(starts) == len(mask) else mask[starts]
+        return MaskRuns(rows.astype(np.float64, copy=False), starts, begins.cumsum() - 1)
 
     @property
     def square_sums(self) -> Floats | Ints:
@@ -91,8 +110,8 @@ class Slices(ABC):
         return np.broadcast_to(self.present, (len(self), self.present.shape[1]))
 
     @abstractmethod
-    def contract(self, mask: Floats, x: Floats, y: Floats) -> Contraction:
-        """The products with the loadings. The caller has made the `mask` already."""
+    def contract(self, x: Floats, y: Floats) -> Contraction:
+        """The products with the loadings."""
 
     @abstractmethod
     def cross_without_each(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -119,8 +138,8 @@ class Factored(Slices):
         np.fmax(returns, np.full_like(returns, ABSENT), out=returns)
         returns[self.counts == 0] = ABSENT
 
-    def contract(self, mask: Floats, x: Floats, y: Floats) -> Contraction:
-        r, s = self.returns, (1 if self.is_whole else mask) / self.returns
+    def contract(self, x: Floats, y: Floats) -> Contraction:
+        r, s = self.returns, (1 if self.is_whole else self.present) / self.returns
         rx, sy = x @ r.T, y @ s.T
         return Contraction(
             rx * sy,
@@ -161,8 +180,12 @@ class Weighted(Factored):
     def present_weights(self) -> Floats:
         return self._mask
 
-    def contract(self, mask: Floats, x: Floats, y: Floats) -> Contraction:
-        r, s = mask * self.returns, mask / self.returns
+    @property
+    def mask_runs(self) -> MaskRuns:
+        return self._mask_runs_of(self._mask, np.ones(len(self._mask) - 1, dtype=bool))
+
+    def contract(self, x: Floats, y: Floats) -> Contraction:
+        r, s = self._mask * self.returns, self._mask / self.returns
         rx, sy = x @ r.T, y @ s.T
         return Contraction(
             rx * sy,
@@ -185,7 +208,7 @@ class Dense(Slices):
     def _products(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         return y @ self.slices.transpose(0, 2, 1), x @ self.slices
 
-    def contract(self, mask: Floats, x: Floats, y: Floats) -> Contraction:
+    def contract(self, x: Floats, y: Floats) -> Contraction:
         ay, ax = self._products(x, y)
         flat = self.slices.reshape(len(self), -1)
         return Contraction(
@@ -232,6 +255,27 @@ class Block:
             return cls(start, [layout(values[span]) for span in spans])
         tiles = [Weighted(values[span], weights.of_dates(span).by_date()) for span in spans]
         return cls(start, list(tiles))
+
+    @property
+    def present_assets(self) -> Bools:
+        """Which assets are present on any date."""
+        return np.asarray(np.any([tile.present.any(axis=0) for tile in self.tiles], axis=0))
+
+    def of_assets(self, columns: Ints) -> "Block":
+        """A block of returns with only these assets, as one tile. No other may be present."""
+
+        def joined(arrays: Iterable[np.ndarray]) -> np.ndarray:
+            shapes = (tile.presence.shape for tile in self.tiles)
+            return np.concatenate(
+                [each.take(columns, axis=1) for each in map(np.broadcast_to, arrays, shapes)]
+            )
+
+        tiles = cast(list[Factored], self.tiles)
+        returns = joined(tile.returns for tile in tiles)
+        returns *= joined(tile.present for tile in tiles)
+        if isinstance(tiles[0], Weighted):
+            return Block(self.start, [Weighted(returns, joined(tile.mask for tile in tiles))])
+        return Block(self.start, [Factored(returns)])
 
     def dense(self) -> Floats:
         """The slices in full, NaN where an asset is absent."""

@@ -11,9 +11,10 @@ from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.arrays import Concatenate
 from fcix_dask.tensor.cohorts import run_length
 from fcix_dask.tensor.compiled import Loops, loop_data, loops_for
-from fcix_dask.tensor.slices import AnyBlock, Block, RawBlock, Weighted, presence
+from fcix_dask.tensor.slices import AnyBlock, Block, Dense, RawBlock, Weighted, presence
 
 _NEVER = np.iinfo(np.int64).max
+_MOSTLY_PRESENT = 0.5
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,11 @@ class Trial:
     with_energy: bool
     is_brief: bool = False
 
+    @property
+    def run_length(self) -> int:
+        """The dates in each run of `Holdings`."""
+        return run_length(int(self.windows.fit_stop[-1]), self.x.shape[1])
+
 
 @dataclass(frozen=True)
 class Sums:
@@ -77,8 +83,10 @@ def sweep_block(trial: Trial, block: AnyBlock) -> Sums:
     # Many windows at once are matrix products, which BLAS does best.
     if trial.windows.is_whole and isinstance(block, RawBlock) and (loops := loops_for(block)):
         sums = _sweep_rows(trial, block, loops)
+    elif len(trial.windows) > 1:
+        sums = _sweep_present_assets(trial, Block(block.start, block.tiles))
     else:
-        sums = _sweep_tiles(trial, Block(block.start, block.tiles))
+        sums = _sweep_tiles(trial, Block(block.start, block.tiles), trial.run_length)
     return replace(sums, scores=index_of(sums.scores)[None]) if trial.is_brief else sums
 
 
@@ -87,9 +95,8 @@ def index_of(scores: Floats) -> Floats:
     return scores[0] if len(scores) == 1 else inconsistency(*scores[1:])
 
 
-def _runs(trial: Trial, start: int, stop: int) -> list[tuple[int, slice]]:
+def _runs(length: int, start: int, stop: int) -> list[tuple[int, slice]]:
     """The runs of `Holdings` that these dates touch: each one's number, and its part of them."""
-    length = run_length(int(trial.windows.score_stop[-1]), trial.x.shape[1])
     numbers = range(start // length, (stop - 1) // length + 1)
     return [(at, slice(max(at * length - start, 0), (at + 1) * length - start)) for at in numbers]
 
@@ -102,7 +109,7 @@ def _sweep_rows(trial: Trial, block: RawBlock, loops: Loops) -> Sums:
     returns, weights, rows = loop_data(block)
     inverse, energies = np.empty(n_assets), np.zeros((2, 1))
     if trial.with_energy and block.weights:
-        for number, run in _runs(trial, block.start, block.start + n_dates):
+        for number, run in _runs(trial.run_length, block.start, block.start + n_dates):
             own = np.zeros_like(normal)
             energies[:, 0] += loops.sweep(
                 returns[run], weights, rows[run], x, y, own, scores[run], inverse
@@ -117,51 +124,77 @@ def _sweep_rows(trial: Trial, block: RawBlock, loops: Loops) -> Sums:
     )
 
 
-def _sweep_tiles(trial: Trial, block: Block) -> Sums:
+def _sweep_present_assets(trial: Trial, block: Block) -> Sums:
+    """Sweep without the assets that a block lacks. In a long history, those are most assets."""
+    is_present = block.present_assets
+    if isinstance(block.tiles[0], Dense) or not 0 < is_present.mean() < _MOSTLY_PRESENT:
+        return _sweep_tiles(trial, block, trial.run_length)
+    columns = np.flatnonzero(is_present)
+    narrow = replace(trial, x=trial.x.take(columns, axis=1), y=trial.y.take(columns, axis=1))
+    sums = _sweep_tiles(narrow, block.of_assets(columns), trial.run_length)
+
+    def widened(values: np.ndarray, absent: float) -> np.ndarray:
+        padded = np.pad(values, [*[(0, 0)] * (values.ndim - 1), (1, 0)], constant_values=absent)
+        return padded.take(is_present.cumsum() * is_present, axis=-1)
+
+    return replace(
+        sums,
+        normal=widened(sums.normal, 0),
+        spans=None if sums.spans is None else widened(sums.spans, _NEVER),
+        held={run: widened(held, 0) for run, held in sums.held.items()},
+    )
+
+
+def _sweep_tiles(trial: Trial, block: Block, run_dates: int) -> Sums:
     windows = trial.windows
     normal = np.zeros((4, *trial.x.shape))
     fitted, energy = np.zeros((2, len(windows)))
     scores = np.full((4, sum(len(tile) for tile in block.tiles)), np.nan)
-    squares = np.stack([trial.x**2, trial.y**2])
-    wants_cohorts, held = trial.with_energy and len(windows) == 1, dict[int, Floats]()
-    is_weighted = isinstance(block.tiles[0], Weighted)
-    spans = _spans_of_tiles(block) if wants_cohorts and not is_weighted else None
+    squares, products = np.stack([trial.x**2, trial.y**2]), trial.x * trial.y
+    is_weighted, held = isinstance(block.tiles[0], Weighted), dict[int, Floats]()
+    spans = _spans_of_tiles(block) if trial.with_energy and not is_weighted else None
     stop = block.start
     for tile in block.tiles:
         start, stop = stop, stop + len(tile)
         first = int(windows.score_stop.searchsorted(start, side="right"))
         if first == len(windows):
             break
-        mask = tile.mask
-        cross, pull, norms = tile.contract(mask, trial.x[first:], trial.y[first:])
-        xx_yy = squares[:, first:] @ mask.T
+        cross, pull, norms = tile.contract(trial.x[first:], trial.y[first:])
+        # Presence seldom changes, so products with it are taken once for each run of dates.
+        masks, run_starts, run_of_date = tile.mask_runs
+        xx_yy = squares[:, first:] @ masks.T
         scale = xx_yy[0] * xx_yy[1]
-        z = cross / np.where(scale > 0, scale, np.inf)
+        z = cross / np.where(scale > 0, scale, np.inf).take(run_of_date, axis=1)
 
-        for fit in range(first, int(windows.score_start.searchsorted(stop))):
-            low = max(windows.score_start[fit] - start, 0)
-            own = slice(low, windows.score_stop[fit] - start)
-            out = scores[:, start - block.start : stop - block.start][:, own]
-            out[0] = z[fit - first, own]
-            xy = mask @ (trial.x[fit] * trial.y[fit])
-            out[1] = (z[fit - first] * xy)[own]
-            out[2], out[3] = tile.counts[own], tile.square_sums[own]
+        n_begun = int(windows.score_start.searchsorted(stop)) - first
+        if n_begun > 0:
+            dates = np.arange(start, stop)
+            fit_of_date = windows.score_start[first:].searchsorted(dates, "right") - 1
+            is_scored = (fit_of_date >= 0) & (dates < windows.score_stop[first + fit_of_date])
+            own_z = z[fit_of_date, dates - start]
+            xy = (products[first : first + n_begun] @ masks.T)[fit_of_date, run_of_date]
+            np.copyto(
+                scores[:, start - block.start : stop - block.start],
+                [own_z, own_z * xy, tile.counts, tile.square_sums],
+                where=is_scored,
+            )
+            z[:n_begun] *= dates < windows.fit_stop[first : first + n_begun, None]
 
-        learns = np.arange(start, stop) < windows.fit_stop[first:, None]
-        z *= learns
-        weights = z * z * xx_yy[::-1]
-        if wants_cohorts and is_weighted:
-            by_date = np.broadcast_to(mask, (len(tile), mask.shape[1]))
-            for number, run in _runs(trial, start, stop):
-                held[number] = held.get(number, 0) + weights[0, 0, run] @ by_date[run]
-        if len(mask) == 1:
-            weights = weights.sum(axis=2, keepdims=True)
+        z_squares = z * z
+        if trial.with_energy and is_weighted:
+            by_date = np.broadcast_to(masks, (len(tile), masks.shape[1]))
+            weights = z_squares[-1] * xx_yy[1, -1, run_of_date]
+            for number, run in _runs(run_dates, start, stop):
+                held[number] = held.get(number, 0) + weights[run] @ by_date[run]
+        if len(masks) < len(tile):
+            z_squares = np.add.reduceat(z_squares, run_starts, axis=1)
         for total, share in zip(normal[0::2, first:], pull(z), strict=True):
             total += share
-        normal[1::2, first:] += weights @ mask
+        normal[1::2, first:] += (z_squares * xx_yy[::-1]) @ masks
         fitted[first:] += np.vecdot(z, cross)
         if trial.with_energy:
-            energy[first:] += learns @ norms()
+            n_learnt = np.clip(windows.fit_stop[first:] - start, 0, len(tile))
+            energy[first:] += np.append(0, norms().cumsum())[n_learnt]
     return Sums(normal, fitted, energy, scores, spans, held)
 
 
