@@ -24,6 +24,9 @@ from fcix_dask.store.sizes import (
     rows_per_chunk,
 )
 
+# The point-in-time fits are at least the work of so many plain ones.
+_PASSES_IN_TIME = 8
+
 
 @dataclass(frozen=True)
 class Prepared:
@@ -58,6 +61,7 @@ def under_settings(
 ) -> tuple[Source, list[AuditEntry]]:
     """The source under the settings, and the assets that they leave out."""
     executor = run.executor
+    executor.expect(source.n_bytes * (_PASSES_IN_TIME if options.point_in_time else 1))
     check_fits_the_driver(source.name, len(source.times), tables.n_groups)
     if isinstance(source, ComparisonSource):
         check_fits_a_worker(len(source.stored_assets) ** 2, 1, executor, FEWER_ASSETS)
@@ -75,6 +79,7 @@ def prepare(source: Source, options: FitOptions, run: RunContext, mark: bool = F
         source, unused = without_unused(source, executor)
         source = run.workspace.in_order(source)
         rows = options.chunk_rows or rows_per_chunk(len(source.assets) ** 2, len(source.times))
+        executor.expect(source.n_bytes * len(source.assets))
         dense = run.workspace.dense(source, rows, executor)
         slices, source = (
             executor.keep("load-chunk", dense.chunks(), dense.n_bytes),

@@ -1,23 +1,22 @@
 """Map and reduce over lazy blocks. This base runs them in turn, in the calling thread."""
 
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
-from functools import partial
+from contextlib import AbstractContextManager
+from functools import cache, partial
 from typing import Any, Self
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
-from fcix_dask.parallel.lazy import Lazy, T
-from fcix_dask.parallel.memory import usable_memory
+from fcix_dask.parallel.lazy import Lazy, T, itself
+from fcix_dask.parallel.memory import usable_cores, usable_memory
 from fcix_dask.parallel.timeline import Sweep
 
 ProgressCallback = Callable[[str, int, int], None]
 # Called on a worker, it gives what is wrong there, or None.
 PlaceTest = Callable[[], str | None]
-_THREADS = min(8, os.cpu_count() or 1)
+_THREADS = min(8, usable_cores())
 
 
 def no_progress(label: str, done: int, total: int) -> None:
@@ -26,6 +25,8 @@ def no_progress(label: str, done: int, total: int) -> None:
 
 class Place(ABC):
     """Storage that tasks use, and that a worker on another machine may lack. It is hashable."""
+
+    url: str
 
     @property
     @abstractmethod
@@ -57,6 +58,9 @@ class Executor:
         """This executor, which from now on refuses a worker that cannot use these places."""
         return self
 
+    def expect(self, n_bytes: int) -> None:
+        """Hear that the coming passes each work through so many bytes, and get ready for that."""
+
     def reporter(self, name: str, label: str | None = "") -> Callable[[int, int], None]:
         """What shows a stage's progress, given how many of its steps are done, and of how many."""
         progress = no_progress if label is None else self._progress
@@ -78,6 +82,8 @@ class Executor:
         self, name: str, label: str | None, results: Iterable[T], total: int
     ) -> Iterator[T]:
         report = self.reporter(name, label)
+        if total:
+            report(0, total)
         for done, result in enumerate(results, 1):
             report(done, total)
             yield result
@@ -108,7 +114,7 @@ class Executor:
         """The same items, held in memory if they fit."""
         if not self.has_room(n_bytes):
             return items
-        return [Lazy.of(item.value()) for item in items]
+        return [Lazy.of(value) for value in self.map(name, itself, items)]
 
     def has_room(self, n_bytes: int) -> bool:
         return bool(n_bytes <= usable_memory() / 3)
@@ -123,6 +129,12 @@ class Executor:
         return self.map(name, work, [Lazy.of(value) for value in values])
 
 
+@cache
+def _native_pools() -> ThreadpoolController:
+    """The thread pools of BLAS and the like. Finding them takes longer than a small pass."""
+    return ThreadpoolController()
+
+
 class ThreadExecutor(Executor):
     """An executor on threads, for work that spends its time outside Python, such as parsing."""
 
@@ -130,7 +142,9 @@ class ThreadExecutor(Executor):
         return usable_memory() / _THREADS
 
     def _results(self, work: Callable[[Any], T], items: Sequence[Lazy]) -> Iterator[T]:
+        if len(items) < 2:
+            yield from super()._results(work, items)
+            return
         # These threads are the parallelism, and BLAS would start more inside each.
-        limit = threadpool_limits(1) if len(items) > 1 else nullcontext()
-        with limit, ThreadPoolExecutor(_THREADS) as pool:
+        with _native_pools().limit(limits=1), ThreadPoolExecutor(_THREADS) as pool:
             yield from pool.map(lambda item: work(item.value()), items)

@@ -1,5 +1,6 @@
-"""How much memory this process may still take."""
+"""How much memory this process may still take, and how many cores."""
 
+import os
 import sys
 from contextlib import suppress
 from functools import cache
@@ -36,3 +37,8 @@ def usable_memory() -> int:
     if sys.platform == "linux" and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
         room.append(limit - used.vms)
     return int(max(0, min(room)))
+
+
+def usable_cores() -> int:
+    """The cores on which this process may run. A batch job has only some of its node's."""
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1

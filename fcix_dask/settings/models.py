@@ -296,7 +296,12 @@ class ClusterOptions(Options):
     scheduler: str | None = declare(None, "Join the Dask scheduler that runs here.", "ADDRESS")
     tls: bool = declare(True, "Encrypt and authenticate traffic between scheduler and workers.")
     dashboard_port: int = declare(
-        0, "The dashboard's port. Default: a free one.", "PORT", ge=0, le=65535
+        0,
+        "Serve the dashboard on this port, or on a free one if it is 0. By default, a job of a few "
+        "seconds has none.",
+        "PORT",
+        ge=0,
+        le=65535,
     )
     performance_report: PathOrUrl | None = declare(None, "Keep Dask's report of the run.", "FILE")
     queue: Word | None = declare(None, "The queue or partition.", "NAME")
@@ -315,6 +320,13 @@ class ClusterOptions(Options):
     driver_walltime: Walltime | None = declare(
         None, "Its limit. Default: the workers', plus the start timeout.", "HH:MM:SS"
     )
+
+    @property
+    def asks_for_dask(self) -> bool:
+        """Whether the user wants workers or a dashboard, however small the work is."""
+        names_workers = self.scheduler or self.workers or self.cores or self.memory
+        wants_to_watch = "dashboard_port" in self.model_fields_set or self.performance_report
+        return bool(self.kind != "local" or names_workers or wants_to_watch)
 
     @model_validator(mode="after")
     def _agree(self) -> Self:

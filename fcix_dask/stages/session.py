@@ -9,12 +9,15 @@ from dataclasses import asdict
 from functools import partial
 from typing import TYPE_CHECKING
 
+from threadpoolctl import threadpool_limits
+
 from fcix_dask.errors import log, without_secrets
 from fcix_dask.folder.location import Folder
 from fcix_dask.folder.snapshot import Snapshot, read_folder, read_manifest
 from fcix_dask.messages import option
 from fcix_dask.parallel.current import current_executor
 from fcix_dask.parallel.executors import Executor, ProgressCallback
+from fcix_dask.parallel.on_demand import OnDemandExecutor
 from fcix_dask.parallel.timeline import Timeline
 from fcix_dask.settings import ClusterOptions
 from fcix_dask.stages.driver import driving
@@ -100,13 +103,23 @@ class Session(ExitStack):
     @property
     def executor(self) -> Executor:
         if self._executor is None:
-            self._executor = (
-                self._start(self._cluster)
-                if self._cluster
-                else current_executor(progress=self.advance)
-            )
+            self._executor = self._choose_executor()
             self._executor.on_sweep = self._timeline.swept
         return self._executor
+
+    def _choose_executor(self) -> Executor:
+        options = self._cluster
+        if options is None:
+            return current_executor(progress=self.advance)
+        if options.kind == "local" and (
+            options.queue or options.walltime or options.account or options.jobqueue
+        ):
+            log.info("Running on this machine, not in a queue, as the cluster's kind is local.")
+        if options.asks_for_dask:
+            return self._start(options)
+        # Between the passes too, BLAS's own threads would cost more than they give.
+        self.enter_context(threadpool_limits(1))
+        return OnDemandExecutor(self.advance, partial(self._start, options))
 
     def executor_to_read(self, folder: Folder) -> Executor:
         """The executor, for tasks that read the numbers behind a folder's index."""

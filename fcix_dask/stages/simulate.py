@@ -16,7 +16,7 @@ from fcix_dask.store.files import absolute, exists, make_final, names_in, remove
 from fcix_dask.store.places import Writable
 from fcix_dask.store.publish import replace_store
 from fcix_dask.store.reading import Store
-from fcix_dask.store.sizes import rows_per_chunk
+from fcix_dask.store.sizes import bytes_of, rows_per_chunk
 from fcix_dask.store.writing import check_room, labels, write_chunks
 
 _MOST_DAILY_STEPS = 20_000
@@ -45,6 +45,7 @@ def run_simulation(options: SimulateOptions, session: Session) -> Market:
     staged = f"{parent}/.{own}.{digest}.unfinished"
     array = StoredArray(f"{staged}/returns", shape, (min(rows, options.steps), options.assets))
     executor = session.executor.requiring([Writable(parent or "/", f".{own}.{digest}.probe")])
+    executor.expect(bytes_of(options.assets, options.steps))
     check_room(array, array.keys(), "A market", "Make it smaller.", executor)
 
     market = plan_market(options.assets, options.steps, options.seed, intraday)

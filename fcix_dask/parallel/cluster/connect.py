@@ -143,8 +143,6 @@ def _start(
 ) -> tuple[SpecCluster, "JobWatch | None"]:
     """A cluster that lasts as long as the stack, with the watch over its jobs if it has any."""
     if options.kind == "local":
-        if options.queue or options.walltime or options.account or options.jobqueue:
-            log.info("Running on this machine, not in a queue, as the cluster's kind is local.")
         return stack.enter_context(local_cluster(options)), None
     from fcix_dask.parallel.cluster.batch import batch_cluster
     from fcix_dask.parallel.cluster.scripts import BatchJobs

@@ -8,9 +8,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-import psutil
-
-from fcix_dask.parallel.memory import usable_memory
+from fcix_dask.parallel.memory import usable_cores, usable_memory
 
 # These let glibc reuse a chunk's memory, rather than fault in fresh pages for each.
 _TRIM_BYTES, _MMAP_BYTES = 2**27, 2**25
@@ -41,8 +39,7 @@ def allocate_as_a_worker() -> None:
 
 def affordable_workers() -> int:
     """As many one-core processes as the cores and the memory allow, and as are worth starting."""
-    cores = len(psutil.Process().cpu_affinity()) if sys.platform == "linux" else os.cpu_count()
-    return min(cores or 1, usable_memory() // _BYTES_A_WORKER, _MOST_WORKERS)
+    return min(usable_cores(), usable_memory() // _BYTES_A_WORKER, _MOST_WORKERS)
 
 
 @contextmanager
