@@ -1,9 +1,11 @@
 """The one form that every input takes: a table of dates by assets, read in blocks."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from itertools import pairwise
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,9 +14,25 @@ from fcix_dask.arrays import among
 from fcix_dask.errors import Diagnostics, InputError
 from fcix_dask.inputs.infer.kinds import ValueKind, settle_kind
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.parallel.lazy import Lazy, Rows, shifted
+from fcix_dask.parallel.lazy import Lazy, Rows, even_edges, itself, shifted
 from fcix_dask.stamps import between
 from fcix_dask.store.sizes import rows_per_chunk
+from fcix_dask.tensor.slices import count_rows
+
+
+class BlockReader(ABC):
+    """A call that reads a block of a panel, and can do less than that in less time."""
+
+    @abstractmethod
+    def __call__(self) -> Floats: ...
+
+    @abstractmethod
+    def of_rows(self, rows: Ints) -> Self:
+        """The reader of only these rows of the block."""
+
+    @abstractmethod
+    def counts(self) -> Ints:
+        """How many values each row has."""
 
 
 class StoreBlocks(NamedTuple):
@@ -69,10 +87,19 @@ class Panel:
             wanted, has_row = places[start:stop][is_there[start:stop]], is_there[start:stop]
             if not len(wanted):
                 return Lazy(partial(np.full, (stop - start, len(self.assets)), np.nan))
-            block = self.rows(int(wanted[0]), int(wanted[-1]) + 1)
-            return block.then(_placed, rows=wanted - wanted[0], has_row=has_row)
+            first, last = int(wanted[0]), int(wanted[-1])
+            block = self.rows(first, last + 1)
+            if len(wanted) <= last - first:
+                block = _of_rows(block, wanted - first)
+            return block if has_row.all() else block.then(_placed, has_row=has_row)
 
         return replace(self, times=times, rows=rows)
+
+    def counts(self, executor: Executor) -> Ints:
+        """How many assets have a value on each date."""
+        edges = even_edges(len(self.times), rows_per_chunk(len(self.assets), len(self.times)))
+        blocks = [_counts_of(self.rows(*span)) for span in pairwise(edges)]
+        return executor.reduce("count-values", itself, blocks, np.concatenate)
 
     def row(self, row: int) -> Floats:
         """The values of one row, read now."""
@@ -105,11 +132,26 @@ class Panel:
         )
 
 
-def _placed(block: Floats, rows: Ints, has_row: Bools) -> Floats:
-    if has_row.all():
-        return block if len(rows) == len(block) else block[rows]
+def _of_rows(block: Lazy, rows: Ints) -> Lazy:
+    if isinstance(block.source, BlockReader) and not block.steps:
+        return Lazy(block.source.of_rows(rows))
+    return block.then(np.take, indices=rows, axis=0)
+
+
+def _counts_of(block: Lazy) -> Lazy:
+    if isinstance(block.source, BlockReader) and not block.steps:
+        return Lazy(block.source.counts)
+    return block.then(count_values)
+
+
+def count_values(table: Floats) -> Ints:
+    """How many numbers each row has."""
+    return count_rows(table == table)
+
+
+def _placed(block: Floats, has_row: Bools) -> Floats:
     placed = np.full((len(has_row), block.shape[1]), np.nan)
-    placed[has_row] = block[rows]
+    placed[has_row] = block
     return placed
 
 

@@ -1,12 +1,11 @@
 """Cut a panel of bars down to its regular sessions, for a build or an update."""
 
 from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from fcix_dask._types import Floats, Ints
+from fcix_dask._types import Ints
 from fcix_dask.arrays import runs
 from fcix_dask.errors import Diagnostics, InputError, counted, some
 from fcix_dask.inputs.infer.kinds import ValueKind
@@ -14,7 +13,6 @@ from fcix_dask.inputs.panel import Panel, settled_kind
 from fcix_dask.market_hours import market_days, missing_days
 from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.parallel.lazy import even_edges
 from fcix_dask.regular_hours import (
     Hours,
     find_hours,
@@ -25,8 +23,6 @@ from fcix_dask.regular_hours import (
 from fcix_dask.returns.audit import AuditEntry, Reason
 from fcix_dask.returns.gross import gross_rows
 from fcix_dask.stamps import day_text, stamp_text
-from fcix_dask.store.sizes import rows_per_chunk
-from fcix_dask.tensor.slices import count_rows
 
 
 class RegularBars(NamedTuple):
@@ -35,10 +31,6 @@ class RegularBars(NamedTuple):
     panel: Panel
     hours: Hours | None = None
     audit: tuple[AuditEntry, ...] = ()
-
-
-def _count_values(values: Floats) -> Ints:
-    return count_rows(values == values)
 
 
 def regular_bars(
@@ -51,10 +43,7 @@ def regular_bars(
     """The bars of the regular session. `stated` is the option, and `stored` a folder's hours."""
     if stated == "all":
         return RegularBars(panel)
-    times = panel.times
-    edges = even_edges(len(times), rows_per_chunk(len(panel.assets), len(times)))
-    blocks = [panel.rows(*span) for span in pairwise(edges)]
-    counts = executor.reduce("find-hours", _count_values, blocks, np.concatenate)
+    times, counts = panel.times, panel.counts(executor)
     hours: Hours | None
     if stored and stored.is_settled and stored.stated == stated:
         hours = stored

@@ -85,7 +85,6 @@ def _scatter(out: Floats, place: Placer) -> tuple[Ints, Floats] | Placement:
 def assemble(
     placers: Sequence[Placer],
     shape: tuple[int, int],
-    first_row: int = 0,
     mapper: Callable[..., Iterable[Any]] = map,
 ) -> Floats:
     """A block of the panel. Repeats of one number count once. A column of -1 is left out.
@@ -106,14 +105,17 @@ def assemble(
         for places, numbers in long:
             if (clash := differ(flat[places], numbers)).any():
                 row, column = divmod(int(places[clash.argmax()]), shape[1])
-                raise Conflict(first_row + row, column)
+                raise Conflict(row, column)
+    # Each column is empty from this row on. Files mostly come in order, and then need no check.
+    empty_from = np.full(shape[1], shape[0] if long else 0)
     for rows, columns, values in wide:
         region = _region(rows, columns)
-        earlier = out[region]
-        if not np.isnan(earlier).all():
+        may_overlap = rows.min() < empty_from[columns].max()
+        empty_from[columns] = np.maximum(empty_from[columns], rows.max() + 1)
+        if may_overlap and not np.isnan(earlier := out[region]).all():
             if (clash := differ(earlier, values)).any():
                 row, column = np.argwhere(clash)[0]
-                raise Conflict(first_row + int(rows[row]), int(columns[column]))
+                raise Conflict(int(rows[row]), int(columns[column]))
             values = np.fmax(earlier, values)
         out[region] = values
     return out

@@ -30,7 +30,7 @@ def _merged(scratch: str, ranges: _Merge) -> list[PlacedFile]:
 def _merges(group: Sequence[PlacedFile]) -> list[_Merge]:
     """Cut what a group holds into runs of dates that are each worth a task."""
     marks = np.concatenate([file.marks for file, _ in group])
-    sizes = np.concatenate([np.diff(file.ends, prepend=0) * file.row_bytes for file, _ in group])
+    sizes = np.concatenate([np.diff(file.ends, prepend=0) for file, _ in group])
     order = marks.argsort()
     marks, reached = marks[order], sizes[order].cumsum()
     n_parts = -(-reached[-1] // limits.TASK_BYTES)

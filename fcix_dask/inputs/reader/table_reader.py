@@ -173,15 +173,16 @@ class TableReader:
             if self._thinned_for:
                 checks = not self._parsed.may_share_stamps
                 return latest_prices(self._held, self.times, len(self.assets), checks)
-            return pivot.assemble(self._placers, (len(self.times), len(self.assets)), 0, mapper)
+            return pivot.assemble(self._placers, (len(self.times), len(self.assets)), mapper)
 
     def block(self, start: int, stop: int) -> Callable[[], Floats]:
         """A small, picklable function that reads these rows on any worker."""
         ranges = self._spilled.ranges(period_of(self.times, start, stop))
-        block = ranges, self.times[start:stop], len(self.assets)
+        times, n_assets = self.times[start:stop], len(self.assets)
         if self._thinned_for:
-            return partial(spill.read_thinned_block, *block, not self._parsed.may_share_stamps)
-        return partial(spill.read_block, *block, start)
+            checks = not self._parsed.may_share_stamps
+            return partial(spill.read_thinned_block, ranges, times, n_assets, checks)
+        return spill.SpilledBlock(ranges, times, n_assets)
 
     @contextmanager
     def explaining_conflicts(self) -> Iterator[None]:
@@ -190,7 +191,8 @@ class TableReader:
             yield
         except Conflict as conflict:
             when, column = conflict.args
-            time, asset = when if self._thinned_for else self.times[when], self.assets[column]
+            time = when if isinstance(when, np.datetime64) else self.times[when]
+            asset = self.assets[column]
             names = [name for name, own in self._asset_of.items() if own == asset]
             origins = self.naming.origins()[asset]
             raise conflict_error(
@@ -224,6 +226,7 @@ def open_files(
     diagnostics: Diagnostics,
     precedent: Precedent = NO_PRECEDENT,
 ) -> tuple[TableReader, Panel]:
+    executor.expect(sum(source.size for source in sources))
     run = executor.map_values
     files = TableReader(
         sources,
