@@ -93,7 +93,7 @@ class BuildPlan:
         except LacksColumns:  # The tables are of other assets.
             return False
         ways = migrate.fingerprinted_settings(self._chosen, made.options)
-        prices = prices or self.prices.fingerprint
+        prices = prices or self.prices.fingerprint_like(made.input_fingerprint)
         return any(_digest(prices, chosen, sides) == made.fingerprint for chosen in ways)
 
     @property
@@ -178,7 +178,8 @@ def is_built(plan: BuildPlan, snapshot: Snapshot) -> bool:
     made = snapshot.provenance
     if not plan.gives(snapshot):
         if not (found := _has_same_settings(plan, snapshot) and _same_store(plan, snapshot)):
-            is_same_input = made.input_fingerprint == plan.prices.fingerprint
+            stored = made.input_fingerprint
+            is_same_input = stored == plan.prices.fingerprint_like(stored)
             source = "other settings" if is_same_input else "other input"
             raise OtherResults(folder, source, len(made.updates))
         if snapshot.gains_from(found, plan.options.end):

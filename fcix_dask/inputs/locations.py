@@ -222,14 +222,13 @@ class FileDigest(NamedTuple):
     etag: str | None = None
 
 
-def _read_into(source: InputFile, *digests: "hashlib._Hash") -> int:
-    """Feed the digests with the file's bytes, and give their number."""
+def _read_into(source: InputFile, digest: "hashlib._Hash") -> int:
+    """Feed the digest with the file's bytes, and give their number."""
     size = 0
     with source.open() as file:
         while data := file.read(1 << 22):
             size += len(data)
-            for digest in digests:
-                digest.update(data)
+            digest.update(data)
     return size
 
 
@@ -239,19 +238,27 @@ def file_digest(source: InputFile) -> FileDigest:
     return FileDigest(_read_into(replace(source, member=None), digest), digest.hexdigest())
 
 
-def content_digests(source: InputFile) -> tuple[str, FileDigest | None]:
-    """A digest of the file's bytes and of its name, which may hold a ticker or a date.
-
-    The same read gives the file's own digest. A member of an archive has none.
-    """
-    named = hashlib.sha256(f"{source.stem} {source.etag}".encode(errors="replace"))
+def _digest_of_name(source: InputFile) -> "hashlib._Hash":
+    """A digest of the file's name, which may hold a ticker or a date, and of a ready checksum."""
+    digest = hashlib.sha256(f"{source.stem} {source.etag}".encode(errors="replace"))
     others = (value for value in source.partitions.values() if value != source.stem)
-    named.update("/".join(others).encode(errors="replace"))
+    digest.update("/".join(others).encode(errors="replace"))
     if source.member:
-        named.update(f"{source.crc} {source.size}".encode())
-        return named.hexdigest(), None
-    if source.etag:
-        return named.hexdigest(), FileDigest(source.size, None, source.etag)
-    plain = hashlib.sha256()
-    size = _read_into(source, named, plain)
-    return named.hexdigest(), FileDigest(size, plain.hexdigest())
+        digest.update(f"{source.crc} {source.size}".encode())
+    return digest
+
+
+def named_digest(source: InputFile) -> str:
+    """One digest of the file's name and its bytes."""
+    digest = _digest_of_name(source)
+    if not (source.member or source.etag):
+        _read_into(source, digest)
+    return digest.hexdigest()
+
+
+def content_digests(source: InputFile) -> tuple[str, FileDigest | None]:
+    """The digest of the file's name, and that of its bytes. A member of an archive has only one."""
+    name = _digest_of_name(source).hexdigest()
+    if source.member:
+        return name, None
+    return name, FileDigest(source.size, None, source.etag) if source.etag else file_digest(source)

@@ -20,6 +20,7 @@ from fcix_dask.inputs.locations import (
     content_digests,
     file_digest,
     find_sources,
+    named_digest,
 )
 from fcix_dask.inputs.panel import Panel
 from fcix_dask.inputs.precedent import NO_PRECEDENT, Precedent
@@ -34,6 +35,9 @@ from fcix_dask.settings import IndexOptions
 from fcix_dask.store import schema
 from fcix_dask.store.files import absolute
 from fcix_dask.store.places import Readable, readable
+
+# This begins the fingerprint of files. Format 1 hashed each file's name and bytes together.
+_OF_CHECKSUMS = "files-"
 
 
 class PriceInput(ABC):
@@ -56,6 +60,10 @@ class PriceInput(ABC):
 
     def take_fingerprint(self, get_executor: Callable[[], Executor]) -> str:
         """The `fingerprint`, for which the workers read an input that is large."""
+        return self.fingerprint
+
+    def fingerprint_like(self, stored: str) -> str:
+        """The fingerprint in the form of a folder's `stored` one, which may be of format 1."""
         return self.fingerprint
 
     def digests(self) -> dict[str, FileDigest]:
@@ -101,11 +109,21 @@ class FileInput(PriceInput):
 
     def take_fingerprint(self, get_executor: Callable[[], Executor]) -> str:
         if self._fingerprint is None:
-            run = (get_executor() if self.is_large else ThreadExecutor()).map_values
-            batches = run("fingerprint-files", _digests, in_batches(self._files, bytes_to_digest))
+            executor = get_executor() if self.is_large else ThreadExecutor()
+            executor.expect(sum(each.size for each in self._files))
+            files = in_batches(self._files, bytes_to_digest)
+            batches = executor.map_values("fingerprint-files", _digests, files)
             self._read = [digests for batch in batches for digests in batch]
-            self._fingerprint = schema.fingerprint([named for named, _ in self._read])
+            self._fingerprint = _OF_CHECKSUMS + schema.fingerprint(self._read)
         return self._fingerprint
+
+    def fingerprint_like(self, stored: str) -> str:
+        return self.fingerprint if stored.startswith(_OF_CHECKSUMS) else self._format_1_fingerprint
+
+    @cached_property
+    def _format_1_fingerprint(self) -> str:
+        digests = ThreadExecutor().map_values("fingerprint-files", named_digest, self._files)
+        return schema.fingerprint(digests)
 
     def digests(self) -> dict[str, FileDigest]:
         self.take_fingerprint(ThreadExecutor)

@@ -24,9 +24,9 @@ from fcix_dask.inputs.infer.tables import Row
 from fcix_dask.inputs.infer.vocabulary import Measure, measure
 from fcix_dask.inputs.locations import (
     InputFile,
-    content_digests,
     file_and_column,
     find_sources,
+    named_digest,
 )
 from fcix_dask.inputs.reader import table_reader
 from fcix_dask.inputs.reader.table_reader import TableReader
@@ -108,8 +108,8 @@ class GivenWeights:
             return schema.fingerprint(
                 list(map(str, self.frame)), hashlib.sha256(rows.tobytes()).hexdigest()
             )
-        digests = ThreadExecutor().map_values("fingerprint", content_digests, self.sources)
-        return schema.fingerprint([named for named, _ in digests], self.reading.value_column)
+        digests = ThreadExecutor().map_values("fingerprint", named_digest, self.sources)
+        return schema.fingerprint(digests, self.reading.value_column)
 
     def read_beside(self, priced: Priced, diagnostics: Diagnostics) -> WeightsInput:
         """The weights, read by their rows if they list holdings, and otherwise as prices are."""
