@@ -83,14 +83,9 @@ def judge_block(
     return ReadBlock(rules.apply(returns, first_row, verdicts), were_there, marks)
 
 
-def growth_over(returns: Floats) -> Floats:
-    """Each asset's product of its gross returns, of which absent ones count as 1."""
-    return np.asarray(np.multiply.reduce(returns, axis=0, where=returns > 0))
-
-
 def growth_after(read: ReadBlock, rules: Rules, first_row: int, before: Floats) -> Floats:
     """How far holdings have grown at the end of a block, given their growth `before` it."""
-    return before * growth_over(read.judged.with_breaks(first_row, rules))
+    return before * rules.kernels.growth(read.judged.with_breaks(first_row, rules))
 
 
 def with_fixed_positions(read: ReadBlock, snapshots: Lazy) -> ReadBlock:
@@ -265,7 +260,9 @@ def block_of_returns(
         )
         if plan.days is not None:
             bars = screened.single
-            of_days = sum_days(screened.fitted_single, bars.returns, plan.days, spread.by_period)
+            of_days = sum_days(
+                screened.fitted_single, bars.returns, plan.days, spread.by_period, kernels
+            )
             across_breaks = _across_breaks(read, rules, start, screened.single_book)
             of_sessions = sum_sessions(screened.single_book, across_breaks, start, rules)
             days = join_day_sums([DaySums({}, {}, of_days, of_sessions)])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcix_dask._types import Floats, Ints
-from fcix_dask.index.blocks import ReadBlock, growth_over
+from fcix_dask.index.blocks import ReadBlock
 from fcix_dask.index.judgement import judge_dates, judge_returns
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.parallel.executors import Executor
@@ -37,7 +37,7 @@ def _follow(
     first_returns = np.where(counts[0], start, n_rows)
     later = np.flatnonzero(~counts[0] & counts.any(axis=0))
     first_returns[later] = start + counts[:, later].argmax(axis=0)
-    return _BlockGrowth(growth_over(returns[since - start :]), first_returns, read.marks)
+    return _BlockGrowth(rules.kernels.growth(returns[since - start :]), first_returns, read.marks)
 
 
 def _follow_blocks(

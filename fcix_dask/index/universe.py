@@ -19,9 +19,8 @@ from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import itself
 from fcix_dask.returns.audit import AuditEntry, Reason, asset_entries
 from fcix_dask.settings import FitOptions
-from fcix_dask.tensor.slices import Block
 from fcix_dask.stamps import day_text, rows_within
-from fcix_dask.tensor.slices import presence
+from fcix_dask.tensor.slices import Block, presence
 
 
 def _has_no_gap(stored: Floats) -> Bools:

@@ -6,7 +6,6 @@ import numpy as np
 
 from fcix_dask._types import Floats
 from fcix_dask.errors import Diagnostics, InputError, some
-from fcix_dask.index.blocks import growth_over
 from fcix_dask.index.sources import ReturnsSource
 from fcix_dask.inputs.side_tables.snapshot_checks import check_net_values
 from fcix_dask.inputs.side_tables.weights import NO_VALUE, Weights
@@ -25,7 +24,8 @@ def _prices_before(row: int, source: ReturnsSource, last_prices: LastPrices) -> 
     """Each asset's price just before a row, worked back from its last one."""
     prices, n_rows = as_arrays(last_prices, source.assets)[1], len(source.times)
     for start, stop in source.spans(row, n_rows) if row < n_rows else ():
-        prices = prices / growth_over(source.unjudged(start, stop, with_gap_moves=True).value())
+        returns = source.unjudged(start, stop, with_gap_moves=True).value()
+        prices = prices / source.rules.kernels.growth(returns)
     return prices
 
 

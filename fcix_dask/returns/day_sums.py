@@ -82,7 +82,11 @@ def market_logs(bars: Book, kernels: Kernels) -> Floats:
 
 
 def sum_days(
-    fitted: CrossSections, counted: Floats, days: Ints, equal_parts: dict[int, Floats]
+    fitted: CrossSections,
+    counted: Floats,
+    days: Ints,
+    equal_parts: dict[int, Floats],
+    kernels: Kernels,
 ) -> ByAsset:
     """The sums of the days of one block, whose rows are of these `days`.
 
@@ -97,7 +101,7 @@ def sum_days(
             squares = squared_deviations(*own).sum(axis=0)
         is_whole = rows.start > 0 and rows.stop < len(days)
         columns, logs = [squares.argmax()] if is_whole else slice(None), np.zeros(len(squares))
-        logs[columns] = np.log(np.nanprod(counted[rows, columns], axis=0))
+        logs[columns] = np.log(kernels.growth(counted[rows, columns]))
         sums[day] = np.array([squares, logs])
     return sums
 

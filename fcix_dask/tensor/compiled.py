@@ -19,6 +19,7 @@ _building = threading.Lock()
 
 class Loops(NamedTuple):
     mark_rows_beyond: Callable[..., None]
+    growth: Callable[..., None]
     sweep: Callable[..., tuple[float, float]]
     lowest_without: Callable[..., None]
     totals: Callable[..., None]
@@ -57,6 +58,7 @@ def _build(weighted: bool) -> Loops | None:
     data = given, given if weighted else numba.types.none, numbers
     return Loops(
         _jit(numba, loops.mark_rows_beyond, given, numba.float64, numba.bool_[::1]),
+        _jit(numba, loops.growth, given, scratch),
         _jit(numba, loops.sweep, *data, row, row, table, table, scratch),
         _jit(numba, loops.lowest_without, *data, row, row, places, table, table, scratch),
         _jit(numba, loops.totals, *data, table),

@@ -55,6 +55,14 @@ class Kernels:
             return np.empty(0, dtype=np.intp)
         return np.flatnonzero(((returns < 1 / limit) | (returns > limit)).any(axis=1))
 
+    def growth(self, returns: Floats) -> Floats:
+        """Each asset's product of its gross returns, of which absent ones count as 1."""
+        if returns.flags.c_contiguous and (loops := self._loops()):
+            products = np.ones(returns.shape[1])
+            loops.growth(returns, products)
+            return products
+        return np.asarray(np.where(returns > 0, returns, 1.0).prod(axis=0))
+
     def spread(self, returns: Floats, periods: Ints) -> Spread:
         """How far each date's log returns lie from their mean, by date and by period."""
         if returns.flags.c_contiguous and (loops := self._loops()):

@@ -21,6 +21,13 @@ def mark_rows_beyond(returns: Floats, limit: float, marked: Bools) -> None:
         marked[t] = found > 0
 
 
+def growth(returns: Floats, products: Floats) -> None:
+    """Multiply each asset's entry in `products` by all its returns."""
+    for t in range(returns.shape[0]):
+        for i in range(returns.shape[1]):
+            products[i] *= returns[t, i] if returns[t, i] > 0 else 1.0
+
+
 def sweep(
     returns: Floats,
     weights: Floats | None,

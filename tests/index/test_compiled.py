@@ -76,6 +76,8 @@ def test_the_screen_and_the_spread(block):
         for largest in (found.largest, squares[np.arange(len(returns)), found.widest]):
             np.testing.assert_allclose(largest, squares.max(axis=1), **near)
         np.testing.assert_allclose(*([*each.by_period.values()] for each in (found, ours)), **near)
+    for is_compiled in (True, False):
+        np.testing.assert_allclose(Kernels(is_compiled).growth(returns), np.nanprod(returns, 0))
     screened = [returns.copy(), returns.copy()]
     for each, is_compiled in zip(screened, (True, False), strict=True):
         Rules(1.5, 1, kernels=Kernels(is_compiled)).screen(each, 0)
