@@ -1,7 +1,6 @@
 """The driver's memory, and an update, on very many dates. Name the parts to run, or none for all.
 
 Memory for each date is the growth between two runs, so that the libraries do not count.
-The last run of `point_in_time` takes over ten minutes.
 """
 
 import shutil

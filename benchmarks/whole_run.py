@@ -1,5 +1,4 @@
-"""`fcix run` on the whole US panel, and `fcix demo`, against another commit. Name one, or take the
-second release."""
+"""`fcix run` and `fcix index` on the US panel, and `fcix demo`, against a commit or else 0.2.0."""
 
 import shutil
 import sys
@@ -10,9 +9,10 @@ from pathlib import Path
 from common import FCIX, ROOT, US_PANEL, against, checkout, first_date, run, show
 
 SECTORS, VIX = US_PANEL.with_name("sectors.csv"), US_PANEL.with_name("vix_daily.csv")
-OPTIONS = ["--groups", SECTORS, "--point-in-time", "--vix", VIX]
+PANEL = [US_PANEL, "--start", first_date(), "--groups", SECTORS, "--point-in-time"]
 JOBS = {
-    "fcix run": ["run", US_PANEL, "--start", first_date(), *OPTIONS],
+    "fcix run": ["run", *PANEL, "--vix", VIX],
+    "fcix index": ["index", *PANEL],
     "fcix demo": ["demo"],
 }
 
@@ -28,9 +28,10 @@ def main(scratch, commit):
     for name, words in list(JOBS.items())[: None if other else 1]:
         ours, theirs = (partial(afresh, words, scratch / own) for own in ("ours", "theirs"))
         against(name, partial(ours, ROOT), other and partial(theirs, other), commit)
-        show("Its report", f"{(scratch / 'ours/report.html').stat().st_size / 1e6:.1f} MB")
+        if (report := scratch / "ours/report.html").exists():
+            show("Its report", f"{report.stat().st_size / 1e6:.1f} MB")
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        main(Path(folder), sys.argv[1] if sys.argv[1:] else "161ee9b")
+        main(Path(folder), sys.argv[1] if sys.argv[1:] else "2482055")

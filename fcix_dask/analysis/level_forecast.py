@@ -14,19 +14,22 @@ _YEARS_OF_ERRORS = 5
 _RIDGE = 1e-6
 
 
-def _predictions(design: Floats, target: Floats, ahead: int, fewest: int) -> Floats:
-    """Least squares at every date, on the rows whose target was known by then."""
+def _predictions(design: Floats, target: Floats, ahead: int, fewest: int, first: int) -> Floats:
+    """Least squares at each row from the `first`, on the rows whose target was known by then."""
     usable = np.isfinite(design).all(axis=1) & np.isfinite(target)
     x, y = np.where(usable[:, None], design, 0), np.where(usable, target, 0)
     ready = np.flatnonzero(usable.cumsum()[:-ahead] >= fewest)
-    squares = np.cumsum(x[:, :, None] * x[:, None, :], axis=0)[ready] + _RIDGE * np.eye(x.shape[1])
+    ready = ready[ready + ahead >= first]
+    start = ready[0] if len(ready) else 0
+    squares = np.cumsum(x[start:, :, None] * x[start:, None, :], axis=0)[ready - start]
+    squares += x[:start].T @ x[:start] + _RIDGE * np.eye(x.shape[1])
     slopes = np.linalg.solve(squares, np.cumsum(x * y[:, None], axis=0)[ready, :, None])[..., 0]
     found = np.full(len(target), np.nan)
     found[ready + ahead] = (design[ready + ahead] * slopes).sum(axis=1)
     return found
 
 
-def level_forecasts(fcix: pd.Series, lag: int = 1) -> pd.DataFrame:
+def level_forecasts(fcix: pd.Series, lag: int = 1, last_day_only: bool = False) -> pd.DataFrame:
     """For each day with enough history, the `forecast` of the level a month on, as made that day.
 
     `low` and `high` come from the errors of recent forecasts. `last_month` is the level on the
@@ -45,9 +48,10 @@ def level_forecasts(fcix: pd.Series, lag: int = 1) -> pd.DataFrame:
         [*(each - origin for each in means.values()), np.eye(13 if per_year >= 52 else 3)[slots]]
     )
     fewest = max(_FEWEST_ROWS, round(2 * per_year))
-    forecast = origin + _predictions(design, (outcome - origin).to_numpy(), month, fewest)
     fewest_errors = max(_FEWEST_ERRORS, int(per_year // 2))
     recent = max(fewest_errors, round(_YEARS_OF_ERRORS * per_year))
+    first = len(daily) - recent - month if last_day_only else 0
+    forecast = origin + _predictions(design, (outcome - origin).to_numpy(), month, fewest, first)
     errors = (outcome - forecast).shift(month).rolling(recent, fewest_errors)
     logs = {
         "forecast": forecast,
@@ -58,6 +62,7 @@ def level_forecasts(fcix: pd.Series, lag: int = 1) -> pd.DataFrame:
     }
     scale = daily_means(pd.Series(periods_per_year_so_far(fcix.index.to_numpy()), fcix.index)) / lag
     table = 100 * np.sqrt(np.exp(pd.DataFrame(logs, daily.index)).mul(scale, axis=0))
+    table = table[-1:] if last_day_only else table
     return table[table["low"].notna() & (per_year >= 12)]
 
 

@@ -30,7 +30,6 @@ from fcix_dask.inputs.table_like import TableLike
 from fcix_dask.settings import AnalysisOptions, ReportOptions, UpdateOptions, Values, as_date
 from fcix_dask.stages.cancel import cancel_run
 from fcix_dask.stages.status import Status, status
-from fcix_dask.stages.update import run_undo, run_update
 from fcix_dask.updating.change import Change
 
 if TYPE_CHECKING:
@@ -224,6 +223,8 @@ class Results(FolderContents, FolderReadings, os.PathLike[str]):
         inputs, table = ([], None) if prices is None else split_prices(prices)
         options, tables = options_from(UpdateOptions, locals(), *SIDE_INPUTS)
         refuse_unused_reading(options, table)
+        from fcix_dask.stages.update import run_update
+
         with session_for(client or self._client) as session:
             return run_update(os.fspath(self), options, session, table, tables)
 
@@ -249,6 +250,8 @@ class Results(FolderContents, FolderReadings, os.PathLike[str]):
         >>> len(found.undo().dates_removed)
         10
         """
+        from fcix_dask.stages.update import run_undo
+
         with session_for(client or self._client) as session:
             return run_undo(os.fspath(self), None if after is None else as_date(after), session)
 

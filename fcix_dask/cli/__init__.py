@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import sys
 
 from fcix_dask.cli.commands import fcix
@@ -14,7 +15,9 @@ def main() -> None:
         # A ticker that the locale cannot spell must not fail a finished run.
         sys.stdout.reconfigure(errors="backslashreplace")
     # Looking for garbage among the libraries' objects slows the start and the exit.
-    gc.set_threshold(20_000)
+    gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    # Commands hold BLAS to one thread, so it need not start others as it loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     provide_cache_folder()
     fcix(prog_name="fcix")

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 import click
 import xarray as xr
-from rich.console import Console
 
 from fcix_dask._types import Location
 from fcix_dask.cli.tables import plain_console, show_table
@@ -25,6 +24,8 @@ from fcix_dask.report.summary import folder_summary, headlines, latest_line, lis
 from fcix_dask.stages.driver import CANCELLED, NEVER_BEGAN
 
 if TYPE_CHECKING:
+    from rich.console import Console
+
     from fcix_dask.stages.status import Status
     from fcix_dask.updating.change import Change
 
@@ -79,7 +80,7 @@ def show_demo(tree: xr.DataTree, folder: str) -> None:
     )
 
 
-def _show_findings(console: Console, findings: Iterable[str]) -> None:
+def _show_findings(console: "Console", findings: Iterable[str]) -> None:
     width = min(console.width, 100)
     for line in map(one_line, findings):
         # A flag such as --max-lags stays on one line.
@@ -90,7 +91,7 @@ def _show_findings(console: Console, findings: Iterable[str]) -> None:
         )
 
 
-def _show_sections(console: Console, sections: Iterable[Section]) -> None:
+def _show_sections(console: "Console", sections: Iterable[Section]) -> None:
     for section in sections:
         console.print(f"\n{section.title}", style="bold underline")
         _show_findings(

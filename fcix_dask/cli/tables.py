@@ -1,19 +1,20 @@
 """Tables on standard output."""
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import pandas as pd
-from rich import box
-from rich.console import Console
-from rich.table import Table
 
 from fcix_dask.messages import one_line
 from fcix_dask.report.tables import TextTable, as_text
 
+if TYPE_CHECKING:
+    from rich.console import Console
+
 _GAP = 3
 
 
-def show_table(console: Console, title: str, frame: pd.DataFrame) -> None:
+def show_table(console: "Console", title: str, frame: pd.DataFrame) -> None:
     console.print(f"\n{one_line(title)}", style="italic")
     text = as_text(frame)
     show_text_table(console, text._replace(is_text=[True] + [False] * len(frame.columns)))
@@ -30,8 +31,11 @@ def _column_runs(widths: Sequence[int], room: int) -> Iterator[list[int]]:
     yield part
 
 
-def show_text_table(console: Console, text: TextTable) -> None:
+def show_text_table(console: "Console", text: TextTable) -> None:
     """Print a table, in several parts if it is wider than the terminal."""
+    from rich import box
+    from rich.table import Table
+
     header, *rows = cells = [list(map(one_line, row)) for row in (text.header, *text.rows)]
     widths = [max(map(len, column)) + _GAP for column in zip(*cells, strict=True)]
     for number, part in enumerate(_column_runs(widths, console.width + _GAP)):
@@ -47,7 +51,9 @@ def show_text_table(console: Console, text: TextTable) -> None:
         console.print(table)
 
 
-def plain_console() -> Console:
+def plain_console() -> "Console":
+    from rich.console import Console
+
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 120

@@ -159,7 +159,7 @@ def reading(evidence: Evidence, top: int = 5) -> Today:
     level = _number(levels.iloc[-1])
     states, parts = states_of_level(levels, last_day_only=True), evidence.contributions
     state = None if states.empty else str(states.iloc[-1])
-    forecasts = level_forecasts(values, lag).reindex(days[-1:]).iloc[0]
+    forecasts = level_forecasts(values, lag, last_day_only=True).reindex(days[-1:]).iloc[0]
     said, session = _verdict(facts, evidence, state == "high", top)
     lacks = {
         "The level needs a month of values.": level is None,

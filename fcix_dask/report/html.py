@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from functools import partial
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from fcix_dask._version import __version__
 from fcix_dask.messages import printable
 from fcix_dask.paths import without_folders
@@ -18,6 +16,8 @@ def _shown(value: object) -> object:
 
 def render(template: str, locations: Iterable[str], **values: object) -> str:
     """The filled template. Its filter `without_folders` cuts `locations` to their last names."""
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
     environment = Environment(
         loader=PackageLoader("fcix_dask.report"),
         autoescape=True,

@@ -1,5 +1,6 @@
 """The record of every price, return, date and asset that was set aside."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -187,9 +188,11 @@ class Cells:
         return Cells(self.rows[firsts], self.columns[firsts], self.values[firsts])
 
     def entries(self, reason: Reason, times: Times, assets: Sequence[str]) -> list[AuditEntry]:
-        cells = zip(stamp_text(times[self.rows]), self.columns, self.values.tolist(), strict=True)
+        rows, date_of_cell = np.unique(self.rows, return_inverse=True)
+        dates = stamp_text(times[rows])
+        cells = zip(date_of_cell.tolist(), self.columns.tolist(), self.values.tolist(), strict=True)
         return [
-            AuditEntry(reason, date, assets[column], None if np.isnan(value) else value)
+            AuditEntry(reason, dates[date], assets[column], None if math.isnan(value) else value)
             for date, column, value in cells
         ]
 

@@ -68,7 +68,7 @@ def mark_block(
 
 def _date_marks(returns: Floats, unchanged: Ints, start: int, groups: Sequence[Group]) -> DateMarks:
     step = max(1, min(returns.shape[1] // _FEWEST_PROBES, 64))
-    probes, compared = returns[:, ::step].copy(), count_rows(returns > 0)
+    probes, compared = returns[:, ::step].copy(order="K"), count_rows(returns > 0)
     is_marked = may_have_shifted(returns, probes, compared)
     for group in groups if unchanged.any() else ():
         is_marked |= is_mostly_unchanged(group.of(CrossSections(returns, None), start).returns)

@@ -95,9 +95,11 @@ def as_spans(verdicts: Verdicts) -> Ints:
 
 def in_columns(verdicts: Verdicts, places: Ints) -> Verdicts:
     """The verdicts with each column moved to its place. Those whose place is -1 are left out."""
-    moved = verdicts.copy()
-    moved["column"] = np.append(places, ALL_ASSETS)[verdicts["column"]]
-    return moved[(moved["column"] >= 0) | (verdicts["column"] == ALL_ASSETS)]
+    columns = np.append(places, ALL_ASSETS)[verdicts["column"]]
+    kept = np.flatnonzero((columns >= 0) | (verdicts["column"] == ALL_ASSETS))
+    moved = verdicts.take(kept)
+    moved["column"] = columns[kept]
+    return moved
 
 
 def first_difference(

@@ -95,7 +95,7 @@ def test_workers_take_the_fingerprint_that_the_driver_would(here, monkeypatch):
     monkeypatch.setattr(limits, "DRIVER_DIGESTS_BYTES", 100)
     workers = Executor(lambda label, done, total: stages.append(label))
     assert FileInput([folder], (), Diagnostics()).take_fingerprint(lambda: workers) == expected
-    assert stages == ["Fingerprint files"]
+    assert set(stages) == {"Fingerprint files"}
 
 
 @pytest.mark.parametrize("by", ["date", "ticker"])

@@ -44,6 +44,8 @@ def from_typed(column: pa.Array) -> LocalTimes:
     ticks = column.cast(pa.timestamp("ns", zone)).cast(pa.int64()).to_numpy()
     if not zone:
         return LocalTimes(ticks)
+    if zone == "UTC":
+        return LocalTimes(ticks, np.zeros_like(ticks))
     # Arrow knows only the system's zones, where pandas also has those of the package tzdata.
     try:
         zoned = pd.DatetimeIndex(ticks.view("M8[ns]"), tz="UTC").tz_convert(zone)

@@ -31,7 +31,7 @@ def tidy(cell: str) -> str:
     cell = cell.strip().strip("\ufeff\u200b\x1a")
     if '"' in cell and (wrapped := re.fullmatch(r'=?"([^"]*)"', cell)):
         return wrapped[1].strip()
-    return cell[1:] if re.match(r"'[=+\-@]", cell) else cell
+    return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
 
 
 def split_line(line: str, delimiter: str) -> Row:
