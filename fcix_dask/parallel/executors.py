@@ -114,7 +114,7 @@ class Executor:
         """The same items, held in memory if they fit."""
         if not self.has_room(n_bytes):
             return items
-        return [Lazy.of(value) for value in self.map(name, itself, items)]
+        return [Lazy.of(value) for value in self.map(name, itself, items, None)]
 
     def has_room(self, n_bytes: int) -> bool:
         return bool(n_bytes <= usable_memory() / 3)

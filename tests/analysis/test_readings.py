@@ -62,6 +62,7 @@ def test_the_forecast_learns_a_season_and_uses_no_later_date():
     assert 0.72 < judged["outcome"].between(judged["low"], judged["high"]).mean() < 0.88
     earlier = level_forecasts(values[:"2016-05-04"]).drop(columns="outcome")
     close(earlier, found[:"2016-05-04"].drop(columns="outcome"))
+    close(level_forecasts(values, last_day_only=True), found[-1:], 1e-8)
 
 
 @pytest.mark.parametrize("step", ["D", "W-FRI", "ME"])

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from fcix_dask import InputError
 from fcix_dask.index import point_in_time
+from fcix_dask.tensor import als
 
 PRICES = market(130, 8, ragged=True)
 
@@ -65,3 +66,31 @@ def test_months_in_batches_give_what_all_at_once_do(monkeypatch, months_a_batch)
     assert fits.call_count == math.ceil(13 / months_a_batch)
     for name in ("fcix_point_in_time", "fcix_by_group_point_in_time"):
         close(found[name], expected[name])
+
+
+def cohorts(n_dates=400, n_assets=60):
+    """Prices of assets that are each listed for a quarter of the time, as in a long history."""
+    prices, rows = market(n_dates, n_assets), np.arange(n_dates)[:, None]
+    first = np.linspace(-n_dates / 5, 0.9 * n_dates, n_assets)
+    return prices.where((rows >= first) & (rows < first + n_dates / 4))
+
+
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_each_month_of_a_changing_market_has_the_loadings_of_a_plain_fit(monkeypatch, is_weighted):
+    prices, options = cohorts(), {"chunk_rows": 30}
+    weights = pd.Series(1 + np.arange(60) % 5 * is_weighted, prices.columns, float)
+    if is_weighted:
+        options |= {"weights": weights, "rebalance": "daily"}
+    monkeypatch.setattr(als, "_LOADINGS_A_SEARCH", 600)
+    # Without the correction for cohorts, these fits take twice as many sweeps.
+    index = quiet_index(prices, point_in_time=True, max_sweeps=8, **options)
+    assert not any("converge" in warning for warning in index.attrs["warnings"])
+    found, returns = index["fcix_point_in_time"].to_series(), prices / prices.shift()
+    for month in pd.period_range("2020-03", "2021-06", freq="M")[::3]:
+        fit = quiet_index(prices[: str(month - 1)], **options)[["x", "y"]].to_pandas()
+        for date, row in returns.loc[str(month)].iterrows():
+            r = row.dropna()
+            (x, y), p = fit.reindex(r.index).fillna(1).T.values, weights[r.index].to_numpy()
+            p = p / p.sum()
+            z = (p * r @ x) * (p / r @ y) / (p @ x**2) / (p @ y**2)
+            close(found[date], (z * (p * x @ y) - 1) / (1 - p @ p), 1e-10)

@@ -53,6 +53,30 @@ def test_any_run_of_dates_is_read_right(here, monkeypatch, by, task_bytes, absen
         close(panel.rows(start, stop).value(), prices[start:stop], 0)
 
 
+@pytest.mark.parametrize("by", ["date", "ticker", "row"])
+@pytest.mark.parametrize("absent", [0, 0.3, 0.9])
+@pytest.mark.parametrize("oddity", [None, "repeated", "excluded"])
+def test_counts_and_chosen_rows_are_those_of_the_table(here, monkeypatch, by, absent, oddity):
+    monkeypatch.setattr(limits, "TASK_BYTES", 2**18)
+    monkeypatch.setattr(sizes, "CHUNK_BYTES", 8 * 12 * 70)
+    prices = minute_prices(8, 12, absent=absent).dropna(how="all")
+    folder, exclude = write(prices, here / "bars", by), ["A03"] if oddity == "excluded" else []
+    if oddity == "repeated":
+        write(prices[100:200], here / "bars/again", "date")
+    _, panel = opened(folder, here / "scratch", exclude=exclude)
+    prices = prices.drop(columns=exclude)
+    np.testing.assert_array_equal(panel.counts(Executor()), prices.count(axis=1))
+    chosen = prices[(prices.index.minute > 40) | (prices.index.minute % 7 == 0)]
+    close(panel.at(chosen.index.to_numpy()).rows(3, len(chosen)).value(), chosen[3:], 0)
+
+
+def test_scratch_has_no_room_for_absent_bars(here):
+    prices = minute_prices(40, 100, absent=0.6)
+    opened(write(prices, here / "bars", "date"), here / "scratch")
+    size = sum(file.stat().st_size for file in (here / "scratch").iterdir())
+    assert size < 1.2 * 8 * prices.count().sum()
+
+
 def test_the_driver_does_not_hold_each_tickers_stamps(here, monkeypatch):
     monkeypatch.setattr(limits, "TASK_BYTES", 2**17)
     held = []
@@ -87,6 +111,14 @@ def test_coded_tickers_may_be_unused_repeated_or_lacking(here):
     save([2, 1, None, 1])
     with pytest.raises(InputError, match=r"row 3.* is no ticker"):
         read_prices("p.parquet")
+
+
+def test_files_are_still_known_by_the_fingerprint_of_format_1(here):
+    rows = ["date,A,B,C", "2020-01-02,10,20,30", "2020-01-03,11,21,29", "2020-01-06,12,19,31"]
+    (here / "p.csv").write_bytes("".join(f"{row}\n" for row in rows).encode())
+    given, stored = FileInput(["p.csv"], (), Diagnostics()), "4d1a9ea9cbe6bc748da3f791"
+    assert given.fingerprint_like(stored) == stored != given.fingerprint
+    assert given.fingerprint_like(given.fingerprint) == given.fingerprint
 
 
 def test_workers_take_the_fingerprint_that_the_driver_would(here, monkeypatch):

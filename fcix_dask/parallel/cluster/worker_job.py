@@ -47,4 +47,9 @@ def worker_job_class(kind: str, logs: str, quoted: Callable[[str], str]) -> Any:
                 self.cancel_command = shlex.join(queues.cancel_command(kind, queued.cluster))
             await ProcessInterface.start(self)
 
+        async def close(self) -> None:
+            await super().close()
+            # dask-jobqueue leaves a job as running, and a cluster that ends asserts that none is.
+            await ProcessInterface.close(self)
+
     return WorkerJob

@@ -1,15 +1,17 @@
 """The undocumented names of distributed and dask-jobqueue that `cluster/internals.py` uses."""
 
+import asyncio
 import urllib.request
 from contextlib import contextmanager
 from importlib.metadata import version
 
 import pytest
-from distributed import Client, LocalCluster, get_client
+from distributed import Client, LocalCluster, Status, get_client
 from tornado.web import RequestHandler
 
 from fcix_dask import InputError
 from fcix_dask.parallel.cluster import connect, internals
+from fcix_dask.parallel.cluster.worker_job import worker_job_class
 
 
 @contextmanager
@@ -54,6 +56,16 @@ def test_dask_jobqueue_has_the_names_that_we_use(kind):
         assert job.job_header in job.job_script() and job.job_script().startswith(job.shebang)
         assert job.job_id is None and job.cancel_command and job.job_name and job.name == "0"
         assert hasattr(job, "use_stdin") == (kind == "lsf")
+
+
+def test_a_closed_job_is_not_left_as_running():
+    async def status_after_closing():
+        job = worker_job_class("slurm", "logs", str)("", name="0", cores=1, memory="1GiB")
+        job.status = Status.running
+        await job.close()
+        return job.status
+
+    assert asyncio.run(status_after_closing()) == Status.closed
 
 
 def test_a_client_that_could_not_join_is_not_left_as_the_default():

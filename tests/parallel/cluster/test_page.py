@@ -21,7 +21,18 @@ HUB_LINK = "/user/{JUPYTERHUB_USER}/proxy/{port}/status"
 
 def test_a_phone_sees_a_pause_and_then_the_end_of_the_whole_run(expected, launch, browser, here):
     page = browser.new_context(viewport={"width": 360, "height": 700}, is_mobile=True).new_page()
-    driver = launch("run", "prices.csv", "-o", "out", "--chunk-rows", 4, "--only", "criteria")
+    driver = launch(
+        "run",
+        "prices.csv",
+        "-o",
+        "out",
+        "--chunk-rows",
+        4,
+        "--only",
+        "criteria",
+        "--dashboard-port",
+        0,
+    )
     await_words(driver, "Progress: ")
     page.goto(re.search(r"Progress: (\S+)", driver.said())[1])
     page.wait_for_selector("meter", timeout=90_000)
@@ -62,7 +73,7 @@ def test_behind_jupyterhubs_proxy_the_pages_link_and_a_failure_shows(hub, browse
     with (
         dask.config.set({"distributed.dashboard.link": HUB_LINK}),
         pytest.raises(FcixError, match="<b>No luck"),
-        Session(ClusterOptions()) as session,
+        Session(ClusterOptions(dashboard_port=0)) as session,
     ):
         session.executor.map_values("add", abs, [-1])
         links = session._connection.links

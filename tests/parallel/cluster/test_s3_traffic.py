@@ -129,7 +129,8 @@ def write_tickers(folder, prices):
 
 def read_in_blocks(here, scratch, n_files, monkeypatch):
     """Each file is a task, and there are as many blocks as files."""
-    monkeypatch.setattr(limits, "TASK_BYTES", 16 * 128)
+    # In so short a file each row is a segment of scratch, of 56 bytes.
+    monkeypatch.setattr(limits, "TASK_BYTES", 56 * 128)
     prices, rows = market(128, n_files), 128 // n_files
     with opened(write_tickers(here / str(n_files), prices), scratch, chunk_rows=rows) as panel:
         blocks = [panel.rows(at, at + rows).value() for at in range(0, 128, rows)]
@@ -164,7 +165,7 @@ def test_rounds_of_merging_keep_every_cell_and_every_conflict(here, monkeypatch)
     prices.iloc[:, :6].mask(np.eye(200, 6, dtype=bool) & (np.arange(6) > 3)).to_csv("prices/0.csv")
     with opened(folder, scratch, chunk_rows=4, exclude=["A01"]) as panel:
         blocks = [panel.rows(at, at + 4) for at in range(0, 200, 4)]
-        assert max(len(block.source.args[0]) for block in blocks) <= 8
+        assert max(len(block.source.ranges) for block in blocks) <= 8
         values = np.vstack([block.value() for block in blocks])
     np.testing.assert_allclose(values, prices.drop(columns="A01")[panel.assets], 1e-14)
     (prices.iloc[:, 8:10] + 1).to_csv("prices/1.csv")
