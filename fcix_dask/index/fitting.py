@@ -20,7 +20,7 @@ from fcix_dask.index.sources import ReturnsSource, Source
 from fcix_dask.index.workspace import RunContext
 from fcix_dask.market_hours import has_bars
 from fcix_dask.messages import option
-from fcix_dask.parallel.executors import Executor
+from fcix_dask.parallel.executors import FAN_IN, Executor
 from fcix_dask.parallel.lazy import Lazy, T
 from fcix_dask.parallel.timeline import Sweep
 from fcix_dask.returns.marks import Marks, join_marks
@@ -135,6 +135,8 @@ def run_fits(
     if saved and not batch:
         log.info(f"{title}: resuming at sweep {len(saved.errors) + 1}.")
     fitters = _fitters(windows, loadings, saved, max_sweeps)
+    # With many windows, each part of the sums is as large as the whole.
+    most_parts = FAN_IN if windows.is_whole else 1
 
     while active := {number: fitter for number, fitter in fitters.items() if not fitter.is_done}:
         trials = {number: fitter.trial() for number, fitter in active.items()}
@@ -148,7 +150,9 @@ def run_fits(
             sums, attribution, first_sums = first_sums, None, None
         else:
             blocks = details.chunks if details else chunks
-            parts = run.executor.reduce_in_parts(f"{name}-sweep", work, blocks, _join_swept, label)
+            parts = run.executor.reduce_in_parts(
+                f"{name}-sweep", work, blocks, _join_swept, label, most_parts
+            )
             sums, attribution, _ = _gathered(parts, _join_swept, windows.n_dates)
         if details and attribution:
             details.found = trials[MARKET], attribution

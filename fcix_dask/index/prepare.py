@@ -25,7 +25,7 @@ from fcix_dask.store.sizes import (
 )
 
 # The point-in-time fits are at least the work of so many plain ones.
-_PASSES_IN_TIME = 8
+_POINT_IN_TIME_ROUNDS = 8
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def under_settings(
 ) -> tuple[Source, list[AuditEntry]]:
     """The source under the settings, and the assets that they leave out."""
     executor = run.executor
-    executor.expect(source.n_bytes * (_PASSES_IN_TIME if options.point_in_time else 1))
+    executor.expect(source.n_bytes, _POINT_IN_TIME_ROUNDS if options.point_in_time else 1)
     check_fits_the_driver(source.name, len(source.times), tables.n_groups)
     if isinstance(source, ComparisonSource):
         check_fits_a_worker(len(source.stored_assets) ** 2, 1, executor, FEWER_ASSETS)

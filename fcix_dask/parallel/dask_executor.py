@@ -14,7 +14,7 @@ from distributed import Future, KilledWorker
 
 from fcix_dask.errors import FcixError, counted, log, size_text
 from fcix_dask.messages import option
-from fcix_dask.parallel.executors import Executor, Place, ProgressCallback, no_progress
+from fcix_dask.parallel.executors import FAN_IN, Executor, Place, ProgressCallback, no_progress
 from fcix_dask.parallel.lazy import Lazy, T, itself
 from fcix_dask.parallel.memory import usable_memory
 from fcix_dask.parallel.task_graph import TaskGraph, most_tasks, tasks_to_reduce
@@ -84,10 +84,11 @@ class DaskExecutor(Executor):
         items: Sequence[Lazy],
         combine: Callable[[Sequence[T]], T],
         label: str | None = "",
+        most_parts: int = FAN_IN,
     ) -> Iterator[T]:
         graph = TaskGraph(name, work)
         leaves = graph.leaves(items, combine, tasks_to_reduce(len(items), self._threads()))
-        return self._run(graph, leaves, graph.tree(leaves, combine), label)
+        return self._run(graph, leaves, graph.tree(leaves, combine, most_parts), label)
 
     def keep(self, name: str, items: Sequence[Lazy], n_bytes: int) -> Sequence[Lazy]:
         if self.client is None or not self.has_room(n_bytes) or len(items) > _MOST_KEPT:

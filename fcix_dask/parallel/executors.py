@@ -16,6 +16,8 @@ from fcix_dask.parallel.timeline import Sweep
 ProgressCallback = Callable[[str, int, int], None]
 # Called on a worker, it gives what is wrong there, or None.
 PlaceTest = Callable[[], str | None]
+# How many results one task joins.
+FAN_IN = 8
 _THREADS = min(8, usable_cores())
 
 
@@ -58,8 +60,8 @@ class Executor:
         """This executor, which from now on refuses a worker that cannot use these places."""
         return self
 
-    def expect(self, n_bytes: int) -> None:
-        """Hear that the coming passes each work through so many bytes, and get ready for that."""
+    def expect(self, n_bytes: int, n_rounds: int = 1) -> None:
+        """Get ready for work on so many bytes. A round is the few passes of one plain fit."""
 
     def reporter(self, name: str, label: str | None = "") -> Callable[[int, int], None]:
         """What shows a stage's progress, given how many of its steps are done, and of how many."""
@@ -95,8 +97,12 @@ class Executor:
         items: Sequence[Lazy],
         combine: Callable[[Sequence[T]], T],
         label: str | None = "",
+        most_parts: int = FAN_IN,
     ) -> Iterator[T]:
-        """As `reduce`, but the last join is left to the caller, who gets one part at a time."""
+        """As `reduce`, but the last join is left to the caller, who gets one part at a time.
+
+        A cluster sends at most `most_parts`.
+        """
         return self._reported(name, label, self._results(work, items), len(items))
 
     def reduce(

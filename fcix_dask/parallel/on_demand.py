@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Self
 
-from fcix_dask.parallel.executors import Executor, Place, ProgressCallback, ThreadExecutor
+from fcix_dask.parallel.executors import FAN_IN, Executor, Place, ProgressCallback, ThreadExecutor
 from fcix_dask.parallel.lazy import Lazy, T
 
 # Less than this takes seconds, and Dask and its dashboard would add a third to the wait.
 WATCHED_BYTES = 2**30
-# The system caches local files, so holding more of them would cost memory and save no time.
+# The system caches local files, so for a few passes, holding more of them would save no time.
 _MOST_KEPT_BYTES = 2**28
 
 
@@ -22,14 +22,15 @@ class OnDemandExecutor(Executor):
         super().__init__(progress)
         self._start_dask = start_dask
         self._current: Executor = ThreadExecutor(progress)
-        self._is_all_local = True
+        self._may_hold_more = False
 
     def requiring(self, places: Iterable[Place]) -> Self:
-        self._is_all_local &= not any("://" in place.url for place in places)
+        self._may_hold_more |= any("://" in place.url for place in places)
         return self
 
-    def expect(self, n_bytes: int) -> None:
-        if n_bytes >= WATCHED_BYTES and isinstance(self._current, ThreadExecutor):
+    def expect(self, n_bytes: int, n_rounds: int = 1) -> None:
+        self._may_hold_more |= n_rounds > 1
+        if n_bytes * n_rounds >= WATCHED_BYTES and isinstance(self._current, ThreadExecutor):
             self._current = self._start_dask()
 
     def map(
@@ -48,14 +49,15 @@ class OnDemandExecutor(Executor):
         items: Sequence[Lazy],
         combine: Callable[[Sequence[T]], T],
         label: str | None = "",
+        most_parts: int = FAN_IN,
     ) -> Iterator[T]:
-        return self._current.reduce_in_parts(name, work, items, combine, label)
+        return self._current.reduce_in_parts(name, work, items, combine, label, most_parts)
 
     def keep(self, name: str, items: Sequence[Lazy], n_bytes: int) -> Sequence[Lazy]:
         return self._current.keep(name, items, n_bytes) if self.has_room(n_bytes) else items
 
     def has_room(self, n_bytes: int) -> bool:
-        is_worth_keeping = n_bytes <= _MOST_KEPT_BYTES or not self._is_all_local
+        is_worth_keeping = n_bytes <= _MOST_KEPT_BYTES or self._may_hold_more
         return is_worth_keeping and self._current.has_room(n_bytes)
 
     def memory_per_thread(self) -> float:

@@ -9,12 +9,12 @@ from dask.delayed import Delayed
 from dask.task_spec import DataNode, Task, TaskRef
 from distributed import Future
 
+from fcix_dask.parallel.executors import FAN_IN
 from fcix_dask.parallel.lazy import Lazy, evaluate
 
 # A task costs the scheduler milliseconds, so beyond these numbers each takes several blocks.
 _TASKS, _TASKS_A_THREAD = 256, 4
 _BLOCKS_A_TASK = 8
-_FAN_IN = 8
 
 
 def most_tasks(threads: int) -> int:
@@ -68,10 +68,10 @@ class TaskGraph:
             keys.append(key)
         return keys
 
-    def tree(self, keys: list[Any], combine: Any) -> list[Any]:
+    def tree(self, keys: list[Any], combine: Any, most_parts: int = FAN_IN) -> list[Any]:
         """Add tasks that join the results to a few parts, as the whole can outgrow a worker."""
-        while len(keys) > _FAN_IN:
-            size = min(_FAN_IN, math.ceil(len(keys) / _FAN_IN))
+        while len(keys) > most_parts:
+            size = min(FAN_IN, math.ceil(len(keys) / most_parts))
             level = [(f"combine-{self.token}", len(keys), at) for at in range(0, len(keys), size)]
             for key in level:
                 parts = map(TaskRef, keys[key[2] : key[2] + size])

@@ -61,9 +61,12 @@ def test_large_work_gets_a_dashboard_first(here, monkeypatch, watched_bytes, fla
     close(series("out"), quiet_index(PRICES)["fcix"], 1e-11)
 
 
-def test_much_data_is_held_in_memory_only_if_it_is_remote(monkeypatch):
+def test_much_data_is_held_in_memory_only_if_it_is_remote_or_read_often(monkeypatch):
     monkeypatch.setattr(Executor, "has_room", lambda *_: True)
     executor, blocks = on_demand.OnDemandExecutor(no_progress, pytest.fail), [Lazy(list)]
     assert executor.requiring([Readable("/data/bars.zarr")]).keep("load", blocks, 2**29) is blocks
     assert executor.keep("load", blocks, 2**20) is not blocks
     assert executor.requiring([Readable("s3://data/bars.zarr")]).has_room(2**29)
+    executor = on_demand.OnDemandExecutor(no_progress, Executor)
+    executor.expect(2**29, n_rounds=8)
+    assert executor.has_room(2**29)
