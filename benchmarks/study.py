@@ -1,5 +1,4 @@
-"""`analyze` on the whole US panel and the VIX, against another commit. Name one, or take the
-second release."""
+"""`analyze` on the whole US panel and the VIX, against a commit or else 0.2.0."""
 
 import shutil
 import sys
@@ -55,4 +54,4 @@ def main(scratch, commit):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        main(Path(folder), sys.argv[1] if sys.argv[1:] else "161ee9b")
+        main(Path(folder), sys.argv[1] if sys.argv[1:] else "2482055")
