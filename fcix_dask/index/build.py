@@ -78,7 +78,12 @@ def build_source(
             options.rename.get(row.asset, row.asset): row.group for row in tables.groups or []
         }
         returns = first_returns(
-            panel, options.for_days(holds_days), groups, run.executor, run.diagnostics
+            panel,
+            options.for_days(holds_days),
+            groups,
+            run.executor,
+            run.workspace.scratch,
+            run.diagnostics,
         )
         check_fits_the_driver(returns.name, len(returns.times), tables.n_groups)
         source = run.workspace.keep_returns(returns, options.chunk_rows, run.executor)

@@ -39,7 +39,8 @@ from fcix_dask.returns.mixed_calendars import (
     may_lose_dates,
     staggered_periods,
 )
-from fcix_dask.returns.previous_tick import Trades, previous_tick_rows
+from fcix_dask.returns.nearest_trades import Trades
+from fcix_dask.returns.previous_tick import previous_tick_rows
 from fcix_dask.returns.sparse import check_stamps_are_shared, sparse_remedy
 from fcix_dask.settings import FitOptions, refuse_unless_default
 from fcix_dask.stamps import day_text
@@ -147,6 +148,7 @@ def take_returns(
     options: FitOptions,
     executor: Executor,
     past: Past = NO_PAST,
+    scratch: str = "",
 ) -> Returns:
     """The returns between the panel's trading dates, for a build or an update."""
     trading, from_prices = dates.trading, kind == ValueKind.PRICES
@@ -163,17 +165,19 @@ def take_returns(
         rows = previous_tick_rows(
             _prices_on(trading, panel, not coverage.unusable.rows.size),
             times,
+            len(panel.assets),
             known[session_starts(known)],
             options.chunk_rows or rows_per_chunk(len(panel.assets), len(times) - 1),
             options.overnight == "drop",
             executor,
+            scratch,
             (past.calendar[-1], stored) if past.last_prices else None,
         )
     elif from_prices and options.gaps == "bridge":
         breaks = np.flatnonzero(among(times, known[session_starts(known)]))
         breaks = breaks if options.overnight == "drop" else breaks[:0]
         shape = len(trading), len(panel.assets)
-        rows = bridged_rows(_prices_on(trading, panel), shape, breaks, executor)
+        rows = bridged_rows(_prices_on(trading, panel), shape, breaks, executor, scratch)
     else:
         rows = gross_rows(panel.rows, kind, trading, not coverage.unusable.rows.size)
         is_daily = from_prices and not (has_bars(times) or has_bars(past.calendar))
@@ -192,6 +196,7 @@ def first_returns(
     options: FitOptions,
     groups: Mapping[str, str],
     executor: Executor,
+    scratch: str,
     diagnostics: Diagnostics,
 ) -> Returns:
     """The returns of a first build, if it can have any. The `groups` serve only in warnings."""
@@ -220,7 +225,7 @@ def first_returns(
             f"{panel.name}: a return needs prices on two trading dates, and it has {found}. "
             f"{staggered or remedy}"
         )
-    returns = take_returns(panel, kind, coverage, dates, options, executor)
+    returns = take_returns(panel, kind, coverage, dates, options, executor, scratch=scratch)
 
     # Days that are compounded lose no move to the other assets' holidays.
     is_fitted_as_given = not has_bars(panel.times) and (panel.is_resampled or not options.resample)

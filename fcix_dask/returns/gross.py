@@ -1,14 +1,14 @@
 """Gross returns between trading dates, or bridged across an asset's gaps. Nothing is filled in."""
 
 import bisect
-from itertools import pairwise
 
 import numpy as np
 
 from fcix_dask._types import Floats, Ints
 from fcix_dask.inputs.infer.kinds import ValueKind, as_gross
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.parallel.lazy import Lazy, Rows, even_edges, itself
+from fcix_dask.parallel.lazy import Lazy, Rows, even_edges
+from fcix_dask.returns.nearest_trades import Trades, nearest_trades
 from fcix_dask.store.sizes import rows_per_chunk
 
 
@@ -51,43 +51,31 @@ def gross_rows(values: Rows, kind: ValueKind, trading: Ints, all_usable: bool) -
     return rows
 
 
-# The row and the price at which each asset was last seen.
-LastSeen = tuple[Ints, Floats]
-
-
-def _last_seen(prices: Floats, first_row: int, before: LastSeen) -> tuple[Ints, Floats]:
-    """The same for every row of `prices`."""
+def _last_seen(prices: Floats, first_row: int, before: Trades) -> tuple[Ints, Floats]:
+    """For every row of `prices`, the row and the price at which each asset was last seen."""
     own = np.arange(len(prices))[:, None]
     latest = np.maximum.accumulate(np.where(prices > 0, own, -1), axis=0)
     seen = np.take_along_axis(prices, latest.clip(0), 0)
-    return np.where(latest < 0, before[0], latest + first_row), np.where(
-        latest < 0, before[1], seen
-    )
+    rows = np.where(latest < 0, before.ticks, latest + first_row)
+    return rows, np.where(latest < 0, before.prices, seen)
 
 
-def _at_the_end(prices: Floats, first_row: int) -> LastSeen:
-    rows, seen = _last_seen(prices, first_row, never_seen(prices.shape[1]))
-    return rows[-1].copy(), seen[-1].copy()
-
-
-def never_seen(n_assets: int) -> LastSeen:
-    return np.full(n_assets, -1), np.full(n_assets, np.nan)
-
-
-def _bridged(prices: Floats, first_row: int, before: LastSeen, opens: Ints, skip: int) -> Floats:
+def _bridged(prices: Floats, first_row: int, nearest: Lazy, opens: Ints, skip: int) -> Floats:
+    before, _ = nearest.value()
     rows, seen = _last_seen(prices[:-1], first_row, before)
     is_next = rows == first_row + np.arange(len(rows))[:, None]
     with np.errstate(over="ignore"):
         return np.where(is_next | (rows >= opens[:, None]), prices[1:] / seen, np.nan)[skip:]
 
 
-def bridged_rows(prices: Rows, shape: tuple[int, int], breaks: Ints, executor: Executor) -> Rows:
+def bridged_rows(
+    prices: Rows, shape: tuple[int, int], breaks: Ints, executor: Executor, scratch: str
+) -> Rows:
     """Returns from `prices`, which are usable or NaN. No bridge crosses a row of `breaks`."""
-    edges = even_edges(shape[0], rows_per_chunk(shape[1], shape[0]))
-    blocks = [prices(*span).then(_at_the_end, first_row=span[0]) for span in pairwise(edges[:-1])]
-    carried = [never_seen(shape[1])]
-    for rows, seen in executor.map("find-last-prices", itself, blocks):
-        carried.append((np.maximum(rows, carried[-1][0]), np.where(rows < 0, carried[-1][1], seen)))
+    n_rows, n_assets = shape
+    edges = even_edges(n_rows, rows_per_chunk(n_assets, n_rows))
+    # Here a trade's stamp is its row.
+    nearest = nearest_trades(prices, np.arange(n_rows), n_assets, edges, executor, scratch)
     starts = np.append(-1, breaks)
 
     def returns(start: int, stop: int) -> Lazy:
@@ -95,7 +83,7 @@ def bridged_rows(prices: Rows, shape: tuple[int, int], breaks: Ints, executor: E
         first = edges[block]
         opens = starts[starts.searchsorted(np.arange(first + 1, stop + 1), "right") - 1]
         return prices(first, stop + 1).then(
-            _bridged, first_row=first, before=carried[block], opens=opens, skip=start - first
+            _bridged, first_row=first, nearest=nearest[block], opens=opens, skip=start - first
         )
 
     return returns

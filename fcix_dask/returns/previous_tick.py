@@ -8,7 +8,6 @@ in the session's first row, which holds the returns across the night or the brea
 import bisect
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -16,38 +15,8 @@ import pandas as pd
 from fcix_dask._types import Floats, Ints, Times
 from fcix_dask.market_hours import DAY
 from fcix_dask.parallel.executors import Executor
-from fcix_dask.parallel.lazy import Lazy, Rows, itself
-from fcix_dask.returns.calendar import rows_before
-
-# The stamp of an asset that has not traded. It is NaT, and before every other.
-_NEVER = np.iinfo(np.int64).min
-
-
-class Trades(NamedTuple):
-    """One trade of each asset: its stamp in nanoseconds, and its price or NaN."""
-
-    ticks: Ints
-    prices: Floats
-
-    @classmethod
-    def first(cls, prices: Floats, ticks: Ints) -> Self:
-        """Each asset's trade in the first row in which it has one."""
-        is_priced = prices > 0
-        ever = np.asarray(is_priced.any(axis=0))
-        rows = rows_before(is_priced, ever)
-        return cls(np.where(ever, ticks[rows], _NEVER), prices[rows, np.arange(len(rows))])
-
-    @classmethod
-    def last(cls, prices: Floats, ticks: Ints) -> Self:
-        return cls.first(prices[::-1], ticks[::-1])
-
-    def or_later(self, other: "Trades") -> "Trades":
-        is_later = other.ticks > self.ticks
-        return Trades(*(np.where(is_later, *pair) for pair in zip(other, self, strict=True)))
-
-
-def _first_and_last(prices: Floats, ticks: Ints) -> tuple[Trades, Trades]:
-    return Trades.first(prices, ticks), Trades.last(prices, ticks)
+from fcix_dask.parallel.lazy import Lazy, Rows
+from fcix_dask.returns.nearest_trades import NEVER, Trades, first_and_last, nearest_trades
 
 
 @np.errstate(over="ignore")
@@ -56,15 +25,23 @@ def _returns(
     rows: slice,
     ticks: Ints,
     opens: Ints,
-    last_before: Mapping[int, Trades],
-    later_openings: Floats,
+    nearest: Mapping[int, Lazy],
+    stored: tuple[int, Trades] | None,
+    session_end: int,
     has_night_rows: bool,
 ) -> Floats:
     """The returns on these `rows` of the prices. `opens` has the first stamp of each row's session.
 
-    `last_before` has the last trades before the first row and some others, by row.
-    `later_openings` are the first prices that the last session has after these rows.
+    `nearest` has the trades around each block of the prices, by its first row. `stored` has the row
+    from which a folder's last trades count. The last row's session ends at `session_end`.
     """
+    trades = {row: pair.value() for row, pair in nearest.items()}
+    last_before = {
+        row: before.or_later(stored[1]) if stored and row >= stored[0] else before
+        for row, (before, _) in trades.items()
+    }
+    _, after = trades[max(trades)]
+    later_openings = np.where(after.ticks <= session_end, after.prices, np.nan)
     returns, last = np.empty(prices.shape), last_before[0]
     # A difference of openings would overflow, as the first stands in for minus infinity.
     is_edge = (opens[1:] > opens[:-1]) | (np.diff(ticks // DAY) > 0)
@@ -77,8 +54,8 @@ def _returns(
         carried = pd.DataFrame(carried, copy=False).ffill().to_numpy()
         np.divide(carried[1:], carried[:-1], out=returns[start:stop])
 
-        first, latest = _first_and_last(prices[start:stop], ticks[start:stop])
-        resumes = ~is_present & (first.ticks > _NEVER)
+        first, latest = first_and_last(prices[start:stop], ticks[start:stop])
+        resumes = ~is_present & (first.ticks > NEVER)
         if has_night_rows:
             resumes &= last.ticks >= opening
         returns[ticks.searchsorted(first.ticks[resumes]), resumes] = (
@@ -88,7 +65,7 @@ def _returns(
             session = slice(start, opens.searchsorted(opening, "right"))
             if session.stop > stop:
                 first = Trades.first(prices[session], ticks[session])
-            is_later = (first.ticks == _NEVER) & (session.stop == len(ticks))
+            is_later = (first.ticks == NEVER) & (session.stop == len(ticks))
             returns[start] = np.where(is_later, later_openings, first.prices) / last.prices
         last = last.or_later(latest)
     return returns[rows]
@@ -97,10 +74,12 @@ def _returns(
 def previous_tick_rows(
     prices: Rows,
     times: Times,
+    n_assets: int,
     session_opens: Times,
     block_rows: int,
     has_night_rows: bool,
     executor: Executor,
+    scratch: str,
     stored: tuple[np.datetime64, Trades] | None = None,
 ) -> Rows:
     """The returns between the rows of `prices`, which are usable or NaN, and are of these `times`.
@@ -110,29 +89,11 @@ def previous_tick_rows(
     last trades as `stored`, and they count from then on.
     """
     ticks = times.view(np.int64)
-    known_opens = np.append(_NEVER + 1, session_opens.view(np.int64))
+    known_opens = np.append(NEVER + 1, session_opens.view(np.int64))
     opens = known_opens[known_opens.searchsorted(ticks, "right") - 1]
     first_new = int(times.searchsorted(stored[0], "right")) if stored else 0
     edges = sorted({0, first_new, *range(1, len(times), block_rows), len(times)})
-    blocks = [prices(a, b).then(_first_and_last, ticks=ticks[a:b]) for a, b in pairwise(edges)]
-    ends = executor.map("find-last-prices", itself, blocks)
-
-    # The last trades before each block, and the openings after it.
-    last_before = [ends[0][1]]
-    for edge, (_, latest) in zip(edges[1:], ends, strict=True):
-        last = last_before[-1].or_later(latest)
-        last_before.append(last.or_later(stored[1]) if stored and edge == first_new else last)
-    nothing = np.full(len(last_before[0].prices), np.nan)
-    later_openings = [nothing] * len(ends)
-    for at in range(len(ends) - 2, -1, -1):
-        opening, (first, _) = opens[edges[at + 1] - 1], ends[at + 1]
-        session_end = ticks[opens.searchsorted(opening, "right") - 1]
-        goes_on = opens[edges[at + 2] - 1] == opening
-        later_openings[at] = np.where(
-            (first.ticks > _NEVER) & (first.ticks <= session_end),
-            first.prices,
-            later_openings[at + 1] if goes_on else nothing,
-        )
+    nearest = nearest_trades(prices, ticks, n_assets, edges, executor, scratch)
 
     def returns(start: int, stop: int) -> Lazy:
         # A return is of the row after its own number, and whole blocks are worked out.
@@ -143,8 +104,9 @@ def previous_tick_rows(
             rows=slice(start + 1 - span.start, stop + 1 - span.start),
             ticks=ticks[span],
             opens=opens[span],
-            last_before={edges[at] - span.start: last_before[at] for at in range(low, high)},
-            later_openings=later_openings[high - 1],
+            nearest={edges[at] - span.start: nearest[at] for at in range(low, high)},
+            stored=(first_new - span.start, stored[1]) if stored and first_new else None,
+            session_end=ticks[opens.searchsorted(opens[span.stop - 1], "right") - 1],
             has_night_rows=has_night_rows,
         )
 

@@ -8,6 +8,7 @@ import pytest
 from helpers import as_rows, bars, close, holdings, market, quiet_index, same_index, vendor_bars
 
 from fcix_dask import InputError, build_index, read_prices
+from fcix_dask.returns import nearest_trades
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcix_dask.FcixWarning")
 PRICES, IS_REGULAR = vendor_bars()
@@ -85,9 +86,16 @@ def test_stamps_with_a_zone_need_hours_with_one(here, form):
         build_index(source, "out", hours="09:30-16:00")
 
 
-@pytest.mark.parametrize("chunk_rows", [None, 7, 389, 390, 1000])
+@pytest.mark.parametrize(
+    ("chunk_rows", "in_scratch"),
+    [*((rows, False) for rows in (None, 7, 389, 390, 1000)), (7, True), (100, True), (None, True)],
+)
 @pytest.mark.parametrize("overnight", ["drop", "keep"])
-def test_no_move_is_lost_however_the_bars_are_cut(here, chunk_rows, overnight):
+def test_no_move_is_lost_however_the_bars_are_cut(
+    here, monkeypatch, chunk_rows, in_scratch, overnight
+):
+    if in_scratch:
+        monkeypatch.setattr(nearest_trades, "_MOST_HELD", 0)
     prices = REGULAR[: 3 * 390 + 5].copy()
     prices.iloc[300:900, 0] = prices.iloc[:500, 1] = np.nan  # A day without a trade, and a listing.
     returns = build_index(prices, "out", chunk_rows=chunk_rows, overnight=overnight).returns
