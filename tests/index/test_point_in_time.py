@@ -82,7 +82,7 @@ def test_each_month_of_a_changing_market_has_the_loadings_of_a_plain_fit(monkeyp
     if is_weighted:
         options |= {"weights": weights, "rebalance": "daily"}
     monkeypatch.setattr(als, "_LOADINGS_A_SEARCH", 600)
-    # Without the correction for cohorts, these fits take twice as many sweeps.
+    # Without the correction for cohorts, these fits take over 20 sweeps.
     index = quiet_index(prices, point_in_time=True, max_sweeps=8, **options)
     assert not any("converge" in warning for warning in index.attrs["warnings"])
     found, returns = index["fcix_point_in_time"].to_series(), prices / prices.shift()
