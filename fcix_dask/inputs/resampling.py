@@ -4,7 +4,6 @@ The workers reduce the panel block by block, once. An interval that spans blocks
 several of their results, and those rows are reduced in turn as the new panel is read.
 """
 
-import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,7 +23,7 @@ from fcix_dask.messages import option
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, even_edges, itself
 from fcix_dask.stamps import day_text
-from fcix_dask.store.files import read_bytes, write_whole
+from fcix_dask.store.files import new_url_in, read_bytes, write_whole
 from fcix_dask.store.sizes import CHUNK_BYTES, bytes_of, rows_per_chunk
 
 # A result up to this size is held by the driver. A larger one waits on disk, if there is one.
@@ -139,7 +138,7 @@ def _part(values: Floats, starts: Ints, kind: ValueKind, first: int, scratch: st
     rows = np.ascontiguousarray(reduced(values, starts, kind))
     if not scratch:
         return _Part(first, first + len(rows), rows)
-    write_whole(url := f"{scratch}/{uuid.uuid4().hex}", rows.tobytes())
+    write_whole(url := new_url_in(scratch), rows.tobytes())
     return _Part(first, first + len(rows), url)
 
 

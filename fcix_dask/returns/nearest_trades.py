@@ -5,7 +5,6 @@ the driver's memory does not grow with the data.
 """
 
 import math
-import uuid
 from collections.abc import Sequence
 from functools import partial, reduce
 from itertools import accumulate, pairwise
@@ -17,7 +16,7 @@ from fcix_dask._types import Bools, Floats, Ints
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows, even_edges, itself
 from fcix_dask.returns.calendar import rows_before
-from fcix_dask.store.files import read_bytes, write_whole
+from fcix_dask.store.files import new_url_in, read_bytes, write_whole
 
 # The stamp of an asset that has not traded. It is NaT, and before every other.
 NEVER = np.iinfo(np.int64).min
@@ -106,7 +105,7 @@ def _save_around(scratch: str, task: tuple[Sequence[Lazy], TradePair]) -> list[L
 
 
 def _save(scratch: str, pair: TradePair) -> Lazy:
-    url = f"{scratch}/{uuid.uuid4().hex}"
+    url = new_url_in(scratch)
     write_whole(url, *(array.tobytes() for trades in pair for array in trades))
     return Lazy(partial(_load, url))
 

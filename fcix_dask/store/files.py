@@ -8,6 +8,7 @@ import errno
 import glob
 import os
 import sys
+import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -72,6 +73,11 @@ def make_folder(path: str, in_results: bool = False) -> None:
 def rename(old: str, new: str) -> None:
     """Move a local file over another, or a local folder to a free name."""
     os.replace(old, new)
+
+
+def new_url_in(folder: str) -> str:
+    """A URL in the folder that no other task will choose, even one that is run again."""
+    return f"{folder}/{uuid.uuid4().hex}"
 
 
 def write_whole(url: str, *parts: bytes | memoryview, durable: bool = False) -> None:

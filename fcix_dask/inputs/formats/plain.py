@@ -2,7 +2,6 @@
 
 import codecs
 import csv
-import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from fcix_dask.errors import InputError, StorageError, size_text
 from fcix_dask.inputs.decoding import decode
 from fcix_dask.inputs.locations import InputFile
 from fcix_dask.store.file_systems import locate
+from fcix_dask.store.files import new_url_in
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class PlainFile:
 
 @contextmanager
 def scratch_file(scratch: str) -> Iterator[tuple[str, IO[bytes]]]:
-    url = f"{scratch}/{uuid.uuid4().hex}"
+    url = new_url_in(scratch)
     fs, path = locate(url)
     with fs.open(path, "wb") as file:
         yield url, file

@@ -7,7 +7,6 @@ does not grow with the stamps that the files repeat.
 
 import math
 import struct
-import uuid
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -26,7 +25,7 @@ from fcix_dask.inputs.reader.piece_values import Fragment
 from fcix_dask.inputs.reader.pivot import Conflict, PlacedFragment, Placer
 from fcix_dask.inputs.reader.thinning import latest_prices, thinned_times
 from fcix_dask.intervals import Interval
-from fcix_dask.store.files import read_bytes, write_whole
+from fcix_dask.store.files import new_url_in, read_bytes, write_whole
 from fcix_dask.tensor.slices import count_rows
 
 _MOST_MARKS = 128
@@ -305,7 +304,7 @@ def _sparse(placers: Sequence[Placer], ticks: Ints) -> _Cells:
 
 
 def _write(ticks: Ints, cells: _Cells | None, width: int, scratch: str) -> SpillFile:
-    url = f"{scratch}/{uuid.uuid4().hex}"
+    url = new_url_in(scratch)
     stops = np.arange(len(ticks), 0, -math.ceil(len(ticks) / _MOST_MARKS))[::-1]
     segments = cells.segments(stops) if cells else [[]] * len(stops)
     write_whole(url, *chain.from_iterable(segments), ticks.tobytes())
