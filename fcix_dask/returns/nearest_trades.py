@@ -87,7 +87,10 @@ def nearest_trades(
 
 
 def _around_each(ends: Sequence[TradePair], outside: TradePair) -> list[TradePair]:
-    """The trades around each of some blocks, from their `ends` and the trades around them all."""
+    """The trades around each of some blocks.
+
+    `ends` has each block's first and last trades, and `outside` the trades around all the blocks.
+    """
     firsts, lasts = zip(*ends, strict=True)
     before = accumulate(lasts[:-1], Trades.or_later, initial=outside[0])
     after = list(accumulate(reversed(firsts[1:]), Trades.or_earlier, initial=outside[1]))
@@ -95,16 +98,19 @@ def _around_each(ends: Sequence[TradePair], outside: TradePair) -> list[TradePai
 
 
 def _ends_of(span: Sequence[Lazy]) -> TradePair:
+    """Each asset's first and last trade in a span, from those in each of its blocks."""
     firsts, lasts = zip(*(ends.value() for ends in span), strict=True)
     return reduce(Trades.or_earlier, firsts), reduce(Trades.or_later, lasts)
 
 
 def _save_around(scratch: str, task: tuple[Sequence[Lazy], TradePair]) -> list[Lazy]:
+    """Save the trades around each block of a span, given the trades around the whole span."""
     span, outside = task
     return [_save(scratch, pair) for pair in _around_each([ends.value() for ends in span], outside)]
 
 
 def _save(scratch: str, pair: TradePair) -> Lazy:
+    """Write the pair to scratch, and give what reads it back."""
     url = new_url_in(scratch)
     write_whole(url, *(array.tobytes() for trades in pair for array in trades))
     return Lazy(partial(_load, url))

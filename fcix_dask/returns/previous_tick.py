@@ -16,7 +16,13 @@ from fcix_dask._types import Floats, Ints, Times
 from fcix_dask.market_hours import DAY
 from fcix_dask.parallel.executors import Executor
 from fcix_dask.parallel.lazy import Lazy, Rows
-from fcix_dask.returns.nearest_trades import NEVER, Trades, first_and_last, nearest_trades
+from fcix_dask.returns.nearest_trades import (
+    NEVER,
+    TradePair,
+    Trades,
+    first_and_last,
+    nearest_trades,
+)
 
 
 @np.errstate(over="ignore")
@@ -26,20 +32,16 @@ def _returns(
     ticks: Ints,
     opens: Ints,
     nearest: Mapping[int, Lazy],
-    stored: tuple[int, Trades] | None,
     session_end: int,
     has_night_rows: bool,
 ) -> Floats:
     """The returns on these `rows` of the prices. `opens` has the first stamp of each row's session.
 
-    `nearest` has the trades around each block of the prices, by its first row. `stored` has the row
-    from which a folder's last trades count. The last row's session ends at `session_end`.
+    `nearest` has the trades around each block of the prices, by its first row. The last row's
+    session ends at `session_end`.
     """
     trades = {row: pair.value() for row, pair in nearest.items()}
-    last_before = {
-        row: before.or_later(stored[1]) if stored and row >= stored[0] else before
-        for row, (before, _) in trades.items()
-    }
+    last_before = {row: before for row, (before, _) in trades.items()}
     _, after = trades[max(trades)]
     later_openings = np.where(after.ticks <= session_end, after.prices, np.nan)
     returns, last = np.empty(prices.shape), last_before[0]
@@ -71,6 +73,12 @@ def _returns(
     return returns[rows]
 
 
+def _with_stored_trades(nearest: TradePair, stored: Trades) -> TradePair:
+    """The trades around a block, where a folder's last trades count as being before it."""
+    before, after = nearest
+    return before.or_later(stored), after
+
+
 def previous_tick_rows(
     prices: Rows,
     times: Times,
@@ -94,6 +102,9 @@ def previous_tick_rows(
     first_new = int(times.searchsorted(stored[0], "right")) if stored else 0
     edges = sorted({0, first_new, *range(1, len(times), block_rows), len(times)})
     nearest = nearest_trades(prices, ticks, n_assets, edges, executor, scratch)
+    if stored and first_new:
+        for block in range(edges.index(first_new), len(nearest)):
+            nearest[block] = nearest[block].then(_with_stored_trades, stored=stored[1])
 
     def returns(start: int, stop: int) -> Lazy:
         # A return is of the row after its own number, and whole blocks are worked out.
@@ -105,7 +116,6 @@ def previous_tick_rows(
             ticks=ticks[span],
             opens=opens[span],
             nearest={edges[at] - span.start: nearest[at] for at in range(low, high)},
-            stored=(first_new - span.start, stored[1]) if stored and first_new else None,
             session_end=ticks[opens.searchsorted(opens[span.stop - 1], "right") - 1],
             has_night_rows=has_night_rows,
         )
